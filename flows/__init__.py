@@ -1,0 +1,1 @@
+"""Prefect flows that arrange the calls of `kpi` into studies."""

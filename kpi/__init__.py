@@ -1,0 +1,39 @@
+"""Find the knees of a Pareto front: the trade-offs worth choosing.
+
+The names in `__all__` are the Python API. Every other module is internal unless the manual
+names it.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from kpi.errors import InputError
+    from kpi.evolution import Population, evolve
+    from kpi.knees.find import find_knees
+    from kpi.knees.result import Knees
+    from kpi.problems import Instance, get_instance
+
+__version__ = "1.0.0"
+__all__ = ["InputError", "Instance", "Knees", "Population", "evolve", "find_knees", "get_instance"]
+
+# Loaded on first use, so that a command pays only for what it runs.
+_HOMES = {
+    "InputError": "kpi.errors",
+    "Instance": "kpi.problems",
+    "Knees": "kpi.knees.result",
+    "Population": "kpi.evolution",
+    "evolve": "kpi.evolution",
+    "find_knees": "kpi.knees.find",
+    "get_instance": "kpi.problems",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'kpi' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

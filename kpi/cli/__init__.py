@@ -1,0 +1,1 @@
+"""The `kpi` command: one file a subcommand."""

@@ -1,0 +1,58 @@
+"""Choose the subcommand, and turn its errors into one message and an exit status."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from kpi import __version__
+from kpi.errors import InputError, RunError
+
+# Each module has add_arguments(parser) and run(arguments), and is imported only when called.
+COMMANDS = {
+    "find": ("kpi.cli.find", "say which rows of a file of results to pick, and why"),
+    "study": ("kpi_flows.commands.study", "run a study and write its result store"),
+    "report": ("kpi.cli.report", "write a store's tables and figures"),
+    "front": ("kpi.cli.front", "write the front of a benchmark instance"),
+    "list": ("kpi_flows.commands.list", "list the instances, methods, survivals and presets"),
+    "ui": ("kpi_flows.commands.ui", "open the Prefect UI on the studies run here"),
+    "doctor": ("kpi.cli.doctor", "report what is usable here, and check the GPU kernels"),
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    arguments = _parser(words[0] if words else "").parse_args(words)
+    try:
+        status = arguments.run(arguments)
+        sys.stdout.flush()
+        return int(status or 0)
+    except (InputError, RunError) as error:
+        print(f"kpi: {error}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    except KeyboardInterrupt:
+        print("kpi: interrupted.", file=sys.stderr)
+        return 130
+    except BrokenPipeError:
+        # The reader, such as `head`, has what it wants. Python would flush again at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+
+
+def _parser(called: str) -> argparse.ArgumentParser:
+    # No abbreviations: a new flag would make a script's abbreviation ambiguous.
+    parser = argparse.ArgumentParser(
+        prog="kpi", description="Find the knees of a Pareto front.", allow_abbrev=False
+    )
+    parser.add_argument("--version", action="version", version=f"kpi {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, (module_name, summary) in COMMANDS.items():
+        command = commands.add_parser(
+            name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.", allow_abbrev=False
+        )
+        if name == called:
+            module = import_module(module_name)
+            module.add_arguments(command)
+            command.set_defaults(run=module.run)
+    return parser

@@ -1,0 +1,39 @@
+"""What a search found, as plain data for the reasons, pictures and exports."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from kpi.arrays import Bools, Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """Values are in the user's units and signs, and rows are positions in the input."""
+
+    method: str
+    objectives: tuple[str, ...]
+    maximized: Bools
+    # Each objective's ends over the front. They are equal for a constant objective.
+    best: Floats
+    worst: Floats
+
+    # The knees, best first.
+    rows: Ints
+    values: Floats
+    scores: Floats
+    utility: Floats
+    on_edge: Bools
+    prominence: Floats | None
+    stability: Floats | None
+
+    # The rows among which the knees were sought, in row order, the knees included. Dominated rows
+    # remain where they were kept or not all checked. Of rows held by workers or on a GPU, only a
+    # sample is here (subregions' best rows and each objective's ends), and `front_is_whole` is off.
+    front_rows: Ints
+    front_values: Floats
+    front_is_whole: bool
+
+    rows_read: int
+    # Counts by reason, without zeros. "dominated" and "repeated" are left out where not counted.
+    rows_skipped: Mapping[str, int]
+    warnings: tuple[str, ...]

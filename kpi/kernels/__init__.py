@@ -1,0 +1,1 @@
+"""The tuned loops: numba for the CPU, CUDA C for the GPU."""

@@ -1,0 +1,25 @@
+"""How every CPU kernel is compiled."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# No fastmath: the CPU and the GPU must round alike. NumPy's error model leaves out the check for
+# division by zero, which would stop loops from vectorising.
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first call, release the GIL, and cache on disk.
+
+    numba caches beside the source or, where that is read-only, in the user's cache folder. It
+    notices a change to the kernel's own file only: after editing a kernel that others call, run
+    `make clean`.
+    """
+    try:
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:  # No folder is writable.
+        return cast(Function, numba.njit(**_OPTIONS)(function))

@@ -1,0 +1,1 @@
+"""The search for knees, and one file a method."""

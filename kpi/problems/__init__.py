@@ -1,0 +1,1 @@
+"""Benchmark problems, their instances, fronts and true knees."""

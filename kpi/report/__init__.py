@@ -1,0 +1,1 @@
+"""Reasons, plots, pages and tables for people to read."""

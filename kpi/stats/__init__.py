@@ -1,0 +1,1 @@
+"""Indicators and rank tests."""

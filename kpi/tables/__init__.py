@@ -1,0 +1,1 @@
+"""Users' files as objectives, labels and skipped rows."""
