@@ -1,0 +1,34 @@
+"""Timing, and the table in which every benchmark reports."""
+
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Row:
+    work: str
+    against: str
+    figure: str
+    required: str
+    met: bool
+
+
+def seconds(work: Callable[[], object], repeats: int = 3) -> float:
+    """The best wall time of `repeats` calls, after one call to warm up."""
+    work()
+    return min(seconds_once(work) for _ in range(repeats))
+
+
+def seconds_once(work: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
+def show(rows: Iterable[Row]) -> None:
+    """Print a Markdown table, each row as soon as it is measured."""
+    print("| Work | Against | Measured | Required | Met |\n|---|---|---|---|---|")
+    for row in rows:
+        met = "yes" if row.met else "**no**"
+        print(f"| {row.work} | {row.against} | {row.figure} | {row.required} | {met} |", flush=True)
