@@ -1,0 +1,155 @@
+"""A store's folder on any file system that pyarrow reaches."""
+
+import errno
+import os
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from urllib.parse import parse_qsl, unquote, urlencode
+from uuid import uuid4
+
+import pyarrow as pa
+import pyarrow.fs
+
+from kpi.errors import InputError, RunError
+
+TEMPORARY = "_temporary"
+
+
+class StoreError(RunError):
+    """The store's file system failed. Trying other units would fail alike."""
+
+
+class Folder:
+    """Paths are relative to the store. `str()` gives the location without credentials."""
+
+    def __init__(self, location: str | os.PathLike[str]) -> None:
+        text = os.fspath(location)
+        if not text.strip():
+            raise InputError("The store's location is empty. Give a folder or an s3:// address.")
+        self._secrets: list[str] = []
+        if "://" not in text:
+            self._shown = text
+            self.system = pyarrow.fs.LocalFileSystem()
+            self.root = Path(text).expanduser().resolve().as_posix()
+            return
+        self._shown = without_credentials(text)
+        if credentials := re.match(r"[^/]*//([^?]*)@", text):
+            secret = credentials[1].rpartition(":")[2]
+            self._secrets = [word for word in (credentials[1], secret, unquote(secret)) if word]
+        try:
+            self.system, root = pyarrow.fs.FileSystem.from_uri(_with_endpoint(text))
+        except (pa.ArrowException, OSError, ImportError, ValueError) as error:
+            cause = str(error).replace(text, self._shown)
+            raise InputError(
+                f"The store {self} cannot be opened ({self._censored(cause)}). Give a folder, or "
+                "an address such as s3://bucket/study."
+            ) from None
+        self.root = root.rstrip("/")
+
+    def __str__(self) -> str:
+        return self._shown
+
+    def path(self, name: str) -> str:
+        return f"{self.root}/{name}" if name else self.root
+
+    def is_file(self, name: str = "") -> bool:
+        with self._explained("read"):
+            return bool(self.system.get_file_info(self.path(name)).is_file)
+
+    def names(self, folder: str = "") -> list[str]:
+        selector = pyarrow.fs.FileSelector(self.path(folder), allow_not_found=True)
+        with self._explained("read"):
+            return sorted(entry.base_name for entry in self.system.get_file_info(selector))
+
+    def read(self, name: str) -> pa.Buffer | None:
+        """The file's content, or None if it is not there."""
+        with self._explained("read"):
+            try:
+                with self.system.open_input_file(self.path(name)) as file:
+                    return file.read_buffer()
+            except (FileNotFoundError, NotADirectoryError):
+                return None
+
+    def make(self, folder: str) -> None:
+        with self._explained("written"):
+            self.system.create_dir(self.path(folder))
+
+    def write(self, files: Mapping[str, bytes | pa.Buffer]) -> None:
+        """Write every file out of sight, then move them all into place, in order."""
+        drafts = {name: f"{TEMPORARY}/{uuid4().hex}" for name in files}
+        try:
+            with self._explained("written"):
+                for name, draft in drafts.items():
+                    with self.system.open_output_stream(self.path(draft)) as file:
+                        file.write(files[name])
+                    self._flush_to_disk(draft)
+                for name, draft in drafts.items():
+                    self.system.move(self.path(draft), self.path(name))
+        except StoreError:
+            for draft in drafts.values():
+                with suppress(StoreError):
+                    self.delete(draft)
+            raise
+
+    def copy(self, source: str, target: str) -> None:
+        """Copy a file, or link it where that is possible, which needs no room on the disk."""
+        if self._is_local:
+            with suppress(OSError):
+                os.link(self.path(source), self.path(target))
+                return
+        if (content := self.read(source)) is not None:
+            self.write({target: content})
+
+    def delete(self, name: str) -> None:
+        with self._explained("written"), suppress(FileNotFoundError):
+            self.system.delete_file(self.path(name))
+
+    @property
+    def _is_local(self) -> bool:
+        return isinstance(self.system, pyarrow.fs.LocalFileSystem)
+
+    def _flush_to_disk(self, name: str) -> None:
+        # Otherwise a power cut can keep the new name and lose the content.
+        if self._is_local:
+            with Path(self.path(name)).open("rb+") as file:
+                os.fsync(file.fileno())
+
+    @contextmanager
+    def _explained(self, verb: str) -> Iterator[None]:
+        try:
+            yield
+        except (OSError, pa.ArrowInvalid) as error:
+            if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT):
+                raise StoreError(
+                    f"The disk that holds the store {self} is full. Free some space and run the "
+                    "same command again: finished work is kept."
+                ) from None
+            raise StoreError(
+                f"The store {self} cannot be {verb} ({self._censored(str(error))}). Check its "
+                "location, space and permissions, and run the same command again: finished work "
+                "is kept."
+            ) from None
+
+    def _censored(self, text: str) -> str:
+        for secret in self._secrets:
+            text = text.replace(secret, "***")
+        return text
+
+
+def without_credentials(location: str) -> str:
+    """An address without its user, password and options, fit for logs."""
+    if "://" not in location:
+        return location
+    return re.sub(r"://[^?]*@", "://", location).partition("?")[0]
+
+
+def _with_endpoint(address: str) -> str:
+    """Name the environment's S3 endpoint outright, so that AWS is never asked for a region."""
+    base, _, query = address.partition("?")
+    options = dict(parse_qsl(query))
+    endpoint = os.environ.get("AWS_ENDPOINT_URL_S3") or os.environ.get("AWS_ENDPOINT_URL")
+    if not address.startswith("s3://") or not endpoint or "endpoint_override" in options:
+        return address
+    return f"{base}?{urlencode({**options, 'endpoint_override': endpoint})}"

@@ -1,0 +1,66 @@
+"""manifest.json: the format, the spec, and the units that the spec asks for."""
+
+import json
+import platform
+from dataclasses import asdict, dataclass, field
+from importlib.metadata import version
+from typing import Any
+
+from kpi import __version__
+from kpi.errors import InputError
+from kpi.store.folder import Folder
+from kpi.store.units import TABLES_OF, Unit
+
+FORMAT = 1
+MANIFEST = "manifest.json"
+
+
+def _current_versions() -> dict[str, str]:
+    libraries = {name: version(name) for name in ("moocore", "numba", "numpy", "pyarrow", "scipy")}
+    return {"kpi": __version__, "python": platform.python_version(), **libraries}
+
+
+@dataclass(frozen=True)
+class Manifest:
+    spec: dict[str, Any]
+    units: list[Unit]
+    notes: list[str] = field(default_factory=list)
+    versions: dict[str, str] = field(default_factory=_current_versions)
+
+    def to_json(self) -> bytes:
+        content = {
+            "format": FORMAT,
+            "spec": self.spec,
+            "versions": self.versions,
+            "notes": self.notes,
+            "units": [asdict(unit) for unit in self.units],
+        }
+        return json.dumps(content, indent=1).encode() + b"\n"
+
+
+def read_manifest(folder: Folder) -> Manifest | None:
+    """The folder's manifest, or None if it has none."""
+    text = folder.read(MANIFEST)
+    if text is None:
+        return None
+    try:
+        content = json.loads(text.to_pybytes())
+        found = content["format"]
+        if found <= FORMAT:
+            units = [_unit(entry) for entry in content["units"]]
+            return Manifest(dict(content["spec"]), units, content["notes"], content["versions"])
+    except (ValueError, KeyError, TypeError, RecursionError):
+        raise InputError(
+            f"{folder}/{MANIFEST} is damaged, or is not a store's. If this is a store, delete that "
+            "file and run its study again: finished work is kept."
+        ) from None
+    raise InputError(
+        f"The store {folder} has format {found}, which is newer than this kpi {__version__} can "
+        f"use (format {FORMAT}). Upgrade kpi, or choose another store."
+    )
+
+
+def _unit(entry: dict[str, Any]) -> Unit:
+    if entry["kind"] not in TABLES_OF:
+        raise KeyError(entry["kind"])
+    return Unit(entry["kind"], entry["instance"], entry["name"], entry["settings"], entry["seeds"])
