@@ -1,0 +1,60 @@
+"""How numbers and users' names are written for people to read."""
+
+import math
+import unicodedata
+from collections.abc import Sequence
+
+# Scripts such as Persian need the two joiners. Other format characters can hide or reorder text.
+_JOINERS = "\u200c\u200d"
+_UNPRINTABLE = {"Cc", "Cf", "Cs", "Zl", "Zp"}
+
+
+def number(value: float, digits: int) -> str:
+    """At least `digits` significant digits, and no exponent at everyday sizes."""
+    if 1 <= abs(value) < 1e12:
+        digits = max(digits, len(str(round(abs(value)))))
+    return f"{value + 0.0:.{digits}g}"
+
+
+def measured(value: float, span: float) -> str:
+    """An objective's value, with the digits that tell it from others across this range."""
+    shared_digits = 0
+    if 0 < span < abs(value):
+        shared_digits = math.ceil(math.log10(abs(value)) - math.log10(span))
+    return number(value, min(max(6, shared_digits + 4), 17))
+
+
+def percent(share: float) -> str:
+    """A share as a percentage that is never rounded to nothing."""
+    if 0 < share < 0.001:
+        return "<0.1%"
+    return f"{share:.1%}" if 0 < share < 0.0995 else f"{share:.0%}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(items: Sequence[str]) -> str:
+    """Items as in "a, b and c"."""
+    return f"{', '.join(items[:-1])} and {items[-1]}" if len(items) > 1 else "".join(items)
+
+
+def printable(text: object, limit: int | None = None) -> str:
+    """A user's text on one line, with control characters spelt out and the middle cut to fit."""
+    shown = str(text)
+    if not shown.isprintable():
+        shown = "".join(_spelt_out(character) for character in shown)
+    if limit is not None and len(shown) > limit:
+        # Long names tend to differ at their ends.
+        tail = (limit - 3) // 3
+        shown = f"{shown[: limit - 3 - tail]}...{shown[len(shown) - tail :]}"
+    return shown
+
+
+def _spelt_out(character: str) -> str:
+    if character in "\t\r\n":
+        return " "
+    if unicodedata.category(character) in _UNPRINTABLE and character not in _JOINERS:
+        return character.encode("unicode_escape").decode()
+    return character
