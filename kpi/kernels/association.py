@@ -14,7 +14,9 @@ import numpy as np
 from kpi.arrays import Floats, Ints
 from kpi.kernels.jit import kernel
 
-_BATCH = 128
+_VECTOR = 8
+# A compiled loop takes four vectors a turn, and what is left over costs far more a row.
+_TURN = 32
 # Below this score a row has no direction of its own, and takes (1, …, 1).
 _NO_DIRECTION = 1e-300
 
@@ -40,7 +42,10 @@ def associate_into(
     scores: Floats,
 ) -> None:
     m, total = points.shape[1], float(divisions)
-    grids, lanes = np.empty((5, m, _BATCH)), np.empty((19, _BATCH))
+    size = min(512 if m <= 5 else 256, _whole_turns(len(points) + 1))
+    # The extra vector keeps the rows of a grid from sharing their cache sets.
+    memory = _aligned(5 * m + 19, size + _VECTOR)
+    grids, lanes = memory[: 5 * m].reshape((5, m, size + _VECTOR)), memory[5 * m :]
     u, picked_u, w, excess, best_w = grids[0], grids[1], grids[2], grids[3], grids[4]
     t, p, q, best, end_t, middle_p, middle_q = (
         lanes[0], lanes[1], lanes[2], lanes[3], lanes[4], lanes[5], lanes[6]
@@ -49,12 +54,12 @@ def associate_into(
         lanes[7], lanes[8], lanes[9], lanes[10], lanes[11], lanes[12]
     )  # fmt: skip
     inverse, gain, spare = lanes[13], lanes[14], lanes[15:]
-    open_rows = np.empty(_BATCH, np.uint32)
+    open_rows = np.empty(size + 1, np.uint32)
 
-    for start in range(0, len(points), _BATCH):
-        batch = points[start : start + _BATCH]
-        n = len(batch)
-        _directions(batch, origin, factor, u, score, inverse, length)
+    for start in range(0, len(points), size):
+        batch = points[start : start + size]
+        n = _whole_turns(len(batch))
+        _directions(batch, n, origin, factor, u, score, inverse, length)
 
         for i in range(n):
             t[i] = total
@@ -81,17 +86,18 @@ def associate_into(
 
             # Every q has the parity of H, so a gap of 2 holds no further candidate.
             count = 0
-            for i in range(n):
+            for i in range(len(batch)):
                 open_rows[count] = i
                 count += abs(far_q[i] - near_q[i]) > 2.0
             while count:
-                for k in range(count):
-                    row = open_rows[k]
+                padded = _whole_turns(count)
+                for k in range(padded):
+                    row = open_rows[min(k, count - 1)]
                     t[k] = (far_q[row] - near_q[row]) / (2.0 * (far_p[row] - near_p[row]))
                     t[k] = min(max(total / m, t[k]), total * m)
                     for j in range(m):
                         picked_u[j, k] = u[j, row]
-                _round(picked_u, t, count, total, w, excess, p, q, spare)
+                _round(picked_u, t, padded, total, w, excess, p, q, spare)
                 still_open = 0
                 for k in range(count):
                     row = open_rows[k]
@@ -109,7 +115,7 @@ def associate_into(
                     still_open += abs(far_q[row] - near_q[row]) > 2.0
                 count = still_open
 
-        for i in range(n):
+        for i in range(len(batch)):
             key, rest = 0, 0.0
             for j in range(m - 1, 0, -1):
                 rest += best_w[j, i]
@@ -118,8 +124,22 @@ def associate_into(
 
 
 @kernel
+def _whole_turns(rows: int) -> int:
+    return (rows + _TURN - 1) // _TURN * _TURN
+
+
+@kernel
+def _aligned(rows: int, columns: int) -> Floats:
+    """An empty array that starts on a cache line, so that no vector straddles two."""
+    memory = np.empty(rows * columns + _VECTOR)
+    skip = -(np.int64(memory.ctypes.data) // 8) % _VECTOR
+    return memory[skip : skip + rows * columns].reshape((rows, columns))
+
+
+@kernel
 def _directions(
     batch: Floats,
+    n: int,
     origin: Floats,
     factor: Floats,
     u: Floats,
@@ -127,13 +147,13 @@ def _directions(
     inverse: Floats,
     length: Floats,
 ) -> None:
-    """Fill in each row's score, its direction u = z / Σz, and |u|²."""
-    n, m = batch.shape
+    """Fill in each row's score, its direction u = z / Σz, and |u|². Rows up to n pad the batch."""
+    m = batch.shape[1]
     for i in range(n):
         score[i] = length[i] = 0.0
     for j in range(m):
         shift, stretch = origin[j], factor[j]
-        for i in range(n):
+        for i in range(len(batch)):
             u[j, i] = (batch[i, j] - shift) * stretch
             score[i] += u[j, i]
     for i in range(n):

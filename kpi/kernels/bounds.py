@@ -1,0 +1,27 @@
+"""Each objective's lowest and highest value, in one pass at the speed of memory."""
+
+import numpy as np
+
+from kpi.arrays import Floats
+from kpi.kernels.jit import kernel
+
+_TILE_ROWS = 64
+
+
+@kernel
+def tile_bounds(values: Floats, objectives: int) -> Floats:
+    """Running lows and highs, each 64 rows long, of a flattened array. NaN makes a high infinite.
+
+    A tile of many rows is one long contiguous loop, which vectorises where a row's would not.
+    """
+    width = _TILE_ROWS * objectives
+    ends = np.empty((2, width))
+    for k in range(width):
+        ends[0, k], ends[1, k] = np.inf, -np.inf
+    for start in range(0, len(values), width):
+        tile = values[start : start + width]
+        for k in range(len(tile)):
+            value, low, high = tile[k], ends[0, k], ends[1, k]
+            ends[0, k] = value if value < low else low
+            ends[1, k] = high if value <= high else (value if value == value else np.inf)
+    return ends

@@ -1,0 +1,38 @@
+"""Repeated rows, by hashing: linear where sorting rows is not."""
+
+import numpy as np
+
+from kpi.arrays import Floats, Ints
+from kpi.kernels.jit import kernel
+
+_SCATTER = np.uint64(0x9E3779B97F4A7C15)
+
+
+@kernel
+def first_equal(points: Floats) -> Ints:
+    """For each row, the position of the first row that equals it."""
+    slots = 2
+    while slots < 2 * len(points):
+        slots *= 2
+    held, first = np.empty(slots, np.int64), np.empty(len(points), np.int64)
+    for slot in range(slots):
+        held[slot] = -1
+    bits = points.view(np.uint64)
+    for row in range(len(points)):
+        mixed = np.uint64(0)
+        for j in range(points.shape[1]):
+            if points[row, j] != 0.0:  # −0.0 equals 0.0, in other bits.
+                mixed ^= bits[row, j]
+            mixed = (mixed ^ (mixed >> np.uint64(32))) * _SCATTER + np.uint64(1)
+        slot = int(mixed >> np.uint64(24)) & (slots - 1)
+        while held[slot] >= 0:
+            equal = True
+            for j in range(points.shape[1]):
+                equal &= points[row, j] == points[held[slot], j]
+            if equal:
+                break
+            slot = (slot + 1) & (slots - 1)
+        if held[slot] < 0:
+            held[slot] = row
+        first[row] = held[slot]
+    return first
