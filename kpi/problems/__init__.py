@@ -1,1 +1,6 @@
 """Benchmark problems, their instances, fronts and true knees."""
+
+from kpi.problems.catalogue import get_instance, instance_names
+from kpi.problems.instance import Instance
+
+__all__ = ["Instance", "get_instance", "instance_names"]

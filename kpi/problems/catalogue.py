@@ -1,0 +1,99 @@
+"""The 18 problems, and the 134 instances that the KPITU paper makes of them."""
+
+from collections.abc import Iterator
+from functools import cache
+
+from kpi.errors import unknown_name
+from kpi.problems.classic import CKP, DEB2DK, DEB3DK, DO2DK
+from kpi.problems.instance import Instance
+from kpi.problems.pmop import (
+    CONCAVE,
+    CONVEX,
+    EXPONENTIAL,
+    FALLING_LOG,
+    LINEAR,
+    LOG,
+    POWER,
+    Pmop,
+)
+from kpi.problems.problem import ClassicProblem, PmopProblem, Problem
+
+# Name: the problem, then the A that gives one knee position (if any does) and the A for two.
+PROBLEMS: dict[str, tuple[ClassicProblem | Pmop, int | None, int]] = {
+    "DO2DK": (ClassicProblem(DO2DK, objectives=2, variables=7, s=1), 1, 2),
+    "DEB2DK": (ClassicProblem(DEB2DK, objectives=2, variables=7), 1, 2),
+    "DEB3DK": (ClassicProblem(DEB3DK, objectives=3, variables=12), 1, 2),
+    "CKP": (ClassicProblem(CKP, objectives=2, variables=7), 1, 2),
+    # g of the odd objectives, g of the even ones, k, T and its constant, h.
+    "PMOP1": (Pmop(1, 1, 1, LOG, 0, LINEAR, s=-2), 2, 4),
+    "PMOP2": (Pmop(2, 2, 2, POWER, 0.5, CONCAVE, s=1), 2, 4),
+    "PMOP3": (Pmop(3, 3, 3, EXPONENTIAL, 2, CONVEX, s=1), 2, 4),
+    "PMOP4": (Pmop(4, 4, 4, POWER, 0.5, CONCAVE, s=-3), 2, 5),
+    "PMOP5": (Pmop(5, 5, 5, POWER, 0.4, LINEAR, s=-0.5, phase=12), None, 1),
+    "PMOP6": (Pmop(6, 6, 6, EXPONENTIAL, 2, CONVEX, s=2), 2, 3),
+    "PMOP7": (Pmop(7, 7, 2, EXPONENTIAL, 3, LINEAR, s=1), 1, 3),
+    "PMOP8": (Pmop(8, 8, 3, POWER, 1, CONCAVE, s=-2), 2, 4),
+    "PMOP9": (Pmop(1, 1, 6, POWER, 1, CONVEX, s=1), 2, 4),
+    "PMOP10": (Pmop(3, 7, 5, POWER, 0.2, LINEAR, s=-0.5, phase=6), None, 1),
+    "PMOP11": (Pmop(2, 1, 2, FALLING_LOG, 0, CONCAVE, s=0), 2, 4),
+    "PMOP12": (Pmop(6, 8, 3, POWER, 2, CONVEX, s=2), 2, 4),
+    "PMOP13": (Pmop(1, 1, 1, POWER, 0.5, LINEAR, s=-2, free=1), 1, 3),
+    "PMOP14": (Pmop(6, 8, 3, POWER, 0.5, LINEAR, s=-1, free=1), 2, 4),
+}
+_PMOP_OBJECTIVES = (2, 3, 5, 8, 10)
+# Group: the knee positions of each variable, and whether the knees are lines.
+_GROUPS = {
+    "global": (1, False),
+    "local": (2, False),
+    "degenerate1": (1, True),
+    "degenerate2": (2, True),
+}
+
+
+def instance_names() -> list[str]:
+    """Every instance's name, as GROUP-PROBLEM-mOBJECTIVES, in the paper's order."""
+    return list(_instances())
+
+
+def get_instance(name: str) -> Instance:
+    """The benchmark instance of this name. `kpi list` shows the names.
+
+    >>> get_instance("local-DEB3DK-m3").knees.shape
+    (4, 3)
+    """
+    if not isinstance(name, str) or name not in _instances():
+        raise unknown_name("instance", name, _instances())
+    return _instances()[name]
+
+
+@cache
+def _instances() -> dict[str, Instance]:
+    instances = [
+        Instance(f"{group}-{name}-m{problem.objectives}", group, problem, dips, _tie(name, problem))
+        for group, (dips, degenerate) in _GROUPS.items()
+        for name in PROBLEMS
+        for problem in _variants(name, dips)
+        if problem.degenerate == degenerate
+    ]
+    return {instance.name: instance for instance in instances}
+
+
+def _variants(name: str, dips: int) -> Iterator[Problem]:
+    """The problem with this many knee positions, at each of its numbers of objectives."""
+    definition, for_one, for_two = PROBLEMS[name]
+    frequency = for_one if dips == 1 else for_two
+    if frequency is None:
+        return
+    if isinstance(definition, ClassicProblem):
+        yield definition._replace(frequency=frequency)
+        return
+    for objectives in _PMOP_OBJECTIVES:
+        # The published fronts of PMOP9 change their s from eight objectives on.
+        s = 2 if name == "PMOP9" and objectives >= 8 else definition.s
+        if objectives - 1 > definition.free:
+            yield PmopProblem(definition._replace(frequency=frequency, s=s), objectives)
+
+
+def _tie(name: str, problem: Problem) -> int:
+    """Which of two equally low grid nodes the published knees take: 0 the first, 1 the second."""
+    return int(name in ("PMOP6", "PMOP9") or (name == "PMOP1" and problem.objectives != 5))

@@ -1,0 +1,66 @@
+"""A problem's front: the paper's grid, or any number of rows from Halton points."""
+
+from functools import lru_cache, partial
+from itertools import product
+from numbers import Integral
+
+import numpy as np
+
+from kpi.arrays import Floats, Ints
+from kpi.errors import InputError
+from kpi.problems.halton import LAST_NUMBER, halton
+from kpi.problems.pool import non_dominated_numbers
+from kpi.problems.problem import Problem, surface
+
+# Filtering needs all surviving rows in one place, and is not linear. Larger fronts go unfiltered.
+MOST_FILTERED_POINTS = 1_000_000
+UNFILTERED_NOTE = (
+    f"Above {MOST_FILTERED_POINTS:,} points the optimal surface is sampled without filtering, so "
+    "some rows may be dominated."
+)
+_PAPER_POINTS = {5: 5_000, 8: 8_000, 10: 10_000}
+# Few enough rows for the decision variables to stay in the processor's cache.
+_BATCH_ROWS = 2**13
+
+
+def check_points(points: object) -> None:
+    whole = isinstance(points, Integral) and not isinstance(points, bool)
+    if points is not None and not (whole and 1 <= points <= LAST_NUMBER):  # type: ignore[operator]
+        raise InputError(
+            f"A front cannot have {points!r} points. Give a whole number from 1 to "
+            f"{LAST_NUMBER:,}, or none for the paper's size."
+        )
+
+
+def is_unfiltered_sample(points: int | None) -> bool:
+    return points is not None and points > MOST_FILTERED_POINTS
+
+
+def grid_nodes(objectives: int) -> Floats:
+    steps = 200 if objectives == 2 else 25
+    return np.arange(steps + 1) / steps
+
+
+def front(problem: Problem, points: int | None) -> Floats:
+    m = problem.objectives
+    if points is None and m <= 3:
+        return surface(problem, np.array(list(product(grid_nodes(m), repeat=m - 1))))
+    points = _PAPER_POINTS[m] if points is None else points
+    if is_unfiltered_sample(points):
+        return sample(problem, np.arange(1, points + 1))
+    return sample(problem, _non_dominated_numbers(problem, points))
+
+
+def sample(problem: Problem, numbers: Ints) -> Floats:
+    """The surface at the Halton points with these numbers."""
+    rows = np.empty((len(numbers), problem.objectives))
+    for start in range(0, len(numbers), _BATCH_ROWS):
+        batch = slice(start, start + _BATCH_ROWS)
+        rows[batch] = surface(problem, halton(numbers[batch], problem.objectives - 1))
+    return rows
+
+
+# Cached because every round of a sharded search, for every method, loads the front again.
+@lru_cache(maxsize=8)
+def _non_dominated_numbers(problem: Problem, points: int) -> Ints:
+    return non_dominated_numbers(partial(sample, problem), points)

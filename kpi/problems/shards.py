@@ -1,0 +1,44 @@
+"""A front as recipes, from which each worker generates its own rows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from kpi.block import Block, Shard
+from kpi.problems import fronts
+from kpi.problems.instance import Instance
+from kpi.problems.problem import Problem
+
+# 32 MB of objectives a shard, whatever their number.
+_SHARD_VALUES = 4_000_000
+
+
+@dataclass(frozen=True)
+class _WholeFront:
+    problem: Problem
+    points: int | None
+
+    def load(self) -> Block:
+        return Block(fronts.front(self.problem, self.points))
+
+
+@dataclass(frozen=True)
+class _SamplePart:
+    problem: Problem
+    start: int
+    stop: int
+
+    def load(self) -> Block:
+        return Block(fronts.sample(self.problem, np.arange(self.start, self.stop) + 1), self.start)
+
+
+def front_shards(instance: Instance, points: int | None) -> list[Shard]:
+    """Shards that together equal `instance.front(points)`. A filtered front is a single one."""
+    fronts.check_points(points)
+    problem = instance._problem
+    if points is None or not fronts.is_unfiltered_sample(points):
+        return [_WholeFront(problem, points)]
+    size = _SHARD_VALUES // instance.objectives
+    return [
+        _SamplePart(problem, start, min(start + size, points)) for start in range(0, points, size)
+    ]

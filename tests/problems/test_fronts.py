@@ -1,0 +1,93 @@
+import pickle
+from fractions import Fraction
+
+import numpy as np
+import pyarrow.parquet as pq
+import pytest
+from scipy.spatial import KDTree
+from scipy.stats import qmc
+
+from kpi import InputError, get_instance
+from kpi.problems import fronts, shards
+from kpi.problems.halton import LAST_NUMBER, halton
+from kpi.problems.problem import surface
+
+
+def reference_front(instance, points):
+    pool = points
+    while True:
+        positions = qmc.Halton(instance.objectives - 1, scramble=False).random(pool + 1)[1:]
+        rows = surface(instance._problem, positions)
+        kept = [row for row in rows if (rows <= row).all(axis=1).sum() == 1]
+        if len(kept) >= points:
+            return np.array(kept[:points])
+        pool *= 2
+
+
+def radical_inverse(number, base):
+    return (number % base + radical_inverse(number // base, base)) / base if number else Fraction()
+
+
+def test_halton_points_are_exact_up_to_the_last_number():
+    numbers = [1, 2, 4913, 32768, 123_456_789, LAST_NUMBER]
+    primes = [2, 3, 5, 7, 11, 13, 17, 19, 23]
+    expected = [[float(radical_inverse(number, base)) for base in primes] for number in numbers]
+    assert halton(np.array(numbers), 9).tolist() == expected
+
+
+def test_the_published_grid_fronts_are_regenerated(shared, published):
+    exact = [
+        n for n, r in published.items() if (r["front_kind"], r["front_fits"]) == ("grid", "exact")
+    ]
+    assert len(exact) == 55
+    for name in exact:
+        theirs = pq.read_table(shared / "paper" / "fronts" / f"{name}.parquet").to_pandas().values
+        ours = get_instance(name).front()
+        assert len(ours) == int(published[name]["front_size"])
+        for a, b in [(ours, theirs), (theirs, ours)]:
+            assert KDTree(a).query(b)[0].max() <= 1e-4 * max(1, ours.max()), name
+
+
+@pytest.mark.parametrize(
+    "name", ["local-CKP-m2", "local-DEB3DK-m3", "local-PMOP8-m5", "global-PMOP4-m10"]
+)
+@pytest.mark.parametrize("points", [1, 70])
+def test_a_front_is_the_first_survivors_of_the_least_pool(name, points):
+    instance = get_instance(name)
+    np.testing.assert_allclose(instance.front(points), reference_front(instance, points), rtol=1e-9)
+
+
+@pytest.mark.parametrize(("m", "rows"), [(2, 201), (3, 676), (5, 5000), (8, 8000), (10, 10000)])
+def test_the_default_front_has_the_papers_size(m, rows):
+    assert get_instance(f"global-PMOP1-m{m}").front().shape == (rows, m)
+
+
+@pytest.mark.parametrize("points", [0, -3, 2.5, "9", True, LAST_NUMBER + 1])
+def test_an_impossible_size_is_refused(points):
+    with pytest.raises(InputError, match="whole number from 1"):
+        get_instance("global-CKP-m2").front(points)
+
+
+def test_a_size_beyond_the_largest_pool_is_refused():
+    with pytest.raises(InputError, match="Ask for fewer points"):
+        get_instance("global-PMOP8-m10").front(1_000_000)
+
+
+def test_a_very_large_front_is_an_unfiltered_sample_and_says_so(monkeypatch):
+    monkeypatch.setattr(fronts, "MOST_FILTERED_POINTS", 100)
+    instance = get_instance("local-PMOP8-m3")
+    with pytest.warns(UserWarning, match="may be dominated"):
+        rows = instance.front(101)
+    positions = qmc.Halton(2, scramble=False).random(102)[1:]
+    np.testing.assert_allclose(rows, surface(instance._problem, positions), rtol=1e-9)
+
+
+@pytest.mark.filterwarnings("ignore:Above")
+@pytest.mark.parametrize(("points", "count"), [(None, 1), (100, 1), (250, 7)])
+def test_the_shards_together_are_the_front(monkeypatch, points, count):
+    monkeypatch.setattr(fronts, "MOST_FILTERED_POINTS", 100)
+    monkeypatch.setattr(shards, "_SHARD_VALUES", 120)
+    instance = get_instance("local-PMOP8-m3")
+    blocks = [pickle.loads(pickle.dumps(s)).load() for s in shards.front_shards(instance, points)]
+    assert [block.rows for block in blocks] == list(range(0, 40 * count, 40))
+    assert np.array_equal(np.concatenate([b.points for b in blocks]), instance.front(points))
