@@ -1,0 +1,77 @@
+"""`evolve`: check the request, run NSGA-II, and return its best rows."""
+
+import warnings
+from collections.abc import Callable
+from numbers import Integral
+from typing import Any
+
+from kpi.arrays import Floats
+from kpi.errors import InputError
+from kpi.evolution.defaults import default_generations, default_population
+from kpi.evolution.loop import Run
+from kpi.evolution.population import Population
+from kpi.evolution.problem import as_problem
+from kpi.evolution.survivals import get_survival
+
+# Sorting takes population² / 2 bytes: 200 MB at this limit.
+MOST_POPULATION = 20_000
+
+
+def evolve(
+    problem: Any,
+    *,
+    survival: str | Callable[[Floats, int], Any] = "kpitu",
+    seed: int,
+    generations: int | None = None,
+    population: int | None = None,
+) -> Population:
+    """Minimise a problem with NSGA-II, steered towards the knees by its survival.
+
+    The same arguments give the same rows, bit for bit, on any thread or worker.
+
+    Args:
+        problem: An `Instance` or its name, a pymoo problem, any object with `lower`, `upper` and
+            `evaluate(x)`, or "package.module:name" for one of those. An object may also have
+            `constraints(x)`, whose values are at most 0 for a feasible row.
+        survival: A name from `kpi list`, or a function `(front, count)` that returns the positions
+            of the `count` rows to keep, given as such or as "package.module:name".
+        seed: A whole number from 0.
+        generations: By default an instance's own, from measured convergence, and otherwise 250.
+        population: By default 100, 120, 160, 200 or 600, for up to 2, 3, 5, 8 or more objectives.
+
+    Raises:
+        InputError: An argument, or what a user's problem or survival returns, cannot be used.
+
+    Example:
+        >>> import kpi
+        >>> final = kpi.evolve(kpi.get_instance("global-DEB2DK-m2"), seed=1)
+        >>> final.f.shape[1]
+        2
+    """
+    seed = _whole_number("seed", seed, 0)
+    if generations is not None:
+        generations = _whole_number("generations", generations, 1)
+    if population is not None:
+        population = _whole_number("population", population, 2, MOST_POPULATION)
+    chosen, problem = get_survival(survival), as_problem(problem)
+
+    run = Run(problem, chosen, seed, population or default_population(problem.objectives))
+    run.advance(generations or default_generations(problem))
+    final = run.best()
+    if final.violation > 0:
+        warnings.warn(
+            f'No feasible row of "{problem.name}" was found, so the least infeasible are returned. '
+            "Run more generations, or check the constraints: at most 0 means feasible.",
+            RuntimeWarning,
+            stacklevel=2,
+        )
+    return final
+
+
+def _whole_number(name: str, value: Any, least: int, most: int | None = None) -> int:
+    if isinstance(value, Integral) and not isinstance(value, bool):
+        number = int(value)
+        if number >= least and (most is None or number <= most):
+            return number
+    span = f"from {least}" if most is None else f"from {least} to {most:,}"
+    raise InputError(f"{name}={value!r} cannot be used. Give a whole number {span}.")

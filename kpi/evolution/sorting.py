@@ -1,0 +1,102 @@
+"""Non-dominated sorting."""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kpi.arrays import Floats, Ints
+from kpi.evolution.rows import ascending, column, first_equals
+from kpi.kernels.jit import kernel
+
+# The rank of the rows that a sort did not reach.
+UNRANKED = 2**62
+
+Sort: TypeAlias = Callable[[Floats, int], Ints]
+
+
+@kernel
+def pareto_ranks(f: Floats, count: int) -> Ints:
+    """Each row's front, counted from 0. Stops at the front with which `count` rows are ranked."""
+    dominators = _dominators(f)
+    rows, words = dominators.shape
+    ranks = np.full(rows, UNRANKED, np.int64)
+    unranked = np.full(words, ~np.uint64(0), np.uint64)
+    waiting = np.empty(rows, np.uint32)
+    front = np.empty(rows, np.uint32)
+    for row in range(rows):
+        waiting[row] = row
+    rank, left = 0, rows
+    while left > max(rows - count, 0):
+        found = blocked = 0
+        for place in range(left):
+            row = waiting[place]
+            blockers = np.uint64(0)
+            for word in range(words):
+                blockers |= dominators[row, word] & unranked[word]
+            front[found] = waiting[blocked] = row
+            found += blockers == 0
+            blocked += blockers != 0
+        for place in range(found):
+            ranks[front[place]] = rank
+            unranked[front[place] >> 6] ^= _bit(front[place])
+        rank, left = rank + 1, blocked
+    return ranks
+
+
+@kernel
+def _dominators(f: Floats) -> NDArray[np.uint64]:
+    """For each row, the bit set of the rows that dominate it.
+
+    It is the intersection, over the objectives, of the rows that are no worse. Of equal rows only
+    the first enters any set, and it is taken out of theirs.
+    """
+    rows, objectives = f.shape
+    words = (rows + 63) >> 6
+    firsts = first_equals(f)
+    dominators = np.full((rows, words), ~np.uint64(0), np.uint64)
+    for objective in range(objectives):
+        values = column(f, objective)
+        order = ascending(values)
+        no_worse = np.full(words, np.uint64(0), np.uint64)
+        entered = 0
+        for place in range(rows):
+            row = np.uint64(order[place])
+            while entered < rows and values[order[entered]] <= values[row]:
+                other = order[entered]
+                no_worse[other >> 6] |= _bit(other) * np.uint64(firsts[other] == other)
+                entered += 1
+            for word in range(words):
+                dominators[row, word] &= no_worse[word]
+    for place in range(rows):
+        dominators[place, firsts[place] >> 6] &= ~_bit(firsts[place])
+    return dominators
+
+
+@kernel
+def _bit(row: int) -> np.uint64:
+    return np.uint64(1) << np.uint64(row & 63)
+
+
+def constrained_ranks(sort: Sort, f: Floats, violation: Floats, count: int) -> Ints:
+    """Ranks with the feasible rows first, then by violation. `sort` ranks equal violations."""
+    if not violation.any():
+        return sort(f, count)
+    ranks = np.full(len(f), UNRANKED, np.int64)
+    order = np.argsort(violation, kind="stable")
+    starts = np.flatnonzero(violation[order[1:]] != violation[order[:-1]]) + 1
+    next_rank = 0
+    for start, end in zip([0, *starts], [*starts, len(f)], strict=True):
+        if start >= count:
+            break
+        if end - start == 1:
+            ranks[order[start]] = next_rank
+            next_rank += 1
+            continue
+        rows = order[start:end]
+        within = sort(f[rows], int(count - start))
+        reached = within < UNRANKED
+        ranks[rows[reached]] = next_rank + within[reached]
+        next_rank += int(within[reached].max()) + 1
+    return ranks

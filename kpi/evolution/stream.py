@@ -1,0 +1,33 @@
+"""A run's random numbers: SplitMix64 (Steele, Lea and Flood, 2014), with its state in an array."""
+
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kpi.kernels.jit import kernel
+
+Stream: TypeAlias = NDArray[np.uint64]
+
+
+def open_stream(seed: int) -> Stream:
+    return np.random.SeedSequence(seed).generate_state(1, np.uint64)
+
+
+@kernel
+def scramble(bits: np.uint64) -> np.uint64:
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
+
+
+@kernel
+def draw_bits(stream: Stream) -> np.uint64:
+    stream[0] += np.uint64(0x9E3779B97F4A7C15)
+    return scramble(stream[0])
+
+
+@kernel
+def draw_share(stream: Stream) -> float:
+    """Uniform in [0, 1)."""
+    return float(np.int64(draw_bits(stream) >> np.uint64(11))) * 2.0**-53

@@ -1,0 +1,91 @@
+"""The survivals: how NSGA-II cuts the last front, which does not fit into the population.
+
+A new one is a file with a kernel `cut(front, count) -> positions`, and a line in `SURVIVALS`.
+"""
+
+import reprlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from inspect import signature
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from kpi.arrays import Floats, Ints
+from kpi.errors import InputError, unknown_name
+from kpi.evolution.sorting import Sort, pareto_ranks
+from kpi.evolution.survivals.cd import cone_ranks
+from kpi.evolution.survivals.chim import chim_cut
+from kpi.evolution.survivals.crowding import crowding_cut
+from kpi.evolution.survivals.emu import emu_cut
+from kpi.evolution.survivals.kpitu import kpitu_cut
+from kpi.plugins import is_plugin, load_plugin
+
+Cut: TypeAlias = Callable[[Floats, int], Ints]
+
+
+@dataclass(frozen=True)
+class Survival:
+    summary: str
+    # Given the last front's objectives and 0 < count < rows: the positions of the rows to keep.
+    cut: Cut
+    sort: Sort = pareto_ranks
+    # Whether crowding distance breaks the tournament's ties.
+    crowded: bool = False
+    compiled: bool = True
+
+
+SURVIVALS = {
+    "kpitu": Survival("KPITU's knees, round after round", kpitu_cut),
+    "crowding": Survival("plain NSGA-II: the least crowded rows", crowding_cut, crowded=True),
+    "cd": Survival("fronts by cone dominance, then crowding distance", crowding_cut, cone_ranks),
+    "emu": Survival("the rows of highest expected marginal utility", emu_cut),
+    "chim": Survival("the rows farthest below the plane of the extremes", chim_cut),
+}
+
+_CONTRACT = "A survival is a function (front, count) that returns the positions of `count` rows."
+
+
+def get_survival(survival: str | Callable[[Floats, int], Any]) -> Survival:
+    """The survival with this name, or a user's function, given as such or as "module:name"."""
+    if isinstance(survival, str) and not is_plugin(survival):
+        if survival not in SURVIVALS:
+            raise unknown_name("survival", survival, SURVIVALS)
+        return SURVIVALS[survival]
+    function = load_plugin(survival) if isinstance(survival, str) else survival
+    name = survival if isinstance(survival, str) else getattr(survival, "__name__", repr(survival))
+    if not callable(function) or not _takes_two_arguments(function):
+        raise InputError(f'The survival "{name}" cannot be called with two arguments. {_CONTRACT}')
+    return Survival(name, partial(_checked_cut, function, name), compiled=False)
+
+
+def _takes_two_arguments(function: Callable[..., Any]) -> bool:
+    try:
+        signature(function).bind(None, None)
+    except TypeError:
+        return False
+    except ValueError:  # Some compiled functions have no signature to read.
+        pass
+    return True
+
+
+def _checked_cut(
+    function: Callable[[Floats, int], Any], name: str, front: Floats, count: int
+) -> Ints:
+    answer = function(front, int(count))
+    try:
+        positions = np.asarray(answer)
+    except ValueError:
+        positions = np.asarray(None)
+    if positions.ndim != 1 or (len(positions) and positions.dtype.kind not in "iu"):
+        fault = f"{reprlib.repr(answer)}, which is not a list of whole numbers"
+    elif len(positions) != count:
+        fault = f"{len(positions)} positions when asked for {count}"
+    elif positions.min() < 0 or positions.max() >= len(front):
+        fault = f"a position outside 0 to {len(front) - 1}"
+    elif len(np.unique(positions)) < count:
+        fault = "the same position twice"
+    else:
+        return positions.astype(np.int64)
+    raise InputError(f'The survival "{name}" returned {fault}. {_CONTRACT}')

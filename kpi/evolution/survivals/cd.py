@@ -1,0 +1,26 @@
+"""Sort into fronts by cone dominance. Crowding distance cuts the last."""
+
+import math
+
+from kpi.arrays import Floats, Ints
+from kpi.evolution.rows import normalise
+from kpi.evolution.sorting import pareto_ranks
+from kpi.kernels.jit import kernel
+
+# tan((φ − 90°) / 2), for a cone of φ = 135°.
+_SLOPE = math.tan(math.radians(22.5))
+
+
+@kernel
+def cone_ranks(f: Floats, count: int) -> Ints:
+    """Fronts after z → Az, with A_ii = 1 and A_ij = the slope; z spans all the rows given."""
+    z = normalise(f)
+    if z.shape[1] == 0:
+        return pareto_ranks(f, count)
+    for row in range(len(z)):
+        score = 0.0
+        for i in range(z.shape[1]):
+            score += z[row, i]
+        for i in range(z.shape[1]):
+            z[row, i] = (1.0 - _SLOPE) * z[row, i] + _SLOPE * score
+    return pareto_ranks(z, count)
