@@ -30,7 +30,8 @@ def describe(findings: Findings, labels: Labels | None = None) -> str:
     shown = min(knees, _MOST_KNEES_LISTED if len(findings.objectives) <= 10 else 10)
     rows = findings.rows[:shown].tolist()
     names = RowLabels(labels, rows + [row for reason in explained for row in reason.rows()])
-    paragraphs += [f"{wording.headline(findings)}:", *_tables(findings, rows, names)]
+    order = ", best first" if knees > 1 else ""
+    paragraphs += [f"{wording.headline(findings)}{order}:", *_tables(findings, rows, names)]
     if shown < knees:
         paragraphs.append(f"... and {knees - shown:,} more. The CSV and JSON outputs list all.")
     paragraphs += [_reason(findings, reason, names) for reason in explained]
@@ -92,7 +93,7 @@ def _width(text: str) -> int:
 
 def _reason(findings: Findings, reason: Reason, labels: RowLabels) -> str:
     explanation = wording.explain(findings, reason, labels)
-    lines = [explanation.title, _wrapped(explanation.summary, 2)]
+    lines = [explanation.title, *(_wrapped(sentence, 2) for sentence in explanation.summary)]
     for standing, gain in zip(explanation.standings, explanation.gains, strict=True):
         lines.append(_wrapped(standing, 2))
         if gain:

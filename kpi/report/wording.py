@@ -18,7 +18,7 @@ class Explanation:
     """A reason in words. `standings` and `gains` have one sentence an objective, or ""."""
 
     title: str
-    summary: str
+    summary: list[str]
     standings: list[str]
     gains: list[str]
     alternatives: list[str]
@@ -48,14 +48,20 @@ def headline(findings: Findings) -> str:
     knees = len(findings.rows)
     if not knees:
         return NO_KNEE
-    order = ", best first" if knees > 1 else ""
-    return f"{counted(knees, 'knee')} found by {printable(findings.method)}{order}"
+    return f"{counted(knees, 'knee')} found by {printable(findings.method)}"
+
+
+def rows_drawn(findings: Findings, drawn: int) -> str:
+    searched = len(findings.front_rows)
+    if not findings.front_is_whole:
+        return f"A sample of {counted(drawn, 'row')}"
+    return counted(drawn, "row") if drawn == searched else f"{drawn:,} of {searched:,} rows"
 
 
 def footnotes(findings: Findings) -> list[str]:
     """What the reader needs to know to read the knees' table and reasons."""
     notes = [
-        "Rows count from 0. A percentage in a reason is a share of that objective's range, "
+        "Rows count from 0. Gains and losses are compared as shares of each objective's range, "
         "from its best to its worst value on the front."
     ]
     if findings.prominence is not None:
@@ -94,23 +100,30 @@ def explain(findings: Findings, reason: Reason, labels: RowLabels) -> Explanatio
     )
 
 
-def _summary(findings: Findings, reason: Reason, names: list[str]) -> str:
+def _summary(findings: Findings, reason: Reason, names: list[str]) -> list[str]:
     shortfalls = [standing.shortfall for standing in reason.standings]
     furthest = max(shortfalls)
     if furthest == 0:
-        return "It has the best value of every objective, so nothing is traded off."
+        return ["It has the best value of every objective, so nothing is traded off."]
     if furthest <= 0.5:
         sentences = [f"Every objective is within {percent(furthest).lstrip('<')} of its best."]
     else:
         weakest = names[shortfalls.index(furthest)]
         sentences = [f"It gives up most in {weakest}, which is {percent(furthest)} from its best."]
-    # Only what is won outweighing what is lost would speak against the knee, so count all of it.
     moves = [standing.cheapest_gain for standing in reason.standings if standing.cheapest_gain]
-    if moves and all(sum(move.losses) > 1e-9 for move in moves):
-        sentences.append("Even the cheapest further gains lose more than they win.")
+    rates = sorted(_lost_per_won(move) for move in moves)
+    if rates:
+        low, high = (number(rate, 3 if 1 < rate < 2 else 2) for rate in (rates[0], rates[-1]))
+        times = low if low == high else f"{low} to {high}"
+        sentences.append(f"The cheapest further gains lose {times} times what they win.")
     if findings.on_edge[reason.rank - 1]:
         sentences.append("It lies at an edge of the front.")
-    return " ".join(sentences)
+    return sentences
+
+
+def _lost_per_won(move: Move) -> float:
+    lost = sum(loss for loss in move.losses if loss > 0)
+    return lost / -sum(loss for loss in move.losses if loss < 0)
 
 
 def _standing(reason: Reason, objective: int, names: list[str]) -> str:
@@ -132,33 +145,36 @@ def _gain(reason: Reason, objective: int, names: list[str], labels: RowLabels) -
     if move is None:
         return ""
     verb = "Raising" if standing.maximized else "Lowering"
-    size = f"{number(abs(move.changes[objective]), 3)} ({percent(-move.losses[objective])})"
     worse = [other for other, loss in enumerate(move.losses) if loss > 0]
     better = [other for other, loss in enumerate(move.losses) if loss < 0 and other != objective]
-    cost = _changes(move, worse, names) if worse else "nothing"
-    bonus = f", and also brings {_changes(move, better, names, most=2)}" if better else ""
-    return f"{verb} it by {size} costs {cost}{bonus}: {labels.mention(move.row)}."
+    cost = _changes(move, worse, names, "{size} in {name}") if worse else "nothing"
+    if better:
+        cost += f", and also wins {_changes(move, better, names, '{size} in {name}', most=2)}"
+    return f"{verb} it by {_size(move, objective)} costs {cost}: {labels.mention(move.row)}."
 
 
 def _alternative(move: Move, names: list[str], labels: RowLabels) -> str:
     changed = [objective for objective, change in enumerate(move.changes) if change]
-    return f"{labels.mention(move.row)}: {_changes(move, changed, names)}"
+    return f"{labels.mention(move.row)}: {_changes(move, changed, names, '{name} {sign}{size}')}"
 
 
 def _changes(
-    move: Move, objectives: list[int], names: list[str], most: int = _MOST_CHANGES_NAMED
+    move: Move, objectives: list[int], names: list[str], form: str, most: int = _MOST_CHANGES_NAMED
 ) -> str:
-    """Such as "mass +3.1 (14%) and range -20 (2.0%)". Of many, the largest are named."""
+    """Such as "3.1 (14%) in mass and 20 (2.0%) in range". Of many, the largest are named."""
     rest: list[int] = []
     if len(objectives) > most:
         by_size = sorted(objectives, key=lambda objective: -abs(move.losses[objective]))
         objectives, rest = by_size[: most - 1], by_size[most - 1 :]
     parts = [
-        f"{names[objective]} {'+' if move.changes[objective] > 0 else ''}"
-        f"{number(move.changes[objective], 3)} ({percent(abs(move.losses[objective]))})"
-        for objective in objectives
+        form.format(name=names[j], sign="+" if move.changes[j] > 0 else "-", size=_size(move, j))
+        for j in objectives
     ]
     if rest:
         largest = percent(abs(move.losses[rest[0]])).lstrip("<")
-        parts.append(f"up to {largest} in {len(rest)} others")
+        parts.append(f"up to {largest} in each of {len(rest)} others")
     return listed(parts)
+
+
+def _size(move: Move, objective: int) -> str:
+    return f"{number(abs(move.changes[objective]), 3)} ({percent(abs(move.losses[objective]))})"

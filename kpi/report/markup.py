@@ -1,0 +1,51 @@
+"""The knees' table and reasons as HTML, for the page and the notebook."""
+
+from collections.abc import Iterable
+from html import escape
+
+from kpi.findings import Findings
+from kpi.report import wording
+from kpi.report.labels import RowLabels
+
+_MOST_LABEL_COLUMNS = 3
+_GAIN = 'class="gain"'
+
+
+def each(tag: str, texts: Iterable[str], attributes: str = "") -> str:
+    """One element for each text, which stays text."""
+    opening = f"{tag} {attributes}".strip()
+    return "".join(f"<{opening}>{escape(text)}</{tag}>" for text in texts)
+
+
+def knees_table(findings: Findings, labels: RowLabels, count: int | None = None) -> str:
+    rows = findings.rows[:count].tolist()
+    numbers = wording.knee_columns(findings, count)
+    words = labels.columns[:_MOST_LABEL_COLUMNS]
+    head = each("th", ["Knee", "Row"]) + each("th", words, 'class="words"')
+    head += each("th", (heading for heading, _ in numbers))
+    body = "".join(
+        f'<tr><th scope="row">{place + 1}</th><td>{row}</td>'
+        + each("td", labels.of(row)[: len(words)], 'class="words"')
+        + each("td", (cells[place] for _, cells in numbers))
+        + "</tr>\n"
+        for place, row in enumerate(rows)
+    )
+    return f"<table><thead><tr>{head}</tr></thead>\n<tbody>{body}</tbody></table>"
+
+
+def reason_body(explanation: wording.Explanation, shortfalls: Iterable[float] = ()) -> str:
+    """With shortfalls, a gauge under each objective shows where the knee lies in its range."""
+    gauges = [
+        f'<div class="gauge" aria-hidden="true"><i style="left:{min(share, 1):.1%}"></i></div>'
+        for share in shortfalls
+    ] or [""] * len(explanation.standings)
+    items = "".join(
+        f"<li>{each('div', [standing])}{gauge}{each('div', filter(None, [gain]), _GAIN)}</li>"
+        for standing, gauge, gain in zip(
+            explanation.standings, gauges, explanation.gains, strict=True
+        )
+    )
+    body = f'{each("p", [" ".join(explanation.summary)])}<ul class="standings">{items}</ul>'
+    if explanation.alternatives:
+        body += f"<h4>Nearest alternatives</h4><ul>{each('li', explanation.alternatives)}</ul>"
+    return body

@@ -1,0 +1,169 @@
+"""One panel of rows: a scatter for two or three objectives, parallel coordinates above."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from kpi.arrays import Bools, Floats
+from kpi.report.canvas import BLUE, GREY, INK, ORANGE, verbatim
+from kpi.report.spelling import measured, number, printable
+
+
+@dataclass(frozen=True)
+class Look:
+    """How one kind of row is drawn. Shapes differ as well as colours, for print."""
+
+    colour: str
+    marker: str
+    size: float
+    line_width: float
+    line_style: str = "-"
+    line_opacity: float = 1.0
+    filled: bool = True
+
+    def as_markers(self) -> dict[str, Any]:
+        return {
+            "linestyle": "none",
+            "marker": self.marker,
+            "markersize": self.size,
+            "markerfacecolor": self.colour if self.filled else "none",
+            "markeredgecolor": "white" if self.filled else self.colour,
+            "markeredgewidth": 0 if self.marker == "." else 0.7 if self.filled else 1.1,
+        }
+
+    def legend_entry(self, label: str, objectives: int) -> Line2D:
+        if objectives <= 3:
+            return Line2D([], [], label=label, **self.as_markers())
+        return Line2D([], [], label=label, color=self.colour, linestyle=self.line_style)
+
+
+FEW_ROWS = Look(GREY, ".", 10, 0.8, line_opacity=0.6)
+MANY_ROWS = Look(GREY, ".", 4, 0.5, line_opacity=0.3)
+KNEES = Look(ORANGE, "o", 9, 2.0)
+FOUND = Look(ORANGE, "o", 5.5, 1.0, line_opacity=0.8)
+TRUE_KNEES = Look(BLUE, "D", 7, 1.1, line_style="--", filled=False)
+
+Layer = tuple[Floats, Look]
+
+
+@dataclass(frozen=True, eq=False)
+class Scales:
+    """The objectives' names, directions and drawn ranges."""
+
+    names: Sequence[str]
+    maximized: Bools
+    low: Floats
+    high: Floats
+
+    @classmethod
+    def covering(cls, names: Sequence[str], maximized: Bools, *values: Floats) -> "Scales":
+        rows = np.vstack([part for part in values if len(part)])
+        return cls(names, maximized, rows.min(axis=0), rows.max(axis=0))
+
+    def heights(self, values: Floats) -> Floats:
+        """0 at each objective's better end and 1 at its worse."""
+        span = self.high - self.low
+        shares = np.divide(values - self.low, span, out=np.full(values.shape, 0.5), where=span > 0)
+        return np.where(self.maximized, 1 - shares, shares)
+
+    def limits(self, objective: int) -> tuple[float, float]:
+        low, high = self.low[objective], self.high[objective]
+        margin = 0.05 * (high - low or abs(high) or 1)
+        return low - margin, high + margin
+
+
+def add_panel(figure: Figure, place: Any, scales: Scales, layers: Sequence[Layer]) -> Axes:
+    """Draw the layers, first at the bottom, into a new panel at a place of the figure's grid."""
+    layers = [(values, look) for values, look in layers if len(values)]
+    if len(scales.names) == 3:
+        axes = figure.add_subplot(place, projection="3d", computed_zorder=False)
+        _frame_space(axes, scales)
+    elif len(scales.names) == 2:
+        axes = figure.add_subplot(place)
+        _frame_plane(axes, scales)
+    else:
+        axes = figure.add_subplot(place)
+        _parallel_coordinates(axes, scales, layers)
+        return axes
+    for values, look in layers:
+        axes.plot(*values.T, **look.as_markers())
+    return axes
+
+
+def _frame_plane(axes: Axes, scales: Scales) -> None:
+    axes.set(xlim=scales.limits(0), ylim=scales.limits(1), axisbelow=True)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(color="#eceef1")
+    for axis, name in zip((axes.xaxis, axes.yaxis), scales.names, strict=True):
+        axis.set_label_text(name, **verbatim())
+        axis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10]))
+    axes.ticklabel_format(useOffset=False, scilimits=(-4, 7))
+
+
+def _frame_space(axes: Any, scales: Scales) -> None:
+    # The best corner is at the back whatever the directions, so the front is seen from one side.
+    x, y, z = (scales.limits(j)[:: -1 if scales.maximized[j] else 1] for j in range(3))
+    axes.set(xlim=x, ylim=y, zlim=z)
+    axes.view_init(elev=22, azim=28)
+    axes.set_box_aspect((1, 1, 0.85), zoom=0.88)
+    for axis, name in zip((axes.xaxis, axes.yaxis, axes.zaxis), scales.names, strict=True):
+        axis.set_label_text(name, **verbatim())
+        axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+        axis.set_pane_color("#fafbfc")
+    axes.ticklabel_format(useOffset=False, scilimits=(-4, 7))
+
+
+def _parallel_coordinates(axes: Axes, scales: Scales, layers: Sequence[Layer]) -> None:
+    places = np.arange(len(scales.names))
+    for values, look in layers:
+        heights = scales.heights(values)
+        lines = np.stack([np.broadcast_to(places, heights.shape), heights], axis=-1)
+        axes.add_collection(
+            LineCollection(
+                list(lines),
+                colors=look.colour,
+                linewidths=look.line_width,
+                linestyles=look.line_style,
+                alpha=look.line_opacity,
+            ),
+            autolim=False,
+        )
+    axes.vlines(places, 0, 1, colors=INK, linewidths=0.6)
+    axes.set(xlim=(-0.4, places[-1] + 0.4), ylim=(-0.1, 1.1))
+    axes.set_axis_off()
+
+    # Each axis has about this many characters' width to itself.
+    inches = axes.get_position().width * axes.get_figure(root=True).get_figwidth()  # type: ignore[union-attr]
+    room = 13 * inches / len(places)
+    slanted = max(map(len, scales.names)) > room
+    small = {"ha": "center", "fontsize": 8 if room > 6 else 6, "color": INK}
+    for place, name in enumerate(scales.names):
+        ends = scales.low[place], scales.high[place]
+        better, worse = _end_labels(*ends)[:: -1 if scales.maximized[place] else 1]
+        axes.text(place, -0.02, better, va="top", **small)
+        axes.text(place, 1.02, worse, va="bottom", **small)
+        slant = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"}
+        axes.text(
+            place,
+            -0.1,
+            printable(name),
+            va="top",
+            **(slant if slanted else {"ha": "center"}),
+            **verbatim(),
+        )
+
+
+def _end_labels(low: float, high: float) -> tuple[str, str]:
+    span = high - low
+    if span < 0.05 * abs(high):
+        return measured(low, span), measured(high, span)
+    # A value that is nothing beside the range would only take room as 1.23e-17.
+    low, high = (0.0 if abs(end) < 1e-4 * span else end for end in (low, high))
+    return number(low, 3 if abs(low) >= 0.1 else 2), number(high, 3)

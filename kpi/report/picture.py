@@ -1,0 +1,52 @@
+"""A picture of a front and its knees, in the format that a file's name asks for."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from kpi.errors import InputError
+from kpi.findings import Findings
+from kpi.report.files import write_file
+from kpi.report.labels import Labels
+
+if TYPE_CHECKING:
+    from kpi.report.canvas import Canvas
+
+_PAGES = (".html", ".htm")
+_IMAGES = (".png", ".svg", ".pdf")
+
+
+def check_picture_path(path: str | os.PathLike[str]) -> None:
+    """Refuse a path that no picture can be written to, before any work is done."""
+    target = Path(path)
+    if target.suffix.lower() not in _PAGES + _IMAGES:
+        raise InputError(
+            f'A picture cannot be written to "{target}". End the name with .png, .svg, .pdf or '
+            ".html."
+        )
+    if os.path.isdir(target):  # noqa: PTH112 (Path.is_dir raises on a name that is too long)
+        raise InputError(f"{target} is a folder. Give the picture another name.")
+    if not os.path.isdir(target.parent):  # noqa: PTH112
+        raise InputError(f"There is no folder {target.parent} for the picture. Create it first.")
+
+
+def write_picture(
+    findings: Findings, path: str | os.PathLike[str], labels: Labels | None = None
+) -> None:
+    """Write a PNG, SVG or PDF image, or an interactive page, by the path's extension."""
+    check_picture_path(path)
+    suffix = Path(path).suffix.lower()
+    if suffix in _PAGES:
+        from kpi.report.knee_page import knee_page
+
+        write_file(Path(path), knee_page(findings, labels).encode())
+    else:
+        write_file(Path(path), draw(findings, labels).encoded(suffix[1:]))
+
+
+def draw(findings: Findings, labels: Labels | None = None) -> "Canvas":
+    """A Matplotlib figure: a scatter for two or three objectives, parallel coordinates above."""
+    # Matplotlib takes longer to import than most searches take to run.
+    from kpi.report.knee_figure import knee_figure
+
+    return knee_figure(findings, labels)
