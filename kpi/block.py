@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
+import numpy as np
+
 from kpi.arrays import Ints
 
 
@@ -21,6 +23,21 @@ class Block:
 
     def load(self) -> "Block":
         return self
+
+    def rows_at(self, positions: Ints) -> Ints:
+        """The input rows at these positions of the block."""
+        if isinstance(self.rows, np.ndarray):
+            return self.rows[positions]
+        return positions + self.rows if self.rows else positions
+
+    def positions_of(self, rows: Ints) -> Ints:
+        """The positions in the block of input rows that it holds."""
+        if isinstance(self.rows, np.ndarray):
+            return np.searchsorted(self.rows, rows)
+        return rows - self.rows
+
+    def taking(self, positions: Ints) -> "Block":
+        return Block(self.points[positions], self.rows_at(positions))
 
 
 class Shard(Protocol):

@@ -27,8 +27,8 @@ class Findings:
     stability: Floats | None
 
     # The rows among which the knees were sought, in row order, the knees included. Dominated rows
-    # remain where they were kept or not all checked. Of rows held by workers or on a GPU, only a
-    # sample is here (subregions' best rows and each objective's ends), and `front_is_whole` is off.
+    # remain where they were kept or not all checked. Of rows held by workers or on a GPU, only
+    # the knees and a sample of the subregions' best rows are here, and `front_is_whole` is off.
     front_rows: Ints
     front_values: Floats
     front_is_whole: bool

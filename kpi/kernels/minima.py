@@ -59,8 +59,7 @@ def tying(keys: Ints, scores: Floats, held: Ints, limits: Floats) -> Ints:
     return positions[:count]
 
 
-def subregion_minima(keys: Ints, scores: Floats, subregions: int) -> tuple[Ints, bool]:
-    """The positions of the rows that tie with their subregion's minimum, and whether two share."""
+def subregion_minima(keys: Ints, scores: Floats, subregions: int) -> Ints:
+    """The positions, ascending, of the rows that tie with their subregion's minimum."""
     held, lowest = minimum_table(keys, scores, subregions)
-    positions = tying(keys, scores, held, lowest)
-    return positions, bool(len(positions) > np.count_nonzero(lowest < np.inf))
+    return tying(keys, scores, held, lowest)

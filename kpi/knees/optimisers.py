@@ -1,0 +1,57 @@
+"""The results of Optuna and pymoo as rows. Neither package is imported."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from kpi.block import Block
+from kpi.errors import InputError
+
+
+def comes_from(thing: object, package: str) -> bool:
+    return any(kind.__module__.partition(".")[0] == package for kind in type(thing).__mro__)
+
+
+def optuna_rows(study: Any) -> tuple[Block, list[str] | None, list[bool]]:
+    """The complete, feasible trials by their numbers, the metrics' names, and what is maximised."""
+    trials = study.get_trials(deepcopy=False)
+    constrained = any(_constraints(trial) for trial in trials)
+    skipped: Counter[str] = Counter()
+    kept = []
+    for trial in trials:
+        constraints = _constraints(trial)
+        if trial.state.name != "COMPLETE":
+            skipped[{"FAIL": "failed"}.get(trial.state.name, trial.state.name.lower())] += 1
+        # As in Optuna's own best_trials, a trial whose constraints are unknown is not feasible.
+        elif constrained and not (constraints and all(value <= 0 for value in constraints)):
+            skipped["infeasible"] += 1
+        elif not np.isfinite(trial.values).all():
+            skipped["not finite"] += 1
+        else:
+            kept.append(trial)
+    maximized = [direction.name == "MAXIMIZE" for direction in study.directions]
+    points = np.array([trial.values for trial in kept], float).reshape(-1, len(maximized))
+    numbers = np.array([trial.number for trial in kept], np.int64)
+    names = study.metric_names or [f"values_{j}" for j in range(len(maximized))]
+    return Block(points, numbers, skipped), names, maximized
+
+
+def _constraints(trial: Any) -> list[float]:
+    if hasattr(trial, "constraints"):
+        return list(trial.constraints.values())
+    return list(trial.system_attrs.get("constraints") or ())
+
+
+def pymoo_rows(result: Any) -> Block:
+    """The feasible rows of `result.F`."""
+    if result.F is None:
+        raise InputError(
+            "The pymoo result holds no feasible solution. Run the optimiser for longer, or relax "
+            "the constraints."
+        )
+    points = np.atleast_2d(np.asarray(result.F, float))
+    if getattr(result, "CV", None) is None:
+        return Block(points)
+    feasible = np.flatnonzero(np.reshape(result.CV, (len(points), -1)).sum(axis=1) <= 0)
+    return Block(points[feasible], feasible, {"infeasible": len(points) - len(feasible)})

@@ -1,0 +1,114 @@
+"""An input as consecutive shards, and the one thing a search does with them: a round."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import chain
+from typing import Any, TypeVar
+
+import numpy as np
+
+from kpi.block import Block, Shard
+from kpi.kernels.device import arrays_of, on_gpu, to_host
+
+T = TypeVar("T")
+Sift = Callable[[Block], Block]
+
+# How many shards' results are merged at a time.
+FAN_IN = 8
+
+
+class Shards(ABC):
+    @abstractmethod
+    def __len__(self) -> int: ...
+
+    @abstractmethod
+    def fold(self, task: Callable[[Block], T], merge: Callable[[list[T]], T]) -> T:
+        """Run the task on every shard, and merge neighbouring results, in order, into one."""
+
+    @abstractmethod
+    def sifted(self, sifts: Sequence[Sift | None]) -> "Shards":
+        """The same shards, each with only the rows that its sift lets through."""
+
+    @abstractmethod
+    def only(self, numbers: Sequence[int]) -> "Shards": ...
+
+    def resident(self) -> Block | None:
+        """All rows, if they are one block in this process's own memory."""
+        return None
+
+    def map(self, task: Callable[[Block], T]) -> list[T]:
+        return self.fold(partial(_listed, task), _chained)
+
+    def gather(self) -> Block:
+        """All rows, brought here."""
+        return self.fold(_on_host, joined)
+
+
+class LocalShards(Shards):
+    """Shards searched in this process, one at a time."""
+
+    def __init__(self, shards: Sequence[Shard]) -> None:
+        self._shards = list(shards)
+
+    def __len__(self) -> int:
+        return len(self._shards)
+
+    def fold(self, task: Callable[[Block], T], merge: Callable[[list[T]], T]) -> T:
+        results: list[T] = []
+        for shard in self._shards:
+            if len(results) == FAN_IN:
+                results = [merge(results)]
+            results.append(task(load(shard)))
+        return merge(results) if len(results) > 1 else results[0]
+
+    def sifted(self, sifts: Sequence[Sift | None]) -> Shards:
+        def applied(shard: Shard, sift: Sift | None) -> Shard:
+            if sift is None:
+                return shard
+            return sift(load(shard)) if isinstance(shard, Block) else Sifted(shard, sift)
+
+        return LocalShards([applied(*pair) for pair in zip(self._shards, sifts, strict=True)])
+
+    def only(self, numbers: Sequence[int]) -> Shards:
+        return LocalShards([self._shards[number] for number in numbers])
+
+    def resident(self) -> Block | None:
+        first = self._shards[0]
+        if len(self) == 1 and isinstance(first, Block) and not on_gpu(first.points):
+            return first
+        return None
+
+
+@dataclass(frozen=True)
+class Sifted:
+    shard: Shard
+    sift: Sift
+
+    def load(self) -> Block:
+        return self.sift(load(self.shard))
+
+
+def load(shard: Shard) -> Block:
+    """The shard's block, laid out as the kernels need it."""
+    block = shard.load()
+    points = arrays_of(block.points).ascontiguousarray(block.points, dtype=np.float64)
+    return Block(points, block.rows, block.skipped)
+
+
+def joined(blocks: list[Block]) -> Block:
+    rows = [block.rows_at(np.arange(len(block.points))) for block in blocks]
+    return Block(np.concatenate([block.points for block in blocks]), np.concatenate(rows))
+
+
+def _on_host(block: Block) -> Block:
+    return Block(to_host(block.points), block.rows)
+
+
+def _listed(task: Callable[[Block], Any], block: Block) -> list[Any]:
+    return [task(block)]
+
+
+def _chained(lists: list[list[Any]]) -> list[Any]:
+    return list(chain.from_iterable(lists))
