@@ -1,15 +1,15 @@
 """A problem's front: the paper's grid, or any number of rows from Halton points."""
 
-from functools import lru_cache, partial
+from functools import lru_cache
 from itertools import product
 from numbers import Integral
 
 import numpy as np
 
-from kpi.arrays import Floats, Ints
+from kpi.arrays import Floats
 from kpi.errors import InputError
 from kpi.problems.halton import LAST_NUMBER, halton
-from kpi.problems.pool import non_dominated_numbers
+from kpi.problems.pool import non_dominated_rows
 from kpi.problems.problem import Problem, surface
 
 # Filtering needs all surviving rows in one place, and is not linear. Larger fronts go unfiltered.
@@ -47,20 +47,19 @@ def front(problem: Problem, points: int | None) -> Floats:
         return surface(problem, np.array(list(product(grid_nodes(m), repeat=m - 1))))
     points = _PAPER_POINTS[m] if points is None else points
     if is_unfiltered_sample(points):
-        return sample(problem, np.arange(1, points + 1))
-    return sample(problem, _non_dominated_numbers(problem, points))
+        return sample(problem, 0, points)
+    return _filtered(problem, points).copy()
 
 
-def sample(problem: Problem, numbers: Ints) -> Floats:
-    """The surface at the Halton points with these numbers."""
-    rows = np.empty((len(numbers), problem.objectives))
-    for start in range(0, len(numbers), _BATCH_ROWS):
-        batch = slice(start, start + _BATCH_ROWS)
-        rows[batch] = surface(problem, halton(numbers[batch], problem.objectives - 1))
+def sample(problem: Problem, start: int, stop: int) -> Floats:
+    """Rows `start` to `stop` of the unfiltered sample, whose row j is at Halton point j + 1."""
+    rows = np.empty((stop - start, problem.objectives))
+    for first in range(0, len(rows), _BATCH_ROWS):
+        batch = rows[first : first + _BATCH_ROWS]
+        numbers = np.arange(len(batch)) + (start + first + 1)
+        batch[:] = surface(problem, halton(numbers, problem.objectives - 1))
     return rows
 
 
-# Cached because every round of a sharded search, for every method, loads the front again.
-@lru_cache(maxsize=8)
-def _non_dominated_numbers(problem: Problem, points: int) -> Ints:
-    return non_dominated_numbers(partial(sample, problem), points)
+# Every round of a sharded search, for every method, loads the front again.
+_filtered = lru_cache(maxsize=4)(non_dominated_rows)

@@ -1,53 +1,102 @@
-"""The first non-dominated Halton points of a surface, from a pool that doubles until it suffices."""
+"""Non-dominated rows of a surface, from a pool of Halton points that doubles as needed."""
 
-from collections.abc import Callable
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import moocore
 import numpy as np
 
-from kpi.arrays import Bools, Floats, Ints
+from kpi.arrays import Bools, Floats
 from kpi.errors import InputError
 from kpi.kernels.jit import kernel
+from kpi.problems.halton import halton
+from kpi.problems.problem import Problem, surface
 
 LARGEST_POOL = 2**24
+# The paper's sizes must always work: where no pool can fill them, we search round its survivors.
+MOST_REFINED_POINTS = 10_000
+_REFINING_RADIUS = 0.02
+# Enough to see at once that most hopeless requests are hopeless.
+_PILOT_ROWS = 2**16
 _SIEVE_ROWS = 2048
 _BATCH_ROWS = 2**16
 
 
-def non_dominated_numbers(sample: Callable[[Ints], Floats], points: int) -> Ints:
-    """The numbers of the first `points` survivors in the least pool of points * 2^k that has them.
+class _Survivors(NamedTuple):
+    positions: Floats
+    rows: Floats
 
-    Only survivors are held: whatever a dominated row dominates, some survivor dominates too.
-    """
-    numbers = np.empty(0, dtype=np.int64)
-    rows = sample(numbers)
+
+def non_dominated_rows(problem: Problem, points: int) -> Floats:
+    """The first `points` survivors of the least pool of points * 2^k that has so many."""
+    check_pool(problem, points)
+    m = problem.objectives
+    survivors = _Survivors(np.empty((0, m - 1)), np.empty((0, m)))
     seen = 0
-    while len(numbers) < points:
+    while len(survivors.rows) < points:
+        if seen and not _is_within_reach(points, len(survivors.rows), seen):
+            return _refined(problem, survivors, points).rows[:points]
         pool = max(points, 2 * seen)
-        number_parts, row_parts = [numbers], [rows]
-        sieve = rows[np.argsort(rows.sum(axis=1))[:_SIEVE_ROWS]]
-        for start in range(seen, pool, _BATCH_ROWS):
-            new_numbers = np.arange(start, min(start + _BATCH_ROWS, pool)) + 1
-            new_rows = sample(new_numbers)
-            # Up to three objectives, moocore's sweep is faster than any sieve.
-            passed = _passes(new_rows, sieve) if rows.shape[1] > 3 else slice(None)
-            number_parts.append(new_numbers[passed])
-            row_parts.append(new_rows[passed])
-        numbers, rows = np.concatenate(number_parts), np.concatenate(row_parts)
-        kept = moocore.is_nondominated(rows)
-        numbers, rows, seen = numbers[kept], rows[kept], pool
-        _check_reachable(points, len(numbers), seen)
-    return numbers[:points]
+        survivors = _joined(problem, survivors, _halton_batches(seen, pool, m - 1))
+        seen = pool
+    return survivors.rows[:points]
 
 
-def _check_reachable(points: int, survivors: int, pool: int) -> None:
+def check_pool(problem: Problem, points: int) -> None:
+    """Refuse, from a small trial, a size that is plainly out of reach."""
+    if points > _PILOT_ROWS and problem.objectives > 3:
+        trial = surface(problem, halton(np.arange(_PILOT_ROWS) + 1, problem.objectives - 1))
+        if not _is_within_reach(points, int(moocore.is_nondominated(trial).sum()), _PILOT_ROWS):
+            raise _out_of_reach(points)
+
+
+def _is_within_reach(points: int, survivors: int, pool: int) -> bool:
     # The share that survives falls as the pool grows, so the present share bounds the final one.
     doublings_left = (LARGEST_POOL // pool).bit_length() - 1
-    if survivors << doublings_left < points:
-        raise InputError(
-            f"Only {survivors:,} of {pool:,} points of this surface are non-dominated, so "
-            f"{points:,} would take a pool of over {LARGEST_POOL:,}. Ask for fewer points."
-        )
+    return survivors << doublings_left >= points
+
+
+def _out_of_reach(points: int) -> InputError:
+    return InputError(
+        f"So little of this instance's surface is non-dominated that {points:,} rows would take a "
+        f"pool of over {LARGEST_POOL:,} points. Ask for at most {MOST_REFINED_POINTS:,} points."
+    )
+
+
+def _refined(problem: Problem, survivors: _Survivors, points: int) -> _Survivors:
+    """Try positions near the survivors' own, reflected into the cube, until enough survive."""
+    if points > MOST_REFINED_POINTS:
+        raise _out_of_reach(points)
+    tried = 0
+    while (count := len(survivors.rows)) < points:
+        numbers = tried + np.arange(min(4 * count, points))
+        steps = _REFINING_RADIUS * (2 * halton(numbers + 1, problem.objectives - 1) - 1)
+        moved = np.abs(survivors.positions[numbers % count] + steps)
+        survivors = _joined(problem, survivors, [np.minimum(moved, 2 - moved)])
+        tried += len(numbers)
+    return survivors
+
+
+def _halton_batches(start: int, stop: int, dimensions: int) -> Iterator[Floats]:
+    for first in range(start, stop, _BATCH_ROWS):
+        yield halton(np.arange(first, min(first + _BATCH_ROWS, stop)) + 1, dimensions)
+
+
+def _joined(problem: Problem, survivors: _Survivors, batches: Iterable[Floats]) -> _Survivors:
+    """The survivors once the new positions have joined them.
+
+    Dominated rows need not be kept: whatever one of them dominates, a survivor dominates too.
+    """
+    sieve = survivors.rows[np.argsort(survivors.rows.sum(axis=1))[:_SIEVE_ROWS]]
+    parts = [survivors]
+    for positions in batches:
+        rows = surface(problem, positions)
+        # Up to three objectives, moocore's sweep is faster than any sieve.
+        passed = _passes(rows, sieve) if problem.objectives > 3 else slice(None)
+        parts.append(_Survivors(positions[passed], rows[passed]))
+    positions, rows = map(np.concatenate, zip(*parts, strict=True))
+    kept = moocore.is_nondominated(rows)
+    return _Survivors(positions[kept], rows[kept])
 
 
 @kernel

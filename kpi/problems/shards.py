@@ -2,11 +2,10 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from kpi.block import Block, Shard
 from kpi.problems import fronts
 from kpi.problems.instance import Instance
+from kpi.problems.pool import check_pool
 from kpi.problems.problem import Problem
 
 # 32 MB of objectives a shard, whatever their number.
@@ -29,7 +28,7 @@ class _SamplePart:
     stop: int
 
     def load(self) -> Block:
-        return Block(fronts.sample(self.problem, np.arange(self.start, self.stop) + 1), self.start)
+        return Block(fronts.sample(self.problem, self.start, self.stop), self.start)
 
 
 def front_shards(instance: Instance, points: int | None) -> list[Shard]:
@@ -37,6 +36,7 @@ def front_shards(instance: Instance, points: int | None) -> list[Shard]:
     fronts.check_points(points)
     problem = instance._problem
     if points is None or not fronts.is_unfiltered_sample(points):
+        check_pool(problem, points or 0)
         return [_WholeFront(problem, points)]
     size = _SHARD_VALUES // instance.objectives
     return [

@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 from scipy.stats import qmc
 
 from kpi import InputError, get_instance
-from kpi.problems import fronts, shards
+from kpi.problems import fronts, pool, shards
 from kpi.problems.halton import LAST_NUMBER, halton
 from kpi.problems.problem import surface
 
@@ -69,8 +69,21 @@ def test_an_impossible_size_is_refused(points):
 
 
 def test_a_size_beyond_the_largest_pool_is_refused():
-    with pytest.raises(InputError, match="Ask for fewer points"):
+    with pytest.raises(InputError, match="Ask for at most 10,000 points"):
         get_instance("global-PMOP8-m10").front(1_000_000)
+
+
+def test_a_small_front_beyond_the_largest_pool_is_filled_from_round_its_survivors(monkeypatch):
+    monkeypatch.setattr(pool, "LARGEST_POOL", 1000)
+    rows = get_instance("global-PMOP8-m8").front(600)
+    assert rows.shape == (600, 8)
+    assert (rows[:, None] <= rows).all(axis=2).sum() == 600
+
+
+def test_changing_a_front_does_not_change_the_next():
+    instance = get_instance("global-CKP-m2")
+    instance.front(10)[:] = -1
+    assert instance.front(10).min() > 0
 
 
 def test_a_very_large_front_is_an_unfiltered_sample_and_says_so(monkeypatch):
