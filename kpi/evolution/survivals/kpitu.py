@@ -1,12 +1,16 @@
-"""Take KPITU's knees of the front, remove them, and repeat on the remainder until full."""
+"""Take KPITU's knees of the front, remove them, and repeat on the remainder until full.
+
+Knees on the edge are taken too. Dropping them would lose the front's ends in every generation, and
+with them the bounds that give the scores their meaning: the population would shrink and drift.
+"""
 
 import numpy as np
 
-from kpi.arrays import Bools, Floats, Ints
+from kpi.arrays import Floats, Ints
 from kpi.evolution.rows import ascending, first_equals, measure, normalise, scores_of, take
 from kpi.kernels.association import associate_into
 from kpi.kernels.jit import kernel
-from kpi.kernels.lattice import divisions_for, key_steps, mostly_interior
+from kpi.kernels.lattice import divisions_for, key_steps
 
 _TIE = 1e-12
 _FLAT = 1e-9
@@ -14,15 +18,24 @@ _FLAT = 1e-9
 
 @kernel
 def kpitu_cut(front: Floats, count: int) -> Ints:
-    """`count` rows of a non-dominated front, in the order in which they are taken."""
-    chosen = np.empty(count, np.int64)
-    remainder = np.empty(len(front), np.int64)
+    """`count` rows of a non-dominated front. Repeats of a row come after all distinct rows."""
+    firsts = first_equals(front)
+    chosen, remainder = np.empty(len(front), np.int64), np.empty(len(front), np.int64)
+    left = 0
     for row in range(len(front)):
-        remainder[row] = row
+        remainder[left] = row
+        left += firsts[row] == row
+    if left <= count:
+        for row in range(len(front)):
+            if firsts[row] != row:
+                remainder[left] = row
+                left += 1
+        return remainder[:count]
+
     filled = 0
     while filled < count:
-        points = take(front, remainder[: len(front) - filled])
-        picks = _take_knees(points, count - filled)
+        points = take(front, remainder[:left])
+        picks = _take_knees(_varying(points), count - filled)
         if len(picks) == 0:
             picks = ascending(scores_of(normalise(points)))[: count - filled]
         for pick in picks:
@@ -30,106 +43,85 @@ def kpitu_cut(front: Floats, count: int) -> Ints:
             filled += 1
         left = 0
         for place in range(len(points)):
-            remainder[left] = remainder[place]
-            left += remainder[place] >= 0
-    return chosen
+            row = remainder[left] = remainder[place]
+            left += row >= 0
+    return chosen[:count]
 
 
 @kernel
-def _take_knees(front: Floats, count: int) -> Ints:
+def _take_knees(points: Floats, count: int) -> Ints:
     """Round after round of knees, until `count`, no knee, or an objective that turns constant.
 
-    The first `live` entries of `points`, `rows`, `keys` and `scores` are the distinct rows that
-    remain. A knee with a repeat hands its entry on to the repeat.
+    The first `live` entries of `points`, `rows`, `keys` and `scores` are the rows that remain.
     """
-    points, rows, next_repeat = _distinct(front)
     live, m = points.shape
-    if live < 3 or m < 2:
-        return rows[:0]
     chosen = np.empty(count, np.int64)
-    keys, scores, knees = np.empty(live, np.int64), np.empty(live), np.empty(live, np.int64)
-    low, high, factor = np.empty(m), np.empty(m), np.empty(m)
-    new_low, new_high = np.empty(m), np.empty(m)
-    divisions = divisions_for(live, m)
-    steps = key_steps(m, divisions)
-    faces, has_all = _faces(steps)
+    if m < 2:
+        return chosen[:0]
+    rows, keys, knees = np.empty(live, np.int64), np.empty(live, np.int64), np.empty(live, np.int64)
+    for row in range(live):
+        rows[row] = row
+    scores, low, high, factor = np.empty(live), np.empty(m), np.empty(m), np.empty(m)
+    steps = key_steps(m, divisions_for(live, m))
+    faces = _faces(steps)
     lowest = np.empty(len(faces))
     filled, bound_removed, associated_at = 0, True, 0
 
     while filled < count and live >= 3:
+        if bound_removed and measure(points[:live], low, high, factor) < m:
+            break
         divisions = divisions_for(live, m)
-        stale = divisions != associated_at
-        if bound_removed:
-            if measure(points[:live], new_low, new_high, factor) < m:
-                break
-            for i in range(m):
-                stale |= new_low[i] != low[i] or new_high[i] != high[i]
-                low[i], high[i] = new_low[i], new_high[i]
-        if stale:
+        if bound_removed or divisions != associated_at:
             associate_into(points[:live], low, factor, divisions, steps, keys, scores)
             associated_at = divisions
 
-        by_face = lowest[: steps[1, divisions]]
-        edges_drop = mostly_interior(m, divisions)
-        found = _knees(keys[:live], scores, faces, has_all, by_face, edges_drop, knees)
+        found = _knees(keys[:live], scores, faces, lowest[: steps[1, divisions]], knees)
         if found == 0:
             break
-        _rank(knees[:found], scores, rows)
-        for knee in knees[: min(found, count - filled)]:
-            chosen[filled], rows[knee] = rows[knee], next_repeat[rows[knee]]
-            filled += 1
-
         bound_removed = False
-        for entry in range(live - 1, -1, -1):
-            if rows[entry] < 0:
-                live -= 1
-                rows[entry], keys[entry], scores[entry] = rows[live], keys[live], scores[live]
-                for i in range(m):
-                    bound_removed |= points[entry, i] == low[i] or points[entry, i] == high[i]
-                    points[entry, i] = points[live, i]
+        first = filled
+        for place in range(found):
+            filled = _insert(knees[place], scores, rows, chosen, first, filled)
+        for place in range(first, filled):
+            chosen[place] = rows[chosen[place]]
+        for place in range(found - 1, -1, -1):
+            knee = knees[place]
+            live -= 1
+            rows[knee], keys[knee], scores[knee] = rows[live], keys[live], scores[live]
+            for i in range(m):
+                bound_removed |= points[knee, i] == low[i] or points[knee, i] == high[i]
+                points[knee, i] = points[live, i]
     return chosen[:filled]
 
 
 @kernel
-def _distinct(front: Floats) -> tuple[Floats, Ints, Ints]:
-    """The distinct points in the varying objectives, their rows, and each row's next repeat."""
-    size, objectives = front.shape
-    firsts = first_equals(front)
-    rows, last_repeat = np.empty(size, np.int64), np.empty(size, np.int64)
-    next_repeat = np.full(size, -1, np.int64)
-    live = 0
-    for row in range(size):
-        if firsts[row] == row:
-            rows[live] = row
-            live += 1
-        else:
-            next_repeat[last_repeat[firsts[row]]] = row
-        last_repeat[firsts[row]] = row
+def _varying(front: Floats) -> Floats:
+    """A copy without the constant objectives."""
+    rows, objectives = front.shape
     factor = np.empty(objectives)
-    points = np.empty((live, measure(front, np.empty(objectives), np.empty(objectives), factor)))
+    points = np.empty((rows, measure(front, np.empty(objectives), np.empty(objectives), factor)))
     place = 0
     for i in range(objectives):
         if factor[i] > 0.0:
-            for entry in range(live):
-                points[entry, place] = front[rows[entry], i]
+            for row in range(rows):
+                points[row, place] = front[row, i]
             place += 1
-    return points, rows, next_repeat
+    return points
 
 
 @kernel
-def _faces(steps: Ints) -> tuple[Ints, Bools]:
-    """For each key, the keys of w − e_i for i ≥ 1, and whether all of those exist.
+def _faces(steps: Ints) -> Ints:
+    """For each key, the keys of the faces w − e_i with i ≥ 1, padded by repeating one.
 
-    Two weights are neighbours when they share such a face. Rows are padded by repeating a face. A
-    key does not depend on w_0, so the table serves every smaller H too; the face w − e_0 has the
-    key of w, and exists if that is a key at H − 1.
+    Two weights are neighbours when they share a face. A key does not depend on w_0, so the table
+    serves every smaller H too; the face w − e_0 has the key of w, and exists if that is a key at
+    H − 1.
     """
     m, divisions = len(steps), steps.shape[1] - 1
     weights = 1
     for j in range(1, m):
         weights += steps[j, divisions]
     faces = np.empty((weights, min(m - 1, divisions)), np.int64)
-    has_all = np.empty(weights, np.bool_)
     rests = np.full(m + 1, 0, np.int64)
     for key in range(weights):
         face, found = key, 0
@@ -140,7 +132,6 @@ def _faces(steps: Ints) -> tuple[Ints, Bools]:
             if rests[i] > rests[i + 1]:
                 faces[key, found] = face
                 found += 1
-        has_all[key] = found == m - 1
         for spare in range(found, faces.shape[1]):
             faces[key, spare] = face
         # On to the next key, like an odometer whose digits never rise from left to right.
@@ -149,19 +140,11 @@ def _faces(steps: Ints) -> tuple[Ints, Bools]:
             rests[j] = 0
             j -= 1
         rests[j] += 1
-    return faces, has_all
+    return faces
 
 
 @kernel
-def _knees(
-    keys: Ints,
-    scores: Floats,
-    faces: Ints,
-    has_all: Bools,
-    lowest: Floats,
-    edges_drop: bool,
-    knees: Ints,
-) -> int:
+def _knees(keys: Ints, scores: Floats, faces: Ints, lowest: Floats, knees: Ints) -> int:
     """List the knees in `knees`, and count them. `lowest` has room for one score a face."""
     for face in range(len(lowest)):
         lowest[face] = np.inf
@@ -172,8 +155,8 @@ def _knees(
         first = key if keys[entry] < len(lowest) else np.uint64(faces[key, 0])
         lowest[first] = min(lowest[first], score)
         for i in range(faces.shape[1]):
-            face = np.uint64(faces[key, i])
-            lowest[face] = min(lowest[face], score)
+            other = np.uint64(faces[key, i])
+            lowest[other] = min(lowest[other], score)
     if most - least <= _FLAT:
         return 0
 
@@ -185,24 +168,20 @@ def _knees(
             rival = min(rival, lowest[np.uint64(faces[key, i])])
         knees[found] = entry
         found += scores[entry] - rival <= _TIE
-    interior = 0
-    if edges_drop:
-        for entry in knees[:found]:
-            if keys[entry] < len(lowest) and has_all[keys[entry]]:
-                knees[interior] = entry
-                interior += 1
-    return interior if interior else found
+    return found
 
 
 @kernel
-def _rank(knees: Ints, scores: Floats, rows: Ints) -> None:
-    """Order a round's few knees by score, then row."""
-    for end in range(1, len(knees)):
-        knee, place = knees[end], end
-        while place > 0:
-            other = knees[place - 1]
-            if (scores[other], rows[other]) < (scores[knee], rows[knee]):
-                break
-            knees[place] = other
-            place -= 1
-        knees[place] = knee
+def _insert(knee: int, scores: Floats, rows: Ints, chosen: Ints, first: int, end: int) -> int:
+    """Put a knee into chosen[first:end], by score and then row. The worst falls off a full list."""
+    place = end
+    while place > first:
+        other = chosen[place - 1]
+        if (scores[other], rows[other]) < (scores[knee], rows[knee]):
+            break
+        if place < len(chosen):
+            chosen[place] = other
+        place -= 1
+    if place < len(chosen):
+        chosen[place] = knee
+    return min(end + 1, len(chosen))
