@@ -24,7 +24,13 @@ SCHEMAS: dict[str, pa.Schema] = {
     ),
     "populations": _schema(survival=_TEXT, seed=_WHOLE, x=_VECTOR, values=_VECTOR),
     "runs": _schema(
-        survival=_TEXT, seed=_WHOLE, generations=_WHOLE, igd=_REAL, gd=_REAL, seconds=_REAL
+        survival=_TEXT,
+        seed=_WHOLE,
+        generations=_WHOLE,
+        igd=_REAL,
+        gd=_REAL,
+        seconds=_REAL,
+        violation=_REAL,
     ),
     "comparisons": _schema(
         survival=_TEXT,

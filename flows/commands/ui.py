@@ -1,0 +1,39 @@
+"""kpi ui"""
+
+import argparse
+import signal
+import socket
+import sys
+import webbrowser
+from contextlib import suppress
+
+from kpi.errors import InputError
+
+from ..server import PrivateServer, open_server
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--port", type=int, default=0, help="on 127.0.0.1 (default: a free one)")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    _check_port(arguments.port)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # Ctrl-C is how this command is meant to end.
+    with suppress(KeyboardInterrupt), open_server(arguments.port) as server:
+        server.wait_until_ready()
+        print(f"The Prefect UI is at {server.ui}", flush=True)
+        if sys.stdout.isatty():
+            webbrowser.open(f"{server.ui}/runs")
+        if isinstance(server, PrivateServer):
+            print("Press Ctrl-C to stop it.", file=sys.stderr, flush=True)
+            server.wait_until_stopped()
+
+
+def _check_port(port: int) -> None:
+    try:
+        socket.create_server(("127.0.0.1", port)).close()
+    except (OSError, OverflowError) as error:
+        raise InputError(
+            f"Port {port} cannot be used ({error}). Choose another, or leave --port out."
+        ) from None

@@ -1,0 +1,39 @@
+"""What a study would compute, and how long that would take."""
+
+from collections import Counter
+
+from kpi.plugins import is_plugin
+from kpi.store.folder import Folder
+from kpi.store.reading import Store
+from kpi.store.writing import seeds_to_do
+
+from .effort import duration, seconds_a_seed
+from .plan import Plan
+from .summary import as_text
+
+_SECONDS_TO_START = 10
+
+
+def dry_run(plan: Plan, folder: Folder, cores: int) -> str:
+    to_do = seeds_to_do(folder, plan.units)
+    measured = _seconds_a_run(Store(folder, plan.manifest))
+    rows, seconds, untimed = [], 0.0, False
+    for unit in plan.units:
+        left, pair = len(to_do[unit.key]), (unit.instance, unit.name)
+        known = unit.kind == "evolution" and pair in measured
+        seconds += left * (measured[pair] if known else seconds_a_seed(unit, plan))
+        untimed |= left > 0 and not known and any(map(is_plugin, pair))
+        rows.append({"unit": unit.describe(), "done": unit.seeds - left, "to do": left})
+    totals = sum((Counter(done=row["done"], left=row["to do"]) for row in rows), Counter())
+    text = f"{as_text(rows)}\n\n{totals['done']:,} units done, {totals['left']:,} to do."
+    if totals["left"]:
+        estimate = duration(_SECONDS_TO_START + seconds / cores)
+        text += f" Time estimate: about {estimate} on {cores} worker{'s' * (cores != 1)}"
+        text += ", plus the time that your own code takes." if untimed else "."
+    return text
+
+
+def _seconds_a_run(store: Store) -> dict[tuple[str, str], float]:
+    """By instance and survival, from the runs that are stored already."""
+    means = store.read("runs").group_by(["instance", "survival"]).aggregate([("seconds", "mean")])
+    return {(row["instance"], row["survival"]): row["seconds_mean"] for row in means.to_pylist()}

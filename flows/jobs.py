@@ -1,0 +1,194 @@
+"""What the Dask workers do: each job turns a unit into its rows of the store's tables.
+
+Nothing here imports Prefect or touches the store, so a worker needs to reach its scheduler only.
+"""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+import pyarrow as pa
+
+from kpi.arrays import Floats, Ints
+from kpi.block import Shard
+from kpi.errors import InputError
+from kpi.evolution import evolve
+from kpi.evolution.problem import as_problem
+from kpi.knees.find import find_knees
+from kpi.knees.protocol import paper_protocol
+from kpi.plugins import is_plugin, load_plugin
+from kpi.problems import get_instance
+from kpi.stats.indicators import f1, gd, igd
+from kpi.store.schemas import make_table
+from kpi.store.units import Unit
+
+Tables = dict[str, pa.Table]
+_WARM_UP_INSTANCE = "global-DEB2DK-m2"
+
+
+@dataclass(frozen=True, eq=False)
+class Front:
+    points: Floats
+    true_knees: Floats
+
+
+def front_maker(instance: str) -> Callable[..., Floats] | None:
+    """The problem's `front(points=None)`, if it has one."""
+    problem = load_plugin(instance) if is_plugin(instance) else get_instance(instance)
+    if isinstance(problem, type) or (callable(problem) and not hasattr(problem, "evaluate")):
+        problem = problem()
+    maker = getattr(problem, "front", None)
+    return maker if callable(maker) else None
+
+
+def true_knees(unit: Unit, given: Floats | None) -> Floats:
+    problem = as_problem(unit.instance)
+    if given is not None:
+        return given
+    if problem.instance is not None and unit.settings["knees"] == "grid":
+        return problem.instance.grid_knees
+    return np.empty((0, problem.objectives)) if problem.knees is None else problem.knees
+
+
+def load_front(unit: Unit, points: Floats | None, knees: Floats | None) -> Front:
+    knees = true_knees(unit, knees)
+    if points is None and (maker := front_maker(unit.instance)):
+        size = unit.settings["points"]
+        points = np.asarray(maker() if size is None else maker(size), dtype=np.float64)
+        if points.shape[1:] != knees.shape[1:] or not np.isfinite(points).all():
+            raise InputError(f"`front` must return finite rows of {knees.shape[1]} objectives.")
+    return Front(knees[:0] if points is None else points, knees)
+
+
+def describe_front(unit: Unit, front: Front) -> Tables:
+    size, knees = len(front.points), front.true_knees
+    rows = np.arange(size)
+    return {
+        "fronts": make_table("fronts", size, instance=unit.instance, row=rows, values=front.points),
+        "true_knees": make_table(
+            "true_knees", len(knees), instance=unit.instance, values=knees, pooled=False
+        ),
+    }
+
+
+def sample_front(unit: Unit, first_shard: Shard, size: int, knees: Floats) -> Tables:
+    """A large front's first rows. They come from Halton points, so they spread over all of it."""
+    return describe_front(unit, Front(first_shard.load().points[:size], knees))
+
+
+def identify(unit: Unit, front: Front) -> Tables:
+    points, protocol = front.points, unit.settings["protocol"]
+    own = is_plugin(unit.instance)
+    count = len(front.true_knees) if own else get_instance(unit.instance).knee_count
+    _warm_up_method(unit.name, protocol, points.shape[1])
+    start = time.perf_counter()
+    rows, scores = _knee_rows(points, unit.name, protocol, count)
+    seconds = time.perf_counter() - start
+    span = np.ptp(points, axis=0)
+    if scores is None:
+        scores = ((points[rows] - points.min(axis=0)) / np.where(span > 0, span, 1)).sum(axis=1)
+    return judge_knees(
+        unit, Found(rows, points[rows], scores, len(points), span, seconds), front.true_knees
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Found:
+    """The knees that a method found, and what it found them in."""
+
+    rows: Ints
+    values: Floats
+    scores: Floats
+    front_size: int
+    span: Floats
+    seconds: float
+
+
+def judge_knees(unit: Unit, found: Found, true: Floats) -> Tables:
+    names, count = {"instance": unit.instance, "method": unit.name}, len(found.rows)
+    ranks = np.arange(count) + 1
+    return {
+        "knees": make_table(
+            "knees",
+            count,
+            **names,
+            rank=ranks,
+            row=found.rows,
+            values=found.values,
+            score=found.scores,
+        ),
+        "identification": make_table(
+            "identification",
+            1,
+            **names,
+            rows=found.front_size,
+            found=count,
+            igd=igd(found.values, true),
+            gd=gd(found.values, true),
+            f1=f1(found.values, true, found.span),
+            seconds=found.seconds,
+        ),
+    }
+
+
+def run_seeds(unit: Unit, seeds: Sequence[int]) -> Tables:
+    """NSGA-II once for each seed. Without true knees the indicators are left to be pooled."""
+    problem = as_problem(unit.instance)
+    generations, population = unit.settings["generations"], unit.settings["population"]
+    _warm_up_survival(unit.name)
+    populations, runs = [], []
+    for seed in seeds:
+        start = time.perf_counter()
+        final = evolve(
+            problem, survival=unit.name, seed=seed, generations=generations, population=population
+        )
+        seconds = time.perf_counter() - start
+        names = {"instance": unit.instance, "survival": unit.name, "seed": seed}
+        populations.append(
+            make_table("populations", len(final.f), **names, x=final.x, values=final.f)
+        )
+        runs.append(
+            make_table(
+                "runs",
+                1,
+                **names,
+                generations=generations,
+                **judge_run(final.f, final.violation, problem.knees),
+                seconds=seconds,
+                violation=final.violation,
+            )
+        )
+    return {"populations": pa.concat_tables(populations), "runs": pa.concat_tables(runs)}
+
+
+def judge_run(final: Floats, violation: float, knees: Floats | None) -> dict[str, float | None]:
+    """A run's indicators. One that found no feasible row ranks last."""
+    if knees is None or len(knees) == 0:
+        return {"igd": None, "gd": None}
+    feasible = final[:0] if violation > 0 else final
+    return {"igd": igd(feasible, knees), "gd": gd(feasible, knees)}
+
+
+def _knee_rows(
+    points: Floats, method: str, protocol: str | None, count: int
+) -> tuple[Ints, Floats | None]:
+    if protocol == "paper":
+        return paper_protocol(points, method, count), None
+    knees = find_knees(points, method=method)
+    return knees.indices, knees.scores
+
+
+@cache
+def _warm_up_survival(survival: str) -> None:
+    """Compile or load the kernels, so that no run's `seconds` include that."""
+    if not is_plugin(survival):
+        evolve(_WARM_UP_INSTANCE, survival=survival, seed=0, generations=2)
+
+
+@cache
+def _warm_up_method(method: str, protocol: str | None, objectives: int) -> None:
+    if not is_plugin(method):
+        rows = np.random.default_rng(0).random((60, objectives))
+        _knee_rows(1 - rows / np.linalg.norm(rows, axis=1, keepdims=True), method, protocol, 1)

@@ -1,0 +1,201 @@
+"""From a spec to its units of work. Whatever can be refused is refused here, before any server."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
+from pathlib import Path
+from typing import Any
+
+from kpi.arrays import Floats
+from kpi.errors import InputError, unknown_name
+from kpi.evolution.defaults import default_generations, default_population
+from kpi.evolution.nsga2 import MOST_POPULATION
+from kpi.evolution.problem import Problem, as_problem
+from kpi.evolution.survivals import get_survival
+from kpi.knees.methods import METHODS, applies, get_method
+from kpi.knees.picking import MOST_VALUES_GATHERED
+from kpi.plugins import is_plugin
+from kpi.problems import instance_names
+from kpi.problems.fronts import MOST_FILTERED_POINTS, check_points, is_unfiltered_sample
+from kpi.store.manifest import Manifest
+from kpi.store.units import Kind, Unit
+
+from .given import digest, read_given
+from .jobs import front_maker
+from .plugin_code import Code, look_beside, read_code
+from .spec import Evolution, Identification, Spec
+
+# Part of every unit's name. Raise one when a release changes that kind of result, so that stores
+# compute it afresh instead of mixing old with new.
+RESULT_VERSIONS = {"front": 1, "identification": 1, "evolution": 1}
+MOST_RUNS = 1_000_000
+
+
+@dataclass
+class Plan:
+    spec: Spec
+    problems: dict[str, Problem] = field(default_factory=dict)
+    units: list[Unit] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    # What only this machine may have, and the workers are sent.
+    code: list[Code] = field(default_factory=list)
+    given_fronts: dict[str, Floats] = field(default_factory=dict)
+    given_knees: dict[str, Floats] = field(default_factory=dict)
+
+    @property
+    def manifest(self) -> Manifest:
+        return Manifest(self.spec.to_dict(), self.units, self.notes)
+
+
+def make_plan(spec: Spec) -> Plan:
+    look_beside(spec.folder)
+    names = _instances(spec.instances)
+    methods = spec.identification.methods if spec.identification else []
+    survivals = spec.evolution.survivals if spec.evolution else []
+    for method in methods:
+        if not is_plugin(method) and method not in METHODS:
+            raise unknown_name("method", method, METHODS)
+        get_method(method)
+    for survival in survivals:
+        get_survival(survival)
+    _check_size(spec, len(names))
+    planner = _Planner(Plan(spec, {name: as_problem(name) for name in names}))
+    for name in filter(is_plugin, [*names, *methods, *survivals]):
+        planner.add_code(name)
+    for name in names:
+        planner.add_instance(name)
+    return planner.finish()
+
+
+def _instances(patterns: list[str]) -> list[str]:
+    known = instance_names()
+    names = []
+    for pattern in patterns:
+        found = [pattern] if is_plugin(pattern) else [n for n in known if fnmatchcase(n, pattern)]
+        if not found:
+            raise InputError(f"{unknown_name('instance', pattern, known)} `kpi list` shows all.")
+        names += found
+    return list(dict.fromkeys(names))
+
+
+def _check_size(spec: Spec, instances: int) -> None:
+    if stage := spec.identification:
+        check_points(stage.points)
+        if stage.protocol and is_unfiltered_sample(stage.points):
+            raise InputError(
+                f"The paper's protocol takes fronts of up to {MOST_FILTERED_POINTS:,} points. "
+                'Lower "points", or leave "protocol" out.'
+            )
+    if spec.evolution:
+        if not 2 <= (spec.evolution.population or 2) <= MOST_POPULATION:
+            raise InputError(f'"population" must be from 2 to {MOST_POPULATION:,}. Correct it.')
+        runs = instances * len(spec.evolution.survivals) * spec.evolution.seeds
+        if runs > MOST_RUNS:
+            raise InputError(
+                f"The spec asks for {runs:,} runs, and the limit is {MOST_RUNS:,}. Lower "
+                '"seeds", or divide the instances among several studies.'
+            )
+
+
+class _Planner:
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
+        self._digests: dict[str, str] = {}
+        self._names_by_note: dict[str, list[str]] = defaultdict(list)
+
+    def add_code(self, name: str) -> None:
+        self._digests[name], code = read_code(name)
+        if code is not None and code not in self._plan.code:
+            self._plan.code.append(code)
+
+    def add_instance(self, name: str) -> None:
+        plan, spec = self._plan, self._plan.spec
+        front: dict[str, Any] = {"points": None, "front": None, "knees": "exact"}
+        units = []
+        if spec.identification and (judged := self._front_to_search(name, spec.identification)):
+            front = judged
+            units += self._identification_units(name, spec.identification, front)
+        if spec.evolution:
+            units += self._evolution_units(name, spec.evolution)
+        if units:
+            plan.units += [self._unit("front", name, "front", front), *units]
+
+    def finish(self) -> Plan:
+        plan = self._plan
+        for note, names in self._names_by_note.items():
+            plan.notes.append(note.replace("{}", ", ".join(names), 1))
+        if not plan.units:
+            raise InputError(f"The spec leaves nothing to do. {' '.join(plan.notes)}")
+        return plan
+
+    def _front_to_search(self, name: str, stage: Identification) -> dict[str, Any] | None:
+        """The settings that decide the front and its true knees, or None if either is lacking."""
+        problem = self._plan.problems[name]
+        rows, knees = self._given(stage.fronts, name), self._given(stage.knees, name)
+        lacks_front = rows is None if stage.fronts else front_maker(name) is None
+        lacks_knees = knees is None if stage.knees else problem.knees is None
+        if lacks_front or lacks_knees:
+            lack, folder = ("front", stage.fronts) if lacks_front else ("true knees", stage.knees)
+            reason = f"no file in the {'fronts' if lacks_front else 'knees'} folder"
+            reason = reason if folder else f"no {lack}"
+            self._note(f"Identification skips {{}}: {reason}.", name)
+            return None
+        on_grid = stage.protocol if stage.fronts else not stage.points and problem.objectives <= 3
+        settings = {
+            "points": stage.points,
+            "front": None,
+            "knees": "grid" if on_grid and problem.instance else "exact",
+        }
+        if rows is not None:
+            self._plan.given_fronts[name], settings["front"] = rows, digest(rows)
+        if knees is not None:
+            self._plan.given_knees[name], settings["knees"] = knees, digest(knees)
+        return settings
+
+    def _given(self, folder: str | None, name: str) -> Floats | None:
+        if folder is None:
+            return None
+        path = self._plan.spec.folder / Path(folder).expanduser()
+        return read_given(path, name, self._plan.problems[name].objectives)
+
+    def _identification_units(
+        self, name: str, stage: Identification, front: dict[str, Any]
+    ) -> list[Unit]:
+        objectives = self._plan.problems[name].objectives
+        units = []
+        for method in stage.methods:
+            too_large = (stage.points or 0) * objectives > MOST_VALUES_GATHERED
+            if not applies(method, objectives):
+                note = f"The method {method} is left out where it does not apply: {{}} objectives."
+                self._note(note, str(objectives))
+            elif too_large and get_method(method).from_minima is None:
+                note = f"The method {method} is left out on {{}}: it needs all rows in one place."
+                self._note(note, name)
+            else:
+                settings = {**front, "protocol": stage.protocol}
+                units.append(self._unit("identification", name, method, settings))
+        return units
+
+    def _evolution_units(self, name: str, stage: Evolution) -> list[Unit]:
+        problem = self._plan.problems[name]
+        if problem.knees is None:
+            note = "Runs on {} are judged by the knees of all runs pooled: no true knees are known."
+            self._note(note, name)
+        settings = {
+            "generations": stage.generations or default_generations(problem),
+            "population": stage.population or default_population(problem.objectives),
+        }
+        return [self._unit("evolution", name, s, settings, stage.seeds) for s in stage.survivals]
+
+    def _note(self, note: str, name: str) -> None:
+        """Add a name to those that stand for the note's {}."""
+        if name not in self._names_by_note[note]:
+            self._names_by_note[note].append(name)
+
+    def _unit(
+        self, kind: Kind, instance: str, name: str, settings: dict[str, Any], seeds: int = 1
+    ) -> Unit:
+        settings = {"version": RESULT_VERSIONS[kind], **settings}
+        if code := [self._digests[part] for part in (instance, name) if is_plugin(part)]:
+            settings["code"] = code
+        return Unit(kind, instance, name, settings, seeds)

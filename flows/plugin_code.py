@@ -1,0 +1,125 @@
+"""The source of a researcher's own parts: it names their results, and travels to the workers."""
+
+import ast
+import atexit
+import hashlib
+import importlib
+import shutil
+import sys
+import tempfile
+import threading
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from importlib import metadata
+from pathlib import Path
+
+from kpi.plugins import load_plugin
+
+
+@dataclass(frozen=True)
+class Code:
+    """Modules that are not installed: each file's content, by its path below `root`."""
+
+    root: str
+    files: Mapping[str, bytes]
+
+
+def look_beside(folder: Path) -> None:
+    """Let modules beside a spec be imported, after installed ones."""
+    if str(folder) not in sys.path:
+        sys.path.append(str(folder))
+    importlib.invalidate_caches()
+
+
+def read_code(name: str) -> tuple[str, Code | None]:
+    """A digest of the code behind "module:name", and that code if workers may lack it.
+
+    The code is the module and all that it imports from its own folder, directly or not. An
+    installed package counts by its version and the named module.
+    """
+    load_plugin(name)
+    module_name = name.partition(":")[0]
+    file = getattr(sys.modules[module_name], "__file__", None)
+    if file is None:
+        return "", None
+    path = Path(file).absolute()
+    if {"site-packages", "dist-packages"} & set(path.parts) or module_name.split(".")[0] == "kpi":
+        packages = metadata.packages_distributions().get(module_name.split(".")[0], [])
+        versions = {package: metadata.version(package).encode() for package in packages}
+        return _digest({**versions, module_name: path.read_bytes()}), None
+    root = path.parents[module_name.count(".") + (path.stem == "__init__")]
+    files: dict[str, bytes] = {}
+    _collect(module_name, root, files)
+    return _digest(files or {path.name: path.read_bytes()}), Code(str(root), files)
+
+
+def _digest(files: Mapping[str, bytes]) -> str:
+    digest = hashlib.sha256()
+    for name, content in sorted(files.items()):
+        # A checkout on Windows holds the same code.
+        digest.update(name.encode() + hashlib.sha256(content.replace(b"\r\n", b"\n")).digest())
+    return digest.hexdigest()[:20]
+
+
+def _collect(module_name: str, root: Path, files: dict[str, bytes]) -> None:
+    words = module_name.split(".")
+    if words[0] in ("kpi", "kpi_flows"):
+        return
+    for depth in range(1, len(words) + 1):
+        stem = "/".join(words[:depth])
+        for file in (f"{stem}/__init__.py", f"{stem}.py"):
+            if file not in files and (root / file).is_file():
+                files[file] = (root / file).read_bytes()
+                for imported in _imports(files[file], package=file.split("/")[:-1]):
+                    _collect(imported, root, files)
+
+
+def _imports(source: bytes, package: list[str]) -> Iterator[str]:
+    try:
+        tree = ast.parse(source)
+    except SyntaxError:  # Never imported, or loading the plug-in would have failed.
+        return
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            base = package[: len(package) - node.level + 1] if node.level else []
+            module = [*base, node.module] if node.module else base
+            yield from (".".join([*module, alias.name]) for alias in node.names)
+
+
+_installed: dict[str, bytes] = {}
+_installing = threading.Lock()
+
+
+def install(codes: Iterable[Code]) -> None:
+    """On a worker, make exactly this code importable, in place of any earlier version."""
+    with _installing:
+        for code in codes:
+            if all(_installed.get(file) == content for file, content in code.files.items()):
+                continue
+            # The original folder, where it is in reach, also has the modules' data files.
+            root = code.root if _is_in_place(code) else _unpacked(code)
+            sys.path.insert(0, root)
+            for file in code.files:
+                words = file.removesuffix(".py").removesuffix("/__init__").split("/")
+                for depth in range(1, len(words) + 1):
+                    sys.modules.pop(".".join(words[:depth]), None)
+            importlib.invalidate_caches()
+            _installed.update(code.files)
+
+
+def _is_in_place(code: Code) -> bool:
+    try:
+        return all(Path(code.root, file).read_bytes() == text for file, text in code.files.items())
+    except OSError:
+        return False
+
+
+def _unpacked(code: Code) -> str:
+    root = tempfile.mkdtemp(prefix="kpi-plugins-")
+    atexit.register(shutil.rmtree, root, ignore_errors=True)
+    for file, content in code.files.items():
+        Path(root, file).parent.mkdir(parents=True, exist_ok=True)
+        Path(root, file).write_bytes(content)
+    return root

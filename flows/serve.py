@@ -1,0 +1,111 @@
+"""The private Prefect server's process. `server.py` starts it, in its home folder.
+
+It prints its port and then "ready", and stops when its standard input closes. The system closes
+that however the command ends, so not even SIGKILL leaves a server behind.
+"""
+
+import asyncio
+import gc
+import os
+import socket
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.metadata import version
+from pathlib import Path
+
+import locket
+
+_SECONDS_TO_STOP = 3.0
+# This server only records runs, and each of these would wake up to take time from the workers.
+_UNUSED_SERVICES = (
+    "CANCELLATION_CLEANUP",
+    "CLEANUP_RECONCILER",
+    "EVENT_PERSISTER",
+    "FOREMAN",
+    "LATE_RUNS",
+    "PAUSE_EXPIRATIONS",
+    "REPOSSESSOR",
+    "SCHEDULER",
+    "TRIGGERS",
+)
+
+
+def serve(port: int) -> None:
+    stopping = threading.Event()
+    threading.Thread(target=_stop_with_parent, args=(stopping,), daemon=True).start()
+    listener = socket.create_server(("127.0.0.1", port))
+    port = listener.getsockname()[1]
+    print(port, flush=True)
+    os.environ.update(_settings(f"http://127.0.0.1:{port}"))
+    asyncio.run(_run(listener, stopping))
+
+
+async def _run(listener: socket.socket, stopping: threading.Event) -> None:
+    with _migration() as needed:
+        os.environ["PREFECT_SERVER_DATABASE_MIGRATE_ON_START"] = str(needed)
+        # Nearly all that is built while importing stays, so looking for garbage only takes time.
+        gc.disable()
+        import uvicorn
+        from prefect.server.api.server import create_app
+
+        app = create_app(final=True)
+        gc.freeze()
+        gc.enable()
+        config = uvicorn.Config(app, log_level="warning", timeout_graceful_shutdown=1)
+        server = uvicorn.Server(config)
+        serving = asyncio.create_task(server.serve([listener]))
+        while not server.started:
+            if serving.done():
+                os._exit(1)
+            await asyncio.sleep(0.02)
+    print("ready", flush=True)
+    while not (stopping.is_set() or serving.done()):
+        await asyncio.sleep(0.1)
+    server.should_exit = True
+    await serving
+    os._exit(0)
+
+
+def _settings(address: str) -> dict[str, str]:
+    return {
+        **{f"PREFECT_SERVER_SERVICES_{name}_ENABLED": "false" for name in _UNUSED_SERVICES},
+        "PREFECT_HOME": str(Path.cwd()),
+        "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
+        "DO_NOT_TRACK": "1",
+        "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
+        "PREFECT_SERVER_UI_API_URL": "/api",
+        "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(Path.cwd() / "ui"),
+        # By default any web page that the user has open could call the API.
+        "PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS": address,
+        "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
+    }
+
+
+@contextmanager
+def _migration() -> Iterator[bool]:
+    """Whether the database needs migrating. One server at a time gets to do so."""
+    migrated_for = Path("prefect-version")
+    with locket.lock_file("migration.lock"):
+        if not migrated_for.exists():
+            # A kill may have cut the first migration short. No run is recorded yet.
+            for file in Path().glob("prefect.db*"):
+                file.unlink()
+        if not Path("prefect.db").exists() or migrated_for.read_text() != version("prefect"):
+            yield True
+            migrated_for.write_text(version("prefect"))
+            return
+    yield False
+
+
+def _stop_with_parent(stopping: threading.Event) -> None:
+    os.read(sys.stdin.fileno(), 1)
+    stopping.set()
+    time.sleep(_SECONDS_TO_STOP)
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    serve(int(sys.argv[1]))

@@ -1,0 +1,165 @@
+"""A study under way: its store, its workers, and the steps that fill the one from the other."""
+
+import logging
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+
+from kpi.errors import InputError
+from kpi.knees.request import make_request
+from kpi.knees.search import search
+from kpi.plugins import is_plugin
+from kpi.problems import get_instance
+from kpi.problems.fronts import is_unfiltered_sample
+from kpi.problems.shards import front_shards
+from kpi.sharded.cluster import open_cluster
+from kpi.sharded.shards import DaskShards
+from kpi.store.folder import StoreError
+from kpi.store.units import Unit
+from kpi.store.writing import Writer
+
+from . import jobs
+from .effort import seconds_a_seed
+from .plan import Plan
+from .progress import Progress
+from .workers import JobError, StudyStopped, Workers
+
+Log = Callable[[int, str], None]
+
+# A Dask task costs some milliseconds, so seeds go to a worker in batches of about this much work.
+_BATCH_SECONDS = 1.0
+# Results are stored once they hold this much work: the most that a kill costs a unit.
+_UNSTORED_SECONDS = 20.0
+_SAMPLE_ROWS = 100_000
+
+
+class Study:
+    """Each step does what the store lacks of its units, so calling it again is the retry."""
+
+    def __init__(self, plan: Plan, store: Writer, workers: Workers) -> None:
+        self.plan = plan
+        self.store = store
+        self.workers = workers
+        self.progress = Progress(plan, {unit.key: store.to_do(unit) for unit in plan.units})
+        # The latest error of each unit that had one, by key.
+        self.errors: dict[str, str] = {}
+
+    def identify(self, units: list[Unit], log: Log) -> None:
+        """One instance's front, which is the first unit, and each method's knees on it."""
+        front = units[0]
+        large = is_unfiltered_sample(front.settings["points"]) and not is_plugin(front.instance)
+        to_do = [unit for unit in units if self.store.to_do(unit)]
+        steps = (self._on_shards if large else self._on_one_worker)(front, to_do, log)
+        for unit, step in zip(to_do, steps, strict=True):
+            with self._noting_failure(unit):
+                self.store.add(unit, [1], step())
+                self.progress.advance(unit, [1])
+        self._raise_if_unfinished(units)
+
+    def evolve(self, unit: Unit, log: Log) -> None:
+        """One survival's seeds on one instance."""
+        priority = self.workers.next_priority()
+        queued = [
+            (
+                seeds,
+                self.workers.submit(unit.describe(seeds), priority, jobs.run_seeds, unit, seeds),
+            )
+            for seeds in self._batches(unit)
+        ]
+        unstored: list[jobs.Tables] = []
+        try:
+            while queued:
+                seeds, future = queued.pop(0)
+                with self._noting_failure(unit):
+                    unstored.append(self.workers.result(future, log))
+                    self.progress.advance(unit, seeds)
+                if sum(np.sum(t["runs"]["seconds"]) for t in unstored) > _UNSTORED_SECONDS:
+                    self._store_runs(unit, unstored)
+        finally:
+            self._store_runs(unit, unstored)
+        self._raise_if_unfinished([unit])
+
+    def failures(self) -> list[str]:
+        """Each unit that is not done, with its error."""
+        return [
+            f"{unit.describe(seeds)}: {self.errors.get(unit.key, 'it did not run')}"
+            for unit in self.plan.units
+            if (seeds := self.store.to_do(unit))
+        ]
+
+    def _batches(self, unit: Unit) -> list[list[int]]:
+        seeds = self.store.to_do(unit)
+        # Own code may take any time, and on a retry one bad seed must not hold back others.
+        if is_plugin(unit.instance) or is_plugin(unit.name) or unit.key in self.errors:
+            return [[seed] for seed in seeds]
+        size = max(int(_BATCH_SECONDS / seconds_a_seed(unit, self.plan)), 1)
+        return [seeds[start : start + size] for start in range(0, len(seeds), size)]
+
+    def _store_runs(self, unit: Unit, batches: list[jobs.Tables]) -> None:
+        if batches:
+            tables = {name: pa.concat_tables(b[name] for b in batches) for name in batches[0]}
+            self.store.add(unit, tables["runs"]["seed"].to_pylist(), tables)
+            batches.clear()
+
+    def _on_one_worker(
+        self, front: Unit, units: list[Unit], log: Log
+    ) -> list[Callable[[], jobs.Tables]]:
+        submit, priority = self.workers.submit, self.workers.next_priority()
+        given = (
+            rows.get(front.instance) for rows in (self.plan.given_fronts, self.plan.given_knees)
+        )
+        loaded = submit(front.describe(), priority, jobs.load_front, front, *given)
+        job_of = {"front": jobs.describe_front, "identification": jobs.identify}
+        futures = [submit(u.describe(), priority, job_of[u.kind], u, loaded) for u in units]
+        return [partial(self.workers.result, future, log) for future in futures]
+
+    def _on_shards(
+        self, front: Unit, units: list[Unit], log: Log
+    ) -> list[Callable[[], jobs.Tables]]:
+        instance, points = get_instance(front.instance), front.settings["points"]
+        shards = front_shards(instance, points)
+        true_knees = jobs.true_knees(front, self.plan.given_knees.get(front.instance))
+
+        def sample(unit: Unit) -> jobs.Tables:
+            future = self.workers.submit(
+                unit.describe(), 0, jobs.sample_front, unit, shards[0], _SAMPLE_ROWS, true_knees
+            )
+            return self.workers.result(future, log)
+
+        def identify(unit: Unit) -> jobs.Tables:
+            log(logging.INFO, f"Searching {points:,} rows in {len(shards)} shards by {unit.name}.")
+            names = [f"f{i + 1}" for i in range(instance.objectives)]
+            request, start = make_request(names, method=unit.name), time.perf_counter()
+            on_workers = DaskShards.of(shards, self.workers.client)
+            knees = self.workers.wait_for(partial(search, on_workers, request))
+            span, seconds = knees.worst - knees.best, time.perf_counter() - start
+            found = jobs.Found(knees.rows, knees.values, knees.scores, points, span, seconds)
+            return jobs.judge_knees(unit, found, true_knees)
+
+        return [partial(sample if unit.kind == "front" else identify, unit) for unit in units]
+
+    @contextmanager
+    def _noting_failure(self, unit: Unit) -> Iterator[None]:
+        """Let the other units and seeds go on, unless nothing can."""
+        try:
+            yield
+        except (StoreError, StudyStopped):
+            raise
+        except Exception as error:
+            plain = isinstance(error, JobError | InputError)
+            self.errors[unit.key] = str(error) if plain else f"{type(error).__name__}: {error}"
+
+    def _raise_if_unfinished(self, units: list[Unit]) -> None:
+        for unit in units:
+            if seeds := self.store.to_do(unit):
+                raise JobError(f"{unit.describe(seeds)}: {self.errors[unit.key]}")
+
+
+@contextmanager
+def open_study(plan: Plan, store: Writer, cluster: str, workers: int | None) -> Iterator[Study]:
+    with open_cluster(cluster, workers) as client:
+        yield Study(plan, store, Workers(client, plan.code))
