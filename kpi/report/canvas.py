@@ -15,6 +15,7 @@ _FALLBACK_FONTS = (
     "Noto Sans CJK JP",
     "Noto Sans CJK SC",
     "WenQuanYi Zen Hei",
+    "Droid Sans Fallback",
     "Microsoft YaHei",
     "Malgun Gothic",
     "Hiragino Sans",

@@ -64,11 +64,14 @@ def _axis_names(findings: Findings) -> list[str]:
 
 
 def _number_knees(axes: Any, findings: Findings, count: int) -> None:
-    for place, values in enumerate(findings.values[:count]):
+    # In the plane, the side towards the best values has no rows to hide.
+    rightwards, upwards = findings.maximized if len(findings.objectives) == 2 else (True, True)
+    for place, values in list(enumerate(findings.values[:count]))[::-1]:
         axes.text(
             *values,
-            f"  {place + 1}",
-            va="bottom",
+            f" {place + 1} ",
+            ha="left" if rightwards else "right",
+            va="bottom" if upwards else "top",
             color=_COLOURS[place],
             fontsize=12,
             fontweight="bold",

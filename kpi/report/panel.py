@@ -1,5 +1,6 @@
 """One panel of rows: a scatter for two or three objectives, parallel coordinates above."""
 
+import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -13,7 +14,7 @@ from matplotlib.ticker import MaxNLocator
 
 from kpi.arrays import Bools, Floats
 from kpi.report.canvas import BLUE, GREY, INK, ORANGE, verbatim
-from kpi.report.spelling import measured, number, printable
+from kpi.report.spelling import measured, number
 
 
 @dataclass(frozen=True)
@@ -117,6 +118,7 @@ def _frame_space(axes: Any, scales: Scales) -> None:
         axis.set_label_text(name, **verbatim())
         axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
         axis.set_pane_color("#fafbfc")
+        axis.set_tick_params(labelsize=8, pad=0)
     axes.ticklabel_format(useOffset=False, scilimits=(-4, 7))
 
 
@@ -142,7 +144,7 @@ def _parallel_coordinates(axes: Axes, scales: Scales, layers: Sequence[Layer]) -
     # Each axis has about this many characters' width to itself.
     inches = axes.get_position().width * axes.get_figure(root=True).get_figwidth()  # type: ignore[union-attr]
     room = 13 * inches / len(places)
-    slanted = max(map(len, scales.names)) > room
+    slanted = max(len(word) for name in scales.names for word in ["", *name.split()]) > room
     small = {"ha": "center", "fontsize": 8 if room > 6 else 6, "color": INK}
     for place, name in enumerate(scales.names):
         ends = scales.low[place], scales.high[place]
@@ -153,7 +155,7 @@ def _parallel_coordinates(axes: Axes, scales: Scales, layers: Sequence[Layer]) -
         axes.text(
             place,
             -0.1,
-            printable(name),
+            name if slanted else textwrap.fill(name, max(1, int(room))),
             va="top",
             **(slant if slanted else {"ha": "center"}),
             **verbatim(),

@@ -80,7 +80,9 @@ function planeView(scales, width, [across, up]) {
     text([(left + right) / 2, HEIGHT - 10], scales[across].title, "middle", { class: "name" }),
     text([-bottom / 2, 14], scales[up].title, "middle", { class: "name", transform: "rotate(-90)" }),
   );
-  return { width, frame, place: (row) => [[x(row[across]), y(row[up])]] };
+  // The side towards the best values has no rows for a knee's number to hide.
+  const aside = [scales[across].maximized ? 14 : -14, scales[up].maximized ? -14 : 14];
+  return { width, frame, aside, place: (row) => [[x(row[across]), y(row[up])]] };
 }
 
 function spaceView(scales, width, degrees) {
@@ -110,15 +112,17 @@ function spaceView(scales, width, degrees) {
     const side = middle[0] < width / 2 ? -1 : 1;
     const [anchor, drop] = [side < 0 ? "end" : "start", objective === 2 ? 2 : 15];
     for (const at of [0, 1]) frame.push(line(rules[objective](at).map(project), "grid"));
-    for (const [value, words] of ticksOf(scale, 4)) {
+    for (const [value, words] of ticksOf(scale, 5)) {
       const [x, y] = along(scale.height(value));
       frame.push(line(rules[objective](scale.height(value)).map(project), "grid"));
       frame.push(text([x + 6 * side, y + drop], words, anchor));
     }
-    const [x, y] = objective === 2 ? [end[0], end[1] - 22] : [middle[0] + 46 * side, middle[1] + 50];
-    frame.push(line([start, end], "axis"), text([x, y], scale.title, "middle", { class: "name" }));
+    const [x, y] = objective === 2 ? [-middle[1], middle[0] - 62] : [middle[0] + 56 * side, middle[1] + 50];
+    const upright = objective === 2 ? { transform: "rotate(-90)" } : {};
+    frame.push(line([start, end], "axis"), text([x, y], scale.title, "middle", { class: "name", ...upright }));
   });
-  return { width, frame, place: (row) => [project(row.map((value, j) => scales[j].height(value)))] };
+  const place = (row) => [project(row.map((value, j) => scales[j].height(value)))];
+  return { width, frame, aside: [14, -14], place };
 }
 
 function parallelView(scales, available) {
@@ -246,7 +250,8 @@ class Chart {
       shapes.push(filled(svg("g"), {}, marks(layer.kind, rows, many)));
       if (layer.describe) rows.forEach((points, place) => this.targets.push({ layer, place, points }));
       for (const [place, points] of layer.numbered && !parallel ? rows.slice(0, 12).entries() : []) {
-        ranks.push(text([points[0][0] + 11, points[0][1] - 10], place + 1, "start", { class: "rank" }));
+        const [[x, y]] = points;
+        ranks.push(text([x + view.aside[0], y + view.aside[1] + 5], place + 1, "middle", { class: "rank" }));
       }
       if (layer.legend && rows.length) {
         const sample = marks(layer.kind, [parallel ? [[0, 9], [18, 9]] : [[9, 9]]]);

@@ -1,0 +1,57 @@
+"""`kpi report`: a store's tables and figures."""
+
+import argparse
+import sys
+from pathlib import Path
+
+from kpi.errors import InputError
+from kpi.report.spelling import printable
+
+_MOST_MISSING_LISTED = 5
+_FIGURES_PER_LOG_LINE = 25
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("store", metavar="STORE", help="a study's folder, or its s3:// address")
+    parser.add_argument(
+        "--output",
+        metavar="DIR",
+        help="the folder to write to (default: STORE/report, or ./report for a remote store)",
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    # Imported here so that --help does not wait for Matplotlib and SciPy.
+    from kpi.report.study.outline import unfinished
+    from kpi.report.study.results import read_results
+    from kpi.report.study.writing import write_report
+
+    folder = _output_folder(arguments.store, arguments.output)
+    results = read_results(arguments.store)
+    if results.missing:
+        lines = [printable(line) for line in results.missing[:_MOST_MISSING_LISTED]]
+        if len(results.missing) > len(lines):
+            lines.append(f"... all are in {folder / 'missing.txt'}")
+        print(unfinished(results.missing), *lines, sep="\n  ", file=sys.stderr)
+    write_report(results, folder, _show_progress)
+    print(f"Page      {folder / 'report.html'}")
+    print(f"Markdown  {folder / 'report.md'}")
+    print(f"LaTeX     {folder / 'report.tex'}, and each table in {folder / 'tables'}")
+    print(f"Figures   {folder / 'figures'}")
+    return 0
+
+
+def _output_folder(store: str, output: str | None) -> Path:
+    if output is None:
+        return Path("report") if "://" in store else Path(store).expanduser() / "report"
+    if "://" in output or not output:
+        raise InputError("A report is written to a local folder. Give one with --output.")
+    return Path(output).expanduser()
+
+
+def _show_progress(done: int, total: int) -> None:
+    line = f"Drawn {done} of {total} figures"
+    if sys.stderr.isatty():
+        print(f"\r{line}", end="\n" if done == total else "", file=sys.stderr, flush=True)
+    elif done % _FIGURES_PER_LOG_LINE == 0:
+        print(line, file=sys.stderr)

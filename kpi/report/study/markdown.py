@@ -1,0 +1,52 @@
+"""A report as Markdown."""
+
+import re
+
+from kpi.report.spelling import printable
+from kpi.report.study.document import Cell, Document, Table
+
+_ENTITIES = {"&": "&amp;", "<": "&lt;", ">": "&gt;"}
+
+
+def markdown(document: Document) -> str:
+    blocks = [f"# {_escaped(document.title)}"]
+    for section in document.sections:
+        blocks += [
+            f"## {section.title}",
+            _escaped(section.introduction),
+            "\n".join(f"- {_escaped(item)}" for item in section.items),
+        ]
+        for table in section.tables:
+            blocks += [f"### {_escaped(table.title)}", _escaped(table.caption), _table(table)]
+        for picture in section.pictures:
+            blocks.append(f"![{_escaped(picture.caption)}](figures/{picture.name}.png)")
+    return "\n\n".join(filter(None, blocks)) + "\n"
+
+
+def _table(table: Table) -> str:
+    lines = [[_escaped(heading) for heading in table.header]]
+    lines += [[_cell(cell) for cell in row] for row in table.rows]
+    widths = [max(3, *map(len, column)) for column in zip(*lines, strict=True)]
+    keys = table.keys
+    lines.insert(1, ["-" * (w - 1) + ("-" if j < keys else ":") for j, w in enumerate(widths)])
+    padded = (
+        (
+            text.ljust(widths[j]) if j < keys else text.rjust(widths[j])
+            for j, text in enumerate(line)
+        )
+        for line in lines
+    )
+    return "\n".join(f"| {' | '.join(cells)} |" for cells in padded)
+
+
+def _cell(cell: Cell) -> str:
+    text = _escaped(cell.text)
+    return f"{f'**{text}**' if cell.best else text} {cell.mark}".strip()
+
+
+def _escaped(text: str) -> str:
+    return re.sub(
+        r"[\\`*_\[\]|$~#&<>]",
+        lambda found: _ENTITIES.get(found[0], f"\\{found[0]}"),
+        printable(text),
+    )
