@@ -15,7 +15,7 @@ from kpi.evolution.rows import take
 from kpi.evolution.sorting import UNRANKED, Sort, constrained_ranks
 from kpi.evolution.stream import Stream, open_stream
 from kpi.evolution.survivals import Cut, Survival
-from kpi.evolution.survivals.crowding import crowding_distances, least_crowded
+from kpi.evolution.survivals.crowding import crowding_by_front, least_crowded
 from kpi.evolution.variation import breed, scatter
 from kpi.kernels.jit import kernel
 from kpi.problems.evaluate import evaluate_rows
@@ -38,7 +38,7 @@ class Run:
         self.ranks = constrained_ranks(survival.sort, self.f[:size], self.violation[:size], size)
         self.crowding = np.zeros(size)
         if survival.crowded:
-            self.crowding = crowding_distances(self.f[:size], self.ranks)
+            self.crowding = crowding_by_front(self.f[:size], self.ranks)
 
     def advance(self, generations: int) -> None:
         """Run further generations. How they are split over calls does not change the result."""
@@ -68,7 +68,7 @@ class Run:
         breed(self.stream, x, self.ranks, self.crowding, problem.lower, problem.upper)
         f[size:], violation[size:] = problem.evaluate(x[size:])
         ranks = constrained_ranks(survival.sort, f, violation, size)
-        distances = crowding_distances(f, ranks) if survival.crowded else np.zeros(len(f))
+        distances = crowding_by_front(f, ranks) if survival.crowded else np.zeros(len(f))
         last, room = _last_front(ranks, size)
         if room < len(last):
             _keep_only(last, survival.cut(take(f, last), room), ranks)
@@ -120,7 +120,7 @@ def _generations(
         evaluate(code, parameters, x[size:], f[size:])
         ranks = sort(f, size)
         if crowded:
-            distances = crowding_distances(f, ranks)
+            distances = crowding_by_front(f, ranks)
         last, room = _last_front(ranks, size)
         if room < len(last):
             # The crowding survival's cut would only compute these distances again.

@@ -4,55 +4,77 @@ Plain loops: numba's own sorting and fancy indexing take longer both to compile 
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from kpi.arrays import Floats, Ints
 from kpi.evolution.stream import scramble
 from kpi.kernels.jit import kernel
 
-_BLOCK = 64
+# Up to this many values, sorting by insertion is the faster.
+_FEW = 24
+_SIGN = -(2**63)
 
 
 @kernel
 def ascending(values: Floats) -> Ints:
-    """The stable order of `values`, by a merge sort with no branch that depends on them."""
+    """The stable order of `values`, in linear time.
+
+    One radix sort orders them by 32 leading bits. The few that it leaves tied are inserted; many,
+    as in a converged population, get a second radix sort, which has 32 bits at most to go.
+    """
     size = len(values)
-    keys, merged_keys = np.empty(size), np.empty(size)
-    order, merged_order = np.empty(size, np.int64), np.empty(size, np.int64)
-    # Within a block, counting the smaller values vectorises.
-    for start in range(0, size, _BLOCK):
-        block = values[start : start + _BLOCK]
-        taken = np.uint64(0)
-        for i in range(len(block)):
-            place = 0
-            for j in range(len(block)):
-                place += block[j] < block[i]
-            while taken >> np.uint64(place) & np.uint64(1):
-                place += 1
-            taken |= np.uint64(1) << np.uint64(place)
-            keys[start + place], order[start + place] = block[i], start + i
-    width = _BLOCK
-    while width < size:
-        for start in range(0, size, 2 * width):
-            middle, end = (
-                np.uint64(min(start + width, size)),
-                np.uint64(min(start + 2 * width, size)),
-            )
-            left, right, out = np.uint64(start), middle, np.uint64(start)
-            while left < middle and right < end:
-                from_right = np.uint64(keys[right] < keys[left])
-                source = left + ((right - left) & (np.uint64(0) - from_right))
-                merged_keys[out], merged_order[out] = keys[source], order[source]
-                left += np.uint64(1) - from_right
-                right += from_right
-                out += np.uint64(1)
-            source = left if left < middle else right
-            while out < end:
-                merged_keys[out], merged_order[out] = keys[source], order[source]
-                source += np.uint64(1)
-                out += np.uint64(1)
-        keys, merged_keys, order, merged_order = merged_keys, keys, merged_order, order
-        width *= 2
+    order, bits = np.empty(size, np.int64), np.empty(size, np.uint64)
+    for row in range(size):
+        # Flipped so that they order as the floats do. Adding zero turns -0.0 into 0.0.
+        raw = np.float64(values[row] + 0.0).view(np.int64)
+        order[row], bits[row] = row, np.uint64(~raw if raw < 0 else raw | _SIGN)
+    leading = _radix_sort(bits, order) if size > _FEW else np.full(size, np.uint64(0), np.uint64)
+    start = 0
+    for end in range(1, size + 1):
+        if end < size and leading[end] == leading[start]:
+            continue
+        if end - start > _FEW:
+            _radix_sort(bits, order[start:end])
+        for place in range(start + 1, end):
+            row = order[place]
+            while place > start and bits[order[place - 1]] > bits[row]:
+                order[place] = order[place - 1]
+                place -= 1
+            order[place] = row
+        start = end
     return order
+
+
+@kernel
+def _radix_sort(bits: NDArray[np.uint64], order: Ints) -> NDArray[np.uint64]:
+    """Sort `order` by the leading 32 bits of its rows' range. Returns those, in the new order."""
+    size = len(order)
+    least, most, shift = ~np.uint64(0), np.uint64(0), np.uint64(0)
+    for row in order:
+        least, most = min(least, bits[row]), max(most, bits[row])
+    while (most - least) >> shift >> np.uint64(32):
+        shift += np.uint64(1)
+    # An item is a row above its 32 bits.
+    items, spare = np.empty(size, np.uint64), np.empty(size, np.uint64)
+    starts = np.full((4, 256), np.uint64(0), np.uint64)
+    for place in range(size):
+        item = np.uint64(order[place] << 32) | (bits[order[place]] - least) >> shift
+        items[place] = item
+        for byte in range(4):
+            starts[byte, np.uint8(item >> np.uint64(8 * byte))] += np.uint64(1)
+    for byte in range(4):
+        before = np.uint64(0)
+        for digit in range(256):
+            starts[byte, digit], before = before, before + starts[byte, digit]
+        for place in range(size):
+            value = np.uint8(items[place] >> np.uint64(8 * byte))
+            spare[starts[byte, value]] = items[place]
+            starts[byte, value] += np.uint64(1)
+        items, spare = spare, items
+    for place in range(size):
+        order[place] = items[place] >> np.uint64(32)
+        items[place] &= np.uint64(0xFFFFFFFF)
+    return items
 
 
 @kernel

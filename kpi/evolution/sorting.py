@@ -19,10 +19,9 @@ Sort: TypeAlias = Callable[[Floats, int], Ints]
 @kernel
 def pareto_ranks(f: Floats, count: int) -> Ints:
     """Each row's front, counted from 0. Stops at the front with which `count` rows are ranked."""
-    dominators = _dominators(f)
+    dominators, unranked = _dominators(f)
     rows, words = dominators.shape
     ranks = np.full(rows, UNRANKED, np.int64)
-    unranked = np.full(words, ~np.uint64(0), np.uint64)
     waiting = np.empty(rows, np.uint32)
     front = np.empty(rows, np.uint32)
     for row in range(rows):
@@ -40,43 +39,47 @@ def pareto_ranks(f: Floats, count: int) -> Ints:
             blocked += blockers != 0
         for place in range(found):
             ranks[front[place]] = rank
-            unranked[front[place] >> 6] ^= _bit(front[place])
+            unranked[front[place] >> 6] &= ~_bit(front[place])
         rank, left = rank + 1, blocked
     return ranks
 
 
 @kernel
-def _dominators(f: Floats) -> NDArray[np.uint64]:
-    """For each row, the bit set of the rows that dominate it.
+def _dominators(f: Floats) -> tuple[NDArray[np.uint64], NDArray[np.uint64]]:
+    """For each row, the bit set of the rows that dominate it; and the set of the rows that count.
 
-    It is the intersection, over the objectives, of the rows that are no worse. Of equal rows only
-    the first enters any set, and it is taken out of theirs.
+    The first is the intersection, over the objectives, of the rows that are no worse. Of equal rows
+    only the first counts, and it is taken out of their sets.
     """
     rows, objectives = f.shape
     words = (rows + 63) >> 6
-    firsts = first_equals(f)
     dominators = np.full((rows, words), ~np.uint64(0), np.uint64)
     for objective in range(objectives):
         values = column(f, objective)
         order = ascending(values)
         no_worse = np.full(words, np.uint64(0), np.uint64)
-        entered = 0
+        start = 0
         for place in range(rows):
             row = np.uint64(order[place])
-            while entered < rows and values[order[entered]] <= values[row]:
-                other = order[entered]
-                no_worse[other >> 6] |= _bit(other) * np.uint64(firsts[other] == other)
-                entered += 1
-            for word in range(words):
-                dominators[row, word] &= no_worse[word]
+            no_worse[row >> np.uint64(6)] |= _bit(row)
+            if place + 1 < rows and values[np.uint64(order[place + 1])] == values[row]:
+                continue
+            for tied in range(start, place + 1):
+                row = np.uint64(order[tied])
+                for word in range(words):
+                    dominators[row, word] &= no_worse[word]
+            start = place + 1
+    firsts = first_equals(f)
+    distinct = np.full(words, np.uint64(0), np.uint64)
     for place in range(rows):
+        distinct[firsts[place] >> 6] |= _bit(firsts[place])
         dominators[place, firsts[place] >> 6] &= ~_bit(firsts[place])
-    return dominators
+    return dominators, distinct
 
 
 @kernel
-def _bit(row: int) -> np.uint64:
-    return np.uint64(1) << np.uint64(row & 63)
+def _bit(row: int | np.uint64) -> np.uint64:
+    return np.uint64(1) << (np.uint64(row) & np.uint64(63))
 
 
 def constrained_ranks(sort: Sort, f: Floats, violation: Floats, count: int) -> Ints:

@@ -29,5 +29,5 @@ def draw_bits(stream: Stream) -> np.uint64:
 
 @kernel
 def draw_share(stream: Stream) -> float:
-    """Uniform in [0, 1)."""
-    return float(np.int64(draw_bits(stream) >> np.uint64(11))) * 2.0**-53
+    """Uniform, strictly between 0 and 1."""
+    return (np.int64(draw_bits(stream) >> np.uint64(12)) + 0.5) * 2.0**-52

@@ -11,6 +11,8 @@ from kpi.kernels.jit import kernel
 # The distribution index η = 20 of both operators, plus one. An integer power is a few products.
 _POWER = 21
 _ROOT = 1.0 / _POWER
+# The exponent's bias, less the mean error of reading the mantissa as a logarithm.
+_BITS_OF_ROOT = (1.0 - _ROOT) * (1023 - 0.045) * 2.0**52
 # Parents closer than this share of a variable's range are not crossed in it.
 _SAME = 1e-14
 
@@ -56,40 +58,64 @@ def cross(
     stream: Stream, x: Floats, parents: Ints, children: Floats, lower: Floats, upper: Floats
 ) -> None:
     """Bounded simulated binary crossover of each pair of parents, in half of the variables."""
-    variables = len(lower)
-    crossed = np.empty(variables + 1, np.int64)
-    for first in range(0, len(children), 2):
+    rows, variables = children.shape
+    # First list the crossed values, so that the arithmetic on them is one vectorised loop.
+    most = len(parents) // 2 * variables
+    firsts, columns = np.empty(most, np.int64), np.empty(most, np.int64)
+    count = 0
+    for first in range(0, rows, 2):
         # An odd population has room for only one child of the last pair.
-        second = min(first + 1, len(children) - 1)
-        a, b = parents[first], parents[first + 1]
-        count = 0
+        second = min(first + 1, rows - 1)
+        a, b = np.uint64(parents[first]), np.uint64(parents[first + 1])
         coins = np.uint64(0)
         for i in range(variables):
-            children[first, i], children[second, i] = x[a, i], x[b, i]
+            children[second, i], children[first, i] = x[b, i], x[a, i]
             coins = draw_bits(stream) if i % 64 == 0 else coins >> np.uint64(1)
-            # Listed without a branch, which a coin would make unpredictable.
-            crossed[count] = i
-            count += np.int64(coins & np.uint64(1)) & (
-                abs(x[a, i] - x[b, i]) > _SAME * (upper[i] - lower[i])
-            )
-        for place in range(count):
-            i = crossed[place]
-            low, high = min(x[a, i], x[b, i]), max(x[a, i], x[b, i])
-            middle, half = 0.5 * (low + high), 0.5 * (high - low)
-            chance = draw_share(stream)
-            below = _spread_power(chance, half / (middle - lower[i]))
-            above = _spread_power(chance, half / (upper[i] - middle))
-            spread_below = below**_ROOT
-            spread_above = spread_below if above == below else above**_ROOT
-            swap = np.int64(draw_bits(stream) >> np.uint64(63)) * (second - first)
-            children[first + swap, i] = max(middle - spread_below * half, lower[i])
-            children[second - swap, i] = min(middle + spread_above * half, upper[i])
+            firsts[count], columns[count] = first, i
+            apart = abs(x[a, i] - x[b, i]) > _SAME * (upper[i] - lower[i])
+            count += np.int64(coins & np.uint64(1)) & apart
+
+    middles, halves = np.empty(count), np.empty(count)
+    below, above = np.empty(count), np.empty(count)
+    for k in range(count):
+        i = columns[k]
+        one, other = x[parents[firsts[k]], i], x[parents[firsts[k] + 1], i]
+        middles[k], halves[k] = 0.5 * (one + other), 0.5 * abs(one - other)
+        below[k], above[k] = middles[k] - lower[i], upper[i] - middles[k]
+    chances = np.empty(count)
+    for k in range(count):
+        chances[k] = draw_share(stream)
+    for k in range(count):
+        below[k] = halves[k] * _root(_spread_power(chances[k], halves[k] / below[k]))
+        above[k] = halves[k] * _root(_spread_power(chances[k], halves[k] / above[k]))
+
+    for k in range(count):
+        first, i = firsts[k], columns[k]
+        second = min(first + 1, rows - 1)
+        low, high = max(middles[k] - below[k], lower[i]), min(middles[k] + above[k], upper[i])
+        swap = draw_bits(stream) >> np.uint64(63)
+        children[first, i], children[second, i] = (high, low) if swap else (low, high)
+
+
+@kernel
+def _root(value: float) -> float:
+    """value ** (1 / 21), to rounding, for a value from 2^-60 to 2^60. Unlike `**` it vectorises.
+
+    A float's bits are nearly its logarithm, so dividing them guesses within 4%. Each of Halley's
+    steps then cubes the error.
+    """
+    bits = np.float64(value).view(np.int64)
+    root = np.int64(bits / _POWER + _BITS_OF_ROOT).view(np.float64)
+    for _ in range(3):
+        power = root**_POWER
+        root += root * 2.0 * (value - power) / ((_POWER + 1) * power + (_POWER - 1) * value)
+    return root
 
 
 @kernel
 def _spread_power(chance: float, closeness: float) -> float:
     """The spread factor to the power η + 1, from the distribution cut off at 1 / closeness."""
-    scaled = chance * (2.0 - closeness**_POWER)
+    scaled = chance * (2.0 - min(closeness, 1.0) ** _POWER)
     return scaled if scaled <= 1.0 else 1.0 / (2.0 - scaled)
 
 
@@ -103,7 +129,7 @@ def mutate(stream: Stream, x: Floats, lower: Floats, upper: Floats) -> None:
     gap_scale = 1.0 / math.log1p(-1.0 / variables) if variables > 1 else 0.0
     place = -1
     while True:
-        place += 1 + int(math.log(1.0 - draw_share(stream)) * gap_scale)
+        place += 1 + int(math.log(draw_share(stream)) * gap_scale)
         if place >= x.size:
             return
         row, i = place // variables, place % variables

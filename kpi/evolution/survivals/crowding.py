@@ -3,15 +3,13 @@
 import numpy as np
 
 from kpi.arrays import Floats, Ints
-from kpi.evolution.rows import ascending, column
-from kpi.evolution.sorting import UNRANKED
+from kpi.evolution.rows import ascending, column, take
 from kpi.kernels.jit import kernel
 
 
 @kernel
 def crowding_cut(front: Floats, count: int) -> Ints:
-    distances = crowding_distances(front, np.full(len(front), 0, np.int64))
-    return least_crowded(distances, np.arange(len(front)), count)
+    return least_crowded(crowding_distances(front), np.arange(len(front)), count)
 
 
 @kernel
@@ -24,36 +22,39 @@ def least_crowded(distances: Floats, rows: Ints, count: int) -> Ints:
 
 
 @kernel
-def crowding_distances(f: Floats, ranks: Ints) -> Floats:
-    """Each ranked row's distance within its front.
+def crowding_by_front(f: Floats, ranks: Ints) -> Floats:
+    """Each ranked row's crowding distance within its own front."""
+    distances = np.full(len(f), 0.0)
+    members = np.empty(len(f), np.int64)
+    for rank in range(len(f)):
+        found = 0
+        for row in range(len(f)):
+            if ranks[row] == rank:
+                members[found] = row
+                found += 1
+        if found == 0:
+            break
+        within = crowding_distances(take(f, members[:found]))
+        for place in range(found):
+            distances[members[place]] = within[place]
+    return distances
 
-    That is the sum, over the objectives that vary there, of the gap between its two neighbours as
-    a share of the front's range; infinite at either end.
+
+@kernel
+def crowding_distances(front: Floats) -> Floats:
+    """The sum, over the objectives that vary, of the gap between a row's two neighbours.
+
+    A gap is a share of the front's range, and infinite at either end. A lone row is an end.
     """
-    rows = len(f)
-    distances = np.full(rows, 0.0)
-    lowest, highest = np.empty(rows, np.int64), np.empty(rows, np.int64)
-    gaps = np.empty(rows)
-    for objective in range(f.shape[1]):
-        values = column(f, objective)
-        for rank in range(rows):
-            highest[rank] = -1
-        for row in ascending(values):
-            rank = ranks[row]
-            if rank == UNRANKED:
-                continue
-            below = highest[rank]
-            if below < 0:
-                lowest[rank], gaps[row] = row, np.inf
-            else:
-                gaps[below] += values[row]
-                gaps[row] = -values[below]
-            highest[rank] = row
-        for row in range(rows):
-            rank = ranks[row]
-            if rank == UNRANKED:
-                continue
-            span = values[highest[rank]] - values[lowest[rank]]
-            if 0.0 < span < np.inf:
-                distances[row] += np.inf if row == highest[rank] else gaps[row] / span
+    rows = len(front)
+    distances = np.full(rows, 0.0 if rows > 1 else np.inf)
+    for objective in range(front.shape[1]):
+        values = column(front, objective)
+        order = ascending(values)
+        span = values[order[-1]] - values[order[0]]
+        if 0.0 < span < np.inf:
+            for place in range(1, rows - 1):
+                gap = values[order[place + 1]] - values[order[place - 1]]
+                distances[order[place]] += gap / span
+            distances[order[0]] = distances[order[-1]] = np.inf
     return distances
