@@ -29,8 +29,8 @@ def emu_order(z: Floats, count: int) -> Ints:
 def emu_ranking(z: Floats, count: int) -> tuple[Ints, int]:
     """The order, and the number of knees, with which it starts.
 
-    Each round appends the rows that it credits: knees first, then rows of interior weights, then
-    by credit.
+    Each round appends the rows that it credits: knees first, then rows that only interior weights
+    credit, then by credit. ("Only", because the ends of a front win many interior weights too.)
     """
     rows = len(z)
     weights, divisions = _lattice(rows, z.shape[1])
@@ -57,9 +57,11 @@ def emu_ranking(z: Floats, count: int) -> tuple[Ints, int]:
                     credit[winner[w]] += gap
                     break
                 runner_up[w] += 1
-            flags[winner[w]] |= _KNEE | (_INTERIOR if interior[w] else 0)
+            flags[winner[w]] = _KNEE | _INTERIOR
 
         for w in range(len(weights)):
+            if not interior[w]:
+                flags[winner[w]] &= ~_INTERIOR
             for slot in range(adjacent.shape[1]):
                 if credit[winner[adjacent[w, slot]]] > credit[winner[w]]:
                     flags[winner[w]] &= ~_KNEE

@@ -14,8 +14,8 @@ MOST_ROWS = 20_000
 def emu(z: Floats, count: int | None) -> Ints:
     """The credited rows that no row credited by an adjacent weight beats.
 
-    Each weight credits its best row with the gap to the next distinct weighted sum. Rows that an
-    interior weight credits come first, and then the order is by credit.
+    Each weight credits its best row with the gap to the next distinct weighted sum. Rows that only
+    interior weights credit come first, and then the order is by credit.
     """
     most_weights = max(len(z) // 6, z.shape[1])
     order, knees = _ranking(z, most_weights)

@@ -31,7 +31,7 @@ def paper_protocol(points: Floats, method: str, count: int) -> Ints:
     most = None if chosen.from_minima else count
     knees = find_knees(points, method=method, count=most, keep_dominated=True).indices
     if len(knees) >= count:
-        return knees if most is None else knees[:count]
+        return knees
 
     points = np.ascontiguousarray(points, dtype=np.float64)
     distinct = np.flatnonzero(first_equal(points) == np.arange(len(points)))

@@ -23,8 +23,8 @@ def reference_ranking(z):
             credit[winners[-1]] += np.diff(np.unique(sums)[:2]).sum()
         won = np.array([credit[row] for row in winners])
         beaten = {row for w, row in enumerate(winners) if (won[adjacent[w]] > won[w]).any()}
-        interior = {row for w, row in enumerate(winners) if weights[w].all()}
-        order += sorted(credit, key=lambda r: (r in beaten, r not in interior, -credit[r], r))
+        on_edge = {row for w, row in enumerate(winners) if not weights[w].all()}
+        order += sorted(credit, key=lambda r: (r in beaten, r in on_edge, -credit[r], r))
         knee_counts.append(len(credit) - len(beaten))
         remaining = [row for row in remaining if row not in credit]
     return order, knee_counts[0]
