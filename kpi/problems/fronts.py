@@ -18,7 +18,7 @@ UNFILTERED_NOTE = (
     f"Above {MOST_FILTERED_POINTS:,} points the optimal surface is sampled without filtering, so "
     "some rows may be dominated."
 )
-_PAPER_POINTS = {5: 5_000, 8: 8_000, 10: 10_000}
+_PAPER_POINTS = {2: 201, 3: 676, 5: 5_000, 8: 8_000, 10: 10_000}
 # Few enough rows for the decision variables to stay in the processor's cache.
 _BATCH_ROWS = 2**13
 
@@ -30,6 +30,12 @@ def check_points(points: object) -> None:
             f"A front cannot have {points!r} points. Give a whole number from 1 to "
             f"{LAST_NUMBER:,}, or none for the paper's size."
         )
+
+
+def size(objectives: int, points: int | None) -> int:
+    """The number of rows that a request for `points` gives."""
+    check_points(points)
+    return _PAPER_POINTS[objectives] if points is None else points
 
 
 def is_unfiltered_sample(points: int | None) -> bool:
@@ -45,7 +51,7 @@ def front(problem: Problem, points: int | None) -> Floats:
     m = problem.objectives
     if points is None and m <= 3:
         return surface(problem, np.array(list(product(grid_nodes(m), repeat=m - 1))))
-    points = _PAPER_POINTS[m] if points is None else points
+    points = size(m, points)
     if is_unfiltered_sample(points):
         return sample(problem, 0, points)
     return _filtered(problem, points).copy()
