@@ -1,0 +1,237 @@
+"""`kpi find`: the knees of the rows in a person's files."""
+
+import sys
+from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
+from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
+from io import TextIOWrapper
+from pathlib import Path
+from typing import Any
+
+from kpi.block import Block, Shard
+from kpi.errors import InputError
+from kpi.findings import Findings
+from kpi.kernels.device import DEVICES
+from kpi.knees.methods import DEFAULT_METHOD, METHODS
+from kpi.knees.request import MOST_OBJECTIVES, Request, make_request
+from kpi.report.files import write_file
+from kpi.report.picture import check_picture_path, write_picture
+from kpi.report.reasons import reasons
+from kpi.report.text import describe
+from kpi.report.wording import preamble
+from kpi.tables import ReadOptions, Table, export, read_table
+from kpi.tables.destination import check_destination, check_output_path
+from kpi.tables.wording import printable
+
+_SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " ", "pipe": "|"}
+_DECIMAL_MARKS = {"point": ".", ".": ".", "comma": ",", ",": ","}
+# A front of more rows than this is a trade-off, however many rows lie behind it.
+_LARGEST_DOUBTFUL_FRONT = 10
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "files",
+        nargs="+",
+        metavar="FILE",
+        help="CSV, text, xlsx, Parquet, JSON, .npy or .mat, a folder of Parquet parts, or - for "
+        "standard input; several are one table",
+    )
+    repeatable: dict[str, Any] = {"action": "append", "default": []}
+
+    add = parser.add_argument_group("columns and rows").add_argument
+    add(
+        "--objectives",
+        metavar="A,B",
+        help="the objectives, by name or by position from 1 (default: the columns of numbers)",
+        **repeatable,
+    )
+    add(
+        "--maximize",
+        "--maximise",
+        metavar="A,B",
+        help="the objectives where more is better, or all (default: none)",
+        **repeatable,
+    )
+    add(
+        "--where",
+        metavar="CONDITION",
+        help='search only the rows that meet it, as in "cost<5000"; may be repeated',
+        **repeatable,
+    )
+
+    add = parser.add_argument_group("search").add_argument
+    add("--method", metavar="M", help=f"{', '.join(METHODS)} (default: {DEFAULT_METHOD})")
+    add("--count", type=int, metavar="K", help="give at most the K best knees")
+    add("--stability", action="store_true", help="say how often resamples find each knee again")
+    add("--keep-dominated", action="store_true", help="do not remove dominated and repeated rows")
+    add("--divisions", type=int, metavar="H", help="the subregions' fineness (default: by size)")
+    add("--device", choices=DEVICES, default="auto", help="where the kernels run (default: auto)")
+    add("--cluster", metavar="C", help="search on Dask: local, cuda or a scheduler's address")
+    add("--workers", type=int, metavar="N", help="the workers of a local or cuda cluster")
+
+    add = parser.add_argument_group("results").add_argument
+    add("--format", choices=("table", "csv", "json"), default="table", help="what to print")
+    add("--output", type=Path, metavar="FILE", help="also write .csv, .json, .parquet or .xlsx")
+    add("--plot", type=Path, metavar="FILE", help="also draw .png, .svg, .pdf or .html")
+
+    add = parser.add_argument_group("reading, where a file leaves doubt").add_argument
+    add("--sheet", metavar="NAME", help="a workbook's sheet, or a .mat or JSON file's member")
+    add("--separator", type=_separator, metavar="S", help="a character, or tab or space")
+    add("--decimal", type=_decimal_mark, metavar="{point,comma}", help="the decimal mark")
+    add("--header", action=BooleanOptionalAction, help="whether the first row holds names")
+    add("--encoding", metavar="E", help="such as utf-8, cp1252 or shift_jis")
+
+
+def _separator(text: str) -> str:
+    separator = _SEPARATORS.get(text.lower(), text)
+    if len(separator) != 1 or separator.isalnum() or separator in '"\r\n\0':
+        raise ArgumentTypeError("give one character, such as ';', or tab or space")
+    return separator
+
+
+def _decimal_mark(text: str) -> str:
+    if text.lower() not in _DECIMAL_MARKS:
+        raise ArgumentTypeError("give point or comma")
+    return _DECIMAL_MARKS[text.lower()]
+
+
+def run(arguments: Namespace) -> None:
+    _check(arguments)
+    table = read_table(
+        arguments.files,
+        objectives=arguments.objectives,
+        maximize=arguments.maximize,
+        where=arguments.where,
+        options=ReadOptions(
+            sheet=arguments.sheet,
+            separator=arguments.separator,
+            decimal=arguments.decimal,
+            header=arguments.header,
+            encoding=arguments.encoding,
+        ),
+        stream=arguments.cluster is not None,
+    )
+    if len(table.objectives) > MOST_OBJECTIVES:
+        raise InputError(
+            f"{len(table.objectives):,} columns would be objectives, and the limit is "
+            f"{MOST_OBJECTIVES}. Choose fewer with --objectives or, if each row holds one "
+            "objective, transpose the table."
+        )
+    request = _request(arguments, table.objectives, table.maximized)
+    with _cluster(arguments) as client:
+        findings = search_table(table, request, client)
+
+    for warning in findings.warnings:
+        print(f"kpi: {printable(warning)}", file=sys.stderr)
+    # The files come first, so that a reader such as `head` cannot cut them off.
+    if arguments.output:
+        write_knees(findings, table, arguments.output)
+    if arguments.plot:
+        write_picture(findings, arguments.plot, table.labels)
+    _print(findings, table, arguments.format)
+
+
+def _check(arguments: Namespace) -> None:
+    """Refuse all that can be refused before a file is read."""
+    _request(arguments, ("f1", "f2"), ())
+    if arguments.output:
+        check_output_path(arguments.output, arguments.files)
+    if arguments.plot:
+        check_picture_path(arguments.plot)
+        check_destination(arguments.plot, arguments.files)
+    if arguments.cluster is not None:
+        from kpi.sharded.cluster import check_cluster
+
+        check_cluster(arguments.cluster, arguments.workers)
+    elif arguments.workers is not None:
+        raise InputError("--workers needs a cluster. Add --cluster local, or leave it out.")
+
+
+def _request(arguments: Namespace, objectives: Sequence[str], maximized: Sequence[str]) -> Request:
+    return make_request(
+        objectives,
+        method=arguments.method,
+        maximize=maximized,
+        count=arguments.count,
+        divisions=arguments.divisions,
+        keep_dominated=arguments.keep_dominated,
+        device=arguments.device,
+        stability=arguments.stability,
+    )
+
+
+def _cluster(arguments: Namespace) -> AbstractContextManager[Any]:
+    if arguments.cluster is None:
+        return nullcontext()
+    from kpi.sharded.cluster import open_cluster
+
+    return open_cluster(arguments.cluster, arguments.workers)
+
+
+def search_table(table: Table, request: Request, client: Any = None) -> Findings:
+    """Search here or on a Dask client's workers. The table's notes join the warnings."""
+    from kpi.knees.search import search
+    from kpi.knees.shards import LocalShards
+
+    if client is None:
+        findings = search(LocalShards(table.shards()), request)
+    else:
+        from kpi.sharded.shards import DaskShards, split
+
+        shards: list[Shard] = []
+        for shard in table.shards():
+            shards += split(shard) if isinstance(shard, Block) else [shard]
+        findings = search(DaskShards.of(shards, client), request)
+    warnings = (*table.notes, *findings.warnings, *_doubts_on_directions(findings))
+    return replace(findings, warnings=warnings)
+
+
+def _doubts_on_directions(findings: Findings) -> list[str]:
+    """One wrong direction turns a front into a chain, in which the first row beats the rest."""
+    front = len(findings.front_rows)
+    others = sum(n for why, n in findings.rows_skipped.items() if why != "dominated")
+    dominated = findings.rows_read - others - front
+    is_small = findings.front_is_whole and front <= _LARGEST_DOUBTFUL_FRONT
+    if not is_small or dominated < (2 if front == 1 else 6 * front):
+        return []
+    return [
+        f"{dominated:,} of {dominated + front:,} rows are dominated, so a direction may be wrong. "
+        "--maximize must name exactly the objectives where more is better."
+    ]
+
+
+def write_knees(findings: Findings, table: Table, path: Path) -> None:
+    """Write the knees with all of their columns, in the format of the path's extension."""
+    match path.suffix.lower():
+        case ".json":
+            content = _json(findings, table).encode()
+        case ".parquet":
+            content = export.to_parquet(export.knee_columns(findings, table))
+        case ".xlsx":
+            content = export.to_xlsx(export.knee_columns(findings, table))
+        case _:
+            text = export.to_csv(export.knee_columns(findings, table))
+            # Without the byte-order mark, Excel garbles accents.
+            content = text.encode("ascii" if text.isascii() else "utf-8-sig")
+    write_file(path, content)
+
+
+def _json(findings: Findings, table: Table) -> str:
+    return export.to_json(findings, table, [reason.to_dict() for reason in reasons(findings)])
+
+
+def _print(findings: Findings, table: Table, form: str) -> None:
+    if isinstance(sys.stdout, TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    if form == "table":
+        print(describe(findings, table.labels))
+    elif form == "json":
+        sys.stdout.write(_json(findings, table))
+    else:
+        print(*preamble(findings), sep="\n", file=sys.stderr)
+        text = export.to_csv(export.knee_columns(findings, table))
+        if sys.stdout.isatty():
+            text = "\n".join(map(printable, text.split("\n")))
+        sys.stdout.write(text)

@@ -1,0 +1,58 @@
+"""Tell a file's format from its content, and hand it to that format's reader."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+from kpi.errors import InputError
+from kpi.tables.encoding import to_utf8
+from kpi.tables.sheet import ReadOptions, Sheet
+from kpi.tables.sources import read_bytes, source_name
+from kpi.tables.text import read_text
+
+_WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_PICKLE_STARTS = (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05")
+_JSON_START = re.compile(rb'\s*(?:\{\s*["}]|\[\s*[\[{"\]]|\[\s*-?[\d.]+(?:[eE][-+]?\d+)?\s*[,\]])')
+_JSON_SUFFIXES = {".json", ".jsonl", ".ndjson"}
+
+
+def read_sheet(file: str, options: ReadOptions) -> Sheet:
+    # Each reader is imported when a file needs it, to keep the command's start quick.
+    source, data = source_name(file), read_bytes(file, options.sheet)
+    suffixes = {suffix.lower() for suffix in Path(file).suffixes[-2:]}
+    if data.startswith(_WORKBOOK_STARTS):
+        from kpi.tables.workbook import read_workbook
+
+        return read_workbook(source, data, options)
+    if (
+        (data.startswith((b"MATLAB ", b"\x89HDF"))
+        and b"\0" in data[:1024])
+        or (".mat" in suffixes and b"\0" in data[:20])
+    ):
+        from kpi.tables.matrices import read_mat
+
+        return read_mat(source, data, options.sheet)
+    if data.startswith(b"\x93NUMPY"):
+        from kpi.tables.matrices import read_npy
+
+        return read_npy(source, data)
+    if data.startswith(b"PAR1") and b"\0" in data:
+        from kpi.tables.parquet import read_parquet
+
+        return read_parquet(source, data)
+    if data.startswith(_PICKLE_STARTS):
+        raise InputError(
+            f"{source} is a pickle, which is never read, since reading one can run code. "
+            "Save the results as CSV, Parquet or .npy."
+        )
+
+    text, notes = to_utf8(source, data, options.encoding)
+    if (suffixes & _JSON_SUFFIXES and not suffixes & {".csv", ".txt"}) or _JSON_START.match(text):
+        from kpi.tables.records import read_json
+
+        sheet = read_json(source, text, options)
+    elif options.sheet is not None:
+        raise InputError(f"{source} is text and has no sheets. Leave out --sheet.")
+    else:
+        sheet = read_text(source, text, options)
+    return replace(sheet, notes=notes + sheet.notes)

@@ -1,0 +1,238 @@
+"""Whole columns as numbers: which hold numbers, and with which decimal mark and unit."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from kpi.arrays import Floats
+from kpi.errors import InputError
+from kpi.tables import arrow
+from kpi.tables.sheet import Sheet
+from kpi.tables.spelling import MISSING_WORDS, Spelt, is_currency, is_missing, read_number
+from kpi.tables.wording import quoted
+
+_SAMPLE = 200
+_REMEDY = "Correct it, or choose the columns with --objectives."
+_MARK_NAMES = {".": "point", ",": "comma"}
+
+
+@dataclass(frozen=True, eq=False)
+class Numbers:
+    """Columns as float64, NaN where a cell is missing."""
+
+    values: Mapping[str, Floats]
+    units: Mapping[str, str]
+    # The decimal mark that was given or that the cells prove, if any.
+    decimal: str | None
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class _Readings:
+    """A column's values under each decimal mark that fits all of its cells."""
+
+    by_mark: Mapping[str, Floats]
+    unit: str = ""
+
+
+def holds_numbers(column: pa.ChunkedArray) -> bool:
+    """Whether the column is meant to hold numbers, even if some of its cells are words."""
+    if not arrow.is_text(column):
+        return arrow.is_number(column) and column.null_count < len(column)
+    filled = column.drop_null()
+    texts = _sample(filled)
+    if not texts:
+        texts = _sample(_without_missing(filled).drop_null())
+    numbers = [(text, spelt) for text in texts if (spelt := read_number(text))]
+    # Codes such as 1a, 1b and 2c have no common unit.
+    units = Counter(spelt.unit for _, spelt in numbers)
+    likely = [text for text, spelt in numbers if not spelt.unit or _is_measure(text, spelt, units)]
+    fractions = sum(bool(re.search(r"\d[.,]\d", text)) for text in likely)
+    return bool(likely) and (2 * len(likely) >= len(texts) or fractions >= max(3, len(texts) / 10))
+
+
+def _sample(column: pa.ChunkedArray) -> list[str]:
+    if len(column) > _SAMPLE:
+        column = arrow.take(column, np.linspace(0, len(column) - 1, _SAMPLE).astype(np.int64))
+    return [text for text in arrow.to_texts(column) if not is_missing(text)]
+
+
+def _is_measure(text: str, spelt: Spelt, units: Counter[str]) -> bool:
+    return 2 * units[spelt.unit] > units.total() or not text.isalnum()
+
+
+def plain_numbers(column: pa.ChunkedArray) -> Floats | None:
+    """The values of a column that is typed as numbers or written as programs write them."""
+    if arrow.is_number(column):
+        return arrow.to_floats(column)
+    try:
+        return arrow.to_floats(pc.utf8_trim_whitespace(column)) if arrow.is_text(column) else None
+    except pa.ArrowInvalid:
+        return None
+
+
+def read_numbers(sheet: Sheet, names: Sequence[str], decimal: str | None) -> Numbers:
+    """Read the named columns, or raise an error that names the first cell that is no number."""
+    readings = {name: _readings(sheet, name) for name in names}
+    proven = {next(iter(r.by_mark)) for r in readings.values() if len(r.by_mark) == 1}
+    mark = decimal or (proven.pop() if len(proven) == 1 else None)
+    values, notes = {}, []
+    for name, reading in readings.items():
+        by_mark = reading.by_mark
+        if decimal and decimal not in by_mark:
+            raise _misfit(sheet, name, decimal, "Correct it, or change --decimal.")
+        if len(by_mark) == 1 or decimal:
+            values[name] = by_mark[decimal or next(iter(by_mark))]
+        elif by_mark["."] is by_mark[","] or np.array_equal(*by_mark.values(), equal_nan=True):
+            values[name] = by_mark["."]
+        else:
+            values[name], note = _settle(sheet, name, by_mark, mark)
+            notes += note
+        if reading.unit:
+            notes.append(
+                f"The numbers of {quoted(name)} are in {quoted(reading.unit)}, as written."
+            )
+    return Numbers(values, {name: r.unit for name, r in readings.items()}, mark, tuple(notes))
+
+
+def _settle(
+    sheet: Sheet, name: str, by_mark: Mapping[str, Floats], proven: str | None
+) -> tuple[Floats, list[str]]:
+    """Decide between 1.234 and 1234 for a column whose own cells allow both."""
+    point, comma = by_mark["."], by_mark[","]
+    differ = np.abs(point - comma) > 0
+    row = int(np.argmax(differ))
+    text = _cell(sheet, name, row)
+    mark = proven
+    if "." in text and proven == "," and sheet.separator == ",":
+        mark = None
+    elif "." in text and proven is None:
+        # Among semicolons, 950 beside 1.234 is as likely to be a thousands point.
+        bare = ~differ & np.isfinite(point) & (point != 0)
+        mark = None if sheet.separator == ";" and bare.any() else "."
+    if mark is None:
+        raise InputError(
+            f"{_at(sheet, name, row)}: {quoted(text)} may be {point[row]:.15g} or "
+            f"{comma[row]:.15g}, and nothing in the file says which. Name the decimal mark with "
+            "--decimal point or --decimal comma."
+        )
+    if mark == "." and "." in text and (proven or sheet.separator != ";"):
+        return point, []
+    why = ", as the other columns' decimal mark implies" if proven else ""
+    other = _MARK_NAMES["," if mark == "." else "."]
+    return by_mark[mark], [
+        f"{_at(sheet, name, row)}: {quoted(text)} is read as {by_mark[mark][row]:.15g}{why}. "
+        f"If that is wrong, pass --decimal {other}."
+    ]
+
+
+def _readings(sheet: Sheet, name: str) -> _Readings:
+    column = sheet.columns[name]
+    if arrow.is_number(column) or column.null_count == len(column):
+        values = (
+            arrow.to_floats(column) if arrow.is_number(column) else np.full(len(column), np.nan)
+        )
+        return _Readings({".": values, ",": values})
+    column = arrow.as_text(column)
+    return (
+        _plain_readings(column, ".")
+        or _plain_readings(tidy := _without_missing(column), ".")
+        or _plain_readings(tidy, ",")
+        or _spelt_readings(sheet, name)
+    )
+
+
+def _without_missing(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    trimmed = pc.utf8_trim_whitespace(column)
+    words = "|".join(map(re.escape, MISSING_WORDS))
+    missing = pc.match_substring_regex(trimmed, f"^(?:{words})$", ignore_case=True)
+    return pc.if_else(missing, pa.nulls(1, trimmed.type)[0], trimmed)
+
+
+def _plain_readings(column: pa.ChunkedArray, mark: str) -> _Readings | None:
+    """The quick way, for digits with at most one mark and nothing else."""
+    if mark == "," and arrow.to_bools(pc.match_substring(column, ".")).any():
+        return None
+    try:
+        values = arrow.to_floats(column if mark == "." else pc.replace_substring(column, ",", "."))
+    except pa.ArrowInvalid:
+        return None
+    by_mark = {mark: values}
+    either = rf"^[-+]?[1-9]\d{{0,2}}[{mark}]\d{{3}}$|^[^.,]*$"
+    if all(
+        pc.all(pc.match_substring_regex(part, either), min_count=0).as_py()
+        for part in (column[:_SAMPLE], column)
+    ):
+        by_mark["," if mark == "." else "."] = arrow.to_floats(
+            pc.replace_substring(column, mark, "")
+        )
+    return _Readings(by_mark)
+
+
+def _spelt_readings(sheet: Sheet, name: str) -> _Readings:
+    cells = _spelt_cells(sheet, name)
+    fits = {
+        ".": [cell.point for cell in cells if cell.point is not None],
+        ",": [cell.comma for cell in cells if cell.comma is not None],
+    }
+    by_mark = {mark: np.array(fit) for mark, fit in fits.items() if len(fit) == len(cells)}
+    if not by_mark:
+        usual = max(fits, key=lambda mark: len(fits[mark]))
+        raise _misfit(sheet, name, usual, f"The column's other cells have one. {_REMEDY}")
+    return _Readings(by_mark, _common_unit(sheet, name, cells))
+
+
+def _spelt_cells(sheet: Sheet, name: str) -> list[Spelt]:
+    cells = []
+    for row, text in enumerate(arrow.to_texts(sheet.columns[name])):
+        cell = Spelt(np.nan, np.nan) if is_missing(text) else read_number(text)
+        if cell is None:
+            hint = " If it is a column's name, pass --header." * (row == 0 and not sheet.has_header)
+            raise InputError(
+                f"{_at(sheet, name, row)}: {quoted(text)} is not a number. {_REMEDY}{hint}"
+            )
+        cells.append(cell)
+    return cells
+
+
+def _common_unit(sheet: Sheet, name: str, cells: Sequence[Spelt]) -> str:
+    # Zero, infinity and a missing value need no unit.
+    units = {
+        row: cell.unit
+        for row, cell in enumerate(cells)
+        if cell.unit or 0 < abs(cell.point or cell.comma or 0) < np.inf
+    }
+    if all(is_currency(unit) for unit in set(units.values()) - {""}):
+        units = {row: unit for row, unit in units.items() if unit}
+    usual = Counter(units.values()).most_common(1)[0][0] if units else ""
+    for row, unit in units.items():
+        if unit != usual:
+            fault = (
+                f"is not in {quoted(usual)}, like the other cells" if usual else "is not a number"
+            )
+            raise InputError(
+                f"{_at(sheet, name, row)}: {quoted(_cell(sheet, name, row))} {fault}. {_REMEDY}"
+            )
+    return usual
+
+
+def _misfit(sheet: Sheet, name: str, mark: str, remedy: str) -> InputError:
+    cells = _spelt_cells(sheet, name)
+    row = [cell.point if mark == "." else cell.comma for cell in cells].index(None)
+    return InputError(
+        f"{_at(sheet, name, row)}: {quoted(_cell(sheet, name, row))} is not a number with a "
+        f"decimal {_MARK_NAMES[mark]}. {remedy}"
+    )
+
+
+def _cell(sheet: Sheet, name: str, row: int) -> str:
+    return arrow.to_texts(sheet.columns[name][row : row + 1])[0]
+
+
+def _at(sheet: Sheet, name: str, row: int) -> str:
+    return f"{sheet.source}, {sheet.place(row)}, column {quoted(name)}"

@@ -1,0 +1,257 @@
+"""JSON and JSON Lines, in the shapes that people and data frames write."""
+
+import json
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+from kpi.errors import InputError
+from kpi.tables import arrow
+from kpi.tables.grid import read_grid
+from kpi.tables.limits import DEEPEST_JSON, LONGEST_VECTOR, MOST_SHEET_CELLS
+from kpi.tables.names import choose_part, folded
+from kpi.tables.sheet import ReadOptions, Sheet, check_width, distinct_names
+from kpi.tables.wording import quoted
+
+_SPACE = re.compile(r"[\s\x1e]*")
+_KEY = "key"
+
+
+def read_json(source: str, data: bytes, options: ReadOptions) -> Sheet:
+    text = data.decode()
+    starts, documents = _documents(source, text)
+    if len(documents) == 1:
+        return _table(source, documents[0], options)
+    return _rows(source, documents, lambda row: f"line {_line(text, starts[row])}", options)
+
+
+def _documents(source: str, text: str) -> tuple[list[int], list[Any]]:
+    """One JSON value, or several in a row."""
+
+    def without_twins(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        members = dict(pairs)
+        if len(members) < len(pairs):
+            keys = [key for key, _ in pairs]
+            twin = next(
+                key for key, first in zip(keys, [*members, None], strict=False) if key != first
+            )
+            raise InputError(f"{source}: an object has the key {quoted(twin)} twice. Rename one.")
+        return members
+
+    decoder = json.JSONDecoder(object_pairs_hook=without_twins)
+    starts, documents = [], []
+    position = _after_spaces(text, 0)
+    while position < len(text):
+        starts.append(position)
+        try:
+            document, position = decoder.raw_decode(text, position)
+        except json.JSONDecodeError as error:
+            raise InputError(
+                f"{source}, line {error.lineno}, character {error.colno}: this is not valid JSON "
+                f"({error.msg}). Correct it, or export the file again."
+            ) from None
+        except RecursionError:
+            raise _too_deep(source) from None
+        except InputError:
+            raise
+        except ValueError:
+            raise InputError(f"{source} has a number of thousands of digits. Correct it.") from None
+        documents.append(document)
+        position = _after_spaces(text, position)
+    if _is_deeper(documents, DEEPEST_JSON):
+        raise _too_deep(source)
+    return starts, documents
+
+
+def _after_spaces(text: str, position: int) -> int:
+    spaces = _SPACE.match(text, position)
+    return spaces.end() if spaces else position
+
+
+def _line(text: str, position: int) -> int:
+    return text.count("\n", 0, position) + 1
+
+
+def _is_deeper(level: list[Any], limit: int) -> bool:
+    for _ in range(limit + 1):
+        nested = [value for value in level if isinstance(value, dict | list)]
+        if not nested:
+            return False
+        level = [
+            v for value in nested for v in (value.values() if isinstance(value, dict) else value)
+        ]
+    return True
+
+
+def _too_deep(source: str) -> InputError:
+    return InputError(
+        f"{source} is nested deeper than the limit of {DEEPEST_JSON} levels. Save the results as a "
+        "list of objects."
+    )
+
+
+def _table(source: str, value: Any, options: ReadOptions) -> Sheet:
+    if isinstance(value, list):
+        return _rows(source, value, _item, options)
+    if not isinstance(value, dict):
+        raise _no_table(source)
+    if options.sheet is None and (sheet := _whole_object(source, value, options)) is not None:
+        return sheet
+    tables = dict(_tables_in(value))
+    if not tables:
+        return _records(source, [value] if value else [], _item)
+    key = choose_part(source, "members", list(tables), options.sheet)
+    sheet = _table(source, tables[key], replace(options, sheet=None))
+    names = _names_beside(value, len(sheet.columns))
+    if names and not sheet.has_header:
+        columns = dict(zip(distinct_names(names), sheet.columns.values(), strict=True))
+        return replace(sheet, columns=columns, has_header=True)
+    return sheet
+
+
+def _whole_object(source: str, members: dict[str, Any], options: ReadOptions) -> Sheet | None:
+    """The table that an object's members make together, as its columns or as its rows."""
+    values = list(members.values())
+    if len(values) < 2 or {"columns", "data"} <= members.keys() or "schema" in members:
+        return None
+    if all(isinstance(value, dict) for value in values):
+        shared = set(values[0]).intersection(*values[1:])
+        if 2 * len(shared) < len(values[0]) or not shared:
+            return None
+        inner = list(dict.fromkeys(key for value in values for key in value))
+        if _are_counts(members) and _are_counts(inner):
+            keyed_by_row = len(members) > len(inner)
+        else:
+            keyed_by_row = _are_counts(members) or not (
+                _are_counts(inner) or len(inner) > len(members)
+            )
+        if keyed_by_row:
+            return _keyed_rows(source, members)
+        rows = {key: {name: column.get(key) for name, column in members.items()} for key in inner}
+        return _keyed_rows(source, rows)
+
+    lists = {name: value for name, value in members.items() if isinstance(value, list) and value}
+    lengths = set(map(len, lists.values()))
+    if len(lists) < 2 or any(isinstance(value[0], dict) for value in lists.values()):
+        return None
+    if len(lengths) > 1:
+        if any(isinstance(value[0], list) for value in lists.values()):
+            return None
+        sizes = ", ".join(f"{quoted(name)}: {len(v):,}" for name, v in list(lists.items())[:8])
+        raise InputError(f"{source}: the lists differ in length ({sizes}). Make them equally long.")
+    if len(lists) > max(2 * min(lengths), 5):
+        return _keyed_rows(source, {key: {"values": value} for key, value in lists.items()})
+    records = [dict(zip(lists, row, strict=True)) for row in zip(*lists.values(), strict=True)]
+    return _records(source, records, _item)
+
+
+def _are_counts(keys: Any) -> bool:
+    return all(key.isdecimal() for key in keys)
+
+
+def _keyed_rows(source: str, rows: dict[str, dict[str, Any]]) -> Sheet:
+    keys = list(rows)
+    records = [{_KEY: key, **row} if not _are_counts([key]) else row for key, row in rows.items()]
+    return _records(source, records, lambda row: f"key {quoted(keys[row])}")
+
+
+def _tables_in(members: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """The members, at any depth, that may hold a table."""
+    for key, value in members.items():
+        if key == "schema":
+            continue
+        if isinstance(value, list) and (not value or isinstance(value[0], dict | list)):
+            if value or len(members) == 1:
+                yield prefix + key, value
+        elif isinstance(value, dict):
+            kinds = {
+                (type(v), len(v)) if isinstance(v, dict | list) else None for v in value.values()
+            }
+            if len(value) > 1 and len(kinds) == 1 and None not in kinds:
+                yield prefix + key, value
+            else:
+                yield from _tables_in(value, f"{prefix}{key}.")
+
+
+def _names_beside(members: dict[str, Any], width: int) -> list[str] | None:
+    for key in ("columns", "names", "header", "objectives"):
+        names = members.get(key)
+        fits = isinstance(names, list) and len(names) == width
+        if fits and not any(isinstance(name, dict | list) for name in members[key]):
+            return list(map(str, members[key]))
+    return None
+
+
+def _item(row: int) -> str:
+    return f"row {row}"
+
+
+def _rows(
+    source: str, items: list[Any], place: Callable[[int], str], options: ReadOptions
+) -> Sheet:
+    if all(item is None or isinstance(item, dict) for item in items):
+        return _records(source, [item or {} for item in items], place)
+    if not any(isinstance(item, dict | list) for item in items):
+        items = [[item] for item in items]
+    for row, item in enumerate(items):
+        if not isinstance(item, list) or any(isinstance(cell, dict | list) for cell in item):
+            raise _no_table(f"{source}, {place(row)},")
+        if len(item) != len(items[0]):
+            raise InputError(
+                f"{source}, {place(row)}: the row has {len(item)} cells and the first has "
+                f"{len(items[0])}. Complete it, with null for a missing value."
+            )
+    header = options.header
+    if header is None and not any(isinstance(cell, str) for cell in items[0]):
+        header = False
+    return read_grid(source, items, place, header)
+
+
+def _no_table(where: str) -> InputError:
+    return InputError(
+        f'{where} is not in the shape of a table. Write a list of objects, as in [{{"cost": 1, '
+        '"mass": 2}], or a list of lists of numbers.'
+    )
+
+
+def _records(source: str, records: Sequence[dict[str, Any]], place: Callable[[int], str]) -> Sheet:
+    columns: dict[str, list[Any]] = {}
+    spellings: dict[str, str] = {}
+    for row, record in enumerate(records):
+        for name, value in _flattened(record, ""):
+            if name not in columns:
+                # Keys typed by hand differ in case and spaces from one object to the next.
+                first = spellings.setdefault(folded(name), name)
+                name = first if first in columns and columns[first][row] is None else name
+            if name not in columns:
+                check_width(source, len(columns) + 1)
+                if (len(columns) + 1) * len(records) > MOST_SHEET_CELLS:
+                    raise InputError(
+                        f"{source} has more than the limit of {MOST_SHEET_CELLS:,} cells. "
+                        "Save it as CSV or Parquet."
+                    )
+                columns[name] = [None] * len(records)
+            columns[name][row] = value
+    # A null in place of a vector or an object is no column of its own.
+    kept = {
+        name: values
+        for name, values in columns.items()
+        if values.count(None) < len(values)
+        or not any(other.startswith((f"{name}_", f"{name}.")) for other in columns)
+    }
+    arrays = map(arrow.from_values, kept.values())
+    return Sheet(source, dict(zip(distinct_names(list(kept)), arrays, strict=True)), place)
+
+
+def _flattened(members: dict[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
+    """Objects become columns such as "metrics.cost", and vectors such as "values_0"."""
+    for key, value in members.items():
+        if isinstance(value, dict):
+            yield from _flattened(value, f"{prefix}{key}.")
+        elif not isinstance(value, list):
+            yield prefix + key, value
+        elif len(value) <= LONGEST_VECTOR and not any(isinstance(v, dict | list) for v in value):
+            yield from ((f"{prefix}{key}_{position}", v) for position, v in enumerate(value))
+        else:
+            yield prefix + key, json.dumps(value, ensure_ascii=False)

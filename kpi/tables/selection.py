@@ -1,0 +1,118 @@
+"""Which columns and rows the search sees."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from kpi.arrays import Bools
+from kpi.block import Block
+from kpi.errors import InputError
+from kpi.tables import optuna
+from kpi.tables.columns import choose_objectives
+from kpi.tables.names import find_columns, matching
+from kpi.tables.numbers import Numbers, read_numbers
+from kpi.tables.sheet import Sheet
+from kpi.tables.where import Condition, parse_condition
+from kpi.tables.wording import listed, quoted
+
+
+@dataclass(frozen=True)
+class Selection:
+    objectives: tuple[str, ...]
+    maximized: tuple[str, ...]
+    conditions: tuple[Condition, ...]
+    # The columns that say whether a trial counts, if the rows are Optuna's trials.
+    trial_columns: tuple[str, ...]
+    notes: tuple[str, ...]
+
+    @property
+    def needed(self) -> list[str]:
+        conditions = (condition.column for condition in self.conditions)
+        return list(dict.fromkeys([*self.objectives, *conditions, *self.trial_columns]))
+
+    def numbers(self, sheet: Sheet, decimal: str | None) -> Numbers:
+        compared = [c.column for c in self.conditions if isinstance(c.value, float)]
+        numbers = read_numbers(sheet, list(dict.fromkeys([*self.objectives, *compared])), decimal)
+        for condition in self.conditions:
+            if condition.unit and condition.unit != numbers.units[condition.column]:
+                raise InputError(
+                    f"The cells of {quoted(condition.column)} are not written in "
+                    f"{quoted(condition.unit)}. Give --where a bare number, in the column's unit."
+                )
+        return numbers
+
+    def block(self, sheet: Sheet, numbers: Numbers, first_row: int) -> Block:
+        """The sheet's acceptable rows. Each other row is counted under its first reason."""
+        points = np.column_stack([numbers.values[name] for name in self.objectives])
+        rejections: dict[str, Bools] = optuna.rejections(sheet) if self.trial_columns else {}
+        if not np.isfinite(points).all():
+            rejections["missing"] = np.isnan(points).any(axis=1)
+            rejections["infinite"] = np.isinf(points).any(axis=1)
+        if self.conditions:
+            held = [condition.holds(sheet, numbers.values) for condition in self.conditions]
+            rejections["filtered"] = ~np.logical_and.reduce(held)
+
+        skipped = dict(sheet.cut)
+        kept = np.ones(len(points), dtype=bool)
+        for reason, rejected in rejections.items():
+            if count := int(np.count_nonzero(rejected & kept)):
+                skipped[reason] = count
+                kept &= ~rejected
+        if kept.all():
+            return Block(points, first_row, skipped)
+        return Block(points[kept], first_row + np.flatnonzero(kept), skipped)
+
+
+def select(
+    sheet: Sheet, objectives: Sequence[str], maximize: Sequence[str], where: Sequence[str]
+) -> Selection:
+    """Turn the user's words into a selection, judging by this sheet's columns."""
+    names = sheet.columns
+    maximize_all = [word.casefold() for word in maximize] == ["all"] and not matching("all", names)
+    maximized = [] if maximize_all else find_columns(maximize, names)
+    notes: list[str] = []
+    if objectives:
+        chosen = find_columns(objectives, names)
+    else:
+        chosen, notes = choose_objectives(sheet, maximized)
+    _check(sheet, chosen, maximized)
+    maximized = chosen if maximize_all else [*maximized, *sheet.maximized]
+
+    if not (objectives or sheet.has_header) and len(chosen) > max(len(sheet), 4):
+        notes.append(
+            f"There are more objectives ({len(chosen)}) than rows ({len(sheet)}). If each row "
+            "holds one objective, transpose the table."
+        )
+
+    trial_columns = optuna.deciding_columns(names) if optuna.objectives_of(sheet) else []
+    if trial_columns and not maximize:
+        notes.append(
+            "Optuna's table does not record the directions, so every objective is minimised. "
+            "Name the others with --maximize."
+        )
+    return Selection(
+        tuple(chosen),
+        tuple(name for name in chosen if name in maximized),
+        tuple(parse_condition(text, sheet) for text in where),
+        tuple(trial_columns),
+        tuple(notes),
+    )
+
+
+def _check(sheet: Sheet, chosen: list[str], maximized: list[str]) -> None:
+    if len(set(chosen)) < len(chosen):
+        twice = next(name for name in chosen if chosen.count(name) > 1)
+        raise InputError(f"--objectives names {quoted(twice)} twice. Name each column once.")
+    if len(chosen) < 2:
+        raise InputError(
+            f"{sheet.source}: at least two objectives are needed, and there "
+            f"{f'is only {quoted(chosen[0])}' if chosen else 'are none'}. Name two or more of "
+            f"{listed(sheet.columns)} with --objectives."
+        )
+    for name in maximized:
+        if name not in chosen:
+            raise InputError(
+                f"--maximize names {quoted(name)}, which is not among the objectives "
+                f"({listed(chosen)}). Correct it, or add it with --objectives."
+            )

@@ -1,0 +1,75 @@
+"""What every reader is told, and what it returns."""
+
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import pyarrow as pa
+
+from kpi.errors import InputError
+from kpi.tables.limits import MOST_COLUMNS
+from kpi.tables.wording import printable
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """The user's answers to what a file may leave in doubt. None leaves it to the evidence."""
+
+    sheet: str | None = None
+    separator: str | None = None
+    decimal: str | None = None
+    header: bool | None = None
+    encoding: str | None = None
+
+
+def _row_place(row: int) -> str:
+    return f"row {row}"
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    """The data rows of one file, column by column, before any column has a role."""
+
+    source: str
+    columns: Mapping[str, pa.ChunkedArray]
+    # Where the user finds a data row in the file, such as "line 8".
+    place: Callable[[int], str] = _row_place
+    has_header: bool = True
+    # Programs that write decimal commas part their fields with semicolons.
+    separator: str | None = None
+    # What the file itself declares, if it does.
+    objectives: tuple[str, ...] = ()
+    maximized: tuple[str, ...] = ()
+    # Counts by reason of the rows cut from the end, such as totals.
+    cut: Mapping[str, int] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+    def __len__(self) -> int:
+        return len(next(iter(self.columns.values()), ()))
+
+
+def check_width(source: str, width: int) -> None:
+    if width > MOST_COLUMNS:
+        raise InputError(
+            f"{source} has {width:,} columns, and the limit is {MOST_COLUMNS:,}. "
+            "Save it with one row for each solution, and only the columns that you need."
+        )
+
+
+def numbered_names(width: int) -> list[str]:
+    return [f"f{position + 1}" for position in range(width)]
+
+
+def distinct_names(header: Sequence[str]) -> list[str]:
+    """Tidy names. A nameless column is "column 3", and twins are "mass [2]" and "mass [5]"."""
+    names = [printable(" ".join(name.replace("\ufeff", "").split())) for name in header]
+    counts = Counter(names)
+    taken = set(names)
+    for position, name in enumerate(names):
+        if not name or counts[name] > 1:
+            new = f"{name} [{position + 1}]" if name else f"column {position + 1}"
+            while new in taken:
+                new += "'"
+            names[position] = new
+            taken.add(new)
+    return names

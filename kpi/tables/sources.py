@@ -1,0 +1,162 @@
+"""Find the files that the user named, and unpack their bytes."""
+
+import io
+import os
+import sys
+from collections.abc import Sequence
+from pathlib import Path, PurePosixPath
+from typing import IO
+
+from kpi.errors import InputError
+from kpi.tables.limits import LARGEST_FILE
+from kpi.tables.names import choose_part
+from kpi.tables.wording import listed, printable
+
+STANDARD_INPUT = "-"
+_PARQUET_SUFFIXES = (".parquet", ".pq", ".parq")
+_CHUNK = 2**24
+
+
+def input_files(paths: Sequence[str | os.PathLike[str]]) -> list[str]:
+    """The named files, with each folder replaced by its Parquet parts in name order."""
+    files = []
+    for name in map(os.fspath, paths):
+        path = Path(name)
+        try:
+            if name == STANDARD_INPUT or (path.exists() and not path.is_dir()):
+                files.append(name)
+            elif name and path.is_dir():
+                files += _parts(path)
+            else:
+                raise InputError(
+                    f'There is no file "{printable(name)}". Check its name and folder.'
+                )
+        except OSError as error:
+            raise unreadable(name, error) from None
+    if not files:
+        raise InputError("Name a file to read, or - for standard input.")
+    return files
+
+
+def _parts(folder: Path) -> list[str]:
+    parts = sorted(
+        path
+        for path in folder.rglob("*")
+        if path.suffix.lower() in _PARQUET_SUFFIXES
+        and not path.is_dir()
+        # Writers keep unfinished work and metadata under such names.
+        and not any(part.startswith((".", "_")) for part in path.relative_to(folder).parts)
+    )
+    if not parts:
+        raise InputError(
+            f"The folder {printable(str(folder))} has no Parquet parts. Name the files to read."
+        )
+    return list(map(str, parts))
+
+
+def source_name(file: str) -> str:
+    return "standard input" if file == STANDARD_INPUT else printable(file)
+
+
+def is_parquet(file: str) -> bool:
+    """Whether it is a Parquet file on disk, which can be read in parts."""
+    path = Path(file)
+    if file == STANDARD_INPUT or not path.is_file():
+        return False
+    try:
+        with path.open("rb") as stream:
+            return stream.read(4) == b"PAR1" or path.suffix.lower() in _PARQUET_SUFFIXES
+    except OSError as error:
+        raise unreadable(file, error) from None
+
+
+def read_bytes(file: str, member: str | None) -> bytes:
+    """The file's content, unpacked if it is compressed. `member` chooses among an .npz's arrays."""
+    source = source_name(file)
+    try:
+        if file == STANDARD_INPUT:
+            data = _read_within_limit(source, sys.stdin.buffer)
+        elif not Path(file).is_file():
+            with Path(file).open("rb") as pipe:
+                data = _read_within_limit(source, pipe)
+        elif Path(file).stat().st_size > LARGEST_FILE:
+            raise _too_large(source)
+        else:
+            data = Path(file).read_bytes()
+    except OSError as error:
+        raise unreadable(file, error) from None
+    try:
+        stream = _unpacking(source, data, member)
+        return data if stream is None else _read_within_limit(source, stream)
+    except InputError:
+        raise
+    except Exception as error:  # Each codec has errors of its own.
+        raise InputError(
+            f"{source} is damaged, or locked with a password, and cannot be unpacked "
+            f"({printable(str(error))}). Pack or copy it again."
+        ) from None
+
+
+def _unpacking(source: str, data: bytes, member: str | None) -> IO[bytes] | None:
+    if data.startswith(b"\xfd7zXZ\0"):
+        import lzma
+
+        return lzma.open(io.BytesIO(data))
+    if data.startswith(b"PK\x03\x04"):
+        return _only_member(source, data, member)
+    codecs = {"gzip": data[:2] == b"\x1f\x8b", "zstd": data[:4] == b"\x28\xb5\x2f\xfd"}
+    codecs["bz2"] = data[:3] == b"BZh" and data[4:10] in (b"1AY&SY", b"\x17rE8P\x90")
+    if any(codecs.values()):
+        import pyarrow as pa
+
+        return pa.CompressedInputStream(pa.BufferReader(data), max(codecs, key=codecs.__getitem__))
+    return None
+
+
+def _only_member(source: str, data: bytes, wanted: str | None) -> IO[bytes] | None:
+    """The one file in a zip archive. A workbook is an archive too, and stays packed."""
+    import zipfile
+
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
+        return None
+    members = [
+        member
+        for member in archive.infolist()
+        if not member.is_dir()
+        and not any(p.startswith((".", "__MACOSX")) for p in PurePosixPath(member.filename).parts)
+    ]
+    if len(members) > 1 and all(member.filename.endswith(".npy") for member in members):
+        names = [member.filename.removesuffix(".npy") for member in members]
+        members = [members[names.index(choose_part(source, "arrays", names, wanted))]]
+    if len(members) != 1:
+        raise InputError(
+            f"{source} holds {len(members)} files ({listed(m.filename for m in members)}). "
+            "Unpack it, and name the files to read."
+        )
+    if members[0].file_size > LARGEST_FILE:
+        raise _too_large(source)
+    return archive.open(members[0])
+
+
+def _read_within_limit(source: str, stream: IO[bytes]) -> bytes:
+    content = io.BytesIO()
+    while chunk := stream.read(_CHUNK):
+        if content.tell() + len(chunk) > LARGEST_FILE:
+            raise _too_large(source)
+        content.write(chunk)
+    return content.getvalue()
+
+
+def _too_large(source: str) -> InputError:
+    return InputError(
+        f"{source} holds more than the limit of {LARGEST_FILE // 2**30} GiB. Save it as Parquet, "
+        "which is read in parts and may be of any size."
+    )
+
+
+def unreadable(file: str, error: OSError) -> InputError:
+    return InputError(
+        f"{source_name(file)} cannot be read: {error.strerror or error}. "
+        "Check its name and permissions, and close any program that holds it."
+    )

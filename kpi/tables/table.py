@@ -1,0 +1,201 @@
+"""The user's files as one table."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyarrow as pa
+
+from kpi.arrays import Ints
+from kpi.block import Shard
+from kpi.errors import InputError
+from kpi.tables import arrow
+from kpi.tables.formats import read_sheet
+from kpi.tables.pieces import LoadedPiece, Piece, aligned, check_same_columns
+from kpi.tables.selection import Selection, select
+from kpi.tables.sheet import ReadOptions, Sheet, distinct_names
+from kpi.tables.sources import input_files, is_parquet, source_name
+from kpi.tables.where import check_form
+from kpi.tables.wording import quoted
+
+# Parquet with more cells than this is streamed.
+_MOST_CELLS_HELD = 2**24
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Rows are counted from 0 through all the files, skipped ones included."""
+
+    columns: tuple[str, ...]
+    objectives: tuple[str, ...]
+    maximized: tuple[str, ...]
+    # What was decided for the user, in sentences.
+    notes: tuple[str, ...]
+    pieces: tuple[Piece, ...]
+
+    def shards(self) -> list[Shard]:
+        return [shard for piece in self.pieces for shard in piece.shards()]
+
+    def labels(self, rows: Ints) -> Mapping[str, Sequence[str]]:
+        """The texts of every column but the objectives at these rows, and the file if several."""
+        names = [name for name in self.columns if name not in self.objectives]
+        return {name: arrow.to_texts(cells) for name, cells in self.cells(rows, names).items()}
+
+    def cells(self, rows: Ints, names: Sequence[str]) -> dict[str, pa.ChunkedArray]:
+        """The named columns at these rows, as the files hold them."""
+        distinct, order = np.unique(np.asarray(rows, np.int64), return_inverse=True)
+        owners = np.searchsorted([piece.first_row for piece in self.pieces], distinct, "right") - 1
+        found: dict[str, list[pa.ChunkedArray]] = {name: [] for name in names}
+        for owner in dict.fromkeys(owners.tolist()):
+            piece, own = self.pieces[owner], distinct[owners == owner]
+            cells = piece.cells(own - piece.first_row, names)
+            for name in names:
+                absent = piece.source if name == self._file_column else ""
+                found[name].append(
+                    cells[name] if name in cells else arrow.from_texts([absent] * len(own))
+                )
+        return {name: arrow.take(_joined(parts), order) for name, parts in found.items()}
+
+    @property
+    def _file_column(self) -> str | None:
+        return self.columns[-1] if len(self.pieces) > 1 else None
+
+
+def _joined(parts: list[pa.ChunkedArray]) -> pa.ChunkedArray:
+    if len({part.type for part in parts}) != 1:
+        return arrow.from_texts([text for part in parts for text in arrow.to_texts(part)])
+    return pa.chunked_array([chunk for part in parts for chunk in part.chunks], parts[0].type)
+
+
+def read_table(
+    paths: Sequence[str | os.PathLike[str]],
+    *,
+    objectives: Sequence[str] = (),
+    maximize: Sequence[str] = (),
+    where: Sequence[str] = (),
+    options: ReadOptions | None = None,
+    stream: bool = False,
+) -> Table:
+    """Read files, folders of Parquet parts or "-" as one table.
+
+    Each item of `objectives` and `maximize` is a column's name or position, or several with commas
+    between them. Large Parquet input is streamed, and with `stream` all Parquet input is.
+    """
+    for text in where:
+        check_form(text)
+    files = input_files(paths)
+    wishes = _Wishes(objectives, maximize, where, options or ReadOptions())
+    if all(map(is_parquet, files)) and (table := _streamed(files, wishes, stream)):
+        return table
+    return _loaded(files, wishes)
+
+
+@dataclass(frozen=True)
+class _Wishes:
+    objectives: Sequence[str]
+    maximize: Sequence[str]
+    where: Sequence[str]
+    options: ReadOptions
+
+    def select(self, sheet: Sheet) -> Selection:
+        return select(sheet, self.objectives, self.maximize, self.where)
+
+
+def _loaded(files: list[str], wishes: _Wishes) -> Table:
+    every = [_read(file, wishes.options) for file in files]
+    sheets = [sheet for sheet in every if len(sheet)]
+    if not sheets:
+        raise _no_rows(files)
+    model = max(sheets, key=len)
+    selection = wishes.select(model)
+    names = list(sheets[0].columns if len(sheets) == 1 else model.columns)
+    notes = [f"{sheet.source} has no rows." for sheet in every if not len(sheet)]
+    pieces: list[Piece] = []
+    columns = dict.fromkeys(names)
+    units: dict[str, tuple[str, str]] = {}
+    first_row = 0
+    for sheet in sheets:
+        if not (wishes.objectives or selection.trial_columns):
+            check_same_columns(sheet.source, list(sheet.columns), model.source, names)
+        sheet = aligned(sheet, names, selection.needed)
+        numbers = selection.numbers(sheet, wishes.options.decimal)
+        _check_same_units(sheet.source, numbers.units, units)
+        prefix = f"{sheet.source}: " if len(sheets) > 1 else ""
+        notes += [prefix + note for note in sheet.notes] + list(numbers.notes)
+        block = selection.block(sheet, numbers, first_row)
+        # A row's cells are shown as the numbers that they were read as.
+        read = {name: arrow.from_numpy(numbers.values[name]) for name in selection.objectives}
+        typed = {name: cells for name, cells in read.items() if arrow.is_text(sheet.columns[name])}
+        pieces.append(
+            LoadedPiece(replace(sheet, columns={**sheet.columns, **typed}), first_row, block)
+        )
+        columns |= dict.fromkeys(sheet.columns)
+        first_row += len(sheet) + sum(sheet.cut.values())
+    return _table(list(columns), selection, notes, pieces)
+
+
+def _read(file: str, options: ReadOptions) -> Sheet:
+    if is_parquet(file):
+        from kpi.tables.parquet import read_parquet
+
+        return read_parquet(source_name(file), file)
+    return read_sheet(file, options)
+
+
+def _check_same_units(
+    source: str, units: Mapping[str, str], seen: dict[str, tuple[str, str]]
+) -> None:
+    for name, unit in units.items():
+        first_source, first_unit = seen.setdefault(name, (source, unit))
+        if unit != first_unit:
+            raise InputError(
+                f"{first_source} and {source} write {quoted(name)} in different units "
+                f"({quoted(first_unit)} and {quoted(unit)}). Convert one of them."
+            )
+
+
+def _streamed(files: list[str], wishes: _Wishes, always: bool) -> Table | None:
+    from kpi.tables.parquet import BATCH_ROWS, describe_part, read_rows, to_sheet
+    from kpi.tables.streamed import StreamedPiece
+
+    every = [describe_part(source_name(file), file) for file in files]
+    parts = [part for part in every if len(part)]
+    if not parts:
+        raise _no_rows(files)
+    if not always and sum(len(part) * len(part.names) for part in parts) <= _MOST_CELLS_HELD:
+        return None
+    model = max(parts, key=len)
+    rows = min(len(model), BATCH_ROWS)
+    sample = to_sheet(model.source, read_rows(model, None, 0, rows))
+    selection = wishes.select(sample)
+    numbers = selection.numbers(sample, wishes.options.decimal)
+    pieces: list[Piece] = []
+    first_row = 0
+    for part in parts:
+        if not (wishes.objectives or selection.trial_columns):
+            check_same_columns(
+                part.source, distinct_names(part.names), model.source, distinct_names(model.names)
+            )
+        pieces.append(StreamedPiece(part, first_row, selection, numbers.decimal or "."))
+        first_row += len(part)
+    return _table(list(sample.columns), selection, list(numbers.notes), pieces)
+
+
+def _table(
+    columns: list[str], selection: Selection, notes: list[str], pieces: list[Piece]
+) -> Table:
+    if len(pieces) > 1:
+        name = "file"
+        while name in columns:
+            name = f"source {name}"
+        columns = [*columns, name]
+    every_note = tuple(dict.fromkeys([*notes, *selection.notes]))
+    return Table(
+        tuple(columns), selection.objectives, selection.maximized, every_note, tuple(pieces)
+    )
+
+
+def _no_rows(files: list[str]) -> InputError:
+    subject = f"{source_name(files[0])} has" if len(files) == 1 else "The files have"
+    return InputError(f"{subject} no rows of results. Check that the export finished.")

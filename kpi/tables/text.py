@@ -1,0 +1,265 @@
+"""CSV and other text with one row a line."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import islice, pairwise
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from kpi.errors import InputError
+from kpi.tables import arrow, moea
+from kpi.tables.layout import (
+    HEAD_ROWS,
+    Layout,
+    cut_footer,
+    find_layout,
+    is_footnote,
+    is_summary,
+    named_columns,
+)
+from kpi.tables.limits import LONGEST_LINE
+from kpi.tables.lines import (
+    SPACES,
+    WIDE_SPACES,
+    Record,
+    check_line_lengths,
+    find_separator,
+    records,
+    split,
+)
+from kpi.tables.sheet import ReadOptions, Sheet, check_width, numbered_names
+from kpi.tables.spelling import read_number
+from kpi.tables.wording import counted
+
+
+def read_text(source: str, data: bytes, options: ReadOptions) -> Sheet:
+    """`data` is UTF-8 with Unix line ends."""
+    check_line_lengths(source, data)
+    separator = options.separator
+    # Excel's way to name the separator. The line stays, so that line numbers hold.
+    if declared := re.match(rb'"?sep=([\t -~])"?[,;]*(?=\n)', data, re.IGNORECASE):
+        separator = separator or declared[1].decode()
+        data = data[declared.end() :]
+    separator = separator or find_separator(source, data)
+
+    head = _head(source, data, separator)
+    rows = [record for record in head if record.cells]
+    if not rows:
+        return Sheet(source, {})
+    for record in rows:
+        check_width(source, len(record.cells))
+    comments = [r.comment for r in head if r.comment and r.line < rows[0].line]
+    header = False if moea.declares_objectives(comments) else options.header
+    layout = find_layout(source, [record.cells for record in rows], header)
+    if layout.first == len(rows):
+        return Sheet(source, {})
+    if layout.header is None and header is None:
+        _check_not_one_column(source, rows, layout, separator)
+        layout = _with_commented_header(layout, comments, separator)
+    layout = _with_header_fitted(source, layout, rows, separator)
+    first_line = rows[layout.first].line
+
+    def body() -> list[Record]:
+        return [record for record in records(source, data, separator) if record.line >= first_line]
+
+    def place(row: int) -> str:
+        every = records(source, data, separator)
+        lines = (record.line for record in every if record.cells and record.line >= first_line)
+        return f"line {next(islice(lines, row, None))}"
+
+    notes = layout.notes
+    columns = _regular_columns(data, first_line, separator, layout.width)
+    if columns is None:
+        read = body()
+        columns = _columns(source, read, layout)
+        notes += _notes_on_gaps(read, layout)
+    sheet = Sheet(
+        source,
+        named_columns(layout, columns),
+        place,
+        has_header=layout.header is not None,
+        separator=separator,
+        notes=notes,
+    )
+    if moea.declares_objectives(comments):
+        return moea.with_declared_columns(sheet, comments)
+    return cut_footer(sheet, options.decimal)
+
+
+def _head(source: str, data: bytes, separator: str) -> list[Record]:
+    head, rows, cells = [], 0, 0
+    for record in records(source, data, separator):
+        if record.cells or record.comment:
+            head.append(record)
+        rows += bool(record.cells)
+        cells += len(record.cells)
+        if rows == HEAD_ROWS or (rows > 20 and cells > 100 * HEAD_ROWS):
+            break
+    return head
+
+
+def _check_not_one_column(source: str, rows: list[Record], layout: Layout, separator: str) -> None:
+    """One name above lines such as 12,5 is one column with decimal commas, not a title."""
+    if separator == "," and layout.width == 2 and layout.first:
+        above = rows[layout.first - 1]
+        cells = [cell.lstrip("-") for record in rows[layout.first :] for cell in record.cells]
+        adjacent = above.line + 1 == rows[layout.first].line
+        if adjacent and len(above.cells) == 1 and all(map(str.isdigit, cells)):
+            raise InputError(
+                f"{source} seems to have one column, with decimal commas, and at least two "
+                f"objectives are needed. If line {above.line} is a title, pass --no-header."
+            )
+
+
+def _with_commented_header(layout: Layout, comments: Sequence[str], separator: str) -> Layout:
+    """NumPy and gnuplot put the names in the last comment above the numbers."""
+    if layout.first or not comments or comments[-1][0] not in "#%":
+        return layout
+    for candidate in (separator, ",", SPACES, WIDE_SPACES):
+        names = split(comments[-1].lstrip("#% "), candidate)
+        if len(names) == layout.width > 1 and not any(
+            not name or read_number(name) or name[-1] in ":=" for name in names
+        ):
+            note = "The columns' names are taken from the comment above them."
+            return replace(layout, header=names, notes=(note,))
+    return layout
+
+
+def _with_header_fitted(source: str, layout: Layout, rows: list[Record], separator: str) -> Layout:
+    """Make the header as wide as the rows, or say why the two do not belong together."""
+    if layout.header is None:
+        return layout
+    names = list(layout.header)
+    body = [record.cells for record in rows[layout.first :]]
+    if separator == SPACES and len(names) > layout.width:
+        # "cost (EUR) mass (kg)"
+        names = re.findall(r"\S+(?: [(\[][^)\]]*[)\]])?", " ".join(names))
+    if separator == SPACES and len(names) > layout.width:
+        note = (
+            f"Line {rows[layout.first - 1].line} has more words than there are columns, so the "
+            "columns go by number."
+        )
+        return replace(layout, header=None, notes=(*layout.notes, note))
+    if len(names) == layout.width - 1 and _starts_with_row_names(body, layout):
+        names.insert(0, "")
+    if any(cell for row in body[:1] + body[len(body) // 2 :] for cell in row[len(names) :]):
+        long = next(r for r in rows[layout.first :] if any(r.cells[len(names) :]))
+        raise _ragged(source, long, len(names), "the header has")
+    width = max(layout.width, len(names))
+    return replace(layout, header=names + [""] * (width - len(names)), width=width)
+
+
+def _starts_with_row_names(body: Sequence[Sequence[str]], layout: Layout) -> bool:
+    """R writes a name or number before each row, and nothing above it."""
+    firsts = [row[0] for row in body]
+    if not any(row[-1] for row in body) or len(set(firsts)) < len(firsts):
+        return False
+    counting = firsts == [str(number + 1) for number in range(len(body))]
+    return counting or (0 not in layout.numeric and _has_fractions(body))
+
+
+def _has_fractions(body: Sequence[Sequence[str]]) -> bool:
+    return all("." in "".join(row[1:]) for row in body[:5]) and not any(
+        re.fullmatch(r"-?[0-9]{1,3} [0-9]{3}(\.[0-9]*)?", " ".join(pair))
+        for row in body
+        for pair in pairwise(row[1:])
+    )
+
+
+def _regular_columns(
+    data: bytes, first_line: int, separator: str, width: int
+) -> list[pa.ChunkedArray] | None:
+    """The quick way, for a body of nothing but rows. It returns None for any other."""
+    start = 0
+    for _ in range(first_line - 1):
+        start = data.index(b"\n", start) + 1
+    end = len(data)
+    while data[end - 1] == ord("\n"):
+        end -= 1
+    if separator == WIDE_SPACES or not separator.isascii():
+        return None
+    if separator == SPACES:
+        if data.find(b"\t", start) >= 0:
+            return None
+        width = data[start : start + LONGEST_LINE].partition(b"\n")[0].count(b" ") + 1
+    names = numbered_names(width)
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(pa.py_buffer(data).slice(start, min(end + 1, len(data)) - start)),
+            pyarrow.csv.ReadOptions(column_names=names, block_size=LONGEST_LINE + 1),
+            pyarrow.csv.ParseOptions(
+                delimiter=separator,
+                newlines_in_values=data.find(b'"', start) >= 0,
+                ignore_empty_lines=False,
+            ),
+            pyarrow.csv.ConvertOptions(
+                column_types=dict.fromkeys(names, pa.string()),
+                null_values=[""],
+                strings_can_be_null=True,
+                check_utf8=False,
+            ),
+        )
+    except pa.ArrowInvalid:
+        return None
+    columns = table.columns
+    if separator == SPACES:
+        columns = [column for column in columns if column.null_count < len(column)]
+        if any(column.null_count for column in columns):
+            return None
+    return None if _has_irregular_rows(columns, data.find(b'"', start) >= 0) else columns
+
+
+def _has_irregular_rows(columns: list[pa.ChunkedArray], has_quotes: bool) -> bool:
+    """Whether a row may be blank or a comment, or has quotes that the quick way misreads."""
+
+    def matches(column: pa.ChunkedArray, pattern: str) -> bool:
+        return bool(pc.any(pc.match_substring_regex(column, pattern)).as_py())
+
+    if all(column.null_count for column in columns):
+        return True
+    if matches(columns[0], r"^\s*(?:#|//|%|```|$|[-=:+]{3})"):
+        return True
+    if columns[0].null_count and any(matches(c, r"^\s*(?:$|[-=:]{3})") for c in columns[1:2]):
+        return True
+    return has_quotes and any(matches(column, r'^\s+"|\n') for column in columns)
+
+
+def _columns(source: str, body: list[Record], layout: Layout) -> list[pa.ChunkedArray]:
+    rows = [record for record in body if record.cells]
+    for record in rows:
+        cells = record.cells
+        if len(cells) == layout.width:
+            continue
+        if not any(map(read_number, cells[1:])) and is_footnote([remark := " ".join(cells)]):
+            cells[:] = [remark]
+        # Programs drop empty labels from a row's end. Without a number, the rest may have shifted.
+        elif any(cells[layout.width :]) or (
+            len(cells) <= max(layout.numeric, default=-1) and not is_summary(cells[:1])
+        ):
+            raise _ragged(source, record, layout.width, "the other rows have")
+        cells[:] = (cells + [""] * layout.width)[: layout.width]
+    return [arrow.from_texts(texts) for texts in zip(*(r.cells for r in rows), strict=True)]
+
+
+def _ragged(source: str, record: Record, width: int, others: str) -> InputError:
+    return InputError(
+        f"{source}, line {record.line}: the row has {counted(len(record.cells), 'cell')} and "
+        f"{others} {width}. Complete the row, put quotes round a cell that contains the separator "
+        "(such as a number with a comma), or name the separator with --separator."
+    )
+
+
+def _notes_on_gaps(body: list[Record], layout: Layout) -> tuple[str, ...]:
+    """Optimisers part their runs with blank lines or comments."""
+    runs = 1 + sum(bool(b.cells and not a.cells) for a, b in pairwise(body))
+    if runs == 1:
+        return ()
+    if layout.header is None or len(layout.numeric) == layout.width:
+        return (f"Blank lines or comments part {runs:,} runs. Their rows are pooled.",)
+    comments = [record for record in body if record.comment]
+    if comments:
+        return (f"Passed over {counted(len(comments), 'comment')}, from line {comments[0].line}.",)
+    return ()

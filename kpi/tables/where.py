@@ -1,0 +1,99 @@
+"""Conditions such as "cost<5000". They are parsed, and never run as code."""
+
+import operator
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow.compute as pc
+
+from kpi.arrays import Bools, Floats
+from kpi.errors import InputError
+from kpi.tables import arrow
+from kpi.tables.names import find_column, matching
+from kpi.tables.numbers import holds_numbers
+from kpi.tables.sheet import Sheet
+from kpi.tables.spelling import read_number
+from kpi.tables.wording import quoted
+
+_COMPARISONS = {
+    "<=": operator.le,
+    ">=": operator.ge,
+    "==": operator.eq,
+    "!=": operator.ne,
+    "≤": operator.le,
+    "≥": operator.ge,
+    "<": operator.lt,
+    ">": operator.gt,
+    "=": operator.eq,
+}
+_COMPARISON = re.compile("|".join(_COMPARISONS))
+_FORM = (
+    'Write a column, one of < <= > >= = != and a value, as in "cost<5000", and repeat --where for '
+    "each condition."
+)
+
+
+@dataclass(frozen=True)
+class Condition:
+    column: str
+    comparison: str
+    value: float | str
+    unit: str = ""
+
+    def holds(self, sheet: Sheet, numbers: Mapping[str, Floats]) -> Bools:
+        """A missing number meets no condition. Text is compared in any letter case."""
+        compare = _COMPARISONS[self.comparison]
+        if isinstance(self.value, float):
+            values = numbers[self.column]
+            return compare(values, self.value) & ~np.isnan(values)
+        texts = pc.utf8_trim_whitespace(arrow.as_text(sheet.columns[self.column]))
+        literal = "".join(f"\\x{{{ord(character):x}}}" for character in self.value)
+        equal = pc.match_substring_regex(texts, f"^{literal}$", ignore_case=True)
+        return compare(arrow.to_bools(equal), True)
+
+
+def check_form(text: str) -> None:
+    if not _COMPARISON.search(text):
+        raise InputError(f"--where {quoted(text)} compares nothing. {_FORM}")
+
+
+def parse_condition(text: str, sheet: Sheet) -> Condition:
+    check_form(text)
+    name, comparison, value = _parts(text, sheet.columns)
+    column = find_column(name, sheet.columns)
+    is_quoted = value != _unquoted(value)
+    if not name or not value or (not is_quoted and _COMPARISON.search(value)):
+        raise InputError(f"--where {quoted(text)} is not one condition. {_FORM}")
+    value = _unquoted(value)
+    number = read_number(value)
+    is_equality = _COMPARISONS[comparison] in (operator.eq, operator.ne)
+    cells = sheet.columns[column]
+    if is_equality and not (number and holds_numbers(cells)) and not arrow.is_number(cells):
+        return Condition(column, comparison, value)
+    if number is None:
+        raise InputError(f"--where {quoted(text)}: {quoted(value)} is not a number. {_FORM}")
+    if "," in value and None not in number[:2]:
+        raise InputError(
+            f"--where {quoted(text)}: {quoted(value)} may be {number.point:.15g} or "
+            f"{number.comma:.15g}. Write it without a comma."
+        )
+    amount = number.comma if number.point is None else number.point
+    return Condition(column, comparison, amount or 0.0, number.unit)
+
+
+def _parts(text: str, names: Collection[str]) -> tuple[str, str, str]:
+    """Cut at the comparison that follows a column's name, which may itself contain one."""
+    cuts = [
+        (_unquoted(text[: match.start()].strip()), match[0], text[match.end() :].strip())
+        for match in _COMPARISON.finditer(text)
+    ]
+    name, comparison, value = next((cut for cut in cuts if matching(cut[0], names)), cuts[0])
+    if not matching(name, names) and (not name or read_number(name)):
+        raise InputError(f"--where {quoted(text)} does not start with a column's name. {_FORM}")
+    return name, comparison, value
+
+
+def _unquoted(text: str) -> str:
+    return text[1:-1] if len(text) > 1 and text[0] == text[-1] and text[0] in "\"'`" else text

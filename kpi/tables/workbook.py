@@ -1,0 +1,92 @@
+"""Excel and OpenDocument workbooks."""
+
+import io
+import re
+import zipfile
+import zlib
+from dataclasses import replace
+from typing import IO
+
+from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+from kpi.errors import InputError
+from kpi.tables.grid import read_grid
+from kpi.tables.layout import HEAD_ROWS, cut_footer
+from kpi.tables.limits import LARGEST_UNPACKED_WORKBOOK, MOST_SHEET_CELLS
+from kpi.tables.names import choose_part
+from kpi.tables.sheet import ReadOptions, Sheet
+from kpi.tables.spelling import read_number
+from kpi.tables.wording import printable, quoted
+
+# A cell with content. One that only has a style closes its own tag, and costs nothing.
+_FILLED_CELL = re.compile(rb"""\sr=["']([A-Z]{1,3})([0-9]{1,10})["'][^<>/]*>""")
+_CHUNK = 2**22
+
+
+def read_workbook(source: str, data: bytes, options: ReadOptions) -> Sheet:
+    try:
+        if data.startswith(b"PK"):
+            _check_size(source, data)
+        workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        name = _sheet_name(source, workbook, options.sheet)
+        cells = workbook.get_sheet_by_name(name)
+        grid = cells.to_python()
+    except (CalamineError, zipfile.BadZipFile, zlib.error, RuntimeError, EOFError) as error:
+        raise InputError(
+            f"{source} is damaged, is locked with a password or is no workbook "
+            f"({printable(str(error))}). Save it again as xlsx or CSV, without a password."
+        ) from None
+    top = cells.start[0] + 1 if cells.start else 1
+    several = len(workbook.sheet_names) > 1
+    if several:
+        source = f"{source}, sheet {quoted(name)}"
+    sheet = read_grid(source, grid, lambda row: f"row {top + row} of the sheet", options.header)
+    if several and options.sheet is None:
+        note = f"Read sheet {quoted(name)}. Choose another with --sheet."
+        sheet = replace(sheet, notes=(note, *sheet.notes))
+    return cut_footer(sheet, options.decimal)
+
+
+def _sheet_name(source: str, workbook: CalamineWorkbook, wanted: str | None) -> str:
+    sheets = [s for s in workbook.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
+    if wanted is None and len(sheets) > 1:
+        shown = [s for s in sheets if s.visible == SheetVisibleEnum.Visible] or sheets
+        sheets = [s for s in shown if _may_hold_results(workbook, s.name)] or shown[:1]
+    return choose_part(source, "sheets", [sheet.name for sheet in sheets], wanted)
+
+
+def _may_hold_results(workbook: CalamineWorkbook, name: str) -> bool:
+    rows = workbook.get_sheet_by_name(name).to_python(nrows=HEAD_ROWS)
+    return any(sum(1 for cell in row if read_number(str(cell))) >= 2 for row in rows)
+
+
+def _check_size(source: str, data: bytes) -> None:
+    """The reader lays out every cell up to the farthest, so a tiny file can ask for any memory."""
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    if sum(member.file_size for member in archive.infolist()) > LARGEST_UNPACKED_WORKBOOK:
+        raise InputError(
+            f"{source} unpacks to more than the limit of {LARGEST_UNPACKED_WORKBOOK // 2**30} GiB "
+            "for a workbook. Save the sheet as CSV."
+        )
+    for member in archive.infolist():
+        if member.filename.endswith(".xml"):
+            with archive.open(member) as stream:
+                rows, columns = _extent(stream)
+            if rows * columns > MOST_SHEET_CELLS:
+                raise InputError(
+                    f"{source} has a sheet that spans {rows:,} rows and {columns:,} columns, and "
+                    f"the limit is {MOST_SHEET_CELLS:,} cells. Delete any stray cells far from the "
+                    "table, or save it as CSV."
+                )
+
+
+def _extent(stream: IO[bytes]) -> tuple[int, int]:
+    rows, letters, rest = 0, {b""}, b""
+    while chunk := stream.read(_CHUNK):
+        if cells := _FILLED_CELL.findall(rest + chunk):
+            columns, numbers = zip(*cells, strict=True)
+            letters.update(columns)
+            rows = max(rows, *map(int, set(numbers)))
+        rest = chunk[-200:]
+    last = max(letters, key=lambda column: (len(column), column))
+    return rows, sum((letter - 64) * 26**place for place, letter in enumerate(reversed(last)))
