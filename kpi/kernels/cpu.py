@@ -5,8 +5,8 @@ import numpy as np
 from kpi.arrays import Bools, Floats, Ints
 from kpi.kernels.association import associate_into
 from kpi.kernels.bounds import tile_bounds
-from kpi.kernels.device import Entries
 from kpi.kernels.dominance import NONE, dominators
+from kpi.kernels.entries import Entries, merge_entries
 from kpi.kernels.lattice import key_steps, subregion_count
 from kpi.kernels.minima import subregion_minima
 from kpi.kernels.repeats import first_equal
@@ -48,16 +48,6 @@ def minima(points: Floats, origin: Floats, factor: Floats, divisions: int) -> En
     over_spans(lambda span: associate(points[span], keys[span], scores[span]), len(points))
     kept = subregion_minima(keys, scores, subregions)
     return Entries(kept, keys[kept], scores[kept], scores.max())
-
-
-def merge_entries(parts: list[Entries], subregions: int) -> Entries:
-    if len(parts) == 1:
-        return parts[0]
-    keys = np.concatenate([part.keys for part in parts])
-    scores = np.concatenate([part.scores for part in parts])
-    kept = subregion_minima(keys, scores, subregions)
-    positions = np.concatenate([part.positions for part in parts])[kept]
-    return Entries(positions, keys[kept], scores[kept], max(part.highest_score for part in parts))
 
 
 def dominated_and_repeated(points: Floats) -> tuple[Bools, Bools]:

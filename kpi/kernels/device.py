@@ -1,26 +1,16 @@
 """What a device must compute for the search, and which device serves an array."""
 
-from dataclasses import dataclass
 from importlib import import_module
+from types import SimpleNamespace
 from typing import Any, Protocol
 
 import numpy as np
 
 from kpi.arrays import Bools, Floats, Ints
+from kpi.kernels.entries import Entries
+from kpi.kernels.gpu import require_gpu, why_no_gpu
 
 DEVICES = ("auto", "cpu", "cuda")
-# About a tenth of a second on one core, which is less than starting CUDA is likely to take.
-LEAST_VALUES_FOR_GPU = 10_000_000
-
-
-@dataclass(frozen=True, eq=False)
-class Entries:
-    """The rows of one array that tie with their subregion's minimum, by ascending position."""
-
-    positions: Ints
-    keys: Ints
-    scores: Floats
-    highest_score: float
 
 
 class Kernels(Protocol):
@@ -50,14 +40,21 @@ def arrays_of(array: Any) -> Any:
     return import_module("cupy") if on_gpu(array) else np
 
 
+def laid_out(points: Any) -> Any:
+    """The points as the one array type that the kernels are compiled for, copied only if need be."""
+    if on_gpu(points):
+        return arrays_of(points).ascontiguousarray(points, dtype=np.float64)
+    points = np.require(points, np.float64, ["C", "ALIGNED", "ENSUREARRAY"])
+    if points.flags.writeable:
+        return points
+    # No kernel writes to its input, but numba would compile each again for a read-only array.
+    interface = {**points.__array_interface__, "data": (points.ctypes.data, False)}
+    return np.asarray(SimpleNamespace(__array_interface__=interface, owner=points))
+
+
 def kernels_for(points: Any, device: str = "cpu") -> Kernels:
     """An array on a GPU stays there. One on the host goes there only as `device` says."""
-    from kpi.kernels import gpu
-
-    if not on_gpu(points):
-        large = points.size >= LEAST_VALUES_FOR_GPU
-        if device == "cuda":
-            gpu.require_gpu()
-        elif device == "cpu" or not large or gpu.why_no_gpu():
-            return import_module("kpi.kernels.cpu")
-    return import_module("kpi.kernels.cuda")
+    if device == "cuda":
+        require_gpu()
+    use_gpu = on_gpu(points) or device == "cuda" or (device == "auto" and not why_no_gpu())
+    return import_module("kpi.kernels.cuda" if use_gpu else "kpi.kernels.cpu")

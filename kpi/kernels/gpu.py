@@ -1,6 +1,9 @@
 """Whether this process can use a GPU."""
 
+import os
 from functools import cache
+
+import numpy as np
 
 from kpi.errors import InputError
 
@@ -12,6 +15,11 @@ INSTALL_EXTRA = (
 @cache
 def why_no_gpu() -> str | None:
     """What is missing and what to do about it, or None if a GPU works."""
+    if os.environ.get("CUDA_VISIBLE_DEVICES") == "":
+        return (
+            "CUDA_VISIBLE_DEVICES is empty, as it is on the workers of --cluster local. Unset it, "
+            "or use --cluster cuda."
+        )
     try:
         import cupy
     except ImportError:
@@ -25,9 +33,9 @@ def why_no_gpu() -> str | None:
     try:
         from kpi.kernels import cuda
 
-        cuda.compiled("bounds")
+        cuda.bounds(np.zeros((1, 2)))
     except Exception as error:  # CuPy's compiler and driver errors share no base class.
-        return f"The CUDA kernels do not load ({error}). {INSTALL_EXTRA}"
+        return f"The CUDA kernels do not run ({error}). {INSTALL_EXTRA}"
     return None
 
 

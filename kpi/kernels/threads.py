@@ -18,6 +18,11 @@ SPAN = 1 << 17
 _threads = ContextVar("threads", default=int(config.NUMBA_NUM_THREADS))  # type: ignore[attr-defined]
 
 
+def thread_count() -> int:
+    """All the cores that this process may use, unless NUMBA_NUM_THREADS says otherwise."""
+    return _threads.get()
+
+
 @contextmanager
 def one_thread() -> Iterator[None]:
     """For work that is already one of many, as on a Dask worker."""

@@ -66,7 +66,7 @@ def find_knees(
 
     Examples
     --------
-    >>> find_knees([[0, 100], [1, 60], [2, 10], [6, 5], [10, 0]]).indices
+    >>> find_knees([[0, 100], [1, 70], [2, 10], [6, 5], [10, 0]]).indices
     array([2])
     """
     shards: Shards

@@ -54,7 +54,13 @@ class Front:
 
     @cached_property
     def table(self) -> Table:
-        return tabulate(self.shards, self.scale, self.divisions, self.request.device)
+        device = self.request.device
+        if (
+            device == "auto"
+            and self.census.rows * self.objectives < self.shards.least_values_for_gpu
+        ):
+            device = "cpu"
+        return tabulate(self.shards, self.scale, self.divisions, device)
 
     def minima(self) -> Minima:
         table = self.table

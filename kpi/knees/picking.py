@@ -72,8 +72,8 @@ def _from_rows(front: Front) -> Picks:
             )
         block = front.shards.gather()
     if request.keep_dominated:
-        points = np.ascontiguousarray(block.points, np.float64)
-        block = block.taking(np.flatnonzero(first_equal(points) == np.arange(len(points))))
+        first = first_equal(block.points)
+        block = block.taking(np.flatnonzero(first == np.arange(len(first))))
     positions = request.method.from_rows(front.scale.normalise(block.points), request.count)
     if len(positions) == 0:
         return Picks(_NO_ROWS, (f'The method "{request.method_name}" finds no knee.',))

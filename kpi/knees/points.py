@@ -12,11 +12,11 @@ from kpi.knees.census import NO_ROWS
 
 
 def as_points(given: Any) -> tuple[Any, list[str] | None]:
-    """A float64 array where the input lies (the input itself if it is one), and any names."""
+    """An array of numbers where the input lies, and its column names if it has any."""
     if on_gpu(given):
         array = arrays_of(given).asarray(given)
         check_shape_and_type(array.shape, array.dtype)
-        return arrays_of(array).ascontiguousarray(array, dtype=np.float64), None
+        return array, None
     if (columns := _columns(given)) is not None:
         arrays = [_numbers(values, f'Column "{name}"') for name, values in columns]
         if any(array.ndim != 1 or len(array) != len(arrays[0]) for array in arrays):
@@ -29,7 +29,7 @@ def as_points(given: Any) -> tuple[Any, list[str] | None]:
         )
     array = _numbers(given, "The input")
     check_shape_and_type(array.shape, array.dtype)
-    return np.ascontiguousarray(array), None
+    return array, None
 
 
 def check_shape_and_type(shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from kpi.block import Block, Shard
-from kpi.kernels.device import arrays_of, on_gpu, to_host
+from kpi.kernels.device import laid_out, on_gpu, to_host
 
 T = TypeVar("T")
 Sift = Callable[[Block], Block]
@@ -20,6 +20,9 @@ FAN_IN = 8
 
 
 class Shards(ABC):
+    # With fewer values, one core is done in about a tenth of a second, before CUDA has started.
+    least_values_for_gpu = 10_000_000
+
     @abstractmethod
     def __len__(self) -> int: ...
 
@@ -50,7 +53,7 @@ class LocalShards(Shards):
     """Shards searched in this process, one at a time."""
 
     def __init__(self, shards: Sequence[Shard]) -> None:
-        self._shards = list(shards)
+        self._shards = [load(shard) if isinstance(shard, Block) else shard for shard in shards]
 
     def __len__(self) -> int:
         return len(self._shards)
@@ -67,7 +70,7 @@ class LocalShards(Shards):
         def applied(shard: Shard, sift: Sift | None) -> Shard:
             if sift is None:
                 return shard
-            return sift(load(shard)) if isinstance(shard, Block) else Sifted(shard, sift)
+            return sift(shard) if isinstance(shard, Block) else Sifted(shard, sift)
 
         return LocalShards([applied(*pair) for pair in zip(self._shards, sifts, strict=True)])
 
@@ -93,8 +96,7 @@ class Sifted:
 def load(shard: Shard) -> Block:
     """The shard's block, laid out as the kernels need it."""
     block = shard.load()
-    points = arrays_of(block.points).ascontiguousarray(block.points, dtype=np.float64)
-    return Block(points, block.rows, block.skipped)
+    return Block(laid_out(block.points), block.rows, block.skipped)
 
 
 def joined(blocks: list[Block]) -> Block:

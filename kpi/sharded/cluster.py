@@ -63,11 +63,13 @@ def open_cluster(cluster: str, workers: int | None = None) -> Iterator["Client"]
             # Dask samples every task 100 times a second for a profile that cannot see into kernels.
             stack.enter_context(dask.config.set({"distributed.worker.profile.enabled": False}))
             start = _local_cluster if cluster == "local" else _cuda_cluster
-            yield stack.enter_context(Client(stack.enter_context(start(workers))))
+            client = stack.enter_context(Client(stack.enter_context(start(workers))))
+            if cluster == "cuda":
+                client.run(require_gpu)
         else:
             client = stack.enter_context(_connect(cluster))
             _check_workers(client, cluster)
-            yield client
+        yield client
 
 
 def _cores() -> int:
@@ -85,7 +87,13 @@ def _gpu_count() -> int:
 def _local_cluster(workers: int | None) -> Any:
     from distributed import LocalCluster
 
-    return LocalCluster(n_workers=workers or _cores(), threads_per_worker=1, **_LOOPBACK)
+    # These workers are as many as the cores, and would all crowd onto the first GPU.
+    return LocalCluster(
+        n_workers=workers or _cores(),
+        threads_per_worker=1,
+        env={"CUDA_VISIBLE_DEVICES": ""},
+        **_LOOPBACK,
+    )
 
 
 def _cuda_cluster(workers: int | None) -> Any:

@@ -27,6 +27,9 @@ class DaskShards(Shards):
         """Each shard is a future or a delayed value. Without a client, Dask's default serves."""
         self._shards = list(shards)
         self._client = client
+        if client is not None:
+            # A worker starts CUDA once for all its searches.
+            self.least_values_for_gpu = 0
 
     @classmethod
     def of(cls, shards: Sequence[Shard], client: Any) -> "DaskShards":

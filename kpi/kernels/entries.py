@@ -1,0 +1,28 @@
+"""What a device returns for an array: the rows that tie with their subregion's minimum."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from kpi.arrays import Floats, Ints
+from kpi.kernels.minima import subregion_minima
+
+
+@dataclass(frozen=True, eq=False)
+class Entries:
+    """In ascending position."""
+
+    positions: Ints
+    keys: Ints
+    scores: Floats
+    highest_score: float
+
+
+def merge_entries(parts: list[Entries], subregions: int) -> Entries:
+    if len(parts) == 1:
+        return parts[0]
+    keys = np.concatenate([part.keys for part in parts])
+    scores = np.concatenate([part.scores for part in parts])
+    kept = subregion_minima(keys, scores, subregions)
+    positions = np.concatenate([part.positions for part in parts])[kept]
+    return Entries(positions, keys[kept], scores[kept], max(part.highest_score for part in parts))

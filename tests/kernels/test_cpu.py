@@ -1,0 +1,51 @@
+import moocore
+import numpy as np
+import pytest
+
+from kpi.kernels import cpu
+from tests import brute_force
+
+
+@pytest.mark.parametrize(("rows", "m"), [(1, 2), (65, 3), (1000, 50), (1_100_000, 2)])
+def test_bounds_are_the_lowest_and_highest_values(rows, m):
+    points = np.random.default_rng(0).normal(size=(rows, m))
+    np.testing.assert_array_equal(cpu.bounds(points), (points.min(axis=0), points.max(axis=0)))
+
+
+@pytest.mark.parametrize("value", [np.nan, np.inf, -np.inf])
+@pytest.mark.parametrize("row", [0, 100, 999])
+def test_a_value_that_is_not_finite_shows_in_the_bounds(value, row):
+    points = np.ones((1000, 3))
+    points[row, 1] = value
+    assert np.isfinite(cpu.bounds(points)).all(axis=0).tolist() == [True, False, True]
+
+
+@pytest.mark.parametrize("m", [2, 3, 5, 16, 17, 50])
+@pytest.mark.parametrize("rivals", [1, 32, 33, 1025])
+def test_a_dominator_is_found_wherever_there_is_one(m, rivals):
+    random = np.random.default_rng(m)
+    against = random.integers(0, 12, (rivals, m)) ** 5.0
+    against[:, -1] = -against[:, :-1].sum(axis=1)
+    queries = against[random.integers(rivals, size=300)]
+    queries += random.choice([0, 1, -1], queries.shape, p=[1 - 1.5 / m, 1 / m, 0.5 / m])
+    for or_equal in (False, True):
+        expected = brute_force.dominated(queries, against)
+        if or_equal:
+            expected |= (queries[:, None] == against).all(axis=2).any(axis=1)
+        found = cpu.dominators(queries, against, or_equal)
+        np.testing.assert_array_equal(found >= 0, expected)
+        assert (against[found[expected]] <= queries[expected]).all()
+
+
+@pytest.mark.parametrize("m", [4, 10])
+def test_the_tree_cleans_as_moocore_does(m):
+    points = brute_force.rough_front(12_000, m)
+    dominated, repeated = cpu.dominated_and_repeated(points)
+    np.testing.assert_array_equal(~dominated, moocore.is_nondominated(points, keep_weakly=True))
+    first = np.unique(points, axis=0, return_index=True)[1]
+    np.testing.assert_array_equal(repeated, ~dominated & ~np.isin(np.arange(len(points)), first))
+
+
+def test_negative_zero_repeats_zero():
+    points = np.array([[0.0, 1.0], [-0.0, 1.0], [1.0, 0.0]])
+    assert cpu.dominated_and_repeated(points)[1].tolist() == [False, True, False]

@@ -1,0 +1,134 @@
+import os
+import socket
+from dataclasses import dataclass
+from pathlib import Path
+
+import dask.array as da
+import numpy as np
+import psutil
+import pytest
+
+from kpi import InputError, find_knees
+from kpi.block import Block
+from kpi.knees import cleaning
+from kpi.knees.request import make_request
+from kpi.knees.search import search
+from kpi.sharded import cluster, shards
+from kpi.sharded.cluster import check_cluster, open_cluster
+from kpi.sharded.shards import DaskShards, split
+from tests import brute_force
+
+
+@pytest.fixture(scope="module")
+def client():
+    with open_cluster("local", 2) as client:
+        yield client
+
+
+def request_for(points, **options):
+    return make_request([f"f{j}" for j in range(points.shape[1])], **options)
+
+
+def blocks_of(points, size):
+    return [Block(points[start : start + size], start) for start in range(0, len(points), size)]
+
+
+@pytest.mark.parametrize("keep_dominated", [False, True])
+@pytest.mark.parametrize(("m", "size"), [(2, 9), (3, 100), (5, 399), (10, 1000)])
+def test_workers_give_the_reference_answer(client, m, size, keep_dominated):
+    points = brute_force.rough_front(400, m)
+    request = request_for(points, method="kpitu", keep_dominated=keep_dominated)
+    found = search(DaskShards.of(blocks_of(points, size), client), request)
+    assert found.rows.tolist() == brute_force.kpitu(points, keep_dominated)
+
+
+@pytest.mark.parametrize("method", ["kpitu", "prominent", "emu"])
+def test_workers_clean_a_large_input_as_one_process_does(client, monkeypatch, method):
+    points = brute_force.rough_front(3000, 3)
+    expected = find_knees(points, method=method)
+    monkeypatch.setattr(cleaning, "MOST_ROWS_COUNTED", 100)
+    found = search(
+        DaskShards.of(blocks_of(points, 800), client), request_for(points, method=method)
+    )
+    np.testing.assert_array_equal(found.rows, expected.indices)
+    np.testing.assert_array_equal(found.values, expected.points)
+
+
+@pytest.mark.parametrize("chunks", [(50, 3), ((0, 299, 0, 1), (1, 2))])
+def test_a_dask_array_gives_the_reference_answer(chunks):
+    points = brute_force.rough_front(300, 3)
+    array = da.from_array(points, chunks)
+    assert find_knees(array, method="kpitu").indices.tolist() == brute_force.kpitu(points)
+    half = array[array[:, 0] < np.median(points[:, 0])]
+    assert find_knees(half, method="kpitu").indices.tolist() == brute_force.kpitu(half.compute())
+
+
+def test_the_first_bad_row_is_named_whichever_shard_holds_it(client):
+    points = brute_force.bowl(100, 2)
+    points[[57, 93], 1] = np.nan
+    with pytest.raises(InputError, match="Row 57"):
+        find_knees(da.from_array(points, (10, 2)))
+
+
+def test_splitting_keeps_every_row_and_counts_skipped_ones_once(monkeypatch):
+    monkeypatch.setattr(shards, "SHARD_VALUES", 6)
+    parts = split(Block(np.ones((7, 2)), np.arange(7) * 2, {"empty": 6}))
+    assert [part.rows.tolist() for part in parts] == [[0, 2, 4], [6, 8, 10], [12]]
+    assert [dict(part.skipped) for part in parts] == [{"empty": 6}, {}, {}]
+
+
+def test_the_local_cluster_listens_on_loopback_only(client):
+    processes = [os.getpid(), *client.run(os.getpid).values()]
+    hosts = {
+        connection.laddr.ip
+        for pid in processes
+        for connection in psutil.Process(pid).net_connections()
+        if connection.status == psutil.CONN_LISTEN
+    }
+    assert hosts == {"127.0.0.1"}
+
+
+def test_a_scheduler_is_reached_by_its_address_and_checked_for_the_version(client, monkeypatch):
+    with open_cluster(client.scheduler.address) as second:
+        assert len(second.nthreads()) == 2
+    monkeypatch.setattr(cluster, "__version__", "0.1")
+    with pytest.raises(InputError, match="same version"), open_cluster(client.scheduler.address):
+        pass
+
+
+def test_an_unreachable_scheduler_gets_a_message(monkeypatch):
+    monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 0.3)
+    with socket.socket() as silent:
+        silent.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
+        with pytest.raises(InputError, match="No Dask scheduler answers"), open_cluster(address):
+            pass
+
+
+@pytest.mark.parametrize(
+    ("name", "workers", "words"),
+    [("locl", None, "local, cuda"), ("local", 0, "from 1"), ("127.0.0.1:1", 2, "own workers")],
+)
+def test_a_request_that_cannot_be_served_is_refused_at_once(name, workers, words):
+    with pytest.raises(InputError, match=words):
+        check_cluster(name, workers)
+
+
+def test_a_worker_that_dies_costs_no_rows(client, tmp_path):
+    @dataclass
+    class KillsItsWorkerOnce:
+        block: Block
+        marker: Path
+
+        def load(self):
+            if not self.marker.exists():
+                self.marker.touch()
+                os._exit(1)
+            return self.block
+
+    points = brute_force.rough_front(300, 3)
+    parts = blocks_of(points, 50)
+    parts[3] = KillsItsWorkerOnce(parts[3], tmp_path / "killed")
+    found = search(DaskShards.of(parts, client), request_for(points, method="kpitu"))
+    assert (tmp_path / "killed").exists()
+    assert found.rows.tolist() == brute_force.kpitu(points)
