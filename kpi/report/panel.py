@@ -3,7 +3,7 @@
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -25,7 +25,7 @@ class Look:
     marker: str
     size: float
     line_width: float
-    line_style: str = "-"
+    line_style: Literal["-", "--"] = "-"
     line_opacity: float = 1.0
     filled: bool = True
 
@@ -126,14 +126,15 @@ def _parallel_coordinates(axes: Axes, scales: Scales, layers: Sequence[Layer]) -
     places = np.arange(len(scales.names))
     for values, look in layers:
         heights = scales.heights(values)
+        crowded = look.colour != GREY and len(values) > 40
         lines = np.stack([np.broadcast_to(places, heights.shape), heights], axis=-1)
         axes.add_collection(
             LineCollection(
                 list(lines),
                 colors=look.colour,
-                linewidths=look.line_width,
+                linewidths=look.line_width * (0.6 if crowded else 1),
                 linestyles=look.line_style,
-                alpha=look.line_opacity,
+                alpha=min(look.line_opacity, 0.35 if crowded else 1),
             ),
             autolim=False,
         )
@@ -142,10 +143,10 @@ def _parallel_coordinates(axes: Axes, scales: Scales, layers: Sequence[Layer]) -
     axes.set_axis_off()
 
     # Each axis has about this many characters' width to itself.
-    inches = axes.get_position().width * axes.get_figure(root=True).get_figwidth()  # type: ignore[union-attr]
+    inches = axes.bbox.width / axes.figure.dpi
     room = 13 * inches / len(places)
     slanted = max(len(word) for name in scales.names for word in ["", *name.split()]) > room
-    small = {"ha": "center", "fontsize": 8 if room > 6 else 6, "color": INK}
+    small: dict[str, Any] = {"ha": "center", "fontsize": 8 if room > 6 else 6, "color": INK}
     for place, name in enumerate(scales.names):
         ends = scales.low[place], scales.high[place]
         better, worse = _end_labels(*ends)[:: -1 if scales.maximized[place] else 1]

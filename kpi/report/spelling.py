@@ -12,7 +12,9 @@ _UNPRINTABLE = {"Cc", "Cf", "Cs", "Zl", "Zp"}
 def number(value: float, digits: int) -> str:
     """At least `digits` significant digits, and no exponent at everyday sizes."""
     if 1 <= abs(value) < 1e12:
-        digits = max(digits, len(str(round(abs(value)))))
+        digits = max(digits, len(str(int(abs(value)))))
+        # Rounding up can add a digit, as from 999.9 to 1000.
+        value, digits = float(f"{value:.{digits}g}"), max(digits, 13)
     return f"{value + 0.0:.{digits}g}"
 
 
@@ -21,7 +23,7 @@ def measured(value: float, span: float) -> str:
     shared_digits = 0
     if 0 < span < abs(value):
         shared_digits = math.ceil(math.log10(abs(value)) - math.log10(span))
-    return number(value, min(max(6, shared_digits + 4), 17))
+    return number(value, min(max(7 if abs(value) >= 1000 else 6, shared_digits + 4), 17))
 
 
 def percent(share: float) -> str:
@@ -29,6 +31,11 @@ def percent(share: float) -> str:
     if 0 < share < 0.001:
         return "<0.1%"
     return f"{share:.1%}" if 0 < share < 0.0995 else f"{share:.0%}"
+
+
+def percent_bound(share: float) -> str:
+    """A whole percentage that the share does not exceed."""
+    return f"{max(1, math.ceil(100 * share - 1e-9))}%"
 
 
 def counted(count: int, noun: str) -> str:

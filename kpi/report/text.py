@@ -7,10 +7,11 @@ from kpi.findings import Findings
 from kpi.report import wording
 from kpi.report.labels import Labels, RowLabels
 from kpi.report.reasons import Reason, reasons
-from kpi.report.spelling import printable
+from kpi.report.spelling import percent_bound, printable
 
 _WIDTH = 100
 _MOST_KNEES_LISTED = 50
+_MOST_OBJECTIVES_EXPLAINED = 12
 _MOST_LABEL_COLUMNS = 3
 _MOST_LABELS_IN_A_REASON = 40
 _LONGEST_CELL = 32
@@ -26,7 +27,7 @@ def describe(findings: Findings, labels: Labels | None = None) -> str:
     if not knees:
         return "\n\n".join([*paragraphs, wording.headline(findings)])
 
-    explained = reasons(findings, knees_explained(findings))
+    explained = reasons(findings, _knees_explained(findings))
     shown = min(knees, _MOST_KNEES_LISTED if len(findings.objectives) <= 10 else 10)
     rows = findings.rows[:shown].tolist()
     names = RowLabels(labels, rows + [row for reason in explained for row in reason.rows()])
@@ -36,12 +37,12 @@ def describe(findings: Findings, labels: Labels | None = None) -> str:
         paragraphs.append(f"... and {knees - shown:,} more. The CSV and JSON outputs list all.")
     paragraphs += [_reason(findings, reason, names) for reason in explained]
     notes = wording.footnotes(findings)
-    if len(explained) < knees:
-        notes.append("The JSON output and the HTML page give the other knees' reasons.")
+    if len(explained) < knees or len(findings.objectives) > _MOST_OBJECTIVES_EXPLAINED:
+        notes.append("The JSON output and the HTML page give every reason in full.")
     return "\n\n".join([*paragraphs, textwrap.fill(" ".join(notes), _WIDTH)])
 
 
-def knees_explained(findings: Findings) -> int:
+def _knees_explained(findings: Findings) -> int:
     """How many reasons a person will read: each takes two lines an objective."""
     return max(1, min(8, 30 // len(findings.objectives)))
 
@@ -94,10 +95,15 @@ def _width(text: str) -> int:
 def _reason(findings: Findings, reason: Reason, labels: RowLabels) -> str:
     explanation = wording.explain(findings, reason, labels)
     lines = [explanation.title, *(_wrapped(sentence, 2) for sentence in explanation.summary)]
-    for standing, gain in zip(explanation.standings, explanation.gains, strict=True):
-        lines.append(_wrapped(standing, 2))
-        if gain:
+    shortfalls = [standing.shortfall for standing in reason.standings]
+    furthest_first = sorted(range(len(shortfalls)), key=lambda objective: -shortfalls[objective])
+    for objective in sorted(furthest_first[:_MOST_OBJECTIVES_EXPLAINED]):
+        lines.append(_wrapped(explanation.standings[objective], 2))
+        if gain := explanation.gains[objective]:
             lines.append(_wrapped(gain, 4))
+    if rest := furthest_first[_MOST_OBJECTIVES_EXPLAINED:]:
+        bound = percent_bound(shortfalls[rest[0]])
+        lines.append(f"  Every other objective is within {bound} of its best.")
     if explanation.alternatives:
         lines.append("  Nearest alternatives:")
         lines += [_wrapped(alternative, 4) for alternative in explanation.alternatives]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from kpi.findings import Findings
 from kpi.report.labels import RowLabels
 from kpi.report.reasons import Move, Reason
-from kpi.report.spelling import counted, listed, measured, number, percent, printable
+from kpi.report.spelling import counted, listed, measured, number, percent, percent_bound, printable
 
 NO_KNEE = "No knee: no row stands out as a better trade-off than the rows around it."
 
@@ -82,7 +82,7 @@ def knee_columns(findings: Findings, count: int | None = None) -> list[tuple[str
         for name, span, column in zip(objective_names(findings), spans, values, strict=True)
     ]
     if findings.prominence is not None:
-        columns.append(("Prominence", [number(x, 3) for x in findings.prominence[:count]]))
+        columns.append(("Prominence", [f"{x:#.3g}" for x in findings.prominence[:count]]))
     if findings.stability is not None:
         columns.append(("Stability", [f"{share:.0%}" for share in findings.stability[:count]]))
     return columns
@@ -106,14 +106,15 @@ def _summary(findings: Findings, reason: Reason, names: list[str]) -> list[str]:
     if furthest == 0:
         return ["It has the best value of every objective, so nothing is traded off."]
     if furthest <= 0.5:
-        sentences = [f"Every objective is within {percent(furthest).lstrip('<')} of its best."]
+        sentences = [f"Every objective is within {percent_bound(furthest)} of its best."]
     else:
         weakest = names[shortfalls.index(furthest)]
         sentences = [f"It gives up most in {weakest}, which is {percent(furthest)} from its best."]
     moves = [standing.cheapest_gain for standing in reason.standings if standing.cheapest_gain]
     rates = sorted(_lost_per_won(move) for move in moves)
     if rates:
-        low, high = (number(rate, 3 if 1 < rate < 2 else 2) for rate in (rates[0], rates[-1]))
+        decimals = 2 if rates[0] < 1.2 else 1 if rates[0] < 10 else 0
+        low, high = (f"{rate:.{decimals}f}" for rate in (rates[0], rates[-1]))
         times = low if low == high else f"{low} to {high}"
         sentences.append(f"The cheapest further gains lose {times} times what they win.")
     if findings.on_edge[reason.rank - 1]:
@@ -171,7 +172,7 @@ def _changes(
         for j in objectives
     ]
     if rest:
-        largest = percent(abs(move.losses[rest[0]])).lstrip("<")
+        largest = percent_bound(abs(move.losses[rest[0]]))
         parts.append(f"up to {largest} in each of {len(rest)} others")
     return listed(parts)
 

@@ -1,6 +1,7 @@
 """Bar graphs of how often each method or survival is best, and how often perfect."""
 
 import math
+from typing import Any
 
 import numpy as np
 from matplotlib.ticker import MaxNLocator
@@ -14,7 +15,7 @@ def bar_figure(contest: Contest) -> Canvas:
     names = [printable(entrant, 30) for entrant in contest.entrants]
     columns = 2 if len(contest.groups) == 4 else min(len(contest.groups), 3)
     rows = math.ceil(len(contest.groups) / columns)
-    slant = {"rotation": 30, "ha": "right"} if max(map(len, names)) > 9 else {}
+    slant: dict[str, Any] = {"rotation": 30, "ha": "right"} if max(map(len, names)) > 9 else {}
     size = max(6, columns * max(4, 0.8 * len(names))), rows * (4 if slant else 2.9) + 0.8
     figure = Canvas(figsize=size, layout="constrained")
     places = np.arange(len(names))

@@ -27,6 +27,7 @@ def identification_tables(results: Results) -> list[Table]:
     )
 
     def lines(instance: str) -> Iterable[tuple[str, list[Cell]]]:
+        decided = _is_decided(stage, instance)
         for indicator, label in (("igd", "igd (found)"), ("gd", "gd"), ("f1", "f1")):
             values = values_on(stage, instance, stage.entrants, indicator)
             best = are_best(-values) & (values > 0) if indicator == "f1" else are_best(values)
@@ -37,7 +38,7 @@ def identification_tables(results: Results) -> list[Table]:
                     text = _absence(stage, (instance, method))
                 elif indicator == "igd":
                     text += f" ({len(outcome.found):,})"
-                cells.append(Cell(text, bool(is_best)))
+                cells.append(Cell(text, bool(is_best) and decided))
             yield label, cells
 
     return _tables(results, stage, "identification", "Knees identified", caption, lines)
@@ -55,13 +56,14 @@ def evolution_tables(results: Results) -> list[Table]:
 
     def lines(instance: str) -> Iterable[tuple[str, list[Cell]]]:
         keys = [(instance, survival) for survival in stage.entrants]
+        decided = _is_decided(stage, instance)
         for indicator in ("igd", "gd"):
             values = values_on(stage, instance, stage.entrants, indicator)
             cells = []
             for key, value, best in zip(keys, values, are_best(values), strict=True):
                 if row := _comparison(results, key, indicator):
                     text = f"{scientific(value)} ({scientific(row.iqr, 2)})"
-                    cells.append(Cell(text, bool(best), _MARKS.get(row.verdict, "")))
+                    cells.append(Cell(text, bool(best) and decided, _MARKS.get(row.verdict, "")))
                 else:
                     cells.append(Cell(_absence(stage, key)))
             yield indicator, cells
@@ -139,6 +141,11 @@ def _comparison(results: Results, key: Key, indicator: str) -> Comparison | None
     return results.comparisons.get(key, {}).get(indicator)
 
 
+def _is_decided(stage: Stage, instance: str) -> bool:
+    """Nobody is best on an instance while a rival's results are missing."""
+    return all(key in stage.outcomes for key in stage.planned if key[0] == instance)
+
+
 def _absence(stage: Stage, key: Key) -> str:
     if key in stage.outcomes:
         return "no reference knees"
@@ -151,4 +158,4 @@ def _found_and_runs(results: Results, key: Key) -> str:
 
 
 def _p(p: float) -> str:
-    return f"{p:.3f}" if p >= 0.001 else scientific(p, 1)
+    return f"{p:.3f}" if p >= 0.01 else scientific(p, 2)

@@ -10,7 +10,9 @@ _MOST_VALUE_COLUMNS = 6
 _LONGEST_UNBROKEN = 22
 
 _SYMBOLS = {
-    **{character: f"\\{character}" for character in "#$%&_{}"},
+    **{character: f"\\{character}" for character in "#%&_{}"},
+    # The usual commands for this and for a list's bullet need a font that must first be generated.
+    "$": r"{\char36}",
     # After a line's end, these would be read as its options.
     **{character: f"{{{character}}}" for character in "[]*"},
     "\\": r"\textbackslash{}",
@@ -39,13 +41,17 @@ _PREAMBLE = r"""\documentclass{article}
 \usepackage[a4paper,landscape,margin=15mm,includefoot]{geometry}
 \usepackage{booktabs,graphicx,longtable}
 \setlength{\parindent}{0pt}
+\renewcommand{\labelitemi}{$\bullet$}
 \sloppy"""
 
 
 def latex(document: Document) -> str:
     """The whole document. It takes its figures from the folder figures/ beside it."""
     blocks = [_PREAMBLE, r"\begin{document}", rf"{{\LARGE {escaped(document.title)}\par}}"]
-    for section in document.sections:
+    for place, section in enumerate(document.sections):
+        if place and not section.items:
+            # A long table would leave its section's heading behind at the foot of a page.
+            blocks.append(r"\clearpage")
         blocks += [rf"\section*{{{section.title}}}", escaped(section.introduction)]
         if section.items:
             items = "\n".join(rf"\item {escaped(item)}" for item in section.items)
@@ -77,9 +83,10 @@ def escaped(text: str) -> str:
 def _character(character: str) -> str:
     if character.isascii() or character in _SYMBOLS or character in _LETTERS:
         return _SYMBOLS.get(character, character)
-    letter, *accents = unicodedata.normalize("NFD", character)
-    if letter.isascii() and letter.isalpha() and len(accents) == 1 and accents[0] in _ACCENTS:
-        return f"\\{_ACCENTS[accents[0]]}{{{letter}}}"
+    parts = unicodedata.normalize("NFD", character)
+    letter, accent = parts[0], parts[1:]
+    if letter.isascii() and letter.isalpha() and accent in _ACCENTS:
+        return f"\\{_ACCENTS[accent]}{{{letter}}}"
     if character in _GREEK:
         name = unicodedata.name(character).split()[-1].replace("LAMDA", "LAMBDA")
         return f"$\\{name.capitalize() if character.isupper() else name.lower()}$"
@@ -92,7 +99,7 @@ def _longtable(table: Table, columns: list[int]) -> str:
     head = rf"\toprule {header} \\ \midrule"
     title = escaped(table.title)
     lines = [
-        r"\begingroup\footnotesize\setlength{\tabcolsep}{4pt}\setlength{\LTcapwidth}{\linewidth}",
+        r"\begingroup\footnotesize\setlength{\LTcapwidth}{\linewidth}",
         rf"\begin{{longtable}}{{{'l' * table.keys}{'r' * (len(columns) - table.keys)}}}",
         rf"\caption[{title}]{{{title}. {escaped(table.caption)}}} \\",
         rf"{head} \endfirsthead",
@@ -119,6 +126,6 @@ def _wrapped(text: str, position: str, alignment: str, millimetres: int) -> str:
     """A long name, such as a plug-in's, broken over lines so that the table stays on the page."""
     if len(text) <= _LONGEST_UNBROKEN * millimetres / 28:
         return escaped(text)
-    pieces = re.findall(r"[^.:_ -]{1,12}[.:_ -]*|[.:_ -]+", text)
+    pieces = re.findall(r"[^.:_ -]{1,6}[.:_ -]*|[.:_ -]+", text)
     broken = r"\allowbreak{}".join(map(escaped, pieces))
     return rf"\parbox[{position}]{{{millimetres}mm}}{{{alignment} {broken}\strut}}"

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,8 +31,8 @@ _MOST_POINTS, _MOST_LINES = 1_200, 150
 class Outcome:
     """What a method found on an instance, or a survival's medians over its runs.
 
-    For a survival, `found` holds the final rows of the run with the median igd. An indicator that
-    could not be worked out is NaN.
+    For a survival, `found` holds the final feasible rows of the run with the median igd. An
+    indicator that could not be worked out is NaN.
     """
 
     found: Floats
@@ -124,7 +124,7 @@ def read_results(location: str) -> Results:
         },
         pooled=set(true_knees.filter(pc.field("pooled"))["instance"].to_pylist()),
         missing=missing,
-        notes=store.notes,
+        notes=[*store.notes, *_infeasible(runs)],
     )
 
 
@@ -134,6 +134,15 @@ def _split(table: pa.Table, *columns: str) -> dict[tuple[str, ...], pa.Table]:
         rows[key].append(row)
     whole = table.combine_chunks()
     return {key: whole.take(positions) for key, positions in rows.items()}
+
+
+def _infeasible(runs: dict[tuple[str, ...], pa.Table]) -> Iterator[str]:
+    for (instance, survival), rows in runs.items():
+        if failed := len(rows.filter(pc.field("violation") > 0)):
+            yield (
+                f"{instance}: {failed} of {len(rows)} runs of {survival} found no feasible row, "
+                "and rank last."
+            )
 
 
 def _thinned_front(store: Store, instance: str) -> Floats:
@@ -184,11 +193,12 @@ def _evolved(
         key = unit.instance, unit.name
         if unit.kind != "evolution" or key not in runs:
             continue
-        seeds = runs[key].sort_by("igd")["seed"]
-        seed = seeds[(len(seeds) - 1) // 2].as_py()
+        (run,) = runs[key].sort_by("igd").slice((len(runs[key]) - 1) // 2, 1).to_pylist()
+        seed = run["seed"]
         if file := files.get((unit.key, seed)):
             medians = {name: row.median for name, row in comparisons.get(key, {}).items()}
-            found = _final_rows(folder, f"populations/{file}", seed)
+            rows = _final_rows(folder, f"populations/{file}", seed)
+            found = rows[:0] if run["violation"] else rows
             outcomes[key] = Outcome(
                 found, medians.get("igd", np.nan), medians.get("gd", np.nan), seed=seed
             )

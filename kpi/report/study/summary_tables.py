@@ -40,19 +40,23 @@ def _lines(results: Results, contest: Contest, group: str) -> Iterator[Line]:
     applies = ~np.isnan(contest.values(group, "igd"))
     anywhere, everywhere = applies.any(axis=0), applies.all(axis=0)
 
-    def highest(values: Iterable[float], form: str = ".0f") -> list[Cell]:
-        shown = np.where(anywhere, list(values), np.nan)
-        return _cells(shown, form, are_best(-shown) & (shown > 0))
+    def highest(counts: list[int]) -> list[Cell]:
+        shown = np.where(anywhere, counts, np.nan)
+        return _cells(shown, ".0f", are_best(-shown) & (shown > 0))
 
     yield "best igd", highest(contest.best_counts(group))
     yield "perfect igd", highest(contest.perfect_counts(group))
     yield "best gd", highest(contest.best_counts(group, "gd"))
-    yield "mean found", _cells(_means(_found(contest, group)), ".1f", [False] * len(anywhere))
+    yield (
+        "mean found",
+        _cells(_means(_found(contest, group)), ".1f", [False] * len(contest.entrants)),
+    )
     if contest.stage.name == "identification":
-        yield "mean f1", highest(_means(contest.values(group, "f1")).round(3), ".3f")
+        f1 = _means(contest.values(group, "f1")).round(3)
+        yield "mean f1", _cells(f1, ".3f", are_best(np.where(everywhere & (f1 > 0), -f1, np.nan)))
     for indicator in ("igd", "gd"):
         values = contest.values(group, indicator)[:, everywhere]
-        ranks = np.full(len(everywhere), np.nan)
+        ranks = np.full(len(contest.entrants), np.nan)
         if everywhere.any():
             ranks[everywhere] = friedman_ranks(np.where(np.isnan(values), np.inf, values)).round(2)
         yield f"Friedman rank, {indicator}", _cells(ranks, ".2f", are_best(ranks))

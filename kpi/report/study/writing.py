@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import signal
+import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
@@ -84,12 +85,11 @@ def _drawn(summaries: list[Contest], views: list[Scene]) -> Iterator[dict[str, b
     if processes < 2:
         yield from map(_files_of, views)
         return
-    # Forking is unsafe once Arrow has started its threads. Ctrl-C is left to this process.
+    # Forking is unsafe once Arrow has started its threads.
     pool = ProcessPoolExecutor(
         processes,
         multiprocessing.get_context("spawn"),
-        initializer=signal.signal,
-        initargs=(signal.SIGINT, signal.SIG_IGN),
+        initializer=_follow_parent,
     )
     try:
         yield from pool.map(_files_of, views)
@@ -97,6 +97,18 @@ def _drawn(summaries: list[Contest], views: list[Scene]) -> Iterator[dict[str, b
         raise RunError("A process that drew figures was killed. Run the command again.") from None
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def _follow_parent() -> None:
+    """Leave Ctrl-C to the command, and end with it even if it is killed."""
+
+    def wait() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=wait, daemon=True).start()
 
 
 def _files_of(subject: Contest | Scene) -> dict[str, bytes]:

@@ -4,7 +4,7 @@
 const HEIGHT = 460;
 const REACH = 14; // How near the pointer must come to a row, in pixels.
 const MOST_VALUES_IN_A_TIP = 12;
-const RING_RADIUS = { true: 7, chosen: 11, pointed: 8 };
+const RING_RADIUS = { true: 8, chosen: 11, pointed: 8 };
 
 function filled(node, attributes, children) {
   for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
@@ -246,7 +246,7 @@ class Chart {
     this.targets = [];
     for (const layer of this.layers) {
       const rows = layer.values.map(view.place);
-      const many = rows.length > (layer.numbered ? 12 : 300);
+      const many = rows.length > (layer.kind === "row" ? 300 : 20);
       shapes.push(filled(svg("g"), {}, marks(layer.kind, rows, many)));
       if (layer.describe) rows.forEach((points, place) => this.targets.push({ layer, place, points }));
       for (const [place, points] of layer.numbered && !parallel ? rows.slice(0, 12).entries() : []) {
@@ -294,7 +294,9 @@ class Chart {
   press(event) {
     const step = { ArrowRight: 1, ArrowLeft: -1 }[event.key];
     if (step) {
-      const order = [...this.targets].sort((a, b) => a.points[0][0] - b.points[0][0] || a.points[0][1] - b.points[0][1]);
+      // A knee is among the plain rows too, and one stop for it is enough.
+      const stops = new Map(this.targets.map((target) => [String(target.points), target]));
+      const order = [...stops.values()].sort((a, b) => a.points[0][0] - b.points[0][0] || a.points[0][1] - b.points[0][1]);
       const from = this.pointed ? order.indexOf(this.pointed) : Math.min(0, -step);
       const target = order.at((from + step) % order.length);
       const box = this.image.getBoundingClientRect();
