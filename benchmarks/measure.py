@@ -11,7 +11,8 @@ class Row:
     against: str
     figure: str
     required: str
-    met: bool
+    # None where nothing was measured.
+    met: bool | None
 
 
 def seconds(work: Callable[[], object], repeats: int = 3) -> float:
@@ -26,9 +27,13 @@ def seconds_once(work: Callable[[], object]) -> float:
     return time.perf_counter() - start
 
 
+def duration(time: float) -> str:
+    return f"{time:.3g} s" if time >= 0.9995 else f"{time * 1e3:.3g} ms"
+
+
 def show(rows: Iterable[Row]) -> None:
     """Print a Markdown table, each row as soon as it is measured."""
     print("| Work | Against | Measured | Required | Met |\n|---|---|---|---|---|")
     for row in rows:
-        met = "yes" if row.met else "**no**"
+        met = "–" if row.met is None else "yes" if row.met else "**no**"
         print(f"| {row.work} | {row.against} | {row.figure} | {row.required} | {met} |", flush=True)

@@ -41,7 +41,7 @@ def arrays_of(array: Any) -> Any:
 
 
 def laid_out(points: Any) -> Any:
-    """The points as the one array type that the kernels are compiled for, copied only if need be."""
+    """The points as the one array type that the kernels take, copied only if need be."""
     if on_gpu(points):
         return arrays_of(points).ascontiguousarray(points, dtype=np.float64)
     points = np.require(points, np.float64, ["C", "ALIGNED", "ENSUREARRAY"])
