@@ -13,6 +13,7 @@ from kpi.findings import Findings
 
 _CHUNK_ROWS = 16_384
 _SAMPLE_ROWS = 1_024
+_KNEES_THAT_PRUNE = 8
 _ROUNDING = 1e-12
 
 
@@ -20,6 +21,7 @@ class Front:
     """The searched rows, on a scale from 0 (an objective's best) to 1 (its worst)."""
 
     def __init__(self, findings: Findings) -> None:
+        self.rows = findings.front_rows
         self.values = findings.front_values
         self.best = findings.best
         self.sign = np.where(findings.maximized, -1.0, 1.0)
@@ -31,8 +33,18 @@ class Front:
         for start in range(0, rows, _CHUNK_ROWS):
             chunk = slice(start, start + _CHUNK_ROWS)
             self.levels[:, chunk] = self.levels_of(self.values[chunk])
+        self._drop_rows_beaten_by(findings.values[:_KNEES_THAT_PRUNE])
         self.level_sums = self.levels.sum(axis=0, dtype=np.uint16)
-        self.sample = np.arange(0, rows, max(1, rows // _SAMPLE_ROWS))
+        self.sample = np.arange(0, len(self.rows), max(1, len(self.rows) // _SAMPLE_ROWS))
+
+    def _drop_rows_beaten_by(self, knees: Floats) -> None:
+        """No dominated row is ever an answer, and in a cloud of rows the knees dominate most."""
+        kept = np.ones(len(self.rows), dtype=np.bool_)
+        for knee_levels in self.levels_of(knees).T.astype(np.uint16):
+            kept &= (self.levels <= knee_levels[:, None]).any(axis=0)
+        if np.count_nonzero(kept) < len(kept) / 2:
+            self.rows, self.values = self.rows[kept], self.values[kept]
+            self.levels = np.ascontiguousarray(self.levels[:, kept])
 
     def levels_of(self, values: Floats) -> Floats:
         """Unrounded levels, shaped (objectives, rows)."""

@@ -96,7 +96,7 @@ def _reason(findings: Findings, front: Front, place: int) -> Reason:
         if shortfall > 0:
             position = surroundings.cheapest_gain(objective, min(LEAST_GAIN, shortfall / 2))
             if position is not None:
-                gain = _move(findings, front, knee, position)
+                gain = _move(front, knee, position)
                 price = sum(max(loss, 0) for loss in gain.losses) / -gain.losses[objective]
         standings.append(
             Standing(
@@ -115,14 +115,14 @@ def _reason(findings: Findings, front: Front, place: int) -> Reason:
         rank=place + 1,
         row=int(findings.rows[place]),
         standings=tuple(standings),
-        alternatives=tuple(_move(findings, front, knee, position) for position in nearest),
+        alternatives=tuple(_move(front, knee, position) for position in nearest),
     )
 
 
-def _move(findings: Findings, front: Front, knee: Floats, position: int) -> Move:
-    values = findings.front_values[position]
+def _move(front: Front, knee: Floats, position: int) -> Move:
+    values = front.values[position]
     return Move(
-        row=int(findings.front_rows[position]),
+        row=int(front.rows[position]),
         values=tuple(values.tolist()),
         changes=tuple((values - knee).tolist()),
         losses=tuple(((values - knee) * front.factor).tolist()),

@@ -1,5 +1,6 @@
 """The knees and their reasons as text for a terminal."""
 
+import re
 import textwrap
 import unicodedata
 
@@ -11,6 +12,7 @@ from kpi.report.spelling import percent_bound, printable
 
 _WIDTH = 100
 _MOST_KNEES_LISTED = 50
+_MOST_VALUES_LISTED = 250
 _MOST_OBJECTIVES_EXPLAINED = 12
 _MOST_LABEL_COLUMNS = 3
 _MOST_LABELS_IN_A_REASON = 40
@@ -28,7 +30,7 @@ def describe(findings: Findings, labels: Labels | None = None) -> str:
         return "\n\n".join([*paragraphs, wording.headline(findings)])
 
     explained = reasons(findings, _knees_explained(findings))
-    shown = min(knees, _MOST_KNEES_LISTED if len(findings.objectives) <= 10 else 10)
+    shown = min(knees, _MOST_KNEES_LISTED, max(10, _MOST_VALUES_LISTED // len(findings.objectives)))
     rows = findings.rows[:shown].tolist()
     names = RowLabels(labels, rows + [row for reason in explained for row in reason.rows()])
     order = ", best first" if knees > 1 else ""
@@ -44,7 +46,7 @@ def describe(findings: Findings, labels: Labels | None = None) -> str:
 
 def _knees_explained(findings: Findings) -> int:
     """How many reasons a person will read: each takes two lines an objective."""
-    return max(1, min(8, 30 // len(findings.objectives)))
+    return max(1, min(8, 24 // len(findings.objectives)))
 
 
 def _tables(findings: Findings, rows: list[int], labels: RowLabels) -> list[str]:
@@ -117,11 +119,12 @@ def _reason(findings: Findings, reason: Reason, labels: RowLabels) -> str:
 
 
 def _wrapped(text: str, indent: int = 0) -> str:
+    # A number stays on one line with its share, and "row" with its number. Texts hold no NUL.
     return textwrap.fill(
-        text,
+        re.sub(r"(?<=\brow) (?=\d)|(?<=\d) (?=\()", "\0", text),
         _WIDTH,
         initial_indent=" " * indent,
         subsequent_indent=" " * (indent + 2),
         break_long_words=False,
         break_on_hyphens=False,
-    )
+    ).replace("\0", " ")

@@ -93,14 +93,14 @@ def explain(findings: Findings, reason: Reason, labels: RowLabels) -> Explanatio
     objectives = range(len(names))
     return Explanation(
         title=f"Knee {reason.rank}: {labels.mention(reason.row)}",
-        summary=_summary(findings, reason, names),
+        summary=_summary(findings, reason, names, labels),
         standings=[_standing(reason, objective, names) for objective in objectives],
         gains=[_gain(reason, objective, names, labels) for objective in objectives],
         alternatives=[_alternative(move, names, labels) for move in reason.alternatives],
     )
 
 
-def _summary(findings: Findings, reason: Reason, names: list[str]) -> list[str]:
+def _summary(findings: Findings, reason: Reason, names: list[str], labels: RowLabels) -> list[str]:
     shortfalls = [standing.shortfall for standing in reason.standings]
     furthest = max(shortfalls)
     if furthest == 0:
@@ -111,8 +111,12 @@ def _summary(findings: Findings, reason: Reason, names: list[str]) -> list[str]:
         weakest = names[shortfalls.index(furthest)]
         sentences = [f"It gives up most in {weakest}, which is {percent(furthest)} from its best."]
     moves = [standing.cheapest_gain for standing in reason.standings if standing.cheapest_gain]
-    rates = sorted(_lost_per_won(move) for move in moves)
-    if rates:
+    moves.sort(key=_lost_per_won)
+    rates = [_lost_per_won(move) for move in moves]
+    if rates and rates[0] < 0.995:
+        better = labels.mention(moves[0].row)
+        sentences.append(f"It is only a local knee: going to {better} wins more than it loses.")
+    elif rates:
         decimals = 2 if rates[0] < 1.2 else 1 if rates[0] < 10 else 0
         low, high = (f"{rate:.{decimals}f}" for rate in (rates[0], rates[-1]))
         times = low if low == high else f"{low} to {high}"

@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -36,6 +37,16 @@ def test_prominence_and_stability_are_shown_only_when_present():
     text = describe(cars(prominence=np.array([0.3]), stability=np.array([0.95])))
     assert ["1", "2", "2000", "420", "0.300", "95%"] in map(str.split, text.splitlines())
     assert "Stability" not in describe(cars())
+
+
+def test_a_knee_that_a_further_gain_beats_is_called_local():
+    assert "local knee: going to row 2 wins more than it loses" in describe(cars(knees=[1]))
+
+
+def test_the_manuals_example_is_what_is_printed():
+    manual = (Path(__file__).parents[2] / "docs" / "reasons.md").read_text(encoding="utf-8")
+    example = manual.split("```text\n")[1].split("```")[0]
+    assert example in describe(cars(), labelled("ABCDE"))
 
 
 def test_no_knee_is_said_plainly():
