@@ -198,7 +198,7 @@ def _round(
 
     moves = 0
     for i in range(n):
-        moves = max(moves, abs(np.int64(missing[i])))
+        moves = max(moves, abs(int(missing[i])))
     for _ in range(moves):
         for i in range(n):
             shift[i] = min(max(missing[i], -1.0), 1.0)

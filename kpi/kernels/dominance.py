@@ -142,14 +142,15 @@ def _descend(
         while level <= top:
             if entering:
                 first, passing = np.uint64(starts[level] + group * _FAN), np.uint64(0)
-                for child in range(_FAN):
-                    passes = (word - nodes[first + np.uint64(child)]) & guards == guards
-                    passing |= np.uint64(passes) << np.uint64(child)
+                for place in range(_FAN):
+                    passes = (word - nodes[first + np.uint64(place)]) & guards == guards
+                    passing |= np.uint64(passes) << np.uint64(place)
                 groups[level], pending[level], entering = group, passing, False
             if not pending[level]:
                 level += 1
                 continue
-            group = groups[level] * _FAN + np.int64(trailing_zeros(pending[level]))
+            child = trailing_zeros(pending[level])  # type: ignore[call-arg]
+            group = groups[level] * _FAN + np.int64(child)
             pending[level] &= pending[level] - _ONE
             if level > 0:
                 if starts[level - 1] + group * _FAN < starts[level]:

@@ -62,7 +62,8 @@ def _pivots(front: Front) -> Floats:
         return sample[:0]
     candidates = np.flatnonzero(~dominated)
     beats = np.array([kernels.dominators(signed, signed[[row]]) != NONE for row in candidates])
-    chosen, alive = [], np.ones(len(sample), bool)
+    chosen: list[int] = []
+    alive = np.ones(len(sample), bool)
     while len(chosen) < FEW_RIVALS and (kills := (beats & alive).sum(axis=1)).any():
         chosen.append(candidates[kills.argmax()])
         alive &= ~beats[kills.argmax()]
@@ -84,7 +85,7 @@ def _clean_across(front: Front) -> Front:
     front, _ = _clean_each(front)
     shards = front.shards
     kept: list[Bits | None] = [None] * len(shards)
-    for number in np.flatnonzero(front.census.sizes):
+    for number in np.flatnonzero(front.census.sizes).tolist():
         rivals = shards.only([number]).gather()
         task = partial(_unbeaten, front.request.signs, rivals, int(front.census.last_rows[number]))
         for shard, bits in enumerate(shards.map(task)):

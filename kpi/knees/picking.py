@@ -47,11 +47,11 @@ def _picks(front: Front, rows_given: int) -> Picks:
     method = front.request.method
     if front.objectives == 0:
         first_shard = front.shards.only([int(np.flatnonzero(front.census.sizes)[0])])
-        first_row = first_shard.fold(_first_row, min)
+        first_row = first_shard.map(_first_row)[0]
         return Picks(np.array([first_row]), (_ONE_ROW if rows_given == 1 else _NO_CONFLICT,))
     table = front.table
     if table.scores.min() == 0:
-        return Picks(table.rows[table.scores.argmin(keepdims=True)], (_NO_CONFLICT,))
+        return Picks(table.rows[table.scores.argmin(0, keepdims=True)], (_NO_CONFLICT,))
     if front.census.rows == 2:
         return Picks(_NO_ROWS, (_TWO_ROWS,))
     if table.flat:

@@ -59,7 +59,7 @@ def _columns(given: Any) -> list[tuple[str, Any]] | None:
 def _numbers(values: Any, what: str) -> Floats:
     """Missing values become NaN, which the search refuses by row."""
     if isinstance(values, np.ma.MaskedArray) and values.dtype.kind in "fiub":
-        return np.asarray(values.astype(np.float64).filled(np.nan))
+        return np.ma.filled(values.astype(np.float64), np.nan)
     try:
         array = np.asarray(values)
     except ValueError:

@@ -66,7 +66,7 @@ def _shard_table(
         block.rows_at(found.positions), found.keys, found.scores, None, found.highest_score
     )
     if may_abridge and len(table.rows) > _SMALL_LATTICE and table.flat:
-        table = replace(table.taking(table.scores.argmin(keepdims=True)), abridged=True)
+        table = replace(table.taking(table.scores.argmin(0, keepdims=True)), abridged=True)
     if subregions > _SMALL_LATTICE:
         return table
     values = to_host(block.points[block.positions_of(table.rows)])
