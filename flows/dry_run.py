@@ -1,7 +1,5 @@
 """What a study would compute, and how long that would take."""
 
-from collections import Counter
-
 from kpi.plugins import is_plugin
 from kpi.store.folder import Folder
 from kpi.store.reading import Store
@@ -24,9 +22,9 @@ def dry_run(plan: Plan, folder: Folder, cores: int) -> str:
         seconds += left * (measured[pair] if known else seconds_a_seed(unit, plan))
         untimed |= left > 0 and not known and any(map(is_plugin, pair))
         rows.append({"unit": unit.describe(), "done": unit.seeds - left, "to do": left})
-    totals = sum((Counter(done=row["done"], left=row["to do"]) for row in rows), Counter())
-    text = f"{as_text(rows)}\n\n{totals['done']:,} units done, {totals['left']:,} to do."
-    if totals["left"]:
+    total, left = sum(unit.seeds for unit in plan.units), sum(map(len, to_do.values()))
+    text = f"{as_text(rows)}\n\n{total - left:,} units done, {left:,} to do."
+    if left:
         estimate = duration(_SECONDS_TO_START + seconds / cores)
         text += f" Time estimate: about {estimate} on {cores} worker{'s' * (cores != 1)}"
         text += ", plus the time that your own code takes." if untimed else "."

@@ -48,4 +48,4 @@ def read_given(folder: Path, instance: str, objectives: int) -> Floats | None:
 
 def digest(rows: Floats) -> str:
     """Names the numbers themselves, wherever and however they were saved."""
-    return hashlib.sha256(np.ascontiguousarray(rows, dtype="<f8")).hexdigest()[:20]
+    return hashlib.sha256(np.ascontiguousarray(rows, dtype="<f8").data).hexdigest()[:20]

@@ -88,7 +88,8 @@ def _imports(source: bytes, package: list[str]) -> Iterator[str]:
             yield from (".".join([*module, alias.name]) for alias in node.names)
 
 
-_installed: dict[str, bytes] = {}
+# By file, the folder that it came from and its content.
+_installed: dict[str, tuple[str, bytes]] = {}
 _installing = threading.Lock()
 
 
@@ -96,7 +97,8 @@ def install(codes: Iterable[Code]) -> None:
     """On a worker, make exactly this code importable, in place of any earlier version."""
     with _installing:
         for code in codes:
-            if all(_installed.get(file) == content for file, content in code.files.items()):
+            wanted = {file: (code.root, content) for file, content in code.files.items()}
+            if wanted.items() <= _installed.items():
                 continue
             # The original folder, where it is in reach, also has the modules' data files.
             root = code.root if _is_in_place(code) else _unpacked(code)
@@ -106,7 +108,7 @@ def install(codes: Iterable[Code]) -> None:
                 for depth in range(1, len(words) + 1):
                     sys.modules.pop(".".join(words[:depth]), None)
             importlib.invalidate_caches()
-            _installed.update(code.files)
+            _installed.update(wanted)
 
 
 def _is_in_place(code: Code) -> bool:

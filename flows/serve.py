@@ -1,7 +1,8 @@
 """The private Prefect server's process. `server.py` starts it, in its home folder.
 
 It prints its port and then "ready", and stops when its standard input closes. The system closes
-that however the command ends, so not even SIGKILL leaves a server behind.
+that however the command ends, so not even SIGKILL leaves a server behind. Its input is the ids of
+the command's flow runs.
 """
 
 import asyncio
@@ -10,7 +11,6 @@ import os
 import socket
 import sys
 import threading
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.metadata import version
@@ -18,7 +18,7 @@ from pathlib import Path
 
 import locket
 
-_SECONDS_TO_STOP = 3.0
+_SECONDS_TO_STOP = 4.0
 # This server only records runs, and each of these would wake up to take time from the workers.
 _UNUSED_SERVICES = (
     "CANCELLATION_CLEANUP",
@@ -35,11 +35,12 @@ _UNUSED_SERVICES = (
 
 def serve(port: int) -> None:
     stopping = threading.Event()
-    threading.Thread(target=_stop_with_parent, args=(stopping,), daemon=True).start()
     listener = socket.create_server(("127.0.0.1", port))
     port = listener.getsockname()[1]
+    address = f"http://127.0.0.1:{port}"
+    threading.Thread(target=_stop_with_parent, args=(address, stopping), daemon=True).start()
     print(port, flush=True)
-    os.environ.update(_settings(f"http://127.0.0.1:{port}"))
+    os.environ.update(_settings(address))
     asyncio.run(_run(listener, stopping))
 
 
@@ -100,11 +101,28 @@ def _migration() -> Iterator[bool]:
     yield False
 
 
-def _stop_with_parent(stopping: threading.Event) -> None:
-    os.read(sys.stdin.fileno(), 1)
-    stopping.set()
-    time.sleep(_SECONDS_TO_STOP)
-    os._exit(0)
+def _stop_with_parent(address: str, stopping: threading.Event) -> None:
+    flow_runs = sys.stdin.read().split()
+    threading.Timer(_SECONDS_TO_STOP, os._exit, [0]).start()
+    try:
+        for flow_run in flow_runs:
+            _mark_unfinished_as_crashed(f"{address}/api", flow_run)
+    finally:
+        stopping.set()
+
+
+def _mark_unfinished_as_crashed(api: str, flow_run: str) -> None:
+    """A killed command cannot say so itself, and the UI would show it running for ever."""
+    import httpx
+
+    running = {"state": {"type": {"any_": ["PENDING", "RUNNING"]}}}
+    crashed = {"state": {"type": "CRASHED", "message": "The command was killed."}, "force": True}
+    with httpx.Client(base_url=api, trust_env=False) as client:
+        for kind in ("flow_runs", "task_runs"):
+            query: dict[str, dict[str, object]] = {"flow_runs": {"id": {"any_": [flow_run]}}}
+            query[kind] = query.get(kind, {}) | running
+            for run in client.post(f"/{kind}/filter", json=query).json():
+                client.post(f"/{kind}/{run['id']}/set_state", json=crashed)
 
 
 if __name__ == "__main__":

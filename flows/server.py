@@ -51,6 +51,10 @@ class PrivateServer:
         while self._next_line() != "ready":
             pass
 
+    def watch(self, flow_run_id: str) -> None:
+        """Have the run marked as crashed if this process ends before it does."""
+        print(flow_run_id, file=self._process.stdin, flush=True)
+
     def wait_until_stopped(self) -> None:
         self._process.wait()
         raise self._failure()

@@ -21,7 +21,10 @@ from prefect.artifacts import (
 )
 from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas.filters import FlowRunFilter, FlowRunFilterId
+from prefect.client.schemas.sorting import TaskRunSort
+from prefect.events.worker import EventsWorker
 from prefect.futures import PrefectFuture
+from prefect.logging.handlers import APILogWorker
 from prefect.task_runners import ThreadPoolTaskRunner
 from prefect.utilities.annotations import quote
 
@@ -94,9 +97,6 @@ def link_dashboard(client: Any) -> None:
 
 def wait_until_recorded(flow_run_id: Any, seconds: float = 5) -> None:
     """Give a server that is about to stop the time to record how the run's tasks ended."""
-    from prefect.events.worker import EventsWorker
-    from prefect.logging.handlers import APILogWorker
-
     deadline = time.monotonic() + seconds
     of_run = FlowRunFilter(id=FlowRunFilterId(any_=[flow_run_id]))
     with suppress(Exception), get_client(sync_client=True) as client:
@@ -104,7 +104,7 @@ def wait_until_recorded(flow_run_id: Any, seconds: float = 5) -> None:
             worker.drain_all(timeout=seconds)
         while time.monotonic() < deadline:
             time.sleep(0.1)
-            latest = client.read_task_runs(flow_run_filter=of_run, sort="ID_DESC")
+            latest = client.read_task_runs(flow_run_filter=of_run, sort=TaskRunSort.ID_DESC)
             if all(run.state and run.state.is_final() for run in latest):
                 return
 

@@ -95,6 +95,7 @@ def _run_flow(plan: "Plan", store: "Writer", arguments: argparse.Namespace) -> N
         @flow(name="study", flow_run_name=lambda: plan.spec.name, task_runner=TASK_RUNNER)
         def recorded(spec: dict[str, Any], store: str, cluster: str) -> None:
             if isinstance(server, PrivateServer):
+                server.watch(runtime.flow_run.id)
                 stack.callback(wait_until_recorded, runtime.flow_run.id)
             run_study(study)
 

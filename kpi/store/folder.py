@@ -95,7 +95,7 @@ class Folder:
 
     def copy(self, source: str, target: str) -> None:
         """Copy a file, or link it where that is possible, which needs no room on the disk."""
-        if self._is_local:
+        if self.is_local:
             with suppress(OSError):
                 os.link(self.path(source), self.path(target))
                 return
@@ -107,12 +107,12 @@ class Folder:
             self.system.delete_file(self.path(name))
 
     @property
-    def _is_local(self) -> bool:
+    def is_local(self) -> bool:
         return isinstance(self.system, pyarrow.fs.LocalFileSystem)
 
     def _flush_to_disk(self, name: str) -> None:
         # Otherwise a power cut can keep the new name and lose the content.
-        if self._is_local:
+        if self.is_local:
             with Path(self.path(name)).open("rb+") as file:
                 os.fsync(file.fileno())
 

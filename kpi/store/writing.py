@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -75,6 +75,7 @@ class Writer(Store):
         self._lease = lease
         self._parts: list[Part] = []
         self._missing: dict[str, list[int]] = {}
+        self._has_derived = True
         self._lock = threading.Lock()
 
     def to_do(self, unit: Unit) -> list[int]:
@@ -110,7 +111,6 @@ class Writer(Store):
         """
         folder, units = self._folder, self._manifest.units
         previous = read_manifest(folder)
-        self._has_derived = True
         self._lay_out()
         parts = self._sound_parts("", notify)
         seeds = {unit.key: unit.seeds for unit in units}
@@ -152,14 +152,15 @@ class Writer(Store):
         return [part for part in whole if part not in damaged]
 
     def _opens(self, path: str) -> bool:
+        if not self._folder.is_local:
+            # A sound footer spares the download. An error here may be the network's, not damage.
+            with suppress(pa.ArrowException, OSError):
+                pq.read_metadata(self._folder.path(path), filesystem=self._folder.system)
+                return True
         try:
-            pq.read_metadata(self._folder.path(path), filesystem=self._folder.system)
-        except (pa.ArrowException, OSError):
-            # A failing network must not pass for damage: this tells the two apart.
-            try:
-                read_file(self._folder, path)
-            except InputError:
-                return False
+            read_file(self._folder, path)
+        except InputError:
+            return False
         return True
 
     def _set_aside(self, part: Part) -> None:

@@ -1,0 +1,79 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import httpx
+import pytest
+
+from tests.flows.processes import free_ports, stopped_afterwards, wait_until
+from tests.store.s3 import s3_endpoint, s3_location  # noqa: F401
+
+CHECKOUT = Path(__file__).parents[2]
+
+
+@pytest.fixture(scope="session")
+def private_environment(tmp_path_factory):
+    """An environment that leads to none of the user's servers or folders."""
+    home = tmp_path_factory.mktemp("home")
+    return {name: value for name, value in os.environ.items() if "PREFECT" not in name} | {
+        "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
+        "KPI_HOME": str(home / "kpi"),
+        "PREFECT_HOME": str(home / "prefect"),
+        "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
+        "PREFECT_SERVER_UI_ENABLED": "false",
+        "DO_NOT_TRACK": "1",
+        "AWS_EC2_METADATA_DISABLED": "true",
+    }
+
+
+@pytest.fixture(scope="package")
+def environment(private_environment):
+    """The same, with a real Prefect server at PREFECT_API_URL."""
+    [port] = free_ports(1)
+    given = private_environment | {"PREFECT_API_URL": f"http://127.0.0.1:{port}/api"}
+    command = ["prefect", "server", "start", "--host", "127.0.0.1", "--port", str(port)]
+    quiet = {"stdin": subprocess.DEVNULL, "stdout": subprocess.DEVNULL}
+    with stopped_afterwards(subprocess.Popen(command, env=given, **quiet)):
+
+        def server_answers():
+            try:
+                return httpx.get(f"{given['PREFECT_API_URL']}/health", trust_env=False).is_success
+            except httpx.TransportError:
+                return False
+
+        wait_until(server_answers)
+        yield given
+
+
+@pytest.fixture(scope="package")
+def scheduler(private_environment, tmp_path_factory):
+    """The address of a cluster that deployments/hosts.sh started, in a folder of its own."""
+    port, dashboard = free_ports(2)
+    options = {
+        "env": private_environment
+        | {"PORT": str(port), "DASHBOARD_PORT": str(dashboard), "CORES": "2"},
+        "cwd": tmp_path_factory.mktemp("hosts"),
+        "stderr": subprocess.DEVNULL,
+    }
+    recipe = CHECKOUT / "deployments/hosts.sh"
+    with (
+        stopped_afterwards(subprocess.Popen([recipe, "scheduler", "127.0.0.1"], **options)),
+        stopped_afterwards(subprocess.Popen([recipe, "cpu", "127.0.0.1", "127.0.0.1"], **options)),
+    ):
+        from distributed import Client
+
+        with Client(f"tcp://127.0.0.1:{port}", timeout=120, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=120)
+        yield f"tcp://127.0.0.1:{port}"
+
+
+@pytest.fixture(autouse=True)
+def own_folder(tmp_path, monkeypatch):
+    """Each test works in a folder of its own, and the plug-ins that it loads leave with it."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    yield
+    for name, module in list(sys.modules.items()):
+        if str(vars(module).get("__file__")).startswith(str(tmp_path)):
+            del sys.modules[name]

@@ -1,0 +1,75 @@
+"""Small studies, and ways to run them and to read what they leave."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import httpx
+
+from kpi.store.folder import Folder
+from kpi.store.writing import write_store
+from kpi_flows.conclusions import conclude
+from kpi_flows.plan import make_plan
+from kpi_flows.spec import read_spec
+from kpi_flows.study import open_study
+from tests.store.made_up import plainly_read
+
+KPI = [sys.executable, "-m", "kpi"]
+SMALL = """
+name = "small {study}"
+instances = ["global-DEB2DK-m2", "local-DEB3DK-m3"]
+[identification]
+methods = ["kpitu", "ra"]
+[evolution]
+survivals = ["kpitu", "crowding"]
+seeds = 5
+generations = 20
+"""
+
+
+def spec_file(text, path="spec.toml"):
+    Path(path).parent.mkdir(exist_ok=True)
+    Path(path).write_text(text)
+    return path
+
+
+def plan_of(text, path="spec.toml"):
+    return make_plan(read_spec(spec_file(text, path)))
+
+
+def run_steps(plan, scheduler, store="store"):
+    """A study without Prefect: its steps, one after another. Returns the workers' log."""
+    log = []
+    with (
+        write_store(Folder(store), plan.manifest, print) as writer,
+        open_study(plan, writer, scheduler, None) as study,
+    ):
+        for instance in dict.fromkeys(unit.instance for unit in plan.units):
+            units = [unit for unit in plan.units if unit.instance == instance]
+            on_front = [unit for unit in units if unit.kind != "evolution"]
+            study.identify(on_front, lambda _, line: log.append(line))
+            for unit in units[len(on_front) :]:
+                study.evolve(unit, lambda _, line: log.append(line))
+        conclude(plan, writer)
+    return log
+
+
+def kpi(*words, env):
+    return subprocess.run([*KPI, *words], env=env, capture_output=True, text=True, timeout=600)
+
+
+def results(store="store"):
+    """Every table's rows in a fixed order, times aside."""
+    return {
+        name: sorted(({**row, "seconds": None} for row in table.to_pylist()), key=repr)
+        for name, table in plainly_read(store).items()
+    }
+
+
+def recorded(api, kind, flow_run=None):
+    """Prefect's flow_runs, task_runs, logs or artifacts: all, or those of one flow run."""
+    query = {}
+    if flow_run:
+        own = {"flow_run_id": {"any_": [flow_run["id"]]}}
+        query = {"logs": own} if kind == "logs" else {"flow_runs": {"id": own["flow_run_id"]}}
+    return httpx.post(f"{api}/{kind}/filter", json=query, trust_env=False, timeout=60).json()

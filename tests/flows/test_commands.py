@@ -1,0 +1,178 @@
+"""`kpi study` and `kpi ui` as whole processes, in good times and bad."""
+
+import json
+import os
+import signal
+import subprocess
+from contextlib import contextmanager
+from pathlib import Path
+
+import httpx
+import psutil
+import pytest
+
+from tests.flows.processes import descendants, is_alive, silent_port, stopped_afterwards, wait_until
+from tests.flows.studies import KPI, SMALL, kpi, plan_of, recorded, results, run_steps, spec_file
+from tests.store.s3 import SECRET
+
+# A run of `Gated` waits while the file "closed" exists, and first says which process it is in.
+GATED = """
+import os, time, pathlib, numpy as np
+class Gated:
+    lower, upper, objectives, knees = [0], [1], 2, [[0.4, 0.1]]
+    def evaluate(self, x):
+        here = pathlib.Path(__file__).parent
+        while (here / "closed").exists():
+            (here / f"{os.getpid()}.waiting").touch()
+            time.sleep(0.05)
+        return np.hstack([x, (1 - x) ** 4])
+"""
+WITH_GATE = SMALL.replace('"local-DEB3DK-m3"', '"gated:Gated"')
+
+
+@contextmanager
+def started(*words, env):
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    command = subprocess.Popen([*KPI, *words], env=env, start_new_session=True, **pipes)
+    with command, stopped_afterwards(command):
+        yield command
+
+
+def worker_at_the_gate(study):
+    def waiting():
+        assert study.poll() is None, study.communicate()
+        return len(list(Path("store/runs").glob("*DEB2DK*"))) == 2 and list(
+            Path().glob("*.waiting")
+        )
+
+    return psutil.Process(int(wait_until(waiting)[0].stem))
+
+
+def assert_all_end(processes):
+    def all_ended():
+        return not any(map(is_alive, processes))
+
+    wait_until(all_ended, 30)
+
+
+@pytest.fixture
+def undisturbed(scheduler):
+    Path("gated.py").write_text(GATED)
+    run_steps(plan_of(WITH_GATE), scheduler, "undisturbed")
+    Path("closed").touch()
+    return results("undisturbed")
+
+
+def test_a_study_outlives_being_stopped_in_every_way(private_environment, undisturbed):
+    words = ("study", "spec.toml", "--store", "store", "--workers", "2")
+    with started("ui", env=private_environment) as ui:
+        for stop, status in [
+            (lambda study: study.kill(), -signal.SIGKILL),
+            (lambda study: os.killpg(study.pid, signal.SIGINT), 130),
+            (lambda study: study.terminate(), 130),
+        ]:
+            with started(*words, env=private_environment) as study:
+                worker_at_the_gate(study)
+                family = descendants(study)
+                listening = [
+                    c.laddr.ip
+                    for p in [psutil.Process(study.pid), *family]
+                    for c in p.net_connections()
+                    if c.status == "LISTEN"
+                ]
+                assert set(listening) == {"127.0.0.1"}
+                stop(study)
+                assert_all_end(family)
+                error = study.communicate()[1]
+                assert study.returncode == status
+                assert status < 0 or (
+                    error.endswith("kpi: interrupted.\n") and "Traceback" not in error
+                )
+            assert len(results()["runs"]) == 10
+            for mark in Path().glob("*.waiting"):
+                mark.unlink()
+
+        with started(*words, env=private_environment) as study:
+            worker_at_the_gate(study).kill()
+            family = descendants(study)
+            Path("closed").unlink()
+            out, error = study.communicate()
+            assert study.returncode == 0, error
+        assert "16 units done, 10 to do" in error
+        assert "gated:Gated" in out
+        assert results() == undisturbed
+
+        address = ui.stdout.readline().split()[-1]
+        assert "<html" in httpx.get(address, follow_redirects=True, trust_env=False).text
+        runs = sorted(recorded(f"{address}/api", "flow_runs"), key=lambda run: run["created"])
+        assert [run["state_type"] for run in runs] == [*["CRASHED"] * 3, "COMPLETED"]
+        tasks = recorded(f"{address}/api", "task_runs", runs[-1])
+        assert {("gated:Gated kpitu", "COMPLETED"), ("gated:Gated crowding", "COMPLETED")} <= {
+            (task["name"], task["state_type"]) for task in tasks
+        }
+        family += descendants(ui)
+        ui.send_signal(signal.SIGINT)
+        assert ui.wait() == 0
+    assert_all_end(family)
+
+
+def test_a_study_into_s3_shows_in_prefect_without_its_secret(environment, scheduler, s3_location):
+    run_steps(plan_of(SMALL), scheduler)
+    done = kpi(
+        "study", "spec.toml", "--store", s3_location, "--cluster", scheduler, env=environment
+    )
+    assert done.returncode == 0, done.stderr
+    assert results(s3_location) == results()
+
+    api = environment["PREFECT_API_URL"]
+    [run] = [run for run in recorded(api, "flow_runs") if run["name"] == "small {study}"]
+
+    def all_tasks():
+        return len(tasks := recorded(api, "task_runs", run)) == 6 and tasks
+
+    tasks, logs = wait_until(all_tasks), recorded(api, "logs", run)
+    artifacts = {artifact["key"]: artifact["data"] for artifact in recorded(api, "artifacts", run)}
+    [task] = [task for task in tasks if task["name"] == "local-DEB3DK-m3 crowding"]
+    assert any(
+        log["task_run_id"] == task["id"] and log["message"].startswith("Worker") for log in logs
+    )
+    assert artifacts["progress"] == 100
+    assert "http://127.0.0.1:" in artifacts["dask-dashboard"]
+    assert [len(json.loads(artifacts[name])) for name in ("identification", "comparisons")] == [
+        3,
+        4,
+    ]
+    assert SECRET not in repr([run, tasks, logs, artifacts, done.stdout, done.stderr])
+
+
+def test_a_failing_unit_is_retried_then_named_and_the_others_finish(environment, scheduler):
+    Path("faulty.py").write_text(
+        "import pathlib\n"
+        "def tries(name):\n"
+        "    path = pathlib.Path(__file__).with_name(name)\n"
+        "    with path.open('a') as file: file.write('x')\n"
+        "    return len(path.read_text())\n"
+        "def always(z, count): raise ValueError(f'try {tries(\"always\")}')\n"
+        "def once(z, count): return [0] if tries('once') > 1 else 1 / 0\n"
+        "def survival(front, count): raise SystemExit('100% gone')\n"
+    )
+    spec_file(
+        'instances = "global-DEB2DK-m2"\n'
+        '[identification]\nmethods = ["faulty:always", "faulty:once", "kpitu"]\n'
+        '[evolution]\nsurvivals = ["kpitu", "faulty:survival"]\nseeds = 2\ngenerations = 20'
+    )
+    done = kpi("study", "spec.toml", "--store", "store", "--cluster", scheduler, env=environment)
+    assert done.returncode == 1
+    assert "global-DEB2DK-m2: method faulty:always: ValueError: try 3\n" in done.stderr
+    assert "survival faulty:survival, seeds 1 to 2: SystemExit: 100% gone\n" in done.stderr
+    assert "Traceback" not in done.stderr
+    assert {row["method"] for row in results()["identification"]} == {"faulty:once", "kpitu"}
+    assert {(row["survival"], row["runs"]) for row in results()["comparisons"]} == {("kpitu", 2)}
+
+
+def test_an_unreachable_prefect_server_is_named(private_environment):
+    with silent_port() as port:
+        api = f"http://127.0.0.1:{port}/api"
+        done = kpi("study", "quick", env=private_environment | {"PREFECT_API_URL": api})
+    assert done.returncode == 2
+    assert f"No Prefect server answers at PREFECT_API_URL, {api}" in done.stderr

@@ -1,0 +1,181 @@
+"""A study's steps on real workers, without Prefect."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+from scipy.spatial.distance import cdist
+from scipy.stats import mannwhitneyu
+
+import kpi
+from kpi.cli.main import main
+from kpi.store import open_store
+from tests.flows.conftest import CHECKOUT
+from tests.flows.studies import SMALL, plan_of, results, run_steps, spec_file
+
+
+def where(rows, **wanted):
+    return [row for row in rows if wanted.items() <= row.items()]
+
+
+def values(rows, **wanted):
+    return np.array([row["values"] for row in where(rows, **wanted)])
+
+
+def assert_runs_are_judged_by(knees, tables, instance):
+    runs = where(tables["runs"], instance=instance)
+    assert runs
+    for run in runs:
+        names = {name: run[name] for name in ("instance", "survival", "seed")}
+        distances = cdist(values(tables["populations"], **names), knees)
+        assert run["igd"] == pytest.approx(distances.min(axis=0).mean())
+        assert run["gd"] == pytest.approx(distances.min(axis=1).mean())
+
+
+def test_the_tables_hold_what_the_library_and_scipy_give(scheduler):
+    run_steps(plan_of(SMALL), scheduler)
+    store, instance = open_store("store"), kpi.get_instance("local-DEB3DK-m3")
+    tables = {name: store.read(name, instance=instance.name).to_pylist() for name in results()}
+    assert store.missing() == []
+
+    np.testing.assert_array_equal(values(tables["fronts"]), instance.front())
+    knees = kpi.find_knees(instance.front(), method="kpitu")
+    assert [row["row"] for row in tables["knees"]] == knees.indices.tolist()
+    [found] = tables["identification"]
+    assert found["igd"] == pytest.approx(cdist(knees.points, instance.grid_knees).min(0).mean())
+
+    final = kpi.evolve(instance, survival="crowding", seed=4, generations=20)
+    stored = values(tables["populations"], survival="crowding", seed=4)
+    np.testing.assert_array_equal(stored, final.f)
+    assert_runs_are_judged_by(instance.knees, tables, instance.name)
+    for indicator in ("igd", "gd"):
+        ours, reference = (
+            [run[indicator] for run in where(tables["runs"], survival=survival)]
+            for survival in ("crowding", "kpitu")
+        )
+        [row] = where(tables["comparisons"], survival="crowding", indicator=indicator)
+        assert (row["reference"], row["runs"], row["median"]) == ("kpitu", 5, np.median(ours))
+        assert row["p"] == pytest.approx(mannwhitneyu(ours, reference).pvalue)
+
+
+def test_a_store_that_went_through_other_specs_ends_like_a_fresh_one(scheduler, capsys):
+    run_steps(plan_of(SMALL), scheduler, "fresh")
+    run_steps(plan_of(SMALL.replace("seeds = 5", "seeds = 3")), scheduler)
+    run_steps(plan_of(SMALL.replace("generations = 20", "generations = 9")), scheduler)
+    assert {run["generations"] for run in results()["runs"]} == {9}
+
+    assert main(["study", spec_file(SMALL), "--store", "store", "--dry-run"]) == 0
+    assert "17 units done, 8 to do. Time estimate: about" in capsys.readouterr().out
+    log = run_steps(plan_of(SMALL), scheduler)
+    assert sum("seeds 4 to 5 took" in line for line in log) == 4
+    assert not any("method" in line or "seeds 1" in line for line in log)
+    assert results() == results("fresh")
+
+
+def test_a_finished_study_starts_nothing_and_changes_no_table(scheduler, capsys, monkeypatch):
+    run_steps(plan_of(SMALL), scheduler, "results/small-study")
+    written = {path: path.stat().st_mtime_ns for path in Path().glob("results/*/*/*.parquet")}
+    monkeypatch.setattr("kpi_flows.commands.study._run_flow", lambda *_: pytest.fail("it started"))
+    monkeypatch.setattr("kpi_flows.commands.study._interrupt_on_sigterm", lambda: None)
+    assert main(["study", "spec.toml"]) == 0
+    assert "The results are in results/small-study." in capsys.readouterr().out
+    assert {path: path.stat().st_mtime_ns for path in written} == written
+
+
+def test_given_fronts_are_found_beside_the_spec_and_count_by_content(scheduler):
+    def give(kind, rows):
+        Path("specs", kind).mkdir(parents=True, exist_ok=True)
+        table = pa.table(dict(zip(("f1", "f2"), np.array(rows, float).T, strict=True)))
+        pq.write_table(table, f"specs/{kind}/global-CKP-m2.parquet")
+
+    text = (
+        'instances = ["*-CKP-m2"]\n[identification]\nmethods = ["mmd"]\nprotocol = "paper"\n'
+        'fronts = "fronts"\nknees = "knees"'
+    )
+    give("fronts", [[0, 10], [1, 2], [10, 0]])
+    for knee, igd in [([4, 6], 5), ([1, 2], 0)]:
+        give("knees", [knee])
+        run_steps(plan_of(text, "specs/given.toml"), scheduler)
+        [row], [found] = results()["identification"], results()["knees"]
+        assert (row["rows"], row["igd"], found["row"]) == (3, igd, 1)
+        assert found["score"] == pytest.approx(0.1 + 0.2)
+    assert "skips local-CKP-m2" in open_store("store").notes[0]
+
+
+def test_a_large_front_is_searched_in_shards_and_stored_as_a_sample(scheduler):
+    text = 'instances = "global-DEB2DK-m2"\n[identification]\nmethods = "kpitu"\npoints = 2_100_000'
+    assert "2 shards" in " ".join(run_steps(plan_of(text), scheduler))
+    with pytest.warns(UserWarning, match="without filtering"):
+        front = kpi.get_instance("global-DEB2DK-m2").front(2_100_000)
+    store = open_store("store")
+    knees = kpi.find_knees(front, method="kpitu")
+    assert store.read("knees")["row"].to_pylist() == knees.indices.tolist()
+    assert store.read("identification")["rows"].to_pylist() == [2_100_000]
+    sample = store.read("fronts")
+    assert len(sample) == 100_000
+    last = sample.slice(99_999).to_pylist()[0]
+    assert last["values"] == front[last["row"]].tolist()
+
+
+def test_the_example_of_own_parts_runs_on_workers_that_lack_its_files(scheduler):
+    shutil.copytree(CHECKOUT / "examples/own_parts", "own")
+    text = Path("own/study.toml").read_text().replace("seeds = 7", "seeds = 3")
+    plan = plan_of(text, "own/study.toml")
+    shutil.rmtree("own")
+    run_steps(plan, scheduler)
+    tables = results()
+
+    [arc] = where(
+        tables["identification"], instance="own_problems:Arc", method="own_method:nearest_ideal"
+    )
+    assert arc["igd"] == pytest.approx(0, abs=1e-12)
+    assert len(tables["runs"]) == 4 * 2 * 3
+    width, height = np.array(
+        [row["x"] for row in where(tables["populations"], instance="own_problems:Cantilever")]
+    ).T
+    assert (6000 / (width * height**2)).max() <= 150e6 * (1 + 1e-12)
+    pooled = {row["instance"] for row in where(tables["true_knees"], pooled=True)}
+    assert pooled == {"own_problems:Cantilever", "pymoo_problem:truss"}
+    for instance in pooled:
+        knees = values(tables["true_knees"], instance=instance)
+        assert cdist(knees, values(tables["populations"], instance=instance)).min(1).max() == 0
+        assert_runs_are_judged_by(knees, tables, instance)
+
+
+def test_editing_a_module_that_a_plugin_imports_computes_it_afresh(scheduler):
+    Path("lab").mkdir()
+    Path("lab/__init__.py").touch()
+    Path("lab/methods.py").write_text(
+        "import logging\nfrom .choice import ROW\n"
+        "def pick(z, count):\n    logging.warning('picking %d', ROW)\n    return [ROW]"
+    )
+    text = 'instances = "global-DEB2DK-m2"\n[identification]\nmethods = "lab.methods:pick"'
+    for row in (7, 100):
+        Path("lab/choice.py").write_text(f"ROW = {row}")
+        log = run_steps(plan_of(text), scheduler)
+        assert [knee["values"] for knee in results()["knees"]] == [
+            kpi.get_instance("global-DEB2DK-m2").front()[row].tolist()
+        ]
+        assert any(line.endswith(f": picking {row}") for line in log)
+
+
+def test_runs_without_a_feasible_row_rank_last_and_are_not_pooled(scheduler):
+    Path("never.py").write_text(
+        "import numpy as np\n"
+        "class Unknown:\n    lower, upper = [0], [1]\n"
+        "    def evaluate(self, x): return np.hstack([x, (1 - x) ** 4])\n"
+        "    def constraints(self, x): return 1 + x\n"
+        "class Known(Unknown):\n    knees = [[0, 1]]"
+    )
+    text = 'instances = ["never:Known", "never:Unknown"]\n[evolution]\nsurvivals = "kpitu"\n'
+    run_steps(plan_of(text + "seeds = 2\ngenerations = 3"), scheduler)
+    tables = results()
+    assert {(run["instance"], run["igd"]) for run in tables["runs"]} == {
+        ("never:Known", np.inf),
+        ("never:Unknown", None),
+    }
+    assert min(run["violation"] for run in tables["runs"]) >= 1
+    assert where(tables["true_knees"], pooled=True) == []
