@@ -17,6 +17,8 @@ from kpi.problems import Instance, get_instance
 MOST_OBJECTIVES = 50
 # pymoo's own tolerance for an equality constraint.
 _EQUALITY_TOLERANCE = 1e-4
+_UNCONSTRAINED = object()
+_CONSTRAINT_RULE = "Return at most 0 where a constraint holds, and more where it does not."
 _CONTRACT = (
     "A problem is an instance's name, a pymoo problem, or an object with `lower`, `upper` and "
     "`evaluate(x)`."
@@ -31,7 +33,7 @@ class Problem:
     objectives: int
     # The true knees, where they are known.
     knees: Floats | None
-    # x -> objectives, and constraints or None, both as the user returns them.
+    # x -> objectives, and constraints, both as the user returns them.
     raw: Callable[[Floats], tuple[Any, Any]]
     # Set for a benchmark instance, which the compiled loop can evaluate.
     instance: Instance | None = None
@@ -56,10 +58,17 @@ class Problem:
                 f"{objective} at x = {reprlib.repr(x[row].tolist())}. Return finite values, and "
                 "mark a design that fails with a constraint above 0."
             )
-        return f, np.zeros(len(x)) if constraints is None else self._violation(constraints, x)
+        return f, self._violation(constraints, x)
 
     def _violation(self, constraints: Any, x: Floats) -> Floats:
+        if constraints is _UNCONSTRAINED:
+            return np.zeros(len(x))
         g = _numbers(self.name, "constraints", constraints)
+        if np.asarray(constraints).dtype == np.bool_:
+            raise InputError(
+                f'The problem "{self.name}" returned True and False as constraints, which could '
+                f"mean either. {_CONSTRAINT_RULE}"
+            )
         if g.ndim not in (1, 2) or len(g) != len(x):
             raise InputError(
                 f'The problem "{self.name}" returned constraints shaped {g.shape} for {len(x)} '
@@ -70,8 +79,7 @@ class Problem:
             row = np.argmax(np.isnan(violation))
             raise InputError(
                 f'The problem "{self.name}" returned a NaN constraint at x = '
-                f"{reprlib.repr(x[row].tolist())}. Return at most 0 where a constraint holds, and "
-                "more where it does not."
+                f"{reprlib.repr(x[row].tolist())}. {_CONSTRAINT_RULE}"
             )
         return violation
 
@@ -110,8 +118,13 @@ def as_problem(problem: Any) -> Problem:
         for part in ("evaluate", "lower", "upper"):
             if not hasattr(problem, part):
                 raise InputError(f'The problem "{name}" has no `{part}`. {_CONTRACT}')
-        if not callable(problem.evaluate):
-            raise InputError(f'`evaluate` of the problem "{name}" is not a function. {_CONTRACT}')
+        has_constraints = getattr(problem, "constraints", None) is not None
+        for part in ("evaluate", "constraints") if has_constraints else ("evaluate",):
+            if not callable(getattr(problem, part)):
+                raise InputError(
+                    f'`{part}` of the problem "{name}" is not a function. Make it one that takes '
+                    "x shaped (rows, variables) and returns a row of values for each."
+                )
         lower, upper = _bounds(name, problem.lower, problem.upper)
         raw, objectives = partial(_evaluate_own, problem), getattr(problem, "objectives", None)
     if not isinstance(objectives, Integral):
@@ -137,9 +150,9 @@ def _build(factory: Callable[[], Any], name: str) -> Any:
 
 
 def _evaluate_own(problem: Any, x: Floats) -> tuple[Any, Any]:
-    constraints = getattr(problem, "constraints", None)
-    g = constraints(x.copy()) if callable(constraints) else None
-    return problem.evaluate(x), g
+    if getattr(problem, "constraints", None) is None:
+        return problem.evaluate(x), _UNCONSTRAINED
+    return problem.evaluate(x.copy()), problem.constraints(x)
 
 
 def _evaluate_pymoo(problem: Any, x: Floats) -> tuple[Any, Any]:
@@ -147,7 +160,7 @@ def _evaluate_pymoo(problem: Any, x: Floats) -> tuple[Any, Any]:
     parts = [] if g is None else [g]
     if h is not None:
         parts.append(np.abs(h) - _EQUALITY_TOLERANCE)
-    return f, np.column_stack(parts) if parts else None
+    return f, np.column_stack(parts) if parts else _UNCONSTRAINED
 
 
 def _check_real_variables(name: str, problem: Any) -> None:

@@ -11,7 +11,7 @@ Stream: TypeAlias = NDArray[np.uint64]
 
 
 def open_stream(seed: int) -> Stream:
-    return np.random.SeedSequence(seed).generate_state(1, np.uint64)
+    return np.asarray(np.random.SeedSequence(seed).generate_state(1, np.uint64), np.uint64)
 
 
 @kernel

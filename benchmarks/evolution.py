@@ -1,0 +1,121 @@
+"""A generation of NSGA-II beside pymoo's and pygmo's, and each survival at ten times the rows.
+
+All three libraries run on one thread, from a random population, for the same generations.
+"""
+
+import tracemalloc
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pygmo
+from pymoo.algorithms.moo.nsga2 import NSGA2
+from pymoo.core.problem import Problem
+from pymoo.optimize import minimize
+
+import kpi
+from benchmarks.measure import Row, seconds, show
+from kpi.arrays import Floats
+from kpi.evolution.defaults import default_population
+from kpi.evolution.survivals import SURVIVALS
+from kpi.problems import Instance
+
+GENERATIONS = {3: 200, 10: 50}
+# The others compare pairs of rows, or go over the rows once for each few that they take.
+LINEAR = ("crowding", "chim")
+
+
+class PymooProblem(Problem):
+    def __init__(self, instance: Instance) -> None:
+        super().__init__(
+            n_var=instance.variables,
+            n_obj=instance.objectives,
+            xl=instance.lower,
+            xu=instance.upper,
+        )
+        self.objectives_of = instance.evaluate
+
+    def _evaluate(self, x: Floats, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
+        out["F"] = self.objectives_of(x)
+
+
+def run_pymoo(instance: Instance, size: int, generations: int) -> None:
+    # pymoo counts the random population as a generation.
+    minimize(PymooProblem(instance), NSGA2(pop_size=size), ("n_gen", generations + 1), seed=1)
+
+
+def run_pygmo(instance: Instance, size: int, generations: int) -> None:
+    """pygmo's own compiled DTLZ2. PMOP2 is that formula times a knee factor, so it costs more."""
+    problem = pygmo.dtlz(prob_id=2, dim=instance.variables, fdim=instance.objectives)
+    algorithm = pygmo.nsga2(
+        gen=generations, cr=0.999, eta_c=20, m=1 / instance.variables, eta_m=20, seed=1
+    )
+    pygmo.algorithm(algorithm).evolve(pygmo.population(problem, size, seed=1))
+
+
+def against_peers() -> Iterator[Row]:
+    peers = (
+        ("kpitu", run_pymoo, "pymoo's NSGA-II, same problem", 5),
+        ("crowding", run_pygmo, "pygmo's NSGA-II on DTLZ2", 1),
+    )
+    for survival, run_peer, peer, required in peers:
+        for m, generations in GENERATIONS.items():
+            instance, size = kpi.get_instance(f"global-PMOP2-m{m}"), default_population(m)
+            run = partial(kpi.evolve, instance, survival=survival, seed=1, generations=generations)
+            ours = seconds(run) / generations
+            theirs = seconds(partial(run_peer, instance, size, generations), 2) / generations
+            yield Row(
+                f"a generation with `{survival}`, PMOP2, m = {m}, {size} rows",
+                peer,
+                f"{theirs / ours:.1f}× faster ({ours * 1e3:.3g} ms, {theirs * 1e3:.3g} ms)",
+                f"{required}× faster" if required > 1 else "faster",
+                theirs / ours >= required,
+            )
+
+
+def peak_bytes(work: Callable[[], object]) -> int:
+    tracemalloc.start()
+    try:
+        work()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+def keep_half(name: str, fronts: list[Floats]) -> None:
+    """What sets a survival apart: its own sort, where it has one, or else its cut."""
+    survival = SURVIVALS[name]
+    step = survival.sort if name == "cd" else survival.cut
+    for front in fronts:
+        step(front, len(front) // 2)
+
+
+def bowls(rows: int) -> list[Floats]:
+    """Several fronts, so that the processor cannot learn one's branches by heart."""
+    directions = np.abs(np.random.default_rng(rows).normal(size=(5, rows, 3)))
+    return list(1 - directions / np.linalg.norm(directions, axis=2, keepdims=True))
+
+
+def at_ten_times_the_rows() -> Iterator[Row]:
+    for name in SURVIVALS:
+        small, large = (partial(keep_half, name, bowls(rows)) for rows in (1_000, 10_000))
+        time = seconds(large, 5) / seconds(small, 5)
+        memory = peak_bytes(large) / peak_bytes(small)
+        most = 12 if name in LINEAR else 120
+        yield Row(
+            f"the `{name}` survival keeps half of 10,000 rows, m = 3",
+            "itself on 1,000 rows",
+            f"{time:.1f}× the time, {memory:.1f}× the memory",
+            f"at most {most}×" + ("" if name in LINEAR else " (a quadratic job)"),
+            max(time, memory) <= most,
+        )
+
+
+def rows() -> Iterator[Row]:
+    yield from against_peers()
+    yield from at_ten_times_the_rows()
+
+
+if __name__ == "__main__":
+    show(rows())

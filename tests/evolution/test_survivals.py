@@ -1,0 +1,142 @@
+import numpy as np
+import pytest
+
+import kpi
+from kpi.evolution.sorting import UNRANKED
+from kpi.evolution.survivals import SURVIVALS, get_survival
+from kpi.evolution.survivals.crowding import crowding_by_front
+from kpi.kernels.emu import emu_order
+from tests.evolution import reference
+
+
+def bumpy_front(rows, m, seed=0):
+    rng = np.random.default_rng([rows, m, seed])
+    v = np.abs(rng.normal(size=(rows, m)))
+    f = (1 - v / np.linalg.norm(v, axis=1, keepdims=True)) + 0.01 * rng.random((rows, 1))
+    return f[reference.ranks(f) == 0] * 10.0 ** rng.integers(-3, 4, m)
+
+
+def line(rows):
+    return np.column_stack([np.arange(rows), rows - np.arange(rows)]).astype(float)
+
+
+AWKWARD = {
+    "two rows": line(2),
+    "two rows with unequal scores": np.array([[0.0, 1, 1], [1, 0, 0]]),
+    "one row repeated": np.ones((6, 3)),
+    "flat": line(30),
+    "flat but for one row": np.vstack([line(33)[::2], [[15.0, 17.5]]]),
+    "repeats": np.tile(bumpy_front(25, 3), (3, 1)),
+    "a constant objective": np.insert(bumpy_front(40, 2), 1, 5.0, axis=1),
+    "an objective that turns constant": np.vstack(
+        [np.insert(bumpy_front(40, 2), 2, 5.0, axis=1), [[1e4, 1e4, 0.0]]]
+    ),
+}
+EXTREME = {
+    "a range too small to invert": np.insert(line(9) ** 2, 0, np.arange(9) * 5e-324, axis=1),
+    "a range too large to hold": (line(9) - 4.5) * 3e307,
+}
+
+
+@pytest.mark.parametrize("name", SURVIVALS)
+@pytest.mark.parametrize("case", [*AWKWARD, *EXTREME])
+def test_every_survival_keeps_as_many_distinct_rows_as_asked(name, case):
+    front = (AWKWARD | EXTREME)[case]
+    before = front.copy()
+    for count in {1, len(front) // 2, len(front) - 1}:
+        kept = SURVIVALS[name].cut(front, count).tolist()
+        assert len(kept) == len(set(kept)) == count
+        assert set(kept) <= set(range(len(front)))
+    assert (front == before).all()
+
+
+@pytest.mark.parametrize("name", SURVIVALS)
+@pytest.mark.parametrize("m", [2, 3, 5])
+def test_units_do_not_change_what_a_survival_keeps(name, m):
+    front, cut = bumpy_front(120, m), SURVIVALS[name].cut
+    assert set(cut(front * 4.0 ** np.arange(m), 30)) == set(cut(front, 30))
+
+
+@pytest.mark.parametrize(
+    ("rows", "m"), [(60, 2), (260, 3), (150, 5), (120, 8), (260, 10), (30, 50)]
+)
+@pytest.mark.parametrize("seed", range(2))
+def test_kpitu_equals_searching_the_remainder_afresh_in_every_round(rows, m, seed):
+    front = bumpy_front(rows, m, seed)
+    expected = reference.kpitu_cut(front, len(front))
+    for count in (1, len(front) // 2, len(front) - 1):
+        assert SURVIVALS["kpitu"].cut(front, count).tolist() == expected[:count]
+
+
+@pytest.mark.parametrize("case", AWKWARD)
+def test_kpitu_equals_the_reference_on_awkward_fronts(case):
+    front = AWKWARD[case]
+    for count in range(1, len(front), 3):
+        assert set(SURVIVALS["kpitu"].cut(front, count)) == set(reference.kpitu_cut(front, count))
+
+
+def test_kpitu_first_takes_the_knees_that_find_knees_gives():
+    # With five objectives most subregions are on the edge, so find_knees drops none either.
+    front = bumpy_front(200, 5)
+    knees = kpi.find_knees(front, method="kpitu").indices.tolist()
+    assert SURVIVALS["kpitu"].cut(front, len(knees)).tolist() == knees
+
+
+@pytest.mark.parametrize("front", [bumpy_front(90, 2), bumpy_front(90, 6), *AWKWARD.values()])
+def test_crowding_and_chim_equal_their_definitions(front):
+    count = len(front) // 2
+    by_crowding = np.argsort(-reference.crowding_distances(front), kind="stable")
+    by_score = np.argsort(reference.scores(front), kind="stable")
+    assert SURVIVALS["crowding"].cut(front, count).tolist() == by_crowding[:count].tolist()
+    assert SURVIVALS["chim"].cut(front, count).tolist() == by_score[:count].tolist()
+
+
+@pytest.mark.parametrize("m", [2, 4])
+def test_emu_orders_the_normalised_rows_without_a_constant_objective(m):
+    front = bumpy_front(100, m)
+    expected = emu_order(np.ascontiguousarray(reference.normalise(front)), 30)
+    assert SURVIVALS["emu"].cut(np.insert(front, 0, 1.0, axis=1), 30).tolist() == expected.tolist()
+
+
+def test_crowding_distances_are_taken_within_each_front():
+    f, ranks = np.random.default_rng(0).random((40, 3)), np.tile([0, 1, 2, UNRANKED], 10)
+    distances = crowding_by_front(f, ranks)
+    for rank in range(3):
+        expected = reference.crowding_distances(f[ranks == rank])
+        np.testing.assert_allclose(distances[ranks == rank], expected)
+
+
+@pytest.mark.parametrize(
+    ("answer", "words"),
+    [
+        (None, "not a list of whole numbers"),
+        ([0.0, 1.0], "not a list of whole numbers"),
+        ([True, True], "not a list of whole numbers"),
+        ([[0], [1, 2]], "not a list of whole numbers"),
+        ([], "0 positions when asked for 2"),
+        ([0, 1, 2], "3 positions when asked for 2"),
+        ([0, 5], "outside 0 to 4"),
+        ([-1, 0], "outside 0 to 4"),
+        ([1, 1], "the same position twice"),
+    ],
+)
+def test_a_wrong_answer_of_an_own_survival_is_named(answer, words):
+    def mine(front, count):
+        return answer
+
+    with pytest.raises(kpi.InputError, match=f'"mine" returned .*{words}'):
+        get_survival(mine).cut(line(5), 2)
+
+
+@pytest.mark.parametrize(
+    ("survival", "words"),
+    [
+        ("crowdin", 'Did you mean "crowding"'),
+        ("math:pi", "cannot be called"),
+        (lambda front: [], "cannot be called with two arguments"),
+        (None, "cannot be called"),
+    ],
+)
+def test_what_is_no_survival_is_refused(survival, words):
+    with pytest.raises(kpi.InputError, match=words):
+        get_survival(survival)
