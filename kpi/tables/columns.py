@@ -23,6 +23,13 @@ _IDENTIFIER = re.compile(
     r"|level_0|unnamed: ?\d+|__index_level_\d+__|\.\.\.1|lfd\.? ?nr"
     r"|.*[ _.-](?:id|no|nr|number|index|idx|#)|id[ _].*)\.?|.*[a-z](?:Id|ID|No|Nr|Index)"
 )
+_DATE = re.compile(
+    r"(?i)(?:.*[ _.-])?(?:date|datum|datetime|timestamp)|(?:created|updated)(?:_at)?"
+)
+_QUANTITY = re.compile(
+    r"(?i)(?:n|num|number of)[ _].+|.*(?:s|count|size|depth|cost|price|mass|weight|time|[)\]])"
+)
+_NUMBERS_ROWS = "numbers the rows"
 _OBJECTIVE = re.compile(
     r"(?:f|obj|objs|objectives?|values|fitness)[ _]?\d+|(?:objectives|objs|fitness)\..+", re.I
 )
@@ -40,32 +47,28 @@ def choose_objectives(sheet: Sheet, maximized: Collection[str]) -> tuple[list[st
     if declared := list(sheet.objectives) or optuna.objectives_of(sheet):
         return declared, []
     numeric = [name for name, column in sheet.columns.items() if holds_numbers(column)]
-    left_out = {n: "numbers the rows" for n in numeric if _is_identifier(sheet, n)}
-    named = [name for name in numeric if _OBJECTIVE.fullmatch(name)] if sheet.has_header else []
-    others = [name for name in numeric if name not in left_out]
-    if len(named) >= 2:
-        left_out |= {n: "is not named like the objectives" for n in others if n not in named}
-    elif sum(not _VARIABLE.fullmatch(name) for name in others) >= 2:
-        variables = filter(_VARIABLE.fullmatch, others)
-        left_out |= dict.fromkeys(variables, "is named like a variable or a constraint")
-    left_out = {name: why for name, why in left_out.items() if name not in maximized}
+    left_out = {
+        n: why for n, why in _left_out_by_name(sheet, numeric).items() if n not in maximized
+    }
     chosen = [name for name in numeric if name not in left_out]
 
     notes = []
-    for name in [name for name in chosen if name not in maximized]:
-        if _counts_rows(sheet, name):
-            if len(chosen) == 2:
-                notes.append(
-                    f"{quoted(name)} counts up like a running number. It is taken as an objective, "
-                    "since there is only one other."
-                )
-            elif name == next(iter(sheet.columns)):
-                left_out[name] = "numbers the rows"
-                chosen.remove(name)
-            elif len(chosen) > 2:
-                raise _doubt(sheet, name, "may be a running number", chosen)
-        elif len(chosen) > 2 and (doubt := _other_doubt(sheet, name)):
-            raise _doubt(sheet, name, doubt, chosen)
+    for name in list(chosen):
+        if name in maximized or (sheet.has_header and _OBJECTIVE.fullmatch(name)):
+            continue
+        if not _counts_rows(sheet, name):
+            if len(chosen) > 2 and (doubt := _other_doubt(sheet, name)):
+                raise _doubt(sheet, name, doubt, chosen)
+        elif len(chosen) > 1 >= len(others := _varying_others(sheet, name, chosen)):
+            notes.append(
+                f"{quoted(name)} counts up like a running number. It is taken as an objective, "
+                "since there would be no trade-off without it."
+            )
+        elif len(chosen) > 2 and _is_running_number(sheet, name, others):
+            left_out[name] = _NUMBERS_ROWS
+            chosen.remove(name)
+        elif len(chosen) > 2:
+            raise _doubt(sheet, name, "may be a running number", chosen)
     _check_no_twins(sheet, chosen)
     if len(chosen) < 2:
         raise _too_few(sheet, chosen, left_out)
@@ -76,10 +79,23 @@ def choose_objectives(sheet: Sheet, maximized: Collection[str]) -> tuple[list[st
     return chosen, notes
 
 
+def _left_out_by_name(sheet: Sheet, numeric: list[str]) -> dict[str, str]:
+    if not sheet.has_header:
+        return {}
+    left_out = {name: _NUMBERS_ROWS for name in numeric if _is_identifier(sheet, name)}
+    left_out |= dict.fromkeys(filter(_DATE.fullmatch, numeric), "is named like a date")
+    others = [name for name in numeric if name not in left_out]
+    named = list(filter(_OBJECTIVE.fullmatch, others))
+    variables = list(filter(_VARIABLE.fullmatch, others))
+    if len(named) >= 2:
+        left_out |= {n: "is not named like the objectives" for n in others if n not in named}
+    elif len(others) - len(variables) >= 2:
+        left_out |= dict.fromkeys(variables, "is named like a variable or a constraint")
+    return left_out
+
+
 def _is_identifier(sheet: Sheet, name: str) -> bool:
     """Named like an identifier, or nameless and first, or with leading zeros; and no fractions."""
-    if not sheet.has_header:
-        return False
     texts = arrow.to_texts(sheet.columns[name][:200])
     if any(re.search(r"[.,]\d*[1-9]", text) for text in texts):
         return False
@@ -92,7 +108,24 @@ def _counts_rows(sheet: Sheet, name: str) -> bool:
     if len(sheet) < (_ROWS_FOR_EVIDENCE if name != next(iter(sheet.columns)) else 4):
         return False
     values = plain_numbers(sheet.columns[name][:_SAMPLE])
-    return values is not None and np.array_equal(values, values[0] // 1 + np.arange(len(values)))
+    return values is not None and np.array_equal(values, values[0].round() + np.arange(len(values)))
+
+
+def _varying_others(sheet: Sheet, name: str, chosen: list[str]) -> list[str]:
+    others = (other for other in chosen if other != name)
+    return [other for other in others if len(sheet.columns[other][:_SAMPLE].unique()) > 1]
+
+
+def _is_running_number(sheet: Sheet, name: str, others: list[str]) -> bool:
+    """Whether a column that counts the rows stands and starts as a running number does."""
+    if name != next(iter(sheet.columns)) or (sheet.has_header and _QUANTITY.fullmatch(name)):
+        return False
+    # Beside another evenly spaced column, it is more likely an axis of a grid.
+    heads = [plain_numbers(sheet.columns[column][:200]) for column in (name, *others)]
+    own, *rest = (
+        np.empty(0) if head is None else np.nan_to_num(head, posinf=0, neginf=0) for head in heads
+    )
+    return own[0] in (0, 1) and not any(len(set(np.diff(head).round(9))) == 1 for head in rest)
 
 
 def _other_doubt(sheet: Sheet, name: str) -> str | None:
@@ -100,9 +133,8 @@ def _other_doubt(sheet: Sheet, name: str) -> str | None:
     if len(sheet) < _ROWS_FOR_EVIDENCE or not sheet.has_header:
         return None
     head = arrow.to_texts(column[:200])
-    if len(sheet) <= 200 and 4 * sum(map(is_missing, head)) > 3 * len(head):
-        return "is mostly empty"
-    if 4 * column.null_count > 3 * len(column):
+    missing = sum(map(is_missing, head)) if len(head) == len(column) else column.null_count
+    if 4 * missing > 3 * len(column):
         return "is mostly empty"
     if any(re.search(r"[.,]\d*[1-9]", text) for text in head):
         return None

@@ -33,7 +33,8 @@ def to_utf8(source: str, data: bytes, encoding: str | None) -> tuple[bytes, tupl
         except UnicodeError:
             raise _not_text(source, f"is not {encoding} text") from None
     if b"\0" in data:
-        raise _not_text(source, "is not text")
+        line = data.count(b"\n", 0, data.index(b"\0")) + 1
+        raise _not_text(source, f"has a NUL byte in line {line}, so it is not text")
     if b"\r" in data:
         data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return data.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a"), notes

@@ -12,7 +12,7 @@ from kpi.tables.text import read_text
 
 _WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _PICKLE_STARTS = (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05")
-_JSON_START = re.compile(rb'\s*(?:\{\s*["}]|\[\s*[\[{"\]]|\[\s*-?[\d.]+(?:[eE][-+]?\d+)?\s*[,\]])')
+_JSON_START = re.compile(rb'\s*(?:\{\s*["}]|\[\s*[\[{"\]]|\[\s*-?[\d.]+(?:[eE][-+]?\d+)?\s*,)')
 _JSON_SUFFIXES = {".json", ".jsonl", ".ndjson"}
 
 
@@ -24,10 +24,8 @@ def read_sheet(file: str, options: ReadOptions) -> Sheet:
         from kpi.tables.workbook import read_workbook
 
         return read_workbook(source, data, options)
-    if (
-        (data.startswith((b"MATLAB ", b"\x89HDF"))
-        and b"\0" in data[:1024])
-        or (".mat" in suffixes and b"\0" in data[:20])
+    if (data.startswith((b"MATLAB ", b"\x89HDF")) and b"\0" in data[:1024]) or (
+        ".mat" in suffixes and b"\0" in data[:20]
     ):
         from kpi.tables.matrices import read_mat
 

@@ -1,41 +1,30 @@
-"""Find the table in a grid of cells: titles, the header and units above it, totals below."""
+"""Find the table in a grid of cells: its header, and the titles and units round that."""
 
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from itertools import accumulate
+from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
 
 from kpi.errors import InputError
 from kpi.tables import arrow
-from kpi.tables.numbers import holds_numbers, read_numbers
-from kpi.tables.sheet import Sheet, distinct_names, numbered_names
+from kpi.tables.sheet import distinct_names, numbered_names
 from kpi.tables.spelling import is_missing, read_number
 from kpi.tables.wording import counted, listed, quoted
 
 # The layout is judged on this many rows from the top.
 HEAD_ROWS = 200
-_TAIL_ROWS = 12
 
 Cells = Sequence[str]
 
 _UNIT = re.compile(
-    r"[(\[].*[)\]]|in \S+|[-%‰°$€£¥1]|°[CFK]|\S{1,6}/\S{1,6}|[A-Z]{3}|[kM]?[$€£]"
+    r"[(\[].*[)\]]|in \S+|[-%‰°$€£¥1]|°[CFK]|\S{1,6}/\S{1,6}|EUR|USD|GBP|CHF|JPY|CNY|INR|[kM]?[$€£]"
     r"|[nµumckMGT]?(?:m[²³23]?|g|s|N|Nm|Pa|W|Wh|J|V|A|Ah|Hz|B|l|L|t|K|h)"
     r"|(?i:units?|min|sec|seconds|minutes|hours|days|years|lbs?|ft|in|psi|bar|rpm|db|deg|rad"
     r"|euros?|dollars?|percent|pcs|kg|mm)"
-)
-_TOTAL = re.compile(
-    r"(?:grand |sub-?)?totals?\b.*|(?:sum|summe|gesamt\w*|totale?|somme|suma|合计|合計|итого|σ):?",
-    re.I,
-)
-_STATISTIC = re.compile(
-    r"(?:mean|average|avg|median|min|max|minimum|maximum|std|stdev|sd|std\.? ?dev\w*|count"
-    r"|standard deviation|mittelwert|durchschnitt|moyenne)[.:]?",
-    re.I,
 )
 
 
@@ -77,10 +66,9 @@ def find_layout(source: str, rows: Sequence[Cells], header: bool | None) -> Layo
     while first and (counts[first - 1] or _may_be_data(rows[first - 1], width, numeric)):
         first -= 1
     notes = _title_note(rows[:first])
-    if header is None:
-        header = _is_numeric_header(source, rows[first:], numeric)
-        if header:
-            notes += (f"The first row ({listed(rows[first])}) is taken as the columns' names.",)
+    if header is None and _counts_up(rows[first], numeric):
+        header, note = _judge_counting_row(source, rows[first:], numeric)
+        notes += note
     if header:
         return Layout(rows[first], first + 1, width, numeric, notes)
     return Layout(None, first, width, numeric, notes)
@@ -106,49 +94,50 @@ def _may_be_data(row: Cells, width: int, numeric: frozenset[int]) -> bool:
 def _below_heading(
     rows: Sequence[Cells], headings: list[int], width: int, numeric: frozenset[int]
 ) -> Layout:
-    def over_numbers(row: Cells) -> list[str]:
-        return [row[column] for column in sorted(numeric) if _is_filled(row, column)]
-
-    last = headings[-1]
-    first = last + 1
+    """Among rows of words, tell the header from titles, units and results that failed."""
+    units = [i for i in headings if i - 1 in headings and _are_units(rows[i], rows[i - 1], numeric)]
+    others = [i for i in headings if i not in units]
+    apt = [i for i in others if _names_all(rows[i], numeric) and not _is_like(rows[i], rows[-1])]
+    top = (apt or others)[-1]
+    if top + 1 in others and not rows[top][0] and not _is_like(rows[top + 1], rows[-1]):
+        top += 1
+    first = top + 1
     notes: tuple[str, ...] = ()
-    if last - 1 in headings and _are_units(rows[last], rows[last - 1], numeric):
-        last -= 1
-    # Rows of words that repeat, such as "failed, failed", are data below a header of real names.
-    elif len(set(over_numbers(rows[last]))) == 1 < len(over_numbers(rows[last])):
-        named = [i for i in headings if len(set(over_numbers(rows[i]))) == len(numeric)]
-        last = named[-1] if named else last
-        first = last + 1
-    if first == last + 1 < len(rows) and _are_units(rows[first], rows[last], numeric):
+    if first < len(rows) and _are_units(rows[first], rows[top], numeric):
+        notes = (f"The row below the header ({listed(filter(None, rows[first]))}) holds units.",)
         first += 1
-    if first == last + 2:
-        notes = (f"The row below the header ({listed(filter(None, rows[last + 1]))}) holds units.",)
 
-    names = list(rows[last])
+    names = list(rows[top])
     filled = [name for name in names if name]
-    if last and len(set(filled)) < len(filled) and sum(map(bool, rows[last - 1])) > 1:
+    if top and len(set(filled)) < len(filled) and sum(map(bool, rows[top - 1])) > 1:
         # Group names above, each spanning columns, tell "mean" from "mean".
-        last -= 1
-        padded = [*rows[last], *[""] * len(names)]
-        groups = accumulate(padded, lambda group, cell: cell or group)
-        names = [
-            f"{group} {name}" if name else "" for group, name in zip(groups, names, strict=False)
-        ]
-    return Layout(names, first, width, numeric, _title_note(rows[:last]) + notes)
+        top -= 1
+        group = ""
+        for column, cell in enumerate([*rows[top], *[""] * len(names)][: len(names)]):
+            group = cell or group
+            names[column] = f"{group} {names[column]}" if names[column] else ""
+    return Layout(names, first, width, numeric, _title_note(rows[:top]) + notes)
+
+
+def _names_all(row: Cells, numeric: frozenset[int]) -> bool:
+    """Whether each column of numbers has a word of its own. An index, at the left, needs none."""
+    names = [row[c] if c < len(row) else "" for c in numeric if c or row[0]]
+    return all(names) and len(set(names)) == len(names) and not any(map(read_number, names))
+
+
+def _is_like(row: Cells, data: Cells) -> bool:
+    """Whether the row starts with a label of the data's form, as D07 is of D41's."""
+    form, other = (re.sub("[0-9]+", "0", cells[0]) for cells in (row, data))
+    return "0" in form and form == other
 
 
 def _are_units(row: Cells, above: Cells, numeric: frozenset[int]) -> bool:
     cells = [row[column] for column in numeric if _is_filled(row, column)]
-    if not cells or not all(_is_filled(above, c) for c in numeric if _is_filled(row, c)):
+    if not cells or any(map(read_number, cells)) or not _names_all(above, numeric):
         return False
-    if any(read_number(cell) for cell in cells):
-        return False
-    # A group's name is repeated or left out above its columns, and a column's name is not.
-    names = [above[column] for column in numeric if _is_filled(above, column)]
-    if len(set(names)) < len(names):
-        return False
-    unlabelled = sum(map(bool, row)) < sum(map(bool, above)) and len(row) == len(above)
-    return unlabelled or all(_UNIT.fullmatch(cell) for cell in cells)
+    labels = [column for column in range(len(above)) if column not in numeric and above[column]]
+    unlabelled = bool(labels) and not any(_is_filled(row, column) for column in labels)
+    return unlabelled or all(map(_UNIT.fullmatch, cells))
 
 
 def _title_note(rows: Sequence[Cells]) -> tuple[str, ...]:
@@ -158,38 +147,44 @@ def _title_note(rows: Sequence[Cells]) -> tuple[str, ...]:
     return (f"Passed over {counted(len(rows), 'row')} above the table, starting {start}.",)
 
 
-def _is_numeric_header(source: str, rows: Sequence[Cells], numeric: frozenset[int]) -> bool:
-    """Whether a first row such as 0,1,2 or 2023,2024 names the columns. Asks if it may."""
+def _counts_up(row: Cells, numeric: frozenset[int]) -> bool:
+    """Whether the row is like 0,1,2 or 2023,2024, which may be names."""
+    cells = [row[column] for column in sorted(numeric) if _is_filled(row, column)]
+    if len(cells) < 2 or not all(re.fullmatch("[0-9]{1,4}", cell) for cell in cells):
+        return False
+    return all(int(after) == int(before) + 1 for before, after in pairwise(cells))
+
+
+def _judge_counting_row(
+    source: str, rows: Sequence[Cells], numeric: frozenset[int]
+) -> tuple[bool, tuple[str, ...]]:
+    """Whether the first row is the header, and a note. It asks where the row is out of place."""
     top = rows[0]
-    named = [c for c in sorted(numeric) if c < len(top) and top[c]]
-    if (
-        len(named) < 2
-        or len(rows) < 3
-        or not all(re.fullmatch("[0-9]{1,4}", top[c]) for c in named)
-    ):
-        return False
+    named = [column for column in sorted(numeric) if _is_filled(top, column)]
     names = np.array([int(top[column]) for column in named])
-    if not (np.diff(names) == 1).all():
-        return False
-    if not top[0] and names[0] == 0 and rows[1][0]:
-        return True
-    below = np.array([[_value(row, column) for column in named] for row in rows[1:]])
-    below = below[np.isfinite(below).all(axis=1)]
-    if len(below) < 5:
-        return False
+    subject = f"The first row ({listed(top)})"
+    # A data frame's index has no name.
+    if not top[0] and names[0] == 0 and rows[-1][0]:
+        return True, (f"{subject} is taken as the columns' names.",)
+    body = [row for row in rows[1:] if all(_is_filled(row, column) for column in named)]
+    below = np.array([[value_at(row, column) for column in named] for row in body])
+    if len(body) < 5 or not np.isfinite(below).all():
+        return False, ()
     low, high = below.min(axis=0), below.max(axis=0)
     far = (names < 2 * low - high) | (names > 2 * high - low)
-    stands_apart = (names < low).all() or (names > high).all() or far.all()
-    fractions = (below % 1 != 0).any(axis=0).all()
-    if (fractions and (stands_apart or len(names) > 2)) or far.all():
+    is_only_whole = not any(row[column].lstrip("-").isdigit() for row in body for column in named)
+    # Many fronts start at 0, 1. A program that writes 1.0 further down would not write it so.
+    is_odd = len(names) > 2 or (names < low).all() or (names > high).all() or (below % 1 == 0).any()
+    if far.all() or (far.any() and names[0] > 1) or (is_only_whole and is_odd):
         raise InputError(
             f"{source}: the first row ({listed(top)}) may be the columns' names or a row of "
             "results. Pass --header if it holds names, or --no-header if it does not."
         )
-    return False
+    note = f"{subject} is taken as results. If it holds the columns' names, pass --header."
+    return False, (note,) if is_only_whole else ()
 
 
-def _value(row: Cells, column: int) -> float:
+def value_at(row: Cells, column: int) -> float:
     spelt = read_number(row[column]) if column < len(row) else None
     return np.nan if spelt is None else spelt.point or spelt.comma or 0.0
 
@@ -208,81 +203,3 @@ def named_columns(layout: Layout, columns: list[pa.ChunkedArray]) -> dict[str, p
 def _has_cells(column: pa.ChunkedArray) -> bool:
     filled = column.drop_null()
     return any(arrow.to_texts(filled[:1])) or any(arrow.to_texts(filled))
-
-
-def is_summary(row: Cells) -> bool:
-    return any(_TOTAL.fullmatch(cell) or _STATISTIC.fullmatch(cell) for cell in row)
-
-
-def is_footnote(row: Cells) -> bool:
-    filled = [cell for cell in row if cell]
-    return (
-        len(filled) == 1
-        and not is_missing(filled[0])
-        and not read_number(filled[0])
-        and bool(re.search(r"[^\W\d_]{2}.*[ :]", filled[0]))
-    )
-
-
-def cut_footer(sheet: Sheet, decimal: str | None) -> Sheet:
-    """Cut totals, averages and remarks from the end, since a sum is no solution."""
-    start = max(len(sheet) - _TAIL_ROWS, 0)
-    tail = list(zip(*(arrow.to_texts(c[start:]) for c in sheet.columns.values()), strict=True))
-    end = len(sheet)
-    while end > max(start, 1):
-        row = tail[end - 1 - start]
-        if not (is_footnote(row) or _is_labelled_summary(sheet, row, end - 1)):
-            break
-        end -= 1
-    if end == len(sheet) and _ends_with_sums(sheet, tail, decimal):
-        end -= 1
-    if end == len(sheet):
-        return sheet
-    first_cell = next(filter(None, tail[end - start]))
-    note = (
-        f"Skipped {counted(len(sheet) - end, 'row')} of totals or remarks at the end, from "
-        f"{sheet.place(end)} ({quoted(first_cell)})."
-    )
-    return replace(
-        sheet,
-        columns={name: column[:end] for name, column in sheet.columns.items()},
-        cut={"footer": len(sheet) - end},
-        notes=(*sheet.notes, note),
-    )
-
-
-def _is_labelled_summary(sheet: Sheet, row: Cells, position: int) -> bool:
-    """A row that starts "Total" or "Mean", unless that is one of its column's usual values."""
-    for cell, column in zip(row, sheet.columns.values(), strict=True):
-        if cell:
-            above = arrow.to_texts(column[max(position - HEAD_ROWS, 0) : position])
-            if is_summary([cell]):
-                return cell not in above and sum(is_summary([text]) for text in above) < max(
-                    1, len(above) / 2
-                )
-            if not read_number(cell):
-                return False
-    return False
-
-
-def _ends_with_sums(sheet: Sheet, tail: Sequence[Cells], decimal: str | None) -> bool:
-    """Whether the last row, without saying so, holds the sums of the columns."""
-    if len(sheet) < 5:
-        return False
-    last = tail[-1]
-    names = [
-        name
-        for position, name in enumerate(sheet.columns)
-        # A sum outweighs its terms, which spares most files the reading of whole columns.
-        if abs(_value(last, position))
-        > np.nanmax([0, *(abs(_value(r, position)) for r in tail[:-1])])
-        and holds_numbers(sheet.columns[name])
-    ]
-    if len(names) < 2:
-        return False
-    try:
-        columns = read_numbers(sheet, names, decimal).values.values()
-    except InputError:
-        return False
-    sums = [np.isclose(np.nansum(values[:-1]), values[-1], rtol=1e-3, atol=0) for values in columns]
-    return sum(sums) >= 2

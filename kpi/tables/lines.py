@@ -18,7 +18,7 @@ SPACES = " "
 # Aligned columns whose labels contain single spaces.
 WIDE_SPACES = "  "
 
-_COMMENT = re.compile(r"#(?:[#\s]|$)|//|%(?:[%\s]|$)|```|[-=|:+ ]*[-=]{3}[-=|:+ ]*$")
+_COMMENT = re.compile(r"(?:#+|%+|//)(?:\s|$)|```|[-=|:+ ]*[-=]{3}[-=|:+ ]*$")
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?![^ \t])|([^ \t]+)')
 _SEPARATOR_ROWS = 60
 
@@ -49,7 +49,7 @@ def records(source: str, data: bytes, separator: str) -> Iterator[Record]:
     lines = enumerate(map(bytes.decode, io.BytesIO(data)), start=1)
     for number, line in lines:
         text = line.strip()
-        if _COMMENT.match(text) or (text.startswith("#") and _is_hash_comment(text, separator)):
+        if _COMMENT.match(text) or (text.startswith(("#", "//")) and _is_no_cell(text, separator)):
             yield Record(number, [], text)
             continue
         if '"' in line and not separator.startswith(SPACES):
@@ -59,8 +59,8 @@ def records(source: str, data: bytes, separator: str) -> Iterator[Record]:
         yield Record(number, cells if any(cells) else [])
 
 
-def _is_hash_comment(text: str, separator: str) -> bool:
-    """Between separators, #12 and #N/A are cells."""
+def _is_no_cell(text: str, separator: str) -> bool:
+    """Between separators, #12, #N/A and //host/share are cells, not comments."""
     if separator.startswith(SPACES):
         return not is_missing(text.split()[0])
     return separator not in text

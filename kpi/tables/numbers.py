@@ -38,12 +38,14 @@ class _Readings:
 
     by_mark: Mapping[str, Floats]
     unit: str = ""
+    # A row such as 12,345 among 12.5 and 13.25, whose mark may be a slip and not a grouping.
+    odd_row: int | None = None
 
 
 def holds_numbers(column: pa.ChunkedArray) -> bool:
     """Whether the column is meant to hold numbers, even if some of its cells are words."""
     if not arrow.is_text(column):
-        return arrow.is_number(column) and column.null_count < len(column)
+        return arrow.is_number(column) and not np.isnan(arrow.to_floats(column)).all()
     filled = column.drop_null()
     texts = _sample(filled)
     if not texts:
@@ -86,9 +88,15 @@ def read_numbers(sheet: Sheet, names: Sequence[str], decimal: str | None) -> Num
         by_mark = reading.by_mark
         if decimal and decimal not in by_mark:
             raise _misfit(sheet, name, decimal, "Correct it, or change --decimal.")
+        if reading.odd_row is not None and not decimal:
+            raise InputError(
+                f"{_at(sheet, name, reading.odd_row)}: the column has both points and commas, and "
+                f"{quoted(_cell(sheet, name, reading.odd_row))} may have either as its decimal "
+                "mark. Correct it, or name the mark with --decimal point or --decimal comma."
+            )
         if len(by_mark) == 1 or decimal:
             values[name] = by_mark[decimal or next(iter(by_mark))]
-        elif by_mark["."] is by_mark[","] or np.array_equal(*by_mark.values(), equal_nan=True):
+        elif by_mark["."] is by_mark[","] or np.array_equal(by_mark["."], by_mark[","], True):
             values[name] = by_mark["."]
         else:
             values[name], note = _settle(sheet, name, by_mark, mark)
@@ -184,7 +192,19 @@ def _spelt_readings(sheet: Sheet, name: str) -> _Readings:
     if not by_mark:
         usual = max(fits, key=lambda mark: len(fits[mark]))
         raise _misfit(sheet, name, usual, f"The column's other cells have one. {_REMEDY}")
-    return _Readings(by_mark, _common_unit(sheet, name, cells))
+    return _Readings(by_mark, _common_unit(sheet, name, cells), _odd_row(sheet, name))
+
+
+def _odd_row(sheet: Sheet, name: str) -> int | None:
+    """The first row with the rarer mark, unless some cell such as 1,234.5 shows both in use."""
+    column = arrow.as_text(sheet.columns[name])
+    points, commas, grouped = (
+        arrow.to_bools(pc.match_substring_regex(column, pattern))
+        for pattern in (r"\.\d", r",\d", r"\d[.,]\d+[.,]\d")
+    )
+    if grouped.any() or not (points.any() and commas.any()):
+        return None
+    return int(min(points, commas, key=np.count_nonzero).argmax())
 
 
 def _spelt_cells(sheet: Sheet, name: str) -> list[Spelt]:

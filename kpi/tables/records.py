@@ -47,9 +47,10 @@ def _documents(source: str, text: str) -> tuple[list[int], list[Any]]:
         try:
             document, position = decoder.raw_decode(text, position)
         except json.JSONDecodeError as error:
+            near = " ".join(text[max(error.pos - 12, 0) : error.pos + 12].split())
             raise InputError(
                 f"{source}, line {error.lineno}, character {error.colno}: this is not valid JSON "
-                f"({error.msg}). Correct it, or export the file again."
+                f"({error.msg}) near {quoted(near)}. Correct it, or export the file again."
             ) from None
         except RecursionError:
             raise _too_deep(source) from None

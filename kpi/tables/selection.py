@@ -1,11 +1,12 @@
 """Which columns and rows the search sees."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from kpi.arrays import Bools
 from kpi.block import Block
 from kpi.errors import InputError
 from kpi.tables import optuna
@@ -45,7 +46,9 @@ class Selection:
     def block(self, sheet: Sheet, numbers: Numbers, first_row: int) -> Block:
         """The sheet's acceptable rows. Each other row is counted under its first reason."""
         points = np.column_stack([numbers.values[name] for name in self.objectives])
-        rejections: dict[str, Bools] = optuna.rejections(sheet) if self.trial_columns else {}
+        rejections: dict[str, Any] = optuna.rejections(sheet) if self.trial_columns else {}
+        if sheet.subtotals is not None:
+            rejections["totals"] = sheet.subtotals
         if not np.isfinite(points).all():
             rejections["missing"] = np.isnan(points).any(axis=1)
             rejections["infinite"] = np.isinf(points).any(axis=1)
@@ -53,15 +56,15 @@ class Selection:
             held = [condition.holds(sheet, numbers.values) for condition in self.conditions]
             rejections["filtered"] = ~np.logical_and.reduce(held)
 
-        skipped = dict(sheet.cut)
+        skipped = Counter(totals=sheet.footer_rows)
         kept = np.ones(len(points), dtype=bool)
         for reason, rejected in rejections.items():
             if count := int(np.count_nonzero(rejected & kept)):
-                skipped[reason] = count
+                skipped[reason] += count
                 kept &= ~rejected
         if kept.all():
-            return Block(points, first_row, skipped)
-        return Block(points[kept], first_row + np.flatnonzero(kept), skipped)
+            return Block(points, first_row, dict(+skipped))
+        return Block(points[kept], first_row + np.flatnonzero(kept), dict(+skipped))
 
 
 def select(

@@ -2,10 +2,11 @@
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import pyarrow as pa
 
+from kpi.arrays import Bools
 from kpi.errors import InputError
 from kpi.tables.limits import MOST_COLUMNS
 from kpi.tables.wording import printable
@@ -40,8 +41,9 @@ class Sheet:
     # What the file itself declares, if it does.
     objectives: tuple[str, ...] = ()
     maximized: tuple[str, ...] = ()
-    # Counts by reason of the rows cut from the end, such as totals.
-    cut: Mapping[str, int] = field(default_factory=dict)
+    # Rows of totals and remarks: how many were cut from the end, and which remain further up.
+    footer_rows: int = 0
+    subtotals: Bools | None = None
     notes: tuple[str, ...] = ()
 
     def __len__(self) -> int:

@@ -20,7 +20,7 @@ _CHUNK = 2**24
 def input_files(paths: Sequence[str | os.PathLike[str]]) -> list[str]:
     """The named files, with each folder replaced by its Parquet parts in name order."""
     files = []
-    for name in map(os.fspath, paths):
+    for name in (os.fspath(path) for path in paths):
         path = Path(name)
         try:
             if name == STANDARD_INPUT or (path.exists() and not path.is_dir()):

@@ -12,6 +12,7 @@ from kpi.block import Shard
 from kpi.errors import InputError
 from kpi.tables import arrow
 from kpi.tables.formats import read_sheet
+from kpi.tables.numbers import holds_numbers
 from kpi.tables.pieces import LoadedPiece, Piece, aligned, check_same_columns
 from kpi.tables.selection import Selection, select
 from kpi.tables.sheet import ReadOptions, Sheet, distinct_names
@@ -131,7 +132,7 @@ def _loaded(files: list[str], wishes: _Wishes) -> Table:
             LoadedPiece(replace(sheet, columns={**sheet.columns, **typed}), first_row, block)
         )
         columns |= dict.fromkeys(sheet.columns)
-        first_row += len(sheet) + sum(sheet.cut.values())
+        first_row += len(sheet) + sheet.footer_rows
     return _table(list(columns), selection, notes, pieces)
 
 
@@ -166,8 +167,10 @@ def _streamed(files: list[str], wishes: _Wishes, always: bool) -> Table | None:
     if not always and sum(len(part) * len(part.names) for part in parts) <= _MOST_CELLS_HELD:
         return None
     model = max(parts, key=len)
-    rows = min(len(model), BATCH_ROWS)
+    rows = min(len(model), BATCH_ROWS, _MOST_CELLS_HELD // len(model.names))
     sample = to_sheet(model.source, read_rows(model, None, 0, rows))
+    if not wishes.objectives and rows < sum(map(len, parts)):
+        _check_sample_shows_all(sample)
     selection = wishes.select(sample)
     numbers = selection.numbers(sample, wishes.options.decimal)
     pieces: list[Piece] = []
@@ -180,6 +183,15 @@ def _streamed(files: list[str], wishes: _Wishes, always: bool) -> Table | None:
         pieces.append(StreamedPiece(part, first_row, selection, numbers.decimal or "."))
         first_row += len(part)
     return _table(list(sample.columns), selection, list(numbers.notes), pieces)
+
+
+def _check_sample_shows_all(sample: Sheet) -> None:
+    for name, column in sample.columns.items():
+        if arrow.is_number(column) and not holds_numbers(column):
+            raise InputError(
+                f"{sample.source}: column {quoted(name)} is empty in the first {len(sample):,} "
+                "rows, so it may not be an objective. Choose the columns with --objectives."
+            )
 
 
 def _table(

@@ -11,15 +11,7 @@ import pyarrow.csv
 
 from kpi.errors import InputError
 from kpi.tables import arrow, moea
-from kpi.tables.layout import (
-    HEAD_ROWS,
-    Layout,
-    cut_footer,
-    find_layout,
-    is_footnote,
-    is_summary,
-    named_columns,
-)
+from kpi.tables.layout import HEAD_ROWS, Layout, find_layout, named_columns
 from kpi.tables.limits import LONGEST_LINE
 from kpi.tables.lines import (
     SPACES,
@@ -32,6 +24,7 @@ from kpi.tables.lines import (
 )
 from kpi.tables.sheet import ReadOptions, Sheet, check_width, numbered_names
 from kpi.tables.spelling import read_number
+from kpi.tables.totals import is_remark, is_summary, without_totals
 from kpi.tables.wording import counted
 
 
@@ -86,7 +79,7 @@ def read_text(source: str, data: bytes, options: ReadOptions) -> Sheet:
     )
     if moea.declares_objectives(comments):
         return moea.with_declared_columns(sheet, comments)
-    return cut_footer(sheet, options.decimal)
+    return without_totals(sheet, options.decimal)
 
 
 def _head(source: str, data: bytes, separator: str) -> list[Record]:
@@ -118,8 +111,11 @@ def _with_commented_header(layout: Layout, comments: Sequence[str], separator: s
     """NumPy and gnuplot put the names in the last comment above the numbers."""
     if layout.first or not comments or comments[-1][0] not in "#%":
         return layout
-    for candidate in (separator, ",", SPACES, WIDE_SPACES):
-        names = split(comments[-1].lstrip("#% "), candidate)
+    bare = comments[-1].lstrip("#%").strip()
+    candidates = [split(bare, candidate) for candidate in (separator, ",", SPACES, WIDE_SPACES)]
+    if not separator.startswith(SPACES) and (whole := split(comments[-1], separator))[0] == "#":
+        candidates.insert(0, whole)
+    for names in candidates:
         if len(names) == layout.width > 1 and not any(
             not name or read_number(name) or name[-1] in ":=" for name in names
         ):
@@ -233,11 +229,11 @@ def _columns(source: str, body: list[Record], layout: Layout) -> list[pa.Chunked
         cells = record.cells
         if len(cells) == layout.width:
             continue
-        if not any(map(read_number, cells[1:])) and is_footnote([remark := " ".join(cells)]):
+        if not any(map(read_number, cells[1:])) and is_remark([remark := " ".join(cells)]):
             cells[:] = [remark]
         # Programs drop empty labels from a row's end. Without a number, the rest may have shifted.
         elif any(cells[layout.width :]) or (
-            len(cells) <= max(layout.numeric, default=-1) and not is_summary(cells[:1])
+            len(cells) <= max(layout.numeric, default=-1) and not is_summary(cells[0])
         ):
             raise _ragged(source, record, layout.width, "the other rows have")
         cells[:] = (cells + [""] * layout.width)[: layout.width]

@@ -11,11 +11,12 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, Shee
 
 from kpi.errors import InputError
 from kpi.tables.grid import read_grid
-from kpi.tables.layout import HEAD_ROWS, cut_footer
+from kpi.tables.layout import HEAD_ROWS
 from kpi.tables.limits import LARGEST_UNPACKED_WORKBOOK, MOST_SHEET_CELLS
 from kpi.tables.names import choose_part
 from kpi.tables.sheet import ReadOptions, Sheet
 from kpi.tables.spelling import read_number
+from kpi.tables.totals import without_totals
 from kpi.tables.wording import printable, quoted
 
 # A cell with content. One that only has a style closes its own tag, and costs nothing.
@@ -44,7 +45,7 @@ def read_workbook(source: str, data: bytes, options: ReadOptions) -> Sheet:
     if several and options.sheet is None:
         note = f"Read sheet {quoted(name)}. Choose another with --sheet."
         sheet = replace(sheet, notes=(note, *sheet.notes))
-    return cut_footer(sheet, options.decimal)
+    return without_totals(sheet, options.decimal)
 
 
 def _sheet_name(source: str, workbook: CalamineWorkbook, wanted: str | None) -> str:

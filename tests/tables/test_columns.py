@@ -1,0 +1,202 @@
+import numpy as np
+import pytest
+
+from tests.tables.front import (
+    CLEAN,
+    COST,
+    MASS,
+    NAMES,
+    POINTS,
+    assert_is_the_front,
+    assert_refused,
+    lines,
+    notes,
+    points,
+    read,
+    rows,
+    skipped,
+)
+
+
+def with_column(name, cells, first=True):
+    form = "{x},{c},{m}\n" if first else "{c},{m},{x}\n"
+    body = (form.format(x=x, c=c, m=m) for x, c, m in zip(cells, COST, MASS, strict=True))
+    return form.format(x=name, c="cost", m="mass") + "".join(body)
+
+
+SHUFFLED = [3, 7, 1, 8, 2, 6, 4, 5]
+SCATTERED = [17, 3, 250, 41, 8, 99, 12, 60]
+
+
+@pytest.mark.parametrize(
+    ("name", "cells", "first"),
+    [
+        ("id", range(1, 9), False),
+        ("Lauf", range(8), True),
+        ("No.", SHUFFLED, True),
+        ("design_id", SCATTERED, False),
+        ("partId", SCATTERED, True),
+        ("Unnamed: 0", SCATTERED, True),
+        ("seed", [1, 1, 2, 2, 3, 3, 4, 4], False),
+        ("part", [f"{n:04}" for n in SCATTERED], True),
+        ("timestamp", [1.7e9 + n / 7 for n in SCATTERED], False),
+        ("x1", [n / 7 for n in SCATTERED], True),
+    ],
+)
+def test_a_column_that_is_no_objective_is_left_out_and_named(save, name, cells, first):
+    table = read(save(with_column(name, cells, first)))
+    assert_is_the_front(table)
+    assert f'Left out "{name}"' in notes(table)
+    assert table.labels(np.arange(8)) == {name: list(map(str, cells))}
+
+
+def test_a_running_number_without_a_header_is_left_out(save):
+    assert_is_the_front(read(save(lines("{n} {c} {m}"))), ("f2", "f3"))
+
+
+@pytest.mark.parametrize(
+    ("name", "cells", "first"),
+    [
+        ("stages", range(1, 9), True),
+        ("gear", range(1, 9), False),
+        ("gear", range(4, 12), True),
+        ("gear", SHUFFLED, True),
+        ("feasible", [0, 1, 1, 1, 0, 1, 1, 1], False),
+        ("noise", ["", "", 2.5, "", "", "", "", ""], False),
+    ],
+)
+def test_a_doubtful_column_needs_a_flag(save, name, cells, first):
+    path = save(with_column(name, cells, first))
+    assert_refused([f'"{name}"', "--objectives"], path)
+    assert_is_the_front(read(path, ["cost,mass"]))
+    assert name in read(path, maximize=[name]).objectives
+
+
+@pytest.mark.parametrize("cells", [SCATTERED, range(10, 90, 10), [n / 2 for n in range(8)]])
+def test_whole_or_evenly_spaced_numbers_are_an_objective(save, cells):
+    assert read(save(with_column("load", cells))).objectives == ("load", "cost", "mass")
+
+
+def test_a_count_is_an_objective_where_there_is_one_other(save):
+    table = read(save(lines("{n},{m}", "features,error")))
+    assert table.objectives == ("features", "error")
+    assert "running number" in notes(table)
+    assert_refused(['"id"', "--objectives"], save(lines("{n},{m}", "id,error")))
+
+
+def test_columns_named_as_objectives_are_preferred(save):
+    table = read(save(lines("{m},{i},{c},{m}", "width,f1,f2,f3")))
+    assert table.objectives == ("f1", "f2", "f3")
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        [f"2024-03-0{n}" for n in SHUFFLED],
+        ["1a", "1b", "2a", "2c", "3d", "4e", "5f", "6b"],
+        ["true", "false"] * 4,
+        ["A7", "B2", "1040", "C9", "X", "Y", "Z", "W"],
+        [""] * 8,
+    ],
+)
+def test_dates_codes_and_flags_are_labels(save, cells):
+    assert_is_the_front(read(save(with_column("tag", cells))))
+
+
+def test_numbers_among_many_words_are_not_taken_for_labels(save):
+    cells = [1.5, 2.5, 3.25, *["diverged"] * 5]
+    assert_refused(["line 5", '"loss"'], save(with_column("loss", cells, first=False)))
+
+
+def test_equal_names_need_a_choice(save):
+    path = save(with_column("mass", SCATTERED, first=False))
+    assert_refused(['2 columns named "mass"'], path)
+    assert_refused(["mass [2]", "mass [3]"], path, ["cost,mass"])
+    assert_is_the_front(read(path, ["1,2"]), ("cost", "mass [2]"))
+
+
+@pytest.mark.parametrize(
+    "words", [["COST, NET , Mass"], ["cost, net", "mass (kg)"], ["2,3"], ["cost, net,3,"]]
+)
+def test_columns_go_by_any_case_without_units_or_by_position(save, words):
+    table = read(save(lines("{name},{c},{m}", 'design,"Cost, net", Mass  (kg) ')), words)
+    assert_is_the_front(table, ("Cost, net", "Mass (kg)"))
+
+
+def test_maximised_columns_are_listed(save):
+    assert read(save(CLEAN), maximize=["MASS"]).maximized == ("mass",)
+    assert read(save(CLEAN), maximize=["all"]).maximized == ("cost", "mass")
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"objectives": ["cost,mas"]}, ['Did you mean "mass"']),
+        ({"objectives": ["0,1"]}, ["count from 1"]),
+        ({"objectives": ["cost"]}, ["two objectives"]),
+        ({"objectives": ["cost,Cost"]}, ["twice"]),
+        ({"objectives": ["cost,design"]}, ["line 2", '"D0" is not a number']),
+        ({"maximize": ["design"]}, ["not among the objectives"]),
+        ({"sheet": "1"}, ["no sheets"]),
+        ({"where": ["cost"]}, ["compares nothing"]),
+        ({"where": ["cost<"]}, ["not one condition"]),
+        ({"where": ["cost<5 and mass<3"]}, ["repeat --where"]),
+        ({"where": ["1<cost<5"]}, ["start with a column"]),
+        ({"where": ["cost<mass"]}, ['"mass" is not a number']),
+        ({"where": ["cost<5,000"]}, ["without a comma"]),
+        ({"where": ["cost<5k"]}, ["bare number"]),
+        ({"where": ["price<5"]}, ['no column "price"']),
+        ({"where": ["cost<__import__('os').getpid()"]}, ["is not a number"]),
+    ],
+)
+def test_a_wrong_choice_is_refused(save, options, words):
+    assert_refused(words, save(CLEAN), **options)
+
+
+@pytest.mark.parametrize(
+    ("where", "expected"),
+    [
+        (["cost<3100.75"], [1, 3, 5]),
+        ([" COST <= 3100.75 "], [1, 2, 3, 5]),
+        (["cost>2e3", "'mass'>=8.5"], [2, 5, 6]),
+        (["mass=8.5"], [6]),
+        (["design==d4"], [4]),
+        (['design != "D4"', "cost>5000"], [0, 7]),
+        (["design=D."], []),
+    ],
+)
+def test_conditions_keep_rows_and_their_numbers(save, where, expected):
+    table = read(save(CLEAN), where=where)
+    assert rows(table) == expected
+    assert skipped(table) == {"filtered": 8 - len(expected)}
+
+
+def test_a_missing_value_meets_no_condition(save):
+    path = save(with_column("p<0.05", [1, "", 3, "", 5, 6, 7, 8]))
+    assert rows(read(path, ["cost,mass"], where=["p<0.05!=3"])) == [0, 4, 5, 6, 7]
+
+
+def test_several_files_are_one_table_matched_by_name(save):
+    first = save(CLEAN + "Total,1,1\n", "a.csv")
+    second = save(lines("{m};{c};{name}", "Mass;COST;design"), "b.csv")
+    table = read([first, save("", "empty.csv"), second])
+    np.testing.assert_array_equal(points(table), np.vstack([POINTS, POINTS]))
+    assert rows(table) == [*range(8), *range(9, 17)]
+    assert table.labels(np.array([10, 2])) == {
+        "design": [NAMES[1], NAMES[2]],
+        "file": [str(second), str(first)],
+    }
+    assert "empty.csv has no rows" in notes(table)
+
+
+def test_files_with_other_columns_need_a_choice(save):
+    paths = [save(CLEAN, "a.csv"), save(with_column("load", SCATTERED), "b.csv")]
+    assert_refused(["a.csv", "b.csv", '"load"', "--objectives"], paths)
+    assert_refused(["a.csv has no column"], paths[::-1], ["cost,load"])
+    labels = read(paths, ["cost,mass"]).labels(np.array([0, 8]))
+    assert (labels["design"], labels["load"]) == (["D0", ""], ["", "17"])
+
+
+def test_files_in_other_units_are_refused(save):
+    paths = [save(lines("{c},{m} " + unit, "cost,mass"), f"{unit}.csv") for unit in ("kg", "lb")]
+    assert_refused(["different units"], paths)

@@ -1,0 +1,211 @@
+import datetime
+import io
+import json
+import pickle
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+import scipy.io
+
+from tests.tables.front import (
+    COST,
+    MASS,
+    NAMES,
+    POINTS,
+    assert_is_the_front,
+    assert_refused,
+    notes,
+    points,
+    read,
+    skipped,
+)
+
+FRAME = pd.DataFrame({"design": NAMES, "cost": COST, "mass": MASS})
+RECORDS = FRAME.to_dict("records")
+GRID = [list(FRAME), *FRAME.to_numpy().tolist()]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        *(FRAME.to_json(orient=o) for o in ("records", "columns", "index", "split", "table")),
+        FRAME.to_json(orient="records", lines=True),
+        *(FRAME.set_index("design").to_json(orient=o) for o in ("columns", "index")),
+        json.dumps(FRAME.to_dict("list")),
+        json.dumps(GRID),
+        json.dumps({"version": 2, "tags": ["a"], "run": {"seed": 1, "results": RECORDS}}),
+        json.dumps({"objectives": ["cost", "mass"], "points": POINTS.tolist()}),
+        json.dumps([{"cost": f"${c:,}", "mass": str(m)} for c, m in POINTS.tolist()]),
+        json.dumps([RECORDS[0], *({k.upper(): v for k, v in r.items()} for r in RECORDS[1:])]),
+    ],
+)
+def test_the_usual_json_shapes_are_one_table(save, text):
+    table = read(save(text, "results"))
+    assert_is_the_front(table)
+    if "D0" in text and "index" not in text:
+        assert NAMES in table.labels(np.arange(8)).values()
+
+
+@pytest.mark.parametrize(
+    ("value", "objectives"),
+    [
+        (POINTS.tolist(), ("f1", "f2")),
+        ({"F": POINTS.tolist(), "X": (POINTS / 7).tolist()}, ("F_0", "F_1")),
+        (
+            [{"variables": [c / 7, m / 7], "objectives": [c, m]} for c, m in POINTS.tolist()],
+            ("objectives_0", "objectives_1"),
+        ),
+        ([{"m": {"cost": c, "mass": m}} for c, m in POINTS.tolist()], ("m.cost", "m.mass")),
+        (dict(zip(NAMES, POINTS.tolist(), strict=True)), ("values_0", "values_1")),
+    ],
+)
+def test_vectors_and_objects_in_json_become_columns(save, value, objectives):
+    assert_is_the_front(read(save(json.dumps(value), "a.json")), objectives)
+
+
+def test_json_with_two_tables_needs_a_choice(save):
+    path = save(json.dumps({"all": RECORDS * 2, "front": RECORDS}), "a.json")
+    assert_refused(['"all"', '"front"', "--sheet"], path)
+    assert_is_the_front(read(path, sheet="front"))
+
+
+def test_nulls_and_absent_keys_are_missing_values(save):
+    records = [*RECORDS, {"cost": None, "mass": 1}, {"cost": 1}, {"cost": float("nan"), "mass": 1}]
+    assert skipped(read(save(json.dumps(records), "a.json"))) == {"missing": 3}
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ('[{"a": 1, "b": 2},\n]', ["line 2", "not valid JSON"]),
+        ('{"a": 1, "b": 2}\n\n{"a": 2, "b": 1}\n{"a": true, "b": 3}', ["line 4", '"a"']),
+        ('[{"a": 1, "b": 2, "a": 3}]', ['"a" twice']),
+        ("[[1, 2], [3]]", ["row 1", "1 cell"]),
+        ('{"a": [1, 2, 3], "b": [2, 1]}', ["differ in length"]),
+        ("[1, 2, 3]", ["two objectives"]),
+        ('[[1, 2], {"a": 1}]', ["shape of a table"]),
+        ('"text"', ["shape of a table"]),
+        ("[]", ["no rows"]),
+        ("{}", ["no rows"]),
+    ],
+)
+def test_faulty_json_is_refused(save, text, words):
+    assert_refused(words, save(text, "a.json"))
+
+
+def workbook(**sheets):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for name, grid in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in grid:
+            sheet.append(row)
+    sink = io.BytesIO()
+    book.save(sink)
+    return sink.getvalue()
+
+
+def test_a_workbook_is_read_between_its_title_and_total(save):
+    grid = [[], ["Study"], [], *([None, *row] for row in GRID), [], [None, "Total", 1, 1]]
+    table = read(save(workbook(Notes=[["Read me"]], Data=grid), "a.xlsx"))
+    assert_is_the_front(table)
+    assert table.labels(np.arange(8)) == {"design": NAMES}
+    assert 'sheet "Data"' in notes(table)
+
+
+def test_a_workbook_with_two_tables_needs_a_sheet(save):
+    path = save(workbook(Old=GRID[:4], New=GRID), "a.xlsx")
+    assert_refused(['"Old"', '"New"', "--sheet"], path)
+    assert_refused(['"Newer"', '"Old"'], path, sheet="Newer")
+    for sheet in ("new", "2"):
+        assert_is_the_front(read(path, sheet=sheet))
+
+
+@pytest.mark.parametrize("cell", ["heavy", datetime.date(2024, 5, 12), "12,5"])
+def test_a_workbooks_odd_cell_is_named_by_its_row(save, cell):
+    grid = [[], ["cost", "mass"], [1.5, 2.654], [2.5, cell], [3.5, 1.125]]
+    assert_refused(["row 4 of the sheet", '"mass"'], save(workbook(A=grid), "a.xlsx"))
+
+
+def test_numbers_stored_as_text_are_read(save):
+    grid = [GRID[0], ["D0", "5200.5", " 6.5"], *GRID[2:]]
+    assert_is_the_front(read(save(workbook(A=grid), "a.xlsx")))
+
+
+def test_a_damaged_workbook_is_refused(save):
+    assert_refused(["damaged"], save(workbook(A=GRID)[:-300], "a.xlsx"))
+    assert_refused(["password"], save(b"\xd0\xcf\x11\xe0" + bytes(600), "a.xlsx"))
+
+
+@pytest.mark.parametrize("array", [POINTS, np.asfortranarray(POINTS), POINTS.astype(">f4")])
+def test_npy_matrices_are_read_in_any_layout(tmp_path, array):
+    np.save(tmp_path / "a.npy", array)
+    assert_is_the_front(read(tmp_path / "a.npy"), ("f1", "f2"))
+
+
+def test_npy_records_keep_their_names(tmp_path):
+    np.save(tmp_path / "a.npy", np.rec.fromarrays([NAMES, COST, MASS], names=list(FRAME)))
+    assert_is_the_front(read(tmp_path / "a.npy"))
+
+
+def test_an_npz_of_several_arrays_needs_a_choice(tmp_path):
+    np.savez(tmp_path / "a.npz", X=POINTS / 7, F=POINTS)
+    assert_refused(['"X"', "--sheet"], tmp_path / "a.npz")
+    assert_is_the_front(read(tmp_path / "a.npz", sheet="F"), ("f1", "f2"))
+
+
+def test_a_matrix_on_its_side_is_pointed_out(tmp_path):
+    np.save(tmp_path / "a.npy", POINTS.T)
+    assert "transpose" in notes(read(tmp_path / "a.npy"))
+
+
+@pytest.mark.parametrize(
+    ("array", "word"), [(np.ones((2, 2, 2)), "shape"), (POINTS * 1j, "complex"), (COST, "two")]
+)
+def test_other_arrays_are_refused(tmp_path, array, word):
+    np.save(tmp_path / "a.npy", array)
+    assert_refused([word], tmp_path / "a.npy")
+
+
+class Tripwire:
+    def __init__(self, path):
+        self.path = path
+
+    def __reduce__(self):
+        return self.path.touch, ()
+
+
+def test_no_reader_unpickles(tmp_path, save):
+    tripwire = Tripwire(tmp_path / "unpickled")
+    np.save(tmp_path / "objects.npy", np.array([[tripwire, 1]], dtype=object))
+    for path in (tmp_path / "objects.npy", save(pickle.dumps(tripwire), "pickle.npy")):
+        assert_refused(["pickle"], path)
+    assert not tripwire.path.exists()
+
+
+@pytest.mark.parametrize("options", [{}, {"do_compression": True}, {"format": "4"}])
+def test_a_mat_files_only_matrix_is_read(tmp_path, options):
+    scipy.io.savemat(tmp_path / "a.mat", {"F": POINTS, "seed": 1.0, "note": "x"}, **options)
+    assert_is_the_front(read(tmp_path / "a.mat"), ("f1", "f2"))
+
+
+def test_a_mat_files_vectors_are_columns(tmp_path):
+    scipy.io.savemat(tmp_path / "a.mat", {"cost": COST, "mass": MASS})
+    assert_is_the_front(read(tmp_path / "a.mat"))
+
+
+def test_a_mat_file_with_two_matrices_needs_a_choice(tmp_path):
+    scipy.io.savemat(tmp_path / "a.mat", {"x": POINTS / 7, "fval": POINTS})
+    assert_refused(['"x"', '"fval"', "--sheet"], tmp_path / "a.mat")
+    np.testing.assert_array_equal(points(read(tmp_path / "a.mat", sheet="fval")), POINTS)
+
+
+def test_mat_files_that_cannot_be_read_get_a_remedy(tmp_path, save):
+    header = b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\x02IM"
+    assert_refused(["7.3", "-v7"], save(header.ljust(512, b"\0") + b"\x89HDF", "a.mat"))
+    scipy.io.savemat(tmp_path / "b.mat", {"result": {"F": POINTS}})
+    assert_refused(["no matrix"], tmp_path / "b.mat")
+    scipy.io.savemat(tmp_path / "c.mat", {"F": POINTS})
+    assert_refused(["damaged"], save((tmp_path / "c.mat").read_bytes()[:-20], "d.mat"))
