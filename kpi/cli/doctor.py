@@ -12,7 +12,8 @@ from kpi.kernels.threads import thread_count
 from kpi.knees.find import find_knees
 
 CHECKED_OBJECTIVES = (2, 3, 5, 10, 50)
-CHECKED_ROWS = 20_000
+# Enough to take the route for large fronts.
+CHECKED_ROWS = 500_000
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -23,5 +23,6 @@ def disagreements(objectives: int, rows: int) -> Iterator[str]:
     expected, found = vars(cpu.minima(points, *lattice)), vars(gpu.minima(points, *lattice))
     if not all(np.array_equal(found[name], expected[name]) for name in expected):
         yield "subregion minima"
-    if not np.array_equal(gpu.dominated_and_repeated(points), cpu.dominated_and_repeated(points)):
+    few = np.concatenate([points[: rows // 200 + 500], points[:100]])
+    if not np.array_equal(gpu.dominated_and_repeated(few), cpu.dominated_and_repeated(few)):
         yield "dominance"

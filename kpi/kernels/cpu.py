@@ -1,12 +1,15 @@
 """The search's kernels on the CPU, spread over its cores."""
 
+from functools import partial
+
 import numpy as np
 
 from kpi.arrays import Bools, Floats, Ints
 from kpi.kernels.association import associate_into
 from kpi.kernels.bounds import tile_bounds
+from kpi.kernels.contenders import cell_owners, contenders, pays, score_limits
 from kpi.kernels.dominance import NONE, dominators
-from kpi.kernels.entries import Entries, merge_entries
+from kpi.kernels.entries import NO_ENTRIES, Entries, merge_entries
 from kpi.kernels.lattice import key_steps, subregion_count
 from kpi.kernels.minima import subregion_minima
 from kpi.kernels.repeats import first_equal
@@ -28,6 +31,23 @@ def bounds(points: Floats) -> tuple[Floats, Floats]:
 
 
 def minima(points: Floats, origin: Floats, factor: Floats, divisions: int) -> Entries:
+    m = points.shape[1]
+    among = partial(_minima_of_all, origin, factor, divisions)
+    if not pays(len(points), m, divisions):
+        return among(points)
+    owners, limits = cell_owners(m, divisions), score_limits(points, divisions, among)
+
+    def minima_of(span: slice) -> Entries:
+        positions, highest = contenders(points[span], origin, factor, owners, limits)
+        found = among(points[span].take(positions, axis=0))
+        return Entries(positions[found.positions] + span.start, found.keys, found.scores, highest)
+
+    return merge_entries(over_spans(minima_of, len(points)), subregion_count(m, divisions))
+
+
+def _minima_of_all(origin: Floats, factor: Floats, divisions: int, points: Floats) -> Entries:
+    if len(points) == 0:
+        return NO_ENTRIES
     m = points.shape[1]
     steps, subregions = key_steps(m, divisions), subregion_count(m, divisions)
 

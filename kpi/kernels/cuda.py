@@ -3,8 +3,8 @@
 Rows go through in chunks, so the memory needed beyond an array already on the device is bounded.
 """
 
-from collections.abc import Iterator
-from functools import cache
+from collections.abc import Callable, Iterator
+from functools import cache, partial
 from importlib.resources import files
 from typing import Any
 
@@ -12,8 +12,9 @@ import cupy
 import numpy as np
 
 from kpi.arrays import Bools, Floats, Ints
+from kpi.kernels.contenders import OFFSETS, cell_owners, cells_a_side, pays, score_limits
 from kpi.kernels.dominance import NONE
-from kpi.kernels.entries import Entries, merge_entries
+from kpi.kernels.entries import NO_ENTRIES, Entries, merge_entries
 from kpi.kernels.lattice import key_steps, subregion_count
 from kpi.kernels.minima import TIE
 
@@ -54,14 +55,14 @@ def bounds(points: Any) -> tuple[Floats, Floats]:
 
 def minima(points: Any, origin: Floats, factor: Floats, divisions: int) -> Entries:
     m = points.shape[1]
-    subregions = subregion_count(m, divisions)
-    lattice = (
-        *map(cupy.asarray, (origin, factor)),
-        divisions,
-        cupy.asarray(key_steps(m, divisions)),
-    )
-    parts = [_chunk_minima(chunk, start, lattice, subregions) for start, chunk in _chunks(points)]
-    return merge_entries(parts, subregions)
+    scale = cupy.asarray(origin), cupy.asarray(factor)
+    among = partial(_minima_of_all, scale, divisions)
+    if pays(len(points), m, divisions):
+        limits = score_limits(points, divisions, among)
+        tables = map(cupy.asarray, (np.array(OFFSETS), cell_owners(m, divisions), limits))
+        among = partial(_minima_of_contenders, (*scale, cells_a_side(m), *tables), among)
+    parts = [among(chunk).moved(start) for start, chunk in _chunks(points)]
+    return merge_entries(parts, subregion_count(m, divisions))
 
 
 def dominators(queries: Any, rivals: Any, or_equal: bool = False) -> Ints:
@@ -74,19 +75,36 @@ def dominated_and_repeated(points: Any) -> tuple[Bools, Bools]:
     return dominated, repeats.get().astype(bool) & ~dominated
 
 
-def _chunk_minima(chunk: Any, start: int, lattice: tuple[Any, ...], subregions: int) -> Entries:
-    rows, m = chunk.shape
+def _minima_of_all(scale: tuple[Any, Any], divisions: int, points: Any) -> Entries:
+    points = cupy.asarray(points)
+    rows, m = points.shape
+    subregions = subregion_count(m, divisions)
+    lattice = divisions, cupy.asarray(key_steps(m, divisions))
     hashed_slots = 1 << (2 * rows).bit_length() if subregions > 4 * rows else 0
     held = cupy.full(max(hashed_slots, 1), _FREE, np.uint64)
     table = held, hashed_slots, cupy.full(hashed_slots or subregions, _FREE, np.uint64)
     keys, scores = cupy.empty(rows, np.int64), cupy.empty(rows, np.float64)
-    positions = cupy.empty(rows, np.int64)
-    highest, count = cupy.zeros(1, np.uint64), cupy.zeros(1, np.uint64)
+    highest = cupy.zeros(1, np.uint64)
     grid = (_blocks(rows, m),)
-    _launch("associate", m, grid, chunk, rows, *lattice, keys, scores, *table, highest)
-    _launch("tying", m, grid, keys, scores, rows, *table, np.float64(TIE), positions, count)
-    kept = cupy.sort(positions[: int(count.get()[0])])
-    return Entries(kept.get() + start, keys[kept].get(), scores[kept].get(), _unordered(highest)[0])
+    _launch("associate", m, grid, points, rows, *scale, *lattice, keys, scores, *table, highest)
+    kept = _select("tying", rows, m, keys, scores, rows, *table, np.float64(TIE))
+    return Entries(kept.get(), keys[kept].get(), scores[kept].get(), _unordered(highest)[0])
+
+
+def _minima_of_contenders(
+    grid: tuple[Any, ...], among: Callable[[Any], Entries], points: Any
+) -> Entries:
+    highest = cupy.zeros(1, np.uint64)
+    kept = _select("contenders", *points.shape, points, len(points), *grid, highest)
+    found = among(points[kept]) if len(kept) else NO_ENTRIES
+    return Entries(kept[found.positions].get(), found.keys, found.scores, _unordered(highest)[0])
+
+
+def _select(name: str, rows: int, objectives: int, *arguments: Any) -> Any:
+    """Run a kernel that appends positions, and return them in order, on the device."""
+    positions, count = cupy.empty(rows, np.int64), cupy.zeros(1, np.uint64)
+    _launch(name, objectives, (_blocks(rows, objectives),), *arguments, positions, count)
+    return cupy.sort(positions[: int(count.get()[0])])
 
 
 def _compare(queries: Any, rivals: Any, or_equal: bool) -> tuple[Any, Any]:

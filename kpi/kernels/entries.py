@@ -1,6 +1,6 @@
 """What a device returns for an array: the rows that tie with their subregion's minimum."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,6 +16,13 @@ class Entries:
     keys: Ints
     scores: Floats
     highest_score: float
+
+    def moved(self, start: int) -> "Entries":
+        """The same entries in a larger array, where their rows begin at `start`."""
+        return replace(self, positions=self.positions + start)
+
+
+NO_ENTRIES = Entries(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0), -np.inf)
 
 
 def merge_entries(parts: list[Entries], subregions: int) -> Entries:

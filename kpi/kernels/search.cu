@@ -35,6 +35,29 @@ __device__ inline int load_tile(const double* points, i64 first, i64 rows, doubl
     return count;
 }
 
+// Write the z of the thread's row of the tile, and return its score.
+__device__ inline double normalise(
+    const double* tile, const double* origin, const double* factor, double* z
+) {
+    double score = 0.0;
+#pragma unroll
+    for (int j = 0; j < M; j++) {
+        z[j] = (tile[threadIdx.x * STRIDE + j] - origin[j]) * factor[j];
+        score += z[j];
+    }
+    return score;
+}
+
+// Raise `highest` to the largest value of the block's threads, with one global atomic.
+__device__ inline void raise_to(u64* highest, double value) {
+    __shared__ u64 block_highest;
+    if (threadIdx.x == 0) block_highest = 0;
+    __syncthreads();
+    atomicMax(&block_highest, ordered(value));
+    __syncthreads();
+    if (threadIdx.x == 0) atomicMax(highest, block_highest);
+}
+
 // low and high hold ordered bits. NaN makes a high infinite.
 extern "C" __global__ void bounds(const double* values, i64 count, u64* low, u64* high) {
     __shared__ u64 block_low[M], block_high[M];
@@ -147,20 +170,15 @@ extern "C" __global__ void associate(
 ) {
     __shared__ double tile[THREADS * STRIDE];
     // The block gathers its own minima first. Only a key whose place is taken goes straight out.
-    __shared__ u64 cached_key[CACHE], cached_lowest[CACHE], block_highest;
+    __shared__ u64 cached_key[CACHE], cached_lowest[CACHE];
     for (int k = threadIdx.x; k < CACHE; k += THREADS) cached_key[k] = cached_lowest[k] = FREE;
-    if (threadIdx.x == 0) block_highest = 0;
 
     double own_highest = 0.0;
     for (i64 first = (i64)blockIdx.x * THREADS; first < rows; first += (i64)gridDim.x * THREADS) {
         const int count = load_tile(points, first, rows, tile);
         if ((int)threadIdx.x < count) {
-            double u[M], score = 0.0, length = 0.0;
-#pragma unroll
-            for (int j = 0; j < M; j++) {
-                u[j] = (tile[threadIdx.x * STRIDE + j] - origin[j]) * factor[j];
-                score += u[j];
-            }
+            double u[M], length = 0.0;
+            const double score = normalise(tile, origin, factor, u);
             const double inverse = 1.0 / score;
 #pragma unroll
             for (int j = 0; j < M; j++) {
@@ -178,13 +196,22 @@ extern "C" __global__ void associate(
         }
         __syncthreads();
     }
-    __syncthreads();
-    atomicMax(&block_highest, ordered(own_highest));
+    raise_to(highest, own_highest);
     for (int k = threadIdx.x; k < CACHE; k += THREADS)
         if (cached_key[k] != FREE)
             atomicMin(&lowest[slot_of(held, hashed_slots, cached_key[k])], cached_lowest[k]);
+}
+
+// Append the rows that the block's threads keep to `positions`, with one global atomic.
+__device__ inline void append(bool kept, i64 row, i64* positions, u64* count) {
+    __shared__ u64 block_count, block_start;
+    if (threadIdx.x == 0) block_count = 0;
     __syncthreads();
-    if (threadIdx.x == 0) atomicMax(highest, block_highest);
+    const u64 place = kept ? atomicAdd(&block_count, 1ULL) : 0;
+    __syncthreads();
+    if (threadIdx.x == 0 && block_count) block_start = atomicAdd(count, block_count);
+    __syncthreads();
+    if (kept) positions[block_start + place] = row;
 }
 
 // The positions, in any order, of the rows that tie with their subregion's minimum.
@@ -192,19 +219,37 @@ extern "C" __global__ void tying(
     const i64* keys, const double* scores, i64 rows, u64* held, i64 hashed_slots,
     const u64* lowest, double tie, i64* positions, u64* count
 ) {
-    __shared__ u64 block_count, block_start;
     for (i64 first = (i64)blockIdx.x * THREADS; first < rows; first += (i64)gridDim.x * THREADS) {
-        if (threadIdx.x == 0) block_count = 0;
-        __syncthreads();
         const i64 row = first + threadIdx.x;
         const bool ties = row < rows
             && scores[row] <= unordered(lowest[slot_of(held, hashed_slots, keys[row])]) + tie;
-        const u64 place = ties ? atomicAdd(&block_count, 1ULL) : 0;
-        __syncthreads();
-        if (threadIdx.x == 0 && block_count) block_start = atomicAdd(count, block_count);
-        __syncthreads();
-        if (ties) positions[block_start + place] = row;
+        append(ties, row, positions, count);
     }
+}
+
+// The rows that may be a minimum, for M = 2 and 3: see contenders.py. Gathering them first keeps
+// the warps of `associate` full, where skipping rows in place would leave most threads idle.
+extern "C" __global__ void contenders(
+    const double* points, i64 rows, const double* origin, const double* factor, i64 cells,
+    const double* offsets, const unsigned short* owners, const double* limits, u64* highest,
+    i64* positions, u64* count
+) {
+    __shared__ double tile[THREADS * STRIDE];
+    double own_highest = 0.0;
+    for (i64 first = (i64)blockIdx.x * THREADS; first < rows; first += (i64)gridDim.x * THREADS) {
+        bool contends = false;
+        if ((int)threadIdx.x < load_tile(points, first, rows, tile)) {
+            double z[M];
+            const double score = normalise(tile, origin, factor, z);
+            const double zoom = cells / fmax(score, NO_DIRECTION);
+            i64 cell = (i64)(z[0] * zoom + offsets[0]);
+            if (M == 3) cell = cell * (cells + 1) + (i64)(z[1] * zoom + offsets[1]);
+            contends = score <= limits[owners[cell]];
+            own_highest = fmax(own_highest, score);
+        }
+        append(contends, first + threadIdx.x, positions, count);
+    }
+    raise_to(highest, own_highest);
 }
 
 // A thread a query, and the grid's second dimension shares out the rivals. Any rival that beats

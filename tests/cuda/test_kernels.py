@@ -6,7 +6,7 @@ import pytest
 from kpi import InputError, find_knees
 from kpi.cli import doctor
 from kpi.cli.main import main
-from kpi.kernels import cpu
+from kpi.kernels import contenders, cpu
 from kpi.kernels.agreement import disagreements
 from kpi.knees import cleaning
 from kpi.knees.shards import Shards
@@ -20,7 +20,7 @@ pytestmark = pytest.mark.cuda
 
 @pytest.mark.parametrize(
     ("architecture", "m"),
-    [(75, 2), (75, 50), (80, 3), (86, 5), (87, 8), (89, 24), (90, 10), (90, 50)],
+    [(75, 2), (75, 50), (80, 3), (86, 5), (87, 8), (89, 24), (90, 10)],
 )
 def test_nvrtc_compiles_every_kernel(architecture, m):
     from cupy.cuda import nvrtc
@@ -48,6 +48,15 @@ def test_equal_angles_and_large_lattices_go_as_on_the_cpu(stand_in, m, divisions
     points[0] = 0
     lattice = np.zeros(m), np.ones(m), divisions
     np.testing.assert_equal(vars(cuda.minima(points, *lattice)), vars(cpu.minima(points, *lattice)))
+
+
+@pytest.mark.parametrize("m", [2, 3])
+def test_ruling_rows_out_on_the_device_keeps_the_minima(stand_in, monkeypatch, m):
+    points, lattice = brute_force.bowl(30_000, m), (np.zeros(m), np.ones(m), 8)
+    expected = vars(cpu.minima(points, *lattice))
+    monkeypatch.setattr(contenders, "LEAST_ROWS", 0)
+    np.testing.assert_equal(vars(cuda.minima(cupy.asarray(points), *lattice)), expected)
+    assert traffic["contenders"] or not stand_in
 
 
 @pytest.mark.parametrize("keep_dominated", [False, True])

@@ -2,7 +2,7 @@ import moocore
 import numpy as np
 import pytest
 
-from kpi.kernels import cpu
+from kpi.kernels import contenders, cpu
 from tests import brute_force
 
 
@@ -49,3 +49,17 @@ def test_the_tree_cleans_as_moocore_does(m):
 def test_negative_zero_repeats_zero():
     points = np.array([[0.0, 1.0], [-0.0, 1.0], [1.0, 0.0]])
     assert cpu.dominated_and_repeated(points)[1].tolist() == [False, True, False]
+
+
+@pytest.mark.parametrize(("m", "divisions"), [(2, 1), (2, 20), (2, 199), (3, 2), (3, 20), (3, 47)])
+def test_ruling_rows_out_keeps_every_minimum(monkeypatch, m, divisions):
+    random = np.random.default_rng(0)
+    bowl = brute_force.bowl(140_000, m)
+    # Rows on borders, ties, the ideal point, and sorted rows, of which some spans keep none.
+    on_borders = random.integers(0, 41, (140_000, m)) / 40
+    for points in (bowl, on_borders, np.concatenate([np.sort(bowl, axis=0), bowl + 1])):
+        lattice = np.zeros(m), np.ones(m), divisions
+        monkeypatch.setattr(contenders, "LEAST_ROWS", 10**9)
+        expected = vars(cpu.minima(points, *lattice))
+        monkeypatch.setattr(contenders, "LEAST_ROWS", 0)
+        np.testing.assert_equal(vars(cpu.minima(points, *lattice)), expected)
