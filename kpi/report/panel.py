@@ -28,6 +28,7 @@ class Look:
     line_style: Literal["-", "--"] = "-"
     line_opacity: float = 1.0
     filled: bool = True
+    edge_width: float = 0.0
 
     def as_markers(self) -> dict[str, Any]:
         return {
@@ -36,7 +37,7 @@ class Look:
             "markersize": self.size,
             "markerfacecolor": self.colour if self.filled else "none",
             "markeredgecolor": "white" if self.filled else self.colour,
-            "markeredgewidth": 0 if self.marker == "." else 0.7 if self.filled else 1.1,
+            "markeredgewidth": self.edge_width,
         }
 
     def legend_entry(self, label: str, objectives: int) -> Line2D:
@@ -47,9 +48,9 @@ class Look:
 
 FEW_ROWS = Look(GREY, ".", 10, 0.8, line_opacity=0.6)
 MANY_ROWS = Look(GREY, ".", 4, 0.5, line_opacity=0.3)
-KNEES = Look(ORANGE, "o", 9, 2.0)
-FOUND = Look(ORANGE, "o", 5.5, 1.0, line_opacity=0.8)
-TRUE_KNEES = Look(BLUE, "D", 7, 1.1, line_style="--", filled=False)
+KNEES = Look(ORANGE, "o", 9, 2.0, edge_width=0.7)
+FOUND = Look(ORANGE, "o", 5, 1.0, line_opacity=0.8)
+TRUE_KNEES = Look(BLUE, "D", 7, 1.1, line_style="--", filled=False, edge_width=1.1)
 
 Layer = tuple[Floats, Look]
 
@@ -65,7 +66,7 @@ class Scales:
 
     @classmethod
     def covering(cls, names: Sequence[str], maximized: Bools, *values: Floats) -> "Scales":
-        rows = np.vstack([part for part in values if len(part)])
+        rows = np.vstack([part for part in values if len(part)] or [np.zeros((1, len(names)))])
         return cls(names, maximized, rows.min(axis=0), rows.max(axis=0))
 
     def heights(self, values: Floats) -> Floats:

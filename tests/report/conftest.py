@@ -2,6 +2,8 @@ import shutil
 
 import pytest
 
+from tests.store.s3 import s3_endpoint, s3_location  # noqa: F401
+
 
 @pytest.fixture(scope="module")
 def browser():

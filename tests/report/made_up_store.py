@@ -67,6 +67,7 @@ def _evolved(unit, front, igd):
         names = {"instance": unit.instance, "survival": unit.name, "seed": seed}
         rows = front.front_values[: 20 + seed]
         populations.append(make_table("populations", len(rows), **names, x=rows, values=rows))
-        scores = {"igd": igd + seed / 1000, "gd": 10 - igd - seed / 1000, "violation": 0.0}
+        scores = {"igd": igd + seed / 1000, "gd": abs(10 - igd - seed / 1000)}
+        scores["violation"] = float(np.isinf(igd))
         runs.append(make_table("runs", 1, **names, generations=5, seconds=1.0, **scores))
     return {"populations": pa.concat_tables(populations), "runs": pa.concat_tables(runs)}

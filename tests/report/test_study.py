@@ -12,6 +12,7 @@ from kpi.report.study.latex import latex
 from kpi.report.study.results import read_results
 from tests.report.made_up import AWKWARD
 from tests.report.made_up_store import make_store
+from tests.store.s3 import SECRET
 
 OWN = "own.problems:50%_a&b<script>"
 INSTANCES = {"global-CKP-m2": 2, "global-PMOP1-m3": 3, OWN: 5}
@@ -181,6 +182,26 @@ def test_figures_drawn_by_several_processes_are_the_same(tmp_path, monkeypatch):
         drawn.append({path.name: path.read_bytes() for path in folder.glob("figures/*.png")})
     assert len(drawn[0]) == 3
     assert drawn[0] == drawn[1]
+
+
+def test_a_store_on_s3_is_reported_here_without_its_secret(s3_location, tmp_path, monkeypatch):
+    make_store(s3_location, {"local-CKP-m2": 2}, survivals={"kpitu": [0.1]})
+    monkeypatch.chdir(tmp_path)
+    assert main(["report", s3_location]) == 0
+    assert table(tmp_path / "report", "NSGA-II: local knees")["local-CKP-m2", "found; runs"] == [
+        "25; 9"
+    ]
+    assert not any(SECRET.encode() in path.read_bytes() for path in tmp_path.glob("report/*.*"))
+
+
+def test_runs_without_a_feasible_row_are_named_and_never_best(tmp_path):
+    survivals = {"kpitu": [math.inf], "crowding": [0.1]}
+    assert main(["report", str(make_store(tmp_path, {"own:p": 2}, survivals=survivals))]) == 0
+    cells = table(tmp_path / "report", "NSGA-II: other problems")
+    assert cells["own:p", "igd"] == ["none", "**1.050e-1 (4.00e-3)** ‡"]
+    assert cells["own:p", "found; runs"] == ["0; 9", "25; 9"]
+    text = (tmp_path / "report" / "report.md").read_text(encoding="utf-8")
+    assert "9 of 9 runs of kpitu found no feasible row" in text
 
 
 def test_a_wrong_store_or_output_gets_one_message(tmp_path, report, capsys):

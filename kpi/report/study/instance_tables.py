@@ -62,7 +62,9 @@ def evolution_tables(results: Results) -> list[Table]:
             cells = []
             for key, value, best in zip(keys, values, are_best(values), strict=True):
                 if row := _comparison(results, key, indicator):
-                    text = f"{scientific(value)} ({scientific(row.iqr, 2)})"
+                    text = scientific(value)
+                    if math.isfinite(value):
+                        text += f" ({scientific(row.iqr, 2) if row.iqr < math.inf else 'inf'})"
                     cells.append(Cell(text, bool(best) and decided, _MARKS.get(row.verdict, "")))
                 else:
                     cells.append(Cell(_absence(stage, key)))

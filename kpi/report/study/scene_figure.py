@@ -19,13 +19,8 @@ def scene_figure(scene: Scene) -> Canvas:
     rows = math.ceil(count / columns)
     width, height = max(columns, 1.4) * _WIDTH, rows * _HEIGHT + _HEAD + _FOOT
     figure = Canvas(figsize=(width, height))
-    scales = Scales.covering(
-        [f"f{objective + 1}" for objective in range(scene.objectives)],
-        np.zeros(scene.objectives, dtype=np.bool_),
-        scene.front,
-        scene.true_knees,
-        *(panel.found for panel in scene.panels),
-    )
+    names = [f"f{objective + 1}" for objective in range(scene.objectives)]
+    maximized = np.zeros(scene.objectives, dtype=np.bool_)
     left, bottom, right, top = {2: (0.7, 0.55, 0.15, 0.5), 3: (0.2, 0.15, 0.1, 0.35)}.get(
         scene.objectives, (0.1, 0.3, 0.1, 0.45)
     )
@@ -39,6 +34,8 @@ def scene_figure(scene: Scene) -> Canvas:
             top=(y + _HEIGHT - top) / height,
         )
         layers = [(scene.front, MANY_ROWS), (panel.found, FOUND), (scene.true_knees, TRUE_KNEES)]
+        # Scales in common would let one survival that has not converged flatten every panel.
+        scales = Scales.covering(names, maximized, scene.front, scene.true_knees, panel.found)
         add_panel(figure, grid[0], scales, layers)
         figure.text(
             (x + (left + _WIDTH - right) / 2) / width,

@@ -44,6 +44,7 @@ function scaleOf(axis, objective, layers) {
       high = Math.max(high, row[objective]);
     }
   }
+  if (low > high) [low, high] = [0, 1];
   const span = high - low;
   const share = (value) => (span > 0 ? (value - low) / span : 0.5);
   const height = (value) => (axis.maximized ? 1 - share(value) : share(value));
@@ -69,7 +70,8 @@ function planeView(scales, width, [across, up]) {
   const x = (value) => left + 20 + scales[across].share(value) * (right - left - 44);
   const y = (value) => bottom - 20 - scales[up].share(value) * (bottom - top - 44);
   const frame = [];
-  for (const [value, words] of ticksOf(scales[across], Math.max(2, Math.floor(width / 100)))) {
+  const room = Math.max(90, 16 + 7.5 * Math.max(...ticksOf(scales[across], 7).map(([, words]) => words.length)));
+  for (const [value, words] of ticksOf(scales[across], Math.max(2, Math.floor((right - left) / room)))) {
     frame.push(line([[x(value), top], [x(value), bottom]], "grid"), text([x(value), bottom + 17], words));
   }
   for (const [value, words] of rungs) {
@@ -192,14 +194,13 @@ class Chart {
     addEventListener("resize", () => this.draw());
   }
 
-  /** `cover` holds further rows that the scales must take in. */
-  show(axes, layers, cover = []) {
+  show(axes, layers) {
     if (axes.length !== this.scales?.length) {
       this.views = axes.length > 2 ? ["Parallel coordinates", "Two objectives"] : ["Two objectives"];
       if (axes.length === 3) this.views.unshift("Three objectives");
       [this.chosenView, this.pair, this.degrees] = [this.views[0], [0, 1], 28];
     }
-    this.scales = axes.map((axis, objective) => scaleOf(axis, objective, [...layers, { values: cover }]));
+    this.scales = axes.map((axis, objective) => scaleOf(axis, objective, layers));
     this.layers = layers;
     this.offerControls();
     this.draw();
@@ -293,7 +294,7 @@ class Chart {
 
   press(event) {
     const step = { ArrowRight: 1, ArrowLeft: -1 }[event.key];
-    if (step) {
+    if (step && this.targets.length) {
       // A knee is among the plain rows too, and one stop for it is enough.
       const stops = new Map(this.targets.map((target) => [String(target.points), target]));
       const order = [...stops.values()].sort((a, b) => a.points[0][0] - b.points[0][0] || a.points[0][1] - b.points[0][1]);

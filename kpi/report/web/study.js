@@ -9,16 +9,11 @@ function explore(card) {
     const axes = Array.from({ length: instance.objectives }, (_, j) => ({ name: `f${j + 1}` }));
     const layer = (kind, values, legend) => ({ kind, values, legend, describe: () => ({ title: legend }) });
     document.getElementById("scores").textContent = `${panel.name} on ${instance.name}: ${panel.scores}`;
-    // The scales cover every panel, so that changing the method moves only the found rows.
-    chart.show(
-      axes,
-      [
-        layer("row", instance.front, "Front"),
-        layer("found", panel.found, panel.legend),
-        layer("true", instance.trueKnees, instance.trueLegend),
-      ],
-      instance.panels.flatMap(({ found }) => found),
-    );
+    chart.show(axes, [
+      layer("row", instance.front, "Front"),
+      layer("found", panel.found, panel.legend),
+      layer("true", instance.trueKnees, instance.trueLegend),
+    ]);
   }
 
   function chooseInstance(place) {
