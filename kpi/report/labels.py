@@ -1,5 +1,6 @@
 """The other columns of the rows that a report names."""
 
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TypeAlias
 
@@ -13,6 +14,10 @@ Labels: TypeAlias = Callable[[Ints], Mapping[str, Sequence[str]]]
 
 _LONGEST_TEXT = 200
 _LONGEST_NAME = 32
+_COUNTER = re.compile(r"(?i)(^|[\W_])(id|no|nr|number|trial|run|design|index)($|[\W_])")
+# Any letter but the exponent's in a number.
+_LETTER = re.compile(r"(?!(?<=[\d.])[eE][-+]?\d)[^\W\d_]")
+_TIME = re.compile(r"\d:\d\d")
 
 
 class RowLabels:
@@ -27,11 +32,11 @@ class RowLabels:
             for name, texts in fetched.items()
         ]
         # The column that best tells rows apart comes first; the others keep their order.
-        naming = max(columns, key=lambda column: _naming_power(column[1]), default=None)
+        naming = max(columns, key=_naming_power, default=None)
         columns.sort(key=lambda column: column is not naming)
         self.columns = [name for name, _ in columns]
         self._texts = [texts for _, texts in columns]
-        self._names_rows = naming is not None and _naming_power(naming[1]) > 0
+        self._names_rows = naming is not None and _naming_power(naming) > 0
 
     def of(self, row: int) -> list[str]:
         """The row's text in each of `columns`."""
@@ -40,6 +45,8 @@ class RowLabels:
     def name(self, row: int) -> str:
         """What a person would call the row, or "" if no column names rows."""
         text = self._texts[0][self._places[row]] if self._names_rows else ""
+        if text == str(row):
+            return ""
         if text.isdecimal():
             text = f"{self.columns[0]} {text}".strip()
         return printable(text, _LONGEST_NAME)
@@ -49,10 +56,11 @@ class RowLabels:
         return f"row {row} ({name})" if name else f"row {row}"
 
 
-def _naming_power(texts: Sequence[str]) -> int:
-    """2 for distinct words, 1 for distinct whole numbers, 0 for measurements and categories."""
+def _naming_power(column: tuple[str, list[str]]) -> int:
+    """0 for measurements, times and categories; more for whole numbers, and most for words."""
+    heading, texts = column
     if len(set(texts)) < 0.8 * len(texts):
         return 0
     if all(text.isdecimal() for text in texts):
-        return 1
-    return 2 if any(text.lstrip("+-").strip("0123456789.,eE+- ") for text in texts) else 0
+        return 2 if _COUNTER.search(heading) else 1
+    return 3 if any(_LETTER.search(text) and not _TIME.search(text) for text in texts) else 0

@@ -80,7 +80,9 @@ def test_rows_are_named_by_the_column_that_tells_them_apart():
     def labels(rows):
         return {
             "material": ["steel"] * len(rows),
-            "thickness": [f"{row}.5" for row in rows],
+            "started": [f"2026-01-01T10:00:0{row}Z" for row in rows],
+            "thickness": [f"{row}.5e-3" for row in rows],
+            "bolts": [f"{row + 4}" for row in rows],
             "trial": [f"{row + 70}" for row in rows],
         }
 
