@@ -40,8 +40,8 @@ def knee_rows(*words):
 
 # Two straight stretches that meet at row 20, so that this row is the one knee.
 KNEE = 20
-COST = np.concatenate([np.linspace(1000, 2000, 21), np.linspace(2000, 9000, 21)[1:]])
-MASS = np.concatenate([np.linspace(50, 14, 21), np.linspace(14, 10, 21)[1:]])
+COST = np.concatenate([np.linspace(1000, 3000, 21), np.linspace(3000, 9000, 21)[1:]])
+MASS = np.concatenate([np.linspace(50, 20, 21), np.linspace(20, 10, 21)[1:]])
 NAMES = [f"D{row}" for row in range(41)]
 
 
@@ -79,8 +79,8 @@ def test_json_has_the_knees_their_labels_and_reasons(save):
         "rows_skipped": {"missing": 1, "dominated": 1},
         "warnings": [],
     }
-    assert (knee["rank"], knee["row"], knee["values"]) == (1, KNEE, [2000, 14])
-    assert knee["score"] == pytest.approx(1000 / 8000 + 4 / 40)
+    assert (knee["rank"], knee["row"], knee["values"]) == (1, KNEE, [3000, 20])
+    assert knee["score"] == pytest.approx(2000 / 8000 + 10 / 40)
     assert knee["labels"] == {"design": "D20"}
     assert [standing["best"] for standing in knee["reason"]["objectives"]] == [1000, 10]
 
@@ -88,7 +88,7 @@ def test_json_has_the_knees_their_labels_and_reasons(save):
 def test_csv_goes_to_standard_output_and_the_rest_to_standard_error(save):
     run = find(save(id=range(41), cost=COST, mass=MASS), "--format", "csv")
     (knee,) = csv.DictReader(io.StringIO(run.out))
-    assert list(knee.values())[:5] == ["1", "20", "20", "2000", "14"]
+    assert list(knee.values())[:5] == ["1", "20", "20", "3000", "20"]
     assert list(knee)[:6] == ["rank", "row", "id", "cost", "mass", "score"]
     assert 'Left out "id"' in run.err
     assert "cost (minimised)" in run.err
@@ -110,7 +110,7 @@ def test_order_repeats_and_units_do_not_move_the_knee(save):
 )
 def test_maximised_objectives_give_their_negated_twins_knee(save, signs, flags):
     result = answer(save(a=signs[0] * COST, b=signs[1] * MASS), *flags)
-    assert [knee["values"] for knee in result["knees"]] == [[2000 * signs[0], 14 * signs[1]]]
+    assert [knee["values"] for knee in result["knees"]] == [[3000 * signs[0], 20 * signs[1]]]
     assert result["warnings"] == []
 
 
@@ -140,7 +140,7 @@ def test_tiny_flat_and_constant_fronts_are_answered_in_every_format(save, tmp_pa
 
 
 def test_conditions_limit_the_search_and_keep_row_numbers(designs):
-    result = answer(designs, "--where", "cost>=1250", "--where", "mass>10.5")
+    result = answer(designs, "--where", "cost>=1450", "--where", "mass>11.2")
     assert [knee["row"] for knee in result["knees"]] == [KNEE]
     assert result["rows_skipped"] == {"filtered": 5 + 3}
     run = find(designs, "--where", "cost<1")
@@ -163,7 +163,7 @@ def test_the_reading_flags_reach_the_reader(tmp_path):
     )
     (tmp_path / "a.txt").write_text("2023:2024\n" + "".join(rows), encoding="cp500")
     flags = ["--separator", ":", "--decimal", "comma", "--header", "--encoding", "cp500"]
-    assert answer(tmp_path / "a.txt", *flags)["knees"][0]["values"] == [2000, 14]
+    assert answer(tmp_path / "a.txt", *flags)["knees"][0]["values"] == [3000, 20]
 
 
 HOSTILE = ["=1+1", "+cmd", "-2+3", "@SUM(A1)", "{=1+1}", "<script>", "50%_a&b", "http://a.example"]
@@ -181,7 +181,7 @@ def test_labels_stay_text_in_a_workbook(hostile, tmp_path):
     path, flags = hostile
     assert find(path, *flags, tmp_path / "k.xlsx").status == 0
     header, knee = openpyxl.load_workbook(tmp_path / "k.xlsx").active.iter_rows()
-    assert [cell.value for cell in knee[:14]] == [1, KNEE, *HOSTILE, "007", 3, 2000, -14]
+    assert [cell.value for cell in knee[:14]] == [1, KNEE, *HOSTILE, "007", 3, 3000, -20]
     assert all(cell.data_type != "f" and not cell.hyperlink for cell in (*header, *knee))
 
 
@@ -190,7 +190,7 @@ def test_formulas_are_disarmed_in_csv_and_numbers_are_not(hostile, tmp_path):
     assert find(path, *flags, tmp_path / "k.csv").status == 0
     header, knee = csv.reader((tmp_path / "k.csv").read_text().splitlines())
     assert header[:3] == ["knee_rank", "row", "'=0"]
-    assert knee[2:14] == [*(f"'{t}" for t in HOSTILE[:4]), *HOSTILE[4:], "007", "3", "2000", "-14"]
+    assert knee[2:14] == [*(f"'{t}" for t in HOSTILE[:4]), *HOSTILE[4:], "007", "3", "3000", "-20"]
 
 
 def test_parquet_and_json_keep_labels_as_they_are(hostile, tmp_path):
@@ -200,7 +200,7 @@ def test_parquet_and_json_keep_labels_as_they_are(hostile, tmp_path):
     assert list(printed["knees"][0]["labels"].values()) == [*HOSTILE, "007", 3]
     find(path, *flags, tmp_path / "k.parquet")
     (knee,) = pq.read_table(tmp_path / "k.parquet").to_pylist()
-    assert list(knee.values())[:14] == [1, KNEE, *HOSTILE, "007", 3, 2000, -14]
+    assert list(knee.values())[:14] == [1, KNEE, *HOSTILE, "007", 3, 3000, -20]
 
 
 def test_control_characters_never_reach_the_terminal(save):

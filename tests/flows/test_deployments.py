@@ -1,5 +1,6 @@
 import json
 import subprocess
+from contextlib import closing
 from pathlib import Path
 
 import httpx
@@ -16,7 +17,7 @@ def test_a_real_worker_runs_the_deployments(environment, scheduler):
     client.post("/work_pools/", json={"name": "kpi", "type": "process"}).raise_for_status()
     worker = ["prefect", "worker", "start", "--pool", "kpi"]
     eager = environment | {"PREFECT_WORKER_QUERY_SECONDS": "1"}
-    with client, stopped_afterwards(subprocess.Popen(worker, env=eager)):
+    with closing(client), stopped_afterwards(subprocess.Popen(worker, env=eager)):
         file = CHECKOUT / "deployments/prefect.yaml"
         deploy = ["prefect", "--no-prompt", "deploy", "--all", "--prefect-file", file]
         subprocess.run(deploy, env=environment, check=True)
