@@ -4,8 +4,17 @@ import numpy as np
 
 from kpi.arrays import Floats
 
+# Noise alone reaches about half of this many roughnesses.
+_ROUGHNESSES = 10
+# However clean the front, a knee gains at least this share of the range in every objective.
+_LEAST_GAIN = 0.01
 _TOLERANCE = 1e-11
 _MOST_PIVOTS_AN_OBJECTIVE = 20
+
+
+def least_bulge(z: Floats, noise: float) -> float:
+    """The bulge that some row must exceed for the front to have a knee."""
+    return max(_ROUGHNESSES * noise, _LEAST_GAIN * int(z.shape[1]))
 
 
 def bulge(z: Floats, row: int) -> float:

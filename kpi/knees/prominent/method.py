@@ -4,65 +4,66 @@ import numpy as np
 
 from kpi.arrays import Floats
 from kpi.knees.minima import Minima, Picks
-from kpi.knees.prominent.bulge import bulge
+from kpi.knees.prominent.bulge import bulge, least_bulge
+from kpi.knees.prominent.dips import Knees, standing_dips
 from kpi.knees.prominent.sample import sample
-from kpi.knees.prominent.shape import above_plane, is_bowl, roughness, trend_of
-from kpi.knees.prominent.surface import Surface, surface_of
+from kpi.knees.prominent.shape import above_plane, off_bowl, roughness, trend_of
+from kpi.knees.prominent.surface import surface_of
 
-C = dict(gate=8, gp=.1, each=0, rise=2, dp=.75, share=.1, side=.5, convex=.6)
+# A bowl that misses the scores by less than this many roughnesses leaves no room for more knees.
+_BOWL_MISFIT = 2
+# A convex trend is partly the knees' own doing, so only this share of it is taken out.
+_CONVEX_SHARE = 0.5
 
-_NO_KNEE = (
-    "There is no knee: the front is flat or concave, or bends by no more than its roughness. "
-    "The method mmd ranks the rows all the same."
+_ADVICE = "The method mmd ranks the rows by score all the same."
+_NO_BEND = (
+    "There is no knee: the front is flat or concave, or its bends are too slight to tell from "
+    f"noise. {_ADVICE}"
+)
+_FEW_ROWS = (
+    "There is no knee: no row stands out, and {rows} rows are too few to show how a front of "
+    f"{{objectives}} objectives bends. {_ADVICE}"
 )
 
 
 def prominent(minima: Minima) -> Picks:
-    """The knees, lowest score first."""
+    """The knees that stand out from the front's roughness, lowest score first."""
     rows, z = sample(minima)
     knees = _knees(z) if len(rows) > 2 else {}
-    positions = sorted(knees)
-    prominence = np.array([knees[position] for position in positions], np.float64)
-    return Picks(rows[positions], () if knees else (_NO_KNEE,), prominence)
+    if knees:
+        positions = sorted(knees)
+        return Picks(rows[positions], (), np.array([knees[position] for position in positions]))
+    few = len(rows) <= minima.objectives
+    why = _FEW_ROWS.format(rows=len(rows), objectives=minima.objectives) if few else _NO_BEND
+    return Picks(rows[:0], (why,), np.empty(0))
 
 
-def _knees(z: Floats) -> dict[int, float]:
+def _knees(z: Floats) -> Knees:
     surface, trend = surface_of(z), trend_of(z)
     noise = roughness(z, surface.nearest)
-    knees = _dips(z, surface, trend.heights(1.0 if trend.slope > 0 else 0.0), noise)
-    if trend.slope < 0 and len(knees) > 1:
-        knees = _dips(z, surface, trend.heights(C["convex"]), noise) or knees
+    if off_bowl(z) < _BOWL_MISFIT * noise:
+        return _bend(z, noise)
+
+    # On a concave front the lowest scores are its ends, so the dips are sought against the trend.
+    concave = trend.slope > 0
+    knees = standing_dips(z, surface, trend.heights(1.0 if concave else 0.0), noise)
+    # A convex front with one dip is that dip. With several, its slopes displace and hide them.
+    if not concave and len(knees) > 1:
+        knees = standing_dips(z, surface, trend.heights(_CONVEX_SHARE), noise) or knees
     return knees or _bend(z, noise)
 
 
-def _dips(z: Floats, surface: Surface, heights: Floats, noise: float) -> dict[int, float]:
-    rows, m = z.shape
-    rises = surface.prominences(heights)
-    least_rise = C["rise"] * noise * (rows ** (1 / (m - 1)) / 30) ** C["dp"]
-    gate = C["gate"] * noise * (rows / 100) ** C["gp"]
-    order = np.argsort(heights, kind="stable")
-    knees: dict[int, float] = {}
-    bulges = []
-    for row in order[rises[order] > least_rise]:
-        if knees:
-            share = rises[row] / (rises[row] + heights[row] - heights[next(iter(knees))])
-            if share <= C["share"] + C["side"] * surface.one_sidedness(row):
-                continue
-        if (size := bulge(z, row)) > max(1e-9, C["each"] * gate):
-            knees[int(row)] = float(rises[row])
-            bulges.append(size)
-    return knees if max(bulges, default=0) > gate else {}
+def _bend(z: Floats, noise: float) -> Knees:
+    """The one knee of a front that bends as a whole, or none.
 
-
-def _bend(z: Floats, noise: float) -> dict[int, float]:
-    heights = above_plane(z)
+    Where the lowest score is at an end, the front is tilted, and its best-fitting plane serves as
+    the level. With many objectives no row bulges, so a bowl counts too.
+    """
     inner = np.flatnonzero((z < z.max(axis=0)).all(axis=1))
     if len(inner) == 0:
         return {}
-    gate = C["gate"] * noise * (len(z) / 100) ** C["gp"]
+    heights, least = above_plane(z), least_bulge(z, noise)
     row = int(inner[heights[inner].argmin()])
-    if bulge(z, row) > gate:
-        return {row: float(heights.max() - heights[row])}
-    if is_bowl(z) and np.ptp(heights) > 1e-3:
+    if off_bowl(z) < np.inf and np.ptp(heights) > least_bulge(z, 0):
         return {0 if inner[0] == 0 else row: float(np.ptp(heights))}
-    return {}
+    return {row: float(np.ptp(heights))} if bulge(z, row) > least else {}

@@ -5,7 +5,7 @@ import numpy as np
 from kpi.arrays import Floats, Ints
 from kpi.knees.minima import Minima
 
-_DIVISIONS = {2: 199, 3: 47, 4: 26}
+_DIVISIONS = {2: 199, 3: 47, 4: 38, 5: 32, 6: 21}
 _MOST_DIVISIONS = 19
 _SAMPLE_ROWS = 1500
 _GRAIN = 2.0**-30

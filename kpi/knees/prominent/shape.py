@@ -11,7 +11,7 @@ _WINDOWS = 64
 # Values that people have rounded are rough even where most windows fit exactly.
 _LEAST_ROUGHNESS = 2e-4
 # A few rows cannot tell noise from shape, so roughness is at most this many times √rows.
-_MOST_ROUGHNESS = 0.005
+_MOST_ROUGHNESS = 0.0025
 _RIDGE = 1e-9
 _STANDARD_ERRORS = 6
 
@@ -60,16 +60,20 @@ def above_plane(z: Floats) -> Floats:
     return rounded(_residuals(_terms(z)[:, :-1], z.sum(axis=1)))
 
 
-def is_bowl(z: Floats) -> bool:
-    """Whether an upright paraboloid clearly fits, and explains most of what a plane leaves."""
-    rows, m = z.shape
+def off_bowl(z: Floats) -> float:
+    """The standard error of an upright paraboloid through the scores, if one clearly fits.
+
+    It does if it explains most of what a plane leaves, beyond chance. Otherwise this is infinite.
+    """
+    freedom = z.shape[0] - z.shape[1] - 1
     terms = _terms(z)
     heights, bowl = above_plane(z), _residuals(terms[:, :-1], terms[:, -1])
-    if rows <= m + 1 or heights @ bowl <= 0:
-        return False
+    if freedom < 1 or heights @ bowl <= 0:
+        return np.inf
     explained = (heights @ bowl) ** 2 / (bowl @ bowl)
-    left = heights @ heights - explained
-    return bool(explained > left * max(1, _STANDARD_ERRORS**2 / (rows - m - 1)))
+    left = max(heights @ heights - explained, 0)
+    fits = explained > left * max(1, _STANDARD_ERRORS**2 / freedom)
+    return float(np.sqrt(left / freedom)) if fits else np.inf
 
 
 def _terms(z: Floats) -> Floats:

@@ -10,8 +10,10 @@ from kpi.kernels.links import RADIUS, link, prominences
 # Keeps the square root from magnifying the noise in values near zero.
 _OFFSET = 0.01
 # A row is linked to this many times √rows of its nearest, so that paths follow narrow valleys.
-_LINKS = 0.6
+_LINKS = 0.5
 _MOST_TRIED = 24
+_TIP_COSINE = 0.25
+_TIP_LINKS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,10 +35,20 @@ class Surface:
 
     def one_sidedness(self, row: int) -> float:
         """0 where the linked rows lie all round this one, 1 where they lie in one direction."""
+        return float(np.linalg.norm(self._directions(row).mean(axis=0)))
+
+    def is_tip(self, row: int) -> bool:
+        """Whether the surface runs out at this row: every link leads back the same way."""
+        directions = self._directions(row)
+        inwards = directions.mean(axis=0)
+        return len(directions) >= _TIP_LINKS and bool(
+            (directions @ inwards).min() > _TIP_COSINE * np.linalg.norm(inwards)
+        )
+
+    def _directions(self, row: int) -> Floats:
         one, other = self.pairs[:, 0], self.pairs[:, 1]
         steps = self.places[np.union1d(one[other == row], other[one == row])] - self.places[row]
-        lengths = np.linalg.norm(steps, axis=1, keepdims=True)
-        return float(np.linalg.norm((steps / np.maximum(lengths, 1)).mean(axis=0)))
+        return steps / np.maximum(np.linalg.norm(steps, axis=1, keepdims=True), 1)
 
 
 def surface_of(z: Floats) -> Surface:
