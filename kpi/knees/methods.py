@@ -58,7 +58,7 @@ METHODS = {
         only_objectives=2,
     ),
 }
-DEFAULT_METHOD = "kpitu"
+DEFAULT_METHOD = "prominent"
 
 
 def get_method(method: str | RowMethod) -> Method:

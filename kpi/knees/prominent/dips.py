@@ -6,6 +6,7 @@ import numpy as np
 
 from kpi.arrays import Floats, Ints
 from kpi.knees.prominent.bulge import bulge, least_bulge
+from kpi.knees.prominent.shape import are_ends
 from kpi.knees.prominent.surface import Surface
 
 # The prominence of each knee, by its position in the sample.
@@ -24,6 +25,8 @@ _LEAST_FIRMNESS = 0.5
 def standing_dips(z: Floats, surface: Surface, heights: Floats, noise: float) -> Knees:
     """The dips that rise above the noise, bulge, and are firm."""
     rows, m = z.shape
+    # An end is no knee, and must not drain the dip beside it.
+    heights = np.where(are_ends(z), heights.max(), heights)
     prominences = surface.prominences(heights)
     roughnesses = min(rows ** (1 / (m - 1)) / _ROWS_A_ROUGHNESS, _MOST_ROUGHNESSES)
     dips = np.argsort(-prominences, kind="stable")[:_MOST_KNEES]

@@ -7,7 +7,7 @@ from kpi.knees.minima import Minima, Picks
 from kpi.knees.prominent.bulge import bulge, least_bulge
 from kpi.knees.prominent.dips import Knees, standing_dips
 from kpi.knees.prominent.sample import sample
-from kpi.knees.prominent.shape import above_plane, off_bowl, roughness, trend_of
+from kpi.knees.prominent.shape import above_plane, are_ends, off_bowl, roughness, trend_of
 from kpi.knees.prominent.surface import surface_of
 
 # A bowl that misses the scores by less than this many roughnesses leaves no room for more knees.
@@ -59,7 +59,7 @@ def _bend(z: Floats, noise: float) -> Knees:
     Where the lowest score is at an end, the front is tilted, and its best-fitting plane serves as
     the level. With many objectives no row bulges, so a bowl counts too.
     """
-    inner = np.flatnonzero((z < z.max(axis=0)).all(axis=1))
+    inner = np.flatnonzero((z < z.max(axis=0)).all(axis=1) & ~are_ends(z))
     if len(inner) == 0:
         return {}
     heights, least = above_plane(z), least_bulge(z, noise)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kpi.arrays import Floats, Ints
+from kpi.arrays import Bools, Floats, Ints
 from kpi.knees.prominent.sample import rounded
 
 _WINDOWS = 64
@@ -13,6 +13,7 @@ _LEAST_ROUGHNESS = 2e-4
 # A few rows cannot tell noise from shape, so roughness is at most this many times √rows.
 _MOST_ROUGHNESS = 0.0025
 _RIDGE = 1e-9
+_AT_BEST = 1e-6
 _STANDARD_ERRORS = 6
 
 
@@ -40,6 +41,11 @@ def trend_of(z: Floats) -> Trend:
     entropies -= entropies.mean()
     slope = entropies @ np.log(scores) / (entropies @ entropies + _RIDGE)
     return Trend(scores, entropies, float(slope))
+
+
+def are_ends(z: Floats) -> Bools:
+    """The rows that are best in every objective but one, where the front runs out."""
+    return np.asarray((z <= _AT_BEST).sum(axis=1) >= z.shape[1] - 1)
 
 
 def roughness(z: Floats, nearest: Ints) -> float:
