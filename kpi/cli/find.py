@@ -198,7 +198,8 @@ def _doubts_on_directions(findings: Findings) -> list[str]:
         return []
     return [
         f"{dominated:,} of {dominated + front:,} rows are dominated, so a direction may be wrong. "
-        "--maximize must name exactly the objectives where more is better."
+        "--maximize must name exactly the objectives where more is better. If the best rows are "
+        "placeholders or summaries, leave them out with --where."
     ]
 
 

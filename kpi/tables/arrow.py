@@ -88,6 +88,10 @@ def to_bools(column: pa.ChunkedArray) -> Bools:
 def as_text(column: pa.ChunkedArray) -> pa.ChunkedArray:
     if is_text(column):
         return column
+    if pa.types.is_duration(column.type):
+        # Arrow's own text is a bare count, of a unit that it does not name.
+        spans = column.cast(pa.duration("us"), safe=False).to_pylist()
+        return from_texts([cell_text(span) for span in spans])
     try:
         return column.cast(pa.string())
     except pa.ArrowException:

@@ -9,7 +9,7 @@ import numpy as np
 from kpi.errors import InputError
 from kpi.tables import arrow, optuna
 from kpi.tables.numbers import holds_numbers, plain_numbers
-from kpi.tables.sheet import Sheet
+from kpi.tables.sheet import INDEX, Sheet
 from kpi.tables.spelling import is_missing
 from kpi.tables.wording import listed, quoted
 
@@ -28,6 +28,11 @@ _DATE = re.compile(
 )
 _QUANTITY = re.compile(
     r"(?i)(?:n|num|number of)[ _].+|.*(?:s|count|size|depth|cost|price|mass|weight|time|[)\]])"
+)
+# A bound, a value with its tolerance, a duration or a vector.
+_MEASUREMENT = re.compile(
+    r"[<>≤≥~≈] ?[-+]?\d.*|[-+]?[\d.,]+ ?(?:±|\+/?-).*|(?:\d+ days?,? )?\d+:\d\d(?::\d\d)?[.\d]*"
+    r"|[(\[] *[-+]?\d[-+\d.eE]*[, ][-+\d.eE, ]+[)\]]"
 )
 _NUMBERS_ROWS = "numbers the rows"
 _OBJECTIVE = re.compile(
@@ -70,13 +75,43 @@ def choose_objectives(sheet: Sheet, maximized: Collection[str]) -> tuple[list[st
         elif len(chosen) > 2:
             raise _doubt(sheet, name, "may be a running number", chosen)
     _check_no_twins(sheet, chosen)
+    unread = _unread(sheet, numeric)
     if len(chosen) < 2:
-        raise _too_few(sheet, chosen, left_out)
+        raise _too_few(sheet, chosen, left_out, unread)
     for why in dict.fromkeys(left_out.values()):
         names = [name for name in left_out if left_out[name] == why]
         subject = "it" if len(names) == 1 else "each"
         notes.append(f"Left out {listed(names)}: {subject} {why}. --objectives overrides this.")
-    return chosen, notes
+    named = all(map(_OBJECTIVE.fullmatch, chosen)) or set(chosen) <= set(maximized)
+    if len(chosen) > 2 and not named:
+        notes.append(
+            f"{len(chosen)} columns of numbers are taken as objectives. If some are design "
+            "variables or identifiers, name the objectives with --objectives."
+        )
+    return chosen, notes + unread
+
+
+def _unread(sheet: Sheet, numeric: list[str]) -> list[str]:
+    """Notes on the labels that the user may take for columns of numbers."""
+    empty, notes = [], []
+    for name, column in sheet.columns.items():
+        if name in numeric or _DATE.fullmatch(name):
+            continue
+        if column.null_count == len(column):
+            empty.append(name)
+            continue
+        texts = [text for text in arrow.to_texts(column[:20]) if not is_missing(text)]
+        if texts and all(map(_MEASUREMENT.fullmatch, texts)):
+            notes.append(
+                f"Left out {quoted(name)}: cells such as {quoted(texts[0])} are not numbers. To "
+                "make it an objective, save one plain number in each."
+            )
+    if empty and sheet.may_have_formulas:
+        notes.append(
+            f"There are no values in {listed(empty)}. If formulas stand there, open the workbook "
+            "and save it, so that they are computed."
+        )
+    return notes
 
 
 def _left_out_by_name(sheet: Sheet, numeric: list[str]) -> dict[str, str]:
@@ -95,7 +130,9 @@ def _left_out_by_name(sheet: Sheet, numeric: list[str]) -> dict[str, str]:
 
 
 def _is_identifier(sheet: Sheet, name: str) -> bool:
-    """Named like an identifier, or nameless and first, or with leading zeros; and no fractions."""
+    """Named like an identifier, or with leading zeros, and without fractions; or an index."""
+    if name == INDEX:
+        return True
     texts = arrow.to_texts(sheet.columns[name][:200])
     if any(re.search(r"[.,]\d*[1-9]", text) for text in texts):
         return False
@@ -167,9 +204,13 @@ def _doubt(sheet: Sheet, name: str, doubt: str, chosen: list[str]) -> InputError
     )
 
 
-def _too_few(sheet: Sheet, chosen: list[str], left_out: Collection[str]) -> InputError:
+def _too_few(
+    sheet: Sheet, chosen: list[str], left_out: Collection[str], unread: list[str]
+) -> InputError:
     found = f"only {quoted(chosen[0])} can be one" if chosen else "no column can be one"
-    if left_out:
+    if unread:
+        remedy = unread[0]
+    elif left_out:
         remedy = f"If {listed(left_out)} should count too, name the columns with --objectives."
     elif len(sheet.columns) == 1:
         remedy = "Add a column of numbers, or name the separator with --separator."

@@ -11,7 +11,15 @@ from kpi.tables.sources import read_bytes, source_name
 from kpi.tables.text import read_text
 
 _WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_PICKLE_STARTS = (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05")
+_UNREAD = {
+    rb"\x80[\x02-\x05]": "a pickle, which is never read, since reading one can run code. Save the "
+    "results as CSV, Parquet or .npy.",
+    rb"SQLite format 3\0": "a SQLite database, which is not read. Export the table as CSV; for an "
+    "Optuna study, with study.trials_dataframe().to_csv(path).",
+    rb"ARROW1\0": "a Feather file, which is not read. Save the table as Parquet.",
+    rb"(?i)(?:\xef\xbb\xbf)?\s*<(?:\?xml|!doctype|html|table)\b": "HTML or XML, which is not "
+    "read. Open it in a spreadsheet, and save it as xlsx or CSV.",
+}
 _JSON_START = re.compile(rb'\s*(?:\{\s*["}]|\[\s*[\[{"\]]|\[\s*-?[\d.]+(?:[eE][-+]?\d+)?\s*,)')
 _JSON_SUFFIXES = {".json", ".jsonl", ".ndjson"}
 
@@ -38,11 +46,9 @@ def read_sheet(file: str, options: ReadOptions) -> Sheet:
         from kpi.tables.parquet import read_parquet
 
         return read_parquet(source, data)
-    if data.startswith(_PICKLE_STARTS):
-        raise InputError(
-            f"{source} is a pickle, which is never read, since reading one can run code. "
-            "Save the results as CSV, Parquet or .npy."
-        )
+    for start, what in _UNREAD.items():
+        if re.match(start, data):
+            raise InputError(f"{source} is {what}")
 
     text, notes = to_utf8(source, data, options.encoding)
     if (suffixes & _JSON_SUFFIXES and not suffixes & {".csv", ".txt"}) or _JSON_START.match(text):

@@ -22,10 +22,12 @@ Cells = Sequence[str]
 
 _UNIT = re.compile(
     r"[(\[].*[)\]]|in \S+|[-%‰°$€£¥1]|°[CFK]|\S{1,6}/\S{1,6}|EUR|USD|GBP|CHF|JPY|CNY|INR|[kM]?[$€£]"
-    r"|[nµumckMGT]?(?:m[²³23]?|g|s|N|Nm|Pa|W|Wh|J|V|A|Ah|Hz|B|l|L|t|K|h)"
+    r"|[nµumckMGT]?(?:m[²³23]?|EUR|USD|g|s|N|Nm|Pa|W|Wh|J|V|A|Ah|Hz|B|l|L|t|K|h)"
     r"|(?i:units?|min|sec|seconds|minutes|hours|days|years|lbs?|ft|in|psi|bar|rpm|db|deg|rad"
-    r"|euros?|dollars?|percent|pcs|kg|mm)"
+    r"|euros?|dollars?|percent|pcs|kg|mm|ton(?:ne)?s?|(?:kilo)?(?:grams?|met(?:er|re)s?|watts?))"
 )
+_DIRECTION = re.compile(r"(?i)(?:min|max)(?:imi[sz]ed?|imum)?\.?|[↑↓]")
+_AGGREGATE = re.compile(r"mean|median|min|max|sum|std|var|count|first|last")
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,9 @@ def find_layout(source: str, rows: Sequence[Cells], header: bool | None) -> Layo
             else Layout(rows[0], 1, width, numeric)
         )
 
+    if header is not False and len(rows) > 1 and _numbers_twins(rows[1], rows[0]):
+        names = ["_".join(filter(None, pair)) for pair in zip(*rows[:2], strict=True)]
+        return Layout(names, 2, width, numeric)
     counts = [len(found & numeric) for found in numbers]
     full = counts.index(max(counts))
     headings = [i for i in range(full) if _is_heading(rows[i], numeric, counts[i])]
@@ -76,6 +81,15 @@ def find_layout(source: str, rows: Sequence[Cells], header: bool | None) -> Layo
 
 def _is_filled(row: Cells, column: int) -> bool:
     return column < len(row) and not is_missing(row[column])
+
+
+def _numbers_twins(row: Cells, above: Cells) -> bool:
+    """Whether the row is a header's second level, with 0 and 1 below "values" and "values"."""
+    if len(row) != len(above) or row[0]:
+        return False
+    name = Counter(filter(None, above)).most_common(1)[0][0] if any(above) else ""
+    below = [cell for cell, upper in zip(row, above, strict=True) if upper == name]
+    return len(below) > 1 and not read_number(name) and below == list(map(str, range(len(below))))
 
 
 def _is_heading(row: Cells, numeric: frozenset[int], numbers: int) -> bool:
@@ -104,18 +118,28 @@ def _below_heading(
     first = top + 1
     notes: tuple[str, ...] = ()
     if first < len(rows) and _are_units(rows[first], rows[top], numeric):
-        notes = (f"The row below the header ({listed(filter(None, rows[first]))}) holds units.",)
+        holds = (
+            "is passed over. Name the objectives where more is better with --maximize"
+            if _all_match(_DIRECTION, rows[first], numeric)
+            else "holds units"
+        )
+        notes = (f"The row below the header ({listed(filter(None, rows[first]))}) {holds}.",)
         first += 1
 
     names = list(rows[top])
     filled = [name for name in names if name]
-    if top and len(set(filled)) < len(filled) and sum(map(bool, rows[top - 1])) > 1:
+    is_vague = len(set(filled)) < len(filled) or _all_match(_AGGREGATE, names, numeric)
+    if top and is_vague and sum(map(bool, rows[top - 1])) > 1:
         # Group names above, each spanning columns, tell "mean" from "mean".
         top -= 1
         group = ""
         for column, cell in enumerate([*rows[top], *[""] * len(names)][: len(names)]):
             group = cell or group
             names[column] = f"{group} {names[column]}" if names[column] else ""
+        # Below two rows of names, pandas gives the index's name a row of its own.
+        if first < len(rows) and not names[0] and not any(rows[first][1:]):
+            names[0] = rows[first][0]
+            first += 1
     return Layout(names, first, width, numeric, _title_note(rows[:top]) + notes)
 
 
@@ -137,7 +161,11 @@ def _are_units(row: Cells, above: Cells, numeric: frozenset[int]) -> bool:
         return False
     labels = [column for column in range(len(above)) if column not in numeric and above[column]]
     unlabelled = bool(labels) and not any(_is_filled(row, column) for column in labels)
-    return unlabelled or all(map(_UNIT.fullmatch, cells))
+    return unlabelled or _all_match(_UNIT, row, numeric) or _all_match(_DIRECTION, row, numeric)
+
+
+def _all_match(pattern: re.Pattern[str], row: Cells, numeric: frozenset[int]) -> bool:
+    return all(pattern.fullmatch(row[column]) for column in numeric if _is_filled(row, column))
 
 
 def _title_note(rows: Sequence[Cells]) -> tuple[str, ...]:

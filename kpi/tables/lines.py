@@ -18,7 +18,7 @@ SPACES = " "
 # Aligned columns whose labels contain single spaces.
 WIDE_SPACES = "  "
 
-_COMMENT = re.compile(r"(?:#+|%+|//)(?:\s|$)|```|[-=|:+ ]*[-=]{3}[-=|:+ ]*$")
+_COMMENT = re.compile(r"(?:#+|%+|//)(?:\s|$)|```|[-=|:+ ]*(?:[-=]{3}|:-|-:)[-=|:+ ]*$")
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?![^ \t])|([^ \t]+)')
 _SEPARATOR_ROWS = 60
 

@@ -116,7 +116,7 @@ def _named(source: str, columns: dict[str, NDArray[Any]]) -> Sheet:
 def _column(source: str, values: NDArray[Any]) -> pa.ChunkedArray:
     if values.dtype.kind == "c":
         raise InputError(f"{source} holds complex numbers, which have no order. Save real ones.")
-    if values.dtype.kind in "iu":
+    if values.dtype.kind in "iu" or values.dtype == np.float32:
         return arrow.from_numpy(values.astype(values.dtype.newbyteorder("=")))
     if values.dtype.kind == "f":
         return arrow.from_numpy(values.astype(np.float64))

@@ -212,6 +212,11 @@ def _spelt_cells(sheet: Sheet, name: str) -> list[Spelt]:
     for row, text in enumerate(arrow.to_texts(sheet.columns[name])):
         cell = Spelt(np.nan, np.nan) if is_missing(text) else read_number(text)
         if cell is None:
+            if text in sheet.columns:
+                raise InputError(
+                    f"{_at(sheet, name, row)}: {quoted(text)} is a column's name, so a second "
+                    "table seems to start here. Save each table as a file, and name them all."
+                )
             hint = " If it is a column's name, pass --header." * (row == 0 and not sheet.has_header)
             raise InputError(
                 f"{_at(sheet, name, row)}: {quoted(text)} is not a number. {_REMEDY}{hint}"

@@ -30,6 +30,11 @@ def deciding_columns(names: Iterable[str]) -> list[str]:
     return [n for n in names if n.casefold() == "state" or _CONSTRAINTS.fullmatch(n)]
 
 
+def parameters_first(names: list[str]) -> list[str]:
+    """A trial's parameters say more than its times, which Optuna puts before them."""
+    return sorted(names, key=lambda name: not name.startswith(("params_", "params.")))
+
+
 def rejections(sheet: Sheet) -> dict[str, Bools]:
     """The trials that are no candidates, by reason."""
     state = sheet.columns[_state_column(sheet.columns) or "state"]

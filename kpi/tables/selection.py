@@ -1,5 +1,6 @@
 """Which columns and rows the search sees."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,6 +17,10 @@ from kpi.tables.numbers import Numbers, read_numbers
 from kpi.tables.sheet import Sheet
 from kpi.tables.where import Condition, parse_condition
 from kpi.tables.wording import listed, quoted
+
+_FEASIBILITY = re.compile(
+    r"(?i)(?:is[ _]?)?(?:(?:in)?feasible|valid)|feasibility|cv|(?:constraint[ _]?)?violations?"
+)
 
 
 @dataclass(frozen=True)
@@ -82,7 +87,7 @@ def select(
     _check(sheet, chosen, maximized)
     maximized = chosen if maximize_all else [*maximized, *sheet.maximized]
 
-    if not (objectives or sheet.has_header) and len(chosen) > max(len(sheet), 4):
+    if not objectives and len(chosen) > max(len(sheet), 4):
         notes.append(
             f"There are more objectives ({len(chosen)}) than rows ({len(sheet)}). If each row "
             "holds one objective, transpose the table."
@@ -94,10 +99,17 @@ def select(
             "Optuna's table does not record the directions, so every objective is minimised. "
             "Name the others with --maximize."
         )
+    conditions = tuple(parse_condition(text, sheet) for text in where)
+    applied = {*chosen, *trial_columns, *(condition.column for condition in conditions)}
+    if unapplied := [n for n in names if _FEASIBILITY.fullmatch(n) and n not in applied]:
+        notes.append(
+            f"Rows are searched whatever their {listed(unapplied)}. To leave out the infeasible "
+            "ones, add --where."
+        )
     return Selection(
         tuple(chosen),
         tuple(name for name in chosen if name in maximized),
-        tuple(parse_condition(text, sheet) for text in where),
+        conditions,
         tuple(trial_columns),
         tuple(notes),
     )

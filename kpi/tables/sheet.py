@@ -11,6 +11,9 @@ from kpi.errors import InputError
 from kpi.tables.limits import MOST_COLUMNS
 from kpi.tables.wording import printable
 
+# What a data frame's index is called, having no name of its own.
+INDEX = "index"
+
 
 @dataclass(frozen=True)
 class ReadOptions:
@@ -38,6 +41,8 @@ class Sheet:
     has_header: bool = True
     # Programs that write decimal commas part their fields with semicolons.
     separator: str | None = None
+    # A formula that no spreadsheet has computed yet reads as an empty cell.
+    may_have_formulas: bool = False
     # What the file itself declares, if it does.
     objectives: tuple[str, ...] = ()
     maximized: tuple[str, ...] = ()
@@ -65,6 +70,9 @@ def numbered_names(width: int) -> list[str]:
 def distinct_names(header: Sequence[str]) -> list[str]:
     """Tidy names. A nameless column is "column 3", and twins are "mass [2]" and "mass [5]"."""
     names = [printable(" ".join(name.replace("\ufeff", "").split())) for name in header]
+    unnamed = "__index_level_0__" if "__index_level_0__" in names else ""
+    if INDEX not in names and (unnamed or names[:1] == [""]):
+        names[names.index(unnamed)] = INDEX
     counts = Counter(names)
     taken = set(names)
     for position, name in enumerate(names):

@@ -10,14 +10,14 @@ import pyarrow as pa
 from kpi.arrays import Ints
 from kpi.block import Shard
 from kpi.errors import InputError
-from kpi.tables import arrow
+from kpi.tables import arrow, optuna
 from kpi.tables.formats import read_sheet
 from kpi.tables.numbers import holds_numbers
 from kpi.tables.pieces import LoadedPiece, Piece, aligned, check_same_columns
 from kpi.tables.selection import Selection, select
-from kpi.tables.sheet import ReadOptions, Sheet, distinct_names
+from kpi.tables.sheet import INDEX, ReadOptions, Sheet, distinct_names
 from kpi.tables.sources import input_files, is_parquet, source_name
-from kpi.tables.where import check_form
+from kpi.tables.where import check_form, notes_on_absent_words
 from kpi.tables.wording import quoted
 
 # Parquet with more cells than this is streamed.
@@ -39,9 +39,13 @@ class Table:
         return [shard for piece in self.pieces for shard in piece.shards()]
 
     def labels(self, rows: Ints) -> Mapping[str, Sequence[str]]:
-        """The texts of every column but the objectives at these rows, and the file if several."""
-        names = [name for name in self.columns if name not in self.objectives]
-        return {name: arrow.to_texts(cells) for name, cells in self.cells(rows, names).items()}
+        """The other columns' texts at these rows, for a person to read, and the file if several."""
+        names = optuna.parameters_first([n for n in self.columns if n not in self.objectives])
+        texts = {name: arrow.to_texts(cells) for name, cells in self.cells(rows, names).items()}
+        # An index that repeats the row's number tells nothing.
+        if texts.get(INDEX) == list(map(str, rows)):
+            del texts[INDEX]
+        return texts
 
     def cells(self, rows: Ints, names: Sequence[str]) -> dict[str, pa.ChunkedArray]:
         """The named columns at these rows, as the files hold them."""
@@ -108,18 +112,20 @@ def _loaded(files: list[str], wishes: _Wishes) -> Table:
     sheets = [sheet for sheet in every if len(sheet)]
     if not sheets:
         raise _no_rows(files)
-    model = max(sheets, key=len)
+    model = _in_order(max(sheets, key=len), list(sheets[0].columns))
     selection = wishes.select(model)
-    names = list(sheets[0].columns if len(sheets) == 1 else model.columns)
+    names = list(model.columns)
     notes = [f"{sheet.source} has no rows." for sheet in every if not len(sheet)]
     pieces: list[Piece] = []
     columns = dict.fromkeys(names)
     units: dict[str, tuple[str, str]] = {}
     first_row = 0
+    conformed = []
     for sheet in sheets:
         if not (wishes.objectives or selection.trial_columns):
             check_same_columns(sheet.source, list(sheet.columns), model.source, names)
         sheet = aligned(sheet, names, selection.needed)
+        conformed.append(sheet)
         numbers = selection.numbers(sheet, wishes.options.decimal)
         _check_same_units(sheet.source, numbers.units, units)
         prefix = f"{sheet.source}: " if len(sheets) > 1 else ""
@@ -133,7 +139,15 @@ def _loaded(files: list[str], wishes: _Wishes) -> Table:
         )
         columns |= dict.fromkeys(sheet.columns)
         first_row += len(sheet) + sheet.footer_rows
+    notes += notes_on_absent_words(selection.conditions, conformed)
     return _table(list(columns), selection, notes, pieces)
+
+
+def _in_order(model: Sheet, first: Sequence[str]) -> Sheet:
+    """The longest file is the best evidence, but positions count in the first."""
+    if set(first) != set(model.columns):
+        return model
+    return replace(model, columns={name: model.columns[name] for name in first})
 
 
 def _read(file: str, options: ReadOptions) -> Sheet:
@@ -169,6 +183,7 @@ def _streamed(files: list[str], wishes: _Wishes, always: bool) -> Table | None:
     model = max(parts, key=len)
     rows = min(len(model), BATCH_ROWS, _MOST_CELLS_HELD // len(model.names))
     sample = to_sheet(model.source, read_rows(model, None, 0, rows))
+    sample = _in_order(sample, distinct_names(parts[0].names))
     if not wishes.objectives and rows < sum(map(len, parts)):
         _check_sample_shows_all(sample)
     selection = wishes.select(sample)

@@ -149,11 +149,11 @@ def _with_header_fitted(source: str, layout: Layout, rows: list[Record], separat
 
 
 def _starts_with_row_names(body: Sequence[Sequence[str]], layout: Layout) -> bool:
-    """R writes a name or number before each row, and nothing above it."""
+    """R and pandas write a name or number before each row, and nothing above it."""
     firsts = [row[0] for row in body]
     if not any(row[-1] for row in body) or len(set(firsts)) < len(firsts):
         return False
-    counting = firsts == [str(number + 1) for number in range(len(body))]
+    counting = any(firsts == [str(start + row) for row in range(len(body))] for start in (0, 1))
     return counting or (0 not in layout.numeric and _has_fractions(body))
 
 

@@ -24,7 +24,7 @@ _TOTAL = (
 # These can also be a solution's name, so the row's numbers must bear them out.
 _STATISTIC = re.compile(
     r"(?:total|sum|mean|average|avg|median|min|max|minimum|maximum|std|stdev|sd|count|best|worst"
-    r"|standard deviation|mittelwert|durchschnitt|moyenne|σ)\b.*",
+    r"|ideal|utopia|nadir|overall|standard deviation|mittelwert|durchschnitt|moyenne|σ)\b.*",
     re.IGNORECASE,
 )
 
@@ -50,7 +50,7 @@ def _without_footer(sheet: Sheet, decimal: str | None) -> Sheet:
     cells = (arrow.to_texts(column[start:]) for column in sheet.columns.values())
     tail = dict(enumerate(zip(*cells, strict=True), start))
     end = len(sheet)
-    while end - 1 in tail and (is_remark(tail[end - 1]) or is_summary(_label(tail[end - 1]))):
+    while end - 1 in tail and _may_be_footer(tail[end - 1]):
         end -= 1
     while end < len(sheet) and not _is_footer(_first_rows(sheet, end), tail[end], decimal):
         end += 1
@@ -67,6 +67,11 @@ def _without_footer(sheet: Sheet, decimal: str | None) -> Sheet:
     )
 
 
+def _may_be_footer(row: Cells) -> bool:
+    # pandas' describe() has its quartiles between "min" and "max".
+    return is_remark(row) or is_summary(_label(row)) or row[0] in ("", "25%", "50%", "75%")
+
+
 def _is_total(label: str) -> bool:
     return bool(re.fullmatch(_TOTAL, label, re.IGNORECASE))
 
@@ -81,16 +86,20 @@ def _first_rows(sheet: Sheet, count: int) -> Sheet:
 
 def _is_footer(above: Sheet, row: Cells, decimal: str | None) -> bool:
     label = _label(row)
-    if is_remark(row) or not any(map(read_number, row)):
+    if is_remark(row) or (is_summary(label) and not any(map(read_number, row))):
         return True
+    if not is_summary(label) and (label or row[0]):
+        return False
     if label in arrow.to_texts(list(above.columns.values())[row.index(label)][-200:]):
         return False
     if _is_total(label):
         return True
     columns = _numbers(above, [c for c, cell in enumerate(row) if read_number(cell)], decimal)
     statistics = (np.sum, np.mean, np.median, np.min, np.max, np.std, _sample_deviation, len)
+    # A solution can be the best in two objectives, so a row without a label must fit in all.
+    enough = 2 if label else max(2, len(columns))
     return len(above) > 2 and any(
-        sum(_is_near(row[c], statistic(values)) for c, values in columns.items()) >= 2
+        sum(_is_near(row[c], statistic(values)) for c, values in columns.items()) >= enough
         for statistic in statistics
     )
 

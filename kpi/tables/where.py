@@ -2,10 +2,11 @@
 
 import operator
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from kpi.arrays import Bools, Floats
@@ -15,7 +16,7 @@ from kpi.tables.names import find_column, matching
 from kpi.tables.numbers import holds_numbers
 from kpi.tables.sheet import Sheet
 from kpi.tables.spelling import read_number
-from kpi.tables.wording import quoted
+from kpi.tables.wording import listed, quoted
 
 _COMPARISONS = {
     "<=": operator.le,
@@ -29,6 +30,8 @@ _COMPARISONS = {
     "=": operator.eq,
 }
 _COMPARISON = re.compile("|".join(_COMPARISONS))
+_LARGEST_SINGLE = float(np.finfo(np.float32).max)
+_SAMPLE = 1000
 _FORM = (
     'Write a column, one of < <= > >= = != and a value, as in "cost<5000", and repeat --where for '
     "each condition."
@@ -47,11 +50,32 @@ class Condition:
         compare = _COMPARISONS[self.comparison]
         if isinstance(self.value, float):
             values = numbers[self.column]
-            return compare(values, self.value) & ~np.isnan(values)
+            limit = self.value
+            # A cell shown as 0.1 must meet "<=0.1", though single precision stores it as more.
+            if sheet.columns[self.column].type == pa.float32() and abs(limit) < _LARGEST_SINGLE:
+                limit = float(np.float32(limit))
+            return compare(values, limit) & ~np.isnan(values)
+        return compare(self.is_equal(sheet), True)
+
+    def is_equal(self, sheet: Sheet) -> Bools:
         texts = pc.utf8_trim_whitespace(arrow.as_text(sheet.columns[self.column]))
-        literal = "".join(f"\\x{{{ord(character):x}}}" for character in self.value)
+        literal = "".join(f"\\x{{{ord(character):x}}}" for character in str(self.value))
         equal = pc.match_substring_regex(texts, f"^{literal}$", ignore_case=True)
-        return compare(arrow.to_bools(equal), True)
+        return arrow.to_bools(equal)
+
+
+def notes_on_absent_words(conditions: Sequence[Condition], sheets: Sequence[Sheet]) -> list[str]:
+    """A word that no cell holds is probably misspelt. To ask for it is an error."""
+    notes = []
+    for condition in conditions:
+        if isinstance(condition.value, float) or any(condition.is_equal(s).any() for s in sheets):
+            continue
+        words = dict.fromkeys(arrow.to_texts(sheets[0].columns[condition.column][:_SAMPLE]))
+        fact = f"No row has {quoted(condition.value)} as its {quoted(condition.column)}"
+        if condition.comparison != "!=":
+            raise InputError(f"{fact}. Give --where one of its values, such as {listed(words)}.")
+        notes.append(f"{fact}, so that condition leaves out nothing.")
+    return notes
 
 
 def check_form(text: str) -> None:

@@ -7,6 +7,7 @@ import zlib
 from dataclasses import replace
 from typing import IO
 
+import pyarrow as pa
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from kpi.errors import InputError
@@ -42,10 +43,20 @@ def read_workbook(source: str, data: bytes, options: ReadOptions) -> Sheet:
     if several:
         source = f"{source}, sheet {quoted(name)}"
     sheet = read_grid(source, grid, lambda row: f"row {top + row} of the sheet", options.header)
+    columns = {name: _whole_if_possible(column) for name, column in sheet.columns.items()}
+    sheet = replace(sheet, columns=columns, may_have_formulas=True)
     if several and options.sheet is None:
         note = f"Read sheet {quoted(name)}. Choose another with --sheet."
         sheet = replace(sheet, notes=(note, *sheet.notes))
     return without_totals(sheet, options.decimal)
+
+
+def _whole_if_possible(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    """A workbook stores every number as a float, also a design's number."""
+    try:
+        return column.cast(pa.int64()) if pa.types.is_floating(column.type) else column
+    except pa.ArrowInvalid:
+        return column
 
 
 def _sheet_name(source: str, workbook: CalamineWorkbook, wanted: str | None) -> str:

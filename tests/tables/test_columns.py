@@ -162,7 +162,6 @@ def test_a_wrong_choice_is_refused(save, options, words):
         (["mass=8.5"], [6]),
         (["design==d4"], [4]),
         (['design != "D4"', "cost>5000"], [0, 7]),
-        (["design=D."], []),
     ],
 )
 def test_conditions_keep_rows_and_their_numbers(save, where, expected):
