@@ -6,7 +6,7 @@ import numpy as np
 
 from kpi.arrays import Floats, Ints
 from kpi.knees.prominent.bulge import bulge, least_bulge
-from kpi.knees.prominent.shape import are_ends
+from kpi.knees.prominent.shape import above_plane, are_ends
 from kpi.knees.prominent.surface import Surface
 
 # The prominence of each knee, by its position in the sample.
@@ -22,9 +22,15 @@ _LEAST_BULGE_SHARE = 0.1
 _LEAST_FIRMNESS = 0.5
 
 
-def standing_dips(z: Floats, surface: Surface, heights: Floats, noise: float) -> Knees:
-    """The dips that rise above the noise, bulge, and are firm."""
+def standing_dips(
+    z: Floats, surface: Surface, heights: Floats, noise: float, *, tilted: bool = False
+) -> Knees:
+    """The dips that rise above the noise, bulge, and are firm.
+
+    On a `tilted` front, a dip is not counted as shallow for lying at the higher side.
+    """
     rows, m = z.shape
+    levels = above_plane(z, heights) if tilted else heights
     # An end is no knee, and must not drain the dip beside it.
     heights = np.where(are_ends(z), heights.max(), heights)
     prominences = surface.prominences(heights)
@@ -38,7 +44,7 @@ def standing_dips(z: Floats, surface: Surface, heights: Floats, noise: float) ->
     dips = dips[bulges > _LEAST_BULGE_SHARE * bulges.max()]
 
     # As in Benjamini and Hochberg's rule, each knee found lowers the bar for the next.
-    firmness = _firmness(surface, heights, dips, prominences[dips])
+    firmness = _firmness(surface, heights, dips, prominences[dips], levels[dips])
     order = np.argsort(-firmness, kind="stable")
     passing = firmness[order] * np.arange(1, len(dips) + 1) > _LEAST_FIRMNESS
     knees = dips[order[: np.flatnonzero(passing)[-1] + 1]]
@@ -50,14 +56,16 @@ def _is_ruled_out(z: Floats, surface: Surface, row: int) -> bool:
     return bool(dominated) or surface.is_tip(row)
 
 
-def _firmness(surface: Surface, heights: Floats, dips: Ints, prominences: Floats) -> Floats:
+def _firmness(
+    surface: Surface, heights: Floats, dips: Ints, prominences: Floats, levels: Floats
+) -> Floats:
     """Infinite for the lowest dip, and for the others a product that three kinds of dip fail.
 
     A ledge is shallow beside the lowest dip. A stretch of a narrow valley has a pass far below its
     walls. A place where a slope runs into the rim has neighbours on one side only.
     """
     floors = heights[dips]
-    depth = prominences / (prominences + floors - floors.min())
+    depth = prominences / (prominences + np.minimum(floors - floors.min(), levels - levels.min()))
     walls = np.abs(heights[surface.nearest[dips]].mean(axis=1) - floors)
     enclosure = prominences / np.maximum(walls, np.finfo(float).eps)
     firmness = depth * enclosure * [1 - surface.one_sidedness(dip) for dip in dips]

@@ -14,6 +14,7 @@ from kpi.knees.prominent.surface import surface_of
 _BOWL_MISFIT = 2
 # A convex trend is partly the knees' own doing, so only this share of it is taken out.
 _CONVEX_SHARE = 0.5
+_RIVALS = 8
 
 _ADVICE = "The method mmd ranks the rows by score all the same."
 _NO_BEND = (
@@ -45,12 +46,22 @@ def _knees(z: Floats) -> Knees:
         return _bend(z, noise)
 
     # On a concave front the lowest scores are its ends, so the dips are sought against the trend.
-    concave = trend.slope > 0
-    knees = standing_dips(z, surface, trend.heights(1.0 if concave else 0.0), noise)
-    # A convex front with one dip is that dip. With several, its slopes displace and hide them.
-    if not concave and len(knees) > 1:
-        knees = standing_dips(z, surface, trend.heights(_CONVEX_SHARE), noise) or knees
+    if trend.slope > 0:
+        knees = standing_dips(z, surface, trend.heights(1.0), noise, tilted=True)
+        if len(knees) == 1:
+            knees = {_most_bulging(z, row): prominence for row, prominence in knees.items()}
+    else:
+        knees = standing_dips(z, surface, trend.heights(0.0), noise)
+        # A convex front with one dip is that dip. With several, its slopes displace and hide them.
+        if len(knees) > 1:
+            knees = standing_dips(z, surface, trend.heights(_CONVEX_SHARE), noise) or knees
     return knees or _bend(z, noise)
+
+
+def _most_bulging(z: Floats, dip: int) -> int:
+    """A lopsided front can pass for concave. Its knee is then among the lowest scores after all."""
+    lowest = np.flatnonzero(~are_ends(z))[:_RIVALS]
+    return int(max([dip, *lowest], key=lambda row: bulge(z, row)))
 
 
 def _bend(z: Floats, noise: float) -> Knees:
@@ -62,7 +73,7 @@ def _bend(z: Floats, noise: float) -> Knees:
     inner = np.flatnonzero((z < z.max(axis=0)).all(axis=1) & ~are_ends(z))
     if len(inner) == 0:
         return {}
-    heights, least = above_plane(z), least_bulge(z, noise)
+    heights, least = above_plane(z, z.sum(axis=1)), least_bulge(z, noise)
     row = int(inner[heights[inner].argmin()])
     if off_bowl(z) < np.inf and np.ptp(heights) > least_bulge(z, 0):
         return {0 if inner[0] == 0 else row: float(np.ptp(heights))}

@@ -61,9 +61,9 @@ def roughness(z: Floats, nearest: Ints) -> float:
     return float(np.clip(np.sqrt(np.median(variances)), _LEAST_ROUGHNESS, most))
 
 
-def above_plane(z: Floats) -> Floats:
-    """Each score less that of the best-fitting plane."""
-    return rounded(_residuals(_terms(z)[:, :-1], z.sum(axis=1)))
+def above_plane(z: Floats, heights: Floats) -> Floats:
+    """Each height less that of the best-fitting plane."""
+    return rounded(_residuals(_terms(z)[:, :-1], heights))
 
 
 def off_bowl(z: Floats) -> float:
@@ -73,7 +73,7 @@ def off_bowl(z: Floats) -> float:
     """
     freedom = z.shape[0] - z.shape[1] - 1
     terms = _terms(z)
-    heights, bowl = above_plane(z), _residuals(terms[:, :-1], terms[:, -1])
+    heights, bowl = above_plane(z, z.sum(axis=1)), _residuals(terms[:, :-1], terms[:, -1])
     if freedom < 1 or heights @ bowl <= 0:
         return np.inf
     explained = (heights @ bowl) ** 2 / (bowl @ bowl)
