@@ -1,5 +1,7 @@
 """`kpi find`: the knees of the rows in a person's files."""
 
+import atexit
+import gc
 import sys
 from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
 from collections.abc import Sequence
@@ -77,7 +79,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--plot", type=Path, metavar="FILE", help="also draw .png, .svg, .pdf or .html")
 
     add = parser.add_argument_group("reading, where a file leaves doubt").add_argument
-    add("--sheet", metavar="NAME", help="a workbook's sheet, or a .mat or JSON file's member")
+    add("--sheet", metavar="NAME", help="a workbook's sheet, or a .mat, .npz or JSON member")
     add("--separator", type=_separator, metavar="S", help="a character, or tab or space")
     add("--decimal", type=_decimal_mark, metavar="{point,comma}", help="the decimal mark")
     add("--header", action=BooleanOptionalAction, help="whether the first row holds names")
@@ -98,6 +100,8 @@ def _decimal_mark(text: str) -> str:
 
 
 def run(arguments: Namespace) -> None:
+    # Collecting numba's many objects at exit takes longer than searching a million rows.
+    atexit.register(gc.freeze)
     _check(arguments)
     table = read_table(
         arguments.files,

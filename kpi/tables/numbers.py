@@ -60,7 +60,9 @@ def holds_numbers(column: pa.ChunkedArray) -> bool:
 
 def _sample(column: pa.ChunkedArray) -> list[str]:
     if len(column) > _SAMPLE:
-        column = arrow.take(column, np.linspace(0, len(column) - 1, _SAMPLE).astype(np.int64))
+        # One at a time, since Arrow's take would first copy all chunks into one.
+        rows = np.linspace(0, len(column) - 1, _SAMPLE).astype(int).tolist()
+        column = arrow.from_texts([column[row].as_py() or "" for row in rows])
     return [text for text in arrow.to_texts(column) if not is_missing(text)]
 
 

@@ -99,7 +99,7 @@ def _is_footer(above: Sheet, row: Cells, decimal: str | None) -> bool:
     # A solution can be the best in two objectives, so a row without a label must fit in all.
     enough = 2 if label else max(2, len(columns))
     return len(above) > 2 and any(
-        sum(_is_near(row[c], statistic(values)) for c, values in columns.items()) >= enough
+        sum(_is_near(row[c], float(statistic(values))) for c, values in columns.items()) >= enough
         for statistic in statistics
     )
 
