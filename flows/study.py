@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 
+import dask.config
 import numpy as np
 import pyarrow as pa
 
@@ -24,9 +25,10 @@ from kpi.store.writing import Writer
 
 from . import jobs
 from .effort import seconds_a_seed
+from .errors import JobError, StudyStopped
 from .plan import Plan
 from .progress import Progress
-from .workers import JobError, StudyStopped, Workers
+from .workers import Workers
 
 Log = Callable[[int, str], None]
 
@@ -35,6 +37,12 @@ _BATCH_SECONDS = 1.0
 # Results are stored once they hold this much work: the most that a kill costs a unit.
 _UNSTORED_SECONDS = 20.0
 _SAMPLE_ROWS = 100_000
+# By default each Dask process checks on itself 60 times a second, and the runs pay for that.
+_SLOW_CHECKS = {
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.interval": "2s",
+    "distributed.worker.memory.monitor-interval": "500ms",
+}
 
 
 class Study:
@@ -161,5 +169,5 @@ class Study:
 
 @contextmanager
 def open_study(plan: Plan, store: Writer, cluster: str, workers: int | None) -> Iterator[Study]:
-    with open_cluster(cluster, workers) as client:
+    with dask.config.set(_SLOW_CHECKS), open_cluster(cluster, workers) as client:
         yield Study(plan, store, Workers(client, plan.code))

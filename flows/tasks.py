@@ -32,10 +32,10 @@ from kpi.errors import RunError
 from kpi.store.units import Unit
 
 from .conclusions import conclude
+from .errors import JobError
 from .progress import tell
 from .study import Study
 from .summary import as_cell, result_tables
-from .workers import JobError
 
 RETRIES = 2
 _MOST_TASKS_AT_ONCE = 256

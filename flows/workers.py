@@ -13,21 +13,14 @@ from uuid import uuid4
 
 from distributed import Client, Future, KilledWorker, get_worker
 
-from kpi.errors import InputError, RunError
+from kpi.errors import InputError
 from kpi.kernels.threads import one_thread
 
+from .errors import JobError, StudyStopped
 from .plugin_code import Code, install
 
 Result = TypeVar("Result")
 _MOST_LOG_LINES = 200
-
-
-class StudyStopped(RunError):
-    """Nothing more can run, through no fault of a unit."""
-
-
-class JobError(RunError):
-    """A job failed on its worker."""
 
 
 @dataclass(frozen=True)

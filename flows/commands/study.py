@@ -1,12 +1,15 @@
 """kpi study"""
 
 import argparse
+import atexit
+import gc
 import os
 import shlex
 import signal
 from contextlib import ExitStack, suppress
 from typing import TYPE_CHECKING, Any
 
+from ..errors import JobError
 from ..spec import presets, read_spec
 
 if TYPE_CHECKING:
@@ -43,12 +46,10 @@ def run(arguments: argparse.Namespace) -> None:
     from kpi.store.folder import Folder
     from kpi.store.writing import check_store, write_store
 
-    from ..conclusions import conclude
     from ..dry_run import dry_run
     from ..plan import make_plan
     from ..progress import tell
     from ..summary import summary
-    from ..workers import JobError
 
     check_cluster(arguments.cluster, arguments.workers)
     plan = make_plan(spec)
@@ -69,6 +70,8 @@ def run(arguments: argparse.Namespace) -> None:
             if left:
                 _run_flow(plan, store, arguments)
             else:
+                from ..conclusions import conclude
+
                 conclude(plan, store)
         except JobError:
             print(summary(store))
@@ -81,11 +84,14 @@ def run(arguments: argparse.Namespace) -> None:
 def _run_flow(plan: "Plan", store: "Writer", arguments: argparse.Namespace) -> None:
     from ..progress import tell
     from ..server import PrivateServer, open_server
-    from ..study import open_study
 
+    # At exit Python would search all of Prefect's and Dask's objects for garbage, several times.
+    atexit.register(gc.freeze)
     with ExitStack() as stack:
         # The server starts in its own process while the cluster starts and Prefect is imported.
         server = stack.enter_context(open_server())
+        from ..study import open_study
+
         study = stack.enter_context(open_study(plan, store, arguments.cluster, arguments.workers))
         from prefect import flow, runtime
 
