@@ -3,6 +3,7 @@
     python deployments/slurm.py paper --store results/paper --interface ib0 --queue batch
 
 Run it where `sbatch` works and the compute nodes can connect back. They must see this Python.
+Jobs that reach their wall time are not replaced. The same command resumes the study.
 """
 
 import argparse

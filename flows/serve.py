@@ -11,6 +11,7 @@ import os
 import socket
 import sys
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.metadata import version
@@ -18,7 +19,9 @@ from pathlib import Path
 
 import locket
 
-_SECONDS_TO_STOP = 4.0
+_SECONDS_TO_STOP = 4
+_SECONDS_TO_RECORD_A_KILL = 20
+_SECONDS_BETWEEN_BATCHES = 1
 # This server only records runs, and each of these would wake up to take time from the workers.
 _UNUSED_SERVICES = (
     "CANCELLATION_CLEANUP",
@@ -82,6 +85,9 @@ def _settings(address: str) -> dict[str, str]:
         # By default any web page that the user has open could call the API.
         "PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS": address,
         "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
+        # By default each change of a task's state is a transaction of its own.
+        "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE": "200",
+        "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": str(_SECONDS_BETWEEN_BATCHES),
     }
 
 
@@ -103,7 +109,8 @@ def _migration() -> Iterator[bool]:
 
 def _stop_with_parent(address: str, stopping: threading.Event) -> None:
     flow_runs = sys.stdin.read().split()
-    threading.Timer(_SECONDS_TO_STOP, os._exit, [0]).start()
+    seconds = _SECONDS_TO_RECORD_A_KILL if flow_runs else _SECONDS_TO_STOP
+    threading.Timer(seconds, os._exit, [0]).start()
     try:
         for flow_run in flow_runs:
             _mark_unfinished_as_crashed(f"{address}/api", flow_run)
@@ -117,12 +124,15 @@ def _mark_unfinished_as_crashed(api: str, flow_run: str) -> None:
 
     running = {"state": {"type": {"any_": ["PENDING", "RUNNING"]}}}
     crashed = {"state": {"type": "CRASHED", "message": "The command was killed."}, "force": True}
-    with httpx.Client(base_url=api, trust_env=False) as client:
+    with httpx.Client(base_url=api, trust_env=False, timeout=None) as client:
         for kind in ("flow_runs", "task_runs"):
             query: dict[str, dict[str, object]] = {"flow_runs": {"id": {"any_": [flow_run]}}}
             query[kind] = query.get(kind, {}) | running
             for run in client.post(f"/{kind}/filter", json=query).json():
                 client.post(f"/{kind}/{run['id']}/set_state", json=crashed)
+                if kind == "flow_runs":
+                    # Its last tasks are still in a batch.
+                    time.sleep(2 * _SECONDS_BETWEEN_BATCHES)
 
 
 if __name__ == "__main__":

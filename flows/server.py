@@ -113,7 +113,7 @@ def open_server(port: int = 0) -> Iterator[GivenServer | PrivateServer]:
         finally:
             os.environ.pop("PREFECT_API_URL", None)
             with suppress(subprocess.TimeoutExpired):
-                process.communicate(timeout=10)
+                process.communicate(timeout=25)
             process.kill()
             process.wait()
 

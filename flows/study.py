@@ -120,7 +120,7 @@ class Study:
         given = (
             rows.get(front.instance) for rows in (self.plan.given_fronts, self.plan.given_knees)
         )
-        loaded = submit(front.describe(), priority, jobs.load_front, front, *given)
+        loaded = submit(f"{front.instance}: loading", priority, jobs.load_front, front, *given)
         job_of = {"front": jobs.describe_front, "identification": jobs.identify}
         futures = [submit(u.describe(), priority, job_of[u.kind], u, loaded) for u in units]
         return [partial(self.workers.result, future, log) for future in futures]

@@ -49,9 +49,9 @@ def as_text(rows: Rows) -> str:
     return "\n".join("  ".join(line).rstrip() for line in zip(*columns, strict=True))
 
 
-def as_cell(value: Any) -> str:
+def as_cell(value: Any, absent: str = "-") -> str:
     if value is None or (isinstance(value, float) and math.isnan(value)):
-        return "-"
+        return absent
     if isinstance(value, str):
         return value
     return f"{value:.3g}" if isinstance(value, float) else f"{value:,}"

@@ -77,8 +77,8 @@ def run_study(study: Study) -> None:
     _run_tasks(study, _tasks_to_run(study))
     conclude(study.plan, study.store)
     for name, rows in result_tables(study.store).items():
-        # As text, because JSON has no infinity.
-        cells = [{column: as_cell(value) for column, value in row.items()} for row in rows]
+        # As text, because JSON has no infinity. The UI would draw a hyphen as a list's bullet.
+        cells = [{column: as_cell(value, "–") for column, value in row.items()} for row in rows]
         create_table_artifact(cells, key=name, description=f"From the store's {name} table")
     get_run_logger().info("The results are in %s", study.store)
     if failures := study.failures():
@@ -95,7 +95,7 @@ def link_dashboard(client: Any) -> None:
         create_link_artifact(link, "Dask dashboard", "dask-dashboard", "While the cluster is up")
 
 
-def wait_until_recorded(flow_run_id: Any, seconds: float = 5) -> None:
+def wait_until_recorded(flow_run_id: Any, seconds: float = 15) -> None:
     """Give a server that is about to stop the time to record how the run's tasks ended."""
     deadline = time.monotonic() + seconds
     of_run = FlowRunFilter(id=FlowRunFilterId(any_=[flow_run_id]))
@@ -135,7 +135,7 @@ def _run_tasks(study: Study, waiting: deque[Callable[[], PrefectFuture[None]]]) 
     try:
         while waiting or running:
             if time.monotonic() - updated > _SECONDS_BETWEEN_UPDATES:
-                room = min(study.workers.threads() + 4, _MOST_TASKS_AT_ONCE)
+                room = min(study.workers.threads(tell) + 4, _MOST_TASKS_AT_ONCE)
                 _publish(artifact, study)
                 updated = time.monotonic()
             while waiting and running < room:

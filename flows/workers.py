@@ -21,6 +21,7 @@ from .plugin_code import Code, install
 
 Result = TypeVar("Result")
 _MOST_LOG_LINES = 200
+_MOST_MINUTES_WITHOUT_WORKERS = 10
 
 
 @dataclass(frozen=True)
@@ -36,9 +37,22 @@ class Workers:
         self._code = code
         self._stopped = threading.Event()
         self._order = itertools.count()
+        self._none_since: float | None = None
 
-    def threads(self) -> int:
-        return sum(self.wait_for(self.client.nthreads).values())
+    def threads(self, notify: Callable[[str], None]) -> int:
+        """How many jobs can run now. Dask itself would wait for ever for workers that are gone."""
+        count = sum(self.wait_for(self.client.nthreads).values())
+        if count:
+            self._none_since = None
+        elif self._none_since is None:
+            self._none_since = time.monotonic()
+            notify("The cluster has no workers. Waiting for one to join.")
+        elif time.monotonic() - self._none_since >= 60 * _MOST_MINUTES_WITHOUT_WORKERS:
+            raise StudyStopped(
+                f"The cluster has had no workers for {_MOST_MINUTES_WITHOUT_WORKERS} minutes. "
+                "Start some and run the same command again: finished work is kept."
+            )
+        return count
 
     def next_priority(self) -> int:
         """Earlier units go first, so that they finish and are stored one after another."""

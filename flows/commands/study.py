@@ -90,6 +90,7 @@ def _run_flow(plan: "Plan", store: "Writer", arguments: argparse.Namespace) -> N
     with ExitStack() as stack:
         # The server starts in its own process while the cluster starts and Prefect is imported.
         server = stack.enter_context(open_server())
+        after_cluster = stack.enter_context(ExitStack())
         from ..study import open_study
 
         study = stack.enter_context(open_study(plan, store, arguments.cluster, arguments.workers))
@@ -102,7 +103,7 @@ def _run_flow(plan: "Plan", store: "Writer", arguments: argparse.Namespace) -> N
         def recorded(spec: dict[str, Any], store: str, cluster: str) -> None:
             if isinstance(server, PrivateServer):
                 server.watch(runtime.flow_run.id)
-                stack.callback(wait_until_recorded, runtime.flow_run.id)
+                after_cluster.callback(wait_until_recorded, runtime.flow_run.id)
             run_study(study)
 
         server.wait_until_ready()

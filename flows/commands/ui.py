@@ -24,7 +24,7 @@ def run(arguments: argparse.Namespace) -> None:
         server.wait_until_ready()
         print(f"The Prefect UI is at {server.ui}", flush=True)
         if sys.stdout.isatty():
-            webbrowser.open(f"{server.ui}/runs")
+            webbrowser.open(server.ui)
         if isinstance(server, PrivateServer):
             print("Press Ctrl-C to stop it.", file=sys.stderr, flush=True)
             server.wait_until_stopped()

@@ -136,7 +136,7 @@ class Writer(Store):
         for table, schema in SCHEMAS.items():
             if not self._folder.is_file(f"{table}/{COLUMNS}"):
                 self._folder.make(table)
-                self._folder.write({f"{table}/{COLUMNS}": encode(schema.empty_table())})
+            self._replace(f"{table}/{COLUMNS}", schema.empty_table())
 
     def _sound_parts(self, under: str, notify: Notify) -> list[Part]:
         """The whole, readable parts. The others are deleted, to be computed again."""

@@ -42,7 +42,7 @@ def environment(private_environment):
             except httpx.TransportError:
                 return False
 
-        wait_until(server_answers)
+        wait_until(server_answers, pause=0.5)
         yield given
 
 

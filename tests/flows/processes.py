@@ -23,11 +23,12 @@ def silent_port():
         yield bound.getsockname()[1]
 
 
-def wait_until(condition, seconds=180):
+def wait_until(condition, seconds=600, pause=0.05):
+    """The limit only ends a test that hangs. It says nothing about speed."""
     deadline = time.monotonic() + seconds
     while not (answer := condition()):
         assert time.monotonic() < deadline, f"{condition.__name__} did not come true"
-        time.sleep(0.05)
+        time.sleep(pause)
     return answer
 
 

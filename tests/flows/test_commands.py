@@ -2,8 +2,10 @@
 
 import json
 import os
+import random
 import signal
 import subprocess
+import sys
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -29,6 +31,22 @@ class Gated:
 """
 WITH_GATE = SMALL.replace('"local-DEB3DK-m3"', '"gated:Gated"')
 
+# The command, with a mishap in the middle of writing its nth file.
+WITH_MISHAP = """
+import errno, itertools, os, signal, sys
+from kpi.cli.main import main
+from kpi.store import lease
+lease.RENEWAL_SECONDS = 3600  # A renewal would count as a file.
+mishap, nth, files = sys.argv[1], int(sys.argv[2]), itertools.count(1)
+def fsync(_):
+    if next(files) >= nth:
+        if mishap == "kill":
+            os.kill(os.getpid(), signal.SIGKILL)
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+os.fsync = fsync
+sys.exit(main(sys.argv[3:]))
+"""
+
 
 @contextmanager
 def started(*words, env):
@@ -50,7 +68,7 @@ def assert_all_end(processes):
     def all_ended():
         return not any(map(is_alive, processes))
 
-    wait_until(all_ended, 30)
+    wait_until(all_ended)
 
 
 @pytest.fixture
@@ -115,6 +133,37 @@ def test_a_study_outlives_being_stopped_in_every_way(private_environment, undist
     assert_all_end(family)
 
 
+def test_kills_a_full_disk_and_a_rival_study_lose_and_double_nothing(environment, scheduler):
+    run_steps(plan_of(SMALL), scheduler, "undisturbed")
+    words = ("study", "spec.toml", "--store", "store", "--cluster", scheduler)
+
+    def suffer(mishap, nth):
+        command = [sys.executable, "-c", WITH_MISHAP, mishap, str(nth), *words]
+        return subprocess.run(command, env=environment, capture_output=True, text=True)
+
+    def finished():
+        return {path: path.stat().st_mtime_ns for path in Path("store").glob("*/*.0*.parquet")}
+
+    moments = random.Random(1)
+    for files in (range(2, 9), range(9, 13), range(4, 8)):
+        assert suffer("kill", moments.choice(files)).returncode == -signal.SIGKILL
+    kept = finished()
+    full = suffer("full disk", 4)
+    assert full.returncode == 1
+    assert full.stderr.splitlines()[-1].startswith(
+        "kpi: The disk that holds the store store is full"
+    )
+    assert "Traceback" not in full.stderr
+    assert 0 < len(kept) < len(finished())
+
+    with started(*words, env=environment) as one, started(*words, env=environment) as other:
+        errors = [study.communicate()[1] for study in (one, other)]
+        assert (one.returncode, other.returncode) == (0, 0), errors
+    assert sum("25 units done, 0 to do" in error for error in errors) == 1
+    assert kept.items() <= finished().items()
+    assert results() == results("undisturbed")
+
+
 def test_a_study_into_s3_shows_in_prefect_without_its_secret(environment, scheduler, s3_location):
     run_steps(plan_of(SMALL), scheduler)
     done = kpi(
@@ -124,12 +173,14 @@ def test_a_study_into_s3_shows_in_prefect_without_its_secret(environment, schedu
     assert results(s3_location) == results()
 
     api = environment["PREFECT_API_URL"]
-    [run] = [run for run in recorded(api, "flow_runs") if run["name"] == "small {study}"]
+    runs = recorded(api, "flow_runs")
+    [run] = [run for run in runs if run["parameters"].get("store", "").startswith("s3://")]
+    assert run["name"] == "small {study}"
 
     def all_tasks():
         return len(tasks := recorded(api, "task_runs", run)) == 6 and tasks
 
-    tasks, logs = wait_until(all_tasks), recorded(api, "logs", run)
+    tasks, logs = wait_until(all_tasks, pause=0.5), recorded(api, "logs", run)
     artifacts = {artifact["key"]: artifact["data"] for artifact in recorded(api, "artifacts", run)}
     [task] = [task for task in tasks if task["name"] == "local-DEB3DK-m3 crowding"]
     assert any(
@@ -137,10 +188,8 @@ def test_a_study_into_s3_shows_in_prefect_without_its_secret(environment, schedu
     )
     assert artifacts["progress"] == 100
     assert "http://127.0.0.1:" in artifacts["dask-dashboard"]
-    assert [len(json.loads(artifacts[name])) for name in ("identification", "comparisons")] == [
-        3,
-        4,
-    ]
+    assert len(json.loads(artifacts["identification"])) == 3
+    assert len(json.loads(artifacts["comparisons"])) == 4
     assert SECRET not in repr([run, tasks, logs, artifacts, done.stdout, done.stderr])
 
 
@@ -175,3 +224,15 @@ def test_an_unreachable_prefect_server_is_named(private_environment):
         done = kpi("study", "quick", env=private_environment | {"PREFECT_API_URL": api})
     assert done.returncode == 2
     assert f"No Prefect server answers at PREFECT_API_URL, {api}" in done.stderr
+
+
+def test_an_unreachable_scheduler_is_named_and_costs_no_finished_work(environment, scheduler):
+    run_steps(plan_of(SMALL), scheduler)
+    before = results()["populations"]
+    spec_file(SMALL.replace("seeds = 5", "seeds = 6"))
+    with silent_port() as port:
+        address = f"tcp://127.0.0.1:{port}"
+        done = kpi("study", "spec.toml", "--store", "store", "--cluster", address, env=environment)
+    assert done.returncode == 2
+    assert done.stderr.splitlines()[-1].startswith(f"kpi: No Dask scheduler answers at {address}")
+    assert results()["populations"] == before

@@ -78,6 +78,11 @@ def test_a_bad_command_gets_one_message_before_anything_starts(capsys, words, me
     assert message in refusal(capsys, *words)
 
 
+def test_a_store_of_a_newer_format_gets_one_message_before_anything_starts(capsys):
+    Path("manifest.json").write_text('{"format": 2}')
+    assert "has format 2, which is newer" in refusal(capsys, "quick", "--store", ".")
+
+
 @pytest.mark.parametrize(
     ("columns", "message"),
     [

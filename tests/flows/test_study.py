@@ -75,6 +75,19 @@ def test_a_store_that_went_through_other_specs_ends_like_a_fresh_one(scheduler, 
     assert results() == results("fresh")
 
 
+def test_a_damaged_part_is_named_and_comes_back_the_same(scheduler, capsys):
+    run_steps(plan_of(SMALL), scheduler)
+    before = results()
+    [path] = Path("store/populations").glob("local-DEB3DK-m3_crowding.*")
+    path.write_bytes(path.read_bytes()[:-100])
+    log = run_steps(plan_of(SMALL), scheduler)
+    assert f"{path} is damaged" in capsys.readouterr().out
+    assert [line.split(": ", 1)[1].partition(" took")[0] for line in log if "seed" in line] == [
+        "local-DEB3DK-m3: survival crowding, seeds 1 to 5"
+    ]
+    assert results() == before
+
+
 def test_a_finished_study_starts_nothing_and_changes_no_table(scheduler, capsys, monkeypatch):
     run_steps(plan_of(SMALL), scheduler, "results/small-study")
     written = {path: path.stat().st_mtime_ns for path in Path().glob("results/*/*/*.parquet")}
@@ -143,6 +156,11 @@ def test_the_example_of_own_parts_runs_on_workers_that_lack_its_files(scheduler)
         knees = values(tables["true_knees"], instance=instance)
         assert cdist(knees, values(tables["populations"], instance=instance)).min(1).max() == 0
         assert_runs_are_judged_by(knees, tables, instance)
+
+    assert main(["report", "store"]) == 0
+    report = Path("store/report/report.md").read_text(encoding="utf-8").replace("\\", "")
+    for name in ("own_method:nearest_ideal", "own_survival:balanced", "Cantilever (pooled)"):
+        assert name in report
 
 
 def test_editing_a_module_that_a_plugin_imports_computes_it_afresh(scheduler):

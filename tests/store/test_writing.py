@@ -120,7 +120,7 @@ def test_a_full_disk_is_named_and_costs_no_finished_work(tmp_path, monkeypatch):
     with write_store(Folder(tmp_path), Manifest({}, [unit(4)]), print) as store:
         (tmp_path / "_temporary/draft").symlink_to("/dev/full")
         monkeypatch.setattr("kpi.store.folder.uuid4", lambda: SimpleNamespace(hex="draft"))
-        with pytest.raises(RunError, match="is full. Free some space"):
+        with pytest.raises(RunError, match=r"is full\. Free some space"):
             store.add(unit(4), [3, 4], tables(unit(4), [3, 4]))
         monkeypatch.undo()
     assert_holds_exactly(tmp_path, unit(2))
@@ -144,12 +144,19 @@ def test_a_damaged_file_is_named_and_only_its_seeds_are_computed_again(tmp_path,
     assert_holds_exactly(tmp_path, unit(5))
 
 
+def test_a_damaged_file_of_columns_is_written_again(tmp_path):
+    fill(tmp_path, unit(2))
+    (tmp_path / "runs/columns.parquet").write_bytes(b"")
+    assert fill(tmp_path, unit(2)) == []
+    assert_holds_exactly(tmp_path, unit(2))
+
+
 def test_a_store_of_a_newer_format_is_refused_untouched(tmp_path):
     fill(tmp_path, unit(2))
     (tmp_path / "manifest.json").write_text(json.dumps({"format": 2}))
     before = {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*")}
     for use in (open_store, fill):
-        with pytest.raises(InputError, match="format 2, which is newer .* Upgrade kpi"):
+        with pytest.raises(InputError, match=r"format 2, which is newer .* Upgrade kpi"):
             use(tmp_path)
     assert {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*")} == before
 
