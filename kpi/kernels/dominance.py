@@ -149,7 +149,7 @@ def _descend(
             if not pending[level]:
                 level += 1
                 continue
-            child = trailing_zeros(pending[level])  # type: ignore[call-arg]
+            child: int = trailing_zeros(pending[level])  # type: ignore[call-arg]
             group = groups[level] * _FAN + np.int64(child)
             pending[level] &= pending[level] - _ONE
             if level > 0:

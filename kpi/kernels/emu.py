@@ -51,8 +51,8 @@ def emu_ranking(z: Floats, count: int) -> tuple[Ints, int]:
             winner[w] = lists[w, best[w]]
             least = _weighted_sum(z, winner[w], scaled, w)
             while runner_up[w] < rows:
-                row = int(np.int64(lists[w, runner_up[w]]))
-                gap = 0 if removed[row] else _weighted_sum(z, row, scaled, w) - least
+                rival = np.int64(lists[w, runner_up[w]])
+                gap = 0 if removed[rival] else _weighted_sum(z, int(rival), scaled, w) - least
                 if gap > 0:
                     credit[winner[w]] += gap
                     break

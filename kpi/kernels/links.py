@@ -11,6 +11,8 @@ from kpi.kernels.jit import kernel
 
 # Places lie on a sphere of this radius with no negative coordinate, so squared distances fit.
 RADIUS = 2**14
+# Added to z before its shares are rooted, so that the noise in values near zero is not magnified.
+OFFSET = 0.01
 _FAR = np.int32(2**31 - 1)
 # Below 1, Gabriel's rule also keeps both diagonals of a near-square.
 _SHADOW = 0.8

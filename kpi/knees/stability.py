@@ -1,5 +1,6 @@
 """How often each knee is found again when the rows are resampled."""
 
+import math
 from functools import partial
 
 import numpy as np
@@ -18,7 +19,7 @@ RESAMPLES = 100
 # The distance, on the normalised scale, within which the f1 indicator also matches knees.
 SAME_KNEE = 0.1
 # The share of distinct rows in a large bootstrap sample, where repeats would change nothing.
-_KEPT = 1 - 1 / np.e
+_KEPT = 1 - 1 / math.e
 _MIXERS = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 
 

@@ -140,3 +140,26 @@ def test_a_wrong_answer_of_an_own_survival_is_named(answer, words):
 def test_what_is_no_survival_is_refused(survival, words):
     with pytest.raises(kpi.InputError, match=words):
         get_survival(survival)
+
+
+def test_prominent_keeps_the_ends_and_gathers_at_both_knees():
+    instance = kpi.get_instance("local-DEB2DK-m2")
+    front = instance.front(400)
+    kept = front[SURVIVALS["prominent"].cut(front, 60)]
+    np.testing.assert_array_equal(kept.min(axis=0), front.min(axis=0))
+    span = np.ptp(front, axis=0)
+    for knee in instance.knees:
+        near = [np.mean(np.linalg.norm((f - knee) / span, axis=1) < 0.1) for f in (kept, front)]
+        assert near[0] > 2 * near[1]
+
+
+def test_prominent_spreads_evenly_over_a_front_without_a_knee():
+    kept = SURVIVALS["prominent"].cut(line(201), 20)
+    assert np.diff(np.sort([*kept])).max() <= 3 * 200 / 19
+    assert {0, 200} <= set(kept)
+
+
+def test_prominent_takes_repeats_last():
+    front = bumpy_front(25, 3)
+    kept = SURVIVALS["prominent"].cut(np.tile(front, (3, 1)), len(front))
+    assert sorted(kept % len(front)) == list(range(len(front)))

@@ -20,6 +20,7 @@ from kpi.evolution.survivals.chim import chim_cut
 from kpi.evolution.survivals.crowding import crowding_cut
 from kpi.evolution.survivals.emu import emu_cut
 from kpi.evolution.survivals.kpitu import kpitu_cut
+from kpi.evolution.survivals.prominent import prominent_cut
 from kpi.plugins import is_plugin, load_plugin
 
 Cut: TypeAlias = Callable[[Floats, int], Ints]
@@ -38,6 +39,7 @@ class Survival:
 
 SURVIVALS = {
     "kpitu": Survival("KPITU's knees, round after round", kpitu_cut),
+    "prominent": Survival("dense at the prominent knees, sparse elsewhere", prominent_cut),
     "crowding": Survival("plain NSGA-II: the least crowded rows", crowding_cut, crowded=True),
     "cd": Survival("fronts by cone dominance, then crowding distance", crowding_cut, cone_ranks),
     "emu": Survival("the rows of highest expected marginal utility", emu_cut),

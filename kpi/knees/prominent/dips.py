@@ -5,8 +5,8 @@ from typing import TypeAlias
 import numpy as np
 
 from kpi.arrays import Floats, Ints
-from kpi.knees.prominent.bulge import bulge, least_bulge
-from kpi.knees.prominent.shape import above_plane, are_ends
+from kpi.kernels.bulge import bulge
+from kpi.knees.prominent.shape import above_plane, are_ends, least_bulge
 from kpi.knees.prominent.surface import Surface
 
 # The prominence of each knee, by its position in the sample.
@@ -38,7 +38,7 @@ def standing_dips(
     dips = np.argsort(-prominences, kind="stable")[:_MOST_KNEES]
     dips = dips[prominences[dips] > roughnesses * noise]
 
-    bulges = np.array([0 if _is_ruled_out(z, surface, dip) else bulge(z, dip) for dip in dips])
+    bulges = np.array([0 if _is_ruled_out(z, surface, dip) else bulge(z, z[dip]) for dip in dips])
     if bulges.max(initial=0) <= least_bulge(z, noise):
         return {}
     dips = dips[bulges > _LEAST_BULGE_SHARE * bulges.max()]

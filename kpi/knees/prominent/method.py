@@ -3,11 +3,18 @@
 import numpy as np
 
 from kpi.arrays import Floats
+from kpi.kernels.bulge import bulge
 from kpi.knees.minima import Minima, Picks
-from kpi.knees.prominent.bulge import bulge, least_bulge
 from kpi.knees.prominent.dips import Knees, standing_dips
 from kpi.knees.prominent.sample import sample
-from kpi.knees.prominent.shape import above_plane, are_ends, off_bowl, roughness, trend_of
+from kpi.knees.prominent.shape import (
+    above_plane,
+    are_ends,
+    least_bulge,
+    off_bowl,
+    roughness,
+    trend_of,
+)
 from kpi.knees.prominent.surface import surface_of
 
 # A bowl that misses the scores by less than this many roughnesses leaves no room for more knees.
@@ -61,7 +68,7 @@ def _knees(z: Floats) -> Knees:
 def _most_bulging(z: Floats, dip: int) -> int:
     """A lopsided front can pass for concave. Its knee is then among the lowest scores after all."""
     lowest = np.flatnonzero(~are_ends(z))[:_RIVALS]
-    return int(max([dip, *lowest], key=lambda row: bulge(z, row)))
+    return int(max([dip, *lowest], key=lambda row: bulge(z, z[row])))
 
 
 def _bend(z: Floats, noise: float) -> Knees:
@@ -77,4 +84,4 @@ def _bend(z: Floats, noise: float) -> Knees:
     row = int(inner[heights[inner].argmin()])
     if off_bowl(z) < np.inf and np.ptp(heights) > least_bulge(z, 0):
         return {0 if inner[0] == 0 else row: float(np.ptp(heights))}
-    return {row: float(np.ptp(heights))} if bulge(z, row) > least else {}
+    return {row: float(np.ptp(heights))} if bulge(z, z[row]) > least else {}

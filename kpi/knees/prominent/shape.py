@@ -15,6 +15,10 @@ _MOST_ROUGHNESS = 0.0025
 _RIDGE = 1e-9
 _AT_BEST = 1e-6
 _STANDARD_ERRORS = 6
+# Noise alone makes a row bulge by about half of this many roughnesses.
+_BULGE_ROUGHNESSES = 10
+# However clean the front, a knee gains at least this share of the range in every objective.
+_LEAST_GAIN = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +45,11 @@ def trend_of(z: Floats) -> Trend:
     entropies -= entropies.mean()
     slope = entropies @ np.log(scores) / (entropies @ entropies + _RIDGE)
     return Trend(scores, entropies, float(slope))
+
+
+def least_bulge(z: Floats, noise: float) -> float:
+    """The bulge that some row must exceed for the front to have a knee."""
+    return max(_BULGE_ROUGHNESSES * noise, _LEAST_GAIN * int(z.shape[1]))
 
 
 def are_ends(z: Floats) -> Bools:
@@ -77,7 +86,7 @@ def off_bowl(z: Floats) -> float:
     if freedom < 1 or heights @ bowl <= 0:
         return np.inf
     explained = (heights @ bowl) ** 2 / (bowl @ bowl)
-    left = max(heights @ heights - explained, 0)
+    left = max(float(heights @ heights - explained), 0.0)
     fits = explained > left * max(1, _STANDARD_ERRORS**2 / freedom)
     return float(np.sqrt(left / freedom)) if fits else np.inf
 

@@ -5,10 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from kpi.arrays import Floats, Ints
-from kpi.kernels.links import RADIUS, link, prominences
+from kpi.kernels.links import OFFSET, RADIUS, link, prominences
 
-# Keeps the square root from magnifying the noise in values near zero.
-_OFFSET = 0.01
 # A row is linked to this many times √rows of its nearest, so that paths follow narrow valleys.
 _LINKS = 0.5
 _MOST_TRIED = 24
@@ -54,7 +52,7 @@ class Surface:
 def surface_of(z: Floats) -> Surface:
     """Rows lie at the square roots of their shares of the score, which opens out the rim."""
     rows, m = z.shape
-    shares = (z + _OFFSET) / (z + _OFFSET).sum(axis=1, keepdims=True)
+    shares = (z + OFFSET) / (z + OFFSET).sum(axis=1, keepdims=True)
     places = np.rint(RADIUS * np.sqrt(shares))
     always = int(_LINKS * np.sqrt(rows))
     at_most = min(max(always, 2 * m, min(2 * m * m, _MOST_TRIED)), rows - 1)
