@@ -1,0 +1,93 @@
+"""Score every method, pymoo's HighTradeoffPoints and kneed against known knees.
+
+    python -m benchmarks.quality [PUBLISHED]
+
+PUBLISHED is a folder with the paper's fronts/ and knees/, one <instance>.parquet each.
+No method is told how many knees there are.
+"""
+
+import argparse
+import warnings
+from collections.abc import Iterable, Iterator
+from itertools import product
+from pathlib import Path
+
+import moocore
+import numpy as np
+import pyarrow.parquet as pq
+from kneed import KneeLocator
+from pymoo.mcdm.high_tradeoff import HighTradeoffPoints
+
+from benchmarks.known_knees import HELD_OUT, WITH_KNEES, WITHOUT_KNEES, Generator, with_noise
+from kpi import find_knees
+from kpi.arrays import Floats
+from kpi.knees.methods import METHODS, applies
+from kpi.stats.indicators import f1, gd, igd
+
+# Develop on seeds below 1000.
+SEEDS = range(1000, 1020)
+ROWS = (30, 60, 100, 300, 1000, 2000)
+NOISE = (0, 0.01)
+Case = tuple[Floats, Floats]
+
+
+def random_fronts(generators: dict[str, Generator]) -> Iterator[Case]:
+    for generate, rows, noise, seed in product(generators.values(), ROWS, NOISE, SEEDS):
+        rng = np.random.default_rng([seed, rows])
+        points, knees = generate(rng, rows)
+        points = with_noise(rng, points, noise)
+        yield points[moocore.is_nondominated(points)], knees
+
+
+def published_fronts(folder: Path, objectives: str) -> Iterator[Case]:
+    for path in sorted(folder.glob(f"fronts/[gl]*-m[{objectives}].parquet")):
+        tables = pq.read_table(path), pq.read_table(folder / "knees" / path.name)
+        points, knees = (np.column_stack(table.columns) for table in tables)
+        yield points, knees
+
+
+def knees_by(method: str, z: Floats) -> Floats | None:
+    """None where the method does not apply."""
+    if method == "pymoo":
+        found = HighTradeoffPoints().do(z)
+        return z[:0] if found is None else z[found]
+    if not applies("ra" if method == "kneed" else method, z.shape[1]):
+        return None
+    if method == "kneed":
+        z = z[np.argsort(z[:, 0])]
+        found = KneeLocator(*z.T, curve="convex", direction="decreasing", online=True).all_knees
+        return z[np.isin(z[:, 0], list(found))]
+    return find_knees(z, method=method, keep_dominated=True).points
+
+
+def show(title: str, cases: Iterable[Case]) -> None:
+    scores: dict[str, list[tuple[float, ...]]] = {name: [] for name in [*METHODS, "pymoo", "kneed"]}
+    for points, true in cases:
+        low, span = points.min(axis=0), np.ptp(points, axis=0)
+        z, true = (points - low) / span, (true - low) / span
+        for method, rows in scores.items():
+            if (found := knees_by(method, z)) is not None:
+                counts = len(found) == len(true), len(found), f1(found, true, np.ones_like(span))
+                rows.append((*counts, gd(found, true), igd(found, true)))
+    print(f"\n{title}\n")
+    print("| Method | Fronts | Right count | Mean returned | Mean f1 | Median gd | Median igd |")
+    print("|---" * 7 + "|")
+    for method, rows in scores.items():
+        if rows:
+            (right, returned, f), (gds, igds) = np.mean(rows, 0)[:3], np.median(rows, 0)[3:]
+            cells = f"{right:.1%} | {returned:.1f} | {f:.3f} | {gds:.3f} | {igds:.3f}"
+            print(f"| {method} | {len(rows)} | {cells} |", flush=True)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(usage=__doc__)
+    parser.add_argument("published", nargs="?", type=Path)
+    published = parser.parse_args().published
+    # The other libraries warn of fronts on which they find nothing.
+    warnings.simplefilter("ignore")
+    show("Sparse and noisy random fronts", random_fronts(WITH_KNEES))
+    show("Flat and concave fronts, which have no knee", random_fronts(WITHOUT_KNEES))
+    show("Held-out kinds of front", random_fronts(HELD_OUT))
+    if published:
+        show("Published global and local fronts, m ≤ 3", published_fronts(published, "23"))
+        show("Published global and local fronts, m = 5", published_fronts(published, "5"))
