@@ -11,8 +11,9 @@ from .effort import duration, seconds_a_seed
 from .plan import Plan
 
 _SECONDS_BETWEEN_LINES = 10
-# A first study begins by compiling, which says nothing about its pace.
+# A study begins by compiling and by making fronts, which says nothing about its pace.
 _SECONDS_BEFORE_ESTIMATE = 60
+_PERCENT_BEFORE_ESTIMATE = 10
 
 
 def tell(message: str) -> None:
@@ -46,7 +47,7 @@ class Progress:
     def __str__(self) -> str:
         text = f"{self.percent:.0f}%: {len(self._done):,} of {self._total:,} units"
         elapsed = time.monotonic() - self._started
-        if 0 < self.percent < 100 and elapsed > _SECONDS_BEFORE_ESTIMATE:
+        if _PERCENT_BEFORE_ESTIMATE < self.percent < 100 and elapsed > _SECONDS_BEFORE_ESTIMATE:
             text += f", about {duration(elapsed * (100 / self.percent - 1))} left"
         return text
 
