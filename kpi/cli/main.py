@@ -1,6 +1,7 @@
 """Choose the subcommand, and turn its errors into one message and an exit status."""
 
 import argparse
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -20,8 +21,12 @@ COMMANDS = {
     "doctor": ("kpi.cli.doctor", "report what is usable here, and check the GPU kernels"),
 }
 
+# Importing numba makes many objects that last, and by default every 700 start a collection.
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
+
 
 def main(argv: Sequence[str] | None = None) -> int:
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     words = list(sys.argv[1:] if argv is None else argv)
     arguments = _parser(words[0] if words else "").parse_args(words)
     try:

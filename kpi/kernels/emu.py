@@ -72,7 +72,7 @@ def emu_ranking(z: Floats, count: int) -> tuple[Ints, int]:
             if not removed[row]:
                 removed[row] = True
                 credit[row] |= flags[row]
-                _insert(order, first, placed, row, credit)
+                _insert(order, first, placed, int(row), credit)
                 placed += 1
                 if first == 0 and flags[row] & _KNEE:
                     knees += 1
