@@ -45,6 +45,8 @@ class Selection:
                 raise InputError(
                     f"The cells of {quoted(condition.column)} are not written in "
                     f"{quoted(condition.unit)}. Give --where a bare number, in the column's unit."
+                    + " A spreadsheet's percent cells hold 0.7 for 70%."
+                    * (condition.unit == "%")
                 )
         return numbers
 

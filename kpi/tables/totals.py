@@ -17,6 +17,7 @@ from kpi.tables.spelling import is_missing, read_number
 from kpi.tables.wording import counted, quoted
 
 _TAIL_ROWS = 12
+_LONGEST_GROUP = 50
 _TOTAL = (
     r"(?:(?:grand |sub-?)?total[se]?|sum|(?:zwischen|gesamt)?summe|gesamt|somme|suma|合计|合計"
     r"|итого):?"
@@ -42,7 +43,7 @@ def is_remark(row: Cells) -> bool:
 
 
 def without_totals(sheet: Sheet, decimal: str | None) -> Sheet:
-    return _with_subtotals_marked(_without_footer(sheet, decimal))
+    return _with_subtotals_marked(_without_footer(sheet, decimal), decimal)
 
 
 def _without_footer(sheet: Sheet, decimal: str | None) -> Sheet:
@@ -93,7 +94,7 @@ def _is_footer(above: Sheet, row: Cells, decimal: str | None) -> bool:
     if label in arrow.to_texts(list(above.columns.values())[row.index(label)][-200:]):
         return False
     if _is_total(label):
-        return True
+        return not _is_only_named_total(row, above, decimal)
     columns = _numbers(above, [c for c, cell in enumerate(row) if read_number(cell)], decimal)
     statistics = (np.sum, np.mean, np.median, np.min, np.max, np.std, _sample_deviation, len)
     # A solution can be the best in two objectives, so a row without a label must fit in all.
@@ -102,6 +103,24 @@ def _is_footer(above: Sheet, row: Cells, decimal: str | None) -> bool:
         sum(_is_near(row[c], float(statistic(values))) for c, values in columns.items()) >= enough
         for statistic in statistics
     )
+
+
+def _is_only_named_total(row: Cells, others: Sheet, decimal: str | None) -> bool:
+    """A supplier may be called Total, and a setting sum: its numbers are then like the others'."""
+    columns = _numbers(others, range(len(row)), decimal)
+    if _label(row).lower() not in ("total", "sum") or len(columns) < 2:
+        return False
+    above = below = 0
+    for column, values in columns.items():
+        if not read_number(row[column]):
+            return False
+        # A subtotal sums the last few rows.
+        summaries = [values.mean(), values.sum(), *np.cumsum(values[::-1])[1:_LONGEST_GROUP]]
+        if any(_is_near(row[column], summary) for summary in summaries):
+            return False
+        above += abs(value_at(row, column)) > np.abs(values).max()
+        below += abs(value_at(row, column)) < np.abs(values).min()
+    return 0 < below < len(columns) or above + below == 0
 
 
 def _sample_deviation(values: Floats) -> float:
@@ -142,7 +161,7 @@ def _is_near(cell: str, value: float) -> bool:
     return any(x is not None and abs(x - value) <= 2e-3 * abs(value) for x in spelt[:2])
 
 
-def _with_subtotals_marked(sheet: Sheet) -> Sheet:
+def _with_subtotals_marked(sheet: Sheet, decimal: str | None) -> Sheet:
     labels = next(iter(sheet.columns.values()), None)
     if labels is None or not arrow.is_text(labels) or holds_numbers(labels):
         return sheet
@@ -152,6 +171,14 @@ def _with_subtotals_marked(sheet: Sheet) -> Sheet:
     # A word that a third of the rows have is a category.
     if not 0 < marked.sum() < len(sheet) / 3:
         return sheet
+    if marked.sum() == 1:
+        row = int(marked.argmax())
+        cells = [arrow.to_texts(column[row : row + 1])[0] for column in sheet.columns.values()]
+        # The rows below it come first, so that those just above it are the last.
+        order = arrow.from_numpy(np.roll(np.arange(len(sheet)), -row)[1:])
+        others = {name: column.take(order) for name, column in sheet.columns.items()}
+        if _is_only_named_total(cells, replace(sheet, columns=others), decimal):
+            return sheet
     note = (
         f"Skipped {counted(marked.sum(), 'row')} of totals within the table, from "
         f"{sheet.place(int(marked.argmax()))}."

@@ -216,6 +216,16 @@ def test_a_subtotal_is_skipped_and_keeps_its_row_number(save):
     assert rows(table) == [0, 1, 3, 4, 5, 6, 7, 8]
 
 
+@pytest.mark.parametrize(("old", "name"), [("D2", "Total"), ("D7", "Total"), ("D4", "sum")])
+def test_a_design_named_total_stays_where_its_numbers_are_no_total(save, old, name):
+    assert_is_the_front(read(save(CLEAN.replace(old, name))))
+
+
+def test_a_total_of_the_rows_just_above_is_skipped(save):
+    table = read(save(CLEAN.replace("D3", "Total,4301,29\nD3").replace("24.5", "34.5")))
+    assert skipped(table) == {"totals": 1}
+
+
 @pytest.mark.parametrize("name", ["Max", "Total Energies", "mean"])
 def test_a_design_named_like_a_statistic_stays(save, name):
     assert_is_the_front(read(save(CLEAN.replace("D7", name))))
