@@ -1,4 +1,4 @@
-"""KPITU as a survival for pymoo's own algorithms. This module alone needs pymoo."""
+"""Knee-seeking survivals for pymoo's own algorithms. This module alone needs pymoo."""
 
 from typing import Any
 
@@ -6,29 +6,28 @@ import numpy as np
 
 from kpi.errors import InputError
 from kpi.evolution.sorting import UNRANKED, pareto_ranks
+from kpi.evolution.survivals import Cut
 from kpi.evolution.survivals.kpitu import kpitu_cut
+from kpi.evolution.survivals.prominent import prominent_cut
 
 try:
     from pymoo.core.survival import Survival
 except ImportError as error:
     raise ImportError("kpi.pymoo needs pymoo. Install it with: pip install pymoo") from error
 
-__all__ = ["KpituSurvival"]
+__all__ = ["KpituSurvival", "ProminentSurvival"]
 
 
-class KpituSurvival(Survival):
-    """Keep whole fronts, and cut the last one by KPITU's knees, round after round.
+class _KneeSurvival(Survival):
+    """Feasible rows come first, as in pymoo's own survivals.
 
-    Feasible rows come first, as in pymoo's own survivals. Each survivor gets its `rank`, and a
-    `crowding` of 0, so that NSGA-II's tournament breaks its ties at random.
-
-    Example:
-        >>> from pymoo.algorithms.moo.nsga2 import NSGA2
-        >>> algorithm = NSGA2(pop_size=100, survival=KpituSurvival())
+    Each survivor gets its `rank`, and a `crowding` of 0, so that NSGA-II's tournament breaks its
+    ties at random.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, cut: Cut) -> None:
         super().__init__(filter_infeasible=True)
+        self._cut = cut
 
     def _do(self, problem: Any, pop: Any, *args: Any, n_survive: int, **kwargs: Any) -> Any:
         f = np.array(pop.get("F"), dtype=np.float64, order="C")
@@ -42,8 +41,29 @@ class KpituSurvival(Survival):
         earlier, last = np.flatnonzero(ranks < last_rank), np.flatnonzero(ranks == last_rank)
         room = n_survive - len(earlier)
         if room < len(last):
-            last = last[kpitu_cut(f[last], room)]
+            last = last[self._cut(f[last], room)]
         kept = np.concatenate([earlier[np.argsort(ranks[earlier], kind="stable")], last])
         survivors = pop[kept]
         survivors.set("rank", ranks[kept], "crowding", np.zeros(len(kept)))
         return survivors
+
+
+class KpituSurvival(_KneeSurvival):
+    """The paper's survival: keep whole fronts, and cut the last by KPITU's knees, round by round.
+
+    It can lose the ends of a convex front, and the population may then drift off the knee.
+
+    Example:
+        >>> from pymoo.algorithms.moo.nsga2 import NSGA2
+        >>> algorithm = NSGA2(pop_size=100, survival=KpituSurvival())
+    """
+
+    def __init__(self) -> None:
+        super().__init__(kpitu_cut)
+
+
+class ProminentSurvival(_KneeSurvival):
+    """Keep whole fronts, and thin the last so that it keeps its ends and is dense at its knees."""
+
+    def __init__(self) -> None:
+        super().__init__(prominent_cut)

@@ -11,7 +11,7 @@ from pymoo.optimize import minimize
 from pymoo.problems import get_problem
 
 import kpi
-from kpi.pymoo import KpituSurvival
+from kpi.pymoo import KpituSurvival, ProminentSurvival
 from kpi.stats.indicators import igd
 from tests.evolution import reference
 
@@ -74,6 +74,13 @@ def test_the_survival_leads_pymoos_nsga2_to_the_knee(tournament):
     f = minimize(problem, algorithm, ("n_gen", 100), seed=1).F
     # The front is about 13 long: spread evenly, one row in sixty would be this near.
     assert np.mean(np.linalg.norm(f - instance.knees, axis=1) < 0.1) > 0.1
+
+
+def test_the_prominent_survival_keeps_the_ends_and_gathers_at_the_knee():
+    # The front of BNH runs from (0, 50) to (136, 4), and 8x²/136 + 2(x − 5)²/46 is lowest at 2.125.
+    f = minimize(get_problem("bnh"), NSGA2(survival=ProminentSurvival()), ("n_gen", 100), seed=2).F
+    np.testing.assert_allclose([f[:, 0].min(), f[:, 0].max()], [0, 136], atol=2)
+    assert np.median(f[:, 0]) == pytest.approx(8 * 2.125**2, abs=5)
 
 
 def test_evolve_does_not_import_pymoo():

@@ -1,7 +1,7 @@
 """Take KPITU's knees of the front, remove them, and repeat on the remainder until full.
 
 Knees on the edge are taken too. Dropping them would lose the front's ends in every generation, and
-with them the bounds that give the scores their meaning: the population would shrink and drift.
+with them the bounds that give the scores their meaning: the population would drift far sooner.
 """
 
 import numpy as np
