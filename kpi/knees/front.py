@@ -10,6 +10,7 @@ from kpi.errors import InputError
 from kpi.kernels.device import to_host
 from kpi.kernels.lattice import subregion_count
 from kpi.knees.census import Census, take_census
+from kpi.knees.extremes import worst_rows
 from kpi.knees.minima import Minima
 from kpi.knees.request import Request
 from kpi.knees.scale import Scale, scale_between
@@ -62,6 +63,10 @@ class Front:
             device = "cpu"
         return tabulate(self.shards, self.scale, self.divisions, device)
 
+    @cached_property
+    def worst_rows(self) -> Block:
+        return worst_rows(self.shards, self.scale)
+
     def minima(self) -> Minima:
         table = self.table
         return Minima(
@@ -71,7 +76,12 @@ class Front:
             table.scores,
             table.rows,
             lambda rows: self.scale.normalise(self.values_of(rows)),
+            self._normalised_worst_rows,
         )
+
+    def _normalised_worst_rows(self) -> tuple[Ints, Floats]:
+        worst = self.worst_rows
+        return worst.rows_at(np.arange(len(worst.points))), self.scale.normalise(worst.points)
 
     def values_of(self, rows: Ints) -> Floats:
         """The given rows' values: from the table if it has them all, else from their shards."""

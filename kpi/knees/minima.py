@@ -21,6 +21,8 @@ class Minima:
     rows: Ints
     # The normalised values of the given rows. It may cost a round over the shards: call it once.
     normalised: Callable[[Ints], Floats]
+    # The rows that are worst in an objective, and their normalised values. It costs a round too.
+    worst: Callable[[], tuple[Ints, Floats]]
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,7 +18,8 @@ _ONE_ROW = (
     "There is only one row, so the objectives do not conflict and there is nothing to choose."
 )
 _NO_CONFLICT = (
-    "One row is at least as good as all others in every objective: the objectives do not conflict."
+    "One row is at least as good as all others in every objective: the objectives do not conflict. "
+    "If you expected a trade-off, check which objectives are to be maximised."
 )
 _TWO_ROWS = "There is no knee: a front of two rows is flat, and neither is the better trade-off."
 _FLAT = "There is no knee: the front is flat, so every row is an equally good trade-off."

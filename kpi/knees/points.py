@@ -10,6 +10,8 @@ from kpi.errors import InputError
 from kpi.kernels.device import arrays_of, on_gpu
 from kpi.knees.census import NO_ROWS
 
+_INPUT = "The input"
+
 
 def as_points(given: Any) -> tuple[Any, list[str] | None]:
     """An array of numbers where the input lies, and its column names if it has any."""
@@ -17,6 +19,8 @@ def as_points(given: Any) -> tuple[Any, list[str] | None]:
         array = arrays_of(given).asarray(given)
         check_shape_and_type(array.shape, array.dtype)
         return array, None
+    if hasattr(given, "collect_schema") and not hasattr(given, "get_columns"):
+        raise InputError("The input is a lazy frame. Call its collect() first.")
     if (columns := _columns(given)) is not None:
         arrays = [_numbers(values, f'Column "{name}"') for name, values in columns]
         if any(array.ndim != 1 or len(array) != len(arrays[0]) for array in arrays):
@@ -27,7 +31,7 @@ def as_points(given: Any) -> tuple[Any, list[str] | None]:
             "find_knees takes values, not a file. Read the file into an array or a data frame, or "
             "run the command kpi find."
         )
-    array = _numbers(given, "The input")
+    array = _numbers(given, _INPUT)
     check_shape_and_type(array.shape, array.dtype)
     return array, None
 
@@ -77,6 +81,11 @@ def _numbers(values: Any, what: str) -> Floats:
         try:
             numbers[place] = np.nan if value is None or str(value) == "<NA>" else float(value)
         except (TypeError, ValueError, OverflowError):
+            if array.ndim == 1 and what == _INPUT and not isinstance(value, str):
+                raise InputError(
+                    f"{what} is a list of {type(value).__name__} objects. Give rows of numbers, a "
+                    "data frame, an Optuna study or a pymoo result."
+                ) from None
             raise InputError(
                 f'{what}, row {place[0]}: "{value!s:.40}" is not a number. {remedy}'
             ) from None

@@ -1,6 +1,6 @@
 """What the user asks of a search, checked once."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any, TypeAlias
@@ -99,6 +99,13 @@ def _maximized(objectives: Sequence[str], maximize: Maximize) -> Bools:
     m = len(objectives)
     if maximize is None or isinstance(maximize, bool | np.bool_):
         return np.full(m, bool(maximize))
+    # A dict or a pandas Series of flags, by name.
+    flags = dict(maximize.items()) if hasattr(maximize, "items") else {}
+    if isinstance(maximize, Mapping) or any(isinstance(name, str) for name in flags):
+        if not all(isinstance(flag, bool | np.bool_) for flag in flags.values()):
+            raise InputError("maximize maps names to other things than True and False. Use those.")
+        positions = [_position(objectives, name) for name in flags]
+        return np.isin(np.arange(m), np.compress(list(flags.values()), positions))
     several = isinstance(maximize, Iterable) and not isinstance(maximize, str)
     columns: list[Any] = list(maximize) if several else [maximize]  # type: ignore[arg-type]
     if columns and all(isinstance(column, bool | np.bool_) for column in columns):
@@ -108,7 +115,13 @@ def _maximized(objectives: Sequence[str], maximize: Maximize) -> Bools:
                 "or name the maximised ones."
             )
         return np.array(columns, bool)
-    return np.isin(np.arange(m), [_position(objectives, column) for column in columns])
+    positions = [_position(objectives, column) for column in columns]
+    if len(set(positions)) < len(positions) and not any(isinstance(c, str) for c in columns):
+        raise InputError(
+            f"maximize gives a position twice in {columns}. Numbers are positions from 0: for "
+            "flags, write True and False."
+        )
+    return np.isin(np.arange(m), positions)
 
 
 def _position(objectives: Sequence[str], column: Any) -> int:

@@ -12,6 +12,7 @@ from kpi.kernels.lattice import key_steps, on_edge
 from kpi.knees.census import NO_ROWS, check_census
 from kpi.knees.cleaning import clean
 from kpi.knees.front import Front
+from kpi.knees.hints import hints
 from kpi.knees.picking import pick
 from kpi.knees.request import Request
 from kpi.knees.shards import Shards
@@ -52,7 +53,7 @@ def search(shards: Shards, request: Request) -> Findings:
         front_is_whole=len(front_rows) == front.census.rows,
         rows_read=census.rows + census.skipped.total(),
         rows_skipped=dict(census.skipped + removed),
-        warnings=(*_constant_warnings(front), *knees.warnings),
+        warnings=(*knees.warnings, *hints(given, front)),
     )
 
 
@@ -81,15 +82,3 @@ def _rows_to_show(front: Front, knees: Ints) -> tuple[Ints, Floats]:
         return rows, front.values_of(rows)
     block = block or front.shards.gather()
     return block.rows_at(np.arange(len(block.points))), block.points
-
-
-def _constant_warnings(front: Front) -> list[str]:
-    if front.objectives == 0:
-        return []
-    return [
-        f'Objective "{name}" is constant ({value:g}) along the front, so it is set aside.'
-        for name, value, varies in zip(
-            front.request.objectives, front.scale.best, front.scale.varying, strict=True
-        )
-        if not varies
-    ]

@@ -39,8 +39,7 @@ def refute(front: Front) -> Floats | None:
         return None
 
     spread = front.shards.fold(partial(evenly_spaced, (2 * needed + 64) / rows), joined).points
-    worst = front.shards.fold(partial(_worst_rows, signs), partial(_worst_of, signs)).points
-    deciding = _distinct(np.concatenate([worst, front.values_of(table.rows)]))
+    deciding = _distinct(np.concatenate([front.worst_rows.points, front.values_of(table.rows)]))
     witnesses = _distinct(np.concatenate([deciding, spread]))
     dominators = front.shards.fold(partial(_dominating_rows, signs, witnesses), _first_found)
     beaten = ~np.isnan(dominators[:, 0])
@@ -62,20 +61,6 @@ def evenly_spaced(share: float, block: Block) -> Block:
 
 def _distinct(points: Floats) -> Floats:
     return points[first_equal(points) == np.arange(len(points))]
-
-
-def _worst_rows(signs: Floats, block: Block) -> Block:
-    points = block.points
-    if len(points):
-        ends = [
-            points[:, j].argmax() if up else points[:, j].argmin() for j, up in enumerate(signs > 0)
-        ]
-        points = points[np.array([int(end) for end in ends])]
-    return Block(to_host(points))
-
-
-def _worst_of(signs: Floats, blocks: list[Block]) -> Block:
-    return _worst_rows(signs, joined(blocks))
 
 
 def _dominating_rows(signs: Floats, witnesses: Floats, block: Block) -> Floats:

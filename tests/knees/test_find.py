@@ -3,6 +3,7 @@ import subprocess
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import kpi
@@ -59,7 +60,18 @@ def test_any_layout_of_numbers_is_taken(points):
 
 
 @pytest.mark.parametrize(
-    "maximize", ["mass", "MASS", ["mass"], 1, [-1], [False, True], np.array([1])]
+    "maximize",
+    [
+        "mass",
+        "MASS",
+        ["mass"],
+        1,
+        [-1],
+        [False, True],
+        np.array([1]),
+        {"mass": True, "cost": False},
+        pd.Series({"mass": True, "cost": False}),
+    ],
 )
 def test_maximised_objectives_are_named_or_numbered(maximize):
     knees = find_knees({"cost": COST, "mass": -np.array(MASS)}, maximize=maximize)
@@ -95,6 +107,9 @@ def test_an_objective_named_like_a_measure_keeps_its_name():
         (ROWS, {"method": lambda z, count: [9]}, "positions from 0 to 4"),
         (ROWS, {"maximize": ["speed"]}, 'no objective "speed"'),
         (ROWS, {"maximize": [2]}, "from 0 to 1"),
+        (ROWS, {"maximize": [1, -1]}, "position twice"),
+        (ROWS, {"maximize": {"f1": "min", "f2": "max"}}, "True and False"),
+        ([{"cost": 1, "mass": 2}] * 3, {}, "list of dict objects"),
         (ROWS, {"maximize": [True]}, "1 flags for 2"),
         (ROWS, {"count": 0}, "count is 0"),
         (ROWS, {"divisions": 2.5}, "divisions is 2.5"),

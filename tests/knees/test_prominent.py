@@ -8,6 +8,7 @@ from scipy.sparse.csgraph import connected_components
 from benchmarks.known_knees import WITH_KNEES, WITHOUT_KNEES, deb2dk, with_noise
 from kpi import find_knees, get_instance
 from kpi.kernels.bulge import bulge
+from kpi.knees.prominent import divisions
 from kpi.knees.prominent.surface import surface_of
 from kpi.stats.indicators import f1
 
@@ -63,6 +64,25 @@ def test_a_row_that_is_best_in_all_objectives_but_one_is_no_knee():
     found = find_knees(np.vstack([bowl, [0, 0, 0.9]]), keep_dominated=True)
     assert len(found)
     assert len(bowl) not in found.indices
+
+
+@pytest.mark.parametrize("m", [2, 3, 4])
+@pytest.mark.parametrize(("rows", "corner"), [(8, 2), (50, 35), (1000, 300)])
+@pytest.mark.parametrize("tail", [1e-5, 1e-2])
+def test_the_corner_before_a_nearly_level_tail_is_the_knee(m, rows, corner, tail):
+    x = np.arange(rows)
+    loss = np.interp(x, [0, corner, rows - 1], [1, tail, 0])
+    points = np.column_stack([*[x] * (m - 1), loss])
+    # A knee is its subregion's lowest row, so it may lie a subregion's width from the corner.
+    width = rows / divisions(rows, m)
+    assert find_knees(points).indices.tolist() == [pytest.approx(corner, abs=width)]
+    sharded = find_knees(da.from_array(points[::-1], chunks=(rows // 3, m)))
+    np.testing.assert_array_equal(sharded.points, find_knees(points).points)
+
+
+def test_a_row_that_another_dominates_is_no_knee():
+    threads = [[1, 100], [2, 198], [4, 390], [8, 760], [16, 755], [32, 750], [64, 730]]
+    assert set(find_knees(threads, maximize=1, keep_dominated=True).indices) <= {0, 1, 2, 3}
 
 
 def test_the_prominence_of_a_dip_is_the_rise_to_its_pass():

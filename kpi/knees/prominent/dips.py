@@ -6,7 +6,7 @@ import numpy as np
 
 from kpi.arrays import Floats, Ints
 from kpi.kernels.bulge import bulge
-from kpi.knees.prominent.shape import above_plane, are_ends, least_bulge
+from kpi.knees.prominent.shape import above_plane, are_ends, is_dominated, least_bulge
 from kpi.knees.prominent.surface import Surface
 
 # The prominence of each knee, by its position in the sample.
@@ -52,8 +52,7 @@ def standing_dips(
 
 
 def _is_ruled_out(z: Floats, surface: Surface, row: int) -> bool:
-    dominated = (z <= z[row]).all(axis=1).sum() > 1
-    return bool(dominated) or surface.is_tip(row)
+    return is_dominated(z, row) or surface.is_tip(row)
 
 
 def _firmness(

@@ -10,6 +10,7 @@ from kpi.knees.prominent.sample import sample
 from kpi.knees.prominent.shape import (
     above_plane,
     are_ends,
+    is_dominated,
     least_bulge,
     off_bowl,
     roughness,
@@ -29,8 +30,8 @@ _NO_BEND = (
     f"noise. {_ADVICE}"
 )
 _FEW_ROWS = (
-    "There is no knee: no row stands out, and {rows} rows are too few to show how a front of "
-    f"{{objectives}} objectives bends. {_ADVICE}"
+    "There is no knee: no row stands out, and too few lie in different directions to show how a "
+    f"front of {{objectives}} objectives bends. {_ADVICE}"
 )
 
 
@@ -42,7 +43,7 @@ def prominent(minima: Minima) -> Picks:
         positions = sorted(knees)
         return Picks(rows[positions], (), np.array([knees[position] for position in positions]))
     few = len(rows) <= minima.objectives
-    why = _FEW_ROWS.format(rows=len(rows), objectives=minima.objectives) if few else _NO_BEND
+    why = _FEW_ROWS.format(objectives=minima.objectives) if few else _NO_BEND
     return Picks(rows[:0], (why,), np.empty(0))
 
 
@@ -66,9 +67,11 @@ def _knees(z: Floats) -> Knees:
 
 
 def _most_bulging(z: Floats, dip: int) -> int:
-    """A lopsided front can pass for concave. Its knee is then among the lowest scores after all."""
-    lowest = np.flatnonzero(~are_ends(z))[:_RIVALS]
-    return int(max([dip, *lowest], key=lambda row: bulge(z, z[row])))
+    """A lopsided front can pass for concave. Its knee is then low in score, or below its plane."""
+    inner = np.flatnonzero(~are_ends(z))
+    deepest = inner[np.argsort(above_plane(z, z.sum(axis=1))[inner], kind="stable")]
+    rivals = [dip, *inner[:_RIVALS], *deepest[:_RIVALS]]
+    return int(max(rivals, key=lambda row: bulge(z, z[row])))
 
 
 def _bend(z: Floats, noise: float) -> Knees:
@@ -78,10 +81,11 @@ def _bend(z: Floats, noise: float) -> Knees:
     the level. With many objectives no row bulges, so a bowl counts too.
     """
     inner = np.flatnonzero((z < z.max(axis=0)).all(axis=1) & ~are_ends(z))
-    if len(inner) == 0:
-        return {}
     heights, least = above_plane(z, z.sum(axis=1)), least_bulge(z, noise)
-    row = int(inner[heights[inner].argmin()])
+    lowest_first = inner[np.argsort(heights[inner], kind="stable")].tolist()
+    row = next((row for row in lowest_first if not is_dominated(z, row)), None)
+    if row is None:
+        return {}
     if off_bowl(z) < np.inf and np.ptp(heights) > least_bulge(z, 0):
         return {0 if inner[0] == 0 else row: float(np.ptp(heights))}
     return {row: float(np.ptp(heights))} if bulge(z, z[row]) > least else {}

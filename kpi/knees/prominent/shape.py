@@ -57,6 +57,10 @@ def are_ends(z: Floats) -> Bools:
     return np.asarray((z <= _AT_BEST).sum(axis=1) >= z.shape[1] - 1)
 
 
+def is_dominated(z: Floats, row: int) -> bool:
+    return bool((z <= z[row]).all(axis=1).sum() > 1)
+
+
 def roughness(z: Floats, nearest: Ints) -> float:
     """The median standard error of a paraboloid through the scores of a row and its 2m nearest."""
     rows, m = z.shape
