@@ -15,6 +15,8 @@ role=${1:?$usage}
 own=${2:?$usage}
 port=${PORT:-8786}
 cores=${CORES:-$(getconf _NPROCESSORS_ONLN)}
+# Dask's default has glibc hand freed memory back at once, which slows large populations.
+export MALLOC_TRIM_THRESHOLD_=134217728 MALLOC_MMAP_THRESHOLD_=33554432
 
 case $role in
 scheduler)

@@ -17,6 +17,12 @@ if TYPE_CHECKING:
 MOST_LOCAL_WORKERS = 1024
 _CONNECT_SECONDS = 10
 _FIRST_WORKER_SECONDS = 600
+_FOR_KERNELS = {
+    # Dask samples every task 100 times a second for a profile that cannot see into kernels.
+    "distributed.worker.profile.enabled": False,
+    # Dask has glibc hand freed memory back at once, so each generation would fault it in again.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
+}
 _LOOPBACK = {
     "host": "127.0.0.1",
     "dashboard_address": "127.0.0.1:0",
@@ -60,8 +66,7 @@ def open_cluster(cluster: str, workers: int | None = None) -> Iterator["Client"]
 
     with ExitStack() as stack:
         if cluster in ("local", "cuda"):
-            # Dask samples every task 100 times a second for a profile that cannot see into kernels.
-            stack.enter_context(dask.config.set({"distributed.worker.profile.enabled": False}))
+            stack.enter_context(dask.config.set(_FOR_KERNELS))
             start = _local_cluster if cluster == "local" else _cuda_cluster
             client = stack.enter_context(Client(stack.enter_context(start(workers))))
             if cluster == "cuda":
