@@ -15,6 +15,8 @@ from kpi.kernels.threads import one_thread
 def rows() -> Iterator[Row]:
     for m, required in ((3, 1), (5, 2), (10, 2)):
         yield _compare(f"1e6 non-dominated rows, m = {m}", bowl(10**6, m), required)
+    # These rows lie in every direction, so most decide a minimum and all have to be checked.
+    yield _compare("1e6 rows on a sphere, m = 10", 1 - bowl(10**6, 10), 2)
     for m in (3, 5):
         yield _compare(f"1e7 uniformly random rows, m = {m}", cloud(10**7, m), 2)
 

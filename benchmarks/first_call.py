@@ -40,7 +40,7 @@ def _first_two_calls(folder: Path, size: int, m: int, writable: bool) -> tuple[f
         for marker in package.rglob("__init__.py"):
             (marker.parent / "__pycache__").touch()
     np.savetxt(folder / "front.csv", bowl(size, m), delimiter=",")
-    environment = {**os.environ, "XDG_CACHE_HOME": str(folder / "cache")}
+    environment = {**os.environ, "XDG_CACHE_HOME": str(folder / "cache"), "PYTHONPATH": str(folder)}
     environment.pop("NUMBA_CACHE_DIR", None)
     command = [sys.executable, "-m", "kpi", "find", "front.csv"]
     find = partial(

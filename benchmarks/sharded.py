@@ -30,7 +30,8 @@ def rows() -> Iterator[Row]:
             columns = {f"f{j + 1}": c for j, c in enumerate(bowl(PART_ROWS, OBJECTIVES, part).T)}
             path = Path(folder, f"part-{part:03}.parquet")
             pq.write_table(pa.table(columns), path, compression="none", use_dictionary=False)
-        _find(str(path), 1)
+        # The first search also waits for the parts to reach the disk.
+        _find(folder, 2)
         (one, memory_one), (two, memory_two) = _find(folder, 1), _find(folder, 2)
     work = "`kpi find --keep-dominated --cluster local`, 1e8 rows, m = 5"
     peak = max(memory_one, memory_two)

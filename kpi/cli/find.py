@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from kpi.block import Block, Shard
+from kpi.cli.first_call import compiling_ahead
 from kpi.errors import InputError
 from kpi.findings import Findings
 from kpi.kernels.device import DEVICES
@@ -124,7 +125,7 @@ def run(arguments: Namespace) -> None:
             "objective, transpose the table."
         )
     request = _request(arguments, table.objectives, table.maximized)
-    with _cluster(arguments) as client:
+    with compiling_ahead(), _cluster(arguments) as client:
         findings = search_table(table, request, client)
 
     for warning in findings.warnings:

@@ -12,7 +12,7 @@ and vectorises at any m. search.cu does the same arithmetic in the same order, a
 import numpy as np
 
 from kpi.arrays import Floats, Ints
-from kpi.kernels.jit import kernel
+from kpi.kernels.jit import inner, kernel
 
 _VECTOR = 8
 # A compiled loop takes four vectors a turn, and what is left over costs far more a row.
@@ -21,7 +21,6 @@ _TURN = 32
 _NO_DIRECTION = 1e-300
 
 
-@kernel
 def associate(
     points: Floats, origin: Floats, factor: Floats, divisions: int, steps: Ints
 ) -> tuple[Ints, Floats]:
@@ -123,12 +122,12 @@ def associate_into(
             keys[start + i], scores[start + i] = key, score[i]
 
 
-@kernel
+@inner
 def _whole_turns(rows: int) -> int:
     return (rows + _TURN - 1) // _TURN * _TURN
 
 
-@kernel
+@inner
 def _aligned(rows: int, columns: int) -> Floats:
     """An empty array that starts on a cache line, so that no vector straddles two."""
     memory = np.empty(rows * columns + _VECTOR)
@@ -136,7 +135,7 @@ def _aligned(rows: int, columns: int) -> Floats:
     return memory[skip : skip + rows * columns].reshape((rows, columns))
 
 
-@kernel
+@inner
 def _directions(
     batch: Floats,
     n: int,
@@ -165,7 +164,7 @@ def _directions(
             length[i] += u[j, i] * u[j, i]
 
 
-@kernel
+@inner
 def _round(
     u: Floats,
     t: Floats,

@@ -11,7 +11,7 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
 from kpi.arrays import Floats, Ints
-from kpi.kernels.jit import kernel
+from kpi.kernels.jit import inner, kernel
 from kpi.kernels.threads import over_spans
 
 Words = NDArray[np.uint64]
@@ -170,7 +170,7 @@ def _scan(queries: Floats, rivals: Floats, or_equal: bool, found: Ints) -> None:
                 break
 
 
-@kernel
+@inner
 def _beats(rivals: Floats, rival: int, queries: Floats, query: int, or_equal: bool) -> bool:
     nowhere_worse, somewhere_better = True, or_equal
     for j in range(rivals.shape[1]):

@@ -10,7 +10,7 @@ from math import comb
 import numpy as np
 
 from kpi.arrays import Bools, Ints
-from kpi.kernels.jit import kernel
+from kpi.kernels.jit import inner, kernel
 
 MOST_DIVISIONS = 20
 
@@ -51,7 +51,7 @@ def key_steps(objectives: int, divisions: int) -> Ints:
     return steps
 
 
-@kernel
+@inner
 def unpack_key(key: int, steps: Ints, rests: Ints) -> None:
     """Write the key's r_0 … r_(m−1), then a closing 0, into `rests`."""
     rest = steps.shape[1] - 1

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kpi.arrays import Floats, Ints
-from kpi.kernels.jit import kernel
+from kpi.kernels.jit import inner, kernel
 
 # Places lie on a sphere of this radius with no negative coordinate, so squared distances fit.
 RADIUS = 2**14
@@ -59,7 +59,7 @@ def link(places: NDArray[np.int32], always: int, at_most: int) -> tuple[Ints, In
     return nearest, pairs[:count]
 
 
-@kernel
+@inner
 def _squared_distances(places: NDArray[np.int32], row: int, squares: NDArray[np.int32]) -> None:
     for other in range(len(squares)):
         squares[other] = 0
@@ -71,7 +71,7 @@ def _squared_distances(places: NDArray[np.int32], row: int, squares: NDArray[np.
     squares[row] = _FAR
 
 
-@kernel
+@inner
 def _nearest(squares: NDArray[np.int32], reach: int, close: Ints, nearest: Ints) -> int:
     """Fill in the nearest rows, and return the last one's distance as the next row's guess."""
     found = 0
@@ -94,7 +94,7 @@ def _nearest(squares: NDArray[np.int32], reach: int, close: Ints, nearest: Ints)
     return squares[nearest[-1]]
 
 
-@kernel
+@inner
 def _join(
     row: int, squares: NDArray[np.int32], gaps: NDArray[np.int32], bridges: NDArray[np.int32]
 ) -> int:

@@ -7,7 +7,7 @@ where it is not. Its size is thus linear in the rows either way.
 import numpy as np
 
 from kpi.arrays import Floats, Ints
-from kpi.kernels.jit import kernel
+from kpi.kernels.jit import inner, kernel
 
 # Scores that differ by no more than this are equal.
 TIE = 1e-12
@@ -38,7 +38,7 @@ def minimum_table(keys: Ints, scores: Floats, subregions: int) -> tuple[Ints, Fl
     return held, lowest
 
 
-@kernel
+@inner
 def slot_of(held: Ints, key: int) -> int:
     """The slot that holds the key, or else the free one that would."""
     if len(held) == 0:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from kpi.arrays import Floats, Ints
-from kpi.kernels.jit import kernel
+from kpi.kernels.jit import inner, kernel
 
 _SCATTER = np.uint64(0x9E3779B97F4A7C15)
 
@@ -24,15 +24,25 @@ def first_equal(points: Floats) -> Ints:
             if points[row, j] != 0.0:  # −0.0 equals 0.0, in other bits.
                 mixed ^= bits[row, j]
             mixed = (mixed ^ (mixed >> np.uint64(32))) * _SCATTER + np.uint64(1)
-        slot = int(mixed >> np.uint64(24)) & (slots - 1)
+        first[row] = mixed >> np.uint64(1)
+    # A slot holds a row in its low bits and the rest of that row's hash above, so that a collision
+    # reads no row. This loop is kept short, so that the processor overlaps its cache misses.
+    for row in range(len(points)):
+        slot, mark = (first[row] >> 23) & (slots - 1), first[row] & -slots
         while held[slot] >= 0:
-            equal = True
-            for j in range(points.shape[1]):
-                equal &= points[row, j] == points[held[slot], j]
-            if equal:
+            other = held[slot] ^ mark
+            if other < slots and _are_equal(points, row, other):
                 break
             slot = (slot + 1) & (slots - 1)
         if held[slot] < 0:
-            held[slot] = row
-        first[row] = held[slot]
+            held[slot] = mark | row
+        first[row] = held[slot] ^ mark
     return first
+
+
+@inner
+def _are_equal(points: Floats, row: int, other: int) -> bool:
+    equal = True
+    for j in range(points.shape[1]):
+        equal &= points[row, j] == points[other, j]
+    return equal

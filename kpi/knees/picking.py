@@ -73,8 +73,8 @@ def _from_rows(front: Front) -> Picks:
             )
         block = front.shards.gather()
     if request.keep_dominated:
-        first = first_equal(block.points)
-        block = block.taking(np.flatnonzero(first == np.arange(len(first))))
+        distinct = first_equal(block.points) == np.arange(len(block.points))
+        block = block if distinct.all() else block.taking(np.flatnonzero(distinct))
     positions = request.method.from_rows(front.scale.normalise(block.points), request.count)
     if len(positions) == 0:
         return Picks(_NO_ROWS, (f'The method "{request.method_name}" finds no knee.',))

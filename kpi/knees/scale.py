@@ -32,7 +32,9 @@ class Scale:
     def normalise(self, points: Any) -> Any:
         arrays = arrays_of(points)
         origin, factor = arrays.asarray(self.origin), arrays.asarray(self.factor)
-        return (self.without_constants(points) - origin) * factor
+        z = self.without_constants(points) - origin
+        z *= factor
+        return z
 
 
 def scale_between(low: Floats, high: Floats, request: Request) -> Scale:

@@ -1,0 +1,51 @@
+"""Share the first search's compiling with a second process, through numba's cache on disk.
+
+The search compiles its kernels in the order in which it needs them, and this takes the later half.
+"""
+
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from kpi.kernels.lattice import on_edge, weights_of
+from kpi.kernels.minima import subregion_minima
+from kpi.kernels.threads import thread_count
+
+
+@contextmanager
+def compiling_ahead() -> Iterator[None]:
+    # Every search ends with this kernel, so it stands for them all.
+    folder = weights_of.stats.cache_path  # type: ignore[attr-defined]
+    if thread_count() < 2 or folder is None or any(Path(folder).glob("lattice.weights_of-*.nbi")):
+        yield
+        return
+    with subprocess.Popen(
+        # -P keeps the files in the user's folder from being imported.
+        [sys.executable, "-P", "-m", __name__],
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+    ) as process:
+        try:
+            yield
+        finally:
+            process.kill()
+
+
+def _compile_later_kernels() -> None:
+    from kpi.kernels.bulge import bulge
+    from kpi.knees.prominent.surface import surface_of
+
+    z, keys = np.eye(3), np.arange(3)
+    subregion_minima(keys, z[0], 3)
+    surface_of(z).prominences(z[0])
+    bulge(z, z[0])
+    on_edge(keys, 3, 1)
+
+
+if __name__ == "__main__":
+    _compile_later_kernels()
