@@ -3,8 +3,7 @@
 All three libraries run on one thread, from a random population, for the same generations.
 """
 
-import tracemalloc
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
@@ -15,7 +14,7 @@ from pymoo.core.problem import Problem
 from pymoo.optimize import minimize
 
 import kpi
-from benchmarks.measure import Row, seconds, show
+from benchmarks.measure import Row, peak_bytes, seconds, show
 from kpi.arrays import Floats
 from kpi.evolution.defaults import default_population
 from kpi.evolution.survivals import SURVIVALS
@@ -72,15 +71,6 @@ def against_peers() -> Iterator[Row]:
                 f"{required}× faster" if required > 1 else "faster",
                 theirs / ours >= required,
             )
-
-
-def peak_bytes(work: Callable[[], object]) -> int:
-    tracemalloc.start()
-    try:
-        work()
-        return tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
 
 
 def keep_half(name: str, fronts: list[Floats]) -> None:

@@ -1,6 +1,7 @@
 """Timing, and the table in which every benchmark reports."""
 
 import time
+import tracemalloc
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
@@ -25,6 +26,16 @@ def seconds_once(work: Callable[[], object]) -> float:
     start = time.perf_counter()
     work()
     return time.perf_counter() - start
+
+
+def peak_bytes(work: Callable[[], object]) -> int:
+    """The most that NumPy and the kernels hold at once, beyond the input."""
+    tracemalloc.start()
+    try:
+        work()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
 
 
 def duration(time: float) -> str:

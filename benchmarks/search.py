@@ -1,13 +1,12 @@
 """The search of rows as they are, on one thread like its peers."""
 
-import tracemalloc
 from collections.abc import Callable, Iterator
 from functools import partial
 
 from pymoo.mcdm.high_tradeoff import HighTradeoffPoints
 
 from benchmarks.fronts import bowl
-from benchmarks.measure import Row, duration, seconds, show
+from benchmarks.measure import Row, duration, peak_bytes, seconds, show
 from kpi import find_knees
 from kpi.arrays import Floats
 from kpi.kernels.threads import one_thread, thread_count
@@ -62,7 +61,7 @@ def _beside_one_pass(points: Floats) -> Row:
 def _tenfold(points: Floats) -> Iterator[Row]:
     for method in ("kpitu", "prominent", "mmd"):
         large, small = search_of(points, method), search_of(points[: 10**6], method)
-        time, memory = seconds(large) / seconds(small, 5), _peak_bytes(large) / _peak_bytes(small)
+        time, memory = seconds(large) / seconds(small, 5), peak_bytes(large) / peak_bytes(small)
         yield Row(
             f"`{method}`, 1e7 rows, m = {points.shape[1]}",
             "1e6 rows",
@@ -94,16 +93,6 @@ def _on_all_cores(points: Floats) -> Row:
         "faster",
         together < alone,
     )
-
-
-def _peak_bytes(work: Callable[[], object]) -> int:
-    """The most that NumPy and the kernels hold at once, beyond the input."""
-    tracemalloc.start()
-    try:
-        work()
-        return tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
 
 
 if __name__ == "__main__":

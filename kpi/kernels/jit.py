@@ -28,4 +28,4 @@ def kernel(function: Function) -> Function:
 
 def inner(function: Function) -> Function:
     """A part of other kernels. With no entry from Python, it compiles in much less time."""
-    return cast(Function, register_jitable(**_OPTIONS)(function))
+    return register_jitable(**_OPTIONS)(function)
