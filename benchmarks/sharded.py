@@ -30,11 +30,10 @@ def rows() -> Iterator[Row]:
             columns = {f"f{j + 1}": c for j, c in enumerate(bowl(PART_ROWS, OBJECTIVES, part).T)}
             path = Path(folder, f"part-{part:03}.parquet")
             pq.write_table(pa.table(columns), path, compression="none", use_dictionary=False)
-        # The first search also waits for the parts to reach the disk.
-        _find(folder, 2)
-        (one, memory_one), (two, memory_two) = _find(folder, 1), _find(folder, 2)
+        # The best of three, in turns: the first searches also wait for the parts to reach the disk.
+        times, peaks = zip(*(_find(folder, workers) for workers in (1, 2) * 3), strict=True)
+    one, two, peak = min(times[::2]), min(times[1::2]), max(peaks)
     work = "`kpi find --keep-dominated --cluster local`, 1e8 rows, m = 5"
-    peak = max(memory_one, memory_two)
     yield Row(work, "its largest process", f"{peak / 1e6:.0f} MB", "at most 1 GB", peak <= 1e9)
     yield Row(
         f"the same, whole command, two workers: {duration(two)}",

@@ -61,7 +61,7 @@ def find(
         count=count,
         keep_dominated=keep_dominated,
     )
-    with open_cluster(cluster, workers) if cluster else nullcontext() as client:
+    with open_cluster(cluster, workers, dashboard=True) if cluster else nullcontext() as client:
         if client is not None:
             link_dashboard(client)
         findings = search_table(table, request, client)

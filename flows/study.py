@@ -169,5 +169,5 @@ class Study:
 
 @contextmanager
 def open_study(plan: Plan, store: Writer, cluster: str, workers: int | None) -> Iterator[Study]:
-    with dask.config.set(_SLOW_CHECKS), open_cluster(cluster, workers) as client:
+    with dask.config.set(_SLOW_CHECKS), open_cluster(cluster, workers, dashboard=True) as client:
         yield Study(plan, store, Workers(client, plan.code))

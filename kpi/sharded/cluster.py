@@ -1,5 +1,7 @@
 """Opening a Dask cluster: one of our own on this machine, or the user's at an address."""
 
+import atexit
+import gc
 import logging
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -26,7 +28,7 @@ _FOR_KERNELS = {
 _LOOPBACK = {
     "host": "127.0.0.1",
     "dashboard_address": "127.0.0.1:0",
-    "worker_dashboard_address": "127.0.0.1:0",
+    "worker_dashboard_address": None,
     "silence_logs": logging.CRITICAL,
 }
 
@@ -58,8 +60,13 @@ def check_cluster(cluster: str, workers: int | None) -> None:
 
 
 @contextmanager
-def open_cluster(cluster: str, workers: int | None = None) -> Iterator["Client"]:
-    """A client of the cluster. One that is started here listens on loopback, and ends here."""
+def open_cluster(
+    cluster: str, workers: int | None = None, *, dashboard: bool = False
+) -> Iterator["Client"]:
+    """A client of the cluster. One that is started here listens on loopback, and ends here.
+
+    It has a dashboard only on request, since that takes longer to start than the rest.
+    """
     check_cluster(cluster, workers)
     import dask
     from distributed import Client
@@ -68,13 +75,20 @@ def open_cluster(cluster: str, workers: int | None = None) -> Iterator["Client"]
         if cluster in ("local", "cuda"):
             stack.enter_context(dask.config.set(_FOR_KERNELS))
             start = _local_cluster if cluster == "local" else _cuda_cluster
-            client = stack.enter_context(Client(stack.enter_context(start(workers))))
+            started = start(workers, scheduler_kwargs={"dashboard": dashboard}, **_LOOPBACK)
+            client = stack.enter_context(Client(stack.enter_context(started)))
+            client.run(_exit_quickly)
             if cluster == "cuda":
                 client.run(require_gpu)
         else:
             client = stack.enter_context(_connect(cluster))
             _check_workers(client, cluster)
         yield client
+
+
+def _exit_quickly() -> None:
+    """Spare a worker the collection of numba's many objects at exit."""
+    atexit.register(gc.freeze)
 
 
 def _cores() -> int:
@@ -89,7 +103,7 @@ def _gpu_count() -> int:
     return int(cupy.cuda.runtime.getDeviceCount())
 
 
-def _local_cluster(workers: int | None) -> Any:
+def _local_cluster(workers: int | None, **options: Any) -> Any:
     from distributed import LocalCluster
 
     # These workers are as many as the cores, and would all crowd onto the first GPU.
@@ -97,18 +111,18 @@ def _local_cluster(workers: int | None) -> Any:
         n_workers=workers or _cores(),
         threads_per_worker=1,
         env={"CUDA_VISIBLE_DEVICES": ""},
-        **_LOOPBACK,
+        **options,
     )
 
 
-def _cuda_cluster(workers: int | None) -> Any:
+def _cuda_cluster(workers: int | None, **options: Any) -> Any:
     """One worker a GPU. Their threads share out the cores, on which NSGA-II runs."""
     from dask_cuda import LocalCUDACluster
 
     workers = workers or _gpu_count()
     # Only small tables outlive a task, so there is nothing on the device to spill.
     return LocalCUDACluster(
-        n_workers=workers, threads_per_worker=max(_cores() // workers, 1), data=dict, **_LOOPBACK
+        n_workers=workers, threads_per_worker=max(_cores() // workers, 1), data=dict, **options
     )
 
 
