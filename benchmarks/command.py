@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from benchmarks.measure import Row, seconds, show
+from benchmarks.measure import Row, seconds_once, show
 
 
 def write_front(path: Path, rows: int) -> str:
@@ -21,12 +21,17 @@ def write_front(path: Path, rows: int) -> str:
     return str(path)
 
 
-def python_seconds(*words: str) -> float:
+def python_seconds(words: list[str]) -> float:
     command = [sys.executable, *words]
-    return seconds(lambda: subprocess.run(command, check=True, capture_output=True), repeats=5)
+    return seconds_once(lambda: subprocess.run(command, check=True, capture_output=True))
 
 
-def compared(work: str, ours: float, against: str, theirs: float, most: int) -> Row:
+def compared(
+    work: str, our_words: list[str], against: str, their_words: list[str], most: int
+) -> Row:
+    # In turns, so that a slow spell of the machine falls on both.
+    turns = [(python_seconds(our_words), python_seconds(their_words)) for _ in range(8)]
+    ours, theirs = np.min(turns, axis=0)
     figure = f"{ours / theirs:.2f}× ({ours:.2f} s against {theirs:.2f} s)"
     return Row(work, against, figure, f"at most {most}×", ours <= most * theirs)
 
@@ -37,17 +42,17 @@ def rows() -> Iterator[Row]:
         imports = "import numpy, pyarrow.csv, numba"
         yield compared(
             "`kpi find`, 100-row CSV",
-            python_seconds("-m", "kpi", "find", small),
+            ["-m", "kpi", "find", small],
             f"`{imports}`",
-            python_seconds("-c", imports),
+            ["-c", imports],
             most=3,
         )
         large = write_front(Path(folder, "large.csv"), 1_000_000)
         yield compared(
             "`kpi find --keep-dominated`, 1e6-row CSV, m = 3",
-            python_seconds("-m", "kpi", "find", large, "--keep-dominated"),
+            ["-m", "kpi", "find", large, "--keep-dominated"],
             "a script that only reads it with pandas",
-            python_seconds("-c", "import sys, pandas; pandas.read_csv(sys.argv[1])", large),
+            ["-c", "import sys, pandas; pandas.read_csv(sys.argv[1])", large],
             most=2,
         )
 
