@@ -12,15 +12,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from kpi.report.study.standings import PAPER_ENTRANTS, are_best, as_printed
 from kpi.store import open_store
 
-PAPER_SURVIVALS = ["kpitu", "cd", "emu", "chim"]
+PAPER_SURVIVALS = list(PAPER_ENTRANTS["evolution"])
 
 
 def is_best(values: pd.DataFrame) -> pd.DataFrame:
-    """As in a report: values tie where they are equal to four digits, and 1e-9 counts as 0."""
-    shown = values.map(lambda value: 0.0 if value <= 1e-9 else float(f"{value:.3e}"))
-    return shown.eq(shown.min(axis=1), axis=0)
+    best = [are_best(as_printed(row)) for row in values.to_numpy()]
+    return pd.DataFrame(best, values.index, values.columns)
 
 
 def agreement(ours: pd.Series, theirs: pd.Series) -> dict[str, int]:

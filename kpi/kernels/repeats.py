@@ -2,10 +2,15 @@
 
 import numpy as np
 
-from kpi.arrays import Floats, Ints
+from kpi.arrays import Bools, Floats, Ints
 from kpi.kernels.jit import inner, kernel
 
 _SCATTER = np.uint64(0x9E3779B97F4A7C15)
+
+
+def are_distinct(points: Floats) -> Bools:
+    """Which rows equal no earlier row."""
+    return np.asarray(first_equal(points) == np.arange(len(points)))
 
 
 @kernel

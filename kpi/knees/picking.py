@@ -7,7 +7,7 @@ import numpy as np
 from kpi.arrays import Floats, Ints
 from kpi.block import Block
 from kpi.errors import InputError
-from kpi.kernels.repeats import first_equal
+from kpi.kernels.repeats import are_distinct
 from kpi.knees.front import Front
 from kpi.knees.minima import Picks
 
@@ -39,7 +39,7 @@ def pick(front: Front, rows_given: int) -> Picked:
     picks = _picks(front, rows_given)
     values = front.values_of(picks.rows)
     # Of equal knees the first row stands, and a method's order has it first.
-    distinct = first_equal(values) == np.arange(len(values))
+    distinct = are_distinct(values)
     prominence = None if picks.prominence is None else picks.prominence[distinct]
     return Picked(picks.rows[distinct], values[distinct], prominence, picks.warnings)
 
@@ -73,7 +73,7 @@ def _from_rows(front: Front) -> Picks:
             )
         block = front.shards.gather()
     if request.keep_dominated:
-        distinct = first_equal(block.points) == np.arange(len(block.points))
+        distinct = are_distinct(block.points)
         block = block if distinct.all() else block.taking(np.flatnonzero(distinct))
     positions = request.method.from_rows(front.scale.normalise(block.points), request.count)
     if len(positions) == 0:

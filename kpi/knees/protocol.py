@@ -9,7 +9,7 @@ import numpy as np
 from kpi.arrays import Floats, Ints
 from kpi.kernels.association import associate
 from kpi.kernels.lattice import key_steps, weights_of
-from kpi.kernels.repeats import first_equal
+from kpi.kernels.repeats import are_distinct
 from kpi.knees.emu import emu_filled
 from kpi.knees.find import find_knees
 from kpi.knees.methods import Method, get_method, name_of
@@ -34,7 +34,7 @@ def paper_protocol(points: Floats, method: str, count: int) -> Ints:
         return knees
 
     points = np.ascontiguousarray(points, dtype=np.float64)
-    distinct = np.flatnonzero(first_equal(points) == np.arange(len(points)))
+    distinct = np.flatnonzero(are_distinct(points))
     z = _normalised(points)
     lowest = distinct[by_score(z[distinct])]
     filling: Iterable[int] = ()

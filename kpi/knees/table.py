@@ -10,7 +10,7 @@ from kpi.block import Block
 from kpi.kernels.device import kernels_for, to_host
 from kpi.kernels.lattice import subregion_count
 from kpi.kernels.minima import FLAT, subregion_minima
-from kpi.kernels.repeats import first_equal
+from kpi.kernels.repeats import are_distinct
 from kpi.knees.scale import Scale
 from kpi.knees.shards import Shards
 
@@ -89,4 +89,4 @@ def _merge(subregions: int, parts: list[Table]) -> Table:
 def _without_repeats(table: Table) -> Table:
     if table.values is None:
         return table
-    return table.taking(np.flatnonzero(first_equal(table.values) == np.arange(len(table.rows))))
+    return table.taking(np.flatnonzero(are_distinct(table.values)))

@@ -16,7 +16,7 @@ from kpi.block import Block
 from kpi.kernels.device import arrays_of, kernels_for, to_host
 from kpi.kernels.dominance import NONE
 from kpi.kernels.minima import FLAT
-from kpi.kernels.repeats import first_equal
+from kpi.kernels.repeats import are_distinct
 from kpi.knees.front import Front
 from kpi.knees.shards import joined
 
@@ -60,7 +60,7 @@ def evenly_spaced(share: float, block: Block) -> Block:
 
 
 def _distinct(points: Floats) -> Floats:
-    return points[first_equal(points) == np.arange(len(points))]
+    return points[are_distinct(points)]
 
 
 def _dominating_rows(signs: Floats, witnesses: Floats, block: Block) -> Floats:

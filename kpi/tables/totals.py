@@ -107,8 +107,10 @@ def _is_footer(above: Sheet, row: Cells, decimal: str | None) -> bool:
 
 def _is_only_named_total(row: Cells, others: Sheet, decimal: str | None) -> bool:
     """A supplier may be called Total, and a setting sum: its numbers are then like the others'."""
+    if _label(row).lower() not in ("total", "sum"):
+        return False
     columns = _numbers(others, range(len(row)), decimal)
-    if _label(row).lower() not in ("total", "sum") or len(columns) < 2:
+    if len(columns) < 2:
         return False
     above = below = 0
     for column, values in columns.items():

@@ -11,9 +11,7 @@ from kpi.evolution.rows import ascending, first_equals, measure, normalise, scor
 from kpi.kernels.association import associate_into
 from kpi.kernels.jit import kernel
 from kpi.kernels.lattice import divisions_for, key_steps
-
-_TIE = 1e-12
-_FLAT = 1e-9
+from kpi.kernels.minima import FLAT, TIE
 
 
 @kernel
@@ -157,7 +155,7 @@ def _knees(keys: Ints, scores: Floats, faces: Ints, lowest: Floats, knees: Ints)
         for i in range(faces.shape[1]):
             other = np.uint64(faces[key, i])
             lowest[other] = min(lowest[other], score)
-    if most - least <= _FLAT:
+    if most - least <= FLAT:
         return 0
 
     found = 0
@@ -167,7 +165,7 @@ def _knees(keys: Ints, scores: Floats, faces: Ints, lowest: Floats, knees: Ints)
         for i in range(faces.shape[1]):
             rival = min(rival, lowest[np.uint64(faces[key, i])])
         knees[found] = entry
-        found += scores[entry] - rival <= _TIE
+        found += scores[entry] - rival <= TIE
     return found
 
 

@@ -72,9 +72,12 @@ def _contest(stage: Stage, entrants: list[str], *, is_papers: bool) -> Contest:
 
 
 def values_on(stage: Stage, instance: str, entrants: Iterable[str], indicator: str) -> Floats:
-    """An indicator to the four digits that are printed, so that what looks a tie is one."""
     outcomes = (stage.outcomes.get((instance, entrant)) for entrant in entrants)
-    values = (getattr(outcome, indicator) if outcome else np.nan for outcome in outcomes)
+    return as_printed(getattr(outcome, indicator) if outcome else np.nan for outcome in outcomes)
+
+
+def as_printed(values: Iterable[float]) -> Floats:
+    """An indicator to the four digits that are printed, so that what looks a tie is one."""
     return np.array([0.0 if value <= PERFECT_IGD else float(f"{value:.3e}") for value in values])
 
 
