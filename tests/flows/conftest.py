@@ -7,7 +7,6 @@ import httpx
 import pytest
 
 from tests.flows.processes import free_ports, stopped_afterwards, wait_until
-from tests.store.s3 import s3_endpoint, s3_location  # noqa: F401
 
 CHECKOUT = Path(__file__).parents[2]
 
@@ -34,7 +33,7 @@ def environment(private_environment):
     given = private_environment | {"PREFECT_API_URL": f"http://127.0.0.1:{port}/api"}
     command = ["prefect", "server", "start", "--host", "127.0.0.1", "--port", str(port)]
     quiet = {"stdin": subprocess.DEVNULL, "stdout": subprocess.DEVNULL}
-    with stopped_afterwards(subprocess.Popen(command, env=given, **quiet)):
+    with stopped_afterwards(subprocess.Popen(command, env=given, **quiet)) as server:
 
         def server_answers():
             try:
@@ -42,7 +41,7 @@ def environment(private_environment):
             except httpx.TransportError:
                 return False
 
-        wait_until(server_answers, pause=0.5)
+        wait_until(server_answers, pause=0.5, running=[server])
         yield given
 
 

@@ -1,18 +1,43 @@
 """Starting, watching and ending the processes of a test."""
 
+import os
+import random
 import socket
 import time
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
+from itertools import islice
 
 import psutil
 
+# Systems hand out ports from 32768 up to any socket that asks, so one of those can be gone by the
+# time that a server binds it. These are only ever taken by number.
+SERVER_PORTS = range(20_000, 32_768)
+
+
+def share_of_ports(environment):
+    """The ports of one pytest worker, which no other worker of its run has."""
+    worker = int(environment.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw"))
+    workers = int(environment.get("PYTEST_XDIST_WORKER_COUNT", 1))
+    return SERVER_PORTS[worker % workers :: workers]
+
+
+def _is_free(port):
+    with suppress(OSError), socket.create_server(("127.0.0.1", port)):
+        return True
+    return False
+
+
+def _free_in_random_order(ports):
+    # Unseeded, so that two runs on one machine do not go for the same ports.
+    return filter(_is_free, random.SystemRandom().sample(ports, len(ports)))
+
+
+_unused_ports = _free_in_random_order(share_of_ports(os.environ))
+
 
 def free_ports(count):
-    with ExitStack() as stack:
-        sockets = [
-            stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(count)
-        ]
-        return [bound.getsockname()[1] for bound in sockets]
+    """Loopback ports for a server to bind. None is given out twice."""
+    return list(islice(_unused_ports, count))
 
 
 @contextmanager
@@ -23,10 +48,12 @@ def silent_port():
         yield bound.getsockname()[1]
 
 
-def wait_until(condition, seconds=600, pause=0.05):
-    """The limit only ends a test that hangs. It says nothing about speed."""
+def wait_until(condition, seconds=600, pause=0.05, running=()):
+    """Fails at once if a `running` process ends. The limit says nothing about speed."""
     deadline = time.monotonic() + seconds
     while not (answer := condition()):
+        for process in running:
+            assert process.poll() is None, f"{process.args} ended with status {process.returncode}"
         assert time.monotonic() < deadline, f"{condition.__name__} did not come true"
         time.sleep(pause)
     return answer

@@ -39,14 +39,14 @@ def test_a_real_worker_runs_the_deployments(environment, scheduler):
         trigger("weekly", **study, stores="results/nightly", workers=1).json(),
         trigger("on-demand", file="cars.csv", maximize=["range"]).json(),
     ]
-    worker = ["prefect", "worker", "start", "--pool", "kpi", "--type", "process"]
-    with closing(client), stopped_afterwards(subprocess.Popen(worker, env=environment)):
+    start = ["prefect", "worker", "start", "--pool", "kpi", "--type", "process"]
+    with closing(client), stopped_afterwards(subprocess.Popen(start, env=environment)) as worker:
 
         def final_states():
             states = [client.get(f"/flow_runs/{run['id']}").json()["state_type"] for run in runs]
             return set(states) <= {"COMPLETED", "FAILED", "CRASHED"} and states
 
-        assert wait_until(final_states, pause=1) == ["COMPLETED"] * 3
+        assert wait_until(final_states, pause=1, running=[worker]) == ["COMPLETED"] * 3
 
     stores = [open_store(path) for path in Path("results/nightly").iterdir()]
     assert [(len(store.read("runs")), store.missing()) for store in stores] == [(8, [])] * 2

@@ -2,8 +2,6 @@ import shutil
 
 import pytest
 
-from tests.store.s3 import s3_endpoint, s3_location  # noqa: F401
-
 
 @pytest.fixture(scope="module")
 def browser():

@@ -1,7 +1,5 @@
 import pytest
 
-from tests.store.s3 import s3_endpoint, s3_location  # noqa: F401
-
 
 @pytest.fixture(params=["local", "s3"])
 def location(request, tmp_path):

@@ -35,8 +35,7 @@ def s3_endpoint(tmp_path_factory):
     endpoint = f"http://127.0.0.1:{ports['s3.port']}"
     with (
         pytest.MonkeyPatch.context() as patch,
-        (folder / "log").open("w") as log,
-        stopped_afterwards(subprocess.Popen(command, cwd=folder, env=environment, stderr=log)),
+        stopped_afterwards(subprocess.Popen(command, cwd=folder, env=environment)) as server,
     ):
         patch.setenv("AWS_EC2_METADATA_DISABLED", "true")
         system = pyarrow.fs.S3FileSystem(
@@ -56,7 +55,7 @@ def s3_endpoint(tmp_path_factory):
                 return False
             return True
 
-        wait_until(takes_a_file)
+        wait_until(takes_a_file, running=[server])
         yield endpoint
 
 
