@@ -3,7 +3,7 @@ PYTHON ?= python3
 CUDA ?= cuda12
 BIN := .venv/bin
 
-.PHONY: run test test-cuda lint bench install clean
+.PHONY: run test test-cuda lint bench install
 
 run: .venv/installed
 	$(BIN)/kpi study quick --store results/quick
@@ -24,10 +24,6 @@ bench: .venv/installed-bench
 	$(BIN)/python -m benchmarks
 
 install: .venv/installed-dev
-
-# Forget the compiled kernels.
-clean:
-	find kpi -name __pycache__ -prune -exec rm -r {} +
 
 $(BIN)/pip:
 	$(PYTHON) -c 'import sys; sys.exit("kpi needs Python 3.11 or later: make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'

@@ -1,4 +1,4 @@
-"""Share the first search's compiling with a second process, through numba's cache on disk.
+"""Share the first search's compiling with a second process, through the cache on disk.
 
 The search compiles its kernels in the order in which it needs them, and this takes the later half.
 """
@@ -7,10 +7,10 @@ import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 
 import numpy as np
 
+from kpi.kernels.cache import awaits_caching
 from kpi.kernels.lattice import on_edge, weights_of
 from kpi.kernels.minima import subregion_minima
 from kpi.kernels.threads import thread_count
@@ -19,8 +19,7 @@ from kpi.kernels.threads import thread_count
 @contextmanager
 def compiling_ahead() -> Iterator[None]:
     # Every search ends with this kernel, so it stands for them all.
-    folder = weights_of.stats.cache_path  # type: ignore[attr-defined]
-    if thread_count() < 2 or folder is None or any(Path(folder).glob("lattice.weights_of-*.nbi")):
+    if thread_count() < 2 or not awaits_caching(weights_of):
         yield
         return
     with subprocess.Popen(

@@ -43,17 +43,14 @@ def test_a_seed_repeats_its_run_on_any_thread_and_other_seeds_differ():
     assert not same(alone, huge)
 
 
-def test_another_process_repeats_the_run_without_compiling(tmp_path, monkeypatch):
+def test_another_process_repeats_the_run_without_compiling():
     final = kpi.evolve(NAME, seed=1, generations=20)
-    # A cache of its own: test workers that compile at once can drop each other's entries.
-    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
     script = (
         "import kpi, numba.core.event as event\n"
         "with event.install_recorder('numba:compile') as compiled:\n"
         f"    final = kpi.evolve({NAME!r}, seed=1, generations=20)\n"
         "print(len(compiled.buffer), final.f.tobytes().hex())"
     )
-    subprocess.check_output([sys.executable, "-c", script])
     printed = subprocess.check_output([sys.executable, "-c", script], text=True)
     assert printed.split() == ["0", final.f.tobytes().hex()]
 

@@ -1,0 +1,101 @@
+import ast
+import errno
+import importlib.util
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import kpi
+from kpi.kernels import cache
+from kpi.kernels.jit import kernel
+
+PACKAGE = Path(kpi.__file__).parent
+
+
+@pytest.fixture
+def new_kernel(tmp_path, monkeypatch):
+    """Each call gives the kernel as a new process finds it: with nothing compiled in memory."""
+    (tmp_path / "doubling.py").write_text("def double(x):\n    return 2 * x\n")
+    spec = importlib.util.spec_from_file_location("doubling", tmp_path / "doubling.py")
+    module = importlib.util.module_from_spec(spec)
+    monkeypatch.setitem(sys.modules, "doubling", module)
+    spec.loader.exec_module(module)
+    return lambda: kernel(module.double)
+
+
+def files_of(compiled):
+    return sorted(Path(compiled.stats.cache_path).glob("doubling.double-*"))
+
+
+def test_a_compiled_kernel_is_loaded_the_next_time(new_kernel):
+    assert cache.awaits_caching(new_kernel())
+    assert new_kernel()(2) == 4
+    again = new_kernel()
+    assert not cache.awaits_caching(again)
+    assert again(3) == 6
+    assert (len(again.stats.cache_hits), len(again.stats.cache_misses)) == (1, 0)
+
+
+def test_workers_that_save_at_the_same_moment_keep_their_own_code(new_kernel):
+    for_integers, for_floats = new_kernel(), new_kernel()
+    folder = Path(for_integers.stats.cache_path)
+    for_integers(2)
+    # The second worker sees nothing of the first, whose files then land on top of its own.
+    hidden = folder.rename(folder.with_name("hidden"))
+    for_floats(0.25)
+    shutil.copytree(hidden, folder, dirs_exist_ok=True)
+
+    later = new_kernel()
+    assert (later(3), later(0.75)) == (6, 1.5)
+    assert len(later.stats.cache_hits) == 2
+
+
+@pytest.mark.parametrize("kept_bytes", [0, 100])
+def test_a_file_that_was_cut_short_is_compiled_again(new_kernel, kept_bytes):
+    first = new_kernel()
+    first(2)
+    (path,) = files_of(first)
+    path.write_bytes(path.read_bytes()[:kept_bytes])
+    assert new_kernel()(3) == 6
+    assert path.stat().st_size > kept_bytes
+
+
+def test_a_full_disk_costs_only_the_cache(new_kernel, monkeypatch):
+    def fill_the_disk(path, content):
+        path.touch()
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    monkeypatch.setattr(Path, "write_bytes", fill_the_disk)
+    compiled = new_kernel()
+    assert compiled(2) == 4
+    assert files_of(compiled) == []
+
+
+def test_an_upgrade_reaches_a_kernel_whose_own_file_is_unchanged(tmp_path):
+    shutil.copytree(PACKAGE, tmp_path / "kpi", ignore=shutil.ignore_patterns("__pycache__"))
+    kernels = tmp_path / "kpi/kernels"
+    (kernels / "outer.py").write_text(
+        "from kpi.kernels.jit import kernel\nfrom kpi.kernels.limit import LIMIT\n"
+        "@kernel\ndef limit():\n    return LIMIT\n"
+    )
+    script = "from kpi.kernels.outer import limit; print(limit(), limit.stats.cache_path)"
+    for limit in ("1", "22"):
+        (kernels / "limit.py").write_text(f"LIMIT = {limit}")
+        printed = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True)
+        answer, folder = printed.strip().split(maxsplit=1)
+        assert answer == limit
+        assert len(list(Path(folder).glob("*outer.limit-*"))) == 1
+
+
+def test_every_kernel_is_in_a_folder_whose_changes_the_cache_notices():
+    folders = {
+        path.relative_to(PACKAGE).parts[0]
+        for path in PACKAGE.rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_bytes()))
+        if isinstance(node, ast.ImportFrom) and node.module == "kpi.kernels.jit"
+    }
+    assert folders == set(cache._COMPILED_FOLDERS)
