@@ -168,7 +168,7 @@ class _Planner:
             if not applies(method, objectives):
                 note = f"The method {method} is left out where it does not apply: {{}} objectives."
                 self._note(note, str(objectives))
-            elif too_large and get_method(method).from_minima is None:
+            elif too_large and get_method(method).needs_all_rows:
                 note = f"The method {method} is left out on {{}}: it needs all rows in one place."
                 self._note(note, name)
             else:

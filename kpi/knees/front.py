@@ -15,6 +15,7 @@ from kpi.knees.minima import Minima
 from kpi.knees.request import Request
 from kpi.knees.scale import Scale, scale_between
 from kpi.knees.shards import Shards, joined
+from kpi.knees.shortlist import shortlist
 from kpi.knees.table import Table, tabulate
 
 MOST_SUBREGIONS = 2**63 - 1
@@ -66,6 +67,10 @@ class Front:
     @cached_property
     def worst_rows(self) -> Block:
         return worst_rows(self.shards, self.scale)
+
+    @cached_property
+    def shortlist(self) -> Block:
+        return shortlist(self.shards, self.scale, self.request.count or 1)
 
     def minima(self) -> Minima:
         table = self.table

@@ -27,14 +27,22 @@ class _Imported:
 
 @dataclass(frozen=True)
 class Method:
-    """A method works either from the subregion minima, and so at any size, or from all rows."""
+    """A method works either from the subregion minima, and so at any size, or from rows."""
 
     summary: str
     from_minima: Callable[[Minima], Picks] | None = None
     from_rows: Callable[[Floats, int | None], Ints] | None = None
     divisions: Callable[[int, int], int] = _Imported("kpi.kernels.lattice:divisions_for")
     only_objectives: int | None = None
+    # Such a method is given only the lowest-scoring rows, which each shard can choose.
+    ranks_by_score: bool = False
 
+    @property
+    def needs_all_rows(self) -> bool:
+        return self.from_minima is None and not self.ranks_by_score
+
+
+_MMD = _Imported("kpi.knees.mmd:mmd")
 
 METHODS = {
     "kpitu": Method(
@@ -46,10 +54,8 @@ METHODS = {
         from_minima=_Imported("kpi.knees.prominent:prominent"),
         divisions=_Imported("kpi.knees.prominent:divisions"),
     ),
-    "mmd": Method("minimum Manhattan distance", from_rows=_Imported("kpi.knees.mmd:mmd")),
-    "chim": Method(
-        "farthest below the plane of the extremes", from_rows=_Imported("kpi.knees.mmd:mmd")
-    ),
+    "mmd": Method("minimum Manhattan distance", from_rows=_MMD, ranks_by_score=True),
+    "chim": Method("farthest below the plane of the extremes", from_rows=_MMD, ranks_by_score=True),
     "cd": Method("cone dominance", from_rows=_Imported("kpi.knees.cd:cd")),
     "emu": Method("expected marginal utility", from_rows=_Imported("kpi.knees.emu:emu")),
     "ra": Method(

@@ -63,22 +63,28 @@ def _picks(front: Front, rows_given: int) -> Picks:
 def _from_rows(front: Front) -> Picks:
     request = front.request
     assert request.method.from_rows is not None
+    block = _distinct_rows(front) if request.method.needs_all_rows else front.shortlist
+    positions = request.method.from_rows(front.scale.normalise(block.points), request.count)
+    if len(positions) == 0:
+        return Picks(_NO_ROWS, (f'The method "{request.method_name}" finds no knee.',))
+    return Picks(block.rows_at(positions))
+
+
+def _distinct_rows(front: Front) -> Block:
+    request = front.request
     block = front.shards.resident()
     if block is None:
         if front.census.rows * len(request.objectives) > MOST_VALUES_GATHERED:
             raise InputError(
                 f'The method "{request.method_name}" needs all {front.census.rows:,} rows in one '
                 f"place, and the limit is {MOST_VALUES_GATHERED:,} values. Choose the method "
-                "prominent or kpitu."
+                "prominent, kpitu or mmd."
             )
         block = front.shards.gather()
-    if request.keep_dominated:
-        distinct = are_distinct(block.points)
-        block = block if distinct.all() else block.taking(np.flatnonzero(distinct))
-    positions = request.method.from_rows(front.scale.normalise(block.points), request.count)
-    if len(positions) == 0:
-        return Picks(_NO_ROWS, (f'The method "{request.method_name}" finds no knee.',))
-    return Picks(block.rows_at(positions))
+    if not request.keep_dominated:
+        return block
+    distinct = are_distinct(block.points)
+    return block if distinct.all() else block.taking(np.flatnonzero(distinct))
 
 
 def _first_row(block: Block) -> int:

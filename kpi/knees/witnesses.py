@@ -1,8 +1,9 @@
 """Proof that an uncleaned front gives the same answer as the clean one.
 
 Cleaning can change the answer through three things only: the worst bounds, the subregion minima,
-and the number of rows that sets H. The rows that decide them are the witnesses. If no row
-dominates a witness, removing the other dominated rows would change nothing.
+and the number of rows that sets H. The rows that decide them are the witnesses, and so is the
+shortlist of a method that ranks by score. If no row dominates a witness, removing the other
+dominated rows would change nothing.
 """
 
 from bisect import bisect_left
@@ -26,7 +27,7 @@ _MOST_WITNESSES = 1_000_000
 def refute(front: Front) -> Floats | None:
     """Rows that dominate a witness: none if the proof holds, and None if it cannot be had."""
     rows, signs = front.census.rows, front.request.signs
-    if front.request.method.from_minima is None or front.objectives < 2:
+    if front.request.method.needs_all_rows or front.objectives < 2:
         return None
     needed = max(bisect_left(range(rows), front.divisions, key=front.divisions_at), 3)
     if needed > min(rows // 8, _MOST_WITNESSES):
@@ -39,7 +40,10 @@ def refute(front: Front) -> Floats | None:
         return None
 
     spread = front.shards.fold(partial(evenly_spaced, (2 * needed + 64) / rows), joined).points
-    deciding = _distinct(np.concatenate([front.worst_rows.points, front.values_of(table.rows)]))
+    deciding = np.concatenate([front.worst_rows.points, front.values_of(table.rows)])
+    if front.request.method.ranks_by_score:
+        deciding = np.concatenate([deciding, front.shortlist.points])
+    deciding = _distinct(deciding)
     witnesses = _distinct(np.concatenate([deciding, spread]))
     dominators = front.shards.fold(partial(_dominating_rows, signs, witnesses), _first_found)
     beaten = ~np.isnan(dominators[:, 0])

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from kpi import find_knees
+from kpi import InputError, find_knees
 from kpi.block import Block
-from kpi.knees import cleaning, table
+from kpi.knees import cleaning, picking, shortlist, table
 from kpi.knees.request import make_request
 from kpi.knees.search import search
 from kpi.knees.shards import LocalShards
@@ -66,6 +66,31 @@ def test_large_inputs_get_the_answer_of_their_clean_rows(monkeypatch, front, m):
             found = search_in_shards(sign * points, size, method=method, maximize=sign < 0)
             np.testing.assert_array_equal(found.rows, kept[expected.indices])
             np.testing.assert_array_equal(found.scores, expected.scores)
+
+
+@pytest.mark.parametrize("keep_dominated", [False, True])
+@pytest.mark.parametrize("count", [1, 9, 3000])
+@pytest.mark.parametrize("front", ["rough", "few distinct rows", "one row hides whole subregions"])
+def test_mmd_ranks_shards_without_gathering_them(monkeypatch, front, count, keep_dominated):
+    points = FRONTS[front](2400, 3)
+    dropped = brute_force.repeated(points)
+    if not keep_dominated:
+        dropped |= brute_force.dominated(points, points)
+    kept = np.flatnonzero(~dropped)
+    scores = ((points[kept] - points[kept].min(axis=0)) / np.ptp(points[kept], axis=0)).sum(axis=1)
+    monkeypatch.setattr(cleaning, "MOST_ROWS_COUNTED", 150)
+    monkeypatch.setattr(picking, "MOST_VALUES_GATHERED", 0)
+    monkeypatch.setattr(shortlist, "_SPAN_VALUES", 1000)
+    for size in (2400, 700):
+        options = {"method": "mmd", "count": count, "keep_dominated": keep_dominated}
+        found = search_in_shards(points, size, **options)
+        np.testing.assert_array_equal(found.rows, kept[np.argsort(scores)[:count]])
+
+
+def test_a_method_that_needs_all_rows_refuses_to_gather_too_many(monkeypatch):
+    monkeypatch.setattr(picking, "MOST_VALUES_GATHERED", 299)
+    with pytest.raises(InputError, match="needs all 100 rows in one place"):
+        search_in_shards(brute_force.bowl(100, 3), 50, method="cd", keep_dominated=True)
 
 
 def test_a_large_clean_front_is_proved_without_checking_every_row(monkeypatch):
