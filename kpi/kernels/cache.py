@@ -19,6 +19,7 @@ from uuid import uuid4
 import numba
 from numba.core.caching import FunctionCache
 from numba.core.serialize import dumps
+from numba.core.sigutils import normalize_signature
 
 # Every kernel, and every constant that one reads, is in these.
 _COMPILED_FOLDERS = ("kernels", "problems", "evolution")
@@ -28,6 +29,12 @@ class KernelCache(FunctionCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
         self._cache_file = _Files(Path(self.cache_path), function)
+
+    def _index_key(self, signature: Any, codegen: Any) -> Any:
+        # A call names the argument types, and a function's address adds the type returned. A
+        # process compiles once for both, so both must find that one file.
+        arguments, _ = normalize_signature(signature)
+        return super()._index_key(tuple(arguments), codegen)  # type: ignore[misc]
 
 
 def awaits_caching(kernel: Any) -> bool:

@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from numba import types
 
 import kpi
 from kpi.kernels import cache
@@ -37,6 +38,13 @@ def test_a_compiled_kernel_is_loaded_the_next_time(new_kernel):
     again = new_kernel()
     assert not cache.awaits_caching(again)
     assert again(3) == 6
+    assert (len(again.stats.cache_hits), len(again.stats.cache_misses)) == (1, 0)
+
+
+def test_a_kernel_called_from_python_is_loaded_when_asked_for_by_signature(new_kernel):
+    new_kernel()(0.5)
+    again = new_kernel()
+    assert again.compile(types.float64(types.float64))(0.25) == 0.5
     assert (len(again.stats.cache_hits), len(again.stats.cache_misses)) == (1, 0)
 
 
