@@ -13,10 +13,13 @@ import numpy as np
 
 from kpi.arrays import Floats, Ints
 from kpi.kernels.jit import inner, kernel
+from kpi.kernels.vectors import unmasked
 
 _VECTOR = 8
 # A compiled loop takes four vectors a turn, and what is left over costs far more a row.
 _TURN = 32
+# Rounding a row alone costs about as much as this many rows of a batch.
+_ALONE = 12
 # Below this score a row has no direction of its own, and takes (1, …, 1).
 _NO_DIRECTION = 1e-300
 
@@ -81,7 +84,7 @@ def associate_into(
             for j in range(m):
                 for i in range(n):
                     kept, new = best_w[j, i], w[j, i]
-                    best_w[j, i] = new if gain[i] > 0.0 else kept
+                    best_w[j, i] = unmasked(new if gain[i] > 0.0 else kept)
 
             # Every q has the parity of H, so a gap of 2 holds no further candidate.
             count = 0
@@ -195,10 +198,13 @@ def _round(
             w[j, i], excess[j, i] = rounded, target - rounded
             missing[i] -= rounded
 
-    moves = 0
-    for i in range(n):
-        moves = max(moves, abs(int(missing[i])))
-    for _ in range(moves):
+    # The whole batch moves a unit while many rows must, and then the last few move alone.
+    while True:
+        unsettled = 0
+        for i in range(n):
+            unsettled += abs(missing[i]) > 0.0
+        if unsettled * _ALONE <= n:
+            break
         for i in range(n):
             shift[i] = min(max(missing[i], -1.0), 1.0)
             missing[i] -= shift[i]
@@ -207,13 +213,22 @@ def _round(
             for i in range(n):
                 urge, most, place = shift[i] * excess[j, i], largest[i], where[i]
                 wins = (urge > most) & (w[j, i] + shift[i] >= 0.0)
-                largest[i] = urge if wins else most
-                where[i] = float(j) if wins else place
+                largest[i] = unmasked(urge if wins else most)
+                where[i] = unmasked(float(j) if wins else place)
         for j in range(m):
             for i in range(n):
-                step = shift[i] * (where[i] == j)
+                step = shift[i] * (1.0 if where[i] == j else 0.0)
                 w[j, i] += step
                 excess[j, i] -= step
+    for i in range(n if unsettled else 0):
+        while abs(missing[i]) > 0.0:
+            step, most, cheapest = np.sign(missing[i]), -np.inf, 0
+            for j in range(m):
+                if step * excess[j, i] > most and w[j, i] + step >= 0.0:
+                    most, cheapest = step * excess[j, i], j
+            missing[i] -= step
+            w[cheapest, i] += step
+            excess[cheapest, i] -= step
 
     for j in range(m):
         for i in range(n):

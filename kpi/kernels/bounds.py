@@ -4,6 +4,7 @@ import numpy as np
 
 from kpi.arrays import Floats
 from kpi.kernels.jit import kernel
+from kpi.kernels.vectors import unmasked
 
 _TILE_ROWS = 64
 
@@ -22,6 +23,6 @@ def tile_bounds(values: Floats, objectives: int) -> Floats:
         tile = values[start : start + width]
         for k in range(len(tile)):
             value, low, high = tile[k], ends[0, k], ends[1, k]
-            ends[0, k] = value if value < low else low
-            ends[1, k] = high if value <= high else (value if value == value else np.inf)
+            ends[0, k] = unmasked(value if value < low else low)
+            ends[1, k] = unmasked(high if value <= high else (value if value == value else np.inf))
     return ends

@@ -19,6 +19,7 @@ from kpi.kernels.entries import Entries
 from kpi.kernels.jit import kernel
 from kpi.kernels.lattice import key_steps, subregion_count
 from kpi.kernels.minima import TIE
+from kpi.kernels.vectors import unmasked
 
 Owners = NDArray[np.uint16]
 
@@ -104,7 +105,7 @@ def contenders(
                 across, up = np.floor(x * zoom + OFFSETS[0]), np.floor(y * zoom + OFFSETS[1])
                 cells[i] = np.uint32(across * (_PLANE_CELLS + 1) + up)
         for i in range(len(batch)):
-            highest[i] = max(highest[i], scores[i])
+            highest[i] = unmasked(max(highest[i], scores[i]))
         for i in range(len(batch)):
             positions[np.uint64(count)] = start + i
             count += scores[i] <= limits[owners[cells[i]]]
