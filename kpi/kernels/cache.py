@@ -18,6 +18,7 @@ from uuid import uuid4
 
 import numba
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 from numba.core.sigutils import normalize_signature
 
@@ -29,6 +30,12 @@ class KernelCache(FunctionCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
         self._cache_file = _Files(Path(self.cache_path), function)
+
+    def load_overload(self, signature: Any, target_context: Any) -> Any:
+        # numba would first set up its whole compiler, which takes longer than most searches.
+        # Compiled code needs only the memory allocator.
+        rtsys.initialize(target_context)
+        return self._load_overload(signature, target_context)  # type: ignore[attr-defined]
 
     def _index_key(self, signature: Any, codegen: Any) -> Any:
         # A call names the argument types, and a function's address adds the type returned. A

@@ -99,6 +99,28 @@ def test_an_upgrade_reaches_a_kernel_whose_own_file_is_unchanged(tmp_path):
         assert len(list(Path(folder).glob("*outer.limit-*"))) == 1
 
 
+EVERY_METHOD_AND_SURVIVAL = """
+import sys, numpy, kpi
+from kpi.evolution.survivals import SURVIVALS
+from kpi.knees.methods import METHODS
+
+for m in (2, 5):
+    points = numpy.random.default_rng(m).random((6000, m))
+    for name, method in METHODS.items():
+        if method.only_objectives in (None, m):
+            print(kpi.find_knees(points, method=name, device="cpu").indices)
+for name in SURVIVALS:
+    print(kpi.evolve("local-PMOP1-m3", survival=name, seed=1, generations=5).f.sum())
+print("numba.np.linalg" in sys.modules)
+"""
+
+
+def test_cached_kernels_run_without_setting_up_the_compiler():
+    command = [sys.executable, "-c", EVERY_METHOD_AND_SURVIVAL]
+    *answers, _ = subprocess.check_output(command, text=True).splitlines()
+    assert subprocess.check_output(command, text=True).splitlines() == [*answers, "False"]
+
+
 def test_every_kernel_is_in_a_folder_whose_changes_the_cache_notices():
     folders = {
         path.relative_to(PACKAGE).parts[0]
