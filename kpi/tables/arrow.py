@@ -4,8 +4,9 @@
 takes longer than all the rest of `kpi find`. These functions work on the buffers instead.
 """
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
 
 import numpy as np
 import pyarrow as pa
@@ -13,6 +14,8 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from kpi.arrays import Bools, Floats, Ints
+
+T = TypeVar("T")
 
 
 def is_text(column: pa.ChunkedArray) -> bool:
@@ -61,10 +64,18 @@ def cell_text(value: object) -> str:
     return "" if value is None else str(value)
 
 
+def by_chunk(work: Callable[[pa.Array], T], column: pa.ChunkedArray) -> list[T]:
+    """The work's result for each chunk. Arrow parses a file on all cores, but computes on one."""
+    if column.num_chunks < 2 or not is_text(column):
+        return [work(chunk) for chunk in column.chunks]
+    with ThreadPoolExecutor(pa.cpu_count()) as pool:
+        return list(pool.map(work, column.chunks))
+
+
 def to_floats(column: pa.ChunkedArray) -> Floats:
     """The column as float64, NaN where null. Text that is no plain number raises ArrowInvalid."""
     parts = [np.empty(0)]
-    for chunk in column.cast(pa.float64(), safe=False).chunks:
+    for chunk in by_chunk(lambda chunk: chunk.cast(pa.float64(), safe=False), column):
         if len(chunk):
             present, data = chunk.buffers()
             values = np.frombuffer(data, np.float64, len(chunk), 8 * chunk.offset)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import islice, pairwise
 
 import pyarrow as pa
@@ -212,7 +213,8 @@ def _has_irregular_rows(columns: list[pa.ChunkedArray], has_quotes: bool) -> boo
     """Whether a row may be blank or a comment, or has quotes that the quick way misreads."""
 
     def matches(column: pa.ChunkedArray, pattern: str) -> bool:
-        return bool(pc.any(pc.match_substring_regex(column, pattern)).as_py())
+        found = arrow.by_chunk(partial(pc.match_substring_regex, pattern=pattern), column)
+        return any(chunk.true_count for chunk in found)
 
     if all(column.null_count for column in columns):
         return True

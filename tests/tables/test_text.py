@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 
 from kpi.errors import InputError
 from kpi.tables import ReadOptions, arrow
+from kpi.tables.limits import LONGEST_LINE
 from kpi.tables.text import read_text
 from tests.tables.front import (
     CLEAN,
@@ -321,3 +322,12 @@ def test_any_text_gives_columns_of_one_length_or_a_message(text):
         message = "a.csv"
         assert {len(column) for column in sheet.columns.values()} <= {len(sheet)}
     assert message.startswith("a.csv")
+
+
+def test_a_file_of_several_blocks_keeps_its_order_and_its_late_lines_are_checked(save):
+    values = np.random.default_rng(0).random((120_000, 2))
+    text = "cost,mass\n" + "".join(f"{cost!r},{mass!r}\n" for cost, mass in values.tolist())
+    assert len(text) > LONGEST_LINE
+    np.testing.assert_array_equal(points(read(save(text))), values)
+    np.testing.assert_array_equal(points(read(save(text + "# best so far,0.5\n"))), values)
+    assert_refused(["line 120002", "heavy"], save(text + "0.5,heavy\n"), ["cost", "mass"])
