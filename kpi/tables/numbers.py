@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from kpi.arrays import Floats
 from kpi.errors import InputError
 from kpi.tables import arrow
+from kpi.tables.lines import SPACES, WIDE_SPACES
 from kpi.tables.sheet import Sheet
 from kpi.tables.spelling import MISSING_WORDS, Spelt, is_currency, is_missing, read_number
 from kpi.tables.wording import quoted
@@ -131,7 +132,8 @@ def _settle(
             f"{comma[row]:.15g}, and nothing in the file says which. Name the decimal mark with "
             "--decimal point or --decimal comma."
         )
-    if mark == "." and "." in text and (proven or sheet.separator != ";"):
+    # A spreadsheet that groups thousands with points parts no cells with commas or spaces.
+    if mark == "." and "." in text and (proven or sheet.separator in (",", SPACES, WIDE_SPACES)):
         return point, []
     why = ", as the other columns' decimal mark implies" if proven else ""
     other = _MARK_NAMES["," if mark == "." else "."]

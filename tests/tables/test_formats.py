@@ -129,6 +129,26 @@ def test_a_workbooks_odd_cell_is_named_by_its_row(save, cell):
     assert_refused(["row 4 of the sheet", '"mass"'], save(workbook(A=grid), "a.xlsx"))
 
 
+@pytest.mark.parametrize(
+    ("name", "written"),
+    [
+        ("a.xlsx", lambda grid: workbook(A=grid)),
+        ("a.json", json.dumps),
+        ("a.txt", lambda grid: "\n".join("\t".join(map(str, row)) for row in grid)),
+    ],
+)
+def test_a_point_that_may_group_thousands_gets_a_note(save, name, written):
+    path = save(written([["cost", "mass"], ["2.160", 7], ["4.400", 5], ["9.050", 3]]), name)
+    assert points(read(path))[:, 0].tolist() == [2.16, 4.4, 9.05]
+    assert "--decimal comma" in notes(read(path))
+    assert points(read(path, decimal=","))[:, 0].tolist() == [2160, 4400, 9050]
+
+
+def test_a_workbooks_own_numbers_leave_no_doubt_about_the_mark(save):
+    grid = [["cost", "mass"], [2.161, 7], [4.402, 5], ["n/a", 4], [9.053, 3]]
+    assert "--decimal" not in notes(read(save(workbook(A=grid), "a.xlsx")))
+
+
 def test_numbers_stored_as_text_are_read(save):
     grid = [GRID[0], ["D0", "5200.5", " 6.5"], *GRID[2:]]
     assert_is_the_front(read(save(workbook(A=grid), "a.xlsx")))
