@@ -54,9 +54,9 @@ class Problem:
         if not np.isfinite(f).all():
             row, objective = np.argwhere(~np.isfinite(f))[0]
             raise InputError(
-                f'The problem "{self.name}" returned {_word(f[row, objective])} for objective '
-                f"{objective} at x = {reprlib.repr(x[row].tolist())}. Return finite values, and "
-                "mark a design that fails with a constraint above 0."
+                f'The problem "{self.name}" returned {_word(f[row, objective])} for '
+                f"f{objective + 1} at x = {reprlib.repr(x[row].tolist())}. Return finite "
+                "values, and mark a design that fails with a constraint above 0."
             )
         return f, self._violation(constraints, x)
 

@@ -89,7 +89,7 @@ def test_a_single_true_knee_may_be_one_row():
         (schaffer(evaluate=lambda x: x * np.ones(51)), "2 to 50"),
         (schaffer(evaluate=lambda x: [x[:, 0], -x[:, 0]]), r"shaped \(2, 1\)"),
         (schaffer(objectives=3), "2 objectives, not 3"),
-        (schaffer(evaluate=lambda x: np.where(x > [99, 5], np.nan, x)), "NaN for objective 1 at x"),
+        (schaffer(evaluate=lambda x: np.where(x > [99, 5], np.nan, x)), "NaN for f2 at x"),
         (schaffer(evaluate=lambda x: np.where(x > [5, 99], np.inf, x)), "infinite value"),
         (schaffer(constraints=lambda x: np.where(x > 5, np.nan, 0)), "NaN constraint"),
         (schaffer(constraints=lambda x: 0.0), "constraints shaped"),
