@@ -29,10 +29,11 @@ _DATE = re.compile(
 _QUANTITY = re.compile(
     r"(?i)(?:n|num|number of)[ _].+|.*(?:s|count|size|depth|cost|price|mass|weight|time|[)\]])"
 )
-# A bound, a value with its tolerance, a duration or a vector.
+# A bound, a value with its tolerance, a duration, a vector, or amounts such as 500K and 1.2M.
 _MEASUREMENT = re.compile(
     r"[<>≤≥~≈] ?[-+]?\d.*|[-+]?[\d.,]+ ?(?:±|\+/?-).*|(?:\d+ days?,? )?\d+:\d\d(?::\d\d)?[.\d]*"
     r"|[(\[] *[-+]?\d[-+\d.eE]*[, ][-+\d.eE, ]+[)\]]"
+    r"|[-+]?[\d.,]+(?:[kKMGT]?B|[kKMGT]|[nµumck]?[gms]|min|h)?"
 )
 _NUMBERS_ROWS = "numbers the rows"
 _OBJECTIVE = re.compile(

@@ -29,6 +29,7 @@ def read_grid(
         named_columns(layout, columns),
         lambda row: place(body[row]),
         has_header=layout.header is not None,
+        units=layout.units_by_name(),
         notes=layout.notes,
     )
 

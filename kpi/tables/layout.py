@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from kpi.errors import InputError
 from kpi.tables import arrow
+from kpi.tables.names import folded
 from kpi.tables.sheet import distinct_names, numbered_names
 from kpi.tables.spelling import is_missing, read_number
 from kpi.tables.wording import counted, listed, quoted
@@ -27,6 +28,7 @@ _UNIT = re.compile(
     r"|euros?|dollars?|percent|pcs|kg|mm|ton(?:ne)?s?|(?:kilo)?(?:grams?|met(?:er|re)s?|watts?))"
 )
 _DIRECTION = re.compile(r"(?i)(?:min|max)(?:imi[sz]ed?|imum)?\.?|[↑↓]")
+_YEAR = re.compile(r"(?:19|20|21)[0-9]{2}")
 _AGGREGATE = re.compile(r"mean|median|min|max|sum|std|var|count|first|last")
 
 
@@ -37,6 +39,12 @@ class Layout:
     width: int
     numeric: frozenset[int]
     notes: tuple[str, ...] = ()
+    # The row of units below the header.
+    units: Cells = ()
+
+    def units_by_name(self) -> dict[str, str]:
+        pairs = zip(self.header or (), self.units, strict=False)
+        return {folded(name): unit.strip("()[]").removeprefix("in ") for name, unit in pairs}
 
 
 def find_layout(source: str, rows: Sequence[Cells], header: bool | None) -> Layout:
@@ -72,8 +80,11 @@ def find_layout(source: str, rows: Sequence[Cells], header: bool | None) -> Layo
         first -= 1
     notes = _title_note(rows[:first])
     if header is None and _counts_up(rows[first], numeric):
-        header, note = _judge_counting_row(source, rows[first:], numeric)
+        is_header, note = _judge_counting_row(source, rows[first:], numeric)
+        header = is_header if note else None
         notes += note
+    if header is None and _may_be_names(source, rows[first:], numeric):
+        notes += (_taken_as_results(rows[first]),)
     if header:
         return Layout(rows[first], first + 1, width, numeric, notes)
     return Layout(None, first, width, numeric, notes)
@@ -117,30 +128,32 @@ def _below_heading(
         top += 1
     first = top + 1
     notes: tuple[str, ...] = ()
+    unit_row: Cells = ()
     if first < len(rows) and _are_units(rows[first], rows[top], numeric):
-        holds = (
-            "is passed over. Name the objectives where more is better with --maximize"
-            if _all_match(_DIRECTION, rows[first], numeric)
-            else "holds units"
-        )
+        if _all_match(_DIRECTION, rows[first], numeric):
+            holds = "is passed over. Name the objectives where more is better with --maximize"
+        else:
+            holds, unit_row = "holds units", rows[first]
         notes = (f"The row below the header ({listed(filter(None, rows[first]))}) {holds}.",)
         first += 1
 
     names = list(rows[top])
     filled = [name for name in names if name]
     is_vague = len(set(filled)) < len(filled) or _all_match(_AGGREGATE, names, numeric)
-    if top and is_vague and sum(map(bool, rows[top - 1])) > 1:
+    above = rows[top - 1] if top else ()
+    is_partial = any(c and _is_filled(above, c) and not _is_filled(names, c) for c in numeric)
+    if (is_vague or is_partial) and sum(map(bool, above)) > 1:
         # Group names above, each spanning columns, tell "mean" from "mean".
         top -= 1
         group = ""
         for column, cell in enumerate([*rows[top], *[""] * len(names)][: len(names)]):
             group = cell or group
-            names[column] = f"{group} {names[column]}" if names[column] else ""
+            names[column] = f"{group} {names[column]}" if names[column] else cell
         # Below two rows of names, pandas gives the index's name a row of its own.
-        if first < len(rows) and not names[0] and not any(rows[first][1:]):
+        if first < len(rows) and not rows[top + 1][0] and not any(rows[first][1:]):
             names[0] = rows[first][0]
             first += 1
-    return Layout(names, first, width, numeric, _title_note(rows[:top]) + notes)
+    return Layout(names, first, width, numeric, _title_note(rows[:top]) + notes, unit_row)
 
 
 def _names_all(row: Cells, numeric: frozenset[int]) -> bool:
@@ -190,10 +203,9 @@ def _judge_counting_row(
     top = rows[0]
     named = [column for column in sorted(numeric) if _is_filled(top, column)]
     names = np.array([int(top[column]) for column in named])
-    subject = f"The first row ({listed(top)})"
     # A data frame's index has no name.
     if not top[0] and names[0] == 0 and rows[-1][0]:
-        return True, (f"{subject} is taken as the columns' names.",)
+        return True, (f"The first row ({listed(top)}) is taken as the columns' names.",)
     body = [row for row in rows[1:] if all(_is_filled(row, column) for column in named)]
     below = np.array([[value_at(row, column) for column in named] for row in body])
     if len(body) < 5 or not np.isfinite(below).all():
@@ -204,12 +216,41 @@ def _judge_counting_row(
     # Many fronts start at 0, 1. A program that writes 1.0 further down would not write it so.
     is_odd = len(names) > 2 or (names < low).all() or (names > high).all() or (below % 1 == 0).any()
     if far.all() or (far.any() and names[0] > 1) or (is_only_whole and is_odd):
-        raise InputError(
-            f"{source}: the first row ({listed(top)}) may be the columns' names or a row of "
-            "results. Pass --header if it holds names, or --no-header if it does not."
-        )
-    note = f"{subject} is taken as results. If it holds the columns' names, pass --header."
-    return False, (note,) if is_only_whole else ()
+        raise _names_or_results(source, top)
+    return False, (_taken_as_results(top),) if is_only_whole else ()
+
+
+def _may_be_names(source: str, rows: Sequence[Cells], numeric: frozenset[int]) -> bool:
+    """Whether the first row is like "design,10,20". It asks about years above other numbers."""
+    top, *body = rows
+    if not body or len(numeric) < 2:
+        return False
+    if _are_years(top, numeric) and not any(_are_years(row, numeric) for row in body):
+        if len(numeric) < len(top) or not any(
+            1000 <= value_at(row, column) <= 3000 for row in body for column in numeric
+        ):
+            raise _names_or_results(source, top)
+        return True
+    return bool(top) and 0 not in numeric and not _is_like(top, body[-1])
+
+
+def _are_years(row: Cells, numeric: frozenset[int]) -> bool:
+    cells = [row[column] if column < len(row) else "" for column in sorted(numeric)]
+    return all(map(_YEAR.fullmatch, cells)) and cells == sorted(set(cells))
+
+
+def _names_or_results(source: str, row: Cells) -> InputError:
+    return InputError(
+        f"{source}: the first row ({listed(row)}) may be the columns' names or a row of "
+        "results. Pass --header if it holds names, or --no-header if it does not."
+    )
+
+
+def _taken_as_results(row: Cells) -> str:
+    return (
+        f"The first row ({listed(row)}) is taken as results. If it holds the columns' names, "
+        "pass --header."
+    )
 
 
 def value_at(row: Cells, column: int) -> float:

@@ -241,9 +241,7 @@ def _common_unit(sheet: Sheet, name: str, cells: Sequence[Spelt]) -> str:
     usual = Counter(units.values()).most_common(1)[0][0] if units else ""
     for row, unit in units.items():
         if unit != usual:
-            fault = (
-                f"is not in {quoted(usual)}, like the other cells" if usual else "is not a number"
-            )
+            fault = f"is not in {quoted(usual)}, as other cells are" if usual else "is not a number"
             raise InputError(
                 f"{_at(sheet, name, row)}: {quoted(_cell(sheet, name, row))} {fault}. {_REMEDY}"
             )

@@ -41,13 +41,7 @@ class Selection:
         compared = [c.column for c in self.conditions if isinstance(c.value, float)]
         numbers = read_numbers(sheet, list(dict.fromkeys([*self.objectives, *compared])), decimal)
         for condition in self.conditions:
-            if condition.unit and condition.unit != numbers.units[condition.column]:
-                raise InputError(
-                    f"The cells of {quoted(condition.column)} are not written in "
-                    f"{quoted(condition.unit)}. Give --where a bare number, in the column's unit."
-                    + " A spreadsheet's percent cells hold 0.7 for 70%."
-                    * (condition.unit == "%")
-                )
+            condition.check_spelling(numbers)
         return numbers
 
     def block(self, sheet: Sheet, numbers: Numbers, first_row: int) -> Block:

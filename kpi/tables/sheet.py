@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pyarrow as pa
 
@@ -41,6 +41,8 @@ class Sheet:
     has_header: bool = True
     # Programs that write decimal commas part their fields with semicolons.
     separator: str | None = None
+    # What a row of units says, by folded name.
+    units: Mapping[str, str] = field(default_factory=dict)
     # A formula that no spreadsheet has computed yet reads as an empty cell.
     may_have_formulas: bool = False
     # What the file itself declares, if it does.

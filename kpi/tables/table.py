@@ -12,6 +12,7 @@ from kpi.block import Shard
 from kpi.errors import InputError
 from kpi.tables import arrow, optuna
 from kpi.tables.formats import read_sheet
+from kpi.tables.names import folded
 from kpi.tables.numbers import holds_numbers
 from kpi.tables.pieces import LoadedPiece, Piece, aligned, check_same_columns
 from kpi.tables.selection import Selection, select
@@ -119,6 +120,7 @@ def _loaded(files: list[str], wishes: _Wishes) -> Table:
     pieces: list[Piece] = []
     columns = dict.fromkeys(names)
     units: dict[str, tuple[str, str]] = {}
+    declared_units: dict[str, tuple[str, str]] = {}
     first_row = 0
     conformed = []
     for sheet in sheets:
@@ -128,6 +130,8 @@ def _loaded(files: list[str], wishes: _Wishes) -> Table:
         conformed.append(sheet)
         numbers = selection.numbers(sheet, wishes.options.decimal)
         _check_same_units(sheet.source, numbers.units, units)
+        declared = {name: unit for name in numbers.units if (unit := sheet.units.get(folded(name)))}
+        _check_same_units(sheet.source, declared, declared_units)
         prefix = f"{sheet.source}: " if len(sheets) > 1 else ""
         notes += [prefix + note for note in sheet.notes] + list(numbers.notes)
         block = selection.block(sheet, numbers, first_row)

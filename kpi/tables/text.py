@@ -47,7 +47,10 @@ def read_text(source: str, data: bytes, options: ReadOptions) -> Sheet:
         check_width(source, len(record.cells))
     comments = [r.comment for r in head if r.comment and r.line < rows[0].line]
     header = False if moea.declares_objectives(comments) else options.header
-    layout = find_layout(source, [record.cells for record in rows], header)
+    commented = _header_like_a_comment(comments, rows[0], separator) if header else None
+    layout = find_layout(source, [record.cells for record in rows], False if commented else header)
+    if commented:
+        layout = replace(layout, header=commented)
     if layout.first == len(rows):
         return Sheet(source, {})
     if layout.header is None and header is None:
@@ -76,6 +79,7 @@ def read_text(source: str, data: bytes, options: ReadOptions) -> Sheet:
         place,
         has_header=layout.header is not None,
         separator=separator,
+        units=layout.units_by_name(),
         notes=notes,
     )
     if moea.declares_objectives(comments):
@@ -106,6 +110,14 @@ def _check_not_one_column(source: str, rows: list[Record], layout: Layout, separ
                 f"{source} seems to have one column, with decimal commas, and at least two "
                 f"objectives are needed. If line {above.line} is a title, pass --no-header."
             )
+
+
+def _header_like_a_comment(comments: Sequence[str], top: Record, separator: str) -> list[str]:
+    """A line such as "% loss,cost" above a first row with numbers."""
+    if not comments or separator.startswith(SPACES) or not any(map(read_number, top.cells)):
+        return []
+    names = split(comments[-1], separator)
+    return names if len(names) == len(top.cells) > 1 else []
 
 
 def _with_commented_header(layout: Layout, comments: Sequence[str], separator: str) -> Layout:

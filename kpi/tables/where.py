@@ -13,7 +13,7 @@ from kpi.arrays import Bools, Floats
 from kpi.errors import InputError
 from kpi.tables import arrow
 from kpi.tables.names import find_column, matching
-from kpi.tables.numbers import holds_numbers
+from kpi.tables.numbers import Numbers, holds_numbers
 from kpi.tables.sheet import Sheet
 from kpi.tables.spelling import read_number
 from kpi.tables.wording import listed, quoted
@@ -44,6 +44,24 @@ class Condition:
     comparison: str
     value: float | str
     unit: str = ""
+    # What a value such as 1.600 means to someone who writes decimal commas.
+    thousands: float | None = None
+
+    def check_spelling(self, numbers: Numbers) -> None:
+        """The value must be written as the column's cells are."""
+        if self.unit and self.unit != numbers.units[self.column]:
+            raise InputError(
+                f"The cells of {quoted(self.column)} are not written in {quoted(self.unit)}. "
+                "Give --where a bare number, in the column's unit."
+                + " A spreadsheet's percent cells hold 0.7 for 70%."
+                * (self.unit == "%")
+            )
+        if self.thousands is not None and numbers.decimal == ",":
+            raise InputError(
+                f"The file has decimal commas, so the --where limit on {quoted(self.column)} may "
+                f"be {self.thousands:.15g} or {self.value:.15g}. Write it as "
+                f"{self.thousands:.15g} or as {self.value:.4f}."
+            )
 
     def holds(self, sheet: Sheet, numbers: Mapping[str, Floats]) -> Bools:
         """A missing number meets no condition. Text is compared in any letter case."""
@@ -104,7 +122,8 @@ def parse_condition(text: str, sheet: Sheet) -> Condition:
             f"{number.comma:.15g}. Write it without a comma."
         )
     amount = number.comma if number.point is None else number.point
-    return Condition(column, comparison, amount or 0.0, number.unit)
+    thousands = None if number.comma == amount else number.comma
+    return Condition(column, comparison, amount or 0.0, number.unit, thousands)
 
 
 def _parts(text: str, names: Collection[str]) -> tuple[str, str, str]:

@@ -99,3 +99,18 @@ def test_a_named_mark_that_does_not_fit_is_refused(save):
 def test_values_are_read_to_the_last_bit(save):
     values = [0.1 + 0.2, 1 / 3, 5e-324, 1.7976931348623157e308]
     assert points(column(save, map(repr, values), "5371"))[:, 0].tolist() == values
+
+
+@pytest.mark.parametrize("decimal", [None, ","])
+def test_a_limit_that_may_group_thousands_is_refused_beside_decimal_commas(save, decimal):
+    path = save("cost;mass\n1.000,00;9\n1.500,00;7\n2.000,00;5\n")
+    with pytest.raises(ValueError, match=r"1600 or as 1\.6000"):
+        read(path, where=["cost>1.600"], decimal=decimal)
+    for limit, rows in [("1600", 1), ("1.600,00", 1), ("1.6000", 3), ("1200.5", 2)]:
+        assert len(points(read(path, where=[f"cost>{limit}"], decimal=decimal))) == rows
+
+
+@pytest.mark.parametrize("cells", [["500K", "1.2M", "7M", "1B"], ["900ms", "2s", "1min", "2h"]])
+def test_a_column_of_amounts_in_several_units_is_not_left_out_silently(save, cells):
+    body = "".join(f"{cell},{2.5 * row},{9.5 - row}\n" for row, cell in enumerate(cells))
+    assert 'Left out "size"' in notes(read(save("size,cost,mass\n" + body)))
