@@ -28,8 +28,8 @@ _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 def main(argv: Sequence[str] | None = None) -> int:
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     words = list(sys.argv[1:] if argv is None else argv)
-    arguments, unknown = _parser(words[0] if words else "").parse_known_args(words)
     try:
+        arguments, unknown = _parser(words[0] if words else "").parse_known_args(words)
         if unknown:
             raise InputError(
                 f"{words[0]} does not take {' '.join(unknown)!r}. A list is one word, with commas "

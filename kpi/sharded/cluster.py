@@ -1,7 +1,5 @@
 """Opening a Dask cluster: one of our own on this machine, or the user's at an address."""
 
-import atexit
-import gc
 import logging
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -11,6 +9,7 @@ from urllib.parse import urlsplit
 
 from kpi import __version__
 from kpi.errors import InputError, RunError
+from kpi.interrupts import starting_workers
 from kpi.kernels.gpu import INSTALL_EXTRA, require_gpu
 
 if TYPE_CHECKING:
@@ -71,24 +70,24 @@ def open_cluster(
     import dask
     from distributed import Client
 
+    from kpi.sharded.own_worker import OwnWorker
+
     with ExitStack() as stack:
         if cluster in ("local", "cuda"):
             stack.enter_context(dask.config.set(_FOR_KERNELS))
             start = _local_cluster if cluster == "local" else _cuda_cluster
-            started = start(workers, scheduler_kwargs={"dashboard": dashboard}, **_LOOPBACK)
-            client = stack.enter_context(Client(stack.enter_context(started)))
-            client.run(_exit_quickly)
+            with starting_workers():
+                started = stack.enter_context(
+                    start(workers, scheduler_kwargs={"dashboard": dashboard}, **_LOOPBACK)
+                )
+            client = stack.enter_context(Client(started))
+            client.register_plugin(OwnWorker())
             if cluster == "cuda":
                 client.run(require_gpu)
         else:
             client = stack.enter_context(_connect(cluster))
             _check_workers(client, cluster)
         yield client
-
-
-def _exit_quickly() -> None:
-    """Spare a worker the collection of numba's many objects at exit."""
-    atexit.register(gc.freeze)
 
 
 def _cores() -> int:

@@ -2,7 +2,6 @@
 
 import multiprocessing
 import os
-import signal
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
@@ -11,6 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from kpi.errors import InputError, RunError
+from kpi.interrupts import leave_ctrl_c_to_the_command, starting_workers
 from kpi.report.files import write_file
 from kpi.report.study.bar_figure import bar_figure
 from kpi.report.study.latex import latex, latex_table
@@ -92,7 +92,9 @@ def _drawn(summaries: list[Contest], views: list[Scene]) -> Iterator[dict[str, b
         initializer=_follow_parent,
     )
     try:
-        yield from pool.map(_files_of, views)
+        with starting_workers():
+            drawn = pool.map(_files_of, views)
+        yield from drawn
     except BrokenProcessPool:
         raise RunError("A process that drew figures was killed. Run the command again.") from None
     finally:
@@ -107,7 +109,7 @@ def _follow_parent() -> None:
             parent.join()
             os._exit(1)
 
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    leave_ctrl_c_to_the_command()
     threading.Thread(target=wait, daemon=True).start()
 
 
