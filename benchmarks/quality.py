@@ -21,7 +21,7 @@ from pymoo.mcdm.high_tradeoff import HighTradeoffPoints
 from benchmarks.known_knees import HELD_OUT, WITH_KNEES, WITHOUT_KNEES, Generator, with_noise
 from kpi import find_knees
 from kpi.arrays import Floats
-from kpi.knees.methods import METHODS, applies
+from kpi.methods.catalogue import METHODS, applies
 from kpi.stats.indicators import f1, gd, igd
 
 # Develop on seeds below 1000.

@@ -17,9 +17,9 @@ import pyarrow.parquet as pq
 from benchmarks.fronts import bowl
 from benchmarks.measure import Row, duration, show
 from kpi.block import Block
-from kpi.knees.request import make_request
-from kpi.knees.search import search
-from kpi.knees.shards import LocalShards
+from kpi.search.request import make_request
+from kpi.search.shards import LocalShards
+from kpi.search.steps import search
 
 PARTS, PART_ROWS, OBJECTIVES = 100, 10**6, 5
 

@@ -7,8 +7,8 @@ from itertools import chain
 import numpy as np
 import pyarrow as pa
 
+from kpi.api.find import find_knees
 from kpi.arrays import Floats
-from kpi.knees.find import find_knees
 from kpi.stats.comparisons import compare
 from kpi.store import SCHEMAS
 from kpi.store.schemas import as_matrix, make_table

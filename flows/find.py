@@ -7,9 +7,9 @@ from prefect import flow, get_run_logger
 from prefect.artifacts import create_markdown_artifact, create_table_artifact
 
 from kpi.cli.find import search_table, write_knees
-from kpi.knees.methods import DEFAULT_METHOD
-from kpi.knees.request import make_request
+from kpi.methods.catalogue import DEFAULT_METHOD
 from kpi.report.text import describe
+from kpi.search.request import make_request
 from kpi.sharded.cluster import open_cluster
 from kpi.tables import arrow, export, read_table
 from kpi.tables.destination import check_output_path

@@ -11,18 +11,18 @@ from functools import cache
 import numpy as np
 import pyarrow as pa
 
+from kpi.api.find import find_knees
 from kpi.arrays import Floats, Ints
 from kpi.block import Shard
 from kpi.errors import InputError
 from kpi.evolution import evolve
 from kpi.evolution.problem import as_problem
-from kpi.knees.find import find_knees
-from kpi.knees.protocol import paper_protocol
 from kpi.plugins import is_plugin, load_plugin
 from kpi.problems import get_instance
 from kpi.stats.indicators import f1, gd, igd
 from kpi.store.schemas import make_table
 from kpi.store.units import Unit
+from kpi.study.protocol import paper_protocol
 
 Tables = dict[str, pa.Table]
 _WARM_UP_INSTANCE = "global-DEB2DK-m2"

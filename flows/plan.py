@@ -12,11 +12,11 @@ from kpi.evolution.defaults import default_generations, default_population
 from kpi.evolution.nsga2 import MOST_POPULATION
 from kpi.evolution.problem import Problem, as_problem
 from kpi.evolution.survivals import get_survival
-from kpi.knees.methods import METHODS, applies, get_method
-from kpi.knees.picking import MOST_VALUES_GATHERED
+from kpi.methods.catalogue import METHODS, applies, get_method
 from kpi.plugins import is_plugin
 from kpi.problems import instance_names
 from kpi.problems.fronts import MOST_FILTERED_POINTS, check_points, is_unfiltered_sample
+from kpi.search.knees import MOST_VALUES_GATHERED
 from kpi.store.manifest import Manifest
 from kpi.store.units import Kind, Unit
 

@@ -11,12 +11,12 @@ import numpy as np
 import pyarrow as pa
 
 from kpi.errors import InputError
-from kpi.knees.request import make_request
-from kpi.knees.search import search
 from kpi.plugins import is_plugin
 from kpi.problems import get_instance
 from kpi.problems.fronts import is_unfiltered_sample
 from kpi.problems.shards import front_shards
+from kpi.search.request import make_request
+from kpi.search.steps import search
 from kpi.sharded.cluster import open_cluster
 from kpi.sharded.shards import DaskShards
 from kpi.store.folder import StoreError

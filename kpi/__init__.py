@@ -8,10 +8,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from kpi.api.find import find_knees
+    from kpi.api.result import Knees
     from kpi.errors import InputError
     from kpi.evolution import Population, evolve
-    from kpi.knees.find import find_knees
-    from kpi.knees.result import Knees
     from kpi.problems import Instance, get_instance
 
 __version__ = "1.0.0"
@@ -21,10 +21,10 @@ __all__ = ["InputError", "Instance", "Knees", "Population", "evolve", "find_knee
 _HOMES = {
     "InputError": "kpi.errors",
     "Instance": "kpi.problems",
-    "Knees": "kpi.knees.result",
+    "Knees": "kpi.api.result",
     "Population": "kpi.evolution",
     "evolve": "kpi.evolution",
-    "find_knees": "kpi.knees.find",
+    "find_knees": "kpi.api.find",
     "get_instance": "kpi.problems",
 }
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 
 from kpi.evolution.defaults import default_generations, default_population
 from kpi.evolution.survivals import SURVIVALS
-from kpi.knees.methods import METHODS
+from kpi.methods.catalogue import METHODS
 from kpi.problems import get_instance, instance_names
 
 from ..spec import presets

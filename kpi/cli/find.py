@@ -14,15 +14,15 @@ from typing import Any
 from kpi.block import Block, Shard
 from kpi.cli.first_call import compiling_ahead
 from kpi.errors import InputError
-from kpi.findings import Findings
 from kpi.kernels.device import DEVICES
-from kpi.knees.methods import DEFAULT_METHOD, METHODS
-from kpi.knees.request import MOST_OBJECTIVES, Request, make_request
+from kpi.methods.catalogue import DEFAULT_METHOD, METHODS
 from kpi.report.files import write_file
 from kpi.report.picture import check_picture_path, write_picture
 from kpi.report.reasons import reasons
 from kpi.report.text import describe
 from kpi.report.wording import preamble
+from kpi.search.findings import Findings
+from kpi.search.request import MOST_OBJECTIVES, Request, make_request
 from kpi.tables import ReadOptions, Table, export, read_table
 from kpi.tables.destination import check_destination, check_output_path
 from kpi.tables.wording import printable
@@ -177,8 +177,8 @@ def _cluster(arguments: Namespace) -> AbstractContextManager[Any]:
 
 def search_table(table: Table, request: Request, client: Any = None) -> Findings:
     """Search here or on a Dask client's workers. The table's notes join the warnings."""
-    from kpi.knees.search import search
-    from kpi.knees.shards import LocalShards
+    from kpi.search.shards import LocalShards
+    from kpi.search.steps import search
 
     if client is None:
         findings = search(LocalShards(table.shards()), request)

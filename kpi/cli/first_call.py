@@ -37,7 +37,7 @@ def compiling_ahead() -> Iterator[None]:
 
 def _compile_later_kernels() -> None:
     from kpi.kernels.bulge import bulge
-    from kpi.knees.prominent.surface import surface_of
+    from kpi.methods.prominent.surface import surface_of
 
     z, keys = np.eye(3), np.arange(3)
     subregion_minima(keys, z[0], 3)

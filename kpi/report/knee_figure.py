@@ -7,12 +7,12 @@ import numpy as np
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 
-from kpi.findings import Findings
 from kpi.report import wording
 from kpi.report.canvas import BLUE, INK, ORANGE, Canvas, verbatim
 from kpi.report.labels import Labels, RowLabels
 from kpi.report.panel import FEW_ROWS, FOUND, KNEES, MANY_ROWS, Layer, Scales, add_panel
 from kpi.report.thinning import thin
+from kpi.search.findings import Findings
 
 _MOST_POINTS, _MOST_LINES = 5_000, 600
 # The best knees get a colour each and a line in the legend. The rest share one.

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from kpi.findings import Findings
 from kpi.report import wording
 from kpi.report.labels import Labels, RowLabels
 from kpi.report.markup import each, knees_table, reason_body
@@ -10,6 +9,7 @@ from kpi.report.page import page
 from kpi.report.reasons import Reason, reasons
 from kpi.report.spelling import printable
 from kpi.report.thinning import thin
+from kpi.search.findings import Findings
 
 _MOST_POINTS, _MOST_LINES = 5_000, 1_000
 _MOST_LABELS_ON_HOVER = 24

@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 from html import escape
 
-from kpi.findings import Findings
 from kpi.report import wording
 from kpi.report.labels import RowLabels
+from kpi.search.findings import Findings
 
 _MOST_LABEL_COLUMNS = 3
 _GAIN = 'class="gain"'

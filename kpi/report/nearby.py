@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from kpi.arrays import Floats, Ints
-from kpi.findings import Findings
+from kpi.search.findings import Findings
 
 _CHUNK_ROWS = 16_384
 _SAMPLE_ROWS = 1_024

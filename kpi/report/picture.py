@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from kpi.errors import InputError
-from kpi.findings import Findings
 from kpi.report.files import write_file
 from kpi.report.labels import Labels
+from kpi.search.findings import Findings
 
 if TYPE_CHECKING:
     from kpi.report.canvas import Canvas

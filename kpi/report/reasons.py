@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from kpi.arrays import Floats
-from kpi.findings import Findings
 from kpi.report.nearby import Front, Surroundings
+from kpi.search.findings import Findings
 
 # On a dense front the step to the adjacent row is mostly noise, so a gain must be this share of
 # the objective's range to count, or half of what is left to gain if that is less.

@@ -4,11 +4,11 @@ import re
 import textwrap
 import unicodedata
 
-from kpi.findings import Findings
 from kpi.report import wording
 from kpi.report.labels import Labels, RowLabels
 from kpi.report.reasons import Reason, reasons
 from kpi.report.spelling import percent_bound, printable
+from kpi.search.findings import Findings
 
 _WIDTH = 100
 _MOST_KNEES_LISTED = 50

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from kpi.findings import Findings
 from kpi.report.labels import RowLabels
 from kpi.report.reasons import Move, Reason
 from kpi.report.spelling import counted, listed, measured, number, percent, percent_bound, printable
+from kpi.search.findings import Findings
 
 NO_KNEE = "No knee: no row stands out as a better trade-off than the rows around it."
 

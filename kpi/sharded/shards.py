@@ -15,7 +15,7 @@ from dask.delayed import Delayed, delayed
 from kpi.block import Block, Shard
 from kpi.errors import InputError, RunError
 from kpi.kernels.threads import one_thread
-from kpi.knees.shards import FAN_IN, Shards, Sift, Sifted, load
+from kpi.search.shards import FAN_IN, Shards, Sift, Sifted, load
 
 T = TypeVar("T")
 

@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pyarrow as pa
 
-from kpi.findings import Findings
+from kpi.search.findings import Findings
 from kpi.tables import arrow
 from kpi.tables.table import Table
 

@@ -4,7 +4,7 @@ from types import SimpleNamespace
 import dask
 import pytest
 
-from kpi.knees.search import search
+from kpi.search.steps import search
 from kpi.sharded import cluster
 from kpi.sharded.cluster import open_cluster
 from kpi.sharded.shards import DaskShards

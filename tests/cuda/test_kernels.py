@@ -8,8 +8,8 @@ from kpi.cli import doctor
 from kpi.cli.main import main
 from kpi.kernels import contenders, cpu
 from kpi.kernels.agreement import disagreements
-from kpi.knees import cleaning
-from kpi.knees.shards import Shards
+from kpi.search import cleaning
+from kpi.search.shards import Shards
 from tests import brute_force
 from tests.cuda.host_device import traffic
 

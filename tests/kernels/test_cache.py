@@ -102,7 +102,7 @@ def test_an_upgrade_reaches_a_kernel_whose_own_file_is_unchanged(tmp_path):
 EVERY_METHOD_AND_SURVIVAL = """
 import sys, numpy, kpi
 from kpi.evolution.survivals import SURVIVALS
-from kpi.knees.methods import METHODS
+from kpi.methods.catalogue import METHODS
 
 for m in (2, 5):
     points = numpy.random.default_rng(m).random((6000, m))

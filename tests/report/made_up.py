@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kpi.findings import Findings
+from kpi.search.findings import Findings
 
 AWKWARD = ["<script>alert(1)</script>", "=1+1", "50%_a&b", "$x^$", "</script><!--"]
 

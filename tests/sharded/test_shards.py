@@ -10,9 +10,9 @@ import pytest
 
 from kpi import InputError, find_knees
 from kpi.block import Block
-from kpi.knees import cleaning
-from kpi.knees.request import make_request
-from kpi.knees.search import search
+from kpi.search import cleaning
+from kpi.search.request import make_request
+from kpi.search.steps import search
 from kpi.sharded import cluster, shards
 from kpi.sharded.cluster import check_cluster, open_cluster
 from kpi.sharded.shards import DaskShards, split

@@ -1,0 +1,1 @@
+"""The Python functions, their results, and adapters for the data that users hold."""

@@ -1,0 +1,92 @@
+"""Anything shaped (rows, objectives) as an array of floats and its column names."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from kpi.arrays import Floats
+from kpi.errors import InputError
+from kpi.kernels.device import arrays_of, on_gpu
+from kpi.search.census import NO_ROWS
+
+_INPUT = "The input"
+
+
+def as_points(given: Any) -> tuple[Any, list[str] | None]:
+    """An array of numbers where the input lies, and its column names if it has any."""
+    if on_gpu(given):
+        array = arrays_of(given).asarray(given)
+        check_shape_and_type(array.shape, array.dtype)
+        return array, None
+    if hasattr(given, "collect_schema") and not hasattr(given, "get_columns"):
+        raise InputError("The input is a lazy frame. Call its collect() first.")
+    if (columns := _columns(given)) is not None:
+        arrays = [_numbers(values, f'Column "{name}"') for name, values in columns]
+        if any(array.ndim != 1 or len(array) != len(arrays[0]) for array in arrays):
+            raise InputError("The columns differ in shape. Give each one number for every row.")
+        return np.stack(arrays, axis=1) if arrays else np.empty((0, 0)), [n for n, _ in columns]
+    if isinstance(given, str | bytes) or hasattr(given, "__fspath__"):
+        raise InputError(
+            "find_knees takes values, not a file. Read the file into an array or a data frame, or "
+            "run the command kpi find."
+        )
+    array = _numbers(given, _INPUT)
+    check_shape_and_type(array.shape, array.dtype)
+    return array, None
+
+
+def check_shape_and_type(shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
+    if shape == (0,):
+        raise InputError(NO_ROWS)
+    if len(shape) != 2:
+        raise InputError(
+            f"The input is shaped {shape}. Give a row for each result and a column for each of "
+            "two or more objectives."
+        )
+    if dtype.kind not in "fiub":
+        raise InputError(f"The input holds {dtype} values. Give real numbers.")
+
+
+def _columns(given: Any) -> list[tuple[str, Any]] | None:
+    if isinstance(given, np.ndarray):
+        return [(name, given[name]) for name in given.dtype.names] if given.dtype.names else None
+    if hasattr(given, "column_names"):  # Arrow
+        return list(zip(given.column_names, given.columns, strict=True))
+    if hasattr(given, "get_columns"):  # Polars
+        return [(column.name, column) for column in given.get_columns()]
+    if isinstance(given, Mapping) or (hasattr(given, "columns") and hasattr(given, "items")):
+        return [(str(name), values) for name, values in given.items()]
+    return None
+
+
+def _numbers(values: Any, what: str) -> Floats:
+    """Missing values become NaN, which the search refuses by row."""
+    if isinstance(values, np.ma.MaskedArray) and values.dtype.kind in "fiub":
+        return np.ma.filled(values.astype(np.float64), np.nan)
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise InputError(
+            "The rows differ in length. Give each row one value for every objective."
+        ) from None
+    if array.dtype.kind in "fiub":
+        return array.astype(np.float64, copy=False)
+    remedy = "Give only the columns that are objectives, as real numbers."
+    if array.dtype.kind not in "OUST" or array.ndim == 0:
+        kind = array.dtype if array.ndim else type(values).__name__
+        raise InputError(f"{what} is of type {kind}. {remedy}")
+    numbers = np.empty(array.shape)
+    for place, value in np.ndenumerate(array):
+        try:
+            numbers[place] = np.nan if value is None or str(value) == "<NA>" else float(value)
+        except (TypeError, ValueError, OverflowError):
+            if array.ndim == 1 and what == _INPUT and not isinstance(value, str):
+                raise InputError(
+                    f"{what} is a list of {type(value).__name__} objects. Give rows of numbers, a "
+                    "data frame, an Optuna study or a pymoo result."
+                ) from None
+            raise InputError(
+                f'{what}, row {place[0]}: "{value!s:.40}" is not a number. {remedy}'
+            ) from None
+    return numbers

@@ -1,1 +1,0 @@
-"""The search for knees, and one file a method."""

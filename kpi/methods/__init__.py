@@ -1,0 +1,1 @@
+"""The knee methods, one a file. `catalogue.py` lists them."""

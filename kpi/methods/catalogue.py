@@ -1,0 +1,110 @@
+"""The table of methods. Each is imported when it is first used."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from kpi.arrays import Floats, Ints
+from kpi.errors import InputError, unknown_name
+from kpi.methods.minima import Minima, Picks
+from kpi.plugins import is_plugin, load_plugin
+
+RowMethod = Callable[[Floats, int | None], Any]
+
+
+@dataclass(frozen=True)
+class _Imported:
+    name: str
+
+    def __call__(self, *arguments: Any) -> Any:
+        module, _, function = self.name.partition(":")
+        return getattr(import_module(module), function)(*arguments)
+
+
+@dataclass(frozen=True)
+class Method:
+    """A method works either from the subregion minima, and so at any size, or from rows."""
+
+    summary: str
+    from_minima: Callable[[Minima], Picks] | None = None
+    from_rows: Callable[[Floats, int | None], Ints] | None = None
+    divisions: Callable[[int, int], int] = _Imported("kpi.kernels.lattice:divisions_for")
+    only_objectives: int | None = None
+    # Such a method is given only the lowest-scoring rows, which each shard can choose.
+    ranks_by_score: bool = False
+
+    @property
+    def needs_all_rows(self) -> bool:
+        return self.from_minima is None and not self.ranks_by_score
+
+
+_MMD = _Imported("kpi.methods.mmd:mmd")
+
+METHODS = {
+    "kpitu": Method(
+        "every local minimum of the score, as in the paper",
+        from_minima=_Imported("kpi.methods.kpitu:kpitu"),
+    ),
+    "prominent": Method(
+        "the knees that stand out from the front's roughness",
+        from_minima=_Imported("kpi.methods.prominent:prominent"),
+        divisions=_Imported("kpi.methods.prominent:divisions"),
+    ),
+    "mmd": Method("minimum Manhattan distance", from_rows=_MMD, ranks_by_score=True),
+    "chim": Method("farthest below the plane of the extremes", from_rows=_MMD, ranks_by_score=True),
+    "cd": Method("cone dominance", from_rows=_Imported("kpi.methods.cd:cd")),
+    "emu": Method("expected marginal utility", from_rows=_Imported("kpi.methods.emu:emu")),
+    "ra": Method(
+        "reflex angle, for two objectives",
+        from_rows=_Imported("kpi.methods.ra:ra"),
+        only_objectives=2,
+    ),
+}
+DEFAULT_METHOD = "prominent"
+
+
+def get_method(method: str | RowMethod) -> Method:
+    """The method of this name, or a researcher's own: a function, or "package.module:name"."""
+    if isinstance(method, str) and not is_plugin(method):
+        if method.lower() not in METHODS:
+            raise unknown_name("method", method, METHODS)
+        return METHODS[method.lower()]
+    function = load_plugin(method) if isinstance(method, str) else method
+    if not callable(function):
+        raise InputError(
+            f"The method {method!r} is neither a name nor a function. Give one of "
+            f"{', '.join(METHODS)}, or a function (z, count) that returns row positions."
+        )
+    return Method("your own", from_rows=partial(_checked, name_of(method), function))
+
+
+def name_of(method: str | RowMethod) -> str:
+    if isinstance(method, str):
+        return method if is_plugin(method) else method.lower()
+    return getattr(method, "__name__", type(method).__name__)
+
+
+def applies(name: str, objectives: int) -> bool:
+    return get_method(name).only_objectives in (None, objectives)
+
+
+def _checked(name: str, function: RowMethod, z: Floats, count: int | None) -> Ints:
+    returned = function(z.copy(), count)
+    positions = np.atleast_1d(returned)
+    if positions.size == 0:
+        return np.empty(0, np.int64)
+    if (
+        positions.ndim != 1
+        or positions.dtype.kind not in "iu"
+        or not 0 <= positions.min() <= positions.max() < len(z)
+        or len(np.unique(positions)) < len(positions)
+    ):
+        raise InputError(
+            f'The method "{name}" returned {returned!r:.80}. Make it return distinct row '
+            f"positions from 0 to {len(z) - 1}, best first."
+        )
+    return positions.astype(np.int64)

@@ -1,0 +1,30 @@
+"""Knee point identification based on trade-off utility (Li, Nie, Gao and Yao)."""
+
+import numpy as np
+
+from kpi.arrays import Floats, Ints
+from kpi.kernels.lattice import mostly_interior, on_edge
+from kpi.kernels.minima import TIE
+from kpi.kernels.neighbours import knee_positions
+from kpi.methods.minima import Minima, Picks
+
+
+def kpitu(minima: Minima) -> Picks:
+    """The rows that no row of their own or an adjacent subregion undercuts.
+
+    The utility of x against y is s(x) − s(y), so the paper's pairwise tests come down to
+    comparing subregion minima, and its ranking by accumulated utility to the order of s.
+    """
+    m, divisions = minima.objectives, minima.divisions
+    knees = knee_positions(minima.keys, minima.scores, m, divisions)
+    if mostly_interior(m, divisions):
+        interior = knees[~on_edge(minima.keys[knees], m, divisions)]
+        knees = interior if len(interior) else knees
+    return Picks(minima.rows[knees[by_score(minima.scores[knees])]])
+
+
+def by_score(scores: Floats) -> Ints:
+    """Positions from the lowest score up. Ties go by position, so rounding cannot reorder them."""
+    order = np.argsort(scores)
+    tie_groups = np.cumsum(np.diff(scores[order], prepend=-np.inf) > TIE)
+    return order[np.argsort(tie_groups * len(scores) + order)]

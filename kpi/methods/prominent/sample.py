@@ -1,0 +1,77 @@
+"""The rows that the method looks at: a bounded number, in an order that their values decide."""
+
+import numpy as np
+
+from kpi.arrays import Floats, Ints
+from kpi.methods.minima import Minima
+
+_DIVISIONS = {2: 199, 3: 47, 4: 38, 5: 32, 6: 21}
+_MOST_DIVISIONS = 19
+_SAMPLE_ROWS = 1500
+_LEAST_REACH = 0.9
+_GRAIN = 2.0**-30
+_SCATTER = np.uint32(0x9E3779B1)
+
+
+def divisions(rows: int, objectives: int) -> int:
+    """H, whatever the number of rows: small fronts lose few rows, and large ones are thinned.
+
+    With many objectives most directions are near (1, …, 1), which is where the most subregions
+    meet if H is an odd multiple of m/2.
+    """
+    odd_multiples = range(objectives // 2, _MOST_DIVISIONS + 1, objectives)
+    return _DIVISIONS.get(objectives) or max(odd_multiples, default=_MOST_DIVISIONS)
+
+
+def rounded(values: Floats) -> Floats:
+    """The values without the last bits, in which a change of unit or of column order shows.
+
+    The cut lies off the halves and decimals on which data tends to sit.
+    """
+    return np.floor(values / _GRAIN + 1 / np.pi) * _GRAIN
+
+
+def sample(minima: Minima) -> tuple[Ints, Floats]:
+    """About one row a subregion, and its normalised values, by score and then by value."""
+    scores = rounded(minima.scores)
+    kept = _thinned(scores)
+    z = rounded(minima.normalised(minima.rows[kept]))
+    order = _in_order(z, scores[kept])
+    _, firsts = np.unique(minima.keys[kept[order]], return_index=True)
+    # On a symmetric front many rows share a score, and thinning may leave too many.
+    order = order[np.sort(firsts)][:: 1 + len(firsts) // (2 * _SAMPLE_ROWS)]
+    return _with_hidden_ends(minima, minima.rows[kept[order]], z[order])
+
+
+def _with_hidden_ends(minima: Minima, rows: Ints, z: Floats) -> tuple[Ints, Floats]:
+    """A nearly level tail lies in its corner's subregion, and the corner would pass for the end."""
+    short = z.max(axis=0) < _LEAST_REACH
+    if not short.any():
+        return rows, z
+    ends, ends_z = minima.worst()
+    ends_z = rounded(ends_z)
+    dominated = (z[:, None] <= ends_z).all(axis=2).any(axis=0)
+    hidden = (ends_z[:, short] > _LEAST_REACH).any(axis=1) & ~dominated
+    if not hidden.any():
+        return rows, z
+    rows, z = np.append(rows, ends[hidden]), np.vstack([z, ends_z[hidden]])
+    order = _in_order(z, rounded(z.sum(axis=1)))
+    return rows[order], z[order]
+
+
+def _in_order(z: Floats, scores: Floats) -> Ints:
+    # Mirror images differ in nothing but their columns, so those decide last.
+    return np.lexsort((*z.T[::-1], *np.sort(z).T, scores))
+
+
+def _thinned(scores: Floats) -> Ints:
+    """The lowest scores fill half of the sample, and a hash of the score draws the other half."""
+    ascending = np.sort(scores)
+    distinct = ascending[np.append(True, ascending[1:] > ascending[:-1])]
+    if len(distinct) <= _SAMPLE_ROWS:
+        return np.arange(len(scores))
+    half = _SAMPLE_ROWS // 2
+    draws = (scores / _GRAIN).astype(np.int64).astype(np.uint32) * _SCATTER
+    return np.flatnonzero(
+        (scores < distinct[half]) | (draws < 2**32 * half // (len(distinct) - half))
+    )

@@ -1,0 +1,1 @@
+"""From shards to findings: scale, cleaning, subregion minima and knees."""

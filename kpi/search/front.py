@@ -1,0 +1,111 @@
+"""The rows that a method searches, wherever they lie."""
+
+from functools import cached_property, partial
+
+import numpy as np
+
+from kpi.arrays import Floats, Ints
+from kpi.block import Block
+from kpi.errors import InputError
+from kpi.kernels.device import to_host
+from kpi.kernels.lattice import subregion_count
+from kpi.methods.minima import Minima
+from kpi.search.census import Census, take_census
+from kpi.search.extremes import worst_rows
+from kpi.search.lowest_scores import shortlist
+from kpi.search.minima_table import Table, tabulate
+from kpi.search.request import Request
+from kpi.search.scale import Scale, scale_between
+from kpi.search.shards import Shards, joined
+
+MOST_SUBREGIONS = 2**63 - 1
+
+
+class Front:
+    """Each round over the shards runs when its result is first needed, and only once."""
+
+    def __init__(self, shards: Shards, request: Request) -> None:
+        self.shards = shards
+        self.request = request
+
+    @cached_property
+    def census(self) -> Census:
+        return take_census(self.shards, self.request.device)
+
+    @cached_property
+    def scale(self) -> Scale:
+        return scale_between(self.census.low, self.census.high, self.request)
+
+    @property
+    def objectives(self) -> int:
+        """How many objectives vary."""
+        return len(self.scale.origin)
+
+    def divisions_at(self, rows: int) -> int:
+        return self.request.divisions or self.request.method.divisions(rows, self.objectives)
+
+    @cached_property
+    def divisions(self) -> int:
+        divisions = self.divisions_at(self.census.rows)
+        if subregion_count(self.objectives, divisions) > MOST_SUBREGIONS:
+            raise InputError(
+                f"{divisions} divisions of {self.objectives} objectives make more than the limit "
+                "of 2^63 subregions. Choose fewer divisions."
+            )
+        return divisions
+
+    @cached_property
+    def table(self) -> Table:
+        device = self.request.device
+        if (
+            device == "auto"
+            and self.census.rows * self.objectives < self.shards.least_values_for_gpu
+        ):
+            device = "cpu"
+        return tabulate(self.shards, self.scale, self.divisions, device)
+
+    @cached_property
+    def worst_rows(self) -> Block:
+        return worst_rows(self.shards, self.scale)
+
+    @cached_property
+    def shortlist(self) -> Block:
+        return shortlist(self.shards, self.scale, self.request.count or 1)
+
+    def minima(self) -> Minima:
+        table = self.table
+        return Minima(
+            self.objectives,
+            self.divisions,
+            table.keys,
+            table.scores,
+            table.rows,
+            lambda rows: self.scale.normalise(self.values_of(rows)),
+            self._normalised_worst_rows,
+        )
+
+    def _normalised_worst_rows(self) -> tuple[Ints, Floats]:
+        worst = self.worst_rows
+        return worst.rows_at(np.arange(len(worst.points))), self.scale.normalise(worst.points)
+
+    def values_of(self, rows: Ints) -> Floats:
+        """The given rows' values: from the table if it has them all, else from their shards."""
+        if len(rows) == 0:
+            return np.empty((0, len(self.request.objectives)))
+        table = vars(self).get("table")
+        if table is not None and table.values is not None:
+            positions = np.searchsorted(table.rows, rows).clip(max=len(table.rows) - 1)
+            if np.array_equal(table.rows[positions], rows):
+                return table.values[positions]
+        if block := self.shards.resident():
+            return block.points[block.positions_of(rows)]
+        wanted, places = np.unique(rows, return_inverse=True)
+        holders = np.searchsorted(np.maximum.accumulate(self.census.last_rows), wanted)
+        shards = self.shards.only(np.unique(holders).tolist())
+        return shards.fold(partial(_held_rows, wanted), joined).points[places]
+
+
+def _held_rows(wanted: Ints, block: Block) -> Block:
+    first, last = block.rows_at(np.array([0, len(block.points) - 1]))
+    held = block.taking(block.positions_of(wanted[(first <= wanted) & (wanted <= last)]))
+    return Block(to_host(held.points), held.rows)

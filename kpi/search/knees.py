@@ -1,0 +1,91 @@
+"""Applying a method to a front, with the answers for fronts that have no trade-off to weigh."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from kpi.arrays import Floats, Ints
+from kpi.block import Block
+from kpi.errors import InputError
+from kpi.kernels.repeats import are_distinct
+from kpi.methods.minima import Picks
+from kpi.search.front import Front
+
+MOST_VALUES_GATHERED = 200_000_000
+
+_NO_ROWS = np.empty(0, np.int64)
+_ONE_ROW = (
+    "There is only one row, so the objectives do not conflict and there is nothing to choose."
+)
+_NO_CONFLICT = (
+    "One row is at least as good as all others in every objective: the objectives do not conflict. "
+    "If you expected a trade-off, check which objectives are to be maximised."
+)
+_TWO_ROWS = "There is no knee: a front of two rows is flat, and neither is the better trade-off."
+_FLAT = "There is no knee: the front is flat, so every row is an equally good trade-off."
+
+
+@dataclass(frozen=True, eq=False)
+class Picked:
+    """Distinct knees, best first."""
+
+    rows: Ints
+    values: Floats
+    prominence: Floats | None
+    warnings: tuple[str, ...]
+
+
+def pick(front: Front, rows_given: int) -> Picked:
+    picks = _picks(front, rows_given)
+    values = front.values_of(picks.rows)
+    # Of equal knees the first row stands, and a method's order has it first.
+    distinct = are_distinct(values)
+    prominence = None if picks.prominence is None else picks.prominence[distinct]
+    return Picked(picks.rows[distinct], values[distinct], prominence, picks.warnings)
+
+
+def _picks(front: Front, rows_given: int) -> Picks:
+    method = front.request.method
+    if front.objectives == 0:
+        first_shard = front.shards.only([int(np.flatnonzero(front.census.sizes)[0])])
+        first_row = first_shard.map(_first_row)[0]
+        return Picks(np.array([first_row]), (_ONE_ROW if rows_given == 1 else _NO_CONFLICT,))
+    table = front.table
+    if table.scores.min() == 0:
+        return Picks(table.rows[table.scores.argmin(0, keepdims=True)], (_NO_CONFLICT,))
+    if front.census.rows == 2:
+        return Picks(_NO_ROWS, (_TWO_ROWS,))
+    if table.flat:
+        return Picks(_NO_ROWS, (_FLAT,))
+    return method.from_minima(front.minima()) if method.from_minima else _from_rows(front)
+
+
+def _from_rows(front: Front) -> Picks:
+    request = front.request
+    assert request.method.from_rows is not None
+    block = _distinct_rows(front) if request.method.needs_all_rows else front.shortlist
+    positions = request.method.from_rows(front.scale.normalise(block.points), request.count)
+    if len(positions) == 0:
+        return Picks(_NO_ROWS, (f'The method "{request.method_name}" finds no knee.',))
+    return Picks(block.rows_at(positions))
+
+
+def _distinct_rows(front: Front) -> Block:
+    request = front.request
+    block = front.shards.resident()
+    if block is None:
+        if front.census.rows * len(request.objectives) > MOST_VALUES_GATHERED:
+            raise InputError(
+                f'The method "{request.method_name}" needs all {front.census.rows:,} rows in one '
+                f"place, and the limit is {MOST_VALUES_GATHERED:,} values. Choose the method "
+                "prominent, kpitu or mmd."
+            )
+        block = front.shards.gather()
+    if not request.keep_dominated:
+        return block
+    distinct = are_distinct(block.points)
+    return block if distinct.all() else block.taking(np.flatnonzero(distinct))
+
+
+def _first_row(block: Block) -> int:
+    return int(block.rows_at(np.array([0]))[0])

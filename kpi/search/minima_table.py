@@ -1,0 +1,92 @@
+"""Round two of a search: each shard's sparse table of subregion minima, and their merger."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from kpi.arrays import Floats, Ints
+from kpi.block import Block
+from kpi.kernels.device import kernels_for, to_host
+from kpi.kernels.lattice import subregion_count
+from kpi.kernels.minima import FLAT, subregion_minima
+from kpi.kernels.repeats import are_distinct
+from kpi.search.scale import Scale
+from kpi.search.shards import Shards
+
+# Up to this many subregions an entry carries its row's values, which saves a round to fetch them.
+_SMALL_LATTICE = 1 << 16
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """The rows that tie with their subregion's minimum, in row order."""
+
+    rows: Ints
+    keys: Ints
+    scores: Floats
+    values: Floats | None
+    highest_score: float
+    # Every row of a flat shard ties, so a large one sends only its best until more are needed.
+    abridged: bool = False
+
+    @property
+    def flat(self) -> bool:
+        return bool(self.highest_score - self.scores.min() <= FLAT)
+
+    def taking(self, positions: Ints) -> "Table":
+        return replace(
+            self,
+            rows=self.rows[positions],
+            keys=self.keys[positions],
+            scores=self.scores[positions],
+            values=None if self.values is None else self.values[positions],
+        )
+
+
+def tabulate(shards: Shards, scale: Scale, divisions: int, device: str) -> Table:
+    subregions = subregion_count(len(scale.origin), divisions)
+    task = partial(_shard_table, scale, divisions, subregions, device)
+    table = shards.fold(partial(task, True), partial(_merge, subregions))
+    if table.abridged and not table.flat:
+        table = shards.fold(partial(task, False), partial(_merge, subregions))
+    return table
+
+
+def _shard_table(
+    scale: Scale, divisions: int, subregions: int, device: str, may_abridge: bool, block: Block
+) -> Table:
+    if len(block.points) == 0:
+        nothing = np.empty(0, np.int64)
+        values = to_host(block.points) if subregions <= _SMALL_LATTICE else None
+        return Table(nothing, nothing, np.empty(0), values, -np.inf)
+    points = scale.without_constants(block.points)
+    found = kernels_for(points, device).minima(points, scale.origin, scale.factor, divisions)
+    table = Table(
+        block.rows_at(found.positions), found.keys, found.scores, None, found.highest_score
+    )
+    if may_abridge and len(table.rows) > _SMALL_LATTICE and table.flat:
+        table = replace(table.taking(table.scores.argmin(0, keepdims=True)), abridged=True)
+    if subregions > _SMALL_LATTICE:
+        return table
+    values = to_host(block.points[block.positions_of(table.rows)])
+    return _without_repeats(replace(table, values=values))
+
+
+def _merge(subregions: int, parts: list[Table]) -> Table:
+    values = [part.values for part in parts if part.values is not None]
+    table = Table(
+        np.concatenate([part.rows for part in parts]),
+        np.concatenate([part.keys for part in parts]),
+        np.concatenate([part.scores for part in parts]),
+        np.concatenate(values) if values else None,
+        max(part.highest_score for part in parts),
+        any(part.abridged for part in parts),
+    )
+    return _without_repeats(table.taking(subregion_minima(table.keys, table.scores, subregions)))
+
+
+def _without_repeats(table: Table) -> Table:
+    if table.values is None:
+        return table
+    return table.taking(np.flatnonzero(are_distinct(table.values)))

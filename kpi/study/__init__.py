@@ -1,0 +1,1 @@
+"""Studies: from a spec to a filled store, with Dask and without Prefect."""

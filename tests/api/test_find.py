@@ -1,0 +1,175 @@
+import doctest
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import kpi
+from kpi import InputError, find_knees
+from kpi.api import find
+from tests import brute_force
+
+COST = [0, 1, 2, 6, 10]
+MASS = [100, 70, 10, 5, 0]
+ROWS = np.column_stack([COST, MASS])
+
+
+def frames():
+    import pandas as pd
+    import polars as pl
+    import pyarrow as pa
+
+    columns = {"cost": COST, "mass": MASS}
+    yield pd.DataFrame(columns, index=list("abcde"))
+    yield pd.DataFrame(columns).convert_dtypes()
+    yield pl.DataFrame(columns)
+    yield pa.table(columns)
+    yield np.rec.fromarrays([COST, MASS], names="cost,mass")
+    yield columns
+
+
+def test_data_frames_keep_their_column_names():
+    for frame in frames():
+        knees = find_knees(frame, count=1)
+        assert knees.objectives == ("cost", "mass")
+        assert knees.to_table().select(["rank", "row", "cost", "mass"]).to_pylist() == [
+            {"rank": 1, "row": 2, "cost": 2, "mass": 10}
+        ]
+
+
+def read_only(array):
+    array.flags.writeable = False
+    return array
+
+
+@pytest.mark.parametrize(
+    "points",
+    [
+        ROWS.tolist(),
+        ROWS.astype(np.uint8),
+        ROWS.astype(">f4"),
+        np.asfortranarray(ROWS, float),
+        np.repeat(ROWS, 2, axis=1).astype(float)[:, ::2],
+        read_only(ROWS.astype(float)),
+    ],
+)
+def test_any_layout_of_numbers_is_taken(points):
+    assert find_knees(points).indices[0] == 2
+
+
+@pytest.mark.parametrize(
+    "maximize",
+    [
+        "mass",
+        "MASS",
+        ["mass"],
+        1,
+        [-1],
+        [False, True],
+        np.array([1]),
+        {"mass": True, "cost": False},
+        pd.Series({"mass": True, "cost": False}),
+    ],
+)
+def test_maximised_objectives_are_named_or_numbered(maximize):
+    knees = find_knees({"cost": COST, "mass": -np.array(MASS)}, maximize=maximize)
+    assert knees.points[0].tolist() == [2, -10]
+
+
+def test_an_objective_named_like_a_measure_keeps_its_name():
+    row = find_knees({"score": COST, "rank": MASS}).to_table().to_pylist()[0]
+    assert (row["score"], row["rank"], row["knee_rank"]) == (2, 10, 1)
+    assert row["knee_score"] == pytest.approx(0.3)
+
+
+@pytest.mark.parametrize(
+    ("points", "options", "words"),
+    [
+        ([], {}, "no rows"),
+        (np.empty((0, 3)), {}, "no rows"),
+        ([[1], [2]], {}, "two or more objectives"),
+        ([1, 2, 3], {}, "two or more objectives"),
+        (np.ones((3, 51)), {}, "limit is 50"),
+        ([[1, 2], [3]], {}, "differ in length"),
+        ([[1, 2], [3, np.nan], [np.inf, 0]], {}, 'Row 1, objective "f2": nan'),
+        ([[1, 2], [3, 1], [-np.inf, 0]], {"keep_dominated": True}, "Row 2"),
+        ([[1, 2], [None, 1]], {}, "Row 1"),
+        (np.ma.masked_equal(ROWS, 6), {}, "Row 3"),
+        ({"cost": COST, "name": list("abcde")}, {}, 'Column "name", row 0: "a" is not a number'),
+        (ROWS * 1j, {}, "complex"),
+        ("results.csv", {}, "not a file"),
+        (None, {}, "NoneType"),
+        ([[-1e308, 1], [1e308, 0], [0, 0.2]], {}, "another unit"),
+        (ROWS, {"method": "kpitoo"}, 'Did you mean "kpitu"'),
+        (np.eye(3), {"method": "ra"}, "2 objectives only"),
+        (ROWS, {"method": lambda z, count: [9]}, "positions from 0 to 4"),
+        (ROWS, {"maximize": ["speed"]}, 'no objective "speed"'),
+        (ROWS, {"maximize": [2]}, "from 0 to 1"),
+        (ROWS, {"maximize": [1, -1]}, "position twice"),
+        (ROWS, {"maximize": {"f1": "min", "f2": "max"}}, "True and False"),
+        ([{"cost": 1, "mass": 2}] * 3, {}, "list of dict objects"),
+        (ROWS, {"maximize": [True]}, "1 flags for 2"),
+        (ROWS, {"count": 0}, "count is 0"),
+        (ROWS, {"divisions": 2.5}, "divisions is 2.5"),
+        (brute_force.bowl(9, 50), {"divisions": 100}, "fewer divisions"),
+        (ROWS, {"device": "tpu"}, 'no device "tpu"'),
+    ],
+)
+def test_bad_input_is_refused_with_its_cause(points, options, words):
+    with pytest.raises(InputError, match=words):
+        find_knees(points, **options)
+
+
+def test_an_own_method_gets_the_normalised_rows():
+    def most_balanced(z, count):
+        return np.argsort(z.max(axis=1))[:2]
+
+    knees = find_knees(np.concatenate([[[11, 101]], ROWS]), method=most_balanced)
+    assert (knees.method, knees.indices.tolist()) == ("most_balanced", [3, 4])
+
+
+def test_an_optuna_study_gives_its_directions_feasibility_and_trial_numbers():
+    optuna = pytest.importorskip("optuna")
+    study = optuna.create_study(directions=["minimize", "maximize"])
+
+    def add(values, violation=0.0, state="COMPLETE"):
+        study.add_trial(
+            optuna.trial.create_trial(
+                values=values,
+                state=optuna.trial.TrialState[state],
+                system_attrs={"constraints": [violation]},
+            )
+        )
+
+    add(None, state="FAIL")
+    add([0, 0], violation=1.0)
+    add([float("inf"), 5])
+    for cost, mass in ROWS:
+        add([float(cost), -float(mass)])
+    knees = find_knees(study, count=1)
+    assert (knees.indices.tolist(), knees.points.tolist()) == ([5], [[2, -10]])
+    assert knees._findings.rows_skipped == {"failed": 1, "infeasible": 1, "not finite": 1}
+    with pytest.raises(InputError, match="own directions"):
+        find_knees(study, maximize=True)
+
+
+def test_a_pymoo_result_gives_its_feasible_rows():
+    result = pytest.importorskip("pymoo.core.result").Result()
+    with pytest.raises(InputError, match="no feasible"):
+        find_knees(result)
+    result.F, result.CV = np.concatenate([[[0, 0]], ROWS]), np.eye(6)[:, :1]
+    assert find_knees(result).indices[0] == 3
+
+
+def test_a_small_search_imports_no_heavy_package():
+    script = "import sys, kpi; kpi.find_knees([[0, 9], [1, 1], [9, 0]]); print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, check=True)
+    heavy = {"dask", "prefect", "pandas", "matplotlib", "cupy", "optuna", "pymoo"}
+    assert not heavy & set(loaded.stdout.decode().split())
+
+
+def test_every_public_name_resolves_and_the_example_runs():
+    assert [getattr(kpi, name).__name__ for name in kpi.__all__] == kpi.__all__
+    assert doctest.testmod(find) == (0, 1)
