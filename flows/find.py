@@ -13,9 +13,8 @@ from kpi.search.request import make_request
 from kpi.sharded.cluster import open_cluster
 from kpi.tables import arrow, export, read_table
 from kpi.tables.destination import check_output_path
-
-from .scheduled import Count
-from .tasks import link_dashboard
+from kpi_flows.scheduled import Count
+from kpi_flows.tasks import link_dashboard
 
 
 @flow(name="find", flow_run_name="{file}", persist_result=False)

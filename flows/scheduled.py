@@ -9,11 +9,10 @@ from pydantic import Field
 from kpi.sharded.cluster import check_cluster
 from kpi.store.folder import Folder
 from kpi.store.writing import write_store
-
-from .plan import make_plan
-from .spec import read_spec
-from .study import open_study
-from .tasks import TASK_RUNNER, run_study
+from kpi.study.plan import make_plan
+from kpi.study.spec import read_spec
+from kpi.study.stages import open_study
+from kpi_flows.tasks import TASK_RUNNER, run_study
 
 Count = Annotated[int, Field(ge=1)]
 

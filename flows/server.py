@@ -89,7 +89,7 @@ def open_server(port: int = 0) -> Iterator[GivenServer | PrivateServer]:
     folder = _made_home()
     with tempfile.TemporaryFile("w+", errors="replace") as log:
         process = subprocess.Popen(
-            [sys.executable, "-P", str(Path(__file__).with_name("serve.py")), str(port)],
+            [sys.executable, "-P", str(Path(__file__).with_name("server_process.py")), str(port)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=log,

@@ -30,12 +30,11 @@ from prefect.utilities.annotations import quote
 
 from kpi.errors import RunError
 from kpi.store.units import Unit
-
-from .conclusions import conclude
-from .errors import JobError
-from .progress import tell
-from .study import Study
-from .summary import as_cell, result_tables
+from kpi.study.conclusions import conclude
+from kpi.study.errors import JobError
+from kpi.study.progress import tell
+from kpi.study.stages import Study
+from kpi.study.summary import as_cell, result_tables
 
 RETRIES = 2
 _MOST_TASKS_AT_ONCE = 256

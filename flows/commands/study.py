@@ -9,13 +9,12 @@ import signal
 from contextlib import ExitStack, suppress
 from typing import TYPE_CHECKING, Any
 
-from ..errors import JobError
-from ..spec import presets, read_spec
+from kpi.study.errors import JobError
+from kpi.study.spec import presets, read_spec
 
 if TYPE_CHECKING:
     from kpi.store.writing import Writer
-
-    from ..plan import Plan
+    from kpi.study.plan import Plan
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -45,11 +44,10 @@ def run(arguments: argparse.Namespace) -> None:
     from kpi.sharded.cluster import check_cluster
     from kpi.store.folder import Folder
     from kpi.store.writing import check_store, write_store
-
-    from ..dry_run import dry_run
-    from ..plan import make_plan
-    from ..progress import tell
-    from ..summary import summary
+    from kpi.study.dry_run import dry_run
+    from kpi.study.plan import make_plan
+    from kpi.study.progress import tell
+    from kpi.study.summary import summary
 
     check_cluster(arguments.cluster, arguments.workers)
     plan = make_plan(spec)
@@ -70,7 +68,7 @@ def run(arguments: argparse.Namespace) -> None:
             if left:
                 _run_flow(plan, store, arguments)
             else:
-                from ..conclusions import conclude
+                from kpi.study.conclusions import conclude
 
                 conclude(plan, store)
         except JobError:
@@ -82,8 +80,8 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _run_flow(plan: "Plan", store: "Writer", arguments: argparse.Namespace) -> None:
-    from ..progress import tell
-    from ..server import PrivateServer, open_server
+    from kpi.study.progress import tell
+    from kpi_flows.server import PrivateServer, open_server
 
     # At exit Python would search all of Prefect's and Dask's objects for garbage, several times.
     atexit.register(gc.freeze)
@@ -91,12 +89,12 @@ def _run_flow(plan: "Plan", store: "Writer", arguments: argparse.Namespace) -> N
         # The server starts in its own process while the cluster starts and Prefect is imported.
         server = stack.enter_context(open_server())
         after_cluster = stack.enter_context(ExitStack())
-        from ..study import open_study
+        from kpi.study.stages import open_study
 
         study = stack.enter_context(open_study(plan, store, arguments.cluster, arguments.workers))
         from prefect import flow, runtime
 
-        from ..tasks import TASK_RUNNER, run_study, wait_until_recorded
+        from kpi_flows.tasks import TASK_RUNNER, run_study, wait_until_recorded
 
         # The parameters are for display. The store's address reaches Prefect without credentials.
         @flow(name="study", flow_run_name=lambda: plan.spec.name, task_runner=TASK_RUNNER)

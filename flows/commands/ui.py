@@ -8,8 +8,7 @@ import webbrowser
 from contextlib import suppress
 
 from kpi.errors import InputError
-
-from ..server import PrivateServer, open_server
+from kpi_flows.server import PrivateServer, open_server
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

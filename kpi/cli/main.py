@@ -16,7 +16,7 @@ COMMANDS = {
     "study": ("kpi_flows.commands.study", "run a study and write its result store"),
     "report": ("kpi.cli.report", "write a store's tables and figures"),
     "front": ("kpi.cli.front", "write the front of a benchmark instance"),
-    "list": ("kpi_flows.commands.list", "list the instances, methods, survivals and presets"),
+    "list": ("kpi.cli.list", "list the instances, methods, survivals and presets"),
     "ui": ("kpi_flows.commands.ui", "open the Prefect UI on the studies run here"),
     "doctor": ("kpi.cli.doctor", "report what is usable here, and check the GPU kernels"),
 }

@@ -7,6 +7,7 @@ import httpx
 import pytest
 
 from tests.flows.processes import free_ports, stopped_afterwards, wait_until
+from tests.study.conftest import own_folder  # noqa: F401
 
 CHECKOUT = Path(__file__).parents[2]
 
@@ -65,14 +66,3 @@ def scheduler(private_environment, tmp_path_factory):
         with Client(f"tcp://127.0.0.1:{port}", timeout=120, set_as_default=False) as client:
             client.wait_for_workers(2, timeout=120)
         yield f"tcp://127.0.0.1:{port}"
-
-
-@pytest.fixture(autouse=True)
-def own_folder(tmp_path, monkeypatch):
-    """Each test works in a folder of its own, and the plug-ins that it loads leave with it."""
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "path", list(sys.path))
-    yield
-    for name, module in list(sys.modules.items()):
-        if str(vars(module).get("__file__")).startswith(str(tmp_path)):
-            del sys.modules[name]

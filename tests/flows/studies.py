@@ -8,10 +8,10 @@ import httpx
 
 from kpi.store.folder import Folder
 from kpi.store.writing import write_store
-from kpi_flows.conclusions import conclude
-from kpi_flows.plan import make_plan
-from kpi_flows.spec import read_spec
-from kpi_flows.study import open_study
+from kpi.study.conclusions import conclude
+from kpi.study.plan import make_plan
+from kpi.study.spec import read_spec
+from kpi.study.stages import open_study
 from tests.store.made_up import plainly_read
 
 KPI = [sys.executable, "-m", "kpi"]

@@ -4,8 +4,8 @@ import dask.config
 import pytest
 from distributed import Client, LocalCluster
 
-from kpi_flows.errors import StudyStopped
-from kpi_flows.workers import Workers
+from kpi.study.errors import StudyStopped
+from kpi.study.workers import Workers
 
 
 @pytest.fixture
@@ -25,7 +25,7 @@ def test_a_study_without_workers_says_so_and_in_the_end_stops(workers, monkeypat
     told = []
     assert [workers.threads(told.append) for _ in range(3)] == [0, 0, 0]
     assert told == ["The cluster has no workers. Waiting for one to join."]
-    monkeypatch.setattr("kpi_flows.workers._MOST_MINUTES_WITHOUT_WORKERS", 0)
+    monkeypatch.setattr("kpi.study.workers._MOST_MINUTES_WITHOUT_WORKERS", 0)
     with pytest.raises(StudyStopped, match="has had no workers"):
         workers.threads(told.append)
 

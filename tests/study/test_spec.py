@@ -5,8 +5,8 @@ import pyarrow.parquet as pq
 import pytest
 
 from kpi.cli.main import main
-from kpi_flows.plan import make_plan
-from kpi_flows.spec import read_spec
+from kpi.study.plan import make_plan
+from kpi.study.spec import read_spec
 from tests.flows.studies import SMALL, plan_of, spec_file
 
 ONE = 'instances = ["global-DEB2DK-m2"]\n'

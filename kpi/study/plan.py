@@ -19,11 +19,10 @@ from kpi.problems.fronts import MOST_FILTERED_POINTS, check_points, is_unfiltere
 from kpi.search.knees import MOST_VALUES_GATHERED
 from kpi.store.manifest import Manifest
 from kpi.store.units import Kind, Unit
-
-from .given import digest, read_given
-from .jobs import front_maker
-from .plugin_code import Code, look_beside, read_code
-from .spec import Evolution, Identification, Spec
+from kpi.study.front_files import digest, read_given
+from kpi.study.jobs import front_maker
+from kpi.study.plugin_code import Code, look_beside, read_code
+from kpi.study.spec import Evolution, Identification, Spec
 
 # Part of every unit's name. Raise one when a release changes that kind of result, so that stores
 # compute it afresh instead of mixing old with new.

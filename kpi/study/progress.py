@@ -6,9 +6,8 @@ import time
 from collections.abc import Mapping
 
 from kpi.store.units import Unit
-
-from .effort import duration, seconds_a_seed
-from .plan import Plan
+from kpi.study.cost_estimate import duration, seconds_a_seed
+from kpi.study.plan import Plan
 
 _SECONDS_BETWEEN_LINES = 10
 # A study begins by compiling and by making fronts, which says nothing about its pace.

@@ -22,13 +22,12 @@ from kpi.sharded.shards import DaskShards
 from kpi.store.folder import StoreError
 from kpi.store.units import Unit
 from kpi.store.writing import Writer
-
-from . import jobs
-from .effort import seconds_a_seed
-from .errors import JobError, StudyStopped
-from .plan import Plan
-from .progress import Progress
-from .workers import Workers
+from kpi.study import jobs
+from kpi.study.cost_estimate import seconds_a_seed
+from kpi.study.errors import JobError, StudyStopped
+from kpi.study.plan import Plan
+from kpi.study.progress import Progress
+from kpi.study.workers import Workers
 
 Log = Callable[[int, str], None]
 

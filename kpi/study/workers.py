@@ -15,9 +15,8 @@ from distributed import Client, Future, KilledWorker, get_worker
 
 from kpi.errors import InputError
 from kpi.kernels.threads import one_thread
-
-from .errors import JobError, StudyStopped
-from .plugin_code import Code, install
+from kpi.study.errors import JobError, StudyStopped
+from kpi.study.plugin_code import Code, install
 
 Result = TypeVar("Result")
 _MOST_LOG_LINES = 200

@@ -2,8 +2,7 @@
 
 from kpi.evolution.defaults import estimated_seconds
 from kpi.store.units import Unit
-
-from .plan import Plan
+from kpi.study.plan import Plan
 
 _SECONDS_A_VALUE = 2e-7
 _SECONDS_A_JOB = 0.02

@@ -13,9 +13,8 @@ from kpi.stats.comparisons import compare
 from kpi.store import SCHEMAS
 from kpi.store.schemas import as_matrix, make_table
 from kpi.store.writing import Writer
-
-from .jobs import judge_run
-from .plan import Plan
+from kpi.study.jobs import judge_run
+from kpi.study.plan import Plan
 
 
 def conclude(plan: Plan, store: Writer) -> None:

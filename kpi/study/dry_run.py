@@ -4,10 +4,9 @@ from kpi.plugins import is_plugin
 from kpi.store.folder import Folder
 from kpi.store.reading import Store
 from kpi.store.writing import seeds_to_do
-
-from .effort import duration, seconds_a_seed
-from .plan import Plan
-from .summary import as_text
+from kpi.study.cost_estimate import duration, seconds_a_seed
+from kpi.study.plan import Plan
+from kpi.study.summary import as_text
 
 _SECONDS_TO_START = 10
 
