@@ -6,9 +6,9 @@ from pathlib import Path
 
 from kpi.errors import InputError
 from kpi.tables.encoding import to_utf8
+from kpi.tables.readers.text import read_text
 from kpi.tables.sheet import ReadOptions, Sheet
 from kpi.tables.sources import read_bytes, source_name
-from kpi.tables.text import read_text
 
 _WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _UNREAD = {
@@ -29,21 +29,21 @@ def read_sheet(file: str, options: ReadOptions) -> Sheet:
     source, data = source_name(file), read_bytes(file, options.sheet)
     suffixes = {suffix.lower() for suffix in Path(file).suffixes[-2:]}
     if data.startswith(_WORKBOOK_STARTS):
-        from kpi.tables.workbook import read_workbook
+        from kpi.tables.readers.workbook import read_workbook
 
         return read_workbook(source, data, options)
     if (data.startswith((b"MATLAB ", b"\x89HDF")) and b"\0" in data[:1024]) or (
         ".mat" in suffixes and b"\0" in data[:20]
     ):
-        from kpi.tables.matrices import read_mat
+        from kpi.tables.readers.matrices import read_mat
 
         return read_mat(source, data, options.sheet)
     if data.startswith(b"\x93NUMPY"):
-        from kpi.tables.matrices import read_npy
+        from kpi.tables.readers.matrices import read_npy
 
         return read_npy(source, data)
     if data.startswith(b"PAR1") and b"\0" in data:
-        from kpi.tables.parquet import read_parquet
+        from kpi.tables.readers.parquet import read_parquet
 
         return read_parquet(source, data)
     for start, what in _UNREAD.items():
@@ -52,7 +52,7 @@ def read_sheet(file: str, options: ReadOptions) -> Sheet:
 
     text, notes = to_utf8(source, data, options.encoding)
     if (suffixes & _JSON_SUFFIXES and not suffixes & {".csv", ".txt"}) or _JSON_START.match(text):
-        from kpi.tables.records import read_json
+        from kpi.tables.readers.records import read_json
 
         sheet = read_json(source, text, options)
     elif options.sheet is not None:

@@ -9,8 +9,8 @@ import pyarrow as pa
 from kpi.arrays import Ints
 from kpi.block import Block, Shard
 from kpi.tables import arrow
-from kpi.tables.parquet import BATCH_ROWS, Part, read_rows, stored_columns, to_sheet
 from kpi.tables.pieces import aligned
+from kpi.tables.readers.parquet import BATCH_ROWS, Part, read_rows, stored_columns, to_sheet
 from kpi.tables.selection import Selection
 
 _SHARD_ROWS = 2**20

@@ -156,7 +156,7 @@ def _in_order(model: Sheet, first: Sequence[str]) -> Sheet:
 
 def _read(file: str, options: ReadOptions) -> Sheet:
     if is_parquet(file):
-        from kpi.tables.parquet import read_parquet
+        from kpi.tables.readers.parquet import read_parquet
 
         return read_parquet(source_name(file), file)
     return read_sheet(file, options)
@@ -175,7 +175,7 @@ def _check_same_units(
 
 
 def _streamed(files: list[str], wishes: _Wishes, always: bool) -> Table | None:
-    from kpi.tables.parquet import BATCH_ROWS, describe_part, read_rows, to_sheet
+    from kpi.tables.readers.parquet import BATCH_ROWS, describe_part, read_rows, to_sheet
     from kpi.tables.streamed import StreamedPiece
 
     every = [describe_part(source_name(file), file) for file in files]

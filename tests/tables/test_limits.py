@@ -4,7 +4,8 @@ import json
 import pytest
 import xlsxwriter
 
-from kpi.tables import limits, sources, workbook
+from kpi.tables import limits, sources
+from kpi.tables.readers import workbook
 from tests.tables.front import CLEAN, assert_is_the_front, assert_refused, read
 
 

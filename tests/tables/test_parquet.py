@@ -6,7 +6,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from kpi.tables import parquet, streamed, table
+from kpi.tables import streamed, table
+from kpi.tables.readers import parquet
 from tests.tables.front import (
     COST,
     MASS,

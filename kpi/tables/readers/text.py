@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from kpi.errors import InputError
-from kpi.tables import arrow, moea
+from kpi.tables import arrow
 from kpi.tables.layout import HEAD_ROWS, Layout, find_layout, named_columns
 from kpi.tables.limits import LONGEST_LINE
 from kpi.tables.lines import (
@@ -23,6 +23,7 @@ from kpi.tables.lines import (
     records,
     split,
 )
+from kpi.tables.readers import moea
 from kpi.tables.sheet import ReadOptions, Sheet, check_width, numbered_names
 from kpi.tables.spelling import read_number
 from kpi.tables.totals import is_remark, is_summary, without_totals

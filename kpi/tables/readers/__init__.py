@@ -1,0 +1,1 @@
+"""One file for each format. `kpi.tables.formats` chooses among them."""
