@@ -18,6 +18,7 @@ test-cuda: .venv/installed-test .venv/installed-$(CUDA)
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
 
 bench: .venv/installed-bench

@@ -7,6 +7,8 @@ names it.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from kpi.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from kpi.api.find import find_knees
     from kpi.api.result import Knees
@@ -14,7 +16,6 @@ if TYPE_CHECKING:
     from kpi.evolution import Population, evolve
     from kpi.problems import Instance, get_instance
 
-__version__ = "1.0.0"
 __all__ = ["InputError", "Instance", "Knees", "Population", "evolve", "find_knees", "get_instance"]
 
 # Loaded on first use, so that a command pays only for what it runs.

@@ -1,6 +1,5 @@
 """`find_knees`: from whatever holds the user's results to their knees."""
 
-from importlib import import_module
 from typing import Any
 
 from kpi.api.optimisers import comes_from, optuna_rows, pymoo_rows
@@ -73,8 +72,9 @@ def find_knees(
     names: list[str] | None = None
     if comes_from(points, "dask") and hasattr(points, "chunks"):
         check_shape_and_type(points.shape, points.dtype)
-        # The one import against the flow, made by name so that other inputs never load Dask.
-        shards, m = import_module("kpi.api.dask_arrays").array_shards(points, device)
+        from kpi.api.dask_arrays import array_shards  # Other inputs never load Dask.
+
+        shards, m = array_shards(points, device)
     else:
         if comes_from(points, "optuna") and hasattr(points, "directions"):
             if maximize is not False:

@@ -4,12 +4,12 @@ import argparse
 import platform
 from importlib.metadata import PackageNotFoundError, version
 
-from kpi import __version__
 from kpi.api.find import find_knees
 from kpi.errors import RunError
 from kpi.kernels.agreement import disagreements
 from kpi.kernels.gpu import INSTALL_EXTRA, why_no_gpu
 from kpi.kernels.threads import thread_count
+from kpi.version import __version__
 
 CHECKED_OBJECTIVES = (2, 3, 5, 10, 50)
 # Enough to take the route for large fronts.

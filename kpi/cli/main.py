@@ -7,8 +7,8 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 
-from kpi import __version__
 from kpi.errors import InputError, RunError
+from kpi.version import __version__
 
 # Each module has add_arguments(parser) and run(arguments), and is imported only when called.
 COMMANDS = {

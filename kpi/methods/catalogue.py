@@ -10,7 +10,7 @@ import numpy as np
 
 from kpi.arrays import Floats, Ints
 from kpi.errors import InputError, unknown_name
-from kpi.methods.minima import Minima, Picks
+from kpi.methods.minima import KneeRows, Minima
 from kpi.plugins import is_plugin, load_plugin
 
 RowMethod = Callable[[Floats, int | None], Any]
@@ -30,7 +30,7 @@ class Method:
     """A method works either from the subregion minima, and so at any size, or from rows."""
 
     summary: str
-    from_minima: Callable[[Minima], Picks] | None = None
+    from_minima: Callable[[Minima], KneeRows] | None = None
     from_rows: Callable[[Floats, int | None], Ints] | None = None
     divisions: Callable[[int, int], int] = _Imported("kpi.kernels.lattice:divisions_for")
     only_objectives: int | None = None

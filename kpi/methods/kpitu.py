@@ -6,10 +6,10 @@ from kpi.arrays import Floats, Ints
 from kpi.kernels.lattice import mostly_interior, on_edge
 from kpi.kernels.minima import TIE
 from kpi.kernels.neighbours import knee_positions
-from kpi.methods.minima import Minima, Picks
+from kpi.methods.minima import KneeRows, Minima
 
 
-def kpitu(minima: Minima) -> Picks:
+def kpitu(minima: Minima) -> KneeRows:
     """The rows that no row of their own or an adjacent subregion undercuts.
 
     The utility of x against y is s(x) − s(y), so the paper's pairwise tests come down to
@@ -20,7 +20,7 @@ def kpitu(minima: Minima) -> Picks:
     if mostly_interior(m, divisions):
         interior = knees[~on_edge(minima.keys[knees], m, divisions)]
         knees = interior if len(interior) else knees
-    return Picks(minima.rows[knees[by_score(minima.scores[knees])]])
+    return KneeRows(minima.rows[knees[by_score(minima.scores[knees])]])
 
 
 def by_score(scores: Floats) -> Ints:

@@ -26,7 +26,7 @@ class Minima:
 
 
 @dataclass(frozen=True, eq=False)
-class Picks:
+class KneeRows:
     """A method's knees as input rows, best first, and what the user should be told."""
 
     rows: Ints

@@ -17,12 +17,12 @@ from kpi.kernels.device import kernels_for
 from kpi.kernels.dominance import FEW_RIVALS, NONE
 from kpi.search.front import Front
 from kpi.search.shards import LocalShards, Shards, joined
-from kpi.search.witnesses import evenly_spaced, minimised, refute
+from kpi.search.witnesses import evenly_spaced, minimised, witness_dominators
 
 # Up to this many rows, all are checked in one place and the removed ones are counted.
 MOST_ROWS_COUNTED = 200_000
 _SAMPLE = 2048
-_MOST_REFUTALS = 16
+_MOST_WITNESS_ROUNDS = 16
 
 Bits = NDArray[np.uint8]
 
@@ -34,8 +34,11 @@ def clean(front: Front) -> tuple[Front, Counter[str]]:
         front = _without_beaten(front, pivots)
 
     # Checking all rows costs a round for each shard, so give up after as many tries.
-    for _ in range(min(len(front.shards), _MOST_REFUTALS)):
-        if front.census.rows <= MOST_ROWS_COUNTED or (dominators := refute(front)) is None:
+    for _ in range(min(len(front.shards), _MOST_WITNESS_ROUNDS)):
+        if (
+            front.census.rows <= MOST_ROWS_COUNTED
+            or (dominators := witness_dominators(front)) is None
+        ):
             break
         if len(dominators) == 0:
             return front, Counter()
@@ -98,7 +101,7 @@ def _clean_across(front: Front) -> Front:
 def _keeping(front: Front, kept: list[Bits | None]) -> Front:
     if all(bits is None for bits in kept):
         return front
-    shards: Shards = front.shards.sifted(
+    shards: Shards = front.shards.filtered(
         [None if bits is None else partial(_kept_rows, bits) for bits in kept]
     )
     return Front(shards, front.request)

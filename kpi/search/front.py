@@ -12,8 +12,8 @@ from kpi.kernels.lattice import subregion_count
 from kpi.methods.minima import Minima
 from kpi.search.census import Census, take_census
 from kpi.search.extremes import worst_rows
-from kpi.search.lowest_scores import shortlist
-from kpi.search.minima_table import Table, tabulate
+from kpi.search.lowest_scores import lowest_rows
+from kpi.search.minima_table import MinimaTable, tabulate
 from kpi.search.request import Request
 from kpi.search.scale import Scale, scale_between
 from kpi.search.shards import Shards, joined
@@ -55,7 +55,7 @@ class Front:
         return divisions
 
     @cached_property
-    def table(self) -> Table:
+    def table(self) -> MinimaTable:
         device = self.request.device
         if (
             device == "auto"
@@ -69,8 +69,8 @@ class Front:
         return worst_rows(self.shards, self.scale)
 
     @cached_property
-    def shortlist(self) -> Block:
-        return shortlist(self.shards, self.scale, self.request.count or 1)
+    def lowest_rows(self) -> Block:
+        return lowest_rows(self.shards, self.scale, self.request.count or 1)
 
     def minima(self) -> Minima:
         table = self.table

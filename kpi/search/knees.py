@@ -8,7 +8,7 @@ from kpi.arrays import Floats, Ints
 from kpi.block import Block
 from kpi.errors import InputError
 from kpi.kernels.repeats import are_distinct
-from kpi.methods.minima import Picks
+from kpi.methods.minima import KneeRows
 from kpi.search.front import Front
 
 MOST_VALUES_GATHERED = 200_000_000
@@ -26,7 +26,7 @@ _FLAT = "There is no knee: the front is flat, so every row is an equally good tr
 
 
 @dataclass(frozen=True, eq=False)
-class Picked:
+class FoundKnees:
     """Distinct knees, best first."""
 
     rows: Ints
@@ -35,39 +35,39 @@ class Picked:
     warnings: tuple[str, ...]
 
 
-def pick(front: Front, rows_given: int) -> Picked:
-    picks = _picks(front, rows_given)
-    values = front.values_of(picks.rows)
+def knees_of(front: Front, rows_given: int) -> FoundKnees:
+    found = _knee_rows(front, rows_given)
+    values = front.values_of(found.rows)
     # Of equal knees the first row stands, and a method's order has it first.
     distinct = are_distinct(values)
-    prominence = None if picks.prominence is None else picks.prominence[distinct]
-    return Picked(picks.rows[distinct], values[distinct], prominence, picks.warnings)
+    prominence = None if found.prominence is None else found.prominence[distinct]
+    return FoundKnees(found.rows[distinct], values[distinct], prominence, found.warnings)
 
 
-def _picks(front: Front, rows_given: int) -> Picks:
+def _knee_rows(front: Front, rows_given: int) -> KneeRows:
     method = front.request.method
     if front.objectives == 0:
         first_shard = front.shards.only([int(np.flatnonzero(front.census.sizes)[0])])
         first_row = first_shard.map(_first_row)[0]
-        return Picks(np.array([first_row]), (_ONE_ROW if rows_given == 1 else _NO_CONFLICT,))
+        return KneeRows(np.array([first_row]), (_ONE_ROW if rows_given == 1 else _NO_CONFLICT,))
     table = front.table
     if table.scores.min() == 0:
-        return Picks(table.rows[table.scores.argmin(0, keepdims=True)], (_NO_CONFLICT,))
+        return KneeRows(table.rows[table.scores.argmin(0, keepdims=True)], (_NO_CONFLICT,))
     if front.census.rows == 2:
-        return Picks(_NO_ROWS, (_TWO_ROWS,))
+        return KneeRows(_NO_ROWS, (_TWO_ROWS,))
     if table.flat:
-        return Picks(_NO_ROWS, (_FLAT,))
+        return KneeRows(_NO_ROWS, (_FLAT,))
     return method.from_minima(front.minima()) if method.from_minima else _from_rows(front)
 
 
-def _from_rows(front: Front) -> Picks:
+def _from_rows(front: Front) -> KneeRows:
     request = front.request
     assert request.method.from_rows is not None
-    block = _distinct_rows(front) if request.method.needs_all_rows else front.shortlist
+    block = _distinct_rows(front) if request.method.needs_all_rows else front.lowest_rows
     positions = request.method.from_rows(front.scale.normalise(block.points), request.count)
     if len(positions) == 0:
-        return Picks(_NO_ROWS, (f'The method "{request.method_name}" finds no knee.',))
-    return Picks(block.rows_at(positions))
+        return KneeRows(_NO_ROWS, (f'The method "{request.method_name}" finds no knee.',))
+    return KneeRows(block.rows_at(positions))
 
 
 def _distinct_rows(front: Front) -> Block:

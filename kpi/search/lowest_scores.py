@@ -16,7 +16,7 @@ from kpi.search.shards import Shards, joined
 _SPAN_VALUES = 1 << 17
 
 
-def shortlist(shards: Shards, scale: Scale, count: int) -> Block:
+def lowest_rows(shards: Shards, scale: Scale, count: int) -> Block:
     """In row order: the `count` lowest distinct rows, and those that tie with the last."""
     return shards.fold(partial(_of_shard, scale, count), partial(_merge, scale, count))
 

@@ -19,7 +19,7 @@ _SMALL_LATTICE = 1 << 16
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class MinimaTable:
     """The rows that tie with their subregion's minimum, in row order."""
 
     rows: Ints
@@ -34,7 +34,7 @@ class Table:
     def flat(self) -> bool:
         return bool(self.highest_score - self.scores.min() <= FLAT)
 
-    def taking(self, positions: Ints) -> "Table":
+    def taking(self, positions: Ints) -> "MinimaTable":
         return replace(
             self,
             rows=self.rows[positions],
@@ -44,7 +44,7 @@ class Table:
         )
 
 
-def tabulate(shards: Shards, scale: Scale, divisions: int, device: str) -> Table:
+def tabulate(shards: Shards, scale: Scale, divisions: int, device: str) -> MinimaTable:
     subregions = subregion_count(len(scale.origin), divisions)
     task = partial(_shard_table, scale, divisions, subregions, device)
     table = shards.fold(partial(task, True), partial(_merge, subregions))
@@ -55,14 +55,14 @@ def tabulate(shards: Shards, scale: Scale, divisions: int, device: str) -> Table
 
 def _shard_table(
     scale: Scale, divisions: int, subregions: int, device: str, may_abridge: bool, block: Block
-) -> Table:
+) -> MinimaTable:
     if len(block.points) == 0:
         nothing = np.empty(0, np.int64)
         values = to_host(block.points) if subregions <= _SMALL_LATTICE else None
-        return Table(nothing, nothing, np.empty(0), values, -np.inf)
+        return MinimaTable(nothing, nothing, np.empty(0), values, -np.inf)
     points = scale.without_constants(block.points)
     found = kernels_for(points, device).minima(points, scale.origin, scale.factor, divisions)
-    table = Table(
+    table = MinimaTable(
         block.rows_at(found.positions), found.keys, found.scores, None, found.highest_score
     )
     if may_abridge and len(table.rows) > _SMALL_LATTICE and table.flat:
@@ -73,9 +73,9 @@ def _shard_table(
     return _without_repeats(replace(table, values=values))
 
 
-def _merge(subregions: int, parts: list[Table]) -> Table:
+def _merge(subregions: int, parts: list[MinimaTable]) -> MinimaTable:
     values = [part.values for part in parts if part.values is not None]
-    table = Table(
+    table = MinimaTable(
         np.concatenate([part.rows for part in parts]),
         np.concatenate([part.keys for part in parts]),
         np.concatenate([part.scores for part in parts]),
@@ -86,7 +86,7 @@ def _merge(subregions: int, parts: list[Table]) -> Table:
     return _without_repeats(table.taking(subregion_minima(table.keys, table.scores, subregions)))
 
 
-def _without_repeats(table: Table) -> Table:
+def _without_repeats(table: MinimaTable) -> MinimaTable:
     if table.values is None:
         return table
     return table.taking(np.flatnonzero(are_distinct(table.values)))

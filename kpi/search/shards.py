@@ -13,7 +13,7 @@ from kpi.block import Block, Shard
 from kpi.kernels.device import laid_out, on_gpu, to_host
 
 T = TypeVar("T")
-Sift = Callable[[Block], Block]
+RowFilter = Callable[[Block], Block]
 
 # How many shards' results are merged at a time.
 FAN_IN = 8
@@ -31,8 +31,8 @@ class Shards(ABC):
         """Run the task on every shard, and merge neighbouring results, in order, into one."""
 
     @abstractmethod
-    def sifted(self, sifts: Sequence[Sift | None]) -> "Shards":
-        """The same shards, each with only the rows that its sift lets through."""
+    def filtered(self, filters: Sequence[RowFilter | None]) -> "Shards":
+        """The same shards, each with only the rows that its filter lets through."""
 
     @abstractmethod
     def only(self, numbers: Sequence[int]) -> "Shards": ...
@@ -66,13 +66,15 @@ class LocalShards(Shards):
             results.append(task(load(shard)))
         return merge(results) if len(results) > 1 else results[0]
 
-    def sifted(self, sifts: Sequence[Sift | None]) -> Shards:
-        def applied(shard: Shard, sift: Sift | None) -> Shard:
-            if sift is None:
+    def filtered(self, filters: Sequence[RowFilter | None]) -> Shards:
+        def applied(shard: Shard, row_filter: RowFilter | None) -> Shard:
+            if row_filter is None:
                 return shard
-            return sift(shard) if isinstance(shard, Block) else Sifted(shard, sift)
+            return (
+                row_filter(shard) if isinstance(shard, Block) else FilteredShard(shard, row_filter)
+            )
 
-        return LocalShards([applied(*pair) for pair in zip(self._shards, sifts, strict=True)])
+        return LocalShards([applied(*pair) for pair in zip(self._shards, filters, strict=True)])
 
     def only(self, numbers: Sequence[int]) -> Shards:
         return LocalShards([self._shards[number] for number in numbers])
@@ -85,12 +87,12 @@ class LocalShards(Shards):
 
 
 @dataclass(frozen=True)
-class Sifted:
+class FilteredShard:
     shard: Shard
-    sift: Sift
+    row_filter: RowFilter
 
     def load(self) -> Block:
-        return self.sift(load(self.shard))
+        return self.row_filter(load(self.shard))
 
 
 def load(shard: Shard) -> Block:

@@ -10,7 +10,7 @@ from kpi.block import Block
 from kpi.kernels.device import arrays_of, to_host
 from kpi.search.cleaning import clean
 from kpi.search.front import Front
-from kpi.search.knees import pick
+from kpi.search.knees import knees_of
 from kpi.search.request import Request
 from kpi.search.scale import Scale
 from kpi.search.shards import Shards
@@ -32,12 +32,12 @@ def stability(shards: Shards, request: Request, scale: Scale, knees: Floats) -> 
     z = scale.normalise(knees)
     found_again = np.zeros(len(knees))
     for seed in range(RESAMPLES):
-        resample = shards.sifted([partial(_resampled, scale, seed)] * len(shards))
+        resample = shards.filtered([partial(_resampled, scale, seed)] * len(shards))
         front = Front(resample, request)
         if (rows := front.census.rows) == 0:
             continue
         front = front if request.keep_dominated else clean(front)[0]
-        others = scale.normalise(pick(front, rows).values)
+        others = scale.normalise(knees_of(front, rows).values)
         if len(others):
             found_again += KDTree(others).query(z)[0] <= SAME_KNEE
     return found_again / RESAMPLES

@@ -13,7 +13,7 @@ from kpi.search.cleaning import clean
 from kpi.search.findings import Findings
 from kpi.search.front import Front
 from kpi.search.hints import hints
-from kpi.search.knees import pick
+from kpi.search.knees import knees_of
 from kpi.search.request import Request
 from kpi.search.shards import Shards
 from kpi.search.stability import stability
@@ -28,7 +28,7 @@ def search(shards: Shards, request: Request) -> Findings:
     census = given.census
     check_census(census, request.objectives)
     front, removed = (given, Counter[str]()) if request.keep_dominated else clean(given)
-    knees = pick(front, census.rows)
+    knees = knees_of(front, census.rows)
 
     scores, edge = _scores_and_edges(front, knees.values)
     utility = len(scores) * scores - scores.sum()

@@ -1,8 +1,8 @@
 """Proof that an uncleaned front gives the same answer as the clean one.
 
 Cleaning can change the answer through three things only: the worst bounds, the subregion minima,
-and the number of rows that sets H. The rows that decide them are the witnesses, and so is the
-shortlist of a method that ranks by score. If no row dominates a witness, removing the other
+and the number of rows that sets H. The rows that decide them are the witnesses, and so are the
+lowest rows of a method that ranks by score. If no row dominates a witness, removing the other
 dominated rows would change nothing.
 """
 
@@ -24,7 +24,7 @@ from kpi.search.shards import joined
 _MOST_WITNESSES = 1_000_000
 
 
-def refute(front: Front) -> Floats | None:
+def witness_dominators(front: Front) -> Floats | None:
     """Rows that dominate a witness: none if the proof holds, and None if it cannot be had."""
     rows, signs = front.census.rows, front.request.signs
     if front.request.method.needs_all_rows or front.objectives < 2:
@@ -42,7 +42,7 @@ def refute(front: Front) -> Floats | None:
     spread = front.shards.fold(partial(evenly_spaced, (2 * needed + 64) / rows), joined).points
     deciding = np.concatenate([front.worst_rows.points, front.values_of(table.rows)])
     if front.request.method.ranks_by_score:
-        deciding = np.concatenate([deciding, front.shortlist.points])
+        deciding = np.concatenate([deciding, front.lowest_rows.points])
     deciding = _distinct(deciding)
     witnesses = _distinct(np.concatenate([deciding, spread]))
     dominators = front.shards.fold(partial(_dominating_rows, signs, witnesses), _first_found)

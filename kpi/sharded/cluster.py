@@ -7,10 +7,10 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 from urllib.parse import urlsplit
 
-from kpi import __version__
 from kpi.errors import InputError, RunError
 from kpi.interrupts import starting_workers
 from kpi.kernels.gpu import INSTALL_EXTRA, require_gpu
+from kpi.version import __version__
 
 if TYPE_CHECKING:
     from distributed import Client

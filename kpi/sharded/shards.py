@@ -15,7 +15,7 @@ from dask.delayed import Delayed, delayed
 from kpi.block import Block, Shard
 from kpi.errors import InputError, RunError
 from kpi.kernels.threads import one_thread
-from kpi.search.shards import FAN_IN, Shards, Sift, Sifted, load
+from kpi.search.shards import FAN_IN, FilteredShard, RowFilter, Shards, load
 
 T = TypeVar("T")
 
@@ -62,10 +62,12 @@ class DaskShards(Shards):
             raise result
         return result
 
-    def sifted(self, sifts: Sequence[Sift | None]) -> Shards:
+    def filtered(self, filters: Sequence[RowFilter | None]) -> Shards:
         shards = [
-            shard if sift is None else _call("sift", Sifted, shard, _constant("rows", sift))
-            for shard, sift in zip(self._shards, sifts, strict=True)
+            shard
+            if row_filter is None
+            else _call("filter", FilteredShard, shard, _constant("rows", row_filter))
+            for shard, row_filter in zip(self._shards, filters, strict=True)
         ]
         return DaskShards(shards, self._client)
 

@@ -6,10 +6,10 @@ from dataclasses import asdict, dataclass, field
 from importlib.metadata import version
 from typing import Any
 
-from kpi import __version__
 from kpi.errors import InputError
 from kpi.store.folder import Folder
 from kpi.store.units import TABLES_OF, Unit
+from kpi.version import __version__
 
 FORMAT = 1
 MANIFEST = "manifest.json"

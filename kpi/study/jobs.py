@@ -13,7 +13,6 @@ import pyarrow as pa
 
 from kpi.api.find import find_knees
 from kpi.arrays import Floats, Ints
-from kpi.block import Shard
 from kpi.errors import InputError
 from kpi.evolution import evolve
 from kpi.evolution.problem import as_problem
@@ -29,7 +28,7 @@ _WARM_UP_INSTANCE = "global-DEB2DK-m2"
 
 
 @dataclass(frozen=True, eq=False)
-class Front:
+class KnownFront:
     points: Floats
     true_knees: Floats
 
@@ -52,17 +51,17 @@ def true_knees(unit: Unit, given: Floats | None) -> Floats:
     return np.empty((0, problem.objectives)) if problem.knees is None else problem.knees
 
 
-def load_front(unit: Unit, points: Floats | None, knees: Floats | None) -> Front:
+def load_front(unit: Unit, points: Floats | None, knees: Floats | None) -> KnownFront:
     knees = true_knees(unit, knees)
     if points is None and (maker := front_maker(unit.instance)):
         size = unit.settings["points"]
         points = np.asarray(maker() if size is None else maker(size), dtype=np.float64)
         if points.shape[1:] != knees.shape[1:] or not np.isfinite(points).all():
             raise InputError(f"`front` must return finite rows of {knees.shape[1]} objectives.")
-    return Front(knees[:0] if points is None else points, knees)
+    return KnownFront(knees[:0] if points is None else points, knees)
 
 
-def describe_front(unit: Unit, front: Front) -> Tables:
+def describe_front(unit: Unit, front: KnownFront) -> Tables:
     size, knees = len(front.points), front.true_knees
     rows = np.arange(size)
     return {
@@ -73,12 +72,7 @@ def describe_front(unit: Unit, front: Front) -> Tables:
     }
 
 
-def sample_front(unit: Unit, first_shard: Shard, size: int, knees: Floats) -> Tables:
-    """A large front's first rows. They come from Halton points, so they spread over all of it."""
-    return describe_front(unit, Front(first_shard.load().points[:size], knees))
-
-
-def identify(unit: Unit, front: Front) -> Tables:
+def identify(unit: Unit, front: KnownFront) -> Tables:
     points, protocol = front.points, unit.settings["protocol"]
     own = is_plugin(unit.instance)
     count = len(front.true_knees) if own else get_instance(unit.instance).knee_count

@@ -1,7 +1,6 @@
 """A study under way: its store, its workers, and the steps that fill the one from the other."""
 
 import logging
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -12,19 +11,14 @@ import pyarrow as pa
 
 from kpi.errors import InputError
 from kpi.plugins import is_plugin
-from kpi.problems import get_instance
-from kpi.problems.fronts import is_unfiltered_sample
-from kpi.problems.shards import front_shards
-from kpi.search.request import make_request
-from kpi.search.steps import search
 from kpi.sharded.cluster import open_cluster
-from kpi.sharded.shards import DaskShards
 from kpi.store.folder import StoreError
 from kpi.store.units import Unit
 from kpi.store.writing import Writer
 from kpi.study import jobs
 from kpi.study.cost_estimate import seconds_a_seed
 from kpi.study.errors import JobError, StudyStopped
+from kpi.study.large_fronts import is_large, on_shards
 from kpi.study.plan import Plan
 from kpi.study.progress import Progress
 from kpi.study.workers import Workers
@@ -35,7 +29,6 @@ Log = Callable[[int, str], None]
 _BATCH_SECONDS = 1.0
 # Results are stored once they hold this much work: the most that a kill costs a unit.
 _UNSTORED_SECONDS = 20.0
-_SAMPLE_ROWS = 100_000
 # By default each Dask process checks on itself 60 times a second, and the runs pay for that.
 _SLOW_CHECKS = {
     "distributed.admin.tick.interval": "500ms",
@@ -58,9 +51,8 @@ class Study:
     def identify(self, units: list[Unit], log: Log) -> None:
         """One instance's front, which is the first unit, and each method's knees on it."""
         front = units[0]
-        large = is_unfiltered_sample(front.settings["points"]) and not is_plugin(front.instance)
         to_do = [unit for unit in units if self.store.to_do(unit)]
-        steps = (self._on_shards if large else self._on_one_worker)(front, to_do, log)
+        steps = (self._on_shards if is_large(front) else self._on_one_worker)(front, to_do, log)
         for unit, step in zip(to_do, steps, strict=True):
             with self._noting_failure(unit):
                 self.store.add(unit, [1], step())
@@ -127,27 +119,15 @@ class Study:
     def _on_shards(
         self, front: Unit, units: list[Unit], log: Log
     ) -> list[Callable[[], jobs.Tables]]:
-        instance, points = get_instance(front.instance), front.settings["points"]
-        shards = front_shards(instance, points)
-        true_knees = jobs.true_knees(front, self.plan.given_knees.get(front.instance))
+        knees = jobs.true_knees(front, self.plan.given_knees.get(front.instance))
 
-        def sample(unit: Unit) -> jobs.Tables:
-            future = self.workers.submit(
-                unit.describe(), 0, jobs.sample_front, unit, shards[0], _SAMPLE_ROWS, true_knees
-            )
-            return self.workers.result(future, log)
+        def compute(unit: Unit) -> jobs.Tables:
+            def report(_unit: Unit, words: str, _share: float) -> None:
+                log(logging.INFO, words)
 
-        def identify(unit: Unit) -> jobs.Tables:
-            log(logging.INFO, f"Searching {points:,} rows in {len(shards)} shards by {unit.name}.")
-            names = [f"f{i + 1}" for i in range(instance.objectives)]
-            request, start = make_request(names, method=unit.name), time.perf_counter()
-            on_workers = DaskShards.of(shards, self.workers.client)
-            knees = self.workers.wait_for(partial(search, on_workers, request))
-            span, seconds = knees.worst - knees.best, time.perf_counter() - start
-            found = jobs.Found(knees.rows, knees.values, knees.scores, points, span, seconds)
-            return jobs.judge_knees(unit, found, true_knees)
+            return next(on_shards(front, [unit], knees, self.workers.client, report))[1]
 
-        return [partial(sample if unit.kind == "front" else identify, unit) for unit in units]
+        return [partial(self.workers.wait_for, partial(compute, unit)) for unit in units]
 
     @contextmanager
     def _noting_failure(self, unit: Unit) -> Iterator[None]:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from kpi import find_knees
-from kpi.search import minima_table as table
+from kpi.search import minima_table
 from tests import brute_force
 
 
@@ -51,7 +51,7 @@ def test_count_keeps_the_best_and_never_fills_up():
 
 
 def test_knees_are_the_same_when_the_table_carries_no_values(monkeypatch):
-    monkeypatch.setattr(table, "_SMALL_LATTICE", 0)
+    monkeypatch.setattr(minima_table, "_SMALL_LATTICE", 0)
     points = np.tile(brute_force.rough_front(200, 3), (2, 1))
     found = find_knees(points, method="kpitu", keep_dominated=True)
     assert found.indices.tolist() == brute_force.kpitu(points, keep_dominated=True)

@@ -5,10 +5,7 @@ import pytest
 
 from kpi import InputError, find_knees
 from kpi.block import Block
-from kpi.search import cleaning
-from kpi.search import knees as picking
-from kpi.search import lowest_scores as shortlist
-from kpi.search import minima_table as table
+from kpi.search import cleaning, knees, lowest_scores, minima_table
 from kpi.search.request import make_request
 from kpi.search.shards import LocalShards
 from kpi.search.steps import search
@@ -82,8 +79,8 @@ def test_mmd_ranks_shards_without_gathering_them(monkeypatch, front, count, keep
     kept = np.flatnonzero(~dropped)
     scores = ((points[kept] - points[kept].min(axis=0)) / np.ptp(points[kept], axis=0)).sum(axis=1)
     monkeypatch.setattr(cleaning, "MOST_ROWS_COUNTED", 150)
-    monkeypatch.setattr(picking, "MOST_VALUES_GATHERED", 0)
-    monkeypatch.setattr(shortlist, "_SPAN_VALUES", 1000)
+    monkeypatch.setattr(knees, "MOST_VALUES_GATHERED", 0)
+    monkeypatch.setattr(lowest_scores, "_SPAN_VALUES", 1000)
     for size in (2400, 700):
         options = {"method": "mmd", "count": count, "keep_dominated": keep_dominated}
         found = search_in_shards(points, size, **options)
@@ -91,7 +88,7 @@ def test_mmd_ranks_shards_without_gathering_them(monkeypatch, front, count, keep
 
 
 def test_a_method_that_needs_all_rows_refuses_to_gather_too_many(monkeypatch):
-    monkeypatch.setattr(picking, "MOST_VALUES_GATHERED", 299)
+    monkeypatch.setattr(knees, "MOST_VALUES_GATHERED", 299)
     with pytest.raises(InputError, match="needs all 100 rows in one place"):
         search_in_shards(brute_force.bowl(100, 3), 50, method="cd", keep_dominated=True)
 
@@ -115,7 +112,7 @@ def test_removed_rows_are_counted_alike_for_any_shard_size(size):
 
 
 def test_a_flat_shard_of_a_bent_front_still_gives_all_its_ties(monkeypatch):
-    monkeypatch.setattr(table, "_SMALL_LATTICE", 5)
+    monkeypatch.setattr(minima_table, "_SMALL_LATTICE", 5)
     x = np.linspace(0.1, 0.3, 40)
     points = np.concatenate([np.column_stack([x, 0.4 - x]), [[0, 1], [1, 0]]])
     found = search_in_shards(points, 20, method="kpitu", keep_dominated=True)

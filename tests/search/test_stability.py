@@ -3,7 +3,7 @@ import pytest
 
 from kpi import find_knees
 from tests import brute_force
-from tests.knees.test_cleaning import search_in_shards
+from tests.search.test_cleaning import search_in_shards
 
 
 def test_a_knee_that_many_rows_support_is_always_found_again():

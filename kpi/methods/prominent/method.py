@@ -4,7 +4,7 @@ import numpy as np
 
 from kpi.arrays import Floats
 from kpi.kernels.bulge import bulge
-from kpi.methods.minima import Minima, Picks
+from kpi.methods.minima import KneeRows, Minima
 from kpi.methods.prominent.dips import Knees, standing_dips
 from kpi.methods.prominent.sample import sample
 from kpi.methods.prominent.shape import (
@@ -35,16 +35,16 @@ _FEW_ROWS = (
 )
 
 
-def prominent(minima: Minima) -> Picks:
+def prominent(minima: Minima) -> KneeRows:
     """The knees that stand out from the front's roughness, lowest score first."""
     rows, z = sample(minima)
     knees = _knees(z) if len(rows) > 2 else {}
     if knees:
         positions = sorted(knees)
-        return Picks(rows[positions], (), np.array([knees[position] for position in positions]))
+        return KneeRows(rows[positions], (), np.array([knees[position] for position in positions]))
     few = len(rows) <= minima.objectives
     why = _FEW_ROWS.format(objectives=minima.objectives) if few else _NO_BEND
-    return Picks(rows[:0], (why,), np.empty(0))
+    return KneeRows(rows[:0], (why,), np.empty(0))
 
 
 def _knees(z: Floats) -> Knees:

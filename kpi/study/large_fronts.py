@@ -1,0 +1,52 @@
+"""Fronts too large for one worker: each worker generates and searches its own shards."""
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+
+from distributed import Client
+
+from kpi.arrays import Floats
+from kpi.block import Shard
+from kpi.plugins import is_plugin
+from kpi.problems import get_instance
+from kpi.problems.fronts import is_unfiltered_sample
+from kpi.problems.shards import front_shards
+from kpi.search.request import make_request
+from kpi.search.steps import search
+from kpi.sharded.shards import DaskShards
+from kpi.store.units import Unit
+from kpi.study import jobs
+
+# Takes the unit under way, what is being done in words, and the share of the unit that is done.
+Report = Callable[[Unit, str, float], None]
+
+_SAMPLE_ROWS = 100_000
+
+
+def is_large(front: Unit) -> bool:
+    return is_unfiltered_sample(front.settings["points"]) and not is_plugin(front.instance)
+
+
+def on_shards(
+    front: Unit, units: Sequence[Unit], true_knees: Floats, client: Client, report: Report
+) -> Iterator[tuple[Unit, jobs.Tables]]:
+    """Compute the units in turn: the front's stored sample, and each method's knees."""
+    instance, points = get_instance(front.instance), front.settings["points"]
+    shards = front_shards(instance, points)
+    names = [f"f{i + 1}" for i in range(instance.objectives)]
+    for unit in units:
+        if unit.kind == "front":
+            yield unit, client.submit(_sample, unit, shards[0], true_knees, pure=False).result()
+            continue
+        report(unit, f"searching {points:,} rows in {len(shards)} shards", 0.0)
+        start = time.perf_counter()
+        knees = search(DaskShards.of(shards, client), make_request(names, method=unit.name))
+        span, seconds = knees.worst - knees.best, time.perf_counter() - start
+        found = jobs.Found(knees.rows, knees.values, knees.scores, points, span, seconds)
+        yield unit, jobs.judge_knees(unit, found, true_knees)
+
+
+def _sample(unit: Unit, first_shard: Shard, knees: Floats) -> jobs.Tables:
+    """The first rows. They come from Halton points, so they spread over the whole front."""
+    rows = first_shard.load().points[:_SAMPLE_ROWS]
+    return jobs.describe_front(unit, jobs.KnownFront(rows, knees))

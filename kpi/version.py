@@ -1,0 +1,3 @@
+"""The release's number, apart from `kpi` so that every layer can import it."""
+
+__version__ = "1.0.0"
