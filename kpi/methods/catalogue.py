@@ -1,28 +1,25 @@
-"""The table of methods. Each is imported when it is first used."""
+"""The table of knee methods, and the look-up of a method by name."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from importlib import import_module
 from typing import Any
 
 import numpy as np
 
 from kpi.arrays import Floats, Ints
 from kpi.errors import InputError, unknown_name
+from kpi.kernels.lattice import divisions_for
+from kpi.methods import prominent
+from kpi.methods.cd import cd
+from kpi.methods.emu import emu
+from kpi.methods.kpitu import kpitu
 from kpi.methods.minima import KneeRows, Minima
+from kpi.methods.mmd import mmd
+from kpi.methods.ra import ra
 from kpi.plugins import is_plugin, load_plugin
 
 RowMethod = Callable[[Floats, int | None], Any]
-
-
-@dataclass(frozen=True)
-class _Imported:
-    name: str
-
-    def __call__(self, *arguments: Any) -> Any:
-        module, _, function = self.name.partition(":")
-        return getattr(import_module(module), function)(*arguments)
 
 
 @dataclass(frozen=True)
@@ -32,37 +29,30 @@ class Method:
     summary: str
     from_minima: Callable[[Minima], KneeRows] | None = None
     from_rows: Callable[[Floats, int | None], Ints] | None = None
-    divisions: Callable[[int, int], int] = _Imported("kpi.kernels.lattice:divisions_for")
+    divisions: Callable[[int, int], int] = divisions_for
     only_objectives: int | None = None
     # Such a method is given only the lowest-scoring rows, which each shard can choose.
     ranks_by_score: bool = False
+    # Raise it when the results change, so that a study computes its stored ones afresh.
+    version: int = 1
 
     @property
     def needs_all_rows(self) -> bool:
         return self.from_minima is None and not self.ranks_by_score
 
 
-_MMD = _Imported("kpi.methods.mmd:mmd")
-
 METHODS = {
-    "kpitu": Method(
-        "every local minimum of the score, as in the paper",
-        from_minima=_Imported("kpi.methods.kpitu:kpitu"),
-    ),
+    "kpitu": Method("every local minimum of the score, as in the paper", from_minima=kpitu),
     "prominent": Method(
         "the knees that stand out from the front's roughness",
-        from_minima=_Imported("kpi.methods.prominent:prominent"),
-        divisions=_Imported("kpi.methods.prominent:divisions"),
+        from_minima=prominent.prominent,
+        divisions=prominent.divisions,
     ),
-    "mmd": Method("minimum Manhattan distance", from_rows=_MMD, ranks_by_score=True),
-    "chim": Method("farthest below the plane of the extremes", from_rows=_MMD, ranks_by_score=True),
-    "cd": Method("cone dominance", from_rows=_Imported("kpi.methods.cd:cd")),
-    "emu": Method("expected marginal utility", from_rows=_Imported("kpi.methods.emu:emu")),
-    "ra": Method(
-        "reflex angle, for two objectives",
-        from_rows=_Imported("kpi.methods.ra:ra"),
-        only_objectives=2,
-    ),
+    "mmd": Method("minimum Manhattan distance", from_rows=mmd, ranks_by_score=True),
+    "chim": Method("farthest below the plane of the extremes", from_rows=mmd, ranks_by_score=True),
+    "cd": Method("cone dominance", from_rows=cd),
+    "emu": Method("expected marginal utility", from_rows=emu),
+    "ra": Method("reflex angle, for two objectives", from_rows=ra, only_objectives=2),
 }
 DEFAULT_METHOD = "prominent"
 
