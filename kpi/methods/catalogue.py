@@ -35,6 +35,8 @@ class Method:
     ranks_by_score: bool = False
     # Raise it when the results change, so that a study computes its stored ones afresh.
     version: int = 1
+    # The options of a search that only this method reads.
+    parameters: tuple[str, ...] = ()
 
     @property
     def needs_all_rows(self) -> bool:
@@ -47,6 +49,7 @@ METHODS = {
         "the knees that stand out from the front's roughness",
         from_minima=prominent.prominent,
         divisions=prominent.divisions,
+        parameters=("sensitivity",),
     ),
     "mmd": Method("minimum Manhattan distance", from_rows=mmd, ranks_by_score=True),
     "chim": Method("farthest below the plane of the extremes", from_rows=mmd, ranks_by_score=True),

@@ -23,6 +23,7 @@ class Minima:
     normalised: Callable[[Ints], Floats]
     # The rows that are worst in an objective, and their normalised values. It costs a round too.
     worst: Callable[[], tuple[Ints, Floats]]
+    sensitivity: float = 1.0
 
 
 @dataclass(frozen=True, eq=False)
