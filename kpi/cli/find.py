@@ -25,7 +25,7 @@ from kpi.search.findings import Findings
 from kpi.search.request import MOST_OBJECTIVES, Request, make_request
 from kpi.tables import ReadOptions, Table, export, read_table
 from kpi.tables.destination import check_destination, check_output_path
-from kpi.tables.wording import printable
+from kpi.wording import printable
 
 _SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " ", "pipe": "|"}
 _DECIMAL_MARKS = {"point": ".", ".": ".", "comma": ",", ",": ","}

@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 from kpi.errors import InputError
-from kpi.report.spelling import printable
+from kpi.wording import printable
 
 _MOST_MISSING_LISTED = 5
 _FIGURES_PER_LOG_LINE = 25

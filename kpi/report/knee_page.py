@@ -7,9 +7,9 @@ from kpi.report.labels import Labels, RowLabels
 from kpi.report.markup import each, knees_table, reason_body
 from kpi.report.page import page
 from kpi.report.reasons import Reason, reasons
-from kpi.report.spelling import printable
 from kpi.report.thinning import thin
 from kpi.search.findings import Findings
+from kpi.wording import printable
 
 _MOST_POINTS, _MOST_LINES = 5_000, 1_000
 _MOST_LABELS_ON_HOVER = 24

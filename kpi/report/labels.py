@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 
 from kpi.arrays import Ints
-from kpi.report.spelling import printable
+from kpi.wording import printable
 
 # Given input rows, the texts of each label column for them.
 Labels: TypeAlias = Callable[[Ints], Mapping[str, Sequence[str]]]

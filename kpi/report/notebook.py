@@ -4,8 +4,8 @@ from kpi.report import wording
 from kpi.report.labels import RowLabels
 from kpi.report.markup import each, knees_table, reason_body
 from kpi.report.reasons import reasons
-from kpi.report.spelling import printable
 from kpi.search.findings import Findings
+from kpi.wording import printable
 
 _MOST_KNEES_LISTED = 20
 _MOST_KNEES_EXPLAINED = 8

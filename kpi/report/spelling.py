@@ -1,12 +1,7 @@
-"""How numbers and users' names are written for people to read."""
+"""How numbers are written for people to read."""
 
 import math
-import unicodedata
 from collections.abc import Sequence
-
-# Scripts such as Persian need the two joiners. Other format characters can hide or reorder text.
-_JOINERS = "\u200c\u200d"
-_UNPRINTABLE = {"Cc", "Cf", "Cs", "Zl", "Zp"}
 
 
 def number(value: float, digits: int) -> str:
@@ -38,30 +33,6 @@ def percent_bound(share: float) -> str:
     return f"{max(1, math.ceil(100 * share - 1e-9))}%"
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def listed(items: Sequence[str]) -> str:
     """Items as in "a, b and c"."""
     return f"{', '.join(items[:-1])} and {items[-1]}" if len(items) > 1 else "".join(items)
-
-
-def printable(text: object, limit: int | None = None) -> str:
-    """A user's text on one line, with control characters spelt out and the middle cut to fit."""
-    shown = str(text)
-    if not shown.isprintable():
-        shown = "".join(_spelt_out(character) for character in shown)
-    if limit is not None and len(shown) > limit:
-        # Long names tend to differ at their ends.
-        tail = (limit - 3) // 3
-        shown = f"{shown[: limit - 3 - tail]}...{shown[len(shown) - tail :]}"
-    return shown
-
-
-def _spelt_out(character: str) -> str:
-    if character in "\t\r\n":
-        return " "
-    if unicodedata.category(character) in _UNPRINTABLE and character not in _JOINERS:
-        return character.encode("unicode_escape").decode()
-    return character

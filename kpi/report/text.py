@@ -7,8 +7,9 @@ import unicodedata
 from kpi.report import wording
 from kpi.report.labels import Labels, RowLabels
 from kpi.report.reasons import Reason, reasons
-from kpi.report.spelling import percent_bound, printable
+from kpi.report.spelling import percent_bound
 from kpi.search.findings import Findings
+from kpi.wording import printable
 
 _WIDTH = 100
 _MOST_KNEES_LISTED = 50

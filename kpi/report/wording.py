@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 from kpi.report.labels import RowLabels
 from kpi.report.reasons import Move, Reason
-from kpi.report.spelling import counted, listed, measured, number, percent, percent_bound, printable
+from kpi.report.spelling import listed, measured, number, percent, percent_bound
 from kpi.search.findings import Findings
+from kpi.wording import counted, printable
 
 NO_KNEE = "No knee: no row stands out as a better trade-off than the rows around it."
 

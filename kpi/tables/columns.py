@@ -11,7 +11,7 @@ from kpi.tables import arrow, optuna
 from kpi.tables.numbers import holds_numbers, plain_numbers
 from kpi.tables.sheet import INDEX, Sheet
 from kpi.tables.spelling import is_missing
-from kpi.tables.wording import listed, quoted
+from kpi.wording import quote_all, quoted
 
 # Fewer rows than this count up, or hold only 0 and 1, by chance.
 _ROWS_FOR_EVIDENCE = 6
@@ -82,7 +82,7 @@ def choose_objectives(sheet: Sheet, maximized: Collection[str]) -> tuple[list[st
     for why in dict.fromkeys(left_out.values()):
         names = [name for name in left_out if left_out[name] == why]
         subject = "it" if len(names) == 1 else "each"
-        notes.append(f"Left out {listed(names)}: {subject} {why}. --objectives overrides this.")
+        notes.append(f"Left out {quote_all(names)}: {subject} {why}. --objectives overrides this.")
     named = all(map(_OBJECTIVE.fullmatch, chosen)) or set(chosen) <= set(maximized)
     if len(chosen) > 2 and not named:
         notes.append(
@@ -109,7 +109,7 @@ def _unread(sheet: Sheet, numeric: list[str]) -> list[str]:
             )
     if empty and sheet.may_have_formulas:
         notes.append(
-            f"There are no values in {listed(empty)}. If formulas stand there, open the workbook "
+            f"There are no values in {quote_all(empty)}. If they hold formulas, open the workbook "
             "and save it, so that they are computed."
         )
     return notes
@@ -194,14 +194,14 @@ def _check_no_twins(sheet: Sheet, chosen: list[str]) -> None:
             twins = [name for name in stems if stems[name] == stem]
             raise InputError(
                 f"{sheet.source} has {count} columns named {quoted(stem)}. Rename them, or choose "
-                f"with --objectives among {listed(twins)}."
+                f"with --objectives among {quote_all(twins)}."
             )
 
 
 def _doubt(sheet: Sheet, name: str, doubt: str, chosen: list[str]) -> InputError:
     return InputError(
         f"{sheet.source}: column {quoted(name)} {doubt}, so it may not be an objective. Choose "
-        f"with --objectives among {listed(chosen)}."
+        f"with --objectives among {quote_all(chosen)}."
     )
 
 
@@ -212,9 +212,9 @@ def _too_few(
     if unread:
         remedy = unread[0]
     elif left_out:
-        remedy = f"If {listed(left_out)} should count too, name the columns with --objectives."
+        remedy = f"If {quote_all(left_out)} should count too, name the columns with --objectives."
     elif len(sheet.columns) == 1:
         remedy = "Add a column of numbers, or name the separator with --separator."
     else:
-        remedy = f"The columns are {listed(sheet.columns)}. Add a column of numbers."
+        remedy = f"The columns are {quote_all(sheet.columns)}. Add a column of numbers."
     return InputError(f"{sheet.source}: at least two objectives are needed, and {found}. {remedy}")

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from kpi.errors import InputError
 from kpi.tables.sources import STANDARD_INPUT, input_files
-from kpi.tables.wording import printable
+from kpi.wording import printable
 
 OUTPUT_SUFFIXES = (".csv", ".json", ".parquet", ".xlsx")
 

@@ -4,7 +4,7 @@ import codecs
 import re
 
 from kpi.errors import InputError
-from kpi.tables.wording import quoted
+from kpi.wording import quoted
 
 # UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
 _MARKS = (

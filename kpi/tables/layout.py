@@ -14,7 +14,7 @@ from kpi.tables import arrow
 from kpi.tables.names import folded
 from kpi.tables.sheet import distinct_names, numbered_names
 from kpi.tables.spelling import is_missing, read_number
-from kpi.tables.wording import counted, listed, quoted
+from kpi.wording import counted, quote_all, quoted
 
 # The layout is judged on this many rows from the top.
 HEAD_ROWS = 200
@@ -134,7 +134,7 @@ def _below_heading(
             holds = "is passed over. Name the objectives where more is better with --maximize"
         else:
             holds, unit_row = "holds units", rows[first]
-        notes = (f"The row below the header ({listed(filter(None, rows[first]))}) {holds}.",)
+        notes = (f"The row below the header ({quote_all(filter(None, rows[first]))}) {holds}.",)
         first += 1
 
     names = list(rows[top])
@@ -205,7 +205,7 @@ def _judge_counting_row(
     names = np.array([int(top[column]) for column in named])
     # A data frame's index has no name.
     if not top[0] and names[0] == 0 and rows[-1][0]:
-        return True, (f"The first row ({listed(top)}) is taken as the columns' names.",)
+        return True, (f"The first row ({quote_all(top)}) is taken as the columns' names.",)
     body = [row for row in rows[1:] if all(_is_filled(row, column) for column in named)]
     below = np.array([[value_at(row, column) for column in named] for row in body])
     if len(body) < 5 or not np.isfinite(below).all():
@@ -241,14 +241,14 @@ def _are_years(row: Cells, numeric: frozenset[int]) -> bool:
 
 def _names_or_results(source: str, row: Cells) -> InputError:
     return InputError(
-        f"{source}: the first row ({listed(row)}) may be the columns' names or a row of "
+        f"{source}: the first row ({quote_all(row)}) may be the columns' names or a row of "
         "results. Pass --header if it holds names, or --no-header if it does not."
     )
 
 
 def _taken_as_results(row: Cells) -> str:
     return (
-        f"The first row ({listed(row)}) is taken as results. If it holds the columns' names, "
+        f"The first row ({quote_all(row)}) is taken as results. If it holds the columns' names, "
         "pass --header."
     )
 

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Collection, Iterable, Sequence
 
 from kpi.errors import InputError, unknown_name
-from kpi.tables.wording import listed, printable, quoted
+from kpi.wording import printable, quote_all, quoted
 
 
 def folded(name: str) -> str:
@@ -29,14 +29,14 @@ def find_column(word: str, names: Collection[str]) -> str:
     """The column with that name or, failing that, at that position counted from 1."""
     found = matching(word, names)
     if len(found) > 1:
-        raise InputError(f"{quoted(word)} may mean any of {listed(found)}. Name one in full.")
+        raise InputError(f"{quoted(word)} may mean any of {quote_all(found)}. Name one in full.")
     if found:
         return found[0]
     if re.fullmatch("[0-9]{1,9}", word):
         if not 1 <= int(word) <= len(names):
             raise InputError(
                 f"There is no column {word}. Columns count from 1 to {len(names)}, or go by name: "
-                f"{listed(names)}."
+                f"{quote_all(names)}."
             )
         return list(names)[int(word) - 1]
     raise unknown_name("column", printable(word), names)
@@ -62,7 +62,7 @@ def choose_part(source: str, parts: str, names: Sequence[str], wanted: str | Non
         if len(names) == 1:
             return names[0]
         raise InputError(
-            f"{source} has {len(names)} {parts} that may hold the results: {listed(names)}. "
+            f"{source} has {len(names)} {parts} that may hold the results: {quote_all(names)}. "
             "Choose one with --sheet."
         )
     found = matching(wanted, names)
@@ -71,5 +71,5 @@ def choose_part(source: str, parts: str, names: Sequence[str], wanted: str | Non
     if re.fullmatch("[0-9]{1,9}", wanted) and 1 <= int(wanted) <= len(names):
         return names[int(wanted) - 1]
     raise InputError(
-        f"{source} has no {quoted(wanted)} among its {parts}. Give --sheet one of {listed(names)}."
+        f"{source} has no {quoted(wanted)} among its {parts}: {quote_all(names)}. Correct --sheet."
     )

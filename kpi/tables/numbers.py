@@ -15,7 +15,7 @@ from kpi.tables import arrow
 from kpi.tables.lines import SPACES, WIDE_SPACES
 from kpi.tables.sheet import Sheet
 from kpi.tables.spelling import MISSING_WORDS, Spelt, is_currency, is_missing, read_number
-from kpi.tables.wording import quoted
+from kpi.wording import quoted
 
 _SAMPLE = 200
 _REMEDY = "Correct it, or choose the columns with --objectives."

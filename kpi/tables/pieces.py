@@ -12,7 +12,7 @@ from kpi.errors import InputError
 from kpi.tables import arrow
 from kpi.tables.names import folded
 from kpi.tables.sheet import Sheet
-from kpi.tables.wording import listed, quoted
+from kpi.wording import quote_all, quoted
 
 
 class Piece(Protocol):
@@ -59,7 +59,7 @@ def aligned(sheet: Sheet, names: Sequence[str], needed: Sequence[str]) -> Sheet:
     for name in needed:
         if name not in columns:
             raise InputError(
-                f"{sheet.source} has no column {quoted(name)}, only {listed(sheet.columns)}. "
+                f"{sheet.source} has no column {quoted(name)}, only {quote_all(sheet.columns)}. "
                 "Rename its columns, or choose with --objectives among those that every file has."
             )
     return replace(sheet, columns=columns)
@@ -70,6 +70,6 @@ def check_same_columns(source: str, names: Sequence[str], model: str, known: Seq
     if odd:
         differing = [name for name in dict.fromkeys([*known, *names]) if folded(name) in odd]
         raise InputError(
-            f"{model} and {source} have different columns: only one has {listed(differing)}. "
+            f"{model} and {source} have different columns: only one has {quote_all(differing)}. "
             "Search them one at a time, or choose with --objectives among the columns they share."
         )

@@ -16,7 +16,7 @@ from kpi.tables.names import find_columns, matching
 from kpi.tables.numbers import Numbers, read_numbers
 from kpi.tables.sheet import Sheet
 from kpi.tables.where import Condition, parse_condition
-from kpi.tables.wording import listed, quoted
+from kpi.wording import quote_all, quoted
 
 _FEASIBILITY = re.compile(
     r"(?i)(?:is[ _]?)?(?:(?:in)?feasible|valid)|feasibility|cv|(?:constraint[ _]?)?violations?"
@@ -99,7 +99,7 @@ def select(
     applied = {*chosen, *trial_columns, *(condition.column for condition in conditions)}
     if unapplied := [n for n in names if _FEASIBILITY.fullmatch(n) and n not in applied]:
         notes.append(
-            f"Rows are searched whatever their {listed(unapplied)}. To leave out the infeasible "
+            f"Rows are searched whatever their {quote_all(unapplied)}. To leave out the infeasible "
             "ones, add --where."
         )
     return Selection(
@@ -119,11 +119,11 @@ def _check(sheet: Sheet, chosen: list[str], maximized: list[str]) -> None:
         raise InputError(
             f"{sheet.source}: at least two objectives are needed, and there "
             f"{f'is only {quoted(chosen[0])}' if chosen else 'are none'}. Name two or more of "
-            f"{listed(sheet.columns)} with --objectives."
+            f"{quote_all(sheet.columns)} with --objectives."
         )
     for name in maximized:
         if name not in chosen:
             raise InputError(
                 f"--maximize names {quoted(name)}, which is not among the objectives "
-                f"({listed(chosen)}). Correct it, or add it with --objectives."
+                f"({quote_all(chosen)}). Correct it, or add it with --objectives."
             )

@@ -9,7 +9,7 @@ import pyarrow as pa
 from kpi.arrays import Bools
 from kpi.errors import InputError
 from kpi.tables.limits import MOST_COLUMNS
-from kpi.tables.wording import printable
+from kpi.wording import printable
 
 # What a data frame's index is called, having no name of its own.
 INDEX = "index"

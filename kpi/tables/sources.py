@@ -10,7 +10,7 @@ from typing import IO
 from kpi.errors import InputError
 from kpi.tables.limits import LARGEST_FILE
 from kpi.tables.names import choose_part
-from kpi.tables.wording import listed, printable
+from kpi.wording import printable, quote_all
 
 STANDARD_INPUT = "-"
 _PARQUET_SUFFIXES = (".parquet", ".pq", ".parq")
@@ -131,7 +131,7 @@ def _only_member(source: str, data: bytes, wanted: str | None) -> IO[bytes] | No
         members = [members[names.index(choose_part(source, "arrays", names, wanted))]]
     if len(members) != 1:
         raise InputError(
-            f"{source} holds {len(members)} files ({listed(m.filename for m in members)}). "
+            f"{source} holds {len(members)} files ({quote_all(m.filename for m in members)}). "
             "Unpack it, and name the files to read."
         )
     if members[0].file_size > LARGEST_FILE:

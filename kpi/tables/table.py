@@ -19,7 +19,7 @@ from kpi.tables.selection import Selection, select
 from kpi.tables.sheet import INDEX, ReadOptions, Sheet, distinct_names
 from kpi.tables.sources import input_files, is_parquet, source_name
 from kpi.tables.where import check_form, notes_on_absent_words
-from kpi.tables.wording import quoted
+from kpi.wording import quoted
 
 # Parquet with more cells than this is streamed.
 _MOST_CELLS_HELD = 2**24

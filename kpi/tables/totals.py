@@ -14,7 +14,7 @@ from kpi.tables.layout import Cells, value_at
 from kpi.tables.numbers import holds_numbers, read_numbers
 from kpi.tables.sheet import Sheet
 from kpi.tables.spelling import is_missing, read_number
-from kpi.tables.wording import counted, quoted
+from kpi.wording import counted, quoted
 
 _TAIL_ROWS = 12
 _LONGEST_GROUP = 50

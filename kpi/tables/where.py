@@ -16,7 +16,7 @@ from kpi.tables.names import find_column, matching
 from kpi.tables.numbers import Numbers, holds_numbers
 from kpi.tables.sheet import Sheet
 from kpi.tables.spelling import read_number
-from kpi.tables.wording import listed, quoted
+from kpi.wording import quote_all, quoted
 
 _COMPARISONS = {
     "<=": operator.le,
@@ -91,7 +91,7 @@ def notes_on_absent_words(conditions: Sequence[Condition], sheets: Sequence[Shee
         words = dict.fromkeys(arrow.to_texts(sheets[0].columns[condition.column][:_SAMPLE]))
         fact = f"No row has {quoted(condition.value)} as its {quoted(condition.column)}"
         if condition.comparison != "!=":
-            raise InputError(f"{fact}. Give --where one of its values, such as {listed(words)}.")
+            raise InputError(f"{fact}. Give --where one of its values, such as {quote_all(words)}.")
         notes.append(f"{fact}, so that condition leaves out nothing.")
     return notes
 

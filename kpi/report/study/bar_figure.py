@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from kpi.report.canvas import BLUE, ORANGE, Canvas, verbatim
-from kpi.report.spelling import counted, printable
 from kpi.report.study.standings import Contest
+from kpi.wording import counted, printable
 
 
 def bar_figure(contest: Contest) -> Canvas:

@@ -3,8 +3,8 @@
 import re
 import unicodedata
 
-from kpi.report.spelling import printable
 from kpi.report.study.document import Cell, Document, Table
+from kpi.wording import printable
 
 _MOST_VALUE_COLUMNS = 6
 _LONGEST_UNBROKEN = 22

@@ -2,8 +2,8 @@
 
 import re
 
-from kpi.report.spelling import printable
 from kpi.report.study.document import Cell, Document, Table
+from kpi.wording import printable
 
 _ENTITIES = {"&": "&amp;", "<": "&lt;", ">": "&gt;"}
 

@@ -1,6 +1,5 @@
 """The sections of a report, in their order."""
 
-from kpi.report.spelling import counted, printable
 from kpi.report.study.document import Document, Picture, Section
 from kpi.report.study.instance_tables import (
     evolution_tables,
@@ -11,6 +10,7 @@ from kpi.report.study.results import Results
 from kpi.report.study.scenes import Scene
 from kpi.report.study.standings import Contest
 from kpi.report.study.summary_tables import summary_table
+from kpi.wording import counted, printable
 
 _MOST_MISSING_LISTED = 40
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from kpi.report.canvas import Canvas, verbatim
 from kpi.report.panel import FOUND, MANY_ROWS, TRUE_KNEES, Scales, add_panel
-from kpi.report.spelling import printable
 from kpi.report.study.scenes import Scene
+from kpi.wording import printable
 
 # In inches. A layout engine would take longer than the drawing.
 _WIDTH, _HEIGHT, _HEAD, _FOOT = 4.2, 3.5, 0.4, 0.35

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from kpi.arrays import Floats
-from kpi.report.spelling import printable
 from kpi.report.study.instance_tables import scientific
 from kpi.report.study.results import Outcome, Results, Stage
 from kpi.report.study.standings import values_on
+from kpi.wording import printable
 
 
 @dataclass(frozen=True, eq=False)

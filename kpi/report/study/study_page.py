@@ -8,10 +8,10 @@ import numpy as np
 from kpi.arrays import Floats
 from kpi.report.markup import each
 from kpi.report.page import page
-from kpi.report.spelling import printable
 from kpi.report.study.document import Cell, Document, Section, Table
 from kpi.report.study.scenes import Scene
 from kpi.report.thinning import thin
+from kpi.wording import printable
 
 # Of a survival's final rows, that is. Knees are never thinned.
 _MOST_FINAL_ROWS = 150

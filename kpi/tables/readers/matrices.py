@@ -15,7 +15,7 @@ from kpi.tables import arrow
 from kpi.tables.limits import LARGEST_FILE
 from kpi.tables.names import choose_part
 from kpi.tables.sheet import Sheet, check_width, distinct_names, numbered_names
-from kpi.tables.wording import listed, printable, quoted
+from kpi.wording import printable, quote_all, quoted
 
 _MATLAB_NUMBERS = ("double", "single", "int", "uint")
 
@@ -68,7 +68,7 @@ def read_mat(source: str, data: bytes, wanted: str | None) -> Sheet:
     names = candidates if as_columns else [choose_part(source, "matrices", candidates, wanted)]
     if 8 * sum(math.prod(shapes[name]) for name in names) > LARGEST_FILE:
         raise InputError(
-            f"{source}: {listed(names)} unpacks to more than the limit of "
+            f"{source}: {quote_all(names)} unpacks to more than the limit of "
             f"{LARGEST_FILE // 2**30} GiB. Save it as Parquet, with parquetwrite."
         )
     variables = _with_scipy(source, "loadmat", data, variable_names=names)

@@ -16,7 +16,7 @@ from kpi.tables import arrow
 from kpi.tables.limits import LONGEST_VECTOR
 from kpi.tables.names import folded
 from kpi.tables.sheet import Sheet, check_width, distinct_names
-from kpi.tables.wording import printable
+from kpi.wording import printable
 
 BATCH_ROWS = 2**16
 _BUFFER_BYTES = 2**20

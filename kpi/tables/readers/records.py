@@ -12,7 +12,7 @@ from kpi.tables.grid import read_grid
 from kpi.tables.limits import DEEPEST_JSON, LONGEST_VECTOR, MOST_SHEET_CELLS
 from kpi.tables.names import choose_part, folded
 from kpi.tables.sheet import ReadOptions, Sheet, check_width, distinct_names
-from kpi.tables.wording import quoted
+from kpi.wording import quoted
 
 _SPACE = re.compile(r"[\s\x1e]*")
 _KEY = "key"

@@ -27,7 +27,7 @@ from kpi.tables.readers import moea
 from kpi.tables.sheet import ReadOptions, Sheet, check_width, numbered_names
 from kpi.tables.spelling import read_number
 from kpi.tables.totals import is_remark, is_summary, without_totals
-from kpi.tables.wording import counted
+from kpi.wording import counted
 
 
 def read_text(source: str, data: bytes, options: ReadOptions) -> Sheet:

@@ -18,7 +18,7 @@ from kpi.tables.names import choose_part
 from kpi.tables.sheet import ReadOptions, Sheet
 from kpi.tables.spelling import read_number
 from kpi.tables.totals import without_totals
-from kpi.tables.wording import printable, quoted
+from kpi.wording import printable, quoted
 
 # A cell with content. One that only has a style closes its own tag, and costs nothing.
 _FILLED_CELL = re.compile(rb"""\sr=["']([A-Z]{1,3})([0-9]{1,10})["'][^<>/]*>""")
