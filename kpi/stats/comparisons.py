@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -33,12 +33,6 @@ class Comparison:
     p_holm: float
     a12: float
     verdict: Verdict
-
-
-class Tally(NamedTuple):
-    wins: int
-    ties: int
-    losses: int
 
 
 def compare(samples: Mapping[str, Floats], reference: str) -> list[Comparison]:
@@ -99,10 +93,10 @@ def a12(a: ArrayLike, b: ArrayLike) -> float:
     return float(twice_below.sum() / (2 * len(a) * len(b)))
 
 
-def win_tie_loss(verdicts: Iterable[str]) -> Tally:
+def win_tie_loss(verdicts: Iterable[str]) -> tuple[int, int, int]:
     """A survival's record against the reference, from its verdict on each instance."""
     counts = Counter(verdicts)
-    return Tally(counts["better"], counts["tie"], counts["worse"])
+    return counts["better"], counts["tie"], counts["worse"]
 
 
 def friedman_ranks(table: ArrayLike) -> Floats:

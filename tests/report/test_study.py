@@ -7,7 +7,7 @@ import pytest
 
 from kpi.cli.main import main
 from kpi.report.study import writing
-from kpi.report.study.document import Cell, Document, Section, Table
+from kpi.report.study.document import Cell, Document, ReportTable, Section
 from kpi.report.study.latex import latex
 from kpi.report.study.results import read_results
 from tests.report.made_up import AWKWARD
@@ -122,7 +122,9 @@ def test_the_latex_compiles(report):
 def test_latex_takes_any_text_and_breaks_long_and_wide_tables(tmp_path):
     names = [*AWKWARD, r"\input{x}", "[1]", "*", '#~|"`{', "Träger βλΩ 日本 😀", "a.b_c:" * 12]
     rows = [[Cell(name), *[Cell("1.000e-1 (4.00e-3)", True, "†")] * 11] for name in names * 6]
-    section = Section("S", items=names, tables=[Table("t", "[T]", "%", ["key", *names], 1, rows)])
+    section = Section(
+        "S", items=names, tables=[ReportTable("t", "[T]", "%", ["key", *names], 1, rows)]
+    )
     document = latex(Document(" ".join(names[:9]), [section]))
     (tmp_path / "report.tex").write_text(document, encoding="utf-8")
     pages = compiled(tmp_path)

@@ -12,7 +12,7 @@ class Cell:
 
 
 @dataclass(frozen=True)
-class Table:
+class ReportTable:
     """The first `keys` columns name a row. A row that goes on from the last leaves one empty."""
 
     name: str
@@ -36,7 +36,7 @@ class Section:
     title: str
     introduction: str = ""
     items: list[str] = field(default_factory=list)
-    tables: list[Table] = field(default_factory=list)
+    tables: list[ReportTable] = field(default_factory=list)
     pictures: list[Picture] = field(default_factory=list)
 
 

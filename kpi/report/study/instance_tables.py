@@ -3,8 +3,8 @@
 import math
 from collections.abc import Callable, Iterable
 
-from kpi.report.study.document import Cell, Table
-from kpi.report.study.results import Key, Results, Stage, by_group
+from kpi.report.study.document import Cell, ReportTable
+from kpi.report.study.results import Key, ReportData, Stage, by_group
 from kpi.report.study.standings import are_best, values_on
 from kpi.stats.comparisons import Comparison
 
@@ -17,7 +17,7 @@ GROUP_TITLES = {
 _MARKS = {"worse": "†", "better": "‡"}
 
 
-def identification_tables(results: Results) -> list[Table]:
+def identification_tables(results: ReportData) -> list[ReportTable]:
     stage = results.identification
     caption = (
         "igd: mean distance from the true knees to the nearest found row. It falls with every "
@@ -44,7 +44,7 @@ def identification_tables(results: Results) -> list[Table]:
     return _tables(results, stage, "identification", "Knees identified", caption, lines)
 
 
-def evolution_tables(results: Results) -> list[Table]:
+def evolution_tables(results: ReportData) -> list[ReportTable]:
     stage = results.evolution
     reference = stage.entrants[0]
     caption = (
@@ -74,7 +74,7 @@ def evolution_tables(results: Results) -> list[Table]:
     return _tables(results, stage, "evolution", "NSGA-II", caption, lines)
 
 
-def significance_tables(results: Results) -> list[Table]:
+def significance_tables(results: ReportData) -> list[ReportTable]:
     stage = results.evolution
     reference, *others = stage.entrants
     caption = (
@@ -112,14 +112,14 @@ def scientific(value: float, decimals: int = 3) -> str:
 
 
 def _tables(
-    results: Results,
+    results: ReportData,
     stage: Stage,
     name: str,
     title: str,
     caption: str,
     lines: Callable[[str], Iterable[tuple[str, list[Cell]]]],
     entrants: list[str] | None = None,
-) -> list[Table]:
+) -> list[ReportTable]:
     header = ["Instance", "Indicator", *headings(stage, entrants or stage.entrants)]
     tables = []
     for group, instances in by_group(stage.instances).items():
@@ -134,12 +134,14 @@ def _tables(
         if any(cell.text == "none" for row in rows for cell in row[2:]):
             notes += " none: nothing was found to measure."
         tables.append(
-            Table(f"{name}-{group}", f"{title}: {GROUP_TITLES[group]}", notes, header, 2, rows)
+            ReportTable(
+                f"{name}-{group}", f"{title}: {GROUP_TITLES[group]}", notes, header, 2, rows
+            )
         )
     return tables
 
 
-def _comparison(results: Results, key: Key, indicator: str) -> Comparison | None:
+def _comparison(results: ReportData, key: Key, indicator: str) -> Comparison | None:
     return results.comparisons.get(key, {}).get(indicator)
 
 
@@ -154,7 +156,7 @@ def _absence(stage: Stage, key: Key) -> str:
     return "missing" if key in stage.planned else "n/a"
 
 
-def _found_and_runs(results: Results, key: Key) -> str:
+def _found_and_runs(results: ReportData, key: Key) -> str:
     outcome, row = results.evolution.outcomes.get(key), _comparison(results, key, "igd")
     return f"{len(outcome.found):,}; {row.runs:,}" if outcome and row else ""
 

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-from kpi.report.study.document import Cell, Document, Table
+from kpi.report.study.document import Cell, Document, ReportTable
 from kpi.wording import printable
 
 _MOST_VALUE_COLUMNS = 6
@@ -66,7 +66,7 @@ def latex(document: Document) -> str:
     return "\n\n".join([*filter(None, blocks), r"\end{document}"]) + "\n"
 
 
-def latex_table(table: Table) -> str:
+def latex_table(table: ReportTable) -> str:
     """A table that breaks over pages, and goes on below if it has too many columns for one."""
     values = range(table.keys, len(table.header))
     return "\n".join(
@@ -94,7 +94,7 @@ def _character(character: str) -> str:
     return f"(U+{ord(character):04X})"
 
 
-def _longtable(table: Table, columns: list[int]) -> str:
+def _longtable(table: ReportTable, columns: list[int]) -> str:
     header = " & ".join(_wrapped(table.header[j], "b", r"\raggedleft", 28) for j in columns)
     head = rf"\toprule {header} \\ \midrule"
     title = escaped(table.title)

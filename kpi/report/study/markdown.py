@@ -2,7 +2,7 @@
 
 import re
 
-from kpi.report.study.document import Cell, Document, Table
+from kpi.report.study.document import Cell, Document, ReportTable
 from kpi.wording import printable
 
 _ENTITIES = {"&": "&amp;", "<": "&lt;", ">": "&gt;"}
@@ -23,19 +23,14 @@ def markdown(document: Document) -> str:
     return "\n\n".join(filter(None, blocks)) + "\n"
 
 
-def _table(table: Table) -> str:
+def _table(table: ReportTable) -> str:
     lines = [[_escaped(heading) for heading in table.header]]
     lines += [[_cell(cell) for cell in row] for row in table.rows]
     widths = [max(3, *map(len, column)) for column in zip(*lines, strict=True)]
     keys = table.keys
     lines.insert(1, ["-" * (w - 1) + ("-" if j < keys else ":") for j, w in enumerate(widths)])
-    padded = (
-        (
-            text.ljust(widths[j]) if j < keys else text.rjust(widths[j])
-            for j, text in enumerate(line)
-        )
-        for line in lines
-    )
+    aligns = [str.ljust if j < keys else str.rjust for j in range(len(widths))]
+    padded = ((aligns[j](text, widths[j]) for j, text in enumerate(line)) for line in lines)
     return "\n".join(f"| {' | '.join(cells)} |" for cells in padded)
 
 

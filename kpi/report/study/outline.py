@@ -6,7 +6,7 @@ from kpi.report.study.instance_tables import (
     identification_tables,
     significance_tables,
 )
-from kpi.report.study.results import Results
+from kpi.report.study.results import ReportData
 from kpi.report.study.scenes import Scene
 from kpi.report.study.standings import Contest
 from kpi.report.study.summary_tables import summary_table
@@ -15,7 +15,7 @@ from kpi.wording import counted, printable
 _MOST_MISSING_LISTED = 40
 
 
-def outline(results: Results, contests: list[Contest], scenes: list[Scene]) -> Document:
+def outline(results: ReportData, contests: list[Contest], scenes: list[Scene]) -> Document:
     notes = list(results.notes)
     if results.under_protocol:
         notes.append("Identification follows the paper's protocol: it is told the number of knees.")
@@ -36,10 +36,8 @@ def outline(results: Results, contests: list[Contest], scenes: list[Scene]) -> D
         tables = evolution_tables(results) + significance_tables(results)
         sections.append(Section("Evolution", tables=tables))
     sections.append(Section("Figures", pictures=[Picture(s.name, s.caption) for s in scenes]))
-    return Document(
-        f"Study: {printable(results.name)}",
-        [section for section in sections if section.items or section.tables or section.pictures],
-    )
+    filled = [part for part in sections if part.items or part.tables or part.pictures]
+    return Document(f"Study: {printable(results.name)}", filled)
 
 
 def unfinished(missing: list[str]) -> str:

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.parquet as pq
 
 from kpi.arrays import Floats
 from kpi.report.thinning import thin
@@ -62,7 +61,7 @@ class Stage:
 
 
 @dataclass(frozen=True, eq=False)
-class Results:
+class ReportData:
     name: str
     identification: Stage
     evolution: Stage
@@ -90,13 +89,12 @@ def by_group(instances: Iterable[str]) -> dict[str, list[str]]:
     return {group: members for group, members in groups.items() if members}
 
 
-def read_results(location: str) -> Results:
+def read_results(location: str) -> ReportData:
     store = open_store(location)
     # Asked first: of a running study, work may then be shown as missing, but never hidden.
     missing = store.missing()
     folder = Folder(location)
-    manifest = read_manifest(folder)
-    units = manifest.units if manifest else []
+    units = manifest.units if (manifest := read_manifest(folder)) else []
     planned: dict[str, list[Key]] = defaultdict(list)
     for unit in units:
         planned[unit.kind].append((unit.instance, unit.name))
@@ -104,7 +102,7 @@ def read_results(location: str) -> Results:
     runs = _split(store.read("runs"), "instance", "survival")
     comparisons = _compare(runs, planned["evolution"])
     true_knees = store.read("true_knees")
-    return Results(
+    return ReportData(
         name=str(store.spec.get("name") or store),
         identification=Stage(
             "identification", "method", planned["identification"], _identified(store)
@@ -197,20 +195,10 @@ def _evolved(
         seed = run["seed"]
         if file := files.get((unit.key, seed)):
             medians = {name: row.median for name, row in comparisons.get(key, {}).items()}
-            rows = _final_rows(folder, f"populations/{file}", seed)
+            stored = read_file(folder, f"populations/{file}")
+            rows = as_matrix(stored.filter(pc.field("seed") == seed)["values"])
             found = rows[:0] if run["violation"] else rows
             outcomes[key] = Outcome(
                 found, medians.get("igd", np.nan), medians.get("gd", np.nan), seed=seed
             )
     return outcomes
-
-
-def _final_rows(folder: Folder, path: str, seed: int) -> Floats:
-    """One run's objective values. The variables, which are most of the file, are not read."""
-    try:
-        with folder.system.open_input_file(folder.path(path)) as file:
-            rows = pq.ParquetFile(file, page_checksum_verification=True).read(["seed", "values"])
-    except (pa.ArrowException, OSError):
-        # The store's own reader names the damage and its remedy.
-        rows = read_file(folder, path)
-    return as_matrix(rows.filter(pc.field("seed") == seed)["values"])

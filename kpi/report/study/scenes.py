@@ -8,7 +8,7 @@ import numpy as np
 
 from kpi.arrays import Floats
 from kpi.report.study.instance_tables import scientific
-from kpi.report.study.results import Outcome, Results, Stage
+from kpi.report.study.results import Outcome, ReportData, Stage
 from kpi.report.study.standings import values_on
 from kpi.wording import printable
 
@@ -53,7 +53,7 @@ class Scene:
         return f"{self.found_legend} on {printable(self.instance)}"
 
 
-def scenes(results: Results, stage: Stage) -> list[Scene]:
+def scenes(results: ReportData, stage: Stage) -> list[Scene]:
     found = []
     for instance in stage.instances:
         panels = [

@@ -1,4 +1,4 @@
-"""Who is best on an instance, and how often over many."""
+"""Which method or survival has the best value on each instance, and the counts of that."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -36,11 +36,8 @@ class Contest:
 
     def values(self, group: str, indicator: str) -> Floats:
         """Shaped (instances, entrants), as printed, with NaN where an entrant does not apply."""
-        rows = [
-            values_on(self.stage, instance, self.entrants, indicator)
-            for instance in self.groups[group]
-        ]
-        return np.array(rows)
+        names = self.groups[group]
+        return np.array([values_on(self.stage, name, self.entrants, indicator) for name in names])
 
     def best_counts(self, group: str, indicator: str = "igd") -> list[int]:
         return list(np.sum([are_best(row) for row in self.values(group, indicator)], axis=0))

@@ -8,7 +8,7 @@ import numpy as np
 from kpi.arrays import Floats
 from kpi.report.markup import each
 from kpi.report.page import page
-from kpi.report.study.document import Cell, Document, Section, Table
+from kpi.report.study.document import Cell, Document, ReportTable, Section
 from kpi.report.study.scenes import Scene
 from kpi.report.thinning import thin
 from kpi.wording import printable
@@ -75,7 +75,7 @@ def _tables(section: Section) -> str:
     return each("h2", [section.title]) + "".join(map(_table, section.tables))
 
 
-def _table(table: Table) -> str:
+def _table(table: ReportTable) -> str:
     headings = [printable(heading) for heading in table.header]
     head = each("th", headings[: table.keys], 'class="words"') + each("th", headings[table.keys :])
     body = "".join(

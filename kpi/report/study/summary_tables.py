@@ -5,16 +5,16 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from kpi.arrays import Floats
-from kpi.report.study.document import Cell, Table
+from kpi.report.study.document import Cell, ReportTable
 from kpi.report.study.instance_tables import headings
-from kpi.report.study.results import Results
+from kpi.report.study.results import ReportData
 from kpi.report.study.standings import PERFECT_IGD, Contest, are_best
 from kpi.stats.comparisons import friedman_ranks, win_tie_loss
 
 Line = tuple[str, list[Cell]]
 
 
-def summary_table(results: Results, contest: Contest) -> Table:
+def summary_table(results: ReportData, contest: Contest) -> ReportTable:
     stage = contest.stage
     caption = (
         f"Over the instances on which every {stage.noun} has results. best: instances with the "
@@ -33,10 +33,10 @@ def summary_table(results: Results, contest: Contest) -> Table:
         for place, (label, cells) in enumerate(_lines(results, contest, group))
     ]
     header = ["Group (instances)", "Measure", *headings(stage, contest.entrants)]
-    return Table(contest.name, contest.title, caption, header, 2, rows)
+    return ReportTable(contest.name, contest.title, caption, header, 2, rows)
 
 
-def _lines(results: Results, contest: Contest, group: str) -> Iterator[Line]:
+def _lines(results: ReportData, contest: Contest, group: str) -> Iterator[Line]:
     applies = ~np.isnan(contest.values(group, "igd"))
     anywhere, everywhere = applies.any(axis=0), applies.all(axis=0)
 
@@ -47,10 +47,7 @@ def _lines(results: Results, contest: Contest, group: str) -> Iterator[Line]:
     yield "best igd", highest(contest.best_counts(group))
     yield "perfect igd", highest(contest.perfect_counts(group))
     yield "best gd", highest(contest.best_counts(group, "gd"))
-    yield (
-        "mean found",
-        _cells(_means(_found(contest, group)), ".1f", [False] * len(contest.entrants)),
-    )
+    yield "mean found", _cells(_means(_found(contest, group)), ".1f", np.zeros_like(anywhere))
     if contest.stage.name == "identification":
         f1 = _means(contest.values(group, "f1")).round(3)
         yield "mean f1", _cells(f1, ".3f", are_best(np.where(everywhere & (f1 > 0), -f1, np.nan)))
@@ -62,16 +59,14 @@ def _lines(results: Results, contest: Contest, group: str) -> Iterator[Line]:
         yield f"Friedman rank, {indicator}", _cells(ranks, ".2f", are_best(ranks))
     if contest.stage.name == "evolution":
         for indicator in ("igd", "gd"):
-            records = [
-                _record(results, contest.groups[group], name, indicator)
-                for name in contest.entrants
-            ]
+            instances = contest.groups[group]
+            records = [_record(results, instances, name, indicator) for name in contest.entrants]
             yield f"win/tie/loss, {indicator}", [Cell(record) for record in records]
     if not everywhere.all():
         yield "applies to", [Cell(str(count)) for count in applies.sum(axis=0)]
 
 
-def _record(results: Results, instances: list[str], survival: str, indicator: str) -> str:
+def _record(results: ReportData, instances: list[str], survival: str, indicator: str) -> str:
     reference = results.evolution.entrants[0]
     if survival == reference:
         return "reference"

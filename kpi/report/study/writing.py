@@ -16,7 +16,7 @@ from kpi.report.study.bar_figure import bar_figure
 from kpi.report.study.latex import latex, latex_table
 from kpi.report.study.markdown import markdown
 from kpi.report.study.outline import outline
-from kpi.report.study.results import Results
+from kpi.report.study.results import ReportData
 from kpi.report.study.scene_figure import scene_figure
 from kpi.report.study.scenes import Scene, scenes
 from kpi.report.study.standings import Contest, contests
@@ -30,7 +30,7 @@ _MOST_PROCESSES = 8
 _FORMATS = ("png", "pdf")
 
 
-def write_report(results: Results, folder: Path, progress: Callable[[int, int], None]) -> None:
+def write_report(results: ReportData, folder: Path, progress: Callable[[int, int], None]) -> None:
     """Write the texts, then the figures, calling `progress(drawn, all)` after each figure."""
     summaries = [contest for stage in results.stages for contest in contests(stage)]
     views = [scene for stage in results.stages for scene in scenes(results, stage)]
@@ -63,11 +63,8 @@ def _prepare(folder: Path, names: list[str]) -> None:
         with suppress(FileNotFoundError):
             earlier = (folder / _INVENTORY).read_text(encoding="utf-8", errors="replace")
             stale = set(earlier.splitlines()) - set(names)
-            for path in [
-                folder / "missing.txt",
-                *folder.glob("tables/*"),
-                *folder.glob("figures/*"),
-            ]:
+            inner_files = [*folder.glob("tables/*"), *folder.glob("figures/*")]
+            for path in [folder / "missing.txt", *inner_files]:
                 if path.relative_to(folder).as_posix() in stale:
                     path.unlink(missing_ok=True)
     except OSError as error:
@@ -86,11 +83,8 @@ def _drawn(summaries: list[Contest], views: list[Scene]) -> Iterator[dict[str, b
         yield from map(_files_of, views)
         return
     # Forking is unsafe once Arrow has started its threads.
-    pool = ProcessPoolExecutor(
-        processes,
-        multiprocessing.get_context("spawn"),
-        initializer=_follow_parent,
-    )
+    context = multiprocessing.get_context("spawn")
+    pool = ProcessPoolExecutor(processes, context, initializer=_follow_parent)
     try:
         with starting_workers():
             drawn = pool.map(_files_of, views)
