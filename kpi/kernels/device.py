@@ -1,12 +1,12 @@
 """What a device must compute for the search, and which device serves an array."""
 
-from importlib import import_module
 from types import SimpleNamespace
 from typing import Any, Protocol
 
 import numpy as np
 
 from kpi.arrays import Bools, Floats, Ints
+from kpi.kernels import cpu
 from kpi.kernels.entries import Entries
 from kpi.kernels.gpu import require_gpu, why_no_gpu
 
@@ -37,7 +37,11 @@ def to_host(array: Any) -> Any:
 
 def arrays_of(array: Any) -> Any:
     """The module, NumPy or CuPy, that makes arrays where this one lies."""
-    return import_module("cupy") if on_gpu(array) else np
+    if not on_gpu(array):
+        return np
+    import cupy
+
+    return cupy
 
 
 def laid_out(points: Any) -> Any:
@@ -56,5 +60,8 @@ def kernels_for(points: Any, device: str = "cpu") -> Kernels:
     """An array on a GPU stays there. One on the host goes there only as `device` says."""
     if device == "cuda":
         require_gpu()
-    use_gpu = on_gpu(points) or device == "cuda" or (device == "auto" and not why_no_gpu())
-    return import_module("kpi.kernels.cuda" if use_gpu else "kpi.kernels.cpu")
+    if on_gpu(points) or device == "cuda" or (device == "auto" and not why_no_gpu()):
+        from kpi.kernels import cuda
+
+        return cuda
+    return cpu
