@@ -7,19 +7,24 @@ import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 
-from kpi.kernels.cache import awaits_caching
+from kpi.kernels.bulge import bulge
+from kpi.kernels.cache_files import KernelFiles
 from kpi.kernels.lattice import on_edge, weights_of
 from kpi.kernels.minima import subregion_minima
 from kpi.kernels.threads import thread_count
+from kpi.methods.prominent.surface import surface_of
 
 
 @contextmanager
 def compiling_ahead() -> Iterator[None]:
     # Every search ends with this kernel, so it stands for them all.
-    if thread_count() < 2 or not awaits_caching(weights_of):
+    last: Any = weights_of
+    folder = last.stats.cache_path
+    if thread_count() < 2 or folder is None or KernelFiles(folder, last.py_func).exist():
         yield
         return
     with subprocess.Popen(
@@ -36,9 +41,6 @@ def compiling_ahead() -> Iterator[None]:
 
 
 def _compile_later_kernels() -> None:
-    from kpi.kernels.bulge import bulge
-    from kpi.methods.prominent.surface import surface_of
-
     z, keys = np.eye(3), np.arange(3)
     subregion_minima(keys, z[0], 3)
     surface_of(z).prominences(z[0])

@@ -7,7 +7,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.extending import register_jitable
 
-from kpi.kernels.cache import KernelCache
+from kpi.kernels.cache_files import source_digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -22,8 +22,15 @@ def kernel(function: Function) -> Function:
     The cache lies beside the source or, where that is read-only, in the user's cache folder.
     """
     compiled = numba.njit(**_OPTIONS)(function)
-    with suppress(RuntimeError):  # No folder is writable.
+    with suppress(Exception):  # numba's private classes have changed, or no folder is writable.
+        from kpi.kernels.cache import KernelCache
+
         compiled._cache = KernelCache(function)
+    if compiled.stats.cache_path is None:
+        # Plain numba names its files after the function, so this name keeps them fresh.
+        function.__qualname__ += f"_{source_digest(function.__module__)}"
+        with suppress(Exception):
+            compiled = numba.njit(cache=True, **_OPTIONS)(function)
     return cast(Function, compiled)
 
 

@@ -9,9 +9,10 @@ from pathlib import Path
 
 import pytest
 from numba import types
+from numba.core import caching
 
 import kpi
-from kpi.kernels import cache
+from kpi.kernels import cache_files
 from kpi.kernels.jit import kernel
 
 PACKAGE = Path(kpi.__file__).parent
@@ -33,10 +34,8 @@ def files_of(compiled):
 
 
 def test_a_compiled_kernel_is_loaded_the_next_time(new_kernel):
-    assert cache.awaits_caching(new_kernel())
     assert new_kernel()(2) == 4
     again = new_kernel()
-    assert not cache.awaits_caching(again)
     assert again(3) == 6
     assert (len(again.stats.cache_hits), len(again.stats.cache_misses)) == (1, 0)
 
@@ -70,6 +69,58 @@ def test_a_file_that_was_cut_short_is_compiled_again(new_kernel, kept_bytes):
     path.write_bytes(path.read_bytes()[:kept_bytes])
     assert new_kernel()(3) == 6
     assert path.stat().st_size > kept_bytes
+
+
+def test_a_file_with_a_zeroed_block_is_compiled_again(new_kernel):
+    first = new_kernel()
+    first(2)
+    (path,) = files_of(first)
+    whole = path.read_bytes()
+    assert len(whole) > 4096
+    for start in range(0, len(whole), 4096):
+        path.write_bytes(whole[:start] + bytes(4096) + whole[start + 4096 :])
+        again = new_kernel()
+        assert again(3) == 6
+        assert not again.stats.cache_hits
+    mended = new_kernel()
+    assert mended(4) == 8
+    assert mended.stats.cache_hits
+
+
+def _classes_vanish(monkeypatch):
+    monkeypatch.delitem(sys.modules, "kpi.kernels.cache")
+    monkeypatch.delattr(caching, "FunctionCache")
+
+
+def _a_method_is_renamed(monkeypatch):
+    monkeypatch.setattr(caching.Cache, "load_overload", caching.Cache._load_overload)
+    monkeypatch.delattr(caching.Cache, "_load_overload")
+
+
+@pytest.mark.parametrize("change", [_classes_vanish, _a_method_is_renamed])
+def test_plain_numba_caches_once_its_private_classes_change(new_kernel, monkeypatch, change):
+    new_kernel()
+    change(monkeypatch)
+    first = new_kernel()
+    assert first(2) == 4
+    (index,) = Path(first.stats.cache_path).glob("*.nbi")
+    assert cache_files.source_digest("doubling") in index.name
+
+
+def test_a_cache_that_breaks_in_use_costs_only_the_compiling(new_kernel, monkeypatch):
+    monkeypatch.setattr(caching.Cache, "_index_key", lambda self: None)
+    assert new_kernel()(2) == 4
+
+
+def test_a_change_reaches_its_own_folder_and_those_above(monkeypatch):
+    modules = [f"kpi.{folder}.any" for folder in ("kernels", "problems", "evolution", "algorithms")]
+    before = [cache_files.source_digest(module) for module in modules]
+    real = cache_files._folder_digest
+    monkeypatch.setattr(
+        cache_files, "_folder_digest", lambda name: b"new" if name == "evolution" else real(name)
+    )
+    after = [cache_files.source_digest(module) for module in modules]
+    assert [old != new for old, new in zip(before, after, strict=True)] == [0, 0, 1, 1]
 
 
 def test_a_full_disk_costs_only_the_cache(new_kernel, monkeypatch):
@@ -128,4 +179,4 @@ def test_every_kernel_is_in_a_folder_whose_changes_the_cache_notices():
         for node in ast.walk(ast.parse(path.read_bytes()))
         if isinstance(node, ast.ImportFrom) and node.module == "kpi.kernels.jit"
     }
-    assert folders == set(cache._COMPILED_FOLDERS)
+    assert folders <= set(cache_files.COMPILED_FOLDERS)
