@@ -6,7 +6,7 @@ from pathlib import Path
 from prefect import flow, get_run_logger
 from prefect.artifacts import create_markdown_artifact, create_table_artifact
 
-from kpi.cli.find import search_table, write_knees
+from kpi.api.files import search_table, write_knees
 from kpi.methods.catalogue import DEFAULT_METHOD
 from kpi.report.text import describe
 from kpi.search.request import make_request

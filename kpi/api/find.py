@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from kpi.api.answer import answer
 from kpi.api.optimisers import comes_from, optuna_rows, pymoo_rows
 from kpi.api.points import as_points, check_shape_and_type
 from kpi.api.result import Knees
@@ -11,7 +12,6 @@ from kpi.kernels.device import to_host
 from kpi.methods.catalogue import RowMethod
 from kpi.search.request import Maximize, make_request
 from kpi.search.shards import LocalShards, Shards
-from kpi.search.steps import search
 
 
 def find_knees(
@@ -53,6 +53,11 @@ def find_knees(
         "cpu", "cuda", or "auto" for a GPU where one works and the input is large.
     stability
         Also measure the share of 100 seeded resamples in which each knee is found again.
+
+    Returns
+    -------
+    Knees
+        The knees, best first, and any warnings.
 
     Raises
     ------
@@ -98,4 +103,4 @@ def find_knees(
         device=device,
         stability=stability,
     )
-    return Knees(search(shards, request))
+    return Knees(answer(shards, request))

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from kpi.arrays import Bools, Floats, Ints
 from kpi.search.findings import Findings
 
 if TYPE_CHECKING:
@@ -15,61 +14,44 @@ if TYPE_CHECKING:
 
 
 class Knees:
-    """The knees of a front, best first. It is empty where there is none, and `warnings` says why.
+    """The knees of a front, best first. `print(knees)` gives the reason for each.
 
-    `print(knees)` gives the reason for each.
+    Attributes
+    ----------
+    indices : ndarray of int
+        The knees' row positions in the input. It is empty where there is no knee.
+    points : ndarray, shaped (knees, objectives)
+        Their objective values, as given.
+    scores : ndarray
+        The sum of each knee's objectives, each scaled from 0 at its best to 1 at its worst.
+    utility : ndarray
+        Accumulated trade-off utility: a knee's score less another's, summed over the others.
+    on_edge : ndarray of bool
+        Whether a knee's subregion lies on the edge, where some objective is near its best.
+    prominence, stability : ndarray or None
+        How far each knee stands out, and the share of resamples that find it, where measured.
+    method : str
+    objectives : tuple of str
+        The input's column names, or f1, f2, … where it has none.
+    warnings : tuple of str
+        What the user should know, such as why there is no knee.
+
+    Examples
+    --------
+    >>> import kpi
+    >>> knees = kpi.find_knees({"cost": [0, 1, 2, 6, 10], "mass": [100, 70, 10, 5, 0]})
+    >>> knees.to_table().select(["row", "cost", "mass"]).to_pylist()
+    [{'row': 2, 'cost': 2.0, 'mass': 10.0}]
     """
 
     def __init__(self, findings: Findings) -> None:
         self._findings = findings
-
-    @property
-    def indices(self) -> Ints:
-        """The knees' row positions in the input."""
-        return self._findings.rows
-
-    @property
-    def points(self) -> Floats:
-        """Their objective values as given, shaped (knees, objectives)."""
-        return self._findings.values
-
-    @property
-    def scores(self) -> Floats:
-        """The sum of each knee's objectives, each scaled from 0 at its best to 1 at its worst."""
-        return self._findings.scores
-
-    @property
-    def utility(self) -> Floats:
-        """Accumulated trade-off utility: a knee's score less another's, summed over the others."""
-        return self._findings.utility
-
-    @property
-    def on_edge(self) -> Bools:
-        """Whether a knee's subregion lies on the edge, where some objective is near its best."""
-        return self._findings.on_edge
-
-    @property
-    def prominence(self) -> Floats | None:
-        """How far each knee stands out. Only the method `prominent` measures it."""
-        return self._findings.prominence
-
-    @property
-    def stability(self) -> Floats | None:
-        """The share of resamples in which each knee is found again, if that was asked for."""
-        return self._findings.stability
-
-    @property
-    def objectives(self) -> tuple[str, ...]:
-        """The input's column names, or f1, f2, … where it has none."""
-        return self._findings.objectives
-
-    @property
-    def method(self) -> str:
-        return self._findings.method
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        return self._findings.warnings
+        self.indices, self.points = findings.rows, findings.values
+        self.scores, self.utility = findings.scores, findings.utility
+        self.on_edge = findings.on_edge
+        self.prominence, self.stability = findings.prominence, findings.stability
+        self.method, self.objectives = findings.method, findings.objectives
+        self.warnings = findings.warnings
 
     def __len__(self) -> int:
         return len(self.indices)

@@ -1,36 +1,29 @@
 """`kpi find`: the knees of the rows in a person's files."""
 
-import atexit
-import gc
 import sys
 from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import replace
 from io import TextIOWrapper
 from pathlib import Path
 from typing import Any
 
-from kpi.block import Block, Shard
+from kpi.api.files import search_table, to_json, write_knees
 from kpi.cli.first_call import compiling_ahead
 from kpi.errors import InputError
 from kpi.kernels.device import DEVICES
 from kpi.methods.catalogue import DEFAULT_METHOD, METHODS
-from kpi.report.files import write_file
 from kpi.report.picture import check_picture_path, write_picture
-from kpi.report.reasons import reasons
 from kpi.report.text import describe
 from kpi.report.wording import preamble
 from kpi.search.findings import Findings
-from kpi.search.request import MOST_OBJECTIVES, Request, make_request
+from kpi.search.request import Request, make_request
 from kpi.tables import ReadOptions, Table, export, read_table
 from kpi.tables.destination import check_destination, check_output_path
 from kpi.wording import printable
 
 _SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " ", "pipe": "|"}
 _DECIMAL_MARKS = {"point": ".", ".": ".", "comma": ",", ",": ","}
-# A front of more rows than this is a trade-off, however many rows lie behind it.
-_LARGEST_DOUBTFUL_FRONT = 10
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -101,8 +94,6 @@ def _decimal_mark(text: str) -> str:
 
 
 def run(arguments: Namespace) -> None:
-    # Collecting numba's many objects at exit takes longer than searching a million rows.
-    atexit.register(gc.freeze)
     _check(arguments)
     table = read_table(
         arguments.files,
@@ -118,12 +109,6 @@ def run(arguments: Namespace) -> None:
         ),
         stream=arguments.cluster is not None,
     )
-    if len(table.objectives) > MOST_OBJECTIVES:
-        raise InputError(
-            f"{len(table.objectives):,} columns would be objectives, and the limit is "
-            f"{MOST_OBJECTIVES}. Choose fewer with --objectives or, if each row holds one "
-            "objective, transpose the table."
-        )
     request = _request(arguments, table.objectives, table.maximized)
     with compiling_ahead(), _cluster(arguments) as client:
         findings = search_table(table, request, client)
@@ -175,66 +160,13 @@ def _cluster(arguments: Namespace) -> AbstractContextManager[Any]:
     return open_cluster(arguments.cluster, arguments.workers)
 
 
-def search_table(table: Table, request: Request, client: Any = None) -> Findings:
-    """Search here or on a Dask client's workers. The table's notes join the warnings."""
-    from kpi.search.shards import LocalShards
-    from kpi.search.steps import search
-
-    if client is None:
-        findings = search(LocalShards(table.shards()), request)
-    else:
-        from kpi.sharded.shards import DaskShards, split
-
-        shards: list[Shard] = []
-        for shard in table.shards():
-            shards += split(shard) if isinstance(shard, Block) else [shard]
-        findings = search(DaskShards.of(shards, client), request)
-    warnings = (*table.notes, *findings.warnings, *_doubts_on_directions(findings))
-    return replace(findings, warnings=warnings)
-
-
-def _doubts_on_directions(findings: Findings) -> list[str]:
-    """One wrong direction turns a front into a chain, in which the first row beats the rest."""
-    front = len(findings.front_rows)
-    others = sum(n for why, n in findings.rows_skipped.items() if why != "dominated")
-    dominated = findings.rows_read - others - front
-    is_small = findings.front_is_whole and front <= _LARGEST_DOUBTFUL_FRONT
-    if not is_small or dominated < (2 if front == 1 else 6 * front):
-        return []
-    return [
-        f"{dominated:,} of {dominated + front:,} rows are dominated, so a direction may be wrong. "
-        "--maximize must name exactly the objectives where more is better. If the best rows are "
-        "placeholders or summaries, leave them out with --where."
-    ]
-
-
-def write_knees(findings: Findings, table: Table, path: Path) -> None:
-    """Write the knees with all of their columns, in the format of the path's extension."""
-    match path.suffix.lower():
-        case ".json":
-            content = _json(findings, table).encode()
-        case ".parquet":
-            content = export.to_parquet(export.knee_columns(findings, table))
-        case ".xlsx":
-            content = export.to_xlsx(export.knee_columns(findings, table))
-        case _:
-            text = export.to_csv(export.knee_columns(findings, table))
-            # Without the byte-order mark, Excel garbles accents.
-            content = text.encode("ascii" if text.isascii() else "utf-8-sig")
-    write_file(path, content)
-
-
-def _json(findings: Findings, table: Table) -> str:
-    return export.to_json(findings, table, [reason.to_dict() for reason in reasons(findings)])
-
-
 def _print(findings: Findings, table: Table, form: str) -> None:
     if isinstance(sys.stdout, TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     if form == "table":
         print(describe(findings, table.labels))
     elif form == "json":
-        sys.stdout.write(_json(findings, table))
+        sys.stdout.write(to_json(findings, table))
     else:
         print(*preamble(findings), sep="\n", file=sys.stderr)
         text = export.to_csv(export.knee_columns(findings, table))

@@ -17,7 +17,7 @@ _KNEES_THAT_PRUNE = 8
 _ROUNDING = 1e-12
 
 
-class Front:
+class QuantisedFront:
     """The searched rows, on a scale from 0 (an objective's best) to 1 (its worst)."""
 
     def __init__(self, findings: Findings) -> None:
@@ -76,7 +76,7 @@ class Front:
 class Surroundings:
     """The front as seen from one knee. Answers are positions in the front."""
 
-    def __init__(self, front: Front, knee: Floats) -> None:
+    def __init__(self, front: QuantisedFront, knee: Floats) -> None:
         self._front = front
         self._knee = knee
         self._knee_levels = front.levels_of(knee[None])[:, 0].astype(np.uint16)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from kpi.arrays import Floats
-from kpi.report.nearby import Front, Surroundings
+from kpi.report.nearby import QuantisedFront, Surroundings
 from kpi.search.findings import Findings
 
 # On a dense front the step to the adjacent row is mostly noise, so a gain must be this share of
@@ -83,11 +83,11 @@ def reasons(findings: Findings, count: int | None = None) -> list[Reason]:
     """The reason for each knee, best first, or for the first `count` knees."""
     if not len(findings.rows):
         return []
-    front = Front(findings)
+    front = QuantisedFront(findings)
     return [_reason(findings, front, place) for place in range(len(findings.rows))[:count]]
 
 
-def _reason(findings: Findings, front: Front, place: int) -> Reason:
+def _reason(findings: Findings, front: QuantisedFront, place: int) -> Reason:
     knee = findings.values[place]
     surroundings = Surroundings(front, knee)
     standings = []
@@ -119,7 +119,7 @@ def _reason(findings: Findings, front: Front, place: int) -> Reason:
     )
 
 
-def _move(front: Front, knee: Floats, position: int) -> Move:
+def _move(front: QuantisedFront, knee: Floats, position: int) -> Move:
     values = front.values[position]
     return Move(
         row=int(front.rows[position]),

@@ -8,7 +8,7 @@ import pytest
 
 import kpi
 from kpi import InputError, find_knees
-from kpi.api import find
+from kpi.api import find, result
 from tests import brute_force
 
 COST = [0, 1, 2, 6, 10]
@@ -172,4 +172,6 @@ def test_a_small_search_imports_no_heavy_package():
 
 def test_every_public_name_resolves_and_the_example_runs():
     assert [getattr(kpi, name).__name__ for name in kpi.__all__] == kpi.__all__
-    assert doctest.testmod(find) == (0, 1)
+    for module in (find, result):
+        failed, attempted = doctest.testmod(module)
+        assert attempted > failed == 0

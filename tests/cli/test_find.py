@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
+from kpi import find_knees
 from kpi.cli.main import main
 
 
@@ -120,6 +121,8 @@ def test_a_wrong_direction_is_pointed_out(save, noise):
     run = find(save(cost=COST, accuracy=accuracy))
     assert run.status == 0
     assert "--maximize" in run.err
+    in_python = find_knees({"cost": COST, "accuracy": accuracy}).warnings
+    assert run.err.splitlines() == [f"kpi: {warning}" for warning in in_python]
 
 
 @pytest.mark.parametrize(
