@@ -1,5 +1,6 @@
 """What `find_knees` returns."""
 
+from collections.abc import Iterator
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -63,21 +64,16 @@ class Knees:
         """
         import pyarrow as pa
 
-        def named(measures: dict[str, object]) -> list[tuple[str, object]]:
-            columns = []
-            for name, values in measures.items():
+        def named(columns: dict[str, object]) -> Iterator[tuple[str, object]]:
+            for name, values in columns.items():
                 while name in self.objectives:
                     name = f"knee_{name}"
-                columns.append((name, values))
-            return [column for column in columns if column[1] is not None]
+                yield name, values
 
-        columns = [
-            *named({"rank": np.arange(1, len(self) + 1), "row": self.indices}),
-            *zip(self.objectives, self.points.T, strict=True),
-            *named({"score": self.scores, "utility": self.utility, "on_edge": self.on_edge}),
-            *named({"prominence": self.prominence, "stability": self.stability}),
-        ]
-        return pa.table([values for _, values in columns], names=[name for name, _ in columns])
+        places = named({"rank": np.arange(1, len(self) + 1), "row": self.indices})
+        objectives = zip(self.objectives, self.points.T, strict=True)
+        names, columns = zip(*places, *objectives, *named(self._findings.measures), strict=True)
+        return pa.table(list(columns), names=names)
 
     def plot(self, path: str | PathLike[str] | None = None) -> "Figure":
         """Draw the front and its knees, and write a .png, .svg, .pdf or .html file if asked."""

@@ -2,8 +2,10 @@
 
 import sys
 from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
+from dataclasses import fields
+from functools import partial
 from io import TextIOWrapper
 from pathlib import Path
 from typing import Any
@@ -22,6 +24,7 @@ from kpi.tables import ReadOptions, Table, export, read_table
 from kpi.tables.destination import check_destination, check_output_path
 from kpi.wording import printable
 
+_REPEATABLE: dict[str, Any] = {"action": "append", "default": []}
 _SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " ", "pipe": "|"}
 _DECIMAL_MARKS = {"point": ".", ".": ".", "comma": ",", ",": ","}
 
@@ -34,28 +37,11 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="CSV, text, xlsx, Parquet, JSON, .npy or .mat, a folder of Parquet parts, or - for "
         "standard input; several are one table",
     )
-    repeatable: dict[str, Any] = {"action": "append", "default": []}
-
-    add = parser.add_argument_group("columns and rows").add_argument
-    add(
-        "--objectives",
-        metavar="A,B",
-        help="the objectives, by name or by position from 1 (default: the columns of numbers)",
-        **repeatable,
-    )
-    add(
-        "--maximize",
-        "--maximise",
-        metavar="A,B",
-        help="the objectives where more is better, or all (default: none)",
-        **repeatable,
-    )
-    add(
-        "--where",
-        metavar="CONDITION",
-        help='search only the rows that meet it, as in "cost<5000"; may be repeated',
-        **repeatable,
-    )
+    add: Callable[..., Any]
+    add = partial(parser.add_argument_group("columns and rows").add_argument, **_REPEATABLE)
+    add("--objectives", metavar="A,B", help="names, or positions from 1 (default: all numbers)")
+    add("--maximize", "--maximise", metavar="A,B", help="where more is better, or all")
+    add("--where", metavar="CONDITION", help='a limit such as "cost<5000"; may be repeated')
 
     add = parser.add_argument_group("search").add_argument
     add("--method", metavar="M", help=f"{', '.join(METHODS)} (default: {DEFAULT_METHOD})")
@@ -95,18 +81,13 @@ def _decimal_mark(text: str) -> str:
 
 def run(arguments: Namespace) -> None:
     _check(arguments)
+    options = {field.name: getattr(arguments, field.name) for field in fields(ReadOptions)}
     table = read_table(
         arguments.files,
         objectives=arguments.objectives,
         maximize=arguments.maximize,
         where=arguments.where,
-        options=ReadOptions(
-            sheet=arguments.sheet,
-            separator=arguments.separator,
-            decimal=arguments.decimal,
-            header=arguments.header,
-            encoding=arguments.encoding,
-        ),
+        options=ReadOptions(**options),
         stream=arguments.cluster is not None,
     )
     request = _request(arguments, table.objectives, table.maximized)
@@ -140,16 +121,8 @@ def _check(arguments: Namespace) -> None:
 
 
 def _request(arguments: Namespace, objectives: Sequence[str], maximized: Sequence[str]) -> Request:
-    return make_request(
-        objectives,
-        method=arguments.method,
-        maximize=maximized,
-        count=arguments.count,
-        divisions=arguments.divisions,
-        keep_dominated=arguments.keep_dominated,
-        device=arguments.device,
-        stability=arguments.stability,
-    )
+    flags = ("method", "count", "divisions", "keep_dominated", "device", "stability")
+    return make_request(objectives, maximize=maximized, **{f: vars(arguments)[f] for f in flags})
 
 
 def _cluster(arguments: Namespace) -> AbstractContextManager[Any]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from kpi.arrays import Bools, Floats, Ints
 
@@ -37,3 +38,10 @@ class Findings:
     # Counts by reason, without zeros. "dominated" and "repeated" are left out where not counted.
     rows_skipped: Mapping[str, int]
     warnings: tuple[str, ...]
+
+    @property
+    def measures(self) -> dict[str, Any]:
+        """What was measured of each knee, by the name that exports give it."""
+        named = {"score": self.scores, "utility": self.utility, "on_edge": self.on_edge}
+        optional = {"prominence": self.prominence, "stability": self.stability}
+        return named | {name: values for name, values in optional.items() if values is not None}

@@ -61,13 +61,8 @@ def _scores_and_edges(front: Front, values: Floats) -> tuple[Floats, Bools]:
     if front.objectives < 2:
         return np.zeros(len(values)), np.zeros(len(values), bool)
     scale, m, divisions = front.scale, front.objectives, front.divisions
-    keys, scores = associate(
-        scale.without_constants(values),
-        scale.origin,
-        scale.factor,
-        divisions,
-        key_steps(m, divisions),
-    )
+    points, steps = scale.without_constants(values), key_steps(m, divisions)
+    keys, scores = associate(points, scale.origin, scale.factor, divisions, steps)
     return scores, on_edge(keys, m, divisions)
 
 

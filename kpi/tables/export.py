@@ -34,15 +34,14 @@ def knee_columns(findings: Findings, table: Table) -> Columns:
         for name, values in columns.items():
             while name in taken:
                 name = f"knee_{name}"
-            if values is not None:
-                named[name] = arrow.from_numpy(values)
+            named[name] = arrow.from_numpy(values)
         return named
 
     cells = {**_labels(findings, table), **_objectives(findings)}
     return {
         **own({"rank": np.arange(1, len(findings.rows) + 1), "row": findings.rows}),
         **{name: cells[name] for name in table.columns},
-        **own(_measures(findings)),
+        **own(findings.measures),
     }
 
 
@@ -54,20 +53,9 @@ def _objectives(findings: Findings) -> Columns:
     return dict(zip(findings.objectives, map(arrow.from_numpy, findings.values.T), strict=True))
 
 
-def _measures(findings: Findings) -> dict[str, Any]:
-    measures = {
-        "score": findings.scores,
-        "utility": findings.utility,
-        "on_edge": findings.on_edge,
-        "prominence": findings.prominence,
-        "stability": findings.stability,
-    }
-    return {name: values for name, values in measures.items() if values is not None}
-
-
 def to_json(findings: Findings, table: Table, reasons: Sequence[Mapping[str, Any]]) -> str:
     labels = {name: _values(column) for name, column in _labels(findings, table).items()}
-    measures = {name: values.tolist() for name, values in _measures(findings).items()}
+    measures = {name: values.tolist() for name, values in findings.measures.items()}
     knees = [
         {
             "rank": place + 1,
