@@ -1,6 +1,5 @@
 """The flow that deployments run on a schedule: a study into a store of its own."""
 
-from dataclasses import replace
 from typing import Annotated
 
 from prefect import flow, get_run_logger, runtime
@@ -43,7 +42,8 @@ def study(
     check_cluster(cluster, workers)
     chosen = read_spec(spec)
     if seeds and chosen.evolution:
-        chosen = replace(chosen, evolution=replace(chosen.evolution, seeds=seeds))
+        evolution = chosen.evolution.model_copy(update={"seeds": seeds})
+        chosen = chosen.model_copy(update={"evolution": evolution})
     plan = make_plan(chosen)
     base, mark, options = stores.partition("?")
     folder = Folder(f"{base.rstrip('/') or '.'}/{run_name(chosen.slug)}{mark}{options}")

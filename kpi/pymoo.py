@@ -53,9 +53,10 @@ class KpituSurvival(_KneeSurvival):
 
     It can lose the ends of a convex front, and the population may then drift off the knee.
 
-    Example:
-        >>> from pymoo.algorithms.moo.nsga2 import NSGA2
-        >>> algorithm = NSGA2(pop_size=100, survival=KpituSurvival())
+    Examples
+    --------
+    >>> from pymoo.algorithms.moo.nsga2 import NSGA2
+    >>> algorithm = NSGA2(pop_size=100, survival=KpituSurvival())
     """
 
     def __init__(self) -> None:
@@ -63,7 +64,13 @@ class KpituSurvival(_KneeSurvival):
 
 
 class ProminentSurvival(_KneeSurvival):
-    """Keep whole fronts, and thin the last so that it keeps its ends and is dense at its knees."""
+    """Keep whole fronts, and thin the last so that it keeps its ends and is dense at its knees.
+
+    Examples
+    --------
+    >>> from pymoo.algorithms.moo.nsga2 import NSGA2
+    >>> algorithm = NSGA2(pop_size=100, survival=ProminentSurvival())
+    """
 
     def __init__(self) -> None:
         super().__init__(prominent_cut)

@@ -30,7 +30,7 @@ class Run:
     def __init__(self, problem: Problem, survival: Survival, seed: int, size: int) -> None:
         self.problem, self.survival, self.size = problem, survival, size
         self.stream, self.generations = open_stream(seed), 0
-        self.x = np.empty((2 * size, problem.variables))
+        self.x = np.empty((2 * size, len(problem.lower)))
         self.f = np.empty((2 * size, problem.objectives))
         self.violation = np.zeros(2 * size)
         scatter(self.stream, self.x[:size], problem.lower, problem.upper)
@@ -57,10 +57,8 @@ class Run:
                 batch *= 4
 
     def best(self) -> Population:
-        parents = slice(self.size)
-        return best_rows(
-            self.x[parents], self.f[parents], self.violation[parents], self.generations
-        )
+        size = self.size
+        return best_rows(self.x[:size], self.f[:size], self.violation[:size], self.generations)
 
     def _generation_in_python(self) -> None:
         problem, survival, size = self.problem, self.survival, self.size
@@ -78,22 +76,11 @@ class Run:
     def _compiled_generations(self, generations: int) -> None:
         problem, survival = self.problem, self.survival
         assert problem.instance is not None
-        _compiled_loop()(
-            generations,
-            self.stream,
-            self.x,
-            self.f,
-            self.ranks,
-            self.crowding,
-            problem.lower,
-            problem.upper,
-            evaluate_rows,
-            problem.instance.code,
-            problem.instance.parameters.copy(),
-            survival.sort,
-            survival.cut,
-            survival.crowded,
-        )
+        state = self.stream, self.x, self.f, self.ranks, self.crowding
+        bounds, instance = (problem.lower, problem.upper), problem.instance
+        evaluation = evaluate_rows, instance.code, instance.parameters.copy()
+        selection = survival.sort, survival.cut, survival.crowded
+        _compiled_loop()(generations, *state, *bounds, *evaluation, *selection)
 
 
 @kernel

@@ -27,26 +27,34 @@ def evolve(
 ) -> Population:
     """Minimise a problem with NSGA-II, steered towards the knees by its survival.
 
-    The same arguments give the same rows, bit for bit, on any thread or worker.
+    The same arguments give the same rows, bit for bit, on any thread or worker. An argument that
+    cannot be used, or such an answer from a user's problem or survival, raises `InputError`.
 
-    Args:
-        problem: An `Instance` or its name, a pymoo problem, any object with `lower`, `upper` and
-            `evaluate(x)`, or "package.module:name" for one of those. An object may also have
-            `constraints(x)`, whose values are at most 0 for a feasible row.
-        survival: A name from `kpi list`, or a function `(front, count)` that returns the positions
-            of the `count` rows to keep, given as such or as "package.module:name".
-        seed: A whole number from 0.
-        generations: By default an instance's own, from measured convergence, and otherwise 250.
-        population: By default 100, 120, 160, 200 or 600, for up to 2, 3, 5, 8 or more objectives.
+    Parameters
+    ----------
+    problem : Instance, str, pymoo problem or object
+        An instance or its name, a pymoo problem, an object with `lower`, `upper`, `evaluate(x)`
+        and optionally `constraints(x)`, or "package.module:name" for one of those.
+    survival : str or callable
+        A name from `kpi list`, or a function ``(front, count)`` that returns the positions of the
+        `count` rows to keep, given as such or as "package.module:name".
+    seed : int
+        A whole number from 0.
+    generations : int, optional
+        By default an instance's own, from measured convergence, and otherwise 250.
+    population : int, optional
+        By default 100, 120, 160, 200 or 600, for up to 2, 3, 5, 8 or more objectives.
 
-    Raises:
-        InputError: An argument, or what a user's problem or survival returns, cannot be used.
+    Returns
+    -------
+    Population
+        The final non-dominated rows.
 
-    Example:
-        >>> import kpi
-        >>> final = kpi.evolve(kpi.get_instance("global-DEB2DK-m2"), seed=1)
-        >>> final.f.shape[1]
-        2
+    Examples
+    --------
+    >>> import kpi
+    >>> kpi.evolve("global-DEB2DK-m2", seed=1).f.shape[1]
+    2
     """
     seed = _whole_number("seed", seed, 0)
     if generations is not None:

@@ -13,12 +13,22 @@ from kpi.evolution.sorting import constrained_ranks, pareto_ranks
 class Population:
     """The final non-dominated rows of a run, without repeats.
 
-    Attributes:
-        x: Their variables, shaped (rows, variables).
-        f: Their objectives, shaped (rows, objectives).
-        generations: How many generations of children were bred.
-        violation: 0 if the rows are feasible. If the run found no feasible row, they are the least
-            infeasible, and this is their sum of constraint values above 0.
+    Attributes
+    ----------
+    x, f : ndarray
+        Their variables and their objectives, one row each.
+    generations : int
+        How many generations of children were bred.
+    violation : float
+        0 if the rows are feasible. Otherwise no feasible row was found, and this is the least
+        sum of constraint values above 0.
+
+    Examples
+    --------
+    >>> import kpi
+    >>> final = kpi.evolve("global-DEB2DK-m2", seed=1, generations=20)
+    >>> final.generations, final.violation
+    (20, 0.0)
     """
 
     x: Floats

@@ -35,12 +35,10 @@ class Problem:
     knees: Floats | None
     # x -> objectives, and constraints, both as the user returns them.
     raw: Callable[[Floats], tuple[Any, Any]]
+    # `front(points=None)`, where the problem has one.
+    front: Callable[..., Floats] | None = None
     # Set for a benchmark instance, which the compiled loop can evaluate.
     instance: Instance | None = None
-
-    @property
-    def variables(self) -> int:
-        return len(self.lower)
 
     def evaluate(self, x: Floats) -> tuple[Floats, Floats]:
         """Each row's objectives, and its violation: the sum of its constraint values above 0."""
@@ -53,8 +51,9 @@ class Problem:
             )
         if not np.isfinite(f).all():
             row, objective = np.argwhere(~np.isfinite(f))[0]
+            value = "NaN" if np.isnan(f[row, objective]) else "an infinite value"
             raise InputError(
-                f'The problem "{self.name}" returned {_word(f[row, objective])} for '
+                f'The problem "{self.name}" returned {value} for '
                 f"f{objective + 1} at x = {reprlib.repr(x[row].tolist())}. Return finite "
                 "values, and mark a design that fails with a constraint above 0."
             )
@@ -97,17 +96,17 @@ def as_problem(problem: Any) -> Problem:
         name = problem
         problem = load_plugin(name) if is_plugin(name) else get_instance(name)
     if isinstance(problem, type) or (callable(problem) and not hasattr(problem, "evaluate")):
-        problem = _build(problem, name or getattr(problem, "__name__", type(problem).__name__))
+        try:
+            problem = problem()
+        except TypeError as error:
+            raise InputError(
+                f'The problem "{name or getattr(problem, "__name__", problem)}" cannot be built '
+                f"without arguments ({error}). Build it yourself and give that object. {_CONTRACT}"
+            ) from error
     if isinstance(problem, Instance):
-        return Problem(
-            problem.name,
-            problem.lower,
-            problem.upper,
-            problem.objectives,
-            problem.knees,
-            partial(_evaluate_own, problem),
-            problem,
-        )
+        sizes = problem.lower, problem.upper, problem.objectives
+        raw = partial(_evaluate_own, problem)
+        return Problem(problem.name, *sizes, problem.knees, raw, problem.front, problem)
     name = name or type(problem).__name__
 
     if all(hasattr(problem, part) for part in ("n_obj", "xl", "xu", "evaluate")):
@@ -136,17 +135,8 @@ def as_problem(problem: Any) -> Problem:
             f'The problem "{name}" has {objectives} objective{"s" * (objectives != 1)}. Give it '
             f"2 to {MOST_OBJECTIVES}: a knee is a trade-off between objectives."
         )
-    return Problem(name, lower, upper, objectives, _knees(name, problem, objectives), raw)
-
-
-def _build(factory: Callable[[], Any], name: str) -> Any:
-    try:
-        return factory()
-    except TypeError as error:
-        raise InputError(
-            f'The problem "{name}" cannot be built without arguments ({error}). Build it yourself '
-            f"and give that object. {_CONTRACT}"
-        ) from error
+    front = problem.front if callable(getattr(problem, "front", None)) else None
+    return Problem(name, lower, upper, objectives, _knees(name, problem, objectives), raw, front)
 
 
 def _evaluate_own(problem: Any, x: Floats) -> tuple[Any, Any]:
@@ -225,7 +215,3 @@ def _knees(name: str, problem: Any, objectives: int) -> Floats | None:
             "Correct `knees`, or set it to None."
         )
     return knees
-
-
-def _word(value: float) -> str:
-    return "NaN" if np.isnan(value) else "an infinite value"

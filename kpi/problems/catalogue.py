@@ -56,8 +56,19 @@ def instance_names() -> list[str]:
 
 
 def get_instance(name: str) -> Instance:
-    """The benchmark instance of this name. `kpi list` shows the names.
+    """Return the benchmark instance of this name.
 
+    Parameters
+    ----------
+    name : str
+        GROUP-PROBLEM-mOBJECTIVES, as `kpi list` shows.
+
+    Returns
+    -------
+    Instance
+
+    Examples
+    --------
     >>> get_instance("local-DEB3DK-m3").knees.shape
     (4, 3)
     """

@@ -18,6 +18,13 @@ class Instance:
     """A benchmark problem with its objectives, all minimised, and its knees fixed.
 
     Get one from `get_instance`. Every array that it returns is the caller's own.
+
+    Examples
+    --------
+    >>> import kpi
+    >>> instance = kpi.get_instance("global-DEB2DK-m2")
+    >>> instance.evaluate([instance.lower]).shape, instance.front(50).shape
+    ((1, 2), (50, 2))
     """
 
     name: str

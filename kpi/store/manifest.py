@@ -28,14 +28,7 @@ class Manifest:
     versions: dict[str, str] = field(default_factory=_current_versions)
 
     def to_json(self) -> bytes:
-        content = {
-            "format": FORMAT,
-            "spec": self.spec,
-            "versions": self.versions,
-            "notes": self.notes,
-            "units": [asdict(unit) for unit in self.units],
-        }
-        return json.dumps(content, indent=1).encode() + b"\n"
+        return json.dumps({"format": FORMAT, **asdict(self)}, indent=1).encode() + b"\n"
 
 
 def read_manifest(folder: Folder) -> Manifest | None:

@@ -13,9 +13,8 @@ def seconds_a_seed(unit: Unit, plan: Plan) -> float:
     """The time of one seed on one core. A unit without seeds counts as having one."""
     problem, settings = plan.problems[unit.instance], unit.settings
     if unit.kind == "evolution":
-        return estimated_seconds(
-            problem, unit.name, settings["generations"], settings["population"]
-        )
+        sizes = settings["generations"], settings["population"]
+        return estimated_seconds(problem, unit.name, *sizes)
     rows = settings["points"] or _TYPICAL_FRONT_ROWS
     return _SECONDS_A_JOB + _SECONDS_A_VALUE * rows * problem.objectives
 

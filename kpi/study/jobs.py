@@ -4,9 +4,10 @@ Nothing here imports Prefect or touches the store, so a worker needs to reach it
 """
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
+from math import inf
 
 import numpy as np
 import pyarrow as pa
@@ -16,30 +17,19 @@ from kpi.arrays import Floats, Ints
 from kpi.errors import InputError
 from kpi.evolution import evolve
 from kpi.evolution.problem import as_problem
-from kpi.plugins import is_plugin, load_plugin
-from kpi.problems import get_instance
+from kpi.plugins import is_plugin
 from kpi.stats.indicators import f1, gd, igd
 from kpi.store.schemas import make_table
 from kpi.store.units import Unit
 from kpi.study.protocol import paper_protocol
 
 Tables = dict[str, pa.Table]
-_WARM_UP_INSTANCE = "global-DEB2DK-m2"
 
 
 @dataclass(frozen=True, eq=False)
 class KnownFront:
     points: Floats
     true_knees: Floats
-
-
-def front_maker(instance: str) -> Callable[..., Floats] | None:
-    """The problem's `front(points=None)`, if it has one."""
-    problem = load_plugin(instance) if is_plugin(instance) else get_instance(instance)
-    if isinstance(problem, type) or (callable(problem) and not hasattr(problem, "evaluate")):
-        problem = problem()
-    maker = getattr(problem, "front", None)
-    return maker if callable(maker) else None
 
 
 def true_knees(unit: Unit, given: Floats | None) -> Floats:
@@ -53,7 +43,7 @@ def true_knees(unit: Unit, given: Floats | None) -> Floats:
 
 def load_front(unit: Unit, points: Floats | None, knees: Floats | None) -> KnownFront:
     knees = true_knees(unit, knees)
-    if points is None and (maker := front_maker(unit.instance)):
+    if points is None and (maker := as_problem(unit.instance).front):
         size = unit.settings["points"]
         points = np.asarray(maker() if size is None else maker(size), dtype=np.float64)
         if points.shape[1:] != knees.shape[1:] or not np.isfinite(points).all():
@@ -74,8 +64,8 @@ def describe_front(unit: Unit, front: KnownFront) -> Tables:
 
 def identify(unit: Unit, front: KnownFront) -> Tables:
     points, protocol = front.points, unit.settings["protocol"]
-    own = is_plugin(unit.instance)
-    count = len(front.true_knees) if own else get_instance(unit.instance).knee_count
+    instance = as_problem(unit.instance).instance
+    count = instance.knee_count if instance else len(front.true_knees)
     _warm_up_method(unit.name, protocol, points.shape[1])
     start = time.perf_counter()
     rows, scores = _knee_rows(points, unit.name, protocol, count)
@@ -83,9 +73,8 @@ def identify(unit: Unit, front: KnownFront) -> Tables:
     span = np.ptp(points, axis=0)
     if scores is None:
         scores = ((points[rows] - points.min(axis=0)) / np.where(span > 0, span, 1)).sum(axis=1)
-    return judge_knees(
-        unit, Found(rows, points[rows], scores, len(points), span, seconds), front.true_knees
-    )
+    found = Found(rows, points[rows], scores, len(points), span, seconds)
+    return judge_knees(unit, found, front.true_knees)
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,59 +91,52 @@ class Found:
 
 def judge_knees(unit: Unit, found: Found, true: Floats) -> Tables:
     names, count = {"instance": unit.instance, "method": unit.name}, len(found.rows)
-    ranks = np.arange(count) + 1
+    knees = {"rank": np.arange(count) + 1, "row": found.rows, "score": found.scores}
+    figures = judge_run(found.values, 0, true) | {"f1": f1(found.values, true, found.span)}
+    figures |= {"rows": found.front_size, "found": count, "seconds": found.seconds}
     return {
-        "knees": make_table(
-            "knees",
-            count,
-            **names,
-            rank=ranks,
-            row=found.rows,
-            values=found.values,
-            score=found.scores,
-        ),
-        "identification": make_table(
-            "identification",
-            1,
-            **names,
-            rows=found.front_size,
-            found=count,
-            igd=igd(found.values, true),
-            gd=gd(found.values, true),
-            f1=f1(found.values, true, found.span),
-            seconds=found.seconds,
-        ),
+        "knees": make_table("knees", count, **names, **knees, values=found.values),
+        "identification": make_table("identification", 1, **names, **figures),
     }
 
 
-def run_seeds(unit: Unit, seeds: Sequence[int]) -> Tables:
-    """NSGA-II once for each seed. Without true knees the indicators are left to be pooled."""
+@dataclass(frozen=True)
+class Checkpoint:
+    """A paused run: its state, the share of it that is done, and the time that took."""
+
+    seed: int
+    state: bytes
+    share: float
+    seconds: float
+
+
+@dataclass(frozen=True)
+class Batch:
+    tables: Tables
+    finished: list[int]
+    paused: Checkpoint | None = None
+
+
+def run_seeds(
+    unit: Unit, seeds: Sequence[int], *, resume: bytes | None = None, seconds: float = inf
+) -> Batch:
+    """Run the seeds in order, until all are done or `seconds` are used up."""
     problem = as_problem(unit.instance)
-    generations, population = unit.settings["generations"], unit.settings["population"]
+    sizes = {key: unit.settings[key] for key in ("generations", "population")}
     _warm_up_survival(unit.name)
-    populations, runs = [], []
+    populations, runs, deadline = [], [], time.perf_counter() + seconds
     for seed in seeds:
         start = time.perf_counter()
-        final = evolve(
-            problem, survival=unit.name, seed=seed, generations=generations, population=population
-        )
-        seconds = time.perf_counter() - start
+        final = evolve(problem, survival=unit.name, seed=seed, **sizes)
         names = {"instance": unit.instance, "survival": unit.name, "seed": seed}
-        populations.append(
-            make_table("populations", len(final.f), **names, x=final.x, values=final.f)
-        )
-        runs.append(
-            make_table(
-                "runs",
-                1,
-                **names,
-                generations=generations,
-                **judge_run(final.f, final.violation, problem.knees),
-                seconds=seconds,
-                violation=final.violation,
-            )
-        )
-    return {"populations": pa.concat_tables(populations), "runs": pa.concat_tables(runs)}
+        run = {**vars(final), "seconds": time.perf_counter() - start}
+        run |= judge_run(final.f, final.violation, problem.knees)
+        populations.append(make_table("populations", len(final), **names, **run, values=final.f))
+        runs.append(make_table("runs", 1, **names, **run))
+        if time.perf_counter() > deadline:
+            break
+    tables = {"populations": pa.concat_tables(populations), "runs": pa.concat_tables(runs)}
+    return Batch(tables, list(seeds[: len(runs)]))
 
 
 def judge_run(final: Floats, violation: float, knees: Floats | None) -> dict[str, float | None]:
@@ -178,7 +160,7 @@ def _knee_rows(
 def _warm_up_survival(survival: str) -> None:
     """Compile or load the kernels, so that no run's `seconds` include that."""
     if not is_plugin(survival):
-        evolve(_WARM_UP_INSTANCE, survival=survival, seed=0, generations=2)
+        evolve("global-DEB2DK-m2", survival=survival, seed=0, generations=2)
 
 
 @cache

@@ -1,10 +1,13 @@
 """From a spec to its units of work. Whatever can be refused is refused here, before any server."""
 
+import sys
 from collections import defaultdict
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
+
+from moocore import is_nondominated
 
 from kpi.arrays import Floats
 from kpi.errors import InputError, unknown_name
@@ -13,6 +16,7 @@ from kpi.evolution.nsga2 import MOST_POPULATION
 from kpi.evolution.problem import Problem, as_problem
 from kpi.evolution.survivals import get_survival
 from kpi.methods.catalogue import METHODS, applies, get_method
+from kpi.methods.emu import MOST_ROWS as MOST_EMU_ROWS
 from kpi.plugins import is_plugin
 from kpi.problems import instance_names
 from kpi.problems.fronts import MOST_FILTERED_POINTS, check_points, is_unfiltered_sample
@@ -20,14 +24,13 @@ from kpi.search.knees import MOST_VALUES_GATHERED
 from kpi.store.manifest import Manifest
 from kpi.store.units import Kind, Unit
 from kpi.study.front_files import digest, read_given
-from kpi.study.jobs import front_maker
 from kpi.study.plugin_code import Code, look_beside, read_code
 from kpi.study.spec import Evolution, Identification, Spec
 
-# Part of every unit's name. Raise one when a release changes that kind of result, so that stores
-# compute it afresh instead of mixing old with new.
+# Raise one when all results of that kind change, so that stores compute them afresh. Methods and
+# survivals each have a `version` of their own.
 RESULT_VERSIONS = {"front": 1, "identification": 1, "evolution": 1}
-MOST_RUNS = 1_000_000
+MOST_RUNS, MOST_GENERATIONS = 1_000_000, 1_000_000_000
 
 
 @dataclass
@@ -47,16 +50,21 @@ class Plan:
 
 
 def make_plan(spec: Spec) -> Plan:
-    look_beside(spec.folder)
+    search_path = list(sys.path)
+    try:
+        look_beside(spec.folder)
+        return _plan(spec)
+    finally:
+        sys.path[:] = search_path
+
+
+def _plan(spec: Spec) -> Plan:
     names = _instances(spec.instances)
     methods = spec.identification.methods if spec.identification else []
     survivals = spec.evolution.survivals if spec.evolution else []
     for method in methods:
         if not is_plugin(method) and method not in METHODS:
             raise unknown_name("method", method, METHODS)
-        get_method(method)
-    for survival in survivals:
-        get_survival(survival)
     _check_size(spec, len(names))
     planner = _Planner(Plan(spec, {name: as_problem(name) for name in names}))
     for name in filter(is_plugin, [*names, *methods, *survivals]):
@@ -88,6 +96,8 @@ def _check_size(spec: Spec, instances: int) -> None:
     if spec.evolution:
         if not 2 <= (spec.evolution.population or 2) <= MOST_POPULATION:
             raise InputError(f'"population" must be from 2 to {MOST_POPULATION:,}. Correct it.')
+        if (spec.evolution.generations or 1) > MOST_GENERATIONS:
+            raise InputError(f'"generations" must be at most {MOST_GENERATIONS:,}. Lower it.')
         runs = instances * len(spec.evolution.survivals) * spec.evolution.seeds
         if runs > MOST_RUNS:
             raise InputError(
@@ -131,7 +141,7 @@ class _Planner:
         """The settings that decide the front and its true knees, or None if either is lacking."""
         problem = self._plan.problems[name]
         rows, knees = self._given(stage.fronts, name), self._given(stage.knees, name)
-        lacks_front = rows is None if stage.fronts else front_maker(name) is None
+        lacks_front = rows is None if stage.fronts else problem.front is None
         lacks_knees = knees is None if stage.knees else problem.knees is None
         if lacks_front or lacks_knees:
             lack, folder = ("front", stage.fronts) if lacks_front else ("true knees", stage.knees)
@@ -162,7 +172,7 @@ class _Planner:
     ) -> list[Unit]:
         objectives = self._plan.problems[name].objectives
         units = []
-        for method in stage.methods:
+        for method in dict.fromkeys(stage.methods):
             too_large = (stage.points or 0) * objectives > MOST_VALUES_GATHERED
             if not applies(method, objectives):
                 note = f"The method {method} is left out where it does not apply: {{}} objectives."
@@ -171,9 +181,21 @@ class _Planner:
                 note = f"The method {method} is left out on {{}}: it needs all rows in one place."
                 self._note(note, name)
             else:
+                if method == "emu":
+                    self._check_emu_rows(name, stage)
                 settings = {**front, "protocol": stage.protocol}
                 units.append(self._unit("identification", name, method, settings))
         return units
+
+    def _check_emu_rows(self, name: str, stage: Identification) -> None:
+        rows = stage.points or 0
+        if (given := self._plan.given_fronts.get(name)) is not None:
+            rows = len(given) if stage.protocol else int(is_nondominated(given).sum())
+        if rows > MOST_EMU_ROWS:
+            raise InputError(
+                f'The method "emu" takes up to {MOST_EMU_ROWS:,} rows, and the front of {name} has '
+                f"{rows:,}. Give it fewer, or leave emu out."
+            )
 
     def _evolution_units(self, name: str, stage: Evolution) -> list[Unit]:
         problem = self._plan.problems[name]
@@ -184,7 +206,8 @@ class _Planner:
             "generations": stage.generations or default_generations(problem),
             "population": stage.population or default_population(problem.objectives),
         }
-        return [self._unit("evolution", name, s, settings, stage.seeds) for s in stage.survivals]
+        survivals = dict.fromkeys(stage.survivals)
+        return [self._unit("evolution", name, s, settings, stage.seeds) for s in survivals]
 
     def _note(self, note: str, name: str) -> None:
         """Add a name to those that stand for the note's {}."""
@@ -194,7 +217,10 @@ class _Planner:
     def _unit(
         self, kind: Kind, instance: str, name: str, settings: dict[str, Any], seeds: int = 1
     ) -> Unit:
-        settings = {"version": RESULT_VERSIONS[kind], **settings}
+        version = RESULT_VERSIONS[kind]
+        if kind != "front":
+            version += (get_survival if kind == "evolution" else get_method)(name).version - 1
+        settings = {"version": version, **settings}
         if code := [self._digests[part] for part in (instance, name) if is_plugin(part)]:
             settings["code"] = code
         return Unit(kind, instance, name, settings, seeds)

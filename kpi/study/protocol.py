@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterable, Iterator
-from itertools import chain
+from itertools import chain, islice
 
 import numpy as np
 
@@ -39,10 +39,11 @@ def paper_protocol(points: Floats, method: str, count: int) -> Ints:
     lowest = distinct[by_score(z[distinct])]
     filling: Iterable[int] = ()
     if z.shape[1] > 1 and chosen.from_minima:
-        filling = _neighbours_in_turn(z, knees, lowest, chosen)
+        filling = islice(_neighbours_in_turn(z, knees, lowest, chosen), count)
     elif z.shape[1] > 1 and name_of(method) in _OWN_ORDERS:
         filling = distinct[_OWN_ORDERS[name_of(method)](z[distinct], count)]
-    return _first_distinct(chain(knees, filling, lowest), count)
+    in_order = dict.fromkeys(chain(knees, filling, lowest[:count]))
+    return np.array(list(in_order)[:count], dtype=np.int64)
 
 
 def _normalised(points: Floats) -> Floats:
@@ -69,12 +70,3 @@ def _neighbours_in_turn(z: Floats, knees: Ints, lowest: Ints, method: Method) ->
             used.add(row)
             turns.append(neighbours)
             yield row
-
-
-def _first_distinct(rows: Iterable[int], count: int) -> Ints:
-    taken: dict[int, None] = {}
-    for row in rows:
-        taken[row] = None
-        if len(taken) == count:
-            break
-    return np.array(list(taken), dtype=np.int64)

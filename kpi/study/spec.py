@@ -1,11 +1,14 @@
-"""A study's spec: a TOML file or a preset, checked for its form."""
+"""A study's spec: a preset, a TOML file or a dict, checked for its form and its limits."""
 
 import codecs
+import os
 import re
 import tomllib
-from dataclasses import asdict, dataclass
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any, ClassVar, Self
+
+from pydantic import BaseModel, BeforeValidator, Field, ValidationError, model_validator
 
 from kpi.errors import InputError, unknown_name
 
@@ -13,31 +16,107 @@ MOST_SPEC_BYTES = 1_000_000
 _PRESETS = Path(__file__).parent / "presets"
 
 
-@dataclass(frozen=True)
-class Identification:
-    methods: list[str]
-    points: int | None
-    protocol: str | None
-    fronts: str | None
-    knees: str | None
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
 
 
-@dataclass(frozen=True)
-class Evolution:
-    survivals: list[str]
-    seeds: int
-    generations: int | None
-    population: int | None
+def _one_line(value: Any) -> Any:
+    text = os.fspath(value) if isinstance(value, os.PathLike) else value
+    if not (isinstance(text, str) and text.isprintable() and text):
+        raise ValueError
+    return text
 
 
-@dataclass(frozen=True)
-class Spec:
-    name: str
-    instances: list[str]
-    identification: Identification | None
-    evolution: Evolution | None
+def _not_text_or_flag(value: Any) -> Any:
+    """Pydantic would take "31" and true for numbers. TOML's 1e6 is a float, and must pass."""
+    if isinstance(value, str | bool):
+        raise ValueError
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+Text = Annotated[str, BeforeValidator(_one_line)]
+Count = Annotated[int, Field(ge=1), BeforeValidator(_not_text_or_flag)]
+Names = Annotated[list[str], Field(min_length=1), BeforeValidator(_listed)]
+# A key's description completes "It must be …" in the message for a wrong value.
+_TEXT, _COUNT = "one line of text in quotes", "a whole number, 1 or more"
+
+
+def _names(example: str) -> Any:
+    return Field(description=f"a list of one or more names, such as {example}", examples=[example])
+
+
+class _Table(BaseModel, frozen=True):
+    title: ClassVar[str] = ""
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _explain(cls, content: Any, validate: Any) -> Any:
+        """Turn the first fault into a message that names the key and the remedy."""
+        if isinstance(content, cls):
+            return content
+        title, where = cls.title, f" in [{cls.title}]" if cls.title else ""
+        if not isinstance(content, Mapping):
+            raise InputError(f'"{title}" must be a table. Write [{title}] on a line of its own.')
+        keys = [key for key, field in cls.model_fields.items() if not field.exclude]
+        for key in content:
+            if key not in keys:
+                raise unknown_name(f"[{title}] key" if title else "top-level key", key, keys)
+        try:
+            return validate(content)
+        except ValidationError as error:
+            fault = error.errors()[0]
+        if isinstance(cause := fault.get("ctx", {}).get("error"), InputError):
+            raise cause
+        field = cls.model_fields[key := str(fault["loc"][0])]
+        if key not in content and field.examples:
+            raise InputError(f'"{key}" is missing{where}. Add, say, {key} = {field.examples[0]}.')
+        raise InputError(f'"{key}"{where} is {content[key]!r:.60}. It must be {field.description}.')
+
+
+class Identification(_Table, frozen=True):
+    title = "identification"
+    methods: Names = _names('["kpitu", "mmd"]')
+    points: Count | None = Field(None, description=_COUNT)
+    protocol: Text | None = Field(None, description=_TEXT)
+    fronts: Text | None = Field(None, description=_TEXT)
+    knees: Text | None = Field(None, description=_TEXT)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.protocol not in (None, "paper"):
+            raise unknown_name("protocol", self.protocol, ["paper"])
+        if self.fronts and self.points:
+            raise InputError(
+                '"points" sizes generated fronts, and "fronts" replaces them. Keep one.'
+            )
+        return self
+
+
+class Evolution(_Table, frozen=True):
+    title = "evolution"
+    survivals: Names = _names('["kpitu", "crowding"]')
+    seeds: Count = Field(31, description=_COUNT)
+    generations: Count | None = Field(None, description=_COUNT)
+    population: Count | None = Field(None, description=_COUNT)
+
+
+class Spec(_Table, frozen=True):
+    """What a study is to compute. docs/studies.md describes the keys."""
+
+    name: Text = Field("study", description=_TEXT)
+    instances: Names = _names('["global-*-m2"]')
+    identification: Identification | None = None
+    evolution: Evolution | None = None
     # Where the spec's relative paths and modules are looked for.
-    folder: Path
+    folder: Path = Field(default_factory=Path.cwd, exclude=True)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.identification is None and self.evolution is None:
+            raise InputError(
+                "It asks for no work. Add an [identification] or an [evolution] table."
+            )
+        return self
 
     @property
     def slug(self) -> str:
@@ -46,9 +125,7 @@ class Spec:
 
     def to_dict(self) -> dict[str, Any]:
         """The spec's keys, as its file would have them."""
-        content = asdict(self, dict_factory=lambda pairs: {k: v for k, v in pairs if v is not None})
-        del content["folder"]
-        return content
+        return self.model_dump(exclude_none=True)
 
 
 def presets() -> dict[str, str]:
@@ -57,14 +134,24 @@ def presets() -> dict[str, str]:
     return {path.stem: path.read_text("utf-8").splitlines()[0].lstrip("# ") for path in paths}
 
 
-def read_spec(source: str) -> Spec:
-    """The spec in this file, or the preset of this name."""
+def read_spec(source: str | os.PathLike[str] | Mapping[str, Any] | Spec) -> Spec:
+    """Return the spec of this preset, file or dict. A dict's paths start at the working folder."""
+    if isinstance(source, Spec | Mapping):
+        return _validated(source, "The spec")
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"The spec is {source!r:.60}. Give a preset's name, a path or a dict.")
     path = _PRESETS / f"{source}.toml" if source in presets() else Path(source).expanduser()
-    content = _read_toml(path, source)
+    content = _read_toml(path, os.fspath(source))
+    spec = _validated(content, os.fspath(source))
+    name = spec.name if "name" in content else path.stem
+    return spec.model_copy(update={"name": name, "folder": path.absolute().parent})
+
+
+def _validated(content: Any, source: str) -> Spec:
     try:
-        return _spec(content, path)
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from None
+        return Spec.model_validate(content)
+    except ValidationError as error:
+        raise InputError(f"{source}: {error.errors()[0]['ctx']['error']}") from None
 
 
 def _read_toml(path: Path, source: str) -> dict[str, Any]:
@@ -85,87 +172,3 @@ def _read_toml(path: Path, source: str) -> dict[str, Any]:
         raise InputError(f"{source} is not UTF-8 text. Save the spec as UTF-8.") from None
     except (ValueError, RecursionError) as error:
         raise InputError(f"{source} is not valid TOML: {error}. Correct that line.") from None
-
-
-def _spec(content: dict[str, Any], path: Path) -> Spec:
-    top = _Table(content, "", "name", "instances", "identification", "evolution")
-    spec = Spec(
-        name=top.text("name") or path.stem,
-        instances=top.names("instances", '["global-*-m2"]'),
-        identification=_identification(content.get("identification")),
-        evolution=_evolution(content.get("evolution")),
-        folder=path.absolute().parent,
-    )
-    if spec.identification is None and spec.evolution is None:
-        raise InputError("It asks for no work. Add an [identification] or an [evolution] table.")
-    return spec
-
-
-def _identification(content: object) -> Identification | None:
-    if content is None:
-        return None
-    table = _Table(content, "identification", "methods", "points", "protocol", "fronts", "knees")
-    stage = Identification(
-        methods=table.names("methods", '["kpitu", "mmd"]'),
-        points=table.count("points"),
-        protocol=table.text("protocol"),
-        fronts=table.text("fronts"),
-        knees=table.text("knees"),
-    )
-    if stage.protocol not in (None, "paper"):
-        raise unknown_name("protocol", stage.protocol, ["paper"])
-    if stage.fronts and stage.points:
-        raise InputError('"points" sizes generated fronts, and "fronts" replaces them. Keep one.')
-    return stage
-
-
-def _evolution(content: object) -> Evolution | None:
-    if content is None:
-        return None
-    table = _Table(content, "evolution", "survivals", "seeds", "generations", "population")
-    return Evolution(
-        survivals=table.names("survivals", '["kpitu", "crowding"]'),
-        seeds=table.count("seeds") or 31,
-        generations=table.count("generations"),
-        population=table.count("population"),
-    )
-
-
-class _Table:
-    """One table of the spec, whose values are handed out once they are of the right kind."""
-
-    def __init__(self, content: object, title: str, *keys: str) -> None:
-        if not isinstance(content, dict):
-            raise InputError(f'"{title}" must be a table. Write [{title}] on a line of its own.')
-        self._content = content
-        self._where = f" in [{title}]" if title else ""
-        for key in content:
-            if key not in keys:
-                raise unknown_name(f"[{title}] key" if title else "top-level key", key, keys)
-
-    def text(self, key: str) -> str | None:
-        value = self._content.get(key)
-        if value is not None and not (isinstance(value, str) and value.isprintable() and value):
-            raise self._wrong(key, "one line of text in quotes")
-        return value
-
-    def count(self, key: str) -> int | None:
-        value = self._content.get(key)
-        if isinstance(value, float) and value.is_integer():  # TOML reads 1e6 as a float.
-            value = int(value)
-        if value is not None and not (type(value) is int and value >= 1):
-            raise self._wrong(key, "a whole number, 1 or more")
-        return value
-
-    def names(self, key: str, example: str) -> list[str]:
-        if key not in self._content:
-            raise InputError(f'"{key}" is missing{self._where}. Add, say, {key} = {example}.')
-        value = self._content[key]
-        names = [value] if isinstance(value, str) else value
-        if not (isinstance(names, list) and names and all(isinstance(n, str) for n in names)):
-            raise self._wrong(key, f"a list of one or more names, such as {example}")
-        return list(dict.fromkeys(names))
-
-    def _wrong(self, key: str, wanted: str) -> InputError:
-        given = repr(self._content[key])[:60]
-        return InputError(f'"{key}"{self._where} is {given}. It must be {wanted}.')

@@ -74,7 +74,7 @@ class Study:
             while queued:
                 seeds, future = queued.pop(0)
                 with self._noting_failure(unit):
-                    unstored.append(self.workers.result(future, log))
+                    unstored.append(self.workers.result(future, log).tables)
                     self.progress.advance(unit, seeds)
                 if sum(np.sum(t["runs"]["seconds"]) for t in unstored) > _UNSTORED_SECONDS:
                     self._store_runs(unit, unstored)

@@ -1,3 +1,5 @@
+import sys
+from dataclasses import replace
 from pathlib import Path
 
 import pyarrow as pa
@@ -5,8 +7,11 @@ import pyarrow.parquet as pq
 import pytest
 
 from kpi.cli.main import main
+from kpi.errors import InputError
+from kpi.evolution.survivals import SURVIVALS
+from kpi.methods.catalogue import METHODS
 from kpi.study.plan import make_plan
-from kpi.study.spec import read_spec
+from kpi.study.spec import Spec, read_spec
 from tests.flows.studies import SMALL, plan_of, spec_file
 
 ONE = 'instances = ["global-DEB2DK-m2"]\n'
@@ -50,6 +55,8 @@ def refusal(capsys, *words):
         ],
         (EVOLVE + "seeds = 1_000_001", "1,000,001 runs, and the limit is 1,000,000"),
         (EVOLVE + "population = 1", "from 2 to"),
+        (EVOLVE + "generations = 1e30", "at most 1,000,000,000"),
+        (IDENTIFY.replace("kpitu", "emu") + "points = 50_000", "up to 20,000 rows"),
         (ONE + "[evolution]", '"survivals" is missing in [evolution]'),
         (ONE + "evolution = true", "must be a table"),
         (ONE, "asks for no work"),
@@ -103,6 +110,30 @@ def test_a_bad_given_front_is_named(capsys, columns, message):
 def test_a_spec_saved_on_windows_reads_the_same(encoding):
     Path("saved.toml").write_text(SMALL, encoding, newline="\r\n")
     assert read_spec("saved.toml") == read_spec(spec_file(SMALL))
+
+
+def test_a_dict_is_the_same_spec_as_its_file_and_gets_the_same_messages():
+    spec = read_spec(Path(spec_file(SMALL)))
+    assert (
+        read_spec(spec.to_dict()) == Spec.model_validate(spec.to_dict()) == read_spec(spec) == spec
+    )
+    with pytest.raises(InputError, match=r'"seeds" in \[evolution\] is 0. It must be a whole'):
+        read_spec({"instances": "*", "evolution": {"survivals": "cd", "seeds": 0}})
+
+
+def test_planning_leaves_the_import_path_alone():
+    spec_file("def first(z, count): return [0]", "beside/mine.py")
+    before = list(sys.path)
+    plan_of(IDENTIFY.replace("kpitu", "mine:first"), "beside/spec.toml")
+    assert sys.path == before
+
+
+@pytest.mark.parametrize(("table", "kind"), [(METHODS, "identification"), (SURVIVALS, "evolution")])
+def test_raising_a_parts_version_renames_only_its_units(monkeypatch, table, kind):
+    before = {unit.key for unit in plan_of(SMALL).units}
+    monkeypatch.setitem(table, "kpitu", replace(table["kpitu"], version=99))
+    renamed = {(u.kind, u.name) for u in plan_of(SMALL).units if u.key not in before}
+    assert renamed == {(kind, "kpitu")}
 
 
 def test_any_name_gives_a_folder_inside_results():

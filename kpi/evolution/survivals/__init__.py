@@ -35,6 +35,8 @@ class Survival:
     # Whether crowding distance breaks the tournament's ties.
     crowded: bool = False
     compiled: bool = True
+    # Raise it when the results change, so that a study computes its stored ones afresh.
+    version: int = 1
 
 
 SURVIVALS = {
@@ -72,9 +74,7 @@ def _takes_two_arguments(function: Callable[..., Any]) -> bool:
     return True
 
 
-def _checked_cut(
-    function: Callable[[Floats, int], Any], name: str, front: Floats, count: int
-) -> Ints:
+def _checked_cut(function: Callable[..., Any], name: str, front: Floats, count: int) -> Ints:
     answer = function(front, int(count))
     try:
         positions = np.asarray(answer)
