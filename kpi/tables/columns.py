@@ -7,7 +7,7 @@ from collections.abc import Collection
 import numpy as np
 
 from kpi.errors import InputError
-from kpi.tables import arrow, optuna
+from kpi.tables import arrow, trials
 from kpi.tables.numbers import holds_numbers, plain_numbers
 from kpi.tables.sheet import INDEX, Sheet
 from kpi.tables.spelling import is_missing
@@ -50,7 +50,7 @@ def choose_objectives(sheet: Sheet, maximized: Collection[str]) -> tuple[list[st
 
     A column that the user wants maximised is an objective, whatever it looks like.
     """
-    if declared := list(sheet.objectives) or optuna.objectives_of(sheet):
+    if declared := list(sheet.objectives) or trials.objectives_of(sheet):
         return declared, []
     numeric = [name for name, column in sheet.columns.items() if holds_numbers(column)]
     left_out = {

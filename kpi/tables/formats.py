@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from kpi.errors import InputError
-from kpi.tables.encoding import to_utf8
+from kpi.tables.readers.encoding import to_utf8
 from kpi.tables.readers.text import read_text
 from kpi.tables.sheet import ReadOptions, Sheet
 from kpi.tables.sources import read_bytes, source_name
@@ -35,11 +35,11 @@ def read_sheet(file: str, options: ReadOptions) -> Sheet:
     if (data.startswith((b"MATLAB ", b"\x89HDF")) and b"\0" in data[:1024]) or (
         ".mat" in suffixes and b"\0" in data[:20]
     ):
-        from kpi.tables.readers.matrices import read_mat
+        from kpi.tables.readers.numpy import read_mat
 
         return read_mat(source, data, options.sheet)
     if data.startswith(b"\x93NUMPY"):
-        from kpi.tables.readers.matrices import read_npy
+        from kpi.tables.readers.numpy import read_npy
 
         return read_npy(source, data)
     if data.startswith(b"PAR1") and b"\0" in data:
@@ -52,7 +52,7 @@ def read_sheet(file: str, options: ReadOptions) -> Sheet:
 
     text, notes = to_utf8(source, data, options.encoding)
     if (suffixes & _JSON_SUFFIXES and not suffixes & {".csv", ".txt"}) or _JSON_START.match(text):
-        from kpi.tables.readers.records import read_json
+        from kpi.tables.readers.json import read_json
 
         sheet = read_json(source, text, options)
     elif options.sheet is not None:

@@ -12,7 +12,6 @@ import pyarrow.compute as pc
 from kpi.arrays import Floats
 from kpi.errors import InputError
 from kpi.tables import arrow
-from kpi.tables.lines import SPACES, WIDE_SPACES
 from kpi.tables.sheet import Sheet
 from kpi.tables.spelling import MISSING_WORDS, Spelt, is_currency, is_missing, read_number
 from kpi.wording import quoted
@@ -133,7 +132,7 @@ def _settle(
             "--decimal point or --decimal comma."
         )
     # A spreadsheet that groups thousands with points parts no cells with commas or spaces.
-    if mark == "." and "." in text and (proven or sheet.separator in (",", SPACES, WIDE_SPACES)):
+    if mark == "." and "." in text and (proven or sheet.separator in (",", " ", "  ")):
         return point, []
     why = ", as the other columns' decimal mark implies" if proven else ""
     other = _MARK_NAMES["," if mark == "." else "."]

@@ -10,7 +10,7 @@ import numpy as np
 
 from kpi.block import Block
 from kpi.errors import InputError
-from kpi.tables import optuna
+from kpi.tables import trials
 from kpi.tables.columns import choose_objectives
 from kpi.tables.names import find_columns, matching
 from kpi.tables.numbers import Numbers, read_numbers
@@ -47,7 +47,7 @@ class Selection:
     def block(self, sheet: Sheet, numbers: Numbers, first_row: int) -> Block:
         """The sheet's acceptable rows. Each other row is counted under its first reason."""
         points = np.column_stack([numbers.values[name] for name in self.objectives])
-        rejections: dict[str, Any] = optuna.rejections(sheet) if self.trial_columns else {}
+        rejections: dict[str, Any] = trials.rejections(sheet) if self.trial_columns else {}
         if sheet.subtotals is not None:
             rejections["totals"] = sheet.subtotals
         if not np.isfinite(points).all():
@@ -89,7 +89,7 @@ def select(
             "holds one objective, transpose the table."
         )
 
-    trial_columns = optuna.deciding_columns(names) if optuna.objectives_of(sheet) else []
+    trial_columns = trials.deciding_columns(names) if trials.objectives_of(sheet) else []
     if trial_columns and not maximize:
         notes.append(
             "Optuna's table does not record the directions, so every objective is minimised. "

@@ -10,7 +10,7 @@ import pyarrow as pa
 from kpi.arrays import Ints
 from kpi.block import Shard
 from kpi.errors import InputError
-from kpi.tables import arrow, optuna
+from kpi.tables import arrow, trials
 from kpi.tables.formats import read_sheet
 from kpi.tables.names import folded
 from kpi.tables.numbers import holds_numbers
@@ -41,7 +41,7 @@ class Table:
 
     def labels(self, rows: Ints) -> Mapping[str, Sequence[str]]:
         """The other columns' texts at these rows, for a person to read, and the file if several."""
-        names = optuna.parameters_first([n for n in self.columns if n not in self.objectives])
+        names = trials.parameters_first([n for n in self.columns if n not in self.objectives])
         texts = {name: arrow.to_texts(cells) for name, cells in self.cells(rows, names).items()}
         # An index that repeats the row's number tells nothing.
         if texts.get(INDEX) == list(map(str, rows)):

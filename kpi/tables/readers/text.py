@@ -14,7 +14,8 @@ from kpi.errors import InputError
 from kpi.tables import arrow
 from kpi.tables.layout import HEAD_ROWS, Layout, find_layout, named_columns
 from kpi.tables.limits import LONGEST_LINE
-from kpi.tables.lines import (
+from kpi.tables.readers import moea
+from kpi.tables.readers.lines import (
     SPACES,
     WIDE_SPACES,
     Record,
@@ -23,7 +24,6 @@ from kpi.tables.lines import (
     records,
     split,
 )
-from kpi.tables.readers import moea
 from kpi.tables.sheet import ReadOptions, Sheet, check_width, numbered_names
 from kpi.tables.spelling import read_number
 from kpi.tables.totals import is_remark, is_summary, without_totals
