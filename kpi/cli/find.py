@@ -20,7 +20,7 @@ from kpi.report.text import describe
 from kpi.report.wording import preamble
 from kpi.search.findings import Findings
 from kpi.search.request import Request, make_request
-from kpi.tables import ReadOptions, Table, export, read_table
+from kpi.tables import ReadOptions, Table, arrow, export, read_table
 from kpi.tables.destination import check_destination, check_output_path
 from kpi.wording import printable
 
@@ -81,6 +81,7 @@ def _decimal_mark(text: str) -> str:
 
 def run(arguments: Namespace) -> None:
     _check(arguments)
+    arrow.skip_pandas_import()
     options = {field.name: getattr(arguments, field.name) for field in fields(ReadOptions)}
     table = read_table(
         arguments.files,

@@ -46,7 +46,7 @@ _VARIABLE = re.compile(
 
 
 def choose_objectives(sheet: Sheet, maximized: Collection[str]) -> tuple[list[str], list[str]]:
-    """The objectives, and notes on the columns of numbers that were left out.
+    """Return the objectives, and notes on the columns of numbers that were left out.
 
     A column that the user wants maximised is an objective, whatever it looks like.
     """
@@ -63,8 +63,8 @@ def choose_objectives(sheet: Sheet, maximized: Collection[str]) -> tuple[list[st
         if name in maximized or (sheet.has_header and _OBJECTIVE.fullmatch(name)):
             continue
         if not _counts_rows(sheet, name):
-            if len(chosen) > 2 and (doubt := _other_doubt(sheet, name)):
-                raise _doubt(sheet, name, doubt, chosen)
+            if len(chosen) > 2 and (doubt := _reason_to_doubt(sheet, name)):
+                raise _ambiguous(sheet, name, doubt, chosen)
         elif len(chosen) > 1 >= len(others := _varying_others(sheet, name, chosen)):
             notes.append(
                 f"{quoted(name)} counts up like a running number. It is taken as an objective, "
@@ -74,9 +74,9 @@ def choose_objectives(sheet: Sheet, maximized: Collection[str]) -> tuple[list[st
             left_out[name] = _NUMBERS_ROWS
             chosen.remove(name)
         elif len(chosen) > 2:
-            raise _doubt(sheet, name, "may be a running number", chosen)
-    _check_no_twins(sheet, chosen)
-    unread = _unread(sheet, numeric)
+            raise _ambiguous(sheet, name, "may be a running number", chosen)
+    _check_names_differ(sheet, chosen)
+    unread = _notes_on_labels(sheet, numeric)
     if len(chosen) < 2:
         raise _too_few(sheet, chosen, left_out, unread)
     for why in dict.fromkeys(left_out.values()):
@@ -92,8 +92,8 @@ def choose_objectives(sheet: Sheet, maximized: Collection[str]) -> tuple[list[st
     return chosen, notes + unread
 
 
-def _unread(sheet: Sheet, numeric: list[str]) -> list[str]:
-    """Notes on the labels that the user may take for columns of numbers."""
+def _notes_on_labels(sheet: Sheet, numeric: list[str]) -> list[str]:
+    """Return notes on the labels that the user may take for columns of numbers."""
     empty, notes = [], []
     for name, column in sheet.columns.items():
         if name in numeric or _DATE.fullmatch(name):
@@ -131,7 +131,7 @@ def _left_out_by_name(sheet: Sheet, numeric: list[str]) -> dict[str, str]:
 
 
 def _is_identifier(sheet: Sheet, name: str) -> bool:
-    """Named like an identifier, or with leading zeros, and without fractions; or an index."""
+    """Whether it is an index, or whole numbers with an identifier's name or leading zeros."""
     if name == INDEX:
         return True
     texts = arrow.to_texts(sheet.columns[name][:200])
@@ -166,7 +166,7 @@ def _is_running_number(sheet: Sheet, name: str, others: list[str]) -> bool:
     return own[0] in (0, 1) and not any(len(set(np.diff(head).round(9))) == 1 for head in rest)
 
 
-def _other_doubt(sheet: Sheet, name: str) -> str | None:
+def _reason_to_doubt(sheet: Sheet, name: str) -> str | None:
     column = sheet.columns[name]
     if len(sheet) < _ROWS_FOR_EVIDENCE or not sheet.has_header:
         return None
@@ -187,7 +187,7 @@ def _other_doubt(sheet: Sheet, name: str) -> str | None:
     return None
 
 
-def _check_no_twins(sheet: Sheet, chosen: list[str]) -> None:
+def _check_names_differ(sheet: Sheet, chosen: list[str]) -> None:
     stems = {n: match[1] for n in chosen if (match := re.fullmatch(r"(.*) \[\d+\]", n))}
     for stem, count in Counter(stems.values()).items():
         if count > 1:
@@ -198,7 +198,7 @@ def _check_no_twins(sheet: Sheet, chosen: list[str]) -> None:
             )
 
 
-def _doubt(sheet: Sheet, name: str, doubt: str, chosen: list[str]) -> InputError:
+def _ambiguous(sheet: Sheet, name: str, doubt: str, chosen: list[str]) -> InputError:
     return InputError(
         f"{sheet.source}: column {quoted(name)} {doubt}, so it may not be an objective. Choose "
         f"with --objectives among {quote_all(chosen)}."

@@ -34,7 +34,7 @@ def knee_columns(findings: Findings, table: Table) -> Columns:
         for name, values in columns.items():
             while name in taken:
                 name = f"knee_{name}"
-            named[name] = arrow.from_numpy(values)
+            named[name] = pa.chunked_array([values])
         return named
 
     cells = {**_labels(findings, table), **_objectives(findings)}
@@ -50,7 +50,7 @@ def _labels(findings: Findings, table: Table) -> Columns:
 
 
 def _objectives(findings: Findings) -> Columns:
-    return dict(zip(findings.objectives, map(arrow.from_numpy, findings.values.T), strict=True))
+    return {n: pa.chunked_array([findings.values[:, j]]) for j, n in enumerate(findings.objectives)}
 
 
 def to_json(findings: Findings, table: Table, reasons: Sequence[Mapping[str, Any]]) -> str:

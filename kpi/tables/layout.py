@@ -2,9 +2,9 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 
 import numpy as np
 import pyarrow as pa
@@ -12,7 +12,7 @@ import pyarrow as pa
 from kpi.errors import InputError
 from kpi.tables import arrow
 from kpi.tables.names import folded
-from kpi.tables.sheet import distinct_names, numbered_names
+from kpi.tables.sheet import Sheet, check_width, distinct_names, numbered_names
 from kpi.tables.spelling import is_missing, read_number
 from kpi.wording import counted, quote_all, quoted
 
@@ -34,6 +34,8 @@ _AGGREGATE = re.compile(r"mean|median|min|max|sum|std|var|count|first|last")
 
 @dataclass(frozen=True)
 class Layout:
+    """The names, the first row of data, the usual row length and the columns of numbers."""
+
     header: Cells | None
     first: int
     width: int
@@ -42,13 +44,9 @@ class Layout:
     # The row of units below the header.
     units: Cells = ()
 
-    def units_by_name(self) -> dict[str, str]:
-        pairs = zip(self.header or (), self.units, strict=False)
-        return {folded(name): unit.strip("()[]").removeprefix("in ") for name, unit in pairs}
-
 
 def find_layout(source: str, rows: Sequence[Cells], header: bool | None) -> Layout:
-    """`rows` are the first rows that are not blank, and `first` is the first data row of them."""
+    """Find the header and the first row of data among the first rows that are not blank."""
     numbers = [{i for i, cell in enumerate(row) if read_number(cell)} for row in rows]
     # The lower half stands for the table's body, since titles are at the top.
     body = [i for i, found in enumerate(numbers) if found] or list(range(len(rows)))
@@ -61,13 +59,10 @@ def find_layout(source: str, rows: Sequence[Cells], header: bool | None) -> Layo
         if 2 * count >= sum(_is_filled(rows[i], column) for i in body)
     )
     if not numeric:
-        return (
-            Layout(None, 0, width, numeric)
-            if header is False
-            else Layout(rows[0], 1, width, numeric)
-        )
+        names, first = (None, 0) if header is False else (rows[0], 1)
+        return Layout(names, first, width, numeric)
 
-    if header is not False and len(rows) > 1 and _numbers_twins(rows[1], rows[0]):
+    if header is not False and len(rows) > 1 and _is_second_level(rows[1], rows[0]):
         names = ["_".join(filter(None, pair)) for pair in zip(*rows[:2], strict=True)]
         return Layout(names, 2, width, numeric)
     counts = [len(found & numeric) for found in numbers]
@@ -84,17 +79,15 @@ def find_layout(source: str, rows: Sequence[Cells], header: bool | None) -> Layo
         header = is_header if note else None
         notes += note
     if header is None and _may_be_names(source, rows[first:], numeric):
-        notes += (_taken_as_results(rows[first]),)
-    if header:
-        return Layout(rows[first], first + 1, width, numeric, notes)
-    return Layout(None, first, width, numeric, notes)
+        notes += (_no_header_note(rows[first]),)
+    return Layout(rows[first] if header else None, first + bool(header), width, numeric, notes)
 
 
 def _is_filled(row: Cells, column: int) -> bool:
     return column < len(row) and not is_missing(row[column])
 
 
-def _numbers_twins(row: Cells, above: Cells) -> bool:
+def _is_second_level(row: Cells, above: Cells) -> bool:
     """Whether the row is a header's second level, with 0 and 1 below "values" and "values"."""
     if len(row) != len(above) or row[0]:
         return False
@@ -122,9 +115,11 @@ def _below_heading(
     """Among rows of words, tell the header from titles, units and results that failed."""
     units = [i for i in headings if i - 1 in headings and _are_units(rows[i], rows[i - 1], numeric)]
     others = [i for i in headings if i not in units]
-    apt = [i for i in others if _names_all(rows[i], numeric) and not _is_like(rows[i], rows[-1])]
+    apt = [
+        i for i in others if _names_all(rows[i], numeric) and not _has_same_form(rows[i], rows[-1])
+    ]
     top = (apt or others)[-1]
-    if top + 1 in others and not rows[top][0] and not _is_like(rows[top + 1], rows[-1]):
+    if top + 1 in others and not rows[top][0] and not _has_same_form(rows[top + 1], rows[-1]):
         top += 1
     first = top + 1
     notes: tuple[str, ...] = ()
@@ -162,7 +157,7 @@ def _names_all(row: Cells, numeric: frozenset[int]) -> bool:
     return all(names) and len(set(names)) == len(names) and not any(map(read_number, names))
 
 
-def _is_like(row: Cells, data: Cells) -> bool:
+def _has_same_form(row: Cells, data: Cells) -> bool:
     """Whether the row starts with a label of the data's form, as D07 is of D41's."""
     form, other = (re.sub("[0-9]+", "0", cells[0]) for cells in (row, data))
     return "0" in form and form == other
@@ -216,8 +211,8 @@ def _judge_counting_row(
     # Many fronts start at 0, 1. A program that writes 1.0 further down would not write it so.
     is_odd = len(names) > 2 or (names < low).all() or (names > high).all() or (below % 1 == 0).any()
     if far.all() or (far.any() and names[0] > 1) or (is_only_whole and is_odd):
-        raise _names_or_results(source, top)
-    return False, (_taken_as_results(top),) if is_only_whole else ()
+        raise _ambiguous_header(source, top)
+    return False, (_no_header_note(top),) if is_only_whole else ()
 
 
 def _may_be_names(source: str, rows: Sequence[Cells], numeric: frozenset[int]) -> bool:
@@ -229,9 +224,9 @@ def _may_be_names(source: str, rows: Sequence[Cells], numeric: frozenset[int]) -
         if len(numeric) < len(top) or not any(
             1000 <= value_at(row, column) <= 3000 for row in body for column in numeric
         ):
-            raise _names_or_results(source, top)
+            raise _ambiguous_header(source, top)
         return True
-    return bool(top) and 0 not in numeric and not _is_like(top, body[-1])
+    return bool(top) and 0 not in numeric and not _has_same_form(top, body[-1])
 
 
 def _are_years(row: Cells, numeric: frozenset[int]) -> bool:
@@ -239,14 +234,14 @@ def _are_years(row: Cells, numeric: frozenset[int]) -> bool:
     return all(map(_YEAR.fullmatch, cells)) and cells == sorted(set(cells))
 
 
-def _names_or_results(source: str, row: Cells) -> InputError:
+def _ambiguous_header(source: str, row: Cells) -> InputError:
     return InputError(
         f"{source}: the first row ({quote_all(row)}) may be the columns' names or a row of "
         "results. Pass --header if it holds names, or --no-header if it does not."
     )
 
 
-def _taken_as_results(row: Cells) -> str:
+def _no_header_note(row: Cells) -> str:
     return (
         f"The first row ({quote_all(row)}) is taken as results. If it holds the columns' names, "
         "pass --header."
@@ -258,17 +253,36 @@ def value_at(row: Cells, column: int) -> float:
     return np.nan if spelt is None else spelt.point or spelt.comma or 0.0
 
 
-def named_columns(layout: Layout, columns: list[pa.ChunkedArray]) -> dict[str, pa.ChunkedArray]:
-    """The columns by name, without those that have neither a name nor a cell."""
+def make_sheet(
+    source: str, layout: Layout, columns: list[pa.ChunkedArray], place: Callable[[int], str]
+) -> Sheet:
+    """Name the columns, and drop those that have neither a name nor a cell."""
     header = [*(layout.header or []), *[""] * len(columns)]
     kept = [(n, c) for n, c in zip(header, columns, strict=False) if n or _has_cells(c)]
-    if layout.header is None:
-        names = numbered_names(len(kept))
-    else:
-        names = distinct_names([re.sub(r"^#(?=[^\W\d])", "", name) for name, _ in kept])
-    return dict(zip(names, (column for _, column in kept), strict=True))
+    has_header = layout.header is not None
+    names = [re.sub(r"^#(?=[^\W\d])", "", name) for name, _ in kept]
+    names = distinct_names(names) if has_header else numbered_names(len(kept))
+    pairs = zip(header, layout.units, strict=False)
+    units = {folded(name): unit.strip("()[]").removeprefix("in ") for name, unit in pairs}
+    named = dict(zip(names, (column for _, column in kept), strict=True))
+    return Sheet(source, named, place, has_header, units=units, notes=layout.notes)
 
 
 def _has_cells(column: pa.ChunkedArray) -> bool:
     filled = column.drop_null()
     return any(arrow.to_texts(filled[:1])) or any(arrow.to_texts(filled))
+
+
+def read_grid(
+    source: str, grid: Sequence[Sequence[object]], place: Callable[[int], str], header: bool | None
+) -> Sheet:
+    """Read rows of typed cells, as a workbook holds them. `place` words a row's position."""
+    filled = [number for number, row in enumerate(grid) if any(str(cell).strip() for cell in row)]
+    if not filled:
+        return Sheet(source, {})
+    check_width(source, max(map(len, grid)))
+    head = [[arrow.cell_text(cell).strip() for cell in grid[row]] for row in filled[:HEAD_ROWS]]
+    layout = find_layout(source, head, header)
+    body = filled[layout.first :]
+    columns = [arrow.from_values(cells) for cells in zip_longest(*(grid[row] for row in body))]
+    return make_sheet(source, layout, columns, lambda row: place(body[row]))

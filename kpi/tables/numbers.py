@@ -13,7 +13,7 @@ from kpi.arrays import Floats
 from kpi.errors import InputError
 from kpi.tables import arrow
 from kpi.tables.sheet import Sheet
-from kpi.tables.spelling import MISSING_WORDS, Spelt, is_currency, is_missing, read_number
+from kpi.tables.spelling import MISSING_WORDS, ParsedNumber, is_currency, is_missing, read_number
 from kpi.wording import quoted
 
 _SAMPLE = 200
@@ -47,13 +47,13 @@ def holds_numbers(column: pa.ChunkedArray) -> bool:
     if not arrow.is_text(column):
         return arrow.is_number(column) and not np.isnan(arrow.to_floats(column)).all()
     filled = column.drop_null()
-    texts = _sample(filled)
-    if not texts:
-        texts = _sample(_without_missing(filled).drop_null())
-    numbers = [(text, spelt) for text in texts if (spelt := read_number(text))]
+    texts = _sample(filled) or _sample(_without_missing(filled).drop_null())
+    numbers = [(text, number) for text in texts if (number := read_number(text))]
     # Codes such as 1a, 1b and 2c have no common unit.
-    units = Counter(spelt.unit for _, spelt in numbers)
-    likely = [text for text, spelt in numbers if not spelt.unit or _is_measure(text, spelt, units)]
+    units = Counter(number.unit for _, number in numbers)
+    likely = [
+        text for text, number in numbers if not number.unit or _is_measure(text, number, units)
+    ]
     fractions = sum(bool(re.search(r"\d[.,]\d", text)) for text in likely)
     return bool(likely) and (2 * len(likely) >= len(texts) or fractions >= max(3, len(texts) / 10))
 
@@ -66,8 +66,8 @@ def _sample(column: pa.ChunkedArray) -> list[str]:
     return [text for text in arrow.to_texts(column) if not is_missing(text)]
 
 
-def _is_measure(text: str, spelt: Spelt, units: Counter[str]) -> bool:
-    return 2 * units[spelt.unit] > units.total() or not text.isalnum()
+def _is_measure(text: str, number: ParsedNumber, units: Counter[str]) -> bool:
+    return 2 * units[number.unit] > units.total() or not text.isalnum()
 
 
 def plain_numbers(column: pa.ChunkedArray) -> Floats | None:
@@ -89,28 +89,25 @@ def read_numbers(sheet: Sheet, names: Sequence[str], decimal: str | None) -> Num
     for name, reading in readings.items():
         by_mark = reading.by_mark
         if decimal and decimal not in by_mark:
-            raise _misfit(sheet, name, decimal, "Correct it, or change --decimal.")
+            raise _wrong_mark(sheet, name, decimal, "Correct it, or change --decimal.")
         if reading.odd_row is not None and not decimal:
             raise InputError(
                 f"{_at(sheet, name, reading.odd_row)}: the column has both points and commas, and "
                 f"{quoted(_cell(sheet, name, reading.odd_row))} may have either as its decimal "
                 "mark. Correct it, or name the mark with --decimal point or --decimal comma."
             )
-        if len(by_mark) == 1 or decimal:
-            values[name] = by_mark[decimal or next(iter(by_mark))]
-        elif by_mark["."] is by_mark[","] or np.array_equal(by_mark["."], by_mark[","], True):
-            values[name] = by_mark["."]
+        first, *other = by_mark.values()
+        if decimal or not other or first is other[0] or np.array_equal(first, other[0], True):
+            values[name] = by_mark[decimal] if decimal else first
         else:
-            values[name], note = _settle(sheet, name, by_mark, mark)
+            values[name], note = _choose_mark(sheet, name, by_mark, mark)
             notes += note
-        if reading.unit:
-            notes.append(
-                f"The numbers of {quoted(name)} are in {quoted(reading.unit)}, as written."
-            )
+        if unit := reading.unit:
+            notes.append(f"The numbers of {quoted(name)} are in {quoted(unit)}, as written.")
     return Numbers(values, {name: r.unit for name, r in readings.items()}, mark, tuple(notes))
 
 
-def _settle(
+def _choose_mark(
     sheet: Sheet, name: str, by_mark: Mapping[str, Floats], proven: str | None
 ) -> tuple[Floats, list[str]]:
     """Decide between 1.234 and 1234 for a column whose own cells allow both."""
@@ -144,30 +141,25 @@ def _settle(
 
 def _readings(sheet: Sheet, name: str) -> _Readings:
     column = sheet.columns[name]
-    if arrow.is_number(column) or column.null_count == len(column):
-        values = (
-            arrow.to_floats(column) if arrow.is_number(column) else np.full(len(column), np.nan)
-        )
-        return _Readings({".": values, ",": values})
+    if arrow.is_number(column):
+        return _Readings(dict.fromkeys(".,", arrow.to_floats(column)))
     column = arrow.as_text(column)
     return (
         _plain_readings(column, ".")
         or _plain_readings(tidy := _without_missing(column), ".")
         or _plain_readings(tidy, ",")
-        or _spelt_readings(sheet, name)
+        or _parsed_readings(sheet, name)
     )
 
 
 def _without_missing(column: pa.ChunkedArray) -> pa.ChunkedArray:
     trimmed = pc.utf8_trim_whitespace(column)
-    words = "|".join(map(re.escape, MISSING_WORDS))
-    missing = pc.match_substring_regex(trimmed, f"^(?:{words})$", ignore_case=True)
-    return pc.if_else(missing, pa.nulls(1, trimmed.type)[0], trimmed)
+    return pc.if_else(pc.is_in(pc.utf8_lower(trimmed), pa.array(MISSING_WORDS)), None, trimmed)
 
 
 def _plain_readings(column: pa.ChunkedArray, mark: str) -> _Readings | None:
-    """The quick way, for digits with at most one mark and nothing else."""
-    if mark == "," and arrow.to_bools(pc.match_substring(column, ".")).any():
+    """Convert with Arrow, if the cells hold digits with at most one mark and nothing else."""
+    if mark == "," and pc.any(pc.match_substring(column, ".")).as_py():
         return None
     try:
         values = arrow.to_floats(column if mark == "." else pc.replace_substring(column, ",", "."))
@@ -175,18 +167,15 @@ def _plain_readings(column: pa.ChunkedArray, mark: str) -> _Readings | None:
         return None
     by_mark = {mark: values}
     either = rf"^[-+]?[1-9]\d{{0,2}}[{mark}]\d{{3}}$|^[^.,]*$"
-    if all(
-        pc.all(pc.match_substring_regex(part, either), min_count=0).as_py()
-        for part in (column[:_SAMPLE], column)
-    ):
-        by_mark["," if mark == "." else "."] = arrow.to_floats(
-            pc.replace_substring(column, mark, "")
-        )
+    # The first cells usually rule out the other mark, which spares a pass over all of them.
+    if all(arrow.matches(part.drop_null(), either).all() for part in (column[:_SAMPLE], column)):
+        other = "," if mark == "." else "."
+        by_mark[other] = arrow.to_floats(pc.replace_substring(column, mark, ""))
     return _Readings(by_mark)
 
 
-def _spelt_readings(sheet: Sheet, name: str) -> _Readings:
-    cells = _spelt_cells(sheet, name)
+def _parsed_readings(sheet: Sheet, name: str) -> _Readings:
+    cells = _parsed_cells(sheet, name)
     fits = {
         ".": [cell.point for cell in cells if cell.point is not None],
         ",": [cell.comma for cell in cells if cell.comma is not None],
@@ -194,26 +183,23 @@ def _spelt_readings(sheet: Sheet, name: str) -> _Readings:
     by_mark = {mark: np.array(fit) for mark, fit in fits.items() if len(fit) == len(cells)}
     if not by_mark:
         usual = max(fits, key=lambda mark: len(fits[mark]))
-        raise _misfit(sheet, name, usual, f"The column's other cells have one. {_REMEDY}")
+        raise _wrong_mark(sheet, name, usual, f"The column's other cells have one. {_REMEDY}")
     return _Readings(by_mark, _common_unit(sheet, name, cells), _odd_row(sheet, name))
 
 
 def _odd_row(sheet: Sheet, name: str) -> int | None:
-    """The first row with the rarer mark, unless some cell such as 1,234.5 shows both in use."""
-    column = arrow.as_text(sheet.columns[name])
-    points, commas, grouped = (
-        arrow.to_bools(pc.match_substring_regex(column, pattern))
-        for pattern in (r"\.\d", r",\d", r"\d[.,]\d+[.,]\d")
-    )
+    """Find the first row with the rarer mark, unless a cell such as 1,234.5 shows both in use."""
+    patterns = (r"\.\d", r",\d", r"\d[.,]\d+[.,]\d")
+    points, commas, grouped = (arrow.matches(sheet.columns[name], form) for form in patterns)
     if grouped.any() or not (points.any() and commas.any()):
         return None
     return int(min(points, commas, key=np.count_nonzero).argmax())
 
 
-def _spelt_cells(sheet: Sheet, name: str) -> list[Spelt]:
+def _parsed_cells(sheet: Sheet, name: str) -> list[ParsedNumber]:
     cells = []
     for row, text in enumerate(arrow.to_texts(sheet.columns[name])):
-        cell = Spelt(np.nan, np.nan) if is_missing(text) else read_number(text)
+        cell = ParsedNumber(np.nan, np.nan) if is_missing(text) else read_number(text)
         if cell is None:
             if text in sheet.columns:
                 raise InputError(
@@ -228,7 +214,7 @@ def _spelt_cells(sheet: Sheet, name: str) -> list[Spelt]:
     return cells
 
 
-def _common_unit(sheet: Sheet, name: str, cells: Sequence[Spelt]) -> str:
+def _common_unit(sheet: Sheet, name: str, cells: Sequence[ParsedNumber]) -> str:
     # Zero, infinity and a missing value need no unit.
     units = {
         row: cell.unit
@@ -247,8 +233,8 @@ def _common_unit(sheet: Sheet, name: str, cells: Sequence[Spelt]) -> str:
     return usual
 
 
-def _misfit(sheet: Sheet, name: str, mark: str, remedy: str) -> InputError:
-    cells = _spelt_cells(sheet, name)
+def _wrong_mark(sheet: Sheet, name: str, mark: str, remedy: str) -> InputError:
+    cells = _parsed_cells(sheet, name)
     row = [cell.point if mark == "." else cell.comma for cell in cells].index(None)
     return InputError(
         f"{_at(sheet, name, row)}: {quoted(_cell(sheet, name, row))} is not a number with a "

@@ -1,75 +1,88 @@
-"""One file's share of a table: its shards, and any of its rows on demand."""
+"""One file's share of a table, held in memory or streamed: its shards, and its cells on demand."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Protocol
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
+import numpy as np
 import pyarrow as pa
 
 from kpi.arrays import Ints
-from kpi.block import Shard
-from kpi.errors import InputError
-from kpi.tables import arrow
-from kpi.tables.names import folded
-from kpi.tables.sheet import Sheet
-from kpi.wording import quote_all, quoted
+from kpi.block import Block, Shard
+from kpi.tables.readers.parquet import BATCH_ROWS, Part, read_rows, stored_columns, to_sheet
+from kpi.tables.selection import Selection
+from kpi.tables.sheet import Sheet, aligned
 
-
-class Piece(Protocol):
-    @property
-    def source(self) -> str: ...
-
-    @property
-    def first_row(self) -> int: ...
-
-    def shards(self) -> list[Shard]: ...
-
-    def cells(self, rows: Ints, names: Sequence[str]) -> dict[str, pa.ChunkedArray]:
-        """The named columns, as far as the file has them, at ascending rows of the file."""
-        ...
+_SHARD_ROWS = 2**20
+_SHARD_CELLS = 2**23
 
 
 @dataclass(frozen=True, eq=False)
 class LoadedPiece:
-    """A file that was read whole."""
+    """A file that was read whole. `first_row` is its position in the whole input."""
 
-    sheet: Sheet
+    source: str
     first_row: int
-    block: Shard
-
-    @property
-    def source(self) -> str:
-        return self.sheet.source
+    sheet: Sheet
+    block: Block
 
     def shards(self) -> list[Shard]:
         return [self.block]
 
     def cells(self, rows: Ints, names: Sequence[str]) -> dict[str, pa.ChunkedArray]:
-        columns = self.sheet.columns
-        return {name: arrow.take(columns[name], rows) for name in names if name in columns}
+        """Return the named columns, as far as the file has them, at ascending rows of the file."""
+        return {n: self.sheet.columns[n].take(rows) for n in names if n in self.sheet.columns}
 
 
-def aligned(sheet: Sheet, names: Sequence[str], needed: Sequence[str]) -> Sheet:
-    """The sheet with its columns spelt as in `names`, whatever their order and letter case."""
-    spellings = {folded(name): name for name in names if name not in sheet.columns}
-    columns = {
-        name if name in names else spellings.get(folded(name), name): column
-        for name, column in sheet.columns.items()
-    }
-    for name in needed:
-        if name not in columns:
-            raise InputError(
-                f"{sheet.source} has no column {quoted(name)}, only {quote_all(sheet.columns)}. "
-                "Rename its columns, or choose with --objectives among those that every file has."
-            )
-    return replace(sheet, columns=columns)
+@dataclass(frozen=True, eq=False)
+class StreamedPiece:
+    """A Parquet file that is never held whole. Each worker reads its own rows."""
+
+    source: str
+    first_row: int
+    part: Part
+    selection: Selection
+    decimal: str
+
+    def shards(self) -> list[Shard]:
+        size = min(_SHARD_ROWS, _SHARD_CELLS // len(self.selection.needed))
+        return [ParquetShard(self, *run) for run in _runs(self.part.group_rows, size)]
+
+    def cells(self, rows: Ints, names: Sequence[str]) -> dict[str, pa.ChunkedArray]:
+        stored = stored_columns(self.part, names)
+        if not stored:
+            return {}
+        tables = []
+        for batch in np.split(rows, np.flatnonzero(np.diff(rows // BATCH_ROWS)) + 1):
+            table = read_rows(self.part, stored, int(batch[0]), int(batch[-1]) + 1)
+            tables.append(table.take(batch - batch[0]))
+        columns = aligned(to_sheet(self.source, pa.concat_tables(tables)), names, ()).columns
+        return {name: columns[name] for name in names if name in columns}
 
 
-def check_same_columns(source: str, names: Sequence[str], model: str, known: Sequence[str]) -> None:
-    odd = set(map(folded, names)) ^ set(map(folded, known))
-    if odd:
-        differing = [name for name in dict.fromkeys([*known, *names]) if folded(name) in odd]
-        raise InputError(
-            f"{model} and {source} have different columns: only one has {quote_all(differing)}. "
-            "Search them one at a time, or choose with --objectives among the columns they share."
-        )
+@dataclass(frozen=True)
+class ParquetShard:
+    piece: StreamedPiece
+    start: int
+    stop: int
+
+    def load(self) -> Block:
+        part, selection, needed = self.piece.part, self.piece.selection, self.piece.selection.needed
+        table = read_rows(part, stored_columns(part, needed), self.start, self.stop)
+        sheet = aligned(to_sheet(part.source, table, self.start), needed, needed)
+        numbers = selection.numbers(sheet, self.piece.decimal)
+        return selection.block(sheet, numbers, self.piece.first_row + self.start)
+
+
+def _runs(group_rows: Sequence[int], size: int) -> Iterator[tuple[int, int]]:
+    """Yield runs of at most `size` rows: small row groups joined, and large ones cut up."""
+    start = stop = 0
+    for rows in group_rows:
+        if stop > start and stop + rows - start > size:
+            yield start, stop
+            start = stop
+        stop += rows
+        while stop - start > size:
+            yield start, start + size
+            start += size
+    if stop > start:
+        yield start, stop

@@ -25,12 +25,15 @@ _FEASIBILITY = re.compile(
 
 @dataclass(frozen=True)
 class Selection:
+    """The objectives and the conditions on rows, by the names of a sheet's columns."""
+
     objectives: tuple[str, ...]
     maximized: tuple[str, ...]
     conditions: tuple[Condition, ...]
     # The columns that say whether a trial counts, if the rows are Optuna's trials.
     trial_columns: tuple[str, ...]
     notes: tuple[str, ...]
+    is_guessed: bool
 
     @property
     def needed(self) -> list[str]:
@@ -45,7 +48,7 @@ class Selection:
         return numbers
 
     def block(self, sheet: Sheet, numbers: Numbers, first_row: int) -> Block:
-        """The sheet's acceptable rows. Each other row is counted under its first reason."""
+        """Return the rows to search. Each other row is counted under its first reason."""
         points = np.column_stack([numbers.values[name] for name in self.objectives])
         rejections: dict[str, Any] = trials.rejections(sheet) if self.trial_columns else {}
         if sheet.subtotals is not None:
@@ -108,6 +111,7 @@ def select(
         conditions,
         tuple(trial_columns),
         tuple(notes),
+        is_guessed=not (objectives or trial_columns),
     )
 
 

@@ -2,14 +2,15 @@
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import pyarrow as pa
 
 from kpi.arrays import Bools
 from kpi.errors import InputError
 from kpi.tables.limits import MOST_COLUMNS
-from kpi.wording import printable
+from kpi.tables.names import folded
+from kpi.wording import printable, quote_all, quoted
 
 # What a data frame's index is called, having no name of its own.
 INDEX = "index"
@@ -17,7 +18,7 @@ INDEX = "index"
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """The user's answers to what a file may leave in doubt. None leaves it to the evidence."""
+    """How to read a file. An option that is None is detected from the content."""
 
     sheet: str | None = None
     separator: str | None = None
@@ -26,7 +27,7 @@ class ReadOptions:
     encoding: str | None = None
 
 
-def _row_place(row: int) -> str:
+def row_place(row: int) -> str:
     return f"row {row}"
 
 
@@ -37,7 +38,7 @@ class Sheet:
     source: str
     columns: Mapping[str, pa.ChunkedArray]
     # Where the user finds a data row in the file, such as "line 8".
-    place: Callable[[int], str] = _row_place
+    place: Callable[[int], str] = row_place
     has_header: bool = True
     # Programs that write decimal commas part their fields with semicolons.
     separator: str | None = None
@@ -85,3 +86,19 @@ def distinct_names(header: Sequence[str]) -> list[str]:
             names[position] = new
             taken.add(new)
     return names
+
+
+def aligned(sheet: Sheet, names: Sequence[str], needed: Sequence[str]) -> Sheet:
+    """Spell the sheet's columns as in `names`, whatever their order and letter case."""
+    spellings = {folded(name): name for name in names if name not in sheet.columns}
+    columns = {
+        name if name in names else spellings.get(folded(name), name): column
+        for name, column in sheet.columns.items()
+    }
+    for name in needed:
+        if name not in columns:
+            raise InputError(
+                f"{sheet.source} has no column {quoted(name)}, only {quote_all(sheet.columns)}. "
+                "Rename its columns, or choose with --objectives among those that every file has."
+            )
+    return replace(sheet, columns=columns)

@@ -1,11 +1,16 @@
 """Find the files that the user named, and unpack their bytes."""
 
 import io
+import lzma
 import os
+import re
 import sys
+import zipfile
 from collections.abc import Sequence
 from pathlib import Path, PurePosixPath
 from typing import IO
+
+import pyarrow as pa
 
 from kpi.errors import InputError
 from kpi.tables.limits import LARGEST_FILE
@@ -14,11 +19,12 @@ from kpi.wording import printable, quote_all
 
 STANDARD_INPUT = "-"
 _PARQUET_SUFFIXES = (".parquet", ".pq", ".parq")
+_CODECS = {"gzip": rb"\x1f\x8b", "zstd": rb"\(\xb5/\xfd", "bz2": rb"BZh.(?:1AY&SY|\x17rE8P\x90)"}
 _CHUNK = 2**24
 
 
 def input_files(paths: Sequence[str | os.PathLike[str]]) -> list[str]:
-    """The named files, with each folder replaced by its Parquet parts in name order."""
+    """List the named files, with each folder replaced by its Parquet parts in name order."""
     files = []
     for name in (os.fspath(path) for path in paths):
         path = Path(name)
@@ -28,11 +34,9 @@ def input_files(paths: Sequence[str | os.PathLike[str]]) -> list[str]:
             elif name and path.is_dir():
                 files += _parts(path)
             else:
-                raise InputError(
-                    f'There is no file "{printable(name)}". Check its name and folder.'
-                )
+                raise InputError(f'There is no file "{printable(name)}". Check its path.')
         except OSError as error:
-            raise unreadable(name, error) from None
+            raise _unreadable(name, error) from None
     if not files:
         raise InputError("Name a file to read, or - for standard input.")
     return files
@@ -67,11 +71,11 @@ def is_parquet(file: str) -> bool:
         with path.open("rb") as stream:
             return stream.read(4) == b"PAR1" or path.suffix.lower() in _PARQUET_SUFFIXES
     except OSError as error:
-        raise unreadable(file, error) from None
+        raise _unreadable(file, error) from None
 
 
 def read_bytes(file: str, member: str | None) -> bytes:
-    """The file's content, unpacked if it is compressed. `member` chooses among an .npz's arrays."""
+    """Read the file, and unpack it if it is compressed. `member` chooses an array of an .npz."""
     source = source_name(file)
     try:
         if file == STANDARD_INPUT:
@@ -84,7 +88,7 @@ def read_bytes(file: str, member: str | None) -> bytes:
         else:
             data = Path(file).read_bytes()
     except OSError as error:
-        raise unreadable(file, error) from None
+        raise _unreadable(file, error) from None
     try:
         stream = _unpacking(source, data, member)
         return data if stream is None else _read_within_limit(source, stream)
@@ -99,24 +103,15 @@ def read_bytes(file: str, member: str | None) -> bytes:
 
 def _unpacking(source: str, data: bytes, member: str | None) -> IO[bytes] | None:
     if data.startswith(b"\xfd7zXZ\0"):
-        import lzma
-
         return lzma.open(io.BytesIO(data))
-    if data.startswith(b"PK\x03\x04"):
-        return _only_member(source, data, member)
-    codecs = {"gzip": data[:2] == b"\x1f\x8b", "zstd": data[:4] == b"\x28\xb5\x2f\xfd"}
-    codecs["bz2"] = data[:3] == b"BZh" and data[4:10] in (b"1AY&SY", b"\x17rE8P\x90")
-    if any(codecs.values()):
-        import pyarrow as pa
-
-        return pa.CompressedInputStream(pa.BufferReader(data), max(codecs, key=codecs.__getitem__))
-    return None
+    for codec, start in _CODECS.items():
+        if re.match(start, data):
+            return pa.CompressedInputStream(pa.BufferReader(data), codec)
+    return _only_member(source, data, member) if data.startswith(b"PK\x03\x04") else None
 
 
 def _only_member(source: str, data: bytes, wanted: str | None) -> IO[bytes] | None:
-    """The one file in a zip archive. A workbook is an archive too, and stays packed."""
-    import zipfile
-
+    """Open the one file in a zip archive. A workbook is an archive too, and stays packed."""
     archive = zipfile.ZipFile(io.BytesIO(data))
     if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
         return None
@@ -155,7 +150,7 @@ def _too_large(source: str) -> InputError:
     )
 
 
-def unreadable(file: str, error: OSError) -> InputError:
+def _unreadable(file: str, error: OSError) -> InputError:
     return InputError(
         f"{source_name(file)} cannot be read: {error.strerror or error}. "
         "Check its name and permissions, and close any program that holds it."

@@ -1,15 +1,14 @@
-"""One number, as people write it."""
+"""Parse one number as people write it, with grouping, currency or unit."""
 
 import re
 from typing import NamedTuple
 
-MISSING_WORDS = (
+MISSING_WORDS = {
     *("", "-", "--", "---", "–", "—", ".", "?", "na", "n/a", "n.a.", "n/d", "<na>", "k.a."),
     *("nan", "-nan", "-nan(ind)", "null", "none", "nil", "missing", "\\n"),
     *("#n/a", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!", "#error!"),
     *("#nv", "#wert!", "#zahl!", "#bezug!"),
-)
-_MISSING = frozenset(MISSING_WORDS)
+}
 
 # Unicode's own normalisation would also turn 10² into 102.
 _TO_ASCII = str.maketrans(
@@ -37,7 +36,7 @@ _DIGITS = {".": _digits(".", ","), ",": _digits(",", ".")}
 _TO_PLAIN = {".": str.maketrans("", "", ",' "), ",": str.maketrans(",", ".", ".' ")}
 
 
-class Spelt(NamedTuple):
+class ParsedNumber(NamedTuple):
     """A cell's value under each decimal mark, or None where that mark makes no number of it."""
 
     point: float | None
@@ -46,14 +45,14 @@ class Spelt(NamedTuple):
 
 
 def is_missing(text: str) -> bool:
-    return text.strip().casefold() in _MISSING
+    return text.strip().casefold() in MISSING_WORDS
 
 
 def is_currency(unit: str) -> bool:
     return re.fullmatch(_CURRENCY, unit) is not None
 
 
-def read_number(text: str) -> Spelt | None:
+def read_number(text: str) -> ParsedNumber | None:
     """Read forms such as 1,234.5, 1.234,5 €, ($12), 85% and 1.5D+03."""
     if len(text) > _LONGEST_NUMBER:
         return None
@@ -63,7 +62,7 @@ def read_number(text: str) -> Spelt | None:
     match = _NUMBER.fullmatch(text[1:-1] if bracketed else text)
     if match is None:
         infinity = _INFINITY.fullmatch(text)
-        return Spelt(float(f"{infinity[1]}inf"), float(f"{infinity[1]}inf")) if infinity else None
+        return ParsedNumber(value := float(f"{infinity[1]}inf"), value) if infinity else None
     sign = "-" * bracketed + match["sign"] + match["late_sign"]
     if len(sign) > 1:
         return None
@@ -76,4 +75,4 @@ def read_number(text: str) -> Spelt | None:
     )
     if point is None and comma is None:
         return None
-    return Spelt(point, comma, (match["currency"] or "") + (match["unit"] or ""))
+    return ParsedNumber(point, comma, (match["currency"] or "") + (match["unit"] or ""))

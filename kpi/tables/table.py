@@ -1,8 +1,10 @@
 """The user's files as one table."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import accumulate
 
 import numpy as np
 import pyarrow as pa
@@ -14,20 +16,23 @@ from kpi.tables import arrow, trials
 from kpi.tables.formats import read_sheet
 from kpi.tables.names import folded
 from kpi.tables.numbers import holds_numbers
-from kpi.tables.pieces import LoadedPiece, Piece, aligned, check_same_columns
+from kpi.tables.pieces import LoadedPiece, StreamedPiece
+from kpi.tables.readers.parquet import BATCH_ROWS, describe_part, read_rows, to_sheet
 from kpi.tables.selection import Selection, select
-from kpi.tables.sheet import INDEX, ReadOptions, Sheet, distinct_names
+from kpi.tables.sheet import INDEX, ReadOptions, Sheet, aligned, distinct_names
 from kpi.tables.sources import input_files, is_parquet, source_name
 from kpi.tables.where import check_form, notes_on_absent_words
-from kpi.wording import quoted
+from kpi.wording import quote_all, quoted
 
 # Parquet with more cells than this is streamed.
 _MOST_CELLS_HELD = 2**24
 
+Piece = LoadedPiece | StreamedPiece
+
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Rows are counted from 0 through all the files, skipped ones included."""
+    """The rows to search. They are counted from 0 through all the files, skipped ones included."""
 
     columns: tuple[str, ...]
     objectives: tuple[str, ...]
@@ -40,7 +45,7 @@ class Table:
         return [shard for piece in self.pieces for shard in piece.shards()]
 
     def labels(self, rows: Ints) -> Mapping[str, Sequence[str]]:
-        """The other columns' texts at these rows, for a person to read, and the file if several."""
+        """Return the texts at these rows of the columns that are no objectives."""
         names = trials.parameters_first([n for n in self.columns if n not in self.objectives])
         texts = {name: arrow.to_texts(cells) for name, cells in self.cells(rows, names).items()}
         # An index that repeats the row's number tells nothing.
@@ -49,7 +54,7 @@ class Table:
         return texts
 
     def cells(self, rows: Ints, names: Sequence[str]) -> dict[str, pa.ChunkedArray]:
-        """The named columns at these rows, as the files hold them."""
+        """Return the named columns at these rows, as the files hold them."""
         distinct, order = np.unique(np.asarray(rows, np.int64), return_inverse=True)
         owners = np.searchsorted([piece.first_row for piece in self.pieces], distinct, "right") - 1
         found: dict[str, list[pa.ChunkedArray]] = {name: [] for name in names}
@@ -57,15 +62,12 @@ class Table:
             piece, own = self.pieces[owner], distinct[owners == owner]
             cells = piece.cells(own - piece.first_row, names)
             for name in names:
-                absent = piece.source if name == self._file_column else ""
+                # With several files, the last column names a row's file.
+                absent = piece.source if name == self.columns[-1] and self.pieces[1:] else ""
                 found[name].append(
                     cells[name] if name in cells else arrow.from_texts([absent] * len(own))
                 )
-        return {name: arrow.take(_joined(parts), order) for name, parts in found.items()}
-
-    @property
-    def _file_column(self) -> str | None:
-        return self.columns[-1] if len(self.pieces) > 1 else None
+        return {name: _joined(parts).take(order) for name, parts in found.items()}
 
 
 def _joined(parts: list[pa.ChunkedArray]) -> pa.ChunkedArray:
@@ -91,44 +93,29 @@ def read_table(
     for text in where:
         check_form(text)
     files = input_files(paths)
-    wishes = _Wishes(objectives, maximize, where, options or ReadOptions())
-    if all(map(is_parquet, files)) and (table := _streamed(files, wishes, stream)):
-        return table
-    return _loaded(files, wishes)
+    options = options or ReadOptions()
+    choose = partial(select, objectives=objectives, maximize=maximize, where=where)
+    streamed = all(map(is_parquet, files)) and _streamed(files, choose, options.decimal, stream)
+    return streamed or _loaded(files, choose, options)
 
 
-@dataclass(frozen=True)
-class _Wishes:
-    objectives: Sequence[str]
-    maximize: Sequence[str]
-    where: Sequence[str]
-    options: ReadOptions
-
-    def select(self, sheet: Sheet) -> Selection:
-        return select(sheet, self.objectives, self.maximize, self.where)
-
-
-def _loaded(files: list[str], wishes: _Wishes) -> Table:
-    every = [_read(file, wishes.options) for file in files]
+def _loaded(files: list[str], choose: partial[Selection], options: ReadOptions) -> Table:
+    every = [read_sheet(file, options) for file in files]
     sheets = [sheet for sheet in every if len(sheet)]
     if not sheets:
         raise _no_rows(files)
     model = _in_order(max(sheets, key=len), list(sheets[0].columns))
-    selection = wishes.select(model)
-    names = list(model.columns)
+    selection = choose(model)
+    if selection.is_guessed:
+        _check_same_columns({sheet.source: sheet.columns for sheet in sheets}, model.source)
+    sheets = [aligned(sheet, list(model.columns), selection.needed) for sheet in sheets]
     notes = [f"{sheet.source} has no rows." for sheet in every if not len(sheet)]
     pieces: list[Piece] = []
-    columns = dict.fromkeys(names)
     units: dict[str, tuple[str, str]] = {}
     declared_units: dict[str, tuple[str, str]] = {}
     first_row = 0
-    conformed = []
     for sheet in sheets:
-        if not (wishes.objectives or selection.trial_columns):
-            check_same_columns(sheet.source, list(sheet.columns), model.source, names)
-        sheet = aligned(sheet, names, selection.needed)
-        conformed.append(sheet)
-        numbers = selection.numbers(sheet, wishes.options.decimal)
+        numbers = selection.numbers(sheet, options.decimal)
         _check_same_units(sheet.source, numbers.units, units)
         declared = {name: unit for name in numbers.units if (unit := sheet.units.get(folded(name)))}
         _check_same_units(sheet.source, declared, declared_units)
@@ -136,30 +123,31 @@ def _loaded(files: list[str], wishes: _Wishes) -> Table:
         notes += [prefix + note for note in sheet.notes] + list(numbers.notes)
         block = selection.block(sheet, numbers, first_row)
         # A row's cells are shown as the numbers that they were read as.
-        read = {name: arrow.from_numpy(numbers.values[name]) for name in selection.objectives}
-        typed = {name: cells for name, cells in read.items() if arrow.is_text(sheet.columns[name])}
-        pieces.append(
-            LoadedPiece(replace(sheet, columns={**sheet.columns, **typed}), first_row, block)
-        )
-        columns |= dict.fromkeys(sheet.columns)
+        texts = [name for name in selection.objectives if arrow.is_text(sheet.columns[name])]
+        typed = {**sheet.columns, **{n: pa.chunked_array([numbers.values[n]]) for n in texts}}
+        pieces.append(LoadedPiece(sheet.source, first_row, replace(sheet, columns=typed), block))
         first_row += len(sheet) + sheet.footer_rows
-    notes += notes_on_absent_words(selection.conditions, conformed)
+    notes += notes_on_absent_words(selection.conditions, sheets)
+    columns = dict.fromkeys(name for sheet in (model, *sheets) for name in sheet.columns)
     return _table(list(columns), selection, notes, pieces)
 
 
 def _in_order(model: Sheet, first: Sequence[str]) -> Sheet:
-    """The longest file is the best evidence, but positions count in the first."""
+    """Order the longest file's columns as in the first file, in which positions count."""
     if set(first) != set(model.columns):
         return model
     return replace(model, columns={name: model.columns[name] for name in first})
 
 
-def _read(file: str, options: ReadOptions) -> Sheet:
-    if is_parquet(file):
-        from kpi.tables.readers.parquet import read_parquet
-
-        return read_parquet(source_name(file), file)
-    return read_sheet(file, options)
+def _check_same_columns(files: Mapping[str, Collection[str]], model: str) -> None:
+    for source, names in files.items():
+        odd = set(map(folded, names)) ^ set(map(folded, files[model]))
+        if differing := [name for name in [*files[model], *names] if folded(name) in odd]:
+            raise InputError(
+                f"{model} and {source} have different columns: only one has "
+                f"{quote_all(differing)}. Search them one at a time, or choose with --objectives "
+                "among the columns they share."
+            )
 
 
 def _check_same_units(
@@ -174,10 +162,9 @@ def _check_same_units(
             )
 
 
-def _streamed(files: list[str], wishes: _Wishes, always: bool) -> Table | None:
-    from kpi.tables.readers.parquet import BATCH_ROWS, describe_part, read_rows, to_sheet
-    from kpi.tables.streamed import StreamedPiece
-
+def _streamed(
+    files: list[str], choose: partial[Selection], decimal: str | None, always: bool
+) -> Table | None:
     every = [describe_part(source_name(file), file) for file in files]
     parts = [part for part in every if len(part)]
     if not parts:
@@ -188,19 +175,16 @@ def _streamed(files: list[str], wishes: _Wishes, always: bool) -> Table | None:
     rows = min(len(model), BATCH_ROWS, _MOST_CELLS_HELD // len(model.names))
     sample = to_sheet(model.source, read_rows(model, None, 0, rows))
     sample = _in_order(sample, distinct_names(parts[0].names))
-    if not wishes.objectives and rows < sum(map(len, parts)):
+    if not choose.keywords["objectives"] and rows < sum(map(len, parts)):
         _check_sample_shows_all(sample)
-    selection = wishes.select(sample)
-    numbers = selection.numbers(sample, wishes.options.decimal)
-    pieces: list[Piece] = []
-    first_row = 0
-    for part in parts:
-        if not (wishes.objectives or selection.trial_columns):
-            check_same_columns(
-                part.source, distinct_names(part.names), model.source, distinct_names(model.names)
-            )
-        pieces.append(StreamedPiece(part, first_row, selection, numbers.decimal or "."))
-        first_row += len(part)
+    selection = choose(sample)
+    if selection.is_guessed:
+        _check_same_columns({p.source: distinct_names(p.names) for p in parts}, model.source)
+    numbers = selection.numbers(sample, decimal)
+    pieces = [
+        StreamedPiece(part.source, first_row, part, selection, numbers.decimal or ".")
+        for part, first_row in zip(parts, accumulate(map(len, parts), initial=0), strict=False)
+    ]
     return _table(list(sample.columns), selection, list(numbers.notes), pieces)
 
 
@@ -214,17 +198,15 @@ def _check_sample_shows_all(sample: Sheet) -> None:
 
 
 def _table(
-    columns: list[str], selection: Selection, notes: list[str], pieces: list[Piece]
+    columns: list[str], selection: Selection, notes: list[str], pieces: Sequence[Piece]
 ) -> Table:
     if len(pieces) > 1:
         name = "file"
         while name in columns:
             name = f"source {name}"
         columns = [*columns, name]
-    every_note = tuple(dict.fromkeys([*notes, *selection.notes]))
-    return Table(
-        tuple(columns), selection.objectives, selection.maximized, every_note, tuple(pieces)
-    )
+    told = tuple(dict.fromkeys([*notes, *selection.notes]))
+    return Table(tuple(columns), selection.objectives, selection.maximized, told, tuple(pieces))
 
 
 def _no_rows(files: list[str]) -> InputError:

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-import pyarrow.compute as pc
 
 from kpi.arrays import Floats
 from kpi.errors import InputError
@@ -167,9 +166,7 @@ def _with_subtotals_marked(sheet: Sheet, decimal: str | None) -> Sheet:
     labels = next(iter(sheet.columns.values()), None)
     if labels is None or not arrow.is_text(labels) or holds_numbers(labels):
         return sheet
-    marked = arrow.to_bools(
-        pc.match_substring_regex(labels, rf"^\s*{_TOTAL}\s*$", ignore_case=True)
-    )
+    marked = arrow.matches(labels, rf"^\s*{_TOTAL}\s*$")
     # A word that a third of the rows have is a category.
     if not 0 < marked.sum() < len(sheet) / 3:
         return sheet
@@ -177,7 +174,7 @@ def _with_subtotals_marked(sheet: Sheet, decimal: str | None) -> Sheet:
         row = int(marked.argmax())
         cells = [arrow.to_texts(column[row : row + 1])[0] for column in sheet.columns.values()]
         # The rows below it come first, so that those just above it are the last.
-        order = arrow.from_numpy(np.roll(np.arange(len(sheet)), -row)[1:])
+        order = np.roll(np.arange(len(sheet)), -row)[1:]
         others = {name: column.take(order) for name, column in sheet.columns.items()}
         if _is_only_named_total(cells, replace(sheet, columns=others), decimal):
             return sheet

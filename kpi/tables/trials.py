@@ -5,7 +5,6 @@ from collections.abc import Iterable
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from kpi.arrays import Bools
 from kpi.tables import arrow
@@ -58,7 +57,4 @@ def _state_column(names: Iterable[str]) -> str | None:
 
 
 def _is_in_state(column: pa.ChunkedArray, words: str) -> Bools:
-    pattern = rf"^\s*(?:TrialState\.)?(?:{words})\s*$"
-    return arrow.to_bools(
-        pc.match_substring_regex(arrow.as_text(column), pattern, ignore_case=True)
-    )
+    return arrow.matches(column, rf"^\s*(?:TrialState\.)?(?:{words})\s*$")

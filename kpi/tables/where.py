@@ -1,9 +1,9 @@
 """Conditions such as "cost<5000". They are parsed, and never run as code."""
 
-import operator
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from operator import eq, ge, gt, le, lt, ne
 
 import numpy as np
 import pyarrow as pa
@@ -18,17 +18,7 @@ from kpi.tables.sheet import Sheet
 from kpi.tables.spelling import read_number
 from kpi.wording import quote_all, quoted
 
-_COMPARISONS = {
-    "<=": operator.le,
-    ">=": operator.ge,
-    "==": operator.eq,
-    "!=": operator.ne,
-    "≤": operator.le,
-    "≥": operator.ge,
-    "<": operator.lt,
-    ">": operator.gt,
-    "=": operator.eq,
-}
+_COMPARISONS = {"<=": le, ">=": ge, "==": eq, "!=": ne, "≤": le, "≥": ge, "<": lt, ">": gt, "=": eq}
 _COMPARISON = re.compile("|".join(_COMPARISONS))
 _LARGEST_SINGLE = float(np.finfo(np.float32).max)
 _SAMPLE = 1000
@@ -78,8 +68,7 @@ class Condition:
     def is_equal(self, sheet: Sheet) -> Bools:
         texts = pc.utf8_trim_whitespace(arrow.as_text(sheet.columns[self.column]))
         literal = "".join(f"\\x{{{ord(character):x}}}" for character in str(self.value))
-        equal = pc.match_substring_regex(texts, f"^{literal}$", ignore_case=True)
-        return arrow.to_bools(equal)
+        return arrow.matches(texts, f"^{literal}$")
 
 
 def notes_on_absent_words(conditions: Sequence[Condition], sheets: Sequence[Sheet]) -> list[str]:
@@ -102,7 +91,6 @@ def check_form(text: str) -> None:
 
 
 def parse_condition(text: str, sheet: Sheet) -> Condition:
-    check_form(text)
     name, comparison, value = _parts(text, sheet.columns)
     column = find_column(name, sheet.columns)
     is_quoted = value != _unquoted(value)
@@ -110,7 +98,7 @@ def parse_condition(text: str, sheet: Sheet) -> Condition:
         raise InputError(f"--where {quoted(text)} is not one condition. {_FORM}")
     value = _unquoted(value)
     number = read_number(value)
-    is_equality = _COMPARISONS[comparison] in (operator.eq, operator.ne)
+    is_equality = _COMPARISONS[comparison] in (eq, ne)
     cells = sheet.columns[column]
     if is_equality and not (number and holds_numbers(cells)) and not arrow.is_number(cells):
         return Condition(column, comparison, value)

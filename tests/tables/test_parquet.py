@@ -6,7 +6,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from kpi.tables import streamed, table
+from kpi.tables import pieces, table
 from kpi.tables.readers import parquet
 from tests.tables.front import (
     COST,
@@ -31,9 +31,10 @@ TABLE = pa.table({"name": [f"r{row}" for row in range(ROWS)], "a": VALUES[:, 0],
 
 @pytest.fixture(autouse=True)
 def small_shards(monkeypatch):
-    monkeypatch.setattr(streamed, "_SHARD_ROWS", 128)
-    monkeypatch.setattr(streamed, "BATCH_ROWS", 50)
+    monkeypatch.setattr(pieces, "_SHARD_ROWS", 128)
+    monkeypatch.setattr(pieces, "BATCH_ROWS", 50)
     monkeypatch.setattr(parquet, "BATCH_ROWS", 50)
+    monkeypatch.setattr(table, "BATCH_ROWS", 50)
 
 
 @pytest.fixture

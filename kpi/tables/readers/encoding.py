@@ -7,17 +7,15 @@ from kpi.errors import InputError
 from kpi.wording import quoted
 
 # UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_MARKS = {
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+}
 _SAMPLE = 2**16
 
 
 def to_utf8(source: str, data: bytes, encoding: str | None) -> tuple[bytes, tuple[str, ...]]:
-    """The text, and a note if its encoding was guessed."""
+    """Return the text, and a note if its encoding was guessed."""
     notes: tuple[str, ...] = ()
     encoding = encoding or _wide_encoding(data)
     if encoding is None and not _is_utf8(data):
@@ -41,8 +39,8 @@ def to_utf8(source: str, data: bytes, encoding: str | None) -> tuple[bytes, tupl
 
 
 def _wide_encoding(data: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
+    for encoding, marks in _MARKS.items():
+        if data.startswith(marks):
             return encoding
     head = data[:1024]
     for offset, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):

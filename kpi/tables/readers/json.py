@@ -2,19 +2,21 @@
 
 import json
 import re
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 from kpi.errors import InputError
 from kpi.tables import arrow
-from kpi.tables.grid import read_grid
+from kpi.tables.layout import read_grid
 from kpi.tables.limits import DEEPEST_JSON, LONGEST_VECTOR, MOST_SHEET_CELLS
 from kpi.tables.names import choose_part, folded
-from kpi.tables.sheet import ReadOptions, Sheet, check_width, distinct_names
+from kpi.tables.sheet import ReadOptions, Sheet, check_width, distinct_names, row_place
 from kpi.wording import quoted
 
-_SPACE = re.compile(r"[\s\x1e]*")
+_NOT_SPACE = re.compile(r"[^\s\x1e]")
 _KEY = "key"
 
 
@@ -23,29 +25,30 @@ def read_json(source: str, data: bytes, options: ReadOptions) -> Sheet:
     starts, documents = _documents(source, text)
     if len(documents) == 1:
         return _table(source, documents[0], options)
-    return _rows(source, documents, lambda row: f"line {_line(text, starts[row])}", options)
+
+    def place(row: int) -> str:
+        return "line " + str(text.count("\n", 0, starts[row]) + 1)
+
+    return _rows(source, documents, place, options)
 
 
 def _documents(source: str, text: str) -> tuple[list[int], list[Any]]:
-    """One JSON value, or several in a row."""
+    """Parse one JSON value or several in a row. Return their positions and the values."""
 
     def without_twins(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         members = dict(pairs)
         if len(members) < len(pairs):
-            keys = [key for key, _ in pairs]
-            twin = next(
-                key for key, first in zip(keys, [*members, None], strict=False) if key != first
-            )
+            twin = Counter(key for key, _ in pairs).most_common(1)[0][0]
             raise InputError(f"{source}: an object has the key {quoted(twin)} twice. Rename one.")
         return members
 
     decoder = json.JSONDecoder(object_pairs_hook=without_twins)
     starts, documents = [], []
-    position = _after_spaces(text, 0)
-    while position < len(text):
-        starts.append(position)
+    position = 0
+    while start := _NOT_SPACE.search(text, position):
+        starts.append(start.start())
         try:
-            document, position = decoder.raw_decode(text, position)
+            document, position = decoder.raw_decode(text, start.start())
         except json.JSONDecodeError as error:
             near = " ".join(text[max(error.pos - 12, 0) : error.pos + 12].split())
             raise InputError(
@@ -59,29 +62,17 @@ def _documents(source: str, text: str) -> tuple[list[int], list[Any]]:
         except ValueError:
             raise InputError(f"{source} has a number of thousands of digits. Correct it.") from None
         documents.append(document)
-        position = _after_spaces(text, position)
     if _is_deeper(documents, DEEPEST_JSON):
         raise _too_deep(source)
     return starts, documents
 
 
-def _after_spaces(text: str, position: int) -> int:
-    spaces = _SPACE.match(text, position)
-    return spaces.end() if spaces else position
-
-
-def _line(text: str, position: int) -> int:
-    return text.count("\n", 0, position) + 1
-
-
 def _is_deeper(level: list[Any], limit: int) -> bool:
     for _ in range(limit + 1):
-        nested = [value for value in level if isinstance(value, dict | list)]
-        if not nested:
+        level = [v.values() if isinstance(v, dict) else v for v in level if type(v) in (dict, list)]
+        if not level:
             return False
-        level = [
-            v for value in nested for v in (value.values() if isinstance(value, dict) else value)
-        ]
+        level = list(chain.from_iterable(level))
     return True
 
 
@@ -94,14 +85,14 @@ def _too_deep(source: str) -> InputError:
 
 def _table(source: str, value: Any, options: ReadOptions) -> Sheet:
     if isinstance(value, list):
-        return _rows(source, value, _item, options)
+        return _rows(source, value, row_place, options)
     if not isinstance(value, dict):
         raise _no_table(source)
     if options.sheet is None and (sheet := _whole_object(source, value, options)) is not None:
         return sheet
     tables = dict(_tables_in(value))
     if not tables:
-        return _records(source, [value] if value else [], _item)
+        return _records(source, [value] if value else [], row_place)
     key = choose_part(source, "members", list(tables), options.sheet)
     sheet = _table(source, tables[key], replace(options, sheet=None))
     names = _names_beside(value, len(sheet.columns))
@@ -112,7 +103,7 @@ def _table(source: str, value: Any, options: ReadOptions) -> Sheet:
 
 
 def _whole_object(source: str, members: dict[str, Any], options: ReadOptions) -> Sheet | None:
-    """The table that an object's members make together, as its columns or as its rows."""
+    """Read an object's members as a table's columns or rows, if they are either."""
     values = list(members.values())
     if len(values) < 2 or {"columns", "data"} <= members.keys() or "schema" in members:
         return None
@@ -121,13 +112,10 @@ def _whole_object(source: str, members: dict[str, Any], options: ReadOptions) ->
         if 2 * len(shared) < len(values[0]) or not shared:
             return None
         inner = list(dict.fromkeys(key for value in values for key in value))
-        if _are_counts(members) and _are_counts(inner):
-            keyed_by_row = len(members) > len(inner)
-        else:
-            keyed_by_row = _are_counts(members) or not (
-                _are_counts(inner) or len(inner) > len(members)
-            )
-        if keyed_by_row:
+        # Rows have numbers as keys. Where both levels or neither have, rows outnumber columns.
+        outer_counts, inner_counts = _are_counts(members), _are_counts(inner)
+        is_longer = len(members) >= len(inner) + outer_counts
+        if is_longer if outer_counts == inner_counts else outer_counts:
             return _keyed_rows(source, members)
         rows = {key: {name: column.get(key) for name, column in members.items()} for key in inner}
         return _keyed_rows(source, rows)
@@ -144,7 +132,7 @@ def _whole_object(source: str, members: dict[str, Any], options: ReadOptions) ->
     if len(lists) > max(2 * min(lengths), 5):
         return _keyed_rows(source, {key: {"values": value} for key, value in lists.items()})
     records = [dict(zip(lists, row, strict=True)) for row in zip(*lists.values(), strict=True)]
-    return _records(source, records, _item)
+    return _records(source, records, row_place)
 
 
 def _are_counts(keys: Any) -> bool:
@@ -158,7 +146,7 @@ def _keyed_rows(source: str, rows: dict[str, dict[str, Any]]) -> Sheet:
 
 
 def _tables_in(members: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """The members, at any depth, that may hold a table."""
+    """Yield the members, at any depth, that may hold a table."""
     for key, value in members.items():
         if key == "schema":
             continue
@@ -182,10 +170,6 @@ def _names_beside(members: dict[str, Any], width: int) -> list[str] | None:
         if fits and not any(isinstance(name, dict | list) for name in members[key]):
             return list(map(str, members[key]))
     return None
-
-
-def _item(row: int) -> str:
-    return f"row {row}"
 
 
 def _rows(

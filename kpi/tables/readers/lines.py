@@ -31,19 +31,6 @@ class Record(NamedTuple):
     comment: str = ""
 
 
-def check_line_lengths(source: str, data: bytes) -> None:
-    start = 0
-    while len(data) - start > LONGEST_LINE:
-        end = data.rfind(b"\n", start, start + LONGEST_LINE + 1)
-        if end < 0:
-            line = data.count(b"\n", 0, start) + 1
-            raise InputError(
-                f"{source}, line {line}: the line is longer than the limit of "
-                f"{LONGEST_LINE // 2**20} MiB. Save the file with one line for each solution."
-            )
-        start = end + 1
-
-
 def records(source: str, data: bytes, separator: str) -> Iterator[Record]:
     csv.field_size_limit(max(csv.field_size_limit(), LONGEST_LINE))
     lines = enumerate(map(bytes.decode, io.BytesIO(data)), start=1)
@@ -95,7 +82,7 @@ def _quoted_cells(
 
 
 def find_separator(source: str, data: bytes) -> str:
-    """The separator that cuts most lines into the same number of cells, with numbers among them."""
+    """Find the separator that cuts most lines into as many cells, with numbers among them."""
     candidates = [s for s in ("\t", ";", "|", ",") if s.encode() in data[:LONGEST_LINE]]
     fits = {s: _fit(source, data, s) for s in (*candidates, SPACES, WIDE_SPACES)}
     # These three stand in no number, so two columns of numbers between them settle it.
@@ -106,7 +93,7 @@ def find_separator(source: str, data: bytes) -> str:
 
 
 def _fit(source: str, data: bytes, separator: str) -> tuple[int, float, float]:
-    """The usual numbers in a row (up to two), the share of rows alike, and of cells in numbers."""
+    """Score by the numbers in a row (up to two), the share of equal rows, and that of numbers."""
     try:
         head = (record.cells for record in records(source, data, separator) if record.cells)
         rows = list(islice(head, HEAD_ROWS))

@@ -1,6 +1,7 @@
 """Parquet files, whole or a run of rows at a time."""
 
 import threading
+from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -67,8 +68,8 @@ def describe_part(source: str, file: str) -> Part:
         return Part(source, path, tuple(opened.schema_arrow.names), rows)
 
 
-def read_parquet(source: str, file: str | bytes) -> Sheet:
-    with _reading(source), _open(pa.BufferReader(file) if isinstance(file, bytes) else file) as f:
+def read_parquet(source: str, file: str | pa.BufferReader) -> Sheet:
+    with _reading(source), _open(file) as f:
         check_width(source, f.metadata.num_columns)
         return to_sheet(source, f.read())
 
@@ -96,69 +97,36 @@ def _unfolded(name: str, column: pa.ChunkedArray) -> list[tuple[str, pa.ChunkedA
         return [(name, column.cast(pa.large_string()))]
     if pa.types.is_list(kind) or pa.types.is_large_list(kind) or pa.types.is_fixed_size_list(kind):
         items = pc.list_flatten(column)
-        lengths = np.nan_to_num(arrow.to_floats(pc.list_value_length(column))).astype(np.int64)
+        lengths = pc.list_value_length(column).fill_null(0).to_numpy()
         width = lengths.max(initial=0)
         if arrow.is_number(items) and 0 < width <= LONGEST_VECTOR:
             starts = np.cumsum(lengths) - lengths
             return [
-                (f"{name}_{i}", pc.take(items, arrow.from_numpy(starts + i, lengths > i)))
+                (f"{name}_{i}", items.take(pa.array(starts + i, mask=lengths <= i)))
                 for i in range(width)
             ]
     return [(name, column)]
 
 
-def stored_columns(part: Part, names: Sequence[str]) -> tuple[str, ...]:
-    """The file's columns from which the named ones come."""
+def stored_columns(part: Part, names: Sequence[str]) -> list[str]:
+    """List the file's columns from which the named ones come."""
     wanted = {folded(name) for name in names}
     tidy = dict(zip(map(folded, distinct_names(part.names)), part.names, strict=True))
-    nested = tuple(wanted - tidy.keys())
-    return tuple(
-        dict.fromkeys(
-            stored
-            for name, stored in tidy.items()
-            if name in wanted or any(n.startswith((f"{name}_", f"{name}.")) for n in nested)
-        )
-    )
+    nested = wanted - tidy.keys()
+    return [
+        stored
+        for name, stored in tidy.items()
+        if name in wanted or any(n.startswith((f"{name}_", f"{name}.")) for n in nested)
+    ]
 
 
-class _Cursor:
-    """An open file, read up to `position`."""
-
-    def __init__(self, part: Part, columns: tuple[str, ...] | None, start: int) -> None:
-        ends = np.cumsum(part.group_rows)
-        group = int(np.searchsorted(ends, start, side="right"))
-        self.identity = _identity(part, columns)
-        self.position = int(ends[group]) - part.group_rows[group]
-        self.group_ends = ends
-        self._batches = self._read(part, columns, group)
-        self._rest: pa.RecordBatch | None = None
-
-    @staticmethod
-    def _read(part: Part, columns: tuple[str, ...] | None, first: int) -> Iterator[pa.RecordBatch]:
-        with _open(part.path) as file:
-            # Asked for many groups at once, Arrow keeps the buffers of those already read.
-            for group in range(first, len(part.group_rows)):
-                yield from file.iter_batches(
-                    BATCH_ROWS, [group], columns and list(columns), use_threads=False
-                )
-
-    def advance(self, stop: int) -> Iterator[pa.RecordBatch]:
-        while self.position < stop:
-            batch = self._rest if self._rest is not None else next(self._batches, None)
-            if batch is None:
-                raise OSError("it has fewer rows than its footer says")
-            length = min(len(batch), stop - self.position)
-            self._rest = batch.slice(length) if length < len(batch) else None
-            self.position += length
-            yield batch.slice(0, length)
-
-    def is_on_the_way_to(self, start: int) -> bool:
-        groups = np.searchsorted(self.group_ends, [self.position, start], side="right")
-        return self.position <= start and groups[0] == groups[1]
-
-
-def _identity(part: Part, columns: tuple[str, ...] | None) -> object:
-    return part, columns, Path(part.path).stat().st_mtime_ns
+def _batches(part: Part, columns: Sequence[str] | None, group: int) -> Iterator[pa.RecordBatch]:
+    """Yield the rows from the start of a row group to the end of the file."""
+    with _open(part.path) as file:
+        # Asked for many groups at once, Arrow keeps the buffers of those already read.
+        for later in range(group, len(part.group_rows)):
+            yield from file.iter_batches(BATCH_ROWS, [later], columns, use_threads=False)
+    raise OSError("it has fewer rows than its footer says")
 
 
 # A row group can only be read from its start. Each thread therefore keeps its place inside one,
@@ -166,19 +134,23 @@ def _identity(part: Part, columns: tuple[str, ...] | None) -> object:
 _paused = threading.local()
 
 
-def read_rows(part: Part, columns: tuple[str, ...] | None, start: int, stop: int) -> pa.Table:
-    """Rows `start` to `stop` of the file, holding no more than them and one batch in memory."""
+def read_rows(part: Part, columns: Sequence[str] | None, start: int, stop: int) -> pa.Table:
+    """Read rows `start` to `stop`, holding no more than them and one batch in memory."""
     with _reading(part.source):
-        cursor = vars(_paused).pop("cursor", None)
-        if not (
-            cursor
-            and cursor.identity == _identity(part, columns)
-            and cursor.is_on_the_way_to(start)
-        ):
-            cursor = _Cursor(part, columns, start)
-        for _ in cursor.advance(start):
-            pass
-        table = pa.Table.from_batches(list(cursor.advance(stop)))
-        if stop not in cursor.group_ends:
-            _paused.cursor = cursor
-        return table
+        starts = np.cumsum([0, *part.group_rows]).tolist()
+        group = bisect_right(starts, start) - 1
+        reading = (part, columns, Path(part.path).stat().st_mtime_ns)
+        paused, position, batch, batches = vars(_paused).pop("place", (None,) * 4)
+        if paused != reading or not starts[group] <= position <= start:
+            position, batches = starts[group], _batches(part, columns, group)
+            batch = next(batches)
+        kept = []
+        while True:
+            if position + len(batch) > start:
+                kept.append(batch[max(start - position, 0) : stop - position])
+            if position + len(batch) >= stop:
+                break
+            position, batch = position + len(batch), next(batches)
+        if stop not in starts:
+            _paused.place = reading, position, batch, batches
+        return pa.Table.from_batches(kept)

@@ -12,18 +12,10 @@ import pyarrow.csv
 
 from kpi.errors import InputError
 from kpi.tables import arrow
-from kpi.tables.layout import HEAD_ROWS, Layout, find_layout, named_columns
+from kpi.tables.layout import HEAD_ROWS, Layout, find_layout, make_sheet
 from kpi.tables.limits import LONGEST_LINE
 from kpi.tables.readers import moea
-from kpi.tables.readers.lines import (
-    SPACES,
-    WIDE_SPACES,
-    Record,
-    check_line_lengths,
-    find_separator,
-    records,
-    split,
-)
+from kpi.tables.readers.lines import SPACES, WIDE_SPACES, Record, find_separator, records, split
 from kpi.tables.sheet import ReadOptions, Sheet, check_width, numbered_names
 from kpi.tables.spelling import read_number
 from kpi.tables.totals import is_remark, is_summary, without_totals
@@ -31,8 +23,8 @@ from kpi.wording import counted
 
 
 def read_text(source: str, data: bytes, options: ReadOptions) -> Sheet:
-    """`data` is UTF-8 with Unix line ends."""
-    check_line_lengths(source, data)
+    """Read UTF-8 text with Unix line ends."""
+    _check_line_lengths(source, data)
     separator = options.separator
     # Excel's way to name the separator. The line stays, so that line numbers hold.
     if declared := re.match(rb'"?sep=([\t -~])"?[,;]*(?=\n)', data, re.IGNORECASE):
@@ -44,8 +36,7 @@ def read_text(source: str, data: bytes, options: ReadOptions) -> Sheet:
     rows = [record for record in head if record.cells]
     if not rows:
         return Sheet(source, {})
-    for record in rows:
-        check_width(source, len(record.cells))
+    check_width(source, max(len(record.cells) for record in rows))
     comments = [r.comment for r in head if r.comment and r.line < rows[0].line]
     header = False if moea.declares_objectives(comments) else options.header
     commented = _header_like_a_comment(comments, rows[0], separator) if header else None
@@ -60,32 +51,32 @@ def read_text(source: str, data: bytes, options: ReadOptions) -> Sheet:
     layout = _with_header_fitted(source, layout, rows, separator)
     first_line = rows[layout.first].line
 
-    def body() -> list[Record]:
-        return [record for record in records(source, data, separator) if record.line >= first_line]
-
     def place(row: int) -> str:
-        every = records(source, data, separator)
-        lines = (record.line for record in every if record.cells and record.line >= first_line)
-        return f"line {next(islice(lines, row, None))}"
+        lines = (record.line for record in records(source, data, separator) if record.cells)
+        return f"line {next(islice(lines, layout.first + row, None))}"
 
-    notes = layout.notes
     columns = _regular_columns(data, first_line, separator, layout.width)
     if columns is None:
-        read = body()
-        columns = _columns(source, read, layout)
-        notes += _notes_on_gaps(read, layout)
-    sheet = Sheet(
-        source,
-        named_columns(layout, columns),
-        place,
-        has_header=layout.header is not None,
-        separator=separator,
-        units=layout.units_by_name(),
-        notes=notes,
-    )
+        body = [record for record in records(source, data, separator) if record.line >= first_line]
+        columns = _columns(source, body, layout)
+        layout = replace(layout, notes=layout.notes + _notes_on_gaps(body, layout))
+    sheet = replace(make_sheet(source, layout, columns, place), separator=separator)
     if moea.declares_objectives(comments):
         return moea.with_declared_columns(sheet, comments)
     return without_totals(sheet, options.decimal)
+
+
+def _check_line_lengths(source: str, data: bytes) -> None:
+    start = 0
+    while len(data) - start > LONGEST_LINE:
+        end = data.rfind(b"\n", start, start + LONGEST_LINE + 1)
+        if end < 0:
+            line = data.count(b"\n", 0, start) + 1
+            raise InputError(
+                f"{source}, line {line}: the line is longer than the limit of "
+                f"{LONGEST_LINE // 2**20} MiB. Save the file with one line for each solution."
+            )
+        start = end + 1
 
 
 def _head(source: str, data: bytes, separator: str) -> list[Record]:
@@ -114,7 +105,7 @@ def _check_not_one_column(source: str, rows: list[Record], layout: Layout, separ
 
 
 def _header_like_a_comment(comments: Sequence[str], top: Record, separator: str) -> list[str]:
-    """A line such as "% loss,cost" above a first row with numbers."""
+    """Return the names in a line such as "% loss,cost" above a first row with numbers."""
     if not comments or separator.startswith(SPACES) or not any(map(read_number, top.cells)):
         return []
     names = split(comments[-1], separator)
@@ -182,7 +173,7 @@ def _has_fractions(body: Sequence[Sequence[str]]) -> bool:
 def _regular_columns(
     data: bytes, first_line: int, separator: str, width: int
 ) -> list[pa.ChunkedArray] | None:
-    """The quick way, for a body of nothing but rows. It returns None for any other."""
+    """Parse a body of nothing but rows with Arrow, which is quick. Return None for any other."""
     start = 0
     for _ in range(first_line - 1):
         start = data.index(b"\n", start) + 1
@@ -223,10 +214,10 @@ def _regular_columns(
 
 
 def _has_irregular_rows(columns: list[pa.ChunkedArray], has_quotes: bool) -> bool:
-    """Whether a row may be blank or a comment, or has quotes that the quick way misreads."""
+    """Whether a row may be blank or a comment, or has quotes that Arrow misreads."""
 
     def matches(column: pa.ChunkedArray, pattern: str) -> bool:
-        found = arrow.by_chunk(partial(pc.match_substring_regex, pattern=pattern), column)
+        found = arrow.map_chunks(partial(pc.match_substring_regex, pattern=pattern), column)
         return any(chunk.true_count for chunk in found)
 
     if all(column.null_count for column in columns):

@@ -11,8 +11,7 @@ import pyarrow as pa
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from kpi.errors import InputError
-from kpi.tables.grid import read_grid
-from kpi.tables.layout import HEAD_ROWS
+from kpi.tables.layout import HEAD_ROWS, read_grid
 from kpi.tables.limits import LARGEST_UNPACKED_WORKBOOK, MOST_SHEET_CELLS
 from kpi.tables.names import choose_part
 from kpi.tables.sheet import ReadOptions, Sheet
