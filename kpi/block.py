@@ -41,6 +41,6 @@ class Block:
 
 
 class Shard(Protocol):
-    """A small, picklable recipe for a block. Each round of a search loads it again."""
+    """A small, picklable recipe for a block. A search may load it more than once."""
 
     def load(self) -> Block: ...

@@ -16,10 +16,10 @@ from kpi.kernels.jit import inner, kernel
 from kpi.kernels.vectors import unmasked
 
 _VECTOR = 8
-# A compiled loop takes four vectors a turn, and what is left over costs far more a row.
-_TURN = 32
+# A compiled loop takes four vectors at a time, and rows left over cost far more each.
+_UNROLLED_ROWS = 32
 # Rounding a row alone costs about as much as this many rows of a batch.
-_ALONE = 12
+_SINGLE_ROW_COST = 12
 # Below this score a row has no direction of its own, and takes (1, …, 1).
 _NO_DIRECTION = 1e-300
 
@@ -44,7 +44,7 @@ def associate_into(
     scores: Floats,
 ) -> None:
     m, total = points.shape[1], float(divisions)
-    size = min(512 if m <= 5 else 256, _whole_turns(len(points) + 1))
+    size = min(512 if m <= 5 else 256, _padded(len(points) + 1))
     # The extra vector keeps the rows of a grid from sharing their cache sets.
     memory = _aligned(5 * m + 19, size + _VECTOR)
     grids, lanes = memory[: 5 * m].reshape((5, m, size + _VECTOR)), memory[5 * m :]
@@ -60,7 +60,7 @@ def associate_into(
 
     for start in range(0, len(points), size):
         batch = points[start : start + size]
-        n = _whole_turns(len(batch))
+        n = _padded(len(batch))
         _directions(batch, n, origin, factor, u, score, inverse, length)
 
         for i in range(n):
@@ -92,7 +92,7 @@ def associate_into(
                 open_rows[count] = i
                 count += abs(far_q[i] - near_q[i]) > 2.0
             while count:
-                padded = _whole_turns(count)
+                padded = _padded(count)
                 for k in range(padded):
                     row = open_rows[min(k, count - 1)]
                     t[k] = (far_q[row] - near_q[row]) / (2.0 * (far_p[row] - near_p[row]))
@@ -126,8 +126,8 @@ def associate_into(
 
 
 @inner
-def _whole_turns(rows: int) -> int:
-    return (rows + _TURN - 1) // _TURN * _TURN
+def _padded(rows: int) -> int:
+    return (rows + _UNROLLED_ROWS - 1) // _UNROLLED_ROWS * _UNROLLED_ROWS
 
 
 @inner
@@ -203,7 +203,7 @@ def _round(
         unsettled = 0
         for i in range(n):
             unsettled += abs(missing[i]) > 0.0
-        if unsettled * _ALONE <= n:
+        if unsettled * _SINGLE_ROW_COST <= n:
             break
         for i in range(n):
             shift[i] = min(max(missing[i], -1.0), 1.0)

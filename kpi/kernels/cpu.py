@@ -7,7 +7,7 @@ import numpy as np
 from kpi.arrays import Bools, Floats, Ints
 from kpi.kernels.association import associate_into
 from kpi.kernels.bounds import tile_bounds
-from kpi.kernels.contenders import cell_owners, contenders, pays, repays_its_grid, score_limits
+from kpi.kernels.contenders import cell_owners, contenders, pays, score_limits
 from kpi.kernels.dominance import NONE, dominators
 from kpi.kernels.entries import NO_ENTRIES, Entries, merge_entries
 from kpi.kernels.lattice import key_steps, subregion_count
@@ -33,7 +33,7 @@ def bounds(points: Floats) -> tuple[Floats, Floats]:
 def minima(points: Floats, origin: Floats, factor: Floats, divisions: int) -> Entries:
     m = points.shape[1]
     among = partial(_minima_of_all, origin, factor, divisions)
-    if not (pays(len(points), m, divisions) and repays_its_grid(len(points), m, divisions)):
+    if not pays(len(points), m, divisions):
         return among(points)
     owners, limits = cell_owners(m, divisions), score_limits(points, divisions, among)
 

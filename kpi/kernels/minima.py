@@ -14,7 +14,7 @@ TIE = 1e-12
 # A front whose scores all lie within this of each other is flat.
 FLAT = 1e-9
 FREE = -1
-_SCATTER = np.uint64(0x9E3779B97F4A7C15)
+_HASH_FACTOR = np.uint64(0x9E3779B97F4A7C15)
 
 
 @kernel
@@ -43,7 +43,7 @@ def slot_of(held: Ints, key: int) -> int:
     """The slot that holds the key, or else the free one that would."""
     if len(held) == 0:
         return key
-    slot = int((np.uint64(key) * _SCATTER) >> np.uint64(24)) & (len(held) - 1)
+    slot = int((np.uint64(key) * _HASH_FACTOR) >> np.uint64(24)) & (len(held) - 1)
     while held[slot] != key and held[slot] != FREE:
         slot = (slot + 1) & (len(held) - 1)
     return slot

@@ -5,7 +5,7 @@ import numpy as np
 from kpi.arrays import Bools, Floats, Ints
 from kpi.kernels.jit import inner, kernel
 
-_SCATTER = np.uint64(0x9E3779B97F4A7C15)
+_HASH_FACTOR = np.uint64(0x9E3779B97F4A7C15)
 
 
 def are_distinct(points: Floats) -> Bools:
@@ -28,7 +28,7 @@ def first_equal(points: Floats) -> Ints:
         for j in range(points.shape[1]):
             if points[row, j] != 0.0:  # −0.0 equals 0.0, in other bits.
                 mixed ^= bits[row, j]
-            mixed = (mixed ^ (mixed >> np.uint64(32))) * _SCATTER + np.uint64(1)
+            mixed = (mixed ^ (mixed >> np.uint64(32))) * _HASH_FACTOR + np.uint64(1)
         first[row] = mixed >> np.uint64(1)
     # A slot holds a row in its low bits and the rest of that row's hash above, so that a collision
     # reads no row. This loop is kept short, so that the processor overlaps its cache misses.

@@ -1,6 +1,5 @@
 """Writing a front as one file or a folder of Parquet parts, whole or not at all."""
 
-import os
 import re
 import shutil
 from collections import deque
@@ -17,6 +16,7 @@ import pyarrow.parquet as pq
 
 from kpi.block import Shard
 from kpi.errors import InputError
+from kpi.kernels.threads import thread_count
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -124,8 +124,7 @@ def _in_order(
     work: Callable[[Item], Result], items: Sequence[Item]
 ) -> Generator[Result, None, None]:
     """Results in order from all cores, working only so far ahead as keeps them busy."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    threads = min(cores or 1, _MOST_THREADS)
+    threads = min(thread_count(), _MOST_THREADS)
     with ThreadPoolExecutor(threads) as pool:
         running: deque[Future[Result]] = deque()
         for item in items:

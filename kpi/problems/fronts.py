@@ -21,6 +21,7 @@ UNFILTERED_NOTE = (
 _PAPER_POINTS = {2: 201, 3: 676, 5: 5_000, 8: 8_000, 10: 10_000}
 # Few enough rows for the decision variables to stay in the processor's cache.
 _BATCH_ROWS = 2**13
+_filtered = lru_cache(maxsize=4)(non_dominated_rows)
 
 
 def check_points(points: object) -> None:
@@ -35,7 +36,7 @@ def check_points(points: object) -> None:
 def size(objectives: int, points: int | None) -> int:
     """The number of rows that a request for `points` gives."""
     check_points(points)
-    return _PAPER_POINTS[objectives] if points is None else points
+    return points or next((n for m, n in _PAPER_POINTS.items() if m >= objectives), 10_000)
 
 
 def is_unfiltered_sample(points: int | None) -> bool:
@@ -65,7 +66,3 @@ def sample(problem: Problem, start: int, stop: int) -> Floats:
         numbers = np.arange(len(batch)) + (start + first + 1)
         batch[:] = surface(problem, halton(numbers, problem.objectives - 1))
     return rows
-
-
-# Every round of a sharded search, for every method, loads the front again.
-_filtered = lru_cache(maxsize=4)(non_dominated_rows)

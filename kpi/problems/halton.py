@@ -1,16 +1,15 @@
 """Halton points by number, so that any worker can make any part of the sequence."""
 
 from functools import cache
+from math import ceil, log
 
 import numpy as np
 
 from kpi.arrays import Floats, Ints
 
-_PRIMES = (2, 3, 5, 7, 11, 13, 17, 19, 23)
-# Digits are mirrored a group at a time, from a table that stays in the cache. Three groups hold
-# every number up to 1e11 in each base, and their mirror image is exact in a float.
+_PRIMES = (2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37, 41, 43, 47, 53, 59, 61, 67)
+# Digits are mirrored a group at a time, from a table that stays in the cache.
 _LARGEST_TABLE = 2**15
-_GROUPS = 3
 LAST_NUMBER = 10**11
 
 
@@ -20,11 +19,12 @@ def halton(numbers: Ints, dimensions: int) -> Floats:
     for column in range(dimensions):
         table = _mirrored_groups(_PRIMES[column])
         rest, mirrored = numbers, np.zeros_like(numbers)
-        for _ in range(_GROUPS):
+        groups = ceil(log(LAST_NUMBER, len(table)))
+        for _ in range(groups):
             higher = rest // len(table)
             mirrored = mirrored * len(table) + table[rest - higher * len(table)]
             rest = higher
-        points[:, column] = mirrored / len(table) ** _GROUPS
+        points[:, column] = mirrored / len(table) ** groups
     return points
 
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import moocore
 import numpy as np
 
-from kpi.arrays import Bools, Floats
+from kpi.arrays import Floats
 from kpi.errors import InputError
-from kpi.kernels.jit import kernel
+from kpi.kernels.dominance import NONE, dominators
 from kpi.problems.halton import halton
 from kpi.problems.problem import Problem, surface
 
@@ -35,9 +35,9 @@ def non_dominated_rows(problem: Problem, points: int) -> Floats:
     seen = 0
     while len(survivors.rows) < points:
         if seen and not _is_within_reach(points, len(survivors.rows), seen):
-            return _refined(problem, survivors, points).rows[:points]
+            return _filled_from_neighbours(problem, survivors, points).rows[:points]
         pool = max(points, 2 * seen)
-        survivors = _joined(problem, survivors, _halton_batches(seen, pool, m - 1))
+        survivors = _survivors_with(problem, survivors, _halton_batches(seen, pool, m - 1))
         seen = pool
     return survivors.rows[:points]
 
@@ -63,7 +63,7 @@ def _out_of_reach(points: int) -> InputError:
     )
 
 
-def _refined(problem: Problem, survivors: _Survivors, points: int) -> _Survivors:
+def _filled_from_neighbours(problem: Problem, survivors: _Survivors, points: int) -> _Survivors:
     """Try positions near the survivors' own, reflected into the cube, until enough survive."""
     if points > MOST_REFINED_POINTS:
         raise _out_of_reach(points)
@@ -72,7 +72,7 @@ def _refined(problem: Problem, survivors: _Survivors, points: int) -> _Survivors
         numbers = tried + np.arange(min(4 * count, points))
         steps = _REFINING_RADIUS * (2 * halton(numbers + 1, problem.objectives - 1) - 1)
         moved = np.abs(survivors.positions[numbers % count] + steps)
-        survivors = _joined(problem, survivors, [np.minimum(moved, 2 - moved)])
+        survivors = _survivors_with(problem, survivors, [np.minimum(moved, 2 - moved)])
         tried += len(numbers)
     return survivors
 
@@ -82,7 +82,9 @@ def _halton_batches(start: int, stop: int, dimensions: int) -> Iterator[Floats]:
         yield halton(np.arange(first, min(first + _BATCH_ROWS, stop)) + 1, dimensions)
 
 
-def _joined(problem: Problem, survivors: _Survivors, batches: Iterable[Floats]) -> _Survivors:
+def _survivors_with(
+    problem: Problem, survivors: _Survivors, batches: Iterable[Floats]
+) -> _Survivors:
     """The survivors once the new positions have joined them.
 
     Dominated rows need not be kept: whatever one of them dominates, a survivor dominates too.
@@ -92,25 +94,8 @@ def _joined(problem: Problem, survivors: _Survivors, batches: Iterable[Floats]) 
     for positions in batches:
         rows = surface(problem, positions)
         # Up to three objectives, moocore's sweep is faster than any sieve.
-        passed = _passes(rows, sieve) if problem.objectives > 3 else slice(None)
+        passed = dominators(rows, sieve, True) == NONE if rows.shape[1] > 3 else slice(None)
         parts.append(_Survivors(positions[passed], rows[passed]))
     positions, rows = map(np.concatenate, zip(*parts, strict=True))
     kept = moocore.is_nondominated(rows)
     return _Survivors(positions[kept], rows[kept])
-
-
-@kernel
-def _passes(rows: Floats, sieve: Floats) -> Bools:
-    """Which rows no row of the sieve dominates or equals. Those that catch one move forward."""
-    passed = np.ones(len(rows), dtype=np.bool_)
-    for row in range(len(rows)):
-        for place in range(len(sieve)):
-            caught = True
-            for j in range(rows.shape[1]):
-                caught &= sieve[place, j] <= rows[row, j]
-            if caught:
-                passed[row] = False
-                for j in range(rows.shape[1]):
-                    sieve[place, j], sieve[place // 2, j] = sieve[place // 2, j], sieve[place, j]
-                break
-    return passed

@@ -13,7 +13,7 @@ _SHARD_VALUES = 4_000_000
 
 
 @dataclass(frozen=True)
-class _WholeFront:
+class _FilteredFront:
     problem: Problem
     points: int | None
 
@@ -22,7 +22,7 @@ class _WholeFront:
 
 
 @dataclass(frozen=True)
-class _SamplePart:
+class SampleShard:
     problem: Problem
     start: int
     stop: int
@@ -37,8 +37,8 @@ def front_shards(instance: Instance, points: int | None) -> list[Shard]:
     problem = instance._problem
     if points is None or not fronts.is_unfiltered_sample(points):
         check_pool(problem, points or 0)
-        return [_WholeFront(problem, points)]
+        return [_FilteredFront(problem, points)]
     size = _SHARD_VALUES // instance.objectives
     return [
-        _SamplePart(problem, start, min(start + size, points)) for start in range(0, points, size)
+        SampleShard(problem, start, min(start + size, points)) for start in range(0, points, size)
     ]

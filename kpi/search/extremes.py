@@ -12,7 +12,7 @@ from kpi.search.shards import Shards, joined
 
 def worst_rows(shards: Shards, scale: Scale) -> Block:
     """In row order, and each once. Of the rows that tie, the one that is best otherwise."""
-    return shards.fold(partial(_worst, scale), partial(_merge, scale))
+    return shards.fold(partial(_worst, scale), lambda blocks: _worst(scale, joined(blocks)))
 
 
 def _worst(scale: Scale, block: Block) -> Block:
@@ -26,7 +26,3 @@ def _worst(scale: Scale, block: Block) -> Block:
             positions.append(tied[np.lexsort((*z.T, z.sum(axis=1).round(9)))[0]])
     taken = block.taking(np.unique(np.array(positions, np.int64)))
     return Block(to_host(taken.points), taken.rows)
-
-
-def _merge(scale: Scale, blocks: list[Block]) -> Block:
-    return _worst(scale, joined(blocks))

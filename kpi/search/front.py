@@ -22,7 +22,7 @@ MOST_SUBREGIONS = 2**63 - 1
 
 
 class Front:
-    """Each round over the shards runs when its result is first needed, and only once."""
+    """Shards and a request. Each property costs a round when it is first read."""
 
     def __init__(self, shards: Shards, request: Request) -> None:
         self.shards = shards

@@ -48,8 +48,8 @@ def _knee_rows(front: Front, rows_given: int) -> KneeRows:
     method = front.request.method
     if front.objectives == 0:
         first_shard = front.shards.only([int(np.flatnonzero(front.census.sizes)[0])])
-        first_row = first_shard.map(_first_row)[0]
-        return KneeRows(np.array([first_row]), (_ONE_ROW if rows_given == 1 else _NO_CONFLICT,))
+        first_row = first_shard.map(lambda block: block.rows_at(np.array([0])))[0]
+        return KneeRows(first_row, (_ONE_ROW if rows_given == 1 else _NO_CONFLICT,))
     table = front.table
     if table.scores.min() == 0:
         return KneeRows(table.rows[table.scores.argmin(0, keepdims=True)], (_NO_CONFLICT,))
@@ -85,7 +85,3 @@ def _distinct_rows(front: Front) -> Block:
         return block
     distinct = are_distinct(block.points)
     return block if distinct.all() else block.taking(np.flatnonzero(distinct))
-
-
-def _first_row(block: Block) -> int:
-    return int(block.rows_at(np.array([0]))[0])

@@ -17,7 +17,7 @@ _SPAN_VALUES = 1 << 17
 
 
 def lowest_rows(shards: Shards, scale: Scale, count: int) -> Block:
-    """In row order: the `count` lowest distinct rows, and those that tie with the last."""
+    """The `count` distinct rows of lowest score, and any that tie with the last, in row order."""
     return shards.fold(partial(_of_shard, scale, count), partial(_merge, scale, count))
 
 

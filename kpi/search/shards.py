@@ -1,11 +1,10 @@
-"""An input as consecutive shards, and the one thing a search does with them: a round."""
+"""An input as consecutive shards. A round runs one task on each, and merges the results."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
 from itertools import chain
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -42,7 +41,7 @@ class Shards(ABC):
         return None
 
     def map(self, task: Callable[[Block], T]) -> list[T]:
-        return self.fold(partial(_listed, task), _chained)
+        return self.fold(lambda block: [task(block)], lambda lists: list(chain(*lists)))
 
     def gather(self) -> Block:
         """All rows, brought here."""
@@ -108,11 +107,3 @@ def joined(blocks: list[Block]) -> Block:
 
 def _on_host(block: Block) -> Block:
     return Block(to_host(block.points), block.rows)
-
-
-def _listed(task: Callable[[Block], Any], block: Block) -> list[Any]:
-    return [task(block)]
-
-
-def _chained(lists: list[list[Any]]) -> list[Any]:
-    return list(chain.from_iterable(lists))

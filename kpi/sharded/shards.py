@@ -34,9 +34,9 @@ class DaskShards(Shards):
     @classmethod
     def of(cls, shards: Sequence[Shard], client: Any) -> "DaskShards":
         # Submitted, not scattered: the scheduler can hand a shard out again when a worker dies.
-        with _large_graphs():
+        with _no_graph_warning():
             return cls(
-                [client.submit(_Sealed(shard), key=_key("shard")) for shard in shards], client
+                [client.submit(_Opaque(shard), key=_key("shard")) for shard in shards], client
             )
 
     def __len__(self) -> int:
@@ -45,13 +45,13 @@ class DaskShards(Shards):
     def fold(self, task: Callable[[Block], T], merge: Callable[[list[T]], T]) -> T:
         from distributed import KilledWorker
 
-        shared_task = _constant("task", task)
+        shared_task = _call("task", _Opaque(task))
         results = [_call("search", _run, shared_task, shard) for shard in self._shards]
         while len(results) > 1:
             groups = [results[start : start + FAN_IN] for start in range(0, len(results), FAN_IN)]
-            results = [_call("merge", _merge, _Sealed(merge), group) for group in groups]
+            results = [_call("merge", _merge, _Opaque(merge), group) for group in groups]
         try:
-            with _large_graphs():
+            with _no_graph_warning():
                 result = results[0].compute(scheduler=self._client)
         except KilledWorker as error:
             raise RunError(
@@ -66,7 +66,7 @@ class DaskShards(Shards):
         shards = [
             shard
             if row_filter is None
-            else _call("filter", FilteredShard, shard, _constant("rows", row_filter))
+            else _call("filter", FilteredShard, shard, _call("rows", _Opaque(row_filter)))
             for shard, row_filter in zip(self._shards, filters, strict=True)
         ]
         return DaskShards(shards, self._client)
@@ -91,7 +91,7 @@ def split(block: Block) -> list[Block]:
     ]
 
 
-class _Sealed:
+class _Opaque:
     """A value that Dask passes on whole, where it would take a dataclass or a partial apart."""
 
     def __init__(self, value: Any) -> None:
@@ -109,10 +109,6 @@ def _call(name: str, function: Callable[..., Any], *arguments: Any) -> Delayed:
     return delayed(function, pure=False)(*arguments, dask_key_name=_key(name))
 
 
-def _constant(name: str, value: Any) -> Delayed:
-    return _call(name, _Sealed(value))
-
-
 def _run(task: Callable[[Block], T], shard: Shard) -> T | InputError:
     # Bad input travels as a result, or the worker would log a traceback beside the one message.
     try:
@@ -122,13 +118,13 @@ def _run(task: Callable[[Block], T], shard: Shard) -> T | InputError:
         return error
 
 
-def _merge(merge: _Sealed, results: list[Any]) -> Any:
+def _merge(merge: _Opaque, results: list[Any]) -> Any:
     refusals = [result for result in results if isinstance(result, InputError)]
     return refusals[0] if refusals else merge()(results)
 
 
 @contextmanager
-def _large_graphs() -> Iterator[None]:
+def _no_graph_warning() -> Iterator[None]:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", message="Sending large graph")
         yield
