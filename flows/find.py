@@ -13,8 +13,8 @@ from kpi.search.request import make_request
 from kpi.sharded.cluster import open_cluster
 from kpi.tables import arrow, export, read_table
 from kpi.tables.destination import check_output_path
-from kpi_flows.scheduled import Count
-from kpi_flows.tasks import link_dashboard
+from kpi_flows.monitor import link_dashboard
+from kpi_flows.parameters import Count
 
 
 @flow(name="find", flow_run_name="{file}", persist_result=False)

@@ -1,4 +1,4 @@
-"""The Prefect server of a command: the one at PREFECT_API_URL, or a private one."""
+"""The private Prefect server, for a study that has no other. Prefect is not imported here."""
 
 import os
 import subprocess
@@ -10,33 +10,6 @@ from pathlib import Path
 from typing import IO
 
 from kpi.errors import InputError, RunError
-from kpi.store.folder import without_credentials
-
-# Read by Prefect as it is imported. Its logs go to the server, and ours to the terminal.
-_QUIET = {"DO_NOT_TRACK": "1", "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL"}
-
-
-class GivenServer:
-    def __init__(self, api: str) -> None:
-        for name, value in _QUIET.items():
-            os.environ.setdefault(name, value)
-        from prefect import get_client
-        from prefect.settings import PREFECT_CLIENT_MAX_RETRIES, get_current_settings
-        from prefect.settings import temporary_settings as settings
-
-        try:
-            with settings({PREFECT_CLIENT_MAX_RETRIES: 0}):
-                get_client({"timeout": 10}, sync_client=True).hello()
-        except Exception as error:
-            raise InputError(
-                f"No Prefect server answers at PREFECT_API_URL, {without_credentials(api)} "
-                f"({type(error).__name__}). Start it, correct the address, which ends in /api, or "
-                "unset PREFECT_API_URL to let kpi start its own."
-            ) from None
-        self.ui = without_credentials(get_current_settings().ui_url or api)
-
-    def wait_until_ready(self) -> None:
-        pass
 
 
 class PrivateServer:
@@ -81,10 +54,12 @@ def home() -> Path:
 
 
 @contextmanager
-def open_server(port: int = 0) -> Iterator[GivenServer | PrivateServer]:
-    """Point this process's Prefect at a server. Call it before importing Prefect."""
-    if api := os.environ.get("PREFECT_API_URL"):
-        yield GivenServer(api)
+def open_server(port: int = 0) -> Iterator[PrivateServer | None]:
+    """Start a private server, unless the caller has a server of its own."""
+    os.environ.setdefault("DO_NOT_TRACK", "1")  # Prefect's client reports usage otherwise.
+    context = sys.modules.get("prefect.context")
+    if os.environ.get("PREFECT_API_URL") or (context and context.FlowRunContext.get()):
+        yield None
         return
     folder = _made_home()
     with tempfile.TemporaryFile("w+", errors="replace") as log:
@@ -100,18 +75,10 @@ def open_server(port: int = 0) -> Iterator[GivenServer | PrivateServer]:
             start_new_session=True,
         )
         try:
-            server = PrivateServer(process, log)
             no_proxy = os.environ.get("no_proxy") or os.environ.get("NO_PROXY", "")
-            os.environ.update(
-                _QUIET,
-                PREFECT_API_URL=f"{server.ui}/api",
-                PREFECT_HOME=str(folder),
-                no_proxy=f"127.0.0.1,{no_proxy}".rstrip(","),
-            )
-            os.environ.pop("PREFECT_PROFILE", None)
-            yield server
+            os.environ["no_proxy"] = f"127.0.0.1,{no_proxy}".rstrip(",")
+            yield PrivateServer(process, log)
         finally:
-            os.environ.pop("PREFECT_API_URL", None)
             with suppress(subprocess.TimeoutExpired):
                 process.communicate(timeout=25)
             process.kill()

@@ -6,12 +6,10 @@ the command's flow runs.
 """
 
 import asyncio
-import gc
 import os
 import socket
 import sys
 import threading
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.metadata import version
@@ -21,7 +19,6 @@ import locket
 
 _SECONDS_TO_STOP = 4
 _SECONDS_TO_RECORD_A_KILL = 20
-_SECONDS_BETWEEN_BATCHES = 1
 # This server only records runs, and each of these would wake up to take time from the workers.
 _UNUSED_SERVICES = (
     "CANCELLATION_CLEANUP",
@@ -50,14 +47,10 @@ def serve(port: int) -> None:
 async def _run(listener: socket.socket, stopping: threading.Event) -> None:
     with _migration() as needed:
         os.environ["PREFECT_SERVER_DATABASE_MIGRATE_ON_START"] = str(needed)
-        # Nearly all that is built while importing stays, so looking for garbage only takes time.
-        gc.disable()
         import uvicorn
         from prefect.server.api.server import create_app
 
         app = create_app(final=True)
-        gc.freeze()
-        gc.enable()
         config = uvicorn.Config(app, log_level="warning", timeout_graceful_shutdown=1)
         server = uvicorn.Server(config)
         serving = asyncio.create_task(server.serve([listener]))
@@ -85,9 +78,8 @@ def _settings(address: str) -> dict[str, str]:
         # By default any web page that the user has open could call the API.
         "PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS": address,
         "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
-        # By default each change of a task's state is a transaction of its own.
-        "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE": "200",
-        "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": str(_SECONDS_BETWEEN_BATCHES),
+        # By default a task's state waits for others, and is lost if the server stops first.
+        "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE": "1",
     }
 
 
@@ -130,9 +122,6 @@ def _mark_unfinished_as_crashed(api: str, flow_run: str) -> None:
             query[kind] = query.get(kind, {}) | running
             for run in client.post(f"/{kind}/filter", json=query).json():
                 client.post(f"/{kind}/{run['id']}/set_state", json=crashed)
-                if kind == "flow_runs":
-                    # Its last tasks are still in a batch.
-                    time.sleep(2 * _SECONDS_BETWEEN_BATCHES)
 
 
 if __name__ == "__main__":

@@ -15,8 +15,19 @@ if TYPE_CHECKING:
     from kpi.errors import InputError
     from kpi.evolution import Population, evolve
     from kpi.problems import Instance, get_instance
+    from kpi.study.results import Results, load_study
 
-__all__ = ["InputError", "Instance", "Knees", "Population", "evolve", "find_knees", "get_instance"]
+__all__ = [
+    "InputError",
+    "Instance",
+    "Knees",
+    "Population",
+    "Results",
+    "evolve",
+    "find_knees",
+    "get_instance",
+    "load_study",
+]
 
 # Loaded on first use, so that a command pays only for what it runs.
 _HOMES = {
@@ -24,9 +35,11 @@ _HOMES = {
     "Instance": "kpi.problems",
     "Knees": "kpi.api.result",
     "Population": "kpi.evolution",
+    "Results": "kpi.study.results",
     "evolve": "kpi.evolution",
     "find_knees": "kpi.api.find",
     "get_instance": "kpi.problems",
+    "load_study": "kpi.study.results",
 }
 
 

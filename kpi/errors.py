@@ -7,7 +7,15 @@ _MOST_NAMES_LISTED = 12
 
 
 class InputError(ValueError):
-    """The input or the request cannot be served. The message names the cause and the remedy."""
+    """The input or the request cannot be served. The message names the cause and the remedy.
+
+    Examples
+    --------
+    >>> import kpi
+    >>> kpi.find_knees([])
+    Traceback (most recent call last):
+    kpi.errors.InputError: There are no rows. Give at least one row of objective values.
+    """
 
 
 class RunError(RuntimeError):

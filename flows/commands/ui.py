@@ -8,7 +8,7 @@ import webbrowser
 from contextlib import suppress
 
 from kpi.errors import InputError
-from kpi_flows.server import PrivateServer, open_server
+from kpi_flows.server import open_server
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -20,11 +20,15 @@ def run(arguments: argparse.Namespace) -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     # Ctrl-C is how this command is meant to end.
     with suppress(KeyboardInterrupt), open_server(arguments.port) as server:
-        server.wait_until_ready()
-        print(f"The Prefect UI is at {server.ui}", flush=True)
+        if server is None:
+            from kpi_flows.recording import given_server_ui
+        else:
+            server.wait_until_ready()
+        ui = server.ui if server else given_server_ui()
+        print(f"The Prefect UI is at {ui}", flush=True)
         if sys.stdout.isatty():
-            webbrowser.open(server.ui)
-        if isinstance(server, PrivateServer):
+            webbrowser.open(ui)
+        if server:
             print("Press Ctrl-C to stop it.", file=sys.stderr, flush=True)
             server.wait_until_stopped()
 

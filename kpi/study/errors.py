@@ -1,4 +1,4 @@
-"""The two ways in which a study's work fails."""
+"""The ways in which a study ends unfinished."""
 
 from kpi.errors import RunError
 
@@ -7,5 +7,9 @@ class StudyStopped(RunError):
     """Nothing more can run, through no fault of a unit."""
 
 
-class JobError(RunError):
-    """A job failed on its worker."""
+class StudyCancelled(StudyStopped):
+    """A person asked the study to stop."""
+
+
+class UnitsFailed(RunError):
+    """Some units failed, and the others ran. Its cause is the first unit's own exception."""

@@ -1,60 +1,91 @@
-"""How far a study has come, for the terminal and for the Prefect UI."""
+"""How far a study has come, and how long the rest will take at the measured speed."""
 
-import sys
-import threading
-import time
-from collections.abc import Mapping
+from collections import defaultdict
+from dataclasses import dataclass
 
+from kpi.plugins import is_plugin
 from kpi.store.units import Unit
+from kpi.store.writing import Writer
 from kpi.study.cost_estimate import duration, seconds_a_seed
 from kpi.study.plan import Plan
 
-_SECONDS_BETWEEN_LINES = 10
-# A study begins by compiling and by making fronts, which says nothing about its pace.
-_SECONDS_BEFORE_ESTIMATE = 60
-_PERCENT_BEFORE_ESTIMATE = 10
 
+@dataclass
+class Pace:
+    """One unit's work in this study. A unit without seeds counts as having one."""
 
-def tell(message: str) -> None:
-    """A line on standard error, in place of any progress line."""
-    print("\r\x1b[K" * sys.stderr.isatty() + message, file=sys.stderr, flush=True)
+    unit: Unit
+    seeds: list[int]
+    left: int
+    # For each seed, before any is measured. It knows nothing about a user's own code.
+    guess: float
+    timed: int = 0
+    seconds: float = 0.0
+
+    @property
+    def is_own(self) -> bool:
+        return is_plugin(self.unit.instance) or is_plugin(self.unit.name)
+
+    @property
+    def measured(self) -> float | None:
+        return self.seconds / self.timed if self.timed else None
+
+    @property
+    def seconds_each(self) -> float | None:
+        return self.measured or (None if self.is_own else self.guess)
+
+    @property
+    def kin(self) -> list[tuple[object, ...]]:
+        """Groups of units that probably miss their guess as this one does, the likeliest first."""
+        kind = self.unit.kind, self.is_own
+        return [(*kind, self.unit.instance, None), (*kind, None, self.unit.name), kind]
 
 
 class Progress:
-    """Counts units, with each seed as one, and weighs them by their expected time."""
+    """Written by the study's thread, and read by any."""
 
-    def __init__(self, plan: Plan, to_do: Mapping[str, list[int]]) -> None:
-        self._costs = {unit.key: seconds_a_seed(unit, plan) for unit in plan.units}
-        self._total = sum(map(len, to_do.values()))
-        self._total_cost = sum(self._costs[key] * len(seeds) for key, seeds in to_do.items())
-        self._done: set[tuple[str, int]] = set()
-        self._done_cost = 0.0
-        self._started = self._shown = time.monotonic()
-        self._lock = threading.Lock()
+    def __init__(self, plan: Plan, store: Writer) -> None:
+        self.paces = {
+            unit.key: Pace(unit, seeds, len(seeds), seconds_a_seed(unit, plan))
+            for unit in plan.units
+            if (seeds := store.to_do(unit))
+        }
+        self.total = sum(pace.left for pace in self.paces.values())
+        self.done = 0
+        self._activity = ""
 
-    def advance(self, unit: Unit, seeds: list[int]) -> None:
-        key = unit.key
-        with self._lock:
-            new = {(key, seed) for seed in seeds} - self._done
-            self._done |= new
-            self._done_cost += self._costs[key] * len(new)
+    def finish(self, unit: Unit, count: int, seconds: float = 0.0) -> None:
+        pace = self.paces[unit.key]
+        pace.left -= count
+        if seconds > 0:
+            pace.seconds, pace.timed = pace.seconds + seconds, pace.timed + count
+        self.done += count
+        self._activity = ""
 
-    @property
-    def percent(self) -> float:
-        return 100.0 if len(self._done) == self._total else 100 * self._done_cost / self._total_cost
+    def give_up(self, unit: Unit, seed: int) -> None:
+        self.paces[unit.key].left -= 1
 
-    def __str__(self) -> str:
-        text = f"{self.percent:.0f}%: {len(self._done):,} of {self._total:,} units"
-        elapsed = time.monotonic() - self._started
-        if _PERCENT_BEFORE_ESTIMATE < self.percent < 100 and elapsed > _SECONDS_BEFORE_ESTIMATE:
-            text += f", about {duration(elapsed * (100 / self.percent - 1))} left"
-        return text
+    def note(self, unit: Unit, activity: str, share: float) -> None:
+        """Say what a sharded search is doing."""
+        self._activity = f"; {unit.describe()}, {activity}"
 
-    def show(self) -> None:
-        """Redraw the line on a terminal. In a log, add one now and then."""
-        now = time.monotonic()
-        if sys.stderr.isatty():
-            print(f"\r\x1b[K{self}", end="", file=sys.stderr, flush=True)
-        elif now - self._shown > max(_SECONDS_BETWEEN_LINES, (now - self._started) / 50):
-            self._shown = now
-            tell(str(self))
+    def describe(self, threads: int) -> tuple[float, str]:
+        """The percentage of the work that is done, and a line that says so."""
+        paces = list(self.paces.values())
+        factors: dict[tuple[object, ...], list[float]] = defaultdict(lambda: [0.0, 0.0])
+        for pace in paces:
+            for group in pace.kin if pace.measured else ():
+                factors[group][0] += pace.seconds
+                factors[group][1] += pace.timed * pace.guess
+        whole = left = 0.0
+        known = bool(factors)
+        for pace in paces:
+            kin = next((factors[group] for group in pace.kin if group in factors), None)
+            known &= kin is not None or not pace.left or not pace.is_own
+            each = pace.measured or pace.guess * (kin[0] / kin[1] if kin else 1)
+            whole, left = whole + each * len(pace.seeds), left + each * pace.left
+        percent = 100 * (1 - left / whole) if left else 100.0
+        line = f"{int(percent)}%: {self.done:,} of {self.total:,} units"
+        if known and left and threads:
+            line += f", about {duration(left / threads)} left"
+        return percent, line + self._activity

@@ -1,34 +1,32 @@
-"""A study under way: its store, its workers, and the steps that fill the one from the other."""
+"""A study under way. Each stage computes what the store lacks, so running it again resumes it."""
 
 import logging
+import traceback
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 
 import dask.config
-import numpy as np
-import pyarrow as pa
+from distributed import Future, KilledWorker
 
-from kpi.errors import InputError
-from kpi.plugins import is_plugin
+from kpi.errors import InputError, RunError
 from kpi.sharded.cluster import open_cluster
 from kpi.store.folder import StoreError
-from kpi.store.units import Unit
+from kpi.store.units import Kind, Unit
 from kpi.store.writing import Writer
 from kpi.study import jobs
-from kpi.study.cost_estimate import seconds_a_seed
-from kpi.study.errors import JobError, StudyStopped
+from kpi.study.conclusions import conclude
+from kpi.study.errors import StudyStopped, UnitsFailed
 from kpi.study.large_fronts import is_large, on_shards
 from kpi.study.plan import Plan
 from kpi.study.progress import Progress
-from kpi.study.workers import Workers
+from kpi.study.run_queue import RunQueue
+from kpi.study.store_buffer import StoreBuffer
+from kpi.study.workers import Job, Log, Notify, Workers
 
-Log = Callable[[int, str], None]
-
-# A Dask task costs some milliseconds, so seeds go to a worker in batches of about this much work.
-_BATCH_SECONDS = 1.0
-# Results are stored once they hold this much work: the most that a kill costs a unit.
-_UNSTORED_SECONDS = 20.0
+TRIES = 3
+_MOST_FAILURES_NAMED = 50
 # By default each Dask process checks on itself 60 times a second, and the runs pay for that.
 _SLOW_CHECKS = {
     "distributed.admin.tick.interval": "500ms",
@@ -38,115 +36,142 @@ _SLOW_CHECKS = {
 
 
 class Study:
-    """Each step does what the store lacks of its units, so calling it again is the retry."""
+    """A stage in which units fail finishes the others, and then raises `UnitsFailed`."""
 
-    def __init__(self, plan: Plan, store: Writer, workers: Workers) -> None:
-        self.plan = plan
-        self.store = store
-        self.workers = workers
-        self.progress = Progress(plan, {unit.key: store.to_do(unit) for unit in plan.units})
-        # The latest error of each unit that had one, by key.
-        self.errors: dict[str, str] = {}
+    def __init__(self, plan: Plan, store: Writer, workers: Workers, log: Log) -> None:
+        self.plan, self.store, self.workers = plan, store, workers
+        self.progress = Progress(plan, store)
+        # Each unit's latest error, by its key, and how often each of its seeds has failed.
+        self.errors: dict[str, BaseException] = {}
+        self._tries: dict[tuple[str, int], int] = {}
+        self._log = log
+        self._front_units = {unit.instance: unit for unit in plan.units if unit.kind == "front"}
+        self._loaded_fronts: dict[str, Future] = {}
 
-    def identify(self, units: list[Unit], log: Log) -> None:
-        """One instance's front, which is the first unit, and each method's knees on it."""
-        front = units[0]
-        to_do = [unit for unit in units if self.store.to_do(unit)]
-        steps = (self._on_shards if is_large(front) else self._on_one_worker)(front, to_do, log)
-        for unit, step in zip(to_do, steps, strict=True):
-            with self._noting_failure(unit):
-                self.store.add(unit, [1], step())
-                self.progress.advance(unit, [1])
-        self._raise_if_unfinished(units)
+    def generate_fronts(self) -> None:
+        """Store each instance's front and true knees. The front stays on its worker."""
+        self._on_fronts("front", jobs.describe_front)
 
-    def evolve(self, unit: Unit, log: Log) -> None:
-        """One survival's seeds on one instance."""
-        priority = self.workers.next_priority()
-        queued = [
-            (
-                seeds,
-                self.workers.submit(unit.describe(seeds), priority, jobs.run_seeds, unit, seeds),
-            )
-            for seeds in self._batches(unit)
-        ]
-        unstored: list[jobs.Tables] = []
-        try:
-            while queued:
-                seeds, future = queued.pop(0)
-                with self._noting_failure(unit):
-                    unstored.append(self.workers.result(future, log).tables)
-                    self.progress.advance(unit, seeds)
-                if sum(np.sum(t["runs"]["seconds"]) for t in unstored) > _UNSTORED_SECONDS:
-                    self._store_runs(unit, unstored)
-        finally:
-            self._store_runs(unit, unstored)
-        self._raise_if_unfinished([unit])
+    def search(self) -> None:
+        """Find each method's knees on each front."""
+        self._on_fronts("identification", jobs.identify)
 
-    def failures(self) -> list[str]:
-        """Each unit that is not done, with its error."""
-        return [
-            f"{unit.describe(seeds)}: {self.errors.get(unit.key, 'it did not run')}"
+    def evolve(self) -> None:
+        """Run each algorithm's seeds on each instance."""
+        runs = RunQueue(self._to_do("evolution"), self.store, self.progress, self.workers)
+        with StoreBuffer(self.store, self.workers.stop) as buffer:
+            for job, outcome in self.workers.run(runs.next_job):
+                if not isinstance(outcome, BaseException):
+                    runs.advance(job, outcome)
+                    buffer.add(job.unit, outcome.finished, outcome.tables)
+                    self._log_if_done(job)
+                # Which of several seeds failed is not known, so each then goes alone.
+                elif len(job.seeds) > 1 or self._may_retry(job.unit, job.seeds[0], outcome):
+                    runs.retry(job)
+        self.raise_failures("evolution")
+
+    def compare(self) -> None:
+        """Judge the runs, and test the algorithms against each other."""
+        conclude(self.plan, self.store)
+
+    def failures(self, kind: Kind | None = None) -> dict[str, BaseException]:
+        """The error of each unit that has one and is not done, by the unit in words."""
+        return {
+            unit.describe(seeds): self.errors[unit.key]
             for unit in self.plan.units
-            if (seeds := self.store.to_do(unit))
-        ]
+            if kind in (None, unit.kind) and unit.key in self.errors
+            if (seeds := [s for s in self.store.to_do(unit) if (unit.key, s) in self._tries])
+        }
 
-    def _batches(self, unit: Unit) -> list[list[int]]:
-        seeds = self.store.to_do(unit)
-        # Own code may take any time, and on a retry one bad seed must not hold back others.
-        if is_plugin(unit.instance) or is_plugin(unit.name) or unit.key in self.errors:
-            return [[seed] for seed in seeds]
-        size = max(int(_BATCH_SECONDS / seconds_a_seed(unit, self.plan)), 1)
-        return [seeds[start : start + size] for start in range(0, len(seeds), size)]
+    def raise_failures(self, kind: Kind | None = None) -> None:
+        if failures := self.failures(kind):
+            lines = [f"{unit}: {in_words(error)}" for unit, error in failures.items()]
+            if len(lines) > _MOST_FAILURES_NAMED:
+                lines[_MOST_FAILURES_NAMED:] = [f"and {len(lines) - _MOST_FAILURES_NAMED:,} more"]
+            raise UnitsFailed(
+                "These units failed:\n  " + "\n  ".join(lines) + f"\nThe others are in "
+                f"{self.store}. `kpi ui` has the tracebacks, and the same command tries again."
+            ) from next(iter(failures.values()))
 
-    def _store_runs(self, unit: Unit, batches: list[jobs.Tables]) -> None:
-        if batches:
-            tables = {name: pa.concat_tables(b[name] for b in batches) for name in batches[0]}
-            self.store.add(unit, tables["runs"]["seed"].to_pylist(), tables)
-            batches.clear()
+    def _to_do(self, kind: Kind) -> list[Unit]:
+        return [unit for unit in self.plan.units if unit.kind == kind and self.store.to_do(unit)]
 
-    def _on_one_worker(
-        self, front: Unit, units: list[Unit], log: Log
-    ) -> list[Callable[[], jobs.Tables]]:
-        submit, priority = self.workers.submit, self.workers.next_priority()
-        given = (
-            rows.get(front.instance) for rows in (self.plan.given_fronts, self.plan.given_knees)
-        )
-        loaded = submit(f"{front.instance}: loading", priority, jobs.load_front, front, *given)
-        job_of = {"front": jobs.describe_front, "identification": jobs.identify}
-        futures = [submit(u.describe(), priority, job_of[u.kind], u, loaded) for u in units]
-        return [partial(self.workers.result, future, log) for future in futures]
+    def _on_fronts(self, kind: Kind, function: Callable[..., jobs.Tables]) -> None:
+        units = self._to_do(kind)
+        large = [unit for unit in units if is_large(self._front_units[unit.instance])]
+        waiting = deque(unit for unit in units if not is_large(self._front_units[unit.instance]))
 
-    def _on_shards(
-        self, front: Unit, units: list[Unit], log: Log
-    ) -> list[Callable[[], jobs.Tables]]:
+        def next_job() -> Job | None:
+            if not waiting:
+                return None
+            unit = waiting.popleft()
+            return Job(unit, [1], function, (unit, self._front(unit.instance)))
+
+        with StoreBuffer(self.store, self.workers.stop) as buffer:
+            for job, outcome in self.workers.run(next_job):
+                if not isinstance(outcome, BaseException):
+                    self.progress.finish(job.unit, 1, job.seconds)
+                    buffer.add(job.unit, [1], outcome)
+                    self._log_if_done(job)
+                elif self._may_retry(job.unit, 1, outcome):
+                    waiting.append(job.unit)
+        for instance in self._loaded_fronts.keys() - {
+            unit.instance for unit in self._to_do("identification") if kind == "front"
+        }:
+            del self._loaded_fronts[instance]
+        for instance in dict.fromkeys(unit.instance for unit in large):
+            self._on_shards([unit for unit in large if unit.instance == instance])
+        self.raise_failures(kind)
+
+    def _front(self, instance: str) -> Future:
+        loaded = self._loaded_fronts.get(instance)
+        if loaded is None or loaded.status in ("error", "cancelled"):
+            given = self.plan.given_fronts.get(instance), self.plan.given_knees.get(instance)
+            loaded = self.workers.keep(jobs.load_front, self._front_units[instance], *given)
+        self._loaded_fronts[instance] = loaded
+        return loaded
+
+    def _on_shards(self, units: list[Unit]) -> None:
+        front = self._front_units[units[0].instance]
         knees = jobs.true_knees(front, self.plan.given_knees.get(front.instance))
+        self._log(logging.INFO, f"{front.instance}: {front.settings['points']:,} rows, in shards")
+        while units:
+            results = on_shards(front, list(units), knees, self.workers.client, self.progress.note)
+            try:
+                while result := self.workers.wait_for(partial(next, results, None)):
+                    self.store.add(result[0], [1], result[1])
+                    self.progress.finish(result[0], 1)
+                    units.remove(result[0])
+            except (StudyStopped, StoreError):
+                raise
+            except Exception as error:
+                if not self._may_retry(units[0], 1, error):
+                    units.pop(0)
 
-        def compute(unit: Unit) -> jobs.Tables:
-            def report(_unit: Unit, words: str, _share: float) -> None:
-                log(logging.INFO, words)
+    def _may_retry(self, unit: Unit, seed: int, error: BaseException) -> bool:
+        self.errors[unit.key] = error
+        tries = self._tries[unit.key, seed] = self._tries.get((unit.key, seed), 0) + 1
+        story = "".join(traceback.format_exception(error))
+        self._log(logging.ERROR, f"{unit.describe([seed])} failed, in try {tries}.\n{story}")
+        if tries == TRIES:
+            self.progress.give_up(unit, seed)
+        return tries < TRIES
 
-            return next(on_shards(front, [unit], knees, self.workers.client, report))[1]
+    def _log_if_done(self, job: Job) -> None:
+        if (pace := self.progress.paces[job.unit.key]).left == 0:
+            self._log(logging.INFO, f"{job.unit.describe(pace.seeds)} took {pace.seconds:.2f} s.")
 
-        return [partial(self.workers.wait_for, partial(compute, unit)) for unit in units]
 
-    @contextmanager
-    def _noting_failure(self, unit: Unit) -> Iterator[None]:
-        """Let the other units and seeds go on, unless nothing can."""
-        try:
-            yield
-        except (StoreError, StudyStopped):
-            raise
-        except Exception as error:
-            plain = isinstance(error, JobError | InputError)
-            self.errors[unit.key] = str(error) if plain else f"{type(error).__name__}: {error}"
-
-    def _raise_if_unfinished(self, units: list[Unit]) -> None:
-        for unit in units:
-            if seeds := self.store.to_do(unit):
-                raise JobError(f"{unit.describe(seeds)}: {self.errors[unit.key]}")
+def in_words(error: BaseException) -> str:
+    if isinstance(error, KilledWorker):
+        return "it crashed its workers, or took too much of their memory"
+    plain = isinstance(error, InputError | RunError)
+    return str(error) if plain else f"{type(error).__name__}: {error}"
 
 
 @contextmanager
-def open_study(plan: Plan, store: Writer, cluster: str, workers: int | None) -> Iterator[Study]:
+def open_study(
+    plan: Plan, store: Writer, cluster: str, workers: int | None, log: Log, notify: Notify
+) -> Iterator[Study]:
     with dask.config.set(_SLOW_CHECKS), open_cluster(cluster, workers, dashboard=True) as client:
-        yield Study(plan, store, Workers(client, plan.code))
+        yield Study(plan, store, Workers(client, plan.code, log, notify), log)

@@ -2,18 +2,19 @@
 
 import subprocess
 import sys
+from contextlib import contextmanager
 from pathlib import Path
 
 import httpx
 
 from kpi.store.folder import Folder
 from kpi.store.writing import write_store
-from kpi.study.conclusions import conclude
 from kpi.study.plan import make_plan
 from kpi.study.spec import read_spec
 from kpi.study.stages import open_study
 from tests.store.made_up import plainly_read
 
+STAGES = ["generate fronts", "search", "evolve", "compare", "publish"]
 KPI = [sys.executable, "-m", "kpi"]
 SMALL = """
 name = "small {study}"
@@ -37,20 +38,26 @@ def plan_of(text, path="spec.toml"):
     return make_plan(read_spec(spec_file(text, path)))
 
 
-def run_steps(plan, scheduler, store="store"):
-    """A study without Prefect: its steps, one after another. Returns the workers' log."""
-    log = []
+@contextmanager
+def opened(plan, scheduler, store="store", log=None):
+    def keep(_level, line):
+        if log is not None:
+            log.append(line)
+
     with (
         write_store(Folder(store), plan.manifest, print) as writer,
-        open_study(plan, writer, scheduler, None) as study,
+        open_study(plan, writer, scheduler, None, keep, print) as study,
     ):
-        for instance in dict.fromkeys(unit.instance for unit in plan.units):
-            units = [unit for unit in plan.units if unit.instance == instance]
-            on_front = [unit for unit in units if unit.kind != "evolution"]
-            study.identify(on_front, lambda _, line: log.append(line))
-            for unit in units[len(on_front) :]:
-                study.evolve(unit, lambda _, line: log.append(line))
-        conclude(plan, writer)
+        yield study
+
+
+def run_steps(plan, scheduler, store="store"):
+    """A study without Prefect: its stages, one after another. Returns its log."""
+    with opened(plan, scheduler, store, log := []) as study:
+        study.generate_fronts()
+        study.search()
+        study.evolve()
+        study.compare()
     return log
 
 

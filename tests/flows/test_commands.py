@@ -14,7 +14,17 @@ import psutil
 import pytest
 
 from tests.flows.processes import descendants, is_alive, silent_port, stopped_afterwards, wait_until
-from tests.flows.studies import KPI, SMALL, kpi, plan_of, recorded, results, run_steps, spec_file
+from tests.flows.studies import (
+    KPI,
+    SMALL,
+    STAGES,
+    kpi,
+    plan_of,
+    recorded,
+    results,
+    run_steps,
+    spec_file,
+)
 from tests.store.s3 import SECRET
 
 # A run of `Gated` waits while the file "closed" exists, and first says which process it is in.
@@ -124,9 +134,9 @@ def test_a_study_outlives_being_stopped_in_every_way(private_environment, undist
         runs = sorted(recorded(f"{address}/api", "flow_runs"), key=lambda run: run["created"])
         assert [run["state_type"] for run in runs] == [*["CRASHED"] * 3, "COMPLETED"]
         tasks = recorded(f"{address}/api", "task_runs", runs[-1])
-        assert {("gated:Gated kpitu", "COMPLETED"), ("gated:Gated crowding", "COMPLETED")} <= {
-            (task["name"], task["state_type"]) for task in tasks
-        }
+        assert {task["name"]: task["state_type"] for task in tasks} == dict.fromkeys(
+            STAGES, "COMPLETED"
+        )
         family += descendants(ui)
         ui.send_signal(signal.SIGINT)
         assert ui.wait() == 0
@@ -159,7 +169,7 @@ def test_kills_a_full_disk_and_a_rival_study_lose_and_double_nothing(environment
     with started(*words, env=environment) as one, started(*words, env=environment) as other:
         errors = [study.communicate()[1] for study in (one, other)]
         assert (one.returncode, other.returncode) == (0, 0), errors
-    assert sum("25 units done, 0 to do" in error for error in errors) == 1
+    assert sum("0 of 0 units" in error or "done, 0 to do" in error for error in errors) == 1
     assert kept.items() <= finished().items()
     assert results() == results("undisturbed")
 
@@ -174,18 +184,16 @@ def test_a_study_into_s3_shows_in_prefect_without_its_secret(environment, schedu
 
     api = environment["PREFECT_API_URL"]
     runs = recorded(api, "flow_runs")
-    [run] = [run for run in runs if run["parameters"].get("store", "").startswith("s3://")]
+    [run] = [run for run in runs if str(run["parameters"].get("store")).startswith("s3://")]
     assert run["name"] == "small {study}"
 
     def all_tasks():
-        return len(tasks := recorded(api, "task_runs", run)) == 6 and tasks
+        return len(tasks := recorded(api, "task_runs", run)) == len(STAGES) and tasks
 
     tasks, logs = wait_until(all_tasks, pause=0.5), recorded(api, "logs", run)
     artifacts = {artifact["key"]: artifact["data"] for artifact in recorded(api, "artifacts", run)}
-    [task] = [task for task in tasks if task["name"] == "local-DEB3DK-m3 crowding"]
-    assert any(
-        log["task_run_id"] == task["id"] and log["message"].startswith("Worker") for log in logs
-    )
+    assert [task["name"] for task in sorted(tasks, key=lambda task: task["start_time"])] == STAGES
+    assert any("m3: survival crowding, seeds 1 to 5 took" in log["message"] for log in logs)
     assert artifacts["progress"] == 100
     assert "http://127.0.0.1:" in artifacts["dask-dashboard"]
     assert len(json.loads(artifacts["identification"])) == 3

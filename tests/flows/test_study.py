@@ -1,6 +1,8 @@
 """A study's steps on real workers, without Prefect."""
 
 import shutil
+import sys
+import traceback
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +15,7 @@ from scipy.stats import mannwhitneyu
 import kpi
 from kpi.cli.main import main
 from kpi.store import open_store
+from kpi.study.errors import UnitsFailed
 from tests.flows.conftest import CHECKOUT
 from tests.flows.studies import SMALL, plan_of, results, run_steps, spec_file
 
@@ -82,7 +85,7 @@ def test_a_damaged_part_is_named_and_comes_back_the_same(scheduler, capsys):
     path.write_bytes(path.read_bytes()[:-100])
     log = run_steps(plan_of(SMALL), scheduler)
     assert f"{path} is damaged" in capsys.readouterr().out
-    assert [line.split(": ", 1)[1].partition(" took")[0] for line in log if "seed" in line] == [
+    assert [line.partition(" took")[0] for line in log if "seed" in line] == [
         "local-DEB3DK-m3: survival crowding, seeds 1 to 5"
     ]
     assert results() == before
@@ -91,7 +94,7 @@ def test_a_damaged_part_is_named_and_comes_back_the_same(scheduler, capsys):
 def test_a_finished_study_starts_nothing_and_changes_no_table(scheduler, capsys, monkeypatch):
     run_steps(plan_of(SMALL), scheduler, "results/small-study")
     written = {path: path.stat().st_mtime_ns for path in Path().glob("results/*/*/*.parquet")}
-    monkeypatch.setattr("kpi_flows.commands.study._run_flow", lambda *_: pytest.fail("it started"))
+    monkeypatch.setattr("kpi_flows.launch.open_server", lambda *_: pytest.fail("it started"))
     monkeypatch.setattr("kpi_flows.commands.study._interrupt_on_sigterm", lambda: None)
     assert main(["study", "spec.toml"]) == 0
     assert "The results are in results/small-study." in capsys.readouterr().out
@@ -120,7 +123,7 @@ def test_given_fronts_are_found_beside_the_spec_and_count_by_content(scheduler):
 
 def test_a_large_front_is_searched_in_shards_and_stored_as_a_sample(scheduler):
     text = 'instances = "global-DEB2DK-m2"\n[identification]\nmethods = "kpitu"\npoints = 2_100_000'
-    assert "2 shards" in " ".join(run_steps(plan_of(text), scheduler))
+    assert "in shards" in " ".join(run_steps(plan_of(text), scheduler))
     with pytest.warns(UserWarning, match="without filtering"):
         front = kpi.get_instance("global-DEB2DK-m2").front(2_100_000)
     store = open_store("store")
@@ -197,3 +200,21 @@ def test_runs_without_a_feasible_row_rank_last_and_are_not_pooled(scheduler):
     }
     assert min(run["violation"] for run in tables["runs"]) >= 1
     assert where(tables["true_knees"], pooled=True) == []
+
+
+def test_a_users_exception_keeps_its_type_and_traceback(scheduler):
+    Path("mine.py").write_text(
+        "class Diverged(ArithmeticError): pass\n"
+        "def solver(): raise Diverged('at step 7')\n"
+        "def method(z, count): solver()\n"
+    )
+    text = 'instances = "global-DEB2DK-m2"\n[identification]\nmethods = ["mine:method", "mmd"]'
+    with pytest.raises(UnitsFailed, match="method mine:method: Diverged: at step 7") as failure:
+        run_steps(plan_of(text), scheduler)
+    error = failure.value.__cause__
+    assert type(error) is sys.modules["mine"].Diverged
+    assert [frame.name for frame in traceback.extract_tb(error.__traceback__)][-2:] == [
+        "method",
+        "solver",
+    ]
+    assert [row["method"] for row in results()["identification"]] == ["mmd"]

@@ -1,0 +1,123 @@
+"""Starting the study flow from a command or from Python, with a server if there is none."""
+
+import os
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from importlib.machinery import ModuleSpec
+from typing import Any
+
+from kpi.sharded.cluster import check_cluster
+from kpi.store.folder import Folder
+from kpi.store.writing import check_store, seeds_to_do, write_store
+from kpi.study.conclusions import conclude
+from kpi.study.errors import UnitsFailed
+from kpi.study.plan import Plan, make_plan
+from kpi.study.results import Results, load_study
+from kpi.study.spec import read_spec
+from kpi.study.terminal import tell
+from kpi_flows.parameters import StoreAddress
+from kpi_flows.server import open_server
+
+
+def run_study(
+    spec: str | os.PathLike[str] | Mapping[str, Any],
+    store: str | os.PathLike[str],
+    *,
+    cluster: str = "local",
+    workers: int | None = None,
+) -> Results:
+    """Run a study as ``kpi study`` does, computing only what the store lacks.
+
+    Inside a Prefect flow, the study is a subflow. Elsewhere it is recorded on the server at
+    PREFECT_API_URL or, without that, on one that starts and stops with this call.
+
+    Parameters
+    ----------
+    spec
+        A preset's name, the path of a TOML file, or a dict of a spec's keys.
+    store
+        A folder, or an address such as s3://bucket/study.
+    cluster
+        "local", "cuda", or the address of a Dask scheduler.
+    workers
+        How many workers a local or cuda cluster starts. By default, one for each core or GPU.
+
+    Returns
+    -------
+    kpi.Results
+        The store's tables.
+
+    Raises
+    ------
+    kpi.InputError
+        The spec, the store or the cluster cannot be used.
+    Exception
+        If units fail, the others are stored, and then the first one's own exception is raised.
+        Its note names all that failed.
+
+    Examples
+    --------
+    >>> from kpi_flows import run_study
+    >>> spec = {"instances": ["global-DEB2DK-m2"], "identification": {"methods": ["kpitu", "mmd"]}}
+    >>> run_study(spec, "results/first", workers=1).table("identification")["method"].to_pylist()
+    ['kpitu', 'mmd']
+    """
+    with _leaving_no_trace():
+        plan = checked_plan(spec, os.fspath(store), cluster, workers)
+        source = plan.spec.to_dict() if isinstance(spec, Mapping) else os.fspath(spec)
+        try:
+            launch(plan, source, os.fspath(store), cluster, workers)
+        except UnitsFailed as failure:
+            error = failure.__cause__ or failure
+            error.add_note(str(failure))
+        else:
+            return load_study(store)
+    raise error
+
+
+def checked_plan(spec: Any, store: str, cluster: str, workers: int | None) -> Plan:
+    """Refuse all that can be refused before anything starts."""
+    check_cluster(cluster, workers)
+    plan = make_plan(read_spec(spec))
+    check_store(Folder(store))
+    for note in plan.notes:
+        tell(f"Note: {note}")
+    return plan
+
+
+def launch(
+    plan: Plan, spec: str | dict[str, Any], store: str, cluster: str, workers: int | None
+) -> None:
+    """Run the flow, unless the store has every unit already."""
+    total = sum(unit.seeds for unit in plan.units)
+    left = sum(map(len, seeds_to_do(Folder(store), plan.units).values()))
+    if not left:
+        # Only opening it shows whether a part is damaged.
+        with write_store(Folder(store), plan.manifest, tell) as writer:
+            if not (left := sum(len(writer.to_do(unit)) for unit in plan.units)):
+                conclude(plan, writer)
+    tell(f"{plan.spec.name}: {total - left:,} units done, {left:,} to do.")
+    if left:
+        with open_server() as server:
+            # Importing Prefect takes as long as starting the server, so the two go together.
+            from kpi_flows.recording import recorded_on
+            from kpi_flows.study import study
+
+            with recorded_on(server, study) as flow:
+                flow(spec, store=StoreAddress(store), cluster=cluster, workers=workers)
+
+
+@contextmanager
+def _leaving_no_trace() -> Iterator[None]:
+    """Undo what Dask does to the environment, and a user's parts to the module path."""
+    environment, path, main = dict(os.environ), list(sys.path), sys.modules["__main__"]
+    # Under this name, workers do not run the caller's script again, so it needs no guard.
+    main_spec, main.__spec__ = getattr(main, "__spec__", None), ModuleSpec("__main__", None)
+    try:
+        yield
+    finally:
+        main.__spec__, sys.path[:] = main_spec, path
+        for name in os.environ.keys() - environment.keys():
+            del os.environ[name]
+        os.environ.update(environment)

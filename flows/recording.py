@@ -1,0 +1,89 @@
+"""Pointing Prefect at a server for one flow run, without touching the caller's settings."""
+
+import logging
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Any
+
+from prefect import Flow, get_client, settings
+from prefect.client.schemas.filters import FlowRunFilter, FlowRunFilterId
+from prefect.events.worker import EventsWorker
+from prefect.logging.handlers import APILogWorker, PrefectConsoleHandler
+
+from kpi.errors import InputError
+from kpi.store.folder import without_credentials
+from kpi.study.terminal import tell
+from kpi_flows.server import PrivateServer, home
+
+_SECONDS_TO_RECORD = 15
+
+
+@contextmanager
+def recorded_on(server: PrivateServer | None, flow: Flow[Any, Any]) -> Iterator[Flow[Any, Any]]:
+    """The flow, set to run on a private server, or else on the one that the caller uses."""
+    with ExitStack() as stack:
+        stack.enter_context(_quiet_console())
+        if server is None:
+            tell(f"Prefect UI: {given_server_ui()}")
+            yield flow
+            return
+        private = {settings.PREFECT_API_URL: f"{server.ui}/api", settings.PREFECT_HOME: home()}
+        stack.enter_context(settings.temporary_settings(private))
+
+        def watch(_flow: Any, run: Any, _state: Any) -> None:
+            server.watch(run.id)
+            stack.callback(_wait_until_recorded, run.id)
+
+        server.wait_until_ready()
+        tell(f"Prefect UI: {server.ui}")
+        watched = flow.with_options()
+        watched.on_running_hooks = [watch]
+        yield watched
+
+
+def given_server_ui() -> str:
+    """The address of the UI of the server that Prefect is set to use, if that server answers."""
+    current = settings.get_current_settings()
+    api = without_credentials(current.api.url or "")
+    try:
+        with settings.temporary_settings({settings.PREFECT_CLIENT_MAX_RETRIES: 0}):
+            get_client({"timeout": 10}, sync_client=True).hello()
+    except Exception as error:
+        raise InputError(
+            f"No Prefect server answers at PREFECT_API_URL, {api} ({type(error).__name__}). Start "
+            "it, correct the address, which ends in /api, or unset PREFECT_API_URL to let kpi "
+            "start its own."
+        ) from None
+    return without_credentials(current.ui_url or api)
+
+
+@contextmanager
+def _quiet_console() -> Iterator[None]:
+    """Keep Prefect's logs, and Dask's that it would repeat, off the terminal."""
+
+    def is_shown(record: logging.LogRecord) -> bool:
+        return not record.name.startswith(("prefect", "distributed", "tornado", "bokeh"))
+
+    consoles = [h for h in logging.getLogger().handlers if isinstance(h, PrefectConsoleHandler)]
+    for console in consoles:
+        console.addFilter(is_shown)
+    try:
+        yield
+    finally:
+        for console in consoles:
+            console.removeFilter(is_shown)
+
+
+def _wait_until_recorded(flow_run_id: Any) -> None:
+    """Give a server that is about to stop the time to record how the run's tasks ended."""
+    deadline = time.monotonic() + _SECONDS_TO_RECORD
+    of_run = FlowRunFilter(id=FlowRunFilterId(any_=[flow_run_id]))
+    with suppress(Exception), get_client(sync_client=True) as client:
+        for sender in (EventsWorker, APILogWorker):
+            sender.drain_all(timeout=_SECONDS_TO_RECORD)
+        while time.monotonic() < deadline:
+            time.sleep(0.1)
+            tasks = client.read_task_runs(flow_run_filter=of_run)
+            if all(task.state and task.state.is_final() for task in tasks):
+                return

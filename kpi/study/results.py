@@ -1,0 +1,94 @@
+"""`load_study`: a store's results in Python. It needs neither Prefect nor Dask."""
+
+import os
+from html import escape
+from pathlib import Path
+
+import pyarrow as pa
+
+from kpi.store import Store, open_store
+from kpi.study.summary import summary
+
+
+class Results:
+    """The results of a study, finished or not. Printing or displaying them gives a summary.
+
+    Examples
+    --------
+    >>> import kpi
+    >>> results = kpi.load_study("results/quick")
+    >>> print(results)
+    Knees found on each front ...
+    """
+
+    def __init__(self, store: Store, location: str | os.PathLike[str]) -> None:
+        self._store, self._location = store, location
+
+    def table(self, name: str) -> pa.Table:
+        """Read one of the store's tables.
+
+        Parameters
+        ----------
+        name
+            A table that docs/store.md lists, such as "identification", "runs" or "comparisons".
+
+        Returns
+        -------
+        pyarrow.Table
+            Its rows, in the spec's order. Add ``.to_pandas()`` for a data frame.
+        """
+        return self._store.read(name)
+
+    def report(self, folder: str | os.PathLike[str]) -> Path:
+        """Write the tables and figures into a folder, as ``kpi report`` does.
+
+        Returns
+        -------
+        pathlib.Path
+            The report's page, report.html.
+        """
+        # Matplotlib is slow to import, and most programs only read tables.
+        from kpi.report.study.results import read_results
+        from kpi.report.study.writing import write_report
+
+        path = Path(folder).expanduser()
+        write_report(read_results(os.fspath(self._location)), path, lambda *_: None)
+        return path / "report.html"
+
+    def __repr__(self) -> str:
+        return f"<Results of {self._store.spec['name']!r} in {self._store}>"
+
+    def __str__(self) -> str:
+        missing = self._store.missing()
+        return summary(self._store) + "".join(f"\nMissing: {work}" for work in missing[:10])
+
+    def _repr_html_(self) -> str:
+        return f"<p><b>{escape(repr(self)[1:-1])}</b></p><pre>{escape(str(self))}</pre>"
+
+
+def load_study(store: str | os.PathLike[str]) -> Results:
+    """Open the results that ``kpi study`` or `kpi_flows.run_study` wrote.
+
+    Parameters
+    ----------
+    store
+        The study's folder, or an address such as s3://bucket/study.
+
+    Returns
+    -------
+    Results
+        Its tables are read when they are asked for.
+
+    Raises
+    ------
+    InputError
+        The location cannot be read, or is not a store.
+
+    Examples
+    --------
+    >>> import kpi
+    >>> kpi.load_study("results/quick").table("runs").column_names[:4]
+    ['instance', 'survival', 'seed', 'generations']
+    """
+    location = store if "://" in os.fspath(store) else Path(store).expanduser().absolute()
+    return Results(open_store(location), location)

@@ -1,0 +1,66 @@
+"""Storing results a moment after they arrive."""
+
+import threading
+import time
+from collections import defaultdict, deque
+from collections.abc import Callable
+from typing import Self
+
+import pyarrow as pa
+
+from kpi.store.units import Unit
+from kpi.store.writing import Writer
+from kpi.study.jobs import Tables
+
+# Results that arrive together share a file.
+_SECONDS_BETWEEN_WRITES = 2.0
+_MOST_WAITING = 500
+
+
+class StoreBuffer:
+    """Writes on a thread of its own, which Ctrl-C cannot cut short and workers need not wait for.
+
+    Leaving the context stores all that was added. An error of the store goes to `on_error` at once.
+    """
+
+    def __init__(self, store: Writer, on_error: Callable[[Exception], None]) -> None:
+        self._store, self._on_error = store, on_error
+        self._waiting: deque[tuple[Unit, list[int], Tables]] = deque()
+        self._closing = threading.Event()
+        self._thread = threading.Thread(target=self._keep_writing)
+        self._error: Exception | None = None
+
+    def __enter__(self) -> Self:
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._closing.set()
+        self._thread.join()
+        if self._error is not None:
+            raise self._error
+
+    def add(self, unit: Unit, seeds: list[int], tables: Tables) -> None:
+        while len(self._waiting) >= _MOST_WAITING and self._thread.is_alive():
+            time.sleep(0.05)
+        if seeds:
+            self._waiting.append((unit, seeds, tables))
+
+    def _keep_writing(self) -> None:
+        try:
+            while not self._closing.wait(_SECONDS_BETWEEN_WRITES):
+                self._write()
+            self._write()
+        except Exception as error:
+            self._error = error
+            self._on_error(error)
+
+    def _write(self) -> None:
+        by_unit = defaultdict(list)
+        for _ in range(len(self._waiting)):
+            result = self._waiting.popleft()
+            by_unit[result[0].key].append(result)
+        for results in by_unit.values():
+            units, seeds, parts = zip(*sorted(results, key=lambda result: result[1]), strict=True)
+            tables = {name: pa.concat_tables(part[name] for part in parts) for name in parts[0]}
+            self._store.add(units[0], [seed for batch in seeds for seed in batch], tables)

@@ -1,0 +1,100 @@
+"""What release 1.0 offered, written out from its source. Add to these lists, and never remove."""
+
+import doctest
+import inspect
+import re
+from pathlib import Path
+from pkgutil import resolve_name
+
+import pytest
+
+import kpi
+import kpi.pymoo
+from kpi.cli.main import main
+from kpi.study.spec import presets, read_spec
+
+PARAMETERS = {
+    "kpi:find_knees": "points * method maximize count divisions keep_dominated device stability",
+    "kpi:evolve": "problem * survival seed generations population",
+    "kpi:get_instance": "name",
+    "kpi:Population": "x f generations violation",
+    "kpi:Knees.plot": "self path",
+    "kpi:Instance.front": "self points",
+    "kpi:Instance.evaluate": "self x",
+    "kpi.pymoo:KpituSurvival": "",
+    "kpi.pymoo:ProminentSurvival": "",
+    "kpi_flows.scheduled:study.fn": "spec stores seeds cluster workers",
+    "kpi_flows.find:find.fn": "file objectives maximize where method count keep_dominated output "
+    "cluster workers",
+}
+FLAGS = {
+    "find": "objectives maximize maximise where method count stability keep-dominated divisions "
+    "device cluster workers format output plot sheet separator decimal header no-header encoding",
+    "study": "store cluster workers dry-run",
+    "report": "output",
+    "front": "points output",
+    "ui": "port",
+    "list": "help",
+    "doctor": "help",
+}
+
+
+@pytest.mark.parametrize("name", PARAMETERS)
+def test_a_released_call_still_binds(name):
+    signature = inspect.signature(resolve_name(name))
+    positional, _, keywords = (part.split() for part in PARAMETERS[name].partition("*"))
+    assert list(signature.parameters)[: len(positional)] == positional
+    signature.bind(*positional, **dict.fromkeys(keywords))
+
+
+@pytest.mark.parametrize("command", FLAGS)
+def test_a_released_command_keeps_its_flags(command, capsys):
+    with pytest.raises(SystemExit):
+        main([command, "--help"])
+    assert set(FLAGS[command].split()) <= set(re.findall(r"--([\w-]+)", capsys.readouterr().out))
+
+
+def test_released_results_keep_their_attributes():
+    knees = kpi.find_knees([[0, 10], [1, 1], [10, 0]], method="kpitu")
+    names = "indices points scores utility on_edge prominence stability objectives method warnings"
+    assert set(names.split()) | {"to_table", "plot"} <= set(dir(knees))
+    names = "name objectives variables lower upper knees grid_knees knee_count front evaluate"
+    assert set(names.split()) <= set(dir(kpi.get_instance("global-DEB2DK-m2")))
+    assert issubclass(kpi.InputError, ValueError)
+
+
+@pytest.mark.parametrize("front", [{"points": 100}, {"fronts": "a", "knees": "b"}])
+def test_released_spec_keys_and_presets_remain(front):
+    spec = {
+        "name": "old",
+        "instances": ["*"],
+        "identification": {"methods": ["kpitu"], "protocol": "paper", **front},
+        "evolution": {"survivals": ["kpitu"], "seeds": 3, "generations": 5, "population": 8},
+    }
+    kept = read_spec(spec).to_dict()
+    for table in ("identification", "evolution"):
+        assert spec[table].items() <= kept[table].items()
+    assert {"quick", "paper", "paper-identification", "paper-nsga2"} <= set(presets())
+
+
+PUBLIC = [
+    *(f"kpi:{name}" for name in kpi.__all__),
+    *(f"kpi.pymoo:{name}" for name in kpi.pymoo.__all__),
+    "kpi_flows:run_study",
+]
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_a_public_name_has_an_example_that_runs(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("KPI_HOME", str(tmp_path))
+    monkeypatch.delenv("PREFECT_API_URL", raising=False)
+    Path("results").mkdir()
+    Path("results/quick").symlink_to(Path(__file__).parent / "store/format-1")
+    public = resolve_name(name)
+    assert "Examples\n--------" in inspect.getdoc(public)
+    runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE)
+    for example in doctest.DocTestFinder().find(public, name):
+        runner.run(example)
+    assert runner.tries > 0
+    assert runner.failures == 0
