@@ -77,11 +77,12 @@ class Knees:
 
     def plot(self, path: str | PathLike[str] | None = None) -> "Figure":
         """Draw the front and its knees, and write a .png, .svg, .pdf or .html file if asked."""
-        from kpi.report.picture import draw, write_picture
+        from kpi.report.knee_figure import knee_figure
+        from kpi.report.picture import write_picture
 
         if path is not None:
             write_picture(self._findings, Path(path))
-        return draw(self._findings)
+        return knee_figure(self._findings)
 
     def __repr__(self) -> str:
         indices = np.array2string(self.indices, separator=", ", threshold=20)
@@ -93,6 +94,6 @@ class Knees:
         return "\n".join([describe(self._findings), *self.warnings])
 
     def _repr_html_(self) -> str:
-        from kpi.report.notebook import notebook_html
+        from kpi.report.markup import notebook_html
 
         return notebook_html(self._findings)

@@ -20,7 +20,7 @@ _COLOURS = (ORANGE, BLUE, "#2b8a3e", "#862e9c", "#b08900", "#0c8599")
 _OTHER_KNEES = replace(FOUND, colour=INK, line_opacity=0.4, line_width=0.7)
 
 
-def knee_figure(findings: Findings, labels: Labels | None) -> Canvas:
+def knee_figure(findings: Findings, labels: Labels | None = None) -> Canvas:
     objectives = len(findings.objectives)
     most = _MOST_POINTS if objectives <= 3 else _MOST_LINES
     rows = findings.front_values[thin(findings.front_values, most)]
@@ -37,10 +37,8 @@ def knee_figure(findings: Findings, labels: Labels | None) -> Canvas:
     }
     if len(others := findings.values[len(named) :]):
         layers[f"Other knees ({len(others):,})"] = (others, _OTHER_KNEES)
-    layers[wording.rows_drawn(findings, len(rows))] = (
-        rows,
-        FEW_ROWS if len(rows) <= 300 else MANY_ROWS,
-    )
+    look = FEW_ROWS if len(rows) <= 300 else MANY_ROWS
+    layers[wording.rows_drawn(findings, len(rows))] = rows, look
 
     width = 8 if objectives <= 3 else max(8, 0.62 * objectives)
     figure = Canvas(figsize=(width, 7 if objectives == 3 else 5.6), layout="constrained")

@@ -5,9 +5,11 @@ from html import escape
 
 from kpi.report import wording
 from kpi.report.labels import RowLabels
+from kpi.report.reasons import reasons
 from kpi.search.findings import Findings
+from kpi.wording import printable
 
-_MOST_LABEL_COLUMNS = 3
+_MOST_LABEL_COLUMNS, _MOST_KNEES_LISTED, _MOST_KNEES_EXPLAINED = 3, 20, 8
 _GAIN = 'class="gain"'
 
 
@@ -49,3 +51,26 @@ def reason_body(explanation: wording.Explanation, shortfalls: Iterable[float] = 
     if explanation.alternatives:
         body += f"<h4>Nearest alternatives</h4><ul>{each('li', explanation.alternatives)}</ul>"
     return body
+
+
+def notebook_html(findings: Findings) -> str:
+    """A result as a notebook shows it: plain HTML that takes the notebook's own style."""
+    labels = RowLabels(None, [])
+    parts = [
+        f"<p>{each('strong', [wording.headline(findings)])}</p>",
+        each("div", wording.preamble(findings)),
+        each("p", (f"Warning: {printable(warning)}" for warning in findings.warnings)),
+    ]
+    if len(findings.rows):
+        parts.append(knees_table(findings, labels, _MOST_KNEES_LISTED))
+        if (hidden := len(findings.rows) - _MOST_KNEES_LISTED) > 0:
+            parts.append(f"<p>... and {hidden:,} more. <code>to_table()</code> lists all.</p>")
+        for reason in reasons(findings, _MOST_KNEES_EXPLAINED):
+            explanation = wording.explain(findings, reason, labels)
+            parts.append(
+                f"<details{' open' if reason.rank == 1 else ''}>"
+                f"{each('summary', [explanation.title])}{reason_body(explanation)}</details>"
+            )
+        parts.append(f"<p>{each('small', [' '.join(wording.footnotes(findings))])}</p>")
+    # The classes keep MathJax from reading a name between two dollar signs as a formula.
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'

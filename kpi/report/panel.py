@@ -84,16 +84,13 @@ class Scales:
 def add_panel(figure: Figure, place: Any, scales: Scales, layers: Sequence[Layer]) -> Axes:
     """Draw the layers, first at the bottom, into a new panel at a place of the figure's grid."""
     layers = [(values, look) for values, look in layers if len(values)]
-    if len(scales.names) == 3:
-        axes = figure.add_subplot(place, projection="3d", computed_zorder=False)
-        _frame_space(axes, scales)
-    elif len(scales.names) == 2:
-        axes = figure.add_subplot(place)
-        _frame_plane(axes, scales)
-    else:
-        axes = figure.add_subplot(place)
+    m = len(scales.names)
+    space = {"projection": "3d", "computed_zorder": False} if m == 3 else {}
+    axes = figure.add_subplot(place, **space)
+    if m > 3:
         _parallel_coordinates(axes, scales, layers)
         return axes
+    (_frame_space if space else _frame_plane)(axes, scales)
     for values, look in layers:
         axes.plot(*values.T, **look.as_markers())
     return axes

@@ -2,15 +2,11 @@
 
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from kpi.errors import InputError
 from kpi.report.files import write_file
 from kpi.report.labels import Labels
 from kpi.search.findings import Findings
-
-if TYPE_CHECKING:
-    from kpi.report.canvas import Canvas
 
 _PAGES = (".html", ".htm")
 _IMAGES = (".png", ".svg", ".pdf")
@@ -41,12 +37,6 @@ def write_picture(
 
         write_file(Path(path), knee_page(findings, labels).encode())
     else:
-        write_file(Path(path), draw(findings, labels).encoded(suffix[1:]))
+        from kpi.report.knee_figure import knee_figure  # Matplotlib is slow to import.
 
-
-def draw(findings: Findings, labels: Labels | None = None) -> "Canvas":
-    """A Matplotlib figure: a scatter for two or three objectives, parallel coordinates above."""
-    # Matplotlib takes longer to import than most searches take to run.
-    from kpi.report.knee_figure import knee_figure
-
-    return knee_figure(findings, labels)
+        write_file(Path(path), knee_figure(findings, labels).encoded(suffix[1:]))

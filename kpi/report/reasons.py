@@ -81,8 +81,6 @@ class Reason:
 
 def reasons(findings: Findings, count: int | None = None) -> list[Reason]:
     """The reason for each knee, best first, or for the first `count` knees."""
-    if not len(findings.rows):
-        return []
     front = QuantisedFront(findings)
     return [_reason(findings, front, place) for place in range(len(findings.rows))[:count]]
 

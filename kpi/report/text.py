@@ -30,7 +30,8 @@ def describe(findings: Findings, labels: Labels | None = None) -> str:
     if not knees:
         return "\n\n".join([*paragraphs, wording.headline(findings)])
 
-    explained = reasons(findings, _knees_explained(findings))
+    # As many reasons as a person will read: each takes two lines an objective.
+    explained = reasons(findings, max(1, min(8, 24 // len(findings.objectives))))
     shown = min(knees, _MOST_KNEES_LISTED, max(10, _MOST_VALUES_LISTED // len(findings.objectives)))
     rows = findings.rows[:shown].tolist()
     names = RowLabels(labels, rows + [row for reason in explained for row in reason.rows()])
@@ -43,11 +44,6 @@ def describe(findings: Findings, labels: Labels | None = None) -> str:
     if len(explained) < knees or len(findings.objectives) > _MOST_OBJECTIVES_EXPLAINED:
         notes.append("The JSON output and the HTML page give every reason in full.")
     return "\n\n".join([*paragraphs, textwrap.fill(" ".join(notes), _WIDTH)])
-
-
-def _knees_explained(findings: Findings) -> int:
-    """How many reasons a person will read: each takes two lines an objective."""
-    return max(1, min(8, 24 // len(findings.objectives)))
 
 
 def _tables(findings: Findings, rows: list[int], labels: RowLabels) -> list[str]:

@@ -1,6 +1,5 @@
 """The knees with all of their rows' columns, as CSV, JSON, Parquet or xlsx."""
 
-import csv
 import io
 import json
 import math
@@ -22,7 +21,7 @@ _WHOLE = re.compile(r"0|-?[1-9][0-9]{0,14}")
 _FRACTION = re.compile(r"-?(?:0|[1-9][0-9]*)\.(?![0-9]0$)[0-9]+(?:[eE][-+]?[0-9]{1,2})?")
 _SMALL = re.compile(r"-?[1-9][eE][-+][0-9]{1,2}")
 _SIGNED_NUMBER = re.compile(r"[-+][0-9.,]+(?:[eE][-+]?[0-9]+)?")
-_LARGEST_EXACT_INTEGER = 10**15
+_CELL_LIMITS = {int: 10**15, float: math.inf}  # A spreadsheet keeps 15 digits.
 
 
 def knee_columns(findings: Findings, table: Table) -> Columns:
@@ -37,7 +36,8 @@ def knee_columns(findings: Findings, table: Table) -> Columns:
             named[name] = pa.chunked_array([values])
         return named
 
-    cells = {**_labels(findings, table), **_objectives(findings)}
+    cells = {n: pa.chunked_array([findings.values[:, j]]) for j, n in enumerate(table.objectives)}
+    cells |= _labels(findings, table)
     return {
         **own({"rank": np.arange(1, len(findings.rows) + 1), "row": findings.rows}),
         **{name: cells[name] for name in table.columns},
@@ -47,10 +47,6 @@ def knee_columns(findings: Findings, table: Table) -> Columns:
 
 def _labels(findings: Findings, table: Table) -> Columns:
     return table.cells(findings.rows, [n for n in table.columns if n not in table.objectives])
-
-
-def _objectives(findings: Findings) -> Columns:
-    return {n: pa.chunked_array([findings.values[:, j]]) for j, n in enumerate(findings.objectives)}
 
 
 def to_json(findings: Findings, table: Table, reasons: Sequence[Mapping[str, Any]]) -> str:
@@ -111,14 +107,12 @@ def _values(column: pa.ChunkedArray) -> list[Any]:
 
 
 def to_csv(columns: Columns) -> str:
-    text = io.StringIO()
     rows = [columns, *zip(*map(arrow.to_texts, columns.values()), strict=True)]
-    for row in rows:
-        # With this line end, the writer quotes a cell that has either of its characters.
-        line = io.StringIO()
-        csv.writer(line, lineterminator="\r\n").writerow(map(_inert, row))
-        text.write(line.getvalue().removesuffix("\r\n") + "\n")
-    return text.getvalue()
+    return "".join(",".join(_quoted(_inert(cell)) for cell in row) + "\n" for row in rows)
+
+
+def _quoted(text: str) -> str:
+    return '"' + text.replace('"', '""') + '"' if re.search('[",\r\n]', text) else text
 
 
 def _inert(text: str) -> str:
@@ -148,16 +142,10 @@ def to_xlsx(columns: Columns) -> bytes:
             for row, value in enumerate(_values(column), start=1):
                 if isinstance(value, bool):
                     sheet.write_boolean(row, position, value)
-                elif _fits_a_cell(value):
+                elif isinstance(value, int | float) and abs(value) < _CELL_LIMITS[type(value)]:
                     sheet.write_number(row, position, value)
                 elif value is not None:
                     sheet.write_string(row, position, str(value))
         sheet.freeze_panes(1, 0)
         sheet.autofit()
     return sink.getvalue()
-
-
-def _fits_a_cell(value: object) -> bool:
-    if isinstance(value, int):
-        return abs(value) < _LARGEST_EXACT_INTEGER
-    return isinstance(value, float) and math.isfinite(value)

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from kpi.errors import InputError
-from kpi.report.picture import check_picture_path, draw, write_picture
+from kpi.report.knee_figure import knee_figure as draw
+from kpi.report.picture import check_picture_path, write_picture
 from kpi.report.thinning import thin
 from tests.report.made_up import AWKWARD, bowl, cars, findings_of, labelled
 

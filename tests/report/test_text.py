@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from kpi.report.notebook import notebook_html
+from kpi.report.markup import notebook_html
 from kpi.report.spelling import measured, number, percent
 from kpi.report.text import describe
 from tests.report.made_up import AWKWARD, bowl, cars, findings_of, labelled
