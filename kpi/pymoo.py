@@ -1,6 +1,6 @@
 """Knee-seeking survivals for pymoo's own algorithms. This module alone needs pymoo."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -25,9 +25,7 @@ class _KneeSurvival(Survival):
     ties at random.
     """
 
-    def __init__(self, cut: Cut) -> None:
-        super().__init__(filter_infeasible=True)
-        self._cut = cut
+    _cut: ClassVar[Cut]
 
     def _do(self, problem: Any, pop: Any, *args: Any, n_survive: int, **kwargs: Any) -> Any:
         f = np.array(pop.get("F"), dtype=np.float64, order="C")
@@ -41,7 +39,7 @@ class _KneeSurvival(Survival):
         earlier, last = np.flatnonzero(ranks < last_rank), np.flatnonzero(ranks == last_rank)
         room = n_survive - len(earlier)
         if room < len(last):
-            last = last[self._cut(f[last], room)]
+            last = last[type(self)._cut(f[last], room)]
         kept = np.concatenate([earlier[np.argsort(ranks[earlier], kind="stable")], last])
         survivors = pop[kept]
         survivors.set("rank", ranks[kept], "crowding", np.zeros(len(kept)))
@@ -59,8 +57,7 @@ class KpituSurvival(_KneeSurvival):
     >>> algorithm = NSGA2(pop_size=100, survival=KpituSurvival())
     """
 
-    def __init__(self) -> None:
-        super().__init__(kpitu_cut)
+    _cut = kpitu_cut
 
 
 class ProminentSurvival(_KneeSurvival):
@@ -72,5 +69,4 @@ class ProminentSurvival(_KneeSurvival):
     >>> algorithm = NSGA2(pop_size=100, survival=ProminentSurvival())
     """
 
-    def __init__(self) -> None:
-        super().__init__(prominent_cut)
+    _cut = prominent_cut

@@ -6,6 +6,7 @@ import os
 import shutil
 import sys
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from kpi.block import Shard
@@ -58,11 +59,9 @@ def run(arguments: argparse.Namespace) -> None:
 
 def _whole_number(text: str) -> int:
     """Also as people write large ones: 100_000 or 1e8."""
-    try:
+    with suppress(ValueError):
         if float(text).is_integer():
             return int(float(text))
-    except ValueError:
-        pass
     raise argparse.ArgumentTypeError(f"{text!r} is not a whole number, such as 5000 or 1e8")
 
 

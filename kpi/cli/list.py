@@ -1,7 +1,7 @@
 """kpi list"""
 
 import argparse
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 
 from kpi.evolution.defaults import default_generations, default_population
 from kpi.evolution.survivals import SURVIVALS
@@ -25,15 +25,11 @@ def _instances() -> Rows:
     ]
 
 
-def _described(kind: str, summaries: Mapping[str, str]) -> Rows:
-    return [{kind: name, "what it is": summary} for name, summary in summaries.items()]
-
-
 _LISTS: dict[str, Callable[[], Rows]] = {
     "instances": _instances,
-    "methods": lambda: _described("method", {n: m.summary for n, m in METHODS.items()}),
-    "survivals": lambda: _described("survival", {n: s.summary for n, s in SURVIVALS.items()}),
-    "presets": lambda: _described("preset", presets()),
+    "methods": lambda: [{"method": n, "what it is": m.summary} for n, m in METHODS.items()],
+    "survivals": lambda: [{"survival": n, "what it is": s.summary} for n, s in SURVIVALS.items()],
+    "presets": lambda: [{"preset": n, "what it is": summary} for n, summary in presets().items()],
 }
 
 

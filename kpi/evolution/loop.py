@@ -78,7 +78,7 @@ class Run:
         assert problem.instance is not None
         state = self.stream, self.x, self.f, self.ranks, self.crowding
         bounds, instance = (problem.lower, problem.upper), problem.instance
-        evaluation = evaluate_rows, instance.code, instance.parameters.copy()
+        evaluation = evaluate_rows, *instance.kernel_arguments
         selection = survival.sort, survival.cut, survival.crowded
         _compiled_loop()(generations, *state, *bounds, *evaluation, *selection)
 

@@ -77,9 +77,8 @@ def evolve(
 
 
 def _whole_number(name: str, value: Any, least: int, most: int | None = None) -> int:
-    if isinstance(value, Integral) and not isinstance(value, bool):
-        number = int(value)
-        if number >= least and (most is None or number <= most):
-            return number
+    whole = isinstance(value, Integral) and not isinstance(value, bool)
+    if whole and least <= value <= (most or value):
+        return int(value)
     span = f"from {least}" if most is None else f"from {least} to {most:,}"
     raise InputError(f"{name}={value!r} cannot be used. Give a whole number {span}.")

@@ -2,6 +2,7 @@
 
 import reprlib
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from numbers import Integral
@@ -163,12 +164,9 @@ def _check_real_variables(name: str, problem: Any) -> None:
 
 
 def _numbers(name: str, what: str, values: Any) -> Floats:
-    try:
-        array = np.asarray(values)
-        if values is not None and array.dtype.kind in "biufO":
-            return np.array(array, dtype=np.float64, order="C")
-    except (TypeError, ValueError):
-        pass
+    with suppress(TypeError, ValueError):
+        if values is not None and np.asarray(values).dtype.kind in "biufO":
+            return np.array(values, dtype=np.float64, order="C")
     raise InputError(
         f'The problem "{name}" gave {reprlib.repr(values)} as its {what}. Give an array of real '
         "numbers."

@@ -52,13 +52,9 @@ class Instance:
         return upper
 
     @property
-    def code(self) -> int:
-        """Internal: with `parameters`, what tells `evaluate_rows` which problem this is."""
-        return self._problem.code
-
-    @property
-    def parameters(self) -> Floats:
-        return self._problem.parameters
+    def kernel_arguments(self) -> tuple[int, Floats]:
+        """Internal: what tells `evaluate_rows` which problem this is."""
+        return self._problem.code, self._problem.parameters
 
     @property
     def knee_count(self) -> int:

@@ -13,7 +13,9 @@ _SECONDS_TO_START = 10
 
 def dry_run(plan: Plan, folder: Folder, cores: int) -> str:
     to_do = seeds_to_do(folder, plan.units)
-    measured = _seconds_a_run(Store(folder, plan.manifest))
+    runs = Store(folder, plan.manifest).read("runs").group_by(["instance", "survival"])
+    means = runs.aggregate([("seconds", "mean")]).to_pylist()
+    measured = {(row["instance"], row["survival"]): row["seconds_mean"] for row in means}
     rows, seconds, untimed = [], 0.0, False
     for unit in plan.units:
         left, pair = len(to_do[unit.key]), (unit.instance, unit.name)
@@ -28,9 +30,3 @@ def dry_run(plan: Plan, folder: Folder, cores: int) -> str:
         text += f" Time estimate: about {estimate} on {cores} worker{'s' * (cores != 1)}"
         text += ", plus the time that your own code takes." if untimed else "."
     return text
-
-
-def _seconds_a_run(store: Store) -> dict[tuple[str, str], float]:
-    """By instance and survival, from the runs that are stored already."""
-    means = store.read("runs").group_by(["instance", "survival"]).aggregate([("seconds", "mean")])
-    return {(row["instance"], row["survival"]): row["seconds_mean"] for row in means.to_pylist()}

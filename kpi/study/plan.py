@@ -110,7 +110,8 @@ class _Planner:
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
         self._digests: dict[str, str] = {}
-        self._names_by_note: dict[str, list[str]] = defaultdict(list)
+        # For each note, the names that stand for its {}.
+        self._noted: dict[str, list[str]] = defaultdict(list)
 
     def add_code(self, name: str) -> None:
         self._digests[name], code = read_code(name)
@@ -131,8 +132,8 @@ class _Planner:
 
     def finish(self) -> Plan:
         plan = self._plan
-        for note, names in self._names_by_note.items():
-            plan.notes.append(note.replace("{}", ", ".join(names), 1))
+        for note, names in self._noted.items():
+            plan.notes.append(note.replace("{}", ", ".join(dict.fromkeys(names)), 1))
         if not plan.units:
             raise InputError(f"The spec leaves nothing to do. {' '.join(plan.notes)}")
         return plan
@@ -140,14 +141,19 @@ class _Planner:
     def _front_to_search(self, name: str, stage: Identification) -> dict[str, Any] | None:
         """The settings that decide the front and its true knees, or None if either is lacking."""
         problem = self._plan.problems[name]
-        rows, knees = self._given(stage.fronts, name), self._given(stage.knees, name)
+        rows, knees = (
+            read_given(self._plan.spec.folder / Path(folder).expanduser(), name, problem.objectives)
+            if folder
+            else None
+            for folder in (stage.fronts, stage.knees)
+        )
         lacks_front = rows is None if stage.fronts else problem.front is None
         lacks_knees = knees is None if stage.knees else problem.knees is None
         if lacks_front or lacks_knees:
             lack, folder = ("front", stage.fronts) if lacks_front else ("true knees", stage.knees)
             reason = f"no file in the {'fronts' if lacks_front else 'knees'} folder"
             reason = reason if folder else f"no {lack}"
-            self._note(f"Identification skips {{}}: {reason}.", name)
+            self._noted[f"Identification skips {{}}: {reason}."].append(name)
             return None
         on_grid = stage.protocol if stage.fronts else not stage.points and problem.objectives <= 3
         settings = {
@@ -161,12 +167,6 @@ class _Planner:
             self._plan.given_knees[name], settings["knees"] = knees, digest(knees)
         return settings
 
-    def _given(self, folder: str | None, name: str) -> Floats | None:
-        if folder is None:
-            return None
-        path = self._plan.spec.folder / Path(folder).expanduser()
-        return read_given(path, name, self._plan.problems[name].objectives)
-
     def _identification_units(
         self, name: str, stage: Identification, front: dict[str, Any]
     ) -> list[Unit]:
@@ -176,10 +176,10 @@ class _Planner:
             too_large = (stage.points or 0) * objectives > MOST_VALUES_GATHERED
             if not applies(method, objectives):
                 note = f"The method {method} is left out where it does not apply: {{}} objectives."
-                self._note(note, str(objectives))
+                self._noted[note].append(str(objectives))
             elif too_large and get_method(method).needs_all_rows:
                 note = f"The method {method} is left out on {{}}: it needs all rows in one place."
-                self._note(note, name)
+                self._noted[note].append(name)
             else:
                 if method == "emu":
                     self._check_emu_rows(name, stage)
@@ -201,18 +201,13 @@ class _Planner:
         problem = self._plan.problems[name]
         if problem.knees is None:
             note = "Runs on {} are judged by the knees of all runs pooled: no true knees are known."
-            self._note(note, name)
+            self._noted[note].append(name)
         settings = {
             "generations": stage.generations or default_generations(problem),
             "population": stage.population or default_population(problem.objectives),
         }
         survivals = dict.fromkeys(stage.survivals)
         return [self._unit("evolution", name, s, settings, stage.seeds) for s in survivals]
-
-    def _note(self, note: str, name: str) -> None:
-        """Add a name to those that stand for the note's {}."""
-        if name not in self._names_by_note[note]:
-            self._names_by_note[note].append(name)
 
     def _unit(
         self, kind: Kind, instance: str, name: str, settings: dict[str, Any], seeds: int = 1

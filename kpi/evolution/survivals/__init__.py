@@ -5,6 +5,7 @@ A new one is a file with a kernel `cut(front, count) -> positions`, and a line i
 
 import reprlib
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from inspect import signature
@@ -59,19 +60,13 @@ def get_survival(survival: str | Callable[[Floats, int], Any]) -> Survival:
         return SURVIVALS[survival]
     function = load_plugin(survival) if isinstance(survival, str) else survival
     name = survival if isinstance(survival, str) else getattr(survival, "__name__", repr(survival))
-    if not callable(function) or not _takes_two_arguments(function):
-        raise InputError(f'The survival "{name}" cannot be called with two arguments. {_CONTRACT}')
-    return Survival(name, partial(_checked_cut, function, name), compiled=False)
-
-
-def _takes_two_arguments(function: Callable[..., Any]) -> bool:
     try:
-        signature(function).bind(None, None)
+        with suppress(ValueError):  # Some compiled functions have no signature to read.
+            signature(function).bind(None, None)
     except TypeError:
-        return False
-    except ValueError:  # Some compiled functions have no signature to read.
-        pass
-    return True
+        fault = f'The survival "{name}" cannot be called with two arguments.'
+        raise InputError(f"{fault} {_CONTRACT}") from None
+    return Survival(name, partial(_checked_cut, function, name), compiled=False)
 
 
 def _checked_cut(function: Callable[..., Any], name: str, front: Floats, count: int) -> Ints:

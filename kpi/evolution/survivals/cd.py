@@ -3,7 +3,7 @@
 import math
 
 from kpi.arrays import Floats, Ints
-from kpi.evolution.rows import normalise
+from kpi.evolution.rows import normalise, scores_of
 from kpi.evolution.sorting import pareto_ranks
 from kpi.kernels.jit import kernel
 
@@ -17,10 +17,7 @@ def cone_ranks(f: Floats, count: int) -> Ints:
     z = normalise(f)
     if z.shape[1] == 0:
         return pareto_ranks(f, count)
-    for row in range(len(z)):
-        score = 0.0
-        for i in range(z.shape[1]):
-            score += z[row, i]
+    for row, score in enumerate(scores_of(z)):
         for i in range(z.shape[1]):
             z[row, i] = (1.0 - _SLOPE) * z[row, i] + _SLOPE * score
     return pareto_ranks(z, count)
