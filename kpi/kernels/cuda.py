@@ -3,8 +3,8 @@
 Rows go through in chunks, so the memory needed beyond an array already on the device is bounded.
 """
 
-from collections.abc import Callable, Iterator
-from functools import cache, partial
+from collections.abc import Iterator
+from functools import cache
 from importlib.resources import files
 from typing import Any
 
@@ -12,9 +12,8 @@ import cupy
 import numpy as np
 
 from kpi.arrays import Bools, Floats, Ints
-from kpi.kernels.contenders import OFFSETS, cell_owners, cells_a_side, pays, score_limits
 from kpi.kernels.dominance import NONE
-from kpi.kernels.entries import NO_ENTRIES, Entries, merge_entries
+from kpi.kernels.entries import Entries, merge_entries
 from kpi.kernels.lattice import key_steps, subregion_count
 from kpi.kernels.minima import TIE
 
@@ -56,12 +55,9 @@ def bounds(points: Any) -> tuple[Floats, Floats]:
 def minima(points: Any, origin: Floats, factor: Floats, divisions: int) -> Entries:
     m = points.shape[1]
     scale = cupy.asarray(origin), cupy.asarray(factor)
-    among = partial(_minima_of_all, scale, divisions)
-    if pays(len(points), m, divisions):
-        limits = score_limits(points, divisions, among)
-        tables = map(cupy.asarray, (np.array(OFFSETS), cell_owners(m, divisions), limits))
-        among = partial(_minima_of_contenders, (*scale, cells_a_side(m), *tables), among)
-    parts = [among(chunk).moved(start) for start, chunk in _chunks(points)]
+    parts = [
+        _minima_of_all(scale, divisions, chunk).moved(start) for start, chunk in _chunks(points)
+    ]
     return merge_entries(parts, subregion_count(m, divisions))
 
 
@@ -89,15 +85,6 @@ def _minima_of_all(scale: tuple[Any, Any], divisions: int, points: Any) -> Entri
     _launch("associate", m, grid, points, rows, *scale, *lattice, keys, scores, *table, highest)
     kept = _select("tying", rows, m, keys, scores, rows, *table, np.float64(TIE))
     return Entries(kept.get(), keys[kept].get(), scores[kept].get(), _unordered(highest)[0])
-
-
-def _minima_of_contenders(
-    grid: tuple[Any, ...], among: Callable[[Any], Entries], points: Any
-) -> Entries:
-    highest = cupy.zeros(1, np.uint64)
-    kept = _select("contenders", *points.shape, points, len(points), *grid, highest)
-    found = among(points[kept]) if len(kept) else NO_ENTRIES
-    return Entries(kept[found.positions].get(), found.keys, found.scores, _unordered(highest)[0])
 
 
 def _select(name: str, rows: int, objectives: int, *arguments: Any) -> Any:

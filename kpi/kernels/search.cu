@@ -227,31 +227,6 @@ extern "C" __global__ void tying(
     }
 }
 
-// The rows that may be a minimum, for M = 2 and 3: see contenders.py. Gathering them first keeps
-// the warps of `associate` full, where skipping rows in place would leave most threads idle.
-extern "C" __global__ void contenders(
-    const double* points, i64 rows, const double* origin, const double* factor, i64 cells,
-    const double* offsets, const unsigned short* owners, const double* limits, u64* highest,
-    i64* positions, u64* count
-) {
-    __shared__ double tile[THREADS * STRIDE];
-    double own_highest = 0.0;
-    for (i64 first = (i64)blockIdx.x * THREADS; first < rows; first += (i64)gridDim.x * THREADS) {
-        bool contends = false;
-        if ((int)threadIdx.x < load_tile(points, first, rows, tile)) {
-            double z[M];
-            const double score = normalise(tile, origin, factor, z);
-            const double zoom = cells / fmax(score, NO_DIRECTION);
-            i64 cell = (i64)(z[0] * zoom + offsets[0]);
-            if (M == 3) cell = cell * (cells + 1) + (i64)(z[1] * zoom + offsets[1]);
-            contends = score <= limits[owners[cell]];
-            own_highest = fmax(own_highest, score);
-        }
-        append(contends, first + threadIdx.x, positions, count);
-    }
-    raise_to(highest, own_highest);
-}
-
 // A thread a query, and the grid's second dimension shares out the rivals. Any rival that beats
 // the query may end up in `found`. `repeats` marks a query that equals a rival before it.
 extern "C" __global__ void dominators(

@@ -6,7 +6,7 @@ import pytest
 from kpi import InputError, find_knees
 from kpi.cli import doctor
 from kpi.cli.main import main
-from kpi.kernels import contenders, cpu
+from kpi.kernels import cpu
 from kpi.kernels.agreement import disagreements
 from kpi.search import cleaning
 from kpi.search.shards import Shards
@@ -48,15 +48,6 @@ def test_equal_angles_and_large_lattices_go_as_on_the_cpu(stand_in, m, divisions
     points[0] = 0
     lattice = np.zeros(m), np.ones(m), divisions
     np.testing.assert_equal(vars(cuda.minima(points, *lattice)), vars(cpu.minima(points, *lattice)))
-
-
-@pytest.mark.parametrize("m", [2, 3])
-def test_ruling_rows_out_on_the_device_keeps_the_minima(stand_in, monkeypatch, m):
-    points, lattice = brute_force.bowl(30_000, m), (np.zeros(m), np.ones(m), 8)
-    expected = vars(cpu.minima(points, *lattice))
-    monkeypatch.setattr(contenders, "LEAST_ROWS", 0)
-    np.testing.assert_equal(vars(cuda.minima(cupy.asarray(points), *lattice)), expected)
-    assert traffic["contenders"] or not stand_in
 
 
 @pytest.mark.parametrize("keep_dominated", [False, True])
