@@ -48,6 +48,9 @@ def compare(samples: Mapping[str, Floats], reference: str) -> list[Comparison]:
     for name, sample in runs.items():
         low, median, high = (_quantile(sample, share) for share in (0.25, 0.5, 0.75))
         effect = a12(sample, baseline)
+        verdict: Verdict = "reference" if name == reference else "tie"
+        if p.get(name, 1.0) < SIGNIFICANCE:
+            verdict = "better" if effect < 0.5 else "worse"
         comparisons.append(
             Comparison(
                 survival=name,
@@ -58,7 +61,7 @@ def compare(samples: Mapping[str, Floats], reference: str) -> list[Comparison]:
                 p=p.get(name, 1.0),
                 p_holm=p_holm.get(name, 1.0),
                 a12=effect,
-                verdict="reference" if name == reference else _verdict(p[name], effect),
+                verdict=verdict,
             )
         )
     return comparisons
@@ -109,12 +112,6 @@ def friedman_ranks(table: ArrayLike) -> Floats:
     if len(complete) == 0:
         return np.full(values.shape[1], np.nan)
     return np.asarray(rankdata(complete, axis=1).mean(axis=0))
-
-
-def _verdict(p: float, effect: float) -> Verdict:
-    if p >= SIGNIFICANCE:
-        return "tie"
-    return "better" if effect < 0.5 else "worse"
 
 
 def _ranked_last_if_nan(sample: ArrayLike) -> Floats:

@@ -1,7 +1,7 @@
 """A study's results in brief, for the terminal and for the Prefect UI."""
 
 import math
-from collections import Counter, defaultdict
+from collections import Counter
 from statistics import fmean, median
 from typing import Any
 
@@ -84,7 +84,5 @@ def _survival_totals(rows: Rows) -> Rows:
 
 
 def _grouped(rows: Rows, column: str) -> dict[str, Rows]:
-    groups = defaultdict(list)
-    for row in rows:
-        groups[row[column]].append(row)
-    return groups
+    names = dict.fromkeys(row[column] for row in rows)
+    return {name: [row for row in rows if row[column] == name] for name in names}

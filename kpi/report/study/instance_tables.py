@@ -88,10 +88,9 @@ def significance_tables(results: ReportData) -> list[ReportTable]:
             cells = []
             for survival in others:
                 row = _comparison(results, (instance, survival), indicator)
-                if row and _comparison(results, (instance, reference), indicator):
-                    cells.append(Cell(f"{_p(row.p)} / {_p(row.p_holm)} / {row.a12:.2f}"))
-                else:
-                    cells.append(Cell("missing"))
+                tested = row and _comparison(results, (instance, reference), indicator)
+                text = f"{_p(row.p)} / {_p(row.p_holm)} / {row.a12:.2f}" if row else ""
+                cells.append(Cell(text if tested else "missing"))
             yield indicator, cells
 
     if not others:

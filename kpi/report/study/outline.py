@@ -19,17 +19,11 @@ def outline(results: ReportData, contests: list[Contest], scenes: list[Scene]) -
     notes = list(results.notes)
     if results.under_protocol:
         notes.append("Identification follows the paper's protocol: it is told the number of knees.")
+    bars = [Picture(c.name, f"{c.title}. Counts of best and perfect igd") for c in contests]
     sections = [
         _missing(results.missing),
         Section("Notes", items=notes),
-        Section(
-            "Summary",
-            tables=[summary_table(results, contest) for contest in contests],
-            pictures=[
-                Picture(contest.name, f"{contest.title}. Counts of best and perfect igd")
-                for contest in contests
-            ],
-        ),
+        Section("Summary", tables=[summary_table(results, c) for c in contests], pictures=bars),
         Section("Identification", tables=identification_tables(results)),
     ]
     if results.evolution.planned:

@@ -101,18 +101,12 @@ def read_results(location: str) -> ReportData:
 
     runs = _split(store.read("runs"), "instance", "survival")
     comparisons = _compare(runs, planned["evolution"])
+    identified, evolved = _identified(store), _evolved(folder, units, runs, comparisons)
     true_knees = store.read("true_knees")
     return ReportData(
         name=str(store.spec.get("name") or store),
-        identification=Stage(
-            "identification", "method", planned["identification"], _identified(store)
-        ),
-        evolution=Stage(
-            "evolution",
-            "survival",
-            planned["evolution"],
-            _evolved(folder, units, runs, comparisons),
-        ),
+        identification=Stage("identification", "method", planned["identification"], identified),
+        evolution=Stage("evolution", "survival", planned["evolution"], evolved),
         under_protocol=(store.spec.get("identification") or {}).get("protocol") == "paper",
         comparisons=comparisons,
         fronts={instance: _thinned_front(store, instance) for instance, _ in planned["front"]},
@@ -198,7 +192,6 @@ def _evolved(
             stored = read_file(folder, f"populations/{file}")
             rows = as_matrix(stored.filter(pc.field("seed") == seed)["values"])
             found = rows[:0] if run["violation"] else rows
-            outcomes[key] = Outcome(
-                found, medians.get("igd", np.nan), medians.get("gd", np.nan), seed=seed
-            )
+            igd, gd = (medians.get(name, np.nan) for name in ("igd", "gd"))
+            outcomes[key] = Outcome(found, igd, gd, seed=seed)
     return outcomes

@@ -31,7 +31,8 @@ def study_page(document: Document, scenes: list[Scene]) -> str:
                 {"name": name, "scores": panel.scores, "legend": legend, "found": _rounded(found)}
             )
     notices = "".join(_notice(section) for section in document.sections if section.items)
-    tables = "".join(_tables(section) for section in document.sections if section.tables)
+    with_tables = [section for section in document.sections if section.tables]
+    tables = "".join(each("h2", [s.title]) + "".join(map(_table, s.tables)) for s in with_tables)
     explorer = (
         '<section class="card" id="chart"><div class="controls" id="choices"></div>'
         '<p class="caption" id="scores" aria-live="polite"></p></section>'
@@ -69,10 +70,6 @@ def _notice(section: Section) -> str:
     summary = each("summary", [section.introduction or section.title])
     is_open = " open" if len(section.items) <= 5 else ""
     return f'<details class="notice"{is_open}>{summary}{items}</details>'
-
-
-def _tables(section: Section) -> str:
-    return each("h2", [section.title]) + "".join(map(_table, section.tables))
 
 
 def _table(table: ReportTable) -> str:

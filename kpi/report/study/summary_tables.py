@@ -47,7 +47,7 @@ def _lines(results: ReportData, contest: Contest, group: str) -> Iterator[Line]:
     yield "best igd", highest(contest.best_counts(group))
     yield "perfect igd", highest(contest.perfect_counts(group))
     yield "best gd", highest(contest.best_counts(group, "gd"))
-    yield "mean found", _cells(_means(_found(contest, group)), ".1f", np.zeros_like(anywhere))
+    yield "mean found", _cells(_mean_found(contest, group), ".1f", np.zeros_like(anywhere))
     if contest.stage.name == "identification":
         f1 = _means(contest.values(group, "f1")).round(3)
         yield "mean f1", _cells(f1, ".3f", are_best(np.where(everywhere & (f1 > 0), -f1, np.nan)))
@@ -78,12 +78,10 @@ def _record(results: ReportData, instances: list[str], survival: str, indicator:
     return "/".join(map(str, win_tie_loss(verdicts)))
 
 
-def _found(contest: Contest, group: str) -> Floats:
-    outcomes = [
-        [contest.stage.outcomes.get((instance, entrant)) for entrant in contest.entrants]
-        for instance in contest.groups[group]
-    ]
-    return np.array([[len(one.found) if one else np.nan for one in row] for row in outcomes])
+def _mean_found(contest: Contest, group: str) -> Floats:
+    instances, outcomes = contest.groups[group], contest.stage.outcomes
+    rows = [[outcomes.get((i, entrant)) for entrant in contest.entrants] for i in instances]
+    return _means(np.array([[len(one.found) if one else np.nan for one in row] for row in rows]))
 
 
 def _means(table: Floats) -> Floats:
