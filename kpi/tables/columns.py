@@ -35,7 +35,8 @@ _MEASUREMENT = re.compile(
     r"|[(\[] *[-+]?\d[-+\d.eE]*[, ][-+\d.eE, ]+[)\]]"
     r"|[-+]?[\d.,]+(?:[kKMGT]?B|[kKMGT]|[nµumck]?[gms]|min|h)?"
 )
-_NUMBERS_ROWS = "numbers the rows"
+_FRACTION = re.compile(r"[.,]\d*[1-9]")
+_NUMBERS_ROWS, _MAY_COUNT = "numbers the rows", "may be a running number"
 _OBJECTIVE = re.compile(
     r"(?:f|obj|objs|objectives?|values|fitness)[ _]?\d+|(?:objectives|objs|fitness)\..+", re.I
 )
@@ -62,19 +63,22 @@ def choose_objectives(sheet: Sheet, maximized: Collection[str]) -> tuple[list[st
     for name in list(chosen):
         if name in maximized or (sheet.has_header and _OBJECTIVE.fullmatch(name)):
             continue
-        if not _counts_rows(sheet, name):
-            if len(chosen) > 2 and (doubt := _reason_to_doubt(sheet, name)):
-                raise _ambiguous(sheet, name, doubt, chosen)
-        elif len(chosen) > 1 >= len(others := _varying_others(sheet, name, chosen)):
+        counts = _counts_rows(sheet, name)
+        rest = [other for other in chosen if other != name] if counts else []
+        others = [other for other in rest if len(sheet.columns[other][:_SAMPLE].unique()) > 1]
+        if counts and len(chosen) > 1 >= len(others):
             notes.append(
                 f"{quoted(name)} counts up like a running number. It is taken as an objective, "
                 "since there would be no trade-off without it."
             )
-        elif len(chosen) > 2 and _is_running_number(sheet, name, others):
+        elif counts and len(chosen) > 2 and _is_running_number(sheet, name, others):
             left_out[name] = _NUMBERS_ROWS
             chosen.remove(name)
-        elif len(chosen) > 2:
-            raise _ambiguous(sheet, name, "may be a running number", chosen)
+        elif len(chosen) > 2 and (doubt := _MAY_COUNT if counts else _reason_to_doubt(sheet, name)):
+            raise InputError(
+                f"{sheet.source}: column {quoted(name)} {doubt}, so it may not be an objective. "
+                f"Choose with --objectives among {quote_all(chosen)}."
+            )
     _check_names_differ(sheet, chosen)
     unread = _notes_on_labels(sheet, numeric)
     if len(chosen) < 2:
@@ -135,10 +139,9 @@ def _is_identifier(sheet: Sheet, name: str) -> bool:
     if name == INDEX:
         return True
     texts = arrow.to_texts(sheet.columns[name][:200])
-    if any(re.search(r"[.,]\d*[1-9]", text) for text in texts):
-        return False
     padded = any(re.fullmatch(r"0\d+", text) for text in texts)
-    return padded or name == "column 1" or bool(_IDENTIFIER.fullmatch(name))
+    is_named = name == "column 1" or bool(_IDENTIFIER.fullmatch(name))
+    return (padded or is_named) and not any(map(_FRACTION.search, texts))
 
 
 def _counts_rows(sheet: Sheet, name: str) -> bool:
@@ -149,21 +152,15 @@ def _counts_rows(sheet: Sheet, name: str) -> bool:
     return values is not None and np.array_equal(values, values[0].round() + np.arange(len(values)))
 
 
-def _varying_others(sheet: Sheet, name: str, chosen: list[str]) -> list[str]:
-    others = (other for other in chosen if other != name)
-    return [other for other in others if len(sheet.columns[other][:_SAMPLE].unique()) > 1]
-
-
 def _is_running_number(sheet: Sheet, name: str, others: list[str]) -> bool:
     """Whether a column that counts the rows stands and starts as a running number does."""
     if name != next(iter(sheet.columns)) or (sheet.has_header and _QUANTITY.fullmatch(name)):
         return False
     # Beside another evenly spaced column, it is more likely an axis of a grid.
-    heads = [plain_numbers(sheet.columns[column][:200]) for column in (name, *others)]
-    own, *rest = (
-        np.empty(0) if head is None else np.nan_to_num(head, posinf=0, neginf=0) for head in heads
-    )
-    return own[0] in (0, 1) and not any(len(set(np.diff(head).round(9))) == 1 for head in rest)
+    heads = (plain_numbers(sheet.columns[other][:200]) for other in others)
+    steps = (np.diff(np.nan_to_num(h, posinf=0, neginf=0)).round(9) for h in heads if h is not None)
+    first = float(sheet.columns[name][0].as_py())
+    return first in (0, 1) and not any(len(set(step)) == 1 for step in steps)
 
 
 def _reason_to_doubt(sheet: Sheet, name: str) -> str | None:
@@ -174,16 +171,13 @@ def _reason_to_doubt(sheet: Sheet, name: str) -> str | None:
     missing = sum(map(is_missing, head)) if len(head) == len(column) else column.null_count
     if 4 * missing > 3 * len(column):
         return "is mostly empty"
-    if any(re.search(r"[.,]\d*[1-9]", text) for text in head):
-        return None
-    values = plain_numbers(column)
-    if values is None:
+    if any(map(_FRACTION.search, head)) or (values := plain_numbers(column)) is None:
         return None
     distinct = np.unique(values)
     if distinct.tolist() == [0, 1]:
         return "holds only 0 and 1, like a flag"
     if distinct[0] in (0, 1) and np.array_equal(distinct, distinct[0] + np.arange(len(values))):
-        return "may be a running number, sorted another way"
+        return f"{_MAY_COUNT}, sorted another way"
     return None
 
 
@@ -196,13 +190,6 @@ def _check_names_differ(sheet: Sheet, chosen: list[str]) -> None:
                 f"{sheet.source} has {count} columns named {quoted(stem)}. Rename them, or choose "
                 f"with --objectives among {quote_all(twins)}."
             )
-
-
-def _ambiguous(sheet: Sheet, name: str, doubt: str, chosen: list[str]) -> InputError:
-    return InputError(
-        f"{sheet.source}: column {quoted(name)} {doubt}, so it may not be an objective. Choose "
-        f"with --objectives among {quote_all(chosen)}."
-    )
 
 
 def _too_few(

@@ -10,31 +10,27 @@ from kpi.errors import InputError
 from kpi.tables.sources import STANDARD_INPUT, input_files
 from kpi.wording import printable
 
-OUTPUT_SUFFIXES = (".csv", ".json", ".parquet", ".xlsx")
-
 
 def check_output_path(path: Path, inputs: Sequence[str]) -> None:
-    if path.suffix.lower() not in OUTPUT_SUFFIXES:
+    name = printable(path)
+    if path.suffix.lower() not in (".csv", ".json", ".parquet", ".xlsx"):
         raise InputError(
-            f'The knees cannot be written to "{printable(str(path))}". End the name with .csv, '
-            ".json, .parquet or .xlsx."
+            f'The knees cannot be written to "{name}". End the name with .csv, .json, .parquet or '
+            ".xlsx."
         )
     check_destination(path, inputs)
-    folders = [Path(name).resolve() for name in inputs if Path(name).is_dir()]
+    folders = [folder.resolve() for folder in map(Path, inputs) if folder.is_dir()]
     if path.suffix.lower() == ".parquet" and any(map(path.resolve().is_relative_to, folders)):
-        raise InputError(
-            f"{printable(str(path))} would become one of the input's parts. Write it to another "
-            "folder."
-        )
+        raise InputError(f"{name} would become one of the input's parts. Write it elsewhere.")
 
 
 def check_destination(path: Path, inputs: Sequence[str]) -> None:
-    name = printable(str(path))
+    name = printable(path)
     try:
         if path.is_dir():
             raise InputError(f"{name} is a folder. Give the file another name.")
         if not path.parent.is_dir():
-            raise InputError(f"There is no folder {printable(str(path.parent))}. Create it first.")
+            raise InputError(f"There is no folder {printable(path.parent)}. Create it first.")
         if not os.access(path.parent, os.W_OK):
             raise InputError(f"{name} cannot be written: its folder is read-only. Choose another.")
         if path.exists() and any(_is_same_file(path, file) for file in input_files(inputs)):

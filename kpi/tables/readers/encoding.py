@@ -18,7 +18,7 @@ def to_utf8(source: str, data: bytes, encoding: str | None) -> tuple[bytes, tupl
     """Return the text, and a note if its encoding was guessed."""
     notes: tuple[str, ...] = ()
     encoding = encoding or _wide_encoding(data)
-    if encoding is None and not _is_utf8(data):
+    if encoding is None and not data.isascii() and data.decode(errors="ignore").encode() != data:
         encoding = _legacy_encoding(data)
         notes = (f"Read as {encoding}. If names look wrong, pass --encoding.",)
     if encoding is not None:
@@ -47,13 +47,6 @@ def _wide_encoding(data: bytes) -> str | None:
         if head[offset::2].count(0) > len(head) / 4 > 4 * head[1 - offset :: 2].count(0):
             return encoding
     return None
-
-
-def _is_utf8(data: bytes) -> bool:
-    try:
-        return data.isascii() or bool(data.decode())
-    except UnicodeDecodeError:
-        return False
 
 
 def _legacy_encoding(data: bytes) -> str:

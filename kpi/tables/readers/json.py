@@ -17,7 +17,6 @@ from kpi.tables.sheet import ReadOptions, Sheet, check_width, distinct_names, ro
 from kpi.wording import quoted
 
 _NOT_SPACE = re.compile(r"[^\s\x1e]")
-_KEY = "key"
 
 
 def read_json(source: str, data: bytes, options: ReadOptions) -> Sheet:
@@ -90,8 +89,7 @@ def _table(source: str, value: Any, options: ReadOptions) -> Sheet:
         raise _no_table(source)
     if options.sheet is None and (sheet := _whole_object(source, value, options)) is not None:
         return sheet
-    tables = dict(_tables_in(value))
-    if not tables:
+    if not (tables := dict(_tables_in(value))):
         return _records(source, [value] if value else [], row_place)
     key = choose_part(source, "members", list(tables), options.sheet)
     sheet = _table(source, tables[key], replace(options, sheet=None))
@@ -113,7 +111,7 @@ def _whole_object(source: str, members: dict[str, Any], options: ReadOptions) ->
             return None
         inner = list(dict.fromkeys(key for value in values for key in value))
         # Rows have numbers as keys. Where both levels or neither have, rows outnumber columns.
-        outer_counts, inner_counts = _are_counts(members), _are_counts(inner)
+        outer_counts, inner_counts = ("".join(keys).isdecimal() for keys in (members, inner))
         is_longer = len(members) >= len(inner) + outer_counts
         if is_longer if outer_counts == inner_counts else outer_counts:
             return _keyed_rows(source, members)
@@ -135,13 +133,9 @@ def _whole_object(source: str, members: dict[str, Any], options: ReadOptions) ->
     return _records(source, records, row_place)
 
 
-def _are_counts(keys: Any) -> bool:
-    return all(key.isdecimal() for key in keys)
-
-
 def _keyed_rows(source: str, rows: dict[str, dict[str, Any]]) -> Sheet:
     keys = list(rows)
-    records = [{_KEY: key, **row} if not _are_counts([key]) else row for key, row in rows.items()]
+    records = [row if key.isdecimal() else {"key": key, **row} for key, row in rows.items()]
     return _records(source, records, lambda row: f"key {quoted(keys[row])}")
 
 
@@ -154,10 +148,8 @@ def _tables_in(members: dict[str, Any], prefix: str = "") -> Iterator[tuple[str,
             if value or len(members) == 1:
                 yield prefix + key, value
         elif isinstance(value, dict):
-            kinds = {
-                (type(v), len(v)) if isinstance(v, dict | list) else None for v in value.values()
-            }
-            if len(value) > 1 and len(kinds) == 1 and None not in kinds:
+            kinds = {type(v) in (dict, list) and (type(v), len(v)) for v in value.values()}
+            if len(value) > 1 and len(kinds) == 1 and all(kinds):
                 yield prefix + key, value
             else:
                 yield from _tables_in(value, f"{prefix}{key}.")

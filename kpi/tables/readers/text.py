@@ -159,15 +159,11 @@ def _starts_with_row_names(body: Sequence[Sequence[str]], layout: Layout) -> boo
     if not any(row[-1] for row in body) or len(set(firsts)) < len(firsts):
         return False
     counting = any(firsts == [str(start + row) for row in range(len(body))] for start in (0, 1))
-    return counting or (0 not in layout.numeric and _has_fractions(body))
-
-
-def _has_fractions(body: Sequence[Sequence[str]]) -> bool:
-    return all("." in "".join(row[1:]) for row in body[:5]) and not any(
-        re.fullmatch(r"-?[0-9]{1,3} [0-9]{3}(\.[0-9]*)?", " ".join(pair))
-        for row in body
-        for pair in pairwise(row[1:])
-    )
+    # "1" beside "234.5" may be one number with its thousands grouped, not a cell too many.
+    pairs = (" ".join(pair) for row in body for pair in pairwise(row[1:]))
+    grouped = any(re.fullmatch(r"-?[0-9]{1,3} [0-9]{3}(\.[0-9]*)?", pair) for pair in pairs)
+    fractions = all("." in "".join(row[1:]) for row in body[:5])
+    return counting or (0 not in layout.numeric and fractions and not grouped)
 
 
 def _regular_columns(
@@ -261,7 +257,6 @@ def _notes_on_gaps(body: list[Record], layout: Layout) -> tuple[str, ...]:
         return ()
     if layout.header is None or len(layout.numeric) == layout.width:
         return (f"Blank lines or comments part {runs:,} runs. Their rows are pooled.",)
-    comments = [record for record in body if record.comment]
-    if comments:
+    if comments := [record for record in body if record.comment]:
         return (f"Passed over {counted(len(comments), 'comment')}, from line {comments[0].line}.",)
     return ()

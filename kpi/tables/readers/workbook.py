@@ -38,15 +38,13 @@ def read_workbook(source: str, data: bytes, options: ReadOptions) -> Sheet:
             f"({printable(str(error))}). Save it again as xlsx or CSV, without a password."
         ) from None
     top = cells.start[0] + 1 if cells.start else 1
-    several = len(workbook.sheet_names) > 1
-    if several:
+    if several := len(workbook.sheet_names) > 1:
         source = f"{source}, sheet {quoted(name)}"
     sheet = read_grid(source, grid, lambda row: f"row {top + row} of the sheet", options.header)
     columns = {name: _whole_if_possible(column) for name, column in sheet.columns.items()}
-    sheet = replace(sheet, columns=columns, may_have_formulas=True)
-    if several and options.sheet is None:
-        note = f"Read sheet {quoted(name)}. Choose another with --sheet."
-        sheet = replace(sheet, notes=(note, *sheet.notes))
+    note = f"Read sheet {quoted(name)}. Choose another with --sheet."
+    notes = (note, *sheet.notes) if several and options.sheet is None else sheet.notes
+    sheet = replace(sheet, columns=columns, may_have_formulas=True, notes=notes)
     return without_totals(sheet, options.decimal)
 
 
