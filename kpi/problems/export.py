@@ -1,14 +1,13 @@
 """Writing a front as one file or a folder of Parquet parts, whole or not at all."""
 
 import re
-import shutil
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import TypeVar
-from uuid import uuid4
 
 import pyarrow as pa
 import pyarrow.csv
@@ -90,12 +89,10 @@ def _earlier_parts(folder: Path) -> list[Path]:
 
 
 def _is_part(path: Path) -> bool:
-    if not (_PART_NAME.fullmatch(path.name) and path.is_file()):
-        return False
-    try:
-        return _MARK in (pq.read_schema(path).metadata or {})
-    except (pa.ArrowException, OSError):
-        return False
+    with suppress(pa.ArrowException, OSError):
+        if _PART_NAME.fullmatch(path.name) and path.is_file():
+            return _MARK in (pq.read_schema(path).metadata or {})
+    return False
 
 
 def _schema(objectives: int) -> pa.Schema:
@@ -111,13 +108,8 @@ def _table(shard: Shard) -> pa.Table:
 def _draft_in(folder: Path) -> Iterator[Path]:
     """A hidden name, which readers of the folder skip. What is left under it is removed."""
     folder.mkdir(parents=True, exist_ok=True)
-    draft = folder / f".kpi-front-{uuid4().hex}"
-    try:
-        yield draft
-    finally:
-        if draft.is_dir():
-            shutil.rmtree(draft)
-        draft.unlink(missing_ok=True)
+    with TemporaryDirectory(prefix=".kpi-front-", dir=folder) as hidden:
+        yield Path(hidden, "draft")
 
 
 def _in_order(

@@ -1,6 +1,6 @@
 """Non-dominated rows of a surface, from a pool of Halton points that doubles as needed."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import moocore
@@ -37,7 +37,8 @@ def non_dominated_rows(problem: Problem, points: int) -> Floats:
         if seen and not _is_within_reach(points, len(survivors.rows), seen):
             return _filled_from_neighbours(problem, survivors, points).rows[:points]
         pool = max(points, 2 * seen)
-        survivors = _survivors_with(problem, survivors, _halton_batches(seen, pool, m - 1))
+        numbers = (np.arange(n, min(n + _BATCH_ROWS, pool)) for n in range(seen, pool, _BATCH_ROWS))
+        survivors = _survivors_with(problem, survivors, (halton(n + 1, m - 1) for n in numbers))
         seen = pool
     return survivors.rows[:points]
 
@@ -75,11 +76,6 @@ def _filled_from_neighbours(problem: Problem, survivors: _Survivors, points: int
         survivors = _survivors_with(problem, survivors, [np.minimum(moved, 2 - moved)])
         tried += len(numbers)
     return survivors
-
-
-def _halton_batches(start: int, stop: int, dimensions: int) -> Iterator[Floats]:
-    for first in range(start, stop, _BATCH_ROWS):
-        yield halton(np.arange(first, min(first + _BATCH_ROWS, stop)) + 1, dimensions)
 
 
 def _survivors_with(

@@ -6,7 +6,6 @@ If many rows remain, only those that decide the answer are checked (see witnesse
 
 from collections import Counter
 from functools import partial
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +15,7 @@ from kpi.block import Block
 from kpi.kernels.device import kernels_for
 from kpi.kernels.dominance import FEW_RIVALS, NONE
 from kpi.search.front import Front
-from kpi.search.shards import LocalShards, Shards, joined
+from kpi.search.shards import LocalShards, joined
 from kpi.search.witnesses import evenly_spaced, minimised, witness_dominators
 
 # Up to this many rows, all are checked in one place and the removed ones are counted.
@@ -45,7 +44,7 @@ def clean(front: Front) -> tuple[Front, Counter[str]]:
         front = _without_beaten(front, dominators)
 
     if len(front.shards) > 1 and front.census.rows > MOST_ROWS_COUNTED:
-        front = _keeping(front, front.shards.map(partial(_undominated, front.request.signs)))
+        front = _clean_each(front, repeats_too=False)[0]
         if front.census.rows > MOST_ROWS_COUNTED:
             return _clean_across(front), Counter()
     if len(front.shards) > 1:
@@ -78,8 +77,8 @@ def _without_beaten(front: Front, rivals: Floats) -> Front:
     return _keeping(front, front.shards.map(task))
 
 
-def _clean_each(front: Front) -> tuple[Front, int]:
-    results = front.shards.map(partial(_clean_block, front.request.signs))
+def _clean_each(front: Front, repeats_too: bool = True) -> tuple[Front, int]:
+    results = front.shards.map(partial(_clean_block, front.request.signs, repeats_too))
     return _keeping(front, [bits for bits, _ in results]), sum(count for _, count in results)
 
 
@@ -101,10 +100,8 @@ def _clean_across(front: Front) -> Front:
 def _keeping(front: Front, kept: list[Bits | None]) -> Front:
     if all(bits is None for bits in kept):
         return front
-    shards: Shards = front.shards.filtered(
-        [None if bits is None else partial(_kept_rows, bits) for bits in kept]
-    )
-    return Front(shards, front.request)
+    filters = [None if bits is None else partial(_kept_rows, bits) for bits in kept]
+    return Front(front.shards.filtered(filters), front.request)
 
 
 def _kept_rows(bits: Bits, block: Block) -> Block:
@@ -127,16 +124,9 @@ def _unbeaten(signs: Floats, rivals: Block, last_rival: int | None, block: Block
     return _packed(found == NONE)
 
 
-def _verdicts(signs: Floats, points: Any) -> tuple[Bools, Bools]:
-    if len(points) == 0:
-        return np.empty(0, bool), np.empty(0, bool)
-    return kernels_for(points).dominated_and_repeated(minimised(points, signs))
-
-
-def _undominated(signs: Floats, block: Block) -> Bits | None:
-    return _packed(~_verdicts(signs, block.points)[0])
-
-
-def _clean_block(signs: Floats, block: Block) -> tuple[Bits | None, int]:
-    dominated, repeated = _verdicts(signs, block.points)
-    return _packed(~(dominated | repeated)), int(repeated.sum())
+def _clean_block(signs: Floats, repeats_too: bool, block: Block) -> tuple[Bits | None, int]:
+    if len(block.points) == 0:
+        return None, 0
+    points = minimised(block.points, signs)
+    dominated, repeated = kernels_for(points).dominated_and_repeated(points)
+    return _packed(~(dominated | repeated & repeats_too)), int(repeated.sum())

@@ -18,7 +18,7 @@ _SPAN_VALUES = 1 << 17
 
 def lowest_rows(shards: Shards, scale: Scale, count: int) -> Block:
     """The `count` distinct rows of lowest score, and any that tie with the last, in row order."""
-    return shards.fold(partial(_of_shard, scale, count), partial(_merge, scale, count))
+    return shards.fold(partial(_of_shard, scale, count), partial(_lowest, scale, count))
 
 
 def _of_shard(scale: Scale, count: int, block: Block) -> Block:
@@ -27,17 +27,14 @@ def _of_shard(scale: Scale, count: int, block: Block) -> Block:
         return Block(points)
 
     def of_span(span: slice) -> Block:
-        lowest = _lowest(scale, count, Block(points[span], span.start))
+        lowest = _lowest(scale, count, [Block(points[span], span.start)])
         return Block(lowest.points, block.rows_at(lowest.rows_at(np.arange(len(lowest.points)))))
 
-    return _merge(scale, count, over_spans(of_span, len(points), _SPAN_VALUES // points.shape[1]))
+    return _lowest(scale, count, over_spans(of_span, len(points), _SPAN_VALUES // points.shape[1]))
 
 
-def _merge(scale: Scale, count: int, blocks: list[Block]) -> Block:
-    return _lowest(scale, count, joined(blocks))
-
-
-def _lowest(scale: Scale, count: int, block: Block) -> Block:
+def _lowest(scale: Scale, count: int, blocks: list[Block]) -> Block:
+    block = joined(blocks) if len(blocks) > 1 else blocks[0]
     scores = scale.normalise(block.points).sum(axis=1)
     taken = count
     while True:

@@ -34,6 +34,9 @@ class MinimaTable:
     def flat(self) -> bool:
         return bool(self.highest_score - self.scores.min() <= FLAT)
 
+    def distinct(self) -> "MinimaTable":
+        return self if self.values is None else self.taking(are_distinct(self.values).nonzero()[0])
+
     def taking(self, positions: Ints) -> "MinimaTable":
         return replace(
             self,
@@ -70,7 +73,7 @@ def _shard_table(
     if subregions > _SMALL_LATTICE:
         return table
     values = to_host(block.points[block.positions_of(table.rows)])
-    return _without_repeats(replace(table, values=values))
+    return replace(table, values=values).distinct()
 
 
 def _merge(subregions: int, parts: list[MinimaTable]) -> MinimaTable:
@@ -83,10 +86,4 @@ def _merge(subregions: int, parts: list[MinimaTable]) -> MinimaTable:
         max(part.highest_score for part in parts),
         any(part.abridged for part in parts),
     )
-    return _without_repeats(table.taking(subregion_minima(table.keys, table.scores, subregions)))
-
-
-def _without_repeats(table: MinimaTable) -> MinimaTable:
-    if table.values is None:
-        return table
-    return table.taking(np.flatnonzero(are_distinct(table.values)))
+    return table.taking(subregion_minima(table.keys, table.scores, subregions)).distinct()

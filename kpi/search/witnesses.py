@@ -7,7 +7,7 @@ dominated rows would change nothing.
 """
 
 from bisect import bisect_left
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -45,7 +45,8 @@ def witness_dominators(front: Front) -> Floats | None:
         deciding = np.concatenate([deciding, front.lowest_rows.points])
     deciding = _distinct(deciding)
     witnesses = _distinct(np.concatenate([deciding, spread]))
-    dominators = front.shards.fold(partial(_dominating_rows, signs, witnesses), _first_found)
+    first_found = partial(reduce, lambda rows, more: np.where(np.isnan(rows), more, rows))
+    dominators = front.shards.fold(partial(_dominating_rows, signs, witnesses), first_found)
     beaten = ~np.isnan(dominators[:, 0])
     if not beaten[: len(deciding)].any() and (~beaten).sum() >= needed:
         return dominators[:0]
@@ -75,11 +76,4 @@ def _dominating_rows(signs: Floats, witnesses: Floats, block: Block) -> Floats:
             minimised(witnesses, signs), minimised(block.points, signs)
         )
         rows[found != NONE] = to_host(block.points[found[found != NONE]])
-    return rows
-
-
-def _first_found(parts: list[Floats]) -> Floats:
-    rows = parts[0]
-    for part in parts[1:]:
-        rows = np.where(np.isnan(rows), part, rows)
     return rows

@@ -1,4 +1,5 @@
 import errno
+import shutil
 
 import numpy as np
 import pyarrow as pa
@@ -107,7 +108,7 @@ def test_a_bad_request_gets_one_message(tmp_path, monkeypatch, capsys, words, me
 
 
 def test_a_front_larger_than_the_disk_is_refused_at_once(tmp_path, monkeypatch, capsys):
-    usage = export.shutil.disk_usage(tmp_path)._replace(free=10**9)
+    usage = shutil.disk_usage(tmp_path)._replace(free=10**9)
     monkeypatch.setattr("shutil.disk_usage", lambda _: usage)
     assert front(tmp_path, "--points", "1e8") == 2
     assert "2,400 MB" in capsys.readouterr().err

@@ -95,7 +95,7 @@ def test_a_method_that_needs_all_rows_refuses_to_gather_too_many(monkeypatch):
 
 def test_a_large_clean_front_is_proved_without_checking_every_row(monkeypatch):
     monkeypatch.setattr(cleaning, "MOST_ROWS_COUNTED", 150)
-    monkeypatch.setattr(cleaning, "_verdicts", lambda *_: pytest.fail("every row was checked"))
+    monkeypatch.setattr(cleaning, "_clean_block", lambda *_: pytest.fail("every row was checked"))
     points = hiding_a_bound(2400, 3)
     assert search_in_shards(points, 600, method="kpitu").rows.tolist() == brute_force.kpitu(points)
 
