@@ -1,5 +1,6 @@
-"""Rank statistics over seeds and over instances. Lower values are better throughout."""
+"""Rank statistics over seeds and over instances. Lower values are better unless said."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -7,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.stats import mannwhitneyu, rankdata
+from scipy.stats import chi2, mannwhitneyu, norm, rankdata, studentized_range
 
 from kpi.arrays import Floats
 
@@ -18,10 +19,11 @@ Verdict = Literal["better", "worse", "tie", "reference"]
 
 @dataclass(frozen=True)
 class Comparison:
-    """One survival's runs on one instance, against the reference's.
+    """One algorithm's runs on one instance, against the reference's.
 
-    `a12` is the chance that its run has a higher value than the reference's: below 0.5 it is the
-    better. `verdict` is its standing by the uncorrected `p`, like the paper's marks.
+    `mean` and `std` are of the finite values. `a12` is the chance that its run has a higher value
+    than the reference's. `verdict` is its standing by the uncorrected `p`, like the paper's marks,
+    and is "tie" where the runs are too few to be `testable`.
     """
 
     survival: str
@@ -29,28 +31,58 @@ class Comparison:
     runs: int
     median: float
     iqr: float
+    mean: float
+    std: float
     p: float
     p_holm: float
     a12: float
     verdict: Verdict
+    testable: bool
 
 
-def compare(samples: Mapping[str, Floats], reference: str) -> list[Comparison]:
-    """Each survival against the reference, in the given order. Those without runs are left out.
+@dataclass(frozen=True, eq=False)
+class Friedman:
+    """Friedman's test over instances, with the post-hoc tests that Demšar (2006) recommends.
+
+    `p_holm` compares each column's mean rank with the first's. Nemenyi's test separates any two
+    whose mean ranks differ by `critical_difference` or more. Unless `testable`, every p is NaN.
+    """
+
+    ranks: Floats
+    instances: int
+    testable: bool
+    p: float
+    p_holm: Floats
+    critical_difference: float
+
+    @property
+    def is_significant(self) -> bool:
+        return self.p < SIGNIFICANCE
+
+
+def compare(
+    samples: Mapping[str, Floats], reference: str, *, higher_is_better: bool = False
+) -> list[Comparison]:
+    """Compare each sample with the reference's, in the given order. Empty ones are left out.
 
     The reference's own row has p = 1 and a12 = 0.5, and is no part of Holm's family.
     """
-    runs = {name: _ranked_last_if_nan(sample) for name, sample in samples.items() if len(sample)}
+    runs = {
+        name: ranked_last_if_nan(sample, higher_is_better=higher_is_better)
+        for name, sample in samples.items()
+        if len(sample)
+    }
     baseline = runs.get(reference, np.empty(0))
     p = {name: rank_sum(sample, baseline) for name, sample in runs.items() if name != reference}
     p_holm = dict(zip(p, holm(list(p.values())).tolist(), strict=True))
     comparisons = []
     for name, sample in runs.items():
-        low, median, high = (_quantile(sample, share) for share in (0.25, 0.5, 0.75))
-        effect = a12(sample, baseline)
+        low, median, high = quartiles(sample).tolist()
+        finite = sample[np.isfinite(sample)]
+        effect, testable = a12(sample, baseline), can_differ(len(sample), len(baseline))
         verdict: Verdict = "reference" if name == reference else "tie"
-        if p.get(name, 1.0) < SIGNIFICANCE:
-            verdict = "better" if effect < 0.5 else "worse"
+        if testable and p.get(name, 1.0) < SIGNIFICANCE:
+            verdict = "better" if (effect > 0.5) == higher_is_better else "worse"
         comparisons.append(
             Comparison(
                 survival=name,
@@ -58,13 +90,23 @@ def compare(samples: Mapping[str, Floats], reference: str) -> list[Comparison]:
                 runs=len(sample),
                 median=median,
                 iqr=0.0 if high == low else high - low,
+                mean=float(finite.mean()) if len(finite) else median,
+                std=float(finite.std(ddof=1)) if len(finite) > 1 else math.nan,
                 p=p.get(name, 1.0),
                 p_holm=p_holm.get(name, 1.0),
                 a12=effect,
                 verdict=verdict,
+                testable=testable,
             )
         )
     return comparisons
+
+
+def can_differ(runs: int, other_runs: int) -> bool:
+    """Whether samples of these sizes can differ significantly, as four and four just can."""
+    # Of all orders of the runs, two keep the samples apart. Beyond 40 runs nothing changes.
+    a, b = min(runs, 40), min(other_runs, 40)
+    return 2 / math.comb(a + b, a) < SIGNIFICANCE
 
 
 def rank_sum(a: ArrayLike, b: ArrayLike) -> float:
@@ -72,7 +114,7 @@ def rank_sum(a: ArrayLike, b: ArrayLike) -> float:
 
     Samples with nothing to tell them apart, all equal or empty, give 1.
     """
-    a, b = _ranked_last_if_nan(a), _ranked_last_if_nan(b)
+    a, b = ranked_last_if_nan(a), ranked_last_if_nan(b)
     if len(a) == 0 or len(b) == 0 or len(np.union1d(a, b)) == 1:
         return 1.0
     return float(mannwhitneyu(a, b, alternative="two-sided").pvalue)
@@ -89,7 +131,7 @@ def holm(ps: ArrayLike) -> Floats:
 
 def a12(a: ArrayLike, b: ArrayLike) -> float:
     """Vargha and Delaney's effect size: P(a > b) + P(a = b) / 2."""
-    a, b = _ranked_last_if_nan(a), np.sort(_ranked_last_if_nan(b))
+    a, b = ranked_last_if_nan(a), np.sort(ranked_last_if_nan(b))
     if len(a) == 0 or len(b) == 0:
         return 0.5
     twice_below = np.searchsorted(b, a, side="left") + np.searchsorted(b, a, side="right")
@@ -114,12 +156,34 @@ def friedman_ranks(table: ArrayLike) -> Floats:
     return np.asarray(rankdata(complete, axis=1).mean(axis=0))
 
 
-def _ranked_last_if_nan(sample: ArrayLike) -> Floats:
+def friedman(table: ArrayLike) -> Friedman:
+    """Test a table (instances, methods) by the chi-squared statistic, corrected for ties."""
+    values = np.asarray(table, dtype=np.float64)
+    values = values[~np.isnan(values).any(axis=1)]
+    (n, k), ranks = values.shape, friedman_ranks(values)
+    error = math.sqrt(k * (k + 1) / (6 * n)) if n else math.inf
+    quantile = studentized_range.ppf(1 - SIGNIFICANCE, k, np.inf) if k > 1 else math.nan
+    difference = float(quantile / math.sqrt(2) * error)
+    # By chance, all instances agree on one order with probability k!^(1 - n).
+    if n < 2 or (n - 1) * math.lgamma(k + 1) <= -math.log(SIGNIFICANCE):
+        return Friedman(ranks, n, False, math.nan, np.full(k, np.nan), difference)
+    middle = (k + 1) / 2
+    spread = ((rankdata(values, axis=1) - middle) ** 2).sum()
+    statistic = n**2 * (k - 1) * ((ranks - middle) ** 2).sum() / spread if spread else 0.0
+    p_holm = holm(2 * norm.sf(np.abs(ranks[1:] - ranks[0]) / error))
+    return Friedman(ranks, n, True, float(chi2.sf(statistic, k - 1)), np.r_[1, p_holm], difference)
+
+
+def ranked_last_if_nan(sample: ArrayLike, *, higher_is_better: bool = False) -> Floats:
     values = np.asarray(sample, dtype=np.float64)
-    return np.where(np.isnan(values), np.inf, values)
+    return np.where(np.isnan(values), -np.inf if higher_is_better else np.inf, values)
 
 
-def _quantile(sample: Floats, share: float) -> float:
-    """NumPy's linear quantile, but an infinite neighbour never turns it into NaN."""
-    low, high = (np.quantile(sample, share, method=side) for side in ("lower", "higher"))
-    return float(high if low == high or np.isinf(high) else np.quantile(sample, share))
+def quartiles(values: Floats) -> Floats:
+    """NumPy's linear quartiles along the first axis, but an infinite value never gives NaN."""
+    ordered = np.sort(values, axis=0)
+    places = np.array([0.25, 0.5, 0.75]) * (len(values) - 1)
+    low, high = ordered[np.floor(places).astype(int)], ordered[np.ceil(places).astype(int)]
+    with np.errstate(invalid="ignore"):
+        linear = np.quantile(ordered, [0.25, 0.5, 0.75], axis=0)
+    return np.where((low == high) | np.isinf(high), high, np.where(np.isinf(low), low, linear))

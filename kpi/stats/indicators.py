@@ -1,15 +1,77 @@
-"""How well the found rows match the true knees. Both are arrays shaped (rows, objectives)."""
+"""The indicators that judge rows, each with its direction. Rows are shaped (rows, objectives)."""
 
 import math
+import reprlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, partial
+from inspect import signature
+from numbers import Real
+from typing import Any, Literal
 
+import moocore
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import maximum_bipartite_matching
 from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
 from kpi.arrays import Floats
+from kpi.errors import InputError, RunError, unknown_name
+from kpi.plugins import is_plugin, load_plugin
 
 MATCH_DISTANCE = 0.1
+HV_REFERENCE = 1.1
+# The exact hypervolume of 150 rows takes about 30 times as long with seven objectives as with six.
+MOST_EXACT_HV_OBJECTIVES = 6
+HV_SAMPLES = 2**15
+_MOST_PAIRS_WITHOUT_TREE = 20_000
+
+
+@dataclass(frozen=True, eq=False)
+class Targets:
+    """What an instance's runs are judged against. Either has no rows where there is none."""
+
+    # Non-dominated rows.
+    front: Floats
+    knees: Floats
+
+    def scaled(self, rows: Floats) -> Floats:
+        """Return the rows with each objective's range over the front mapped to 0..1."""
+        low, span = self._scale
+        return (rows - low) / span
+
+    @cached_property
+    def scaled_front(self) -> Floats:
+        return self.scaled(self.front)
+
+    @cached_property
+    def _scale(self) -> tuple[Floats, Floats]:
+        span = np.ptp(self.front, axis=0)
+        return self.front.min(axis=0), np.where(span > 0, span, 1)
+
+
+@dataclass(frozen=True)
+class Indicator:
+    """A number for a run's rows. `title` and `definition` are what a report calls it and says."""
+
+    name: str
+    title: str
+    definition: str
+    against: tuple[Literal["front", "knees"], ...]
+    function: Callable[[Floats, Targets], float]
+    higher_is_better: bool = False
+    # The value of a run without a feasible row.
+    worst: float = math.inf
+    most_exact_objectives: float = math.inf
+    # Raise it when the values change, so that stores compute them again.
+    version: int = 1
+
+    def applies(self, targets: Targets) -> bool:
+        return any(len(getattr(targets, target)) for target in self.against)
+
+    def __call__(self, rows: Floats, targets: Targets) -> float:
+        return self.function(rows, targets) if len(rows) else self.worst
 
 
 def igd(found: Floats, true: Floats) -> float:
@@ -43,8 +105,125 @@ def f1(found: Floats, true: Floats, span: Floats) -> float:
     return 2 * pairs / (len(found) + len(true))
 
 
+def hv(rows: Floats, targets: Targets) -> float:
+    """The hypervolume of the scaled rows, estimated where the exact one is too slow."""
+    scaled = targets.scaled(rows)
+    inside = scaled[(scaled < HV_REFERENCE).all(axis=1)]
+    if len(inside) == 0:
+        return 0.0
+    reference = np.full(rows.shape[1], HV_REFERENCE)
+    if rows.shape[1] <= MOST_EXACT_HV_OBJECTIVES:
+        return float(moocore.hypervolume(inside, ref=reference))
+    return float(moocore.hv_approx(inside, ref=reference, nsamples=HV_SAMPLES))
+
+
+def igd_plus(rows: Floats, targets: Targets) -> float:
+    """Ishibuchi, Masuda, Tanigaki and Nojima's IGD+ from the scaled front to the scaled rows."""
+    return float(moocore.igd_plus(targets.scaled(rows), targets.scaled_front))
+
+
+INDICATORS = {
+    indicator.name: indicator
+    for indicator in (
+        Indicator(
+            "igd",
+            "IGD",
+            "the mean distance from each true knee to the nearest solution found",
+            ("knees",),
+            lambda rows, targets: igd(rows, targets.knees),
+        ),
+        Indicator(
+            "gd",
+            "GD",
+            "the mean distance from each solution found to the nearest true knee",
+            ("knees",),
+            lambda rows, targets: gd(rows, targets.knees),
+        ),
+        Indicator(
+            "hv",
+            "HV",
+            f"the hypervolume on the front's scale, with the reference point at {HV_REFERENCE}",
+            ("front",),
+            hv,
+            higher_is_better=True,
+            worst=0.0,
+            most_exact_objectives=MOST_EXACT_HV_OBJECTIVES,
+        ),
+        Indicator(
+            "igd_plus",
+            "IGD+",
+            "the modified inverted generational distance from the front, on its scale",
+            ("front",),
+            igd_plus,
+        ),
+    )
+}
+# These have columns in the table `runs`, and are a study's default.
+KNEE_INDICATORS = ("igd", "gd")
+F1 = Indicator(
+    "f1",
+    "F1",
+    "1 if the knees found and the true knees match one to one",
+    ("knees",),
+    lambda rows, targets: f1(rows, targets.knees, np.ptp(targets.front, axis=0)),
+    higher_is_better=True,
+    worst=0.0,
+)
+# What the table `identification` holds.
+METHOD_INDICATORS = [INDICATORS["igd"], INDICATORS["gd"], F1]
+
+
+def get_indicator(name: str) -> Indicator:
+    """Return the built-in indicator of this name, or import the one named as "module:name"."""
+    if not is_plugin(name):
+        if name not in INDICATORS:
+            raise unknown_name("indicator", name, INDICATORS)
+        return INDICATORS[name]
+    function = load_plugin(name)
+    try:
+        signature(function).bind("f", "front", "knees")
+    except (TypeError, ValueError):
+        raise InputError(
+            f'The indicator "{name}" must be a function (f, front, knees) that returns a number.'
+        ) from None
+    return described(name, higher_is_better=bool(getattr(function, "higher_is_better", False)))
+
+
+def described(name: str, *, higher_is_better: bool = False) -> Indicator:
+    """Return an indicator without importing a user's code, which is loaded on its first call."""
+    return INDICATORS.get(name) or Indicator(
+        name,
+        title=name.rpartition(":")[2],
+        definition="",
+        against=("front", "knees"),
+        function=partial(_call_own, name),
+        higher_is_better=higher_is_better,
+        worst=-math.inf if higher_is_better else math.inf,
+    )
+
+
+def _call_own(name: str, rows: Floats, targets: Targets) -> float:
+    function = load_plugin(name)
+    try:
+        value: Any = function(rows.copy(), targets.front.copy(), targets.knees.copy())
+    except Exception as error:
+        raise RunError(
+            f'The indicator "{name}" raised {type(error).__name__}: {error}. Correct it and run '
+            "the study again: the runs are kept."
+        ) from error
+    if not isinstance(value[()] if isinstance(value, np.ndarray) else value, Real):
+        raise RunError(
+            f'The indicator "{name}" returned {reprlib.repr(value)}. Make it return one number and '
+            "run the study again: the runs are kept."
+        )
+    return float(value)
+
+
 def _mean_distance(sources: Floats, targets: Floats) -> float:
     # Finding nothing must rank last, not first, unless there is nothing to find.
     if len(sources) == 0 or len(targets) == 0:
         return 0.0 if len(sources) == len(targets) else math.inf
+    # From eight objectives on the tree adds in another order, and the last bit would differ.
+    if len(sources) * len(targets) <= _MOST_PAIRS_WITHOUT_TREE and sources.shape[1] < 8:
+        return float(cdist(sources, targets).min(axis=1).mean())
     return float(KDTree(targets).query(sources)[0].mean())

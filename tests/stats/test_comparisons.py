@@ -1,10 +1,20 @@
+from itertools import product
 from math import erfc, inf, nan, sqrt
 
 import numpy as np
 import pytest
-from scipy.stats import mannwhitneyu
+from scipy.stats import friedmanchisquare, mannwhitneyu
 
-from kpi.stats.comparisons import a12, compare, friedman_ranks, holm, rank_sum, win_tie_loss
+from kpi.stats.comparisons import (
+    a12,
+    can_differ,
+    compare,
+    friedman,
+    friedman_ranks,
+    holm,
+    rank_sum,
+    win_tie_loss,
+)
 
 
 @pytest.mark.parametrize("levels", [3, 10**9])
@@ -64,3 +74,43 @@ def test_verdicts_are_tallied():
 def test_friedman_ranks_share_ties_and_skip_incomplete_instances():
     assert friedman_ranks([[1, 2, inf], [5, 5, 1], [nan, 0, 0]]).tolist() == [1.75, 2.25, 2]
     assert np.isnan(friedman_ranks(np.empty((0, 2)))).all()
+
+
+def test_a_higher_value_wins_where_higher_is_better_and_nan_still_ranks_last():
+    base = np.arange(9.0)
+    samples = {"ref": base, "high": base + 20, "nan": np.full(9, nan)}
+    _, high, undefined = compare(samples, "ref", higher_is_better=True)
+    assert (high.verdict, high.a12, high.mean) == ("better", 1, 24)
+    assert high.std == pytest.approx(sqrt(60 / 8))
+    assert (undefined.verdict, undefined.median) == ("worse", -inf)
+
+
+def test_runs_are_too_few_where_samples_that_lie_apart_are_not_significant():
+    for runs, others in product(range(1, 10), repeat=2):
+        exact = mannwhitneyu(np.arange(runs), 100 + np.arange(others), method="exact").pvalue
+        assert can_differ(runs, others) == (exact < 0.05)
+
+
+def test_ties_do_not_make_three_runs_significant():
+    _, other = compare({"ref": np.zeros(3), "other": np.ones(3)}, "ref")
+    assert (other.verdict, other.testable) == ("tie", False)
+
+
+def test_friedmans_p_equals_scipys_with_ties():
+    table = np.random.default_rng(0).integers(4, size=(12, 5)) + np.arange(5) // 2
+    assert friedman(table).p == pytest.approx(friedmanchisquare(*table.T).pvalue)
+    assert friedman(np.ones((9, 3))).p == 1
+
+
+def test_the_post_hoc_tests_follow_demsar():
+    test = friedman(np.tile([1, 2, 3, 4], (14, 1)))
+    # Demšar (2006), section 3.2.2: four methods on 14 data sets.
+    assert test.critical_difference == pytest.approx(1.25, abs=0.005)
+    p = [erfc(difference / sqrt(4 * 5 / (6 * 14)) / sqrt(2)) for difference in (1, 2, 3)]
+    assert test.p_holm == pytest.approx([1, p[0], 2 * p[1], 3 * p[2]])
+
+
+@pytest.mark.parametrize(("instances", "methods"), [(5, 2), (2, 3), (1, 9), (9, 1)])
+def test_too_few_instances_get_no_p(instances, methods):
+    test = friedman(np.tile(np.arange(methods), (instances, 1)))
+    assert (test.testable, test.is_significant) == (False, False)

@@ -1,10 +1,12 @@
 from itertools import permutations
 from math import inf
 
+import moocore
 import numpy as np
 import pytest
 
-from kpi.stats.indicators import f1, gd, igd
+from kpi.errors import InputError, RunError
+from kpi.stats.indicators import INDICATORS, Targets, f1, gd, get_indicator, igd
 
 TRUE = np.array([[0.0, 0.0], [3.0, 4.0]])
 NONE = np.empty((0, 2))
@@ -39,3 +41,63 @@ def test_f1_pairs_as_many_rows_as_the_best_assignment(seed):
         for chosen in permutations(range(5), 4)
     )
     assert f1(found, true, UNIT) == 2 * pairs / 9
+
+
+def sphere(rows, objectives, seed=0):
+    points = np.random.default_rng(seed).random((rows, objectives))
+    return points / np.linalg.norm(points, axis=1, keepdims=True)
+
+
+def test_hv_and_igd_plus_follow_their_formulas_on_the_fronts_scale():
+    targets = Targets(np.array([[10.0, 4], [30, 2]]), np.empty((0, 2)))
+    middle, beyond = np.array([[20.0, 3]]), np.array([[40.0, 1]])
+    assert INDICATORS["hv"](middle, targets) == pytest.approx(0.6**2)
+    assert INDICATORS["hv"](beyond, targets) == 0
+    assert INDICATORS["igd_plus"](middle, targets) == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize(("objectives", "tolerance"), [(3, 1e-12), (6, 1e-12), (8, 0.01)])
+def test_hv_and_igd_plus_equal_moocores(objectives, tolerance):
+    front, rows = 7 + 50 * sphere(300, objectives), 8 + 50 * sphere(20, objectives, seed=1)
+    scaled, reference = ((one - front.min(axis=0)) / np.ptp(front, axis=0) for one in (rows, front))
+    targets = Targets(front, front[:0])
+    exact = moocore.hypervolume(scaled, ref=[1.1] * objectives)
+    assert INDICATORS["hv"](rows, targets) == pytest.approx(exact, rel=tolerance)
+    assert INDICATORS["igd_plus"](rows, targets) == moocore.igd_plus(scaled, reference)
+
+
+@pytest.mark.parametrize("indicator", INDICATORS.values(), ids=list(INDICATORS))
+def test_every_indicator_prefers_the_front_to_rows_behind_it_and_those_to_none(indicator):
+    front = sphere(40, 3)
+    values = [indicator(rows, Targets(front, front)) for rows in (front, front + 0.05, front[:0])]
+    assert values == sorted(set(values), reverse=indicator.higher_is_better)
+    assert not indicator.applies(Targets(front[:0], front[:0]))
+
+
+@pytest.fixture
+def own(tmp_path, monkeypatch):
+    (tmp_path / "own_indicators.py").write_text(
+        "def count(f, front, knees):\n    front[:] = 0\n    return len(f)\n"
+        "count.higher_is_better = True\n"
+        "def vector(f, front, knees): return f[0]\n"
+        "def broken(f, front, knees): return 1 / 0\n"
+        "def short(f): return 0\n"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    return Targets(np.ones((2, 2)), np.empty((0, 2)))
+
+
+def test_a_users_indicator_has_its_direction_and_cannot_change_the_front(own):
+    count = get_indicator("own_indicators:count")
+    assert (count(np.ones((5, 2)), own), count(np.empty((0, 2)), own)) == (5, -np.inf)
+    assert count.higher_is_better
+    assert own.front.all()
+
+
+def test_a_wrong_indicator_is_named(own):
+    for name, words in (("hvv", 'Did you mean "hv"'), ("own_indicators:short", "f, front, knees")):
+        with pytest.raises(InputError, match=words):
+            get_indicator(name)
+    for name, words in (("vector", "one number"), ("broken", "ZeroDivisionError")):
+        with pytest.raises(RunError, match=words):
+            get_indicator(f"own_indicators:{name}")(own.front, own)
