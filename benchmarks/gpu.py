@@ -1,34 +1,86 @@
-"""The search on a GPU beside all the CPU's cores."""
+"""The CUDA kernels beside one pass over their rows, and the search beside the CPU's.
 
-from collections.abc import Iterator
+The kernels' timing needs only NumPy and CuPy. Each call ends by waiting for the device.
+"""
+
+import sys
+from collections.abc import Callable, Iterator
 from functools import partial
+from importlib.util import find_spec
+from typing import Any
 
-from benchmarks.fronts import bowl
 from benchmarks.measure import Row, duration, seconds, show
-from kpi import find_knees
 from kpi.kernels.gpu import why_no_gpu
 
+ROWS = 10**7
+OBJECTIVES = (3, 5, 10)
+_DIVISIONS = 20
+_TIE = 1e-12
 
-def rows() -> Iterator[Row]:
-    if why_no_gpu():
-        yield Row("`kpitu` on a GPU", "the CPU", "not measured: no GPU", "faster", None)
+
+def rows(size: int = ROWS) -> Iterator[Row]:
+    if missing := why_no_gpu():
+        yield Row("the CUDA kernels", "–", f"not measured. {missing}", "–", None)
         return
+    for m in OBJECTIVES:
+        yield from _kernels(size, m)
+        if find_spec("numba"):
+            yield from _searches(size, m)
+
+
+def _kernels(size: int, m: int) -> Iterator[Row]:
     import cupy
 
+    from kpi.kernels.cuda import dominance, subregions
+    from kpi.kernels.cuda.agreement import pmop2_rows
+
+    points = pmop2_rows(m, 0, size)
+    low, high = subregions.bounds(points)
+    minima = partial(subregions.minima, points, low, 1 / (high - low), _DIVISIONS, _TIE)
+    table = [cupy.asarray(column) for column in minima()[1:3]]
+    works: dict[str, Callable[[], object]] = {
+        "generation": partial(pmop2_rows, m, 0, size),
+        "bounds": partial(subregions.bounds, points),
+        "association and minima": minima,
+        "the knee test": partial(subregions.knee_positions, *table, m, _DIVISIONS, _TIE),
+        "cleaning a tenth": partial(dominance.dominated_and_repeated, points[: size // 10]),
+    }
+    one_pass = _seconds_on_gpu(points.sum)
+    for name, work in works.items():
+        time = _seconds_on_gpu(work)
+        yield Row(
+            f"{name}, PMOP2, {size:,} rows, m = {m}: {duration(time)}",
+            f"`points.sum()` on the GPU: {duration(one_pass)}",
+            f"{time / one_pass:.1f}×",
+            "–",
+            None,
+        )
+
+
+def _searches(size: int, m: int) -> Iterator[Row]:
+    from kpi import find_knees
+    from kpi.kernels.cuda.agreement import pmop2_rows
+
     search = partial(find_knees, method="kpitu", keep_dominated=True)
-    for m in (3, 5, 10):
-        points = bowl(10**7, m)
-        on_cpu = seconds(partial(search, points, device="cpu"))
-        for where, array in (("host", points), ("device", cupy.asarray(points))):
-            on_gpu = seconds(partial(search, array, device="cuda"))
-            yield Row(
-                f"`kpitu` on a GPU, 1e7 rows on the {where}, m = {m}: {duration(on_gpu)}",
-                f"the CPU: {duration(on_cpu)}",
-                f"{on_cpu / on_gpu:.1f}× faster",
-                "faster",
-                on_gpu < on_cpu,
-            )
+    on_device = pmop2_rows(m, 0, size)
+    on_host: Any = on_device.get()
+    on_cpu = seconds(partial(search, on_host, device="cpu"))
+    for where, points in (("host", on_host), ("device", on_device)):
+        on_gpu = seconds(partial(search, points, device="cuda"))
+        yield Row(
+            f"`kpitu` on a GPU, {size:,} rows on the {where}, m = {m}: {duration(on_gpu)}",
+            f"all the CPU's cores: {duration(on_cpu)}",
+            f"{on_cpu / on_gpu:.1f}× faster",
+            "faster" if where == "device" else "–",
+            on_gpu < on_cpu if where == "device" else None,
+        )
+
+
+def _seconds_on_gpu(work: Callable[[], object]) -> float:
+    import cupy
+
+    return seconds(lambda: (work(), cupy.cuda.Device().synchronize()))
 
 
 if __name__ == "__main__":
-    show(rows())
+    show(rows(int(float(sys.argv[1])) if sys.argv[1:] else ROWS))

@@ -60,7 +60,8 @@ def find(
         count=count,
         keep_dominated=keep_dominated,
     )
-    with open_cluster(cluster, workers, dashboard=True) if cluster else nullcontext() as client:
+    opened = open_cluster(cluster, workers, dashboard=True, shards_only=True) if cluster else None
+    with opened or nullcontext() as client:
         if client is not None:
             link_dashboard(client)
         findings = search_table(table, request, client)

@@ -1,19 +1,19 @@
-"""`kpi doctor`: what is usable here and, on a GPU, whether its kernels agree with the CPU's."""
+"""`kpi doctor`: what is usable here and, on a GPU, whether its kernels give the right answers.
+
+The GPU's check needs only NumPy and CuPy, so whatever needs more is imported where it is used.
+"""
 
 import argparse
 import platform
 from importlib.metadata import PackageNotFoundError, version
 
-from kpi.api.find import find_knees
 from kpi.errors import RunError
-from kpi.kernels.agreement import disagreements
 from kpi.kernels.gpu import INSTALL_EXTRA, why_no_gpu
-from kpi.kernels.threads import thread_count
 from kpi.version import __version__
 
 CHECKED_OBJECTIVES = (2, 3, 5, 10, 50)
-# Enough to take the route for large fronts.
-CHECKED_ROWS = 500_000
+# Enough for every block of a large GPU to take several turns.
+CHECKED_ROWS = 600_000
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -22,10 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     _say("kpi", f"{__version__} on Python {platform.python_version()}, {platform.machine()}")
-    corner = find_knees([[0, 10], [1, 1], [10, 0]], method="kpitu", device="cpu")
-    if corner.indices.tolist() != [1]:
-        raise RunError("The CPU kernels give a wrong answer. Install kpi and numba afresh.")
-    _say("CPU", f"usable, {thread_count()} threads ({_versions('numba', 'numpy', 'moocore')})")
+    _say("CPU", f"{_check_cpu()} ({_versions('numba', 'numpy', 'moocore')})")
     _say("Clusters", _versions("dask", "distributed"))
     _say("Studies", _versions("prefect", "pyarrow"))
     dask_cuda = _versions("dask-cuda")
@@ -36,8 +33,23 @@ def run(arguments: argparse.Namespace) -> None:
         _check_gpus()
 
 
+def _check_cpu() -> str:
+    try:
+        from kpi.api.find import find_knees
+        from kpi.kernels.threads import thread_count
+
+        corner = find_knees([[0, 10], [1, 1], [10, 0]], method="kpitu", device="cpu")
+    except ModuleNotFoundError as error:
+        return f"not usable without {error.name}"
+    if corner.indices.tolist() != [1]:
+        raise RunError("The CPU kernels give a wrong answer. Install kpi and numba afresh.")
+    return f"usable, {thread_count()} threads"
+
+
 def _check_gpus() -> None:
     import cupy
+
+    from kpi.kernels.cuda.agreement import disagreements
 
     for number in range(cupy.cuda.runtime.getDeviceCount()):
         name = cupy.cuda.runtime.getDeviceProperties(number)["name"].decode()
@@ -49,10 +61,10 @@ def _check_gpus() -> None:
             ]
         if wrong:
             raise RunError(
-                f"GPU {number} ({name}) differs from the CPU in: {', '.join(wrong)}. Search with "
+                f"GPU {number} ({name}) gives wrong answers in: {', '.join(wrong)}. Search with "
                 "--device cpu, and report this output."
             )
-        _say(f"GPU {number}", f"{name}, usable: every kernel gives the CPU's answer")
+        _say(f"GPU {number}", f"{name}, usable: every kernel gives the right answer")
 
 
 def _versions(*packages: str) -> str:

@@ -131,7 +131,7 @@ def _cluster(arguments: Namespace) -> AbstractContextManager[Any]:
         return nullcontext()
     from kpi.sharded.cluster import open_cluster
 
-    return open_cluster(arguments.cluster, arguments.workers)
+    return open_cluster(arguments.cluster, arguments.workers, shards_only=True)
 
 
 def _print(findings: Findings, table: Table, form: str) -> None:

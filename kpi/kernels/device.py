@@ -1,12 +1,16 @@
 """What a device must compute for the search, and which device serves an array."""
 
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
 from types import SimpleNamespace
 from typing import Any, Protocol
 
 import numpy as np
 
 from kpi.arrays import Bools, Floats, Ints
-from kpi.kernels import cpu
+from kpi.block import Block
+from kpi.errors import InputError
+from kpi.kernels import cpu, neighbours
 from kpi.kernels.entries import Entries
 from kpi.kernels.gpu import require_gpu, why_no_gpu
 
@@ -57,11 +61,61 @@ def laid_out(points: Any) -> Any:
 
 
 def kernels_for(points: Any, device: str = "cpu") -> Kernels:
-    """An array on a GPU stays there. One on the host goes there only as `device` says."""
+    """The kernels of the device on which the rows lie. Call them `beside` the rows."""
+    if not (on_gpu(points) or takes_gpu(device)):
+        return cpu
+    from kpi.kernels.cuda import search
+
+    return search
+
+
+def beside(array: Any) -> AbstractContextManager[Any]:
+    """Make the array's GPU, if it has one, the current one. CuPy would copy it to the first."""
+    if not on_gpu(array):
+        return nullcontext()
+    cuda = arrays_of(array).cuda
+    if isinstance(getattr(array, "device", None), cuda.Device):
+        return cuda.Device(array.device.id)
+    address = array.__cuda_array_interface__["data"][0]
+    return cuda.Device(cuda.runtime.pointerGetAttributes(address).device if address else None)
+
+
+def takes_gpu(device: str) -> bool:
+    """Whether to use a GPU: "cuda" insists on one, and "auto" takes one that works."""
     if device == "cuda":
         require_gpu()
-    if on_gpu(points) or device == "cuda" or (device == "auto" and not why_no_gpu()):
-        from kpi.kernels import cuda
+    return device != "cpu" and not why_no_gpu()
 
-        return cuda
-    return cpu
+
+def uploaded(device: str, block: Block) -> Block:
+    """The block on this process's GPU, if `device` asks for that."""
+    if on_gpu(block.points) or not takes_gpu(device):
+        return block
+    import cupy
+
+    try:
+        return replace(block, points=cupy.asarray(block.points))
+    except MemoryError:
+        raise InputError(
+            f"{block.points.nbytes / 1e9:.3g} GB of rows do not fit on the GPU. Search on the CPU, "
+            "or in shards with --cluster cuda."
+        ) from None
+
+
+def room_on_gpu() -> int | None:
+    """The bytes of rows that this process may keep on its GPU, or None if it has none."""
+    if why_no_gpu():
+        return None
+    import cupy
+
+    # A shard's tree takes up to twice its size, and a round needs scratch.
+    return int(cupy.cuda.runtime.memGetInfo()[1]) // 4
+
+
+def knee_positions(keys: Ints, scores: Floats, m: int, divisions: int, device: str) -> Ints:
+    """The positions, ascending, of the subregion minima that pass KPITU's knee test."""
+    if not takes_gpu(device):
+        return neighbours.knee_positions(keys, scores, m, divisions)
+    from kpi.kernels.cuda import search
+
+    return search.knee_positions(keys, scores, m, divisions)

@@ -1,9 +1,7 @@
-"""Whether this process can use a GPU."""
+"""Whether this process can use a GPU. Asking takes a context on it, so only its user should."""
 
 import os
 from functools import cache
-
-import numpy as np
 
 from kpi.errors import InputError
 
@@ -31,9 +29,10 @@ def why_no_gpu() -> str | None:
     except RuntimeError as error:
         return f"CUDA finds no GPU ({error}). {remedy}"
     try:
-        from kpi.kernels import cuda
+        from kpi.kernels.cuda.subregions import bounds
 
-        cuda.bounds(np.zeros((1, 2)))
+        # CuPy's own kernels, such as the one that fills an array, need more headers than ours.
+        bounds(cupy.full((1, 2), 1.0))
     except Exception as error:  # CuPy's compiler and driver errors share no base class.
         return f"The CUDA kernels do not run ({error}). {INSTALL_EXTRA}"
     return None
@@ -42,3 +41,15 @@ def why_no_gpu() -> str | None:
 def require_gpu() -> None:
     if missing := why_no_gpu():
         raise InputError(f"No GPU can be used. {missing}")
+
+
+def gpu_name() -> str | None:
+    """The model of the current GPU, if CUDA sees one, whether or not the kernels run on it."""
+    if os.environ.get("CUDA_VISIBLE_DEVICES") == "":
+        return None
+    try:
+        import cupy
+
+        return str(cupy.cuda.runtime.getDeviceProperties(cupy.cuda.Device().id)["name"].decode())
+    except (ImportError, RuntimeError):
+        return None

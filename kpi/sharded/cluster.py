@@ -1,6 +1,7 @@
 """Opening a Dask cluster: one of our own on this machine, or the user's at an address."""
 
 import logging
+import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from importlib.util import find_spec
@@ -24,7 +25,9 @@ _FOR_KERNELS = {
     # Dask has glibc hand freed memory back at once, so each generation would fault it in again.
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
 }
-_LOOPBACK = {
+# Workers that are as many as the cores would all crowd onto the first GPU.
+_NO_GPU = {"CUDA_VISIBLE_DEVICES": ""}
+_LOOPBACK: dict[str, Any] = {
     "host": "127.0.0.1",
     "dashboard_address": "127.0.0.1:0",
     "worker_dashboard_address": None,
@@ -37,13 +40,11 @@ def check_cluster(cluster: str, workers: int | None) -> None:
     if workers is not None and not 1 <= workers <= MOST_LOCAL_WORKERS:
         raise InputError(f"--workers is {workers}. Give a number from 1 to {MOST_LOCAL_WORKERS}.")
     if cluster == "cuda":
-        if find_spec("dask_cuda") is None:
-            raise InputError(f"--cluster cuda needs Dask-CUDA, which is missing. {INSTALL_EXTRA}")
-        require_gpu()
-        if workers is not None and workers > _gpu_count():
+        gpus = _gpu_count()
+        if workers is not None and workers > gpus:
             raise InputError(
                 f"--workers is {workers}, but each worker needs a GPU and there are "
-                f"{_gpu_count()}. Leave --workers out to use them all."
+                f"{gpus}. Leave --workers out to use them all."
             )
     elif cluster != "local":
         if not _is_address(cluster):
@@ -60,11 +61,12 @@ def check_cluster(cluster: str, workers: int | None) -> None:
 
 @contextmanager
 def open_cluster(
-    cluster: str, workers: int | None = None, *, dashboard: bool = False
+    cluster: str, workers: int | None = None, *, dashboard: bool = False, shards_only: bool = False
 ) -> Iterator["Client"]:
     """A client of the cluster. One that is started here listens on loopback, and ends here.
 
-    It has a dashboard only on request, since that takes longer to start than the rest.
+    It has a dashboard only on request, since that takes longer to start than the rest. "cuda" has
+    a worker for each GPU and, unless it is to search `shards_only`, one for each other core.
     """
     check_cluster(cluster, workers)
     import dask
@@ -75,15 +77,19 @@ def open_cluster(
     with ExitStack() as stack:
         if cluster in ("local", "cuda"):
             stack.enter_context(dask.config.set(_FOR_KERNELS))
-            start = _local_cluster if cluster == "local" else _cuda_cluster
+            options = {"scheduler_kwargs": {"dashboard": dashboard}, **_LOOPBACK}
             with starting_workers():
-                started = stack.enter_context(
-                    start(workers, scheduler_kwargs={"dashboard": dashboard}, **_LOOPBACK)
-                )
+                if cluster == "local":
+                    started = stack.enter_context(_local_cluster(workers, **options))
+                else:
+                    started = stack.enter_context(_cuda_cluster(workers, shards_only, **options))
+                    gpu_workers = [worker.worker_address for worker in started.workers.values()]
+                    if not shards_only:
+                        _add_cpu_workers(started)
             client = stack.enter_context(Client(started))
             client.register_plugin(OwnWorker())
             if cluster == "cuda":
-                client.run(require_gpu)
+                client.run(require_gpu, workers=gpu_workers)
         else:
             client = stack.enter_context(_connect(cluster))
             _check_workers(client, cluster)
@@ -97,32 +103,52 @@ def _cores() -> int:
 
 
 def _gpu_count() -> int:
-    import cupy
+    """Through NVML. Asking CUDA could leave this process with a context on a worker's GPU."""
+    if not (find_spec("dask_cuda") and find_spec("cupy")):
+        raise InputError(f"--cluster cuda needs Dask-CUDA and CuPy. {INSTALL_EXTRA}")
+    import pynvml
 
-    return int(cupy.cuda.runtime.getDeviceCount())
+    try:
+        pynvml.nvmlInit()
+        count, why = int(pynvml.nvmlDeviceGetCount()), "the driver lists none"
+    except pynvml.NVMLError as error:
+        count, why = 0, str(error)
+    if count and (visible := os.environ.get("CUDA_VISIBLE_DEVICES")) is not None:
+        count = len([name for name in visible.split(",") if name not in ("", "-1")])
+        why = f'CUDA_VISIBLE_DEVICES is "{visible}"'
+    if count == 0:
+        raise InputError(
+            f"No GPU can be used ({why}). Check that nvidia-smi lists one, or use --cluster local."
+        )
+    return count
 
 
 def _local_cluster(workers: int | None, **options: Any) -> Any:
     from distributed import LocalCluster
 
-    # These workers are as many as the cores, and would all crowd onto the first GPU.
-    return LocalCluster(
-        n_workers=workers or _cores(),
-        threads_per_worker=1,
-        env={"CUDA_VISIBLE_DEVICES": ""},
-        **options,
-    )
+    return LocalCluster(n_workers=workers or _cores(), threads_per_worker=1, env=_NO_GPU, **options)
 
 
-def _cuda_cluster(workers: int | None, **options: Any) -> Any:
-    """One worker a GPU. Their threads share out the cores, on which NSGA-II runs."""
+def _cuda_cluster(workers: int | None, shards_only: bool, **options: Any) -> Any:
     from dask_cuda import LocalCUDACluster
 
     workers = workers or _gpu_count()
-    # Only small tables outlive a task, so there is nothing on the device to spill.
-    return LocalCUDACluster(
-        n_workers=workers, threads_per_worker=max(_cores() // workers, 1), data=dict, **options
-    )
+    # Reading files releases the GIL, so threads can share out the cores for that.
+    threads = max(_cores() // workers, 1) if shards_only else 1
+    # The search keeps only as many rows on a device as fit, so there is nothing to spill.
+    return LocalCUDACluster(n_workers=workers, threads_per_worker=threads, data=dict, **options)
+
+
+def _add_cpu_workers(cluster: Any) -> None:
+    """A GPU's worker is pinned to one NUMA node and has one GIL. These serve the other cores."""
+    from distributed import Nanny
+
+    options = {**_LOOPBACK, "dashboard_address": None, "nthreads": 1, "env": _NO_GPU}
+    del options["worker_dashboard_address"]
+    for core in range(len(cluster.workers), _cores()):
+        cluster.worker_spec[f"cpu-{core}"] = {"cls": Nanny, "options": options}
+    cluster.scale(len(cluster.worker_spec))
+    cluster.wait_for_workers(len(cluster.worker_spec), timeout=_FIRST_WORKER_SECONDS)
 
 
 def _is_address(text: str) -> bool:

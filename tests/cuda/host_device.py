@@ -1,42 +1,85 @@
 """A stand-in for the GPU alone: its memory, and the running of the real CUDA source.
 
-Its arrays are as strict as CuPy's. They neither turn into NumPy arrays nor mix with them unasked.
+Its arrays are as strict as CuPy's. They neither turn into NumPy arrays nor mix with them unasked,
+and can be used only while their device is the current one. `traffic` counts what crosses to and
+from the host, the times that the host waits for the device, and each kernel's launches.
 """
 
-import contextlib
 import ctypes
 import hashlib
+import inspect
 import os
 import re
 import subprocess
 import threading
 from collections import Counter
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
 import numpy as np
 
-from kpi.kernels.gpu import require_gpu
-
 BUILD_FOLDER = "KPI_TEST_HOST_DEVICE"
+MEMORY = 2**34
 traffic = Counter()
 _one_launch_at_a_time = threading.Lock()
+_current = threading.local()
+# The size of these functions' results is known only once the device has finished.
+_WAITING = {"flatnonzero", "nonzero", "unique", "argwhere"}
+
+
+class Device:
+    def __init__(self, number=None):
+        self.id = getattr(_current, "id", 0) if number is None else number
+
+    def __enter__(self):
+        self._before, _current.id = Device().id, self.id
+
+    def __exit__(self, *error):
+        _current.id = self._before
+
+    def synchronize(self):
+        traffic["waits"] += 1
 
 
 def _wrapped(result):
+    if isinstance(result, tuple | list):
+        return type(result)(map(_wrapped, result))
     is_array = isinstance(result, np.ndarray | np.generic)
     return DeviceArray(np.asarray(result)) if is_array else result
 
 
-def _unwrapped(operand):
-    if isinstance(operand, np.ndarray):
+def _unwrapped(operand, host_too=False):
+    if isinstance(operand, tuple | list):
+        return type(operand)(_unwrapped(part, host_too) for part in operand)
+    if isinstance(operand, np.ndarray) and not host_too:
         raise TypeError("a host array where a device array is needed")
-    return operand.memory if isinstance(operand, DeviceArray) else operand
+    if not isinstance(operand, DeviceArray):
+        return operand
+    if operand.device.id != Device().id:
+        raise ValueError("an array on another device than the current one")
+    return operand.memory
+
+
+def _on_device(function, real=None):
+    """NumPy's function on the stand-in's memory, taking only the arguments that CuPy's takes."""
+    signature = None
+    with suppress(TypeError, ValueError):
+        signature = inspect.signature(real)
+
+    def call(*arguments, **options):
+        if signature:
+            signature.bind(*arguments, **options)
+        traffic["waits"] += function.__name__ in _WAITING
+        options = {name: _unwrapped(value) for name, value in options.items()}
+        return _wrapped(function(*_unwrapped(arguments), **options))
+
+    return call
 
 
 class DeviceArray(np.lib.mixins.NDArrayOperatorsMixin):
     def __init__(self, memory):
-        self.memory = memory
+        self.memory, self.device = memory, Device()
 
     @property
     def __cuda_array_interface__(self):
@@ -45,40 +88,65 @@ class DeviceArray(np.lib.mixins.NDArrayOperatorsMixin):
     def __array__(self, *arguments, **options):
         raise TypeError("a device array where a host array is needed")
 
-    def __array_ufunc__(self, ufunc, method, *operands, out=None):
-        options = {"out": tuple(map(_unwrapped, out))} if out else {}
-        return _wrapped(getattr(ufunc, method)(*map(_unwrapped, operands), **options))
+    def __array_ufunc__(self, ufunc, method, *operands, **options):
+        return _on_device(getattr(ufunc, method))(*operands, **options)
+
+    def __array_function__(self, function, types, arguments, options):
+        import cupy
+
+        return getattr(cupy, function.__name__)(*arguments, **options)
 
     def __getattr__(self, name):
-        if name in ("shape", "size", "dtype", "T"):
-            return _wrapped(getattr(self.memory, name))
-        if name in ("argmin", "argmax", "view"):
-            return lambda *arguments: _wrapped(getattr(self.memory, name)(*arguments))
-        raise AttributeError(name)
+        import cupy
+
+        if name.startswith("_") or not hasattr(cupy.ndarray, name):
+            raise AttributeError(name)
+        if name in ("item", "tolist"):
+            return getattr(self.get(), name)
+        if name == "T":
+            return _wrapped(_unwrapped(self).T)
+        value = getattr(self.memory, name)
+        return _on_device(getattr(_unwrapped(self), name)) if callable(value) else value
 
     def __getitem__(self, index):
-        return _wrapped(self.memory[index.memory if isinstance(index, DeviceArray) else index])
+        traffic["waits"] += isinstance(index, DeviceArray) and index.dtype == bool
+        return _wrapped(_unwrapped(self)[_unwrapped(index, host_too=True)])
+
+    def __setitem__(self, index, value):
+        _unwrapped(self)[_unwrapped(index, host_too=True)] = _unwrapped(value)
 
     def __len__(self):
         return len(self.memory)
 
     def __int__(self):
-        return int(self.memory)
+        return int(self.get())
+
+    def __float__(self):
+        return float(self.get())
+
+    def __bool__(self):
+        return bool(self.get())
+
+    def __reduce__(self):
+        return _asarray, (self.get(),)
 
     def get(self):
-        traffic["bytes to host"] += self.memory.nbytes
+        traffic.update({"bytes to host": self.memory.nbytes, "waits": 1})
         return self.memory.copy()
 
 
-def _asarray(array):
-    return array if isinstance(array, DeviceArray) else DeviceArray(np.array(array))
+def _asarray(array, dtype=None):
+    if isinstance(array, DeviceArray):
+        moves = array.device.id != Device().id
+        traffic["bytes between devices"] += moves * array.nbytes
+        same = not moves and dtype in (None, array.dtype)
+        return array if same else DeviceArray(np.array(array.memory, dtype))
+    memory = np.array(array, dtype)
+    traffic["bytes to device"] += memory.nbytes
+    return DeviceArray(memory)
 
 
-def _on_device(function):
-    return lambda *arguments, **options: _wrapped(function(*map(_unwrapped, arguments), **options))
-
-
-def _dirty(shape, dtype):
+def _dirty(shape, dtype=float):
     return np.full(shape, 77, dtype)
 
 
@@ -111,7 +179,7 @@ class RawKernel:
         kinds, bits = "", []
         for argument in arguments:
             if isinstance(argument, DeviceArray):
-                assert argument.memory.flags.c_contiguous
+                assert _unwrapped(argument).flags.c_contiguous
                 kinds, bits = kinds + "p", [*bits, argument.memory.ctypes.data]
             else:
                 assert isinstance(argument, np.int64 | np.float64)
@@ -127,14 +195,20 @@ class RawKernel:
 def install(set_attribute=setattr, devices=2):
     import cupy
 
-    for name in ("full", "zeros", "sort", "isfinite", "rint", "flatnonzero", "ascontiguousarray"):
-        set_attribute(cupy, name, _on_device(getattr(np, name)))
-    set_attribute(cupy, "empty", _on_device(_dirty))
+    for name, real in list(vars(cupy).items()):
+        own = getattr(np, name, None) if not name.startswith("_") else None
+        if callable(own) and not isinstance(own, type) and real is not own:
+            set_attribute(cupy, name, _on_device(_dirty if name == "empty" else own, real))
     set_attribute(cupy, "asarray", _asarray)
     set_attribute(cupy, "RawKernel", RawKernel)
-    set_attribute(cupy.cuda, "Device", lambda number: contextlib.nullcontext())
-    set_attribute(cupy.cuda.runtime, "getDeviceCount", lambda: devices)
-    set_attribute(cupy.cuda.runtime, "getDeviceProperties", lambda number: {"name": b"stand-in"})
+    set_attribute(cupy.cuda, "Device", Device)
+    answers = {
+        "getDeviceCount": devices,
+        "getDeviceProperties": {"name": b"stand-in"},
+        "memGetInfo": (MEMORY, MEMORY),
+    }
+    for name, answer in answers.items():
+        set_attribute(cupy.cuda.runtime, name, lambda *_, answer=answer: answer)
 
 
 def dask_setup(worker):
@@ -142,5 +216,7 @@ def dask_setup(worker):
 
 
 def install_and_require_gpu():
+    from kpi.kernels.gpu import require_gpu
+
     install()
     require_gpu()

@@ -41,16 +41,16 @@ def gpus(stand_in, monkeypatch):
 
 
 def has_searched_on_a_gpu():
-    from kpi.kernels import cuda
+    from kpi.kernels.cuda import launch
 
-    return cuda.compiled.cache_info().currsize > 1
+    return launch.compiled.cache_info().currsize > 1
 
 
 def test_a_cuda_cluster_searches_with_one_worker_a_gpu(gpus):
     import cupy
 
     points = brute_force.rough_front(1200, 3)
-    with open_cluster("cuda") as client:
+    with open_cluster("cuda", shards_only=True) as client:
         assert type(client.cluster).__name__ == "LocalCUDACluster"
         visible = client.run(lambda: os.environ["CUDA_VISIBLE_DEVICES"].split(",")[0])
         assert len(set(visible.values())) == cupy.cuda.runtime.getDeviceCount()

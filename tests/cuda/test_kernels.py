@@ -1,113 +1,110 @@
-import re
-
 import numpy as np
 import pytest
 
-from kpi import InputError, find_knees
-from kpi.cli import doctor
-from kpi.cli.main import main
-from kpi.kernels import cpu
-from kpi.kernels.agreement import disagreements
-from kpi.search import cleaning
-from kpi.search.shards import Shards
+from kpi.kernels import cpu, neighbours
+from kpi.problems import fronts, gpu_sample
+from kpi.problems.catalogue import get_instance, instance_names
 from tests import brute_force
 from tests.cuda.host_device import traffic
 
 cupy = pytest.importorskip("cupy")
-cuda = pytest.importorskip("kpi.kernels.cuda")
+cuda = pytest.importorskip("kpi.kernels.cuda.search")
+agreement = pytest.importorskip("kpi.kernels.cuda.agreement")
+dominance = pytest.importorskip("kpi.kernels.cuda.dominance")
+launch = pytest.importorskip("kpi.kernels.cuda.launch")
 pytestmark = pytest.mark.cuda
 
+LATTICES = [(2, 20), (3, 20), (3, 300), (5, 7), (10, 20), (50, 20)]
 
-@pytest.mark.parametrize(
-    ("architecture", "m"),
-    [(75, 2), (75, 50), (80, 3), (86, 5), (87, 8), (89, 24), (90, 10)],
-)
-def test_nvrtc_compiles_every_kernel(architecture, m):
-    from cupy.cuda import nvrtc
 
-    program = nvrtc.createProgram(cuda.source(), "search.cu", (), ())
-    try:
-        nvrtc.compileProgram(program, (*cuda.options_for(m), f"-arch=sm_{architecture}"))
-    except nvrtc.NVRTCError:
-        pytest.fail(nvrtc.getProgramLog(program))
-    binary = nvrtc.getCUBIN(program)
-    assert binary.startswith(b"\x7fELF")
-    for name in re.findall(r"__global__ void (\w+)", cuda.source()):
-        assert f".text.{name}".encode() in binary
+def tied_rows(m):
+    random = np.random.default_rng(0)
+    points = np.concatenate([random.integers(0, 5, (3000, m)) / 4, random.random((12_000, m)) ** 3])
+    points[0] = 0
+    return points
+
+
+def two_quantities(rows, m=10):
+    random = np.random.default_rng(0)
+    x = random.random((rows, 1))
+    return np.hstack([x, (1 - x) ** 2] * (m // 2)) + 1e-3 * random.random((rows, m))
 
 
 @pytest.mark.parametrize("m", [2, 3, 5, 10, 50])
-def test_every_kernel_gives_the_exact_answer_of_the_cpu(stand_in, m):
-    assert list(disagreements(m, 2500)) == []
+def test_every_kernel_meets_its_definition(stand_in, m):
+    assert list(agreement.disagreements(m, 2500)) == []
 
 
-@pytest.mark.parametrize(("m", "divisions"), [(3, 20), (3, 300), (5, 7), (10, 20), (50, 20)])
+@pytest.mark.parametrize(("m", "divisions"), LATTICES)
 def test_equal_angles_and_large_lattices_go_as_on_the_cpu(stand_in, m, divisions):
-    random = np.random.default_rng(0)
-    points = np.concatenate([random.integers(0, 5, (3000, m)) / 4, random.random((20_000, m)) ** 3])
-    points[0] = 0
-    lattice = np.zeros(m), np.ones(m), divisions
-    np.testing.assert_equal(vars(cuda.minima(points, *lattice)), vars(cpu.minima(points, *lattice)))
+    points, lattice = tied_rows(m), (np.zeros(m), np.ones(m), divisions)
+    table = cpu.minima(points, *lattice)
+    np.testing.assert_equal(vars(cuda.minima(points, *lattice)), vars(table))
+    entries = table.keys, table.scores, m, divisions
+    np.testing.assert_equal(cuda.knee_positions(*entries), neighbours.knee_positions(*entries))
 
 
-@pytest.mark.parametrize("keep_dominated", [False, True])
-def test_an_array_on_the_device_gives_the_reference_answer(stand_in, keep_dominated):
-    points = brute_force.rough_front(700, 3)
-    twin = cupy.asarray(np.insert(points * [1, -1, 1], 0, 4.0, axis=1))
-    found = find_knees(twin, method="kpitu", maximize=[2], keep_dominated=keep_dominated)
-    assert found.indices.tolist() == brute_force.kpitu(points, keep_dominated)
+def test_a_row_undercuts_a_subregion_that_has_no_minimum_or_a_higher_one(stand_in):
+    # With H = 2 the keys are 0, 1 and 2 for the weights (2, 0), (1, 1) and (0, 2).
+    points = np.array([[0.9, 0], [0.5, 0], [0.7, 0], [0.4, 0.4], [0, 0.6]])
+    known = np.array([0, 0, 2]), np.array([0.8, 0.7, 0.5])
+    marks = cuda.undercutting(points, np.zeros(2), np.ones(2), 2, *known)
+    assert marks.get().tolist() == [False, True, True, True, False]
 
 
-@pytest.mark.parametrize("method", ["kpitu", "prominent"])
-@pytest.mark.parametrize("front", [brute_force.bowl, brute_force.rough_front])
-def test_a_large_array_is_cleaned_on_the_device(stand_in, monkeypatch, method, front):
-    points = front(4000, 2)
-    expected = find_knees(points, method=method, device="cpu")
-    monkeypatch.setattr(cleaning, "MOST_ROWS_COUNTED", 100)
-    found = find_knees(cupy.asarray(points), method=method)
-    np.testing.assert_array_equal(found.indices, expected.indices)
+@pytest.mark.parametrize("m", [2, 3, 5, 8, 10])
+def test_generated_rows_are_the_cpus_to_1e_12(stand_in, m):
+    for name in (name for name in instance_names() if name.endswith(f"-m{m}")):
+        problem = get_instance(name)._problem
+        for start in (0, 10**11 - 300):
+            expected = fronts.sample(problem, start, start + 300)
+            error = np.abs(gpu_sample.sample(problem, start, start + 300).get() - expected)
+            assert (error <= 1e-12 * np.ptp(expected, axis=0)).all(), name
 
 
-def test_stability_is_the_same_on_the_device(stand_in):
-    points = brute_force.bowl(40, 2)
-    options = {"method": "kpitu", "keep_dominated": True, "stability": True}
-    found = find_knees(cupy.asarray(points), **options)
-    np.testing.assert_array_equal(found.stability, find_knees(points, **options).stability)
+@pytest.mark.parametrize(
+    "points",
+    [
+        brute_force.rough_front(2000, 3),
+        tied_rows(5)[1:3000],
+        two_quantities(1500),
+        np.ones((900, 3)),
+        np.ones((1, 3)),
+    ],
+    ids=["rough", "tied", "two quantities", "all equal", "one row"],
+)
+def test_dominance_is_that_of_all_pairs(stand_in, points):
+    nowhere_worse = (points[None] <= points[:, None]).all(axis=2)
+    equal = nowhere_worse & nowhere_worse.T
+    dominated = (nowhere_worse & ~equal).any(axis=1)
+    repeated = np.tril(equal, -1).any(axis=1) & ~dominated
+    np.testing.assert_equal(cuda.dominated_and_repeated(points), (dominated, repeated))
+
+    half = len(points) // 2
+    for or_equal, beats in ((False, nowhere_worse & ~equal), (True, nowhere_worse)):
+        found = cuda.dominators(points, cuda.indexed(points[half:]), or_equal)
+        np.testing.assert_equal(found >= 0, beats[:, half:].any(axis=1))
+        assert beats[found >= 0, half + found[found >= 0]].all()
+    np.testing.assert_equal(cuda.undominated(points, points).get(), ~dominated)
 
 
-def test_only_the_sparse_table_comes_back(stand_in, monkeypatch):
+@pytest.mark.parametrize("points", [two_quantities(20_000), np.ones((20_000, 10))])
+def test_a_noisy_or_repeated_front_is_not_compared_pair_by_pair(stand_in, monkeypatch, points):
     if not stand_in:
-        pytest.skip("only the stand-in counts bytes")
-    monkeypatch.setattr(cuda, "CHUNK_VALUES", 10**6)
-    points = brute_force.bowl(100_000, 3)
-    find_knees(cupy.asarray(points), method="kpitu", keep_dominated=True)
-    # At most 231 subregions, each with a position, a key, a score and three values; and bounds.
-    assert 0 < traffic["bytes to host"] <= 231 * 48 + 100
+        pytest.skip("only the stand-in counts launches")
+    monkeypatch.setattr(dominance, "TREE_VALUES", 10**6)
+    monkeypatch.setattr(dominance, "WALKERS", 10**6)
+    monkeypatch.setattr(dominance, "_MOST_STEPS", 100)
+    monkeypatch.setattr(launch, "LAUNCH_WORK", 2**40)
+    cuda.dominated_and_repeated(points)
+    # The longest walk sees about a hundred nodes a launch, so under a tenth of the rows in all.
+    assert traffic["walk"] < 20
 
 
-def test_a_bad_value_on_the_device_is_named(stand_in):
-    points = brute_force.bowl(1000, 3)
-    points[[611, 900], 2] = np.nan
-    with pytest.raises(InputError, match='Row 611, objective "f3"'):
-        find_knees(cupy.asarray(points))
-
-
-def test_auto_uses_the_gpu_for_large_work_only(stand_in, monkeypatch):
-    launched = []
-    minima = cuda.minima
-    monkeypatch.setattr(cuda, "minima", lambda *given: launched.append(1) or minima(*given))
-    monkeypatch.setattr(Shards, "least_values_for_gpu", 1000)
-    find_knees(brute_force.bowl(100, 2))
-    find_knees(brute_force.bowl(600, 2), device="cpu")
-    assert not launched
-    find_knees(brute_force.bowl(600, 2))
-    assert launched
-
-
-def test_doctor_passes_a_right_gpu_and_fails_a_wrong_one(stand_in, monkeypatch, capsys):
-    monkeypatch.setattr(doctor, "CHECKED_ROWS", 300)
-    assert main(["doctor"]) == 0
-    assert "every kernel gives the CPU's answer" in capsys.readouterr().out
-    monkeypatch.setattr(cuda, "TIE", 0.1)
-    assert main(["doctor"]) == 1
-    assert "subregion minima" in capsys.readouterr().err
+def test_short_launches_do_not_make_the_host_wait(stand_in, monkeypatch):
+    if not stand_in:
+        pytest.skip("only the stand-in counts waits")
+    monkeypatch.setattr(launch, "LAUNCH_WORK", 100_000)
+    cuda.minima(cupy.asarray(brute_force.bowl(7000, 3)), np.zeros(3), np.ones(3), 20)
+    assert traffic["associate"] > 50
+    assert traffic["waits"] == 2

@@ -1,10 +1,7 @@
-// The search's kernels for a GPU, compiled for each number of objectives M and block size THREADS.
+// Bounds, association, subregion minima and the knee test.
 //
 // Compile with --fmad=false. The arithmetic is that of association.py, step for step, so that
 // scores and subregions equal the CPU's to the bit.
-
-typedef long long i64;
-typedef unsigned long long u64;
 
 #define FREE (~0ULL)
 #define SIGN (1ULL << 63)
@@ -13,8 +10,6 @@ typedef unsigned long long u64;
 #define CACHE 1024
 // An odd stride keeps the threads of a warp on different shared-memory banks.
 #define STRIDE (M | 1)
-
-__device__ inline double infinity() { return __longlong_as_double(0x7FF0000000000000LL); }
 
 // Bits that order as the numbers do, since atomicMin takes integers only.
 __device__ inline u64 ordered(double value) {
@@ -58,9 +53,12 @@ __device__ inline void raise_to(u64* highest, double value) {
     if (threadIdx.x == 0) atomicMax(highest, block_highest);
 }
 
-// low and high hold ordered bits. NaN makes a high infinite.
-extern "C" __global__ void bounds(const double* values, i64 count, u64* low, u64* high) {
+// `ends` starts as zeros, and takes the inverted ordered bits of the lowest values, then the ordered
+// bits of the highest. NaN makes a highest value infinite.
+extern "C" __global__ void bounds(i64 start, i64 stop, const double* points, u64* ends) {
     __shared__ u64 block_low[M], block_high[M];
+    const double* values = points + start * M;
+    const i64 count = (stop - start) * M;
     if (threadIdx.x < M) block_low[threadIdx.x] = FREE, block_high[threadIdx.x] = 0;
     __syncthreads();
 
@@ -79,8 +77,8 @@ extern "C" __global__ void bounds(const double* values, i64 count, u64* low, u64
     }
     __syncthreads();
     if (threadIdx.x < M) {
-        atomicMin(&low[threadIdx.x], block_low[threadIdx.x]);
-        atomicMax(&high[threadIdx.x], block_high[threadIdx.x]);
+        atomicMax(&ends[threadIdx.x], ~block_low[threadIdx.x]);
+        atomicMax(&ends[M + threadIdx.x], block_high[threadIdx.x]);
     }
 }
 
@@ -164,9 +162,8 @@ __device__ inline u64 slot_of(u64* held, i64 hashed_slots, u64 key) {
 
 // Each row's key and score, each subregion's lowest score, and the highest score of all.
 extern "C" __global__ void associate(
-    const double* points, i64 rows, const double* origin, const double* factor, i64 divisions,
-    const i64* steps, i64* keys, double* scores, u64* held, i64 hashed_slots, u64* lowest,
-    u64* highest
+    i64 start, i64 stop, const double* points, const double* scale, i64 divisions, const i64* steps,
+    i64* keys, double* scores, u64* held, i64 hashed_slots, u64* lowest, u64* highest
 ) {
     __shared__ double tile[THREADS * STRIDE];
     // The block gathers its own minima first. Only a key whose place is taken goes straight out.
@@ -174,11 +171,12 @@ extern "C" __global__ void associate(
     for (int k = threadIdx.x; k < CACHE; k += THREADS) cached_key[k] = cached_lowest[k] = FREE;
 
     double own_highest = 0.0;
-    for (i64 first = (i64)blockIdx.x * THREADS; first < rows; first += (i64)gridDim.x * THREADS) {
-        const int count = load_tile(points, first, rows, tile);
+    const i64 stride = (i64)gridDim.x * THREADS;
+    for (i64 first = start + (i64)blockIdx.x * THREADS; first < stop; first += stride) {
+        const int count = load_tile(points, first, stop, tile);
         if ((int)threadIdx.x < count) {
             double u[M], length = 0.0;
-            const double score = normalise(tile, origin, factor, u);
+            const double score = normalise(tile, scale, scale + M, u);
             const double inverse = 1.0 / score;
 #pragma unroll
             for (int j = 0; j < M; j++) {
@@ -202,58 +200,70 @@ extern "C" __global__ void associate(
             atomicMin(&lowest[slot_of(held, hashed_slots, cached_key[k])], cached_lowest[k]);
 }
 
-// Append the rows that the block's threads keep to `positions`, with one global atomic.
-__device__ inline void append(bool kept, i64 row, i64* positions, u64* count) {
-    __shared__ u64 block_count, block_start;
-    if (threadIdx.x == 0) block_count = 0;
-    __syncthreads();
-    const u64 place = kept ? atomicAdd(&block_count, 1ULL) : 0;
-    __syncthreads();
-    if (threadIdx.x == 0 && block_count) block_start = atomicAdd(count, block_count);
-    __syncthreads();
-    if (kept) positions[block_start + place] = row;
+// Enter rows whose keys and scores are known in the table of minima.
+extern "C" __global__ void enter(
+    i64 start, i64 stop, const i64* keys, const double* scores, u64* held, i64 hashed_slots,
+    u64* lowest
+) {
+    FOR_EACH(row, start, stop)
+        atomicMin(&lowest[slot_of(held, hashed_slots, keys[row])], ordered(scores[row]));
 }
 
-// The positions, in any order, of the rows that tie with their subregion's minimum.
-extern "C" __global__ void tying(
-    const i64* keys, const double* scores, i64 rows, u64* held, i64 hashed_slots,
-    const u64* lowest, double tie, i64* positions, u64* count
+// Whether a row of this subregion scores lower by more than `tie`.
+__device__ inline bool undercuts(
+    u64 key, double score, const u64* held, i64 hashed_slots, const u64* lowest, double tie
 ) {
-    for (i64 first = (i64)blockIdx.x * THREADS; first < rows; first += (i64)gridDim.x * THREADS) {
-        const i64 row = first + threadIdx.x;
-        const bool ties = row < rows
-            && scores[row] <= unordered(lowest[slot_of(held, hashed_slots, keys[row])]) + tie;
-        append(ties, row, positions, count);
+    u64 slot = key;
+    if (hashed_slots) {
+        slot = (key * SCATTER) >> 24 & (hashed_slots - 1);
+        while (held[slot] != key && held[slot] != FREE) slot = (slot + 1) & (hashed_slots - 1);
     }
+    return lowest[slot] != FREE && score > unordered(lowest[slot]) + tie;
 }
 
-// A thread a query, and the grid's second dimension shares out the rivals. Any rival that beats
-// the query may end up in `found`. `repeats` marks a query that equals a rival before it.
-extern "C" __global__ void dominators(
-    const double* queries, i64 first_query, i64 last_query, const double* rivals, i64 first_rival,
-    i64 last_rival, i64 or_equal, i64* found, unsigned char* repeats
+// Mark the rows that tie with their subregion's minimum.
+extern "C" __global__ void tying(
+    i64 start, i64 stop, const i64* keys, const double* scores, const u64* held, i64 hashed_slots,
+    const u64* lowest, double tie, bool* marks
 ) {
-    __shared__ double tile[THREADS * STRIDE];
-    const i64 query = first_query + (i64)blockIdx.x * THREADS + threadIdx.x;
-    load_tile(queries, query - threadIdx.x, last_query, tile);
-    double own[M];
-#pragma unroll
-    for (int j = 0; j < M; j++) own[j] = query < last_query ? tile[threadIdx.x * STRIDE + j] : 0.0;
-    bool settled = query >= last_query || found[query] >= 0;
+    FOR_EACH(row, start, stop)
+        marks[row] = !undercuts(keys[row], scores[row], held, hashed_slots, lowest, tie);
+}
 
-    for (i64 first = first_rival + (i64)blockIdx.y * THREADS; first < last_rival;
-         first += (i64)gridDim.y * THREADS) {
-        if (__syncthreads_and(settled)) return;
-        const int count = load_tile(rivals, first, last_rival, tile);
-        for (int k = 0; k < count && !settled; k++) {
-            bool nowhere_worse = true, somewhere_better = or_equal;
-#pragma unroll
-            for (int j = 0; j < M; j++) {
-                nowhere_worse &= tile[k * STRIDE + j] <= own[j];
-                somewhere_better |= tile[k * STRIDE + j] < own[j];
-            }
-            if (nowhere_worse && somewhere_better) found[query] = first + k, settled = true;
-            else if (nowhere_worse && first + k < query) repeats[query] = 1;
+// KPITU's test: mark the rows that no row of their own or an adjacent subregion undercuts. Moving
+// one unit between two coordinates changes the rests between them by one: see lattice.py.
+extern "C" __global__ void knee_test(
+    i64 start, i64 stop, const i64* keys, const double* scores, const u64* held, i64 hashed_slots,
+    const u64* lowest, double tie, bool* marks, i64 divisions, const i64* steps
+) {
+    FOR_EACH(row, start, stop) {
+        // For each coordinate, the units on and after it, as a place in `steps`.
+        const i64* step[M];
+        bool gives[M];
+        i64 left = keys[row], rest = divisions;
+        for (int j = 1; j < M; j++) {
+            const i64 before = rest;
+            while (steps[j * (divisions + 1) + rest] > left) rest--;
+            step[j] = steps + j * (divisions + 1) + rest;
+            left -= *step[j];
+            gives[j - 1] = rest < before;
         }
+        gives[M - 1] = rest > 0;
+
+        const double score = scores[row];
+        bool passes = !undercuts(keys[row], score, held, hashed_slots, lowest, tie);
+        for (int giver = 0; giver < M && passes; giver++) {
+            if (!gives[giver]) continue;
+            i64 later = keys[row], earlier = keys[row];
+            for (int k = giver + 1; k < M && passes; k++) {
+                later += step[k][1] - step[k][0];
+                passes = !undercuts(later, score, held, hashed_slots, lowest, tie);
+            }
+            for (int k = giver; k > 0 && passes; k--) {
+                earlier += step[k][-1] - step[k][0];
+                passes = !undercuts(earlier, score, held, hashed_slots, lowest, tie);
+            }
+        }
+        marks[row] = passes;
     }
 }

@@ -1,0 +1,58 @@
+"""The search's kernels on the current GPU, as device.py's `Kernels` describes them."""
+
+from typing import Any
+
+import cupy
+import numpy as np
+
+from kpi.arrays import Bools, Floats, Ints
+from kpi.kernels.cuda import dominance, subregions
+from kpi.kernels.entries import Entries
+from kpi.kernels.minima import TIE
+
+
+def bounds(points: Any) -> tuple[Floats, Floats]:
+    return subregions.bounds(_here(points))
+
+
+def minima(points: Any, origin: Floats, factor: Floats, divisions: int) -> Entries:
+    return Entries(*subregions.minima(_here(points), origin, factor, divisions, TIE))
+
+
+def undercutting(
+    points: Any, origin: Floats, factor: Floats, divisions: int, keys: Ints, scores: Floats
+) -> Any:
+    lowest = _here(keys, np.int64), _here(scores)
+    return subregions.undercutting(_here(points), origin, factor, divisions, *lowest, TIE)
+
+
+def knee_positions(keys: Ints, scores: Floats, objectives: int, divisions: int) -> Ints:
+    entries = _here(keys, np.int64), _here(scores)
+    return subregions.knee_positions(*entries, objectives, divisions, TIE)
+
+
+def indexed(rivals: Any) -> list[dominance.Tree]:
+    return list(dominance.trees_of(_here(rivals)))
+
+
+def dominators(queries: Any, rivals: Any, or_equal: bool = False) -> Ints:
+    return _dominators(queries, rivals, or_equal).get()
+
+
+def undominated(points: Any, rivals: Any) -> Any:
+    return _dominators(points, rivals, False) < 0
+
+
+def dominated_and_repeated(points: Any) -> tuple[Bools, Bools]:
+    marks = cupy.concatenate(dominance.dominated_and_repeated(_here(points)))
+    bits = np.unpackbits(cupy.packbits(marks).get(), count=len(marks)).view(bool)
+    return bits[: len(points)], bits[len(points) :]
+
+
+def _dominators(queries: Any, rivals: Any, or_equal: bool) -> Any:
+    trees = rivals if isinstance(rivals, list) else dominance.trees_of(_here(rivals))
+    return dominance.dominators(_here(queries), trees, or_equal)
+
+
+def _here(array: Any, dtype: Any = np.float64) -> Any:
+    return cupy.ascontiguousarray(cupy.asarray(array), dtype=dtype)

@@ -1,0 +1,26 @@
+"""Rows of a problem's unfiltered sample, made on the current GPU and left there."""
+
+from typing import Any
+
+import numpy as np
+
+from kpi.kernels.gpu import require_gpu
+from kpi.problems.pmop import _distance
+from kpi.problems.problem import ClassicProblem, Problem
+
+
+def sample(problem: Problem, start: int, stop: int) -> Any:
+    """Rows `start` to `stop`. They equal the CPU's to 1e-12 of each objective's range."""
+    require_gpu()
+    from kpi.kernels.cuda.fronts import surface_rows
+
+    m = problem.objectives
+    if isinstance(problem, ClassicProblem):
+        dips, skew = float(problem.frequency), float(problem.s)
+        return surface_rows("classic", m, start, stop, problem.code, dips, skew)
+    pmop = problem.pmop
+    kinds = pmop.k, pmop.transform, pmop.shape, m - 1 - pmop.free
+    numbers = pmop.frequency, pmop.bias, pmop.shape_bias, pmop.c, 2.0**-pmop.s, pmop.phase
+    y = np.full((1, problem.variables), problem.optimal_y)
+    distances = (1 + _distance(g, y, 0, m - 1) for g in (pmop.g_odd, pmop.g_even))
+    return surface_rows("pmop", m, start, stop, *kinds, *map(float, (*numbers, *distances)))

@@ -1,0 +1,100 @@
+"""What a cluster's workers have to work with, and how a task asks for a GPU."""
+
+import asyncio
+import os
+import socket
+from collections import Counter
+from dataclasses import dataclass
+
+from distributed import Client, Status, Worker, WorkerPlugin
+
+from kpi.kernels.gpu import gpu_name, why_no_gpu
+
+# The Dask resources of a task that must run on a GPU. `has_gpus` gives them to the workers.
+ON_GPU = {"kpi-gpu": 1}
+
+
+@dataclass(frozen=True)
+class WorkerHardware:
+    address: str
+    host: str
+    threads: int
+    memory: int | None
+    # The model of the GPU on which the kernels run.
+    gpu: str | None
+    # Why a GPU that this worker was given does not work.
+    gpu_fault: str | None
+
+
+def workers_of(client: Client) -> list[WorkerHardware]:
+    """Ask each worker. This process opens no GPU."""
+    answers = client.run(_hardware, on_error="ignore")
+    return [answers[address] for address in sorted(answers)]
+
+
+def has_gpus(client: Client) -> bool:
+    """Whether tasks can ask for `ON_GPU`. Workers that join later offer theirs too."""
+    if not any(worker.gpu for worker in workers_of(client)):
+        return False
+    client.register_plugin(_OfferGpu())
+    return True
+
+
+def describe(client: Client) -> str:
+    """For example "6 workers on 1 host, 2 with a GPU (NVIDIA H100)"."""
+    workers = workers_of(client)
+    hosts = {worker.host for worker in workers}
+    gpus = Counter(worker.gpu for worker in workers if worker.gpu)
+    parts = [f"{_counted(len(workers), 'worker')} on {_counted(len(hosts), 'host')}"]
+    return ", ".join(parts + [f"{count} with a GPU ({name})" for name, count in gpus.items()])
+
+
+def idle_gpus(client: Client, has_large_fronts: bool) -> str | None:
+    """A warning for the start of a study, if the cluster has GPUs that will get no work."""
+    workers = workers_of(client)
+    if faulty := [worker for worker in workers if worker.gpu_fault]:
+        return (
+            f"{_counted(len(faulty), 'GPU')} will stay idle, as on {faulty[0].host}: "
+            f"{faulty[0].gpu_fault}"
+        )
+    if not has_large_fronts and (gpus := sum(bool(worker.gpu) for worker in workers)):
+        return (
+            f"This study leaves the cluster's {_counted(gpus, 'GPU')} idle. GPUs generate and "
+            "search benchmark fronts of over a million points, as in the preset scale. All else, "
+            "evolution included, runs on CPU cores."
+        )
+    return None
+
+
+class _OfferGpu(WorkerPlugin):
+    name = "kpi-gpu"
+    idempotent = True
+
+    async def setup(self, worker: Worker) -> None:
+        if await asyncio.to_thread(why_no_gpu):
+            return
+        await worker.set_resources(**ON_GPU)
+        if worker.status == Status.running:
+            # Tasks that await a resource are looked at again only when a worker resumes.
+            worker.status = Status.paused
+            worker.status = Status.running
+
+
+async def _hardware(dask_worker: Worker) -> WorkerHardware:
+    # Starting CUDA takes seconds, in which the worker must go on answering the scheduler.
+    fault, name = await asyncio.to_thread(lambda: (why_no_gpu(), gpu_name()))
+    # Slurm and Kubernetes name the GPUs that they give, which shows even without CuPy.
+    given = os.environ.get("CUDA_VISIBLE_DEVICES", os.environ.get("NVIDIA_VISIBLE_DEVICES", ""))
+    expected = name or given not in ("", "-1", "none", "void", "NoDevFiles")
+    return WorkerHardware(
+        dask_worker.address,
+        socket.gethostname(),
+        dask_worker.state.nthreads,
+        dask_worker.memory_manager.memory_limit,
+        None if fault else name,
+        fault if expected else None,
+    )
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
