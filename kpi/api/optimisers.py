@@ -7,6 +7,7 @@ import numpy as np
 
 from kpi.block import Block
 from kpi.errors import InputError
+from kpi.feasibility import skip_reason
 
 
 def comes_from(thing: object, package: str) -> bool:
@@ -15,17 +16,11 @@ def comes_from(thing: object, package: str) -> bool:
 
 def optuna_rows(study: Any) -> tuple[Block, list[str] | None, list[bool]]:
     """The complete, feasible trials by their numbers, the metrics' names, and what is maximised."""
-    trials = study.get_trials(deepcopy=False)
-    constrained = any(_constraints(trial) for trial in trials)
     skipped: Counter[str] = Counter()
     kept = []
-    for trial in trials:
-        constraints = _constraints(trial)
-        if trial.state.name != "COMPLETE":
-            skipped[{"FAIL": "failed"}.get(trial.state.name, trial.state.name.lower())] += 1
-        # As in Optuna's own best_trials, a trial whose constraints are unknown is not feasible.
-        elif constrained and not (constraints and all(value <= 0 for value in constraints)):
-            skipped["infeasible"] += 1
+    for trial in study.get_trials(deepcopy=False):
+        if reason := skip_reason(trial):
+            skipped[reason] += 1
         elif not np.isfinite(trial.values).all():
             skipped["not finite"] += 1
         else:
@@ -35,12 +30,6 @@ def optuna_rows(study: Any) -> tuple[Block, list[str] | None, list[bool]]:
     numbers = np.array([trial.number for trial in kept], np.int64)
     names = study.metric_names or [f"values_{j}" for j in range(len(maximized))]
     return Block(points, numbers, skipped), names, maximized
-
-
-def _constraints(trial: Any) -> list[float]:
-    if hasattr(trial, "constraints"):
-        return list(trial.constraints.values())
-    return list(trial.system_attrs.get("constraints") or ())
 
 
 def pymoo_rows(result: Any) -> Block:

@@ -7,6 +7,7 @@ import numpy as np
 
 from kpi.arrays import Floats
 from kpi.errors import InputError
+from kpi.exact import check_columns
 from kpi.kernels.device import arrays_of, on_gpu
 from kpi.search.census import NO_ROWS
 
@@ -71,6 +72,7 @@ def _numbers(values: Any, what: str) -> Floats:
             "The rows differ in length. Give each row one value for every objective."
         ) from None
     if array.dtype.kind in "fiub":
+        check_columns(what, values, array)
         return array.astype(np.float64, copy=False)
     remedy = "Give only the columns that are objectives, as real numbers."
     if array.dtype.kind not in "OUST" or array.ndim == 0:
@@ -89,4 +91,5 @@ def _numbers(values: Any, what: str) -> Floats:
             raise InputError(
                 f'{what}, row {place[0]}: "{value!s:.40}" is not a number. {remedy}'
             ) from None
+    check_columns(what, values, numbers)
     return numbers

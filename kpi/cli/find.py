@@ -63,6 +63,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--separator", type=_separator, metavar="S", help="a character, or tab or space")
     add("--decimal", type=_decimal_mark, metavar="{point,comma}", help="the decimal mark")
     add("--header", action=BooleanOptionalAction, help="whether the first row holds names")
+    add("--transpose", action="store_true", help="each row holds an objective, not a solution")
     add("--encoding", metavar="E", help="such as utf-8, cp1252 or shift_jis")
 
 

@@ -40,13 +40,18 @@ _NUMBERS_ROWS, _MAY_COUNT = "numbers the rows", "may be a running number"
 _OBJECTIVE = re.compile(
     r"(?:f|obj|objs|objectives?|values|fitness)[ _]?\d+|(?:objectives|objs|fitness)\..+", re.I
 )
+# param_depth is a variable, while param_count and params_M are the size of a model.
 _VARIABLE = re.compile(
-    r"(?:x|var|vars|variables?|g|cons?|constraints?)[ _]?\d+|(?:variables|params?|config)[._].+",
+    r"(?:x|var|vars|variables?|g|cons?|constraints?)[ _]?\d+|(?!params_[kmb]$)"
+    r"(?:variables|params?|config)[._](?!(?:count|cnt|size|num|number|total|trainable|bytes|[kmg]i?b"
+    r"|mem|memory|mio|millions?|billions?)(?:$|\W|_(?:[kmg]?b|[kmg]|millions?|billions?)$)).+",
     re.I,
 )
 
 
-def choose_objectives(sheet: Sheet, maximized: Collection[str]) -> tuple[list[str], list[str]]:
+def choose_objectives(
+    sheet: Sheet, maximized: Collection[str], fewest: int
+) -> tuple[list[str], list[str]]:
     """Return the objectives, and notes on the columns of numbers that were left out.
 
     A column that the user wants maximised is an objective, whatever it looks like.
@@ -81,7 +86,7 @@ def choose_objectives(sheet: Sheet, maximized: Collection[str]) -> tuple[list[st
             )
     _check_names_differ(sheet, chosen)
     unread = _notes_on_labels(sheet, numeric)
-    if len(chosen) < 2:
+    if len(chosen) < fewest:
         raise _too_few(sheet, chosen, left_out, unread)
     for why in dict.fromkeys(left_out.values()):
         names = [name for name in left_out if left_out[name] == why]

@@ -12,7 +12,7 @@ import pyarrow as pa
 from kpi.errors import InputError
 from kpi.tables import arrow
 from kpi.tables.names import folded
-from kpi.tables.sheet import Sheet, check_width, distinct_names, numbered_names
+from kpi.tables.sheet import ReadOptions, Sheet, check_width, distinct_names, numbered_names
 from kpi.tables.spelling import is_missing, read_number
 from kpi.wording import counted, quote_all, quoted
 
@@ -286,3 +286,18 @@ def read_grid(
     body = filled[layout.first :]
     columns = [arrow.from_values(cells) for cells in zip_longest(*(grid[row] for row in body))]
     return make_sheet(source, layout, columns, lambda row: place(body[row]))
+
+
+def read_sideways(source: str, grid: Sequence[Sequence[object]], header: bool | None) -> Sheet:
+    """Read a grid that has a column for each solution."""
+    rows = list(zip_longest(*grid, fillvalue=""))
+    return read_grid(source, rows, lambda row: f"column {row + 1} of the file", header)
+
+
+def transposed(sheet: Sheet, options: ReadOptions) -> Sheet:
+    """Make a row of each column, if asked. A column of text then gives the names."""
+    if not options.transpose:
+        return sheet
+    columns = sorted(sheet.columns.items(), key=lambda pair: arrow.is_number(pair[1]))
+    grid = [[name] * sheet.has_header + column.to_pylist() for name, column in columns]
+    return read_grid(sheet.source, grid, sheet.place, options.header)

@@ -4,13 +4,16 @@ import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from kpi.arrays import Floats
 from kpi.errors import InputError
+from kpi.exact import check_not_flattened, exact_value, is_large
 from kpi.tables import arrow
 from kpi.tables.sheet import Sheet
 from kpi.tables.spelling import MISSING_WORDS, ParsedNumber, is_currency, is_missing, read_number
@@ -105,6 +108,25 @@ def read_numbers(sheet: Sheet, names: Sequence[str], decimal: str | None) -> Num
         if unit := reading.unit:
             notes.append(f"The numbers of {quoted(name)} are in {quoted(unit)}, as written.")
     return Numbers(values, {name: r.unit for name, r in readings.items()}, mark, tuple(notes))
+
+
+def exact_numbers(column: pa.ChunkedArray, values: Floats) -> NDArray[Any]:
+    """Return the values as Python's numbers, with the digits that float64 lost."""
+    if pa.types.is_floating(column.type):
+        return values.astype(object)
+    return np.array(list(map(exact_value, arrow.to_texts(column), values.tolist())), object)
+
+
+def check_objective(sheet: Sheet, name: str, values: Floats) -> None:
+    """Refuse an objective whose cells lose their differences as these float64 values."""
+    column, what = sheet.columns[name], f"{sheet.source}: column {quoted(name)}"
+    if pa.types.is_integer(column.type):
+        check_not_flattened(what, column.drop_null().to_numpy())
+    elif not pa.types.is_floating(column.type) and is_large(values):
+        # A program that writes 1.5e+20 had a float64 to begin with.
+        rows = np.flatnonzero(np.isfinite(values) & ~arrow.matches(column, r"\de[-+]?\d"))
+        exact = exact_numbers(column.take(rows), values[rows])
+        check_not_flattened(what, np.array([int(n) for n in exact if n % 1 == 0], object))
 
 
 def _choose_mark(

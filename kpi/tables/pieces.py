@@ -1,5 +1,6 @@
 """One file's share of a table, held in memory or streamed: its shards, and its cells on demand."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -53,8 +54,9 @@ class StreamedPiece:
             return {}
         tables = []
         for batch in np.split(rows, np.flatnonzero(np.diff(rows // BATCH_ROWS)) + 1):
-            table = read_rows(self.part, stored, int(batch[0]), int(batch[-1]) + 1)
-            tables.append(table.take(batch - batch[0]))
+            for start, table in read_rows(self.part, stored, int(batch[0]), int(batch[-1]) + 1):
+                own = batch[(batch >= start) & (batch < start + len(table))]
+                tables.append(table.take(own - start))
         columns = aligned(to_sheet(self.source, pa.concat_tables(tables)), names, ()).columns
         return {name: columns[name] for name in names if name in columns}
 
@@ -67,10 +69,22 @@ class ParquetShard:
 
     def load(self) -> Block:
         part, selection, needed = self.piece.part, self.piece.selection, self.piece.selection.needed
-        table = read_rows(part, stored_columns(part, needed), self.start, self.stop)
-        sheet = aligned(to_sheet(part.source, table, self.start), needed, needed)
-        numbers = selection.numbers(sheet, self.piece.decimal)
-        return selection.block(sheet, numbers, self.piece.first_row + self.start)
+        blocks = []
+        for start, table in read_rows(part, stored_columns(part, needed), self.start, self.stop):
+            sheet = aligned(to_sheet(part.source, table, start), needed, needed)
+            numbers = selection.numbers(sheet, self.piece.decimal)
+            blocks.append(selection.block(sheet, numbers, self.piece.first_row + start))
+        return joined(blocks)
+
+
+def joined(blocks: Sequence[Block]) -> Block:
+    if len(blocks) == 1:
+        return blocks[0]
+    return Block(
+        np.concatenate([block.points for block in blocks]),
+        np.concatenate([block.rows_at(np.arange(len(block.points))) for block in blocks]),
+        dict(sum((Counter(block.skipped) for block in blocks), Counter())),
+    )
 
 
 def _runs(group_rows: Sequence[int], size: int) -> Iterator[tuple[int, int]]:

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from kpi.errors import InputError
 from kpi.tables import trials
 from kpi.tables.columns import choose_objectives
 from kpi.tables.names import find_columns, matching
-from kpi.tables.numbers import Numbers, read_numbers
+from kpi.tables.numbers import Numbers, check_objective, read_numbers
 from kpi.tables.sheet import Sheet
 from kpi.tables.where import Condition, parse_condition
 from kpi.wording import quote_all, quoted
@@ -41,18 +41,19 @@ class Selection:
         return list(dict.fromkeys([*self.objectives, *conditions, *self.trial_columns]))
 
     def numbers(self, sheet: Sheet, decimal: str | None) -> Numbers:
-        compared = [c.column for c in self.conditions if isinstance(c.value, float)]
+        compared = [c.column for c in self.conditions if c.is_numeric]
         numbers = read_numbers(sheet, list(dict.fromkeys([*self.objectives, *compared])), decimal)
         for condition in self.conditions:
             condition.check_spelling(numbers)
+        for name in self.objectives:
+            check_objective(sheet, name, numbers.values[name])
         return numbers
 
     def block(self, sheet: Sheet, numbers: Numbers, first_row: int) -> Block:
         """Return the rows to search. Each other row is counted under its first reason."""
         points = np.column_stack([numbers.values[name] for name in self.objectives])
         rejections: dict[str, Any] = trials.rejections(sheet) if self.trial_columns else {}
-        if sheet.subtotals is not None:
-            rejections["totals"] = sheet.subtotals
+        rejections |= sheet.rejected
         if not np.isfinite(points).all():
             rejections["missing"] = np.isnan(points).any(axis=1)
             rejections["infinite"] = np.isinf(points).any(axis=1)
@@ -71,25 +72,36 @@ class Selection:
         return Block(points[kept], first_row + np.flatnonzero(kept), dict(+skipped))
 
 
-def select(
-    sheet: Sheet, objectives: Sequence[str], maximize: Sequence[str], where: Sequence[str]
-) -> Selection:
+@dataclass(frozen=True)
+class Wishes:
+    """The user's words for columns and conditions. `read_table` explains them."""
+
+    objectives: Sequence[str]
+    maximize: Sequence[str]
+    where: Sequence[str]
+    labels: Sequence[str]
+    fewest_objectives: int
+
+
+def select(sheet: Sheet, wishes: Wishes) -> Selection:
     """Turn the user's words into a selection, judging by this sheet's columns."""
-    names = sheet.columns
+    names, objectives, maximize = sheet.columns, wishes.objectives, wishes.maximize
     maximize_all = [word.casefold() for word in maximize] == ["all"] and not matching("all", names)
     maximized = [] if maximize_all else find_columns(maximize, names)
     notes: list[str] = []
     if objectives:
         chosen = find_columns(objectives, names)
     else:
-        chosen, notes = choose_objectives(sheet, maximized)
-    _check(sheet, chosen, maximized)
+        labels = find_columns(wishes.labels, names)
+        rest = replace(sheet, columns={n: cells for n, cells in names.items() if n not in labels})
+        chosen, notes = choose_objectives(rest, maximized, wishes.fewest_objectives)
+    _check(sheet, chosen, maximized, wishes.fewest_objectives)
     maximized = chosen if maximize_all else [*maximized, *sheet.maximized]
 
     if not objectives and len(chosen) > max(len(sheet), 4):
         notes.append(
             f"There are more objectives ({len(chosen)}) than rows ({len(sheet)}). If each row "
-            "holds one objective, transpose the table."
+            "holds one objective, pass --transpose."
         )
 
     trial_columns = trials.deciding_columns(names) if trials.objectives_of(sheet) else []
@@ -98,7 +110,7 @@ def select(
             "Optuna's table does not record the directions, so every objective is minimised. "
             "Name the others with --maximize."
         )
-    conditions = tuple(parse_condition(text, sheet) for text in where)
+    conditions = tuple(parse_condition(text, sheet) for text in wishes.where)
     applied = {*chosen, *trial_columns, *(condition.column for condition in conditions)}
     if unapplied := [n for n in names if _FEASIBILITY.fullmatch(n) and n not in applied]:
         notes.append(
@@ -115,11 +127,11 @@ def select(
     )
 
 
-def _check(sheet: Sheet, chosen: list[str], maximized: list[str]) -> None:
+def _check(sheet: Sheet, chosen: list[str], maximized: list[str], fewest: int) -> None:
     if len(set(chosen)) < len(chosen):
         twice = next(name for name in chosen if chosen.count(name) > 1)
         raise InputError(f"--objectives names {quoted(twice)} twice. Name each column once.")
-    if len(chosen) < 2:
+    if len(chosen) < fewest:
         raise InputError(
             f"{sheet.source}: at least two objectives are needed, and there "
             f"{f'is only {quoted(chosen[0])}' if chosen else 'are none'}. Name two or more of "

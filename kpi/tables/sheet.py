@@ -25,6 +25,8 @@ class ReadOptions:
     decimal: str | None = None
     header: bool | None = None
     encoding: str | None = None
+    # Whether the file has a row for each objective and a column for each solution.
+    transpose: bool = False
 
 
 def row_place(row: int) -> str:
@@ -49,9 +51,10 @@ class Sheet:
     # What the file itself declares, if it does.
     objectives: tuple[str, ...] = ()
     maximized: tuple[str, ...] = ()
-    # Rows of totals and remarks: how many were cut from the end, and which remain further up.
+    # The rows that are no candidates, by reason.
+    rejected: Mapping[str, Bools] = field(default_factory=dict)
+    # How many rows of totals and remarks were cut from the end.
     footer_rows: int = 0
-    subtotals: Bools | None = None
     notes: tuple[str, ...] = ()
 
     def __len__(self) -> int:
@@ -62,7 +65,7 @@ def check_width(source: str, width: int) -> None:
     if width > MOST_COLUMNS:
         raise InputError(
             f"{source} has {width:,} columns, and the limit is {MOST_COLUMNS:,}. "
-            "Save it with one row for each solution, and only the columns that you need."
+            "Save fewer or, if each column holds a solution, pass --transpose."
         )
 
 

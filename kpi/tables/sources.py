@@ -6,9 +6,13 @@ import os
 import re
 import sys
 import zipfile
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import nullcontext
+from functools import partial
+from itertools import islice
 from pathlib import Path, PurePosixPath
-from typing import IO
+from posixpath import basename
+from typing import IO, Any
 
 import pyarrow as pa
 
@@ -21,6 +25,7 @@ STANDARD_INPUT = "-"
 _PARQUET_SUFFIXES = (".parquet", ".pq", ".parq")
 _CODECS = {"gzip": rb"\x1f\x8b", "zstd": rb"\(\xb5/\xfd", "bz2": rb"BZh.(?:1AY&SY|\x17rE8P\x90)"}
 _CHUNK = 2**24
+_CHUNKS_KEPT = 8
 
 
 def input_files(paths: Sequence[str | os.PathLike[str]]) -> list[str]:
@@ -76,22 +81,30 @@ def is_parquet(file: str) -> bool:
 
 def read_bytes(file: str, member: str | None) -> bytes:
     """Read the file, and unpack it if it is compressed. `member` chooses an array of an .npz."""
-    source = source_name(file)
+    source, path = source_name(file), Path(file)
+    reopen: Callable[[], IO[Any]] = partial(path.open, "rb")
     try:
-        if file == STANDARD_INPUT:
-            data = _read_within_limit(source, sys.stdin.buffer)
-        elif not Path(file).is_file():
-            with Path(file).open("rb") as pipe:
-                data = _read_within_limit(source, pipe)
-        elif Path(file).stat().st_size > LARGEST_FILE:
-            raise _too_large(source)
-        else:
-            data = Path(file).read_bytes()
+        if file == STANDARD_INPUT or not path.is_file():
+            with nullcontext(sys.stdin.buffer) if file == STANDARD_INPUT else reopen() as pipe:
+                reopen = partial(io.BytesIO, b"".join(_chunks(source, pipe)))
+        with reopen() as stream:
+            start = stream.read(10)
+            if stream.seek(0, os.SEEK_END) > LARGEST_FILE:
+                raise _too_large(source)
     except OSError as error:
         raise _unreadable(file, error) from None
     try:
-        stream = _unpacking(source, data, member)
-        return data if stream is None else _read_within_limit(source, stream)
+        with reopen() as packed, _unpacked(source, start, packed, member) as stream:
+            if stream is packed:
+                stream.seek(0)
+                return stream.read()
+            chunks = _chunks(source, stream)
+            kept = list(islice(chunks, _CHUNKS_KEPT))
+            # The rest is only counted, so that a file past the limit never fills the memory.
+            if not sum(map(len, chunks)):
+                return b"".join(kept)
+        with reopen() as packed, _unpacked(source, start, packed, member) as stream:
+            return stream.read()
     except InputError:
         raise
     except Exception as error:  # Each codec has errors of its own.
@@ -101,20 +114,20 @@ def read_bytes(file: str, member: str | None) -> bytes:
         ) from None
 
 
-def _unpacking(source: str, data: bytes, member: str | None) -> IO[bytes] | None:
-    if data.startswith(b"\xfd7zXZ\0"):
-        return lzma.open(io.BytesIO(data))
-    for codec, start in _CODECS.items():
-        if re.match(start, data):
-            return pa.CompressedInputStream(pa.BufferReader(data), codec)
-    return _only_member(source, data, member) if data.startswith(b"PK\x03\x04") else None
+def _unpacked(source: str, start: bytes, packed: IO[bytes], member: str | None) -> IO[bytes]:
+    if start.startswith(b"\xfd7zXZ\0"):
+        return lzma.open(packed)
+    for codec, magic in _CODECS.items():
+        if re.match(magic, start):
+            return pa.CompressedInputStream(packed, codec)
+    return _only_member(source, packed, member) if start.startswith(b"PK\x03\x04") else packed
 
 
-def _only_member(source: str, data: bytes, wanted: str | None) -> IO[bytes] | None:
-    """Open the one file in a zip archive. A workbook is an archive too, and stays packed."""
-    archive = zipfile.ZipFile(io.BytesIO(data))
-    if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
-        return None
+def _only_member(source: str, packed: IO[bytes], wanted: str | None) -> IO[bytes]:
+    """Open the one file in a zip archive. Workbooks and PyTorch's files stay packed."""
+    archive = zipfile.ZipFile(packed)
+    if {"[Content_Types].xml", "mimetype", "data.pkl"} & set(map(basename, archive.namelist())):
+        return packed
     members = [
         member
         for member in archive.infolist()
@@ -129,18 +142,15 @@ def _only_member(source: str, data: bytes, wanted: str | None) -> IO[bytes] | No
             f"{source} holds {len(members)} files ({quote_all(m.filename for m in members)}). "
             "Unpack it, and name the files to read."
         )
-    if members[0].file_size > LARGEST_FILE:
-        raise _too_large(source)
     return archive.open(members[0])
 
 
-def _read_within_limit(source: str, stream: IO[bytes]) -> bytes:
-    content = io.BytesIO()
+def _chunks(source: str, stream: IO[bytes]) -> Iterator[bytes]:
+    size = 0
     while chunk := stream.read(_CHUNK):
-        if content.tell() + len(chunk) > LARGEST_FILE:
+        if (size := size + len(chunk)) > LARGEST_FILE:
             raise _too_large(source)
-        content.write(chunk)
-    return content.getvalue()
+        yield chunk
 
 
 def _too_large(source: str) -> InputError:

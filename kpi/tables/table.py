@@ -3,29 +3,30 @@
 import os
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from itertools import accumulate
 
 import numpy as np
 import pyarrow as pa
 
-from kpi.arrays import Ints
+from kpi.arrays import Floats, Ints
 from kpi.block import Shard
 from kpi.errors import InputError
+from kpi.exact import is_large
 from kpi.tables import arrow, trials
 from kpi.tables.formats import read_sheet
 from kpi.tables.names import folded
-from kpi.tables.numbers import holds_numbers
+from kpi.tables.numbers import exact_numbers, holds_numbers
 from kpi.tables.pieces import LoadedPiece, StreamedPiece
-from kpi.tables.readers.parquet import BATCH_ROWS, describe_part, read_rows, to_sheet
-from kpi.tables.selection import Selection, select
+from kpi.tables.readers.parquet import BATCH_ROWS, describe_part, read_rows, text_bytes, to_sheet
+from kpi.tables.selection import Selection, Wishes, select
 from kpi.tables.sheet import INDEX, ReadOptions, Sheet, aligned, distinct_names
 from kpi.tables.sources import input_files, is_parquet, source_name
 from kpi.tables.where import check_form, notes_on_absent_words
 from kpi.wording import quote_all, quoted
 
-# Parquet with more cells than this is streamed.
+# Parquet with more cells or more bytes of text than this is streamed.
 _MOST_CELLS_HELD = 2**24
+_MOST_TEXT_HELD = 2**26
 
 Piece = LoadedPiece | StreamedPiece
 
@@ -69,6 +70,12 @@ class Table:
                 )
         return {name: _joined(parts).take(order) for name, parts in found.items()}
 
+    def exact(self, rows: Ints, name: str, values: Floats) -> list[int | float]:
+        """Return an objective's values at these rows, with the digits that float64 lost."""
+        if not is_large(values):
+            return values.tolist()
+        return exact_numbers(self.cells(rows, [name])[name], values).tolist()
+
 
 def _joined(parts: list[pa.ChunkedArray]) -> pa.ChunkedArray:
     if len({part.type for part in parts}) != 1:
@@ -82,30 +89,43 @@ def read_table(
     objectives: Sequence[str] = (),
     maximize: Sequence[str] = (),
     where: Sequence[str] = (),
+    labels: Sequence[str] = (),
+    fewest_objectives: int = 2,
     options: ReadOptions | None = None,
     stream: bool = False,
 ) -> Table:
     """Read files, folders of Parquet parts or "-" as one table.
 
-    Each item of `objectives` and `maximize` is a column's name or position, or several with commas
-    between them. Large Parquet input is streamed, and with `stream` all Parquet input is.
+    Each item of `objectives`, `maximize` and `labels` is a column's name or position, or several
+    with commas between them. `labels` are never guessed to be objectives. Large Parquet input is
+    streamed, and with `stream` all Parquet input is.
     """
     for text in where:
         check_form(text)
     files = input_files(paths)
     options = options or ReadOptions()
-    choose = partial(select, objectives=objectives, maximize=maximize, where=where)
-    streamed = all(map(is_parquet, files)) and _streamed(files, choose, options.decimal, stream)
-    return streamed or _loaded(files, choose, options)
+    wishes = Wishes(objectives, maximize, where, labels, fewest_objectives)
+    may_stream = all(map(is_parquet, files)) and not options.transpose
+    streamed = may_stream and _streamed(files, wishes, options.decimal, stream)
+    return streamed or _loaded(files, wishes, options)
 
 
-def _loaded(files: list[str], choose: partial[Selection], options: ReadOptions) -> Table:
+def read_objectives(
+    path: str | os.PathLike[str], objectives: Sequence[str] = ()
+) -> tuple[Floats, tuple[str, ...], tuple[str, ...]]:
+    """Return a file's feasible rows of objectives, their names, and those that it maximises."""
+    table = read_table([path], objectives=objectives)
+    points = np.concatenate([shard.load().points for shard in table.shards()])
+    return points, table.objectives, table.maximized
+
+
+def _loaded(files: list[str], wishes: Wishes, options: ReadOptions) -> Table:
     every = [read_sheet(file, options) for file in files]
     sheets = [sheet for sheet in every if len(sheet)]
     if not sheets:
         raise _no_rows(files)
     model = _in_order(max(sheets, key=len), list(sheets[0].columns))
-    selection = choose(model)
+    selection = select(model, wishes)
     if selection.is_guessed:
         _check_same_columns({sheet.source: sheet.columns for sheet in sheets}, model.source)
     sheets = [aligned(sheet, list(model.columns), selection.needed) for sheet in sheets]
@@ -115,6 +135,11 @@ def _loaded(files: list[str], choose: partial[Selection], options: ReadOptions) 
     declared_units: dict[str, tuple[str, str]] = {}
     first_row = 0
     for sheet in sheets:
+        if sheet.objectives and model.objectives and set(sheet.maximized) != set(model.maximized):
+            raise InputError(
+                f"{model.source} and {sheet.source} declare different directions. Search them "
+                "one at a time."
+            )
         numbers = selection.numbers(sheet, options.decimal)
         _check_same_units(sheet.source, numbers.units, units)
         declared = {name: unit for name in numbers.units if (unit := sheet.units.get(folded(name)))}
@@ -122,9 +147,11 @@ def _loaded(files: list[str], choose: partial[Selection], options: ReadOptions) 
         prefix = f"{sheet.source}: " if len(sheets) > 1 else ""
         notes += [prefix + note for note in sheet.notes] + list(numbers.notes)
         block = selection.block(sheet, numbers, first_row)
-        # A row's cells are shown as the numbers that they were read as.
-        texts = [name for name in selection.objectives if arrow.is_text(sheet.columns[name])]
-        typed = {**sheet.columns, **{n: pa.chunked_array([numbers.values[n]]) for n in texts}}
+        # A row's cells are shown as the numbers that they were read as, unless that rounds them.
+        typed = dict(sheet.columns)
+        for name in selection.objectives:
+            if arrow.is_text(typed[name]) and not is_large(numbers.values[name]):
+                typed[name] = pa.chunked_array([numbers.values[name]])
         pieces.append(LoadedPiece(sheet.source, first_row, replace(sheet, columns=typed), block))
         first_row += len(sheet) + sheet.footer_rows
     notes += notes_on_absent_words(selection.conditions, sheets)
@@ -162,22 +189,22 @@ def _check_same_units(
             )
 
 
-def _streamed(
-    files: list[str], choose: partial[Selection], decimal: str | None, always: bool
-) -> Table | None:
+def _streamed(files: list[str], wishes: Wishes, decimal: str | None, always: bool) -> Table | None:
     every = [describe_part(source_name(file), file) for file in files]
     parts = [part for part in every if len(part)]
     if not parts:
         raise _no_rows(files)
     if not always and sum(len(part) * len(part.names) for part in parts) <= _MOST_CELLS_HELD:
-        return None
+        sizes = accumulate(text_bytes(part.source, part.path, _MOST_TEXT_HELD) for part in parts)
+        if all(size <= _MOST_TEXT_HELD for size in sizes):
+            return None
     model = max(parts, key=len)
     rows = min(len(model), BATCH_ROWS, _MOST_CELLS_HELD // len(model.names))
-    sample = to_sheet(model.source, read_rows(model, None, 0, rows))
+    sample = to_sheet(model.source, next(read_rows(model, None, 0, rows))[1])
     sample = _in_order(sample, distinct_names(parts[0].names))
-    if not choose.keywords["objectives"] and rows < sum(map(len, parts)):
+    if not wishes.objectives and len(sample) < sum(map(len, parts)):
         _check_sample_shows_all(sample)
-    selection = choose(sample)
+    selection = select(sample, wishes)
     if selection.is_guessed:
         _check_same_columns({p.source: distinct_names(p.names) for p in parts}, model.source)
     numbers = selection.numbers(sample, decimal)

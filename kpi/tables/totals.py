@@ -1,12 +1,15 @@
-"""Totals, averages and remarks below a table. A sum is no solution."""
+"""Totals, averages and remarks below a table. A row's name alone never makes it one."""
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
+from itertools import compress
 
 import numpy as np
 
-from kpi.arrays import Floats
+from kpi.arrays import Bools, Floats
 from kpi.errors import InputError
 from kpi.tables import arrow
 from kpi.tables.layout import Cells, value_at
@@ -16,12 +19,14 @@ from kpi.tables.spelling import is_missing, read_number
 from kpi.wording import counted, quoted
 
 _TAIL_ROWS = 12
+# How far back a subtotal may reach, unless it sums all rows since the one before.
 _LONGEST_GROUP = 50
+# A spreadsheet saves a total as it shows it, rounded.
+_ROUNDING = 2e-3
 _TOTAL = (
     r"(?:(?:grand |sub-?)?total[se]?|sum|(?:zwischen|gesamt)?summe|gesamt|somme|suma|合计|合計"
     r"|итого):?"
 )
-# These can also be a solution's name, so the row's numbers must bear them out.
 _STATISTIC = re.compile(
     r"(?:total|sum|mean|average|avg|median|min|max|minimum|maximum|std|stdev|sd|count|best|worst"
     r"|ideal|utopia|nadir|overall|standard deviation|mittelwert|durchschnitt|moyenne|σ)\b.*",
@@ -42,34 +47,67 @@ def is_remark(row: Cells) -> bool:
 
 
 def without_totals(sheet: Sheet, decimal: str | None) -> Sheet:
-    return _with_subtotals_marked(_without_footer(sheet, decimal), decimal)
-
-
-def _without_footer(sheet: Sheet, decimal: str | None) -> Sheet:
-    start = max(len(sheet) - _TAIL_ROWS, 1)
-    cells = (arrow.to_texts(column[start:]) for column in sheet.columns.values())
-    tail = dict(enumerate(zip(*cells, strict=True), start))
-    end = len(sheet)
-    while end - 1 in tail and _may_be_footer(tail[end - 1]):
-        end -= 1
-    while end < len(sheet) and not _is_footer(_first_rows(sheet, end), tail[end], decimal):
-        end += 1
-    if end == len(sheet) >= 5 and _ends_with_sums(sheet, list(tail.values()), decimal):
-        end -= 1
-    if end == len(sheet):
+    """Cut totals and remarks from the end, and reject totals further up, if the numbers agree."""
+    if len(sheet) < 2:
         return sheet
-    note = (
-        f"Skipped {counted(len(sheet) - end, 'row')} of totals or remarks at the end, from "
-        f"{sheet.place(end)} ({quoted(next(filter(None, tail[end])))})."
-    )
+    end = len(sheet)
+    while end > max(len(sheet) - _TAIL_ROWS, 1) and _may_be_footer(_cells(sheet, end - 1)):
+        end -= 1
+    if end == len(sheet) >= 5 and _ends_with_largest(sheet):
+        end -= 1
+    named = np.flatnonzero(_named_total(sheet)[:end]).tolist()
+    if not named and end == len(sheet):
+        return sheet
+
+    values = _numbers(sheet, end, decimal)
+    is_total = np.zeros(len(sheet), bool)
+    group = 0
+    kept: list[int] = []
+    for row in [*named, *range(end, len(sheet))]:
+        # A word that many rows have without being totals is a category.
+        if row < end and len(kept) > _TAIL_ROWS:
+            continue
+        cells = _cells(sheet, row)
+        groups = [values[group:row]]
+        if row >= end or row == 0:
+            groups.append(values[:row][~is_total[:row]] if row else values[1:end])
+        is_total[row] = _is_sum(cells, groups) or (row >= end and _is_statistic(cells, groups[1]))
+        if is_total[row] and row >= end:
+            break
+        if is_total[row]:
+            group = row + 1
+        elif _is_total(_label(cells)):
+            kept.append(row)
+
+    cut = end + int(np.append(is_total[end:], True).argmax())
+    notes = [
+        f"Skipped {counted(len(rows), 'row')} of {what}, from {sheet.place(rows[0])} "
+        f"({quoted(next(filter(None, _cells(sheet, rows[0]))))})."
+        for what, rows in [
+            ("totals within the table", np.flatnonzero(is_total[:cut]).tolist()),
+            ("totals or remarks at the end", range(cut, len(sheet))),
+        ]
+        if rows
+    ]
+    if kept and kept[0] + 1 not in kept:
+        notes.append(
+            f"{quoted(_label(_cells(sheet, kept[0])))} in {sheet.place(kept[0])} is no total of "
+            "the rows above it, so it is searched. If it is no solution, leave it out with --where."
+        )
     return replace(
-        _first_rows(sheet, end), footer_rows=len(sheet) - end, notes=(*sheet.notes, note)
+        _first_rows(sheet, cut),
+        rejected={"totals": is_total[:cut]},
+        footer_rows=len(sheet) - cut,
+        notes=(*sheet.notes, *notes),
     )
 
 
-def _may_be_footer(row: Cells) -> bool:
-    # pandas' describe() has its quartiles between "min" and "max".
-    return is_remark(row) or is_summary(_label(row)) or row[0] in ("", "25%", "50%", "75%")
+def _cells(sheet: Sheet, row: int) -> Cells:
+    return [arrow.to_texts(column[row : row + 1])[0] for column in sheet.columns.values()]
+
+
+def _first_rows(sheet: Sheet, count: int) -> Sheet:
+    return replace(sheet, columns={name: column[:count] for name, column in sheet.columns.items()})
 
 
 def _is_total(label: str) -> bool:
@@ -80,106 +118,78 @@ def _label(row: Cells) -> str:
     return next((cell for cell in row if cell and not read_number(cell)), "")
 
 
-def _first_rows(sheet: Sheet, count: int) -> Sheet:
-    return replace(sheet, columns={name: column[:count] for name, column in sheet.columns.items()})
+def _may_be_footer(row: Cells) -> bool:
+    # pandas' describe() has its quartiles between "min" and "max".
+    return is_remark(row) or is_summary(_label(row)) or row[0] in ("", "25%", "50%", "75%")
 
 
-def _is_footer(above: Sheet, row: Cells, decimal: str | None) -> bool:
-    label = _label(row)
-    if is_remark(row) or (is_summary(label) and not any(map(read_number, row))):
+def _named_total(sheet: Sheet) -> Bools:
+    labels = next(iter(sheet.columns.values()))
+    if holds_numbers(labels):
+        return np.zeros(len(sheet), bool)
+    return arrow.matches(labels, rf"^\s*{_TOTAL}\s*$")
+
+
+def _ends_with_largest(sheet: Sheet) -> bool:
+    """A sum outweighs its terms, which spares most files the reading of whole columns."""
+    tails = (arrow.to_texts(column[-_TAIL_ROWS:]) for column in sheet.columns.values())
+    sizes = np.abs([[value_at(tail, row) for row in range(len(tail))] for tail in tails])
+    return bool((np.isfinite(sizes[:, -1]) & ~(sizes[:, :-1] >= sizes[:, -1:]).any(1)).sum() >= 2)
+
+
+def _numbers(sheet: Sheet, end: int, decimal: str | None) -> Floats:
+    """Return the cells as a matrix, NaN in the columns whose first `end` rows are no numbers."""
+    body = _first_rows(sheet, end)
+    values = np.full((len(sheet), len(sheet.columns)), np.nan)
+    for position, (name, column) in enumerate(sheet.columns.items()):
+        if holds_numbers(column[:end]):
+            tail = arrow.to_texts(column[end:])
+            # A faulty cell or an unclear mark is reported later, if the column is an objective.
+            for mark in (decimal, ".", ","):
+                with suppress(InputError):
+                    values[:end, position] = read_numbers(body, [name], mark).values[name]
+                    values[end:, position] = [value_at(tail, row) for row in range(len(tail))]
+                    break
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def _fits(row: Cells, statistics: Floats) -> Bools:
+    """Mark the statistics that the row's cells show, under either decimal mark and as rounded."""
+    shown = np.array([(read_number(cell) or (None, None))[:2] for cell in row], float)
+    expected = statistics[..., None]
+    return (np.abs(shown - expected) <= _ROUNDING * np.abs(expected)).any(axis=-1)
+
+
+def _is_sum(row: Cells, groups: Sequence[Floats]) -> bool:
+    """Whether two cells, or the only one, sum the same rows. One of the two may be a mean."""
+    is_named = _is_total(_label(row))
+    if is_named:
+        groups = [*groups, *(groups[0][-length:] for length in range(2, _LONGEST_GROUP))]
+    groups = [rows for rows in groups if len(rows) > 1 - is_named]
+    if not groups:
+        return False
+    sums = np.array([np.nansum(rows, axis=0) for rows in groups])
+    are_sums = _fits(row, sums) & (sums != 0)
+    are_means = _fits(row, sums / [[len(rows)] for rows in groups]) & (sums != 0) & is_named
+    enough = min(2, sum(1 for cell in row if read_number(cell))) if is_named else 2
+    return bool((are_sums.any(axis=1) & ((are_sums | are_means).sum(axis=1) >= enough)).any())
+
+
+def _is_statistic(row: Cells, above: Floats) -> bool:
+    """Whether the row is a remark, or holds one statistic of the rows above in two cells."""
+    label, filled = _label(row), [bool(read_number(cell)) for cell in row]
+    if is_remark(row) or (is_summary(label) and not any(filled)):
         return True
-    if not is_summary(label) and (label or row[0]):
+    if len(above) < 3 or not (is_summary(label) or not (label or row[0])):
         return False
-    if label in arrow.to_texts(list(above.columns.values())[row.index(label)][-200:]):
-        return False
-    if _is_total(label):
-        return not _is_only_named_total(row, above, decimal)
-    columns = _numbers(above, [c for c, cell in enumerate(row) if read_number(cell)], decimal)
-    statistics = (np.sum, np.mean, np.median, np.min, np.max, np.std, _sample_deviation, len)
+    # Any row holds the mean of a constant column.
+    varied = np.fmax.reduce(above) > np.fmin.reduce(above)
+    columns = [column[~np.isnan(column)] for column in above.T[varied]]
+    statistics = (np.mean, np.median, np.min, np.max, np.std, partial(np.std, ddof=1), len)
+    cells = list(compress(row, varied))
     # A solution can be the best in two objectives, so a row without a label must fit in all.
-    enough = 2 if label else max(2, len(columns))
-    return len(above) > 2 and any(
-        sum(_is_near(row[c], float(statistic(values))) for c, values in columns.items()) >= enough
+    enough = 2 if label else max(2, sum(compress(filled, varied)))
+    return len(cells) > 1 and any(
+        _fits(cells, np.array([statistic(column) for column in columns])).sum() >= enough
         for statistic in statistics
     )
-
-
-def _is_only_named_total(row: Cells, others: Sheet, decimal: str | None) -> bool:
-    """A supplier may be called Total, and a setting sum: its numbers are then like the others'."""
-    if _label(row).lower() not in ("total", "sum"):
-        return False
-    columns = _numbers(others, range(len(row)), decimal)
-    if len(columns) < 2:
-        return False
-    above = below = 0
-    for column, values in columns.items():
-        if not read_number(row[column]):
-            return False
-        # A subtotal sums the last few rows.
-        summaries = [values.mean(), values.sum(), *np.cumsum(values[::-1])[1:_LONGEST_GROUP]]
-        if any(_is_near(row[column], summary) for summary in summaries):
-            return False
-        above += abs(value_at(row, column)) > np.abs(values).max()
-        below += abs(value_at(row, column)) < np.abs(values).min()
-    return 0 < below < len(columns) or above + below == 0
-
-
-def _sample_deviation(values: Floats) -> float:
-    return float(np.std(values, ddof=1))
-
-
-def _ends_with_sums(sheet: Sheet, tail: Sequence[Cells], decimal: str | None) -> bool:
-    """Whether the last row, without saying so, holds the sums of two columns or more."""
-    *before, last = tail
-    # A sum outweighs its terms, which spares most files the reading of whole columns.
-    largest = [
-        column
-        for column in range(len(last))
-        if read_number(last[column])
-        and not any(abs(value_at(row, column)) >= abs(value_at(last, column)) for row in before)
-    ]
-    if len(largest) < 2:
-        return False
-    columns = _numbers(_first_rows(sheet, len(sheet) - 1), largest, decimal)
-    return sum(_is_near(last[column], values.sum()) for column, values in columns.items()) >= 2
-
-
-def _numbers(sheet: Sheet, positions: Sequence[int], decimal: str | None) -> dict[int, Floats]:
-    """The finite values of those of the columns that hold some."""
-    names = list(sheet.columns)
-    wanted = {c: names[c] for c in positions if holds_numbers(sheet.columns[names[c]])}
-    try:
-        read = read_numbers(sheet, list(wanted.values()), decimal).values
-    except InputError:
-        return {}
-    finite = {column: read[name][np.isfinite(read[name])] for column, name in wanted.items()}
-    return {column: values for column, values in finite.items() if len(values) > 1}
-
-
-def _is_near(cell: str, value: float) -> bool:
-    """Equal but for the rounding that a spreadsheet's display does."""
-    spelt = read_number(cell) or ()
-    return any(x is not None and abs(x - value) <= 2e-3 * abs(value) for x in spelt[:2])
-
-
-def _with_subtotals_marked(sheet: Sheet, decimal: str | None) -> Sheet:
-    labels = next(iter(sheet.columns.values()), None)
-    if labels is None or not arrow.is_text(labels) or holds_numbers(labels):
-        return sheet
-    marked = arrow.matches(labels, rf"^\s*{_TOTAL}\s*$")
-    # A word that a third of the rows have is a category.
-    if not 0 < marked.sum() < len(sheet) / 3:
-        return sheet
-    if marked.sum() == 1:
-        row = int(marked.argmax())
-        cells = [arrow.to_texts(column[row : row + 1])[0] for column in sheet.columns.values()]
-        # The rows below it come first, so that those just above it are the last.
-        order = np.roll(np.arange(len(sheet)), -row)[1:]
-        others = {name: column.take(order) for name, column in sheet.columns.items()}
-        if _is_only_named_total(cells, replace(sheet, columns=others), decimal):
-            return sheet
-    note = (
-        f"Skipped {counted(marked.sum(), 'row')} of totals within the table, from "
-        f"{sheet.place(int(marked.argmax()))}."
-    )
-    return replace(sheet, subtotals=marked, notes=(*sheet.notes, note))

@@ -1,26 +1,27 @@
 """Optuna's tables of trials: which columns are objectives, and which trials count."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterable
 
 import numpy as np
 import pyarrow as pa
 
 from kpi.arrays import Bools
+from kpi.feasibility import SKIPPED_STATES, is_feasible
 from kpi.tables import arrow
 from kpi.tables.sheet import Sheet
 
 # As trials_dataframe(), the optuna command and Optuna Dashboard name them.
 _VALUES = re.compile(r"values?(?:[_.].+)?|objective \d+", re.IGNORECASE)
 _CONSTRAINTS = re.compile(r"(?:system_attrs[_.])?constraints(?:[_.:].+)?", re.IGNORECASE)
-_STATES = {"complete": None, "fail": "failed", "pruned": "pruned", "running|waiting": "unfinished"}
 _NUMBER = re.compile(r"(?<![\w.])[-+]?(?:inf|nan|(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)")
 
 
 def objectives_of(sheet: Sheet) -> list[str]:
-    """The columns of the trials' values, or none if this is not a table of trials."""
-    state = _state_column(sheet.columns)
-    if state is None or not _is_in_state(sheet.columns[state][:100], "|".join(_STATES)).all():
+    """List the columns of the trials' values, or none if this is not a table of trials."""
+    state, states = _state_column(sheet.columns), "|".join(["COMPLETE", *SKIPPED_STATES])
+    if state is None or not _is_in_state(sheet.columns[state][:100], states).all():
         return []
     return [name for name in sheet.columns if _VALUES.fullmatch(name)]
 
@@ -35,21 +36,22 @@ def parameters_first(names: list[str]) -> list[str]:
 
 
 def rejections(sheet: Sheet) -> dict[str, Bools]:
-    """The trials that are no candidates, by reason."""
+    """Mark the rows of a table of trials that are no candidates, by reason."""
     state = sheet.columns[_state_column(sheet.columns) or "state"]
-    rejected = {reason: _is_in_state(state, word) for word, reason in _STATES.items() if reason}
-    infeasible = np.zeros(len(sheet), dtype=bool)
+    rejected: dict[str, Bools] = defaultdict(lambda: np.zeros(len(sheet), bool))
+    for word, reason in SKIPPED_STATES.items():
+        rejected[reason] |= _is_in_state(state, word)
     for name in filter(_CONSTRAINTS.fullmatch, sheet.columns):
-        # A cell holds one constraint's value, or all as "(0.5, -1.0)". Above zero is a violation.
         cells = arrow.to_texts(sheet.columns[name])
-        infeasible |= np.array([_violates(cell) for cell in cells], dtype=bool)
-    return {**rejected, "infeasible": infeasible}
+        rejected["infeasible"] |= [not is_feasible(_constraints(cell)) for cell in cells]
+    return rejected
 
 
-def _violates(cell: str) -> bool:
+def _constraints(cell: str) -> Iterable[float]:
+    """A cell holds one constraint's value, or all of them as "(0.5, -1.0)"."""
     if re.fullmatch(r"[-+]?\d+,\d+", cell):
         cell = cell.replace(",", ".")
-    return any(float(number) > 0 for number in _NUMBER.findall(cell.lower()))
+    return map(float, _NUMBER.findall(cell.lower()))
 
 
 def _state_column(names: Iterable[str]) -> str | None:

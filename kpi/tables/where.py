@@ -11,9 +11,10 @@ import pyarrow.compute as pc
 
 from kpi.arrays import Bools, Floats
 from kpi.errors import InputError
+from kpi.exact import FIRST_INEXACT, exact_value
 from kpi.tables import arrow
 from kpi.tables.names import find_column, matching
-from kpi.tables.numbers import Numbers, holds_numbers
+from kpi.tables.numbers import Numbers, exact_numbers, holds_numbers
 from kpi.tables.sheet import Sheet
 from kpi.tables.spelling import read_number
 from kpi.wording import quote_all, quoted
@@ -32,10 +33,14 @@ _FORM = (
 class Condition:
     column: str
     comparison: str
-    value: float | str
+    value: int | float | str
     unit: str = ""
     # What a value such as 1.600 means to someone who writes decimal commas.
     thousands: float | None = None
+
+    @property
+    def is_numeric(self) -> bool:
+        return not isinstance(self.value, str)
 
     def check_spelling(self, numbers: Numbers) -> None:
         """The value must be written as the column's cells are."""
@@ -56,14 +61,18 @@ class Condition:
     def holds(self, sheet: Sheet, numbers: Mapping[str, Floats]) -> Bools:
         """A missing number meets no condition. Text is compared in any letter case."""
         compare = _COMPARISONS[self.comparison]
-        if isinstance(self.value, float):
-            values = numbers[self.column]
-            limit = self.value
-            # A cell shown as 0.1 must meet "<=0.1", though single precision stores it as more.
-            if sheet.columns[self.column].type == pa.float32() and abs(limit) < _LARGEST_SINGLE:
-                limit = float(np.float32(limit))
-            return compare(values, limit) & ~np.isnan(values)
-        return compare(self.is_equal(sheet), True)
+        if isinstance(self.value, str):
+            return compare(self.is_equal(sheet), True)
+        column, values, limit = sheet.columns[self.column], numbers[self.column], float(self.value)
+        # A cell shown as 0.1 must meet "<=0.1", though single precision stores it as more.
+        if column.type == pa.float32() and abs(limit) < _LARGEST_SINGLE:
+            limit = float(np.float32(limit))
+        held = compare(values, limit) & ~np.isnan(values)
+        # Rounding keeps the order, so only the cells that round to the limit are in doubt.
+        if abs(limit) >= FIRST_INEXACT and not pa.types.is_floating(column.type):
+            ties = np.flatnonzero(values == limit)
+            held[ties] = compare(exact_numbers(column.take(ties), values[ties]), self.value)
+        return held
 
     def is_equal(self, sheet: Sheet) -> Bools:
         texts = pc.utf8_trim_whitespace(arrow.as_text(sheet.columns[self.column]))
@@ -75,10 +84,10 @@ def notes_on_absent_words(conditions: Sequence[Condition], sheets: Sequence[Shee
     """A word that no cell holds is probably misspelt. To ask for it is an error."""
     notes = []
     for condition in conditions:
-        if isinstance(condition.value, float) or any(condition.is_equal(s).any() for s in sheets):
+        if condition.is_numeric or any(condition.is_equal(sheet).any() for sheet in sheets):
             continue
         words = dict.fromkeys(arrow.to_texts(sheets[0].columns[condition.column][:_SAMPLE]))
-        fact = f"No row has {quoted(condition.value)} as its {quoted(condition.column)}"
+        fact = f"No row has {quoted(str(condition.value))} as its {quoted(condition.column)}"
         if condition.comparison != "!=":
             raise InputError(f"{fact}. Give --where one of its values, such as {quote_all(words)}.")
         notes.append(f"{fact}, so that condition leaves out nothing.")
@@ -111,7 +120,7 @@ def parse_condition(text: str, sheet: Sheet) -> Condition:
         )
     amount = number.comma if number.point is None else number.point
     thousands = None if number.comma == amount else number.comma
-    return Condition(column, comparison, amount or 0.0, number.unit, thousands)
+    return Condition(column, comparison, exact_value(value, amount or 0.0), number.unit, thousands)
 
 
 def _parts(text: str, names: Collection[str]) -> tuple[str, str, str]:

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from kpi.tables import read_table
 from tests.tables.front import (
     CLEAN,
     COST,
@@ -176,7 +177,7 @@ def test_a_missing_value_meets_no_condition(save):
 
 
 def test_several_files_are_one_table_matched_by_name(save):
-    first = save(CLEAN + "Total,1,1\n", "a.csv")
+    first = save(CLEAN + f"Total,{sum(COST)},{sum(MASS)}\n", "a.csv")
     second = save(lines("{m};{c};{name}", "Mass;COST;design"), "b.csv")
     table = read([first, save("", "empty.csv"), second])
     np.testing.assert_array_equal(points(table), np.vstack([POINTS, POINTS]))
@@ -199,3 +200,23 @@ def test_files_with_other_columns_need_a_choice(save):
 def test_files_in_other_units_are_refused(save):
     paths = [save(lines("{c},{m} " + unit, "cost,mass"), f"{unit}.csv") for unit in ("kg", "lb")]
     assert_refused(["different units"], paths)
+
+
+@pytest.mark.parametrize("name", ["param_count", "params_M", "param_size_mb", "params.total"])
+def test_a_models_size_is_no_variable(save, name):
+    assert read(save(with_column(name, SCATTERED))).objectives == (name, "cost", "mass")
+
+
+@pytest.mark.parametrize("name", ["param_batch_size", "params_num_layers", "param_k", "config.lr"])
+def test_a_setting_is_a_variable(save, name):
+    assert_is_the_front(read(save(with_column(name, SCATTERED))))
+
+
+def test_a_column_that_groups_the_rows_is_never_guessed_to_be_an_objective(save):
+    table = read_table([save(with_column("load", SCATTERED))], labels=["LOAD"])
+    assert_is_the_front(table)
+    assert table.notes == ()
+
+
+def test_one_objective_is_enough_if_the_caller_says_so(save):
+    assert points(read_table([save(lines("{m}"))], fewest_objectives=1)).ravel().tolist() == MASS

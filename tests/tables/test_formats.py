@@ -1,7 +1,10 @@
 import datetime
+import gzip
 import io
 import json
 import pickle
+import tarfile
+import zipfile
 
 import numpy as np
 import openpyxl
@@ -108,7 +111,8 @@ def workbook(**sheets):
 
 
 def test_a_workbook_is_read_between_its_title_and_total(save):
-    grid = [[], ["Study"], [], *([None, *row] for row in GRID), [], [None, "Total", 1, 1]]
+    total = [None, "Total", sum(COST), sum(MASS)]
+    grid = [[], ["Study"], [], *([None, *row] for row in GRID), [], total]
     table = read(save(workbook(Notes=[["Read me"]], Data=grid), "a.xlsx"))
     assert_is_the_front(table)
     assert table.labels(np.arange(8)) == {"design": NAMES}
@@ -178,7 +182,7 @@ def test_an_npz_of_several_arrays_needs_a_choice(tmp_path):
 
 def test_a_matrix_on_its_side_is_pointed_out(tmp_path):
     np.save(tmp_path / "a.npy", POINTS.T)
-    assert "transpose" in notes(read(tmp_path / "a.npy"))
+    assert "--transpose" in notes(read(tmp_path / "a.npy"))
 
 
 @pytest.mark.parametrize(
@@ -229,3 +233,91 @@ def test_mat_files_that_cannot_be_read_get_a_remedy(tmp_path, save):
     assert_refused(["no matrix"], tmp_path / "b.mat")
     scipy.io.savemat(tmp_path / "c.mat", {"F": POINTS})
     assert_refused(["damaged"], save((tmp_path / "c.mat").read_bytes()[:-20], "d.mat"))
+
+
+SIDEWAYS = [list(column) for column in zip(*GRID, strict=True)]
+
+
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        ("a.csv", FRAME.set_index("design").T.to_csv()),
+        ("a.txt", "# runs\n" + FRAME.set_index("design").T.to_csv(sep=";", decimal=",")),
+        ("a.xlsx", workbook(A=SIDEWAYS)),
+        ("a.json", json.dumps(SIDEWAYS)),
+        ("b.json", FRAME.set_index("design").T.reset_index().to_json(orient="records")),
+        ("a.parquet", FRAME.set_index("design").T.to_parquet()),
+    ],
+    ids=lambda value: value if len(value) < 10 else "",
+)
+def test_a_table_on_its_side_is_transposed_with_its_names(save, name, content):
+    table = read(save(content, name), transpose=True)
+    assert_is_the_front(table)
+    assert list(table.labels(np.arange(8)).values()) == [NAMES]
+
+
+@pytest.mark.parametrize(
+    ("name", "write"),
+    [
+        ("a.npy", np.save),
+        ("a.txt", np.savetxt),
+        ("a.mat", lambda path, matrix: scipy.io.savemat(path, {"F": matrix})),
+    ],
+)
+def test_a_matrix_on_its_side_may_be_wider_than_the_limit_on_columns(tmp_path, name, write):
+    front = np.random.default_rng(0).random((17_000, 2))
+    write(tmp_path / name, front.T)
+    np.testing.assert_array_equal(points(read(tmp_path / name, transpose=True)), front)
+    assert_refused(["--transpose"], tmp_path / name)
+
+
+def test_a_fault_in_a_transposed_file_is_placed_by_its_column(save):
+    path = save("cost,1.5,2.5,3.5,4.5\nmass,9.5,4.5,heavy,1.5\n")
+    assert_refused(["column 4 of the file", '"heavy"'], path, transpose=True)
+
+
+def archive(*names):
+    sink = io.BytesIO()
+    with zipfile.ZipFile(sink, "w") as packed:
+        for name in names:
+            packed.writestr(name, "x")
+    return sink.getvalue()
+
+
+def written(write):
+    write(sink := io.BytesIO())
+    return sink.getvalue()
+
+
+def tar(sink):
+    with tarfile.open(fileobj=sink, mode="w:gz") as packed:
+        packed.addfile(tarfile.TarInfo("a.csv"))
+
+
+UNREAD = [
+    ("YAML", "runs", "# results\n---\nruns:\n  - cost: 1\n    mass: 2\n"),
+    ("YAML", "runs", "- - 1\n  - 2\n- - 2\n  - 1\n"),
+    ("YAML", "runs.yaml.gz", gzip.compress(b"cost: [1, 2]\nmass: [2, 1]\n")),
+    ("TOML", "runs.toml", "cost = [1, 2]\n"),
+    ("XML", "runs", "<runs>\n <run cost='1' mass='2'/>\n</runs>"),
+    ("HTML", "runs", FRAME.to_html()),
+    *(("pickle", "runs", pickle.dumps(RECORDS, protocol)) for protocol in (0, 5)),
+    ("pickle", "runs.pt", archive("archive/data.pkl", "archive/version")),
+    ("Word", "runs.docx", archive("[Content_Types].xml", "word/document.xml")),
+    ("SQLite", "runs.db", b"SQLite format 3\0" + bytes(99)),
+    ("HDF5", "runs.h5", b"\x89HDF\r\n\x1a\n" + bytes(99)),
+    ("Feather", "runs", written(FRAME.to_feather)),
+    ("R's", "runs.rds", gzip.compress(b"X\n\0\0\0\x03")),
+    ("tar", "runs.tar.gz", written(tar)),
+    ("PDF", "runs.pdf", "%PDF-1.7\n1 0 obj\n"),
+]
+
+
+@pytest.mark.parametrize(("word", "name", "content"), UNREAD, ids=[case[0] for case in UNREAD])
+def test_a_format_that_is_not_read_is_refused_by_its_name(save, word, name, content):
+    assert_refused([word, "is not read. "], save(content, name), ["cost,mass"])
+
+
+@pytest.mark.parametrize("name", ["ORC", "- name", "<b>", "CDF", "X"])
+def test_a_table_that_starts_a_little_like_another_format_is_read(save, name):
+    assert_is_the_front(read(save(FRAME.rename(columns={"design": name}).to_csv(index=False))))

@@ -1,9 +1,11 @@
 import gzip
 import json
+import lzma
 
 import pytest
 import xlsxwriter
 
+from benchmarks.measure import peak_bytes
 from kpi.tables import limits, sources
 from kpi.tables.readers import workbook
 from tests.tables.front import CLEAN, assert_is_the_front, assert_refused, read
@@ -48,3 +50,16 @@ def test_a_far_cell_is_refused_before_it_takes_the_memory(tmp_path):
 def test_a_workbook_that_unpacks_too_large_is_refused(tmp_path, monkeypatch):
     monkeypatch.setattr(workbook, "LARGEST_UNPACKED_WORKBOOK", 1000)
     assert_refused(["unpacks to more"], corners(tmp_path / "a.xlsx", None))
+
+
+@pytest.mark.parametrize("pack", [gzip.compress, lzma.compress])
+def test_a_packed_file_too_large_to_keep_while_counting_is_read_again(save, monkeypatch, pack):
+    monkeypatch.setattr(sources, "_CHUNK", 4)
+    assert_is_the_front(read(save(pack(CLEAN.encode()))))
+
+
+def test_refusing_a_packed_file_holds_a_small_part_of_it(save, monkeypatch):
+    monkeypatch.setattr(sources, "_CHUNK", 2**14)
+    monkeypatch.setattr(sources, "LARGEST_FILE", 2**23)
+    path = save(gzip.compress(b"1,2\n" * 2**22))
+    assert peak_bytes(lambda: assert_refused(["limit"], path)) < 2**20

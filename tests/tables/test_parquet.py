@@ -34,6 +34,7 @@ def small_shards(monkeypatch):
     monkeypatch.setattr(pieces, "_SHARD_ROWS", 128)
     monkeypatch.setattr(pieces, "BATCH_ROWS", 50)
     monkeypatch.setattr(parquet, "BATCH_ROWS", 50)
+    monkeypatch.setattr(parquet, "_TEXT_BATCH_ROWS", 20)
     monkeypatch.setattr(table, "BATCH_ROWS", 50)
 
 
@@ -136,3 +137,30 @@ def test_a_column_that_starts_empty_is_not_passed_over(tmp_path):
 def test_a_folder_without_parts_and_a_missing_file_are_refused(tmp_path):
     assert_refused(["no Parquet parts"], tmp_path)
     assert_refused(["no file", "absent.csv"], tmp_path / "absent.csv")
+
+
+@pytest.mark.parametrize("encode", [pa.array, lambda labels: pa.array(labels).dictionary_encode()])
+def test_long_labels_are_held_a_few_at_a_time(tmp_path, monkeypatch, encode):
+    monkeypatch.setattr(table, "_MOST_TEXT_HELD", 100_000)
+    monkeypatch.setattr(parquet, "_TABLE_BYTES", 30_000)
+    labels = ["ab"[row % 2] * 1000 for row in range(ROWS)]
+    pq.write_table(TABLE.set_column(0, "name", encode(labels)), tmp_path / "a.parquet")
+    sizes = []
+
+    def measured(source, rows, *more):
+        sizes.append(rows.nbytes)
+        return parquet.to_sheet(source, rows, *more)
+
+    for module in (pieces, table):
+        monkeypatch.setattr(module, "to_sheet", measured)
+    long = read(tmp_path / "a.parquet", where=[f"name={labels[1]}"])
+    assert rows(long) == [row for row in range(1, ROWS, 2) if row not in (5, 333)]
+    assert skipped(long) == {"missing": 2, "infinite": 1, "filtered": 499}
+    assert long.labels(np.array([999, 0, 49]))["name"] == [labels[1], labels[0], labels[1]]
+    assert 0 < max(sizes) < 70_000
+
+
+def test_parquet_that_cannot_be_streamed_has_a_limit(tmp_path, save, monkeypatch):
+    monkeypatch.setattr(parquet, "LARGEST_FILE", 1000)
+    pq.write_table(TABLE, tmp_path / "a.parquet")
+    assert_refused(["limit", "in parts"], [tmp_path / "a.parquet", save("name,a,b\nx,1,2\n")])

@@ -201,7 +201,7 @@ def test_runs_are_pooled_and_counted(save, gap):
         f",{POINTS[:, 0].sum()},{POINTS[:, 1].sum()}\n",
         f"Average,{POINTS[:, 0].mean():.1f},{POINTS[:, 1].mean():.2f}\nMin,950.5,4.25\n",
         "Source: test rig 2\n",
-        "Sum,1,\nNote: provisional,,\n",
+        f"Sum,{POINTS[:, 0].sum()},\nNote: provisional,,\n",
     ],
 )
 def test_totals_and_remarks_are_skipped_and_counted(save, footer):
@@ -225,6 +225,37 @@ def test_a_design_named_total_stays_where_its_numbers_are_no_total(save, old, na
 def test_a_total_of_the_rows_just_above_is_skipped(save):
     table = read(save(CLEAN.replace("D3", "Total,4301,29\nD3").replace("24.5", "34.5")))
     assert skipped(table) == {"totals": 1}
+
+
+@pytest.mark.parametrize("name", ["sum", "Total", "Subtotal", "gesamt"])
+@pytest.mark.parametrize("group", [(0, 1), (3, 4), (6, 7), (1, 4), (7,)])
+def test_a_group_named_like_a_total_is_data(save, name, group):
+    text = CLEAN
+    for row in group:
+        text = text.replace(f"D{row}", name)
+    assert_is_the_front(read(save(text)))
+
+
+def test_a_total_that_the_numbers_contradict_is_searched_with_a_note(save):
+    table = read(save(CLEAN + "Total,99999,999\n"))
+    assert points(table)[-1].tolist() == [99999, 999]
+    assert '"Total" in line 10 is no total' in notes(table)
+
+
+def test_each_groups_subtotal_and_the_grand_total_are_skipped(save):
+    groups = np.random.default_rng(0).uniform(1, 9, (30, 60, 2)).round(2)
+    text = "design,cost,mass\n"
+    for group in groups:
+        text += "".join(f"d,{cost},{mass}\n" for cost, mass in group)
+        text += f"Subtotal,{group[:, 0].sum():.1f},{group[:, 1].mean():.3f}\n"
+    table = read(save(text + "Grand total,{:.0f},{:.0f}\n".format(*groups.sum(axis=(0, 1)))))
+    np.testing.assert_array_equal(points(table), groups.reshape(-1, 2))
+    assert skipped(table) == {"totals": 31}
+
+
+def test_a_total_above_all_rows_is_skipped(save):
+    table = read(save(f"{HEADER}\nTotal,{POINTS[:, 0].sum()},{POINTS[:, 1].sum()}\n{BODY}"))
+    assert rows(table) == list(range(1, 9))
 
 
 @pytest.mark.parametrize("name", ["Max", "Total Energies", "mean"])
@@ -265,7 +296,7 @@ def test_rows_without_a_finite_value_are_skipped_and_counted(save, row, cell, re
         (lines("{m}", "mass"), ["two objectives"]),
         ("", ["no rows"]),
         (f"{HEADER}\n", ["no rows"]),
-        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", ["not text"]),
+        (b"\x7fELF\x02\x01\x01\0\x03\x3e\x01", ["not text"]),
     ],
 )
 def test_a_faulty_file_is_refused_with_the_place_and_cause(save, text, words):

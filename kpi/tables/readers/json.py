@@ -1,6 +1,7 @@
 """JSON and JSON Lines, in the shapes that people and data frames write."""
 
 import json
+import math
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
@@ -90,7 +91,7 @@ def _table(source: str, value: Any, options: ReadOptions) -> Sheet:
     if options.sheet is None and (sheet := _whole_object(source, value, options)) is not None:
         return sheet
     if not (tables := dict(_tables_in(value))):
-        return _records(source, [value] if value else [], row_place)
+        return read_records(source, [value] if value else [], row_place)
     key = choose_part(source, "members", list(tables), options.sheet)
     sheet = _table(source, tables[key], replace(options, sheet=None))
     names = _names_beside(value, len(sheet.columns))
@@ -130,13 +131,13 @@ def _whole_object(source: str, members: dict[str, Any], options: ReadOptions) ->
     if len(lists) > max(2 * min(lengths), 5):
         return _keyed_rows(source, {key: {"values": value} for key, value in lists.items()})
     records = [dict(zip(lists, row, strict=True)) for row in zip(*lists.values(), strict=True)]
-    return _records(source, records, row_place)
+    return read_records(source, records, row_place)
 
 
 def _keyed_rows(source: str, rows: dict[str, dict[str, Any]]) -> Sheet:
     keys = list(rows)
     records = [row if key.isdecimal() else {"key": key, **row} for key, row in rows.items()]
-    return _records(source, records, lambda row: f"key {quoted(keys[row])}")
+    return read_records(source, records, lambda row: f"key {quoted(keys[row])}")
 
 
 def _tables_in(members: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -168,7 +169,7 @@ def _rows(
     source: str, items: list[Any], place: Callable[[int], str], options: ReadOptions
 ) -> Sheet:
     if all(item is None or isinstance(item, dict) for item in items):
-        return _records(source, [item or {} for item in items], place)
+        return read_records(source, [item or {} for item in items], place)
     if not any(isinstance(item, dict | list) for item in items):
         items = [[item] for item in items]
     for row, item in enumerate(items):
@@ -192,7 +193,9 @@ def _no_table(where: str) -> InputError:
     )
 
 
-def _records(source: str, records: Sequence[dict[str, Any]], place: Callable[[int], str]) -> Sheet:
+def read_records(
+    source: str, records: Sequence[dict[str, Any]], place: Callable[[int], str]
+) -> Sheet:
     columns: dict[str, list[Any]] = {}
     spellings: dict[str, str] = {}
     for row, record in enumerate(records):
@@ -229,6 +232,9 @@ def _flattened(members: dict[str, Any], prefix: str) -> Iterator[tuple[str, Any]
         elif not isinstance(value, list):
             yield prefix + key, value
         elif len(value) <= LONGEST_VECTOR and not any(isinstance(v, dict | list) for v in value):
-            yield from ((f"{prefix}{key}_{position}", v) for position, v in enumerate(value))
+            # JSON has no NaN, so among a vector's numbers pandas writes null for it.
+            blank = None if any(isinstance(v, str) for v in value) else math.nan
+            items = enumerate(value)
+            yield from ((f"{prefix}{key}_{i}", blank if v is None else v) for i, v in items)
         else:
             yield prefix + key, json.dumps(value, ensure_ascii=False)

@@ -11,7 +11,6 @@ from typing import NamedTuple
 from kpi.errors import InputError
 from kpi.tables.layout import HEAD_ROWS
 from kpi.tables.limits import LONGEST_LINE
-from kpi.tables.sheet import check_width
 from kpi.tables.spelling import is_missing, read_number
 
 SPACES = " "
@@ -83,7 +82,8 @@ def _quoted_cells(
 
 def find_separator(source: str, data: bytes) -> str:
     """Find the separator that cuts most lines into as many cells, with numbers among them."""
-    candidates = [s for s in ("\t", ";", "|", ",") if s.encode() in data[:LONGEST_LINE]]
+    data = data[: data.find(b"\n", LONGEST_LINE) + 1 or None]
+    candidates = [s for s in ("\t", ";", "|", ",") if s.encode() in data]
     fits = {s: _fit(source, data, s) for s in (*candidates, SPACES, WIDE_SPACES)}
     # These three stand in no number, so two columns of numbers between them settle it.
     for separator in ("\t", ";", "|"):
@@ -99,12 +99,11 @@ def _fit(source: str, data: bytes, separator: str) -> tuple[int, float, float]:
         rows = list(islice(head, HEAD_ROWS))
     except InputError:
         # A stray quotation mark is reported once the separator is known.
-        return _fit(source, data[: 4 * LONGEST_LINE].replace(b'"', b""), separator)
+        return _fit(source, data.replace(b'"', b""), separator)
     rows = rows[len(rows) // 2 :][-_SEPARATOR_ROWS:]
     if not rows:
         return 0, 0.0, 0.0
     width, alike = Counter(map(len, rows)).most_common(1)[0]
-    check_width(source, width)
     counts = sorted(sum(1 for cell in row[:HEAD_ROWS] if read_number(cell)) for row in rows)
     numbers = counts[3 * len(counts) // 4]
     if width == 1:

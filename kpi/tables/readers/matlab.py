@@ -4,27 +4,45 @@ import io
 import math
 import re
 import warnings
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 from kpi.errors import InputError
+from kpi.tables.layout import transposed
 from kpi.tables.limits import LARGEST_FILE
 from kpi.tables.names import choose_part
 from kpi.tables.readers.numpy import columns_sheet, matrix_sheet
-from kpi.tables.sheet import Sheet
+from kpi.tables.sheet import ReadOptions, Sheet
 from kpi.wording import printable, quote_all, quoted
 
 
-def read_mat(source: str, data: bytes, wanted: str | None) -> Sheet:
-    if data.startswith((b"MATLAB 7.3", b"\x89HDF")):
+def _is_hdf5(data: bytes) -> bool:
+    return data.startswith(b"\x89HDF", 512)
+
+
+def holds_platemo_run(data: bytes) -> bool:
+    """Whether the file has a cell array called result, and the workspace that objects need."""
+    if _is_hdf5(data):
+        return b"SOLUTION" in data and b"result" in data
+    with suppress(InputError):
+        kinds = {name: kind for name, _, kind in _with_scipy("", "whosmat", data)}
+        return kinds.get("result") == "cell" and "__function_workspace__" in kinds
+    return False
+
+
+def read_mat(source: str, data: bytes, options: ReadOptions) -> Sheet:
+    wanted = options.sheet
+    if _is_hdf5(data):
         raise InputError(
-            f"{source} is in HDF5, as MATLAB's version 7.3 files are, and that is not read. "
-            "Save the matrix with save(name, 'F', '-v7'), or as CSV with writematrix."
+            f"{source} is a MATLAB file of version 7.3, which is HDF5 and is not read. Save the "
+            "matrix with save(name, 'F', '-v7'), or as CSV with writematrix."
         )
     shapes = {
         name: shape
         for name, shape, kind in _with_scipy(source, "whosmat", data)
         if re.match("double|single|u?int", kind) and len(shape) == 2 and math.prod(shape) > 1
+        if not name.startswith("__")
     }
     if not shapes:
         raise InputError(
@@ -43,8 +61,9 @@ def read_mat(source: str, data: bytes, wanted: str | None) -> Sheet:
         )
     variables = _with_scipy(source, "loadmat", data, variable_names=names)
     if as_columns:
-        return columns_sheet(source, {name: variables[name].ravel() for name in names})
-    sheet = matrix_sheet(source, variables[names[0]])
+        sheet = columns_sheet(source, {name: variables[name].ravel() for name in names})
+        return transposed(sheet, options)
+    sheet = matrix_sheet(source, variables[names[0]], options)
     if wanted is None and len(shapes) > 1:
         note = f"Read the matrix {quoted(names[0])}. Choose another with --sheet."
         return replace(sheet, notes=(note,))

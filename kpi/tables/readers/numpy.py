@@ -11,11 +11,12 @@ from numpy.typing import NDArray
 
 from kpi.errors import InputError
 from kpi.tables import arrow
-from kpi.tables.sheet import Sheet, check_width, distinct_names, numbered_names
+from kpi.tables.layout import transposed
+from kpi.tables.sheet import ReadOptions, Sheet, check_width, distinct_names, numbered_names
 from kpi.wording import printable
 
 
-def read_npy(source: str, data: bytes) -> Sheet:
+def read_npy(source: str, data: bytes, options: ReadOptions) -> Sheet:
     try:
         array = np.load(io.BytesIO(data), allow_pickle=False)
     except Exception as error:  # A damaged header fails in many ways.
@@ -26,17 +27,17 @@ def read_npy(source: str, data: bytes) -> Sheet:
             ) from None
         raise InputError(f"{source} is damaged ({printable(str(error))}). Save it again.") from None
     if array.dtype.names is None:
-        return matrix_sheet(source, array)
+        return matrix_sheet(source, array, options)
     columns = {}
     for name in array.dtype.names:
         field = array.reshape(-1)[name]
         check_width(source, width := math.prod(field.shape[1:]))
         for position, values in enumerate(field.reshape(len(field), width).T):
             columns[name if field.ndim == 1 else f"{name}_{position}"] = values
-    return columns_sheet(source, columns)
+    return transposed(columns_sheet(source, columns), options)
 
 
-def matrix_sheet(source: str, array: NDArray[Any]) -> Sheet:
+def matrix_sheet(source: str, array: NDArray[Any], options: ReadOptions) -> Sheet:
     if array.ndim == 1:
         array = array[:, None]
     if array.ndim != 2:
@@ -44,6 +45,7 @@ def matrix_sheet(source: str, array: NDArray[Any]) -> Sheet:
             f"{source} holds an array of shape {array.shape}. Save a matrix with one row for each "
             "solution and one column for each objective."
         )
+    array = array.T if options.transpose else array
     check_width(source, array.shape[1])
     columns = dict(zip(numbered_names(array.shape[1]), array.T, strict=True))
     return replace(columns_sheet(source, columns), has_header=False)

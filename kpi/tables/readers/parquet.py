@@ -14,13 +14,18 @@ import pyarrow.parquet as pq
 
 from kpi.errors import InputError
 from kpi.tables import arrow
-from kpi.tables.limits import LONGEST_VECTOR
+from kpi.tables.limits import LARGEST_FILE, LONGEST_VECTOR
 from kpi.tables.names import folded
 from kpi.tables.sheet import Sheet, check_width, distinct_names
 from kpi.wording import printable
 
 BATCH_ROWS = 2**16
+# Text and lists can be of any size once decoded, however small the file, so fewer are read at once.
+_TEXT_BATCH_ROWS = 2**9
+_TABLE_BYTES = 2**26
 _BUFFER_BYTES = 2**20
+
+Batches = Iterator[pa.RecordBatch]
 
 
 @dataclass(frozen=True)
@@ -69,9 +74,29 @@ def describe_part(source: str, file: str) -> Part:
 
 
 def read_parquet(source: str, file: str | pa.BufferReader) -> Sheet:
-    with _reading(source), _open(file) as f:
-        check_width(source, f.metadata.num_columns)
-        return to_sheet(source, f.read())
+    if text_bytes(source, file, LARGEST_FILE) > LARGEST_FILE:
+        raise InputError(
+            f"{source} unpacks to more than the limit of {LARGEST_FILE // 2**30} GiB. Name it "
+            "as a file, with none but Parquet files beside it, so that it is read in parts."
+        )
+    with _reading(source), _open(file) as opened:
+        check_width(source, opened.metadata.num_columns)
+        return to_sheet(source, opened.read())
+
+
+def text_bytes(source: str, file: str | pa.BufferReader, enough: int) -> int:
+    """Measure the columns of text and lists as they are in memory, stopping beyond `enough`."""
+    size = 0
+    with _reading(source), _open(file) as opened:
+        names = [field.name for field in opened.schema_arrow if not _has_fixed_size(field)]
+        for batch in _decoded(opened, names, 0) if names else ():
+            if (size := size + batch.nbytes) > enough:
+                break
+    return size
+
+
+def _has_fixed_size(field: pa.Field) -> bool:
+    return pa.types.is_primitive(field.type) or pa.types.is_decimal(field.type)
 
 
 def to_sheet(source: str, table: pa.Table, first_row: int = 0) -> Sheet:
@@ -97,6 +122,8 @@ def _unfolded(name: str, column: pa.ChunkedArray) -> list[tuple[str, pa.ChunkedA
         return [(name, column.cast(pa.large_string()))]
     if pa.types.is_list(kind) or pa.types.is_large_list(kind) or pa.types.is_fixed_size_list(kind):
         items = pc.list_flatten(column)
+        # pandas stores a vector's NaN as null, which here would mean that there is no such item.
+        items = items.fill_null(np.nan) if pa.types.is_floating(items.type) else items
         lengths = pc.list_value_length(column).fill_null(0).to_numpy()
         width = lengths.max(initial=0)
         if arrow.is_number(items) and 0 < width <= LONGEST_VECTOR:
@@ -120,12 +147,21 @@ def stored_columns(part: Part, names: Sequence[str]) -> list[str]:
     ]
 
 
-def _batches(part: Part, columns: Sequence[str] | None, group: int) -> Iterator[pa.RecordBatch]:
+def _decoded(file: pq.ParquetFile, columns: Sequence[str] | None, group: int) -> Batches:
     """Yield the rows from the start of a row group to the end of the file."""
+    fields = [field for field in file.schema_arrow if columns is None or field.name in columns]
+    rows = BATCH_ROWS if all(map(_has_fixed_size, fields)) else _TEXT_BATCH_ROWS
+    # Asked for many groups at once, Arrow keeps the buffers of those already read.
+    for later in range(group, file.num_row_groups):
+        for batch in file.iter_batches(rows, [later], columns, use_threads=False):
+            arrays = batch.columns
+            plain = [a.dictionary_decode() if pa.types.is_dictionary(a.type) else a for a in arrays]
+            yield pa.record_batch(plain, batch.schema.names)
+
+
+def _batches_from(part: Part, columns: Sequence[str] | None, group: int) -> Batches:
     with _open(part.path) as file:
-        # Asked for many groups at once, Arrow keeps the buffers of those already read.
-        for later in range(group, len(part.group_rows)):
-            yield from file.iter_batches(BATCH_ROWS, [later], columns, use_threads=False)
+        yield from _decoded(file, columns, group)
     raise OSError("it has fewer rows than its footer says")
 
 
@@ -134,23 +170,28 @@ def _batches(part: Part, columns: Sequence[str] | None, group: int) -> Iterator[
 _paused = threading.local()
 
 
-def read_rows(part: Part, columns: Sequence[str] | None, start: int, stop: int) -> pa.Table:
-    """Read rows `start` to `stop`, holding no more than them and one batch in memory."""
+def read_rows(
+    part: Part, columns: Sequence[str] | None, start: int, stop: int
+) -> Iterator[tuple[int, pa.Table]]:
+    """Yield rows `start` to `stop` as tables of bounded size, each with its first row."""
     with _reading(part.source):
         starts = np.cumsum([0, *part.group_rows]).tolist()
         group = bisect_right(starts, start) - 1
         reading = (part, columns, Path(part.path).stat().st_mtime_ns)
         paused, position, batch, batches = vars(_paused).pop("place", (None,) * 4)
         if paused != reading or not starts[group] <= position <= start:
-            position, batches = starts[group], _batches(part, columns, group)
+            position, batches = starts[group], _batches_from(part, columns, group)
             batch = next(batches)
-        kept = []
-        while True:
+        kept, size = [], 0
+        while position + len(batch) < stop:
             if position + len(batch) > start:
-                kept.append(batch[max(start - position, 0) : stop - position])
-            if position + len(batch) >= stop:
-                break
+                kept.append(batch[max(start - position, 0) :])
+                size += batch.nbytes
             position, batch = position + len(batch), next(batches)
+            if size > _TABLE_BYTES:
+                yield start, pa.Table.from_batches(kept)
+                start, kept, size = position, [], 0
         if stop not in starts:
             _paused.place = reading, position, batch, batches
-        return pa.Table.from_batches(kept)
+        kept.append(batch[max(start - position, 0) : stop - position])
+        yield start, pa.Table.from_batches(kept)

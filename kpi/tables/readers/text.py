@@ -12,7 +12,7 @@ import pyarrow.csv
 
 from kpi.errors import InputError
 from kpi.tables import arrow
-from kpi.tables.layout import HEAD_ROWS, Layout, find_layout, make_sheet
+from kpi.tables.layout import HEAD_ROWS, Layout, find_layout, make_sheet, read_sideways
 from kpi.tables.limits import LONGEST_LINE
 from kpi.tables.readers import moea
 from kpi.tables.readers.lines import SPACES, WIDE_SPACES, Record, find_separator, records, split
@@ -31,6 +31,11 @@ def read_text(source: str, data: bytes, options: ReadOptions) -> Sheet:
         separator = separator or declared[1].decode()
         data = data[declared.end() :]
     separator = separator or find_separator(source, data)
+
+    if options.transpose:
+        grid = [record.cells for record in records(source, data, separator) if record.cells]
+        sheet = replace(read_sideways(source, grid, options.header), separator=separator)
+        return without_totals(sheet, options.decimal)
 
     head = _head(source, data, separator)
     rows = [record for record in head if record.cells]

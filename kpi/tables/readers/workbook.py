@@ -11,7 +11,7 @@ import pyarrow as pa
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from kpi.errors import InputError
-from kpi.tables.layout import HEAD_ROWS, read_grid
+from kpi.tables.layout import HEAD_ROWS, read_grid, read_sideways
 from kpi.tables.limits import LARGEST_UNPACKED_WORKBOOK, MOST_SHEET_CELLS
 from kpi.tables.names import choose_part
 from kpi.tables.sheet import ReadOptions, Sheet
@@ -40,7 +40,10 @@ def read_workbook(source: str, data: bytes, options: ReadOptions) -> Sheet:
     top = cells.start[0] + 1 if cells.start else 1
     if several := len(workbook.sheet_names) > 1:
         source = f"{source}, sheet {quoted(name)}"
-    sheet = read_grid(source, grid, lambda row: f"row {top + row} of the sheet", options.header)
+    if options.transpose:
+        sheet = read_sideways(source, grid, options.header)
+    else:
+        sheet = read_grid(source, grid, lambda row: f"row {top + row} of the sheet", options.header)
     columns = {name: _whole_if_possible(column) for name, column in sheet.columns.items()}
     note = f"Read sheet {quoted(name)}. Choose another with --sheet."
     notes = (note, *sheet.notes) if several and options.sheet is None else sheet.notes

@@ -1,0 +1,63 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+from kpi import find_knees
+from kpi.errors import InputError
+from tests.tables.front import assert_refused, read, rows
+
+BIG = 1_700_000_000_000_000_000
+FORMS = ["csv", "grouped", "json", "int64", "decimal"]
+MASS = [100, 60, 15, 5, 0]
+
+
+def saved(tmp_path, form, **columns):
+    path = tmp_path / "results"
+    cells = list(zip(*columns.values(), strict=True))
+    if form == "json":
+        path.write_text(json.dumps([dict(zip(columns, row, strict=True)) for row in cells]))
+    elif form in ("csv", "grouped"):
+        spec = "," if form == "grouped" else ""
+        body = (";".join(format(cell, spec) for cell in row) for row in cells)
+        path.write_text("\n".join([";".join(columns), *body]))
+    else:
+        kind = pa.int64() if form == "int64" else pa.decimal128(30, 0)
+        pq.write_table(pa.table({n: pa.array(c, kind) for n, c in columns.items()}), path)
+    return path
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("base", [BIG, -BIG, 2**53])
+def test_conditions_tell_neighbouring_whole_numbers_apart(tmp_path, form, base):
+    path = saved(tmp_path, form, a=range(5), b=MASS, job=[base + step for step in range(-2, 3)])
+    for comparison, expected in [("=", [3]), ("!=", [0, 1, 2, 4]), ("<", [0, 1, 2]), (">", [4])]:
+        assert rows(read(path, ["a,b"], where=[f"job{comparison}{base + 1}"])) == expected
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("steps", [[0, 1, 2, 6, 10], [0, 300, 600, 1800, 3000]])
+def test_an_objective_that_float64_would_flatten_is_refused(tmp_path, form, steps):
+    path = saved(tmp_path, form, time=[BIG + step for step in steps], mass=MASS)
+    assert_refused(['"time"', f"Subtract {BIG}"], path)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        np.array,
+        list,
+        pd.DataFrame,
+        lambda table: [[time * 1000 + row, mass] for row, (time, mass) in enumerate(table)],
+        lambda table: [[time, mass + 0.5] for time, mass in table],
+        lambda table: pd.DataFrame(table).astype({1: float}),
+    ],
+)
+def test_find_knees_refuses_it_too(make):
+    with pytest.raises(InputError, match="float64 would lose"):
+        find_knees(make([[BIG + step, mass] for step, mass in enumerate(MASS)]))
+    wide = [[step * 10**17 + 1, mass] for step, mass in zip([0, 1, 2, 6, 10], MASS, strict=True)]
+    assert find_knees(make(wide), method="kpitu").indices[0] == 2
