@@ -55,8 +55,14 @@ class Folder:
         return f"{self.root}/{name}" if name else self.root
 
     def is_file(self, name: str = "") -> bool:
+        if not name and self._is_s3:  # That key lies outside the store's prefix.
+            return False
         with self._explained("read"):
             return bool(self.system.get_file_info(self.path(name)).is_file)
+
+    def is_folder(self, name: str) -> bool:
+        with self._explained("read"):
+            return self.system.get_file_info(self.path(name)).type == pyarrow.fs.FileType.Directory
 
     def names(self, folder: str = "") -> list[str]:
         selector = pyarrow.fs.FileSelector(self.path(folder), allow_not_found=True)
@@ -74,7 +80,21 @@ class Folder:
 
     def make(self, folder: str) -> None:
         with self._explained("written"):
-            self.system.create_dir(self.path(folder))
+            if not self._is_s3:
+                self.system.create_dir(self.path(folder))
+            elif folder == TEMPORARY:
+                self._require_bucket()
+
+    def _require_bucket(self) -> None:
+        """S3 needs no folders, and pyarrow would look at the bucket and mark all above the store.
+
+        That takes rights outside the store's prefix, which a listing within it does not.
+        """
+        try:
+            self.system.get_file_info(pyarrow.fs.FileSelector(self.path(TEMPORARY)))
+        except OSError as error:
+            if "Path does not exist" not in str(error):
+                raise
 
     def write(self, files: Mapping[str, bytes | pa.Buffer]) -> None:
         """Write every file out of sight, then move them all into place, in order."""
@@ -105,6 +125,29 @@ class Folder:
     def delete(self, name: str) -> None:
         with self._explained("written"), suppress(FileNotFoundError):
             self.system.delete_file(self.path(name))
+
+    def delete_folder(self, name: str) -> None:
+        with self._explained("written"), suppress(FileNotFoundError):
+            self.system.delete_dir(self.path(name))
+
+    def set_aside(self, name: str) -> str:
+        """Move a file or a folder that no study wrote out of the way, and return where it is."""
+        place = f"_aside/strays/{uuid4().hex[:8]}/{name}"
+        self._move(name, place)
+        return place
+
+    def _move(self, name: str, place: str) -> None:
+        self.make(place.rpartition("/")[0])
+        if self.is_local or not self.is_folder(name):
+            with self._explained("written"):
+                return self.system.move(self.path(name), self.path(place))
+        for inner in self.names(name):
+            self._move(f"{name}/{inner}", f"{place}/{inner}")
+        return self.delete_folder(name)
+
+    @property
+    def _is_s3(self) -> bool:
+        return bool(self.system.type_name == "s3")
 
     @property
     def is_local(self) -> bool:

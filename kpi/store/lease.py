@@ -12,17 +12,18 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 from uuid import uuid4
 
 import psutil
 
+from kpi.errors import InputError
 from kpi.store.folder import Folder, StoreError
 
 LEASES = "_leases"
 RENEWAL_SECONDS = 10.0
 # A claim from another machine is void once it has been seen unchanged for this long.
 EXPIRY_SECONDS = 60.0
+_MOST_FAILED_READS = 5
 
 
 class Lease:
@@ -31,17 +32,22 @@ class Lease:
         self._path = f"{LEASES}/{uuid4().hex}.json"
         self._released = threading.Event()
         self._renewal = threading.Thread(target=self._renew, daemon=True)
-        self._first_seen: dict[tuple[str, bytes], float] = {}
+        self._failed_reads = 0
+        # By path, each other claim's content and since when it has been that.
+        self._last_seen: dict[str, tuple[bytes, float]] = {}
 
     def take(self, notify: Callable[[str], None]) -> None:
         """Wait until no other study holds the store."""
         self._folder.make(LEASES)
         told = False
         while True:
-            holder = self._other_holder()
+            holder = self._other_holder(notify)
             if holder is None:
-                self._claim()
-                if self._other_holder() is None:
+                try:
+                    self._claim()
+                except StoreError as error:  # This is the first that a study writes.
+                    raise InputError(str(error)) from None
+                if self._other_holder(notify) is None:
                     break
                 self._folder.delete(self._path)
             elif not told:
@@ -84,29 +90,55 @@ class Lease:
                 self.check()
                 self._claim()
 
-    def _other_holder(self) -> str | None:
+    def _other_holder(self, notify: Callable[[str], None]) -> str | None:
         for name in self._folder.names(LEASES):
             path = f"{LEASES}/{name}"
-            content = None if path == self._path else self._folder.read(path)
-            if content is None:
-                continue
-            with suppress(ValueError, KeyError, TypeError):
-                claim = json.loads(content.to_pybytes())
-                if self._is_live(claim, (name, content.to_pybytes())):
-                    return f"process {claim['pid']} on {claim['host']}"
-            self._folder.delete(path)
+            if not name.endswith(".json") or self._folder.is_folder(path):
+                place = self._folder.set_aside(path)
+                notify(f"No study wrote {path}. It is now in {self._folder}/{place}.")
+            elif path != self._path and (holder := self._holder_of(path)):
+                return holder
         return None
 
-    def _is_live(self, claim: dict[str, Any], version: tuple[str, bytes]) -> bool:
-        if claim["processes"] != _process_table():
-            now = time.monotonic()
-            return now - self._first_seen.setdefault(version, now) < EXPIRY_SECONDS
+    def _holder_of(self, path: str) -> str | None:
+        """Who holds this claim. A void claim is deleted.
+
+        S3 can give a claim cut short, or fail to give it, while it is being renewed. So one that
+        cannot be read is void like one from another machine: once it has long stayed the same.
+        """
         try:
-            process = psutil.Process(claim["pid"])
-            started = process.create_time() - psutil.boot_time()
-            return abs(started - claim["started"]) < 2 and process.status() != psutil.STATUS_ZOMBIE
-        except psutil.NoSuchProcess:
-            return False
+            if (file := self._folder.read(path)) is None:
+                return None
+            content = file.to_pybytes()
+        except StoreError:
+            self._failed_reads += 1
+            if self._failed_reads > _MOST_FAILED_READS:
+                raise
+            return "whose claim cannot be read"
+        self._failed_reads = 0
+        holder, is_live = "whose claim cannot be read", None
+        with suppress(ValueError, KeyError, TypeError):
+            claim = json.loads(content)
+            holder = f"process {claim['pid']} on {claim['host']}"
+            if claim["processes"] == _process_table():
+                is_live = _is_running(claim["pid"], claim["started"])
+        if is_live is None:
+            now = time.monotonic()
+            if self._last_seen.get(path, (None,))[0] != content:
+                self._last_seen[path] = content, now
+            is_live = now - self._last_seen[path][1] < EXPIRY_SECONDS
+        if not is_live:
+            self._folder.delete(path)
+        return holder if is_live else None
+
+
+def _is_running(pid: int, started: float) -> bool:
+    try:
+        process = psutil.Process(pid)
+        since_boot = process.create_time() - psutil.boot_time()
+        return abs(since_boot - started) < 2 and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
 
 
 def _process_table() -> str:

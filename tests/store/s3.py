@@ -1,8 +1,15 @@
 """Fixtures for a store on S3."""
 
 import os
+import re
+import select
 import shutil
+import socket
+import socketserver
 import subprocess
+import threading
+from contextlib import contextmanager, suppress
+from urllib.parse import urlsplit
 from uuid import uuid4
 
 import pyarrow.fs
@@ -63,3 +70,28 @@ def s3_endpoint(tmp_path_factory):
 def s3_location(s3_endpoint):
     options = f"region=us-east-1&endpoint_override={s3_endpoint}"
     return f"s3://{KEY}:{SECRET}@studies/{uuid4().hex}?{options}"
+
+
+@contextmanager
+def recording_proxy(endpoint):
+    """An endpoint that passes bytes on to this one, and the targets of the requests it has seen."""
+    requests, upstream = [], ("127.0.0.1", urlsplit(endpoint).port)
+
+    class Relay(socketserver.BaseRequestHandler):
+        def handle(self):
+            with suppress(OSError), socket.create_connection(upstream) as server:
+                while True:
+                    source = select.select([self.request, server], [], [])[0][0]
+                    if not (data := source.recv(1 << 16)):
+                        return
+                    if source is self.request:
+                        requests.extend(re.findall(r"[A-Z]+ (/\S*) HTTP/", data.decode("latin-1")))
+                    (server if source is self.request else self.request).sendall(data)
+
+    with socketserver.ThreadingTCPServer(("127.0.0.1", 0), Relay) as proxy:
+        proxy.daemon_threads = True
+        threading.Thread(target=proxy.serve_forever, daemon=True).start()
+        try:
+            yield f"http://127.0.0.1:{proxy.server_address[1]}", requests
+        finally:
+            proxy.shutdown()

@@ -1,10 +1,12 @@
+from urllib.parse import parse_qs, urlsplit
+
 import pytest
 
 from kpi.errors import InputError
 from kpi.store import open_store
 from tests.flows.processes import silent_port
 from tests.store.made_up import assert_holds_exactly, fill, unit
-from tests.store.s3 import KEY, SECRET
+from tests.store.s3 import KEY, SECRET, recording_proxy
 
 
 def test_the_environment_can_give_endpoint_and_credentials(s3_endpoint, monkeypatch):
@@ -39,3 +41,15 @@ def test_a_location_that_is_none_is_refused(location):
     with pytest.raises(InputError, match="Give a folder") as refusal:
         open_store(location)
     assert SECRET not in str(refusal.value)
+
+
+def test_a_store_on_s3_asks_for_nothing_outside_its_prefix(s3_endpoint):
+    with recording_proxy(s3_endpoint) as (endpoint, requests):
+        options = f"region=us-east-1&endpoint_override={endpoint}"
+        location = f"s3://{KEY}:{SECRET}@studies/lab/ada/first?{options}"
+        fill(location, unit(2))
+        assert_holds_exactly(location, unit(2))
+    assert len(requests) > 20
+    for target in map(urlsplit, requests):
+        listed = parse_qs(target.query).get("prefix", [""])[0]
+        assert f"{target.path.rstrip('/')}/{listed}".startswith("/studies/lab/ada/first/"), target
