@@ -1,12 +1,14 @@
 """Choose the subcommand, and turn its errors into one message and an exit status."""
 
 import argparse
+import atexit
 import gc
 import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
 
+from kpi.cli.output import relayed_output
 from kpi.errors import InputError, RunError
 from kpi.version import __version__
 
@@ -22,11 +24,13 @@ COMMANDS = {
 }
 
 # Importing numba makes many objects that last, and by default every 700 start a collection.
+# Collecting them, then and at exit, would take longer than searching a million rows.
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
     words = list(sys.argv[1:] if argv is None else argv)
     try:
         arguments, unknown = _parser(words[0] if words else "").parse_known_args(words)
@@ -35,19 +39,22 @@ def main(argv: Sequence[str] | None = None) -> int:
                 f"{words[0]} does not take {' '.join(unknown)!r}. A list is one word, with commas "
                 f"between its items. For the flags, run: kpi {words[0]} --help"
             )
-        status = arguments.run(arguments)
-        sys.stdout.flush()
-        return int(status or 0)
+        with relayed_output():
+            return int(arguments.run(arguments) or 0)
     except (InputError, RunError) as error:
-        print(f"kpi: {error}", file=sys.stderr)
-        return 2 if isinstance(error, InputError) else 1
+        return _ending(str(error), 2 if isinstance(error, InputError) else 1)
     except KeyboardInterrupt:
-        print("kpi: interrupted.", file=sys.stderr)
-        return 130
-    except BrokenPipeError:
-        # The reader, such as `head`, has what it wants. Python would flush again at exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 0
+        return _ending("interrupted.", 130)
+
+
+def _ending(message: str, status: int) -> int:
+    """The status stands even if nobody is left to read the message."""
+    try:
+        print(f"kpi: {message}", file=sys.stderr, flush=True)
+    except OSError:
+        # Python would try again at exit, and change the status.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
+    return status
 
 
 def _parser(called: str) -> argparse.ArgumentParser:
