@@ -6,10 +6,10 @@ from pathlib import Path
 from prefect import flow, get_run_logger
 from prefect.artifacts import create_markdown_artifact, create_table_artifact
 
-from kpi.api.files import search_table, write_knees
+from kpi.api.answer import Options
+from kpi.api.files import search_table, write_answer
 from kpi.methods.catalogue import DEFAULT_METHOD
 from kpi.report.text import describe
-from kpi.search.request import make_request
 from kpi.sharded.cluster import open_cluster
 from kpi.tables import arrow, export, read_table
 from kpi.tables.destination import check_output_path
@@ -29,8 +29,17 @@ def find(
     output: str | None = None,
     cluster: str | None = None,
     workers: Count | None = None,
+    sensitivity: float | None = None,
+    log: list[str] | None = None,
+    ranges: dict[str, tuple[float, float]] | None = None,
+    weights: dict[str, float] | None = None,
+    worth: dict[str, tuple[float, str]] | None = None,
+    target: dict[str, float] | None = None,
+    shortlist: Count | None = None,
+    by: str | None = None,
+    average: list[str] | None = None,
 ) -> list[int]:
-    """Find the knees of a file, and return their rows, best first.
+    """Pick a row of a file, and return the rows of its knees, best first.
 
     Args:
         file: A file, or a folder of Parquet parts, on the Prefect worker's machine.
@@ -43,6 +52,15 @@ def find(
         output: A .csv, .json, .parquet or .xlsx file for the knees with all their columns.
         cluster: local, cuda, or a Dask scheduler's address. By default, none.
         workers: How many workers a local or cuda cluster starts.
+        sensitivity: Above 1 finds slighter knees, and below 1 only clearer ones.
+        log: The objectives whose scale follows their logarithm.
+        ranges: The ends of an objective's scale, as in {"cost": [0, 5000]}.
+        weights: How much each objective matters, as in {"cost": 2}.
+        worth: {"mass": [50, "cost"]} says that one unit of mass is worth 50 of cost.
+        target: The values to aim at, as in {"cost": 3000}.
+        shortlist: Also choose this many rows, of which one suits almost any weighting.
+        by: A column whose groups are also searched one by one.
+        average: The columns in which the runs of one design agree.
     """
     if output:
         check_output_path(Path(output), [file])
@@ -51,30 +69,41 @@ def find(
         objectives=objectives or [],
         maximize=maximize or [],
         where=where or [],
+        labels=[*filter(None, [by]), *(average or [])],
         stream=bool(cluster),
     )
-    request = make_request(
-        table.objectives,
+    options = Options(
         method=method,
-        maximize=table.maximized,
         count=count,
         keep_dominated=keep_dominated,
+        sensitivity=sensitivity,
+        log=log,
+        ranges=ranges,
+        weights=weights,
+        worth=worth,
+        target=target,
+        shortlist=shortlist,
+        by=by or None,
+        average=average,
     )
     opened = open_cluster(cluster, workers, dashboard=True, shards_only=True) if cluster else None
     with opened or nullcontext() as client:
         if client is not None:
             link_dashboard(client)
-        findings = search_table(table, request, client)
-    for warning in findings.warnings:
+        decision = search_table(table, options, client)
+    for warning in decision.warnings:
         get_run_logger().warning("%s", warning)
     if output:
-        write_knees(findings, table, Path(output))
+        write_answer(decision, table, Path(output))
 
-    columns = export.knee_columns(findings, table)
-    cells = {name: arrow.to_texts(column) for name, column in columns.items()}
-    knees = [dict(zip(cells, row, strict=True)) for row in zip(*cells.values(), strict=True)]
-    create_table_artifact(knees, key="knees", description="Best first")
+    for key, description, columns in (
+        ("pick", "The pick, then the rest of the shortlist", export.pick_columns),
+        ("knees", "Best first", export.knee_columns),
+    ):
+        cells = {name: arrow.to_texts(column) for name, column in columns(decision, table).items()}
+        rows = [dict(zip(cells, row, strict=True)) for row in zip(*cells.values(), strict=True)]
+        create_table_artifact(rows, key=key, description=description)
     # Indented, the user's labels are code to Markdown, whatever they hold.
-    lines = describe(findings, table.labels).splitlines()
+    lines = describe(decision).splitlines()
     create_markdown_artifact("\n".join(f"    {line}" for line in lines), key="reasons")
-    return findings.rows.tolist()
+    return decision.rows.tolist()

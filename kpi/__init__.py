@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from kpi.version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from kpi.api.elbow import find_elbow
     from kpi.api.find import find_knees
     from kpi.api.result import Knees
     from kpi.errors import InputError
@@ -24,6 +25,7 @@ __all__ = [
     "Population",
     "Results",
     "evolve",
+    "find_elbow",
     "find_knees",
     "get_instance",
     "load_study",
@@ -37,6 +39,7 @@ _HOMES = {
     "Population": "kpi.evolution",
     "Results": "kpi.study.results",
     "evolve": "kpi.evolution",
+    "find_elbow": "kpi.api.elbow",
     "find_knees": "kpi.api.find",
     "get_instance": "kpi.problems",
     "load_study": "kpi.study.results",

@@ -1,44 +1,95 @@
 """Search a table that was read from files, and write the answer to a file."""
 
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from kpi.api.answer import answer
+from kpi.api.answer import Options, Source, answer
+from kpi.api.document import document
+from kpi.arrays import Ints
 from kpi.block import Block, Shard
+from kpi.decisions.decision import Decision
+from kpi.errors import InputError
 from kpi.report.files import write_file
-from kpi.report.reasons import reasons
-from kpi.search.findings import Findings
-from kpi.search.request import Request
-from kpi.search.shards import LocalShards
-from kpi.tables import Table, export
+from kpi.search.request import as_list
+from kpi.search.shards import LocalShards, Shards
+from kpi.tables import Table, arrow, export
+from kpi.tables.names import find_column, find_columns
+from kpi.wording import quote_all, quoted
 
 
-def search_table(table: Table, request: Request, client: Any = None) -> Findings:
-    """Search in this process, or on a Dask client's workers."""
+def search_table(table: Table, options: Options, client: Any = None) -> Decision:
+    """Search in this process, or on a Dask client's workers. The options name columns loosely."""
+    return answer(table_source(table, client), _resolved(options, table))
+
+
+def table_source(table: Table, client: Any = None) -> Source:
+    shards: Shards
     if client is None:
-        return answer(LocalShards(table.shards()), request, table.notes)
-    from kpi.sharded.shards import DaskShards, split
+        shards = LocalShards(table.shards())
+    else:
+        from kpi.sharded.shards import DaskShards, split
 
-    shards: list[Shard] = []
-    for shard in table.shards():
-        shards += split(shard) if isinstance(shard, Block) else [shard]
-    return answer(DaskShards.of(shards, client), request, table.notes)
+        parts: list[Shard] = []
+        for shard in table.shards():
+            parts += split(shard) if isinstance(shard, Block) else [shard]
+        shards = DaskShards.of(parts, client)
+    others = [name for name in table.columns if name not in table.objectives]
+    column = partial(_column, table)
+    return Source(shards, table.objectives, others, table.labels, column, table.notes)
 
 
-def write_knees(findings: Findings, table: Table, path: Path) -> None:
+def _column(table: Table, name: str, rows: Ints) -> Sequence[str]:
+    return arrow.to_texts(table.cells(rows, [name])[name])
+
+
+def _resolved(options: Options, table: Table) -> Options:
+    """The options with each column under its exact name, and with the table's directions."""
+
+    def objective(word: str) -> str:
+        if (name := find_column(word, table.columns)) not in table.objectives:
+            raise InputError(
+                f"{quoted(name)} is not among the objectives ({quote_all(table.objectives)}). "
+                "Correct it, or add it with --objectives."
+            )
+        return name
+
+    def renamed(given: Any, value_of: Callable[[Any], Any] = lambda value: value) -> dict[str, Any]:
+        named = {objective(word): value_of(value) for word, value in (given or {}).items()}
+        if len(named) < len(given or {}):
+            raise InputError(f"{quote_all(given)} name an objective twice. Name each once.")
+        return named
+
+    logarithmic = as_list(options.log)
+    if logarithmic == ["all"] and "all" not in table.columns:
+        logarithmic = list(table.objectives)
+    return replace(
+        options,
+        maximize=table.maximized,
+        log=list(map(objective, find_columns(logarithmic, table.columns))),
+        ranges=renamed(options.ranges),
+        weights=renamed(options.weights),
+        worth=renamed(options.worth, lambda trade: (trade[0], objective(trade[1]))),
+        target=renamed(options.target),
+        by=find_columns(as_list(options.by), table.columns),
+        average=find_columns(as_list(options.average), table.columns),
+    )
+
+
+def write_answer(decision: Decision, table: Table, path: Path) -> None:
     """Write the knees with all of their columns, in the format of the path's extension."""
-    suffix = path.suffix.lower()
-    if suffix == ".json":
-        return write_file(path, to_json(findings, table).encode())
-    encode = {".parquet": export.to_parquet, ".xlsx": export.to_xlsx}.get(suffix, _csv_file)
-    return write_file(path, encode(export.knee_columns(findings, table)))
-
-
-def _csv_file(columns: export.Columns) -> bytes:
-    text = export.to_csv(columns)
-    # Without the byte-order mark, Excel garbles accents.
-    return text.encode("ascii" if text.isascii() else "utf-8-sig")
-
-
-def to_json(findings: Findings, table: Table) -> str:
-    return export.to_json(findings, table, [reason.to_dict() for reason in reasons(findings)])
+    match path.suffix.lower():
+        case ".json":
+            content = export.to_json(document(decision, table)).encode()
+        case ".parquet":
+            content = export.to_parquet(export.knee_columns(decision, table))
+        case ".xlsx":
+            sheets = {"Knees": export.knee_columns, "Pick": export.pick_columns}
+            content = export.to_xlsx({name: of(decision, table) for name, of in sheets.items()})
+        case _:
+            text = export.to_csv(export.knee_columns(decision, table))
+            # Without the byte-order mark, Excel garbles accents.
+            content = text.encode("ascii" if text.isascii() else "utf-8-sig")
+    write_file(path, content)

@@ -1,35 +1,42 @@
 """`find_knees`: from whatever holds the user's results to their knees."""
 
+from collections.abc import Iterable, Mapping
 from typing import Any
 
-from kpi.api.answer import answer
-from kpi.api.optimisers import comes_from, optuna_rows, pymoo_rows
-from kpi.api.points import as_points, check_shape_and_type
+from kpi.api.answer import Options, answer
 from kpi.api.result import Knees
-from kpi.block import Block
-from kpi.errors import InputError
-from kpi.kernels.device import to_host
+from kpi.api.sources import source_of
 from kpi.methods.catalogue import RowMethod
-from kpi.search.request import Maximize, make_request
-from kpi.search.shards import LocalShards, Shards
+from kpi.search.request import Objectives
 
 
 def find_knees(
     points: Any,
     *,
     method: str | RowMethod | None = None,
-    maximize: Maximize = False,
+    maximize: Objectives = False,
     count: int | None = None,
     divisions: int | None = None,
     keep_dominated: bool = False,
     device: str = "auto",
     stability: bool = False,
+    sensitivity: float | None = None,
+    objectives: Iterable[str | int] | None = None,
+    log: Objectives = (),
+    ranges: Mapping[Any, tuple[float, float]] | None = None,
+    weights: Mapping[Any, float] | None = None,
+    worth: Mapping[Any, tuple[float, str | int]] | None = None,
+    target: Mapping[Any, float] | None = None,
+    shortlist: int | None = None,
+    by: str | int | None = None,
+    average: str | int | Iterable[str | int] | None = None,
 ) -> Knees:
-    """Find the rows where a small gain in one objective costs a large loss in the others.
+    """Pick a row, and find the knees: rows where a small gain costs a large loss elsewhere.
 
     Each objective is scaled from 0 at its best to 1 at its worst, and a row's score is their sum.
     The front is divided by direction into subregions, and knees are sought among the subregions'
     lowest-scoring rows. That takes linear time. Removing dominated rows does not.
+    There is always a pick. A preference moves it, and never the knees.
 
     Parameters
     ----------
@@ -53,11 +60,32 @@ def find_knees(
         "cpu", "cuda", or "auto" for a GPU where one works and the input is large.
     stability
         Also measure the share of 100 seeded resamples in which each knee is found again.
+    sensitivity
+        Above 1 finds slighter knees, and below 1 only clearer ones. For "prominent" only.
+    objectives
+        The columns to search, by name or position. The others become labels.
+    log
+        The objectives whose scale follows their logarithm, given as for `maximize`.
+    ranges
+        The low and high end of an objective's scale, as in ``{"cost": (0, 5000)}``. Rows beyond
+        the worse end are skipped.
+    weights
+        How much each objective matters, as in ``{"cost": 2}``. The others have weight 1.
+    worth
+        ``{"mass": (50, "cost")}`` says that one unit of mass is worth 50 of cost.
+    target
+        The values to aim at, as in ``{"cost": 3000}``. Give only one of the last three.
+    shortlist
+        Also choose up to this many rows, of which one suits almost any weighting.
+    by
+        A column whose groups are also searched one by one, on a common scale.
+    average
+        Columns in which the runs of one design agree. Each design is searched as its runs' mean.
 
     Returns
     -------
     Knees
-        The knees, best first, and any warnings.
+        The pick, the knees, best first, and any warnings.
 
     Raises
     ------
@@ -72,29 +100,11 @@ def find_knees(
     --------
     >>> find_knees([[0, 100], [1, 70], [2, 10], [6, 5], [10, 0]]).indices
     array([2])
+    >>> designs = {"name": list("ABCDE"), "cost": [0, 1, 2, 6, 10], "mass": [100, 70, 10, 5, 0]}
+    >>> find_knees(designs, objectives=["cost", "mass"], worth={"mass": (1, "cost")}).pick
+    Pick(index=4, point=array([10.,  0.]), kind='preference')
     """
-    shards: Shards
-    names: list[str] | None = None
-    if comes_from(points, "dask") and hasattr(points, "chunks"):
-        check_shape_and_type(points.shape, points.dtype)
-        from kpi.api.dask_arrays import array_shards  # Other inputs never load Dask.
-
-        shards, m = array_shards(points, device)
-    else:
-        if comes_from(points, "optuna") and hasattr(points, "directions"):
-            if maximize is not False:
-                raise InputError("An Optuna study has its own directions. Leave maximize out.")
-            block, names, maximize = optuna_rows(points)
-        elif comes_from(points, "pymoo") and hasattr(points, "F"):
-            block = pymoo_rows(points)
-        else:
-            array, names = as_points(
-                getattr(points, "f", points) if comes_from(points, "kpi") else points
-            )
-            block = Block(to_host(array) if device == "cpu" else array)
-        shards, m = LocalShards([block]), block.points.shape[1]
-    request = make_request(
-        names or [f"f{j + 1}" for j in range(m)],
+    options = Options(
         method=method,
         maximize=maximize,
         count=count,
@@ -102,5 +112,14 @@ def find_knees(
         keep_dominated=keep_dominated,
         device=device,
         stability=stability,
+        sensitivity=sensitivity,
+        log=log,
+        ranges=ranges,
+        weights=weights,
+        worth=worth,
+        target=target,
+        shortlist=shortlist,
+        by=by,
+        average=average,
     )
-    return Knees(answer(shards, request))
+    return Knees(answer(*source_of(points, objectives, options)))

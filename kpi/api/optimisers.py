@@ -14,11 +14,11 @@ def comes_from(thing: object, package: str) -> bool:
     return any(kind.__module__.partition(".")[0] == package for kind in type(thing).__mro__)
 
 
-def optuna_rows(study: Any) -> tuple[Block, list[str] | None, list[bool]]:
+def optuna_rows(study: Any) -> tuple[Block, list[str], list[bool], dict[str, list[Any]]]:
     """The complete, feasible trials by their numbers, the metrics' names, and what is maximised."""
     skipped: Counter[str] = Counter()
-    kept = []
-    for trial in study.get_trials(deepcopy=False):
+    kept, trials = [], study.get_trials(deepcopy=False)
+    for trial in trials:
         if reason := skip_reason(trial):
             skipped[reason] += 1
         elif not np.isfinite(trial.values).all():
@@ -29,7 +29,9 @@ def optuna_rows(study: Any) -> tuple[Block, list[str] | None, list[bool]]:
     points = np.array([trial.values for trial in kept], float).reshape(-1, len(maximized))
     numbers = np.array([trial.number for trial in kept], np.int64)
     names = study.metric_names or [f"values_{j}" for j in range(len(maximized))]
-    return Block(points, numbers, skipped), names, maximized
+    parameters = dict.fromkeys(name for trial in trials for name in trial.params)
+    labels = {name: [trial.params.get(name) for trial in trials] for name in parameters}
+    return Block(points, numbers, skipped), names, maximized, labels
 
 
 def pymoo_rows(result: Any) -> Block:

@@ -20,13 +20,8 @@ def as_points(given: Any) -> tuple[Any, list[str] | None]:
         array = arrays_of(given).asarray(given)
         check_shape_and_type(array.shape, array.dtype)
         return array, None
-    if hasattr(given, "collect_schema") and not hasattr(given, "get_columns"):
-        raise InputError("The input is a lazy frame. Call its collect() first.")
-    if (columns := _columns(given)) is not None:
-        arrays = [_numbers(values, f'Column "{name}"') for name, values in columns]
-        if any(array.ndim != 1 or len(array) != len(arrays[0]) for array in arrays):
-            raise InputError("The columns differ in shape. Give each one number for every row.")
-        return np.stack(arrays, axis=1) if arrays else np.empty((0, 0)), [n for n, _ in columns]
+    if (columns := named_columns(given)) is not None:
+        return stacked(columns), [name for name, _ in columns]
     if isinstance(given, str | bytes) or hasattr(given, "__fspath__"):
         raise InputError(
             "find_knees takes values, not a file. Read the file into an array or a data frame, or "
@@ -49,7 +44,17 @@ def check_shape_and_type(shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
         raise InputError(f"The input holds {dtype} values. Give real numbers.")
 
 
-def _columns(given: Any) -> list[tuple[str, Any]] | None:
+def stacked(columns: list[tuple[str, Any]]) -> Floats:
+    arrays = [_numbers(values, f'Column "{name}"') for name, values in columns]
+    if any(array.ndim != 1 or len(array) != len(arrays[0]) for array in arrays):
+        raise InputError("The columns differ in shape. Give each one number for every row.")
+    return np.stack(arrays, axis=1) if arrays else np.empty((0, 0))
+
+
+def named_columns(given: Any) -> list[tuple[str, Any]] | None:
+    """The columns of a data frame or the like, or None for any other input."""
+    if hasattr(given, "collect_schema") and not hasattr(given, "get_columns"):
+        raise InputError("The input is a lazy frame. Call its collect() first.")
     if isinstance(given, np.ndarray):
         return [(name, given[name]) for name in given.dtype.names] if given.dtype.names else None
     if hasattr(given, "column_names"):  # Arrow
@@ -74,7 +79,7 @@ def _numbers(values: Any, what: str) -> Floats:
     if array.dtype.kind in "fiub":
         check_columns(what, values, array)
         return array.astype(np.float64, copy=False)
-    remedy = "Give only the columns that are objectives, as real numbers."
+    remedy = "Give real numbers, and choose a frame's objectives with objectives=."
     if array.dtype.kind not in "OUST" or array.ndim == 0:
         kind = array.dtype if array.ndim else type(values).__name__
         raise InputError(f"{what} is of type {kind}. {remedy}")

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from kpi.search.findings import Findings
+from kpi.decisions.decision import Decision
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -15,10 +15,16 @@ if TYPE_CHECKING:
 
 
 class Knees:
-    """The knees of a front, best first. `print(knees)` gives the reason for each.
+    """The pick, and the knees of a front, best first. `print(knees)` gives the reasons.
 
     Attributes
     ----------
+    pick : Pick
+        The row to choose: its `index` in the input, its `point`, and its `kind`.
+    shortlist : ndarray of int
+        Positions in the input, the pick first. It is empty unless one was asked for.
+    groups : dict
+        With `by`, each group's own `Knees`. Their `share` is their part of the joint front.
     indices : ndarray of int
         The knees' row positions in the input. It is empty where there is no knee.
     points : ndarray, shaped (knees, objectives)
@@ -31,6 +37,8 @@ class Knees:
         Whether a knee's subregion lies on the edge, where some objective is near its best.
     prominence, stability : ndarray or None
         How far each knee stands out, and the share of resamples that find it, where measured.
+    stability_ranges : ndarray or None, shaped (knees, 2, objectives)
+        The lowest and highest values at which nine resamples in ten find each knee.
     method : str
     objectives : tuple of str
         The input's column names, or f1, f2, … where it has none.
@@ -45,55 +53,70 @@ class Knees:
     [{'row': 2, 'cost': 2.0, 'mass': 10.0}]
     """
 
-    def __init__(self, findings: Findings) -> None:
-        self._findings = findings
-        self.indices, self.points = findings.rows, findings.values
-        self.scores, self.utility = findings.scores, findings.utility
-        self.on_edge = findings.on_edge
-        self.prominence, self.stability = findings.prominence, findings.stability
-        self.method, self.objectives = findings.method, findings.objectives
-        self.warnings = findings.warnings
+    def __init__(self, decision: Decision, share: float = 1.0) -> None:
+        self._decision = decision
+        self.pick, self.share = decision.pick, share
+        self.shortlist = decision.shortlist.rows if decision.shortlist else np.empty(0, np.int64)
+        self.groups = {group.name: Knees(group.decision, group.share) for group in decision.groups}
+        self.indices, self.points = decision.rows, decision.values
+        self.scores, self.utility = decision.scores, decision.utility
+        self.on_edge = decision.on_edge
+        self.prominence, self.stability = decision.prominence, decision.stability
+        again = decision.resamples
+        self.stability_ranges = np.stack([again.low, again.high], axis=1) if again else None
+        self.method, self.objectives = decision.method, decision.objectives
+        self.warnings = decision.warnings
 
     def __len__(self) -> int:
         return len(self.indices)
 
     def to_table(self) -> "pa.Table":
-        """An Arrow table with a row for each knee: its rank, row, objectives and measures.
+        """Return an Arrow table of the knees: rank, row, objectives, labels and measures.
 
-        Where an objective has a measure's name, the measure takes the prefix "knee_".
+        Where a column has a measure's name, the measure takes the prefix "knee_".
         """
         import pyarrow as pa
 
+        labels = self._decision.labels(self.indices) if self._decision.labels else {}
+        own = [*zip(self.objectives, self.points.T, strict=True)]
+        for name, cells in labels.items():
+            try:
+                own.append((name, pa.array(cells)))
+            except pa.ArrowException:  # Cells of several types, as Optuna's categories may be.
+                own.append((name, pa.array([None if c is None else str(c) for c in cells])))
+
         def named(columns: dict[str, object]) -> Iterator[tuple[str, object]]:
             for name, values in columns.items():
-                while name in self.objectives:
+                while name in self.objectives or name in labels:
                     name = f"knee_{name}"
                 yield name, values
 
         places = named({"rank": np.arange(1, len(self) + 1), "row": self.indices})
-        objectives = zip(self.objectives, self.points.T, strict=True)
-        names, columns = zip(*places, *objectives, *named(self._findings.measures), strict=True)
+        names, columns = zip(*places, *own, *named(self._decision.measures), strict=True)
         return pa.table(list(columns), names=names)
 
     def plot(self, path: str | PathLike[str] | None = None) -> "Figure":
-        """Draw the front and its knees, and write a .png, .svg, .pdf or .html file if asked."""
+        """Draw the front, pick and knees, and write a .png, .svg, .pdf or .html file if asked."""
         from kpi.report.knee_figure import knee_figure
         from kpi.report.picture import write_picture
 
         if path is not None:
-            write_picture(self._findings, Path(path))
-        return knee_figure(self._findings)
+            write_picture(self._decision, Path(path))
+        return knee_figure(self._decision)
 
     def __repr__(self) -> str:
         indices = np.array2string(self.indices, separator=", ", threshold=20)
-        return f"Knees(method={self.method!r}, indices={indices}, warnings={self.warnings!r})"
+        return (
+            f"Knees(pick={self.pick!r}, method={self.method!r}, indices={indices}, "
+            f"warnings={self.warnings!r})"
+        )
 
     def __str__(self) -> str:
         from kpi.report.text import describe
 
-        return "\n".join([describe(self._findings), *self.warnings])
+        return "\n".join([describe(self._decision), *self.warnings])
 
     def _repr_html_(self) -> str:
-        from kpi.report.markup import notebook_html
+        from kpi.report.notebook import notebook_html
 
-        return notebook_html(self._findings)
+        return notebook_html(self._decision)

@@ -1,32 +1,25 @@
-"""`kpi find`: the knees of the rows in a person's files."""
+"""`kpi find`: which row of a person's files to pick, and the knees among them."""
 
-import sys
-from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
-from collections.abc import Callable, Sequence
+from argparse import ArgumentParser, Namespace
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import fields
+from dataclasses import fields, replace
 from functools import partial
-from io import TextIOWrapper
-from pathlib import Path
 from typing import Any
 
-from kpi.api.files import search_table, to_json, write_knees
+from kpi.api.answer import Options
+from kpi.api.files import search_table
+from kpi.cli.answers import add_file_arguments, check_destinations, give, read_options
 from kpi.cli.first_call import compiling_ahead
 from kpi.errors import InputError
 from kpi.kernels.device import DEVICES
 from kpi.methods.catalogue import DEFAULT_METHOD, METHODS
-from kpi.report.picture import check_picture_path, write_picture
-from kpi.report.text import describe
-from kpi.report.wording import preamble
-from kpi.search.findings import Findings
-from kpi.search.request import Request, make_request
-from kpi.tables import ReadOptions, Table, arrow, export, read_table
-from kpi.tables.destination import check_destination, check_output_path
-from kpi.wording import printable
+from kpi.tables import arrow, read_table
+from kpi.wording import quoted
 
 _REPEATABLE: dict[str, Any] = {"action": "append", "default": []}
-_SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " ", "pipe": "|"}
-_DECIMAL_MARKS = {"point": ".", ".": ".", "comma": ",", ",": ","}
+# The page sets these itself, or has no use for them, in the command that it offers.
+_NOT_ON_THE_PAGE = {"log", "range", "weights", "worth", "target", "plot", "output", "format"}
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -42,89 +35,110 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--objectives", metavar="A,B", help="names, or positions from 1 (default: all numbers)")
     add("--maximize", "--maximise", metavar="A,B", help="where more is better, or all")
     add("--where", metavar="CONDITION", help='a limit such as "cost<5000"; may be repeated')
+    add("--by", metavar="COLUMN", help="also search each of its groups, on one scale")
+    add("--average", metavar="A,B", help="search the mean of the rows that agree in these columns")
+
+    add = partial(parser.add_argument_group("scale").add_argument, **_REPEATABLE)
+    add("--log", metavar="A,B", help="judge these objectives, or all, by their logarithms")
+    add("--range", metavar="A=LOW:HIGH", help="fix a scale's ends, and skip rows past the worse")
+
+    group = parser.add_argument_group("preference", "Any one of these moves the pick.")
+    add = partial(group.add_argument, **_REPEATABLE)
+    add("--weights", metavar="A=2,B=1", help="how much each objective matters (default: 1)")
+    add("--worth", metavar="A=50*B", help="one unit of A is worth 50 of B")
+    add("--target", metavar="A=3000,B=10", help="the values to aim at")
 
     add = parser.add_argument_group("search").add_argument
     add("--method", metavar="M", help=f"{', '.join(METHODS)} (default: {DEFAULT_METHOD})")
     add("--count", type=int, metavar="K", help="give at most the K best knees")
+    add("--shortlist", type=int, metavar="K", help="K rows, of which one suits almost anyone")
+    add("--sensitivity", type=float, metavar="S", help="above 1 finds slighter knees (default: 1)")
     add("--stability", action="store_true", help="say how often resamples find each knee again")
     add("--keep-dominated", action="store_true", help="do not remove dominated and repeated rows")
     add("--divisions", type=int, metavar="H", help="the subregions' fineness (default: by size)")
     add("--device", choices=DEVICES, default="auto", help="where the kernels run (default: auto)")
     add("--cluster", metavar="C", help="search on Dask: local, cuda or a scheduler's address")
     add("--workers", type=int, metavar="N", help="the workers of a local or cuda cluster")
-
-    add = parser.add_argument_group("results").add_argument
-    add("--format", choices=("table", "csv", "json"), default="table", help="what to print")
-    add("--output", type=Path, metavar="FILE", help="also write .csv, .json, .parquet or .xlsx")
-    add("--plot", type=Path, metavar="FILE", help="also draw .png, .svg, .pdf or .html")
-
-    add = parser.add_argument_group("reading, where a file leaves doubt").add_argument
-    add("--sheet", metavar="NAME", help="a workbook's sheet, or a .mat, .npz or JSON member")
-    add("--separator", type=_separator, metavar="S", help="a character, or tab or space")
-    add("--decimal", type=_decimal_mark, metavar="{point,comma}", help="the decimal mark")
-    add("--header", action=BooleanOptionalAction, help="whether the first row holds names")
-    add("--transpose", action="store_true", help="each row holds an objective, not a solution")
-    add("--encoding", metavar="E", help="such as utf-8, cp1252 or shift_jis")
-
-
-def _separator(text: str) -> str:
-    separator = _SEPARATORS.get(text.lower(), text)
-    if len(separator) != 1 or separator.isalnum() or separator in '"\r\n\0':
-        raise ArgumentTypeError("give one character, such as ';', or tab or space")
-    return separator
-
-
-def _decimal_mark(text: str) -> str:
-    if text.lower() not in _DECIMAL_MARKS:
-        raise ArgumentTypeError("give point or comma")
-    return _DECIMAL_MARKS[text.lower()]
+    add_file_arguments(parser)
 
 
 def run(arguments: Namespace) -> None:
-    _check(arguments)
+    options = _options(arguments)
+    _check(arguments, options)
     arrow.skip_pandas_import()
-    options = {field.name: getattr(arguments, field.name) for field in fields(ReadOptions)}
     table = read_table(
         arguments.files,
         objectives=arguments.objectives,
         maximize=arguments.maximize,
         where=arguments.where,
-        options=ReadOptions(**options),
+        labels=[*arguments.by, *arguments.average],
+        options=read_options(arguments),
         stream=arguments.cluster is not None,
     )
-    request = _request(arguments, table.objectives, table.maximized)
     with compiling_ahead(), _cluster(arguments) as client:
-        findings = search_table(table, request, client)
-
-    for warning in findings.warnings:
-        print(f"kpi: {printable(warning)}", file=sys.stderr)
-    # The files come first, so that a reader such as `head` cannot cut them off.
-    if arguments.output:
-        write_knees(findings, table, arguments.output)
-    if arguments.plot:
-        write_picture(findings, arguments.plot, table.labels)
-    _print(findings, table, arguments.format)
+        decision = search_table(table, options, client)
+    give(decision, table, arguments, ["kpi", "find", *_words(arguments)])
 
 
-def _check(arguments: Namespace) -> None:
+def _options(arguments: Namespace) -> Options:
+    named = {f.name: vars(arguments)[f.name] for f in fields(Options) if f.name in arguments}
+    assigned: dict[str, Any] = {
+        "ranges": _assignments(arguments, "range", _range, "cost=0:5000"),
+        "weights": _assignments(arguments, "weights", float, "cost=2,mass=1"),
+        "worth": _assignments(arguments, "worth", _trade, "mass=50*cost"),
+        "target": _assignments(arguments, "target", float, "cost=3000,mass=10"),
+    }
+    return Options(**named | assigned)
+
+
+def _assignments(
+    arguments: Namespace, flag: str, read: Callable[[str], Any], example: str
+) -> dict[str, Any]:
+    """Items such as "cost=2,mass=1", by name. A name may itself hold commas."""
+    found: dict[str, Any] = {}
+    for text in vars(arguments)[flag]:
+        items = [""]
+        parts = text.split(",")
+        for place, part in enumerate(parts):
+            if "=" in items[-1] and any("=" in later for later in parts[place:]):
+                items.append("")
+            items[-1] += f",{part}" if items[-1] else part
+        for item in items:
+            name, _, value = (piece.strip() for piece in item.rpartition("="))
+            if name in found:
+                raise InputError(f"--{flag} names {quoted(name)} twice. Name it once.")
+            try:
+                found[name] = read(value if name else "")
+            except ValueError:
+                raise InputError(
+                    f'--{flag} cannot read {quoted(item)}. Write it as in "{example}".'
+                ) from None
+    return found
+
+
+def _range(text: str) -> tuple[float, float]:
+    low, high = text.split(":")
+    return float(low), float(high)
+
+
+def _trade(text: str) -> tuple[float, str]:
+    rate, other = text.split("*", 1)
+    return float(rate), other.strip()
+
+
+def _check(arguments: Namespace, options: Options) -> None:
     """Refuse all that can be refused before a file is read."""
-    _request(arguments, ("f1", "f2"), ())
-    if arguments.output:
-        check_output_path(arguments.output, arguments.files)
-    if arguments.plot:
-        check_picture_path(arguments.plot)
-        check_destination(arguments.plot, arguments.files)
+    unnamed: dict[str, Any] = dict.fromkeys(
+        ["maximize", "log", "ranges", "weights", "worth", "target"]
+    )
+    replace(options, **unnamed).check(("f1", "f2"))
+    check_destinations(arguments)
     if arguments.cluster is not None:
         from kpi.sharded.cluster import check_cluster
 
         check_cluster(arguments.cluster, arguments.workers)
     elif arguments.workers is not None:
         raise InputError("--workers needs a cluster. Add --cluster local, or leave it out.")
-
-
-def _request(arguments: Namespace, objectives: Sequence[str], maximized: Sequence[str]) -> Request:
-    flags = ("method", "count", "divisions", "keep_dominated", "device", "stability")
-    return make_request(objectives, maximize=maximized, **{f: vars(arguments)[f] for f in flags})
 
 
 def _cluster(arguments: Namespace) -> AbstractContextManager[Any]:
@@ -135,16 +149,16 @@ def _cluster(arguments: Namespace) -> AbstractContextManager[Any]:
     return open_cluster(arguments.cluster, arguments.workers, shards_only=True)
 
 
-def _print(findings: Findings, table: Table, form: str) -> None:
-    if isinstance(sys.stdout, TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
-    if form == "table":
-        print(describe(findings, table.labels))
-    elif form == "json":
-        sys.stdout.write(to_json(findings, table))
-    else:
-        print(*preamble(findings), sep="\n", file=sys.stderr)
-        text = export.to_csv(export.knee_columns(findings, table))
-        if sys.stdout.isatty():
-            text = "\n".join(map(printable, text.split("\n")))
-        sys.stdout.write(text)
+def _words(arguments: Namespace) -> Iterator[str]:
+    """The files and the flags that were given, as words of a command."""
+    yield from (f"./{file}" if file[1:] and file[0] == "-" else file for file in arguments.files)
+    add_arguments(parser := ArgumentParser())
+    for name, default in vars(parser.parse_args(["-"])).items():
+        value, flag = vars(arguments)[name], f"--{name.replace('_', '-')}"
+        if name == "files" or name in _NOT_ON_THE_PAGE or value == default:
+            continue
+        if isinstance(value, bool):
+            yield flag if value else f"--no-{flag[2:]}"
+            continue
+        for word in map(str, value if isinstance(value, list) else [value]):
+            yield from [f"{flag}={word}"] if word.startswith("-") else [flag, word]

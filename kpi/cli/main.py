@@ -15,6 +15,7 @@ from kpi.version import __version__
 # Each module has add_arguments(parser) and run(arguments), and is imported only when called.
 COMMANDS = {
     "find": ("kpi.cli.find", "say which rows of a file of results to pick, and why"),
+    "elbow": ("kpi.cli.elbow", "find the elbow of a curve, whichever way it runs"),
     "study": ("kpi_flows.commands.study", "run a study and write its result store"),
     "report": ("kpi.cli.report", "write a store's tables and figures"),
     "front": ("kpi.cli.front", "write the front of a benchmark instance"),

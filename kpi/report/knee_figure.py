@@ -1,76 +1,99 @@
-"""The figure of one search: its rows, with the knees numbered."""
+"""The figure of one search: its rows, with the pick ringed and the knees numbered."""
 
 from dataclasses import replace
+from itertools import cycle
 from typing import Any
 
 import numpy as np
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 
+from kpi.arrays import Floats
+from kpi.decisions.decision import Decision
 from kpi.report import wording
 from kpi.report.canvas import BLUE, INK, ORANGE, Canvas, verbatim
-from kpi.report.labels import Labels, RowLabels
-from kpi.report.panel import FEW_ROWS, FOUND, KNEES, MANY_ROWS, Layer, Scales, add_panel
+from kpi.report.labels import RowLabels
+from kpi.report.panel import FEW_ROWS, FOUND, KNEES, MANY_ROWS, Layer, Look, Scales, add_panel
 from kpi.report.thinning import thin
 from kpi.search.findings import Findings
 
-_MOST_POINTS, _MOST_LINES = 5_000, 600
+_MOST_POINTS, _MOST_LINES, _FEW = 5_000, 600, 300
 # The best knees get a colour each and a line in the legend. The rest share one.
 _COLOURS = (ORANGE, BLUE, "#2b8a3e", "#862e9c", "#b08900", "#0c8599")
+_GROUP_COLOURS = (*_COLOURS[1:], "#d6336c", "#795548", "#74b816", "#748ffc")
+_MOST_GROUPS_NAMED = 18
 _OTHER_KNEES = replace(FOUND, colour=INK, line_opacity=0.4, line_width=0.7)
+_PICK = Look("black", "o", 16, 2.6, line_style="--", filled=False, edge_width=2)
+_SHORTLIST = Look(INK, "s", 9, 1.2, filled=False, edge_width=1.2)
 
 
-def knee_figure(findings: Findings, labels: Labels | None = None) -> Canvas:
-    objectives = len(findings.objectives)
-    most = _MOST_POINTS if objectives <= 3 else _MOST_LINES
-    rows = findings.front_values[thin(findings.front_values, most)]
-    scales = Scales.covering(_axis_names(findings), findings.maximized, rows, findings.values)
+def knee_figure(decision: Decision) -> Canvas:
+    """A scatter for two or three objectives, and parallel coordinates above."""
+    objectives, pick = len(decision.objectives), decision.pick
+    named = decision.rows[: len(_COLOURS)].tolist()
+    names = RowLabels(decision, [*named, pick.index])
+    layers: dict[str, Layer] = {f"Pick: {names.mention(pick.index)}": (pick.point[None], _PICK)}
+    for place, row in enumerate(named):
+        look = replace(KNEES, colour=ORANGE if decision.groups else _COLOURS[place])
+        layers[f"Knee {place + 1}: {names.mention(row)}"] = decision.values[[place]], look
+    if len(others := decision.values[len(named) :]):
+        layers[f"Other knees ({len(others):,})"] = others, _OTHER_KNEES
+    if decision.shortlist and len(others := decision.shortlist.values[1:]):
+        layers["Rest of the shortlist"] = others, _SHORTLIST
+    layers |= _rows(decision)
 
-    named = findings.rows[: len(_COLOURS)].tolist()
-    names = RowLabels(labels, named)
-    layers: dict[str, Layer] = {
-        f"Knee {place + 1}: {names.mention(row)}": (
-            findings.values[place : place + 1],
-            replace(KNEES, colour=_COLOURS[place]),
-        )
-        for place, row in enumerate(named)
-    }
-    if len(others := findings.values[len(named) :]):
-        layers[f"Other knees ({len(others):,})"] = (others, _OTHER_KNEES)
-    look = FEW_ROWS if len(rows) <= 300 else MANY_ROWS
-    layers[wording.rows_drawn(findings, len(rows))] = rows, look
-
+    drawn = [values for values, _ in layers.values()]
+    scales = Scales.covering(_axis_names(decision), decision.maximized, *drawn)
+    scales = replace(scales, logarithmic=np.flatnonzero(decision.scale.logarithmic).tolist())
     width = 8 if objectives <= 3 else max(8, 0.62 * objectives)
     figure = Canvas(figsize=(width, 7 if objectives == 3 else 5.6), layout="constrained")
     axes = add_panel(figure, 111, scales, list(layers.values())[::-1])
-    title = wording.headline(findings) if named else "No knee found"
-    if objectives > 3:
-        title += " (lower on an axis is better)"
-    figure.suptitle(title, **verbatim())
+    title = wording.pick_headline(decision, names)
+    figure.suptitle(title + " (lower on an axis is better)" * (objectives > 3), **verbatim())
     if objectives <= 3:
-        _number_knees(axes, findings, len(named))
-    _add_legend(figure, [look.legend_entry(key, objectives) for key, (_, look) in layers.items()])
+        _number_knees(axes, decision, len(named))
+    entries = [look.legend_entry(key, objectives) for key, (_, look) in layers.items()]
+    _add_legend(figure, entries[: len(entries) - max(len(decision.groups) - _MOST_GROUPS_NAMED, 0)])
     return figure
 
 
+def _rows(decision: Decision) -> dict[str, Layer]:
+    """The front, or each group's front in a colour of its own."""
+    most = _MOST_POINTS if len(decision.objectives) <= 3 else _MOST_LINES
+
+    def thinned(values: Floats) -> Floats:
+        return values[thin(values, max(most // max(len(decision.groups), 1), 20))]
+
+    if not decision.groups:
+        rows = thinned(decision.front_values)
+        look = FEW_ROWS if len(rows) <= _FEW else MANY_ROWS
+        return {wording.rows_drawn(decision, len(rows)): (rows, look)}
+    fronts = [thinned(group.decision.front_values) for group in decision.groups]
+    look = FEW_ROWS if sum(map(len, fronts)) <= _FEW else MANY_ROWS
+    return {
+        wording.group_legend(decision, group): (rows, replace(look, colour=colour))
+        for group, rows, colour in zip(decision.groups, fronts, cycle(_GROUP_COLOURS))
+    }
+
+
 def _axis_names(findings: Findings) -> list[str]:
-    names = wording.objective_names(findings)
+    names, logarithmic = wording.objective_names(findings), findings.scale.logarithmic
     if len(names) > 3:
-        return names
+        return [name + " (log)" * bool(log) for name, log in zip(names, logarithmic, strict=True)]
     directions = np.where(findings.maximized, "maximised", "minimised")
     return [f"{name} ({direction})" for name, direction in zip(names, directions, strict=True)]
 
 
-def _number_knees(axes: Any, findings: Findings, count: int) -> None:
+def _number_knees(axes: Any, findings: Decision, count: int) -> None:
     # In the plane, the side towards the best values has no rows to hide.
     rightwards, upwards = findings.maximized if len(findings.objectives) == 2 else (True, True)
     for place, values in list(enumerate(findings.values[:count]))[::-1]:
         axes.text(
             *values,
-            f" {place + 1} ",
+            f"  {place + 1}  ",
             ha="left" if rightwards else "right",
             va="bottom" if upwards else "top",
-            color=_COLOURS[place],
+            color=ORANGE if findings.groups else _COLOURS[place],
             fontsize=12,
             fontweight="bold",
             zorder=10,

@@ -1,69 +1,120 @@
-"""The interactive page of one search."""
+"""The interactive page of one search, on which limits, scales and weights can be tried out."""
+
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
+from kpi.arrays import Ints
+from kpi.decisions.decision import Decision
 from kpi.report import wording
-from kpi.report.labels import Labels, RowLabels
-from kpi.report.markup import each, knees_table, reason_body
+from kpi.report.labels import RowLabels
+from kpi.report.markup import each, section_body
+from kpi.report.outline import Section
 from kpi.report.page import page
-from kpi.report.reasons import Reason, reasons
+from kpi.report.sections import Sections
 from kpi.report.thinning import thin
 from kpi.search.findings import Findings
 from kpi.wording import printable
 
+# The page picks among more rows than it draws.
+_MOST_ROWS, _MOST_VALUES = 20_000, 100_000
 _MOST_POINTS, _MOST_LINES = 5_000, 1_000
-_MOST_LABELS_ON_HOVER = 24
+_MOST_LABELS_SHOWN = 24
 
 
-def knee_page(findings: Findings, labels: Labels | None) -> str:
-    explained = reasons(findings)
-    most = _MOST_POINTS if len(findings.objectives) <= 3 else _MOST_LINES
-    named = np.array([row for reason in explained for row in reason.rows()], dtype=np.int64)
-    drawn = np.union1d(
+def knee_page(decision: Decision, command: Sequence[str] | None) -> str:
+    sections = Sections(decision)
+    data = _data(sections)
+    data |= {"command": command, "preference": _preference(decision)}
+    notices = list(map(printable, decision.warnings))
+    if not decision.front_is_whole or len(data["front"]) < len(decision.front_rows):
+        notices.append(
+            f"This page works on a thinned front of {len(data['front']):,} rows. Once you change a "
+            "setting, the command that it offers may pick a neighbouring row."
+        )
+    reasons = [sections.pick(), *map(sections.knee, sections.knee_reasons)]
+    articles = "\n".join(f"<article>{_titled(section)}</article>" for section in reasons)
+    tables = "".join(
+        f'<section class="card">{_titled(section)}</section>'
+        for section in (*sections.shortlist(), *sections.groups())
+    )
+    header = each("h1", [sections.headline]) + each("p", wording.preamble(decision))
+    body = f"""<header>{header}</header>
+{each("p", notices, 'class="notice"')}
+<div class="columns{" wide" if len(decision.objectives) > 10 else ""}">
+<div><section class="card" id="chart"></section>
+<section class="card" id="comparison"></section>{tables}
+<section class="card" id="knees">{_titled(sections.knees())}</section></div>
+<div><section class="card" id="settings" hidden></section>
+<section class="card" id="reasons" aria-live="polite">{articles}</section></div>
+</div>
+<footer>{each("p", [" ".join(wording.footnotes(decision))])}</footer>"""
+    return page(sections.headline, body, data, "pick.js", "knees.js")
+
+
+def _titled(section: Section) -> str:
+    return each("h2", [section.title]) + section_body(section)
+
+
+def _data(sections: Sections) -> dict[str, Any]:
+    """The rows that the page holds. Everything else names them by their places among those."""
+    decision, m = sections.decision, len(sections.decision.objectives)
+    reasons = [sections.pick_reason, *sections.knee_reasons]
+    shortlist = decision.shortlist.rows.tolist() if decision.shortlist else []
+    named = [row for reason in reasons for row in reason.rows()] + shortlist
+    most, most_drawn = min(_MOST_ROWS, _MOST_VALUES // m), _MOST_POINTS if m <= 3 else _MOST_LINES
+    fronts: list[tuple[Findings, Ints]] = [(decision, _held(decision, most, named))]
+    for group in decision.groups:
+        share = most_drawn // len(decision.groups)
+        fronts.append((group.decision, _held(group.decision, share, [group.decision.pick.index])))
+    every = [front.front_rows[held] for front, held in fronts]
+    rows, firsts = np.unique(np.concatenate(every), return_index=True)
+    values = np.concatenate([front.front_values[held] for front, held in fronts])[firsts]
+    labels = RowLabels(decision, rows.tolist())
+
+    def places(of: Any) -> list[int]:
+        return np.searchsorted(rows, of).tolist()
+
+    drawn = every[0][thin(values[places(every[0])], most_drawn)]
+    return {
+        "axes": [
+            _axis(decision, j, name) for j, name in enumerate(wording.objective_names(decision))
+        ],
+        "rows": rows.tolist(),
+        "values": values.tolist(),
+        "names": [labels.name(row) for row in rows.tolist()],
+        "columns": labels.columns[:_MOST_LABELS_SHOWN],
+        "labels": [labels.of(row)[:_MOST_LABELS_SHOWN] for row in rows.tolist()],
+        "front": places(every[0]),
+        "drawn": {"legend": wording.rows_drawn(decision, len(drawn)), "places": places(drawn)},
+        "groups": [
+            {"legend": wording.group_legend(decision, group), "places": places(own)}
+            for group, own in zip(decision.groups, every[1:], strict=True)
+        ],
+        "shortlist": places(shortlist),
+        # For the pick and then each knee: its place, and those of the rows that its reason names.
+        "reasons": [places(list(dict.fromkeys(reason.rows()))) for reason in reasons],
+    }
+
+
+def _held(findings: Findings, most: int, named: list[int]) -> Ints:
+    return np.union1d(
         thin(findings.front_values, most), np.searchsorted(findings.front_rows, named)
     )
-    rows = findings.front_rows[drawn].tolist()
-    places = {row: place for place, row in enumerate(rows)}
-    names = RowLabels(labels, rows)
-    data = {
-        "axes": [
-            {"name": name, "maximized": bool(maximized)}
-            for name, maximized in zip(
-                wording.objective_names(findings), findings.maximized, strict=True
-            )
-        ],
-        "legend": wording.rows_drawn(findings, len(rows)),
-        "rows": rows,
-        "values": findings.front_values[drawn].tolist(),
-        "columns": names.columns[:_MOST_LABELS_ON_HOVER],
-        "labels": [names.of(row)[:_MOST_LABELS_ON_HOVER] for row in rows],
-        # For each knee, its place among the drawn rows, then those of the rows its reason names.
-        "knees": [[places[row] for row in dict.fromkeys(reason.rows())] for reason in explained],
+
+
+def _axis(decision: Decision, j: int, name: str) -> dict[str, Any]:
+    ends = sorted([float(decision.scale.zero[j]), float(decision.scale.one[j])])
+    return {
+        "name": name,
+        "column": decision.objectives[j],
+        "maximized": bool(decision.maximized[j]),
+        "log": bool(decision.scale.logarithmic[j]),
+        "mayLog": bool(decision.lowest[j] > 0 and ends[0] > 0),
+        "range": ends if decision.scale.is_given[j] else None,
     }
-    title = wording.headline(findings)
-    warnings = each("p", map(printable, findings.warnings), 'class="notice"')
-    body = (
-        f"<header>{each('h1', [title])}{each('p', wording.preamble(findings))}</header>{warnings}"
-    )
-    chart = '<section class="card" id="chart"></section>'
-    if not explained:
-        return page(title, body + chart, data, "knees.js")
-    articles = "\n".join(_article(findings, reason, names) for reason in explained)
-    body += f"""
-<div class="columns{" wide" if len(findings.objectives) > 10 else ""}">
-<div>{chart}
-<section class="card"><h2>Knees, best first</h2>
-<div class="scroll" id="knees">{knees_table(findings, names)}</div></section></div>
-<section class="card" id="reasons" aria-live="polite">{articles}</section>
-</div>
-<footer>{each("p", [" ".join(wording.footnotes(findings))])}</footer>"""
-    return page(title, body, data, "knees.js")
 
 
-def _article(findings: Findings, reason: Reason, labels: RowLabels) -> str:
-    explanation = wording.explain(findings, reason, labels)
-    body = reason_body(explanation, (standing.shortfall for standing in reason.standings))
-    pairs = zip(labels.columns, labels.of(reason.row), strict=True)
-    if columns := "".join(each("dt", [name]) + each("dd", [text]) for name, text in pairs):
-        body += f"<h4>Its other columns</h4><dl>{columns}</dl>"
-    return f"<article>{each('h2', [explanation.title])}{body}</article>"
+def _preference(decision: Decision) -> dict[str, Any]:
+    return {kind: list(stated.items()) for kind, stated in vars(decision.preference).items()}

@@ -6,12 +6,11 @@ from importlib.resources import files
 from typing import Any
 
 
-def page(title: str, body: str, data: dict[str, Any], script: str) -> str:
-    """`body` is HTML. `script` names a file in web/, which finds `data` under the id "data"."""
+def page(title: str, body: str, data: dict[str, Any], *scripts: str) -> str:
+    """`body` is HTML. `scripts` name files in web/, which find `data` under the id "data"."""
     web = files("kpi.report") / "web"
-    style, chart, behaviour = (
-        (web / name).read_text(encoding="utf-8") for name in ("page.css", "chart.js", script)
-    )
+    style = (web / "page.css").read_text(encoding="utf-8")
+    code = "\n".join((web / name).read_text(encoding="utf-8") for name in ("chart.js", *scripts))
     # Without "<", no text can end the script element or start a comment in it.
     payload = json.dumps(data, allow_nan=False, separators=(",", ":")).replace("<", "\\u003c")
     return f"""<!DOCTYPE html>
@@ -30,8 +29,7 @@ def page(title: str, body: str, data: dict[str, Any], script: str) -> str:
 </main>
 <script type="application/json" id="data">{payload}</script>
 <script type="module">
-{chart}
-{behaviour}</script>
+{code}</script>
 </body>
 </html>
 """

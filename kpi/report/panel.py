@@ -63,6 +63,8 @@ class Scales:
     maximized: Bools
     low: Floats
     high: Floats
+    # The positions of the objectives that are drawn on a log scale.
+    logarithmic: Sequence[int] = ()
 
     @classmethod
     def covering(cls, names: Sequence[str], maximized: Bools, *values: Floats) -> "Scales":
@@ -71,12 +73,17 @@ class Scales:
 
     def heights(self, values: Floats) -> Floats:
         """0 at each objective's better end and 1 at its worse."""
-        span = self.high - self.low
-        shares = np.divide(values - self.low, span, out=np.full(values.shape, 0.5), where=span > 0)
+        every = np.vstack([self.low, self.high, values])
+        every[:, list(self.logarithmic)] = np.log(every[:, list(self.logarithmic)])
+        span, values = every[1] - every[0], every[2:] - every[0]
+        shares = np.divide(values, span, out=np.full(values.shape, 0.5), where=span > 0)
         return np.where(self.maximized, 1 - shares, shares)
 
     def limits(self, objective: int) -> tuple[float, float]:
         low, high = self.low[objective], self.high[objective]
+        if objective in self.logarithmic:
+            margin = max((high / low) ** 0.05, 1.001)
+            return low / margin, high * margin
         margin = 0.05 * (high - low or abs(high) or 1)
         return low - margin, high + margin
 
@@ -104,6 +111,8 @@ def _frame_plane(axes: Axes, scales: Scales) -> None:
         axis.set_label_text(name, **verbatim())
         axis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10]))
     axes.ticklabel_format(useOffset=False, scilimits=(-4, 7))
+    for objective in scales.logarithmic:
+        (axes.set_xscale, axes.set_yscale)[objective]("log")
 
 
 def _frame_space(axes: Any, scales: Scales) -> None:

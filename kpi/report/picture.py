@@ -1,12 +1,12 @@
 """A picture of a front and its knees, in the format that a file's name asks for."""
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
 
+from kpi.decisions.decision import Decision
 from kpi.errors import InputError
 from kpi.report.files import write_file
-from kpi.report.labels import Labels
-from kpi.search.findings import Findings
 
 _PAGES = (".html", ".htm")
 _IMAGES = (".png", ".svg", ".pdf")
@@ -27,16 +27,20 @@ def check_picture_path(path: str | os.PathLike[str]) -> None:
 
 
 def write_picture(
-    findings: Findings, path: str | os.PathLike[str], labels: Labels | None = None
+    decision: Decision, path: str | os.PathLike[str], command: Sequence[str] | None = ()
 ) -> None:
-    """Write a PNG, SVG or PDF image, or an interactive page, by the path's extension."""
+    """Write a PNG, SVG or PDF image, or an interactive page, by the path's extension.
+
+    The page adds its own choices to the words of `command`, or to a call of `find_knees` if there
+    are none. With None it offers no choices.
+    """
     check_picture_path(path)
     suffix = Path(path).suffix.lower()
     if suffix in _PAGES:
         from kpi.report.knee_page import knee_page
 
-        write_file(Path(path), knee_page(findings, labels).encode())
+        write_file(Path(path), knee_page(decision, command).encode())
     else:
         from kpi.report.knee_figure import knee_figure  # Matplotlib is slow to import.
 
-        write_file(Path(path), knee_figure(findings, labels).encoded(suffix[1:]))
+        write_file(Path(path), knee_figure(decision).encoded(suffix[1:]))

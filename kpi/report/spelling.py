@@ -18,7 +18,7 @@ def measured(value: float, span: float) -> str:
     shared_digits = 0
     if 0 < span < abs(value):
         shared_digits = math.ceil(math.log10(abs(value)) - math.log10(span))
-    return number(value, min(max(7 if abs(value) >= 1000 else 6, shared_digits + 4), 17))
+    return number(value, min(max(4, shared_digits + 3), 17))
 
 
 def percent(share: float) -> str:

@@ -1,55 +1,75 @@
-"""The sentences that the terminal, the page and the notebook share."""
+"""The sentences that say what was searched, what was picked, and why."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
 
+import numpy as np
+
+from kpi.decisions.decision import Decision, Group
+from kpi.decisions.reasons import Move, Reason
+from kpi.decisions.variables import Variable
 from kpi.report.labels import RowLabels
-from kpi.report.reasons import Move, Reason
 from kpi.report.spelling import listed, measured, number, percent, percent_bound
 from kpi.search.findings import Findings
 from kpi.wording import counted, printable
 
 NO_KNEE = "No knee: no row stands out as a better trade-off than the rows around it."
+KINDS = {"knee": "a knee", "compromise": "the compromise", "preference": "for your preference"}
 
 _LONGEST_OBJECTIVE = 40
-_MOST_CHANGES_NAMED = 4
-
-
-@dataclass(frozen=True)
-class Explanation:
-    """A reason in words. `standings` and `gains` have one sentence an objective, or ""."""
-
-    title: str
-    summary: list[str]
-    standings: list[str]
-    gains: list[str]
-    alternatives: list[str]
+_MOST_NAMED = 4
+_MOST_VARIABLES_NAMED = 8
+# From this ratio to the best value on, the ratio says more than the difference.
+_TELLING_RATIO = 1.5
 
 
 def objective_names(findings: Findings) -> list[str]:
     return [printable(name, _LONGEST_OBJECTIVE) for name in findings.objectives]
 
 
+def value(findings: Findings, objective: int, amount: float) -> str:
+    """A value of an objective, at the digits that tell it from others on the front."""
+    return measured(amount, abs(findings.worst[objective] - findings.best[objective]))
+
+
 def preamble(findings: Findings) -> list[str]:
-    """What was searched: the objectives with their directions, and the rows."""
-    directions = [
-        f"{printable(name)} ({'maximised' if maximized else 'minimised'})"
-        for name, maximized in zip(findings.objectives, findings.maximized, strict=True)
-    ]
-    if len(directions) > 6 and len(set(findings.maximized.tolist())) == 1:
-        names = ", ".join(printable(name) for name in findings.objectives)
-        directions = [f"{names} (all {'maximised' if findings.maximized[0] else 'minimised'})"]
+    """What was searched: the objectives with their directions and scales, and the rows."""
+    manners = [_manner(findings, j) for j in range(len(findings.objectives))]
+    names = list(map(printable, findings.objectives))
+    objectives = [f"{name} ({manner})" for name, manner in zip(names, manners, strict=True)]
+    if len(names) > 6 and len(set(manners)) == 1:
+        objectives = [f"{', '.join(names)} (all {manners[0]})"]
     rows = f"Rows: {findings.rows_read:,} read"
     if findings.rows_skipped:
         causes = [f"{printable(why)}: {count:,}" for why, count in findings.rows_skipped.items()]
         rows += f", {sum(findings.rows_skipped.values()):,} skipped ({', '.join(causes)})"
-    return [f"Objectives: {', '.join(directions)}", rows]
+    return [f"Objectives: {', '.join(objectives)}", rows]
 
 
-def headline(findings: Findings) -> str:
-    knees = len(findings.rows)
-    if not knees:
+def _manner(findings: Findings, j: int) -> str:
+    scale = findings.scale
+    low, high = sorted([scale.zero[j], scale.one[j]])
+    words = "maximised" if findings.maximized[j] else "minimised"
+    words += ", log scale" * bool(scale.logarithmic[j])
+    return words + f", range {number(low, 6)} to {number(high, 6)}" * bool(scale.is_given[j])
+
+
+def pick_headline(decision: Decision, labels: RowLabels) -> str:
+    return f"Pick: {labels.mention(decision.pick.index)}, {KINDS[decision.pick.kind]}"
+
+
+def knees_headline(findings: Findings) -> str:
+    if not (knees := len(findings.rows)):
         return NO_KNEE
-    return f"{counted(knees, 'knee')} found by {printable(findings.method)}"
+    order = ", best first" if knees > 1 else ""
+    return f"{counted(knees, 'knee')} found by {printable(findings.method)}{order}"
+
+
+def group_name(name: object) -> str:
+    return "(empty)" if name in (None, "") else printable(name, _LONGEST_OBJECTIVE)
+
+
+def group_legend(decision: Decision, group: Group) -> str:
+    return f"{printable(decision.grouped_by, _LONGEST_OBJECTIVE)}: {group_name(group.name)}"
 
 
 def rows_drawn(findings: Findings, drawn: int) -> str:
@@ -60,127 +80,203 @@ def rows_drawn(findings: Findings, drawn: int) -> str:
 
 
 def footnotes(findings: Findings) -> list[str]:
-    """What the reader needs to know to read the knees' table and reasons."""
-    notes = [
-        "Rows count from 0. Gains and losses are compared as shares of each objective's range, "
-        "from its best to its worst value on the front."
-    ]
-    if findings.prominence is not None:
+    """What the reader needs to know to read the tables and reasons."""
+    notes = ["Rows count from 0. An objective's range runs from its best to its worst value."]
+    if findings.prominence is not None and len(findings.rows):
         notes.append("Prominence is how far a knee stands out from the front around it.")
-    if findings.stability is not None:
+    if findings.stability is not None and len(findings.rows):
         notes.append("Stability is the share of resamples of the rows that find the knee again.")
     if not findings.front_is_whole:
-        notes.append("Gains and alternatives come from a sample of the front; the knees do not.")
+        notes.append("Gains and alternatives come from a sample of the front; the rest is exact.")
     return notes
 
 
-def knee_columns(findings: Findings, count: int | None = None) -> list[tuple[str, list[str]]]:
-    """The heading and cells of each column of numbers in the knees' table."""
-    spans = abs(findings.worst - findings.best).tolist()
-    values = findings.values[:count].T.tolist()
-    columns = [
-        (name, [measured(value, span) for value in column])
-        for name, span, column in zip(objective_names(findings), spans, values, strict=True)
+def why_picked(decision: Decision, reason: Reason, labels: RowLabels) -> list[str]:
+    """The rule that chose the pick and, for a preference, the way to the nearest knee."""
+    if decision.pick.kind == "preference":
+        sentences = [_preference(decision)]
+        if reason.rank:
+            sentences.append(f"It is also knee {reason.rank}.")
+        elif move := reason.nearest_knee:
+            going = f"Going there {trade(decision, move)}."
+            sentences.append(f"The nearest knee is {labels.mention(move.row)}. {going}")
+        return sentences
+    if reason.rank == 1 and decision.pick.kind == "knee":
+        return ["It is the first knee, and no row is clearly better balanced."]
+    if decision.pick.kind == "knee":
+        return [f"It is knee {reason.rank}, the best one that no row clearly beats on balance."]
+    cause = "Better balanced rows beat every knee" if len(decision.rows) else "There is no knee"
+    return [
+        f"{cause}, so the pick is the best balanced row: its largest and its mean gap to the best "
+        "values add up to least."
     ]
-    if findings.prominence is not None:
-        columns.append(("Prominence", [f"{x:#.3g}" for x in findings.prominence[:count]]))
-    if findings.stability is not None:
-        columns.append(("Stability", [f"{share:.0%}" for share in findings.stability[:count]]))
-    return columns
 
 
-def explain(findings: Findings, reason: Reason, labels: RowLabels) -> Explanation:
-    names = objective_names(findings)
-    objectives = range(len(names))
-    return Explanation(
-        title=f"Knee {reason.rank}: {labels.mention(reason.row)}",
-        summary=_summary(findings, reason, names, labels),
-        standings=[_standing(reason, objective, names) for objective in objectives],
-        gains=[_gain(reason, objective, names, labels) for objective in objectives],
-        alternatives=[_alternative(move, names, labels) for move in reason.alternatives],
-    )
+def _preference(decision: Decision) -> str:
+    names, preference = objective_names(decision), decision.preference
+    if preference.weights:
+        weights = [f"{names[j]} {weight:g}" for j, weight in preference.weights.items()]
+        others = ["every other objective 1"] * (len(weights) < len(names))
+        return f"It is the best row for the weights {listed(weights + others)}."
+    if preference.worth:
+        trades = [
+            f"one unit of {names[j]} is worth {number(rate, 6)} of {names[other]}"
+            for j, (rate, other) in preference.worth.items()
+        ]
+        return f"It is the best row if {listed(trades)}."
+    target = listed([f"{names[j]} {number(aim, 6)}" for j, aim in preference.target.items()])
+    signs = np.where(decision.maximized, -1, 1)
+    missed = [
+        f"{names[j]} by {number(gap, 3)}"
+        for j, aim in preference.target.items()
+        if (gap := signs[j] * (decision.pick.point[j] - aim)) > 0
+    ]
+    free = len(preference.target) < len(names)
+    rest = ", with the other objectives as in the compromise" * free
+    if not missed:
+        return f"It meets the target of {target}, and is the best row for that target{rest}."
+    return f"It comes closest to the target of {target}{rest}. It misses {listed(missed)}."
 
 
-def _summary(findings: Findings, reason: Reason, names: list[str], labels: RowLabels) -> list[str]:
+def balance(decision: Decision, reason: Reason, labels: RowLabels, is_pick: bool) -> list[str]:
+    """How far the row is from the best values, and what further gains would cost."""
     shortfalls = [standing.shortfall for standing in reason.standings]
     furthest = max(shortfalls)
-    if furthest == 0:
+    if not any(standing.cheapest_gain for standing in reason.standings) and furthest <= 0:
         return ["It has the best value of every objective, so nothing is traded off."]
     if furthest <= 0.5:
-        sentences = [f"Every objective is within {percent_bound(furthest)} of its best."]
+        bound = percent_bound(furthest)
+        sentences = [f"No objective is further from its best than {bound} of its range."]
     else:
-        weakest = names[shortfalls.index(furthest)]
-        sentences = [f"It gives up most in {weakest}, which is {percent(furthest)} from its best."]
+        weakest = objective_names(decision)[shortfalls.index(furthest)]
+        sentences = [f"It gives up most in {weakest}: {percent(furthest)} of its range."]
     moves = [standing.cheapest_gain for standing in reason.standings if standing.cheapest_gain]
-    moves.sort(key=_lost_per_won)
-    rates = [_lost_per_won(move) for move in moves]
-    if rates and rates[0] < 0.995:
-        better = labels.mention(moves[0].row)
-        sentences.append(f"It is only a local knee: going to {better} wins more than it loses.")
-    elif rates:
+    moves.sort(key=lost_per_won)
+    rates = [lost_per_won(move) for move in moves]
+    if rates and rates[0] >= 0.995:
         decimals = 2 if rates[0] < 1.2 else 1 if rates[0] < 10 else 0
         low, high = (f"{rate:.{decimals}f}" for rate in (rates[0], rates[-1]))
         times = low if low == high else f"{low} to {high}"
-        sentences.append(f"The cheapest further gains lose {times} times what they win.")
-    if findings.on_edge[reason.rank - 1]:
+        sentences.append(
+            f"The cheapest further gains lose {times} times what they win, in shares of the ranges."
+        )
+    elif rates and not is_pick:
+        better = labels.mention(moves[0].row)
+        sentences.append(f"It is only a local knee: going to {better} wins more than it loses.")
+    if reason.rank and decision.on_edge[reason.rank - 1]:
         sentences.append("It lies at an edge of the front.")
     return sentences
 
 
-def _lost_per_won(move: Move) -> float:
+def lost_per_won(move: Move) -> float:
     lost = sum(loss for loss in move.losses if loss > 0)
     return lost / -sum(loss for loss in move.losses if loss < 0)
 
 
-def _standing(reason: Reason, objective: int, names: list[str]) -> str:
-    standing = reason.standings[objective]
-    span = abs(standing.worst - standing.best)
-    opening = f"{names[objective]} is {measured(standing.value, span)}"
-    if span == 0:
+def standing(findings: Findings, reason: Reason, j: int) -> str:
+    it = reason.standings[j]
+    opening = f"{objective_names(findings)[j]} is {value(findings, j, it.value)}"
+    if not findings.scale.varying[j]:
         return f"{opening} all over the front."
-    if standing.shortfall == 0:
-        return f"{opening}, the best on the front."
-    gap = f"{number(abs(standing.value - standing.best), 3)} ({percent(standing.shortfall)})"
-    side = "below" if standing.maximized else "above"
-    return f"{opening}, which is {gap} {side} the best, {measured(standing.best, span)}."
+    end = "the better end of its range" if findings.scale.is_given[j] else "the best"
+    if it.value == it.best:
+        return f"{opening}, {end}{' on the front' * (end == 'the best')}."
+    gap = f"{number(abs(it.value - it.best), 3)} {'above' if it.value > it.best else 'below'}"
+    if end == "the best" and it.best > 0 and it.value >= _TELLING_RATIO * it.best:
+        ratio = it.value / it.best
+        gap = f"{ratio:.1f} times" if ratio < 10 else f"{number(ratio, 2)} times"
+    opening += f", {gap} {end} ({value(findings, j, it.best)})."
+    return (
+        f"{opening} The gap is {_share(findings, j, it.shortfall)}."
+        if it.shortfall > 0
+        else opening
+    )
 
 
-def _gain(reason: Reason, objective: int, names: list[str], labels: RowLabels) -> str:
-    standing = reason.standings[objective]
-    move = standing.cheapest_gain
-    if move is None:
-        return ""
-    verb = "Raising" if standing.maximized else "Lowering"
-    worse = [other for other, loss in enumerate(move.losses) if loss > 0]
-    better = [other for other, loss in enumerate(move.losses) if loss < 0 and other != objective]
-    cost = _changes(move, worse, names, "{size} in {name}") if worse else "nothing"
-    if better:
-        cost += f", and also wins {_changes(move, better, names, '{size} in {name}', most=2)}"
-    return f"{verb} it by {_size(move, objective)} costs {cost}: {labels.mention(move.row)}."
+def gain(findings: Findings, move: Move, j: int, labels: RowLabels) -> str:
+    verb = "Raising" if findings.maximized[j] else "Lowering"
+    size = f"{number(abs(move.changes[j]), 3)} ({_share(findings, j, -move.losses[j])})"
+    return f"{verb} it by {size} {trade(findings, move, j)}: {labels.mention(move.row)}."
 
 
-def _alternative(move: Move, names: list[str], labels: RowLabels) -> str:
-    changed = [objective for objective, change in enumerate(move.changes) if change]
-    return f"{labels.mention(move.row)}: {_changes(move, changed, names, '{name} {sign}{size}')}"
+def trade(findings: Findings, move: Move, besides: int | None = None) -> str:
+    """Such as "costs 3.1 in mass (14% of its range), and wins 20 in cost (2.0% of its range)"."""
+    worse = [j for j, loss in enumerate(move.losses) if loss > 0]
+    better = [j for j, loss in enumerate(move.losses) if loss < 0 and j != besides]
+    costs = f"costs {_changes(findings, move, worse) or 'nothing'}"
+    return f"{costs}, and wins {_changes(findings, move, better)}" if better else costs
 
 
-def _changes(
-    move: Move, objectives: list[int], names: list[str], form: str, most: int = _MOST_CHANGES_NAMED
-) -> str:
-    """Such as "3.1 (14%) in mass and 20 (2.0%) in range". Of many, the largest are named."""
+def _changes(findings: Findings, move: Move, objectives: list[int]) -> str:
+    """Of many changes, the largest are named."""
     rest: list[int] = []
-    if len(objectives) > most:
-        by_size = sorted(objectives, key=lambda objective: -abs(move.losses[objective]))
-        objectives, rest = by_size[: most - 1], by_size[most - 1 :]
+    if len(objectives) > _MOST_NAMED:
+        by_size = sorted(objectives, key=lambda j: -abs(move.losses[j]))
+        objectives, rest = by_size[: _MOST_NAMED - 1], by_size[_MOST_NAMED - 1 :]
+    names = objective_names(findings)
     parts = [
-        form.format(name=names[j], sign="+" if move.changes[j] > 0 else "-", size=_size(move, j))
+        f"{number(abs(move.changes[j]), 3)} in {names[j]} "
+        f"({_share(findings, j, abs(move.losses[j]))})"
         for j in objectives
     ]
     if rest:
         largest = percent_bound(abs(move.losses[rest[0]]))
-        parts.append(f"up to {largest} in each of {len(rest)} others")
+        parts.append(f"up to {largest} of the range in each of {len(rest)} others")
     return listed(parts)
 
 
-def _size(move: Move, objective: int) -> str:
-    return f"{number(abs(move.changes[objective]), 3)} ({percent(abs(move.losses[objective]))})"
+def _share(findings: Findings, j: int, share: float) -> str:
+    return f"{percent(share)} of its {'log ' * bool(findings.scale.logarithmic[j])}range"
+
+
+def stability(findings: Findings, share: float, low: Iterable[float], high: Iterable[float]) -> str:
+    spans = [
+        f"{name} {_span([value(findings, j, end) for end in ends])}"
+        for j, (name, *ends) in enumerate(zip(objective_names(findings), low, high, strict=True))
+    ]
+    return (
+        f"It is found again in {share:.0%} of resamples of the rows. In nine of ten it stays at "
+        f"{listed(spans)}."
+    )
+
+
+def repeats(decision: Decision, labels: RowLabels) -> list[str]:
+    """How many runs the pick is the mean of, their spread, and whether it hides the pick's lead."""
+    if (designs := decision.repeats) is None:
+        return []
+    place = np.searchsorted(designs.rows, decision.pick.index)
+    spreads = zip(objective_names(decision), designs.spreads[place], strict=True)
+    sentences = ["It was run only once, so its spread is unknown."]
+    if (count := designs.counts[place]) > 1:
+        deviations = listed([f"{number(spread, 2)} in {name}" for name, spread in spreads])
+        sentences = [
+            f"It is the mean of {count:,} runs, with a standard deviation of {deviations}."
+        ]
+    if designs.rival is not None:
+        rival = labels.mention(designs.rival)
+        sentences.append(f"Its lead over {rival} is within the runs' spread: either may be better.")
+    return sentences
+
+
+def variables(neighbours: int, found: list[Variable]) -> list[str]:
+    sentences = []
+    for opening, steady in (("Nearly the same", True), ("Varying", False)):
+        chosen = [variable for variable in found if variable.steady == steady]
+        named = list(map(_variable, chosen[:_MOST_VARIABLES_NAMED]))
+        named += [f"{len(chosen) - len(named)} more"] * (len(chosen) > len(named))
+        if named:
+            sentences.append(f"{opening} in the {neighbours} rows round the pick: {listed(named)}.")
+    return sentences
+
+
+def _variable(variable: Variable) -> str:
+    if isinstance(variable.values[0], str):
+        texts = [printable(text or "empty", _LONGEST_OBJECTIVE) for text in variable.values]
+        values = ", ".join(texts[:_MOST_NAMED] + ["..."] * (len(texts) > _MOST_NAMED))
+    else:
+        values = _span([measured(end, float(np.ptp(variable.values))) for end in variable.values])
+    return f"{printable(variable.name, _LONGEST_OBJECTIVE)} ({values})"
+
+
+def _span(ends: list[str]) -> str:
+    return " to ".join(dict.fromkeys(ends))

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from kpi.arrays import Bools, Floats, Ints
+from kpi.search.scale import Scale
+from kpi.search.stability import Stability
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,9 +16,9 @@ class Findings:
     method: str
     objectives: tuple[str, ...]
     maximized: Bools
-    # Each objective's ends over the front. They are equal for a constant objective.
-    best: Floats
-    worst: Floats
+    scale: Scale
+    # Each objective's lowest value among all rows, dominated ones included.
+    lowest: Floats
 
     # The knees, best first.
     rows: Ints
@@ -25,7 +27,7 @@ class Findings:
     utility: Floats
     on_edge: Bools
     prominence: Floats | None
-    stability: Floats | None
+    resamples: Stability | None
 
     # The rows among which the knees were sought, in row order, the knees included. Dominated rows
     # remain where they were kept or not all checked. Of rows held by workers or on a GPU, only
@@ -38,6 +40,18 @@ class Findings:
     # Counts by reason, without zeros. "dominated" and "repeated" are left out where not counted.
     rows_skipped: Mapping[str, int]
     warnings: tuple[str, ...]
+
+    @property
+    def best(self) -> Floats:
+        return self.scale.best
+
+    @property
+    def worst(self) -> Floats:
+        return self.scale.worst
+
+    @property
+    def stability(self) -> Floats | None:
+        return None if self.resamples is None else self.resamples.share
 
     @property
     def measures(self) -> dict[str, Any]:

@@ -82,6 +82,7 @@ class Front:
             table.rows,
             lambda rows: self.scale.normalise(self.values_of(rows)),
             self._normalised_worst_rows,
+            self.request.sensitivity,
         )
 
     def _normalised_worst_rows(self) -> tuple[Ints, Floats]:

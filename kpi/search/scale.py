@@ -1,51 +1,137 @@
 """Normalisation: each objective from 0 at its best to 1 at its worst."""
 
+from collections import Counter
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from kpi.arrays import Bools, Floats
+from kpi.block import Block
 from kpi.errors import InputError
-from kpi.kernels.device import arrays_of
+from kpi.kernels.device import arrays_of, to_host
 from kpi.search.request import Request
+from kpi.search.shards import Shards
 
 
 @dataclass(frozen=True, eq=False)
 class Scale:
-    """z = (values − origin) · factor, over the objectives that vary.
+    """z = (coordinates − origin) · factor − overshoot, over the objectives that vary.
 
-    A maximised objective has a negative factor, which gives the very bits of its negated twin.
+    A coordinate is a value or its logarithm. A maximised objective has a negative factor, which
+    gives the very bits of its negated twin.
     """
 
+    # The front's own ends, and the values at which z is 0 and 1. They differ for a given range.
     best: Floats
     worst: Floats
+    zero: Floats
+    one: Floats
+    is_given: Bools
+    logarithmic: Bools
     varying: Bools
     origin: Floats
     factor: Floats
+    # How far the front's best row lies beyond a given range. Directions need coordinates that are
+    # not negative, so the search for knees measures from that row.
+    overshoot: Floats
+
+    def coordinates(self, points: Any) -> Any:
+        return _logarithms(points, self.logarithmic)
 
     def without_constants(self, points: Any) -> Any:
+        """The coordinates in the objectives that vary, as the kernels take them."""
+        points = self.coordinates(points)
         if self.varying.all():
             return points
         return arrays_of(points).ascontiguousarray(points[:, np.flatnonzero(self.varying)])
 
     def normalise(self, points: Any) -> Any:
+        """z plus the overshoot, as the methods take it."""
         arrays = arrays_of(points)
         origin, factor = arrays.asarray(self.origin), arrays.asarray(self.factor)
         z = self.without_constants(points) - origin
         z *= factor
         return z
 
+    def by_objective(self, points: Any) -> Any:
+        """z, shaped (objectives, rows): sums and maxima over objectives are quicker that way."""
+        arrays = arrays_of(points)
+        z = self.without_constants(points).T.copy()
+        z -= arrays.asarray(self.origin + self.overshoot / self.factor)[:, None]
+        z *= arrays.asarray(self.factor)[:, None]
+        return z
+
+    def shortfalls(self, points: Floats) -> Floats:
+        """z, shaped like the points, with 0 for a constant objective."""
+        z = np.zeros(points.shape)
+        z[:, self.varying] = self.by_objective(points).T
+        return z + 0.0
+
 
 def scale_between(low: Floats, high: Floats, request: Request) -> Scale:
-    best = np.where(request.maximized, high, low)
-    worst = np.where(request.maximized, low, high)
-    varying = low < high
+    """The scale of a front with these bounds."""
+    bounds, varying = np.array([low, high]), low < high
+    ends = np.where(np.isnan(request.ranges), bounds, request.ranges)
+    best, worst = np.where(request.maximized, bounds[::-1], bounds)
+    zero, one = np.where(request.maximized, ends[::-1], ends)
+    first, start, stop = _logarithms(np.array([best, zero, one]), request.logarithmic)
     with np.errstate(all="ignore"):
-        factor = 1 / (worst - best)
-    for objective in np.flatnonzero(varying & ~(np.isfinite(factor) & (factor != 0))):
+        factor = 1 / (stop - start)
+        overshoot = np.maximum((start - first) * factor, 0)
+    for objective in np.flatnonzero(varying & ~(np.isfinite(factor + overshoot) & (factor != 0))):
         raise InputError(
-            f'Objective "{request.objectives[objective]}" runs from {low[objective]:g} to '
-            f"{high[objective]:g}, a range that cannot be computed with. Give it in another unit."
+            f'Objective "{request.objectives[objective]}" runs from {ends[0, objective]:g} to '
+            f"{ends[1, objective]:g}, a range that cannot be computed with. Give it in another "
+            "unit."
         )
-    return Scale(best, worst, varying, best[varying], factor[varying])
+    origin = np.where(overshoot > 0, first, start)
+    kept = origin[varying], factor[varying], overshoot[varying]
+    is_given = ~np.isnan(request.ranges[0])
+    return Scale(best, worst, zero, one, is_given, request.logarithmic, varying, *kept)
+
+
+def _logarithms(points: Any, logarithmic: Bools) -> Any:
+    if not logarithmic.any():
+        return points
+    points = points.copy()
+    for objective in np.flatnonzero(logarithmic).tolist():
+        # NumPy's logarithm of a strided column may differ in the last bit from a contiguous one's.
+        points[:, objective] = arrays_of(points).log(points[:, objective].copy())
+    return points
+
+
+def within_ranges(shards: Shards, request: Request) -> Shards:
+    """Skip, and count, the rows that lie beyond the worse end of a given range."""
+    if np.isnan(request.ranges).all():
+        return shards
+    limits = np.where(request.maximized, *request.ranges) * request.signs
+    return shards.filtered([partial(_within, request.signs, limits)] * len(shards))
+
+
+def _within(signs: Floats, limits: Floats, block: Block) -> Block:
+    arrays = arrays_of(block.points)
+    beyond = arrays.zeros(len(block.points), bool)
+    for objective in np.flatnonzero(~np.isnan(limits)).tolist():
+        beyond |= block.points[:, objective] * float(signs[objective]) > float(limits[objective])
+    if not (count := int(beyond.sum())):
+        return block
+    kept = block.taking(to_host(arrays.flatnonzero(~beyond)))
+    return Block(kept.points, kept.rows, Counter(block.skipped) + Counter({"out of range": count}))
+
+
+def check_logarithms(shards: Shards, low: Floats, request: Request) -> None:
+    """Refuse a value that has no logarithm, naming its row."""
+    for objective in np.flatnonzero(request.logarithmic & (low <= 0)).tolist():
+        row, value = min(shards.map(partial(_first_not_positive, objective)))
+        raise InputError(
+            f'Row {row}, objective "{request.objectives[objective]}": {value:g} has no logarithm. '
+            "Leave out the rows that are not positive, or take this objective off the log scale."
+        )
+
+
+def _first_not_positive(objective: int, block: Block) -> tuple[float, float]:
+    column = block.points[:, objective]
+    first = to_host(arrays_of(column).flatnonzero(column <= 0)[:1])
+    return (int(block.rows_at(first)[0]), float(column[first[0]])) if len(first) else (np.inf, 0)

@@ -1,6 +1,8 @@
 """The search from shards to findings. It is the same in memory, on a GPU and on a cluster."""
 
 from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,46 +15,77 @@ from kpi.search.cleaning import clean
 from kpi.search.findings import Findings
 from kpi.search.front import Front
 from kpi.search.hints import hints
-from kpi.search.knees import knees_of
+from kpi.search.knees import FoundKnees, knees_of
 from kpi.search.request import Request
+from kpi.search.scale import check_logarithms, within_ranges
 from kpi.search.shards import Shards
 from kpi.search.stability import stability
 
 _SAMPLE_ROWS = 20_000
 
 
+@dataclass(frozen=True, eq=False)
+class Searched:
+    """The rows as given, what cleaning left of them and removed, and their knees."""
+
+    given: Front
+    front: Front
+    removed: Counter[str]
+    knees: FoundKnees
+
+
 def search(shards: Shards, request: Request) -> Findings:
+    return findings_of(searched(shards, request))
+
+
+def checked(shards: Shards, request: Request) -> Front:
+    """The rows within the given ranges. Input that cannot be searched is refused."""
     if len(shards) == 0:
         raise InputError(NO_ROWS)
-    given = Front(shards, request)
-    census = given.census
-    check_census(census, request.objectives)
-    front, removed = (given, Counter[str]()) if request.keep_dominated else clean(given)
-    knees = knees_of(front, census.rows)
+    given = Front(within_ranges(shards, request), request)
+    check_census(given.census, request.objectives)
+    check_logarithms(given.shards, given.census.low, request)
+    return given
 
+
+def searched(shards: Shards, request: Request) -> Searched:
+    given = checked(shards, request)
+    front, removed = (given, Counter[str]()) if request.keep_dominated else clean(given)
+    return Searched(given, front, removed, knees_of(front, given.census.rows))
+
+
+def findings_of(
+    found: Searched,
+    pick: Floats | None = None,
+    pick_of: Callable[[Front, FoundKnees], Floats] | None = None,
+) -> Findings:
+    """Measure the knees. Stability also follows the `pick`, which `pick_of` makes on a resample."""
+    given, front, knees, request = found.given, found.front, found.knees, found.front.request
     scores, edge = _scores_and_edges(front, knees.values)
     utility = len(scores) * scores - scores.sum()
     first = slice(request.count)
-    rows, values = knees.rows[first], knees.values[first]
-    front_rows, front_values = _rows_to_show(front, rows)
+    front_rows, front_values = _rows_to_show(front, knees.rows[first])
+    resamples = None
+    if request.stability:
+        resamples = stability(given.shards, request, front.scale, knees.values, pick, pick_of)
     return Findings(
         method=request.method_name,
         objectives=request.objectives,
         maximized=request.maximized,
-        best=front.scale.best,
-        worst=front.scale.worst,
-        rows=rows,
-        values=values,
+        scale=front.scale,
+        lowest=given.census.low,
+        rows=knees.rows[first],
+        values=knees.values[first],
         scores=scores[first],
         utility=utility[first],
         on_edge=edge[first],
         prominence=None if knees.prominence is None else knees.prominence[first],
-        stability=stability(shards, request, front.scale, values) if request.stability else None,
+        resamples=resamples,
         front_rows=front_rows,
         front_values=front_values,
         front_is_whole=len(front_rows) == front.census.rows,
-        rows_read=census.rows + census.skipped.total(),
-        rows_skipped=dict(census.skipped + removed),
+        rows_read=given.census.rows + given.census.skipped.total(),
+        rows_skipped=dict(given.census.skipped + found.removed),
         warnings=(*knees.warnings, *hints(given, front)),
     )
 
@@ -63,7 +96,7 @@ def _scores_and_edges(front: Front, values: Floats) -> tuple[Floats, Bools]:
     scale, m, divisions = front.scale, front.objectives, front.divisions
     points, steps = scale.without_constants(values), key_steps(m, divisions)
     keys, scores = associate(points, scale.origin, scale.factor, divisions, steps)
-    return scores, on_edge(keys, m, divisions)
+    return scores - scale.overshoot.sum(), on_edge(keys, m, divisions)
 
 
 def _rows_to_show(front: Front, knees: Ints) -> tuple[Ints, Floats]:

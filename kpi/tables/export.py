@@ -1,16 +1,17 @@
-"""The knees with all of their rows' columns, as CSV, JSON, Parquet or xlsx."""
+"""The knees and the pick with all of their rows' columns, as CSV, JSON, Parquet or xlsx."""
 
 import io
 import json
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
 import pyarrow as pa
 
-from kpi.search.findings import Findings
+from kpi.arrays import Floats, Ints
+from kpi.decisions.decision import Decision
 from kpi.tables import arrow
 from kpi.tables.table import Table
 
@@ -24,9 +25,27 @@ _SIGNED_NUMBER = re.compile(r"[-+][0-9.,]+(?:[eE][-+]?[0-9]+)?")
 _CELL_LIMITS = {int: 10**15, float: math.inf}  # A spreadsheet keeps 15 digits.
 
 
-def knee_columns(findings: Findings, table: Table) -> Columns:
-    """Rank and row, the input's columns, and the measures. A name that is taken gains "knee_"."""
-    taken = {name.casefold() for name in table.columns}
+def knee_columns(decision: Decision, table: Table) -> Columns:
+    """Rank and row, the input's columns, the measures, and which knee is the pick."""
+    rows = decision.rows
+    after = {**decision.measures, "is_pick": rows == decision.pick.index}
+    return _columns(decision, table, rows, decision.values, after)
+
+
+def pick_columns(decision: Decision, table: Table) -> Columns:
+    """The pick, and after it the rest of the shortlist."""
+    pick, listed = decision.pick, decision.shortlist
+    rows, values = (listed.rows, listed.values) if listed else ([pick.index], pick.point[None])
+    kinds = [pick.kind, *["shortlist"] * (len(rows) - 1)]
+    return _columns(decision, table, np.array(rows), values, {"kind": kinds})
+
+
+def _columns(
+    decision: Decision, table: Table, rows: Ints, values: Floats, after: Mapping[str, Any]
+) -> Columns:
+    """A name of ours that the input has already gains "knee_"."""
+    given = cells(decision, table, rows, values)
+    taken = {name.casefold() for name in given}
 
     def own(columns: Mapping[str, Any]) -> Columns:
         named = {}
@@ -36,42 +55,17 @@ def knee_columns(findings: Findings, table: Table) -> Columns:
             named[name] = pa.chunked_array([values])
         return named
 
-    cells = {n: pa.chunked_array([findings.values[:, j]]) for j, n in enumerate(table.objectives)}
-    cells |= _labels(findings, table)
-    return {
-        **own({"rank": np.arange(1, len(findings.rows) + 1), "row": findings.rows}),
-        **{name: cells[name] for name in table.columns},
-        **own(findings.measures),
-    }
+    return {**own({"rank": np.arange(1, len(rows) + 1), "row": rows}), **given, **own(after)}
 
 
-def _labels(findings: Findings, table: Table) -> Columns:
-    return table.cells(findings.rows, [n for n in table.columns if n not in table.objectives])
+def cells(decision: Decision, table: Table, rows: Ints, values: Floats) -> Columns:
+    """The input's columns at these rows, with the objectives' values as they were searched."""
+    found = table.cells(rows, [name for name in table.columns if name not in decision.objectives])
+    found |= {name: pa.chunked_array([values[:, j]]) for j, name in enumerate(decision.objectives)}
+    return {name: found[name] for name in dict.fromkeys([*table.columns, *found])}
 
 
-def to_json(findings: Findings, table: Table, reasons: Sequence[Mapping[str, Any]]) -> str:
-    labels = {name: _values(column) for name, column in _labels(findings, table).items()}
-    measures = {name: values.tolist() for name, values in findings.measures.items()}
-    knees = [
-        {
-            "rank": place + 1,
-            "row": int(findings.rows[place]),
-            "values": findings.values[place].tolist(),
-            **{name: values[place] for name, values in measures.items()},
-            "labels": {name: values[place] for name, values in labels.items()},
-            "reason": reason,
-        }
-        for place, reason in enumerate(reasons)
-    ]
-    document = {
-        "method": findings.method,
-        "objectives": findings.objectives,
-        "maximized": table.maximized,
-        "rows_read": findings.rows_read,
-        "rows_skipped": dict(findings.rows_skipped),
-        "knees": knees,
-        "warnings": findings.warnings,
-    }
+def to_json(document: Mapping[str, Any]) -> str:
     return json.dumps(_finite(document), indent=2) + "\n"
 
 
@@ -97,7 +91,7 @@ def _typed(column: pa.ChunkedArray) -> pa.ChunkedArray:
     return column
 
 
-def _values(column: pa.ChunkedArray) -> list[Any]:
+def plain_values(column: pa.ChunkedArray) -> list[Any]:
     column = _typed(column)
     if pa.types.is_decimal(column.type):
         return arrow.to_floats(column).tolist()
@@ -129,23 +123,24 @@ def to_parquet(columns: Columns) -> bytes:
     return sink.getvalue()
 
 
-def to_xlsx(columns: Columns) -> bytes:
+def to_xlsx(sheets: Mapping[str, Columns]) -> bytes:
     from xlsxwriter import Workbook
 
     sink = io.BytesIO()
     with Workbook(sink, {"in_memory": True}) as workbook:
-        sheet = workbook.add_worksheet("Knees")
         bold = workbook.add_format({"bold": True})
-        for position, (name, column) in enumerate(columns.items()):
-            # write_string, unlike write, never makes a formula or a link of a text.
-            sheet.write_string(0, position, name, bold)
-            for row, value in enumerate(_values(column), start=1):
-                if isinstance(value, bool):
-                    sheet.write_boolean(row, position, value)
-                elif isinstance(value, int | float) and abs(value) < _CELL_LIMITS[type(value)]:
-                    sheet.write_number(row, position, value)
-                elif value is not None:
-                    sheet.write_string(row, position, str(value))
-        sheet.freeze_panes(1, 0)
-        sheet.autofit()
+        for title, columns in sheets.items():
+            sheet = workbook.add_worksheet(title)
+            for position, (name, column) in enumerate(columns.items()):
+                # write_string, unlike write, never makes a formula or a link of a text.
+                sheet.write_string(0, position, name, bold)
+                for row, value in enumerate(plain_values(column), start=1):
+                    if isinstance(value, bool):
+                        sheet.write_boolean(row, position, value)
+                    elif isinstance(value, int | float) and abs(value) < _CELL_LIMITS[type(value)]:
+                        sheet.write_number(row, position, value)
+                    elif value is not None:
+                        sheet.write_string(row, position, str(value))
+            sheet.freeze_panes(1, 0)
+            sheet.autofit()
     return sink.getvalue()

@@ -8,7 +8,8 @@ import pytest
 
 import kpi
 from kpi import InputError, find_knees
-from kpi.api import find, result
+from kpi.api import elbow, find, result
+from kpi.decisions import decision
 from tests import brute_force
 
 COST = [0, 1, 2, 6, 10]
@@ -150,7 +151,7 @@ def test_an_optuna_study_gives_its_directions_feasibility_and_trial_numbers():
         add([float(cost), -float(mass)])
     knees = find_knees(study, count=1)
     assert (knees.indices.tolist(), knees.points.tolist()) == ([5], [[2, -10]])
-    assert knees._findings.rows_skipped == {"failed": 1, "infeasible": 1, "not finite": 1}
+    assert knees._decision.rows_skipped == {"failed": 1, "infeasible": 1, "not finite": 1}
     with pytest.raises(InputError, match="own directions"):
         find_knees(study, maximize=True)
 
@@ -172,6 +173,6 @@ def test_a_small_search_imports_no_heavy_package():
 
 def test_every_public_name_resolves_and_the_example_runs():
     assert [getattr(kpi, name).__name__ for name in kpi.__all__] == kpi.__all__
-    for module in (find, result):
+    for module in (find, elbow, result, decision):
         failed, attempted = doctest.testmod(module)
         assert attempted > failed == 0

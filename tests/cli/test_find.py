@@ -72,7 +72,10 @@ def test_json_has_the_knees_their_labels_and_reasons(save):
     path = save(design=[*NAMES, "x", "y"], cost=[*COST, 9999, 1], mass=[*MASS, 99, ""])
     result = answer(path, "--method", "kpitu")
     (knee,) = result.pop("knees")
+    pick = result.pop("pick")
+    assert (pick["row"], pick["kind"], pick["labels"]) == (KNEE, "knee", {"design": "D20"})
     assert result == {
+        "shortlist": [],
         "method": "kpitu",
         "objectives": ["cost", "mass"],
         "maximized": [],

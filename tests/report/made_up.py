@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from kpi.search.findings import Findings
+from kpi.decisions.decision import Decision, Pick
+from kpi.search.request import make_request
+from kpi.search.scale import scale_between
 
 AWKWARD = ["<script>alert(1)</script>", "=1+1", "50%_a&b", "$x^$", "</script><!--"]
 
@@ -13,19 +15,23 @@ def findings_of(points, knees, *, names=None, maximized=None, **changes):
     maximized = np.zeros(objectives, bool) if maximized is None else np.array(maximized)
     knees = np.array(knees, dtype=np.int64)
     low, high = points.min(axis=0), points.max(axis=0)
+    names = tuple(names or (f"f{j + 1}" for j in range(objectives)))
+    request = make_request(names, maximize=maximized.tolist(), log=changes.pop("log", ()))
+    pick = int(knees[0]) if len(knees) else rows // 2
     fields = {
+        "pick": Pick(pick, points[pick], "knee" if len(knees) else "compromise"),
         "method": "kpitu",
-        "objectives": tuple(names or (f"f{j + 1}" for j in range(objectives))),
+        "objectives": names,
         "maximized": maximized,
-        "best": np.where(maximized, high, low),
-        "worst": np.where(maximized, low, high),
+        "scale": scale_between(low, high, request),
+        "lowest": low,
         "rows": knees,
         "values": points[knees],
         "scores": np.zeros(len(knees)),
         "utility": np.zeros(len(knees)),
         "on_edge": np.zeros(len(knees), bool),
         "prominence": None,
-        "stability": None,
+        "resamples": None,
         "front_rows": np.arange(rows),
         "front_values": points,
         "front_is_whole": True,
@@ -33,7 +39,7 @@ def findings_of(points, knees, *, names=None, maximized=None, **changes):
         "rows_skipped": {},
         "warnings": (),
     }
-    return Findings(**(fields | changes))
+    return Decision(**(fields | changes))
 
 
 def bowl(rows, objectives, *, knees=1, noise=0.0, seed=0, **changes):

@@ -1,4 +1,5 @@
 import re
+from dataclasses import replace
 
 import pytest
 
@@ -9,7 +10,7 @@ from tests.report.made_up import AWKWARD, bowl, cars, findings_of, labelled
 @pytest.fixture
 def show(visit, tmp_path):
     def show_page(findings, labels=None):
-        write_picture(findings, tmp_path / "knees.html", labels)
+        write_picture(replace(findings, labels=labels), tmp_path / "knees.html")
         return visit(tmp_path / "knees.html")
 
     return show_page
@@ -34,7 +35,7 @@ def test_hovering_shows_a_rows_labels_as_text(show):
     assert len(places) == 5
     for row, place in enumerate(places):
         page.mouse.move(*place)
-        assert page.locator(".tip strong").inner_text().lower().endswith(f"row {row}")
+        assert page.locator(".tip strong").inner_text().lower().count(f"row {row}") == 1
         assert page.locator(".tip dd").last.inner_text() == AWKWARD[row]
     assert page.locator(".notice").inner_text() == AWKWARD[0]
     assert page.locator("script").count() == 2
@@ -42,7 +43,7 @@ def test_hovering_shows_a_rows_labels_as_text(show):
 
 def test_choosing_a_knee_shows_its_reason(show):
     page = show(cars(knees=[2, 3]))
-    assert "Lowering it by 500 (10%) costs 120 (30%) in range" in reason(page)
+    assert "Lowering it by 500 (10% of its range) costs 120 in range" in reason(page)
     page.mouse.click(*dots(page, "knee")[1])
     assert reason(page).startswith("Knee 2: row 3")
     page.get_by_role("button", name="Knee 1").click()
@@ -51,14 +52,14 @@ def test_choosing_a_knee_shows_its_reason(show):
 
 def test_the_keyboard_reaches_every_row_and_knee(show):
     page = show(cars(knees=[2, 3]), labelled("ABCDE"))
-    for key in ("Tab", "ArrowRight", "ArrowRight"):
+    page.locator(".plot").focus()
+    for key in ("ArrowRight", "ArrowRight"):
         page.keyboard.press(key)
     assert page.locator(".tip dd").last.inner_text() == "B"
     for key in ("ArrowRight", "ArrowRight", "Enter"):
         page.keyboard.press(key)
     assert reason(page).startswith("Knee 2")
-    for key in ("Tab", "ArrowUp"):
-        page.keyboard.press(key)
+    page.get_by_role("button", name="Knee 2").press("ArrowUp")
     assert reason(page).startswith("Knee 1")
 
 
@@ -84,5 +85,5 @@ def test_hovering_works_on_parallel_coordinates(show):
 
 def test_a_front_without_a_knee_is_still_drawn(show):
     page = show(findings_of([[0, 1], [1, 0]], []))
-    assert page.locator("h1").inner_text().startswith("No knee")
+    assert page.locator("h1").inner_text().startswith("Pick: row 1, the compromise")
     assert len(dots(page, "row")) == 2

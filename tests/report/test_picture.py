@@ -1,13 +1,18 @@
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from kpi.errors import InputError
-from kpi.report.knee_figure import knee_figure as draw
+from kpi.report.knee_figure import knee_figure
 from kpi.report.picture import check_picture_path, write_picture
 from kpi.report.thinning import thin
 from tests.report.made_up import AWKWARD, bowl, cars, findings_of, labelled
+
+
+def draw(decision, labels=None):
+    return knee_figure(replace(decision, labels=labels))
 
 
 @pytest.mark.parametrize(
@@ -36,7 +41,7 @@ def test_a_failed_write_gets_a_message(tmp_path):
 
 def test_a_large_front_is_thinned_but_its_knees_are_not():
     findings = bowl(50_000, 2, knees=200)
-    rows, *knees = (line.get_xydata() for line in draw(findings).axes[0].lines)
+    rows, *knees, _ = (line.get_xydata() for line in draw(findings).axes[0].lines)
     assert 1_000 < len(rows) < 5_100
     assert sorted(np.vstack(knees).tolist()) == sorted(findings.values.tolist())
 
@@ -56,7 +61,9 @@ def test_parallel_coordinates_put_the_better_end_at_the_bottom():
 @pytest.mark.parametrize("objectives", [2, 3, 4])
 def test_names_are_drawn_as_they_are_spelt(objectives):
     findings = bowl(20, objectives, names=["$x^$", *AWKWARD][:objectives])
-    drawn = draw(findings, labelled([r"$\oops$"])).encoded("svg").decode()
+    drawn = (
+        draw(findings, labelled([rf"$\oops$ {row}" for row in range(20)])).encoded("svg").decode()
+    )
     # Matplotlib notes each text in a comment, and would fail on these as formulas.
     texts = " ".join(re.findall("<!-- (.*) -->", drawn))
     assert "$x^$" in texts

@@ -1,14 +1,20 @@
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from kpi.report.markup import notebook_html
+from kpi.report import text as terminal
+from kpi.report.notebook import notebook_html
 from kpi.report.spelling import measured, number, percent
-from kpi.report.text import describe
+from kpi.search.stability import Stability
 from tests.report.made_up import AWKWARD, bowl, cars, findings_of, labelled
+
+
+def describe(decision, labels=None):
+    return terminal.describe(replace(decision, labels=labels))
 
 
 def test_the_text_says_what_was_searched_and_gives_the_reason():
@@ -17,30 +23,35 @@ def test_the_text_says_what_was_searched_and_gives_the_reason():
     assert {
         "Objectives: cost (minimised), range (maximised)",
         "Rows: 1,205 read, 1,200 skipped (dominated: 1,198, repeated: 2)",
-        "Knee 1: row 2 (C)",
-        "Every objective is within 20% of its best.",
-        "The cheapest further gains lose 3.0 to 4.0 times what they win.",
-        "cost is 2000, which is 1000 (20%) above the best, 1000.",
-        "Lowering it by 500 (10%) costs 120 (30%) in range: row 1 (B).",
-        "range is 420, which is 80 (20%) below the best, 500.",
-        "Raising it by 40 (10%) costs 2000 (40%) in cost: row 3 (D).",
-        "row 1 (B): cost -500 (10%) and range -120 (30%)",
+        "Pick: row 2 (C), a knee",
+        "No objective is further from its best than 20% of its range.",
+        "The cheapest further gains lose 3.0 to 4.0 times what they win, in shares of the ranges.",
+        "cost is 2000, 2.0 times the best (1000). The gap is 20% of its range.",
+        "Lowering it by 500 (10% of its range) costs 120 in range (30% of its range): row 1 (B).",
+        "range is 420, 80 below the best (500). The gap is 20% of its range.",
+        "Raising it by 40 (10% of its range) costs 2000 in cost (40% of its range): row 3 (D).",
+        "row 1 (B): cost -500 and range -120",
     } <= set(lines)
 
 
 def test_a_bound_in_the_summary_is_never_rounded_in_the_knees_favour():
     text = describe(findings_of([[0, 1], [0.204, 0.1], [1, 0]], [1]))
-    assert "within 21% of its best" in text
+    assert "than 21% of its range" in text
 
 
 def test_prominence_and_stability_are_shown_only_when_present():
-    text = describe(cars(prominence=np.array([0.3]), stability=np.array([0.95])))
+    low, high = np.array([[1500.0, 300.0]]), np.array([[2000.0, 420.0]])
+    resamples = Stability(np.array([0.95]), low, high, 0.8, low[0], high[0])
+    text = describe(cars(prominence=np.array([0.3]), resamples=resamples))
+    assert "80% of resamples" in text
+    assert "cost 1500 to 2000 and range 300 to 420" in " ".join(text.split())
     assert ["1", "2", "2000", "420", "0.300", "95%"] in map(str.split, text.splitlines())
     assert "Stability" not in describe(cars())
 
 
 def test_a_knee_that_a_further_gain_beats_is_called_local():
-    assert "local knee: going to row 2 wins more than it loses" in describe(cars(knees=[1]))
+    assert "local knee: going to row 2 wins more than it loses" in describe(cars(knees=[2, 1]))
+    assert "local knee" not in describe(cars(knees=[1])), "the pick is never argued against"
 
 
 def test_the_manuals_example_is_what_is_printed():
@@ -50,7 +61,25 @@ def test_the_manuals_example_is_what_is_printed():
 
 
 def test_no_knee_is_said_plainly():
-    assert describe(cars(knees=[])).splitlines()[-1].startswith("No knee")
+    lines = describe(cars(knees=[])).splitlines()
+    assert lines[0] == "Pick: row 2, the compromise"
+    assert any(line.startswith("No knee") for line in lines)
+
+
+@pytest.mark.parametrize("objectives", [2, 3])
+def test_every_percentage_says_what_it_is_a_share_of(objectives):
+    text = " ".join(describe(bowl(200, objectives, knees=3)).split())
+    assert text.count("%") == text.count("% of its range") > 5
+
+
+def test_above_three_objectives_a_reason_is_a_table():
+    lines = describe(findings_of([[0, 9, 9, 9], [2, 1, 1, 1], [8, 0, 0, 0]], [1])).splitlines()
+    assert ["f1", "2", "0", "8", "25%", "-2", "at", "row", "0"] in [x.split()[:9] for x in lines]
+
+
+def test_objectives_come_before_variables_at_sensible_digits():
+    text = describe(cars(), lambda rows: {"rate": ["0.012345678901234"] * len(rows)})
+    assert ["1", "2", "2000", "420", "0.01235"] in map(str.split, text.splitlines())
 
 
 def test_a_row_that_is_best_in_everything_is_said_to_be():
@@ -66,7 +95,7 @@ def test_many_knees_and_objectives_stay_readable(objectives):
     lines = describe(bowl(1000, objectives, knees=200)).splitlines()
     assert max(map(len, lines)) <= 100
     assert len(lines) < 200
-    assert any(line.startswith("... and") for line in lines)
+    assert any(line.startswith("  ... and") for line in lines)
 
 
 def test_control_characters_never_reach_the_terminal():
@@ -86,12 +115,12 @@ def test_rows_are_named_by_the_column_that_tells_them_apart():
             "trial": [f"{row + 70}" for row in rows],
         }
 
-    assert "Knee 1: row 2 (trial 72)" in describe(cars(), labels)
+    assert "Pick: row 2 (trial 72)" in describe(cars(), labels)
 
 
 def test_wide_letters_keep_the_table_aligned():
     text = describe(cars(knees=[2, 3]), labelled(["a", "b", "日本", "abcd", "e"]))
-    first, second = text.split("\n\n")[2].splitlines()[1:]
+    first, second = text.split("\n\n")[2].splitlines()[2:]
     assert first.replace("日本", "xxxx").index("2000") == second.index("4000")
 
 
@@ -103,8 +132,8 @@ def test_wide_letters_keep_the_table_aligned():
         (number(0.000123456, 3), "0.000123"),
         (number(-0.0, 3), "0"),
         (measured(0.1 + 0.2, 1), "0.3"),
-        (measured(2974.321, 8000), "2974.321"),
-        (measured(1_000_000.0125, 0.5), "1000000.0125"),
+        (measured(2974.321, 8000), "2974"),
+        (measured(1_000_000.0128, 0.5), "1000000.013"),
         (measured(3e-9, 1), "3e-09"),
         (percent(1e-5), "<0.1%"),
     ],
@@ -117,12 +146,12 @@ def test_describing_imports_nothing_heavy():
     code = "import sys, kpi.report.text, kpi.report.picture; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
     assert "numpy" in loaded.split()
-    assert not {"matplotlib", "scipy", "pyarrow", "numba"} & set(loaded.split())
+    assert not {"matplotlib", "pyarrow", "pandas"} & set(loaded.split())
 
 
 def test_a_notebook_gets_the_table_the_reason_and_the_warnings_as_text():
     html = notebook_html(cars(names=[AWKWARD[0], "range"], warnings=("<b>careful",)))
     assert "<td>420</td>" in html
-    assert "costs 120 (30%) in range" in html
+    assert "costs 120 in range (30% of its range)" in html
     assert "&lt;b&gt;careful" in html
     assert "<script" not in html

@@ -4,7 +4,7 @@
 const HEIGHT = 460;
 const REACH = 14; // How near the pointer must come to a row, in pixels.
 const MOST_VALUES_IN_A_TIP = 12;
-const RING_RADIUS = { true: 8, chosen: 11, pointed: 8 };
+const RING_RADIUS = { true: 8, chosen: 11, pick: 13, compared: 7, pointed: 8 };
 
 function filled(node, attributes, children) {
   for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
@@ -26,19 +26,25 @@ function menu(label, names, chosen, choose) {
   return html("label", {}, label, select);
 }
 
+function button(label, press) {
+  const node = html("button", {}, label);
+  node.addEventListener("click", press);
+  return node;
+}
+
 /** A value with the digits that tell it from others across the span. */
 function spelt(value, span, least) {
   const size = Math.abs(value);
   const shared = span > 0 && size > span ? Math.ceil(Math.log10(size / span)) : 0;
   const whole = size >= 1 && size < 1e12 ? String(Math.round(size)).length : 0;
-  const rounded = Number(value.toPrecision(Math.min(17, Math.max(least, shared + least - 2, whole))));
+  const rounded = Number(value.toPrecision(Math.min(17, Math.max(least, shared + least - 1, whole))));
   return size > 0 && (size < 1e-4 || size >= 1e12) ? rounded.toExponential() : String(rounded);
 }
 
-/** An objective's range over all layers. `height` is 0 at its better end and 1 at its worse. */
-function scaleOf(axis, objective, layers) {
-  let [low, high] = [Infinity, -Infinity];
-  for (const layer of layers) {
+/** An objective's range over all layers, or its zoom. `height` is 0 at its better end and 1 at its worse. */
+function scaleOf(axis, objective, layers, zoom) {
+  let [low, high] = zoom ?? [Infinity, -Infinity];
+  for (const layer of zoom ? [] : layers) {
     for (const row of layer.values) {
       low = Math.min(low, row[objective]);
       high = Math.max(high, row[objective]);
@@ -46,14 +52,24 @@ function scaleOf(axis, objective, layers) {
   }
   if (low > high) [low, high] = [0, 1];
   const span = high - low;
-  const share = (value) => (span > 0 ? (value - low) / span : 0.5);
+  const [forth, back] = axis.log ? [Math.log, Math.exp] : [Number, Number];
+  const share = (value) => (span > 0 ? (forth(value) - forth(low)) / (forth(high) - forth(low)) : 0.5);
   const height = (value) => (axis.maximized ? 1 - share(value) : share(value));
-  const title = `${axis.name} (${axis.maximized ? "maximised" : "minimised"})`;
-  return { ...axis, low, high, span, share, height, title };
+  const valueAt = (at) => back(forth(low) + (axis.maximized ? 1 - at : at) * (forth(high) - forth(low)));
+  const title = `${axis.name} (${axis.maximized ? "maximised" : "minimised"}${axis.log ? ", log scale" : ""})`;
+  return { ...axis, low, high, span, share, height, valueAt, title };
 }
 
-function ticksOf({ low, high, span }, most) {
+function ticksOf({ low, high, span, log }, most) {
   if (!(span > 0)) return [[low, spelt(low, 0, 6)]];
+  if (log && high > 10 * low) {
+    const [first, decades] = [Math.floor(Math.log10(low)), Math.log10(high / low)];
+    const factors = 3 * decades <= most ? [1, 2, 5] : 2 * decades <= most ? [1, 3] : [1];
+    return Array.from({ length: most + 2 }, (_, count) => first + count * Math.ceil(decades / most))
+      .flatMap((power) => factors.map((factor) => factor * 10 ** power))
+      .filter((value) => low <= value && value <= high)
+      .map((value) => [value, spelt(value, 0, 3)]);
+  }
   const unit = 10 ** Math.floor(Math.log10(span / most));
   const step = unit * [1, 2, 5, 10].find((factor) => span / (unit * factor) <= most);
   return Array.from({ length: most + 1 }, (_, count) => (Math.ceil(low / step) + count) * step)
@@ -62,6 +78,7 @@ function ticksOf({ low, high, span }, most) {
 }
 
 // A view has the `frame` to draw first, and `place`, which gives a row's points on the screen.
+// Its `rulers` are the axes: an objective, and the points of its better and its worse end.
 
 function planeView(scales, width, [across, up]) {
   const rungs = ticksOf(scales[up], 7);
@@ -84,7 +101,9 @@ function planeView(scales, width, [across, up]) {
   );
   // The side towards the best values has no rows for a knee's number to hide.
   const aside = [scales[across].maximized ? 14 : -14, scales[up].maximized ? -14 : 14];
-  return { width, frame, aside, place: (row) => [[x(row[across]), y(row[up])]] };
+  const ends = (objective, at) => [objective, ...[0, 1].map((height) => at(scales[objective].valueAt(height)))];
+  const rulers = [ends(across, (value) => [x(value), bottom]), ends(up, (value) => [left, y(value)])];
+  return { width, frame, aside, rulers, place: (row) => [[x(row[across]), y(row[up])]] };
 }
 
 function spaceView(scales, width, degrees) {
@@ -124,7 +143,8 @@ function spaceView(scales, width, degrees) {
     frame.push(line([start, end], "axis"), text([x, y], scale.title, "middle", { class: "name", ...upright }));
   });
   const place = (row) => [project(row.map((value, j) => scales[j].height(value)))];
-  return { width, frame, aside: [14, -14], place };
+  const rulers = edges.map((edge, objective) => [objective, project(edge(0)), project(edge(1))]);
+  return { width, frame, aside: [14, -14], rulers, place };
 }
 
 function parallelView(scales, available) {
@@ -148,7 +168,8 @@ function parallelView(scales, available) {
     ];
   });
   const place = (row) => row.map((value, j) => [x(j), bottom - scales[j].height(value) * (bottom - top)]);
-  return { width, frame, place, hint: "Lower on an axis is better." };
+  const rulers = scales.map((_, j) => [j, [x(j), bottom], [x(j), top]]);
+  return { width, frame, rulers, place, hint: "Lower on an axis is better." };
 }
 
 /** The shapes of rows of one kind, each row given as its points on the screen. */
@@ -162,6 +183,13 @@ function marks(kind, rows, many = false) {
   return [svg("path", { class: `${r ? "rings" : "dots"} ${classes}`, d })];
 }
 
+/** How far along a ruler a point lies, from 0 at its better end to 1 at its worse. */
+function heightOn([, [x0, y0], [x1, y1]], [x, y]) {
+  const along = ((x - x0) * (x1 - x0) + (y - y0) * (y1 - y0)) / ((x1 - x0) ** 2 + (y1 - y0) ** 2);
+  return Math.min(1, Math.max(0, along || 0));
+}
+const stretchOf = ([, from, to], height) => [from, from.map((start, k) => start + Math.min(1, Math.max(0, height)) * (to[k] - start))];
+
 function distanceTo(points, x, y) {
   if (points.length === 1) return Math.hypot(points[0][0] - x, points[0][1] - y);
   const next = points.findIndex((point) => point[0] >= x);
@@ -172,11 +200,13 @@ function distanceTo(points, x, y) {
 }
 
 /**
- * A layer has a `kind` (a class in page.css) and `values`. It may have a `legend`, be `numbered`,
+ * A layer has a `kind` (a class in page.css) and `values`. It may have a `legend` and a `colour`, be `numbered`,
  * `describe(place)` a row as {title, pairs}, and `choose(place)` one. Later layers lie on top.
+ * With `onLimit(objective, value)`, dragging along an axis sets its limit, and a click on it gives NaN.
  */
 class Chart {
-  constructor(card) {
+  constructor(card, { zoomable = false, onLimit = null } = {}) {
+    Object.assign(this, { zoomable, onLimit, zooms: [], extraControls: [] });
     this.controls = html("div", { class: "controls" });
     this.plot = html("div", {
       class: "plot",
@@ -188,21 +218,28 @@ class Chart {
     this.tip = html("div", { class: "tip", role: "status", hidden: "" });
     card.append(this.controls, this.plot, this.legend, this.tip);
     this.plot.addEventListener("pointermove", (event) => this.move(event));
-    this.plot.addEventListener("click", (event) => this.click(event));
+    this.plot.addEventListener("pointerdown", (event) => this.grab(event));
+    this.plot.addEventListener("pointerup", (event) => this.release(event));
+    this.plot.addEventListener("pointercancel", () => (this.drag = null));
     this.plot.addEventListener("keydown", (event) => this.press(event));
     for (const name of ["pointerleave", "blur"]) this.plot.addEventListener(name, () => this.point(null));
     addEventListener("resize", () => this.draw());
   }
 
   show(axes, layers) {
-    if (axes.length !== this.scales?.length) {
+    const isNew = axes.length !== this.axes?.length;
+    Object.assign(this, { axes, layers });
+    if (isNew) {
       this.views = axes.length > 2 ? ["Parallel coordinates", "Two objectives"] : ["Two objectives"];
       if (axes.length === 3) this.views.unshift("Three objectives");
       [this.chosenView, this.pair, this.degrees] = [this.views[0], [0, 1], 28];
+      this.offerControls();
     }
-    this.scales = axes.map((axis, objective) => scaleOf(axis, objective, layers));
-    this.layers = layers;
-    this.offerControls();
+    this.draw();
+  }
+
+  zoom(zooms) {
+    this.zooms = zooms;
     this.draw();
   }
 
@@ -220,14 +257,21 @@ class Chart {
       this.slider = html("input", { type: "range", min: -180, max: 180, value: this.degrees });
       this.slider.addEventListener("input", () => this.turn(Number(this.slider.value)));
       controls.push(html("label", {}, "Turn", this.slider));
-    } else if (this.chosenView === "Two objectives" && this.scales.length > 2) {
-      const names = this.scales.map((scale) => scale.name);
+    } else if (this.chosenView === "Two objectives" && this.axes.length > 2) {
+      const names = this.axes.map((axis) => axis.name);
       ["Across", "Up"].forEach((label, side) => controls.push(menu(label, names, this.pair[side], (place) => {
         this.pair[side] = place;
         this.draw();
       })));
     }
-    this.controls.replaceChildren(...controls);
+    if (this.onLimit) {
+      controls.push(button("Zoom to the limits", () => this.zoom(this.axes.map((axis, j) => {
+        const { low, high } = scaleOf(axis, j, this.layers.filter(({ kind }) => kind === "row" || kind === "pick"));
+        return low < high ? [low, high] : null;
+      }))));
+    }
+    if (this.zoomable) controls.push(button("Zoom out", () => this.zoom([])));
+    this.controls.replaceChildren(...controls, ...this.extraControls);
   }
 
   turn(degrees) {
@@ -237,6 +281,8 @@ class Chart {
 
   draw() {
     const width = this.plot.clientWidth;
+    this.scales = this.axes.map((axis, j) => scaleOf(axis, j, this.layers, this.zooms[j]));
+    const isShown = (row) => this.zooms.every((ends, j) => !ends || (ends[0] <= row[j] && row[j] <= ends[1]));
     const view = {
       "Two objectives": () => planeView(this.scales, width, this.pair),
       "Three objectives": () => spaceView(this.scales, width, this.degrees),
@@ -246,50 +292,102 @@ class Chart {
     const [shapes, ranks, keys] = [[], [], []];
     this.targets = [];
     for (const layer of this.layers) {
-      const rows = layer.values.map(view.place);
-      const many = rows.length > (layer.kind === "row" ? 300 : 20);
-      shapes.push(filled(svg("g"), {}, marks(layer.kind, rows, many)));
-      if (layer.describe) rows.forEach((points, place) => this.targets.push({ layer, place, points }));
-      for (const [place, points] of layer.numbered && !parallel ? rows.slice(0, 12).entries() : []) {
-        const [[x, y]] = points;
+      const shown = [...layer.values.keys()].filter((place) => isShown(layer.values[place]));
+      const rows = shown.map((place) => view.place(layer.values[place]));
+      const many = rows.length > (["row", "out"].includes(layer.kind) ? 300 : 20);
+      const group = (members) => filled(svg("g", layer.colour ? { style: `--row: ${layer.colour}` } : {}), {}, members);
+      shapes.push(group(marks(layer.kind, rows, many)));
+      shown.forEach((place, k) => {
+        if (layer.describe) this.targets.push({ layer, place, points: rows[k] });
+        if (!layer.numbered || parallel || place >= 12) return;
+        const [[x, y]] = rows[k];
         ranks.push(text([x + view.aside[0], y + view.aside[1] + 5], place + 1, "middle", { class: "rank" }));
-      }
+      });
       if (layer.legend && rows.length) {
         const sample = marks(layer.kind, [parallel ? [[0, 9], [18, 9]] : [[9, 9]]]);
-        keys.unshift(html("span", {}, svg("svg", { width: 18, height: 18 }, ...sample), layer.legend));
+        keys.unshift(html("span", {}, svg("svg", { width: 18, height: 18, viewBox: "-6 -6 30 30" }, group(sample)), layer.legend));
       }
     }
+    this.rulers = view.rulers;
+    const rulers = (this.onLimit ? view.rulers : []).flatMap((ruler, k) => {
+      const { limit, height } = this.scales[ruler[0]];
+      const grip = filled(line(ruler.slice(1), "ruler"), { "data-ruler": k }, []);
+      return limit === undefined ? [grip] : [line(stretchOf(ruler, height(limit)), "brush"), grip];
+    });
     this.pointer = svg("g");
     this.image = svg("svg", { width: view.width, height: HEIGHT, "aria-hidden": true });
-    this.plot.replaceChildren(filled(this.image, {}, [...view.frame, ...shapes, ...ranks, this.pointer]));
-    this.legend.replaceChildren(...keys, view.hint ?? "");
+    this.plot.replaceChildren(filled(this.image, {}, [...view.frame, ...shapes, ...ranks, this.pointer, ...rulers]));
+    const hints = [view.hint, this.onLimit && "Drag along an axis to set a limit.", this.mayZoomByHand && "Drag a box to zoom."];
+    this.legend.replaceChildren(...keys, hints.filter(Boolean).join(" "));
     this.point(null);
   }
 
   /** The row under the pointer. Upper layers get a head start, or a knee would be lost in the crowd. */
   targetAt(event) {
-    const box = this.image.getBoundingClientRect();
+    const place = this.placeOf(event);
     let [nearest, least] = [null, REACH];
     for (const target of this.targets) {
       const start = target.layer.kind === "row" ? 0 : 6;
-      const distance = distanceTo(target.points, event.clientX - box.left, event.clientY - box.top) - start;
+      const distance = distanceTo(target.points, ...place) - start;
       if (distance <= least) [nearest, least] = [target, distance];
     }
     return nearest;
   }
 
+  get mayZoomByHand() {
+    return this.zoomable && this.chosenView === "Two objectives";
+  }
+
+  placeOf(event) {
+    const box = this.image.getBoundingClientRect();
+    return [event.clientX - box.left, event.clientY - box.top];
+  }
+
+  grab(event) {
+    if (event.button !== 0) return;
+    this.drag = { from: this.placeOf(event), ruler: this.rulers[event.target.dataset.ruler] };
+    this.plot.setPointerCapture(event.pointerId);
+  }
+
+  /** Nobody minds a better value, so a brush reaches from the axis's better end to its own worse one. */
+  brushedHeight({ ruler, from }, to) {
+    return Math.max(heightOn(ruler, from), heightOn(ruler, to));
+  }
+
   move(event) {
-    if (event.buttons === 1 && this.chosenView === "Three objectives" && Math.abs(event.movementX) > 0) {
+    const [drag, to] = [this.drag, this.placeOf(event)];
+    if (drag) drag.moved ||= distanceTo([drag.from], ...to) > 4;
+    if (!drag?.moved) return this.point(this.targetAt(event), [event.clientX, event.clientY]);
+    this.point(null);
+    if (drag.ruler) {
+      this.pointer.append(line(stretchOf(drag.ruler, this.brushedHeight(drag, to)), "brush"));
+    } else if (this.mayZoomByHand) {
+      this.pointer.append(line([drag.from, [to[0], drag.from[1]], to, [drag.from[0], to[1]], drag.from], "box"));
+    } else if (this.chosenView === "Three objectives") {
       this.turn(this.degrees - event.movementX / 2);
-    } else {
-      this.point(this.targetAt(event), [event.clientX, event.clientY]);
     }
   }
 
-  click(event) {
-    const target = this.targetAt(event);
-    if (target?.layer.choose) target.layer.choose(target.place);
-    else this.point(target, [event.clientX, event.clientY]);
+  release(event) {
+    const [drag, to] = [this.drag, this.placeOf(event)];
+    this.drag = null;
+    if (!drag) return;
+    const [target, scale] = [this.targetAt(event), this.scales[drag.ruler?.[0]]];
+    if (drag.moved && drag.ruler) {
+      const value = scale.valueAt(this.brushedHeight(drag, to));
+      this.onLimit(drag.ruler[0], Number(spelt(value, scale.span, 3)));
+    } else if (drag.moved && this.mayZoomByHand) {
+      const zooms = [...this.zooms];
+      for (const ruler of this.rulers) {
+        const ends = [drag.from, to].map((point) => this.scales[ruler[0]].valueAt(heightOn(ruler, point)));
+        if (ends[0] !== ends[1]) zooms[ruler[0]] = ends.sort((a, b) => a - b);
+      }
+      this.zoom(zooms);
+    } else if (!drag.moved) {
+      if (scale?.limit !== undefined) this.onLimit(drag.ruler[0], NaN);
+      else if (target?.layer.choose) target.layer.choose(target.place);
+      else this.point(target, [event.clientX, event.clientY]);
+    }
   }
 
   press(event) {
@@ -318,7 +416,7 @@ class Chart {
     if (!target) return;
     const { title, pairs = [] } = target.layer.describe(target.place);
     const row = target.layer.values[target.place];
-    const values = this.scales.map((scale, j) => [scale.name, spelt(row[j], scale.span, 6)]);
+    const values = this.scales.map((scale, j) => [scale.name, spelt(row[j], scale.span, 4)]);
     const entries = [...values.slice(0, MOST_VALUES_IN_A_TIP), ...pairs];
     const list = entries.flatMap(([name, value]) => [html("dt", {}, name), html("dd", {}, value)]);
     this.tip.replaceChildren(html("strong", {}, title), html("dl", {}, ...list));

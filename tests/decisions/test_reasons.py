@@ -3,8 +3,12 @@ import json
 import numpy as np
 import pytest
 
-from kpi.report.reasons import reasons
+from kpi.decisions.reasons import reasons as with_pick
 from tests.report.made_up import bowl, cars, findings_of
+
+
+def reasons(decision):
+    return with_pick(decision)[1]
 
 
 def undominated(points):
@@ -38,7 +42,7 @@ def test_gains_and_alternatives_equal_brute_force(objectives, rows, noise, decim
     front = points[eligible]
     knees = np.flatnonzero(eligible)[:4]
     best, worst = front.min(axis=0), front.max(axis=0)
-    for reason in reasons(findings_of(points, knees, best=best, worst=worst)):
+    for reason in reasons(findings_of(points, knees, scale=findings_of(front, []).scale)):
         losses = (points - points[reason.row]) / (worst - best)
         costs = np.maximum(losses, 0).sum(axis=1)
         for objective, standing in enumerate(reason.standings):

@@ -18,22 +18,25 @@ _ROUNDING = 1e-12
 
 
 class QuantisedFront:
-    """The searched rows, on a scale from 0 (an objective's best) to 1 (its worst)."""
+    """The searched rows. `values` are their coordinates on the scale, and `given` the user's."""
 
     def __init__(self, findings: Findings) -> None:
-        self.rows = findings.front_rows
-        self.values = findings.front_values
-        self.best = findings.best
+        scale = findings.scale
+        self.rows, self.given = findings.front_rows, findings.front_values
+        self.values = scale.coordinates(findings.front_values)
+        self.best, worst = scale.coordinates(np.array([scale.best, scale.worst]))
         self.sign = np.where(findings.maximized, -1.0, 1.0)
-        span = np.abs(findings.worst - findings.best)
-        self.factor = np.divide(self.sign, span, out=np.zeros(len(span)), where=span > 0)
+        self.factor = np.zeros(len(self.best))
+        self.factor[scale.varying] = scale.factor
         rows, objectives = self.values.shape
         self.top_level = np.iinfo(np.uint16).max // (2 * objectives)
+        # A front may be longer than a range that the user gave.
+        self.levels_a_share = self.top_level / max(1, ((worst - self.best) * self.factor).max())
         self.levels = np.empty((objectives, rows), dtype=np.uint16)
         for start in range(0, rows, _CHUNK_ROWS):
             chunk = slice(start, start + _CHUNK_ROWS)
             self.levels[:, chunk] = self.levels_of(self.values[chunk])
-        self._drop_rows_beaten_by(findings.values[:_KNEES_THAT_PRUNE])
+        self._drop_rows_beaten_by(scale.coordinates(findings.values[:_KNEES_THAT_PRUNE]))
         self.level_sums = self.levels.sum(axis=0, dtype=np.uint16)
         self.sample = np.arange(0, len(self.rows), max(1, len(self.rows) // _SAMPLE_ROWS))
 
@@ -43,14 +46,18 @@ class QuantisedFront:
         for knee_levels in self.levels_of(knees).T.astype(np.uint16):
             kept &= (self.levels <= knee_levels[:, None]).any(axis=0)
         if np.count_nonzero(kept) < len(kept) / 2:
-            self.rows, self.values = self.rows[kept], self.values[kept]
+            self.rows, self.given, self.values = (
+                self.rows[kept],
+                self.given[kept],
+                self.values[kept],
+            )
             self.levels = np.ascontiguousarray(self.levels[:, kept])
 
     def levels_of(self, values: Floats) -> Floats:
         """Unrounded levels, shaped (objectives, rows)."""
         levels = np.subtract(values.T, self.best[:, None], order="C")
         levels *= self.factor[:, None]
-        levels *= self.top_level
+        levels *= self.levels_a_share
         return np.clip(levels, 0, self.top_level, out=levels)
 
     def losses(self, positions: Ints, knee: Floats) -> Floats:
@@ -96,7 +103,7 @@ class Surroundings:
         least *= 1 - _ROUNDING
         gaining = self._sample_losses[:, objective] <= -least
         affordable = self._sample_costs[gaining].min(initial=np.inf)
-        highest = int(self._knee_levels[objective]) - int(least * front.top_level) + 1
+        highest = int(self._knee_levels[objective]) - int(least * front.levels_a_share) + 1
         positions = np.flatnonzero(
             (front.levels[objective] <= highest) & (self._rough_costs <= self._ceiling(affordable))
         )
@@ -148,7 +155,7 @@ class Surroundings:
     def _ceiling(self, total: float) -> int:
         """The highest sum of levels that a row with this sum of shares can have."""
         slack = len(self._knee) + 1
-        return int(min(total * self._front.top_level + slack, np.iinfo(np.uint16).max))
+        return int(min(total * self._front.levels_a_share + slack, np.iinfo(np.uint16).max))
 
 
 def _costs(losses: Floats) -> Floats:

@@ -1,0 +1,83 @@
+"""`find_elbow`: the corner of a curve, whichever way the curve runs."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from kpi.api.answer import Options, Source, answer
+from kpi.api.points import stacked
+from kpi.api.result import Knees
+from kpi.arrays import Floats
+from kpi.block import Block
+from kpi.decisions.decision import Decision
+from kpi.search.shards import LocalShards
+from kpi.search.steps import checked
+
+POSITION = "position"
+
+
+def find_elbow(y: Any, x: Any = None, *, sensitivity: float | None = None) -> Knees:
+    """Find the elbow of a curve, such as k-means inertia, a scree plot or sorted k-distances.
+
+    The curve's ends tell whether it rises or falls, and the side of their chord on which it lies
+    tells which corner is wanted. No point is removed, so the corner where a curve goes level is
+    its elbow.
+
+    Parameters
+    ----------
+    y : array_like, shaped (points,)
+        The curve's values.
+    x : array_like, shaped (points,), optional
+        Where they were taken, in any order. By default, their positions.
+    sensitivity : float, optional
+        Above 1 finds slighter elbows, and below 1 only clearer ones.
+
+    Returns
+    -------
+    Knees
+        `pick.index` is the elbow's position in the input, and `pick.point` its x and y. On a curve
+        with no elbow, `indices` is empty and `pick.kind` is "compromise".
+
+    Raises
+    ------
+    InputError
+        For a value that is not a finite number, or for `x` and `y` of different lengths.
+
+    Examples
+    --------
+    >>> elbow = find_elbow([90, 50, 20, 16, 13, 11, 10], x=range(1, 8))
+    >>> elbow.pick.point
+    array([ 3., 20.])
+    """
+    y_name = _name(y, "y")
+    if x is None:
+        points = stacked([(y_name, y)])
+        names, points = [POSITION, y_name], np.column_stack([np.arange(len(points)), points])
+    else:
+        names = [_name(x, "x"), y_name]
+        points = stacked(list(zip(names, (x, y), strict=True)))
+    return Knees(elbow_of(Source(LocalShards([Block(points)]), names), sensitivity))
+
+
+def _name(values: Any, default: str) -> str:
+    name = getattr(values, "name", None)
+    return name if name and isinstance(name, str) else default
+
+
+def elbow_of(curve: Source, sensitivity: float | None, stability: bool = False) -> Decision:
+    """The decision on a source whose objectives are x and y."""
+    options = Options(keep_dominated=True, sensitivity=sensitivity, stability=stability)
+    given = checked(curve.shards, options.check(curve.objectives)[0])
+    return answer(curve, replace(options, maximize=_corner(given.shards.gather().points)))
+
+
+def _corner(points: Floats) -> list[bool]:
+    """Whether the corner that the curve bends towards lies at high x, and at high y."""
+    x, y = points[np.lexsort(points.T[::-1])].T
+    if x[0] == x[-1]:
+        return [False, False]
+    start, end = y[x == x[0]].mean(), y[x == x[-1]].mean()
+    along = (x - x[0]) / (x[-1] - x[0])
+    above = bool(np.trapezoid(y - (start + along * (end - start)), along) > 0)
+    return [above != bool(end > start), above]

@@ -1,0 +1,101 @@
+"""Whatever holds the user's results in Python, as rows to search and columns that label them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from kpi.api.answer import Options, Source
+from kpi.api.optimisers import comes_from, optuna_rows, pymoo_rows
+from kpi.api.points import as_points, check_shape_and_type, named_columns, stacked
+from kpi.arrays import Ints
+from kpi.block import Block
+from kpi.errors import InputError
+from kpi.kernels.device import to_host
+from kpi.search.request import as_list, position
+from kpi.search.shards import LocalShards
+
+
+def source_of(given: Any, objectives: Any, options: Options) -> tuple[Source, Options]:
+    """The rows, and the options with the directions that the input itself declares."""
+    if comes_from(given, "dask") and hasattr(given, "chunks"):
+        from kpi.api.dask_arrays import array_shards  # Other inputs never load Dask.
+
+        check_shape_and_type(given.shape, given.dtype)
+        names = _numbered(given.shape[1])
+        chosen = _chosen(names, objectives, Options())
+        shards, _ = array_shards(given if objectives is None else given[:, chosen], options.device)
+        return Source(shards, [names[j] for j in chosen]), options
+
+    labels: dict[str, Any] = {}
+    if comes_from(given, "optuna") and hasattr(given, "directions"):
+        if options.maximize is not False:
+            raise InputError("An Optuna study has its own directions. Leave maximize out.")
+        block, names, maximized, labels = optuna_rows(given)
+        chosen = _chosen(names, objectives, Options())
+        options = replace(options, maximize=[maximized[j] for j in chosen])
+    elif comes_from(given, "pymoo") and hasattr(given, "F"):
+        block = pymoo_rows(given)
+        chosen = _chosen(names := _numbered(block.points.shape[1]), objectives, Options())
+    elif (columns := named_columns(given)) is not None:
+        chosen = _chosen([name for name, _ in columns], objectives, options)
+        labels = dict(column for j, column in enumerate(columns) if j not in chosen)
+        block, names = Block(stacked([columns[j] for j in chosen])), [columns[j][0] for j in chosen]
+        if any(len(column) != len(block.points) for column in labels.values()):
+            raise InputError("The columns differ in length. Give each a value for every row.")
+        return _labelled(block, names, labels), options
+    else:
+        array = as_points(getattr(given, "f", given) if comes_from(given, "kpi") else given)[0]
+        block = Block(to_host(array) if options.device == "cpu" else array)
+        chosen = _chosen(names := _numbered(array.shape[1]), objectives, options)
+        labels = {name: to_host(array[:, j]) for j, name in enumerate(names) if j not in chosen}
+    if chosen != list(range(len(names))):
+        block = replace(block, points=block.points[:, chosen])
+    return _labelled(block, [names[j] for j in chosen], labels), options
+
+
+def _numbered(count: int) -> list[str]:
+    return [f"f{j + 1}" for j in range(count)]
+
+
+def _chosen(names: Sequence[str], objectives: Any, options: Options) -> list[int]:
+    """The objectives' positions: by default, all columns but those that group the rows."""
+    if objectives is None:
+        grouping = (*as_list(options.by), *as_list(options.average))
+        others = {position(names, column, "by or average", "column") for column in grouping}
+        return [j for j in range(len(names)) if j not in others]
+    chosen = [position(names, column, "objectives", "column") for column in as_list(objectives)]
+    if len(set(chosen)) < len(chosen):
+        raise InputError("objectives names a column twice. Name each once.")
+    return chosen
+
+
+def _labelled(block: Block, objectives: Sequence[str], columns: Mapping[str, Any]) -> Source:
+    labels = partial(_labels, columns) if columns else None
+    return Source(LocalShards([block]), objectives, list(columns), labels, partial(_cells, columns))
+
+
+def _labels(columns: Mapping[str, Any], rows: Ints) -> dict[str, list[Any]]:
+    return {name: _cells(columns, name, rows) for name in columns}
+
+
+def _cells(columns: Mapping[str, Any], name: str, rows: Ints) -> list[Any]:
+    """A column's cells as Python values, with None for every kind of missing one."""
+    column = columns[name]
+    if hasattr(column, "iloc"):  # pandas
+        cells = column.iloc[rows].tolist()
+    elif hasattr(column, "gather"):  # Polars
+        cells = column.gather(rows).to_list()
+    elif hasattr(column, "to_pylist"):  # Arrow
+        cells = column.take(rows).to_pylist()
+    else:
+        cells = (
+            column[rows].tolist() if isinstance(column, np.ndarray) else [column[r] for r in rows]
+        )
+    return [None if _is_missing(cell) else cell for cell in cells]
+
+
+def _is_missing(cell: Any) -> bool:
+    return cell != cell if isinstance(cell, float) else type(cell).__name__ in ("NAType", "NaTType")

@@ -1,0 +1,88 @@
+"""What `kpi find` and `kpi elbow` share: the flags that read a file, and giving the answer."""
+
+import sys
+from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
+from collections.abc import Sequence
+from dataclasses import fields
+from io import TextIOWrapper
+from pathlib import Path
+
+from kpi.api.document import document
+from kpi.api.files import write_answer
+from kpi.decisions.decision import Decision
+from kpi.report.labels import RowLabels
+from kpi.report.picture import check_picture_path, write_picture
+from kpi.report.text import describe
+from kpi.report.wording import pick_headline, preamble
+from kpi.tables import ReadOptions, Table, export
+from kpi.tables.destination import check_destination, check_output_path
+from kpi.wording import printable
+
+_SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " ", "pipe": "|"}
+_DECIMAL_MARKS = {"point": ".", ".": ".", "comma": ",", ",": ","}
+
+
+def add_file_arguments(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("results").add_argument
+    add("--format", choices=("table", "csv", "json"), default="table", help="what to print")
+    add("--output", type=Path, metavar="FILE", help="also write .csv, .json, .parquet or .xlsx")
+    add("--plot", type=Path, metavar="FILE", help="also draw .png, .svg, .pdf or .html")
+
+    add = parser.add_argument_group("reading, where a file leaves doubt").add_argument
+    add("--sheet", metavar="NAME", help="a workbook's sheet, or a .mat, .npz or JSON member")
+    add("--separator", type=_separator, metavar="S", help="a character, or tab or space")
+    add("--decimal", type=_decimal_mark, metavar="{point,comma}", help="the decimal mark")
+    add("--header", action=BooleanOptionalAction, help="whether the first row holds names")
+    add("--transpose", action="store_true", help="each row holds an objective, not a solution")
+    add("--encoding", metavar="E", help="such as utf-8, cp1252 or shift_jis")
+
+
+def _separator(text: str) -> str:
+    separator = _SEPARATORS.get(text.lower(), text)
+    if len(separator) != 1 or separator.isalnum() or separator in '"\r\n\0':
+        raise ArgumentTypeError("give one character, such as ';', or tab or space")
+    return separator
+
+
+def _decimal_mark(text: str) -> str:
+    if text.lower() not in _DECIMAL_MARKS:
+        raise ArgumentTypeError("give point or comma")
+    return _DECIMAL_MARKS[text.lower()]
+
+
+def read_options(arguments: Namespace) -> ReadOptions:
+    return ReadOptions(**{f.name: getattr(arguments, f.name) for f in fields(ReadOptions)})
+
+
+def check_destinations(arguments: Namespace) -> None:
+    if arguments.output:
+        check_output_path(arguments.output, arguments.files)
+    if arguments.plot:
+        check_picture_path(arguments.plot)
+        check_destination(arguments.plot, arguments.files)
+
+
+def give(
+    decision: Decision, table: Table, arguments: Namespace, command: Sequence[str] | None = None
+) -> None:
+    """Print the warnings and the answer, and write the files. A page builds on `command`."""
+    for warning in decision.warnings:
+        print(f"kpi: {printable(warning)}", file=sys.stderr)
+    # The files come first, so that a reader such as `head` cannot cut them off.
+    if arguments.output:
+        write_answer(decision, table, arguments.output)
+    if arguments.plot:
+        write_picture(decision, arguments.plot, command)
+    if isinstance(sys.stdout, TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    if arguments.format == "table":
+        print(describe(decision))
+    elif arguments.format == "json":
+        sys.stdout.write(export.to_json(document(decision, table)))
+    else:
+        headline = pick_headline(decision, RowLabels(decision, [decision.pick.index]))
+        print(headline, *preamble(decision), sep="\n", file=sys.stderr)
+        text = export.to_csv(export.knee_columns(decision, table))
+        if sys.stdout.isatty():
+            text = "\n".join(map(printable, text.split("\n")))
+        sys.stdout.write(text)

@@ -1,0 +1,1 @@
+"""From knees to a decision: the pick, preferences, shortlists, groups and reasons."""

@@ -1,0 +1,97 @@
+"""A search's findings with what was decided from them, as plain data."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, TypeAlias
+
+from kpi.arrays import Floats, Ints
+from kpi.search.findings import Findings
+
+# Given input rows, each other column's cells for them.
+Labels: TypeAlias = Callable[[Ints], Mapping[str, Sequence[Any]]]
+Kind: TypeAlias = Literal["knee", "compromise", "preference"]
+
+
+@dataclass(frozen=True, eq=False)
+class Pick:
+    """The one row that is recommended.
+
+    Attributes
+    ----------
+    index : int
+        Its position in the input.
+    point : ndarray
+        Its objective values, as given.
+    kind : {"knee", "compromise", "preference"}
+        Why it was chosen: as the best knee, as the best balanced row, or for your preference.
+
+    Examples
+    --------
+    >>> import kpi
+    >>> kpi.find_knees([[0, 10], [6, 7], [10, 0]]).pick
+    Pick(index=1, point=array([6., 7.]), kind='compromise')
+    """
+
+    index: int
+    point: Floats
+    kind: Kind
+
+
+@dataclass(frozen=True)
+class Preference:
+    """What the user prefers, by objective position. At most one of the three is not empty."""
+
+    weights: Mapping[int, float] = field(default_factory=dict)
+    # One unit of the key is worth this many units of that other objective.
+    worth: Mapping[int, tuple[float, int]] = field(default_factory=dict)
+    target: Mapping[int, float] = field(default_factory=dict)
+
+    def __bool__(self) -> bool:
+        return bool(self.weights or self.worth or self.target)
+
+
+@dataclass(frozen=True, eq=False)
+class Shortlist:
+    """Rows of which one suits almost any weighting, the pick first."""
+
+    rows: Ints
+    values: Floats
+    # The share of weightings at which each row is the list's best, and the objectives that those
+    # weightings favour, by position.
+    shares: Floats
+    favoured: tuple[tuple[int, ...], ...]
+    mean_regret: float
+    # The regret is at most `regret_bound` for the share `coverage` of the weightings.
+    regret_bound: float
+    coverage: float
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    name: Any
+    decision: "Decision"
+    # Its part of the rows of the joint front.
+    share: float
+
+
+@dataclass(frozen=True, eq=False)
+class Repeats:
+    """The designs that averaging made, in the order of their first rows."""
+
+    rows: Ints
+    counts: Ints
+    # Each objective's standard deviation over a design's rows. NaN for a design of one row.
+    spreads: Floats
+    # A design whose loss differs from the pick's by less than the spread, if there is one.
+    rival: int | None = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Decision(Findings):
+    pick: Pick
+    preference: Preference = field(default_factory=Preference)
+    shortlist: Shortlist | None = None
+    grouped_by: str = ""
+    groups: tuple[Group, ...] = ()
+    repeats: Repeats | None = None
+    labels: Labels | None = None

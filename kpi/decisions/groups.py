@@ -1,0 +1,58 @@
+"""A decision for each group of rows, on one scale that covers every group's front."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from kpi.arrays import Ints
+from kpi.block import Block
+from kpi.decisions.decide import decide
+from kpi.decisions.decision import Group, Preference
+from kpi.errors import InputError
+from kpi.kernels.device import kernels_for
+from kpi.kernels.repeats import are_distinct
+from kpi.search.cleaning import clean
+from kpi.search.front import Front
+from kpi.search.request import Request
+from kpi.search.shards import LocalShards
+from kpi.search.steps import searched
+
+MOST_GROUPS = 100
+
+
+def numbered(cells: Sequence[Any]) -> tuple[Ints, list[Any]]:
+    """Number the distinct cells as they first appear: each cell's number, and the cells."""
+    numbers: dict[Any, int] = {}
+    codes = [numbers.setdefault(cell, len(numbers)) for cell in cells]
+    return np.array(codes, np.int64), list(numbers)
+
+
+def decide_groups(
+    block: Block, cells: Sequence[Any], request: Request, preference: Preference
+) -> tuple[Group, ...]:
+    """`cells` names each row's group. The groups come in the order of their first rows."""
+    codes, names = numbered(cells)
+    if len(names) > MOST_GROUPS:
+        raise InputError(
+            f"There are {len(names):,} groups, and the limit is {MOST_GROUPS}. Group by a column "
+            "with fewer values, or leave some rows out."
+        )
+    members = [LocalShards([block.taking(np.flatnonzero(codes == k))]) for k in range(len(names))]
+    fronts = [Front(shards, request) for shards in members]
+    if not request.keep_dominated:
+        fronts = [clean(front)[0] for front in fronts]
+    low = np.min([front.census.low for front in fronts], axis=0)
+    high = np.max([front.census.high for front in fronts], axis=0)
+    ranges = np.where(np.isnan(request.ranges) & (low < high), [low, high], request.ranges)
+    common = replace(request, ranges=ranges, stability=False)
+    decisions = [decide(searched(shards, common), preference) for shards in members]
+
+    # A row that two groups share counts for both.
+    rows = [each.front_values[are_distinct(each.front_values)] for each in decisions]
+    joint = np.concatenate(rows) * request.signs
+    on_front = ~kernels_for(joint).dominated_and_repeated(joint)[0]
+    owners = np.repeat(np.arange(len(rows)), list(map(len, rows)))
+    shares = np.bincount(owners[on_front], minlength=len(rows)) / on_front.sum()
+    return tuple(map(Group, names, decisions, shares.tolist()))

@@ -1,0 +1,98 @@
+"""A row's loss, and the rows of a front whose loss is least.
+
+Every loss here rises with each objective, and ties go to the better row. So a dominated row never
+wins, and the answer is the same whether or not cleaning has removed it.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from kpi.arrays import Floats, Ints
+from kpi.block import Block
+from kpi.kernels.device import arrays_of, on_gpu, to_host
+from kpi.search.front import Front
+from kpi.search.scale import Scale
+from kpi.search.shards import joined
+
+# From points to one or more losses for each, shaped (losses, rows), on the points' own device.
+Loss: TypeAlias = Callable[[Any], Any]
+
+# Losses are compared in steps of this size, which hides the last bits that a change of unit moves.
+STEP = 2.0**-36
+# Rows at a time: so many that Python's share is small, and so few that they stay in the cache.
+_CHUNK_ROWS, _CHUNK_LOSSES, _LARGER_ON_GPU = 1 << 14, 1 << 18, 64
+
+
+def weighted_loss(scale: Scale, weights: Floats, points: Any) -> Any:
+    """L(z, w) = (max_j w_j z_j / max_j w_j + Σ_j w_j z_j) / 2, for each row w of `weights`."""
+    arrays, z = arrays_of(points), scale.by_objective(points)
+    relative = arrays.asarray(weights / weights.max(axis=1, keepdims=True))
+    loss = relative[:, :1] * z[0]
+    for objective in range(1, len(z)):
+        arrays.maximum(loss, relative[:, objective, None] * z[objective], out=loss)
+    loss += arrays.asarray(weights) @ z
+    loss /= 2
+    return loss
+
+
+def balanced_loss(scale: Scale, points: Any) -> Any:
+    """The loss at equal weights: half of the worst z plus half of the mean z."""
+    z = scale.by_objective(points)
+    return ((z.max(axis=0) + z.mean(axis=0)) / 2)[None]
+
+
+def in_steps(losses: Floats) -> Floats:
+    return np.rint(losses / STEP)
+
+
+def chunks(points: Any, losses_a_row: int = 1) -> list[slice]:
+    size = min(_CHUNK_ROWS, _CHUNK_LOSSES // losses_a_row)
+    size *= _LARGER_ON_GPU if on_gpu(points) else 1
+    return [slice(start, start + size) for start in range(0, len(points), size)]
+
+
+def tie_order(scale: Scale, names: Sequence[str], block: Block) -> Ints:
+    """Positions by mean z, then by z from the worst down, by value in name order, and by row."""
+    z = scale.by_objective(block.points)
+    signed = block.points * np.sign(scale.worst - scale.best)
+    by_name = signed.T[np.argsort(names, kind="stable")]
+    rows = block.rows_at(np.arange(len(signed)))
+    return np.lexsort([rows, *by_name[::-1], *in_steps(np.sort(z, axis=0)), in_steps(z.mean(0))])
+
+
+def least_rows(front: Front, loss: Loss, thin: Callable[[Block], Block] | None = None) -> Block:
+    """The rows that have the least of some loss. `thin` may first drop rows that cannot."""
+    settle = partial(_winners, front.scale, front.request.objectives, loss)
+    return front.shards.fold(partial(_of_shard, loss, settle, thin), settle)
+
+
+def _of_shard(
+    loss: Loss,
+    settle: Callable[[list[Block]], Block],
+    thin: Callable[[Block], Block] | None,
+    block: Block,
+) -> Block:
+    block = thin(block) if thin else block
+    arrays, least = arrays_of(block.points), loss(block.points[:0]).sum(axis=1) + np.inf
+    found, waiting = [Block(to_host(block.points[:0]))], 0
+    for chunk in chunks(block.points, len(least)):
+        losses = loss(block.points[chunk])
+        least = arrays.minimum(least, losses.min(axis=1))
+        near = to_host(arrays.flatnonzero((losses <= least[:, None] + STEP).any(axis=0)))
+        taken = block.taking(near + chunk.start)
+        found.append(Block(to_host(taken.points), taken.rows))
+        # Where every row ties, they must not pile up.
+        if (waiting := waiting + len(near)) > 4 * _CHUNK_LOSSES // max(len(least), 64):
+            found, waiting = [settle(found)], 0
+    return settle(found)
+
+
+def _winners(scale: Scale, names: Sequence[str], loss: Loss, blocks: list[Block]) -> Block:
+    block = joined(blocks)
+    if len(block.points) < 2:
+        return block
+    order = tie_order(scale, names, block)
+    return block.taking(np.unique(order[in_steps(loss(block.points[order])).argmin(axis=1)]))

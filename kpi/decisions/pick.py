@@ -1,0 +1,66 @@
+"""The one row to recommend: the best sound knee, the compromise, or the preferred row."""
+
+from functools import partial
+
+import numpy as np
+
+from kpi.arrays import Bools, Floats
+from kpi.block import Block
+from kpi.decisions.decision import Pick, Preference
+from kpi.decisions.losses import STEP, chunks, in_steps, least_rows, tie_order
+from kpi.decisions.preferences import loss_of
+from kpi.kernels.device import to_host
+from kpi.search.front import Front
+from kpi.search.knees import FoundKnees
+from kpi.search.scale import Scale
+
+# A knee gives way to a row that is better by more than this in both worst z and mean z.
+CLEAR_LEAD = 0.01
+
+
+def choose(front: Front, knees: FoundKnees, preference: Preference) -> Pick:
+    first = slice(front.request.count)
+    listed = Block(knees.values[first], knees.rows[first])
+    if front.objectives == 0:
+        return Pick(int(knees.rows[0]), knees.values[0], "preference" if preference else "knee")
+    if not preference and (knee := _first_sound_knee(front, listed)) is not None:
+        return Pick(int(knees.rows[knee]), knees.values[knee], "knee")
+    least = least_rows(front, loss_of(front, preference))
+    row = int(least.rows_at(np.array([0]))[0])
+    return Pick(row, least.points[0], "preference" if preference else "compromise")
+
+
+def _first_sound_knee(front: Front, knees: Block) -> int | None:
+    """The position of the first knee that no row clearly beats."""
+    if len(knees.points) == 0:
+        return None
+    scale = front.scale
+    z = scale.by_objective(knees.points)
+    mean = z.mean(axis=0)
+    to_beat = np.array([z.max(axis=0), mean]) - CLEAR_LEAD - STEP
+    # The search already knows the lowest mean, which usually saves a round.
+    sound = to_beat[1] <= (front.table.scores.min() - scale.overshoot.sum()) / len(z)
+    if not sound[0]:
+        sound = ~front.shards.fold(partial(_beaten, scale, to_beat), partial(np.any, axis=0))
+    if not sound.any():
+        return None
+    # Methods list knees of equal score in row order, on which the pick must not depend.
+    tied = np.flatnonzero(sound & (in_steps(mean) == in_steps(mean[sound.argmax()])))
+    return int(tied[tie_order(scale, front.request.objectives, knees.taking(tied))[0]])
+
+
+def _beaten(scale: Scale, to_beat: Floats, block: Block) -> Bools:
+    """For each pair of a worst z and a mean z, whether some row is below both."""
+    beaten = np.zeros(to_beat.shape[1], bool)
+    for chunk in chunks(block.points):
+        if beaten.all():
+            break
+        z = scale.by_objective(block.points[chunk])
+        worst, mean = z.max(axis=0), z.mean(axis=0)
+        highest_worst, highest_mean = to_beat[:, ~beaten].max(axis=1).tolist()
+        rivals = (worst < highest_worst) & (mean < highest_mean)
+        worst, mean = to_host(worst[rivals]), to_host(mean[rivals])
+        order = np.argsort(worst)
+        lowest_means = np.minimum.accumulate(np.concatenate([[np.inf], mean[order]]))
+        beaten |= lowest_means[np.searchsorted(worst[order], to_beat[0])] < to_beat[1]
+    return beaten

@@ -1,0 +1,104 @@
+"""A few rows of which one suits almost any weighting of the objectives."""
+
+from functools import partial
+
+import numpy as np
+
+from kpi.arrays import Floats, Ints
+from kpi.block import Block
+from kpi.decisions.decision import Pick, Shortlist
+from kpi.decisions.losses import STEP, in_steps, least_rows, tie_order, weighted_loss
+from kpi.kernels.device import on_gpu
+from kpi.kernels.losses import near_least
+from kpi.kernels.threads import over_spans
+from kpi.search.front import Front
+from kpi.search.scale import Scale
+
+WEIGHTINGS = 512
+COVERAGE = 0.95
+# With fewer rows, NumPy is done before the kernel is loaded.
+_LEAST_ROWS_THINNED = 10_000
+_SAMPLE_STRIDE, _SPAN_ROWS = 64, 1 << 15
+# A row's weightings favour an objective if they give it this many times an equal share.
+_FAVOURED = 1.2
+
+
+def make_shortlist(front: Front, pick: Pick, size: int) -> Shortlist:
+    """Start with the pick, and keep adding the row that most lowers the mean regret."""
+    scale = front.scale
+    if front.objectives == 0:
+        return Shortlist(
+            np.array([pick.index]), pick.point[None], np.ones(1), ((),), 0, 0, COVERAGE
+        )
+    weights = weightings(front.objectives)[:, np.argsort(_objective_order(front, pick))]
+    winners = _winners(front, weights)
+    order = tie_order(scale, front.request.objectives, winners)
+    rows = np.concatenate([[pick.index], winners.rows_at(order)])
+    values = np.concatenate([pick.point[None], winners.points[order]])
+    losses = weighted_loss(scale, weights, values)
+    regrets = losses - losses.min(axis=1, keepdims=True)
+
+    chosen, regret = [0], regrets[:, 0]
+    while len(chosen) < size and regret.max() > WEIGHTINGS * STEP:
+        chosen.append(int(in_steps(np.minimum(regret[:, None], regrets).mean(axis=0)).argmin()))
+        regret = np.minimum(regret, regrets[:, chosen[-1]])
+
+    suited = in_steps(regrets[:, chosen]).argmin(axis=1)
+    return Shortlist(
+        rows=rows[chosen],
+        values=values[chosen],
+        shares=np.bincount(suited, minlength=len(chosen)) / WEIGHTINGS,
+        favoured=tuple(_favoured(scale, weights[suited == k]) for k in range(len(chosen))),
+        mean_regret=float(regret.mean()),
+        regret_bound=float(np.quantile(regret, COVERAGE, method="higher")),
+        coverage=COVERAGE,
+    )
+
+
+def weightings(objectives: int) -> Floats:
+    """Uniform on the simplex. NumPy promises that RandomState's stream never changes."""
+    return np.random.RandomState(0).dirichlet(np.ones(objectives), WEIGHTINGS)
+
+
+def _objective_order(front: Front, pick: Pick) -> Ints:
+    """The order in which the objectives take the weights. The columns' order has no say in it."""
+    scale, m = front.scale, front.objectives
+    keys = [in_steps(scale.by_objective(pick.point[None])[:, 0])]
+    if len(set(keys[0])) < m:
+        doubled = (1 + np.eye(m)) / (m + 1)
+        least = weighted_loss(scale, doubled, _winners(front, doubled).points).min(axis=1)
+        keys.insert(0, in_steps(least))
+    return np.lexsort([np.array(front.request.objectives)[scale.varying], *keys])
+
+
+def _winners(front: Front, weights: Floats) -> Block:
+    loss = partial(weighted_loss, front.scale, weights)
+    return least_rows(front, loss, partial(_thinned, front.scale, weights))
+
+
+def _thinned(scale: Scale, weights: Floats, block: Block) -> Block:
+    if on_gpu(block.points) or len(block.points) < _LEAST_ROWS_THINNED:
+        return block
+    heaviest = weights.max(axis=1)
+    terms = tuple(scale.overshoot.tolist()), (weights.T / heaviest).copy(), heaviest
+
+    def near(points: Floats, least: Floats) -> Ints:
+        return np.flatnonzero(near_least(scale.normalise(points), *terms, least, 2 * STEP))
+
+    # A sample gives good bounds from the start, also where the rows are sorted.
+    least = np.full(len(weights), np.inf)
+    near(block.points[::_SAMPLE_STRIDE], least)
+
+    def near_in(span: slice) -> tuple[Ints, Floats]:
+        return near(block.points[span], own := least.copy()) + span.start, own
+
+    positions, bounds = zip(*over_spans(near_in, len(block.points), _SPAN_ROWS), strict=True)
+    block = block.taking(np.concatenate(positions))
+    return block.taking(near(block.points, np.min(bounds, axis=0)))
+
+
+def _favoured(scale: Scale, weights: Floats) -> tuple[int, ...]:
+    """The objectives that these weightings favour, the heaviest first."""
+    mean = weights.sum(axis=0) / max(len(weights), 1)
+    order = np.argsort(-mean, kind="stable")
+    return tuple(np.flatnonzero(scale.varying)[order[mean[order] * len(mean) > _FAVOURED]].tolist())

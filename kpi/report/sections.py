@@ -1,0 +1,202 @@
+"""An answer in sections, which the terminal, the notebook and the page each lay out."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from kpi.arrays import Floats
+from kpi.decisions.decision import Decision
+from kpi.decisions.reasons import Reason, reasons
+from kpi.decisions.variables import variables_round_pick
+from kpi.report import wording
+from kpi.report.labels import RowLabels
+from kpi.report.outline import Column, Grid, Line, Section
+from kpi.report.spelling import listed, number, percent
+from kpi.wording import printable
+
+_MOST_OBJECTIVES_IN_SENTENCES = 3
+_MOST_LABEL_COLUMNS = 3
+_MOST_LABELS_IN_A_REASON = 40
+_MOST_FAVOURED_NAMED = 2
+
+
+class Sections:
+    """The pick, the shortlist and the groups, with `listed` knees and reasons for `explained`."""
+
+    def __init__(
+        self, decision: Decision, listed: int | None = None, explained: int | None = None
+    ) -> None:
+        self.decision = decision
+        self.pick_reason, self.knee_reasons = reasons(decision, explained)
+        self.knee_rows: list[int] = decision.rows[:listed].tolist()
+        self.neighbours, self.variables = variables_round_pick(decision)
+        rows = [row for reason in (self.pick_reason, *self.knee_reasons) for row in reason.rows()]
+        rows += self.knee_rows + [group.decision.pick.index for group in decision.groups]
+        rows += decision.shortlist.rows.tolist() if decision.shortlist else []
+        if decision.repeats and decision.repeats.rival is not None:
+            rows.append(decision.repeats.rival)
+        self.labels = RowLabels(decision, rows)
+        self.headline = wording.pick_headline(decision, self.labels)
+
+    def summary(self) -> list[str]:
+        """The case for the pick, in a few sentences."""
+        decision, reason = self.decision, self.pick_reason
+        sentences = wording.why_picked(decision, reason, self.labels)
+        sentences += wording.balance(decision, reason, self.labels, is_pick=True)
+        sentences += wording.repeats(decision, self.labels)
+        if (again := decision.resamples) and again.pick_share is not None:
+            assert again.pick_low is not None
+            assert again.pick_high is not None
+            ends = again.pick_low, again.pick_high
+            sentences.append(wording.stability(decision, again.pick_share, *ends))
+        return sentences
+
+    def pick(self) -> Section:
+        parts = [*map(Line, self.summary()), *self._details(self.pick_reason)]
+        parts += map(Line, wording.variables(self.neighbours, self.variables))
+        return Section(f"Why {self.labels.mention(self.pick_reason.row)}", parts)
+
+    def knee(self, reason: Reason) -> Section:
+        sentences = wording.balance(self.decision, reason, self.labels, is_pick=False)
+        if again := self.decision.resamples:
+            found = (part[reason.rank - 1] for part in (again.share, again.low, again.high))
+            sentences.append(wording.stability(self.decision, *found))
+        title = f"Knee {reason.rank}: {self.labels.mention(reason.row)}"
+        return Section(title, [*map(Line, sentences), *self._details(reason)])
+
+    def other_knees(self) -> list[Section]:
+        return [self.knee(each) for each in self.knee_reasons if each.row != self.pick_reason.row]
+
+    def knees(self) -> Section:
+        decision, count = self.decision, len(self.knee_rows)
+        if not count:
+            return Section(wording.NO_KNEE, [])
+        measures = []
+        if decision.prominence is not None:
+            measures.append(
+                Column("Prominence", [f"{x:#.3g}" for x in decision.prominence[:count]])
+            )
+        if decision.stability is not None:
+            measures.append(Column("Stability", [f"{x:.0%}" for x in decision.stability[:count]]))
+        ranks = Column("Knee", [str(rank + 1) for rank in range(count)])
+        parts: list[Line | Grid] = [self._rows(ranks, self.knee_rows, decision.values, measures)]
+        if hidden := len(decision.rows) - count:
+            parts.append(Line(f"... and {hidden:,} more. The exported tables list all."))
+        return Section(wording.knees_headline(decision), parts)
+
+    def shortlist(self) -> list[Section]:
+        if (it := self.decision.shortlist) is None:
+            return []
+        names, size = wording.objective_names(self.decision), len(it.rows)
+        uses = [
+            listed([names[j] for j in favoured[:_MOST_FAVOURED_NAMED]])
+            or ("a balance" if share else "")
+            for share, favoured in zip(it.shares, it.favoured, strict=True)
+        ]
+        measures = [
+            Column("Share of weightings", list(map(percent, it.shares))),
+            Column("Best for", uses, is_words=True),
+        ]
+        places = Column("Choice", [str(place + 1) for place in range(size)])
+        these = f"one of these {size}" if size > 1 else "this row"
+        guarantee = (
+            f"For every weighting of the objectives that was tried, {these} is the best row."
+        )
+        if it.mean_regret > 1e-9:
+            bound = number(math.ceil(it.regret_bound * 1000 - 1e-6) / 1000, 3)
+            guarantee = (
+                f"For {it.coverage:.0%} of weightings of the objectives, {these} is within {bound} "
+                "of the best row, on a scale where each objective's range is 1."
+            )
+        grid = self._rows(places, it.rows.tolist(), it.values, measures)
+        return [Section("Shortlist, the pick first", [grid, Line(guarantee)])]
+
+    def groups(self) -> list[Section]:
+        if not (groups := self.decision.groups):
+            return []
+        by, picks = printable(self.decision.grouped_by), [g.decision.pick for g in groups]
+        measures = [
+            Column("Kind", [pick.kind for pick in picks], is_words=True),
+            Column("Knees", [str(len(group.decision.rows)) for group in groups]),
+            Column("Share of joint front", [percent(group.share) for group in groups]),
+        ]
+        names = Column(by, [wording.group_name(group.name) for group in groups], is_words=True)
+        values = np.array([pick.point for pick in picks])
+        grid = self._rows(names, [pick.index for pick in picks], values, measures)
+        return [Section(f"The pick of each {by}, on one scale that covers all groups", [grid])]
+
+    def _rows(
+        self, key: Column, rows: list[int], values: Floats, measures: Sequence[Column] = ()
+    ) -> Grid:
+        """A table of rows: their names, objectives and measures, and last their variables."""
+        labels, repeats = self.labels, self.decision.repeats
+        words = [
+            Column(name, [labels.of(row)[place] for row in rows], is_words=True)
+            for place, name in enumerate(labels.columns[: _MOST_LABEL_COLUMNS + 1])
+        ]
+        names = [column for column in words[: labels.has_names] if column.heading != key.heading]
+        variables = [
+            column for column in words[labels.has_names :] if column.heading != key.heading
+        ]
+        numbers = [
+            Column(name, [wording.value(self.decision, j, x) for x in values[: len(rows), j]])
+            for j, name in enumerate(wording.objective_names(self.decision))
+        ]
+        if repeats:
+            counts = repeats.counts[np.searchsorted(repeats.rows, rows)]
+            numbers.append(Column("Runs", list(map(str, counts))))
+        extras = [replace(column, is_optional=True) for column in variables[:_MOST_LABEL_COLUMNS]]
+        keys = [key, Column("Row", list(map(str, rows)))]
+        return Grid([*keys, *names, *numbers, *measures, *extras], keys=2)
+
+    def _details(self, reason: Reason) -> list[Line | Grid]:
+        few = len(reason.standings) <= _MOST_OBJECTIVES_IN_SENTENCES
+        parts: list[Line | Grid] = [*self._sentences(reason)] if few else [self._table(reason)]
+        pairs = zip(self.labels.columns, self.labels.of(reason.row), strict=True)
+        if others := [f"{name}={text}" for name, text in pairs][self.labels.has_names :]:
+            more = ", ..." if len(others) > _MOST_LABELS_IN_A_REASON else ""
+            shown = ", ".join(others[:_MOST_LABELS_IN_A_REASON])
+            parts.append(Line(f"Its other columns: {shown}{more}"))
+        return parts
+
+    def _sentences(self, reason: Reason) -> list[Line]:
+        decision, lines = self.decision, []
+        for j, standing in enumerate(reason.standings):
+            lines.append(Line(wording.standing(decision, reason, j), gauge=standing.shortfall))
+            if move := standing.cheapest_gain:
+                lines.append(Line(wording.gain(decision, move, j, self.labels), is_detail=True))
+        lines += [Line("Nearest alternatives:")] * bool(reason.alternatives)
+        for move in reason.alternatives:
+            pairs = zip(wording.objective_names(decision), move.changes, strict=True)
+            changes = listed([f"{name} {_signed(change)}" for name, change in pairs if change])
+            lines.append(Line(f"{self.labels.mention(move.row)}: {changes}", is_detail=True))
+        return lines
+
+    def _table(self, reason: Reason) -> Grid:
+        """One line for each objective. The nearest alternative is its last column."""
+        decision, standings = self.decision, reason.standings
+
+        def values(heading: str, amounts: Sequence[float]) -> Column:
+            return Column(heading, [wording.value(decision, *pair) for pair in enumerate(amounts)])
+
+        gains = [standing.cheapest_gain for standing in standings]
+        cheapest = [
+            f"{_signed(move.changes[j])} at row {move.row}" if move else ""
+            for j, move in enumerate(gains)
+        ]
+        columns = [
+            Column("Objective", wording.objective_names(decision), is_words=True),
+            values("Value", [standing.value for standing in standings]),
+            values("Best", [standing.best for standing in standings]),
+            values("Worst", [standing.worst for standing in standings]),
+            Column("Gap, % of range", [percent(standing.shortfall) for standing in standings]),
+            Column("Cheapest gain", cheapest, is_words=True),
+        ]
+        nearest = [values(f"Near: row {move.row}", move.values) for move in reason.alternatives[:1]]
+        return Grid(columns + nearest)
+
+
+def _signed(change: float) -> str:
+    return f"{'+' if change > 0 else '-'}{number(abs(change), 3)}"
