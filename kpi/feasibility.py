@@ -3,14 +3,13 @@
 from collections.abc import Iterable
 from typing import Any
 
-SKIPPED_STATES = {"FAIL": "failed", "PRUNED": "pruned"}
-SKIPPED_STATES |= dict.fromkeys(["RUNNING", "WAITING"], "unfinished")
+ENDED_STATES = {"FAIL": "failed", "PRUNED": "pruned"}
 
 
 def skip_reason(trial: Any) -> str | None:
     """Say why a trial of a study is no candidate, or return None if it is one."""
     if trial.state.name != "COMPLETE":
-        return SKIPPED_STATES[trial.state.name]
+        return ENDED_STATES.get(trial.state.name, "unfinished")
     # Before version 5, Optuna kept the constraints among the system attributes.
     older = trial.system_attrs.get("constraints") or ()
     constraints = trial.constraints.values() if hasattr(trial, "constraints") else older

@@ -4,14 +4,13 @@ import sys
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from typing import TypeVar
+from functools import partial
+from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from kpi.arrays import Bools, Floats
-
-T = TypeVar("T")
 
 
 class _WithoutPandas:
@@ -58,24 +57,23 @@ def cell_text(value: object) -> str:
     return "" if value is None else str(value)
 
 
-def map_chunks(work: Callable[[pa.Array], T], column: pa.ChunkedArray) -> list[T]:
+def _map_chunks(work: Callable[..., Any], column: pa.ChunkedArray, kind: Any) -> pa.ChunkedArray:
     """Apply the work to each chunk. Arrow parses a file on all cores, but computes on one."""
-    if column.num_chunks < 2 or not is_text(column):
-        return [work(chunk) for chunk in column.chunks]
     with ThreadPoolExecutor(pa.cpu_count()) as pool:
-        return list(pool.map(work, column.chunks))
+        each = pool.map if column.num_chunks > 1 and is_text(column) else map
+        return pa.chunked_array(list(each(work, column.chunks)), kind)
 
 
 def to_floats(column: pa.ChunkedArray) -> Floats:
     """Convert to float64, NaN where null. Text that is no plain number raises ArrowInvalid."""
-    chunks = map_chunks(lambda chunk: chunk.cast(pa.float64(), safe=False), column)
-    return pa.chunked_array(chunks, pa.float64()).to_numpy()
+    cast = partial(pc.cast, target_type=pa.float64(), safe=False)
+    return _map_chunks(cast, column, pa.float64()).to_numpy()
 
 
 def matches(column: pa.ChunkedArray, pattern: str) -> Bools:
     """Mark the cells whose text contains the regular expression, in any letter case."""
-    found = pc.match_substring_regex(as_text(column), pattern, ignore_case=True)
-    return found.fill_null(False).to_numpy()
+    search = partial(pc.match_substring_regex, pattern=pattern, ignore_case=True)
+    return _map_chunks(search, as_text(column), pa.bool_()).fill_null(False).to_numpy()
 
 
 def as_text(column: pa.ChunkedArray) -> pa.ChunkedArray:

@@ -1,7 +1,6 @@
 """Decide which columns are the objectives, where the user has not said."""
 
 import re
-from collections import Counter
 from collections.abc import Collection
 
 import numpy as np
@@ -188,12 +187,11 @@ def _reason_to_doubt(sheet: Sheet, name: str) -> str | None:
 
 def _check_names_differ(sheet: Sheet, chosen: list[str]) -> None:
     stems = {n: match[1] for n in chosen if (match := re.fullmatch(r"(.*) \[\d+\]", n))}
-    for stem, count in Counter(stems.values()).items():
-        if count > 1:
-            twins = [name for name in stems if stems[name] == stem]
+    for stem in stems.values():
+        if len(twins := [name for name in stems if stems[name] == stem]) > 1:
             raise InputError(
-                f"{sheet.source} has {count} columns named {quoted(stem)}. Rename them, or choose "
-                f"with --objectives among {quote_all(twins)}."
+                f"{sheet.source} has {len(twins)} columns named {quoted(stem)}. Rename them, or "
+                f"choose with --objectives among {quote_all(twins)}."
             )
 
 

@@ -85,7 +85,7 @@ def _read(source: str, data: bytes, suffix: str, options: ReadOptions) -> Sheet:
         return transposed(read_parquet(source, pa.BufferReader(data)), options)
 
     text, notes = to_utf8(source, data, options.encoding)
-    if re.match(rb'\{"op_code": ?\d+, ?"worker_id"', text):
+    if b'"op_code"' in text[:1000] and b'"worker_id"' in text[:1000]:
         sheet = read_journal(source, text, options.sheet)
     elif suffix in (".json", ".jsonl", ".ndjson") or _JSON_START.match(text):
         sheet = transposed(read_json(source, text, options), options)

@@ -4,11 +4,12 @@ import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import pairwise, zip_longest
+from itertools import zip_longest
 
 import numpy as np
 import pyarrow as pa
 
+from kpi.arrays import Floats
 from kpi.errors import InputError
 from kpi.tables import arrow
 from kpi.tables.names import folded
@@ -28,7 +29,6 @@ _UNIT = re.compile(
     r"|euros?|dollars?|percent|pcs|kg|mm|ton(?:ne)?s?|(?:kilo)?(?:grams?|met(?:er|re)s?|watts?))"
 )
 _DIRECTION = re.compile(r"(?i)(?:min|max)(?:imi[sz]ed?|imum)?\.?|[↑↓]")
-_YEAR = re.compile(r"(?:19|20|21)[0-9]{2}")
 _AGGREGATE = re.compile(r"mean|median|min|max|sum|std|var|count|first|last")
 
 
@@ -74,12 +74,9 @@ def find_layout(source: str, rows: Sequence[Cells], header: bool | None) -> Layo
     while first and (counts[first - 1] or _may_be_data(rows[first - 1], width, numeric)):
         first -= 1
     notes = _title_note(rows[:first])
-    if header is None and _counts_up(rows[first], numeric):
-        is_header, note = _judge_counting_row(source, rows[first:], numeric)
-        header = is_header if note else None
+    if header is None:
+        header, note = _judge_first_row(source, rows[first:], numeric)
         notes += note
-    if header is None and _may_be_names(source, rows[first:], numeric):
-        notes += (_no_header_note(rows[first]),)
     return Layout(rows[first] if header else None, first + bool(header), width, numeric, notes)
 
 
@@ -183,69 +180,45 @@ def _title_note(rows: Sequence[Cells]) -> tuple[str, ...]:
     return (f"Passed over {counted(len(rows), 'row')} above the table, starting {start}.",)
 
 
-def _counts_up(row: Cells, numeric: frozenset[int]) -> bool:
-    """Whether the row is like 0,1,2 or 2023,2024, which may be names."""
-    cells = [row[column] for column in sorted(numeric) if _is_filled(row, column)]
-    if len(cells) < 2 or not all(re.fullmatch("[0-9]{1,4}", cell) for cell in cells):
-        return False
-    return all(int(after) == int(before) + 1 for before, after in pairwise(cells))
-
-
-def _judge_counting_row(
+def _judge_first_row(
     source: str, rows: Sequence[Cells], numeric: frozenset[int]
 ) -> tuple[bool, tuple[str, ...]]:
-    """Whether the first row is the header, and a note. It asks where the row is out of place."""
-    top = rows[0]
-    named = [column for column in sorted(numeric) if _is_filled(top, column)]
-    names = np.array([int(top[column]) for column in named])
-    # A data frame's index has no name.
-    if not top[0] and names[0] == 0 and rows[-1][0]:
-        return True, (f"The first row ({quote_all(top)}) is taken as the columns' names.",)
-    body = [row for row in rows[1:] if all(_is_filled(row, column) for column in named)]
-    below = np.array([[value_at(row, column) for column in named] for row in body])
-    if len(body) < 5 or not np.isfinite(below).all():
-        return False, ()
-    low, high = below.min(axis=0), below.max(axis=0)
-    far = (names < 2 * low - high) | (names > 2 * high - low)
-    is_only_whole = not any(row[column].lstrip("-").isdigit() for row in body for column in named)
-    # Many fronts start at 0, 1. A program that writes 1.0 further down would not write it so.
-    is_odd = len(names) > 2 or (names < low).all() or (names > high).all() or (below % 1 == 0).any()
-    if far.all() or (far.any() and names[0] > 1) or (is_only_whole and is_odd):
-        raise _ambiguous_header(source, top)
-    return False, (_no_header_note(top),) if is_only_whole else ()
-
-
-def _may_be_names(source: str, rows: Sequence[Cells], numeric: frozenset[int]) -> bool:
-    """Whether the first row is like "design,10,20". It asks about years above other numbers."""
+    """Return whether a first row of numbers is the header, and a note. Refuse if it may be."""
     top, *body = rows
-    if not body or len(numeric) < 2:
-        return False
-    if _are_years(top, numeric) and not any(_are_years(row, numeric) for row in body):
-        if len(numeric) < len(top) or not any(
-            1000 <= value_at(row, column) <= 3000 for row in body for column in numeric
-        ):
-            raise _ambiguous_header(source, top)
-        return True
-    return bool(top) and 0 not in numeric and not _has_same_form(top, body[-1])
+    named = [column for column in sorted(numeric) if _is_filled(top, column)]
+    if not body or len(named) < 2:
+        return False, ()
+    names = np.array([int(top[c]) if re.fullmatch("[0-9]{1,4}", top[c]) else np.nan for c in named])
+    counts_up = (np.diff(names) == 1).all()
+    # A data frame's index has no name.
+    if counts_up and not top[0] and names[0] == 0 and body[-1][0]:
+        return True, (f"The first row ({quote_all(top)}) is taken as the columns' names.",)
+    full = [row for row in body if all(_is_filled(row, column) for column in named)]
+    below = np.array([[value_at(row, c) for c in named] for row in full]).reshape(-1, len(named))
+
+    may_be_names = _are_years(names) and not any(map(_are_years, below))
+    is_unclear = may_be_names and (len(numeric) < len(top) or not (abs(below - 2000) <= 1000).any())
+    if counts_up and len(below) >= 5 and np.isfinite(below).all():
+        low, high = below.min(axis=0), below.max(axis=0)
+        far = (names < 2 * low - high) | (names > 2 * high - low)
+        alone = not any(row[column].lstrip("-").isdigit() for row in full for column in named)
+        # Many fronts start at 0, 1. A program that writes 1.0 further down would not write it so.
+        is_odd = len(names) > 2 or all(names < low) or all(names > high) or (below % 1 == 0).any()
+        is_unclear |= far.all() or (far.any() and names[0] > 1) or (alone and is_odd)
+        may_be_names |= alone
+    if is_unclear:
+        raise InputError(
+            f"{source}: the first row ({quote_all(top)}) may be the columns' names or a row of "
+            "results. Pass --header if it holds names, or --no-header if it does not."
+        )
+    if may_be_names or (0 not in numeric and not _has_same_form(top, body[-1])):
+        note = "is taken as results. If it holds the columns' names, pass --header."
+        return False, (f"The first row ({quote_all(top)}) {note}",)
+    return False, ()
 
 
-def _are_years(row: Cells, numeric: frozenset[int]) -> bool:
-    cells = [row[column] if column < len(row) else "" for column in sorted(numeric)]
-    return all(map(_YEAR.fullmatch, cells)) and cells == sorted(set(cells))
-
-
-def _ambiguous_header(source: str, row: Cells) -> InputError:
-    return InputError(
-        f"{source}: the first row ({quote_all(row)}) may be the columns' names or a row of "
-        "results. Pass --header if it holds names, or --no-header if it does not."
-    )
-
-
-def _no_header_note(row: Cells) -> str:
-    return (
-        f"The first row ({quote_all(row)}) is taken as results. If it holds the columns' names, "
-        "pass --header."
-    )
+def _are_years(values: Floats) -> bool:
+    return bool(np.isin(values, range(1900, 2200)).all() and (np.diff(values) > 0).all())
 
 
 def value_at(row: Cells, column: int) -> float:
@@ -274,24 +247,20 @@ def _has_cells(column: pa.ChunkedArray) -> bool:
 
 
 def read_grid(
-    source: str, grid: Sequence[Sequence[object]], place: Callable[[int], str], header: bool | None
+    source: str, grid: Sequence[Sequence[object]], place: Callable[[int], str], options: ReadOptions
 ) -> Sheet:
     """Read rows of typed cells, as a workbook holds them. `place` words a row's position."""
+    if options.transpose:
+        grid, place = list(zip_longest(*grid, fillvalue="")), lambda row: f"field {row + 1}"
     filled = [number for number, row in enumerate(grid) if any(str(cell).strip() for cell in row)]
     if not filled:
         return Sheet(source, {})
     check_width(source, max(map(len, grid)))
     head = [[arrow.cell_text(cell).strip() for cell in grid[row]] for row in filled[:HEAD_ROWS]]
-    layout = find_layout(source, head, header)
+    layout = find_layout(source, head, options.header)
     body = filled[layout.first :]
     columns = [arrow.from_values(cells) for cells in zip_longest(*(grid[row] for row in body))]
     return make_sheet(source, layout, columns, lambda row: place(body[row]))
-
-
-def read_sideways(source: str, grid: Sequence[Sequence[object]], header: bool | None) -> Sheet:
-    """Read a grid that has a column for each solution."""
-    rows = list(zip_longest(*grid, fillvalue=""))
-    return read_grid(source, rows, lambda row: f"column {row + 1} of the file", header)
 
 
 def transposed(sheet: Sheet, options: ReadOptions) -> Sheet:
@@ -300,4 +269,4 @@ def transposed(sheet: Sheet, options: ReadOptions) -> Sheet:
         return sheet
     columns = sorted(sheet.columns.items(), key=lambda pair: arrow.is_number(pair[1]))
     grid = [[name] * sheet.has_header + column.to_pylist() for name, column in columns]
-    return read_grid(sheet.source, grid, sheet.place, options.header)
+    return read_grid(sheet.source, grid, sheet.place, ReadOptions(header=options.header))

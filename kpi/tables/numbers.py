@@ -96,7 +96,7 @@ def read_numbers(sheet: Sheet, names: Sequence[str], decimal: str | None) -> Num
         if reading.odd_row is not None and not decimal:
             raise InputError(
                 f"{_at(sheet, name, reading.odd_row)}: the column has both points and commas, and "
-                f"{quoted(_cell(sheet, name, reading.odd_row))} may have either as its decimal "
+                f"{quoted(sheet.cell(name, reading.odd_row))} may have either as its decimal "
                 "mark. Correct it, or name the mark with --decimal point or --decimal comma."
             )
         first, *other = by_mark.values()
@@ -136,7 +136,7 @@ def _choose_mark(
     point, comma = by_mark["."], by_mark[","]
     differ = np.abs(point - comma) > 0
     row = int(np.argmax(differ))
-    text = _cell(sheet, name, row)
+    text = sheet.cell(name, row)
     mark = proven
     if "." in text and proven == "," and sheet.separator == ",":
         mark = None
@@ -250,7 +250,7 @@ def _common_unit(sheet: Sheet, name: str, cells: Sequence[ParsedNumber]) -> str:
         if unit != usual:
             fault = f"is not in {quoted(usual)}, as other cells are" if usual else "is not a number"
             raise InputError(
-                f"{_at(sheet, name, row)}: {quoted(_cell(sheet, name, row))} {fault}. {_REMEDY}"
+                f"{_at(sheet, name, row)}: {quoted(sheet.cell(name, row))} {fault}. {_REMEDY}"
             )
     return usual
 
@@ -259,13 +259,9 @@ def _wrong_mark(sheet: Sheet, name: str, mark: str, remedy: str) -> InputError:
     cells = _parsed_cells(sheet, name)
     row = [cell.point if mark == "." else cell.comma for cell in cells].index(None)
     return InputError(
-        f"{_at(sheet, name, row)}: {quoted(_cell(sheet, name, row))} is not a number with a "
+        f"{_at(sheet, name, row)}: {quoted(sheet.cell(name, row))} is not a number with a "
         f"decimal {_MARK_NAMES[mark]}. {remedy}"
     )
-
-
-def _cell(sheet: Sheet, name: str, row: int) -> str:
-    return arrow.to_texts(sheet.columns[name][row : row + 1])[0]
 
 
 def _at(sheet: Sheet, name: str, row: int) -> str:

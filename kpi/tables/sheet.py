@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from kpi.arrays import Bools
 from kpi.errors import InputError
+from kpi.tables import arrow
 from kpi.tables.limits import MOST_COLUMNS
 from kpi.tables.names import folded
 from kpi.wording import printable, quote_all, quoted
@@ -59,6 +60,9 @@ class Sheet:
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values()), ()))
+
+    def cell(self, name: str, row: int) -> str:
+        return arrow.to_texts(self.columns[name][row : row + 1])[0]
 
 
 def check_width(source: str, width: int) -> None:

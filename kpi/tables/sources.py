@@ -7,17 +7,17 @@ import re
 import sys
 import zipfile
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from itertools import islice
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from posixpath import basename
 from typing import IO, Any
 
 import pyarrow as pa
 
 from kpi.errors import InputError
-from kpi.tables.limits import LARGEST_FILE
+from kpi.tables.limits import LARGEST_FILE, refuse_on_failure
 from kpi.tables.names import choose_part
 from kpi.wording import printable, quote_all
 
@@ -33,15 +33,13 @@ def input_files(paths: Sequence[str | os.PathLike[str]]) -> list[str]:
     files = []
     for name in (os.fspath(path) for path in paths):
         path = Path(name)
-        try:
+        with _reading(name):
             if name == STANDARD_INPUT or (path.exists() and not path.is_dir()):
                 files.append(name)
             elif name and path.is_dir():
                 files += _parts(path)
             else:
                 raise InputError(f'There is no file "{printable(name)}". Check its path.')
-        except OSError as error:
-            raise _unreadable(name, error) from None
     if not files:
         raise InputError("Name a file to read, or - for standard input.")
     return files
@@ -57,9 +55,7 @@ def _parts(folder: Path) -> list[str]:
         and not any(part.startswith((".", "_")) for part in path.relative_to(folder).parts)
     )
     if not parts:
-        raise InputError(
-            f"The folder {printable(str(folder))} has no Parquet parts. Name the files to read."
-        )
+        raise InputError(f"{printable(folder)} has no Parquet parts. Name the files to read.")
     return list(map(str, parts))
 
 
@@ -69,21 +65,17 @@ def source_name(file: str) -> str:
 
 def is_parquet(file: str) -> bool:
     """Whether it is a Parquet file on disk, which can be read in parts."""
-    path = Path(file)
-    if file == STANDARD_INPUT or not path.is_file():
+    if file == STANDARD_INPUT or not (path := Path(file)).is_file():
         return False
-    try:
-        with path.open("rb") as stream:
-            return stream.read(4) == b"PAR1" or path.suffix.lower() in _PARQUET_SUFFIXES
-    except OSError as error:
-        raise _unreadable(file, error) from None
+    with _reading(file), path.open("rb") as stream:
+        return stream.read(4) == b"PAR1" or path.suffix.lower() in _PARQUET_SUFFIXES
 
 
 def read_bytes(file: str, member: str | None) -> bytes:
     """Read the file, and unpack it if it is compressed. `member` chooses an array of an .npz."""
     source, path = source_name(file), Path(file)
     reopen: Callable[[], IO[Any]] = partial(path.open, "rb")
-    try:
+    with _reading(file):
         if file == STANDARD_INPUT or not path.is_file():
             with nullcontext(sys.stdin.buffer) if file == STANDARD_INPUT else reopen() as pipe:
                 reopen = partial(io.BytesIO, b"".join(_chunks(source, pipe)))
@@ -91,9 +83,8 @@ def read_bytes(file: str, member: str | None) -> bytes:
             start = stream.read(10)
             if stream.seek(0, os.SEEK_END) > LARGEST_FILE:
                 raise _too_large(source)
-    except OSError as error:
-        raise _unreadable(file, error) from None
-    try:
+    fault = f"{source} is damaged, or locked with a password, and cannot be unpacked"
+    with refuse_on_failure(fault, "Pack or copy it again."):
         with reopen() as packed, _unpacked(source, start, packed, member) as stream:
             if stream is packed:
                 stream.seek(0)
@@ -105,13 +96,6 @@ def read_bytes(file: str, member: str | None) -> bytes:
                 return b"".join(kept)
         with reopen() as packed, _unpacked(source, start, packed, member) as stream:
             return stream.read()
-    except InputError:
-        raise
-    except Exception as error:  # Each codec has errors of its own.
-        raise InputError(
-            f"{source} is damaged, or locked with a password, and cannot be unpacked "
-            f"({printable(str(error))}). Pack or copy it again."
-        ) from None
 
 
 def _unpacked(source: str, start: bytes, packed: IO[bytes], member: str | None) -> IO[bytes]:
@@ -128,18 +112,14 @@ def _only_member(source: str, packed: IO[bytes], wanted: str | None) -> IO[bytes
     archive = zipfile.ZipFile(packed)
     if {"[Content_Types].xml", "mimetype", "data.pkl"} & set(map(basename, archive.namelist())):
         return packed
-    members = [
-        member
-        for member in archive.infolist()
-        if not member.is_dir()
-        and not any(p.startswith((".", "__MACOSX")) for p in PurePosixPath(member.filename).parts)
-    ]
-    if len(members) > 1 and all(member.filename.endswith(".npy") for member in members):
-        names = [member.filename.removesuffix(".npy") for member in members]
+    # macOS adds hidden files of its own.
+    members = [name for name in archive.namelist() if not re.search(r"(^|/)(\.|__MACOSX|$)", name)]
+    if len(members) > 1 and all(member.endswith(".npy") for member in members):
+        names = [member.removesuffix(".npy") for member in members]
         members = [members[names.index(choose_part(source, "arrays", names, wanted))]]
     if len(members) != 1:
         raise InputError(
-            f"{source} holds {len(members)} files ({quote_all(m.filename for m in members)}). "
+            f"{source} holds {len(members)} files ({quote_all(members)}). "
             "Unpack it, and name the files to read."
         )
     return archive.open(members[0])
@@ -160,8 +140,6 @@ def _too_large(source: str) -> InputError:
     )
 
 
-def _unreadable(file: str, error: OSError) -> InputError:
-    return InputError(
-        f"{source_name(file)} cannot be read: {error.strerror or error}. "
-        "Check its name and permissions, and close any program that holds it."
-    )
+def _reading(file: str) -> AbstractContextManager[None]:
+    remedy = "Check its name and permissions, and close any program that holds it."
+    return refuse_on_failure(f"{source_name(file)} cannot be read", remedy)

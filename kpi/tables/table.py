@@ -1,6 +1,7 @@
 """The user's files as one table."""
 
 import os
+from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import accumulate
@@ -12,7 +13,7 @@ from kpi.arrays import Floats, Ints
 from kpi.block import Shard
 from kpi.errors import InputError
 from kpi.exact import is_large
-from kpi.tables import arrow, trials
+from kpi.tables import arrow
 from kpi.tables.formats import read_sheet
 from kpi.tables.names import folded
 from kpi.tables.numbers import exact_numbers, holds_numbers
@@ -47,7 +48,9 @@ class Table:
 
     def labels(self, rows: Ints) -> Mapping[str, Sequence[str]]:
         """Return the texts at these rows of the columns that are no objectives."""
-        names = trials.parameters_first([n for n in self.columns if n not in self.objectives])
+        names = [name for name in self.columns if name not in self.objectives]
+        # A trial's parameters say more than its times, which Optuna puts before them.
+        names.sort(key=lambda name: not name.startswith(("params_", "params.")))
         texts = {name: arrow.to_texts(cells) for name, cells in self.cells(rows, names).items()}
         # An index that repeats the row's number tells nothing.
         if texts.get(INDEX) == list(map(str, rows)):
@@ -131,19 +134,15 @@ def _loaded(files: list[str], wishes: Wishes, options: ReadOptions) -> Table:
     sheets = [aligned(sheet, list(model.columns), selection.needed) for sheet in sheets]
     notes = [f"{sheet.source} has no rows." for sheet in every if not len(sheet)]
     pieces: list[Piece] = []
-    units: dict[str, tuple[str, str]] = {}
-    declared_units: dict[str, tuple[str, str]] = {}
+    seen: dict[str, dict[str, tuple[str, str]]] = defaultdict(dict)
     first_row = 0
     for sheet in sheets:
-        if sheet.objectives and model.objectives and set(sheet.maximized) != set(model.maximized):
-            raise InputError(
-                f"{model.source} and {sheet.source} declare different directions. Search them "
-                "one at a time."
-            )
+        declared = {name: "max" if name in sheet.maximized else "min" for name in sheet.objectives}
+        _check_agreement(sheet.source, "directions", declared, seen["directions"])
         numbers = selection.numbers(sheet, options.decimal)
-        _check_same_units(sheet.source, numbers.units, units)
+        _check_agreement(sheet.source, "units", numbers.units, seen["cells"])
         declared = {name: unit for name in numbers.units if (unit := sheet.units.get(folded(name)))}
-        _check_same_units(sheet.source, declared, declared_units)
+        _check_agreement(sheet.source, "units", declared, seen["rows of units"])
         prefix = f"{sheet.source}: " if len(sheets) > 1 else ""
         notes += [prefix + note for note in sheet.notes] + list(numbers.notes)
         block = selection.block(sheet, numbers, first_row)
@@ -177,15 +176,16 @@ def _check_same_columns(files: Mapping[str, Collection[str]], model: str) -> Non
             )
 
 
-def _check_same_units(
-    source: str, units: Mapping[str, str], seen: dict[str, tuple[str, str]]
+def _check_agreement(
+    source: str, what: str, said: Mapping[str, str], seen: dict[str, tuple[str, str]]
 ) -> None:
-    for name, unit in units.items():
-        first_source, first_unit = seen.setdefault(name, (source, unit))
-        if unit != first_unit:
+    """Compare what a file says of each column with what the first file to say it did."""
+    for name, word in said.items():
+        first_source, first_word = seen.setdefault(name, (source, word))
+        if word != first_word:
             raise InputError(
-                f"{first_source} and {source} write {quoted(name)} in different units "
-                f"({quoted(first_unit)} and {quoted(unit)}). Convert one of them."
+                f"{first_source} and {source} give {quoted(name)} different {what} "
+                f"({quoted(first_word)} and {quoted(word)}). Convert one of them."
             )
 
 

@@ -55,7 +55,9 @@ def without_totals(sheet: Sheet, decimal: str | None) -> Sheet:
         end -= 1
     if end == len(sheet) >= 5 and _ends_with_largest(sheet):
         end -= 1
-    named = np.flatnonzero(_named_total(sheet)[:end]).tolist()
+    labels = next(iter(sheet.columns.values()))[:end]
+    name = rf"^\s*{_TOTAL}\s*$"
+    named = [] if holds_numbers(labels) else np.flatnonzero(arrow.matches(labels, name)).tolist()
     if not named and end == len(sheet):
         return sheet
 
@@ -103,7 +105,7 @@ def without_totals(sheet: Sheet, decimal: str | None) -> Sheet:
 
 
 def _cells(sheet: Sheet, row: int) -> Cells:
-    return [arrow.to_texts(column[row : row + 1])[0] for column in sheet.columns.values()]
+    return [sheet.cell(name, row) for name in sheet.columns]
 
 
 def _first_rows(sheet: Sheet, count: int) -> Sheet:
@@ -121,13 +123,6 @@ def _label(row: Cells) -> str:
 def _may_be_footer(row: Cells) -> bool:
     # pandas' describe() has its quartiles between "min" and "max".
     return is_remark(row) or is_summary(_label(row)) or row[0] in ("", "25%", "50%", "75%")
-
-
-def _named_total(sheet: Sheet) -> Bools:
-    labels = next(iter(sheet.columns.values()))
-    if holds_numbers(labels):
-        return np.zeros(len(sheet), bool)
-    return arrow.matches(labels, rf"^\s*{_TOTAL}\s*$")
 
 
 def _ends_with_largest(sheet: Sheet) -> bool:
@@ -164,14 +159,16 @@ def _is_sum(row: Cells, groups: Sequence[Floats]) -> bool:
     """Whether two cells, or the only one, sum the same rows. One of the two may be a mean."""
     is_named = _is_total(_label(row))
     if is_named:
-        groups = [*groups, *(groups[0][-length:] for length in range(2, _LONGEST_GROUP))]
+        groups = [*(groups[0][-length:] for length in range(2, _LONGEST_GROUP)), *groups]
     groups = [rows for rows in groups if len(rows) > 1 - is_named]
     if not groups:
         return False
     sums = np.array([np.nansum(rows, axis=0) for rows in groups])
     are_sums = _fits(row, sums) & (sums != 0)
     are_means = _fits(row, sums / [[len(rows)] for rows in groups]) & (sums != 0) & is_named
-    enough = min(2, sum(1 for cell in row if read_number(cell))) if is_named else 2
+    # A column with a gap neither proves nor disproves a total.
+    telling = sum(bool(read_number(row[c])) for c in np.flatnonzero(~np.isnan(groups[-1].sum(0))))
+    enough = min(2, telling) if is_named else 2
     return bool((are_sums.any(axis=1) & ((are_sums | are_means).sum(axis=1) >= enough)).any())
 
 

@@ -271,9 +271,10 @@ def test_a_matrix_on_its_side_may_be_wider_than_the_limit_on_columns(tmp_path, n
     assert_refused(["--transpose"], tmp_path / name)
 
 
-def test_a_fault_in_a_transposed_file_is_placed_by_its_column(save):
+def test_a_fault_in_a_transposed_file_is_placed_by_its_field(save):
     path = save("cost,1.5,2.5,3.5,4.5\nmass,9.5,4.5,heavy,1.5\n")
-    assert_refused(["column 4 of the file", '"heavy"'], path, transpose=True)
+    assert_refused(["field 4", '"heavy"'], path, transpose=True)
+    assert_refused(["line 1", "3 cells"], save("cost,1,2\nmass,9,4,1\n"), transpose=True)
 
 
 def archive(*names):

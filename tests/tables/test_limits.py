@@ -23,9 +23,9 @@ def test_too_many_columns_are_refused(save, name):
     assert_refused(["limit is 16,384"], save(text, name))
 
 
-@pytest.mark.parametrize("depth", [limits.DEEPEST_JSON + 1, 100_000])
-def test_json_nested_too_deep_is_refused(save, depth):
-    assert_refused(["limit of 32"], save("[" * depth + "]" * depth, "a.json"))
+@pytest.mark.parametrize("text", ["[" * 10**5 + "]" * 10**5, f"[[{'1' * 9999}, 2]]"], ids=len)
+def test_json_that_python_cannot_parse_is_refused(save, text):
+    assert_refused(["cannot be read", "list of objects"], save(text, "a.json"))
 
 
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])

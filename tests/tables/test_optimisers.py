@@ -198,3 +198,9 @@ def test_journals_that_cannot_be_read_get_a_remedy(tmp_path, save, monkeypatch):
     assert_refused(["damaged Optuna journal"], save(path.read_bytes() + b"oops\n"))
     monkeypatch.setitem(sys.modules, "optuna", None)
     assert_refused(["Optuna journal", "kpi[optuna]"], path)
+
+
+def test_a_table_of_trials_is_known_with_retyped_names_and_one_odd_state(save):
+    header = "Values 0,Values 1,State,System Attrs Constraints"
+    text = lines("{c},{m},Complete,({i}e-3)", header) + "1,1,stopped,\n"
+    assert skipped(read(save(text))) == {"unfinished": 1, "infeasible": 7}

@@ -253,6 +253,11 @@ def test_each_groups_subtotal_and_the_grand_total_are_skipped(save):
     assert skipped(table) == {"totals": 31}
 
 
+def test_a_total_is_known_by_its_other_columns_where_one_has_a_gap(save):
+    text = CLEAN.replace("950.5", "n/a") + f"Total,{POINTS[:, 0].sum()},{POINTS[:, 1].sum()}\n"
+    assert skipped(read(save(text))) == {"missing": 1, "totals": 1}
+
+
 def test_a_total_above_all_rows_is_skipped(save):
     table = read(save(f"{HEADER}\nTotal,{POINTS[:, 0].sum()},{POINTS[:, 1].sum()}\n{BODY}"))
     assert rows(table) == list(range(1, 9))

@@ -8,10 +8,10 @@ import numpy as np
 
 from kpi.errors import InputError
 from kpi.feasibility import skip_reason
+from kpi.tables.limits import refuse_on_failure
 from kpi.tables.names import choose_part
 from kpi.tables.readers.json import read_records
 from kpi.tables.sheet import Sheet, distinct_names
-from kpi.wording import printable
 
 
 class _Log:
@@ -19,7 +19,7 @@ class _Log:
 
     def __init__(self, data: bytes) -> None:
         # A running study may be in the middle of its last line, which Optuna passes over too.
-        self.lines = data.split(b"\n")[:-1]
+        self.lines = list(filter(bytes.strip, data.split(b"\n")[:-1]))
 
     def read_logs(self, log_number_from: int) -> list[dict[str, Any]]:
         return [json.loads(line) for line in self.lines[log_number_from:]]
@@ -30,17 +30,11 @@ def read_journal(source: str, data: bytes, wanted: str | None) -> Sheet:
     try:
         import optuna
     except ImportError:
-        raise InputError(
-            f"{source} is an Optuna journal, and reading it needs Optuna. Install that with: "
-            'pip install "kpi[optuna]"'
-        ) from None
-    try:
+        remedy = 'Install the reader with: pip install "kpi[optuna]"'
+        raise InputError(f"{source} is an Optuna journal. {remedy}") from None
+    remedy = f"Copy it again or, if a version after {optuna.__version__} wrote it, update Optuna."
+    with refuse_on_failure(f"{source} is a damaged Optuna journal", remedy):
         storage = optuna.storages.JournalStorage(_Log(data))  # type: ignore[arg-type]
-    except Exception as error:  # A damaged line fails in many ways.
-        raise InputError(
-            f"{source} is a damaged Optuna journal, or one from a later version than "
-            f"{optuna.__version__} ({printable(error, 200)}). Copy it again, or update Optuna."
-        ) from None
     if not (studies := optuna.get_all_study_names(storage)):
         return Sheet(source, {})
     name = choose_part(source, "studies", studies, wanted)

@@ -6,13 +6,12 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from itertools import chain
 from typing import Any
 
 from kpi.errors import InputError
 from kpi.tables import arrow
 from kpi.tables.layout import read_grid
-from kpi.tables.limits import DEEPEST_JSON, LONGEST_VECTOR, MOST_SHEET_CELLS
+from kpi.tables.limits import LONGEST_VECTOR, MOST_SHEET_CELLS, refuse_on_failure
 from kpi.tables.names import choose_part, folded
 from kpi.tables.sheet import ReadOptions, Sheet, check_width, distinct_names, row_place
 from kpi.wording import quoted
@@ -21,15 +20,15 @@ _NOT_SPACE = re.compile(r"[^\s\x1e]")
 
 
 def read_json(source: str, data: bytes, options: ReadOptions) -> Sheet:
-    text = data.decode()
-    starts, documents = _documents(source, text)
-    if len(documents) == 1:
-        return _table(source, documents[0], options)
-
     def place(row: int) -> str:
         return "line " + str(text.count("\n", 0, starts[row]) + 1)
 
-    return _rows(source, documents, place, options)
+    # Python has limits on nesting and on a number's digits.
+    with refuse_on_failure(f"{source} cannot be read", "Save the results as a list of objects."):
+        starts, documents = _documents(source, text := data.decode())
+        if len(documents) == 1:
+            return _table(source, documents[0], options)
+        return _rows(source, documents, place, options)
 
 
 def _documents(source: str, text: str) -> tuple[list[int], list[Any]]:
@@ -55,32 +54,8 @@ def _documents(source: str, text: str) -> tuple[list[int], list[Any]]:
                 f"{source}, line {error.lineno}, character {error.colno}: this is not valid JSON "
                 f"({error.msg}) near {quoted(near)}. Correct it, or export the file again."
             ) from None
-        except RecursionError:
-            raise _too_deep(source) from None
-        except InputError:
-            raise
-        except ValueError:
-            raise InputError(f"{source} has a number of thousands of digits. Correct it.") from None
         documents.append(document)
-    if _is_deeper(documents, DEEPEST_JSON):
-        raise _too_deep(source)
     return starts, documents
-
-
-def _is_deeper(level: list[Any], limit: int) -> bool:
-    for _ in range(limit + 1):
-        level = [v.values() if isinstance(v, dict) else v for v in level if type(v) in (dict, list)]
-        if not level:
-            return False
-        level = list(chain.from_iterable(level))
-    return True
-
-
-def _too_deep(source: str) -> InputError:
-    return InputError(
-        f"{source} is nested deeper than the limit of {DEEPEST_JSON} levels. Save the results as a "
-        "list of objects."
-    )
 
 
 def _table(source: str, value: Any, options: ReadOptions) -> Sheet:
@@ -183,7 +158,7 @@ def _rows(
     header = options.header
     if header is None and not any(isinstance(cell, str) for cell in items[0]):
         header = False
-    return read_grid(source, items, place, header)
+    return read_grid(source, items, place, ReadOptions(header=header))
 
 
 def _no_table(where: str) -> InputError:

@@ -3,27 +3,26 @@
 import io
 import math
 import re
-import warnings
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
+from warnings import catch_warnings
 
 from kpi.errors import InputError
 from kpi.tables.layout import transposed
-from kpi.tables.limits import LARGEST_FILE
+from kpi.tables.limits import LARGEST_FILE, refuse_on_failure
 from kpi.tables.names import choose_part
 from kpi.tables.readers.numpy import columns_sheet, matrix_sheet
 from kpi.tables.sheet import ReadOptions, Sheet
-from kpi.wording import printable, quote_all, quoted
+from kpi.wording import quote_all, quoted
 
-
-def _is_hdf5(data: bytes) -> bool:
-    return data.startswith(b"\x89HDF", 512)
+# A file of version 7.3 has this mark after its header.
+_HDF5 = b"\x89HDF"
 
 
 def holds_platemo_run(data: bytes) -> bool:
     """Whether the file has a cell array called result, and the workspace that objects need."""
-    if _is_hdf5(data):
+    if data.startswith(_HDF5, 512):
         return b"SOLUTION" in data and b"result" in data
     with suppress(InputError):
         kinds = {name: kind for name, _, kind in _with_scipy("", "whosmat", data)}
@@ -33,7 +32,7 @@ def holds_platemo_run(data: bytes) -> bool:
 
 def read_mat(source: str, data: bytes, options: ReadOptions) -> Sheet:
     wanted = options.sheet
-    if _is_hdf5(data):
+    if data.startswith(_HDF5, 512):
         raise InputError(
             f"{source} is a MATLAB file of version 7.3, which is HDF5 and is not read. Save the "
             "matrix with save(name, 'F', '-v7'), or as CSV with writematrix."
@@ -73,11 +72,6 @@ def read_mat(source: str, data: bytes, options: ReadOptions) -> Sheet:
 def _with_scipy(source: str, function: str, data: bytes, **options: Any) -> Any:
     import scipy.io
 
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            return getattr(scipy.io, function)(io.BytesIO(data), **options)
-    except Exception as error:  # A damaged file fails in many ways.
-        raise InputError(
-            f"{source} is damaged, or is no MATLAB file ({printable(str(error))}). Save it again "
-            "with save(name, 'F', '-v7')."
-        ) from None
+    remedy = "Save it again with save(name, 'F', '-v7')."
+    with refuse_on_failure(f"{source} is damaged", remedy), catch_warnings(action="ignore"):
+        return getattr(scipy.io, function)(io.BytesIO(data), **options)

@@ -12,20 +12,18 @@ from numpy.typing import NDArray
 from kpi.errors import InputError
 from kpi.tables import arrow
 from kpi.tables.layout import transposed
+from kpi.tables.limits import refuse_on_failure
 from kpi.tables.sheet import ReadOptions, Sheet, check_width, distinct_names, numbered_names
-from kpi.wording import printable
 
 
 def read_npy(source: str, data: bytes, options: ReadOptions) -> Sheet:
-    try:
+    if b"'|O'" in data.partition(b"\n")[0]:
+        raise InputError(
+            f"{source} holds pickled Python objects, which are never read, since reading them can "
+            "run code. Save the array as numbers: numpy.save(path, array.astype(float))."
+        )
+    with refuse_on_failure(f"{source} is damaged", "Save it again."):
         array = np.load(io.BytesIO(data), allow_pickle=False)
-    except Exception as error:  # A damaged header fails in many ways.
-        if "allow_pickle" in str(error):
-            raise InputError(
-                f"{source} holds pickled Python objects, which are never read, since reading them "
-                "can run code. Save the array as numbers: numpy.save(path, array.astype(float))."
-            ) from None
-        raise InputError(f"{source} is damaged ({printable(str(error))}). Save it again.") from None
     if array.dtype.names is None:
         return matrix_sheet(source, array, options)
     columns = {}

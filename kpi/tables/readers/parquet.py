@@ -3,7 +3,7 @@
 import threading
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,15 +14,15 @@ import pyarrow.parquet as pq
 
 from kpi.errors import InputError
 from kpi.tables import arrow
-from kpi.tables.limits import LARGEST_FILE, LONGEST_VECTOR
+from kpi.tables.limits import LARGEST_FILE, LONGEST_VECTOR, refuse_on_failure
 from kpi.tables.names import folded
 from kpi.tables.sheet import Sheet, check_width, distinct_names
-from kpi.wording import printable
 
 BATCH_ROWS = 2**16
 # Text and lists can be of any size once decoded, however small the file, so fewer are read at once.
 _TEXT_BATCH_ROWS = 2**9
-_TABLE_BYTES = 2**26
+# What a table of rows may hold beyond 8 bytes for each cell.
+_TABLE_BYTES = 2**24
 _BUFFER_BYTES = 2**20
 
 Batches = Iterator[pa.RecordBatch]
@@ -41,20 +41,9 @@ class Part:
         return sum(self.group_rows)
 
 
-@contextmanager
-def _reading(source: str) -> Iterator[None]:
-    try:
-        yield
-    except FileNotFoundError:
-        raise InputError(
-            f"{source} is not there. On a cluster, every worker must see it under the same path."
-        ) from None
-    except (pa.ArrowException, OSError, UnicodeError) as error:
-        cause = printable(" ".join(str(error).split())[:200])
-        raise InputError(
-            f"{source} is damaged, or is not Parquet ({cause}). Write or copy it again, or "
-            "leave it out."
-        ) from None
+def _reading(source: str) -> AbstractContextManager[None]:
+    remedy = "Write or copy it again. On a cluster, every worker must see it under the same path."
+    return refuse_on_failure(f"{source} is damaged, is not Parquet or is not there", remedy)
 
 
 def _open(file: str | pa.BufferReader) -> pq.ParquetFile:
@@ -186,7 +175,7 @@ def read_rows(
         while position + len(batch) < stop:
             if position + len(batch) > start:
                 kept.append(batch[max(start - position, 0) :])
-                size += batch.nbytes
+                size += batch.nbytes - 8 * len(batch) * batch.num_columns
             position, batch = position + len(batch), next(batches)
             if size > _TABLE_BYTES:
                 yield start, pa.Table.from_batches(kept)

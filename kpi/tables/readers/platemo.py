@@ -1,6 +1,5 @@
 """Runs saved by PlatEMO: MATLAB files of SOLUTION objects, which mat-io reads and SciPy cannot."""
 
-import warnings
 from dataclasses import dataclass, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -10,6 +9,7 @@ import numpy as np
 
 from kpi.arrays import Floats
 from kpi.errors import InputError
+from kpi.tables.limits import refuse_on_failure
 from kpi.tables.names import choose_part
 from kpi.tables.readers.matlab import holds_platemo_run
 from kpi.tables.readers.numpy import columns_sheet
@@ -38,20 +38,13 @@ def read_run(path: Path, source: str | None = None) -> list[Snapshot]:
     try:
         from matio import load_from_mat
     except ImportError:
-        raise InputError(
-            f"{source} is a run of PlatEMO's, and reading it needs mat-io. Install that with: "
-            'pip install "kpi[platemo]"'
-        ) from None
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            saved = load_from_mat(str(path), variable_names=["result"])["result"]
+        remedy = 'Install the reader with: pip install "kpi[platemo]"'
+        raise InputError(f"{source} is a run saved by PlatEMO. {remedy}") from None
+    remedy = "Copy it again, or save the objectives with writematrix(result{end}.objs, 'F.csv')."
+    with refuse_on_failure(f"{source} is damaged, or is no PlatEMO run", remedy):
+        saved = load_from_mat(str(path), variable_names=["result"])["result"]
         # PlatEMO allots the rows beforehand, so a run that stopped early leaves some empty.
         *earlier, last = (_snapshot(*row) for row in saved if np.size(row[1]))
-    except Exception as error:  # A damaged file fails in many ways.
-        raise InputError(
-            f"{source} is damaged, or is no run of PlatEMO's ({printable(error, 200)}). Copy it "
-            "again, or save the objectives with writematrix(result{end}.objs, 'front.csv')."
-        ) from None
     return sorted([*earlier, last], key=lambda snapshot: snapshot.evaluations)
 
 

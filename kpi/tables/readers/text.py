@@ -3,20 +3,18 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from itertools import islice, pairwise
 
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.csv
 
 from kpi.errors import InputError
 from kpi.tables import arrow
-from kpi.tables.layout import HEAD_ROWS, Layout, find_layout, make_sheet, read_sideways
+from kpi.tables.layout import HEAD_ROWS, Layout, find_layout, make_sheet, read_grid
 from kpi.tables.limits import LONGEST_LINE
 from kpi.tables.readers import moea
 from kpi.tables.readers.lines import SPACES, WIDE_SPACES, Record, find_separator, records, split
-from kpi.tables.sheet import ReadOptions, Sheet, check_width, numbered_names
+from kpi.tables.sheet import ReadOptions, Sheet, check_width, numbered_names, row_place
 from kpi.tables.spelling import read_number
 from kpi.tables.totals import is_remark, is_summary, without_totals
 from kpi.wording import counted
@@ -33,8 +31,11 @@ def read_text(source: str, data: bytes, options: ReadOptions) -> Sheet:
     separator = separator or find_separator(source, data)
 
     if options.transpose:
-        grid = [record.cells for record in records(source, data, separator) if record.cells]
-        sheet = replace(read_sideways(source, grid, options.header), separator=separator)
+        long = [record for record in records(source, data, separator) if record.cells[1:]]
+        if odd := [record for record in long if len(record.cells) != len(long[-1].cells)]:
+            raise _ragged(source, odd[0], len(long[-1].cells), "the last has")
+        grid = [record.cells for record in long]
+        sheet = replace(read_grid(source, grid, row_place, options), separator=separator)
         return without_totals(sheet, options.decimal)
 
     head = _head(source, data, separator)
@@ -44,10 +45,11 @@ def read_text(source: str, data: bytes, options: ReadOptions) -> Sheet:
     check_width(source, max(len(record.cells) for record in rows))
     comments = [r.comment for r in head if r.comment and r.line < rows[0].line]
     header = False if moea.declares_objectives(comments) else options.header
-    commented = _header_like_a_comment(comments, rows[0], separator) if header else None
-    layout = find_layout(source, [record.cells for record in rows], False if commented else header)
-    if commented:
-        layout = replace(layout, header=commented)
+    # With --header, a line such as "% loss,cost" above a row of numbers is no comment.
+    names = split(comments[-1], separator) if header and comments and separator.strip() else []
+    is_named = len(names) == len(rows[0].cells) > 1 and any(map(read_number, rows[0].cells))
+    layout = find_layout(source, [record.cells for record in rows], False if is_named else header)
+    layout = replace(layout, header=names) if is_named else layout
     if layout.first == len(rows):
         return Sheet(source, {})
     if layout.header is None and header is None:
@@ -107,14 +109,6 @@ def _check_not_one_column(source: str, rows: list[Record], layout: Layout, separ
                 f"{source} seems to have one column, with decimal commas, and at least two "
                 f"objectives are needed. If line {above.line} is a title, pass --no-header."
             )
-
-
-def _header_like_a_comment(comments: Sequence[str], top: Record, separator: str) -> list[str]:
-    """Return the names in a line such as "% loss,cost" above a first row with numbers."""
-    if not comments or separator.startswith(SPACES) or not any(map(read_number, top.cells)):
-        return []
-    names = split(comments[-1], separator)
-    return names if len(names) == len(top.cells) > 1 else []
 
 
 def _with_commented_header(layout: Layout, comments: Sequence[str], separator: str) -> Layout:
@@ -216,18 +210,12 @@ def _regular_columns(
 
 def _has_irregular_rows(columns: list[pa.ChunkedArray], has_quotes: bool) -> bool:
     """Whether a row may be blank or a comment, or has quotes that Arrow misreads."""
-
-    def matches(column: pa.ChunkedArray, pattern: str) -> bool:
-        found = arrow.map_chunks(partial(pc.match_substring_regex, pattern=pattern), column)
-        return any(chunk.true_count for chunk in found)
-
     if all(column.null_count for column in columns):
         return True
-    if matches(columns[0], r"^\s*(?:#|//|%|```|$|[-=:+]{3})"):
-        return True
-    if columns[0].null_count and any(matches(c, r"^\s*(?:$|[-=:]{3})") for c in columns[1:2]):
-        return True
-    return has_quotes and any(matches(column, r'^\s+"|\n') for column in columns)
+    marks = [(columns[0], r"^\s*(?:#|//|%|```|$|[-=:+]{3})")]
+    marks += [(second, r"^\s*(?:$|[-=:]{3})") for second in columns[1:2] if columns[0].null_count]
+    marks += [(column, r'^\s+"|\n') for column in columns if has_quotes]
+    return any(arrow.matches(column, pattern).any() for column, pattern in marks)
 
 
 def _columns(source: str, body: list[Record], layout: Layout) -> list[pa.ChunkedArray]:

@@ -3,21 +3,20 @@
 import io
 import re
 import zipfile
-import zlib
 from dataclasses import replace
 from typing import IO
 
 import pyarrow as pa
-from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from kpi.errors import InputError
-from kpi.tables.layout import HEAD_ROWS, read_grid, read_sideways
-from kpi.tables.limits import LARGEST_UNPACKED_WORKBOOK, MOST_SHEET_CELLS
+from kpi.tables.layout import HEAD_ROWS, read_grid
+from kpi.tables.limits import LARGEST_UNPACKED_WORKBOOK, MOST_SHEET_CELLS, refuse_on_failure
 from kpi.tables.names import choose_part
 from kpi.tables.sheet import ReadOptions, Sheet
 from kpi.tables.spelling import read_number
 from kpi.tables.totals import without_totals
-from kpi.wording import printable, quoted
+from kpi.wording import quoted
 
 # A cell with content. One that only has a style closes its own tag, and costs nothing.
 _FILLED_CELL = re.compile(rb"""\sr=["']([A-Z]{1,3})([0-9]{1,10})["'][^<>/]*>""")
@@ -25,25 +24,18 @@ _CHUNK = 2**22
 
 
 def read_workbook(source: str, data: bytes, options: ReadOptions) -> Sheet:
-    try:
+    fault = f"{source} is damaged, is locked with a password or is no workbook"
+    with refuse_on_failure(fault, "Save it again as xlsx or CSV, without a password."):
         if data.startswith(b"PK"):
             _check_size(source, data)
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
         name = _sheet_name(source, workbook, options.sheet)
         cells = workbook.get_sheet_by_name(name)
         grid = cells.to_python()
-    except (CalamineError, zipfile.BadZipFile, zlib.error, RuntimeError, EOFError) as error:
-        raise InputError(
-            f"{source} is damaged, is locked with a password or is no workbook "
-            f"({printable(str(error))}). Save it again as xlsx or CSV, without a password."
-        ) from None
     top = cells.start[0] + 1 if cells.start else 1
     if several := len(workbook.sheet_names) > 1:
         source = f"{source}, sheet {quoted(name)}"
-    if options.transpose:
-        sheet = read_sideways(source, grid, options.header)
-    else:
-        sheet = read_grid(source, grid, lambda row: f"row {top + row} of the sheet", options.header)
+    sheet = read_grid(source, grid, lambda row: f"row {top + row} of the sheet", options)
     columns = {name: _whole_if_possible(column) for name, column in sheet.columns.items()}
     note = f"Read sheet {quoted(name)}. Choose another with --sheet."
     notes = (note, *sheet.notes) if several and options.sheet is None else sheet.notes
