@@ -2,6 +2,7 @@
 
 import sys
 from importlib import import_module
+from inspect import signature
 from operator import attrgetter
 from pathlib import Path
 from typing import Any
@@ -31,3 +32,16 @@ def load_plugin(name: str) -> Any:
         raise InputError(
             f'The module {module_name} has no "{attribute}". Correct the name after the colon.'
         ) from None
+
+
+def check_parameters(name: str, function: Any, /, *arguments: Any, **parameters: Any) -> None:
+    """Refuse a user's function that cannot be called like this."""
+    try:
+        signature(function).bind(*arguments, **parameters)
+    except TypeError as error:
+        shape = f"{name}{signature(function)}" if callable(function) else name
+        raise InputError(
+            f'"{shape:.200}" cannot be called with its parameters ({error}). Correct them.'
+        ) from None
+    except ValueError:  # Some compiled functions have no signature to read.
+        pass

@@ -1,21 +1,47 @@
-"""Knee-seeking survivals for pymoo's own algorithms. This module alone needs pymoo."""
+"""Our survivals and problems, for pymoo's own algorithms. This module needs pymoo."""
 
 from typing import Any, ClassVar
 
 import numpy as np
 
 from kpi.errors import InputError
+from kpi.evolution.problem import as_problem as checked_problem
 from kpi.evolution.sorting import UNRANKED, pareto_ranks
 from kpi.evolution.survivals import Cut
 from kpi.evolution.survivals.kpitu import kpitu_cut
 from kpi.evolution.survivals.prominent import prominent_cut
+from kpi.problems import Instance
 
 try:
     from pymoo.core.survival import Survival
+
+    from kpi.algorithms.pymoo_algorithm import PymooProblem
 except ImportError as error:
     raise ImportError("kpi.pymoo needs pymoo. Install it with: pip install pymoo") from error
 
-__all__ = ["KpituSurvival", "ProminentSurvival"]
+__all__ = ["KpituSurvival", "ProminentSurvival", "as_problem"]
+
+
+def as_problem(instance: Instance | str) -> PymooProblem:
+    """Return a benchmark instance as a pymoo problem.
+
+    Parameters
+    ----------
+    instance : Instance or str
+        An instance, or its name from `kpi list`.
+
+    Returns
+    -------
+    pymoo.core.problem.Problem
+        Its `pareto_front()` is the instance's `front()`.
+
+    Examples
+    --------
+    >>> problem = as_problem("global-DEB2DK-m2")
+    >>> problem.n_var, problem.pareto_front().shape
+    (7, (201, 2))
+    """
+    return PymooProblem(checked_problem(instance))
 
 
 class _KneeSurvival(Survival):
@@ -39,7 +65,7 @@ class _KneeSurvival(Survival):
         earlier, last = np.flatnonzero(ranks < last_rank), np.flatnonzero(ranks == last_rank)
         room = n_survive - len(earlier)
         if room < len(last):
-            last = last[type(self)._cut(f[last], room)]
+            last = last[type(self)._cut(f[last], room, 0.0)]
         kept = np.concatenate([earlier[np.argsort(ranks[earlier], kind="stable")], last])
         survivors = pop[kept]
         survivors.set("rank", ranks[kept], "crowding", np.zeros(len(kept)))

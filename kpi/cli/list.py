@@ -3,6 +3,7 @@
 import argparse
 from collections.abc import Callable
 
+from kpi.algorithms.catalogue import ALGORITHMS, PYMOO_ALGORITHMS
 from kpi.evolution.defaults import default_generations, default_population
 from kpi.evolution.survivals import SURVIVALS
 from kpi.methods.catalogue import METHODS
@@ -25,10 +26,17 @@ def _instances() -> Rows:
     ]
 
 
+def _algorithms() -> Rows:
+    summaries = {name: algorithm.summary for name, algorithm in ALGORITHMS.items()}
+    summaries |= {n: f"pymoo's {home.partition(':')[2]}" for n, home in PYMOO_ALGORITHMS.items()}
+    return [{"algorithm": name, "what it is": summary} for name, summary in summaries.items()]
+
+
 _LISTS: dict[str, Callable[[], Rows]] = {
     "instances": _instances,
     "methods": lambda: [{"method": n, "what it is": m.summary} for n, m in METHODS.items()],
     "survivals": lambda: [{"survival": n, "what it is": s.summary} for n, s in SURVIVALS.items()],
+    "algorithms": _algorithms,
     "presets": lambda: [{"preset": n, "what it is": summary} for n, summary in presets().items()],
 }
 

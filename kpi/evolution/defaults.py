@@ -26,6 +26,7 @@ _COSTS = {
     "cd": (0.165, 1.4e-4),
     "emu": (0.24, 3e-5),
     "chim": (0.1, 1e-5),
+    "knea": (0.15, 3e-4),
 }
 
 
@@ -38,7 +39,9 @@ def default_generations(problem: Any) -> int:
     instance = as_problem(problem).instance
     if instance is None:
         return _OWN_PROBLEM_GENERATIONS
-    return _converged().get(instance.name, GENERATION_CAPS[instance.objectives])
+    # Any other number of objectives counts as the paper's next larger one, or as its largest.
+    m = min((m for m in GENERATION_CAPS if m >= instance.objectives), default=max(GENERATION_CAPS))
+    return _converged().get(f"{instance.name.rpartition('-m')[0]}-m{m}", GENERATION_CAPS[m])
 
 
 @cache

@@ -62,6 +62,11 @@ def evolve(
     if population is not None:
         population = _whole_number("population", population, 2, MOST_POPULATION)
     chosen, problem = get_survival(survival), as_problem(problem)
+    if problem.variable_kind != "real":
+        raise InputError(
+            f'The problem "{problem.name}" has variables that are not real numbers. Use pymoo\'s '
+            "own NSGA-II with kpi.pymoo.KpituSurvival, which works with any operators."
+        )
 
     run = Run(problem, chosen, seed, population or default_population(problem.objectives))
     run.advance(generations or default_generations(problem))

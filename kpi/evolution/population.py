@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
+from moocore import is_nondominated
 
-from kpi.arrays import Floats
+from kpi.arrays import Floats, Ints
 from kpi.evolution.rows import first_equals
-from kpi.evolution.sorting import constrained_ranks, pareto_ranks
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +41,12 @@ class Population:
 
 
 def best_rows(x: Floats, f: Floats, violation: Floats, generations: int) -> Population:
-    rows = np.flatnonzero(constrained_ranks(pareto_ranks, f, violation, 1) == 0)
-    rows = rows[first_equals(f[rows]) == np.arange(len(rows))]
+    least = np.flatnonzero(violation == violation.min())
+    rows = least[front_rows(f[least])]
     return Population(x[rows], f[rows], generations, float(violation[rows[0]]))
+
+
+def front_rows(f: Floats) -> Ints:
+    """Return the positions of the non-dominated rows, with the first of each set of repeats."""
+    distinct = np.flatnonzero(first_equals(f) == np.arange(len(f)))
+    return distinct[is_nondominated(f[distinct])] if len(distinct) > 1 else distinct

@@ -1,7 +1,7 @@
 """Whatever a user calls a problem, checked and in one shape."""
 
 import reprlib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -12,12 +12,14 @@ import numpy as np
 
 from kpi.arrays import Floats
 from kpi.errors import InputError
-from kpi.plugins import is_plugin, load_plugin
+from kpi.evolution.pymoo_problems import PYMOO, bounds_of, known_front, named_problem, variable_kind
+from kpi.plugins import check_parameters, is_plugin, load_plugin
 from kpi.problems import Instance, get_instance
 
 MOST_OBJECTIVES = 50
 # pymoo's own tolerance for an equality constraint.
 _EQUALITY_TOLERANCE = 1e-4
+_MOST_PROBES = 10
 _UNCONSTRAINED = object()
 _CONSTRAINT_RULE = "Return at most 0 where a constraint holds, and more where it does not."
 _CONTRACT = (
@@ -40,16 +42,17 @@ class Problem:
     front: Callable[..., Floats] | None = None
     # Set for a benchmark instance, which the compiled loop can evaluate.
     instance: Instance | None = None
+    # Set for a pymoo problem, which pymoo's algorithms get as it is.
+    source: Any = None
+    constrained: bool = False
+
+    @property
+    def variable_kind(self) -> str:
+        return "real" if self.source is None else variable_kind(self.source)
 
     def evaluate(self, x: Floats) -> tuple[Floats, Floats]:
         """Each row's objectives, and its violation: the sum of its constraint values above 0."""
-        objectives, constraints = self.raw(x.copy())
-        f = _objectives(self.name, objectives, len(x))
-        if f.shape[1] != self.objectives:
-            raise InputError(
-                f'The problem "{self.name}" returned {f.shape[1]} objectives, not '
-                f"{self.objectives}. Return the same number on every call."
-            )
+        f, violation = self.as_arrays(self.raw(x.copy()), len(x))
         if not np.isfinite(f).all():
             row, objective = np.argwhere(~np.isfinite(f))[0]
             value = "NaN" if np.isnan(f[row, objective]) else "an infinite value"
@@ -58,86 +61,127 @@ class Problem:
                 f"f{objective + 1} at x = {reprlib.repr(x[row].tolist())}. Return finite "
                 "values, and mark a design that fails with a constraint above 0."
             )
-        return f, self._violation(constraints, x)
-
-    def _violation(self, constraints: Any, x: Floats) -> Floats:
-        if constraints is _UNCONSTRAINED:
-            return np.zeros(len(x))
-        g = _numbers(self.name, "constraints", constraints)
-        if np.asarray(constraints).dtype == np.bool_:
-            raise InputError(
-                f'The problem "{self.name}" returned True and False as constraints, which could '
-                f"mean either. {_CONSTRAINT_RULE}"
-            )
-        if g.ndim not in (1, 2) or len(g) != len(x):
-            raise InputError(
-                f'The problem "{self.name}" returned constraints shaped {g.shape} for {len(x)} '
-                "rows. Return an array shaped (rows, constraints)."
-            )
-        violation = np.maximum(g if g.ndim == 2 else g[:, None], 0.0).sum(axis=1)
         if np.isnan(violation).any():
             row = np.argmax(np.isnan(violation))
             raise InputError(
                 f'The problem "{self.name}" returned a NaN constraint at x = '
                 f"{reprlib.repr(x[row].tolist())}. {_CONSTRAINT_RULE}"
             )
+        return f, violation
+
+    def as_arrays(self, returned: tuple[Any, Any], rows: int) -> tuple[Floats, Floats]:
+        """Check the shapes of what `raw` returned, and give the objectives and violations."""
+        f = _objectives(self.name, returned[0], rows)
+        if f.shape[1] != self.objectives:
+            raise InputError(
+                f'The problem "{self.name}" returned {f.shape[1]} objectives, not '
+                f"{self.objectives}. Return the same number on every call."
+            )
+        return f, self._violation(returned[1], rows)
+
+    def _violation(self, constraints: Any, rows: int) -> Floats:
+        if constraints is _UNCONSTRAINED:
+            return np.zeros(rows)
+        g = _numbers(self.name, "constraints", constraints)
+        if np.asarray(constraints).dtype == np.bool_:
+            raise InputError(
+                f'The problem "{self.name}" returned True and False as constraints, which could '
+                f"mean either. {_CONSTRAINT_RULE}"
+            )
+        if g.ndim not in (1, 2) or len(g) != rows:
+            raise InputError(
+                f'The problem "{self.name}" returned constraints shaped {g.shape} for {rows} '
+                "rows. Return an array shaped (rows, constraints)."
+            )
+        violation: Floats = np.maximum(g if g.ndim == 2 else g[:, None], 0.0).sum(axis=1)
         return violation
 
 
-def as_problem(problem: Any) -> Problem:
-    """Resolve and check an instance, its name, a pymoo problem, a user's object or "module:name".
+def as_problem(
+    problem: Any, parameters: Mapping[str, Any] = {}, objectives: int | None = None
+) -> Problem:
+    """Resolve and check an instance, a pymoo problem, a user's object, or the name of one.
 
-    A class or function in a problem's place is called without arguments. An object that does not
-    state its number of `objectives` is evaluated once, in the middle of its bounds, to learn it.
+    A class or function in a problem's place is called with the parameters. Unless `objectives` or
+    the object states their number, it is evaluated in the middle of its bounds to learn that.
     """
     if isinstance(problem, Problem):
         return problem
-    name = None
-    if isinstance(problem, str):
-        name = problem
-        problem = load_plugin(name) if is_plugin(name) else get_instance(name)
-    if isinstance(problem, type) or (callable(problem) and not hasattr(problem, "evaluate")):
-        try:
-            problem = problem()
-        except TypeError as error:
-            raise InputError(
-                f'The problem "{name or getattr(problem, "__name__", problem)}" cannot be built '
-                f"without arguments ({error}). Build it yourself and give that object. {_CONTRACT}"
-            ) from error
+    name = problem if isinstance(problem, str) else None
+    problem = _made(problem, parameters)
     if isinstance(problem, Instance):
         sizes = problem.lower, problem.upper, problem.objectives
         raw = partial(_evaluate_own, problem)
         return Problem(problem.name, *sizes, problem.knees, raw, problem.front, problem)
-    name = name or type(problem).__name__
+    name, source = name or type(problem).__name__, None
+    front = problem.front if callable(getattr(problem, "front", None)) else None
 
     if all(hasattr(problem, part) for part in ("n_obj", "xl", "xu", "evaluate")):
-        _check_real_variables(name, problem)
-        lower, upper = _bounds(name, problem.xl, problem.xu)
-        raw, objectives = partial(_evaluate_pymoo, problem), problem.n_obj
+        lower, upper = _bounds(name, *bounds_of(problem))
+        raw, stated, source = partial(_evaluate_pymoo, problem), problem.n_obj, problem
+        constrained = bool(getattr(problem, "n_constr", 0))
+        if front is None and hasattr(problem, "_calc_pareto_front"):
+            front = partial(known_front, problem)
     else:
         for part in ("evaluate", "lower", "upper"):
             if not hasattr(problem, part):
                 raise InputError(f'The problem "{name}" has no `{part}`. {_CONTRACT}')
-        has_constraints = getattr(problem, "constraints", None) is not None
-        for part in ("evaluate", "constraints") if has_constraints else ("evaluate",):
+        constrained = getattr(problem, "constraints", None) is not None
+        for part in ("evaluate", "constraints") if constrained else ("evaluate",):
             if not callable(getattr(problem, part)):
                 raise InputError(
                     f'`{part}` of the problem "{name}" is not a function. Make it one that takes '
                     "x shaped (rows, variables) and returns a row of values for each."
                 )
         lower, upper = _bounds(name, problem.lower, problem.upper)
-        raw, objectives = partial(_evaluate_own, problem), getattr(problem, "objectives", None)
-    if not isinstance(objectives, Integral):
-        middle = lower + (upper - lower) / 2
-        objectives = _objectives(name, raw(middle[None, :])[0], 1).shape[1]
-    objectives = int(objectives)
+        raw, stated = partial(_evaluate_own, problem), getattr(problem, "objectives", None)
+    if isinstance(stated, Integral):
+        objectives = int(stated)
+    elif objectives is None:
+        objectives = _objectives(name, _probe(raw, lower, upper), 1).shape[1]
     if not 2 <= objectives <= MOST_OBJECTIVES:
         raise InputError(
             f'The problem "{name}" has {objectives} objective{"s" * (objectives != 1)}. Give it '
             f"2 to {MOST_OBJECTIVES}: a knee is a trade-off between objectives."
         )
-    front = problem.front if callable(getattr(problem, "front", None)) else None
-    return Problem(name, lower, upper, objectives, _knees(name, problem, objectives), raw, front)
+    knees = _knees(name, problem, objectives)
+    return Problem(name, lower, upper, objectives, knees, raw, front, None, source, constrained)
+
+
+def _made(problem: Any, parameters: Mapping[str, Any]) -> Any:
+    name = problem if isinstance(problem, str) else getattr(problem, "__name__", problem)
+    if isinstance(problem, str):
+        if name.startswith(PYMOO):
+            return named_problem(name, parameters)
+        problem = load_plugin(name) if is_plugin(name) else get_instance(name)
+    if not (isinstance(problem, type) or (callable(problem) and not hasattr(problem, "evaluate"))):
+        if parameters:
+            raise InputError(
+                f'The problem "{name}" takes no parameters, such as "{next(iter(parameters))}". '
+                "Leave them out, or name a class or function that makes a problem."
+            )
+        return problem
+    if parameters:
+        check_parameters(name, problem, **parameters)
+    try:
+        return problem(**parameters)
+    except TypeError as error:
+        given = "from these parameters" if parameters else "without arguments"
+        raise InputError(
+            f'The problem "{name}" cannot be built {given} ({error}). Build it yourself and give '
+            f"that object. {_CONTRACT}"
+        ) from error
+
+
+def _probe(raw: Callable[[Floats], tuple[Any, Any]], lower: Floats, upper: Floats) -> Any:
+    """Return the objectives in the middle of the bounds or, if that fails, at some other place."""
+    try:
+        return raw((lower + (upper - lower) / 2)[None, :])[0]
+    except Exception:
+        for x in np.random.default_rng(0).uniform(lower, upper, (_MOST_PROBES, 1, len(lower))):
+            with suppress(Exception):
+                return raw(x)[0]
+        raise
 
 
 def _evaluate_own(problem: Any, x: Floats) -> tuple[Any, Any]:
@@ -152,15 +196,6 @@ def _evaluate_pymoo(problem: Any, x: Floats) -> tuple[Any, Any]:
     if h is not None:
         parts.append(np.abs(h) - _EQUALITY_TOLERANCE)
     return f, np.column_stack(parts) if parts else _UNCONSTRAINED
-
-
-def _check_real_variables(name: str, problem: Any) -> None:
-    kind = getattr(problem, "vtype", None)
-    if isinstance(problem.xl, dict) or (kind is not None and np.dtype(kind).kind in "biu"):
-        raise InputError(
-            f'The problem "{name}" has variables that are not real numbers. Use pymoo\'s own '
-            "NSGA-II with kpi.pymoo.KpituSurvival, which works with any operators."
-        )
 
 
 def _numbers(name: str, what: str, values: Any) -> Floats:

@@ -82,6 +82,30 @@ def _bit(row: int | np.uint64) -> np.uint64:
     return np.uint64(1) << (np.uint64(row) & np.uint64(63))
 
 
+@kernel
+def last_front(ranks: Ints, size: int) -> tuple[Ints, int]:
+    """The rows of the last ranked front, and the room that the earlier fronts leave for them."""
+    last_rank = ranked = found = 0
+    for rank in ranks:
+        ranked += rank < UNRANKED
+        last_rank = max(last_rank, rank * (rank < UNRANKED))
+    rows = np.empty(len(ranks), np.int64)
+    for row in range(len(ranks)):
+        rows[found] = row
+        found += ranks[row] == last_rank
+    return rows[:found], size - (ranked - found)
+
+
+@kernel
+def keep_only(last: Ints, kept: Ints, ranks: Ints) -> None:
+    """Take the rank from every row of the last front but those at the `kept` positions."""
+    last_rank = ranks[last[0]]
+    for row in last:
+        ranks[row] = UNRANKED
+    for position in kept:
+        ranks[last[position]] = last_rank
+
+
 def constrained_ranks(sort: Sort, f: Floats, violation: Floats, count: int) -> Ints:
     """Ranks with the feasible rows first, then by violation. `sort` ranks equal violations."""
     if not violation.any():

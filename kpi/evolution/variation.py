@@ -1,20 +1,37 @@
 """Parents to children: tournament, crossover and mutation, as in Deb's NSGA-II."""
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from kpi.arrays import Floats, Ints
+from kpi.evolution.parameters import Parameter
 from kpi.evolution.stream import Stream, draw_bits, draw_share
 from kpi.kernels.jit import kernel
 
-# The distribution index η = 20 of both operators, plus one. An integer power is a few products.
+OPERATORS = {
+    "crossover_probability": Parameter(1, 0, 1),
+    "crossover_eta": Parameter(20, 0, 1_000),
+    # For each variable. By default one over their number.
+    "mutation_probability": Parameter(None, 0, 1),
+    "mutation_eta": Parameter(20, 0, 1_000),
+}
+
+# The default distribution index η, plus one. A constant integer power is a few products.
 _POWER = 21
 _ROOT = 1.0 / _POWER
 # The exponent's bias, less the mean error of reading the mantissa as a logarithm.
 _BITS_OF_ROOT = (1.0 - _ROOT) * (1023 - 0.045) * 2.0**52
 # Parents closer than this share of a variable's range are not crossed in it.
 _SAME = 1e-14
+
+
+def operator_settings(variables: int, parameters: Mapping[str, Any]) -> Floats:
+    """Return the values of `OPERATORS`, in their order, for `breed`."""
+    values = (parameters.get(name, parameter.default) for name, parameter in OPERATORS.items())
+    return np.array([1 / variables if value is None else value for value in values], np.float64)
 
 
 @kernel
@@ -27,13 +44,19 @@ def scatter(stream: Stream, x: Floats, lower: Floats, upper: Floats) -> None:
 
 @kernel
 def breed(
-    stream: Stream, x: Floats, ranks: Ints, crowding: Floats, lower: Floats, upper: Floats
+    stream: Stream,
+    x: Floats,
+    ranks: Ints,
+    crowding: Floats,
+    lower: Floats,
+    upper: Floats,
+    operators: Floats,
 ) -> None:
     """Fill the second half of `x` with children of its first half."""
     size = len(x) // 2
     parents = tournaments(stream, ranks, crowding, size + size % 2)
-    cross(stream, x, parents, x[size:], lower, upper)
-    mutate(stream, x[size:], lower, upper)
+    cross(stream, x, parents, x[size:], lower, upper, operators[0], operators[1])
+    mutate(stream, x[size:], lower, upper, operators[2], operators[3])
 
 
 @kernel
@@ -55,9 +78,16 @@ def tournaments(stream: Stream, ranks: Ints, crowding: Floats, count: int) -> In
 
 @kernel
 def cross(
-    stream: Stream, x: Floats, parents: Ints, children: Floats, lower: Floats, upper: Floats
+    stream: Stream,
+    x: Floats,
+    parents: Ints,
+    children: Floats,
+    lower: Floats,
+    upper: Floats,
+    probability: float,
+    eta: float,
 ) -> None:
-    """Bounded simulated binary crossover of each pair of parents, in half of the variables."""
+    """Bounded simulated binary crossover of pairs of parents, in half of the variables."""
     rows, variables = children.shape
     # First list the crossed values, so that the arithmetic on them is one vectorised loop.
     most = len(parents) // 2 * variables
@@ -67,13 +97,15 @@ def cross(
         # An odd population has room for only one child of the last pair.
         second = min(first + 1, rows - 1)
         a, b = np.uint64(parents[first]), np.uint64(parents[first + 1])
-        coins = np.uint64(0)
+        coins, before = np.uint64(0), count
         for i in range(variables):
             children[second, i], children[first, i] = x[b, i], x[a, i]
             coins = draw_bits(stream) if i % 64 == 0 else coins >> np.uint64(1)
             firsts[count], columns[count] = first, i
             apart = abs(x[a, i] - x[b, i]) > _SAME * (upper[i] - lower[i])
             count += np.int64(coins & np.uint64(1)) & apart
+        if probability < 1.0 and draw_share(stream) >= probability:
+            count = before
 
     middles, halves = np.empty(count), np.empty(count)
     below, above = np.empty(count), np.empty(count)
@@ -85,9 +117,15 @@ def cross(
     chances = np.empty(count)
     for k in range(count):
         chances[k] = draw_share(stream)
-    for k in range(count):
-        below[k] = halves[k] * _root(_spread_power(chances[k], halves[k] / below[k]))
-        above[k] = halves[k] * _root(_spread_power(chances[k], halves[k] / above[k]))
+    if eta + 1.0 == _POWER:
+        for k in range(count):
+            below[k] = halves[k] * _root(_spread(chances[k], _near(halves[k], below[k]) ** _POWER))
+            above[k] = halves[k] * _root(_spread(chances[k], _near(halves[k], above[k]) ** _POWER))
+    else:
+        power, root = eta + 1.0, 1.0 / (eta + 1.0)
+        for k in range(count):
+            below[k] = halves[k] * _spread(chances[k], _near(halves[k], below[k]) ** power) ** root
+            above[k] = halves[k] * _spread(chances[k], _near(halves[k], above[k]) ** power) ** root
 
     for k in range(count):
         first, i = firsts[k], columns[k]
@@ -113,23 +151,31 @@ def _root(value: float) -> float:
 
 
 @kernel
-def _spread_power(chance: float, closeness: float) -> float:
-    """The spread factor to the power η + 1, from the distribution cut off at 1 / closeness."""
-    scaled = chance * (2.0 - min(closeness, 1.0) ** _POWER)
+def _near(half_gap: float, room: float) -> float:
+    """How near the parents are to a bound: 1 over the largest spread factor that stays within."""
+    return min(half_gap / room, 1.0)
+
+
+@kernel
+def _spread(chance: float, tail: float) -> float:
+    """The spread factor to the power η + 1, from the distribution without this much of its tail."""
+    scaled = chance * (2.0 - tail)
     return scaled if scaled <= 1.0 else 1.0 / (2.0 - scaled)
 
 
 @kernel
-def mutate(stream: Stream, x: Floats, lower: Floats, upper: Floats) -> None:
-    """Bounded polynomial mutation of each value with probability 1 / variables.
+def mutate(
+    stream: Stream, x: Floats, lower: Floats, upper: Floats, probability: float, eta: float
+) -> None:
+    """Bounded polynomial mutation of each value with this probability.
 
     The gaps between mutated values are geometric, so one draw skips to the next of them.
     """
-    variables = len(lower)
-    gap_scale = 1.0 / math.log1p(-1.0 / variables) if variables > 1 else 0.0
+    variables, power = len(lower), eta + 1.0
+    gap_scale = 1.0 / math.log1p(-probability) if probability < 1.0 else 0.0
     place = -1
-    while True:
-        place += 1 + int(math.log(draw_share(stream)) * gap_scale)
+    while probability > 0.0:
+        place += 1 + int(min(math.log(draw_share(stream)) * gap_scale, x.size))
         if place >= x.size:
             return
         row, i = place // variables, place % variables
@@ -137,10 +183,10 @@ def mutate(stream: Stream, x: Floats, lower: Floats, upper: Floats) -> None:
         if span == 0.0:
             continue
         chance = 2.0 * draw_share(stream)
+        far = (upper[i] - x[row, i] if chance < 1.0 else x[row, i] - lower[i]) / span
+        tail = far**_POWER if power == _POWER else far**power
         if chance < 1.0:
-            far = (upper[i] - x[row, i]) / span
-            step = (chance + (1.0 - chance) * far**_POWER) ** _ROOT - 1.0
+            step = (chance + (1.0 - chance) * tail) ** (1.0 / power) - 1.0
         else:
-            far = (x[row, i] - lower[i]) / span
-            step = 1.0 - (2.0 - chance + (chance - 1.0) * far**_POWER) ** _ROOT
+            step = 1.0 - (2.0 - chance + (chance - 1.0) * tail) ** (1.0 / power)
         x[row, i] = min(max(x[row, i] + step * span, lower[i]), upper[i])

@@ -1,5 +1,6 @@
 """The 18 problems, and the 134 instances that the KPITU paper makes of them."""
 
+import re
 from collections.abc import Iterator
 from functools import cache
 
@@ -40,7 +41,8 @@ PROBLEMS: dict[str, tuple[ClassicProblem | Pmop, int | None, int]] = {
     "PMOP13": (Pmop(1, 1, 1, POWER, 0.5, LINEAR, s=-2, free=1), 1, 3),
     "PMOP14": (Pmop(6, 8, 3, POWER, 0.5, LINEAR, s=-1, free=1), 2, 4),
 }
-_PMOP_OBJECTIVES = (2, 3, 5, 8, 10)
+_PAPER_OBJECTIVES = (2, 3, 5, 8, 10)
+MOST_PMOP_OBJECTIVES = 20
 # Group: the knee positions of each variable, and whether the knees are lines.
 _GROUPS = {
     "global": (1, False),
@@ -50,9 +52,12 @@ _GROUPS = {
 }
 
 
-def instance_names() -> list[str]:
-    """Every instance's name, as GROUP-PROBLEM-mOBJECTIVES, in the paper's order."""
-    return list(_instances())
+def instance_names(pattern: str = "") -> list[str]:
+    """Return the names of the paper's instances, as GROUP-PROBLEM-mOBJECTIVES, in its order.
+
+    For a name or pattern that ends with an exact m, return those of all instances with that m.
+    """
+    return list(_instances(_objectives_in(pattern)))
 
 
 def get_instance(name: str) -> Instance:
@@ -61,7 +66,7 @@ def get_instance(name: str) -> Instance:
     Parameters
     ----------
     name : str
-        GROUP-PROBLEM-mOBJECTIVES, as `kpi list` shows.
+        GROUP-PROBLEM-mOBJECTIVES, as `kpi list` shows. PMOP takes any m from 2 to 20.
 
     Returns
     -------
@@ -72,24 +77,31 @@ def get_instance(name: str) -> Instance:
     >>> get_instance("local-DEB3DK-m3").knees.shape
     (4, 3)
     """
-    if not isinstance(name, str) or name not in _instances():
-        raise unknown_name("instance", name, _instances())
-    return _instances()[name]
+    instances = _instances(_objectives_in(str(name)))
+    if not isinstance(name, str) or name not in instances:
+        raise unknown_name("instance", name, instances)
+    return instances[name]
+
+
+def _objectives_in(pattern: str) -> tuple[int, ...]:
+    exact = re.search(r"m([0-9]{1,2})$", pattern)
+    m = int(exact[1]) if exact else 0
+    return (m,) if 2 <= m <= MOST_PMOP_OBJECTIVES else _PAPER_OBJECTIVES
 
 
 @cache
-def _instances() -> dict[str, Instance]:
+def _instances(objectives: tuple[int, ...]) -> dict[str, Instance]:
     instances = [
         Instance(f"{group}-{name}-m{problem.objectives}", group, problem, dips, _tie(name, problem))
         for group, (dips, degenerate) in _GROUPS.items()
         for name in PROBLEMS
-        for problem in _variants(name, dips)
-        if problem.degenerate == degenerate
+        for problem in _variants(name, dips, objectives)
+        if problem.degenerate == degenerate and problem.objectives in objectives
     ]
     return {instance.name: instance for instance in instances}
 
 
-def _variants(name: str, dips: int) -> Iterator[Problem]:
+def _variants(name: str, dips: int, counts: tuple[int, ...]) -> Iterator[Problem]:
     """The problem with this many knee positions, at each of its numbers of objectives."""
     definition, for_one, for_two = PROBLEMS[name]
     frequency = for_one if dips == 1 else for_two
@@ -98,7 +110,7 @@ def _variants(name: str, dips: int) -> Iterator[Problem]:
     if isinstance(definition, ClassicProblem):
         yield definition._replace(frequency=frequency)
         return
-    for objectives in _PMOP_OBJECTIVES:
+    for objectives in counts:
         # The published fronts of PMOP9 change their s from eight objectives on.
         s = 2 if name == "PMOP9" and objectives >= 8 else definition.s
         if objectives - 1 > definition.free:

@@ -2,13 +2,13 @@
 
 import json
 import platform
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, fields
 from importlib.metadata import version
 from typing import Any
 
 from kpi.errors import InputError
 from kpi.store.folder import Folder
-from kpi.store.units import TABLES_OF, Unit
+from kpi.store.units import TABLES_OF, Entry, Unit
 from kpi.version import __version__
 
 FORMAT = 1
@@ -26,6 +26,8 @@ class Manifest:
     units: list[Unit]
     notes: list[str] = field(default_factory=list)
     versions: dict[str, str] = field(default_factory=_current_versions)
+    # Under "instances", "methods" and "algorithms", in the spec's order.
+    entries: dict[str, list[Entry]] = field(default_factory=dict)
 
     def to_json(self) -> bytes:
         return json.dumps({"format": FORMAT, **asdict(self)}, indent=1).encode() + b"\n"
@@ -41,7 +43,10 @@ def read_manifest(folder: Folder) -> Manifest | None:
         found = content["format"]
         if found <= FORMAT:
             units = [_unit(entry) for entry in content["units"]]
-            return Manifest(dict(content["spec"]), units, content["notes"], content["versions"])
+            listed = dict(content.get("entries", {})).items()
+            entries = {kind: [_known(Entry, entry) for entry in group] for kind, group in listed}
+            spec, notes, versions = dict(content["spec"]), content["notes"], content["versions"]
+            return Manifest(spec, units, notes, versions, entries)
     except (ValueError, KeyError, TypeError, RecursionError):
         raise InputError(
             f"{folder}/{MANIFEST} is damaged, or is not a store's. If this is a store, delete that "
@@ -56,4 +61,10 @@ def read_manifest(folder: Folder) -> Manifest | None:
 def _unit(entry: dict[str, Any]) -> Unit:
     if entry["kind"] not in TABLES_OF:
         raise KeyError(entry["kind"])
-    return Unit(entry["kind"], entry["instance"], entry["name"], entry["settings"], entry["seeds"])
+    unit: Unit = _known(Unit, entry)
+    return unit
+
+
+def _known(kind: Any, content: dict[str, Any]) -> Any:
+    """A later release may have added keys."""
+    return kind(**{key.name: content[key.name] for key in fields(kind) if key.name in content})

@@ -1,15 +1,15 @@
 """Finding, reading and encoding the Parquet files of a store."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from kpi.errors import InputError
 from kpi.store.folder import Folder
-from kpi.store.schemas import SCHEMAS
-from kpi.store.units import TABLES_OF, Kind, Part, Unit, part_named
+from kpi.store.schemas import ADDED_COLUMNS, SCHEMAS
+from kpi.store.units import SNAPSHOTS, TABLES_OF, Kind, Part, Unit, part_named
 
 # Parts that the current spec does not ask for wait here, in the same layout as the tables.
 ASIDE = "_aside/"
@@ -22,14 +22,25 @@ COLUMNS = "columns.parquet"
 def list_parts(
     folder: Folder, under: str = "", kinds: Iterable[Kind] = TABLES_OF
 ) -> tuple[list[Part], list[Part]]:
-    """The parts that have both their files, and those that a kill left with one."""
+    """Return the parts that have all their files, and the others.
+
+    In the tables themselves, a part that repeats seeds of an earlier one is among the others.
+    """
     whole: list[Part] = []
-    halves: list[Part] = []
+    others: list[Part] = []
+    ends: dict[str, int] = {}
     for kind in kinds:
-        first, second = (set(folder.names(under + table)) for table in TABLES_OF[kind])
-        for names, parts in ((first & second, whole), (first ^ second, halves)):
-            parts.extend(part for name in sorted(names) if (part := part_named(kind, name)))
-    return whole, halves
+        tables = TABLES_OF[kind] + (SNAPSHOTS,) * (kind == "evolution")
+        names = {table: set(folder.names(under + table)) for table in tables}
+        parts = filter(None, (part_named(kind, name) for name in set().union(*names.values())))
+        for part in sorted(parts, key=lambda part: (part.key, part.seeds[0], -part.seeds[-1])):
+            name, repeats = part.file_name, not under and part.seeds[0] <= ends.get(part.key, 0)
+            if repeats or not all(name in names[table] for table in part.tables):
+                others.append(part)
+            else:
+                whole.append(part)
+                ends[part.key] = part.seeds[-1]
+    return whole, others
 
 
 def missing_seeds(units: Iterable[Unit], parts: Iterable[Part]) -> dict[str, list[int]]:
@@ -41,15 +52,22 @@ def missing_seeds(units: Iterable[Unit], parts: Iterable[Part]) -> dict[str, lis
     return {key: sorted(set(unit.all_seeds) - held[key]) for key, unit in keyed}
 
 
-def read_file(folder: Folder, path: str) -> pa.Table:
-    """One file's rows, in today's columns. A file that has gone has no rows."""
+def read_file(folder: Folder, path: str, columns: Sequence[str] | None = None) -> pa.Table:
+    """Return one file's rows, in today's columns. A file that has gone has no rows."""
     schema = SCHEMAS[path.split("/")[-2]]
+    if columns is not None:
+        schema = pa.schema([schema.field(name) for name in columns])
     content = folder.read(path)
     if content is None:
         return schema.empty_table()
     try:
         file = pq.ParquetFile(pa.BufferReader(content), page_checksum_verification=True)
-        return file.read(schema.names, use_threads=False).select(schema.names).cast(schema)
+        rows = file.read(schema.names, use_threads=False)
+        if rows.schema.equals(schema):
+            return rows
+        for name in ADDED_COLUMNS.intersection(schema.names).difference(rows.column_names):
+            rows = rows.append_column(name, pa.nulls(len(rows), schema.field(name).type))
+        return rows.select(schema.names).cast(schema)
     except (pa.ArrowException, OSError, KeyError, ValueError) as error:
         raise InputError(
             f"{folder}/{path} is damaged ({str(error).splitlines()[0]}). Delete it and run the "

@@ -1,7 +1,10 @@
 """Reading a store, finished or not."""
 
 import os
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property
 from typing import Any
 
 import pyarrow as pa
@@ -12,54 +15,110 @@ from kpi.store.folder import Folder, StoreError
 from kpi.store.manifest import MANIFEST, Manifest, read_manifest
 from kpi.store.parts import DERIVED, list_parts, missing_seeds, read_file
 from kpi.store.schemas import SCHEMAS
-from kpi.store.units import TABLES_OF
+from kpi.store.units import JUDGED_TABLES, Entry, Part, Unit, part_named
+
+_UNITS_OF = {"instances": "front", "methods": "identification", "algorithms": "evolution"}
 
 
 class Store:
-    """A study's results. `str()` gives their location, without credentials."""
+    """A study's results, as they were when first read. `str()` gives their location."""
 
     def __init__(self, folder: Folder, manifest: Manifest) -> None:
-        self._folder = folder
-        self._manifest = manifest
+        self.folder = folder
+        self.manifest = manifest
 
     def __str__(self) -> str:
-        return str(self._folder)
+        return str(self.folder)
 
     @property
     def spec(self) -> dict[str, Any]:
-        return self._manifest.spec
+        return self.manifest.spec
 
     @property
     def notes(self) -> list[str]:
         """What the study left out, and why."""
-        return self._manifest.notes
+        return self.manifest.notes
 
-    def read(self, table: str, *, instance: str | None = None) -> pa.Table:
-        """A table's rows in the spec's order: all, or those of one instance."""
+    @property
+    def units(self) -> list[Unit]:
+        return self.manifest.units
+
+    def entries(self, kind: str) -> list[Entry]:
+        """Return the "instances", "methods" or "algorithms", in the spec's order."""
+        if kind in self.manifest.entries:
+            return self.manifest.entries[kind]
+        units = (unit for unit in self.units if unit.kind == _UNITS_OF[kind])
+        labels = dict.fromkeys(u.instance if kind == "instances" else u.name for u in units)
+        return [Entry(label, label, family=label) for label in labels]
+
+    def parts(self, unit: Unit | None = None) -> list[Part]:
+        """Return the stored parts of a unit, by seed, or those of all units."""
+        if unit is None:
+            return [part for unit in self.units for part in self.parts(unit)]
+        return sorted(self._parts.get(unit.key, ()), key=lambda part: part.seeds.start)
+
+    def read(
+        self, table: str, *, instance: str | None = None, columns: Sequence[str] | None = None
+    ) -> pa.Table:
+        """Return a table's rows in the spec's order: all, or those of one instance."""
         if table not in SCHEMAS:
             raise unknown_name("table", table, SCHEMAS)
-        units = [unit for unit in self._manifest.units if instance in (None, unit.instance)]
-        order = {unit.key: position for position, unit in enumerate(units)}
-        kinds = [kind for kind, tables in TABLES_OF.items() if table in tables]
-        parts = [part for part in list_parts(self._folder, kinds=kinds)[0] if part.key in order]
-        parts.sort(key=lambda part: (order[part.key], part.seeds.start))
-        paths = [f"{table}/{part.file_name}" for part in parts]
-        with ThreadPoolExecutor() as pool:
-            pieces = list(pool.map(lambda path: read_file(self._folder, path), paths))
-        derived = read_file(self._folder, f"{table}/{DERIVED}")
+        derived = read_file(self.folder, f"{table}/{DERIVED}")
         if instance is not None:
             derived = derived.filter(pc.field("instance") == instance)
-        return pa.concat_tables([*pieces, derived])
+        units = [unit for unit in self.units if instance in (None, unit.instance)]
+        pieces = self._pieces(units, table, columns)
+        return pa.concat_tables([*pieces, derived if columns is None else derived.select(columns)])
+
+    def read_unit(self, unit: Unit, table: str, columns: Sequence[str] | None = None) -> pa.Table:
+        """Return one unit's rows of a table."""
+        empty = SCHEMAS[table].empty_table()
+        return pa.concat_tables(
+            self._pieces([unit], table, columns) or [empty.select(columns or empty.column_names)]
+        )
+
+    def read_part(self, part: Part, table: str, columns: Sequence[str] | None = None) -> pa.Table:
+        return read_file(self.folder, f"{table}/{part.file_name}", columns)
 
     def missing(self) -> list[str]:
-        """The work that the spec asks for and the store does not hold, in words."""
-        units = self._manifest.units
-        seeds = missing_seeds(units, list_parts(self._folder)[0])
-        words = [unit.describe(seeds[unit.key]) for unit in units if seeds[unit.key]]
-        evolves = any(unit.kind == "evolution" for unit in units)
-        if evolves and not words and not self._folder.is_file(f"comparisons/{DERIVED}"):
+        """Return the work that the spec asks for and the store does not hold, in words."""
+        seeds = self._missing_seeds()
+        words = [unit.describe(seeds[unit.key]) for unit in self.units if seeds[unit.key]]
+        evolves = any(unit.kind == "evolution" for unit in self.units)
+        if evolves and not words and not self.folder.is_file(f"comparisons/{DERIVED}"):
             words.append("the comparisons of the survivals")
         return words
+
+    def missing_count(self) -> int:
+        """Count the units that the store lacks as a study does: each seed is one."""
+        return sum(map(len, self._missing_seeds().values()))
+
+    @cached_property
+    def _parts(self) -> dict[str, list[Part]]:
+        return by_key(list_parts(self.folder)[0])
+
+    def _missing_seeds(self) -> dict[str, list[int]]:
+        return missing_seeds(self.units, self.parts())
+
+    def _pieces(
+        self, units: list[Unit], table: str, columns: Sequence[str] | None
+    ) -> list[pa.Table]:
+        if table in JUDGED_TABLES:
+            named = (part_named("evolution", name) for name in self.folder.names(table))
+            files = by_key(filter(None, named))
+            parts = [part for unit in units for part in files.get(unit.key, ())]
+        else:
+            parts = [part for unit in units for part in self.parts(unit) if table in part.tables]
+        with ThreadPoolExecutor() as pool:
+            spread = pool.map if len(parts) > 1 else map
+            return list(spread(lambda part: self.read_part(part, table, columns), parts))
+
+
+def by_key(parts: Iterable[Part]) -> dict[str, list[Part]]:
+    grouped = defaultdict(list)
+    for part in parts:
+        grouped[part.key].append(part)
+    return grouped
 
 
 def open_store(location: str | os.PathLike[str]) -> Store:

@@ -31,6 +31,15 @@ SCHEMAS: dict[str, pa.Schema] = {
         gd=_REAL,
         seconds=_REAL,
         violation=_REAL,
+        evaluations=_WHOLE,
+        failed_evaluations=_WHOLE,
+    ),
+    "snapshots": _schema(
+        survival=_TEXT, seed=_WHOLE, evaluations=_WHOLE, rows=_WHOLE, values=_VECTOR
+    ),
+    "indicators": _schema(survival=_TEXT, seed=_WHOLE, indicator=_TEXT, value=_REAL),
+    "histories": _schema(
+        survival=_TEXT, seed=_WHOLE, evaluations=_WHOLE, indicator=_TEXT, value=_REAL
     ),
     "comparisons": _schema(
         survival=_TEXT,
@@ -43,14 +52,26 @@ SCHEMAS: dict[str, pa.Schema] = {
         p_holm=_REAL,
         a12=_REAL,
         verdict=_TEXT,
+        mean=_REAL,
+        std=_REAL,
+        failed=_WHOLE,
+        testable=pa.bool_(),
+        higher_is_better=pa.bool_(),
+        approximate=pa.bool_(),
     ),
 }
+# Null in the files of a release that did not have them yet.
+ADDED_COLUMNS = {*SCHEMAS["runs"].names[8:], *SCHEMAS["comparisons"].names[11:]}
 
 
 def make_table(name: str, length: int, /, **columns: Any) -> pa.Table:
-    """Rows of the named table. A scalar fills its column, and a matrix gives one vector a row."""
+    """Return rows of the named table.
+
+    A scalar fills its column, and a column that is not given is null. A column of vectors is
+    given as a matrix, or as a list of arrays that are each flattened into one vector.
+    """
     schema = SCHEMAS[name]
-    arrays = [_column(columns[field.name], field.type, length) for field in schema]
+    arrays = [_column(columns.get(field.name), field.type, length) for field in schema]
     return pa.Table.from_arrays(arrays, schema=schema)
 
 
@@ -62,11 +83,25 @@ def as_matrix(vectors: pa.ChunkedArray) -> Floats:
     return np.array(flat, dtype=np.float64).reshape(len(vectors), -1)
 
 
+def snapshot_matrices(snapshots: pa.Table) -> list[Floats]:
+    """Return each snapshot's objectives, shaped (rows, objectives), or (0, 0) if it has no row."""
+    vectors = snapshots["values"].combine_chunks()
+    flat = vectors.flatten().to_numpy(zero_copy_only=False, writable=True)
+    ends = np.cumsum(vectors.value_lengths().to_numpy()).tolist()
+    return [
+        flat[start:end].reshape(rows, -1 if rows else 0)
+        for start, end, rows in zip([0, *ends], ends, snapshots["rows"].to_pylist(), strict=False)
+    ]
+
+
 def _column(content: Any, kind: pa.DataType, length: int) -> pa.Array:
+    if kind == _VECTOR and isinstance(content, list):
+        ends = np.cumsum([0, *map(np.size, content)]).astype(np.int32)
+        return pa.ListArray.from_arrays(ends, np.concatenate([[], *content], None), type=kind)
     if kind == _VECTOR:
         matrix = np.asarray(content, dtype=np.float64)
         offsets = np.arange(length + 1, dtype=np.int32) * matrix.shape[-1]
         return pa.ListArray.from_arrays(offsets, matrix.ravel(), type=kind)
-    if np.ndim(content) == 0:
+    if not isinstance(content, list) and np.ndim(content) == 0:
         return pa.repeat(pa.scalar(content, kind), length)
     return pa.array(content, kind)

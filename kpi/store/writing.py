@@ -6,7 +6,6 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from kpi.errors import InputError
@@ -14,14 +13,17 @@ from kpi.store.folder import TEMPORARY, Folder, StoreError
 from kpi.store.lease import LEASES, Lease
 from kpi.store.manifest import MANIFEST, Manifest, read_manifest
 from kpi.store.parts import ASIDE, COLUMNS, DERIVED, encode, list_parts, missing_seeds, read_file
-from kpi.store.reading import Store
+from kpi.store.reading import Store, by_key
 from kpi.store.schemas import SCHEMAS
-from kpi.store.units import TABLES_OF, Part, Unit, part_named, stretches
+from kpi.store.strays import set_strays_aside
+from kpi.store.units import Part, Unit, part_named, stretches
 
 Notify = Callable[[str], None]
 Tables = Mapping[str, pa.Table]
+Labels = dict[str, str]
 
-_OWN_NAMES = {MANIFEST, TEMPORARY, LEASES, ASIDE.rstrip("/"), *SCHEMAS}
+_LABELS = {"instance", "method", "survival"}
+_OWN_NAMES = {MANIFEST, TEMPORARY, LEASES, ASIDE.rstrip("/"), "_checkpoints", "report", *SCHEMAS}
 
 
 def check_store(folder: Folder) -> None:
@@ -73,31 +75,40 @@ class Writer(Store):
     def __init__(self, folder: Folder, manifest: Manifest, lease: Lease) -> None:
         super().__init__(folder, manifest)
         self._lease = lease
-        self._parts: list[Part] = []
-        self._missing: dict[str, list[int]] = {}
+        self._parts = by_key([])
+        self._missing: dict[str, set[int]] = {}
         self._has_derived = True
         self._lock = threading.Lock()
 
     def to_do(self, unit: Unit) -> list[int]:
-        return list(self._missing[unit.key])
+        return sorted(self._missing[unit.key])
 
     def add(self, unit: Unit, seeds: Sequence[int], tables: Tables) -> None:
         """Store these seeds of a unit, but for any that are stored already."""
         with self._lock:
-            for stretch in stretches(set(seeds) & set(self._missing[unit.key])):
+            missing = self._missing[unit.key]
+            for stretch in stretches(missing.intersection(seeds)):
                 part = Part(unit.kind, unit.key, stretch)
-                pieces = [_of_seeds(tables[table], stretch) for table in TABLES_OF[unit.kind]]
+                pieces = [encode(_of_seeds(tables[table], stretch)) for table in part.tables]
                 self._lease.check()
                 self._drop_derived()
-                self._folder.write(dict(zip(part.paths, map(encode, pieces), strict=True)))
-                self._parts.append(part)
-                self._missing[part.key] = [s for s in self._missing[part.key] if s not in stretch]
+                self.folder.write(dict(zip(part.paths, pieces, strict=True)))
+                self._parts[part.key].append(part)
+                missing.difference_update(stretch)
+
+    def put(self, path: str, content: bytes | pa.Buffer) -> None:
+        """Write a file that is no part."""
+        self._lease.check()
+        self.folder.write({path: content})
+
+    def remove(self, path: str) -> None:
+        self._lease.check()
+        self.folder.delete(path)
 
     def revise(self, unit: Unit, table: str, change: Callable[[pa.Table], pa.Table]) -> None:
         """Replace the rows of each of the unit's files in one table by `change(rows)`."""
-        key = unit.key
-        for path in (f"{table}/{part.file_name}" for part in self._parts if part.key == key):
-            self._replace(path, change(read_file(self._folder, path)))
+        for path in (f"{table}/{part.file_name}" for part in self.parts(unit)):
+            self._replace(path, change(read_file(self.folder, path)))
 
     def derive(self, table: str, rows: pa.Table) -> None:
         """Set the rows of a table that follow from all the units together."""
@@ -109,13 +120,14 @@ class Writer(Store):
 
         A kill at any step loses nothing: a part is whole in its new place before it leaves the old.
         """
-        folder, units = self._folder, self._manifest.units
+        folder, units = self.folder, {unit.key: unit for unit in self.units}
         previous = read_manifest(folder)
         self._lay_out()
-        parts = self._sound_parts("", notify)
-        seeds = {unit.key: unit.seeds for unit in units}
-        unwanted = {part for part in parts if part.seeds[-1] > seeds.get(part.key, 0)}
-        if unwanted or previous is None or previous.units != units:
+        set_strays_aside(folder, self.units + (previous.units if previous else []), notify)
+        labels = self._sound_parts("", notify)
+        parts = [p for p in labels if p.key in units and p.seeds[-1] <= units[p.key].seeds]
+        unwanted = labels.keys() - set(parts)
+        if unwanted or previous is None or _asked(previous) != _asked(self.manifest):
             self._drop_derived()
         for part in unwanted:
             self._set_aside(part)
@@ -124,84 +136,112 @@ class Writer(Store):
                 f"The spec has changed. Results that it does not ask for are kept in {folder}/"
                 f"{ASIDE}, and come back when a spec asks for them."
             )
-        self._parts = [part for part in parts if part not in unwanted]
-        self._missing = missing_seeds(units, self._parts)
-        if previous != self._manifest:
-            folder.write({MANIFEST: self._manifest.to_json()})
-        self._bring_back(notify)
+        for part in parts:
+            unit = units[part.key]
+            for path, found in zip(part.paths, labels[part], strict=True):
+                if not found.items() <= unit.labels.items():
+                    self._replace(path, _labelled(read_file(folder, path), unit))
+        self._parts = by_key(parts)
+        self._missing = {key: set(s) for key, s in missing_seeds(self.units, parts).items()}
+        if previous != self.manifest:
+            folder.write({MANIFEST: self.manifest.to_json()})
+        self._bring_back(units, notify)
 
     def _lay_out(self) -> None:
-        for name in self._folder.names(TEMPORARY):
-            self._folder.delete(f"{TEMPORARY}/{name}")
+        for name in self.folder.names(TEMPORARY):
+            self.folder.delete(f"{TEMPORARY}/{name}")
         for table, schema in SCHEMAS.items():
-            if not self._folder.is_file(f"{table}/{COLUMNS}"):
-                self._folder.make(table)
+            if not self.folder.is_file(f"{table}/{COLUMNS}"):
+                self.folder.make(table)
             self._replace(f"{table}/{COLUMNS}", schema.empty_table())
 
-    def _sound_parts(self, under: str, notify: Notify) -> list[Part]:
-        """The whole, readable parts. The others are deleted, to be computed again."""
-        whole, halves = list_parts(self._folder, under)
+    def _sound_parts(self, under: str, notify: Notify) -> dict[Part, list[Labels]]:
+        """Return the labels in each file of the whole, readable parts, and delete the others."""
+        whole, halves = list_parts(self.folder, under)
         paths = [under + path for part in whole for path in part.paths]
         with ThreadPoolExecutor() as pool:
-            opens = dict(zip(paths, pool.map(self._opens, paths), strict=True))
-        for path in (path for path in paths if not opens[path]):
-            notify(f"{self._folder}/{path} is damaged. What it held will be computed again.")
-        damaged = [part for part in whole if not all(opens[under + path] for path in part.paths)]
-        for part in halves + damaged:
+            labels = dict(zip(paths, pool.map(self._labels_in, paths), strict=True))
+        for path in (path for path in paths if labels[path] is None):
+            notify(f"{self.folder}/{path} is damaged. What it held will be computed again.")
+        sound = {}
+        for part in whole:
+            found = [file for path in part.paths if (file := labels[under + path]) is not None]
+            if len(found) == len(part.paths):
+                sound[part] = found
+            else:
+                self._delete(part, under)
+        for part in halves:
             self._delete(part, under)
-        return [part for part in whole if part not in damaged]
+        return sound
 
-    def _opens(self, path: str) -> bool:
-        if not self._folder.is_local:
+    def _labels_in(self, path: str) -> Labels | None:
+        """Return the labels of a file's rows, or None if it is damaged."""
+        if not self.folder.is_local:
             # A sound footer spares the download. An error here may be the network's, not damage.
-            with suppress(pa.ArrowException, OSError):
-                pq.read_metadata(self._folder.path(path), filesystem=self._folder.system)
-                return True
+            with suppress(pa.ArrowException, OSError, AttributeError):
+                footer = pq.read_metadata(self.folder.path(path), filesystem=self.folder.system)
+                if footer.num_rows == 0:
+                    return {}
+                first = map(footer.row_group(0).column, range(footer.num_columns))
+                named = {column.path_in_schema: column for column in first}
+                return {name: named[name].statistics.min for name in _LABELS & named.keys()}
         try:
-            read_file(self._folder, path)
+            rows = read_file(self.folder, path)
         except InputError:
-            return False
-        return True
+            return None
+        return {name: rows[name][0].as_py() for name in _LABELS & {*rows.column_names} if len(rows)}
 
     def _set_aside(self, part: Part) -> None:
-        for table, path in zip(TABLES_OF[part.kind], part.paths, strict=True):
-            self._folder.make(ASIDE + table)
-            self._folder.copy(path, ASIDE + path)
+        for table, path in zip(part.tables, part.paths, strict=True):
+            self.folder.make(ASIDE + table)
+            self.folder.copy(path, ASIDE + path)
         self._delete(part)
 
-    def _bring_back(self, notify: Notify) -> None:
-        units = {unit.key: unit for unit in self._manifest.units}
+    def _bring_back(self, units: dict[str, Unit], notify: Notify) -> None:
         for part in self._sound_parts(ASIDE, notify):
-            if set(part.seeds).isdisjoint(self._missing.get(part.key, ())):
+            if self._missing.get(part.key, set()).isdisjoint(part.seeds):
                 continue
-            rows = [read_file(self._folder, ASIDE + path) for path in part.paths]
-            tables = dict(zip(TABLES_OF[part.kind], rows, strict=True))
-            self.add(units[part.key], part.seeds, tables)
-            if part.seeds[-1] <= units[part.key].seeds:
+            unit = units[part.key]
+            rows = [_labelled(read_file(self.folder, ASIDE + path), unit) for path in part.paths]
+            self.add(unit, part.seeds, dict(zip(part.tables, rows, strict=True)))
+            if part.seeds[-1] <= unit.seeds:
                 self._delete(part, ASIDE)
 
     def _delete(self, part: Part, under: str = "") -> None:
         for path in reversed(part.paths):
-            self._folder.delete(under + path)
+            self.folder.delete(under + path)
 
     def _drop_derived(self) -> None:
         if self._has_derived:
             for table in reversed(SCHEMAS):
-                self._folder.delete(f"{table}/{DERIVED}")
+                self.folder.delete(f"{table}/{DERIVED}")
             self._has_derived = False
 
     def _replace(self, path: str, rows: pa.Table) -> None:
         content = encode(rows.combine_chunks())
-        present = self._folder.read(path)
+        present = self.folder.read(path)
         if present is None or not present.equals(content):
-            self._lease.check()
-            self._folder.write({path: content})
+            self.put(path, content)
+
+
+def _asked(manifest: Manifest) -> object:
+    """All that derived rows depend on."""
+    return manifest.units, manifest.spec.get("evolution", {}).get("indicators", ["igd", "gd"])
+
+
+def _labelled(table: pa.Table, unit: Unit) -> pa.Table:
+    for position, name in enumerate(table.column_names):
+        if name in _LABELS:
+            table = table.set_column(position, name, pa.repeat(unit.labels[name], len(table)))
+    return table
 
 
 def _of_seeds(table: pa.Table, seeds: range) -> pa.Table:
     if "seed" not in table.column_names:
         return table
-    return table.filter((pc.field("seed") >= seeds.start) & (pc.field("seed") < seeds.stop))
+    numbers = table["seed"].to_numpy()
+    wanted = (numbers >= seeds.start) & (numbers < seeds.stop)
+    return table if wanted.all() else table.filter(wanted)
 
 
 def _is_own(file_name: str) -> bool:

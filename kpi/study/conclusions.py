@@ -25,7 +25,9 @@ def conclude(plan: Plan, store: Writer) -> None:
     if unjudged:
         pooled = [_judge_by_pooled_knees(name, plan, store) for name in unjudged]
         store.derive("true_knees", pa.concat_tables(pooled))
-    store.derive("comparisons", comparisons(store.read("runs"), plan.spec.evolution.survivals[0]))
+    store.derive(
+        "comparisons", comparisons(store.read("runs"), plan.entries["algorithms"][0].label)
+    )
 
 
 def pooled_knees(rows: Floats) -> Floats:

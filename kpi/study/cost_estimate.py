@@ -1,11 +1,15 @@
 """Rough costs of units, for sizing batches, weighing progress and `--dry-run`."""
 
 from kpi.evolution.defaults import estimated_seconds
+from kpi.plugins import is_plugin
 from kpi.store.units import Unit
 from kpi.study.plan import Plan
 
 _SECONDS_A_VALUE = 2e-7
 _SECONDS_A_JOB = 0.02
+_SECONDS_AN_IMPORT = 0.001
+# In pymoo or in a user's own Python.
+_SECONDS_AN_EVALUATION = 1e-4
 _TYPICAL_FRONT_ROWS = 5_000
 
 
@@ -13,10 +17,20 @@ def seconds_a_seed(unit: Unit, plan: Plan) -> float:
     """The time of one seed on one core. A unit without seeds counts as having one."""
     problem, settings = plan.problems[unit.instance], unit.settings
     if unit.kind == "evolution":
-        sizes = settings["generations"], settings["population"]
-        return estimated_seconds(problem, unit.name, *sizes)
+        if unit.key in plan.imported:
+            return _SECONDS_AN_IMPORT
+        generations, population = settings.get("generations", 0), settings.get("population", 0)
+        if "evaluations" in settings:
+            evaluations = settings["evaluations"] or population * (generations + 1)
+            return float(_SECONDS_AN_EVALUATION * evaluations)
+        return estimated_seconds(problem, unit.part, max(generations, 1), population)
     rows = settings["points"] or _TYPICAL_FRONT_ROWS
     return _SECONDS_A_JOB + _SECONDS_A_VALUE * rows * problem.objectives
+
+
+def is_predictable(unit: Unit) -> bool:
+    """Whether the estimate can be trusted: the unit runs no code of a user's or of pymoo's."""
+    return not (is_plugin(unit.problem) or is_plugin(unit.part))
 
 
 def duration(seconds: float) -> str:

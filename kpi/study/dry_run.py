@@ -1,10 +1,9 @@
 """What a study would compute, and how long that would take."""
 
-from kpi.plugins import is_plugin
 from kpi.store.folder import Folder
 from kpi.store.reading import Store
 from kpi.store.writing import seeds_to_do
-from kpi.study.cost_estimate import duration, seconds_a_seed
+from kpi.study.cost_estimate import duration, is_predictable, seconds_a_seed
 from kpi.study.plan import Plan
 from kpi.study.summary import as_text
 
@@ -19,9 +18,9 @@ def dry_run(plan: Plan, folder: Folder, cores: int) -> str:
     rows, seconds, untimed = [], 0.0, False
     for unit in plan.units:
         left, pair = len(to_do[unit.key]), (unit.instance, unit.name)
-        known = unit.kind == "evolution" and pair in measured
+        known = unit.kind == "evolution" and measured.get(pair) is not None
         seconds += left * (measured[pair] if known else seconds_a_seed(unit, plan))
-        untimed |= left > 0 and not known and any(map(is_plugin, pair))
+        untimed |= left > 0 and not known and not is_predictable(unit)
         rows.append({"unit": unit.describe(), "done": unit.seeds - left, "to do": left})
     total, left = sum(unit.seeds for unit in plan.units), sum(map(len, to_do.values()))
     text = f"{as_text(rows)}\n\n{total - left:,} units done, {left:,} to do."

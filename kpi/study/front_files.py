@@ -11,15 +11,16 @@ from kpi.arrays import Floats
 from kpi.errors import InputError
 
 
-def read_given(folder: Path, instance: str, objectives: int) -> Floats | None:
-    """The instance's rows, or None if it has no file there."""
+def read_given(folder: Path, stems: tuple[str, str], objectives: int) -> Floats | None:
+    """Return the rows in the file of an instance's label or else its name, if there is one."""
     if not folder.is_dir():
         raise InputError(
             f"There is no folder {folder}. Correct the spec, where paths are relative to its file."
         )
-    path = folder / f"{instance}.parquet"
-    if not path.exists():
+    instance = next((stem for stem in stems if (folder / f"{stem}.parquet").exists()), None)
+    if instance is None:
         return None
+    path = folder / f"{instance}.parquet"
     try:
         table = pq.read_table(path)
     except (pa.ArrowException, OSError) as error:
@@ -48,4 +49,4 @@ def read_given(folder: Path, instance: str, objectives: int) -> Floats | None:
 
 def digest(rows: Floats) -> str:
     """Names the numbers themselves, wherever and however they were saved."""
-    return hashlib.sha256(np.ascontiguousarray(rows, dtype="<f8").data).hexdigest()[:20]
+    return hashlib.sha256(np.ascontiguousarray(rows, dtype="<f8").tobytes()).hexdigest()[:20]

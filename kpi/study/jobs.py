@@ -4,20 +4,24 @@ Nothing here imports Prefect or touches the store, so a worker needs to reach it
 """
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from math import inf
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
+from kpi.algorithms.algorithm import Checkpoint, Outcome
+from kpi.algorithms.catalogue import get_algorithm
 from kpi.api.find import find_knees
 from kpi.arrays import Floats, Ints
-from kpi.errors import InputError
-from kpi.evolution import evolve
-from kpi.evolution.problem import as_problem
-from kpi.plugins import is_plugin
+from kpi.errors import InputError, unknown_name
+from kpi.evolution.problem import Problem, as_problem
+from kpi.methods.catalogue import get_method
+from kpi.plugins import check_parameters, is_plugin, load_plugin
+from kpi.search.request import Request, make_request
 from kpi.stats.indicators import f1, gd, igd
 from kpi.store.schemas import make_table
 from kpi.store.units import Unit
@@ -32,8 +36,35 @@ class KnownFront:
     true_knees: Floats
 
 
+def problem_of(unit: Unit) -> Problem:
+    return as_problem(unit.problem, unit.settings.get("problem", {}), unit.objectives)
+
+
+def search_options(unit: Unit) -> dict[str, Any]:
+    """Return an identification unit's method and parameters, as `find_knees` takes them."""
+    options = dict(unit.settings.get("parameters", {}))
+    method: Any = unit.part
+    if is_plugin(unit.part):
+        if own := {name: options.pop(name) for name in options.keys() - {"count"}}:
+            check_parameters(unit.part, load_plugin(unit.part), None, None, **own)
+            method = partial(load_plugin(unit.part), **own)
+            method.__name__ = unit.part
+    else:
+        chosen = get_method(unit.part)
+        known = ["count", *["divisions"] * bool(chosen.from_minima), *chosen.parameters]
+        for name in options.keys() - set(known):
+            raise unknown_name("parameter", name, known)
+    if "count" in options and unit.settings["protocol"]:
+        raise InputError('The paper\'s protocol sets "count" itself. Leave that parameter out.')
+    return {"method": method, "keep_dominated": "keep_dominated" in unit.settings, **options}
+
+
+def request_for(unit: Unit, objectives: int) -> Request:
+    return make_request([f"f{i + 1}" for i in range(objectives)], **search_options(unit))
+
+
 def true_knees(unit: Unit, given: Floats | None) -> Floats:
-    problem = as_problem(unit.instance)
+    problem = problem_of(unit)
     if given is not None:
         return given
     if problem.instance is not None and unit.settings["knees"] == "grid":
@@ -43,7 +74,7 @@ def true_knees(unit: Unit, given: Floats | None) -> Floats:
 
 def load_front(unit: Unit, points: Floats | None, knees: Floats | None) -> KnownFront:
     knees = true_knees(unit, knees)
-    if points is None and (maker := as_problem(unit.instance).front):
+    if points is None and (maker := problem_of(unit).front):
         size = unit.settings["points"]
         points = np.asarray(maker() if size is None else maker(size), dtype=np.float64)
         if points.shape[1:] != knees.shape[1:] or not np.isfinite(points).all():
@@ -64,11 +95,11 @@ def describe_front(unit: Unit, front: KnownFront) -> Tables:
 
 def identify(unit: Unit, front: KnownFront) -> Tables:
     points, protocol = front.points, unit.settings["protocol"]
-    instance = as_problem(unit.instance).instance
+    instance = problem_of(unit).instance
     count = instance.knee_count if instance else len(front.true_knees)
-    _warm_up_method(unit.name, protocol, points.shape[1])
+    _warm_up_method(unit.part, protocol, points.shape[1])
     start = time.perf_counter()
-    rows, scores = _knee_rows(points, unit.name, protocol, count)
+    rows, scores = _knee_rows(points, protocol, count, **search_options(unit))
     seconds = time.perf_counter() - start
     span = np.ptp(points, axis=0)
     if scores is None:
@@ -101,16 +132,6 @@ def judge_knees(unit: Unit, found: Found, true: Floats) -> Tables:
 
 
 @dataclass(frozen=True)
-class Checkpoint:
-    """A paused run: its state, the share of it that is done, and the time that took."""
-
-    seed: int
-    state: bytes
-    share: float
-    seconds: float
-
-
-@dataclass(frozen=True)
 class Batch:
     tables: Tables
     finished: list[int]
@@ -118,25 +139,66 @@ class Batch:
 
 
 def run_seeds(
-    unit: Unit, seeds: Sequence[int], *, resume: bytes | None = None, seconds: float = inf
+    unit: Unit,
+    seeds: Sequence[int],
+    *,
+    resume: bytes | None = None,
+    seconds: float = inf,
+    on_start: Callable[[int], None] | None = None,
+    given: Mapping[int, Outcome] | None = None,
 ) -> Batch:
-    """Run the seeds in order, until all are done or `seconds` are used up."""
-    problem = as_problem(unit.instance)
-    sizes = {key: unit.settings[key] for key in ("generations", "population")}
-    _warm_up_survival(unit.name)
-    populations, runs, deadline = [], [], time.perf_counter() + seconds
-    for seed in seeds:
-        start = time.perf_counter()
-        final = evolve(problem, survival=unit.name, seed=seed, **sizes)
-        names = {"instance": unit.instance, "survival": unit.name, "seed": seed}
-        run = {**vars(final), "seconds": time.perf_counter() - start}
-        run |= judge_run(final.f, final.violation, problem.knees)
-        populations.append(make_table("populations", len(final), **names, **run, values=final.f))
-        runs.append(make_table("runs", 1, **names, **run))
-        if time.perf_counter() > deadline:
-            break
-    tables = {"populations": pa.concat_tables(populations), "runs": pa.concat_tables(runs)}
-    return Batch(tables, list(seeds[: len(runs)]))
+    """Run the seeds in order, until all are done or a generation ends after `seconds`.
+
+    `resume` is the first seed's checkpoint, `on_start` hears of each run as it starts, and `given`
+    is the plan's payload.
+    """
+    problem = problem_of(unit)
+    results: list[Any]
+    if given is not None:
+        results = [(given[seed], None) for seed in seeds]
+    else:
+        algorithm = get_algorithm(unit.part, unit.settings.get("parameters", {}))
+        options: dict[str, Any] = {"resume": resume, "seconds": seconds, "on_start": on_start}
+        results = list(algorithm.run_seeds(problem, unit.settings, seeds, **options))
+    paused = results.pop() if results and isinstance(results[-1], Checkpoint) else None
+    finished = list(seeds[: len(results)])
+    tables = _run_tables(unit, problem, finished, *zip(*results, strict=True)) if results else {}
+    return Batch(tables, finished, paused)
+
+
+def _run_tables(
+    unit: Unit,
+    problem: Problem,
+    seeds: list[int],
+    runs: Sequence[Outcome],
+    seconds: Sequence[float | None],
+) -> Tables:
+    """Without true knees the indicators are left to be pooled."""
+    names = {"instance": unit.instance, "survival": unit.name}
+    judged = [judge_run(run.f, run.violation, problem.knees) for run in runs]
+    columns = {name: [row[name] for row in judged] for name in judged[0]}
+    for name in ("generations", "violation", "evaluations", "failed_evaluations"):
+        columns[name] = [getattr(run, name) for run in runs]
+    x, f = np.concatenate([run.x for run in runs]), np.concatenate([run.f for run in runs])
+    of_rows = np.repeat(seeds, [len(run.f) for run in runs])
+    tables = {
+        "populations": make_table("populations", len(f), **names, seed=of_rows, x=x, values=f),
+        "runs": make_table(
+            "runs", len(runs), **names, seed=seeds, seconds=list(seconds), **columns
+        ),
+    }
+    if unit.settings.get("history"):
+        values = [f for run in runs for f in run.snapshots.values()]
+        tables["snapshots"] = make_table(
+            "snapshots",
+            len(values),
+            **names,
+            seed=np.repeat(seeds, [len(run.snapshots) for run in runs]),
+            evaluations=[spent for run in runs for spent in run.snapshots],
+            rows=[len(f) for f in values],
+            values=values,
+        )
+    return tables
 
 
 def judge_run(final: Floats, violation: float, knees: Floats | None) -> dict[str, float | None]:
@@ -148,23 +210,18 @@ def judge_run(final: Floats, violation: float, knees: Floats | None) -> dict[str
 
 
 def _knee_rows(
-    points: Floats, method: str, protocol: str | None, count: int
+    points: Floats, protocol: str | None, knee_count: int, **options: Any
 ) -> tuple[Ints, Floats | None]:
     if protocol == "paper":
-        return paper_protocol(points, method, count), None
-    knees = find_knees(points, method=method)
+        return paper_protocol(points, count=knee_count, **options), None
+    knees = find_knees(points, **options)
     return knees.indices, knees.scores
-
-
-@cache
-def _warm_up_survival(survival: str) -> None:
-    """Compile or load the kernels, so that no run's `seconds` include that."""
-    if not is_plugin(survival):
-        evolve("global-DEB2DK-m2", survival=survival, seed=0, generations=2)
 
 
 @cache
 def _warm_up_method(method: str, protocol: str | None, objectives: int) -> None:
     if not is_plugin(method):
         rows = np.random.default_rng(0).random((60, objectives))
-        _knee_rows(1 - rows / np.linalg.norm(rows, axis=1, keepdims=True), method, protocol, 1)
+        _knee_rows(
+            1 - rows / np.linalg.norm(rows, axis=1, keepdims=True), protocol, 1, method=method
+        )

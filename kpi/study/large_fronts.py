@@ -11,7 +11,6 @@ from kpi.plugins import is_plugin
 from kpi.problems import get_instance
 from kpi.problems.fronts import is_unfiltered_sample
 from kpi.problems.shards import front_shards
-from kpi.search.request import make_request
 from kpi.search.steps import search
 from kpi.sharded.shards import DaskShards
 from kpi.store.units import Unit
@@ -24,23 +23,22 @@ _SAMPLE_ROWS = 100_000
 
 
 def is_large(front: Unit) -> bool:
-    return is_unfiltered_sample(front.settings["points"]) and not is_plugin(front.instance)
+    return is_unfiltered_sample(front.settings["points"]) and not is_plugin(front.problem)
 
 
 def on_shards(
     front: Unit, units: Sequence[Unit], true_knees: Floats, client: Client, report: Report
 ) -> Iterator[tuple[Unit, jobs.Tables]]:
     """Compute the units in turn: the front's stored sample, and each method's knees."""
-    instance, points = get_instance(front.instance), front.settings["points"]
+    instance, points = get_instance(front.problem), front.settings["points"]
     shards = front_shards(instance, points)
-    names = [f"f{i + 1}" for i in range(instance.objectives)]
     for unit in units:
         if unit.kind == "front":
             yield unit, client.submit(_sample, unit, shards[0], true_knees, pure=False).result()
             continue
         report(unit, f"searching {points:,} rows in {len(shards)} shards", 0.0)
         start = time.perf_counter()
-        knees = search(DaskShards.of(shards, client), make_request(names, method=unit.name))
+        knees = search(DaskShards.of(shards, client), jobs.request_for(unit, instance.objectives))
         span, seconds = knees.worst - knees.best, time.perf_counter() - start
         found = jobs.Found(knees.rows, knees.values, knees.scores, points, span, seconds)
         yield unit, jobs.judge_knees(unit, found, true_knees)

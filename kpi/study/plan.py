@@ -2,18 +2,24 @@
 
 import sys
 from collections import defaultdict
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
+from importlib import metadata
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from moocore import is_nondominated
 
+from kpi.algorithms.algorithm import Budget, Outcome
+from kpi.algorithms.catalogue import get_algorithm
 from kpi.arrays import Floats
 from kpi.errors import InputError, unknown_name
-from kpi.evolution.defaults import default_generations, default_population
 from kpi.evolution.nsga2 import MOST_POPULATION
 from kpi.evolution.problem import Problem, as_problem
+from kpi.evolution.pymoo_problems import PYMOO
 from kpi.evolution.survivals import get_survival
 from kpi.methods.catalogue import METHODS, applies, get_method
 from kpi.methods.emu import MOST_ROWS as MOST_EMU_ROWS
@@ -21,134 +27,201 @@ from kpi.plugins import is_plugin
 from kpi.problems import instance_names
 from kpi.problems.fronts import MOST_FILTERED_POINTS, check_points, is_unfiltered_sample
 from kpi.search.knees import MOST_VALUES_GATHERED
+from kpi.stats.indicators import get_indicator
 from kpi.store.manifest import Manifest
-from kpi.store.units import Kind, Unit
+from kpi.store.units import Entry, Kind, Unit
+from kpi.study.entries import IMPORTED, expand
 from kpi.study.front_files import digest, read_given
+from kpi.study.imported_runs import RunFolder, runs_digest
+from kpi.study.jobs import request_for
 from kpi.study.plugin_code import Code, look_beside, read_code
 from kpi.study.spec import Evolution, Identification, Spec
 
-# Raise one when all results of that kind change, so that stores compute them afresh. Methods and
-# survivals each have a `version` of their own.
+# Raise one when all results of that kind change, so that stores compute them afresh. Methods,
+# survivals and algorithms each have a `version` of their own.
 RESULT_VERSIONS = {"front": 1, "identification": 1, "evolution": 1}
-MOST_RUNS, MOST_GENERATIONS = 1_000_000, 1_000_000_000
+# Added to that for the sampled fronts of over a million rows, whose generator has changed.
+_SAMPLED_FRONT_REVISIONS = 1
+MOST_RUNS = 1_000_000
+MOST_GENERATIONS = 10**9
+MOST_EVALUATIONS = 10**12
+MOST_HISTORY = 1_000
+# A run holds its snapshots in memory, and so does its checkpoint: 160 MB at this limit.
+MOST_SNAPSHOT_VALUES = 20_000_000
 
 
 @dataclass
 class Plan:
     spec: Spec
+    # Under "instances", "methods" and "algorithms".
+    entries: dict[str, list[Entry]] = field(default_factory=dict)
+    # By the instance's label, as the given fronts and knees are.
     problems: dict[str, Problem] = field(default_factory=dict)
     units: list[Unit] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    # By the name of each of a user's own parts.
+    code_digests: dict[str, str] = field(default_factory=dict)
     # What only this machine may have, and the workers are sent.
     code: list[Code] = field(default_factory=list)
     given_fronts: dict[str, Floats] = field(default_factory=dict)
     given_knees: dict[str, Floats] = field(default_factory=dict)
+    # By the unit's key, and then by seed.
+    imported: dict[str, dict[int, Outcome]] = field(default_factory=dict)
 
     @property
     def manifest(self) -> Manifest:
-        return Manifest(self.spec.to_dict(), self.units, self.notes)
+        return Manifest(self.spec.to_dict(), self.units, self.notes, entries=self.entries)
+
+    def payload(self, unit: Unit, seeds: Sequence[int]) -> dict[int, Outcome] | None:
+        """Return what `jobs.run_seeds` must be `given` for these seeds: their runs, if imported."""
+        runs = self.imported.get(unit.key)
+        return runs and {seed: runs[seed] for seed in seeds}
 
 
 def make_plan(spec: Spec) -> Plan:
     search_path = list(sys.path)
     try:
         look_beside(spec.folder)
-        return _plan(spec)
+        return _Planner(spec).plan()
     finally:
         sys.path[:] = search_path
 
 
-def _plan(spec: Spec) -> Plan:
-    names = _instances(spec.instances)
-    methods = spec.identification.methods if spec.identification else []
-    survivals = spec.evolution.survivals if spec.evolution else []
+def _entries(spec: Spec) -> dict[str, list[Entry]]:
+    methods = expand(spec.identification.methods if spec.identification else [], ["method"])
     for method in methods:
-        if not is_plugin(method) and method not in METHODS:
-            raise unknown_name("method", method, METHODS)
-    _check_size(spec, len(names))
-    planner = _Planner(Plan(spec, {name: as_problem(name) for name in names}))
-    for name in filter(is_plugin, [*names, *methods, *survivals]):
-        planner.add_code(name)
-    for name in names:
-        planner.add_instance(name)
-    return planner.finish()
+        if not is_plugin(method.name) and method.name not in METHODS:
+            raise unknown_name("method", method.name, METHODS)
+        get_method(method.name)
+    algorithms = []
+    if stage := spec.evolution:
+        algorithms = expand(stage.algorithms or [], ["algorithm", IMPORTED])
+        for survival in expand(stage.survivals or [], ["survival", "algorithm"]):
+            if not survival.parameters or not is_plugin(survival.name):
+                get_survival(survival.name)
+            algorithms.append(survival)
+    instances = expand(spec.instances, ["problem"], _matching_instances)
+    return {"instances": instances, "methods": methods, "algorithms": algorithms}
 
 
-def _instances(patterns: list[str]) -> list[str]:
-    known = instance_names()
-    names = []
-    for pattern in patterns:
-        found = [pattern] if is_plugin(pattern) else [n for n in known if fnmatchcase(n, pattern)]
-        if not found:
-            raise InputError(f"{unknown_name('instance', pattern, known)} `kpi list` shows all.")
-        names += found
-    return list(dict.fromkeys(names))
+def _matching_instances(pattern: str) -> list[str]:
+    known = instance_names(pattern)
+    found = [pattern] if is_plugin(pattern) else [n for n in known if fnmatchcase(n, pattern)]
+    if not found:
+        raise InputError(f"{unknown_name('instance', pattern, known)} `kpi list` shows all.")
+    return found
 
 
-def _check_size(spec: Spec, instances: int) -> None:
-    if stage := spec.identification:
-        check_points(stage.points)
-        if stage.protocol and is_unfiltered_sample(stage.points):
+def _check_size(spec: Spec, pairs: int) -> None:
+    if search := spec.identification:
+        check_points(search.points)
+        if search.protocol and is_unfiltered_sample(search.points):
             raise InputError(
                 f"The paper's protocol takes fronts of up to {MOST_FILTERED_POINTS:,} points. "
                 'Lower "points", or leave "protocol" out.'
             )
-    if spec.evolution:
-        if not 2 <= (spec.evolution.population or 2) <= MOST_POPULATION:
+    if stage := spec.evolution:
+        if not 2 <= (stage.population or 2) <= MOST_POPULATION:
             raise InputError(f'"population" must be from 2 to {MOST_POPULATION:,}. Correct it.')
-        if (spec.evolution.generations or 1) > MOST_GENERATIONS:
-            raise InputError(f'"generations" must be at most {MOST_GENERATIONS:,}. Lower it.')
-        runs = instances * len(spec.evolution.survivals) * spec.evolution.seeds
-        if runs > MOST_RUNS:
+        limits = {
+            "generations": MOST_GENERATIONS,
+            "evaluations": MOST_EVALUATIONS,
+            "history": MOST_HISTORY,
+        }
+        for key, most in limits.items():
+            if (getattr(stage, key) or 0) > most:
+                raise InputError(f'"{key}" must be at most {most:,}. Lower it.')
+        if pairs * stage.seeds > MOST_RUNS:
             raise InputError(
-                f"The spec asks for {runs:,} runs, and the limit is {MOST_RUNS:,}. Lower "
-                '"seeds", or divide the instances among several studies.'
+                f"The spec asks for {pairs * stage.seeds:,} runs, and the limit is {MOST_RUNS:,}. "
+                'Lower "seeds", or divide the instances among several studies.'
             )
 
 
+@contextmanager
+def _naming(entry: Entry, instance: Entry) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{entry.label} on {instance.label}: {error}") from error
+
+
 class _Planner:
-    def __init__(self, plan: Plan) -> None:
-        self._plan = plan
-        self._digests: dict[str, str] = {}
+    def __init__(self, spec: Spec) -> None:
+        self._spec, self._plan = spec, Plan(spec, _entries(spec))
+        self._run_folders: dict[str, RunFolder] = {}
+        self._keys: set[str] = set()
         # For each note, the names that stand for its {}.
         self._noted: dict[str, list[str]] = defaultdict(list)
 
-    def add_code(self, name: str) -> None:
-        self._digests[name], code = read_code(name)
-        if code is not None and code not in self._plan.code:
-            self._plan.code.append(code)
-
-    def add_instance(self, name: str) -> None:
-        plan, spec = self._plan, self._plan.spec
-        front: dict[str, Any] = {"points": None, "front": None, "knees": "exact"}
-        units = []
-        if spec.identification and (judged := self._front_to_search(name, spec.identification)):
-            front = judged
-            units += self._identification_units(name, spec.identification, front)
-        if spec.evolution:
-            units += self._evolution_units(name, spec.evolution)
-        if units:
-            plan.units += [self._unit("front", name, "front", front), *units]
-
-    def finish(self) -> Plan:
-        plan = self._plan
-        for note, names in self._noted.items():
-            plan.notes.append(note.replace("{}", ", ".join(dict.fromkeys(names)), 1))
+    def plan(self) -> Plan:
+        plan, stage = self._plan, self._spec.evolution
+        instances = plan.entries["instances"]
+        _check_size(self._spec, len(instances) * len(plan.entries["algorithms"]))
+        for entry in plan.entries["algorithms"]:
+            if stage and entry.name == IMPORTED and IMPORTED in entry.parameters:
+                for name in entry.parameters.keys() - {IMPORTED}:
+                    raise unknown_name("key of imported runs", name, [IMPORTED, "label"])
+                path = self._path(entry.parameters[IMPORTED])
+                self._run_folders[entry.label] = RunFolder(path, stage)
+            else:
+                get_algorithm(entry.name, entry.parameters)
+        indicators = stage.indicators if stage else []
+        for name in indicators:
+            get_indicator(name)
+        plan.problems = {one.label: as_problem(one.name, one.parameters) for one in instances}
+        names = [entry.name for entry in chain(*plan.entries.values())]
+        for name in filter(is_plugin, dict.fromkeys(names + indicators)):
+            self._add_code(name)
+        for instance in instances:
+            self._add_instance(instance)
+        for label, folder in self._run_folders.items():
+            if folder.cut_short:
+                note = f"On {{}}, runs of {label} end at the last population saved within budget."
+                self._noted[note] = folder.cut_short
+        for note, named in self._noted.items():
+            plan.notes.append(note.replace("{}", ", ".join(dict.fromkeys(named)), 1))
         if not plan.units:
             raise InputError(f"The spec leaves nothing to do. {' '.join(plan.notes)}")
         return plan
 
-    def _front_to_search(self, name: str, stage: Identification) -> dict[str, Any] | None:
+    def _path(self, given: str) -> Path:
+        return self._spec.folder / Path(given).expanduser()
+
+    def _add_code(self, name: str) -> None:
+        found = (metadata.version("pymoo"), None) if name.startswith(PYMOO) else read_code(name)
+        self._plan.code_digests[name], code = found
+        if code is not None and code not in self._plan.code:
+            self._plan.code.append(code)
+
+    def _add_instance(self, instance: Entry) -> None:
+        search, stage = self._spec.identification, self._spec.evolution
+        front: dict[str, Any] = {"points": None, "front": None, "knees": "exact"}
+        units: list[Unit] = []
+        if search and (judged := self._front_to_search(instance, search)):
+            front = judged
+            units += self._identification_units(instance, search, front)
+        if stage:
+            units += self._evolution_units(instance, stage)
+        if units:
+            self._plan.units += [
+                self._unit("front", instance, Entry("front", "front"), front),
+                *units,
+            ]
+
+    def _front_to_search(self, instance: Entry, stage: Identification) -> dict[str, Any] | None:
         """The settings that decide the front and its true knees, or None if either is lacking."""
-        problem = self._plan.problems[name]
+        name, problem = instance.label, self._plan.problems[instance.label]
         rows, knees = (
-            read_given(self._plan.spec.folder / Path(folder).expanduser(), name, problem.objectives)
+            read_given(self._path(folder), (name, instance.name), problem.objectives)
             if folder
             else None
             for folder in (stage.fronts, stage.knees)
         )
-        lacks_front = rows is None if stage.fronts else problem.front is None
         lacks_knees = knees is None if stage.knees else problem.knees is None
+        lacks_front = rows is None if stage.fronts else problem.front is None
+        if problem.source and problem.front and not (stage.fronts or lacks_knees):
+            lacks_front = len(problem.front()) == 0
         if lacks_front or lacks_knees:
             lack, folder = ("front", stage.fronts) if lacks_front else ("true knees", stage.knees)
             reason = f"no file in the {'fronts' if lacks_front else 'knees'} folder"
@@ -168,54 +241,93 @@ class _Planner:
         return settings
 
     def _identification_units(
-        self, name: str, stage: Identification, front: dict[str, Any]
-    ) -> list[Unit]:
-        objectives = self._plan.problems[name].objectives
-        units = []
-        for method in dict.fromkeys(stage.methods):
-            too_large = (stage.points or 0) * objectives > MOST_VALUES_GATHERED
-            if not applies(method, objectives):
-                note = f"The method {method} is left out where it does not apply: {{}} objectives."
+        self, instance: Entry, stage: Identification, front: dict[str, Any]
+    ) -> Iterator[Unit]:
+        objectives = self._plan.problems[instance.label].objectives
+        too_large = (stage.points or 0) * objectives > MOST_VALUES_GATHERED
+        for entry in self._plan.entries["methods"]:
+            method, left_out = get_method(entry.name), f"The method {entry.label} is left out"
+            if not applies(entry.name, objectives):
+                note = f"{left_out} where it does not apply: {{}} objectives."
                 self._noted[note].append(str(objectives))
-            elif too_large and get_method(method).needs_all_rows:
-                note = f"The method {method} is left out on {{}}: it needs all rows in one place."
-                self._noted[note].append(name)
+            elif too_large and method.needs_all_rows:
+                note = f"{left_out} on {{}}: it needs all rows in one place."
+                self._noted[note].append(instance.label)
             else:
-                if method == "emu":
-                    self._check_emu_rows(name, stage)
+                if entry.name == "emu":
+                    self._check_emu_rows(instance.label, stage)
+                optional = {"parameters": entry.parameters, "keep_dominated": stage.keep_dominated}
                 settings = {**front, "protocol": stage.protocol}
-                units.append(self._unit("identification", name, method, settings))
-        return units
+                settings |= {key: value for key, value in optional.items() if value}
+                unit = self._unit("identification", instance, entry, settings, method.version)
+                with _naming(entry, instance):
+                    request_for(unit, objectives)
+                yield unit
 
     def _check_emu_rows(self, name: str, stage: Identification) -> None:
         rows = stage.points or 0
         if (given := self._plan.given_fronts.get(name)) is not None:
-            rows = len(given) if stage.protocol else int(is_nondominated(given).sum())
+            whole = stage.protocol or stage.keep_dominated
+            rows = len(given) if whole else int(is_nondominated(given).sum())
         if rows > MOST_EMU_ROWS:
             raise InputError(
                 f'The method "emu" takes up to {MOST_EMU_ROWS:,} rows, and the front of {name} has '
                 f"{rows:,}. Give it fewer, or leave emu out."
             )
 
-    def _evolution_units(self, name: str, stage: Evolution) -> list[Unit]:
-        problem = self._plan.problems[name]
-        if problem.knees is None:
-            note = "Runs on {} are judged by the knees of all runs pooled: no true knees are known."
-            self._noted[note].append(name)
-        settings = {
-            "generations": stage.generations or default_generations(problem),
-            "population": stage.population or default_population(problem.objectives),
-        }
-        survivals = dict.fromkeys(stage.survivals)
-        return [self._unit("evolution", name, s, settings, stage.seeds) for s in survivals]
+    def _evolution_units(self, instance: Entry, stage: Evolution) -> Iterator[Unit]:
+        problem = self._plan.problems[instance.label]
+        if problem.knees is None and {"igd", "gd"} & {*stage.indicators}:
+            note = "Runs on {} are judged by the knees of all runs pooled, if these have any."
+            self._noted[note].append(instance.label)
+        budget = Budget(stage.population, stage.generations, stage.evaluations)
+        history = {"history": stage.history} if stage.history else {}
+        for entry in self._plan.entries["algorithms"]:
+            runs, version = None, 1
+            if entry.label in self._run_folders:
+                runs = self._run_folders[entry.label].read(instance, problem)
+                settings = {"algorithm": IMPORTED, "runs": runs_digest(runs.values()), **history}
+            else:
+                algorithm = get_algorithm(entry.name, entry.parameters)
+                with _naming(entry, instance):
+                    settings = {**algorithm.settings(problem, budget, entry.parameters), **history}
+                    _check_history(settings, problem)
+                version = algorithm.version
+            unit = self._unit("evolution", instance, entry, settings, version, stage.seeds)
+            if runs:
+                self._plan.imported[unit.key] = runs
+            yield unit
 
     def _unit(
-        self, kind: Kind, instance: str, name: str, settings: dict[str, Any], seeds: int = 1
+        self,
+        kind: Kind,
+        instance: Entry,
+        part: Entry,
+        settings: dict[str, Any],
+        version: int = 1,
+        seeds: int = 1,
     ) -> Unit:
-        version = RESULT_VERSIONS[kind]
-        if kind != "front":
-            version += (get_survival if kind == "evolution" else get_method)(name).version - 1
-        settings = {"version": version, **settings}
-        if code := [self._digests[part] for part in (instance, name) if is_plugin(part)]:
+        if is_unfiltered_sample(settings.get("points")) and not is_plugin(instance.name):
+            version += _SAMPLED_FRONT_REVISIONS
+        settings = {"version": RESULT_VERSIONS[kind] + version - 1, **settings}
+        own = filter(is_plugin, (instance.name, part.name))
+        if code := [self._plan.code_digests[name] for name in own]:
             settings["code"] = code
-        return Unit(kind, instance, name, settings, seeds)
+        if instance.parameters:
+            settings["problem"] = instance.parameters
+        names = instance.name, part.name, self._plan.problems[instance.label].objectives
+        unit = Unit(kind, instance.label, part.label, settings, seeds, *names)
+        # Two labels may stand for the same runs, and each needs rows of its own.
+        while unit.key in self._keys:
+            unit = replace(unit, settings={**settings, "copy": unit.settings.get("copy", 0) + 1})
+        self._keys.add(unit.key)
+        return unit
+
+
+def _check_history(settings: dict[str, Any], problem: Problem) -> None:
+    values = settings.get("history", 0) * settings.get("population", 0) * problem.objectives
+    if values > MOST_SNAPSHOT_VALUES:
+        raise InputError(
+            f"A run's snapshots hold {values:,} values, and the limit is {MOST_SNAPSHOT_VALUES:,}. "
+            'Lower "history".'
+        )

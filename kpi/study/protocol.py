@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from kpi.arrays import Floats, Ints
 from kpi.kernels.association import associate
 from kpi.kernels.lattice import key_steps, weights_of
 from kpi.kernels.repeats import are_distinct
-from kpi.methods.catalogue import Method, get_method, name_of
+from kpi.methods.catalogue import RowMethod, get_method, name_of
 from kpi.methods.emu import emu_filled
 from kpi.methods.ra import ra_filled
 from kpi.methods.ties import by_score
@@ -20,7 +21,7 @@ from kpi.methods.ties import by_score
 _OWN_ORDERS = {"emu": emu_filled, "ra": ra_filled}
 
 
-def paper_protocol(points: Floats, method: str, count: int) -> Ints:
+def paper_protocol(points: Floats, method: str | RowMethod, count: int, **options: Any) -> Ints:
     """A method's rows, best first, with dominated rows kept and every objective minimised.
 
     A peer or a researcher's own method gives `count` rows. KPITU and `prominent` give all their
@@ -29,7 +30,8 @@ def paper_protocol(points: Floats, method: str, count: int) -> Ints:
     """
     chosen = get_method(method)
     most = None if chosen.from_minima else count
-    knees = find_knees(points, method=method, count=most, keep_dominated=True).indices
+    options = {**options, "count": most, "keep_dominated": True}
+    knees = find_knees(points, method=method, **options).indices
     if len(knees) >= count:
         return knees
 
@@ -39,7 +41,8 @@ def paper_protocol(points: Floats, method: str, count: int) -> Ints:
     lowest = distinct[by_score(z[distinct])]
     filling: Iterable[int] = ()
     if z.shape[1] > 1 and chosen.from_minima:
-        filling = islice(_neighbours_in_turn(z, knees, lowest, chosen), count)
+        divisions = options.get("divisions") or chosen.divisions(*z.shape)
+        filling = islice(_neighbours_in_turn(z, knees, lowest, divisions), count)
     elif z.shape[1] > 1 and name_of(method) in _OWN_ORDERS:
         filling = distinct[_OWN_ORDERS[name_of(method)](z[distinct], count)]
     in_order = dict.fromkeys(chain(knees, filling, lowest[:count]))
@@ -51,10 +54,9 @@ def _normalised(points: Floats) -> Floats:
     return np.ascontiguousarray((points - points.min(axis=0))[:, span > 0] / span[span > 0])
 
 
-def _neighbours_in_turn(z: Floats, knees: Ints, lowest: Ints, method: Method) -> Iterator[int]:
+def _neighbours_in_turn(z: Floats, knees: Ints, lowest: Ints, divisions: int) -> Iterator[int]:
     """Each knee in turn gives the lowest-scoring unused row of its neighbourhood."""
     m = z.shape[1]
-    divisions = method.divisions(len(z), m)
     keys, _ = associate(z, np.zeros(m), np.ones(m), divisions, key_steps(m, divisions))
     occupied, subregion = np.unique(keys, return_inverse=True)
     weights = weights_of(occupied, m, divisions)

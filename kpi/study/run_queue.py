@@ -28,7 +28,7 @@ class RunQueue:
         batch = self._begun.popleft() if self._begun else next(self._fresh, None)
         if batch is None:
             return None
-        return Job(*batch, partial(jobs.run_seeds, seconds=3 * self._batch_seconds), batch)
+        return Job(*batch, partial(jobs.run_seeds), batch)
 
     def advance(self, job: Job, batch: jobs.Batch) -> None:
         """Count the job's finished runs, and queue the others again."""

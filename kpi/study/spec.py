@@ -1,6 +1,7 @@
 """A study's spec: a preset, a TOML file or a dict, checked for its form and its limits."""
 
 import codecs
+import json
 import os
 import re
 import tomllib
@@ -8,7 +9,14 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self
 
-from pydantic import BaseModel, BeforeValidator, Field, ValidationError, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    Field,
+    ValidationError,
+    model_validator,
+)
 
 from kpi.errors import InputError, unknown_name
 
@@ -17,7 +25,24 @@ _PRESETS = Path(__file__).parent / "presets"
 
 
 def _listed(value: Any) -> Any:
-    return [value] if isinstance(value, str) else value
+    return [value] if isinstance(value, str | Mapping) else value
+
+
+def _as_json(entries: Any) -> Any:
+    """Parameters become part of a unit's key, so they must be plain values."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, os.PathLike):
+            return os.fspath(value)
+        return list(value) if isinstance(value, range) else value.tolist()
+
+    try:
+        return json.loads(json.dumps(_listed(entries), allow_nan=False, default=plain))
+    except (AttributeError, TypeError, ValueError, RecursionError):
+        raise InputError(
+            f"{entries!r:.80} holds something other than text, finite numbers, true, false or "
+            'lists of those. Name your own code as "module:name".'
+        ) from None
 
 
 def _one_line(value: Any) -> Any:
@@ -36,13 +61,22 @@ def _not_text_or_flag(value: Any) -> Any:
 
 Text = Annotated[str, BeforeValidator(_one_line)]
 Count = Annotated[int, Field(ge=1), BeforeValidator(_not_text_or_flag)]
-Names = Annotated[list[str], Field(min_length=1), BeforeValidator(_listed)]
+Names = Annotated[
+    list[str],
+    Field(min_length=1),
+    BeforeValidator(_listed),
+    AfterValidator(lambda names: list(dict.fromkeys(names))),
+]
+Entries = Annotated[list[str | dict[str, Any]], Field(min_length=1), BeforeValidator(_as_json)]
+Seconds = Annotated[float, Field(gt=0, allow_inf_nan=False), BeforeValidator(_not_text_or_flag)]
 # A key's description completes "It must be …" in the message for a wrong value.
 _TEXT, _COUNT = "one line of text in quotes", "a whole number, 1 or more"
 
 
-def _names(example: str) -> Any:
-    return Field(description=f"a list of one or more names, such as {example}", examples=[example])
+def _names(example: str, default: Any = ...) -> Any:
+    return Field(
+        default, description=f"a list of one or more names, such as {example}", examples=[example]
+    )
 
 
 class _Table(BaseModel, frozen=True):
@@ -75,11 +109,12 @@ class _Table(BaseModel, frozen=True):
 
 class Identification(_Table, frozen=True):
     title = "identification"
-    methods: Names = _names('["kpitu", "mmd"]')
+    methods: Entries = _names('["kpitu", "mmd"]')
     points: Count | None = Field(None, description=_COUNT)
     protocol: Text | None = Field(None, description=_TEXT)
     fronts: Text | None = Field(None, description=_TEXT)
     knees: Text | None = Field(None, description=_TEXT)
+    keep_dominated: bool | None = Field(None, strict=True, description="true or false")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -94,17 +129,37 @@ class Identification(_Table, frozen=True):
 
 class Evolution(_Table, frozen=True):
     title = "evolution"
-    survivals: Names = _names('["kpitu", "crowding"]')
+    survivals: Entries | None = _names('["kpitu", "crowding"]', None)
+    algorithms: Entries | None = _names('["prominent", "knea"]', None)
     seeds: Count = Field(31, description=_COUNT)
     generations: Count | None = Field(None, description=_COUNT)
+    evaluations: Count | None = Field(None, description=_COUNT)
     population: Count | None = Field(None, description=_COUNT)
+    indicators: Names = _names('["igd", "hv"]', ["igd", "gd"])
+    history: Count | None = Field(None, description=_COUNT)
+    timeout: Seconds | None = Field(None, description="a number of seconds above 0")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not (self.survivals or self.algorithms):
+            raise InputError(
+                '"survivals" is missing in [evolution], and so is "algorithms". Add, say, '
+                'algorithms = ["prominent", "knea"].'
+            )
+        if self.survivals and self.algorithms:
+            raise InputError(
+                '"algorithms" takes survivals too. List all there, without "survivals".'
+            )
+        if self.generations and self.evaluations:
+            raise InputError('"evaluations" stands in place of "generations". Keep one.')
+        return self
 
 
 class Spec(_Table, frozen=True):
     """What a study is to compute. docs/studies.md describes the keys."""
 
     name: Text = Field("study", description=_TEXT)
-    instances: Names = _names('["global-*-m2"]')
+    instances: Entries = _names('["global-*-m2"]')
     identification: Identification | None = None
     evolution: Evolution | None = None
     # Where the spec's relative paths and modules are looked for.

@@ -33,7 +33,7 @@ def summary(store: Store) -> str:
         if name == "identification":
             title, totals = "Knees found on each front", _method_totals
         else:
-            reference = store.spec["evolution"]["survivals"][0]
+            reference = store.entries("algorithms")[0].label
             title, totals = f"NSGA-II, each survival against {reference}", _survival_totals
         shown = totals(rows) if len(rows) > _MOST_ROWS_PRINTED else rows
         sections.append(f"{title} (lower igd and gd are better)\n\n{as_text(shown)}\n")

@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import kstest
 
 from kpi.evolution.stream import draw_bits, open_stream
-from kpi.evolution.variation import _root, breed, cross, mutate, tournaments
+from kpi.evolution.variation import _root, breed, cross, mutate, operator_settings, tournaments
 
 PAIRS = 20_000
 
@@ -32,33 +32,34 @@ def test_a_tournament_goes_by_rank_then_crowding_then_chance():
     np.testing.assert_allclose(shares, np.array([0, 1.5, 1.5, 3]) / 6, atol=0.015)
 
 
+@pytest.mark.parametrize(("chance", "eta"), [(1.0, 20.0), (0.6, 2.5)])
 @pytest.mark.parametrize(("low", "high"), [(0.4, 0.6), (0.001, 0.5), (0.0, 1.0)])
-def test_crossover_spreads_half_the_values_by_the_bounded_distribution(low, high):
+def test_crossover_spreads_half_the_values_by_the_bounded_distribution(low, high, chance, eta):
     x, children = np.array([[low], [high]]), np.empty((2 * PAIRS, 1))
-    cross(open_stream(0), x, np.tile([0, 1], PAIRS), children, np.zeros(1), np.ones(1))
+    cross(open_stream(0), x, np.tile([0, 1], PAIRS), children, np.zeros(1), np.ones(1), chance, eta)
     pairs = children.reshape(PAIRS, 2)
     crossed = pairs[(pairs != [low, high]).any(axis=1)]
-    assert len(crossed) / PAIRS == pytest.approx(0.5, abs=0.015)
+    assert len(crossed) / PAIRS == pytest.approx(chance / 2, abs=0.015)
     assert np.mean(crossed[:, 0] < crossed[:, 1]) == pytest.approx(0.5, abs=0.02)
 
     def share_below(spread):
-        return np.where(spread <= 1, spread**21 / 2, 1 - spread**-21 / 2)
+        return np.where(spread <= 1, spread ** (eta + 1) / 2, 1 - spread ** -(eta + 1) / 2)
 
     middle, half = (low + high) / 2, (high - low) / 2
     for gaps, room in (middle - crossed.min(1), middle), (crossed.max(1) - middle, 1 - middle):
         assert kstest(share_below(gaps / half) / share_below(room / half), "uniform").pvalue > 1e-3
 
 
-@pytest.mark.parametrize("variables", [1, 4])
-def test_mutation_moves_one_value_in_n_by_the_polynomial_distribution(variables):
-    x = np.full((PAIRS, variables), 1.0)
-    mutate(open_stream(0), x, np.zeros(variables), np.full(variables, 10.0))
-    np.testing.assert_allclose((x != 1).mean(axis=0), 1 / variables, atol=0.01)
+@pytest.mark.parametrize(("chance", "eta"), [(1.0, 20.0), (0.25, 20.0), (0.6, 2.5)])
+def test_mutation_moves_its_share_of_values_by_the_polynomial_distribution(chance, eta):
+    x, power = np.full((PAIRS, 4), 1.0), eta + 1
+    mutate(open_stream(0), x, np.zeros(4), np.full(4, 10.0), chance, eta)
+    np.testing.assert_allclose((x != 1).mean(axis=0), chance, atol=0.01)
     steps = (x[x != 1] - 1) / 10
     down, up = steps[steps < 0], steps[steps > 0]
     assert len(down) / len(steps) == pytest.approx(0.5, abs=0.015)
-    assert kstest((1 - (1 + down) ** 21) / (1 - 0.9**21), "uniform").pvalue > 1e-3
-    assert kstest((1 - (1 - up) ** 21) / (1 - 0.1**21), "uniform").pvalue > 1e-3
+    assert kstest((1 - (1 + down) ** power) / (1 - 0.9**power), "uniform").pvalue > 1e-3
+    assert kstest((1 - (1 - up) ** power) / (1 - 0.1**power), "uniform").pvalue > 1e-3
 
 
 @pytest.mark.parametrize("size", [2, 7, 100])
@@ -67,6 +68,7 @@ def test_every_child_is_written_within_the_bounds_and_parents_stay(size):
     shares = np.random.default_rng(0).choice([0, 0.3, 1], (size, 90))
     parents = lower + shares * (upper - lower)
     x = np.vstack([parents, np.full_like(parents, np.nan)])
-    breed(open_stream(0), x, np.zeros(size, np.int64), np.zeros(size), lower, upper)
+    ranks, operators = np.zeros(size, np.int64), operator_settings(90, {})
+    breed(open_stream(0), x, ranks, np.zeros(size), lower, upper, operators)
     assert ((lower <= x) & (x <= upper)).all()
     assert (x[:size] == parents).all()

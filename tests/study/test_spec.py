@@ -21,7 +21,7 @@ EVOLVE = ONE + '[evolution]\nsurvivals = ["kpitu"]\n'
 
 @pytest.fixture(autouse=True)
 def no_server_or_cluster(monkeypatch):
-    monkeypatch.setattr("kpi_flows.commands.study._run_flow", lambda *_: pytest.fail("it started"))
+    monkeypatch.setattr("kpi_flows.launch.launch", lambda *_, **__: pytest.fail("it started"))
 
 
 def refusal(capsys, *words):
@@ -38,7 +38,7 @@ def refusal(capsys, *words):
         (EVOLVE + "seed = 3", '[evolution] key "seed". Did you mean "seeds"?'),
         (EVOLVE.replace("evolution", "evolutions"), 'Did you mean "evolution"?'),
         (EVOLVE.replace("DEB2DK", "DEB2KD"), 'Did you mean "global-DEB2DK-m2"?'),
-        (EVOLVE.replace("DEB2DK-m2", "*-m4"), 'no instance "global-*-m4"'),
+        (EVOLVE.replace("DEB2DK-m2", "*-m21"), 'no instance "global-*-m21"'),
         (EVOLVE.replace("kpitu", "crowded"), 'Did you mean "crowding"?'),
         (IDENTIFY.replace("kpitu", "KPITU"), 'Did you mean "kpitu"?'),
         (IDENTIFY.replace("kpitu", "absent:method"), '"absent:method" cannot be imported'),
@@ -171,11 +171,12 @@ def test_a_unit_is_renamed_by_what_decides_its_result_and_by_nothing_else(old, n
     assert {unit.kind for unit in changed if unit.key not in before} == renamed
 
 
-def test_list_shows_all_four_kinds(capsys):
+def test_list_shows_every_kind(capsys):
     assert main(["list"]) == 0
     sections = [part.splitlines() for part in capsys.readouterr().out.split("\n\n")]
     names = [[line.split()[0] for line in section[1:]] for section in sections]
     assert len(names[0]) == 134
     assert {"kpitu", "prominent", "mmd", "chim", "cd", "emu", "ra"} == set(names[1])
     assert {"kpitu", "crowding", "cd", "emu", "chim"} <= set(names[2])
-    assert {"quick", "paper", "paper-identification", "paper-nsga2"} == set(names[3])
+    assert {"knea", "pymoo:nsga3"} <= set(names[3])
+    assert {"quick", "paper", "paper-nsga2", "rivals", "scale"} <= set(names[4])

@@ -6,5 +6,5 @@ from kpi.kernels.jit import kernel
 
 
 @kernel
-def chim_cut(front: Floats, count: int) -> Ints:
+def chim_cut(front: Floats, count: int, _: float = 0.0) -> Ints:
     return ascending(scores_of(normalise(front)))[:count]

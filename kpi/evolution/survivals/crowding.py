@@ -4,12 +4,23 @@ import numpy as np
 
 from kpi.arrays import Floats, Ints
 from kpi.evolution.rows import ascending, column, take
+from kpi.evolution.sorting import keep_only, last_front
 from kpi.kernels.jit import kernel
 
 
 @kernel
-def crowding_cut(front: Floats, count: int) -> Ints:
+def crowding_cut(front: Floats, count: int, _: float = 0.0) -> Ints:
     return least_crowded(crowding_distances(front), np.arange(len(front)), count)
+
+
+@kernel
+def crowding_select(f: Floats, ranks: Ints, size: int, state: Floats) -> Floats:
+    """The crowding distances for the tournament. They cut the last front at no further cost."""
+    distances = crowding_by_front(f, ranks)
+    last, room = last_front(ranks, size)
+    if room < len(last):
+        keep_only(last, least_crowded(distances, last, room), ranks)
+    return distances
 
 
 @kernel

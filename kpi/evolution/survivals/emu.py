@@ -7,7 +7,7 @@ from kpi.kernels.jit import kernel
 
 
 @kernel
-def emu_cut(front: Floats, count: int) -> Ints:
+def emu_cut(front: Floats, count: int, _: float = 0.0) -> Ints:
     z = normalise(front)
     if z.shape[1] < 2:
         return ascending(scores_of(z))[:count]

@@ -15,8 +15,11 @@ from kpi.kernels.minima import FLAT, TIE
 
 
 @kernel
-def kpitu_cut(front: Floats, count: int) -> Ints:
-    """`count` rows of a non-dominated front. Repeats of a row come after all distinct rows."""
+def kpitu_cut(front: Floats, count: int, divisions: float = 0.0) -> Ints:
+    """`count` rows of a non-dominated front. Repeats of a row come after all distinct rows.
+
+    H is `divisions` or, if that is 0, the method's own for the rows that remain.
+    """
     firsts = first_equals(front)
     chosen, remainder = np.empty(len(front), np.int64), np.empty(len(front), np.int64)
     left = 0
@@ -33,7 +36,7 @@ def kpitu_cut(front: Floats, count: int) -> Ints:
     filled = 0
     while filled < count:
         points = take(front, remainder[:left])
-        picks = _take_knees(_varying(points), count - filled)
+        picks = _take_knees(_varying(points), count - filled, int(divisions))
         if len(picks) == 0:
             picks = ascending(scores_of(normalise(points)))[: count - filled]
         for pick in picks:
@@ -47,7 +50,7 @@ def kpitu_cut(front: Floats, count: int) -> Ints:
 
 
 @kernel
-def _take_knees(points: Floats, count: int) -> Ints:
+def _take_knees(points: Floats, count: int, fixed_divisions: int) -> Ints:
     """Round after round of knees, until `count`, no knee, or an objective that turns constant.
 
     The first `live` entries of `points`, `rows`, `keys` and `scores` are the rows that remain.
@@ -60,7 +63,7 @@ def _take_knees(points: Floats, count: int) -> Ints:
     for row in range(live):
         rows[row] = row
     scores, low, high, factor = np.empty(live), np.empty(m), np.empty(m), np.empty(m)
-    steps = key_steps(m, divisions_for(live, m))
+    steps = key_steps(m, fixed_divisions or divisions_for(live, m))
     faces = _faces(steps)
     lowest = np.empty(len(faces))
     filled, bound_removed, associated_at = 0, True, 0
@@ -68,7 +71,7 @@ def _take_knees(points: Floats, count: int) -> Ints:
     while filled < count and live >= 3:
         if bound_removed and measure(points[:live], low, high, factor) < m:
             break
-        divisions = divisions_for(live, m)
+        divisions = fixed_divisions or divisions_for(live, m)
         if bound_removed or divisions != associated_at:
             associate_into(points[:live], low, factor, divisions, steps, keys, scores)
             associated_at = divisions

@@ -26,7 +26,7 @@ _TINY = 1e-9
 
 
 @kernel
-def prominent_cut(front: Floats, count: int) -> Ints:
+def prominent_cut(front: Floats, count: int, _: float = 0.0) -> Ints:
     z = normalise(front)
     if z.shape[1] < 2:
         return ascending(scores_of(z))[:count]

@@ -1,0 +1,65 @@
+"""The table of algorithms, and the look-up of one by name."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from inspect import signature
+from typing import Any
+
+from kpi.algorithms.algorithm import Algorithm
+from kpi.algorithms.function import Function
+from kpi.algorithms.knea import KNEA
+from kpi.algorithms.nsga2 import Nsga2, OwnSurvival
+from kpi.errors import unknown_name
+from kpi.evolution.pymoo_problems import PYMOO, require_pymoo
+from kpi.evolution.survivals import SURVIVALS
+from kpi.plugins import is_plugin, load_plugin
+
+# Every survival is an algorithm too: NSGA-II with it.
+ALGORITHMS: dict[str, Algorithm] = {
+    "knea": KNEA,
+}
+
+# Their homes in pymoo.algorithms.moo. pymoo is optional, so each is imported when a spec names it.
+PYMOO_ALGORITHMS = {
+    "pymoo:nsga2": "nsga2:NSGA2",
+    "pymoo:nsga3": "nsga3:NSGA3",
+    "pymoo:unsga3": "unsga3:UNSGA3",
+    "pymoo:moead": "moead:MOEAD",
+    "pymoo:rvea": "rvea:RVEA",
+    "pymoo:smsemoa": "sms:SMSEMOA",
+    "pymoo:spea2": "spea2:SPEA2",
+    "pymoo:ctaea": "ctaea:CTAEA",
+    "pymoo:gde3": "gde3:GDE3",
+}
+
+
+def get_algorithm(name: str, parameters: Mapping[str, Any] = {}) -> Algorithm:
+    """Return the algorithm of this name, or a user's own algorithm or survival by "module:name"."""
+    if name in SURVIVALS:
+        return Nsga2(SURVIVALS[name])
+    if name in ALGORITHMS:
+        return ALGORITHMS[name]
+    if name in PYMOO_ALGORITHMS:
+        require_pymoo(name)
+        own = load_plugin(f"pymoo.algorithms.moo.{PYMOO_ALGORITHMS[name]}")
+    elif name.startswith(PYMOO):
+        raise unknown_name("algorithm", name, PYMOO_ALGORITHMS)
+    elif is_plugin(name):
+        own = load_plugin(name)
+    else:
+        raise unknown_name("algorithm", name, [*SURVIVALS, *ALGORITHMS, *PYMOO_ALGORITHMS])
+    if all(hasattr(own, step) for step in ("setup", "has_next", "next")):
+        from kpi.algorithms.pymoo_algorithm import PymooAlgorithm
+
+        return PymooAlgorithm(own)
+    return Function(name, own) if _takes_a_seed(own) else OwnSurvival(name, own, parameters)
+
+
+def _takes_a_seed(function: Any) -> bool:
+    """Tell an algorithm from a survival, which has two arguments by position."""
+    with suppress(TypeError, ValueError):
+        taken = signature(function).parameters
+        positional = sum(p.kind <= p.POSITIONAL_OR_KEYWORD for p in taken.values())
+        open_ended = any(p.kind == p.VAR_KEYWORD for p in taken.values())
+        return "evaluations" in taken or (positional == 1 and ("seed" in taken or open_ended))
+    return False

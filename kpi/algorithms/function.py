@@ -1,0 +1,133 @@
+"""A user's own algorithm: a function `(problem, *, seed, evaluations, **parameters) -> x, f`."""
+
+import reprlib
+from collections.abc import Callable, Mapping
+from inspect import signature
+from typing import Any
+
+import numpy as np
+
+from kpi.algorithms.algorithm import (
+    Algorithm,
+    Budget,
+    Outcome,
+    Settings,
+    require_real_variables,
+    snapshot_marks,
+)
+from kpi.arrays import Floats
+from kpi.errors import InputError
+from kpi.evolution.defaults import default_population
+from kpi.evolution.evaluations import FAILED, Evaluations
+from kpi.evolution.population import best_rows, front_rows
+from kpi.evolution.problem import Problem
+from kpi.plugins import check_parameters
+
+
+class Function(Algorithm):
+    def __init__(self, name: str, function: Callable[..., Any]) -> None:
+        self.name, self.function = name, function
+
+    def settings(self, problem: Problem, budget: Budget, parameters: Mapping[str, Any]) -> Settings:
+        require_real_variables(problem)
+        if budget.population and "population" in signature(self.function).parameters:
+            parameters = {"population": budget.population, **parameters}
+        for name in parameters.keys() & {"seed", "evaluations"}:
+            raise InputError(f'The study gives "{name}" itself. Leave that parameter out.')
+        check_parameters(self.name, self.function, None, seed=1, evaluations=1, **parameters)
+        evaluations = budget.evaluations
+        if evaluations is None:
+            population, generations = budget.sizes(problem, {})
+            evaluations = population * (generations + 1)
+        return {"algorithm": "function", "evaluations": evaluations, "parameters": dict(parameters)}
+
+    def start(self, problem: Problem, settings: Settings, seed: int) -> "_FinishedRun":
+        counted, budget = CountedProblem(problem, settings), settings["evaluations"]
+        returned = self.function(counted, seed=seed, evaluations=budget, **settings["parameters"])
+        return _FinishedRun(counted._outcome(self.name, returned))
+
+
+class _FinishedRun:
+    """A function cannot be paused, so it has run to its end when it has started."""
+
+    share = 1.0
+
+    def __init__(self, outcome: Outcome) -> None:
+        self._outcome = outcome
+
+    def advance(self, deadline: float) -> None:
+        """Nothing is left."""
+
+    def outcome(self) -> Outcome:
+        return self._outcome
+
+
+class CountedProblem:
+    """The problem as a user's algorithm sees it. `spent` counts the rows evaluated so far."""
+
+    def __init__(self, problem: Problem, settings: Settings) -> None:
+        self.lower, self.upper = problem.lower.copy(), problem.upper.copy()
+        self.objectives = problem.objectives
+        budget = settings["evaluations"]
+        self._evaluations = Evaluations(problem, default_population(self.objectives), budget)
+        self._violations: dict[bytes, float] = {}
+        # The latest rows and their values, until `evaluate` and `constraints` have both given them.
+        self._latest: tuple[Floats, dict[str, Floats]] = np.empty(0), {}
+        self._marks = snapshot_marks(budget, settings)
+        self._has_history = bool(self._marks)
+        self._archive = [np.empty((0, self.objectives))]
+        self._snapshots: dict[int, Floats] = {}
+
+    @property
+    def spent(self) -> int:
+        return self._evaluations.count
+
+    def evaluate(self, x: Any) -> Floats:
+        """Return the objectives of x, shaped (rows, objectives). A failed row has 1e30 in all."""
+        return self._values(x, "objectives")
+
+    def constraints(self, x: Any) -> Floats:
+        """Return each row's violation, shaped (rows, 1). For the rows just evaluated it is free."""
+        return self._values(x, "constraints")
+
+    def _values(self, given: Any, kind: str) -> Floats:
+        x = np.array(given, dtype=np.float64, order="C")
+        if x.shape[1:] != self.lower.shape:
+            raise InputError(f"x is shaped {x.shape}. Give it as (rows, {len(self.lower)}).")
+        if kind not in self._latest[1] or not np.array_equal(x, self._latest[0]):
+            f, violation = self._evaluations(x)
+            for row in np.flatnonzero(violation):
+                self._violations[x[row].tobytes()] = violation[row]
+            if self._marks:
+                self._archive.append(f[violation == 0])
+                self._snapshot_if_due()
+            self._latest = x, {"objectives": f, "constraints": violation[:, None]}
+        return self._latest[1].pop(kind)
+
+    def _snapshot_if_due(self) -> None:
+        """Its population is out of sight, so a snapshot is the front of all that it evaluated."""
+        if self.spent >= self._marks[0]:
+            self._marks = [mark for mark in self._marks if mark > self.spent]
+            rows = np.concatenate(self._archive)
+            self._archive = [rows[front_rows(rows)]]
+            self._snapshots[self.spent] = self._archive[0]
+
+    def _outcome(self, name: str, returned: Any) -> Outcome:
+        self._evaluations.raise_if_all_failed()
+        try:
+            x, f = (np.array(part, dtype=np.float64, order="C") for part in returned)
+            fits = x.shape == (len(f), len(self.lower)) and f.shape[1:] == (self.objectives,)
+        except (TypeError, ValueError):
+            fits = False
+        if not (fits and len(f) and np.isfinite(f).all()):
+            raise InputError(
+                f'The algorithm "{name}" returned {reprlib.repr(returned)}. Return x, f: finite '
+                f"arrays shaped (rows, {len(self.lower)}) and (rows, {self.objectives})."
+            )
+        violation = np.array([self._violations.get(row.tobytes(), 0.0) for row in x])
+        violation[(f == FAILED).all(axis=1)] = np.inf
+        final = best_rows(x, f, violation, 0)
+        if self._has_history:
+            self._snapshots[self.spent] = final.f[: 0 if final.violation else None]
+        counts = None, self.spent, self._evaluations.failed
+        return Outcome(final.x, final.f, final.violation, *counts, self._snapshots)

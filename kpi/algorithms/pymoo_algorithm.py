@@ -1,0 +1,259 @@
+"""pymoo's algorithms, stepped as `minimize` steps them. Importing this file needs pymoo."""
+
+import time
+from collections.abc import Mapping
+from copy import deepcopy
+from importlib.metadata import version
+from inspect import signature
+from typing import Any
+
+import numpy as np
+import pymoo.core.problem
+from pymoo.core.evaluator import Evaluator
+from pymoo.core.mixed import (
+    MixedVariableDuplicateElimination,
+    MixedVariableMating,
+    MixedVariableSampling,
+)
+from pymoo.operators.crossover.pntx import TwoPointCrossover
+from pymoo.operators.crossover.sbx import SBX
+from pymoo.operators.mutation.bitflip import BitflipMutation
+from pymoo.operators.mutation.pm import PM
+from pymoo.operators.repair.rounding import RoundingRepair
+from pymoo.operators.sampling.rnd import BinaryRandomSampling, IntegerRandomSampling
+
+from kpi.algorithms.algorithm import Algorithm, Budget, Outcome, Settings, snapshot_marks
+from kpi.arrays import Floats
+from kpi.errors import InputError, unknown_name
+from kpi.evolution.evaluations import FAILED, Evaluations, OverBudget
+from kpi.evolution.parameters import checked
+from kpi.evolution.population import best_rows, front_rows
+from kpi.evolution.problem import Problem
+from kpi.evolution.pymoo_problems import as_numbers, reference_directions
+from kpi.evolution.variation import OPERATORS
+
+# Our name for a parameter: pymoo's operator, and its attribute there.
+_ATTRIBUTES = {
+    "crossover_probability": ("crossover", "prob"),
+    "crossover_eta": ("crossover", "eta"),
+    "mutation_probability": ("mutation", "prob_var"),
+    "mutation_eta": ("mutation", "eta"),
+}
+
+
+class PymooProblem(pymoo.core.problem.Problem):
+    """One of our problems, as pymoo takes it. Its constraints count as one: their violation."""
+
+    def __init__(self, problem: Problem) -> None:
+        sizes = {"n_var": len(problem.lower), "n_obj": problem.objectives}
+        super().__init__(
+            **sizes, n_ieq_constr=int(problem.constrained), xl=problem.lower, xu=problem.upper
+        )
+        self._problem = problem
+
+    def _evaluate(self, x: Any, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
+        returned = self._problem.raw(np.array(x, dtype=np.float64))
+        out["F"], violation = self._problem.as_arrays(returned, len(x))
+        if self._problem.constrained:
+            out["G"] = violation
+
+    def _calc_pareto_front(self, n_points: int | None = None) -> Floats | None:
+        return self._problem.front(n_points) if self._problem.front else None
+
+
+class PymooAlgorithm(Algorithm):
+    """`template` is a class, made to fit the population, or an algorithm that is used as it is."""
+
+    def __init__(self, template: Any) -> None:
+        self._template = template
+
+    def settings(self, problem: Problem, budget: Budget, parameters: Mapping[str, Any]) -> Settings:
+        own = self._keywords()
+        for name in parameters.keys() - {*OPERATORS, *own}:
+            raise unknown_name("parameter", name, [*OPERATORS, *own])
+        size = getattr(self._template, "pop_size", None)
+        population, generations = budget.sizes(
+            problem, {"population": size} if size else parameters
+        )
+        tuned = {name: value for name, value in parameters.items() if name != "population"}
+        settings = {
+            "algorithm": f"pymoo {version('pymoo')}",
+            "population": population,
+            "generations": generations,
+            "evaluations": budget.evaluations,
+            "parameters": tuned | checked(OPERATORS, parameters),
+        }
+        try:
+            self._set_up(problem, settings, 1)
+        except Exception as error:
+            raise InputError(
+                f"pymoo cannot set it up ({error}). Correct its parameters, or leave it out."
+            ) from error
+        return settings
+
+    def start(self, problem: Problem, settings: Settings, seed: int) -> "_Run":
+        return _Run(self._set_up(problem, settings, seed), problem, settings)
+
+    def _keywords(self) -> list[str]:
+        """The constructor's arguments that a spec can give."""
+        if not isinstance(self._template, type):
+            return []
+        plain = bool | int | float | str
+        return ["population", "n_offsprings"] + [
+            name
+            for name, parameter in signature(self._template).parameters.items()
+            if name not in ("pop_size", "ref_dirs", "n_offsprings", "kwargs", "args")
+            if parameter.default in (None, parameter.empty) or isinstance(parameter.default, plain)
+        ]
+
+    def _set_up(self, problem: Problem, settings: Settings, seed: int) -> Any:
+        algorithm, parameters = self._template, settings["parameters"]
+        if isinstance(algorithm, type):
+            taken, population = signature(algorithm).parameters, settings["population"]
+            options = _operators(problem.variable_kind)
+            if "ref_dirs" in taken:
+                options["ref_dirs"] = reference_directions(problem.objectives, population)
+                if len(options["ref_dirs"]) > population:
+                    raise ValueError("the population is smaller than the number of objectives")
+            if "pop_size" in taken or "ref_dirs" not in taken:
+                options["pop_size"] = population
+            options |= {name: v for name, v in parameters.items() if name not in OPERATORS}
+            algorithm = algorithm(**options)
+        # pymoo's algorithms share their default operators, some of which keep state.
+        algorithm = deepcopy(algorithm)
+        for name in OPERATORS.keys() & parameters.keys():
+            kind, attribute = _ATTRIBUTES[name]
+            operator = getattr(algorithm.mating, kind, None)
+            if not hasattr(operator, attribute):
+                raise ValueError(f'its operators have no "{name}"')
+            setattr(operator, attribute, parameters[name])
+        # pymoo counts the first population as a generation.
+        budget, generations = settings["evaluations"], settings["generations"] + 1
+        termination = ("n_eval", budget) if budget else ("n_gen", generations)
+        target = problem.source or PymooProblem(problem)
+        return algorithm.setup(target, termination=termination, seed=seed)
+
+
+def _operators(variables: str) -> dict[str, Any]:
+    """What pymoo's manual recommends for variables that are not real."""
+    if variables == "mixed":
+        duplicates = {"eliminate_duplicates": MixedVariableDuplicateElimination()}
+        mating = MixedVariableMating(**duplicates)
+        return {"sampling": MixedVariableSampling(), "mating": mating, **duplicates}
+    names = ("sampling", "crossover", "mutation")
+    rounded = {"prob": 1.0, "eta": 3.0, "vtype": float, "repair": RoundingRepair()}
+    operators = {
+        "integer": (IntegerRandomSampling(), SBX(**rounded), PM(**rounded)),
+        "binary": (BinaryRandomSampling(), TwoPointCrossover(), BitflipMutation()),
+    }
+    return dict(zip(names, operators.get(variables, ()), strict=False))
+
+
+class _Run:
+    def __init__(self, algorithm: Any, problem: Problem, settings: Settings) -> None:
+        self._algorithm, self._budget = algorithm, settings["evaluations"]
+        size = getattr(algorithm, "pop_size", None) or settings["population"]
+        self._evaluations = Evaluations(problem, size, self._budget)
+        algorithm.evaluator = _Evaluator(self._evaluations, algorithm.evaluator.evaluate_values_of)
+        self._generations, self._finished = 0, False
+        self._total = self._budget or settings["generations"] + 1
+        self._marks = snapshot_marks(self._total, settings)
+        self._has_history = bool(self._marks)
+        self._snapshots: dict[int, Floats] = {}
+        self._generation()
+
+    @property
+    def share(self) -> float:
+        return 1.0 if self._finished else min(self._progress / self._total, 0.999)
+
+    @property
+    def _progress(self) -> int:
+        return self._evaluations.count if self._budget else self._generations
+
+    def advance(self, deadline: float) -> None:
+        while not self._finished:
+            self._generation()
+            if time.perf_counter() > deadline:
+                return
+
+    def outcome(self) -> Outcome:
+        evaluations, best = self._evaluations, self._algorithm.opt
+        x = as_numbers(evaluations.problem.source, best.get("X"))
+        final = best_rows(x, *_values(best), self._generations - 1)
+        if self._has_history:
+            self._snapshots[evaluations.count] = final.f[: 0 if final.violation else None]
+        counts = final.generations, evaluations.count, evaluations.failed
+        return Outcome(final.x, final.f, final.violation, *counts, self._snapshots)
+
+    def _generation(self) -> None:
+        algorithm, evaluations = self._algorithm, self._evaluations
+        number, before = algorithm.n_iter, evaluations.count
+        try:
+            # MOEA/D takes a step for each child.
+            while algorithm.n_iter == number and algorithm.has_next():
+                algorithm.next()
+        except OverBudget:
+            if not self._generations:
+                raise
+            self._finished = True
+            return
+        self._generations += 1
+        # Without this, an algorithm like MOEA/D would start a generation that it cannot end.
+        stepwise = hasattr(algorithm, "generator") and self._budget
+        spent = stepwise and 2 * evaluations.count - before > self._budget
+        self._finished = bool(spent) or not algorithm.has_next()
+        if self._marks and self._progress >= self._marks[0]:
+            self._marks = [mark for mark in self._marks if mark > self._progress]
+            f, violation = _values(algorithm.opt)
+            feasible = f[violation == 0]
+            self._snapshots[evaluations.count] = feasible[front_rows(feasible)]
+
+
+def _values(population: Any) -> tuple[Floats, Floats]:
+    f, violation = (np.array(a, dtype=np.float64) for a in population.get("F", "CV"))
+    return f, np.where(violation[:, 0] < FAILED, np.maximum(violation[:, 0], 0), np.inf)
+
+
+class _Evaluator(Evaluator):
+    """pymoo's evaluator, but a row that fails becomes infeasible."""
+
+    def __init__(self, evaluations: Evaluations, values: list[str]) -> None:
+        super().__init__(evaluate_values_of=values)
+        self._evaluations = evaluations
+
+    def _eval(self, problem: Any, pop: Any, values: list[str], **kwargs: Any) -> None:
+        evaluate, evaluations = super()._eval, self._evaluations
+        failed = np.ones(len(pop), bool)
+        done = evaluations.attempt(
+            len(pop), lambda rows: evaluate(problem, pop[rows], values, **kwargs)
+        )
+        for rows, _ in done:
+            names = ["F"] + ["G"] * bool(problem.n_ieq_constr) + ["H"] * bool(problem.n_eq_constr)
+            numbers = np.column_stack([pop[rows].get(name) for name in names])
+            failed[rows] = ~np.isfinite(numbers).all(axis=1)
+        if failed.any():
+            sizes = {"F": problem.n_obj, "G": problem.n_ieq_constr, "H": problem.n_eq_constr}
+            for number, row in enumerate(pop[failed], evaluations.failed):
+                for name, size in sizes.items():
+                    row.set(name, np.full(size, FAILED))
+                # All different, because pymoo breaks ties in violation without the run's seed.
+                row.CV = np.array([FAILED * (2 + number)])
+                row.evaluated.update(values)
+            if not problem.has_constraints() and "algorithm" in kwargs:
+                kwargs["algorithm"].problem = _Constrained(problem)
+        evaluations.record(pop.get("X") if failed.any() else None, failed)
+
+
+class _Constrained:
+    """The same problem, but pymoo's survivals now put its infeasible rows last."""
+
+    def __init__(self, problem: Any) -> None:
+        self._problem = problem
+
+    def has_constraints(self) -> bool:
+        return True
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("__") or name == "_problem":
+            raise AttributeError(name)
+        return getattr(self._problem, name)

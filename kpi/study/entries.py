@@ -1,0 +1,77 @@
+"""A spec's lists of instances, methods and algorithms: names, parameters, sweeps and labels."""
+
+import json
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import product
+from math import prod
+from pathlib import PurePath
+from typing import Any
+
+from kpi.errors import InputError
+from kpi.store.units import Entry
+
+# The name of an entry of imported runs. Their folder is its parameter "runs".
+IMPORTED = "runs"
+MOST_SWEPT = 10_000
+LONGEST_LABEL = 200
+
+
+def expand(
+    listed: Sequence[str | Mapping[str, Any]],
+    keys: Sequence[str],
+    matches: Callable[[str], list[str]] = lambda name: [name],
+) -> list[Entry]:
+    """Return one entry for each name that matches, and each combination of its swept values.
+
+    A table holds its name under one of the `keys`.
+    """
+    entries: dict[str, Entry] = {}
+    for item in listed:
+        name, label, parameters = (item, None, {}) if isinstance(item, str) else _read(item, keys)
+        for match in matches(name):
+            for entry in _combinations(match, label, parameters):
+                first = entries.setdefault(entry.label, entry)
+                if (first.name, first.parameters) != (entry.name, entry.parameters):
+                    raise InputError(
+                        f'Two entries are labelled "{entry.label}". Give each a `label` of its own.'
+                    )
+    return list(entries.values())
+
+
+def _read(table: Mapping[str, Any], keys: Sequence[str]) -> tuple[str, str | None, dict[str, Any]]:
+    parameters, given = dict(table), [key for key in keys if key in table]
+    if len(given) != 1 or not isinstance(table[given[0]], str):
+        raise InputError(
+            f"The entry {table!r:.80} needs one name in quotes. Write it as "
+            f'{{ {keys[0]} = "NAME", … }}.'
+        )
+    label = parameters.pop("label", None)
+    fit = isinstance(label, str) and label.isprintable() and 0 < len(label.strip()) <= LONGEST_LABEL
+    if label is not None and not fit:
+        raise InputError(
+            f'"label" is {label!r:.60}. It must be one line of up to {LONGEST_LABEL} characters.'
+        )
+    if given == [IMPORTED]:
+        return IMPORTED, label or PurePath(table[IMPORTED]).name or IMPORTED, parameters
+    return parameters.pop(given[0]), label, parameters
+
+
+def _combinations(name: str, label: str | None, parameters: dict[str, Any]) -> Iterator[Entry]:
+    lists = {key: values for key, values in parameters.items() if isinstance(values, list)}
+    if not 1 <= (count := prod(map(len, lists.values()))) <= MOST_SWEPT:
+        raise InputError(
+            f'The lists of "{label or name}" make {count:,} combinations. Give 1 to {MOST_SWEPT:,}.'
+        )
+    family = label or _labelled(name, {k: v for k, v in parameters.items() if k not in lists})
+    for values in product(*lists.values()):
+        swept = dict(zip(lists, values, strict=True))
+        own = _labelled(label, swept) if label else _labelled(name, parameters | swept)
+        yield Entry(own, name, parameters | swept, swept, family)
+
+
+def _labelled(name: str, parameters: dict[str, Any]) -> str:
+    words = (
+        f"{key}={value if isinstance(value, str) and value.isprintable() else json.dumps(value)}"
+        for key, value in parameters.items()
+    )
+    return f"{name} ({', '.join(words)})" if parameters else name

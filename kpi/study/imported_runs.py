@@ -1,0 +1,157 @@
+"""Runs made elsewhere: PATH/INSTANCE/SEED.EXT, or PlatEMO's ALGORITHM_PROBLEM_M2_D30_RUN.mat."""
+
+import hashlib
+import re
+from collections import defaultdict
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+
+from kpi.algorithms.algorithm import Outcome, snapshot_marks
+from kpi.errors import InputError
+from kpi.evolution.population import best_rows
+from kpi.evolution.problem import Problem
+from kpi.store.units import Entry
+from kpi.study.front_files import digest
+from kpi.study.spec import Evolution
+from kpi.tables import read_objectives
+from kpi.tables.readers.platemo import is_run, read_run
+
+_PLATEMO_NAME = re.compile(r"(.+_.+)_M([0-9]+)_D([0-9]+)_([0-9]+)\.mat")
+_SEED_NAME = re.compile(r"([0-9]+)\.[A-Za-z].*")
+
+
+class RunFolder:
+    """One algorithm's saved runs. `cut_short` lists the instances on which some ran over budget."""
+
+    def __init__(self, path: Path, stage: Evolution) -> None:
+        if not path.exists():
+            raise InputError(
+                f"There is no folder {path}. Correct `runs`, whose path is relative to the spec."
+            )
+        self._path, self._stage = path, stage
+        self._inside = _listing(path) if path.is_dir() else [path]
+        self._owners: dict[Path, str] = {}
+        self.cut_short: list[str] = []
+
+    def read(self, instance: Entry, problem: Problem) -> dict[int, Outcome]:
+        """Return the run of each of the study's seeds."""
+        files, outcomes = self._files(instance, problem), {}
+        for seed in range(1, self._stage.seeds + 1):
+            if not files[seed]:
+                sizes = f"M{problem.objectives}_D{len(problem.lower)}"
+                raise InputError(
+                    f"{self._path} has no run {seed} of {instance.label}. Save it there as "
+                    f"{_short(instance.label)}/{seed}.csv or, from PlatEMO, as ALGORITHM_"
+                    f'{_platemo_word(instance)}_{sizes}_{seed}.mat. Or lower "seeds".'
+                )
+            if len(files[seed]) > 1:
+                raise InputError(
+                    f"{files[seed][0]} and {files[seed][1]} are both run {seed} of "
+                    f"{instance.label}. Keep one algorithm in a folder, and one file for each run."
+                )
+            path = files[seed][0]
+            if self._owners.setdefault(path, instance.label) != instance.label:
+                raise InputError(
+                    f"{path} fits both {self._owners[path]} and {instance.label}. Put each "
+                    "instance's runs in a folder named after its label."
+                )
+            outcomes[seed] = self._outcome(path, instance.label, problem)
+        return outcomes
+
+    def _files(self, instance: Entry, problem: Problem) -> dict[int, list[Path]]:
+        """By seed, the files in the instance's folder, or else those PlatEMO named after it."""
+        names = [_plain(name) for name in (instance.label, _short(instance.label), instance.name)]
+        names.append(_plain(_short(instance.name)))
+        named = (path for name in names for path in self._inside if _plain(path.name) == name)
+        folder = next(filter(Path.is_dir, named), None)
+        names.append(_plain(_platemo_word(instance)))
+        files = defaultdict(list)
+        for path in _listing(folder) if folder else self._inside:
+            if folder and (match := _SEED_NAME.fullmatch(path.name)):
+                files[int(match[1])].append(path)
+            elif match := _PLATEMO_NAME.fullmatch(path.name):
+                # Either name may have an underscore. PlatEMO names the folder after the algorithm.
+                word = match[1].removeprefix(self._path.name + "_")
+                word = word.partition("_")[2] if word == match[1] else word
+                sizes = int(match[2]), int(match[3])
+                if folder or (_plain(word) in names and sizes == _sizes(problem)):
+                    files[int(match[4])].append(path)
+        return files
+
+    def _outcome(self, path: Path, label: str, problem: Problem) -> Outcome:
+        if not is_run(path):
+            f, names, maximized = read_objectives(path)
+            _check_sizes(path, (f.shape[1], len(problem.lower)), label, problem)
+            f = np.ascontiguousarray(f * np.where(np.isin(names, maximized), -1.0, 1.0))
+            if len(f) == 0:
+                raise InputError(f"{path} has no feasible row. Save the run's final population.")
+            final = best_rows(f[:, :0], f, np.zeros(len(f)), 0)
+            return Outcome(final.x, final.f, 0.0, None, None, None, {})
+
+        saved, budget = read_run(path), self._stage.evaluations
+        _check_sizes(path, (saved[-1].f.shape[1], saved[-1].x.shape[1]), label, problem)
+        within = [one for one in saved if budget is None or one.evaluations <= budget]
+        if not within:
+            raise InputError(
+                f"{path} was first saved after {saved[0].evaluations:,} evaluations, and the "
+                f'budget is {budget:,}. Raise "evaluations".'
+            )
+        if len(within) < len(saved):
+            self.cut_short.append(label)
+        places = snapshot_marks(len(within), {"history": self._stage.history or 1})
+        snapshots = {}
+        for one in (within[place - 1] for place in places):
+            if not np.isfinite(one.f).all() or np.isnan(one.violation).any() or len(one.f) == 0:
+                raise InputError(f"{path} has values that are missing or infinite. Replace it.")
+            final = best_rows(one.x, np.ascontiguousarray(one.f), one.violation, 0)
+            if self._stage.history:
+                snapshots[one.evaluations] = final.f[: 0 if final.violation else None]
+        return Outcome(final.x, final.f, final.violation, None, one.evaluations, None, snapshots)
+
+
+def runs_digest(outcomes: Iterable[Outcome]) -> str:
+    """Name the runs by their numbers, wherever and however they were saved."""
+    words = [
+        (run.violation, run.evaluations, *run.snapshots, *map(digest, arrays))
+        for run in outcomes
+        for arrays in [(run.x.ravel(), run.f.ravel(), *(f.ravel() for f in run.snapshots.values()))]
+    ]
+    return hashlib.sha256(repr(words).encode()).hexdigest()[:20]
+
+
+def _listing(folder: Path) -> list[Path]:
+    try:
+        return sorted(path for path in folder.iterdir() if not path.name.startswith("."))
+    except OSError as error:
+        raise InputError(f"{folder} cannot be read ({error.strerror}). Check its rights.") from None
+
+
+def _sizes(problem: Problem) -> tuple[int, int]:
+    return problem.objectives, len(problem.lower)
+
+
+def _check_sizes(path: Path, sizes: tuple[int, int], label: str, problem: Problem) -> None:
+    for noun, found, wanted in zip(
+        ("objectives", "variables"), sizes, _sizes(problem), strict=True
+    ):
+        if found != wanted:
+            raise InputError(
+                f"{path} has {found} {noun}, and {label} has {wanted}. Save that instance's run, "
+                "with a column for each objective."
+            )
+
+
+def _short(name: str) -> str:
+    return name.rpartition(":")[2]
+
+
+def _platemo_word(instance: Entry) -> str:
+    """ZDT1 for "pymoo:zdt1", and PMOP2 for "local-PMOP2-m3"."""
+    return (_short(instance.name) if ":" in instance.name else instance.name.split("-")[1]).upper()
+
+
+def _plain(name: str) -> str:
+    """Without case, and without the marks that not every file system allows."""
+    return re.sub(r"[^\w.]|_", "", name).casefold()
