@@ -4,6 +4,7 @@ import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -31,6 +32,8 @@ def check_store(folder: Folder) -> None:
     try:
         if folder.is_file():
             raise InputError(f"{folder} is a file. Give a folder as the store.")
+        if folder.is_local and any(above.is_file() for above in Path(folder.root).parents):
+            raise InputError(f"The store {folder} cannot be made inside a file. Give a folder.")
         if read_manifest(folder) is not None:
             return
         names = [name for name in folder.names() if not name.startswith(".")]
