@@ -66,6 +66,8 @@ def _map_chunks(work: Callable[..., Any], column: pa.ChunkedArray, kind: Any) ->
 
 def to_floats(column: pa.ChunkedArray) -> Floats:
     """Convert to float64, NaN where null. Text that is no plain number raises ArrowInvalid."""
+    # Arrow's own cast of a decimal may miss the nearest float64.
+    column = as_text(column) if pa.types.is_decimal(column.type) else column
     cast = partial(pc.cast, target_type=pa.float64(), safe=False)
     return _map_chunks(cast, column, pa.float64()).to_numpy()
 

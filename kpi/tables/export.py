@@ -12,6 +12,7 @@ import pyarrow as pa
 
 from kpi.arrays import Floats, Ints
 from kpi.decisions.decision import Decision
+from kpi.exact import exact_value
 from kpi.tables import arrow
 from kpi.tables.table import Table
 
@@ -61,7 +62,7 @@ def _columns(
 def cells(decision: Decision, table: Table, rows: Ints, values: Floats) -> Columns:
     """The input's columns at these rows, with the objectives' values as they were searched."""
     found = table.cells(rows, [name for name in table.columns if name not in decision.objectives])
-    found |= {name: pa.chunked_array([values[:, j]]) for j, name in enumerate(decision.objectives)}
+    found |= {n: table.exact(rows, n, values[:, j]) for j, n in enumerate(decision.objectives)}
     return {name: found[name] for name in dict.fromkeys([*table.columns, *found])}
 
 
@@ -94,7 +95,8 @@ def _typed(column: pa.ChunkedArray) -> pa.ChunkedArray:
 def plain_values(column: pa.ChunkedArray) -> list[Any]:
     column = _typed(column)
     if pa.types.is_decimal(column.type):
-        return arrow.to_floats(column).tolist()
+        cells = zip(arrow.to_texts(column), arrow.to_floats(column).tolist(), strict=True)
+        return [exact_value(text, rounded) for text, rounded in cells]
     if arrow.is_number(column) or pa.types.is_boolean(column.type):
         return column.to_pylist()
     return [text or None for text in arrow.to_texts(column)]

@@ -2,13 +2,14 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
 
 from kpi.arrays import Ints
 from kpi.block import Block, Shard
+from kpi.search.shards import joined
 from kpi.tables.readers.parquet import BATCH_ROWS, Part, read_rows, stored_columns, to_sheet
 from kpi.tables.selection import Selection
 from kpi.tables.sheet import Sheet, aligned
@@ -74,17 +75,8 @@ class ParquetShard:
             sheet = aligned(to_sheet(part.source, table, start), needed, needed)
             numbers = selection.numbers(sheet, self.piece.decimal)
             blocks.append(selection.block(sheet, numbers, self.piece.first_row + start))
-        return joined(blocks)
-
-
-def joined(blocks: Sequence[Block]) -> Block:
-    if len(blocks) == 1:
-        return blocks[0]
-    return Block(
-        np.concatenate([block.points for block in blocks]),
-        np.concatenate([block.rows_at(np.arange(len(block.points))) for block in blocks]),
-        dict(sum((Counter(block.skipped) for block in blocks), Counter())),
-    )
+        skipped = sum((Counter(block.skipped) for block in blocks), Counter[str]())
+        return replace(joined(blocks), skipped=dict(skipped)) if blocks[1:] else blocks[0]
 
 
 def _runs(group_rows: Sequence[int], size: int) -> Iterator[tuple[int, int]]:

@@ -4,6 +4,7 @@ import os
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
+from decimal import Decimal
 from itertools import accumulate
 
 import numpy as np
@@ -73,11 +74,15 @@ class Table:
                 )
         return {name: _joined(parts).take(order) for name, parts in found.items()}
 
-    def exact(self, rows: Ints, name: str, values: Floats) -> list[int | float]:
-        """Return an objective's values at these rows, with the digits that float64 lost."""
-        if not is_large(values):
-            return values.tolist()
-        return exact_numbers(self.cells(rows, [name])[name], values).tolist()
+    def exact(self, rows: Ints, name: str, values: Floats) -> pa.ChunkedArray:
+        """Return an objective's values at these rows, with any digits that float64 lost."""
+        # Arrow's decimals hold 76 digits, of which 20 go to any fractions.
+        if is_large(values) and np.abs(values).max() < 1e50:
+            exact = exact_numbers(self.cells(rows, [name])[name], values)
+            whole = arrow.from_values(list(exact))
+            decimals = [Decimal(f"{n:.20f}" if n % 1 else int(n)) for n in exact]
+            return whole if arrow.is_number(whole) else pa.chunked_array([decimals])
+        return pa.chunked_array([values])
 
 
 def _joined(parts: list[pa.ChunkedArray]) -> pa.ChunkedArray:

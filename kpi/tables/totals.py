@@ -167,7 +167,7 @@ def _is_sum(row: Cells, groups: Sequence[Floats]) -> bool:
     are_sums = _fits(row, sums) & (sums != 0)
     are_means = _fits(row, sums / [[len(rows)] for rows in groups]) & (sums != 0) & is_named
     # A column with a gap neither proves nor disproves a total.
-    telling = sum(bool(read_number(row[c])) for c in np.flatnonzero(~np.isnan(groups[-1].sum(0))))
+    telling = sum(map(bool, map(read_number, compress(row, ~np.isnan(groups[-1].sum(0))))))
     enough = min(2, telling) if is_named else 2
     return bool((are_sums.any(axis=1) & ((are_sums | are_means).sum(axis=1) >= enough)).any())
 

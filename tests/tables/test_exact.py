@@ -1,4 +1,5 @@
 import json
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
@@ -7,6 +8,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from kpi import find_knees
+from kpi.cli.main import main
 from kpi.errors import InputError
 from tests.tables.front import assert_refused, read, rows
 
@@ -61,3 +63,30 @@ def test_find_knees_refuses_it_too(make):
         find_knees(make([[BIG + step, mass] for step, mass in enumerate(MASS)]))
     wide = [[step * 10**17 + 1, mass] for step, mass in zip([0, 1, 2, 6, 10], MASS, strict=True)]
     assert find_knees(make(wide), method="kpitu").indices[0] == 2
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_large_objectives_and_labels_are_exported_to_the_last_digit(tmp_path, capsys, form):
+    flops = [step * 10**17 + 1 for step in (0, 1, 2, 6, 10)]
+    path = saved(tmp_path, form, flops=flops, mass=MASS, job=[BIG + row for row in range(5)])
+    words = ["find", str(path), "--objectives", "flops,mass", "--method", "kpitu"]
+    assert main([*words, "--format", "json"]) == 0
+    knee = json.loads(capsys.readouterr().out)["knees"][0]
+    assert knee["values"] == [flops[2], 15]
+    assert str(knee["labels"]["job"]).replace(",", "") == str(BIG + 2)
+    for suffix in ("csv", "parquet", "xlsx"):
+        output = tmp_path / f"knees.{suffix}"
+        assert main([*words, "--output", str(output)]) == 0
+        reader = getattr(pd, f"read_{suffix.replace('xlsx', 'excel')}")
+        first = reader(output, **({} if suffix == "parquet" else {"dtype": str})).iloc[0]
+        cells = [Decimal(str(first[name]).replace(",", "")) for name in ("flops", "job")]
+        assert cells == [flops[2], BIG + 2]
+
+
+@pytest.mark.parametrize("scale", [10**20, 10**22])
+def test_objectives_beyond_int64_stay_numbers_beside_fractions(save, capsys, scale):
+    flops = [0.5, scale + 1, 2 * scale + 1, 6 * scale + 1, 10 * scale + 1]
+    path = save("flops,mass\n" + "".join(f"{f},{m}\n" for f, m in zip(flops, MASS, strict=True)))
+    assert main(["find", str(path), "--method", "mmd", "--count", "5", "--format", "json"]) == 0
+    knees = json.loads(capsys.readouterr().out)["knees"]
+    assert sorted(knee["values"][0] for knee in knees) == flops
