@@ -4,9 +4,18 @@ import numpy as np
 
 from kpi.arrays import Floats
 from kpi.kernels.jit import kernel
+from kpi.kernels.threads import SPAN, over_spans
 from kpi.kernels.vectors import unmasked
 
 _TILE_ROWS = 64
+
+
+def bounds(points: Floats) -> tuple[Floats, Floats]:
+    m = points.shape[1]
+    ends = np.array(
+        over_spans(lambda span: tile_bounds(points[span].ravel(), m), len(points), 8 * SPAN)
+    )
+    return ends[:, 0].reshape(-1, m).min(axis=0), ends[:, 1].reshape(-1, m).max(axis=0)
 
 
 @kernel

@@ -18,14 +18,31 @@ DEVICES = ("auto", "cpu", "cuda")
 
 
 class Kernels(Protocol):
-    """Arguments may lie on the device. Results are always NumPy arrays."""
+    """Arguments may lie on the device. Results other than masks are NumPy arrays."""
 
     def bounds(self, points: Any) -> tuple[Floats, Floats]:
         """Each objective's lowest and highest value. One is infinite if any value is not finite."""
 
     def minima(self, points: Any, origin: Floats, factor: Floats, divisions: int) -> Entries: ...
 
+    def undercutting(
+        self,
+        points: Any,
+        origin: Floats,
+        factor: Floats,
+        divisions: int,
+        keys: Ints,
+        scores: Floats,
+    ) -> Any:
+        """A mask, beside the points, of those that no given score of their subregion undercuts."""
+
+    def indexed(self, rivals: Any) -> Any:
+        """Rivals made ready for several calls of `dominators`."""
+
     def dominators(self, queries: Any, rivals: Any, or_equal: bool = False) -> Ints: ...
+
+    def undominated(self, points: Any, rivals: Any) -> Any:
+        """A mask, beside the points, of those that no rival dominates."""
 
     def dominated_and_repeated(self, points: Any) -> tuple[Bools, Bools]:
         """Which rows are dominated, and which of the others equal an earlier row."""

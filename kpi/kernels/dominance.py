@@ -1,179 +1,130 @@
-"""For each query row, a rival row that dominates it.
-
-Each value becomes its quantile among the rivals, and a row's quantiles are packed into one word,
-with a guard bit above each. One subtraction then compares all objectives at once. Quantiles keep
-order, so a rival whose word fails cannot dominate, and those that pass are checked exactly. The
-words are sorted along a Z-curve into a tree whose nodes hold their rows' lowest quantiles.
-"""
+"""Which rows dominate which: the choice of a kernel for each size and number of objectives."""
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
-from numpy.typing import NDArray
 
-from kpi.arrays import Floats, Ints
-from kpi.kernels.jit import inner, kernel
+from kpi.arrays import Bools, Floats, Ints
+from kpi.kernels.ranks import NONE
+from kpi.kernels.repeats import first_equal
+from kpi.kernels.rival_tree import RivalTree
+from kpi.kernels.sieve import Sieve
 from kpi.kernels.threads import over_spans
 
-Words = NDArray[np.uint64]
+__all__ = ["NONE", "dominated_and_repeated", "dominators", "indexed", "pivots_of", "undominated"]
 
-NONE = -1
-FEW_RIVALS = 32
-_FAN = 32
-_MOST_PACKED = 16
-_ONE = np.uint64(1)
+# A sieve's time grows with its rivals, and at about this many a tree overtakes it.
+_MOST_SIEVE_ROWS = 1 << 14
+# A tree takes about as long to build as this many passes through a sieve.
+_PASSES_FOR_A_TREE = 3
+# moocore needs no compiling, and up to here it takes only milliseconds.
+_MOST_MOOCORE_ROWS = 5_000
+_LEAST_SIEVED_ROWS = 50_000
+_SPAN = 1 << 15
 
 
-def dominators(queries: Floats, rivals: Floats, or_equal: bool = False) -> Ints:
+class Rivals:
+    """Rows that are asked about again and again. They get a tree once that pays."""
+
+    def __init__(self, points: Floats) -> None:
+        self._points, self._passes = points, 0
+        self._tree: RivalTree | None = None
+
+    def dominators(self, queries: Floats, or_equal: bool) -> Ints:
+        rows, m = self._points.shape
+        if rows == 0 or len(queries) == 0:
+            return np.full(len(queries), NONE)
+        if rows <= _MOST_SIEVE_ROWS and queries is not self._points:
+            sieve = Sieve(self._points)
+            return np.concatenate(
+                over_spans(lambda s: sieve.dominators(queries[s], or_equal), len(queries), _SPAN)
+            )
+        if self._tree is None:
+            self._passes += 1
+            if (
+                len(queries) <= min(_MOST_SIEVE_ROWS, rows // 8)
+                and self._passes <= _PASSES_FOR_A_TREE
+            ):
+                return self._by_reversed_sieve(queries, or_equal)
+            self._tree = RivalTree(self._points, 2 if m > 3 and 16 * len(queries) > rows else 4)
+        return self._tree.dominators(queries, or_equal)
+
+    def _by_reversed_sieve(self, queries: Floats, or_equal: bool) -> Ints:
+        """With all signs turned, a sieve of the queries catches the rivals that dominate one."""
+        points, sieve = self._points, Sieve(-queries)
+
+        def caught(span: slice) -> Ints:
+            return np.flatnonzero(sieve.dominators(-points[span], or_equal) != NONE) + span.start
+
+        winners = np.concatenate(over_spans(caught, len(points), _SPAN))
+        if len(winners) == 0:
+            return np.full(len(queries), NONE)
+        found = RivalTree(points.take(winners, axis=0), 4).dominators(queries, or_equal)
+        return np.where(found == NONE, NONE, winners[found])
+
+
+def indexed(rivals: Floats) -> Rivals:
+    return Rivals(rivals)
+
+
+def dominators(queries: Floats, rivals: Floats | Rivals, or_equal: bool = False) -> Ints:
     """The position of a rival that dominates (or equals, if asked) each query, or NONE."""
-    found = np.empty(len(queries), np.int64)
-    if len(rivals) <= FEW_RIVALS:
-        over_spans(lambda span: _scan(queries[span], rivals, or_equal, found[span]), len(queries))
-        return found
-
-    edges = _quantile_edges(rivals)
-    words, order = _sorted_words(rivals, edges)
-    # Queries go along the curve too, so that each finds the last one's nodes in the cache.
-    asked, turn = (words, order) if queries is rivals else _sorted_words(queries, edges)
-    width = edges.shape[1].bit_length()
-    guards = np.uint64(sum(1 << (width * j + width - 1) for j in range(len(edges))))
-    nodes, starts = _tree(words, guards, width)
-    over_spans(
-        lambda span: _descend(
-            queries, asked[span], turn[span], rivals, order, nodes, starts, guards, or_equal, found
-        ),
-        len(queries),
-        span=4096,
-    )
-    return found
+    return (rivals if isinstance(rivals, Rivals) else Rivals(rivals)).dominators(queries, or_equal)
 
 
-def _quantile_edges(rivals: Floats) -> Floats:
-    packed = min(rivals.shape[1], _MOST_PACKED)
-    # A front has one dimension fewer than objectives. More bins than tell its rows apart only cost.
-    bits = min(64 // packed - 1, len(rivals).bit_length() // max(packed - 1, 1) + 3, 14)
-    sample = np.random.default_rng(0).integers(len(rivals), size=4 << bits)
-    return np.ascontiguousarray(np.sort(rivals[sample, :packed].T)[:, ::4])
+def undominated(points: Floats, rivals: Floats) -> Bools:
+    return np.asarray(dominators(points, rivals) == NONE)
 
 
-def _sorted_words(points: Floats, edges: Floats) -> tuple[Words, Ints]:
-    packed, bins = edges.shape
-    levels = np.arange(bins, dtype=np.uint64)
-    spread = np.zeros(bins, np.uint64)
-    for bit in range(bins.bit_length() - 1):
-        spread |= (levels >> bit & 1) << (bit * packed)
-    words, places = np.empty(len(points), np.uint64), np.empty(len(points), np.uint64)
-    width = bins.bit_length()
-    over_spans(
-        lambda span: _pack(points[span], edges, spread, width, words[span], places[span]),
-        len(points),
-    )
-    # With the position in the low bits, a plain sort does the work of a much slower argsort.
-    low_bits = len(points).bit_length()
-    places <<= 64 - packed * (width - 1)
-    places >>= low_bits
-    places <<= low_bits
-    places |= np.arange(len(points), dtype=np.uint64)
-    places.sort()
-    order = (places & ((1 << low_bits) - 1)).view(np.int64)
-    return words[order], order
+def dominated_and_repeated(points: Floats) -> tuple[Bools, Bools]:
+    """Which rows are dominated, and which of the others equal an earlier row."""
+    if len(points) >= _LEAST_SIEVED_ROWS:
+        pivots, share = pivots_of(points[np.random.default_rng(0).integers(len(points), size=2048)])
+        if share > 0.5 and not (kept := undominated(points, pivots)).all():
+            dominated, repeated = ~kept, np.zeros(len(points), bool)
+            dominated[kept], repeated[kept] = _check_all(points.compress(kept, axis=0))
+            return dominated, repeated
+    return _check_all(points)
 
 
-def _tree(words: Words, guards: np.uint64, width: int) -> tuple[Words, Ints]:
-    """All levels end to end from the leaves up, and where each starts."""
-    levels, level = [], words
-    while True:
-        # Padding repeats the last word. The descent skips positions past the end.
-        levels.append(np.concatenate([level, np.full(-len(level) % _FAN, level[-1])]))
-        if len(level) <= _FAN:
-            return np.concatenate(levels), np.cumsum([0, *map(len, levels)])
-        groups = levels[-1].reshape(-1, _FAN)
-        while (half := groups.shape[1] // 2) > 0:
-            left, right = groups[:, :half], groups[:, half:]
-            right_is_lower = ((left | guards) - right) & guards
-            fields = right_is_lower - (right_is_lower >> (width - 1))
-            groups = (right & fields) | (left & ~fields)
-        level = groups[:, 0]
+def pivots_of(sample: Floats) -> tuple[Floats, float]:
+    """A sample's non-dominated rows, strongest first, and the share of it that they dominate."""
+    dominated, repeated = dominated_and_repeated(sample)
+    pivots = sample[~(dominated | repeated)]
+    # If objectives were independent, a row would dominate the product of the shares above it.
+    columns = zip(np.sort(sample.T), pivots.T, strict=True)
+    reach = sum(np.log(len(sample) - np.searchsorted(column, own)) for column, own in columns)
+    return pivots[np.argsort(np.negative(reach))], float(dominated.mean())
 
 
-@kernel
-def _pack(
-    points: Floats, edges: Floats, spread: Words, width: int, words: Words, places: Words
-) -> None:
-    """Each row's word, and its place on the Z-curve."""
-    bins = np.empty(256, np.uint32)
-    for start in range(0, len(points), len(bins)):
-        batch = points[start : start + len(bins)]
-        word, place = words[start:], places[start:]
-        for i in range(len(batch)):
-            word[i] = place[i] = 0
-        for j in range(len(edges)):
-            for i in range(len(batch)):
-                bins[i] = 0
-            # The rows' binary searches take each step together, so that none waits for memory.
-            step = edges.shape[1] // 2
-            while step:
-                for i in range(len(batch)):
-                    bins[i] += step * (edges[j, np.uint32(bins[i] + step)] <= batch[i, j])
-                step //= 2
-            for i in range(len(batch)):
-                word[i] |= np.uint64(bins[i]) << np.uint64(width * j)
-                place[i] |= spread[bins[i]] << np.uint64(j)
+def _check_all(points: Floats) -> tuple[Bools, Bools]:
+    if points.shape[1] == 2 and len(points):
+        return _sweep(points)
+    first = first_equal(points)
+    repeated = first != np.arange(len(points))
+    distinct = points.compress(~repeated, axis=0) if repeated.any() else points
+    dominated = np.zeros(len(points), bool)
+    if len(distinct) > _MOST_MOOCORE_ROWS:
+        dominated[~repeated] = dominators(distinct, distinct) != NONE
+    elif len(distinct):
+        import moocore
+
+        dominated[~repeated] = ~moocore.is_nondominated(distinct)
+    dominated = dominated[first]
+    return dominated, repeated & ~dominated
 
 
-@kernel
-def _descend(
-    queries: Floats,
-    asked: Words,
-    turn: Ints,
-    rivals: Floats,
-    order: Ints,
-    nodes: Words,
-    starts: Ints,
-    guards: np.uint64,
-    or_equal: bool,
-    found: Ints,
-) -> None:
-    top = len(starts) - 2
-    groups, pending = np.empty(top + 1, np.int64), np.empty(top + 1, np.uint64)
-    for k in range(len(asked)):
-        query, word = turn[k], asked[k] | guards
-        found[query] = NONE
-        level, group, entering = top, 0, True
-        while level <= top:
-            if entering:
-                first, passing = np.uint64(starts[level] + group * _FAN), np.uint64(0)
-                for place in range(_FAN):
-                    passes = (word - nodes[first + np.uint64(place)]) & guards == guards
-                    passing |= np.uint64(passes) << np.uint64(place)
-                groups[level], pending[level], entering = group, passing, False
-            if not pending[level]:
-                level += 1
-                continue
-            child: int = trailing_zeros(pending[level])  # type: ignore[call-arg]
-            group = groups[level] * _FAN + np.int64(child)
-            pending[level] &= pending[level] - _ONE
-            if level > 0:
-                if starts[level - 1] + group * _FAN < starts[level]:
-                    level, entering = level - 1, True
-            elif group < len(order) and _beats(rivals, order[group], queries, query, or_equal):
-                found[query] = order[group]
-                break
-
-
-@kernel
-def _scan(queries: Floats, rivals: Floats, or_equal: bool, found: Ints) -> None:
-    for query in range(len(queries)):
-        found[query] = NONE
-        for rival in range(len(rivals)):
-            if _beats(rivals, rival, queries, query, or_equal):
-                found[query] = rival
-                break
-
-
-@inner
-def _beats(rivals: Floats, rival: int, queries: Floats, query: int, or_equal: bool) -> bool:
-    nowhere_worse, somewhere_better = True, or_equal
-    for j in range(rivals.shape[1]):
-        nowhere_worse &= rivals[rival, j] <= queries[query, j]
-        somewhere_better |= rivals[rival, j] < queries[query, j]
-    return nowhere_worse and somewhere_better
+def _sweep(points: Floats) -> tuple[Bools, Bools]:
+    """Two objectives: a row stands if it is the lowest at its x, and below all at smaller x."""
+    order = np.argsort(points[:, 0])
+    x, y = points.take(order, axis=0).T
+    dominated, repeated = np.ones(len(points), bool), np.zeros(len(points), bool)
+    lowest_before = np.append(np.inf, np.minimum.accumulate(y)[:-1])
+    starts = np.flatnonzero(np.append(True, x[1:] != x[:-1]))
+    if len(starts) == len(points):
+        dominated[order] = y >= lowest_before
+        return dominated, repeated
+    lowest, sizes = np.minimum.reduceat(y, starts), np.diff(starts, append=len(points))
+    stands = lowest < lowest_before[starts]
+    standing = y == np.repeat(np.where(stands, lowest, np.nan), sizes)
+    dominated[order], repeated[order] = ~standing, standing
+    repeated[np.minimum.reduceat(np.where(standing, order, len(points)), starts)[stands]] = False
+    return dominated, repeated

@@ -2,7 +2,7 @@ import moocore
 import numpy as np
 import pytest
 
-from kpi.kernels import contenders, cpu
+from kpi.kernels import contenders, cpu, dominance
 from tests import brute_force
 
 
@@ -21,8 +21,9 @@ def test_a_value_that_is_not_finite_shows_in_the_bounds(value, row):
 
 
 @pytest.mark.parametrize("m", [2, 3, 5, 16, 17, 50])
-@pytest.mark.parametrize("rivals", [1, 32, 33, 1025])
-def test_a_dominator_is_found_wherever_there_is_one(m, rivals):
+@pytest.mark.parametrize("rivals", [1, 65, 513, 4200])
+def test_a_dominator_is_found_wherever_there_is_one(monkeypatch, m, rivals):
+    monkeypatch.setattr(dominance, "_MOST_SIEVE_ROWS", 600)
     random = np.random.default_rng(m)
     against = random.integers(0, 12, (rivals, m)) ** 5.0
     against[:, -1] = -against[:, :-1].sum(axis=1)
@@ -32,14 +33,32 @@ def test_a_dominator_is_found_wherever_there_is_one(m, rivals):
         expected = brute_force.dominated(queries, against)
         if or_equal:
             expected |= (queries[:, None] == against).all(axis=2).any(axis=1)
-        found = cpu.dominators(queries, against, or_equal)
-        np.testing.assert_array_equal(found >= 0, expected)
-        assert (against[found[expected]] <= queries[expected]).all()
+        # The fourth question of many rivals builds their tree.
+        indexed = cpu.indexed(against)
+        for _ in range(4):
+            found = cpu.dominators(queries, indexed, or_equal)
+            np.testing.assert_array_equal(found >= 0, expected)
+            assert (against[found[expected]] <= queries[expected]).all()
 
 
-@pytest.mark.parametrize("m", [4, 10])
-def test_the_tree_cleans_as_moocore_does(m):
-    points = brute_force.rough_front(12_000, m)
+KINDS = {
+    "rough": lambda points: points,
+    "tied": lambda points: np.rint(30 * (points - points.min(axis=0)) / np.ptp(points, axis=0)),
+    "a cloud": lambda points: np.random.default_rng(0).lognormal(0, 5, points.shape),
+    "as wide as floats go": lambda points: (
+        (points - points.mean(axis=0)) / np.ptp(points, axis=0) * 1.7e308
+    ),
+    "subnormal": lambda points: points / np.ptp(points, axis=0) * 1e-320,
+    "a constant": lambda points: points * (np.arange(points.shape[1]) > 0),
+}
+
+
+@pytest.mark.parametrize("m", [2, 3, 4, 10])
+@pytest.mark.parametrize("kind", KINDS)
+def test_cleaning_agrees_with_moocore(monkeypatch, kind, m):
+    monkeypatch.setattr(dominance, "_LEAST_SIEVED_ROWS", 5000)
+    monkeypatch.setattr(dominance, "_MOST_MOOCORE_ROWS", 0)
+    points = KINDS[kind](brute_force.rough_front(6000, m))
     dominated, repeated = cpu.dominated_and_repeated(points)
     np.testing.assert_array_equal(~dominated, moocore.is_nondominated(points, keep_weakly=True))
     first = np.unique(points, axis=0, return_index=True)[1]

@@ -1,0 +1,137 @@
+"""Dominance of many query rows by a few thousand rivals.
+
+For each objective and each bin of its codes, 512 bits mark the rivals of a group that lie in that
+bin or below. One AND an objective leaves those that may dominate a query.
+"""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from kpi.arrays import Floats, Ints
+from kpi.kernels.jit import kernel
+from kpi.kernels.ranks import (
+    HIGHEST_CODE,
+    NONE,
+    ONE,
+    Codes,
+    Words,
+    beats,
+    encode,
+    lowest_bit,
+    ramps_for,
+)
+
+_WORDS = 8
+_GROUP = 64 * _WORDS
+_BATCH = 4096
+
+
+class Sieve:
+    """Rivals are tried in their order, so the strongest should come first."""
+
+    def __init__(self, rivals: Floats) -> None:
+        self._rivals, self._ramps = rivals, ramps_for(rivals)
+        rows, m = rivals.shape
+        # 520 bins for two objectives, and down to 130 for more, so that a group fits the cache.
+        self._shift = 21 + min(m // 3, 2)
+        codes = np.empty((rows, m), np.int32)
+        encode(rivals, np.arange(rows), self._ramps, codes)
+        shape = -(-rows // _GROUP), m, (HIGHEST_CODE >> self._shift) + 1, _WORDS
+        # Each bin's words fill one cache line.
+        memory = np.zeros(np.prod(shape) + _WORDS, np.uint64)
+        self._bits = memory[-(memory.ctypes.data // 8) % _WORDS :][: np.prod(shape)].reshape(shape)
+        _mark(codes >> self._shift, self._bits)
+
+    def dominators(self, queries: Floats, or_equal: bool) -> Ints:
+        found = np.empty(len(queries), np.int64)
+        _sift(queries, or_equal, found, self._rivals, self._ramps, self._shift, self._bits)
+        return found
+
+
+@kernel
+def _mark(codes: Codes, bits: Words) -> None:
+    for rival in range(len(codes)):
+        group, word, bit = rival // _GROUP, rival // 64 % _WORDS, ONE << np.uint64(rival % 64)
+        for j in range(codes.shape[1]):
+            bits[group, j, codes[rival, j], word] |= bit
+    for group in range(len(bits)):
+        for j in range(codes.shape[1]):
+            for place in range(1, bits.shape[2]):
+                for word in range(_WORDS):
+                    bits[group, j, place, word] |= bits[group, j, place - 1, word]
+
+
+@kernel
+def _sift(
+    queries: Floats,
+    or_equal: bool,
+    found: Ints,
+    rivals: Floats,
+    ramps: Floats,
+    shift: int,
+    bits: Words,
+) -> None:
+    m, words = len(ramps), np.empty(_WORDS, np.uint64)
+    codes, rows = np.empty((_BATCH, m), np.int32), np.empty(_BATCH + 1, np.int64)
+    unbeaten = np.empty(_BATCH + 1, np.uint32)
+    for start in range(0, len(queries), _BATCH):
+        # In a cloud of rows, the first rival alone beats most.
+        count = 0
+        for query in range(start, min(start + _BATCH, len(queries))):
+            found[query], rows[count], unbeaten[count] = 0, query, count
+            count += not beats(rivals, 0, queries, query, or_equal)
+        encode(queries, rows[:count], ramps, codes)
+        for i in range(count):
+            for j in range(m):
+                codes[i, j] = j * bits.shape[2] + (codes[i, j] >> shift)
+        for group in range(len(bits)):
+            table, left = bits[group], 0
+            for k in range(count):
+                i = unbeaten[k]
+                winner, query = NONE, rows[i]
+                occupied: np.uint64 = _intersect(table, codes, i, words)  # type: ignore[call-arg]
+                while occupied:
+                    word = lowest_bit(occupied)
+                    rival = group * _GROUP + 64 * word + lowest_bit(words[word])
+                    if beats(rivals, rival, queries, query, or_equal):
+                        winner = rival
+                        break
+                    words[word] &= words[word] - ONE
+                    occupied ^= np.uint64(words[word] == 0) << np.uint64(word)
+                found[query], unbeaten[left] = winner, i
+                left += winner == NONE
+            count = left
+
+
+@intrinsic
+def _intersect(_: Any, table: Any, lines: Any, row: Any, words: Any) -> Any:
+    """words = the AND of the table's lines[row]. Returns a bit for each word that is not zero.
+
+    It is written as LLVM's vector code, since the compiler makes eight scalar loops of it.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        line = ir.VectorType(ir.IntType(64), _WORDS)
+        table, lines, words = (
+            context.make_array(signature.args[k])(context, builder, values[k]) for k in (0, 1, 3)
+        )
+        m = builder.extract_value(lines.shape, 1)
+        first = builder.gep(lines.data, [builder.mul(values[2], m)])
+        common = cgutils.alloca_once_value(builder, line([-1] * _WORDS))
+        with cgutils.for_range(builder, m) as loop:
+            place = builder.load(builder.gep(first, [loop.index]))
+            address = builder.gep(builder.bitcast(table.data, line.as_pointer()), [place])
+            builder.store(
+                builder.and_(builder.load(common), builder.load(address, align=8)), common
+            )
+        result = builder.load(common)
+        builder.store(result, builder.bitcast(words.data, line.as_pointer()), align=8)
+        flags = builder.bitcast(builder.icmp_unsigned("!=", result, line(None)), ir.IntType(_WORDS))
+        return builder.zext(flags, ir.IntType(64))
+
+    return types.uint64(table, lines, types.int64, words), generate
