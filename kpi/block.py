@@ -18,26 +18,54 @@ class Block:
     """
 
     points: Any
-    rows: int | Ints = 0
+    rows: Any = 0
     skipped: Mapping[str, int] = field(default_factory=dict)
+    # What a round has built from the points for later rounds. It does not travel with them.
+    cache: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
 
     def load(self) -> "Block":
         return self
 
     def rows_at(self, positions: Ints) -> Ints:
         """The input rows at these positions of the block."""
-        if isinstance(self.rows, np.ndarray):
-            return self.rows[positions]
-        return positions + self.rows if self.rows else positions
+        if isinstance(self.rows, int | np.integer):
+            return positions + self.rows if self.rows else positions
+        rows = self.rows[positions]
+        return rows if isinstance(rows, np.ndarray) else rows.get()
+
+    def all_rows(self) -> Ints:
+        return self.rows_at(np.arange(len(self.points)))
 
     def positions_of(self, rows: Ints) -> Ints:
         """The positions in the block of input rows that it holds."""
+        if isinstance(self.rows, int | np.integer):
+            return rows - self.rows
         if isinstance(self.rows, np.ndarray):
             return np.searchsorted(self.rows, rows)
-        return rows - self.rows
+        import cupy
+
+        return cupy.searchsorted(self.rows, cupy.asarray(rows)).get()
 
     def taking(self, positions: Ints) -> "Block":
         return Block(self.points[positions], self.rows_at(positions))
+
+    def where(self, mask: Any) -> "Block":
+        """The rows that a mask marks. On a GPU, their positions stay there too."""
+        positions = mask.nonzero()[0]
+        if len(positions) == len(self.points):
+            return self
+        points = self.points.take(positions, axis=0)
+        if isinstance(self.rows, int | np.integer):
+            return Block(points, positions + self.rows)
+        needs_host = isinstance(self.rows, np.ndarray) and not isinstance(positions, np.ndarray)
+        return Block(points, self.rows[positions.get() if needs_host else positions])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Block, (self.points, self.rows, self.skipped)
+
+    def __sizeof__(self) -> int:
+        """By this Dask keeps tasks beside their shard, and knows when to spill."""
+        return 8 * len(self.points) * (self.points.shape[1] + 1)
 
 
 class Shard(Protocol):

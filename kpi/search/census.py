@@ -10,7 +10,7 @@ import numpy as np
 from kpi.arrays import Floats, Ints
 from kpi.block import Block
 from kpi.errors import InputError
-from kpi.kernels.device import arrays_of, kernels_for, to_host
+from kpi.kernels.device import arrays_of, kernels_for, on_gpu, to_host
 from kpi.search.shards import Shards
 
 NO_ROWS = "There are no rows. Give at least one row of objective values."
@@ -26,6 +26,7 @@ class Census:
     skipped: Counter[str]
     # The first value that is not finite: its row, its objective and itself.
     fault: tuple[int, int, float] | None = None
+    on_gpu: bool = False
 
     @property
     def rows(self) -> int:
@@ -70,7 +71,8 @@ def _count(device: str, block: Block) -> Census:
         position, objective = divmod(first, m)
         row = int(block.rows_at(np.array([position]))[0])
         fault = row, objective, float(to_host(block.points[position])[objective])
-    return Census(np.array([size]), block.rows_at(np.array([size - 1])), low, high, skipped, fault)
+    last_row = block.rows_at(np.array([size - 1]))
+    return Census(np.array([size]), last_row, low, high, skipped, fault, on_gpu(block.points))
 
 
 def _merge(parts: list[Census]) -> Census:
@@ -81,4 +83,5 @@ def _merge(parts: list[Census]) -> Census:
         np.max([part.high for part in parts], axis=0),
         sum((part.skipped for part in parts), Counter()),
         next((part.fault for part in parts if part.fault), None),
+        any(part.on_gpu for part in parts),
     )

@@ -1,132 +1,130 @@
 """Removing dominated and repeated rows, exactly, across shards.
 
-Checking every row is not linear, so a large input first loses what a few strong rows dominate.
-If many rows remain, only those that decide the answer are checked (see witnesses.py).
+Checking every row is not linear, so a large input first loses what a sample of it dominates. If
+many rows remain, only those that decide the answer are checked (see checked_front.py).
 """
 
+from bisect import bisect_left
 from collections import Counter
 from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
 
-from kpi.arrays import Bools, Floats
+from kpi.arrays import Floats
 from kpi.block import Block
-from kpi.kernels.device import kernels_for
-from kpi.kernels.dominance import FEW_RIVALS, NONE
+from kpi.errors import InputError
+from kpi.kernels.device import arrays_of, kernels_for
+from kpi.kernels.dominance import pivots_of
+from kpi.search.checked_front import CheckedFront
 from kpi.search.front import Front
-from kpi.search.shards import LocalShards, joined
-from kpi.search.witnesses import evenly_spaced, minimised, witness_dominators
+from kpi.search.knees import MOST_VALUES_GATHERED
+from kpi.search.witnesses import Witnesses, distinct, in_row_order, minimised, sieved, spread
 
 # Up to this many rows, all are checked in one place and the removed ones are counted.
 MOST_ROWS_COUNTED = 200_000
-_SAMPLE = 2048
-_MOST_WITNESS_ROUNDS = 16
+# So are several times as many that are at hand, if some are dominated: it takes only seconds.
+_TIMES_IF_AT_HAND = 5
+_SAMPLE_ROWS = 2048, 8192
+_LEAST_SIEVED_SHARE = 0.25
 
-Bits = NDArray[np.uint8]
 
-
-def clean(front: Front) -> tuple[Front, Counter[str]]:
+def clean(given: Front) -> tuple[Front, Counter[str]]:
     """A front that gives the answer of the clean rows, and the counts that are known."""
-    rows = front.census.rows
-    while front.census.rows > MOST_ROWS_COUNTED and len(pivots := _pivots(front)):
-        front = _without_beaten(front, pivots)
-
-    # Checking all rows costs a round for each shard, so give up after as many tries.
-    for _ in range(min(len(front.shards), _MOST_WITNESS_ROUNDS)):
-        if (
-            front.census.rows <= MOST_ROWS_COUNTED
-            or (dominators := witness_dominators(front)) is None
-        ):
+    front, request, has_dominated = given, given.request, False
+    while (rows := front.census.rows) > MOST_ROWS_COUNTED:
+        sample = spread(front, 0, np.clip(rows // 2000, *_SAMPLE_ROWS) / rows).points
+        pivots, share = pivots_of(minimised(sample, request.signs))
+        has_dominated |= share > 0
+        if share >= _LEAST_SIEVED_SHARE:
+            pivots = minimised(pivots, request.signs)
+            front = sieved(front, front.shards, pivots, (1 - share) * rows)
+        if front.census.rows > rows * (1 - _LEAST_SIEVED_SHARE / 2):
+            front = _coarsened(front)
             break
-        if len(dominators) == 0:
-            return front, Counter()
-        front = _without_beaten(front, dominators)
 
-    if len(front.shards) > 1 and front.census.rows > MOST_ROWS_COUNTED:
-        front = _clean_each(front, repeats_too=False)[0]
-        if front.census.rows > MOST_ROWS_COUNTED:
-            return _clean_across(front), Counter()
-    if len(front.shards) > 1:
-        front = Front(LocalShards([front.shards.gather()]), front.request)
-    front, repeated = _clean_each(front)
-    return front, +Counter(dominated=rows - front.census.rows - repeated, repeated=repeated)
-
-
-def _pivots(front: Front) -> Floats:
-    """A few rows that between them dominate half of a sample, or else none."""
-    task = partial(evenly_spaced, _SAMPLE / front.census.rows)
-    sample = front.shards.fold(task, joined).points
-    signed = minimised(sample, front.request.signs)
-    kernels = kernels_for(signed)
-    dominated = kernels.dominated_and_repeated(signed)[0]
-    if 2 * dominated.sum() < len(sample):
-        return sample[:0]
-    candidates = np.flatnonzero(~dominated)
-    beats = np.array([kernels.dominators(signed, signed[[row]]) != NONE for row in candidates])
-    chosen: list[int] = []
-    alive = np.ones(len(sample), bool)
-    while len(chosen) < FEW_RIVALS and (kills := (beats & alive).sum(axis=1)).any():
-        chosen.append(candidates[kills.argmax()])
-        alive &= ~beats[kills.argmax()]
-    return sample[chosen] if 2 * alive.sum() <= len(sample) else sample[:0]
+    at_hand = has_dominated and front.shards.resident() is not None
+    if front.census.rows > MOST_ROWS_COUNTED * (_TIMES_IF_AT_HAND if at_hand else 1):
+        if checked := _by_witnesses(front, has_dominated):
+            return checked, Counter()
+    elif len(front.shards) > 1:
+        front = Front(front.shards.gathered(), request)
+    values = given.census.rows * len(request.objectives)
+    front = Front(front.shards.each(partial(_cleaned, request.signs)).held(values), request)
+    repeated = front.census.skipped["repeated"]
+    dominated = given.census.rows - front.census.rows - repeated
+    return front, +Counter(dominated=dominated, repeated=repeated)
 
 
-def _without_beaten(front: Front, rivals: Floats) -> Front:
-    task = partial(_unbeaten, front.request.signs, Block(rivals), None)
-    return _keeping(front, front.shards.map(task))
-
-
-def _clean_each(front: Front, repeats_too: bool = True) -> tuple[Front, int]:
-    results = front.shards.map(partial(_clean_block, front.request.signs, repeats_too))
-    return _keeping(front, [bits for bits, _ in results]), sum(count for _, count in results)
-
-
-def _clean_across(front: Front) -> Front:
-    """Each shard in turn is the rival of all, so no place holds more than two shards."""
-    front, _ = _clean_each(front)
-    shards = front.shards
-    kept: list[Bits | None] = [None] * len(shards)
-    for number in np.flatnonzero(front.census.sizes).tolist():
-        rivals = shards.only([number]).gather()
-        task = partial(_unbeaten, front.request.signs, rivals, int(front.census.last_rows[number]))
-        for shard, bits in enumerate(shards.map(task)):
-            if bits is not None:
-                earlier = kept[shard]
-                kept[shard] = bits if earlier is None else bits & earlier
-    return _keeping(front, kept)
-
-
-def _keeping(front: Front, kept: list[Bits | None]) -> Front:
-    if all(bits is None for bits in kept):
+def _coarsened(front: Front) -> Front:
+    """A tree of many rows answers almost as fast as one of few, so fewer shards cost less."""
+    values = front.census.sizes * len(front.request.objectives)
+    if len(front.shards) == 1 or front.census.on_gpu:
+        front.shards = front.shards.held(int(values.sum()))
         return front
-    filters = [None if bits is None else partial(_kept_rows, bits) for bits in kept]
-    return Front(front.shards.filtered(filters), front.request)
+    return Front(front.shards.coarsened(values), front.request)
 
 
-def _kept_rows(bits: Bits, block: Block) -> Block:
-    return block.taking(np.flatnonzero(np.unpackbits(bits, count=len(block.points)).view(bool)))
+def _by_witnesses(unchecked: Front, has_dominated: bool) -> Front | None:
+    """None if most rows need a check, and one shard holds them all."""
+    front = CheckedFront(unchecked, witnesses := Witnesses(unchecked))
+    if not has_dominated and (needed := _rows_needed(front)) <= front.census.rows // 8:
+        witnesses.check(*front.first_choices(), spread(front, 0, needed / front.census.rows))
+    return _with_enough_rows(front.within_clean_bounds())
 
 
-def _packed(kept: Bools) -> Bits | None:
-    """One bit a row, or None where every row stays."""
-    return None if kept.all() else np.packbits(kept)
+def _with_enough_rows(front: CheckedFront) -> Front | None:
+    """H follows from the number of clean rows, so check rows until it is certain."""
+    witnesses, m = front.witnesses, len(front.request.objectives)
+    # The share of the rows that is checked, and that which has lately held one clean row.
+    done, share_for_one = 0.0, None
+    shown = _distinct_rows(witnesses)
+    while (missing := _rows_needed(front) - len(shown.points)) > 0:
+        rows, before = front.census.rows, len(shown.points)
+        if done >= 1:
+            return Front(front.shards.local(shown), front.request)
+        if len(front.shards) == 1 and max(4 * missing / rows, 2 * done) > 1:
+            return None
+        if shown.points.size > MOST_VALUES_GATHERED:
+            raise _too_many_rows(front)
+        step = share_for_one * 1.03 * missing if share_for_one else min(missing, 8192) / rows
+        step = min(step + 64 / rows, MOST_VALUES_GATHERED / (4 * rows * m))
+        sample = spread(front, done, done := done + step)
+        dominators = witnesses.check(sample)
+        shown = _distinct_rows(witnesses)
+        share_for_one = step / max(len(shown.points) - before, 0.25)
+        if len(dominators) > 0.9 * len(sample.points):
+            left = sieved(front, front.shards, dominators, rows)
+            if 2 * left.census.rows < rows:
+                front, done, share_for_one = CheckedFront(left, witnesses), 0, None
+    return front
 
 
-def _unbeaten(signs: Floats, rivals: Block, last_rival: int | None, block: Block) -> Bits | None:
-    """The rows that no rival dominates or, coming after `last_rival`, repeats."""
-    if len(block.points) == 0:
-        return None
-    later = last_rival is not None and bool(block.rows_at(np.array([0]))[0] > last_rival)
-    found = kernels_for(block.points).dominators(
-        minimised(block.points, signs), minimised(rivals.points, signs), later
+def _rows_needed(front: Front) -> int:
+    """So many clean rows have the front's H, and are more than a flat pair."""
+    rows = front.census.rows
+    if front.request.method.needs_all_rows or front.objectives < 2:
+        return rows + 1
+    return max(bisect_left(range(rows), front.divisions, key=front.divisions_at), 3)
+
+
+def _distinct_rows(witnesses: Witnesses) -> Block:
+    return distinct(in_row_order(witnesses.blocks))
+
+
+def _too_many_rows(front: Front) -> InputError:
+    remedy = (
+        "Choose the method prominent, kpitu or mmd"
+        if front.request.method.needs_all_rows
+        else "Set the divisions, or keep dominated rows"
     )
-    return _packed(found == NONE)
+    return InputError(
+        f'The method "{front.request.method_name}" needs more non-dominated rows in one place than '
+        f"the limit of {MOST_VALUES_GATHERED:,} values. {remedy}."
+    )
 
 
-def _clean_block(signs: Floats, repeats_too: bool, block: Block) -> tuple[Bits | None, int]:
-    if len(block.points) == 0:
-        return None, 0
+def _cleaned(signs: Floats, block: Block) -> Block:
     points = minimised(block.points, signs)
     dominated, repeated = kernels_for(points).dominated_and_repeated(points)
-    return _packed(~(dominated | repeated & repeats_too)), int(repeated.sum())
+    kept = block.where(arrays_of(points).asarray(~(dominated | repeated)))
+    return Block(kept.points, kept.rows, {"repeated": int(repeated.sum())})

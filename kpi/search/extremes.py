@@ -5,9 +5,9 @@ from functools import partial
 import numpy as np
 
 from kpi.block import Block
-from kpi.kernels.device import arrays_of, to_host
+from kpi.kernels.device import arrays_of, kernels_for, to_host
 from kpi.search.scale import Scale
-from kpi.search.shards import Shards, joined
+from kpi.search.shards import Shards, joined, on_host
 
 
 def worst_rows(shards: Shards, scale: Scale) -> Block:
@@ -17,12 +17,17 @@ def worst_rows(shards: Shards, scale: Scale) -> Block:
 
 def _worst(scale: Scale, block: Block) -> Block:
     points, positions = block.points, []
+    if len(points) == 0:
+        return on_host(block)
+    low, high = kernels_for(points).bounds(points)
+    worst = np.where(scale.worst > scale.best, high, low)
     for objective in np.flatnonzero(scale.varying).tolist():
-        is_worst = points[:, objective] == float(scale.worst[objective])
-        tied = to_host(arrays_of(points).flatnonzero(is_worst))
-        if len(tied):
-            # Rounding hides the last bits, which a change of unit disturbs.
-            z = scale.normalise(to_host(points[tied]))
-            positions.append(tied[np.lexsort((*z.T, z.sum(axis=1).round(9)))[0]])
-    taken = block.taking(np.unique(np.array(positions, np.int64)))
-    return Block(to_host(taken.points), taken.rows)
+        tied = to_host(
+            arrays_of(points).flatnonzero(points[:, objective] == float(worst[objective]))
+        )
+        # Rounding hides the last bits, which a change of unit disturbs.
+        z = scale.normalise(to_host(points[tied]))
+        sums = z.sum(axis=1).round(9)
+        lowest = np.flatnonzero(sums == sums.min())
+        positions.append(tied[lowest[np.lexsort(z[lowest].T)[0]]])
+    return on_host(block.taking(np.unique(np.array(positions, np.int64))))

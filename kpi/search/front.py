@@ -55,14 +55,13 @@ class Front:
         return divisions
 
     @cached_property
+    def device(self) -> str:
+        small = self.census.rows * self.objectives < self.shards.least_values_for_gpu
+        return "cpu" if small and self.request.device == "auto" else self.request.device
+
+    @cached_property
     def table(self) -> MinimaTable:
-        device = self.request.device
-        if (
-            device == "auto"
-            and self.census.rows * self.objectives < self.shards.least_values_for_gpu
-        ):
-            device = "cpu"
-        return tabulate(self.shards, self.scale, self.divisions, device)
+        return tabulate(self.shards, self.scale, self.divisions, self.device)
 
     @cached_property
     def worst_rows(self) -> Block:
@@ -87,7 +86,7 @@ class Front:
 
     def _normalised_worst_rows(self) -> tuple[Ints, Floats]:
         worst = self.worst_rows
-        return worst.rows_at(np.arange(len(worst.points))), self.scale.normalise(worst.points)
+        return worst.all_rows(), self.scale.normalise(worst.points)
 
     def values_of(self, rows: Ints) -> Floats:
         """The given rows' values: from the table if it has them all, else from their shards."""

@@ -28,13 +28,13 @@ def _of_shard(scale: Scale, count: int, block: Block) -> Block:
 
     def of_span(span: slice) -> Block:
         lowest = _lowest(scale, count, [Block(points[span], span.start)])
-        return Block(lowest.points, block.rows_at(lowest.rows_at(np.arange(len(lowest.points)))))
+        return Block(lowest.points, block.rows_at(lowest.all_rows()))
 
     return _lowest(scale, count, over_spans(of_span, len(points), _SPAN_VALUES // points.shape[1]))
 
 
 def _lowest(scale: Scale, count: int, blocks: list[Block]) -> Block:
-    block = joined(blocks) if len(blocks) > 1 else blocks[0]
+    block = joined(blocks)
     scores = scale.normalise(block.points).sum(axis=1)
     taken = count
     while True:

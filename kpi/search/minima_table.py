@@ -47,21 +47,30 @@ class MinimaTable:
         )
 
 
-def tabulate(shards: Shards, scale: Scale, divisions: int, device: str) -> MinimaTable:
+def tabulate(
+    shards: Shards,
+    scale: Scale,
+    divisions: int,
+    device: str,
+    with_values: bool = False,
+    may_abridge: bool = True,
+) -> MinimaTable:
     subregions = subregion_count(len(scale.origin), divisions)
-    task = partial(_shard_table, scale, divisions, subregions, device)
-    table = shards.fold(partial(task, True), partial(_merge, subregions))
+    task = partial(
+        _shard_table, scale, divisions, with_values or subregions <= _SMALL_LATTICE, device
+    )
+    table = shards.fold(partial(task, may_abridge), partial(_merge, subregions))
     if table.abridged and not table.flat:
         table = shards.fold(partial(task, False), partial(_merge, subregions))
     return table
 
 
 def _shard_table(
-    scale: Scale, divisions: int, subregions: int, device: str, may_abridge: bool, block: Block
+    scale: Scale, divisions: int, with_values: bool, device: str, may_abridge: bool, block: Block
 ) -> MinimaTable:
     if len(block.points) == 0:
         nothing = np.empty(0, np.int64)
-        values = to_host(block.points) if subregions <= _SMALL_LATTICE else None
+        values = to_host(block.points) if with_values else None
         return MinimaTable(nothing, nothing, np.empty(0), values, -np.inf)
     points = scale.without_constants(block.points)
     found = kernels_for(points, device).minima(points, scale.origin, scale.factor, divisions)
@@ -70,7 +79,7 @@ def _shard_table(
     )
     if may_abridge and len(table.rows) > _SMALL_LATTICE and table.flat:
         table = replace(table.taking(table.scores.argmin(0, keepdims=True)), abridged=True)
-    if subregions > _SMALL_LATTICE:
+    if not with_values:
         return table
     values = to_host(block.points[block.positions_of(table.rows)])
     return replace(table, values=values).distinct()

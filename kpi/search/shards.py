@@ -1,29 +1,62 @@
 """An input as consecutive shards. A round runs one task on each, and merges the results."""
 
+import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import dataclass
-from itertools import chain
-from typing import TypeVar
+from itertools import chain, groupby
+from operator import itemgetter
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
+from kpi.arrays import Ints
 from kpi.block import Block, Shard
 from kpi.kernels.device import laid_out, on_gpu, to_host
 
 T = TypeVar("T")
 RowFilter = Callable[[Block], Block]
 
+# Takes the round's number, from 1, and how many of how many shards it has finished.
+Progress = Callable[[int, int, int], None]
+
 # How many shards' results are merged at a time.
 FAN_IN = 8
+# Shards that are read from files stay in this process's memory up to this size.
+LOCAL_ROOM_BYTES = 1 << 28
+# Neighbours are joined up to this many values: if they stay in memory, and if not.
+MOST_JOINED_VALUES = 1 << 26, 1 << 23
+
+
+class Rounds:
+    """Counts the rounds over some shards and over all that derive from them."""
+
+    def __init__(self, progress: Progress | None = None) -> None:
+        self.progress, self._count = progress, 0
+
+    def begin(self, shards: int) -> Callable[[int], None]:
+        """A function to be called with the number of shards finished."""
+        self._count = number = self._count + 1
+
+        def finished(done: int) -> None:
+            if self.progress:
+                self.progress(number, done, shards)
+
+        finished(0)
+        return finished
 
 
 class Shards(ABC):
     # With fewer values, one core is done in about a tenth of a second, before CUDA has started.
     least_values_for_gpu = 10_000_000
 
-    @abstractmethod
-    def __len__(self) -> int: ...
+    def __init__(self, shards: Sequence[Any], progress: Progress | None) -> None:
+        self._shards, self._rounds = list(shards), Rounds(progress)
+        self._is_held = False
+
+    def __len__(self) -> int:
+        return len(self._shards)
 
     @abstractmethod
     def fold(self, task: Callable[[Block], T], merge: Callable[[list[T]], T]) -> T:
@@ -34,7 +67,39 @@ class Shards(ABC):
         """The same shards, each with only the rows that its filter lets through."""
 
     @abstractmethod
-    def only(self, numbers: Sequence[int]) -> "Shards": ...
+    def room(self) -> tuple[int, int]:
+        """The bytes of rows that may stay in memory, and how many tasks can run at once."""
+
+    @abstractmethod
+    def _loaded(self) -> "Shards":
+        """The same shards, loaded once and for all."""
+
+    @abstractmethod
+    def _joining(self, groups: list[list[Any]]) -> "Shards": ...
+
+    def held(self, values: int) -> "Shards":
+        """The same shards, which stay in memory between rounds if that many values fit."""
+        if self._is_held or 8 * values > self.room()[0]:
+            return self
+        held = self._loaded()
+        held._is_held = True
+        return held
+
+    def coarsened(self, values: Ints) -> "Shards":
+        """The same rows in as few shards as keep all workers busy, given each shard's values."""
+        room, tasks = self.room()
+        total = int(values.sum())
+        most = MOST_JOINED_VALUES[8 * total > room]
+        count = -(-total // (most * tasks)) * tasks
+        places = (2 * np.cumsum(values) - values) * count // (2 * total + 1)
+        pairs = groupby(zip(places, self._shards, strict=True), key=itemgetter(0))
+        return self._joining([[shard for _, shard in group] for _, group in pairs]).held(total)
+
+    def each(self, row_filter: RowFilter) -> "Shards":
+        return self.filtered([row_filter] * len(self))
+
+    def only(self, numbers: Sequence[int]) -> "Shards":
+        return self._with([self._shards[number] for number in numbers])
 
     def resident(self) -> Block | None:
         """All rows, if they are one block in this process's own memory."""
@@ -45,44 +110,57 @@ class Shards(ABC):
 
     def gather(self) -> Block:
         """All rows, brought here."""
-        return self.fold(_on_host, joined)
+        return self.fold(on_host, joined)
+
+    def gathered(self) -> "Shards":
+        return self if self.resident() else self.local(self.gather())
+
+    def local(self, block: Block) -> "Shards":
+        """Rows that are here, as one shard of the same search."""
+        shards = LocalShards([block])
+        shards._rounds = self._rounds
+        return shards
+
+    def _with(self, shards: Sequence[Any]) -> Self:
+        derived = copy(self)
+        derived._shards, derived._is_held = list(shards), False
+        return derived
 
 
 class LocalShards(Shards):
     """Shards searched in this process, one at a time."""
 
-    def __init__(self, shards: Sequence[Shard]) -> None:
-        self._shards = [load(shard) if isinstance(shard, Block) else shard for shard in shards]
-
-    def __len__(self) -> int:
-        return len(self._shards)
+    def __init__(self, shards: Sequence[Shard], progress: Progress | None = None) -> None:
+        super().__init__([load(s) if isinstance(s, Block) else s for s in shards], progress)
 
     def fold(self, task: Callable[[Block], T], merge: Callable[[list[T]], T]) -> T:
+        finished = self._rounds.begin(len(self))
         results: list[T] = []
-        for shard in self._shards:
+        for done, shard in enumerate(self._shards, 1):
             if len(results) == FAN_IN:
                 results = [merge(results)]
             results.append(task(load(shard)))
+            finished(done)
         return merge(results) if len(results) > 1 else results[0]
 
     def filtered(self, filters: Sequence[RowFilter | None]) -> Shards:
-        def applied(shard: Shard, row_filter: RowFilter | None) -> Shard:
-            if row_filter is None:
-                return shard
-            return (
-                row_filter(shard) if isinstance(shard, Block) else FilteredShard(shard, row_filter)
-            )
+        return self._with([filtered(*pair) for pair in zip(self._shards, filters, strict=True)])
 
-        return LocalShards([applied(*pair) for pair in zip(self._shards, filters, strict=True)])
-
-    def only(self, numbers: Sequence[int]) -> Shards:
-        return LocalShards([self._shards[number] for number in numbers])
+    def room(self) -> tuple[int, int]:
+        in_memory = all(isinstance(shard, Block) for shard in self._shards)
+        return sys.maxsize if in_memory else LOCAL_ROOM_BYTES, 1
 
     def resident(self) -> Block | None:
         first = self._shards[0]
         if len(self) == 1 and isinstance(first, Block) and not on_gpu(first.points):
             return first
         return None
+
+    def _loaded(self) -> Shards:
+        return self._with([load(shard) for shard in self._shards])
+
+    def _joining(self, groups: list[list[Any]]) -> Shards:
+        return self._with([JoinedShard(group) for group in groups])
 
 
 @dataclass(frozen=True)
@@ -91,19 +169,39 @@ class FilteredShard:
     row_filter: RowFilter
 
     def load(self) -> Block:
-        return self.row_filter(load(self.shard))
+        block = load(self.shard)
+        return self.row_filter(block) if len(block.points) else block
+
+
+@dataclass(frozen=True)
+class JoinedShard:
+    shards: list[Shard]
+
+    def load(self) -> Block:
+        return joined([load(shard) for shard in self.shards])
+
+
+def filtered(shard: Shard, row_filter: RowFilter | None) -> Shard:
+    """Rows in memory are filtered now, and a recipe's whenever it is loaded."""
+    if row_filter is None:
+        return shard
+    recipe = FilteredShard(shard, row_filter)
+    return recipe.load() if isinstance(shard, Block) else recipe
 
 
 def load(shard: Shard) -> Block:
     """The shard's block, laid out as the kernels need it."""
     block = shard.load()
-    return Block(laid_out(block.points), block.rows, block.skipped)
+    points = laid_out(block.points)
+    return block if points is block.points else Block(points, block.rows, block.skipped)
 
 
 def joined(blocks: list[Block]) -> Block:
-    rows = [block.rows_at(np.arange(len(block.points))) for block in blocks]
-    return Block(np.concatenate([block.points for block in blocks]), np.concatenate(rows))
+    if len(blocks) == 1:
+        return blocks[0]
+    rows = np.concatenate([block.all_rows() for block in blocks])
+    return Block(np.concatenate([block.points for block in blocks]), rows)
 
 
-def _on_host(block: Block) -> Block:
-    return Block(to_host(block.points), block.rows)
+def on_host(block: Block) -> Block:
+    return Block(to_host(block.points), to_host(block.rows))

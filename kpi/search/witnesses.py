@@ -1,79 +1,151 @@
-"""Proof that an uncleaned front gives the same answer as the clean one.
+"""Checking a few chosen rows, the witnesses, against all rows of all shards.
 
-Cleaning can change the answer through three things only: the worst bounds, the subregion minima,
-and the number of rows that sets H. The rows that decide them are the witnesses, and so are the
-lowest rows of a method that ranks by score. If no row dominates a witness, removing the other
-dominated rows would change nothing.
+A round of checks sends the same witnesses to each shard, so its cost is linear in the shards.
 """
 
-from bisect import bisect_left
-from functools import partial, reduce
+from collections.abc import Callable
+from functools import partial
+from math import ceil, gcd
 from typing import Any
 
 import numpy as np
 
-from kpi.arrays import Floats
+from kpi.arrays import Bools, Floats, Ints
 from kpi.block import Block
 from kpi.kernels.device import arrays_of, kernels_for, to_host
 from kpi.kernels.dominance import NONE
-from kpi.kernels.minima import FLAT
 from kpi.kernels.repeats import are_distinct
 from kpi.search.front import Front
-from kpi.search.shards import joined
+from kpi.search.shards import RowFilter, Shards, joined, on_host
 
-_MOST_WITNESSES = 1_000_000
+MOST_VALUES_A_ROUND = 1 << 24
+FIRST_SAMPLE_ROWS = 4096
+# So few rows are brought here, where a round over them costs no messages.
+MOST_GATHERED_ROWS = 1 << 16
 
 
-def witness_dominators(front: Front) -> Floats | None:
-    """Rows that dominate a witness: none if the proof holds, and None if it cannot be had."""
-    rows, signs = front.census.rows, front.request.signs
-    if front.request.method.needs_all_rows or front.objectives < 2:
-        return None
-    needed = max(bisect_left(range(rows), front.divisions, key=front.divisions_at), 3)
-    if needed > min(rows // 8, _MOST_WITNESSES):
-        return None
-    table = front.table
-    # Minima that all tie leave it to the other rows whether the front is flat.
-    if len(table.rows) > min(rows // 4, _MOST_WITNESSES) or (
-        np.ptp(table.scores) <= FLAT and not table.flat
-    ):
-        return None
+class Witnesses:
+    """The rows of a front that have been shown to be non-dominated."""
 
-    spread = front.shards.fold(partial(evenly_spaced, (2 * needed + 64) / rows), joined).points
-    deciding = np.concatenate([front.worst_rows.points, front.values_of(table.rows)])
-    if front.request.method.ranks_by_score:
-        deciding = np.concatenate([deciding, front.lowest_rows.points])
-    deciding = _distinct(deciding)
-    witnesses = _distinct(np.concatenate([deciding, spread]))
-    first_found = partial(reduce, lambda rows, more: np.where(np.isnan(rows), more, rows))
-    dominators = front.shards.fold(partial(_dominating_rows, signs, witnesses), first_found)
-    beaten = ~np.isnan(dominators[:, 0])
-    if not beaten[: len(deciding)].any() and (~beaten).sum() >= needed:
-        return dominators[:0]
-    return _distinct(dominators[beaten]) if beaten.any() else None
+    def __init__(self, front: Front) -> None:
+        self._front = front
+        self._rows = np.empty(0, np.int64)
+        self.blocks = [Block(np.empty((0, len(front.request.objectives))))]
+
+    def has(self, block: Block) -> Bools:
+        rows = block.all_rows()
+        return np.asarray(np.append(self._rows, -1)[np.searchsorted(self._rows, rows)] == rows)
+
+    def check(self, *blocks: Block) -> Floats:
+        """Add the blocks' non-dominated rows, and return a row that dominates each other one."""
+        block = in_row_order([block.where(~self.has(block)) for block in blocks])
+        beaten, dominators = _dominators(self._front, block.points)
+        self.blocks.append(block.where(~beaten))
+        self._rows = np.sort(np.append(self._rows, self.blocks[-1].all_rows()), kind="stable")
+        return dominators
+
+    def settle(
+        self,
+        front: Front,
+        chosen: Block,
+        choose: Callable[[Shards], Block],
+        narrowing: Callable[[Block], RowFilter] | None = None,
+    ) -> Block:
+        """The rows that `choose` would take if none were dominated. It took `chosen` at first.
+
+        While a chosen row is dominated, the dominators remove what they can, and it chooses again.
+        `narrowing` gives a filter of the rows that may still be chosen over the given witnesses.
+        A growing sample is checked as well, so that rounds grow with the logarithm of the rows.
+        """
+        sample_rows, used = 0, 0
+        while not self.has(chosen).all():
+            sample = [spread(front, 0, sample_rows / front.census.rows)] if sample_rows else []
+            dominators = self.check(chosen, *sample)
+            if self.has(chosen).all():
+                break
+            shards = front.shards
+            if narrowing and len((new := joined(self.blocks[used:])).points):
+                shards, used = shards.each(narrowing(new)), len(self.blocks)
+            front = sieved(front, shards, dominators, front.census.rows)
+            if front.census.rows <= MOST_GATHERED_ROWS:
+                front = Front(front.shards.gathered(), front.request)
+            chosen = choose(front.shards)
+            sample_rows = 3 * sample_rows or FIRST_SAMPLE_ROWS
+        return chosen
+
+
+def are_dominated(front: Front, values: Floats) -> Bools:
+    """Which of these rows some row of the front dominates. It costs one round."""
+    return _dominators(front, values)[0]
+
+
+def sieved(front: Front, shards: Shards, rivals: Floats, rows_left: float) -> Front:
+    """The shards without the rows that a rival dominates. Those left are held where they fit."""
+    signs = front.request.signs
+    rivals = minimised(rivals[are_distinct(rivals)], signs)
+    shards = shards.each(partial(_undominated, signs, rivals)).held(int(rows_left) * len(signs))
+    left = Front(shards, front.request)
+    left.shards = shards.held(left.census.rows * len(signs))
+    return left
+
+
+def spread(front: Front, start: float, stop: float) -> Block:
+    """The distinct rows between these shares of an order in which any run covers each shard."""
+    return front.shards.fold(partial(_spread, start, min(stop, 1)), lambda b: distinct(joined(b)))
+
+
+def distinct(block: Block) -> Block:
+    return block.where(are_distinct(block.points))
+
+
+def in_row_order(blocks: list[Block]) -> Block:
+    block = joined(blocks)
+    return block if len(blocks) == 1 else block.taking(np.unique(block.rows, return_index=True)[1])
 
 
 def minimised(points: Any, signs: Floats) -> Any:
     return points * arrays_of(points).asarray(signs) if (signs < 0).any() else points
 
 
-def evenly_spaced(share: float, block: Block) -> Block:
+def _spread(start: float, stop: float, block: Block) -> Block:
+    # Steps of the golden ratio fall in with no period of the data, as even steps might.
     size = len(block.points)
-    count = min(int(np.ceil(share * size)), size)
-    taken = block.taking(np.arange(count) * size // max(count, 1))
-    return Block(to_host(taken.points), taken.rows)
+    step = next(n for n in range(int(0.618034 * size), size + 2) if gcd(n, size) == 1)
+    positions = np.arange(ceil(start * size), ceil(stop * size)) * step % max(size, 1)
+    return distinct(on_host(block.taking(np.sort(positions))))
 
 
-def _distinct(points: Floats) -> Floats:
-    return points[are_distinct(points)]
+def _undominated(signs: Floats, rivals: Floats, block: Block) -> Block:
+    return block.where(
+        kernels_for(block.points).undominated(minimised(block.points, signs), rivals)
+    )
 
 
-def _dominating_rows(signs: Floats, witnesses: Floats, block: Block) -> Floats:
-    """For each witness, a row of the block that dominates it, or NaN."""
-    rows = np.full_like(witnesses, np.nan)
-    if len(block.points):
-        found = kernels_for(block.points).dominators(
-            minimised(witnesses, signs), minimised(block.points, signs)
-        )
-        rows[found != NONE] = to_host(block.points[found[found != NONE]])
-    return rows
+def _dominators(front: Front, values: Floats) -> tuple[Bools, Floats]:
+    signs = front.request.signs
+    beaten, dominators = np.zeros(len(values), bool), [values[:0]]
+    size = MOST_VALUES_A_ROUND // len(signs)
+    for start in range(0, len(values), size):
+        task = partial(_in_block, signs, minimised(values[start : start + size], signs))
+        positions, found = front.shards.fold(task, _first_found)
+        beaten[positions + start] = True
+        dominators.append(found)
+    return beaten, np.concatenate(dominators)
+
+
+def _in_block(signs: Floats, witnesses: Floats, block: Block) -> tuple[Ints, Floats]:
+    """The positions of the witnesses that the block dominates, and a dominator of each."""
+    if len(block.points) == 0:
+        return np.empty(0, np.int64), witnesses[:0]
+    kernels, key = kernels_for(block.points), ("rivals", signs.tobytes())
+    if key not in block.cache:
+        block.cache[key] = kernels.indexed(minimised(block.points, signs))
+    found = kernels.dominators(witnesses, block.cache[key])
+    beaten = np.flatnonzero(found != NONE)
+    return beaten, to_host(block.points[found[beaten]])
+
+
+def _first_found(parts: list[tuple[Ints, Floats]]) -> tuple[Ints, Floats]:
+    positions, dominators = map(np.concatenate, zip(*parts, strict=True))
+    positions, firsts = np.unique(positions, return_index=True)
+    return positions, dominators[firsts]

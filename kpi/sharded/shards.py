@@ -1,6 +1,7 @@
 """Shards searched on Dask workers.
 
-Workers keep nothing between rounds, so a lost worker costs only the tasks that it was running.
+Shards that stay on a worker are results of tasks like any other, so Dask spills them when memory
+runs short, and computes them again when the worker is lost.
 """
 
 import warnings
@@ -9,50 +10,61 @@ from contextlib import contextmanager
 from typing import Any, TypeVar
 from uuid import uuid4
 
+import dask
 import numpy as np
 from dask.delayed import Delayed, delayed
 
 from kpi.block import Block, Shard
 from kpi.errors import InputError, RunError
-from kpi.kernels.threads import one_thread
-from kpi.search.shards import FAN_IN, FilteredShard, RowFilter, Shards, load
+from kpi.kernels.threads import one_thread, thread_count
+from kpi.search.shards import (
+    FAN_IN,
+    LOCAL_ROOM_BYTES,
+    JoinedShard,
+    Progress,
+    RowFilter,
+    Shards,
+    filtered,
+    load,
+)
 
 T = TypeVar("T")
 
 SHARD_VALUES = 4_000_000
+# Cleaning holds the rows, up to three subsets of them, and a tree.
+_SHARE_OF_MEMORY = 1 / 6
 
 
 class DaskShards(Shards):
-    def __init__(self, shards: Sequence[Any], client: Any = None) -> None:
+    def __init__(
+        self, shards: Sequence[Any], client: Any = None, progress: Progress | None = None
+    ) -> None:
         """Each shard is a future or a delayed value. Without a client, Dask's default serves."""
-        self._shards = list(shards)
+        super().__init__(shards, progress)
         self._client = client
         if client is not None:
             # A worker starts CUDA once for all its searches.
             self.least_values_for_gpu = 0
 
     @classmethod
-    def of(cls, shards: Sequence[Shard], client: Any) -> "DaskShards":
+    def of(
+        cls, shards: Sequence[Shard], client: Any, progress: Progress | None = None
+    ) -> "DaskShards":
         # Submitted, not scattered: the scheduler can hand a shard out again when a worker dies.
         with _no_graph_warning():
-            return cls(
-                [client.submit(_Opaque(shard), key=_key("shard")) for shard in shards], client
-            )
-
-    def __len__(self) -> int:
-        return len(self._shards)
+            futures = [client.submit(_Opaque(shard), key=_key("shard")) for shard in shards]
+        return cls(futures, client, progress)
 
     def fold(self, task: Callable[[Block], T], merge: Callable[[list[T]], T]) -> T:
         from distributed import KilledWorker
 
         shared_task = _call("task", _Opaque(task))
-        results = [_call("search", _run, shared_task, shard) for shard in self._shards]
+        results = leaves = [_call("search", _run, shared_task, shard) for shard in self._shards]
         while len(results) > 1:
             groups = [results[start : start + FAN_IN] for start in range(0, len(results), FAN_IN)]
             results = [_call("merge", _merge, _Opaque(merge), group) for group in groups]
         try:
-            with _no_graph_warning():
-                result = results[0].compute(scheduler=self._client)
+            result = self._computed(results[0], leaves)
         except KilledWorker as error:
             raise RunError(
                 "Several workers in a row died on one shard, most likely for want of memory. Give "
@@ -63,16 +75,44 @@ class DaskShards(Shards):
         return result
 
     def filtered(self, filters: Sequence[RowFilter | None]) -> Shards:
-        shards = [
-            shard
-            if row_filter is None
-            else _call("filter", FilteredShard, shard, _call("rows", _Opaque(row_filter)))
-            for shard, row_filter in zip(self._shards, filters, strict=True)
-        ]
-        return DaskShards(shards, self._client)
+        # A filter that all shards share is sent once.
+        sent = {id(one): _call("rows", _Opaque(one)) for one in set(filters)}
+        pairs = zip(self._shards, filters, strict=True)
+        return self._with(
+            [_call("filter", _filtered, s, sent[id(f)]) if f else s for s, f in pairs]
+        )
 
-    def only(self, numbers: Sequence[int]) -> Shards:
-        return DaskShards([self._shards[number] for number in numbers], self._client)
+    def room(self) -> tuple[int, int]:
+        if self._client is None:
+            return LOCAL_ROOM_BYTES, thread_count()
+        workers = self._client.scheduler_info(n_workers=-1)["workers"].values()
+        memory = sum(_SHARE_OF_MEMORY * w["memory_limit"] or LOCAL_ROOM_BYTES for w in workers)
+        return int(memory), max(sum(worker["nthreads"] for worker in workers), 1)
+
+    def _loaded(self) -> Shards:
+        blocks = [_call("held", _held, shard) for shard in self._shards]
+        with _no_graph_warning():
+            if self._client is None:
+                return self._with(dask.persist(*blocks))
+            return self._with(self._client.compute(blocks))
+
+    def _joining(self, groups: list[list[Any]]) -> Shards:
+        return self._with([_call("join", _joined, group) for group in groups])
+
+    def _computed(self, root: Delayed, leaves: list[Delayed]) -> Any:
+        from distributed import as_completed
+
+        finished = self._rounds.begin(len(leaves))
+        with _no_graph_warning():
+            if self._client is None:
+                return root.compute()
+            future, *watched = self._client.compute([root, *leaves * bool(self._rounds.progress)])
+        # A shard's result is freed once it is merged, unless a future of it is kept here.
+        arrivals = as_completed(watched, loop=self._client.loop)
+        del watched
+        for done, _ in enumerate(arrivals, 1):
+            finished(done)
+        return future.result()
 
 
 def split(block: Block) -> list[Block]:
@@ -116,6 +156,22 @@ def _run(task: Callable[[Block], T], shard: Shard) -> T | InputError:
             return task(load(shard))
     except InputError as error:
         return error
+
+
+def _held(shard: Shard) -> Shard:
+    """A shard that is refused stays a recipe, for the next round to report."""
+    block = _run(lambda block: block, shard)
+    return shard if isinstance(block, InputError) else block
+
+
+def _filtered(shard: Shard, row_filter: RowFilter) -> Shard:
+    with one_thread():
+        return filtered(shard, row_filter)
+
+
+def _joined(shards: list[Shard]) -> Shard:
+    recipe = JoinedShard(shards)
+    return recipe.load() if all(isinstance(shard, Block) for shard in shards) else recipe
 
 
 def _merge(merge: _Opaque, results: list[Any]) -> Any:

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
 from distributed import Client
 
@@ -36,12 +37,21 @@ def on_shards(
         if unit.kind == "front":
             yield unit, client.submit(_sample, unit, shards[0], true_knees, pure=False).result()
             continue
-        report(unit, f"searching {points:,} rows in {len(shards)} shards", 0.0)
+        progress = partial(_report_round, partial(report, unit), points)
         start = time.perf_counter()
-        knees = search(DaskShards.of(shards, client), jobs.request_for(unit, instance.objectives))
+        held = DaskShards.of(shards, client, progress).held(points * instance.objectives)
+        knees = search(held, jobs.request_for(unit, instance.objectives))
         span, seconds = knees.worst - knees.best, time.perf_counter() - start
         found = jobs.Found(knees.rows, knees.values, knees.scores, points, span, seconds)
         yield unit, jobs.judge_knees(unit, found, true_knees)
+
+
+def _report_round(
+    report: Callable[[str, float], None], points: int, number: int, done: int, shards: int
+) -> None:
+    # How many rounds cleaning takes is not known, but the first take the longest.
+    share = 1 - 2 / (number + 1 + done / shards)
+    report(f"searching {points:,} rows: round {number}, {done:,} of {shards:,} shards", share)
 
 
 def _sample(unit: Unit, first_shard: Shard, knees: Floats) -> jobs.Tables:

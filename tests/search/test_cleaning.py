@@ -1,11 +1,15 @@
 """Every route through cleaning gives the answer of the rows that brute force leaves."""
 
+from dataclasses import dataclass
+
+import moocore
 import numpy as np
 import pytest
 
 from kpi import InputError, find_knees
 from kpi.block import Block
-from kpi.search import cleaning, knees, lowest_scores, minima_table
+from kpi.search import cleaning, knees, lowest_scores, minima_table, shards, witnesses
+from kpi.search.front import Front
 from kpi.search.request import make_request
 from kpi.search.shards import LocalShards
 from kpi.search.steps import search
@@ -16,6 +20,20 @@ def search_in_shards(points, size, **options):
     blocks = [Block(points[start : start + size], start) for start in range(0, len(points), size)]
     names = [f"f{j}" for j in range(points.shape[1])]
     return search(LocalShards(blocks), make_request(names, **options))
+
+
+@dataclass
+class Recipe:
+    block: Block
+    loads: int = 0
+
+    def load(self):
+        self.loads += 1
+        return Block(self.block.points, self.block.rows)
+
+
+def recipes(points, size):
+    return [Recipe(Block(points[n : n + size], n)) for n in range(0, len(points), size)]
 
 
 def hiding_a_bound(rows, m):
@@ -42,6 +60,22 @@ def flat_once_clean(rows, m):
     return points
 
 
+def flat_but_for_one(rows, m):
+    points = flat_once_clean(rows, m)
+    points[np.ptp(points, axis=1).argsort()[9]] += 1e-7
+    return points
+
+
+def hollows(rows, m):
+    points = 1 - brute_force.bowl(rows, m)
+    return points * (1 + 0.3 * np.sin(14 * points[:, :1]))
+
+
+def shadowed(rows, m):
+    points = brute_force.bowl(rows // 2, m)
+    return np.concatenate([points + 1e-13, points])
+
+
 FRONTS = {
     "all non-dominated": brute_force.bowl,
     "rough": brute_force.rough_front,
@@ -51,34 +85,85 @@ FRONTS = {
     "one row hides whole subregions": hiding_subregions,
     "constant once clean": constant_once_clean,
     "flat once clean": flat_once_clean,
+    "flat but for one clean row": flat_but_for_one,
+    "concave, with deep hollows": hollows,
+    "whole numbers": lambda rows, m: np.rint(12 * brute_force.bowl(rows, m)),
+    "each row has its own dominator": shadowed,
+    "one row many times": lambda rows, m: np.ones((rows, m)),
 }
 
 
+@pytest.mark.usefixtures("small_limits")
 @pytest.mark.parametrize("m", [2, 3, 5])
 @pytest.mark.parametrize("front", FRONTS)
-def test_large_inputs_get_the_answer_of_their_clean_rows(monkeypatch, front, m):
+def test_large_inputs_get_the_answer_of_their_clean_rows(front, m):
     points = FRONTS[front](2400, m)
-    kept = np.flatnonzero(~brute_force.dominated(points, points) & ~brute_force.repeated(points))
-    monkeypatch.setattr(cleaning, "MOST_ROWS_COUNTED", 150)
-    for method in ("kpitu", "prominent", "mmd"):
-        expected = find_knees(points[kept], method=method, keep_dominated=True)
-        for size, sign in [(2400, 1), (700, -1), (300, 1)]:
-            found = search_in_shards(sign * points, size, method=method, maximize=sign < 0)
+    kept = np.flatnonzero(moocore.is_nondominated(points))
+    for options in (
+        {"method": "kpitu"},
+        {"method": "kpitu", "divisions": 6},
+        {"method": "prominent"},
+        {"method": "mmd", "count": 40},
+    ):
+        expected = find_knees(points[kept], keep_dominated=True, **options)
+        for size, sign in [(2400, 1), (700, -1), (130, 1)]:
+            found = search_in_shards(sign * points, size, maximize=sign < 0, **options)
             np.testing.assert_array_equal(found.rows, kept[expected.indices])
             np.testing.assert_array_equal(found.scores, expected.scores)
+
+
+@pytest.mark.usefixtures("small_limits")
+@pytest.mark.parametrize(("m", "divisions"), [(2, 150), (3, 25), (4, 5), (8, 4)])
+@pytest.mark.parametrize("front", ["rough", "concave, with deep hollows", "whole numbers"])
+def test_what_a_method_sees_is_that_of_the_clean_rows(front, m, divisions):
+    points = FRONTS[front](6000, m)
+    kept = np.flatnonzero(moocore.is_nondominated(points))
+    request = make_request("x" * m, method="kpitu", divisions=divisions, count=5)
+    expected = Front(LocalShards([Block(points[kept], kept)]), request)
+    found = cleaning.clean(Front(LocalShards(recipes(points, 500)), request))[0]
+    np.testing.assert_array_equal(found.scale.worst, points[kept].max(axis=0))
+    np.testing.assert_array_equal(found.table.rows, expected.table.rows)
+    np.testing.assert_array_equal(found.worst_rows.rows, expected.worst_rows.rows)
+    assert set(expected.lowest_rows.rows) <= set(found.lowest_rows.rows) <= set(kept)
+    dominated = brute_force.dominated(points[:200], points)
+    np.testing.assert_array_equal(witnesses.are_dominated(found, points[:200]), dominated)
+
+
+@pytest.mark.usefixtures("small_limits")
+@pytest.mark.parametrize(("room", "most_loads"), [(10**9, 3), (0, 150)])
+def test_a_shard_is_loaded_no_more_often_for_there_being_many(monkeypatch, room, most_loads):
+    monkeypatch.setattr(shards, "LOCAL_ROOM_BYTES", room)
+    points = hollows(20_000, 3)
+    parts, request = recipes(points, 100), make_request("xyz", method="kpitu")
+    rounds = []
+    found = search(LocalShards(parts, lambda *state: rounds.append(state)), request)
+    assert max(part.loads for part in parts) <= most_loads
+    assert rounds[:2] == [(1, 0, 200), (1, 1, 200)]
+    assert [state[0] for state in rounds] == sorted(state[0] for state in rounds)
+    kept = np.flatnonzero(moocore.is_nondominated(points))
+    expected = find_knees(points[kept], method="kpitu", keep_dominated=True)
+    np.testing.assert_array_equal(found.rows, kept[expected.indices])
+
+
+@pytest.mark.usefixtures("small_limits")
+def test_too_many_clean_rows_for_one_place_are_refused(monkeypatch):
+    monkeypatch.setattr(cleaning, "MOST_VALUES_GATHERED", 3000)
+    with pytest.raises(InputError, match="limit of 3,000 values"):
+        search_in_shards(brute_force.bowl(2400, 3), 300, method="cd")
 
 
 @pytest.mark.parametrize("keep_dominated", [False, True])
 @pytest.mark.parametrize("count", [1, 9, 3000])
 @pytest.mark.parametrize("front", ["rough", "few distinct rows", "one row hides whole subregions"])
-def test_mmd_ranks_shards_without_gathering_them(monkeypatch, front, count, keep_dominated):
+def test_mmd_ranks_shards_without_gathering_them(
+    small_limits, monkeypatch, front, count, keep_dominated
+):
     points = FRONTS[front](2400, 3)
     dropped = brute_force.repeated(points)
     if not keep_dominated:
         dropped |= brute_force.dominated(points, points)
     kept = np.flatnonzero(~dropped)
     scores = ((points[kept] - points[kept].min(axis=0)) / np.ptp(points[kept], axis=0)).sum(axis=1)
-    monkeypatch.setattr(cleaning, "MOST_ROWS_COUNTED", 150)
     monkeypatch.setattr(knees, "MOST_VALUES_GATHERED", 0)
     monkeypatch.setattr(lowest_scores, "_SPAN_VALUES", 1000)
     for size in (2400, 700):
@@ -93,9 +178,8 @@ def test_a_method_that_needs_all_rows_refuses_to_gather_too_many(monkeypatch):
         search_in_shards(brute_force.bowl(100, 3), 50, method="cd", keep_dominated=True)
 
 
-def test_a_large_clean_front_is_proved_without_checking_every_row(monkeypatch):
-    monkeypatch.setattr(cleaning, "MOST_ROWS_COUNTED", 150)
-    monkeypatch.setattr(cleaning, "_clean_block", lambda *_: pytest.fail("every row was checked"))
+def test_a_large_clean_front_is_proved_without_checking_every_row(small_limits, monkeypatch):
+    monkeypatch.setattr(cleaning, "_cleaned", lambda *_: pytest.fail("every row was checked"))
     points = hiding_a_bound(2400, 3)
     assert search_in_shards(points, 600, method="kpitu").rows.tolist() == brute_force.kpitu(points)
 

@@ -1,8 +1,10 @@
 import os
 import socket
+import time
 from dataclasses import dataclass
 from pathlib import Path
 
+import dask
 import dask.array as da
 import numpy as np
 import psutil
@@ -10,7 +12,6 @@ import pytest
 
 from kpi import InputError, find_knees
 from kpi.block import Block
-from kpi.search import cleaning
 from kpi.search.request import make_request
 from kpi.search.steps import search
 from kpi.sharded import cluster, shards
@@ -43,10 +44,10 @@ def test_workers_give_the_reference_answer(client, m, size, keep_dominated):
 
 
 @pytest.mark.parametrize("method", ["kpitu", "prominent", "emu"])
-def test_workers_clean_a_large_input_as_one_process_does(client, monkeypatch, method):
+def test_workers_clean_a_large_input_as_one_process_does(client, request, method):
     points = brute_force.rough_front(3000, 3)
     expected = find_knees(points, method=method)
-    monkeypatch.setattr(cleaning, "MOST_ROWS_COUNTED", 100)
+    request.getfixturevalue("small_limits")
     found = search(
         DaskShards.of(blocks_of(points, 800), client), request_for(points, method=method)
     )
@@ -132,3 +133,55 @@ def test_a_worker_that_dies_costs_no_rows(client, tmp_path):
     found = search(DaskShards.of(parts, client), request_for(points, method="kpitu"))
     assert (tmp_path / "killed").exists()
     assert found.rows.tolist() == brute_force.kpitu(points)
+
+
+def test_a_worker_killed_between_rounds_costs_no_rows(client, small_limits):
+    points = brute_force.rough_front(2000, 3)
+    killed = []
+
+    def kill_a_holder(number, done, total):
+        if number in (3, 8) and done == 0:
+            held = {
+                w: sum(key.startswith("held") for key in k) for w, k in client.has_what().items()
+            }
+            worker = max(held, key=held.get)
+            killed.append(held[worker])
+            psutil.Process(client.run(os.getpid, workers=[worker])[worker]).kill()
+            while worker in client.nthreads():
+                time.sleep(0.05)
+            client.wait_for_workers(2)
+
+    parts = DaskShards.of(blocks_of(points, 300), client, kill_a_holder).held(points.size)
+    assert search(parts, request_for(points, method="kpitu")).rows.tolist() == brute_force.kpitu(
+        points
+    )
+    assert len(killed) == 2
+    assert all(killed)
+
+
+@pytest.mark.parametrize(("values", "loads"), [(600, 1), (10**15, 3)])
+def test_shards_stay_on_their_workers_only_if_they_fit(client, tmp_path, values, loads):
+    @dataclass
+    class Counted:
+        block: Block
+
+        def load(self):
+            with (tmp_path / str(self.block.rows)).open("a") as file:
+                file.write(".")
+            return self.block
+
+    states = []
+    parts = [Counted(block) for block in blocks_of(brute_force.bowl(200, 3), 50)]
+    held = DaskShards.of(parts, client, lambda *state: states.append(state)).held(values)
+    for _ in range(3):
+        assert held.map(lambda block: len(block.points)) == [50] * 4
+    assert [len(path.read_text()) for path in tmp_path.iterdir()] == [loads] * 4
+    assert states == [(number, done, 4) for number in (1, 2, 3) for done in range(5)]
+
+
+def test_a_dask_array_is_cleaned_on_the_cluster_and_on_threads(client, small_limits):
+    points = brute_force.rough_front(1500, 3)
+    for scheduler in (client, "threads"):
+        with dask.config.set(scheduler=scheduler):
+            found = find_knees(da.from_array(points, (200, 3)), method="kpitu")
+        assert found.indices.tolist() == brute_force.kpitu(points)
