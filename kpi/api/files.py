@@ -14,28 +14,30 @@ from kpi.decisions.decision import Decision
 from kpi.errors import InputError
 from kpi.report.files import write_file
 from kpi.search.request import as_list
-from kpi.search.shards import LocalShards, Shards
+from kpi.search.shards import LocalShards, Progress, Shards
 from kpi.tables import Table, arrow, export
 from kpi.tables.names import find_column, find_columns
 from kpi.wording import quote_all, quoted
 
 
-def search_table(table: Table, options: Options, client: Any = None) -> Decision:
+def search_table(
+    table: Table, options: Options, client: Any = None, progress: Progress | None = None
+) -> Decision:
     """Search in this process, or on a Dask client's workers. The options name columns loosely."""
-    return answer(table_source(table, client), _resolved(options, table))
+    return answer(table_source(table, client, progress), _resolved(options, table))
 
 
-def table_source(table: Table, client: Any = None) -> Source:
+def table_source(table: Table, client: Any = None, progress: Progress | None = None) -> Source:
     shards: Shards
     if client is None:
-        shards = LocalShards(table.shards())
+        shards = LocalShards(table.shards(), progress)
     else:
         from kpi.sharded.shards import DaskShards, split
 
         parts: list[Shard] = []
         for shard in table.shards():
             parts += split(shard) if isinstance(shard, Block) else [shard]
-        shards = DaskShards.of(parts, client)
+        shards = DaskShards.of(parts, client, progress)
     others = [name for name in table.columns if name not in table.objectives]
     column = partial(_column, table)
     return Source(shards, table.objectives, others, table.labels, column, table.notes)

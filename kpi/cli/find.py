@@ -11,6 +11,7 @@ from kpi.api.answer import Options
 from kpi.api.files import search_table
 from kpi.cli.answers import add_file_arguments, check_destinations, give, read_options
 from kpi.cli.first_call import compiling_ahead
+from kpi.cli.rounds import showing_rounds
 from kpi.errors import InputError
 from kpi.kernels.device import DEVICES
 from kpi.methods.catalogue import DEFAULT_METHOD, METHODS
@@ -75,8 +76,8 @@ def run(arguments: Namespace) -> None:
         options=read_options(arguments),
         stream=arguments.cluster is not None,
     )
-    with compiling_ahead(), _cluster(arguments) as client:
-        decision = search_table(table, options, client)
+    with compiling_ahead(), _cluster(arguments) as client, showing_rounds() as progress:
+        decision = search_table(table, options, client, progress)
     give(decision, table, arguments, ["kpi", "find", *_words(arguments)])
 
 
