@@ -49,7 +49,7 @@ _VARIABLE = re.compile(
 
 
 def choose_objectives(
-    sheet: Sheet, maximized: Collection[str], fewest: int
+    sheet: Sheet, maximized: Collection[str], labels: Collection[str], fewest: int
 ) -> tuple[list[str], list[str]]:
     """Return the objectives, and notes on the columns of numbers that were left out.
 
@@ -57,7 +57,7 @@ def choose_objectives(
     """
     if declared := list(sheet.objectives) or trials.objectives_of(sheet):
         return declared, []
-    numeric = [name for name, column in sheet.columns.items() if holds_numbers(column)]
+    numeric = [n for n, cells in sheet.columns.items() if n not in labels and holds_numbers(cells)]
     left_out = {
         n: why for n, why in _left_out_by_name(sheet, numeric).items() if n not in maximized
     }
@@ -84,7 +84,7 @@ def choose_objectives(
                 f"Choose with --objectives among {quote_all(chosen)}."
             )
     _check_names_differ(sheet, chosen)
-    unread = _notes_on_labels(sheet, numeric)
+    unread = _notes_on_labels(sheet, [*numeric, *labels])
     if len(chosen) < fewest:
         raise _too_few(sheet, chosen, left_out, unread)
     for why in dict.fromkeys(left_out.values()):
@@ -100,11 +100,11 @@ def choose_objectives(
     return chosen, notes + unread
 
 
-def _notes_on_labels(sheet: Sheet, numeric: list[str]) -> list[str]:
+def _notes_on_labels(sheet: Sheet, known: list[str]) -> list[str]:
     """Return notes on the labels that the user may take for columns of numbers."""
     empty, notes = [], []
     for name, column in sheet.columns.items():
-        if name in numeric or _DATE.fullmatch(name):
+        if name in known or _DATE.fullmatch(name):
             continue
         if column.null_count == len(column):
             empty.append(name)

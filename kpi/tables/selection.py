@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -92,17 +92,11 @@ def select(sheet: Sheet, wishes: Wishes) -> Selection:
     if objectives:
         chosen = find_columns(objectives, names)
     else:
-        labels = find_columns(wishes.labels, names)
-        rest = replace(sheet, columns={n: cells for n, cells in names.items() if n not in labels})
-        chosen, notes = choose_objectives(rest, maximized, wishes.fewest_objectives)
+        # Several files gain a column that names them.
+        labels = find_columns(wishes.labels, dict.fromkeys([*names, "file", "source file"]))
+        chosen, notes = choose_objectives(sheet, maximized, labels, wishes.fewest_objectives)
     _check(sheet, chosen, maximized, wishes.fewest_objectives)
     maximized = chosen if maximize_all else [*maximized, *sheet.maximized]
-
-    if not objectives and len(chosen) > max(len(sheet), 4):
-        notes.append(
-            f"There are more objectives ({len(chosen)}) than rows ({len(sheet)}). If each row "
-            "holds one objective, pass --transpose."
-        )
 
     trial_columns = trials.deciding_columns(names) if trials.objectives_of(sheet) else []
     if trial_columns and not maximize:

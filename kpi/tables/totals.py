@@ -91,7 +91,7 @@ def without_totals(sheet: Sheet, decimal: str | None) -> Sheet:
         ]
         if rows
     ]
-    if kept and kept[0] + 1 not in kept:
+    if 0 < len(kept) <= _TAIL_ROWS and kept[0] + 1 not in kept:
         notes.append(
             f"{quoted(_label(_cells(sheet, kept[0])))} in {sheet.place(kept[0])} is no total of "
             "the rows above it, so it is searched. If it is no solution, leave it out with --where."

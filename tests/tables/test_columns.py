@@ -216,6 +216,7 @@ def test_a_column_that_groups_the_rows_is_never_guessed_to_be_an_objective(save)
     table = read_table([save(with_column("load", SCATTERED))], labels=["LOAD"])
     assert_is_the_front(table)
     assert table.notes == ()
+    assert "file" in read_table([save(CLEAN), save(CLEAN, "b.csv")], labels=["file"]).columns
 
 
 def test_one_objective_is_enough_if_the_caller_says_so(save):

@@ -6,6 +6,7 @@ import pickle
 import tarfile
 import zipfile
 
+import matio
 import numpy as np
 import openpyxl
 import pandas as pd
@@ -180,11 +181,6 @@ def test_an_npz_of_several_arrays_needs_a_choice(tmp_path):
     assert_is_the_front(read(tmp_path / "a.npz", sheet="F"), ("f1", "f2"))
 
 
-def test_a_matrix_on_its_side_is_pointed_out(tmp_path):
-    np.save(tmp_path / "a.npy", POINTS.T)
-    assert "--transpose" in notes(read(tmp_path / "a.npy"))
-
-
 @pytest.mark.parametrize(
     ("array", "word"), [(np.ones((2, 2, 2)), "shape"), (POINTS * 1j, "complex"), (COST, "two")]
 )
@@ -322,3 +318,10 @@ def test_a_format_that_is_not_read_is_refused_by_its_name(save, word, name, cont
 @pytest.mark.parametrize("name", ["ORC", "- name", "<b>", "CDF", "X"])
 def test_a_table_that_starts_a_little_like_another_format_is_read(save, name):
     assert_is_the_front(read(save(FRAME.rename(columns={"design": name}).to_csv(index=False))))
+
+
+def test_a_matrix_is_read_beside_objects_that_scipy_cannot_list(tmp_path):
+    matio.save_to_mat(str(tmp_path / "a.mat"), {"T": FRAME, "F": POINTS}, version="v7")
+    assert_is_the_front(read(tmp_path / "a.mat"), ("f1", "f2"))
+    matio.save_to_mat(str(tmp_path / "b.mat"), {"T": FRAME}, version="v7")
+    assert_refused(["no matrix", "Tables"], tmp_path / "b.mat")

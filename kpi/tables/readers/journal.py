@@ -30,7 +30,7 @@ def read_journal(source: str, data: bytes, wanted: str | None) -> Sheet:
     try:
         import optuna
     except ImportError:
-        remedy = 'Install the reader with: pip install "kpi[optuna]"'
+        remedy = "Reading it needs the extra kpi[optuna]. Run: pip install optuna"
         raise InputError(f"{source} is an Optuna journal. {remedy}") from None
     remedy = f"Copy it again or, if a version after {optuna.__version__} wrote it, update Optuna."
     with refuse_on_failure(f"{source} is a damaged Optuna journal", remedy):

@@ -3,9 +3,10 @@
 import io
 import math
 import re
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
-from typing import Any
+from types import ModuleType
 from warnings import catch_warnings
 
 from kpi.errors import InputError
@@ -25,7 +26,7 @@ def holds_platemo_run(data: bytes) -> bool:
     if data.startswith(_HDF5, 512):
         return b"SOLUTION" in data and b"result" in data
     with suppress(InputError):
-        kinds = {name: kind for name, _, kind in _with_scipy("", "whosmat", data)}
+        kinds = {name: kind for name, _, kind in _variables("", data)}
         return kinds.get("result") == "cell" and "__function_workspace__" in kinds
     return False
 
@@ -39,7 +40,7 @@ def read_mat(source: str, data: bytes, options: ReadOptions) -> Sheet:
         )
     shapes = {
         name: shape
-        for name, shape, kind in _with_scipy(source, "whosmat", data)
+        for name, shape, kind in _variables(source, data)
         if re.match("double|single|u?int", kind) and len(shape) == 2 and math.prod(shape) > 1
         if not name.startswith("__")
     }
@@ -58,7 +59,8 @@ def read_mat(source: str, data: bytes, options: ReadOptions) -> Sheet:
             f"{source}: {quote_all(names)} unpacks to more than the limit of "
             f"{LARGEST_FILE // 2**30} GiB. Save it as Parquet, with parquetwrite."
         )
-    variables = _with_scipy(source, "loadmat", data, variable_names=names)
+    with _scipy(source) as matlab:
+        variables = matlab.loadmat(io.BytesIO(data), variable_names=names)
     if as_columns:
         sheet = columns_sheet(source, {name: variables[name].ravel() for name in names})
         return transposed(sheet, options)
@@ -69,9 +71,21 @@ def read_mat(source: str, data: bytes, options: ReadOptions) -> Sheet:
     return sheet
 
 
-def _with_scipy(source: str, function: str, data: bytes, **options: Any) -> Any:
-    import scipy.io
+def _variables(source: str, data: bytes) -> list[tuple[str, tuple[int, ...], str]]:
+    """List names, shapes and classes. SciPy fails on an object, so each is listed by itself."""
+    found = []
+    with _scipy(source) as matlab:
+        file = io.BytesIO(data)
+        for _, one in matlab.varmats_from_mat(file) if data[:6] == b"MATLAB" else [("", file)]:
+            with suppress(TypeError):
+                found += matlab.whosmat(one)
+    return found
+
+
+@contextmanager
+def _scipy(source: str) -> Iterator[ModuleType]:
+    from scipy.io import matlab
 
     remedy = "Save it again with save(name, 'F', '-v7')."
     with refuse_on_failure(f"{source} is damaged", remedy), catch_warnings(action="ignore"):
-        return getattr(scipy.io, function)(io.BytesIO(data), **options)
+        yield matlab

@@ -38,7 +38,7 @@ def read_run(path: Path, source: str | None = None) -> list[Snapshot]:
     try:
         from matio import load_from_mat
     except ImportError:
-        remedy = 'Install the reader with: pip install "kpi[platemo]"'
+        remedy = "Reading it needs the extra kpi[platemo]. Run: pip install mat-io"
         raise InputError(f"{source} is a run saved by PlatEMO. {remedy}") from None
     remedy = "Copy it again, or save the objectives with writematrix(result{end}.objs, 'F.csv')."
     with refuse_on_failure(f"{source} is damaged, or is no PlatEMO run", remedy):
