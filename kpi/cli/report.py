@@ -18,6 +18,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="DIR",
         help="the folder to write to (default: STORE/report, or ./report for a remote store)",
     )
+    parser.add_argument(
+        "--statistic",
+        choices=["median", "mean"],
+        default="median",
+        help="what tables give of the runs: median (interquartile range), which is the default, "
+        "or mean (standard deviation)",
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -27,12 +34,12 @@ def run(arguments: argparse.Namespace) -> int:
     from kpi.report.study.writing import write_report
 
     folder = _output_folder(arguments.store, arguments.output)
-    results = read_results(arguments.store)
+    results = read_results(arguments.store, arguments.statistic)
     if results.missing:
         lines = [printable(line) for line in results.missing[:_MOST_MISSING_LISTED]]
         if len(results.missing) > len(lines):
             lines.append(f"... all are in {folder / 'missing.txt'}")
-        print(unfinished(results.missing), *lines, sep="\n  ", file=sys.stderr)
+        print(unfinished(results), *lines, sep="\n  ", file=sys.stderr)
     write_report(results, folder, _show_progress)
     print(f"Page      {folder / 'report.html'}")
     print(f"Markdown  {folder / 'report.md'}")

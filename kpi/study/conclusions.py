@@ -1,75 +1,116 @@
-"""What follows from all of a study's runs together: pooled reference knees, and comparisons."""
+"""What follows from all of a study's runs together: pooled targets, indicators and comparisons."""
 
-from collections import defaultdict
+import hashlib
+from collections.abc import Iterator
 from dataclasses import asdict
-from itertools import chain
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
 
-from kpi.api.find import find_knees
 from kpi.arrays import Floats
-from kpi.stats.comparisons import compare
+from kpi.report.study.samples import compare_samples, read_samples
+from kpi.stats.indicators import INDICATORS, KNEE_INDICATORS, Indicator, Targets, get_indicator
 from kpi.store import SCHEMAS
-from kpi.store.schemas import as_matrix, make_table
+from kpi.store.schemas import make_table
+from kpi.store.units import Unit
 from kpi.store.writing import Writer
-from kpi.study.jobs import judge_run
+from kpi.study import pooling
+from kpi.study.judging import Criteria, judge
 from kpi.study.plan import Plan
 
+if TYPE_CHECKING:
+    from distributed import Client
 
-def conclude(plan: Plan, store: Writer) -> None:
-    """Bring the derived rows up to date. Files that are so already stay untouched."""
+
+def conclude(plan: Plan, store: Writer, client: "Client | None" = None) -> None:
+    """Bring the derived rows up to date, on the client's workers if there is one.
+
+    Files that are up to date stay untouched. Runs that are missing are counted as failed.
+    """
     if plan.spec.evolution is None:
         return
-    unjudged = [name for name, problem in plan.problems.items() if problem.knees is None]
-    if unjudged:
-        pooled = [_judge_by_pooled_knees(name, plan, store) for name in unjudged]
-        store.derive("true_knees", pa.concat_tables(pooled))
-    store.derive(
-        "comparisons", comparisons(store.read("runs"), plan.entries["algorithms"][0].label)
-    )
+    indicators = [get_indicator(name) for name in plan.spec.evolution.indicators]
+    pooled: dict[str, list[pa.Table]] = {"fronts": [], "true_knees": []}
+    judge(store, _criteria(plan, store, indicators, pooled), client)
+    for table, pieces in pooled.items():
+        if pieces:
+            store.derive(table, pa.concat_tables(pieces))
+    store.derive("comparisons", _comparisons(plan, store, indicators))
 
 
-def pooled_knees(rows: Floats) -> Floats:
-    """The knees that stand out among the rows or, if none does, KPITU's. There may be none."""
-    for method in ("prominent", "kpitu"):
-        if len(rows) and len(knees := find_knees(rows, method=method)):
-            return rows[knees.indices]
-    return rows[:0]
+def needs_workers(plan: Plan) -> bool:
+    """Whether there can be more to compute than the runs have brought with them."""
+    stage = plan.spec.evolution
+    return bool(stage and (stage.history or set(stage.indicators) - set(KNEE_INDICATORS)))
 
 
-def comparisons(runs: pa.Table, reference: str) -> pa.Table:
-    rows = []
-    for indicator in ("igd", "gd"):
-        samples: dict[str, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
-        for run in runs.select(["instance", "survival", indicator]).drop_null().to_pylist():
-            samples[run["instance"]][run["survival"]].append(run[indicator])
-        for instance, by_survival in samples.items():
-            if reference in by_survival:
-                arrays = {survival: np.array(values) for survival, values in by_survival.items()}
-                names = {"instance": instance, "indicator": indicator}
-                rows += [names | asdict(row) for row in compare(arrays, reference)]
+def _criteria(
+    plan: Plan, store: Writer, indicators: list[Indicator], pooled: dict[str, list[pa.Table]]
+) -> Iterator[tuple[str, Criteria]]:
+    """Yield each instance's criteria, and add what had to be pooled for them to `pooled`."""
+    uses_front = any("front" in indicator.against for indicator in indicators)
+    for instance, problem in plan.problems.items():
+        evolved = [u for u in plan.units if u.kind == "evolution" and u.instance == instance]
+        front, knees = np.empty((0, problem.objectives)), problem.knees
+        if uses_front or knees is None:
+            front = pooling.known_front(store, instance, problem.objectives)
+        lacks_front = uses_front and len(front) == 0
+        if knees is None or lacks_front:
+            pool = pooling.pooled_front(pooling.populations(store, evolved), problem.objectives)
+        if knees is None:
+            knees = pooling.real_knees(pool, front)
+            names = {"instance": instance, "values": knees, "pooled": True}
+            pooled["true_knees"].append(make_table("true_knees", len(knees), **names))
+            for unit in evolved:
+                _judge_runs_by(knees, store, unit)
+        if lacks_front:
+            front = pooling.thinned(pool, pooling.MOST_FRONT_ROWS)
+            names = {"instance": instance, "row": np.arange(len(front)), "values": front}
+            pooled["fronts"].append(make_table("fronts", len(front), **names))
+        targets = Targets(front, knees)
+        bases = {one.name: _basis(plan, one, targets) for one in indicators if one.applies(targets)}
+        higher = frozenset(one.name for one in indicators if one.higher_is_better)
+        yield instance, Criteria(targets, bases, higher)
+
+
+def _basis(plan: Plan, indicator: Indicator, targets: Targets) -> str:
+    code = plan.code_digests.get(indicator.name, indicator.version)
+    digest = hashlib.sha256(str(code).encode())
+    for target in indicator.against:
+        digest.update(np.ascontiguousarray(getattr(targets, target), dtype="<f8").tobytes())
+    return digest.hexdigest()[:20]
+
+
+def _judge_runs_by(knees: Floats, store: Writer, unit: Unit) -> None:
+    """Set the columns of `runs` that depend on pooled knees: null if there are none."""
+    targets, parts = Targets(knees[:0], knees), {part.seeds[0]: part for part in store.parts(unit)}
+
+    def judged(runs: pa.Table) -> pa.Table:
+        seeds = runs["seed"].to_pylist()
+        final = pooling.final_rows(store, parts[min(seeds)]) if len(knees) else {}
+        for name in KNEE_INDICATORS:
+            values = [INDICATORS[name](final[seed], targets) if final else None for seed in seeds]
+            runs = runs.set_column(
+                runs.column_names.index(name), name, pa.array(values, pa.float64())
+            )
+        return runs
+
+    store.revise(unit, "runs", judged)
+
+
+def _comparisons(plan: Plan, store: Writer, indicators: list[Indicator]) -> pa.Table:
+    samples, reference = read_samples(store, indicators), store.entries("algorithms")[0].label
+    rows = [
+        asdict(row)
+        | {
+            "instance": instance,
+            "indicator": indicator.name,
+            "failed": samples[instance, algorithm].planned - row.runs,
+            "higher_is_better": indicator.higher_is_better,
+            "approximate": plan.problems[instance].objectives > indicator.most_exact_objectives,
+        }
+        for indicator in indicators
+        for (instance, algorithm), row in compare_samples(samples, indicator, reference).items()
+    ]
     return pa.Table.from_pylist(rows, SCHEMAS["comparisons"])
-
-
-def _judge_by_pooled_knees(instance: str, plan: Plan, store: Writer) -> pa.Table:
-    populations = store.read("populations", instance=instance)
-    values = as_matrix(populations["values"])
-    rows_of: dict[tuple[str, int], list[int]] = defaultdict(list)
-    for row, run in enumerate(populations.select(["survival", "seed"]).to_pylist()):
-        rows_of[run["survival"], run["seed"]].append(row)
-    runs = store.read("runs", instance=instance).to_pylist()
-    feasible = [rows_of[run["survival"], run["seed"]] for run in runs if run["violation"] == 0]
-    knees = pooled_knees(values[list(chain.from_iterable(feasible))])
-
-    def judged(part: pa.Table) -> pa.Table:
-        rows = [
-            run | judge_run(values[rows_of[run["survival"], run["seed"]]], run["violation"], knees)
-            for run in part.to_pylist()
-        ]
-        return pa.Table.from_pylist(rows, part.schema)
-
-    for unit in plan.units:
-        if unit.kind == "evolution" and unit.instance == instance:
-            store.revise(unit, "runs", judged)
-    return make_table("true_knees", len(knees), instance=instance, values=knees, pooled=True)

@@ -1,42 +1,44 @@
 """A study's results in brief, for the terminal and for the Prefect UI."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from statistics import fmean, median
 from typing import Any
 
+from kpi.report.spelling import listed
+from kpi.report.study.cautions import cautions
+from kpi.report.study.samples import read_samples, stored_indicators
 from kpi.store import Store
+from kpi.wording import printable
 
 Rows = list[dict[str, Any]]
 
-_MOST_ROWS_PRINTED = 40
+_MOST_ROWS_PRINTED, _MOST_P_COLUMNS = 40, 2
 
 
 def result_tables(store: Store) -> dict[str, Rows]:
     """By the name of the store's table, one row for each instance and method or survival."""
     found = store.read("identification").drop_columns(["rows", "seconds"]).to_pylist()
-    compared: dict[tuple[str, str], dict[str, Any]] = {}
-    for row in store.read("comparisons").to_pylist():
-        first = {name: row[name] for name in ("instance", "survival", "runs")}
-        line = compared.setdefault((row["instance"], row["survival"]), first)
-        line[f"median {row['indicator']}"] = row["median"]
-        line[f"{row['indicator']} p"] = None if row["verdict"] == "reference" else row["p"]
-        line[f"{row['indicator']} verdict"] = row["verdict"]
-    tables = {"identification": found, "comparisons": list(compared.values())}
+    tables = {"identification": found, "comparisons": _compared(store)}
     return {name: rows for name, rows in tables.items() if rows}
 
 
 def summary(store: Store) -> str:
-    """The result tables as text. Long ones are totalled over their instances."""
+    """The result tables as text, and what qualifies them. Long ones are totalled."""
     sections = []
     for name, rows in result_tables(store).items():
         if name == "identification":
-            title, totals = "Knees found on each front", _method_totals
+            title, totals = (
+                "Knees found on each front (lower igd and gd are better)",
+                _method_totals,
+            )
         else:
-            reference = store.entries("algorithms")[0].label
-            title, totals = f"NSGA-II, each survival against {reference}", _survival_totals
+            title, totals = _comparisons_title(store), _algorithm_totals
+            if sum(column.endswith(" p") for column in rows[0]) > _MOST_P_COLUMNS:
+                rows = [{k: v for k, v in row.items() if not k.endswith(" p")} for row in rows]
         shown = totals(rows) if len(rows) > _MOST_ROWS_PRINTED else rows
-        sections.append(f"{title} (lower igd and gd are better)\n\n{as_text(shown)}\n")
+        sections.append(f"{title}\n\n{as_text(shown)}\n")
+    sections += [f"{printable(note)}\n" for note in cautions(store, read_samples(store, []))]
     return "\n".join(sections)
 
 
@@ -44,7 +46,7 @@ def as_text(rows: Rows) -> str:
     columns = []
     for name in rows[0]:
         cells = [name, *(as_cell(row[name]) for row in rows)]
-        align = str.ljust if isinstance(rows[0][name], str) else str.rjust
+        align = str.ljust if any(isinstance(row[name], str) for row in rows) else str.rjust
         columns.append([align(cell, max(map(len, cells))) for cell in cells])
     return "\n".join("  ".join(line).rstrip() for line in zip(*columns, strict=True))
 
@@ -55,6 +57,32 @@ def as_cell(value: Any, absent: str = "-") -> str:
     if isinstance(value, str):
         return value
     return f"{value:.3g}" if isinstance(value, float) else f"{value:,}"
+
+
+def _compared(store: Store) -> Rows:
+    lines: dict[tuple[str, str], dict[str, Any]] = {}
+    for row in store.read("comparisons").to_pylist():
+        first = {name: row[name] for name in ("instance", "survival", "runs")}
+        line, name = lines.setdefault((row["instance"], row["survival"]), first), row["indicator"]
+        is_reference = row["verdict"] == "reference"
+        untested = row["testable"] is False and not is_reference
+        line[f"median {name}"] = row["median"]
+        line[f"{name} p"] = None if is_reference or untested else row["p"]
+        line[f"{name} verdict"] = "untested" if untested else row["verdict"]
+    empty = dict.fromkeys(column for line in lines.values() for column in line)
+    order = {(unit.instance, unit.name): place for place, unit in enumerate(store.units)}
+    return [empty | lines[key] for key in sorted(lines, key=order.__getitem__)]
+
+
+def _comparisons_title(store: Store) -> str:
+    directions = defaultdict(list)
+    for indicator in stored_indicators(store):
+        directions["higher" if indicator.higher_is_better else "lower"].append(indicator.name)
+    better = " and ".join(f"{way} {listed(names)}" for way, names in directions.items())
+    verb = "are" if sum(map(len, directions.values())) > 1 else "is"
+    stage = store.spec.get("evolution", {})
+    subject = "NSGA-II, each survival" if "survivals" in stage else "Each algorithm"
+    return f"{subject} against {store.entries('algorithms')[0].label} ({better} {verb} better)"
 
 
 def _method_totals(rows: Rows) -> Rows:
@@ -71,13 +99,14 @@ def _method_totals(rows: Rows) -> Rows:
     ]
 
 
-def _survival_totals(rows: Rows) -> Rows:
+def _algorithm_totals(rows: Rows) -> Rows:
     totals = []
     for survival, group in _grouped(rows, "survival").items():
         line = {"survival": survival, "instances": len(group)}
-        for indicator in ("igd", "gd"):
+        for indicator in (name[7:] for name in rows[0] if name.startswith("median ")):
             counts = Counter(row[f"{indicator} verdict"] for row in group)
             tally = f"{counts['better']}/{counts['tie']}/{counts['worse']}"
+            tally += f" ({counts['untested']} untested)" if counts["untested"] else ""
             line[f"{indicator} better/tie/worse"] = "reference" if counts["reference"] else tally
         totals.append(line)
     return totals

@@ -2,14 +2,19 @@ import math
 import re
 import shutil
 import subprocess
+import sys
+from dataclasses import replace
 
 import pytest
+from scipy.stats import friedmanchisquare
 
 from kpi.cli.main import main
 from kpi.report.study import writing
-from kpi.report.study.document import Cell, Document, ReportTable, Section
-from kpi.report.study.latex import latex
+from kpi.report.study.document import Cell, ReportTable
+from kpi.report.study.latex import latex_table
 from kpi.report.study.results import read_results
+from kpi.report.study.standings import all_standings
+from kpi.stats.indicators import INDICATORS
 from tests.report.made_up import AWKWARD
 from tests.report.made_up_store import make_store
 from tests.store.s3 import SECRET
@@ -28,74 +33,99 @@ def report(tmp_path_factory):
     return store / "report"
 
 
-def table(folder, title):
-    """A Markdown table's cells by their two keys, with the header under "header"."""
+@pytest.fixture
+def undrawn(monkeypatch):
+    """Leaves the figures empty, which take most of a report's time."""
+    monkeypatch.setattr(writing, "drawn", lambda pictures: ([b"", b""] for _ in pictures))
+
+
+def table(folder, title, keys=2):
+    """A Markdown table's cells by their keys, with the header under "header"."""
     text = (folder / "report.md").read_text(encoding="utf-8").split(f"### {title}\n")[1]
     header, _, *rows = (
         [cell.strip() for cell in line.strip("|").split(" | ")]
-        for line in text.split("\n\n")[1].splitlines()
+        for line in text.split("\n\n")[0].strip().splitlines()
     )
-    cells, first = {"header": header[2:]}, ""
+    cells, first = {"header": header[keys:]}, ""
     for row in rows:
         first = row[0] or first
-        cells[first, row[1]] = row[2:]
+        cells[(first, row[1]) if keys == 2 else first] = row[keys:]
     return cells
 
 
-def compiled(folder):
+def compiled(folder, needs="booktabs.sty", name="report"):
     """The text of the PDF that pdflatex makes of report.tex, page by page."""
     if not (shutil.which("pdflatex") and shutil.which("pdftotext")):
         pytest.skip("pdflatex or pdftotext is not on PATH")
-    command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "report.tex"]
+    if subprocess.run(["kpsewhich", needs], capture_output=True).returncode:
+        pytest.skip(f"LaTeX lacks {needs}")
+    command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", f"{name}.tex"]
     run = subprocess.run(command, cwd=folder, capture_output=True, errors="replace")
     assert run.returncode == 0, run.stdout[-2000:]
-    assert "Overfull" not in run.stdout
-    command = ["pdftotext", "report.pdf", "-"]
+    assert not re.search("Overfull|too large", run.stdout)
+    command = ["pdftotext", f"{name}.pdf", "-"]
     return subprocess.check_output(command, cwd=folder, encoding="utf-8").split("\f")[:-1]
 
 
 def test_igd_comes_with_the_count_found_and_ties_are_all_best(report):
-    cells = table(report, "Knees identified: one global knee")
-    assert cells["global-CKP-m2", "igd (found)"] == ["**0 (3)**", "**0 (3)**", "5.000e-1 (3)"]
-    assert cells["global-PMOP1-m3", "gd"] == ["9.900e+0", "**9.800e+0**", "n/a"]
+    cells = table(report, "Knees identified on problems with one global knee")
+    assert cells["global-CKP-m2", "IGD (found)"] == ["**0 (3)**", "**0 (3)**", "5.000e-1 (3)"]
+    assert cells["global-PMOP1-m3", "GD"] == ["9.900e+0", "**9.800e+0**", "n/a"]
 
 
-def test_survivals_are_marked_against_the_named_reference(report):
-    cells = table(report, "NSGA-II: one global knee")
-    assert cells["header"] == ["kpitu (reference)", "cd", "crowding"]
+def test_algorithms_are_marked_against_the_reference_and_tallied(report):
+    cells = table(report, "IGD: median (interquartile range) over 9 runs", keys=1)
+    assert cells["header"] == ["kpitu", "cd", "crowding"]
     # Seeds 1 to 9 add 0.001 to 0.009: the median is seed 5, and the quartiles are 3 and 7.
-    assert cells["global-CKP-m2", "igd"] == [
+    assert cells["global-CKP-m2"] == [
         "1.050e-1 (4.00e-3)",
-        "2.050e-1 (4.00e-3) †",
-        "**5.500e-2 (4.00e-3)** ‡",
+        "2.050e-1 (4.00e-3) −",
+        "**5.500e-2 (4.00e-3)** +",
     ]
+    assert cells["+/−/≈"] == ["reference", "0/2/1", "1/2/0"]
+    cells = table(report, "The algorithms on problems with one global knee")
     assert cells["global-CKP-m2", "found; runs"] == ["25; 9"] * 3
+    assert cells["+/−/≈", "GD"] == ["reference", "1/0/1", "1/1/0"]
+
+
+@pytest.mark.usefixtures("undrawn")
+def test_mean_and_deviation_are_a_choice(report, tmp_path):
+    assert main(["report", str(report.parent), "--statistic=mean", f"--output={tmp_path}"]) == 0
+    cells = table(tmp_path, "IGD: mean (standard deviation) over 9 runs", keys=1)
+    assert cells["global-CKP-m2"][0] == f"1.050e-1 ({math.sqrt(60 / 8):.2f}e-3)"
 
 
 def test_the_tests_give_p_holm_and_a12(report):
     # Two samples of 9 that do not overlap: U = 0, with mean 40.5 and variance 81 * 19 / 12.
     p = math.erfc(40 / math.sqrt(2 * 81 * 19 / 12))
-    cells = table(report, "Rank-sum tests: one global knee")
-    same, worse = (map(float, cell.split(" / ")) for cell in cells["global-PMOP1-m3", "igd"])
+    cells = table(report, "Rank-sum tests on problems with one global knee")
+    same, worse = (map(float, cell.split(" / ")) for cell in cells["global-PMOP1-m3", "IGD"])
     assert list(same) == [1, 1, 0.5]
     assert list(worse) == pytest.approx([p, 2 * p, 1], rel=0.01)
 
 
 def test_the_summary_counts_best_and_perfect_by_group(report):
-    cells = table(report, "Identification: summary over all methods")
-    assert cells["global (2)", "best igd"] == ["**2**", "1", "0"]
-    assert cells["all (3)", "perfect igd"] == ["**1**", "**1**", "0"]
-    assert cells["all (3)", "Friedman rank, igd"] == ["**1.17**", "1.83", "n/a"]
-    assert cells["other (1)", "best gd"] == ["**1**", "0", "n/a"]
+    cells = table(report, "Summary of the methods")
+    assert cells["global (2)", "IGD: best"] == ["**2**", "1", "0"]
+    assert cells["all (3)", "IGD: perfect"] == ["**1**", "**1**", "0"]
+    assert cells["all (3)", "IGD: rank (too few to test)"] == ["**1.17**", "1.83", "n/a"]
+    assert cells["other (1)", "GD: best"] == ["**1**", "0", "n/a"]
 
 
-def test_the_papers_survivals_get_a_summary_of_their_own(report):
-    everyone = table(report, "Evolution: summary over all survivals")
-    assert everyone["all (3)", "best igd"] == ["**2**", "1", "1"]
-    assert everyone["all (3)", "win/tie/loss, igd"] == ["reference", "0/1/2", "1/0/2"]
-    assert everyone["all (3)", "Friedman rank, igd"] == ["**1.50**", "2.50", "2.00"]
-    papers = table(report, "Evolution: summary over the paper's survivals")
-    assert papers["all (3)", "best igd"] == ["**3**", "1"]
+def test_the_summary_gives_friedmans_p_and_the_post_hoc_test(report):
+    cells = table(report, "Summary of the algorithms")
+    assert cells["all (3)", "IGD: best"] == ["**2**", "1", "1"]
+    p = friedmanchisquare(*SURVIVALS.values()).pvalue
+    assert cells["all (3)", f"IGD: rank (p = {p:.3f})"] == ["**1.50**", "2.50", "2.00"]
+    # Ranks 1 apart, with a standard error of the root of 3 * 4 / (6 * 3), and two tests.
+    assert cells["all (3)", "IGD: post-hoc p"][1] == f"{2 * math.erfc(math.sqrt(3) / 2):.3f}"
+
+
+def test_only_a_replication_gets_a_summary_of_the_papers_survivals(report):
+    results = read_results(str(report.parent))
+    assert "the paper's" not in (report / "report.md").read_text(encoding="utf-8")
+    papers = all_standings(replace(results, name="paper"), results.evolution)[1]
+    assert papers.best_counts("all", INDICATORS["igd"]).tolist() == [3, 1]
 
 
 def test_pooled_knees_are_said_to_be_and_names_stay_text(report):
@@ -104,49 +134,53 @@ def test_pooled_knees_are_said_to_be_and_names_stay_text(report):
     assert "<script>" not in text
 
 
-def test_every_figure_is_there_as_png_and_pdf(report):
+def test_every_figure_is_a_column_or_a_page_wide_with_truetype_fonts(report):
     linked = re.findall(r"\]\((.*)\.png\)", (report / "report.md").read_text(encoding="utf-8"))
-    assert len(linked) == 3 + 2 * len(INSTANCES)
+    # Two bar graphs, three diagrams of ranks, two box plots, and each instance in each stage.
+    assert len(linked) == 7 + 2 * len(INSTANCES)
     for name in linked:
         assert (report / f"{name}.png").read_bytes().startswith(b"\x89PNG")
-        assert (report / f"{name}.pdf").read_bytes().startswith(b"%PDF")
+        pdf = (report / f"{name}.pdf").read_bytes()
+        assert (b"/FontFile2" in pdf, b"/Type3" in pdf) == (True, False)
+        inches = float(re.search(rb"/MediaBox \[ 0 0 (\S+)", pdf)[1]) / 72
+        wide = "figure*" in (report / f"{name}.tex").read_text(encoding="utf-8")
+        assert inches == pytest.approx(7.16 if wide else 3.5)
 
 
 def test_the_latex_compiles(report):
-    text = " ".join(compiled(report))
-    assert all(words in text for words in ("a&b <script>", "kpitu (reference)", "†", "‡"))
-    table = (report / "tables" / "evolution-global.tex").read_text(encoding="utf-8")
-    assert r"\textbf{5.500e-2 (4.00e-3)}\rlap{$^\ddagger$}" in table
+    assert "a&b <script>" in " ".join(compiled(report))
+    table = (report / "tables" / "indicator-igd.tex").read_text(encoding="utf-8")
+    assert r"\textbf{5.500e-2 (4.00e-3)}\makebox[1.1em][r]{$+$}" in table
+    assert r"\label{tab:indicator-igd}" in table
 
 
-def test_latex_takes_any_text_and_breaks_long_and_wide_tables(tmp_path):
+def test_tables_of_any_text_and_size_compile_in_two_columns(tmp_path):
     names = [*AWKWARD, r"\input{x}", "[1]", "*", '#~|"`{', "Träger βλΩ 日本 😀", "a.b_c:" * 12]
-    rows = [[Cell(name), *[Cell("1.000e-1 (4.00e-3)", True, "†")] * 11] for name in names * 6]
-    section = Section(
-        "S", items=names, tables=[ReportTable("t", "[T]", "%", ["key", *names], 1, rows)]
-    )
-    document = latex(Document(" ".join(names[:9]), [section]))
+    rows = [[Cell(name), *[Cell("1.000e-1 (4.00e-3)", True, "≈")] * 11] for name in names * 6]
+    floats = latex_table(ReportTable("t", "[T]", "%", ["key", *names], 1, rows, rows[:1]))
+    preamble = r"\documentclass[journal]{IEEEtran}\usepackage{booktabs,graphicx}\begin{document}"
+    document = f"{preamble}Table \\ref{{tab:t}}\n{floats}\\end{{document}}"
     (tmp_path / "report.tex").write_text(document, encoding="utf-8")
-    pages = compiled(tmp_path)
-    assert len(pages) >= 4
-    assert "(continued)" in pages[-1]
-    assert " ".join(pages).count("1.000e-1") == 11 * len(rows)
-    assert all(name in pages[0] for name in (*AWKWARD[:2], r"\input{x}", "[1]", "U+65E5"))
+    text = " ".join(compiled(tmp_path, needs="IEEEtran.cls"))
+    assert text.count("1.000e-1") == 11 * (len(rows) + 1)
+    assert all(name in text for name in (*AWKWARD[:2], r"\input{x}", "[1]", "U+65E5"))
 
 
 def test_the_page_shows_any_instance_and_method(report, visit):
     page = visit(report / "report.html")
     assert page.locator("h1").inner_text() == "Study: 50%_a&b <script>"
+    assert page.locator("figure img").count() == 7
     page.locator(".plot").press("ArrowRight")
     assert page.locator(".tip dt").all_inner_texts() == ["f1", "f2"]
     page.get_by_label("Instance").select_option("global-PMOP1-m3")
-    page.get_by_label("Method").select_option("NSGA-II with cd")
-    assert "25 found (seed 5), median igd 2.05e-1" in page.locator("#scores").inner_text()
+    page.get_by_label("Method").select_option("cd (runs)")
+    assert "25 found (seed 5), median IGD 2.050e-1" in page.locator("#scores").inner_text()
     page.get_by_label("Instance").select_option(OWN)
     assert page.locator(".plot .lines.found").count() == 25
-    assert "pooled" in page.locator(".legend").inner_text()
+    assert "Pooled" in page.locator(".legend").inner_text()
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_a_half_finished_store_says_what_is_missing(tmp_path, capsys):
     instances = {"local-CKP-m2": 2, "local-DO2DK-m2": 2}
     absent = [("local-CKP-m2", "survival kpitu")]
@@ -157,10 +191,10 @@ def test_a_half_finished_store_says_what_is_missing(tmp_path, capsys):
     assert words in capsys.readouterr().err
     for name in ("report.md", "report.tex", "report.html", "missing.txt"):
         assert words in (tmp_path / name).read_text(encoding="utf-8")
-    cells = table(tmp_path, "NSGA-II: local knees")
-    assert cells["local-CKP-m2", "igd"] == ["missing", "2.050e-1 (4.00e-3)"]
-    summary = table(tmp_path, "Evolution: summary over all survivals")
-    assert summary["local (1)", "best igd"] == ["**1**", "0"]
+    cells = table(tmp_path, "The algorithms on problems with local knees")
+    assert cells["local-CKP-m2", "IGD"] == ["missing", "2.050e-1 (4.00e-3)"]
+    summary = table(tmp_path, "Summary of the algorithms")
+    assert summary["local (1)", "IGD: best"] == ["**1**", "0"]
 
 
 def test_an_empty_store_is_reported_and_only_the_last_reports_files_go(tmp_path, report):
@@ -169,41 +203,47 @@ def test_an_empty_store_is_reported_and_only_the_last_reports_files_go(tmp_path,
     output = shutil.copytree(report, tmp_path / "report")
     (output / "figures" / "mine.png").touch()
     assert main(["report", str(store), "--output", str(output)]) == 0
-    assert [path.name for path in (output / "figures").iterdir()] == ["mine.png"]
-    assert "3 units of work are missing" in (output / "report.md").read_text(encoding="utf-8")
+    assert [path.name for path in output.glob("figures/*.p*")] == ["mine.png"]
+    assert "11 units of work are missing" in (output / "report.md").read_text(encoding="utf-8")
 
 
-def test_figures_drawn_by_several_processes_are_the_same(tmp_path, monkeypatch):
+def test_a_script_without_a_guard_draws_the_same_figures_on_several_cores(tmp_path):
     store = make_store(tmp_path / "store", {"own:a": 2, "own.a": 4}, {"kpitu": [1, 1]})
-    results = read_results(str(store))
-    drawn = []
-    for figures_per_process in (99, 1):
-        monkeypatch.setattr(writing, "_FIGURES_PER_PROCESS", figures_per_process)
-        folder = tmp_path / str(figures_per_process)
-        writing.write_report(results, folder, lambda *_: None)
-        drawn.append({path.name: path.read_bytes() for path in folder.glob("figures/*.png")})
-    assert len(drawn[0]) == 3
-    assert drawn[0] == drawn[1]
+    (tmp_path / "script.py").write_text(
+        "import kpi, kpi.report.study.drawing as drawing\n"
+        "drawing._FIGURES_PER_PROCESS = 1\n"
+        "print('started')\n"
+        "kpi.load_study('store').report('.')"
+    )
+    assert subprocess.check_output([sys.executable, "script.py"], cwd=tmp_path) == b"started\n"
+    assert main(["report", str(store)]) == 0
+    one, several = (
+        {path.name: path.read_bytes() for path in folder.glob("figures/*.png")}
+        for folder in (store / "report", tmp_path)
+    )
+    assert len(one) == 3
+    assert one == several
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_a_store_on_s3_is_reported_here_without_its_secret(s3_location, tmp_path, monkeypatch):
     make_store(s3_location, {"local-CKP-m2": 2}, survivals={"kpitu": [0.1]})
     monkeypatch.chdir(tmp_path)
     assert main(["report", s3_location]) == 0
-    assert table(tmp_path / "report", "NSGA-II: local knees")["local-CKP-m2", "found; runs"] == [
-        "25; 9"
-    ]
+    cells = table(tmp_path / "report", "The algorithms on problems with local knees")
+    assert cells["local-CKP-m2", "found; runs"] == ["25; 9"]
     assert not any(SECRET.encode() in path.read_bytes() for path in tmp_path.glob("report/*.*"))
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_runs_without_a_feasible_row_are_named_and_never_best(tmp_path):
     survivals = {"kpitu": [math.inf], "crowding": [0.1]}
     assert main(["report", str(make_store(tmp_path, {"own:p": 2}, survivals=survivals))]) == 0
-    cells = table(tmp_path / "report", "NSGA-II: other problems")
-    assert cells["own:p", "igd"] == ["none", "**1.050e-1 (4.00e-3)** ‡"]
+    cells = table(tmp_path / "report", "The algorithms")
+    assert cells["own:p", "IGD"] == ["none", "**1.050e-1 (4.00e-3)** +"]
     assert cells["own:p", "found; runs"] == ["0; 9", "25; 9"]
     text = (tmp_path / "report" / "report.md").read_text(encoding="utf-8")
-    assert "9 of 9 runs of kpitu found no feasible row" in text
+    assert "no feasible row rank last: 9 of 9 runs of kpitu on own:p" in text
 
 
 def test_a_wrong_store_or_output_gets_one_message(tmp_path, report, capsys):

@@ -1,39 +1,32 @@
-"""Bar graphs of how often each method or survival is best, and how often perfect."""
+"""Bar graphs of how often each method or algorithm is best."""
 
-import math
 from typing import Any
 
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from kpi.report.canvas import BLUE, ORANGE, Canvas, verbatim
-from kpi.report.study.standings import Contest
-from kpi.wording import counted, printable
+from kpi.arrays import Floats
+from kpi.report.study.style import COLOURS, add_legend, fitted, panel_grid, shape
 
 
-def bar_figure(contest: Contest) -> Canvas:
-    names = [printable(entrant, 30) for entrant in contest.entrants]
-    columns = 2 if len(contest.groups) == 4 else min(len(contest.groups), 3)
-    rows = math.ceil(len(contest.groups) / columns)
-    slant: dict[str, Any] = {"rotation": 30, "ha": "right"} if max(map(len, names)) > 9 else {}
-    size = max(6, columns * max(4, 0.8 * len(names))), rows * (4 if slant else 2.9) + 0.8
-    figure = Canvas(figsize=size, layout="constrained")
-    places = np.arange(len(names))
-    for place, (group, instances) in enumerate(contest.groups.items()):
-        axes = figure.add_subplot(rows, columns, place + 1)
-        applies = ~np.isnan(contest.values(group, "igd")).all(axis=0)
-        for shift, counts, label, colour in (
-            (-0.2, contest.best_counts(group), "Best igd", ORANGE),
-            (0.2, contest.perfect_counts(group), "Perfect igd", BLUE),
-        ):
-            bars = axes.bar(places + shift, counts, 0.38, label=label, color=colour)
-            axes.bar_label(bars, np.where(applies, np.array(counts, dtype=str), "n/a"), fontsize=9)
-        axes.set_xticks(places, names, **slant, **verbatim())
-        axes.set(ylim=(0, 1.12 * len(instances)), ylabel="Instances")
-        axes.set_title(f"{group} ({counted(len(instances), 'instance')})", fontsize=10)
-        axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
-        axes.spines[["top", "right"]].set_visible(False)
-    figure.suptitle(contest.title)
-    handles, _ = figure.axes[0].get_legend_handles_labels()
-    figure.legend(handles=handles, loc="outside lower center", ncols=2, frameon=False)
-    return figure
+def bar_figure(entrants: list[str], panels: dict[str, dict[str, Floats]], wide: bool) -> Any:
+    """`panels` holds, by title, each measure's count for each entrant. NaN: it does not apply."""
+    measures = list(next(iter(panels.values())))
+    places, thickness = np.arange(len(entrants)), 0.8 / len(measures)
+    grid = panel_grid(list(panels), 0.55 + len(entrants) * (0.05 + 0.11 * len(measures)), wide)
+    highest = np.nanmax([list(counts.values()) for counts in panels.values()], initial=1)
+    for place, (axes, counts) in enumerate(zip(grid, panels.values(), strict=True)):
+        for layer, values in enumerate(counts.values()):
+            middles = places - 0.4 + (layer + 0.5) * thickness
+            colour = COLOURS[layer % len(COLOURS)]
+            bars = axes.barh(middles, np.nan_to_num(values), 0.9 * thickness, color=colour)
+            labels = ["n/a" if np.isnan(value) else f"{value:.0f}" for value in values]
+            axes.bar_label(bars, labels, fontsize=6.5, padding=1)
+        if wide and place % shape(len(panels))[1]:
+            axes.set_yticks([])
+        else:
+            axes.set_yticks(places, [fitted(name, 1.4) for name in entrants])
+        axes.set(xlim=(0, 1.15 * highest), ylim=(len(entrants) - 0.5, -0.5), xlabel="Instances")
+        axes.xaxis.set_major_locator(MaxNLocator(4, integer=True))
+    add_legend(grid[0].figure, [bars[0] for bars in grid[0].containers], measures)
+    return grid[0].figure

@@ -1,106 +1,183 @@
-"""The tables with a few lines for each instance, one table a group."""
+"""The tables with one or a few lines for each instance."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
 
-from kpi.report.study.document import Cell, ReportTable
-from kpi.report.study.results import Key, ReportData, Stage, by_group
-from kpi.report.study.standings import are_best, values_on
-from kpi.stats.comparisons import Comparison
+import numpy as np
 
-GROUP_TITLES = {
-    "global": "one global knee",
-    "local": "local knees",
-    "degenerate": "knee regions",
-    "other": "other problems",
+from kpi.report.study.document import Cell, ReportTable, indicator_word
+from kpi.report.study.results import ReportData, Stage, by_group
+from kpi.report.study.samples import Key
+from kpi.report.study.standings import are_best, losses, shown
+from kpi.stats.comparisons import Verdict
+from kpi.stats.indicators import Indicator
+from kpi.wording import counted
+
+Line = tuple[str, list[Cell]]
+
+TALLY = "+/−/≈"
+_MARKS: dict[Verdict, str] = {"better": "+", "worse": "−", "tie": "≈"}
+_GROUP_TITLES = {
+    "global": " on problems with one global knee",
+    "local": " on problems with local knees",
+    "degenerate": " on problems with knee regions",
+    "other": " on other problems",
 }
-_MARKS = {"worse": "†", "better": "‡"}
+# A table explains those of these that it holds.
+_LEGENDS = {
+    "(pooled": "pooled: judged against the front or the knees of all runs together.",
+    "estimated)": "estimated: by quasi-Monte Carlo sampling, as the exact value is too slow.",
+    "]": "[n]: only of the n runs that survived, which may flatter the algorithm.",
+    "none": "none: nothing was found to measure.",
+    "n/a": "n/a: it does not apply.",
+    "too few runs": "too few runs: no result of the test could be significant.",
+}
 
 
 def identification_tables(results: ReportData) -> list[ReportTable]:
     stage = results.identification
-    caption = (
-        "igd: mean distance from the true knees to the nearest found row. It falls with every "
-        "extra row, so the number found follows in brackets. gd: mean distance from the found "
-        "rows to the nearest true knee. f1: 1 if found and true knees match one to one. "
-        "The best of a line is in bold. n/a: the method does not apply."
+    notes = (
+        f"{definitions(stage.indicators)} Every extra solution can only lower IGD, so their number "
+        "follows in brackets. The best of a line is in bold."
     )
 
-    def lines(instance: str) -> Iterable[tuple[str, list[Cell]]]:
-        decided = _is_decided(stage, instance)
-        for indicator, label in (("igd", "igd (found)"), ("gd", "gd"), ("f1", "f1")):
-            values = values_on(stage, instance, stage.entrants, indicator)
-            best = are_best(-values) & (values > 0) if indicator == "f1" else are_best(values)
-            cells = []
-            for method, value, is_best in zip(stage.entrants, values, best, strict=True):
-                text = f"{value:.3f}" if indicator == "f1" else scientific(value)
-                if (outcome := stage.outcomes.get((instance, method))) is None:
-                    text = _absence(stage, (instance, method))
-                elif indicator == "igd":
-                    text += f" ({len(outcome.found):,})"
-                cells.append(Cell(text, bool(is_best) and decided))
-            yield label, cells
+    def lines(instance: str) -> Iterator[Line]:
+        for indicator in stage.indicators:
+            label = f"{indicator.title}{' (found)' if indicator.name == 'igd' else ''}"
+            yield label, _cells(results, stage, instance, indicator)
 
-    return _tables(results, stage, "identification", "Knees identified", caption, lines)
+    return _group_tables(stage, "identification", "Knees identified", notes, lines)
+
+
+def indicator_tables(results: ReportData) -> list[ReportTable]:
+    """The table that a paper prints: one indicator, with a line for each instance."""
+    stage, tables = results.evolution, []
+    for indicator in stage.indicators:
+        instances = _judged(results, stage.instances, indicator)
+        rows = [
+            [
+                Cell(name + _remarks(results, name, indicator)),
+                *_cells(results, stage, name, indicator),
+            ]
+            for name in instances
+        ]
+        footer = [[Cell(TALLY), *tallies(results, instances, indicator)]] * (
+            len(stage.entrants) > 1
+        )
+        if "knees" in indicator.against and "front" not in indicator.against:
+            footer.append([Cell("Solutions (mean)"), *mean_found(stage, instances, stage.entrants)])
+        title = f"{indicator.title}: {_statistic(results)}"
+        notes = f"{definitions([indicator])} {_reading(results)}"
+        header = ["Instance", *stage.entrants]
+        name = f"indicator-{indicator_word(indicator)}"
+        tables.append(explained(name, title, notes, header, 1, rows, footer))
+    return tables
 
 
 def evolution_tables(results: ReportData) -> list[ReportTable]:
     stage = results.evolution
-    reference = stage.entrants[0]
-    caption = (
-        "Median (interquartile range) over the runs; the best median is in bold. found: the final "
-        "non-dominated rows of the run with the median igd, then the number of runs. "
-        f"†: the reference, {reference}, is significantly better; ‡: it is significantly worse "
-        "(two-sided Wilcoxon rank-sum test at 5%, uncorrected)."
+    notes = (
+        f"Each indicator's {_statistic(results)}. {definitions(stage.indicators)} "
+        f"{_reading(results)} found: the non-dominated solutions of the median run."
     )
 
-    def lines(instance: str) -> Iterable[tuple[str, list[Cell]]]:
-        keys = [(instance, survival) for survival in stage.entrants]
-        decided = _is_decided(stage, instance)
-        for indicator in ("igd", "gd"):
-            values = values_on(stage, instance, stage.entrants, indicator)
-            cells = []
-            for key, value, best in zip(keys, values, are_best(values), strict=True):
-                if row := _comparison(results, key, indicator):
-                    text = scientific(value)
-                    if math.isfinite(value):
-                        text += f" ({scientific(row.iqr, 2) if row.iqr < math.inf else 'inf'})"
-                    cells.append(Cell(text, bool(best) and decided, _MARKS.get(row.verdict, "")))
-                else:
-                    cells.append(Cell(_absence(stage, key)))
-            yield indicator, cells
-        yield "found; runs", [Cell(_found_and_runs(results, key)) for key in keys]
+    def lines(instance: str) -> Iterator[Line]:
+        for indicator in stage.indicators:
+            if _judged(results, [instance], indicator):
+                label = indicator.title + _remarks(results, instance, indicator)
+                yield label, _cells(results, stage, instance, indicator)
+        yield "found; runs", [Cell(_found_and_runs(results, (instance, e))) for e in stage.entrants]
 
-    return _tables(results, stage, "evolution", "NSGA-II", caption, lines)
+    def footer(instances: list[str]) -> list[list[Cell]]:
+        return [
+            [Cell(TALLY), Cell(indicator.title), *tallies(results, instances, indicator)]
+            for indicator in stage.indicators
+            if len(stage.entrants) > 1 and _judged(results, instances, indicator)
+        ]
+
+    return _group_tables(stage, "evolution", "The algorithms", notes, lines, footer=footer)
 
 
 def significance_tables(results: ReportData) -> list[ReportTable]:
     stage = results.evolution
     reference, *others = stage.entrants
-    caption = (
-        f"Each survival against the reference, {reference}: p / p adjusted by Holm's method "
-        "within the line / Vargha and Delaney's A12, the chance that a run of the survival has a "
-        "higher (worse) value than a run of the reference."
+    notes = (
+        f"Each algorithm against {reference}: p / p adjusted by Holm's method within the line / "
+        "Vargha and Delaney's A12, the chance that its run has a higher value than a run of "
+        f"{reference}."
     )
 
-    def lines(instance: str) -> Iterable[tuple[str, list[Cell]]]:
-        for indicator in ("igd", "gd"):
-            cells = []
-            for survival in others:
-                row = _comparison(results, (instance, survival), indicator)
-                tested = row and _comparison(results, (instance, reference), indicator)
-                text = f"{_p(row.p)} / {_p(row.p_holm)} / {row.a12:.2f}" if row else ""
-                cells.append(Cell(text if tested else "missing"))
-            yield indicator, cells
+    def cell(instance: str, algorithm: str, indicator: Indicator) -> Cell:
+        rows = results.comparisons[indicator.name]
+        if not ((row := rows.get((instance, algorithm))) and (instance, reference) in rows):
+            return Cell("missing")
+        words = f"{p_value(row.p)} / {p_value(row.p_holm)} / {row.a12:.2f}"
+        return Cell(words if row.testable else "too few runs")
+
+    def lines(instance: str) -> Iterator[Line]:
+        for indicator in stage.indicators:
+            if _judged(results, [instance], indicator):
+                yield indicator.title, [cell(instance, name, indicator) for name in others]
 
     if not others:
         return []
-    return _tables(results, stage, "significance", "Rank-sum tests", caption, lines, others)
+    return _group_tables(stage, "significance", "Rank-sum tests", notes, lines, others)
 
 
-def headings(stage: Stage, entrants: Iterable[str]) -> list[str]:
-    reference = stage.entrants[0] if stage.name == "evolution" else None
-    return [f"{name} (reference)" if name == reference else name for name in entrants]
+def tallies(
+    results: ReportData, instances: list[str], indicator: Indicator, entrants: Iterable[str] = ()
+) -> list[Cell]:
+    """How often each algorithm is better than the reference, worse, and not told apart."""
+    rows, reference = results.comparisons[indicator.name], results.evolution.entrants[0]
+    cells = []
+    for name in entrants or results.evolution.entrants:
+        compared = [
+            rows[i, name] for i in instances if (i, name) in rows and (i, reference) in rows
+        ]
+        counts = Counter(row.verdict for row in compared if row.testable)
+        text = "/".join(str(counts[verdict]) for verdict in _MARKS)
+        if untested := len(compared) - counts.total():
+            text = f"{text} ({untested} untested)" if counts else "too few runs"
+        cells.append(Cell("reference" if name == reference else text))
+    return cells
+
+
+def mean_found(stage: Stage, instances: list[str], entrants: list[str]) -> list[Cell]:
+    counts = (
+        [len(stage.outcomes[i, entrant].found) for i in instances if (i, entrant) in stage.outcomes]
+        for entrant in entrants
+    )
+    return [Cell(f"{np.mean(found):,.1f}" if found else "n/a") for found in counts]
+
+
+def definitions(indicators: list[Indicator]) -> str:
+    return " ".join(
+        f"{one.title}{f' is {one.definition};' if one.definition else ':'} "
+        f"{'higher' if one.higher_is_better else 'lower'} is better."
+        for one in indicators
+    )
+
+
+def explained(
+    name: str,
+    title: str,
+    notes: str,
+    header: list[str],
+    keys: int,
+    rows: list[list[Cell]],
+    footer: list[list[Cell]],
+) -> ReportTable:
+    """The table, with a note on each term of ours that it holds."""
+    texts = {cell.text for row in rows + footer for cell in row[keys:]}
+    texts |= {
+        cell.text[cell.text.rfind(" (") :]
+        for row in rows
+        for cell in row[:keys]
+        if cell.text.endswith("ed)")
+    }
+    legends = [words for term, words in _LEGENDS.items() if any(term in text for text in texts)]
+    return ReportTable(name, title, " ".join([notes, *legends]), header, keys, rows, footer)
 
 
 def scientific(value: float, decimals: int = 3) -> str:
@@ -110,55 +187,99 @@ def scientific(value: float, decimals: int = 3) -> str:
     return f"{mantissa}e{int(exponent):+}" if value else "0"
 
 
-def _tables(
-    results: ReportData,
+def p_value(p: float) -> str:
+    return f"{p:.3f}" if p >= 0.01 else scientific(p, 2) if p > 1e-300 else "<1e-300"
+
+
+def _group_tables(
     stage: Stage,
     name: str,
     title: str,
-    caption: str,
-    lines: Callable[[str], Iterable[tuple[str, list[Cell]]]],
+    notes: str,
+    lines: Callable[[str], Iterable[Line]],
     entrants: list[str] | None = None,
+    footer: Callable[[list[str]], list[list[Cell]]] = lambda _: [],
 ) -> list[ReportTable]:
-    header = ["Instance", "Indicator", *headings(stage, entrants or stage.entrants)]
-    tables = []
-    for group, instances in by_group(stage.instances).items():
-        rows = []
-        for instance in instances:
-            shown = f"{instance} (pooled)" if instance in results.pooled else instance
-            for place, (label, cells) in enumerate(lines(instance)):
-                rows.append([Cell("" if place else shown), Cell(label), *cells])
-        notes = caption
-        if results.pooled.intersection(instances):
-            notes += " pooled: no true knees are known, so the knees of all runs pooled stand in."
-        if any(cell.text == "none" for row in rows for cell in row[2:]):
-            notes += " none: nothing was found to measure."
-        tables.append(
-            ReportTable(
-                f"{name}-{group}", f"{title}: {GROUP_TITLES[group]}", notes, header, 2, rows
+    header = ["Instance", "Indicator", *(entrants or stage.entrants)]
+    groups, tables = by_group(stage.instances), []
+    for group, instances in groups.items():
+        rows = [
+            [Cell("" if place else instance), Cell(label), *cells]
+            for instance in instances
+            for place, (label, cells) in enumerate(lines(instance))
+        ]
+        whole = title + ("" if list(groups) == ["other"] else _GROUP_TITLES[group])
+        if rows:
+            tables.append(
+                explained(f"{name}-{group}", whole, notes, header, 2, rows, footer(instances))
             )
-        )
     return tables
 
 
-def _comparison(results: ReportData, key: Key, indicator: str) -> Comparison | None:
-    return results.comparisons.get(key, {}).get(indicator)
+def _cells(results: ReportData, stage: Stage, instance: str, indicator: Indicator) -> list[Cell]:
+    best = are_best(losses(stage, instance, stage.entrants, indicator))
+    cells = []
+    for entrant, is_best in zip(stage.entrants, best, strict=True):
+        key, mark = (instance, entrant), ""
+        value = shown(stage.value(key, indicator), indicator)
+        if np.isnan(value):
+            text = "missing" if key in stage.planned else "n/a"
+        elif stage.name == "evolution":
+            row = results.comparisons[indicator.name][key]
+            text = scientific(value) + _spread(results, key, indicator)
+            mark = _MARKS.get(row.verdict, "") if row.testable else ""
+        else:
+            text = f"{value:.3f}" if indicator.name == "f1" else scientific(value)
+            text += f" ({len(stage.outcomes[key].found):,})" if indicator.name == "igd" else ""
+        cells.append(Cell(text, bool(is_best) and instance not in stage.unfinished, mark))
+    return cells
 
 
-def _is_decided(stage: Stage, instance: str) -> bool:
-    """Nobody is best on an instance while a rival's results are missing."""
-    return all(key in stage.outcomes for key in stage.planned if key[0] == instance)
+def _spread(results: ReportData, key: Key, indicator: Indicator) -> str:
+    row, sample = results.comparisons[indicator.name][key], results.samples[key]
+    if results.statistic == "median":
+        centre, spread, runs = row.median, row.iqr, row.runs
+    else:
+        centre, spread, runs = row.mean, row.std, np.isfinite(sample.values[indicator.name]).sum()
+    if not math.isfinite(centre):
+        return ""
+    words = (
+        "" if math.isnan(spread) else f" ({scientific(spread, 2) if spread < math.inf else 'inf'})"
+    )
+    return words + (f" [{runs}]" if runs < sample.planned else "")
 
 
-def _absence(stage: Stage, key: Key) -> str:
-    if key in stage.outcomes:
-        return "no reference knees"
-    return "missing" if key in stage.planned else "n/a"
+def _judged(results: ReportData, instances: list[str], indicator: Indicator) -> list[str]:
+    """The instances to which the indicator applies, or still may."""
+    stage, rows = results.evolution, results.comparisons[indicator.name]
+    return [
+        instance
+        for instance in instances
+        if instance in stage.unfinished or any((instance, name) in rows for name in stage.entrants)
+    ]
+
+
+def _remarks(results: ReportData, instance: str, indicator: Indicator) -> str:
+    remarks = ["pooled"] * any(instance in results.pooled[target] for target in indicator.against)
+    remarks += ["estimated"] * (results.objectives(instance) > indicator.most_exact_objectives)
+    return f" ({', '.join(remarks)})" if remarks else ""
+
+
+def _statistic(results: ReportData) -> str:
+    spread = "interquartile range" if results.statistic == "median" else "standard deviation"
+    planned = sorted({sample.planned for sample in results.samples.values()}) or [0]
+    fewest = f"{planned[0]:,} to " if len(planned) > 1 else ""
+    return f"{results.statistic} ({spread}) over {fewest}{counted(planned[-1], 'run')}"
+
+
+def _reading(results: ReportData) -> str:
+    reference, *others = results.evolution.entrants
+    return "The best of a line is in bold." + bool(others) * (
+        f" +, − and ≈: significantly better than {reference}, significantly worse, and neither "
+        "(two-sided Wilcoxon rank-sum test at 5%, uncorrected)."
+    )
 
 
 def _found_and_runs(results: ReportData, key: Key) -> str:
-    outcome, row = results.evolution.outcomes.get(key), _comparison(results, key, "igd")
-    return f"{len(outcome.found):,}; {row.runs:,}" if outcome and row else ""
-
-
-def _p(p: float) -> str:
-    return f"{p:.3f}" if p >= 0.01 else scientific(p, 2)
+    outcome = results.evolution.outcomes.get(key)
+    return f"{len(outcome.found):,}; {len(results.samples[key].seeds):,}" if outcome else ""

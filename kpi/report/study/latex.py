@@ -1,13 +1,18 @@
-"""A report as LaTeX for pdflatex, with only the packages of a minimal TeX Live."""
+"""A report as LaTeX for pdflatex. Its tables and figures are floats for a two-column journal."""
 
-import re
 import unicodedata
+from collections.abc import Iterable, Iterator
 
-from kpi.report.study.document import Cell, Document, ReportTable
+from kpi.report.study.document import Cell, Document, Picture, ReportTable
+from kpi.report.study.wrapping import wrapped
 from kpi.wording import printable
 
-_MOST_VALUE_COLUMNS = 6
-_LONGEST_UNBROKEN = 22
+# In points, for IEEEtran's columns and its \footnotesize.
+_COLUMN, _PAGE, _CHARACTER, _GAP = 252, 516, 3.5, 8
+# A table may be shrunk by this factor, which spares it a second part.
+_MOST_SHRINKING = 1.22
+_MOST_LINES = 54
+_LONGEST_HEADING, _LONGEST_KEY = 19, 28
 
 _SYMBOLS = {
     **{character: f"\\{character}" for character in "#%&_{}"},
@@ -25,6 +30,9 @@ _SYMBOLS = {
     "`": r"\`{}",
     "†": r"$\dagger$",
     "‡": r"$\ddagger$",
+    "−": "$-$",
+    "×": r"$\times$",
+    "≈": r"$\approx$",
 }
 # What the default font has: these letters, and these accents on any Latin letter.
 _LETTERS = "ßæÆœŒøØłŁ–—‘’“”"
@@ -37,9 +45,19 @@ _ACCENTS = dict(
 )
 _GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"
 
+# In one column a float is a plain block, since LaTeX cannot hold hundreds of them back.
 _PREAMBLE = r"""\documentclass{article}
-\usepackage[a4paper,landscape,margin=15mm,includefoot]{geometry}
-\usepackage{booktabs,graphicx,longtable}
+\usepackage[textwidth=7.16in,vmargin=0.6in,includefoot]{geometry}
+\usepackage{booktabs,graphicx}
+\renewcommand{\rmdefault}{ptm}
+\makeatletter
+\def\block#1#2[#3]{\par\bigskip\noindent\hfil\minipage{#2}\def\@captype{#1}\small}
+\renewenvironment{table}{\block{table}{3.5in}}{\endminipage\par}
+\renewenvironment{table*}{\block{table}{\linewidth}}{\endminipage\par}
+\renewenvironment{figure}{\block{figure}{3.5in}}{\endminipage\par}
+\renewenvironment{figure*}{\block{figure}{\linewidth}}{\endminipage\par}
+\makeatother
+\setlength{\belowcaptionskip}{4pt}
 \setlength{\parindent}{0pt}
 \renewcommand{\labelitemi}{$\bullet$}
 \sloppy"""
@@ -48,36 +66,58 @@ _PREAMBLE = r"""\documentclass{article}
 def latex(document: Document) -> str:
     """The whole document. It takes its figures from the folder figures/ beside it."""
     blocks = [_PREAMBLE, r"\begin{document}", rf"{{\LARGE {escaped(document.title)}\par}}"]
-    for place, section in enumerate(document.sections):
-        if place and not section.items:
-            # A long table would leave its section's heading behind at the foot of a page.
-            blocks.append(r"\clearpage")
+    for section in document.sections:
         blocks += [rf"\section*{{{section.title}}}", escaped(section.introduction)]
         if section.items:
             items = "\n".join(rf"\item {escaped(item)}" for item in section.items)
             blocks.append(f"\\begin{{itemize}}\n{items}\n\\end{{itemize}}")
-        blocks += [latex_table(table) for table in section.tables]
-        blocks += [
-            "\\begin{center}\n"
-            r"\includegraphics[width=\linewidth,height=0.8\textheight,keepaspectratio]"
-            f"{{figures/{picture.name}.pdf}}\\\\*\n{escaped(picture.caption)}\n\\end{{center}}"
-            for picture in section.pictures
-        ]
+        blocks += [*map(latex_table, section.tables), *map(latex_figure, section.pictures)]
     return "\n\n".join([*filter(None, blocks), r"\end{document}"]) + "\n"
 
 
-def latex_table(table: ReportTable) -> str:
-    """A table that breaks over pages, and goes on below if it has too many columns for one."""
-    values = range(table.keys, len(table.header))
-    return "\n".join(
-        _longtable(table, [*range(table.keys), *values[start : start + _MOST_VALUE_COLUMNS]])
-        for start in range(0, len(values), _MOST_VALUE_COLUMNS)
+def latex_figure(picture: Picture) -> str:
+    return _float(
+        "figure",
+        picture.wide,
+        rf"\includegraphics[width=\linewidth]{{figures/{picture.name}.pdf}}",
+        rf"\caption{{{escaped(picture.caption)}}}\label{{fig:{picture.name}}}",
     )
+
+
+def latex_table(table: ReportTable) -> str:
+    """One float, or several where the table is too long or too wide for a page."""
+    widths = [_width(table, column) for column in range(len(table.header))]
+    pages = list(_pages(table))
+    floats: list[str] = []
+    for columns in _column_groups(widths, table.keys):
+        wide = sum(widths[j] for j in columns) > 1.1 * _COLUMN
+        for rows in pages:
+            footer = table.footer if rows is pages[-1] else []
+            label = f"{table.name}-{len(floats) + 1}" if floats else table.name
+            title = escaped(table.title) + (" (continued)" if floats else "")
+            floats.append(
+                _float(
+                    "table",
+                    wide,
+                    rf"\caption{{{title}}}\label{{tab:{label}}}",
+                    rf"\footnotesize\setlength{{\tabcolsep}}{{{_GAP // 2}pt}}",
+                    r"\sbox2{\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
+                    _tabular(table, columns, rows, footer) + r"}}\usebox2\par\smallskip",
+                    r"\parbox{\ifdim\wd2>3in\wd2\else3in\fi}{\scriptsize",
+                    f"{escaped(table.notes)}}}",
+                )
+            )
+    return "\n".join(floats)
 
 
 def escaped(text: str) -> str:
     characters = unicodedata.normalize("NFC", printable(text))
-    return "".join(map(_character, characters)).replace("--", "-{}-").replace("--", "-{}-")
+    spelt = (
+        "".join(map(_character, characters))
+        .replace("+/$-$", "$+$/$-$")
+        .replace("+, $-$", "$+$, $-$")
+    )
+    return spelt.replace("--", "-{}-").replace("--", "-{}-")
 
 
 def _character(character: str) -> str:
@@ -94,38 +134,87 @@ def _character(character: str) -> str:
     return f"(U+{ord(character):04X})"
 
 
-def _longtable(table: ReportTable, columns: list[int]) -> str:
-    header = " & ".join(_wrapped(table.header[j], "b", r"\raggedleft", 28) for j in columns)
-    head = rf"\toprule {header} \\ \midrule"
-    title = escaped(table.title)
+def _float(kind: str, wide: bool, *lines: str) -> str:
+    name = f"{kind}*" if wide else kind
+    return "\n".join([rf"\begin{{{name}}}[!tp]", r"\centering", *lines, rf"\end{{{name}}}"])
+
+
+def _width(table: ReportTable, column: int) -> float:
+    cells = [row[column] for row in table.rows + table.footer]
+    lengths = [min(len(cell.text), _LONGEST_KEY) + 2 * len(cell.mark) for cell in cells]
+    heading = wrapped(table.header[column], _LONGEST_HEADING)
+    return _GAP + _CHARACTER * max(*lengths, *map(len, heading))
+
+
+def _column_groups(widths: list[float], keys: int) -> Iterator[list[int]]:
+    """As few groups of columns as fit a page, of about equal size, each with the keys."""
+    values = len(widths) - keys
+    room = _MOST_SHRINKING * _PAGE - sum(widths[:keys])
+    groups = (
+        1 if sum(widths[keys:]) <= room else -(-values // max(1, int(room / max(widths[keys:]))))
+    )
+    size = -(-values // groups)
+    for start in range(keys, len(widths), size):
+        yield [*range(keys), *range(start, min(start + size, len(widths)))]
+
+
+def _pages(table: ReportTable) -> Iterator[list[list[Cell]]]:
+    """The rows of each float. A page begins with a row that names its instance."""
+    page: list[list[Cell]] = []
+    blocks: list[list[list[Cell]]] = []
+    for row in table.rows:
+        blocks += [[]] * bool(row[0].text or not blocks)
+        blocks[-1].append(row)
+    heading = max(len(wrapped(text, _LONGEST_HEADING)) for text in table.header)
+    lines, most = 0.0, _MOST_LINES - heading - len(table.footer) - len(table.notes) / 150
+    for block in blocks:
+        height = (
+            sum(len(wrapped(row[0].text, _LONGEST_KEY)) for row in block) + (table.keys > 1) / 3
+        )
+        if page and lines + height > most:
+            yield page
+            page, lines = [], 0
+        page += block
+        lines += height
+    yield page
+
+
+def _tabular(
+    table: ReportTable, columns: list[int], rows: list[list[Cell]], footer: list[list[Cell]]
+) -> str:
+    marked = {j for j in columns if any(row[j].mark for row in rows)}
+
+    def line(cells: Iterable[str]) -> str:
+        return " & ".join(cells) + r" \\"
+
+    def cell(row: list[Cell], j: int) -> str:
+        if j < table.keys:
+            return _stacked(row[j].text, _LONGEST_KEY, "t", "l")
+        text = rf"\textbf{{{escaped(row[j].text)}}}" if row[j].best else escaped(row[j].text)
+        mark = "$+$" if row[j].mark == "+" else escaped(row[j].mark)
+        return text + (rf"\makebox[1.1em][r]{{{mark}}}" if j in marked and row in rows else "")
+
+    aligns = ["l" if j < table.keys else "c" for j in columns]
+    headings = (table.header[j] for j in columns)
     lines = [
-        r"\begingroup\footnotesize\setlength{\LTcapwidth}{\linewidth}",
-        rf"\begin{{longtable}}{{{'l' * table.keys}{'r' * (len(columns) - table.keys)}}}",
-        rf"\caption[{title}]{{{title}. {escaped(table.caption)}}} \\",
-        rf"{head} \endfirsthead",
-        rf"\caption[]{{{title} (continued)}} \\",
-        rf"{head} \endhead",
-        r"\bottomrule \endfoot",
+        rf"\begin{{tabular}}{{@{{}}{''.join(aligns)}@{{}}}}",
+        r"\toprule",
+        line(_stacked(text, _LONGEST_HEADING, "b", "c") for text in headings),
+        r"\midrule",
     ]
-    for row, following in zip(table.rows, [*table.rows[1:], None], strict=True):
-        # An instance's lines stay on one page.
-        ending = r"\\" if following is None else r"\\[3pt]" if following[0].text else r"\\*"
-        lines.append(f"{' & '.join(_cell(row[j], j < table.keys) for j in columns)} {ending}")
-    return "\n".join([*lines, r"\end{longtable}\endgroup"])
+    for row in rows:
+        lines += [r"\addlinespace[3pt]"] * bool(
+            table.keys > 1 and row[0].text and row is not rows[0]
+        )
+        lines.append(line(cell(row, j) for j in columns))
+    lines += [r"\midrule"] * bool(footer) + [line(cell(row, j) for j in columns) for row in footer]
+    return "\n".join([*lines, r"\bottomrule", r"\end{tabular}"])
 
 
-def _cell(cell: Cell, is_key: bool) -> str:
-    if is_key:
-        return _wrapped(cell.text, "t", r"\raggedright", 40)
-    text = rf"\textbf{{{escaped(cell.text)}}}" if cell.best else escaped(cell.text)
-    # The mark takes no width, so that the numbers stay aligned.
-    return text + (rf"\rlap{{$^{escaped(cell.mark)[1:]}}}" if cell.mark else "")
-
-
-def _wrapped(text: str, position: str, alignment: str, millimetres: int) -> str:
-    """A long name, such as a plug-in's, broken over lines so that the table stays on the page."""
-    if len(text) <= _LONGEST_UNBROKEN * millimetres / 28:
-        return escaped(text)
-    pieces = re.findall(r"[^.:_ -]{1,6}[.:_ -]*|[.:_ -]+", text)
-    broken = r"\allowbreak{}".join(map(escaped, pieces))
-    return rf"\parbox[{position}]{{{millimetres}mm}}{{{alignment} {broken}\strut}}"
+def _stacked(text: str, longest: int, position: str, alignment: str) -> str:
+    """A long label, such as a plug-in's, broken over lines so that the table stays on the page."""
+    lines = [escaped(line) for line in wrapped(text, longest)]
+    if len(lines) == 1:
+        return lines[0]
+    body = r" \\ ".join(lines)
+    return rf"\begin{{tabular}}[{position}]{{@{{}}{alignment}@{{}}}}{body}\end{{tabular}}"

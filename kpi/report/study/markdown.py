@@ -17,15 +17,15 @@ def markdown(document: Document) -> str:
             "\n".join(f"- {_escaped(item)}" for item in section.items),
         ]
         for table in section.tables:
-            blocks += [f"### {_escaped(table.title)}", _escaped(table.caption), _table(table)]
+            blocks += [f"### {_escaped(table.title)}", _table(table), _escaped(table.notes)]
         for picture in section.pictures:
-            blocks.append(f"![{_escaped(picture.caption)}](figures/{picture.name}.png)")
+            blocks += [f"![{picture.name}](figures/{picture.name}.png)", _escaped(picture.caption)]
     return "\n\n".join(filter(None, blocks)) + "\n"
 
 
 def _table(table: ReportTable) -> str:
     lines = [[_escaped(heading) for heading in table.header]]
-    lines += [[_cell(cell) for cell in row] for row in table.rows]
+    lines += [[_cell(cell) for cell in row] for row in table.rows + table.footer]
     widths = [max(3, *map(len, column)) for column in zip(*lines, strict=True)]
     keys = table.keys
     lines.insert(1, ["-" * (w - 1) + ("-" if j < keys else ":") for j, w in enumerate(widths)])

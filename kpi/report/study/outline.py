@@ -1,48 +1,70 @@
 """The sections of a report, in their order."""
 
-from kpi.report.study.document import Document, Picture, Section
-from kpi.report.study.instance_tables import (
-    evolution_tables,
-    identification_tables,
-    significance_tables,
-)
+from kpi.report.study import instance_tables, pictures
+from kpi.report.study.document import Document, Section
 from kpi.report.study.results import ReportData
 from kpi.report.study.scenes import Scene
-from kpi.report.study.standings import Contest
+from kpi.report.study.standings import all_standings
 from kpi.report.study.summary_tables import summary_table
 from kpi.wording import counted, printable
 
 _MOST_MISSING_LISTED = 40
+SCENES = "Each instance"
 
 
-def outline(results: ReportData, contests: list[Contest], scenes: list[Scene]) -> Document:
-    notes = list(results.notes)
-    if results.under_protocol:
-        notes.append("Identification follows the paper's protocol: it is told the number of knees.")
-    bars = [Picture(c.name, f"{c.title}. Counts of best and perfect igd") for c in contests]
-    sections = [
-        _missing(results.missing),
-        Section("Notes", items=notes),
-        Section("Summary", tables=[summary_table(results, c) for c in contests], pictures=bars),
-        Section("Identification", tables=identification_tables(results)),
+def outline(results: ReportData, scenes: list[Scene]) -> Document:
+    standings = [one for stage in results.stages for one in all_standings(results, stage)]
+    ranks = [picture for one in standings for picture in pictures.rank_pictures(one)]
+    sweeps = [
+        picture
+        for stage in results.stages
+        for indicator in stage.indicators
+        for picture in pictures.sweep_pictures(results, stage, indicator)
     ]
-    if results.evolution.planned:
-        tables = evolution_tables(results) + significance_tables(results)
-        sections.append(Section("Evolution", tables=tables))
-    sections.append(Section("Figures", pictures=[Picture(s.name, s.caption) for s in scenes]))
+    sections = [
+        _missing(results),
+        Section("Notes", items=results.notes),
+        Section(
+            "Summary",
+            tables=[summary_table(results, one) for one in standings],
+            pictures=[*ranks, *map(pictures.bar_picture, standings)],
+        ),
+        Section("Identification", tables=instance_tables.identification_tables(results)),
+        *(_evolution(results) if results.evolution.planned else []),
+        Section("Sweeps", pictures=sweeps),
+        Section(SCENES, pictures=[p for scene in scenes for p in pictures.scene_pictures(scene)]),
+    ]
     filled = [part for part in sections if part.items or part.tables or part.pictures]
     return Document(f"Study: {printable(results.name)}", filled)
 
 
-def unfinished(missing: list[str]) -> str:
+def unfinished(results: ReportData) -> str:
+    count = results.missing_count
+    lack = f"{counted(count, 'unit')} of work {'is' if count == 1 else 'are'}"
     return (
-        f"The study is not finished: {counted(len(missing), 'unit')} of work "
-        f"{'is' if len(missing) == 1 else 'are'} missing. Run it again to compute only that."
+        f"The study is not finished: {lack if count else 'its conclusions are'} missing. Run it "
+        "again to compute only that."
     )
 
 
-def _missing(missing: list[str]) -> Section:
-    items = missing[:_MOST_MISSING_LISTED]
-    if len(missing) > len(items):
-        items.append(f"and {len(missing) - len(items):,} more, which missing.txt lists")
-    return Section("Missing", unfinished(missing), items)
+def _evolution(results: ReportData) -> list[Section]:
+    figures = [
+        picture
+        for kind in (pictures.convergence_pictures, pictures.box_pictures)
+        for indicator in results.evolution.indicators
+        for picture in kind(results, indicator)
+    ]
+    details = instance_tables.evolution_tables(results) + instance_tables.significance_tables(
+        results
+    )
+    return [
+        Section("Algorithms", tables=instance_tables.indicator_tables(results), pictures=figures),
+        Section("Algorithms in detail", tables=details),
+    ]
+
+
+def _missing(results: ReportData) -> Section:
+    items = results.missing[:_MOST_MISSING_LISTED]
+    if more := len(results.missing) - len(items):
+        items.append(f"and {more:,} more, which missing.txt lists")
+    return Section("Missing", unfinished(results), items)

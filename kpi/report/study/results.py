@@ -2,86 +2,117 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
 
+import moocore
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from kpi.arrays import Floats
+from kpi.errors import unknown_name
+from kpi.report.study.cautions import cautions
+from kpi.report.study.curves import Curve, convergence_curve
+from kpi.report.study.samples import (
+    Key,
+    Sample,
+    compare_samples,
+    read_samples,
+    split,
+    stored_indicators,
+)
 from kpi.report.thinning import thin
-from kpi.stats.comparisons import Comparison, compare
+from kpi.stats.comparisons import Comparison
+from kpi.stats.indicators import METHOD_INDICATORS, Indicator
 from kpi.store import Store, open_store
-from kpi.store.folder import Folder
-from kpi.store.manifest import read_manifest
-from kpi.store.parts import list_parts, read_file
+from kpi.store.parts import DERIVED, read_file
 from kpi.store.schemas import as_matrix
-from kpi.store.units import Unit
+from kpi.store.units import Entry
 
-# An instance, and a method or survival.
-Key = tuple[str, str]
+Statistic = Literal["median", "mean"]
 
 GROUPS = ("global", "local", "degenerate", "other")
-_MOST_POINTS, _MOST_LINES = 1_200, 150
+_MOST_POINTS, _MOST_LINES, _MOST_ROWS_FILTERED = 1_200, 150, 20_000
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """What a method found on an instance, or a survival's medians over its runs.
+    """What a method found on an instance, or the feasible rows of an algorithm's median run.
 
-    For a survival, `found` holds the final feasible rows of the run with the median igd. An
-    indicator that could not be worked out is NaN.
+    `values` holds each indicator that judges it. For an algorithm they are medians or means.
     """
 
     found: Floats
-    igd: float
-    gd: float
-    f1: float = np.nan
+    values: dict[str, float]
     seed: int | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Stage:
-    """The identification or the evolution of a study."""
+    """The identification or the evolution of a study. Its entrants are methods or algorithms."""
 
     name: str
-    # What the stage compares: "method" or "survival".
     noun: str
+    indicators: list[Indicator]
+    entries: list[Entry]
     planned: list[Key]
     outcomes: dict[Key, Outcome]
 
-    @property
+    @cached_property
     def instances(self) -> list[str]:
         return list(dict.fromkeys(instance for instance, _ in self.planned))
 
-    @property
+    @cached_property
     def entrants(self) -> list[str]:
-        return list(dict.fromkeys(entrant for _, entrant in self.planned))
+        planned = {entrant for _, entrant in self.planned}
+        return [entry.label for entry in self.entries if entry.label in planned]
+
+    @cached_property
+    def unfinished(self) -> set[str]:
+        """The instances on which some entrant has no result, so that none is the best."""
+        return {key[0] for key in self.planned if key not in self.outcomes}
+
+    def value(self, key: Key, indicator: Indicator) -> float:
+        outcome = self.outcomes.get(key)
+        return outcome.values.get(indicator.name, np.nan) if outcome else np.nan
 
 
 @dataclass(frozen=True, eq=False)
 class ReportData:
     name: str
+    statistic: Statistic
+    instances: list[Entry]
     identification: Stage
     evolution: Stage
-    under_protocol: bool
-    # By instance and survival, then by indicator.
-    comparisons: dict[Key, dict[str, Comparison]]
+    samples: dict[Key, Sample]
+    # By indicator.
+    comparisons: dict[str, dict[Key, Comparison]]
+    histories: dict[str, dict[Key, Curve]]
     # By instance. The fronts are thinned for drawing.
     fronts: dict[str, Floats]
     true_knees: dict[str, Floats]
-    pooled: set[str]
+    # By "front" and "knees", the instances on which that is pooled from all runs.
+    pooled: dict[str, set[str]]
     missing: list[str]
+    missing_count: int
     notes: list[str]
 
     @property
     def stages(self) -> list[Stage]:
         return [stage for stage in (self.identification, self.evolution) if stage.planned]
 
+    def objectives(self, instance: str) -> int:
+        found = (self.evolution.outcomes.get((instance, e)) for e in self.evolution.entrants)
+        known = [self.fronts.get(instance), self.true_knees.get(instance)]
+        arrays = [*known, *(outcome.found for outcome in found if outcome)]
+        return max((rows.shape[1] for rows in arrays if rows is not None), default=0)
+
 
 def by_group(instances: Iterable[str]) -> dict[str, list[str]]:
-    """The paper's groups that these instances fall into. Users' own problems are "other"."""
+    """The paper's groups that these instances fall into. Any other problem is "other"."""
     groups: dict[str, list[str]] = {group: [] for group in GROUPS}
     for instance in instances:
         match = re.fullmatch(r"(global|local|degenerate)\d?-\w+-m\d+", instance)
@@ -89,109 +120,126 @@ def by_group(instances: Iterable[str]) -> dict[str, list[str]]:
     return {group: members for group, members in groups.items() if members}
 
 
-def read_results(location: str) -> ReportData:
+def read_results(location: str, statistic: Statistic = "median") -> ReportData:
+    if statistic not in ("median", "mean"):
+        raise unknown_name("statistic", statistic, ["median", "mean"])
     store = open_store(location)
     # Asked first: of a running study, work may then be shown as missing, but never hidden.
-    missing = store.missing()
-    folder = Folder(location)
-    units = manifest.units if (manifest := read_manifest(folder)) else []
+    missing, missing_count = store.missing(), store.missing_count()
     planned: dict[str, list[Key]] = defaultdict(list)
-    for unit in units:
+    for unit in store.units:
         planned[unit.kind].append((unit.instance, unit.name))
 
-    runs = _split(store.read("runs"), "instance", "survival")
-    comparisons = _compare(runs, planned["evolution"])
-    identified, evolved = _identified(store), _evolved(folder, units, runs, comparisons)
+    indicators, algorithms = stored_indicators(store), store.entries("algorithms")
+    samples = read_samples(store, indicators)
+    reference = algorithms[0].label if algorithms else ""
+    comparisons = {one.name: compare_samples(samples, one, reference) for one in indicators}
+    judging = [one for one in indicators if comparisons[one.name]]
+    evolved = _evolved(store, samples, comparisons, statistic)
+    methods, identified = store.entries("methods"), _identified(store)
     true_knees = store.read("true_knees")
+    pooled_fronts = read_file(store.folder, f"fronts/{DERIVED}")
+    notes = [*store.notes, *cautions(store, samples)]
+    if (store.spec.get("identification") or {}).get("protocol") == "paper":
+        notes.append("Identification follows the paper's protocol: it is told the number of knees.")
     return ReportData(
         name=str(store.spec.get("name") or store),
-        identification=Stage("identification", "method", planned["identification"], identified),
-        evolution=Stage("evolution", "survival", planned["evolution"], evolved),
-        under_protocol=(store.spec.get("identification") or {}).get("protocol") == "paper",
+        statistic=statistic,
+        instances=store.entries("instances"),
+        identification=Stage(
+            "identification",
+            "method",
+            METHOD_INDICATORS,
+            methods,
+            planned["identification"],
+            identified,
+        ),
+        evolution=Stage(
+            "evolution", "algorithm", judging, algorithms, planned["evolution"], evolved
+        ),
+        samples=samples,
         comparisons=comparisons,
-        fronts={instance: _thinned_front(store, instance) for instance, _ in planned["front"]},
+        histories=_histories(store, judging),
+        fronts=_fronts(store, pooled_fronts),
         true_knees={
-            instance: as_matrix(rows["values"])
-            for (instance,), rows in _split(true_knees, "instance").items()
+            name: as_matrix(rows["values"]) for (name,), rows in split(true_knees, "instance")
         },
-        pooled=set(true_knees.filter(pc.field("pooled"))["instance"].to_pylist()),
+        pooled={
+            "front": set(pooled_fronts["instance"].to_pylist()),
+            "knees": set(true_knees.filter(pc.field("pooled"))["instance"].to_pylist()),
+        },
         missing=missing,
-        notes=[*store.notes, *_infeasible(runs)],
+        missing_count=missing_count,
+        notes=notes,
     )
 
 
-def _split(table: pa.Table, *columns: str) -> dict[tuple[str, ...], pa.Table]:
-    rows: dict[tuple[str, ...], list[int]] = defaultdict(list)
-    for row, key in enumerate(zip(*(table[name].to_pylist() for name in columns), strict=True)):
-        rows[key].append(row)
-    whole = table.combine_chunks()
-    return {key: whole.take(positions) for key, positions in rows.items()}
-
-
-def _infeasible(runs: dict[tuple[str, ...], pa.Table]) -> Iterator[str]:
-    for (instance, survival), rows in runs.items():
-        if failed := len(rows.filter(pc.field("violation") > 0)):
-            yield (
-                f"{instance}: {failed} of {len(rows)} runs of {survival} found no feasible row, "
-                "and rank last."
-            )
-
-
-def _thinned_front(store: Store, instance: str) -> Floats:
-    values = as_matrix(store.read("fronts", instance=instance)["values"])
-    return values[thin(values, _MOST_POINTS if values.shape[1] <= 3 else _MOST_LINES)]
+def _fronts(store: Store, pooled: pa.Table) -> dict[str, Floats]:
+    """The rows to draw, without the dominated stretches that the paper's grids hold."""
+    fronts = {}
+    for unit in (unit for unit in store.units if unit.kind == "front"):
+        stored = store.read_unit(unit, "fronts", ["values"])["values"]
+        rows = as_matrix(stored or pooled.filter(pc.field("instance") == unit.instance)["values"])
+        if len(rows):
+            rows = rows[thin(rows, _MOST_ROWS_FILTERED)]
+            rows = rows[moocore.is_nondominated(rows)]
+            fronts[unit.instance] = rows[
+                thin(rows, _MOST_POINTS if rows.shape[1] <= 3 else _MOST_LINES)
+            ]
+    return fronts
 
 
 def _identified(store: Store) -> dict[Key, Outcome]:
     scores = store.read("identification").to_pylist()
-    knees = _split(store.read("knees"), "instance", "method")
+    knees = dict(split(store.read("knees"), "instance", "method"))
     outcomes = {}
     for row in scores:
         key = row["instance"], row["method"]
         found = as_matrix(knees[key]["values"]) if key in knees else np.empty((0, 0))
-        igd, gd, f1 = np.array([row["igd"], row["gd"], row["f1"]], dtype=np.float64).tolist()
-        outcomes[key] = Outcome(found, igd, gd, f1)
+        names = [one.name for one in METHOD_INDICATORS if row[one.name] is not None]
+        outcomes[key] = Outcome(found, {name: row[name] for name in names})
     return outcomes
-
-
-def _compare(
-    runs: dict[tuple[str, ...], pa.Table], planned: list[Key]
-) -> dict[Key, dict[str, Comparison]]:
-    """From the runs themselves, since a store has its comparisons only once it is finished."""
-    survivals = list(dict.fromkeys(survival for _, survival in planned))
-    comparisons: dict[Key, dict[str, Comparison]] = defaultdict(dict)
-    for instance in dict.fromkeys(instance for instance, _ in planned):
-        for indicator in ("igd", "gd"):
-            samples = {
-                survival: runs[instance, survival][indicator].drop_null().to_numpy()
-                for survival in survivals
-                if (instance, survival) in runs
-            }
-            for comparison in compare(samples, survivals[0]):
-                comparisons[instance, comparison.survival][indicator] = comparison
-    return dict(comparisons)
 
 
 def _evolved(
-    folder: Folder,
-    units: list[Unit],
-    runs: dict[tuple[str, ...], pa.Table],
-    comparisons: dict[Key, dict[str, Comparison]],
+    store: Store,
+    samples: dict[Key, Sample],
+    comparisons: dict[str, dict[Key, Comparison]],
+    statistic: Statistic,
 ) -> dict[Key, Outcome]:
-    parts = list_parts(folder, kinds=["evolution"])[0]
-    files = {(part.key, seed): part.file_name for part in parts for seed in part.seeds}
     outcomes = {}
-    for unit in units:
+    for unit in store.units:
         key = unit.instance, unit.name
-        if unit.kind != "evolution" or key not in runs:
+        if unit.kind != "evolution" or not (sample := samples.get(key)):
             continue
-        (run,) = runs[key].sort_by("igd").slice((len(runs[key]) - 1) // 2, 1).to_pylist()
-        seed = run["seed"]
-        if file := files.get((unit.key, seed)):
-            medians = {name: row.median for name, row in comparisons.get(key, {}).items()}
-            stored = read_file(folder, f"populations/{file}")
+        values = {
+            n: getattr(rows[key], statistic) for n, rows in comparisons.items() if key in rows
+        }
+        # The median run is that by the first indicator that judges it.
+        order = sample.values[next(iter(values))] if values else sample.violation
+        run = np.argsort(order, kind="stable")[(len(order) - 1) // 2]
+        seed = int(sample.seeds[run])
+        for part in (part for part in store.parts(unit) if seed in part.seeds):
+            stored = store.read_part(part, "populations", ["seed", "values"])
             rows = as_matrix(stored.filter(pc.field("seed") == seed)["values"])
-            found = rows[:0] if run["violation"] else rows
-            igd, gd = (medians.get(name, np.nan) for name in ("igd", "gd"))
-            outcomes[key] = Outcome(found, igd, gd, seed=seed)
+            outcomes[key] = Outcome(rows[:0] if sample.violation[run] > 0 else rows, values, seed)
     return outcomes
+
+
+def _histories(store: Store, indicators: list[Indicator]) -> dict[str, dict[Key, Curve]]:
+    curves: dict[str, dict[Key, Curve]] = {one.name: {} for one in indicators}
+    if not store.folder.is_file(f"comparisons/{DERIVED}"):
+        return curves
+    files = defaultdict(list)
+    for name in store.folder.names("histories"):
+        files[name.rsplit(".", 2)[0]].append(f"histories/{name}")
+    columns = ["seed", "evaluations", "value"]
+    for unit in (unit for unit in store.units if unit.key in files):
+        pieces = (
+            read_file(store.folder, path, ["indicator", *columns]) for path in files[unit.key]
+        )
+        for (name,), rows in split(pa.concat_tables(pieces), "indicator"):
+            if name in curves:
+                arrays = (rows[column].to_numpy() for column in columns)
+                curves[name][unit.instance, unit.name] = convergence_curve(*arrays)
+    return curves

@@ -1,60 +1,136 @@
-"""An instance's figure: found and true knees on the front, one panel a method or survival."""
+"""An instance's figure: what each method or algorithm found, beside the front and its knees."""
 
-import math
+from typing import Any
 
 import numpy as np
+from matplotlib.collections import LineCollection
+from matplotlib.lines import Line2D
+from mpl_toolkits.mplot3d.proj3d import proj_transform
 
-from kpi.report.canvas import Canvas, verbatim
-from kpi.report.panel import FOUND, MANY_ROWS, TRUE_KNEES, Scales, add_panel
-from kpi.report.study.scenes import Scene
-from kpi.wording import printable
+from kpi.arrays import Floats
+from kpi.report.canvas import Canvas
+from kpi.report.study import style
+from kpi.report.study.scenes import Scene, least_pile, piles, within
+from kpi.wording import counted
 
-# In inches. A layout engine would take longer than the drawing.
-_WIDTH, _HEIGHT, _HEAD, _FOOT = 4.2, 3.5, 0.4, 0.35
+_GREY, _FOUND, _TRUE = "#b4bcc6", *style.COLOURS[:2]
+_DOTS: list[dict[str, Any]] = [
+    {"color": _GREY, "marker": ".", "markersize": 2.5, "markeredgewidth": 0},
+    {"color": _FOUND, "marker": "o", "markersize": 3, "markeredgewidth": 0},
+    {"color": _TRUE, "marker": "D", "markersize": 4.5, "fillstyle": "none", "markeredgewidth": 0.7},
+]
+_LINES: list[dict[str, Any]] = [
+    {"color": _GREY, "linewidth": 0.3},
+    {"color": _FOUND, "linewidth": 0.6},
+    {"color": _TRUE, "linewidth": 0.6, "linestyle": "--"},
+]
 
 
-def scene_figure(scene: Scene) -> Canvas:
-    count = len(scene.panels)
-    columns = 2 if count == 4 else min(count, 3)
-    rows = math.ceil(count / columns)
-    width, height = max(columns, 1.4) * _WIDTH, rows * _HEIGHT + _HEAD + _FOOT
+def scene_figure(scene: Scene, bounds: tuple[Floats, Floats]) -> Canvas:
+    """The panels are placed by hand, since a layout engine takes longer than the drawing."""
+    count, is_space = len(scene.panels), scene.objectives == 3
+    rows, columns = style.shape(count)
+    width = style.PAGE if style.is_wide(count) else style.COLUMN
+    cell = width / columns
+    titles = [style.fitted(panel.entrant, cell - 0.45) for panel in scene.panels]
+    head = 0.08 + style.LINE * (2 + max(title.count("\n") for title in titles))
+    pitch = head + min(0.85 * cell, 2.1)
+    height = rows * pitch + 0.2
     figure = Canvas(figsize=(width, height))
-    names = [f"f{objective + 1}" for objective in range(scene.objectives)]
-    maximized = np.zeros(scene.objectives, dtype=np.bool_)
-    left, bottom, right, top = {2: (0.7, 0.55, 0.15, 0.5), 3: (0.2, 0.15, 0.1, 0.35)}.get(
-        scene.objectives, (0.1, 0.3, 0.1, 0.45)
+    left, bottom, right = (0.16, 0.17, 0.02) if is_space else (0.44, 0.32, 0.08)
+    for place, (panel, title) in enumerate(zip(scene.panels, titles, strict=True)):
+        x, y = place % columns * cell, 0.2 + (rows - 1 - place // columns) * pitch
+        box = np.array([x + left, y + bottom, cell - left - right, pitch - head - bottom])
+        options: dict[str, Any] = {"projection": "3d", "computed_zorder": False} if is_space else {}
+        axes = figure.add_axes(tuple(box / [width, height, width, height]), **options)
+        inside = within(panel.found, *bounds)
+        (_add_points if scene.objectives <= 3 else _add_lines)(
+            axes, scene, panel.found[inside], *bounds
+        )
+        words = counted(len(inside), "solution")
+        words += "" if inside.all() else f", {np.count_nonzero(~inside):,} off the scale"
+        middle, base = (box[0] + box[2] / 2) / width, box[1] + box[3]
+        figure.text(middle, (base + 0.05 + style.LINE) / height, title, ha="center", va="bottom")
+        figure.text(middle, (base + 0.04) / height, words, ha="center", va="bottom", fontsize=6.5)
+    looks = [{**dots, "linestyle": ""} for dots in _DOTS] if scene.objectives <= 3 else _LINES
+    labels = [scene.front_legend, scene.found_legend, scene.true_legend]
+    shown = [i for i, there in enumerate((len(scene.front), True, len(scene.true_knees))) if there]
+    style.add_legend(
+        figure, [Line2D([], [], **looks[i]) for i in shown], [labels[i] for i in shown]
     )
-    for place, panel in enumerate(scene.panels):
-        x = (width - columns * _WIDTH) / 2 + place % columns * _WIDTH
-        y = _FOOT + (rows - 1 - place // columns) * _HEIGHT
-        grid = figure.add_gridspec(
-            left=(x + left) / width,
-            right=(x + _WIDTH - right) / width,
-            bottom=(y + bottom) / height,
-            top=(y + _HEIGHT - top) / height,
-        )
-        layers = [(scene.front, MANY_ROWS), (panel.found, FOUND), (scene.true_knees, TRUE_KNEES)]
-        # Scales in common would let one survival that has not converged flatten every panel.
-        scales = Scales.covering(names, maximized, scene.front, scene.true_knees, panel.found)
-        add_panel(figure, grid[0], scales, layers)
-        figure.text(
-            (x + (left + _WIDTH - right) / 2) / width,
-            (y + _HEIGHT - 0.1) / height,
-            f"{printable(panel.entrant, 48)}\n{panel.scores}",
-            ha="center",
-            va="top",
-            fontsize=8.5,
-            **verbatim(),
-        )
-    figure.suptitle(printable(scene.instance, 60), y=1 - 0.12 / height, **verbatim())
-    entries = [
-        look.legend_entry(label, scene.objectives)
-        for look, label, shown in (
-            (FOUND, scene.found_legend, True),
-            (TRUE_KNEES, scene.true_legend, len(scene.true_knees)),
-            (MANY_ROWS, "Front", len(scene.front)),
-        )
-        if shown
-    ]
-    figure.legend(handles=entries, loc="lower center", ncols=3, frameon=False, fontsize=9)
     return figure
+
+
+def _add_points(axes: Any, scene: Scene, found: Floats, low: Floats, high: Floats) -> None:
+    for j, name in enumerate("xyz"[: scene.objectives]):
+        axis = getattr(axes, f"{name}axis")
+        axes.set(**{f"{name}lim": (low[j], high[j]), f"{name}label": f"f{j + 1}"})
+        style.set_ticks(axis, 4 if scene.objectives == 3 else 5)
+        if scene.objectives == 3:
+            axis.set_pane_color("#f4f5f7")
+            axis.set_tick_params(labelsize=6, pad=-4)
+            axis.labelpad = -8
+    if scene.objectives == 3:
+        axes.view_init(elev=22, azim=28)
+        axes.set_box_aspect((1, 1, 0.85))
+        axes.grid(False)
+    shares = (found - low) / (high - low)
+    tops, sizes = piles(shares)
+    for rows, dots in zip((scene.front, found[tops], scene.true_knees), _DOTS, strict=True):
+        axes.plot(*rows.T, linestyle="", **dots)
+    labelled: list[int] = []
+    for top, size in zip(tops, sizes, strict=True):
+        if size < least_pile(found):
+            break
+        larger = {**_DOTS[1], "markersize": 4 + 4 * np.sqrt(size / len(found)), "zorder": 1.9}
+        axes.plot(*found[[top]].T, **larger)
+        if all(np.abs(shares[top] - shares[other]).max() > 0.12 for other in labelled):
+            labelled.append(top)
+            point = (
+                found[top]
+                if scene.objectives == 2
+                else proj_transform(*found[top], axes.get_proj())
+            )
+            _label_pile(
+                axes, point[:2], size, to_left=scene.objectives == 2 and shares[top, 0] > 0.8
+            )
+
+
+def _add_lines(axes: Any, scene: Scene, found: Floats, low: Floats, high: Floats) -> None:
+    """Parallel coordinates, on which 0 and 1 are each objective's ends over the front."""
+    ends = np.array(
+        [scene.front.min(axis=0), scene.front.max(axis=0)] if len(scene.front) else [low, high]
+    )
+    span = np.where(ends[1] > ends[0], ends[1] - ends[0], high - low)
+    places = np.arange(1, scene.objectives + 1)
+    tops, sizes = piles((found - low) / (high - low))
+    for rows, look in zip((scene.front, found[tops], scene.true_knees), _LINES, strict=True):
+        heights = (rows - ends[0]) / span
+        lines = np.stack([np.broadcast_to(places, heights.shape), heights], axis=-1)
+        widths = np.full(
+            len(rows), look["linewidth"] * (0.5 if len(rows) > 40 and look is not _LINES[0] else 1)
+        )
+        if look is _LINES[1] and len(rows):
+            widths += 2 * np.sqrt((sizes - 1) / len(found))
+            if sizes[0] >= least_pile(found):
+                _label_pile(axes, lines[0, len(places) // 2], sizes[0], to_left=False)
+        drawn = LineCollection(list(lines), **{**look, "linewidth": widths}, alpha=0.7)
+        axes.add_collection(drawn, autolim=False)
+    limits = ((low - ends[0]) / span).min(), ((high - ends[0]) / span).max()
+    axes.set(xlim=(1, places[-1]), ylim=limits, xlabel="Objective", ylabel="Scaled value")
+    axes.set_xticks(places[:: 1 + len(places) // 11])
+    style.set_ticks(axes.yaxis, 4)
+
+
+def _label_pile(axes: Any, point: Any, size: int, *, to_left: bool) -> None:
+    axes.annotate(
+        f"×{size:,}",
+        tuple(point),
+        (-4 if to_left else 4, 2),
+        textcoords="offset points",
+        ha="right" if to_left else "left",
+        fontsize=7,
+        bbox={"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.3},
+        annotation_clip=False,
+        zorder=10,
+    )

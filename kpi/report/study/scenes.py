@@ -1,16 +1,20 @@
 """What each instance's figure shows, apart from how it is drawn."""
 
-import hashlib
-import re
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial import KDTree
 
-from kpi.arrays import Floats
+from kpi.arrays import Bools, Floats, Ints
 from kpi.report.study.instance_tables import scientific
 from kpi.report.study.results import Outcome, ReportData, Stage
-from kpi.report.study.standings import values_on
+from kpi.report.study.standings import shown
 from kpi.wording import printable
+
+# The common scale takes in rows that lie up to this many times as far out as is typical.
+_FARTHEST = 3
+# Rows this near, as a share of the scale, hide each other.
+_PILE_RADIUS = 0.008
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,61 +26,104 @@ class Panel:
 
 @dataclass(frozen=True, eq=False)
 class Scene:
-    """One instance in one stage, with a panel for each method or survival that has results."""
+    """One instance in one stage, with a panel for each method or algorithm that has results."""
 
     stage: str
     instance: str
     objectives: int
     front: Floats
     true_knees: Floats
-    pooled: bool
+    front_legend: str
+    true_legend: str
     panels: list[Panel]
 
     @property
-    def name(self) -> str:
-        """A file name that every system and LaTeX accept, and that no other instance has."""
-        safe = re.sub(r"[^A-Za-z0-9]+", "-", self.instance).strip("-")[:80]
-        if safe != self.instance:
-            safe += f"-{hashlib.sha256(self.instance.encode()).hexdigest()[:8]}"
-        return f"{self.stage}-{safe}"
-
-    @property
     def found_legend(self) -> str:
-        return "Found knees" if self.stage == "identification" else "Final rows of the median run"
+        return "Knees found" if self.stage == "identification" else "Median run"
 
-    @property
-    def true_legend(self) -> str:
-        return "Knees of all runs pooled" if self.pooled else "True knees"
+    def has_piles(self, low: Floats, high: Floats) -> bool:
+        shown = (panel.found[within(panel.found, low, high)] for panel in self.panels)
+        return any(len(r) and piles((r - low) / (high - low))[1][0] >= least_pile(r) for r in shown)
 
-    @property
-    def caption(self) -> str:
-        return f"{self.found_legend} on {printable(self.instance)}"
+    def bounds(self) -> tuple[Floats, Floats]:
+        """Every panel's scale. It leaves out rows so far off that they would flatten the rest."""
+        found = [panel.found for panel in self.panels if len(panel.found)]
+        known = [rows for rows in (self.front, self.true_knees) if len(rows)]
+        if not (found or known):
+            return np.zeros(self.objectives), np.ones(self.objectives)
+        anchor = self.front if len(self.front) > 1 else np.vstack(found + known)
+        low, span = anchor.min(axis=0), np.ptp(anchor, axis=0)
+        reaches = [
+            np.abs((rows - low) / np.where(span > 0, span, np.inf)).max(axis=1) for rows in found
+        ]
+        typical = np.quantile([np.median(reach) for reach in reaches] or [1], 0.5, method="lower")
+        near = [
+            r[reach <= _FARTHEST * max(1, typical)] for r, reach in zip(found, reaches, strict=True)
+        ]
+        rows = np.vstack(known + near)
+        low, high = rows.min(axis=0), rows.max(axis=0)
+        margin = 0.04 * np.where(high > low, high - low, np.maximum(np.abs(high), 1))
+        return low - margin, high + margin
+
+
+def within(rows: Floats, low: Floats, high: Floats) -> Bools:
+    return np.asarray(((rows >= low) & (rows <= high)).all(axis=1))
+
+
+def least_pile(rows: Floats) -> float:
+    """The size from which a heap of these rows is labelled."""
+    return max(3, 0.08 * len(rows))
+
+
+def piles(shares: Floats) -> tuple[Ints, Ints]:
+    """One row of each heap of rows that hide each other, and the heap's size. Largest first."""
+    tree, free = KDTree(shares), np.ones(len(shares), dtype=np.bool_)
+    crowding = tree.query_ball_point(shares, _PILE_RADIUS, p=np.inf, return_length=True)
+    sizes = np.zeros(len(shares), dtype=np.int64)
+    for row in np.argsort(-crowding, kind="stable"):
+        if free[row]:
+            near = (
+                tree.query_ball_point(shares[row], _PILE_RADIUS, p=np.inf)
+                if crowding[row] > 1
+                else [row]
+            )
+            sizes[row], free[near] = np.count_nonzero(free[near]), False
+    tops = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
+    return tops, sizes[tops]
 
 
 def scenes(results: ReportData, stage: Stage) -> list[Scene]:
     found = []
     for instance in stage.instances:
+        objectives = results.objectives(instance)
+        nothing = np.empty((0, objectives))
         panels = [
-            Panel(printable(entrant), _scores(stage, instance, entrant, outcome), outcome.found)
+            Panel(printable(entrant), _scores(results, stage, outcome), _rows(outcome, nothing))
             for entrant in stage.entrants
             if (outcome := stage.outcomes.get((instance, entrant)))
         ]
-        front = results.fronts.get(instance, np.empty((0, 0)))
-        true_knees = results.true_knees.get(instance, np.empty((0, 0)))
-        objectives = max(rows.shape[1] for rows in (front, true_knees, *(p.found for p in panels)))
-        if panels and objectives:
-            pooled = instance in results.pooled
-            found.append(Scene(stage.name, instance, objectives, front, true_knees, pooled, panels))
+        if panels and objectives > 1:
+            front = results.fronts.get(instance, nothing)
+            knees = results.true_knees.get(instance, nothing)
+            legends = (
+                "Pooled front" if instance in results.pooled["front"] else "Front",
+                "Pooled knees" if instance in results.pooled["knees"] else "True knees",
+            )
+            found.append(Scene(stage.name, instance, objectives, front, knees, *legends, panels))
     return found
 
 
-def _scores(stage: Stage, instance: str, entrant: str, outcome: Outcome) -> str:
-    words = f"{len(outcome.found):,} found"
-    if outcome.seed is not None:
-        words += f" (seed {outcome.seed})"
-    if not np.isfinite(outcome.igd):
-        return words
-    igd, gd = (
-        scientific(values_on(stage, instance, [entrant], name)[0], 2) for name in ("igd", "gd")
+def _rows(outcome: Outcome, nothing: Floats) -> Floats:
+    return outcome.found if len(outcome.found) else nothing
+
+
+def _scores(results: ReportData, stage: Stage, outcome: Outcome) -> str:
+    seed, kind = (
+        ("", "") if outcome.seed is None else (f" (seed {outcome.seed})", f"{results.statistic} ")
     )
-    return f"{words}, {'' if outcome.seed is None else 'median '}igd {igd}, gd {gd}"
+    values = [
+        f"{kind}{one.title} {scientific(shown(outcome.values[one.name], one))}"
+        for one in stage.indicators
+        if one.name in outcome.values
+    ]
+    return ", ".join([f"{len(outcome.found):,} found{seed}", *values])

@@ -1,4 +1,4 @@
-"""Which method or survival has the best value on each instance, and the counts of that."""
+"""Which method or algorithm has the best value on each instance, and their ranks over many."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -6,18 +6,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from kpi.arrays import Bools, Floats
-from kpi.report.study.results import Stage, by_group
+from kpi.report.study.results import ReportData, Stage, by_group
+from kpi.stats.comparisons import Friedman, friedman
+from kpi.stats.indicators import Indicator
 
 PERFECT_IGD = 1e-9
 PAPER_ENTRANTS = {
     "identification": ("kpitu", "cd", "emu", "ra", "chim", "mmd"),
     "evolution": ("kpitu", "cd", "emu", "chim"),
 }
+_PAPER_STUDIES = ("paper", "paper-identification", "paper-nsga2")
 
 
 @dataclass(frozen=True, eq=False)
-class Contest:
-    """Some of a stage's methods or survivals, on the instances where all of them have results."""
+class Standings:
+    """Some of a stage's methods or algorithms, on the instances where all of them have results."""
 
     stage: Stage
     entrants: list[str]
@@ -31,51 +34,68 @@ class Contest:
 
     @property
     def title(self) -> str:
-        scope = f"the paper's {self.stage.noun}s" if self.is_papers else f"all {self.stage.noun}s"
-        return f"{self.stage.name.capitalize()}: summary over {scope}"
+        whose = "the paper's" if self.is_papers else "the"
+        return f"Summary of {whose} {self.stage.noun}s"
 
-    def values(self, group: str, indicator: str) -> Floats:
-        """Shaped (instances, entrants), as printed, with NaN where an entrant does not apply."""
-        names = self.groups[group]
-        return np.array([values_on(self.stage, name, self.entrants, indicator) for name in names])
+    def losses(self, group: str, indicator: Indicator) -> Floats:
+        """Shaped (instances that the indicator judges, entrants). NaN: it does not apply."""
+        rows = np.array(
+            [losses(self.stage, i, self.entrants, indicator) for i in self.groups[group]]
+        )
+        return rows[~np.isnan(rows).all(axis=1)]
 
-    def best_counts(self, group: str, indicator: str = "igd") -> list[int]:
-        return list(np.sum([are_best(row) for row in self.values(group, indicator)], axis=0))
+    def best_counts(self, group: str, indicator: Indicator) -> Floats:
+        table = self.losses(group, indicator)
+        counts = np.sum([are_best(row) for row in table], axis=0)
+        return np.where(np.isnan(table).all(axis=0), np.nan, counts)
 
-    def perfect_counts(self, group: str) -> list[int]:
-        return list((self.values(group, "igd") == 0).sum(axis=0))
+    def perfect_counts(self, group: str, indicator: Indicator) -> Floats:
+        table = self.losses(group, indicator)
+        return np.where(np.isnan(table).all(axis=0), np.nan, (table == 0).sum(axis=0))
+
+    def ranking(self, group: str, indicator: Indicator) -> tuple[Bools, Friedman]:
+        """Which entrants apply to every instance, and Friedman's test of those."""
+        table = self.losses(group, indicator)
+        everywhere = np.asarray(~np.isnan(table).any(axis=0))
+        if not everywhere.any():
+            return ~everywhere, friedman(table[:0])
+        return everywhere, friedman(table[:, everywhere])
 
 
-def contests(stage: Stage) -> list[Contest]:
-    """That of all entrants and, if the paper has only some of them, that of the paper's."""
+def all_standings(results: ReportData, stage: Stage) -> list[Standings]:
+    """Those of all entrants and, in a replication that adds others, those of the paper's."""
+    found = [_standings(stage, stage.entrants, is_papers=False)]
     papers = [name for name in stage.entrants if name in PAPER_ENTRANTS[stage.name]]
-    found = [_contest(stage, stage.entrants, is_papers=False)]
-    if 1 < len(papers) < len(stage.entrants):
-        found.append(_contest(stage, papers, is_papers=True))
-    return [contest for contest in found if contest.groups]
+    if results.name in _PAPER_STUDIES and 1 < len(papers) < len(stage.entrants):
+        found.append(_standings(stage, papers, is_papers=True))
+    return [one for one in found if one.groups and stage.indicators]
 
 
-def _contest(stage: Stage, entrants: list[str], *, is_papers: bool) -> Contest:
-    unfinished = {
-        instance
-        for instance, entrant in stage.planned
-        if entrant in entrants and np.isnan(values_on(stage, instance, [entrant], "igd")[0])
-    }
-    finished = [instance for instance in stage.instances if instance not in unfinished]
+def _standings(stage: Stage, entrants: list[str], *, is_papers: bool) -> Standings:
+    finished = [instance for instance in stage.instances if instance not in stage.unfinished]
     groups = by_group(finished)
-    if len(groups) > 1:
-        groups["all"] = finished
-    return Contest(stage, entrants, groups, is_papers)
+    if len(groups) > 1 or "other" in groups:
+        groups = {**(groups if len(groups) > 1 else {}), "all": finished}
+    return Standings(stage, entrants, groups, is_papers)
 
 
-def values_on(stage: Stage, instance: str, entrants: Iterable[str], indicator: str) -> Floats:
-    outcomes = (stage.outcomes.get((instance, entrant)) for entrant in entrants)
-    return as_printed(getattr(outcome, indicator) if outcome else np.nan for outcome in outcomes)
+def losses(stage: Stage, instance: str, entrants: Iterable[str], indicator: Indicator) -> Floats:
+    """The entrants' values as printed, so that what looks a tie is one, signed so that low wins."""
+    values = [shown(stage.value((instance, entrant), indicator), indicator) for entrant in entrants]
+    rounded = np.array([float(f"{value:.3e}") for value in values])
+    if indicator.higher_is_better:
+        # An F1 or a hypervolume of 0 is no better than having found nothing.
+        return np.where(rounded == indicator.worst, np.inf, -rounded)
+    return rounded
 
 
-def as_printed(values: Iterable[float]) -> Floats:
-    """An indicator to the four digits that are printed, so that what looks a tie is one."""
-    return np.array([0.0 if value <= PERFECT_IGD else float(f"{value:.3e}") for value in values])
+def shown(value: float, indicator: Indicator) -> float:
+    """The value, or 0 for a distance to the knees that is only an error of rounding."""
+    return 0.0 if indicator.against == ("knees",) and value <= PERFECT_IGD else value
+
+
+def as_printed(distances: Iterable[float]) -> Floats:
+    return np.array([0.0 if value <= PERFECT_IGD else float(f"{value:.3e}") for value in distances])
 
 
 def are_best(values: Floats) -> Bools:

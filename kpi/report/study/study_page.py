@@ -1,5 +1,6 @@
 """A report as one interactive page."""
 
+from base64 import b64encode
 from html import escape
 from typing import Any
 
@@ -13,12 +14,13 @@ from kpi.report.study.scenes import Scene
 from kpi.report.thinning import thin
 from kpi.wording import printable
 
-# Of a survival's final rows, that is. Knees are never thinned.
+# Of a run's final rows, that is. Knees are never thinned.
 _MOST_FINAL_ROWS = 150
 _LONGEST_OPEN_TABLE = 45
 
 
-def study_page(document: Document, scenes: list[Scene]) -> str:
+def study_page(document: Document, scenes: list[Scene], images: dict[str, bytes]) -> str:
+    """The page, which holds those of the document's figures that `images` has as PNG."""
     instances: dict[str, dict[str, Any]] = {}
     for scene in scenes:
         instance = instances.setdefault(scene.instance, _instance(scene))
@@ -26,13 +28,12 @@ def study_page(document: Document, scenes: list[Scene]) -> str:
             found, legend = panel.found, scene.found_legend
             if scene.stage == "evolution" and len(found) > _MOST_FINAL_ROWS:
                 found, legend = found[thin(found, _MOST_FINAL_ROWS)], f"{legend} (a sample)"
-            name = f"NSGA-II with {panel.entrant}" if scene.stage == "evolution" else panel.entrant
+            name = f"{panel.entrant} ({'runs' if scene.stage == 'evolution' else 'knees found'})"
             instance["panels"].append(
                 {"name": name, "scores": panel.scores, "legend": legend, "found": _rounded(found)}
             )
     notices = "".join(_notice(section) for section in document.sections if section.items)
-    with_tables = [section for section in document.sections if section.tables]
-    tables = "".join(each("h2", [s.title]) + "".join(map(_table, s.tables)) for s in with_tables)
+    tables = "".join(_section(section, images) for section in document.sections)
     explorer = (
         '<section class="card" id="chart"><div class="controls" id="choices"></div>'
         '<p class="caption" id="scores" aria-live="polite"></p></section>'
@@ -72,6 +73,16 @@ def _notice(section: Section) -> str:
     return f'<details class="notice"{is_open}>{summary}{items}</details>'
 
 
+def _section(section: Section, images: dict[str, bytes]) -> str:
+    content = "".join(map(_table, section.tables))
+    for picture in (picture for picture in section.pictures if picture.name in images):
+        source = f"data:image/png;base64,{b64encode(images[picture.name]).decode()}"
+        caption = each("figcaption", [printable(picture.caption)], 'class="caption"')
+        image = f'<img src="{source}" alt="{picture.name}" style="max-width:100%">'
+        content += f'<figure class="card">{image}{caption}</figure>'
+    return content and each("h2", [section.title]) + content
+
+
 def _table(table: ReportTable) -> str:
     headings = [printable(heading) for heading in table.header]
     head = each("th", headings[: table.keys], 'class="words"') + each("th", headings[table.keys :])
@@ -80,9 +91,9 @@ def _table(table: ReportTable) -> str:
         + each("td", (printable(cell.text) for cell in row[: table.keys]), 'class="words"')
         + "".join(map(_cell, row[table.keys :]))
         + "</tr>\n"
-        for row in table.rows
+        for row in table.rows + table.footer
     )
-    caption = each("p", [printable(table.caption)], 'class="caption"')
+    caption = each("p", [printable(table.notes)], 'class="caption"')
     return (
         f'<details class="card"{" open" if len(table.rows) <= _LONGEST_OPEN_TABLE else ""}>'
         f'{each("summary", [table.title])}{caption}<div class="scroll" tabindex="0">'
@@ -92,4 +103,4 @@ def _table(table: ReportTable) -> str:
 
 def _cell(cell: Cell) -> str:
     opening = '<td class="best">' if cell.best else "<td>"
-    return f"{opening}{escape(cell.text)}{each('sup', filter(None, [cell.mark]))}</td>"
+    return f"{opening}{escape(f'{cell.text} {cell.mark}'.strip())}</td>"

@@ -1,94 +1,83 @@
-"""The counts and ranks over all instances."""
+"""The counts, ranks and tests over all instances."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
 from kpi.arrays import Floats
 from kpi.report.study.document import Cell, ReportTable
-from kpi.report.study.instance_tables import headings
+from kpi.report.study.instance_tables import TALLY, Line, explained, mean_found, p_value, tallies
 from kpi.report.study.results import ReportData
-from kpi.report.study.standings import PERFECT_IGD, Contest, are_best
-from kpi.stats.comparisons import friedman_ranks, win_tie_loss
-
-Line = tuple[str, list[Cell]]
+from kpi.report.study.standings import PERFECT_IGD, Standings, are_best
+from kpi.stats.indicators import Indicator
 
 
-def summary_table(results: ReportData, contest: Contest) -> ReportTable:
-    stage = contest.stage
-    caption = (
+def summary_table(results: ReportData, standings: Standings) -> ReportTable:
+    stage = standings.stage
+    notes = (
         f"Over the instances on which every {stage.noun} has results. best: instances with the "
-        f"lowest value to four digits, where a tie counts for each. perfect: igd at most "
-        f"{PERFECT_IGD:.0e}. Friedman rank: mean rank among the {stage.noun}s that apply to every "
-        "instance, 1 being best. The best of a line is in bold."
+        "best value to four digits, where a tie counts for each. rank: Friedman's mean rank, 1 "
+        f"being best, among the {stage.noun}s that apply to every instance, with the p of "
+        "Friedman's test. post-hoc p: of the difference in rank from the first of them, adjusted "
+        "by Holm's method."
     )
     if stage.name == "evolution":
-        caption += (
-            " Values are medians over the runs. win/tie/loss: the survival against the reference, "
-            f"{stage.entrants[0]}, by the rank-sum test at 5%."
+        notes += (
+            f" Values are {results.statistic}s over the runs. {TALLY}: instances on which it is "
+            f"significantly better than {stage.entrants[0]}, significantly worse, and neither."
         )
+    else:
+        notes += f" perfect: IGD at most {PERFECT_IGD:.0e}."
     rows = [
         [Cell("" if place else f"{group} ({len(instances)})"), Cell(label), *cells]
-        for group, instances in contest.groups.items()
-        for place, (label, cells) in enumerate(_lines(results, contest, group))
+        for group, instances in standings.groups.items()
+        for place, (label, cells) in enumerate(_lines(results, standings, group))
     ]
-    header = ["Group (instances)", "Measure", *headings(stage, contest.entrants)]
-    return ReportTable(contest.name, contest.title, caption, header, 2, rows)
+    header = ["Instances", "Measure", *standings.entrants]
+    return explained(standings.name, standings.title, notes, header, 2, rows, [])
 
 
-def _lines(results: ReportData, contest: Contest, group: str) -> Iterator[Line]:
-    applies = ~np.isnan(contest.values(group, "igd"))
-    anywhere, everywhere = applies.any(axis=0), applies.all(axis=0)
-
-    def highest(counts: list[int]) -> list[Cell]:
-        shown = np.where(anywhere, counts, np.nan)
-        return _cells(shown, ".0f", are_best(-shown) & (shown > 0))
-
-    yield "best igd", highest(contest.best_counts(group))
-    yield "perfect igd", highest(contest.perfect_counts(group))
-    yield "best gd", highest(contest.best_counts(group, "gd"))
-    yield "mean found", _cells(_mean_found(contest, group), ".1f", np.zeros_like(anywhere))
-    if contest.stage.name == "identification":
-        f1 = _means(contest.values(group, "f1")).round(3)
-        yield "mean f1", _cells(f1, ".3f", are_best(np.where(everywhere & (f1 > 0), -f1, np.nan)))
-    for indicator in ("igd", "gd"):
-        values = contest.values(group, indicator)[:, everywhere]
-        ranks = np.full(len(contest.entrants), np.nan)
-        if everywhere.any():
-            ranks[everywhere] = friedman_ranks(np.where(np.isnan(values), np.inf, values)).round(2)
-        yield f"Friedman rank, {indicator}", _cells(ranks, ".2f", are_best(ranks))
-    if contest.stage.name == "evolution":
-        for indicator in ("igd", "gd"):
-            instances = contest.groups[group]
-            records = [_record(results, instances, name, indicator) for name in contest.entrants]
-            yield f"win/tie/loss, {indicator}", [Cell(record) for record in records]
-    if not everywhere.all():
-        yield "applies to", [Cell(str(count)) for count in applies.sum(axis=0)]
+def _lines(results: ReportData, standings: Standings, group: str) -> Iterator[Line]:
+    stage, instances, entrants = standings.stage, standings.groups[group], standings.entrants
+    for indicator in stage.indicators:
+        if not (judged := len(standings.losses(group, indicator))):
+            continue
+        title, among = indicator.title, f", of {judged}" if judged < len(instances) else ""
+        yield f"{title}: best{among}", _highest(standings.best_counts(group, indicator), ".0f")
+        if stage.name == "identification" and indicator.name == "igd":
+            yield f"{title}: perfect", _highest(standings.perfect_counts(group, indicator), ".0f")
+        if indicator.name == "f1":
+            values = [[stage.value((i, name), indicator) for name in entrants] for i in instances]
+            means = np.ma.masked_invalid(values).mean(axis=0).filled(np.nan)
+            yield f"{title}: mean", _highest(means, ".3f")
+        if len(entrants) > 1:
+            yield from _ranks(standings, group, indicator)
+            if stage.name == "evolution":
+                yield f"{title}: {TALLY}", tallies(results, instances, indicator, entrants)
+    yield "solutions (mean)", mean_found(stage, instances, entrants)
+    applies = [sum((i, name) in stage.outcomes for i in instances) for name in entrants]
+    if min(applies) < len(instances):
+        yield "applies to", [Cell(str(count)) for count in applies]
 
 
-def _record(results: ReportData, instances: list[str], survival: str, indicator: str) -> str:
-    reference = results.evolution.entrants[0]
-    if survival == reference:
-        return "reference"
-    verdicts = [
-        results.comparisons[instance, survival][indicator].verdict
-        for instance in instances
-        if (instance, reference) in results.comparisons
-    ]
-    return "/".join(map(str, win_tie_loss(verdicts)))
+def _ranks(standings: Standings, group: str, indicator: Indicator) -> Iterator[Line]:
+    everywhere, test = standings.ranking(group, indicator)
+    ranks, p = np.full((2, len(everywhere)), np.nan)
+    ranks[everywhere], p[everywhere] = test.ranks, test.p_holm
+    verdict = f"p = {p_value(test.p)}".replace("= <", "< ") if test.testable else "too few to test"
+    yield f"{indicator.title}: rank ({verdict})", _cells(ranks, ranks, ".2f")
+    if test.testable:
+        cells = [Cell("n/a" if np.isnan(one) else p_value(one)) for one in p]
+        cells[np.argmax(everywhere)] = Cell("")
+        yield f"{indicator.title}: post-hoc p", cells
 
 
-def _mean_found(contest: Contest, group: str) -> Floats:
-    instances, outcomes = contest.groups[group], contest.stage.outcomes
-    rows = [[outcomes.get((i, entrant)) for entrant in contest.entrants] for i in instances]
-    return _means(np.array([[len(one.found) if one else np.nan for one in row] for row in rows]))
+def _highest(values: Floats, form: str) -> list[Cell]:
+    return _cells(values, np.where(values > 0, -values, np.nan), form)
 
 
-def _means(table: Floats) -> Floats:
-    return np.asarray(np.ma.masked_invalid(table).mean(axis=0).filled(np.nan))
-
-
-def _cells(values: Floats, form: str, best: Iterable[bool | np.bool_]) -> list[Cell]:
+def _cells(values: Floats, losses: Floats, form: str) -> list[Cell]:
+    best = are_best(np.array([float(format(loss, form)) for loss in losses]))
     return [
         Cell("n/a" if np.isnan(value) else format(value, form), bool(is_best))
         for value, is_best in zip(values, best, strict=True)

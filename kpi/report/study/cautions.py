@@ -1,0 +1,88 @@
+"""What a reader must know before trusting a study's medians and verdicts."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from kpi.report.study.samples import Key, Sample, asked_indicators
+from kpi.stats.comparisons import SIGNIFICANCE, can_differ
+from kpi.stats.indicators import KNEE_INDICATORS
+from kpi.store import Store
+from kpi.store.parts import DERIVED
+from kpi.wording import counted
+
+_MOST_LISTED = 6
+# Whole generations leave a little of a budget unspent.
+_EQUAL_BUDGETS = 0.9
+
+
+def cautions(store: Store, samples: dict[Key, Sample]) -> list[str]:
+    if not samples:
+        return []
+    reference = store.entries("algorithms")[0].label
+    cases: dict[str, list[str]] = defaultdict(list)
+    for heading, case in _cases(samples, reference):
+        cases[heading].append(case)
+    found = [f"{heading}: {_listed(members)}." for heading, members in cases.items()]
+    return [*_too_few_runs(samples, reference), *found, *_unjudged(store, samples)]
+
+
+def _too_few_runs(samples: dict[Key, Sample], reference: str) -> Iterator[str]:
+    enough = [
+        can_differ(len(sample.seeds), len(samples[instance, reference].seeds))
+        for (instance, algorithm), sample in samples.items()
+        if algorithm != reference and (instance, reference) in samples
+    ]
+    if not all(enough):
+        which = f"{enough.count(False)} of {len(enough)} tests" if any(enough) else "any test"
+        yield (
+            f"There are too few seeds for {which} to be significant at {SIGNIFICANCE:.0%}, so "
+            "they give no verdict. It takes at least 4 runs of each algorithm, and 31 are usual."
+        )
+
+
+def _cases(samples: dict[Key, Sample], reference: str) -> Iterator[tuple[str, str]]:
+    for (instance, algorithm), sample in samples.items():
+        runs, where = len(sample.seeds), f"{algorithm} on {instance}"
+        if runs < sample.planned:
+            yield (
+                "These medians and tests are only of the runs that survived or have finished, "
+                "which may flatter an algorithm",
+                f"{runs} of {sample.planned} runs of {where}",
+            )
+        if infeasible := np.count_nonzero(sample.violation > 0):
+            yield (
+                "Runs that found no feasible row rank last",
+                f"{infeasible} of {runs} runs of {where}",
+            )
+        if failed := int(np.nansum(sample.failed_evaluations)):
+            yield "Evaluations that failed count as infeasible", f"{failed:,} of {where}"
+        if baseline := samples.get((instance, reference)):
+            own, other = np.median(sample.evaluations), np.median(baseline.evaluations)
+            if np.minimum(own, other) < _EQUAL_BUDGETS * np.maximum(own, other):
+                yield (
+                    f"These runs spent other numbers of evaluations than those of {reference}",
+                    f"{where} ({own:,.0f} against {other:,.0f})",
+                )
+
+
+def _unjudged(store: Store, samples: dict[Key, Sample]) -> Iterator[str]:
+    asked = asked_indicators(store)
+    judged = {instance for (instance, _), sample in samples.items() if "igd" in sample.values}
+    without = list(dict.fromkeys(instance for instance, _ in samples if instance not in judged))
+    if not store.folder.is_file(f"comparisons/{DERIVED}"):
+        if without or set(asked) - set(KNEE_INDICATORS):
+            yield "Pooled knees, and indicators other than igd and gd, come when the study ends."
+    elif without and set(asked) & set(KNEE_INDICATORS):
+        remedy = ' Add "hv" or "igd_plus" to the indicators, which runs nothing again.'
+        remedy = "" if set(asked) - set(KNEE_INDICATORS) else remedy
+        yield (
+            f"The front has no knee on {counted(len(without), 'instance')}, so igd and gd give no "
+            f"verdict there: {_listed(without)}.{remedy}"
+        )
+
+
+def _listed(cases: list[str]) -> str:
+    more = f"; and {len(cases) - _MOST_LISTED:,} more" if len(cases) > _MOST_LISTED else ""
+    return "; ".join(cases[:_MOST_LISTED]) + more

@@ -1,0 +1,193 @@
+"""Which figures a report has, with their data, names and captions."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from numbers import Real
+from typing import Any, TypeVar
+
+import numpy as np
+
+from kpi.arrays import Floats
+from kpi.report.study.bar_figure import bar_figure
+from kpi.report.study.box_figure import box_figure, panel_height
+from kpi.report.study.curve_figure import curve_figure
+from kpi.report.study.curves import Curve
+from kpi.report.study.document import Picture, file_word, indicator_word
+from kpi.report.study.instance_tables import p_value
+from kpi.report.study.rank_figure import is_wide_diagram, rank_figure
+from kpi.report.study.results import ReportData, Stage
+from kpi.report.study.samples import Key
+from kpi.report.study.scene_figure import scene_figure
+from kpi.report.study.scenes import Scene
+from kpi.report.study.standings import Standings
+from kpi.report.study.style import TALLEST, is_wide
+from kpi.stats.comparisons import quartiles
+from kpi.stats.indicators import Indicator
+from kpi.store.units import Entry
+
+_MOST_PANELS = 12
+_Panel = TypeVar("_Panel")
+
+
+def bar_picture(standings: Standings) -> Picture:
+    stage, panels = standings.stage, {}
+    for group, instances in standings.groups.items():
+        counts = {
+            f"Best {one.title}": standings.best_counts(group, one) for one in stage.indicators
+        }
+        if stage.name == "identification":
+            counts["Perfect IGD"] = standings.perfect_counts(group, stage.indicators[0])
+        panels[f"{group} ({len(instances)})"] = counts
+    caption = (
+        f"The number of instances on which each {stage.noun} is the best. A tie counts for each."
+    )
+    wide = len(panels) > 1
+    return Picture(
+        standings.name, caption, wide, partial(bar_figure, standings.entrants, panels, wide)
+    )
+
+
+def rank_pictures(standings: Standings) -> Iterator[Picture]:
+    stage, group = standings.stage, list(standings.groups)[-1]
+    for indicator in stage.indicators if stage.name == "evolution" else stage.indicators[:1]:
+        everywhere, test = standings.ranking(group, indicator)
+        entrants = [
+            name for name, ranked in zip(standings.entrants, everywhere, strict=True) if ranked
+        ]
+        if standings.is_papers or len(entrants) < 2 or test.instances < 2:
+            continue
+        verdict = f"Friedman's p is {p_value(test.p)}" if test.testable else "too few to test"
+        caption = (
+            f"Mean ranks in {indicator.title} over {test.instances} instances ({verdict}); 1 is "
+            f"best. A bar joins {stage.noun}s that do not differ significantly, by Friedman's test "
+            "and then Nemenyi's at 5%. CD is the critical difference."
+        )
+        name = f"{_prefix(stage)}ranks-{indicator_word(indicator)}"
+        yield Picture(
+            name, caption, is_wide_diagram(entrants), partial(rank_figure, entrants, test)
+        )
+
+
+def convergence_pictures(results: ReportData, indicator: Indicator) -> Iterator[Picture]:
+    panels: dict[str, dict[str, Curve]] = defaultdict(dict)
+    for (instance, algorithm), curve in results.histories[indicator.name].items():
+        panels[instance][algorithm] = curve
+    drawn = {algorithm for curves in panels.values() for algorithm in curves}
+    lines = [algorithm for algorithm in results.evolution.entrants if algorithm in drawn]
+    caption = (
+        f"{indicator.title} against the evaluations spent: the median and quartiles of the runs."
+    )
+    for suffix, page in _pages(panels):
+        wide = is_wide(len(page))
+        draw = partial(curve_figure, lines, page, ("Evaluations", indicator.title), wide)
+        yield Picture(f"convergence-{indicator_word(indicator)}{suffix}", caption, wide, draw)
+
+
+def box_pictures(results: ReportData, indicator: Indicator) -> Iterator[Picture]:
+    stage, panels = results.evolution, {}
+    for instance in stage.instances:
+        samples = (results.samples.get((instance, algorithm)) for algorithm in stage.entrants)
+        values = [one.values.get(indicator.name, ()) if one else () for one in samples]
+        if any(map(len, values)):
+            panels[instance] = [np.asarray(runs, dtype=np.float64) for runs in values]
+    caption = (
+        f"{indicator.title} of the runs; {'higher' if indicator.higher_is_better else 'lower'} is "
+        "better. A box spans the quartiles, and its whiskers reach up to 1.5 times its length."
+    )
+    rows = max(1, min(3, int(TALLEST / panel_height(stage.entrants))))
+    for suffix, page in _pages(panels, 4 * rows if rows > 1 else 4):
+        wide = len(page) > min(2, rows)
+        draw = partial(box_figure, stage.entrants, page, indicator.title, wide)
+        yield Picture(f"boxes-{indicator_word(indicator)}{suffix}", caption, wide, draw)
+
+
+def sweep_pictures(results: ReportData, stage: Stage, indicator: Indicator) -> Iterator[Picture]:
+    """The indicator against each parameter that is swept, of an entrant or of a problem."""
+    entrants, instances = (
+        {e.label: e for e in kind} for kind in (stage.entries, results.instances)
+    )
+    # By family and parameter, by panel, and by line: each value with the quartiles there.
+    sweeps: dict[Any, Any] = defaultdict(lambda: defaultdict(lambda: defaultdict(list)))
+    for key in stage.outcomes:
+        if (spread := _quartiles(results, stage, key, indicator)) is not None:
+            instance, entrant = instances[key[0]], entrants[key[1]]
+            for name, value in entrant.swept.items():
+                sweeps[entrant.family, name][key[0]][_without(entrant, name)].append(
+                    (value, spread)
+                )
+            for name, value in instance.swept.items():
+                sweeps[instance.family, name][_without(instance, name)][key[1]].append(
+                    (value, spread)
+                )
+    for (family, parameter), points in sweeps.items():
+        lines = list(dict.fromkeys(line for panel in points.values() for line in panel))
+        values = [
+            value for panel in points.values() for line in panel.values() for value, _ in line
+        ]
+        are_numbers = all(
+            isinstance(value, Real) and not isinstance(value, bool) for value in values
+        )
+        names = [] if are_numbers else list(dict.fromkeys(map(str, values)))
+        panels = {
+            title: {line: _curve(pairs, names) for line, pairs in panel.items()}
+            for title, panel in points.items()
+        }
+        caption = f"{indicator.title} against {parameter} of {family}"
+        caption += ": the median and quartiles of the runs." if stage.name == "evolution" else "."
+        stem = file_word(f"{family}-{parameter.replace('_', '-')}")
+        for suffix, page in _pages(panels):
+            wide = is_wide(len(page))
+            draw = partial(curve_figure, lines, page, (parameter, indicator.title), wide, names)
+            name = f"{_prefix(stage)}sweep-{stem}-{indicator_word(indicator)}{suffix}"
+            yield Picture(name, caption, wide, draw)
+
+
+def scene_pictures(scene: Scene) -> Iterator[Picture]:
+    found = (
+        "The knees found" if scene.stage == "identification" else "The solutions of the median run"
+    )
+    caption = f"{found} on {scene.instance}, on one scale."
+    bounds = scene.bounds()
+    caption += " ×n marks n solutions in one place." if scene.has_piles(*bounds) else ""
+    if scene.objectives > 3 and len(scene.front):
+        caption += " Each objective is scaled so that the front spans 0 to 1."
+    for suffix, page in _pages(dict(enumerate(scene.panels))):
+        draw = partial(scene_figure, replace(scene, panels=list(page.values())), bounds)
+        name = f"{scene.stage}-{file_word(scene.instance + ' ' * (scene.instance == 'summary'))}"
+        yield Picture(name + suffix.replace("-", "--"), caption, is_wide(len(page)), draw)
+
+
+def _pages(
+    panels: dict[Any, _Panel], most: int = _MOST_PANELS
+) -> Iterator[tuple[str, dict[Any, _Panel]]]:
+    """The panels of each figure, with what its name ends in."""
+    items = list(panels.items())
+    for page, start in enumerate(range(0, len(items), most), start=1):
+        yield f"-{page}" if page > 1 else "", dict(items[start : start + most])
+
+
+def _prefix(stage: Stage) -> str:
+    return "" if stage.name == "evolution" else "method-"
+
+
+def _quartiles(results: ReportData, stage: Stage, key: Key, indicator: Indicator) -> Floats | None:
+    if indicator.name not in stage.outcomes[key].values:
+        return None
+    if stage.name == "evolution":
+        return quartiles(results.samples[key].values[indicator.name])
+    return np.full(3, stage.value(key, indicator))
+
+
+def _without(entry: Entry, parameter: str) -> str:
+    others = ", ".join(
+        f"{name}={value}" for name, value in entry.swept.items() if name != parameter
+    )
+    return f"{entry.family} ({others})" if others else entry.family
+
+
+def _curve(points: list[tuple[Any, Floats]], names: list[str]) -> Curve:
+    x = np.array([names.index(str(value)) if names else value for value, _ in points], dtype=float)
+    order = np.argsort(x)
+    return Curve(x[order], np.column_stack([spread for _, spread in points])[:, order])

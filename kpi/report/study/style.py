@@ -1,0 +1,158 @@
+"""What a journal asks of a figure: its width, its fonts, and looks that survive grey print."""
+
+import math
+import threading
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Any
+
+import matplotlib.style
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLocator
+
+from kpi.arrays import Floats
+from kpi.report.canvas import Canvas, verbatim
+from kpi.report.study.wrapping import wrapped
+
+# In inches, as IEEE's journals have them. The tallest figure leaves room for its caption.
+COLUMN, PAGE, TALLEST = 3.5, 7.16, 8.2
+CHARACTER, LINE = 0.058, 0.135
+# Okabe and Ito's colours, which colour-blind readers can tell apart, less their yellow.
+COLOURS = ("#d55e00", "#0072b2", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
+_MARKERS = "os^vDPX*"
+_DASHES = ("-", "--", "-.", ":")
+_LEAST_RATIO_FOR_LOG = 15
+# Matplotlib's settings belong to the whole process.
+_SETTINGS_LOCK = threading.Lock()
+
+
+def rendered(draw: Callable[[], Canvas], formats: Sequence[str], dpi: int = 150) -> list[bytes]:
+    """Draw a figure in our style, whatever the user's settings, and encode it in each format."""
+    with _SETTINGS_LOCK, matplotlib.style.context(["default", _settings()]):
+        figure, files = draw(), []
+        for kind in formats:
+            files.append(figure.encoded(kind, dpi=dpi))
+            # The first has settled the layout, which costs as much as the drawing.
+            figure.set_layout_engine(None)
+        return files
+
+
+def is_wide(panels: int) -> bool:
+    return panels > 2
+
+
+def shape(panels: int) -> tuple[int, int]:
+    """The rows and columns of a figure's panels."""
+    columns = panels if panels <= 4 else 3 if panels in (5, 6, 9) else 4
+    return math.ceil(panels / columns), columns
+
+
+def panel_grid(titles: Sequence[str], height: float, wide: bool, foot: float = 0.3) -> list[Axes]:
+    """A new figure's panels, each `height` inches high and named by its title."""
+    rows, columns = shape(len(titles)) if wide else (len(titles), 1)
+    width = PAGE if wide else COLUMN
+    figure = Canvas(figsize=(width, min(rows * height + foot, TALLEST)), layout="constrained")
+    grid = figure.add_gridspec(rows, columns)
+    panels = [figure.add_subplot(grid[place]) for place in range(len(titles))]
+    for axes, title in zip(panels, titles, strict=True):
+        axes.set_title(fitted(title, width / columns - 0.4), y=1)
+    return panels
+
+
+def fitted(label: str, inches: float) -> str:
+    return "\n".join(wrapped(label, int(inches / CHARACTER)))
+
+
+def look(place: int) -> dict[str, Any]:
+    """The colour, marker and dashes of the curve at this place."""
+    cycles = {"color": COLOURS, "marker": _MARKERS, "linestyle": _DASHES}
+    return {name: options[place % len(options)] for name, options in cycles.items()}
+
+
+def legend_columns(labels: Sequence[str], width: float) -> int:
+    if sum(0.5 + CHARACTER * len(label) for label in labels) <= width:
+        return max(1, len(labels))
+    return max(1, int(width / (0.5 + CHARACTER * max(map(len, labels)))))
+
+
+def add_legend(figure: Any, handles: Sequence[Artist], labels: Sequence[str]) -> None:
+    width = figure.get_figwidth()
+    place = "outside lower center" if figure.get_layout_engine() else "lower center"
+    legend = figure.legend(
+        handles, ["x"] * len(labels), loc=place, ncols=legend_columns(labels, width)
+    )
+    # Given directly, a label that begins with an underscore would be left out.
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set_text(fitted(label, width - 0.6))
+
+
+def set_scale(axis: Any, values: Floats, ticks: int = 4) -> None:
+    """Make the axis logarithmic where the values span decades, with a linear stretch for any 0."""
+    positive = values[np.isfinite(values) & (values > 0)]
+    spans_decades = len(positive) and _LEAST_RATIO_FOR_LOG * positive.min() < positive.max()
+    if not spans_decades or (values[np.isfinite(values)] < 0).any():
+        set_ticks(axis, ticks)
+        return
+    low, high = math.floor(math.log10(positive.min())), math.ceil(math.log10(positive.max()))
+    step = -(-(high - low) // (ticks + 1))
+    marks = [factor * 10.0**power for power in range(low, high + 1, step) for factor in (1, 3)]
+    marks = marks if positive.max() < 100 * positive.min() else marks[::2]
+    set_kind = getattr(axis.axes, f"set_{axis.axis_name}scale")
+    if (values == 0).any():
+        set_kind("symlog", linthresh=marks[0], linscale=step)
+        marks.insert(0, 0)
+    else:
+        set_kind("log")
+    axis.set_major_locator(FixedLocator(marks))
+    axis.set_minor_locator(NullLocator())
+    axis.set_major_formatter(FuncFormatter(lambda value, _: _tick(value)))
+
+
+def set_ticks(axis: Axis, ticks: int) -> None:
+    def label(value: float, _: object) -> str:
+        low, high = axis.get_view_interval()
+        return _tick(0 if abs(value) < 1e-9 * abs(high - low) else value)
+
+    axis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 5, 10]))
+    axis.set_major_formatter(FuncFormatter(label))
+
+
+def _tick(value: float) -> str:
+    text = f"{value:.12g}"
+    if value and not 1e-3 <= abs(value) < 1e6:
+        mantissa, exponent = f"{value:.11e}".split("e")
+        text = f"{float(mantissa):.12g}e{int(exponent)}"
+    return text.replace("-", "−")
+
+
+@cache
+def _settings() -> dict[str, Any]:
+    return {
+        # STIX comes with Matplotlib, and matches a journal's Times.
+        "font.family": ["STIXGeneral", *verbatim()["fontfamily"]],
+        "font.size": 8,
+        # Type 42 is TrueType. IEEE refuses Matplotlib's default, Type 3.
+        "pdf.fonttype": 42,
+        "text.parse_math": False,
+        "axes.titlesize": 8,
+        "axes.titlepad": 3,
+        "axes.labelpad": 2,
+        "axes.linewidth": 0.5,
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "lines.linewidth": 1,
+        "lines.markersize": 3,
+        "legend.frameon": False,
+        "legend.borderaxespad": 0.1,
+        "legend.columnspacing": 1.2,
+        "legend.handletextpad": 0.5,
+        **{f"{axis}tick.labelsize": 7 for axis in "xy"},
+        **{
+            f"{axis}tick.major.{n}": v
+            for axis in "xy"
+            for n, v in (("size", 2), ("width", 0.5), ("pad", 2))
+        },
+    }

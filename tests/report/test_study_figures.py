@@ -1,0 +1,122 @@
+"""What a study's figures show. They are drawn, and read back from Matplotlib's objects."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from matplotlib.text import Text
+
+from kpi.report.study import pictures
+from kpi.report.study.curves import convergence_curve
+from kpi.report.study.instance_tables import indicator_tables
+from kpi.report.study.rank_figure import undivided
+from kpi.report.study.results import Outcome, read_results
+from kpi.report.study.scenes import Panel, Scene, scenes
+from kpi.report.study.wrapping import wrapped
+from kpi.stats.indicators import INDICATORS, igd
+from tests.study.made_up_runs import Surface, concluded, final
+
+ARC = Surface()
+DISTANCES = {"_A $x$ (rate=0.5)": 0.02, "_A $x$ (rate=0.3)": 0.01, "far": 9}
+
+
+@pytest.fixture(scope="module")
+def results(tmp_path_factory):
+    path, instances = tmp_path_factory.mktemp("store"), {"arc": ARC, "eight": Surface(8)}
+    concluded(path, instances, DISTANCES, ["igd", "hv"], history=2, absent=[("arc", "far", 1)])
+    return read_results(str(path))
+
+
+def quartiles_of_igd(distance):
+    return np.quantile(
+        [igd(final(ARC, distance, s), ARC.knees) for s in range(1, 6)], [0.25, 0.5, 0.75]
+    )
+
+
+def texts(figure):
+    return [text.get_text() for text in figure.findobj(Text)]
+
+
+def test_convergence_has_the_median_its_band_and_the_labels_as_given(results):
+    (picture,) = pictures.convergence_pictures(results, INDICATORS["igd"])
+    figure = picture.draw()
+    low, median, high = quartiles_of_igd(0.02)
+    assert figure.axes[0].lines[0].get_xydata()[-1] == pytest.approx([200, median])
+    band = figure.axes[0].collections[0].get_paths()[0].vertices
+    assert np.unique(band[band[:, 0] == 200, 1]) == pytest.approx([low, high])
+    assert [text.get_text() for text in figure.legends[0].get_texts()] == list(DISTANCES)
+    assert figure.get_suptitle() == ""
+
+
+def test_runs_with_snapshots_at_other_times_count_with_their_latest():
+    curve = convergence_curve(
+        np.array([2, 2, 7, 7]), np.array([10, 40, 20, 30]), np.array([8.0, 2, 6, 4])
+    )
+    assert (curve.x.tolist(), curve.quartiles[1].tolist()) == ([20, 30, 40], [7, 6, 3])
+
+
+def test_a_sweep_draws_the_indicator_against_the_parameter(results):
+    (picture,) = pictures.sweep_pictures(results, results.evolution, INDICATORS["igd"])
+    (line,) = picture.draw().axes[0].lines
+    assert line.get_xdata().tolist() == [0.3, 0.5]
+    assert line.get_ydata() == pytest.approx([quartiles_of_igd(d)[1] for d in (0.01, 0.02)])
+
+
+def test_a_box_spans_the_quartiles(results):
+    (picture,) = pictures.box_pictures(results, INDICATORS["igd"])
+    box = picture.draw().axes[0].collections[0].get_paths()[0].vertices[:, 0]
+    assert np.unique(box) == pytest.approx(quartiles_of_igd(0.02)[::2])
+
+
+def test_bars_join_the_largest_groups_within_the_critical_difference():
+    assert undivided(np.array([2, 1, 2.4, 3.1, 5]), 1.5) == [(1, 2.4), (2, 3.1)]
+
+
+def test_panels_share_a_scale_that_a_stray_run_does_not_flatten(results):
+    (picture,) = pictures.scene_pictures(scenes(results, results.evolution)[0])
+    figure = picture.draw()
+    (limits,) = {(*axes.get_xlim(), *axes.get_ylim()) for axes in figure.axes}
+    assert limits == pytest.approx([0, 1, 0, 1], abs=0.1)
+    assert "60 solutions, 60 off the scale" in texts(figure)
+
+
+@pytest.mark.parametrize("objectives", [2, 3, 5])
+def test_piled_up_rows_are_counted(objectives):
+    front = Surface(objectives).front
+    found = np.vstack([front[:3], front[[9] * 97] + 1e-9 * np.arange(97)[:, None]])
+    scene = Scene("evolution", "p", objectives, front, front[:0], "", "", [Panel("a", "", found)])
+    (picture,) = pictures.scene_pictures(scene)
+    assert "×97" in texts(picture.draw())
+    assert "×n" in picture.caption
+
+
+def test_a_dominated_stretch_is_not_drawn_as_the_front(tmp_path):
+    class Folded(Surface):
+        front = np.array([[0, 3], [1, 1], [1.5, 2], [3, 0]])
+
+    concluded(tmp_path, {"p": Folded()}, {"a": 0}, seeds=1)
+    assert read_results(str(tmp_path)).fronts["p"].tolist() == [[0, 3], [1, 1], [3, 0]]
+
+
+def test_a_number_is_rounded_once(results):
+    # By way of 5.3245, this could become 5.325.
+    stage = replace(
+        results.evolution, outcomes={("arc", "far"): Outcome(ARC.front, {"igd": 5.32449})}
+    )
+    assert scenes(results, stage)[0].panels[0].scores == "300 found, IGD 5.324e+0"
+
+
+def test_tables_say_which_values_are_of_survivors_or_estimated(results):
+    by_igd, by_hv = indicator_tables(results)
+    assert by_igd.rows[0][3].text.endswith("[4]")
+    assert "survived" in by_igd.notes
+    assert [row[0].text for row in by_hv.rows] == ["arc", "eight (estimated)"]
+    assert [cell.best for cell in by_hv.rows[0][1:]] == [False, True, False]
+    assert by_hv.rows[0][3].mark == "−"
+
+
+@pytest.mark.parametrize("label", ["", "Mine (rate=0.3, population=50)", "a.b_c:" * 9, "x" * 70])
+def test_a_wrapped_label_loses_nothing(label):
+    lines = wrapped(label, 12)
+    assert "".join(lines).replace(" ", "") == label.replace(" ", "")
+    assert max(map(len, lines)) <= 13

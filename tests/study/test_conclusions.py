@@ -1,0 +1,174 @@
+import math
+
+import moocore
+import numpy as np
+import pyarrow.parquet as pq
+import pytest
+from distributed import Client
+
+from kpi.errors import RunError
+from kpi.stats.indicators import igd
+from kpi.store.schemas import as_matrix
+from kpi.study import judging, pooling
+from kpi.study.summary import summary
+from tests.study.made_up_runs import Surface, concluded, final
+
+ARC = Surface()
+TWO = {"near": 0.01, "far": 0.2}
+
+
+def values(store, table, **wanted):
+    rows = store.read(table).to_pylist()
+    return [row["value"] for row in rows if wanted.items() <= row.items()]
+
+
+def verdicts(store):
+    rows = store.read("comparisons").to_pylist()
+    return {(row["indicator"], row["survival"]): row["verdict"] for row in rows}
+
+
+@pytest.fixture
+def computed(monkeypatch):
+    """Each value that is computed, as its table, seed and indicator."""
+    calls, measure = [], judging.measure
+
+    def recording(table, populations, criteria):
+        calls.extend((table, one.seed, name) for one in populations for name in one.indicators)
+        return measure(table, populations, criteria)
+
+    monkeypatch.setattr(judging, "measure", recording)
+    return calls
+
+
+@pytest.fixture
+def own(tmp_path, monkeypatch):
+    (tmp_path / "judges.py").write_text(
+        "def low(f, front, knees): return -f.mean()\nlow.higher_is_better = True\n"
+        "def broken(f, front, knees): raise KeyError('x')"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    return tmp_path / "store"
+
+
+def test_indicators_and_histories_hold_the_definitions_values(own):
+    names = ["igd", "hv", "igd_plus", "judges:low"]
+    store = concluded(own, {"arc": ARC}, TWO | {"never": math.inf}, names, history=2)
+    rows, low, span = final(ARC, 0.2, 4), ARC.front.min(axis=0), np.ptp(ARC.front, axis=0)
+
+    def expected(rows):
+        scaled = (rows - low) / span
+        hv = moocore.hypervolume(scaled, ref=[1.1, 1.1])
+        return [
+            hv,
+            igd(rows, ARC.knees),
+            moocore.igd_plus(scaled, (ARC.front - low) / span),
+            -rows.mean(),
+        ]
+
+    run = {"survival": "far", "seed": 4}
+    assert values(store, "indicators", **run) == pytest.approx(expected(rows))
+    assert values(store, "histories", **run, evaluations=100) == pytest.approx(expected(rows + 0.5))
+    assert values(store, "indicators", survival="never", seed=1) == [
+        0,
+        math.inf,
+        math.inf,
+        -math.inf,
+    ]
+    assert {verdicts(store)[name, rival] for name in names for rival in ("far", "never")} == {
+        "worse"
+    }
+    assert len(pq.read_table(own / "histories")) == 3 * 5 * 2 * 4
+
+
+def test_only_what_is_new_is_computed(own, computed):
+    def again(algorithms=TWO, indicators=("igd", "hv"), **options):
+        computed.clear()
+        store = concluded(own, {"arc": ARC}, algorithms, indicators, history=1, **options)
+        return store, set(computed)
+
+    again(indicators=["igd"])
+    store, new = again()
+    assert new == {
+        (table, seed, "hv") for table in ("indicators", "histories") for seed in range(1, 6)
+    }
+    before = {path: path.stat().st_mtime_ns for path in own.glob("*/*.parquet")}
+    assert again()[1] == set()
+    assert before == {path: path.stat().st_mtime_ns for path in before}
+    assert {seed for _, seed, _ in again(seeds=6)[1]} == {6}
+
+    hv = values(store, "indicators", survival="far", indicator="hv")[:5]
+    store, new = again({"renamed": 0.2})
+    assert (new, values(store, "indicators", survival="renamed", indicator="hv")) == (set(), hv)
+    assert set(pq.read_table(own / "indicators")["survival"].to_pylist()) == {"renamed"}
+
+    again(indicators=["hv", "judges:low"], code="old")
+    assert {name for *_, name in again(indicators=["hv", "judges:low"], code="new")[1]} == {
+        "judges:low"
+    }
+
+
+def test_workers_small_files_and_a_damaged_one_give_the_same_tables(tmp_path, monkeypatch):
+    def tables(path, **options):
+        store = concluded(path, {"arc": ARC}, TWO, ["gd", "hv"], history=2, **options)
+        return [
+            sorted(store.read(name).to_pylist(), key=str) for name in ("indicators", "histories")
+        ]
+
+    expected = tables(tmp_path / "plain")
+    next((tmp_path / "plain").glob("histories/arc*")).write_bytes(b"PAR1")
+    assert tables(tmp_path / "plain") == expected
+    monkeypatch.setattr(judging, "_SEEDS_A_FILE", 2)
+    monkeypatch.setattr(judging, "_POPULATIONS_A_JOB", 3)
+    with Client(
+        processes=False, n_workers=1, threads_per_worker=1, dashboard_address=None
+    ) as client:
+        assert tables(tmp_path / "workers", client=client) == expected
+
+
+def test_an_indicator_that_fails_is_named_and_the_runs_are_kept(own):
+    with pytest.raises(RunError, match='"judges:broken" raised KeyError'):
+        concluded(own, {"arc": ARC}, TWO, ["judges:broken"])
+    assert len(pq.read_table(own / "runs")) == 10
+
+
+def test_an_unknown_front_and_its_knee_are_pooled_and_follow_a_better_algorithm(tmp_path):
+    unknown = {"arc": Surface(known=())}
+    concluded(tmp_path, unknown, {"far": 0.2}, ["igd", "igd_plus"])
+    store = concluded(tmp_path, unknown, {"far": 0.2, "exact": 0}, ["igd", "igd_plus"])
+    front, (knee,) = (as_matrix(store.read(name)["values"]) for name in ("fronts", "true_knees"))
+    assert np.linalg.norm(1 - front, axis=1) == pytest.approx(np.ones(5 * 60))
+    assert knee == pytest.approx(ARC.knees[0], abs=0.05)
+    assert min(values(store, "indicators", survival="far")) > 0.2
+
+
+@pytest.mark.parametrize("known", [(), ("front",)])
+def test_a_front_without_a_knee_gives_no_verdict_by_knees(tmp_path, known):
+    store = concluded(tmp_path, {"dtlz2": Surface(3, False, known)}, TWO, ["igd", "gd", "hv"])
+    assert verdicts(store) == {("hv", "near"): "reference", ("hv", "far"): "worse"}
+    assert (len(store.read("true_knees")), store.read("runs")["igd"].null_count) == (0, 10)
+    assert "no knee on 1 instance" in summary(store)
+
+
+def test_bumps_among_the_runs_are_no_knees_where_the_known_front_has_none():
+    assert len(pooling.real_knees(ARC.front, ARC.front[:0])) == 1
+    assert len(pooling.real_knees(ARC.front, Surface(bulges=False).front)) == 0
+
+
+def test_the_pool_stays_small_and_keeps_the_ends(monkeypatch):
+    monkeypatch.setattr(pooling, "MOST_POOLED_ROWS", 100)
+    runs = [ARC.rows(60, seed) for seed in range(30)]
+    pool = pooling.pooled_front(runs, 2)
+    assert len(pool) <= 200
+    assert pool.min(axis=0).tolist() == np.vstack(runs).min(axis=0).tolist()
+
+
+def test_too_few_seeds_and_lost_runs_are_said(tmp_path):
+    store = concluded(tmp_path, {"arc": ARC}, TWO, ["igd"], seeds=4, absent=[("arc", "far", 2)])
+    _, far = store.read("comparisons").to_pylist()
+    assert (far["runs"], far["failed"], far["testable"], far["verdict"]) == (3, 1, False, "tie")
+    text = summary(store)
+    assert all(
+        words in text for words in ("untested", "too few seeds", "3 of 4 runs of far on arc")
+    )
+    store = concluded(tmp_path, {"arc": ARC}, TWO, ["igd"], seeds=4)
+    assert not any(words in summary(store) for words in ("too few", "survived"))
