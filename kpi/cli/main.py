@@ -18,6 +18,7 @@ COMMANDS = {
     "elbow": ("kpi.cli.elbow", "find the elbow of a curve, whichever way it runs"),
     "study": ("kpi_flows.commands.study", "run a study and write its result store"),
     "report": ("kpi.cli.report", "write a store's tables and figures"),
+    "compare": ("kpi.cli.compare", "say what changed between two stores"),
     "front": ("kpi.cli.front", "write the front of a benchmark instance"),
     "list": ("kpi.cli.list", "list the instances, methods, survivals and presets"),
     "ui": ("kpi_flows.commands.ui", "open the Prefect UI on the studies run here"),

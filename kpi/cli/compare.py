@@ -1,0 +1,22 @@
+"""`kpi compare`: what changed between two stores."""
+
+import argparse
+import json
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("old", metavar="OLD", help="the earlier store: a folder or s3:// address")
+    parser.add_argument("new", metavar="NEW", help="the later store")
+    parser.add_argument(
+        "--format", choices=["text", "json"], default="text", help="what to print (default: text)"
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    # Imported here so that --help does not wait for SciPy and numba.
+    from kpi.store import open_store
+    from kpi.study.changes import compare_stores
+
+    changes = compare_stores(open_store(arguments.old), open_store(arguments.new))
+    print(json.dumps(changes.to_dict(), indent=1) if arguments.format == "json" else changes)
+    return 0

@@ -1,0 +1,310 @@
+"""What changed between two stores: results, times, versions and code."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, replace
+from itertools import chain
+from typing import Any, Literal
+
+import numpy as np
+from scipy.stats import false_discovery_control
+
+from kpi.arrays import Floats
+from kpi.errors import InputError
+from kpi.report.study.document import Cell, Document, ReportTable, Section
+from kpi.report.study.markdown import markdown
+from kpi.report.study.samples import Sample, read_samples, stored_indicators
+from kpi.stats.comparisons import SIGNIFICANCE, a12, can_differ, quartiles, rank_sum
+from kpi.stats.indicators import INDICATORS, KNEE_INDICATORS, METHOD_INDICATORS, Indicator, Targets
+from kpi.store import Store
+from kpi.store.schemas import as_matrix
+from kpi.store.units import Unit
+from kpi.study import pooling
+from kpi.study.judging import stored_bases
+from kpi.study.summary import Rows, as_cell, as_text
+from kpi.wording import counted, printable
+
+Verdict = Literal["worse", "better", "not significant", "untested", "not comparable", "identical"]
+
+_MEANINGS: dict[Verdict, str] = {
+    "worse": "worse",
+    "better": "better",
+    "not significant": "different, but not significantly",
+    "untested": "different, with too few seeds to test",
+    "not comparable": "not comparable, since the indicator's code or its front has changed",
+    "identical": "identical",
+}
+# Another processor may round the last digits differently.
+_TOLERANCE: dict[str, Any] = {"rtol": 1e-12, "atol": 1e-14}
+_MOST_ROWS_SHOWN = 40
+
+
+@dataclass(frozen=True)
+class Change:
+    """One indicator of a method or an algorithm on one instance. An algorithm's are medians."""
+
+    stage: str
+    instance: str
+    name: str
+    indicator: str
+    old: float
+    new: float
+    verdict: Verdict
+    # Of the rank-sum test, adjusted for all the tests made.
+    p: float | None = None
+
+
+@dataclass(frozen=True)
+class Changes:
+    """The differences between two stores. `str()` gives them as text."""
+
+    old: str
+    new: str
+    results: list[Change]
+    # Rows of stage, name, old and new seconds, and their ratio.
+    times: Rows
+    # Rows of what, old and new: versions of packages, and the code and settings of each part.
+    differences: Rows
+    only_old: list[str]
+    only_new: list[str]
+
+    @property
+    def worse(self) -> list[Change]:
+        return [change for change in self.results if change.verdict == "worse"]
+
+    @property
+    def better(self) -> list[Change]:
+        return [change for change in self.results if change.verdict == "better"]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return JSON values, with null for a number that is not finite."""
+        results = [_finite(asdict(change)) for change in self.results]
+        counts = Counter(change.verdict for change in self.results)
+        return {
+            "old": self.old,
+            "new": self.new,
+            "counts": {verdict: counts[verdict] for verdict in _MEANINGS},
+            **{v: [row for row in results if row["verdict"] == v] for v in ("worse", "better")},
+            "results": results,
+            "times": list(map(_finite, self.times)),
+            "differences": self.differences,
+            "only_old": self.only_old,
+            "only_new": self.only_new,
+        }
+
+    def to_markdown(self) -> str:
+        tables = [
+            ReportTable(
+                "", title, "", list(rows[0]), 1, [list(map(_cell, r.values())) for r in rows]
+            )
+            for title, rows in self._tables()
+        ]
+        section = Section("Results", items=self._sentences(), tables=tables)
+        return markdown(Document(f"{self.new} against {self.old}", [section]))
+
+    def __str__(self) -> str:
+        head = [f"{self.new} against {self.old}", *(f"  {line}" for line in self._sentences())]
+        tables = (f"{title}\n\n{as_text(rows)}" for title, rows in self._tables())
+        return "\n\n".join(["\n".join(map(printable, head)), *tables])
+
+    def _sentences(self) -> list[str]:
+        counts = Counter(change.verdict for change in self.results)
+        lines = [
+            f"{counted(counts[v], 'result')}: {words}"
+            for v, words in _MEANINGS.items()
+            if counts[v]
+        ]
+        for which, names in (("old", self.only_old), ("new", self.only_new)):
+            if names:
+                more = f"; and {len(names) - 5:,} more" if len(names) > 5 else ""
+                lines.append(f"Only in the {which} store: {'; '.join(names[:5])}{more}")
+        return lines if self.differences else [*lines, "Versions, code and settings are the same."]
+
+    def _tables(self) -> Iterator[tuple[str, Rows]]:
+        tables = {
+            words.capitalize(): [
+                {k: v for k, v in asdict(change).items() if k not in ("stage", "verdict")}
+                for change in self.results
+                if change.verdict == verdict
+            ]
+            for verdict, words in _MEANINGS.items()
+            if verdict != "identical"
+        }
+        tables["Seconds for one run on each instance"] = self.times
+        tables["Versions, code and settings"] = self.differences
+        for title, rows in tables.items():
+            if rows:
+                cut = f" (the first {_MOST_ROWS_SHOWN})" if len(rows) > _MOST_ROWS_SHOWN else ""
+                yield title + cut, rows[:_MOST_ROWS_SHOWN]
+
+
+def compare_stores(old: Store, new: Store) -> Changes:
+    """Compare the results that both stores hold under the same labels.
+
+    A method's result is one number, so any change is better or worse. An algorithm's runs take a
+    rank-sum test at 5%. Its p is adjusted for all such tests by Benjamini and Hochberg's method, or
+    a large study would always have some that look worse by chance.
+    """
+    before, after = _Side(old), _Side(new)
+    shared = [key for key in after.seconds if key in before.seconds]
+    results = list(_method_changes(before, after))
+    algorithms = defaultdict(list)
+    for stage, instance, name in shared:
+        if stage == "evolution":
+            algorithms[instance].append(name)
+    for instance, names in algorithms.items():
+        results += _algorithm_changes(before, after, instance, names)
+    tested = [place for place, change in enumerate(results) if change.p is not None]
+    adjusted = false_discovery_control([results[place].p for place in tested]) if tested else []
+    for place, p in zip(tested, np.ravel(adjusted).tolist(), strict=True):
+        verdict = results[place].verdict if p < SIGNIFICANCE else "not significant"
+        results[place] = replace(results[place], p=p, verdict=verdict)
+    only_old, only_new = (
+        [f"{key[2]} on {key[1]}" for key in side.seconds if key not in other.seconds]
+        for side, other in ((before, after), (after, before))
+    )
+    times, differences = _times(before, after, shared), _differences(before, after)
+    return Changes(str(old), str(new), results, times, differences, only_old, only_new)
+
+
+class _Side:
+    def __init__(self, store: Store) -> None:
+        self.store = store
+        self.units = {(unit.kind, unit.instance, unit.name): unit for unit in store.units}
+        self.indicators = stored_indicators(store)
+        self.samples = read_samples(store, self.indicators)
+        rows = store.read("identification").to_pylist()
+        self.identified = {(row["instance"], row["method"]): row for row in rows}
+        knees = store.read("true_knees", columns=["instance", "pooled"]).to_pylist()
+        self.has_true_knees = {row["instance"] for row in knees if not row["pooled"]}
+        self.seconds = {
+            **{("identification", *key): row["seconds"] for key, row in self.identified.items()},
+            **{("evolution", *key): np.median(one.seconds) for key, one in self.samples.items()},
+        }
+
+    def unit(self, instance: str, name: str) -> Unit:
+        return self.units["evolution", instance, name]
+
+
+def _method_changes(before: _Side, after: _Side) -> Iterator[Change]:
+    for key in (key for key in after.identified if key in before.identified):
+        for indicator in METHOD_INDICATORS:
+            old, new = (side.identified[key][indicator.name] for side in (before, after))
+            verdict: Verdict = "better" if (new > old) == indicator.higher_is_better else "worse"
+            verdict = "identical" if np.isclose(old, new, **_TOLERANCE) else verdict
+            yield Change("identification", *key, indicator.name, old, new, verdict)
+
+
+def _algorithm_changes(
+    before: _Side, after: _Side, instance: str, names: list[str]
+) -> Iterator[Change]:
+    """Values against different pooled fronts or knees are computed again, against those of both."""
+    sides, targets = (before, after), None
+    has_true_knees = all(instance in side.has_true_knees for side in sides)
+    for name in names:
+        samples = [side.samples[instance, name] for side in sides]
+        old_bases, new_bases = (
+            stored_bases(side.store, side.unit(instance, name)) for side in sides
+        )
+        judging = [one for one in after.indicators if any(one.name in s.values for s in samples)]
+        # Without knees, igd and gd would not notice any change.
+        for indicator in judging or [INDICATORS["hv"]]:
+            is_stored = all(indicator.name in sample.values for sample in samples)
+            same_basis = old_bases.get(indicator.name, "") == new_bases.get(indicator.name)
+            by_true_knees = has_true_knees and indicator.name in KNEE_INDICATORS
+            values = None
+            if is_stored and (same_basis or by_true_knees):
+                values = [sample.values[indicator.name] for sample in samples]
+            elif indicator.name in INDICATORS:
+                targets = targets or _common_targets(sides, instance, names)
+                if indicator.applies(targets):
+                    runs = (pooling.populations(s.store, [s.unit(instance, name)]) for s in sides)
+                    values = [np.array([indicator(rows, targets) for rows in one]) for one in runs]
+            yield _tested(instance, name, indicator, samples, values)
+
+
+def _common_targets(sides: tuple[_Side, _Side], instance: str, names: list[str]) -> Targets:
+    def runs() -> Iterator[Floats]:
+        return chain.from_iterable(
+            pooling.populations(side.store, [side.unit(instance, name) for name in names])
+            for side in sides
+        )
+
+    widths = {rows.shape[1] for rows in runs()}
+    if len(widths) > 1:
+        raise InputError(
+            f"{instance} has other numbers of objectives in the two stores. Give it another label."
+        )
+    objectives, store = widths.pop(), sides[1].store
+    pool = pooling.pooled_front(runs(), objectives)
+    known = pooling.known_front(store, instance, objectives)
+    front = known if len(known) else pooling.thinned(pool, pooling.MOST_FRONT_ROWS)
+    if instance in sides[1].has_true_knees:
+        return Targets(front, as_matrix(store.read("true_knees", instance=instance)["values"]))
+    return Targets(front, pooling.real_knees(pool, known))
+
+
+def _tested(
+    instance: str,
+    name: str,
+    indicator: Indicator,
+    samples: list[Sample],
+    values: list[Floats] | None,
+) -> Change:
+    names = "evolution", instance, name, indicator.name
+    if values is None:
+        return Change(*names, math.nan, math.nan, "not comparable")
+    old, new = values
+    medians = float(quartiles(old)[1]), float(quartiles(new)[1])
+    _, in_old, in_new = np.intersect1d(samples[0].seeds, samples[1].seeds, return_indices=True)
+    if len(in_old) and np.allclose(old[in_old], new[in_new], **_TOLERANCE):
+        return Change(*names, *medians, "identical")
+    if not can_differ(len(old), len(new)):
+        return Change(*names, *medians, "untested")
+    is_better = (a12(new, old) > 0.5) == indicator.higher_is_better
+    return Change(*names, *medians, "better" if is_better else "worse", rank_sum(old, new))
+
+
+def _times(before: _Side, after: _Side, shared: list[tuple[str, str, str]]) -> Rows:
+    totals: dict[tuple[str, str], Floats] = defaultdict(lambda: np.zeros(2))
+    for key in shared:
+        pair = np.array([before.seconds[key], after.seconds[key]], dtype=np.float64)
+        # Imported runs have no time.
+        if (pair > 0).all():
+            totals[key[0], key[2]] += pair
+    return [
+        {"stage": stage, "name": name, "old": old, "new": new, "ratio": new / old}
+        for (stage, name), pair in totals.items()
+        for old, new in [pair.tolist()]
+    ]
+
+
+def _differences(before: _Side, after: _Side) -> Rows:
+    old, new = before.store.manifest.versions, after.store.manifest.versions
+    found = dict.fromkeys(_differing("version", old, new))
+    for key in (key for key in after.units if key in before.units):
+        # A part's `code` is a digest of a user's source, and its `version` that of our results.
+        old, new = (
+            {"name": unit.part, "problem": unit.problem, **unit.settings}
+            for unit in (before.units[key], after.units[key])
+        )
+        found |= dict.fromkeys(_differing(key[1] if key[0] == "front" else key[2], old, new))
+    return [{"what": what, "old": old, "new": new} for what, old, new in found]
+
+
+def _differing(owner: str, old: dict[str, Any], new: dict[str, Any]) -> Iterator[tuple[str, ...]]:
+    def spelt(value: Any) -> str:
+        return ", ".join(map(str, value)) if isinstance(value, list) else str(value)
+
+    for name in {**old, **new}:
+        if old.get(name) != new.get(name):
+            yield f"{owner}: {name}", spelt(old.get(name, "-")), spelt(new.get(name, "-"))
+
+
+def _finite(row: dict[str, Any]) -> dict[str, Any]:
+    return {k: None if isinstance(v, float) and not math.isfinite(v) else v for k, v in row.items()}
+
+
+def _cell(value: Any) -> Cell:
+    return Cell(as_cell(value))

@@ -1,0 +1,80 @@
+import json
+import math
+from dataclasses import replace
+
+import pytest
+
+from kpi.cli.main import main
+from kpi.store import Store, open_store
+from kpi.study.changes import compare_stores
+from tests.report.made_up_store import make_store
+from tests.study.made_up_runs import Surface, concluded
+
+ARC = {"arc": Surface()}
+
+
+def compared(tmp_path, instances, old, new, *indicators, **options):
+    stores = (
+        concluded(tmp_path / name, instances, algorithms, *indicators, **options)
+        for name, algorithms in (("old", old), ("new", new))
+    )
+    changes = compare_stores(*stores)
+    return changes, {(one.name, one.indicator): one.verdict for one in changes.results}
+
+
+def test_the_command_says_what_is_identical_better_and_worse(tmp_path, capsys):
+    old = {"same": 0.1, "mended": 0.3, "<b>|broken": 0.02, "nudged": 0.05, "gone": 1}
+    new = {"same": 0.1, "mended": 0.01, "<b>|broken": math.inf, "nudged": 0.05001}
+    changes, verdicts = compared(tmp_path, ARC, old, new, ["igd", "hv"], seeds=7)
+    for name in ("igd", "hv"):
+        assert [verdicts[one, name] for one in new] == [
+            "identical",
+            "better",
+            "worse",
+            "not significant",
+        ]
+    assert r"| arc      | &lt;b&gt;\|broken |" in changes.to_markdown()
+
+    stores = [str(tmp_path / name) for name in ("old", "new")]
+    assert main(["compare", *stores, "--format", "json"]) == 0
+    printed = json.loads(capsys.readouterr().out, parse_constant=pytest.fail)
+    assert [(row["name"], row["new"]) for row in printed["worse"]] == [
+        ("<b>|broken", None),
+        ("<b>|broken", 0),
+    ]
+    assert printed["only_old"] == ["gone on arc"]
+    assert {"what": "mended: distance", "old": "0.3", "new": "0.01"} in printed["differences"]
+    assert [row["ratio"] for row in printed["times"]] == [1] * 4
+    assert main(["compare", *stores]) == 0
+    assert "2 results: worse" in capsys.readouterr().out
+    assert main(["compare", stores[0], str(tmp_path)]) == 2
+
+
+def test_a_store_equals_itself_but_for_its_versions(tmp_path):
+    store = concluded(tmp_path, ARC, {"a": 0.1})
+    assert "Versions, code and settings are the same." in str(compare_stores(store, store))
+    later = replace(store.manifest, versions=store.manifest.versions | {"numpy": "99"})
+    changes = compare_stores(store, Store(store.folder, later))
+    assert (changes.worse, {one.verdict for one in changes.results}) == ([], {"identical"})
+    assert [(row["what"], row["new"]) for row in changes.differences] == [("version: numpy", "99")]
+
+
+@pytest.mark.parametrize(("bulges", "indicator"), [(True, "igd"), (False, "hv")])
+def test_a_pooled_front_that_got_worse_too_does_not_hide_it(tmp_path, bulges, indicator):
+    unknown = {"p": Surface(2, bulges, known=())}
+    _, verdicts = compared(tmp_path, unknown, {"a": 0, "b": 0.5}, {"a": 0.2, "b": 0.5})
+    assert (verdicts["a", indicator], verdicts["b", indicator]) == ("worse", "identical")
+
+
+def test_too_few_seeds_give_no_verdict(tmp_path):
+    changes, verdicts = compared(tmp_path, ARC, {"a": 0.1}, {"a": 5}, seeds=3)
+    assert (changes.worse, verdicts["a", "igd"]) == ([], "untested")
+
+
+def test_a_method_is_worse_by_any_loss(tmp_path):
+    old, new = (
+        open_store(make_store(tmp_path / str(igd), {"p": 2}, {"kpitu": [igd]})) for igd in (1, 1.01)
+    )
+    changes = compare_stores(old, new)
+    assert [one.indicator for one in changes.worse] == ["igd", "f1"]
+    assert [one.indicator for one in changes.better] == ["gd"]
