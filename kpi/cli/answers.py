@@ -4,7 +4,6 @@ import sys
 from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
 from collections.abc import Sequence
 from dataclasses import fields
-from io import TextIOWrapper
 from pathlib import Path
 
 from kpi.api.document import document
@@ -73,8 +72,6 @@ def give(
         write_answer(decision, table, arguments.output)
     if arguments.plot:
         write_picture(decision, arguments.plot, command)
-    if isinstance(sys.stdout, TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
     if arguments.format == "table":
         print(describe(decision))
     elif arguments.format == "json":

@@ -10,6 +10,7 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from io import TextIOWrapper
 
 from kpi.errors import RunError
 
@@ -20,6 +21,8 @@ _READ_BYTES = 1 << 20
 @contextmanager
 def relayed_output() -> Iterator[None]:
     """Output to a closed pipe is dropped. Other lost output is an error, once the work is done."""
+    if isinstance(sys.stdout, TextIOWrapper):  # A user's label may not fit its encoding.
+        sys.stdout.reconfigure(errors="backslashreplace")
     if sys.stdout is not sys.__stdout__ or None in (sys.stdout, sys.stderr):
         yield
         return

@@ -51,3 +51,13 @@ def test_output_to_a_full_disk_gets_one_message(tmp_path):
 def test_output_arrives_whole_and_in_order(tmp_path):
     done = run(tmp_path / "done", "fail", stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
     assert done.stdout == f"first\nsecond\n{'x' * 200_000}\nchild\nkpi: it failed\n"
+
+
+def test_an_answer_can_be_sent_to_a_file(tmp_path):
+    (tmp_path / "rows.csv").write_text("name,a,b\nx,0,9\n\u6728,1,1\ny,9,0\n", encoding="utf-8")
+    command = [sys.executable, "-m", "kpi", "find", tmp_path / "rows.csv", "--method", "kpitu"]
+    with (tmp_path / "answer").open("w") as answer:
+        subprocess.run(
+            command, stdout=answer, env=os.environ | {"PYTHONIOENCODING": "ascii"}, check=True
+        )
+    assert "\\u6728" in (tmp_path / "answer").read_text()
