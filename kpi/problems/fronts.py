@@ -8,9 +8,10 @@ import numpy as np
 
 from kpi.arrays import Floats
 from kpi.errors import InputError
-from kpi.problems.halton import LAST_NUMBER, halton
+from kpi.problems.halton import LAST_NUMBER
 from kpi.problems.pool import non_dominated_rows
 from kpi.problems.problem import Problem, surface
+from kpi.problems.sample import sample
 
 # Filtering needs all surviving rows in one place, and is not linear. Larger fronts go unfiltered.
 MOST_FILTERED_POINTS = 1_000_000
@@ -19,8 +20,6 @@ UNFILTERED_NOTE = (
     "some rows may be dominated."
 )
 _PAPER_POINTS = {2: 201, 3: 676, 5: 5_000, 8: 8_000, 10: 10_000}
-# Few enough rows for the decision variables to stay in the processor's cache.
-_BATCH_ROWS = 2**13
 _filtered = lru_cache(maxsize=4)(non_dominated_rows)
 
 
@@ -56,13 +55,3 @@ def front(problem: Problem, points: int | None) -> Floats:
     if is_unfiltered_sample(points):
         return sample(problem, 0, points)
     return _filtered(problem, points).copy()
-
-
-def sample(problem: Problem, start: int, stop: int) -> Floats:
-    """Rows `start` to `stop` of the unfiltered sample, whose row j is at Halton point j + 1."""
-    rows = np.empty((stop - start, problem.objectives))
-    for first in range(0, len(rows), _BATCH_ROWS):
-        batch = rows[first : first + _BATCH_ROWS]
-        numbers = np.arange(len(batch)) + (start + first + 1)
-        batch[:] = surface(problem, halton(numbers, problem.objectives - 1))
-    return rows

@@ -9,7 +9,7 @@ import numpy as np
 from kpi.arrays import Floats
 from kpi.errors import InputError
 from kpi.kernels.dominance import NONE, dominators
-from kpi.problems.halton import halton
+from kpi.problems.halton import halton_run
 from kpi.problems.problem import Problem, surface
 
 LARGEST_POOL = 2**24
@@ -37,8 +37,9 @@ def non_dominated_rows(problem: Problem, points: int) -> Floats:
         if seen and not _is_within_reach(points, len(survivors.rows), seen):
             return _filled_from_neighbours(problem, survivors, points).rows[:points]
         pool = max(points, 2 * seen)
-        numbers = (np.arange(n, min(n + _BATCH_ROWS, pool)) for n in range(seen, pool, _BATCH_ROWS))
-        survivors = _survivors_with(problem, survivors, (halton(n + 1, m - 1) for n in numbers))
+        starts = range(seen, pool, _BATCH_ROWS)
+        batches = (_positions(n, min(n + _BATCH_ROWS, pool), m) for n in starts)
+        survivors = _survivors_with(problem, survivors, batches)
         seen = pool
     return survivors.rows[:points]
 
@@ -46,9 +47,13 @@ def non_dominated_rows(problem: Problem, points: int) -> Floats:
 def check_pool(problem: Problem, points: int) -> None:
     """Refuse, from a small trial, a size that is plainly out of reach."""
     if points > _PILOT_ROWS and problem.objectives > 3:
-        trial = surface(problem, halton(np.arange(_PILOT_ROWS) + 1, problem.objectives - 1))
+        trial = surface(problem, _positions(0, _PILOT_ROWS, problem.objectives))
         if not _is_within_reach(points, int(moocore.is_nondominated(trial).sum()), _PILOT_ROWS):
             raise _out_of_reach(points)
+
+
+def _positions(start: int, stop: int, objectives: int) -> Floats:
+    return halton_run(start + 1, stop + 1, objectives - 1).T
 
 
 def _is_within_reach(points: int, survivors: int, pool: int) -> bool:
@@ -71,7 +76,9 @@ def _filled_from_neighbours(problem: Problem, survivors: _Survivors, points: int
     tried = 0
     while (count := len(survivors.rows)) < points:
         numbers = tried + np.arange(min(4 * count, points))
-        steps = _REFINING_RADIUS * (2 * halton(numbers + 1, problem.objectives - 1) - 1)
+        steps = _REFINING_RADIUS * (
+            2 * _positions(tried, tried + len(numbers), problem.objectives) - 1
+        )
         moved = np.abs(survivors.positions[numbers % count] + steps)
         survivors = _survivors_with(problem, survivors, [np.minimum(moved, 2 - moved)])
         tried += len(numbers)

@@ -8,8 +8,8 @@ from scipy.spatial import KDTree
 from scipy.stats import qmc
 
 from kpi import InputError, get_instance
-from kpi.problems import fronts, pool, shards
-from kpi.problems.halton import LAST_NUMBER, halton
+from kpi.problems import fronts, instance_names, pool, shards
+from kpi.problems.halton import LAST_NUMBER, halton_run
 from kpi.problems.problem import surface
 
 
@@ -30,9 +30,21 @@ def radical_inverse(number, base):
 
 def test_halton_points_are_exact_up_to_the_last_number():
     numbers = [1, 2, 4913, 32768, 123_456_789, LAST_NUMBER]
-    primes = [2, 3, 5, 7, 11, 13, 17, 19, 23]
+    primes = [n for n in range(2, 68) if all(n % k for k in range(2, n))]
     expected = [[float(radical_inverse(number, base)) for base in primes] for number in numbers]
-    assert halton(np.array(numbers), 9).tolist() == expected
+    assert [halton_run(n, n + 1, 19)[:, 0].tolist() for n in numbers] == expected
+    run = qmc.Halton(19, scramble=False).random(70_000)[1000:]
+    np.testing.assert_allclose(halton_run(1000, 70_000, 19).T, run, rtol=1e-14)
+
+
+@pytest.mark.parametrize("start", [0, LAST_NUMBER - 600])
+def test_a_large_front_holds_the_problems_own_values(start):
+    problems = [get_instance(name)._problem for name in instance_names()]
+    biased = problems[-1].pmop._replace(bias=1.5, shape_bias=2)
+    for problem in [*problems, problems[-1]._replace(pmop=biased, objectives=20)]:
+        expected = surface(problem, halton_run(start + 1, start + 601, problem.objectives - 1).T)
+        error = np.abs(fronts.sample(problem, start, start + 600) - expected)
+        assert (error <= 1e-13 * np.abs(expected).max(axis=1, keepdims=True)).all(), problem
 
 
 def test_the_published_grid_fronts_are_regenerated(shared, published):
