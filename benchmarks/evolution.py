@@ -5,43 +5,42 @@ All three libraries run on one thread, from a random population, for the same ge
 
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pygmo
 from pymoo.algorithms.moo.nsga2 import NSGA2
-from pymoo.core.problem import Problem
 from pymoo.optimize import minimize
 
-import kpi
+import kpi.pymoo
 from benchmarks.measure import Row, peak_bytes, seconds, show
+from kpi.algorithms.algorithm import Budget
+from kpi.algorithms.catalogue import get_algorithm
 from kpi.arrays import Floats
 from kpi.evolution.defaults import default_population
+from kpi.evolution.problem import as_problem
 from kpi.evolution.survivals import SURVIVALS
 from kpi.problems import Instance
+from kpi.store.parts import encode
+from kpi.study.jobs import run_seeds
+from kpi.study.plan import make_plan
+from kpi.study.spec import read_spec
 
 GENERATIONS = {3: 200, 10: 50}
 # The others compare pairs of rows, or go over the rows once for each few that they take.
 LINEAR = ("crowding", "chim")
 
 
-class PymooProblem(Problem):
-    def __init__(self, instance: Instance) -> None:
-        super().__init__(
-            n_var=instance.variables,
-            n_obj=instance.objectives,
-            xl=instance.lower,
-            xu=instance.upper,
-        )
-        self.objectives_of = instance.evaluate
-
-    def _evaluate(self, x: Floats, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
-        out["F"] = self.objectives_of(x)
+def run_ours(instance: Instance, name: str, generations: int) -> None:
+    algorithm, problem = get_algorithm(name), as_problem(instance)
+    settings = algorithm.settings(problem, Budget(generations=generations), {})
+    list(algorithm.run_seeds(problem, settings, [1]))
 
 
 def run_pymoo(instance: Instance, size: int, generations: int) -> None:
     # pymoo counts the random population as a generation.
-    minimize(PymooProblem(instance), NSGA2(pop_size=size), ("n_gen", generations + 1), seed=1)
+    minimize(
+        kpi.pymoo.as_problem(instance), NSGA2(pop_size=size), ("n_gen", generations + 1), seed=1
+    )
 
 
 def run_pygmo(instance: Instance, size: int, generations: int) -> None:
@@ -56,12 +55,13 @@ def run_pygmo(instance: Instance, size: int, generations: int) -> None:
 def against_peers() -> Iterator[Row]:
     peers = (
         ("kpitu", run_pymoo, "pymoo's NSGA-II, same problem", 5),
+        ("knea", run_pymoo, "pymoo's NSGA-II, same problem", 10),
         ("crowding", run_pygmo, "pygmo's NSGA-II on DTLZ2", 1),
     )
     for survival, run_peer, peer, required in peers:
         for m, generations in GENERATIONS.items():
             instance, size = kpi.get_instance(f"global-PMOP2-m{m}"), default_population(m)
-            run = partial(kpi.evolve, instance, survival=survival, seed=1, generations=generations)
+            run = partial(run_ours, instance, survival, generations)
             ours = seconds(run) / generations
             theirs = seconds(partial(run_peer, instance, size, generations), 2) / generations
             yield Row(
@@ -102,8 +102,33 @@ def at_ten_times_the_rows() -> Iterator[Row]:
         )
 
 
+def run_and_encode(instance: str, algorithm: str, seeds: int, history: int | None) -> None:
+    evolution = {"algorithms": algorithm, "seeds": seeds, "evaluations": 30_000, "history": history}
+    unit = make_plan(read_spec({"instances": instance, "evolution": evolution})).units[-1]
+    for table in run_seeds(unit, unit.all_seeds).tables.values():
+        encode(table)
+
+
+def with_histories() -> Iterator[Row]:
+    cases = (
+        ("global-DEB2DK-m2", "crowding", 20),
+        ("local-PMOP2-m5", "prominent", 5),
+        ("local-DEB3DK-m3", "pymoo:nsga2", 1),
+    )
+    for case in cases:
+        plain, recorded = (seconds(partial(run_and_encode, *case, steps)) for steps in (None, 20))
+        yield Row(
+            f"running `{case[1]}` on {case[0]} and encoding its tables, with `history = 20`",
+            "itself without a history",
+            f"{recorded / plain:.2f}×",
+            "within 1.1×",
+            recorded <= 1.1 * plain,
+        )
+
+
 def rows() -> Iterator[Row]:
     yield from against_peers()
+    yield from with_histories()
     yield from at_ten_times_the_rows()
 
 

@@ -70,7 +70,10 @@ class CountedProblem:
         self.objectives = problem.objectives
         budget = settings["evaluations"]
         self._evaluations = Evaluations(problem, default_population(self.objectives), budget)
+        # Of the infeasible rows: the violations by their variables, and their objectives.
         self._violations: dict[bytes, float] = {}
+        self._infeasible: set[bytes] = set()
+        self._records = False
         # The latest rows and their values, until `evaluate` and `constraints` have both given them.
         self._latest: tuple[Floats, dict[str, Floats]] = np.empty(0), {}
         self._marks = snapshot_marks(budget, settings)
@@ -90,6 +93,18 @@ class CountedProblem:
         """Return each row's violation, shaped (rows, 1). For the rows just evaluated it is free."""
         return self._values(x, "constraints")
 
+    def record(self, f: Any) -> None:
+        """Show the study the objectives of the current population, for the history.
+
+        Until this is called, a snapshot is the front of all the rows evaluated so far.
+        """
+        self._records = True
+        if self._marks and self.spent >= self._marks[0]:
+            rows = np.array(f, dtype=np.float64, order="C")
+            if rows.shape[1:] != (self.objectives,) or not np.isfinite(rows).all():
+                raise InputError(f"`record` takes finite rows of {self.objectives} objectives.")
+            self._snapshot(rows[[row.tobytes() not in self._infeasible for row in rows]])
+
     def _values(self, given: Any, kind: str) -> Floats:
         x = np.array(given, dtype=np.float64, order="C")
         if x.shape[1:] != self.lower.shape:
@@ -98,19 +113,18 @@ class CountedProblem:
             f, violation = self._evaluations(x)
             for row in np.flatnonzero(violation):
                 self._violations[x[row].tobytes()] = violation[row]
-            if self._marks:
+                self._infeasible.add(f[row].tobytes())
+            if self._marks and not self._records:
                 self._archive.append(f[violation == 0])
-                self._snapshot_if_due()
+                if self.spent >= self._marks[0]:
+                    self._archive = [self._snapshot(np.concatenate(self._archive))]
             self._latest = x, {"objectives": f, "constraints": violation[:, None]}
         return self._latest[1].pop(kind)
 
-    def _snapshot_if_due(self) -> None:
-        """Its population is out of sight, so a snapshot is the front of all that it evaluated."""
-        if self.spent >= self._marks[0]:
-            self._marks = [mark for mark in self._marks if mark > self.spent]
-            rows = np.concatenate(self._archive)
-            self._archive = [rows[front_rows(rows)]]
-            self._snapshots[self.spent] = self._archive[0]
+    def _snapshot(self, f: Floats) -> Floats:
+        self._marks = [mark for mark in self._marks if mark > self.spent]
+        self._snapshots[self.spent] = f[front_rows(f)]
+        return self._snapshots[self.spent]
 
     def _outcome(self, name: str, returned: Any) -> Outcome:
         self._evaluations.raise_if_all_failed()

@@ -71,6 +71,10 @@ class PymooAlgorithm(Algorithm):
         own = self._keywords()
         for name in parameters.keys() - {*OPERATORS, *own}:
             raise unknown_name("parameter", name, [*OPERATORS, *own])
+        for name, value in parameters.items():
+            default = own.get(name)
+            if default is not None and _kind(value) != _kind(default):
+                raise InputError(f'"{name}" is {value!r:.60}. Give a value like {default!r}.')
         size = getattr(self._template, "pop_size", None)
         population, generations = budget.sizes(
             problem, {"population": size} if size else parameters
@@ -94,17 +98,17 @@ class PymooAlgorithm(Algorithm):
     def start(self, problem: Problem, settings: Settings, seed: int) -> "_Run":
         return _Run(self._set_up(problem, settings, seed), problem, settings)
 
-    def _keywords(self) -> list[str]:
-        """The constructor's arguments that a spec can give."""
+    def _keywords(self) -> dict[str, Any]:
+        """The constructor's arguments that a spec can give, with their defaults."""
         if not isinstance(self._template, type):
-            return []
-        plain = bool | int | float | str
-        return ["population", "n_offsprings"] + [
-            name
+            return {}
+        defaults = {
+            name: None if parameter.default is parameter.empty else parameter.default
             for name, parameter in signature(self._template).parameters.items()
-            if name not in ("pop_size", "ref_dirs", "n_offsprings", "kwargs", "args")
-            if parameter.default in (None, parameter.empty) or isinstance(parameter.default, plain)
-        ]
+            if name not in ("pop_size", "ref_dirs", "args", "kwargs")
+        }
+        plain = {n: v for n, v in defaults.items() if isinstance(v, int | float | str | None)}
+        return {"population": None, **plain}
 
     def _set_up(self, problem: Problem, settings: Settings, seed: int) -> Any:
         algorithm, parameters = self._template, settings["parameters"]
@@ -132,6 +136,10 @@ class PymooAlgorithm(Algorithm):
         termination = ("n_eval", budget) if budget else ("n_gen", generations)
         target = problem.source or PymooProblem(problem)
         return algorithm.setup(target, termination=termination, seed=seed)
+
+
+def _kind(value: Any) -> type:
+    return float if type(value) is int else type(value)
 
 
 def _operators(variables: str) -> dict[str, Any]:

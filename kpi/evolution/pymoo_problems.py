@@ -60,14 +60,17 @@ def bounds_of(problem: Any) -> tuple[Any, Any]:
     """Return the bounds of the variables, as `as_numbers` gives them."""
     kind = variable_kind(problem)
     if kind == "mixed":
-        spans = [
-            (0, len(v.options) - 1) if hasattr(v, "options") else getattr(v, "bounds", (0, 1))
-            for v in problem.vars.values()
-        ]
+        spans = [_span(variable) for variable in problem.vars.values()]
         return [low for low, _ in spans], [high for _, high in spans]
     if kind == "binary":
         return np.zeros(problem.n_var), np.ones(problem.n_var)
     return problem.xl, problem.xu
+
+
+def _span(variable: Any) -> tuple[Any, Any]:
+    if hasattr(variable, "options"):
+        return 0, len(variable.options) - 1
+    return (0, 1) if variable.vtype is bool else variable.bounds
 
 
 def as_numbers(problem: Any, x: Any) -> Floats:

@@ -23,6 +23,9 @@ def tables(unit, seeds):
     values = np.column_stack([of_rows, np.full(len(of_rows), generations)])
     figures = {"igd": 1.0, "gd": 1.0, "seconds": 1.0, "violation": 0.0}
     return {
+        "snapshots": make_table(
+            "snapshots", len(seeds), **names, seed=seeds, values=values[::ROWS_A_RUN]
+        ),
         "runs": make_table(
             "runs", len(seeds), **names, seed=seeds, generations=generations, **figures
         ),

@@ -1,6 +1,7 @@
 import json
 import shutil
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from itertools import count
 from pathlib import Path
 from types import SimpleNamespace
@@ -189,3 +190,48 @@ def test_an_instance_of_any_name_stays_inside_its_table(tmp_path):
     ]
     fill(tmp_path / "store", *odd)
     assert_holds_exactly(tmp_path / "store", *odd)
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ["runs/{} copy.parquet"],
+        ["runs/Copy_of_{}.parquet"],
+        ["runs/{key}.000002-000003.parquet"],
+        ["runs/{key}.000002-000003.parquet", "populations/{key}.000002-000003.parquet"],
+        ["runs/{key}.1-4.parquet", "populations/{key}.1-4.parquet"],
+        ["runs/old/{}.parquet", "comparisons/{}.parquet", "knees/notes.txt"],
+    ],
+)
+def test_strays_are_named_and_set_aside(location, names):
+    fill(location, unit(4))
+    folder, key, told = Folder(location), unit(4).key, []
+    paths = [name.format(f"{key}.000001-000004", key=key) for name in names]
+    for path in paths:
+        table = "populations" if path.startswith("populations") else "runs"
+        folder.make(path.rpartition("/")[0])
+        folder.write({path: folder.read(f"{table}/{key}.000001-000004.parquet")})
+    assert len(open_store(location).read("runs")) == 4
+    assert fill(location, unit(4), notify=told.append) == []
+    assert_holds_exactly(location, unit(4))
+    assert all("/".join(path.split("/")[:2]) in told[0] for path in paths)
+    places = [f"_aside/strays/{name}" for name in folder.names("_aside/strays")]
+    assert all(any(folder.is_file(f"{place}/{path}") for place in places) for path in paths)
+
+
+def test_a_new_label_is_written_into_the_parts(location):
+    fill(location, unit(4))
+    renamed = replace(unit(4), instance="Ångström")
+    assert fill(location, renamed) == []
+    assert_holds_exactly(location, renamed)
+
+
+def test_a_run_without_its_snapshots_is_computed_again(tmp_path):
+    recorded = replace(unit(2), settings={"generations": 10, "history": 1})
+    fill(tmp_path, recorded)
+    fill(tmp_path, unit(2))
+    assert fill(tmp_path, recorded) == []
+    [path] = tmp_path.glob("snapshots/*-*.parquet")
+    path.unlink()
+    assert open_store(tmp_path).missing_count() == 2
+    assert fill(tmp_path, recorded) == [1, 2]

@@ -1,0 +1,51 @@
+import numpy as np
+import pytest
+
+from kpi.algorithms.algorithm import Budget
+from kpi.errors import InputError
+from tests.algorithms.problems import Bowl, Fenced, run
+
+
+def greedy(problem, *, seed, evaluations):
+    while True:
+        problem.evaluate(np.zeros((100, 3)))
+
+
+def blind(problem, *, seed, evaluations, answer=None):
+    x = np.array([[0.1, 0, 0], [0.5, 0, 0], [0.5, 0.2, 0.2]])
+    return answer or (x, problem.evaluate(x))
+
+
+def test_no_row_is_evaluated_beyond_the_budget():
+    problem = Bowl()
+    with pytest.raises(InputError, match="100 more evaluations after 200, and its budget is 250"):
+        run(f"{__name__}:greedy", problem, Budget(evaluations=250))
+    assert problem.rows == 200
+
+
+def test_only_the_feasible_non_dominated_rows_of_its_answer_count():
+    outcome = run(f"{__name__}:blind", Fenced())
+    assert (outcome.x.tolist(), outcome.evaluations) == ([[0.5, 0, 0]], 3)
+
+
+@pytest.mark.parametrize(
+    "answer", [7, "xf", [[[0, 0, 0]], [[1, 2, 3]]], [[[0, 0, 0]], [[1, None]]]]
+)
+def test_a_misshapen_answer_is_named(answer):
+    with pytest.raises(InputError, match=r"Return x, f: finite arrays shaped \(rows, 3\)"):
+        run(f"{__name__}:blind", Bowl(), answer=answer)
+
+
+def forgetful(problem, *, seed, evaluations, records):
+    for x in ([[0.5, 0, 0]], [[0.6, 0.9, 0.9], [0.1, 0, 0]], [[0.7, 0, 0]]):
+        f = problem.evaluate(x)
+        if records:
+            problem.record(f)
+    return x, f
+
+
+@pytest.mark.parametrize(("records", "kept"), [(True, [0.6, 0.9, 0.9]), (False, [0.5, 0, 0])])
+def test_a_snapshot_is_the_recorded_population_or_else_the_best_so_far(records, kept):
+    name, budget = f"{__name__}:forgetful", Budget(evaluations=4)
+    snapshots = run(name, Fenced(), budget, history=4, records=records).snapshots
+    np.testing.assert_array_equal(snapshots[3], Bowl().evaluate(np.array([kept])))
