@@ -1,5 +1,6 @@
 """`find_elbow`: the corner of a curve, whichever way the curve runs."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -11,13 +12,21 @@ from kpi.api.result import Knees
 from kpi.arrays import Floats
 from kpi.block import Block
 from kpi.decisions.decision import Decision
+from kpi.search.request import Objectives
 from kpi.search.shards import LocalShards
 from kpi.search.steps import checked
 
 POSITION = "position"
 
 
-def find_elbow(y: Any, x: Any = None, *, sensitivity: float | None = None) -> Knees:
+def find_elbow(
+    y: Any,
+    x: Any = None,
+    *,
+    sensitivity: float | None = None,
+    log: Objectives = (),
+    ranges: Mapping[Any, tuple[float, float]] | None = None,
+) -> Knees:
     """Find the elbow of a curve, such as k-means inertia, a scree plot or sorted k-distances.
 
     The curve's ends tell whether it rises or falls, and the side of their chord on which it lies
@@ -32,6 +41,8 @@ def find_elbow(y: Any, x: Any = None, *, sensitivity: float | None = None) -> Kn
         Where they were taken, in any order. By default, their positions.
     sensitivity : float, optional
         Above 1 finds slighter elbows, and below 1 only clearer ones.
+    log, ranges : optional
+        As for `find_knees`. The axes are named "x" and "y", or as the series that were given.
 
     Returns
     -------
@@ -57,7 +68,8 @@ def find_elbow(y: Any, x: Any = None, *, sensitivity: float | None = None) -> Kn
     else:
         names = [_name(x, "x"), y_name]
         points = stacked(list(zip(names, (x, y), strict=True)))
-    return Knees(elbow_of(Source(LocalShards([Block(points)]), names), sensitivity))
+    options = Options(sensitivity=sensitivity, log=log, ranges=ranges)
+    return Knees(elbow_of(Source(LocalShards([Block(points)]), names), options))
 
 
 def _name(values: Any, default: str) -> str:
@@ -65,11 +77,21 @@ def _name(values: Any, default: str) -> str:
     return name if name and isinstance(name, str) else default
 
 
-def elbow_of(curve: Source, sensitivity: float | None, stability: bool = False) -> Decision:
+def elbow_of(curve: Source, options: Options) -> Decision:
     """The decision on a source whose objectives are x and y."""
-    options = Options(keep_dominated=True, sensitivity=sensitivity, stability=stability)
-    given = checked(curve.shards, options.check(curve.objectives)[0])
-    return answer(curve, replace(options, maximize=_corner(given.shards.gather().points)))
+    # Which end of a range is the worse is not known yet.
+    given = checked(curve.shards, replace(options, ranges=None).check(curve.objectives)[0])
+    corner = _corner(given.scale.coordinates(given.shards.gather().points))
+    decision = answer(curve, replace(options, maximize=corner, keep_dominated=True))
+    if decision.scale.varying.all():
+        return decision
+    # To the search, a level line has one row that is best in everything.
+    none = {
+        name: vars(decision)[name][:0]
+        for name in ("rows", "values", "scores", "utility", "on_edge")
+    }
+    pick, warning = replace(decision.pick, kind="compromise"), "A straight line has no elbow."
+    return replace(decision, **none, pick=pick, resamples=None, warnings=(*curve.notes, warning))
 
 
 def _corner(points: Floats) -> list[bool]:

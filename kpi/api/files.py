@@ -24,7 +24,7 @@ def search_table(
     table: Table, options: Options, client: Any = None, progress: Progress | None = None
 ) -> Decision:
     """Search in this process, or on a Dask client's workers. The options name columns loosely."""
-    return answer(table_source(table, client, progress), _resolved(options, table))
+    return answer(table_source(table, client, progress), resolved(options, table))
 
 
 def table_source(table: Table, client: Any = None, progress: Progress | None = None) -> Source:
@@ -47,7 +47,7 @@ def _column(table: Table, name: str, rows: Ints) -> Sequence[str]:
     return arrow.to_texts(table.cells(rows, [name])[name])
 
 
-def _resolved(options: Options, table: Table) -> Options:
+def resolved(options: Options, table: Table) -> Options:
     """The options with each column under its exact name, and with the table's directions."""
 
     def objective(word: str) -> str:

@@ -1,22 +1,26 @@
-"""What `kpi find` and `kpi elbow` share: the flags that read a file, and giving the answer."""
+"""What `kpi find` and `kpi elbow` share: the flags on files and scales, and giving the answer."""
 
 import sys
 from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import fields
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 from kpi.api.document import document
 from kpi.api.files import write_answer
 from kpi.decisions.decision import Decision
+from kpi.errors import InputError
 from kpi.report.labels import RowLabels
 from kpi.report.picture import check_picture_path, write_picture
 from kpi.report.text import describe
 from kpi.report.wording import pick_headline, preamble
 from kpi.tables import ReadOptions, Table, export
 from kpi.tables.destination import check_destination, check_output_path
-from kpi.wording import printable
+from kpi.wording import printable, quoted
 
+REPEATABLE: dict[str, Any] = {"action": "append", "default": []}
 _SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " ", "pipe": "|"}
 _DECIMAL_MARKS = {"point": ".", ".": ".", "comma": ",", ",": ","}
 
@@ -47,6 +51,46 @@ def _decimal_mark(text: str) -> str:
     if text.lower() not in _DECIMAL_MARKS:
         raise ArgumentTypeError("give point or comma")
     return _DECIMAL_MARKS[text.lower()]
+
+
+def add_scale_arguments(parser: ArgumentParser) -> None:
+    add = partial(parser.add_argument_group("scale").add_argument, **REPEATABLE)
+    add("--log", metavar="A,B", help="judge these objectives, or all, by their logarithms")
+    add("--range", metavar="A=LOW:HIGH", help="fix a scale's ends, and skip rows past the worse")
+
+
+def ranges(arguments: Namespace) -> dict[str, tuple[float, float]]:
+    return assignments(arguments, "range", _range, "cost=0:5000")
+
+
+def assignments(
+    arguments: Namespace, flag: str, read: Callable[[str], Any], example: str
+) -> dict[str, Any]:
+    """Items such as "cost=2,mass=1", by name. A name may itself hold commas."""
+    found: dict[str, Any] = {}
+    for text in vars(arguments)[flag]:
+        items = [""]
+        parts = text.split(",")
+        for place, part in enumerate(parts):
+            if "=" in items[-1] and any("=" in later for later in parts[place:]):
+                items.append("")
+            items[-1] += f",{part}" if items[-1] else part
+        for item in items:
+            name, _, value = (piece.strip() for piece in item.rpartition("="))
+            if name in found:
+                raise InputError(f"--{flag} names {quoted(name)} twice. Name it once.")
+            try:
+                found[name] = read(value if name else "")
+            except ValueError:
+                raise InputError(
+                    f'--{flag} cannot read {quoted(item)}. Write it as in "{example}".'
+                ) from None
+    return found
+
+
+def _range(text: str) -> tuple[float, float]:
+    low, high = text.split(":")
+    return float(low), float(high)
 
 
 def read_options(arguments: Namespace) -> ReadOptions:

@@ -6,11 +6,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from kpi.api.answer import Source
+from kpi.api.answer import Options, Source
 from kpi.api.elbow import POSITION, elbow_of
-from kpi.api.files import table_source
+from kpi.api.files import resolved, table_source
 from kpi.arrays import Floats, Ints
-from kpi.cli.answers import add_file_arguments, check_destinations, give, read_options
+from kpi.cli.answers import (
+    add_file_arguments,
+    add_scale_arguments,
+    check_destinations,
+    give,
+    ranges,
+    read_options,
+)
 from kpi.errors import InputError
 from kpi.search.shards import LocalShards, joined
 from kpi.tables import Table, arrow, read_table
@@ -27,6 +34,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--where", action="append", default=[], metavar="CONDITION", help='such as "k<=20"')
     add("--sensitivity", type=float, metavar="S", help="above 1 finds slighter elbows (default: 1)")
     add("--stability", action="store_true", help="say how often resamples find the elbow again")
+    add_scale_arguments(parser)
     add_file_arguments(parser)
 
 
@@ -43,8 +51,16 @@ def run(arguments: Namespace) -> None:
         fewest_objectives=1,
         options=read_options(arguments),
     )
-    decision = elbow_of(_curve(table, x, y), arguments.sensitivity, arguments.stability)
-    give(decision, table, arguments)
+    curve = _curve(table, x, y)
+    options = Options(
+        sensitivity=arguments.sensitivity,
+        stability=arguments.stability,
+        log=arguments.log,
+        ranges=ranges(arguments),
+    )
+    columns = tuple(dict.fromkeys([*table.columns, *curve.objectives]))
+    options = resolved(options, replace(table, columns=columns, objectives=tuple(curve.objectives)))
+    give(elbow_of(curve, options), table, arguments)
 
 
 def _curve(table: Table, x: str | None, y: str | None) -> Source:

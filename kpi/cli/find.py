@@ -9,16 +9,23 @@ from typing import Any
 
 from kpi.api.answer import Options
 from kpi.api.files import search_table
-from kpi.cli.answers import add_file_arguments, check_destinations, give, read_options
+from kpi.cli.answers import (
+    REPEATABLE,
+    add_file_arguments,
+    add_scale_arguments,
+    assignments,
+    check_destinations,
+    give,
+    ranges,
+    read_options,
+)
 from kpi.cli.first_call import compiling_ahead
 from kpi.cli.rounds import showing_rounds
 from kpi.errors import InputError
 from kpi.kernels.device import DEVICES
 from kpi.methods.catalogue import DEFAULT_METHOD, METHODS
 from kpi.tables import arrow, read_table
-from kpi.wording import quoted
 
-_REPEATABLE: dict[str, Any] = {"action": "append", "default": []}
 # The page sets these itself, or has no use for them, in the command that it offers.
 _NOT_ON_THE_PAGE = {"log", "range", "weights", "worth", "target", "plot", "output", "format"}
 
@@ -32,19 +39,17 @@ def add_arguments(parser: ArgumentParser) -> None:
         "standard input; several are one table",
     )
     add: Callable[..., Any]
-    add = partial(parser.add_argument_group("columns and rows").add_argument, **_REPEATABLE)
+    add = partial(parser.add_argument_group("columns and rows").add_argument, **REPEATABLE)
     add("--objectives", metavar="A,B", help="names, or positions from 1 (default: all numbers)")
     add("--maximize", "--maximise", metavar="A,B", help="where more is better, or all")
     add("--where", metavar="CONDITION", help='a limit such as "cost<5000"; may be repeated')
     add("--by", metavar="COLUMN", help="also search each of its groups, on one scale")
     add("--average", metavar="A,B", help="search the mean of the rows that agree in these columns")
 
-    add = partial(parser.add_argument_group("scale").add_argument, **_REPEATABLE)
-    add("--log", metavar="A,B", help="judge these objectives, or all, by their logarithms")
-    add("--range", metavar="A=LOW:HIGH", help="fix a scale's ends, and skip rows past the worse")
+    add_scale_arguments(parser)
 
     group = parser.add_argument_group("preference", "Any one of these moves the pick.")
-    add = partial(group.add_argument, **_REPEATABLE)
+    add = partial(group.add_argument, **REPEATABLE)
     add("--weights", metavar="A=2,B=1", help="how much each objective matters (default: 1)")
     add("--worth", metavar="A=50*B", help="one unit of A is worth 50 of B")
     add("--target", metavar="A=3000,B=10", help="the values to aim at")
@@ -84,42 +89,12 @@ def run(arguments: Namespace) -> None:
 def _options(arguments: Namespace) -> Options:
     named = {f.name: vars(arguments)[f.name] for f in fields(Options) if f.name in arguments}
     assigned: dict[str, Any] = {
-        "ranges": _assignments(arguments, "range", _range, "cost=0:5000"),
-        "weights": _assignments(arguments, "weights", float, "cost=2,mass=1"),
-        "worth": _assignments(arguments, "worth", _trade, "mass=50*cost"),
-        "target": _assignments(arguments, "target", float, "cost=3000,mass=10"),
+        "ranges": ranges(arguments),
+        "weights": assignments(arguments, "weights", float, "cost=2,mass=1"),
+        "worth": assignments(arguments, "worth", _trade, "mass=50*cost"),
+        "target": assignments(arguments, "target", float, "cost=3000,mass=10"),
     }
     return Options(**named | assigned)
-
-
-def _assignments(
-    arguments: Namespace, flag: str, read: Callable[[str], Any], example: str
-) -> dict[str, Any]:
-    """Items such as "cost=2,mass=1", by name. A name may itself hold commas."""
-    found: dict[str, Any] = {}
-    for text in vars(arguments)[flag]:
-        items = [""]
-        parts = text.split(",")
-        for place, part in enumerate(parts):
-            if "=" in items[-1] and any("=" in later for later in parts[place:]):
-                items.append("")
-            items[-1] += f",{part}" if items[-1] else part
-        for item in items:
-            name, _, value = (piece.strip() for piece in item.rpartition("="))
-            if name in found:
-                raise InputError(f"--{flag} names {quoted(name)} twice. Name it once.")
-            try:
-                found[name] = read(value if name else "")
-            except ValueError:
-                raise InputError(
-                    f'--{flag} cannot read {quoted(item)}. Write it as in "{example}".'
-                ) from None
-    return found
-
-
-def _range(text: str) -> tuple[float, float]:
-    low, high = text.split(":")
-    return float(low), float(high)
 
 
 def _trade(text: str) -> tuple[float, str]:

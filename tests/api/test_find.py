@@ -1,4 +1,5 @@
 import doctest
+import pickle
 import subprocess
 import sys
 
@@ -17,17 +18,17 @@ MASS = [100, 70, 10, 5, 0]
 ROWS = np.column_stack([COST, MASS])
 
 
-def frames():
+def frames(**more):
     import pandas as pd
     import polars as pl
     import pyarrow as pa
 
-    columns = {"cost": COST, "mass": MASS}
+    columns = {"cost": COST, "mass": MASS, **more}
     yield pd.DataFrame(columns, index=list("abcde"))
     yield pd.DataFrame(columns).convert_dtypes()
     yield pl.DataFrame(columns)
     yield pa.table(columns)
-    yield np.rec.fromarrays([COST, MASS], names="cost,mass")
+    yield np.rec.fromarrays(list(columns.values()), names=list(columns))
     yield columns
 
 
@@ -176,3 +177,26 @@ def test_every_public_name_resolves_and_the_example_runs():
     for module in (find, elbow, result, decision):
         failed, attempted = doctest.testmod(module)
         assert attempted > failed == 0
+
+
+def test_with_objectives_a_frames_other_columns_become_labels():
+    for frame in frames(design=list("ABCDE")):
+        knees = find_knees(frame, objectives=["mass", "COST"])
+        assert knees.objectives == ("mass", "cost")
+        assert knees.to_table()["design"].to_pylist() == ["C"]
+        assert str(pickle.loads(pickle.dumps(knees))).startswith("Pick: row 2 (C), a knee")
+    assert find_knees(np.column_stack([ROWS, COST]), objectives=[1, 0]).pick.index == 2
+
+
+def test_an_optuna_study_shows_its_parameters():
+    optuna = pytest.importorskip("optuna")
+    study = optuna.create_study(directions=["minimize", "minimize"])
+    for depth in range(5):
+        study.enqueue_trial({"depth": 10 + depth, "rate": 0.5})
+    study.optimize(
+        lambda t: [*ROWS[t.suggest_int("depth", 10, 14) - 10] * 2 * t.suggest_float("rate", 0, 1)],
+        5,
+    )
+    knees = find_knees(study)
+    assert knees.to_table().select(["depth", "rate"]).to_pylist() == [{"depth": 12, "rate": 0.5}]
+    assert "rate=0.5" in str(knees)

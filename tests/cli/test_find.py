@@ -3,8 +3,6 @@ import io
 import json
 import subprocess
 import sys
-from contextlib import redirect_stderr, redirect_stdout
-from typing import NamedTuple
 
 import numpy as np
 import openpyxl
@@ -13,26 +11,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from kpi import find_knees
-from kpi.cli.main import main
-
-
-class Run(NamedTuple):
-    status: int
-    out: str
-    err: str
-
-
-def find(*words):
-    out, err = io.StringIO(), io.StringIO()
-    with redirect_stdout(out), redirect_stderr(err):
-        status = main(["find", *map(str, words)])
-    return Run(status, out.getvalue(), err.getvalue())
-
-
-def answer(*words):
-    run = find(*words, "--format", "json")
-    assert run.status == 0, run.err
-    return json.loads(run.out)
+from tests.cli.running import answer, find
 
 
 def knee_rows(*words):
@@ -319,3 +298,78 @@ def test_real_fronts_are_read_whole_and_answered_with_their_own_rows(shared):
         front, result = np.loadtxt(path), answer(path, "--count", 2)
         assert (result["rows_read"], len(result["objectives"])) == front.shape
         assert all(knee["values"] == front[knee["row"]].tolist() for knee in result["knees"])
+
+
+def test_the_pick_comes_first_in_every_output(save, tmp_path):
+    angles = np.linspace(0, np.pi / 2, 41)
+    path = save(design=NAMES, a=np.sin(angles), b=np.cos(angles))
+    assert find(path).out.startswith("Pick: row 20 (D20), the compromise\n")
+    assert next(iter(answer(path))) == "pick"
+    run = find(path, "--format", "csv", "--shortlist", 3, "--output", tmp_path / "k.xlsx")
+    assert ("Pick: row 20 (D20)" in run.err, len(run.out.splitlines())) == (True, 1)
+    _, pick, *others = openpyxl.load_workbook(tmp_path / "k.xlsx")["Pick"].values
+    assert (pick[2], pick[-1], len(others)) == ("D20", "compromise", 2)
+
+
+@pytest.mark.parametrize(
+    ("flags", "options"),
+    [
+        (["--weights", "COST=3,mass, dry=0.5"], {"weights": [3, 0.5]}),
+        (["--weights", "2=3", "--log", "all"], {"weights": [3, 1], "log": True}),
+        (["--worth", "mass, dry=700*cost"], {"worth": {1: (700, 0)}}),
+        (["--worth", "cost=0.1*mass, dry"], {"worth": {0: (0.1, 1)}}),
+        (["--target", "cost=1500", "--target", "3=45"], {"target": [1500, 45]}),
+        (["--range", "cost=-5:2500", "--log", "mass, dry"], {"ranges": {0: (-5, 2500)}, "log": 1}),
+    ],
+)
+def test_scales_and_preferences_reach_the_search(save, flags, options):
+    path = save(design=NAMES, **{"cost (EUR)": COST, "mass, dry": MASS})
+    expected = find_knees(np.column_stack([COST, MASS]), shortlist=3, **options)
+    result = answer(path, *flags, "--shortlist", 3)
+    assert result["pick"]["row"] == expected.pick.index != KNEE
+    assert [entry["row"] for entry in result["shortlist"]] == expected.shortlist.tolist()
+
+
+def test_a_preference_says_what_the_nearest_knee_would_cost(designs):
+    run = find(designs, "--worth", "mass=1*cost")
+    assert (
+        "The nearest knee is row 20 (D20). Going there costs 2000 in cost (25% of its range), and "
+        "wins 30 in mass (75% of its range)."
+    ) in " ".join(run.out.split())
+
+
+def test_groups_and_averages_take_columns_of_numbers_too(save):
+    path = save(
+        size=[2, 4] * 41, run=np.repeat(NAMES, 2), a=np.repeat(COST, 2), b=np.repeat(MASS, 2)
+    )
+    groups = answer(path, "--by", "size")["groups"]
+    assert [(g["group"], g["pick"]["row"], g["share"]) for g in groups] == [
+        ("2", 40, 0.5),
+        ("4", 41, 0.5),
+    ]
+    pick = answer(path, "--objectives", "a,b", "--average", "run")["pick"]
+    assert (pick["row"], pick["runs"], pick["spread"]) == (40, 2, [0, 0])
+
+
+@pytest.mark.parametrize(
+    ("flags", "word"),
+    [
+        (["--weights", "speed=2"], "speed"),
+        (["--weights", "design=2"], "not among the objectives"),
+        (["--weights", "cost=-2"], "negative"),
+        (["--weights", "cost"], "cost=2"),
+        (["--weights", "cost=1,5"], "cannot read"),
+        (["--weights", "cost=1,COST=2"], "twice"),
+        (["--range", "cost=9:1"], "reversed"),
+        (["--range", "cost=9"], "0:5000"),
+        (["--worth", "mass=50"], "50*cost"),
+        (["--weights", "cost=2", "--worth", "mass=5*cost"], "only one"),
+        (["--target", "cost=inf"], "finite"),
+        (["--by", "cost", "--objectives", "cost,mass"], "objective"),
+        (["--shortlist", "0"], "shortlist"),
+    ],
+)
+def test_a_preference_that_cannot_be_used_gets_one_message(designs, flags, word):
+    run = find(designs, *flags)
+    assert (run.status, run.out, run.err.count("\n")) == (2, "", 1)
+    assert word in run.err

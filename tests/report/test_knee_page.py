@@ -1,9 +1,14 @@
 import re
+import shlex
 from dataclasses import replace
 
+import numpy as np
+import pandas as pd
 import pytest
 
 from kpi.report.picture import write_picture
+from tests.cli.running import answer, find
+from tests.decisions.reference import results
 from tests.report.made_up import AWKWARD, bowl, cars, findings_of, labelled
 
 
@@ -87,3 +92,87 @@ def test_a_front_without_a_knee_is_still_drawn(show):
     page = show(findings_of([[0, 1], [1, 0]], []))
     assert page.locator("h1").inner_text().startswith("Pick: row 1, the compromise")
     assert len(dots(page, "row")) == 2
+
+
+@pytest.fixture
+def decide(visit, tmp_path):
+    """Opens the page of 400 designs whose file and objectives have names that need quoting."""
+
+    def open_page(objectives, *flags):
+        names = ["cost", "it's mass, dry", "-range", "noise"][:objectives]
+        frame = pd.DataFrame(results(400, objectives, 0) * 100, columns=names)
+        frame["cost"] = 200 - frame["cost"]
+        frame["maker"] = ["Ash", "Elm"] * 200
+        frame.to_csv(path := tmp_path / "my results.csv", index=False)
+        run = find(path, "--maximize", "cost", *flags, "--plot", tmp_path / "page.html")
+        assert run.status == 0, run.err
+        return visit(tmp_path / "page.html")
+
+    return open_page
+
+
+def drag(page, start, end):
+    page.mouse.move(*start)
+    page.mouse.down()
+    page.mouse.move(*end, steps=3)
+    page.mouse.up()
+
+
+def brush(page, axis, share):
+    """Drag from near an axis's better end to this share of the way to its worse."""
+    box = page.locator(".plot > svg").bounding_box()
+    path = page.locator(".plot .ruler").nth(axis).get_attribute("d")
+    better, worse = np.array([end.split(",") for end in path[1:].split("L")], float)
+    drag(page, *(better + at * (worse - better) + [box["x"], box["y"]] for at in (0.1, share)))
+
+
+def agreed_pick(page):
+    """The page's pick, which the command that it copies must give too."""
+    page.evaluate("navigator.clipboard.writeText = async (text) => { window.copied = text; }; 0")
+    page.get_by_role("button", name="Copy the command").click()
+    kpi, command, *words = shlex.split(page.evaluate("window.copied"))
+    assert (kpi, command) == ("kpi", "find")
+    row = answer(*words)["pick"]["row"]
+    assert page.locator("h1").inner_text().startswith(f"Pick: row {row},")
+    return row
+
+
+@pytest.mark.parametrize(
+    ("objectives", "flags"),
+    [(2, []), (3, ["--by", "maker", "--worth", "cost=2*-range"]), (4, ["--range", "noise=1:90"])],
+)
+def test_the_copied_command_gives_the_pages_pick(decide, objectives, flags):
+    page = decide(objectives, *flags)
+    picks = [agreed_pick(page)]
+    brush(page, 0, 0.3)
+    assert 160 < float(page.get_by_label("Limit of cost").input_value()) < 185
+    assert page.locator(".plot .out").count() > 0
+    picks.append(agreed_pick(page))
+    page.get_by_label("Weight of it's mass").fill("4.5")
+    picks.append(agreed_pick(page))
+    page.get_by_label("Log scale for it's mass").check()
+    picks.append(agreed_pick(page))
+    assert len(set(picks)) >= 3
+    page.get_by_role("button", name="Reset").click()
+    assert agreed_pick(page) == picks[0]
+
+
+def test_a_box_zooms_and_rows_are_compared_side_by_side(decide):
+    page = decide(2, "--shortlist", "3")
+    assert page.locator("#comparison thead th").count() == 1 + 3
+    before = dots(page, "row")
+    (x, y), box = max(before), page.locator(".plot > svg").bounding_box()
+    drag(page, (x - 60, box["y"] + 12), (x + 9, y + 200))
+    assert 1 < len(dots(page, "row")) < len(before) / 2
+    page.mouse.click(*max(dots(page, "row")))
+    assert page.locator("#comparison thead th").count() == 1 + 4
+    page.get_by_role("button", name="Zoom out").click()
+    assert dots(page, "row") == before
+
+
+def test_groups_have_colours_and_a_thinned_front_is_owned_up_to(decide, show):
+    page = decide(2, "--by", "maker")
+    colours = "paths => new Set(paths.map((path) => getComputedStyle(path).stroke)).size"
+    assert page.locator(".plot .dots.row").evaluate_all(colours) == 2
+    assert page.locator(".notice").count() == 0
+    assert "thinned" in show(bowl(25_000, 2)).locator(".notice").inner_text()
