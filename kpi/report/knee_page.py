@@ -44,11 +44,11 @@ def knee_page(decision: Decision, command: Sequence[str] | None) -> str:
 {each("p", notices, 'class="notice"')}
 <div class="columns{" wide" if len(decision.objectives) > 10 else ""}">
 <div><section class="card" id="chart"></section>
-<section class="card" id="comparison"></section>{tables}
-<section class="card" id="knees">{_titled(sections.knees())}</section></div>
+<section class="card" id="comparison"></section></div>
 <div><section class="card" id="settings" hidden></section>
 <section class="card" id="reasons" aria-live="polite">{articles}</section></div>
 </div>
+{tables}<section class="card" id="knees">{_titled(sections.knees())}</section>
 <footer>{each("p", [" ".join(wording.footnotes(decision))])}</footer>"""
     return page(sections.headline, body, data, "pick.js", "knees.js")
 

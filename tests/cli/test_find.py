@@ -260,6 +260,17 @@ def test_workers_give_the_same_answer_and_name_a_damaged_part(designs, tmp_path)
         flags = ["--cluster", cluster.scheduler_address]
         for path in (folder, designs):
             assert answer(path, *flags) == answer(path)
+        wishes = [
+            "--log",
+            "cost",
+            "--range",
+            "mass=0:45",
+            "--target",
+            "cost=2000",
+            "--shortlist",
+            3,
+        ]
+        assert answer(folder, *flags, *wishes) == answer(folder, *wishes)
         data = (folder / "2.parquet").read_bytes()
         start = pq.read_metadata(folder / "2.parquet").row_group(0).column(1).data_page_offset
         (folder / "2.parquet").write_bytes(data[:start] + b"\xff" * 20 + data[start + 20 :])

@@ -305,7 +305,7 @@ class Chart {
       });
       if (layer.legend && rows.length) {
         const sample = marks(layer.kind, [parallel ? [[0, 9], [18, 9]] : [[9, 9]]]);
-        keys.unshift(html("span", {}, svg("svg", { width: 18, height: 18, viewBox: "-6 -6 30 30" }, group(sample)), layer.legend));
+        keys.unshift(html("span", {}, svg("svg", { width: 18, height: 18, viewBox: layer.kind === "pick" ? "-6 -6 30 30" : "0 0 18 18" }, group(sample)), layer.legend));
       }
     }
     this.rulers = view.rulers;

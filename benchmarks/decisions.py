@@ -1,0 +1,49 @@
+"""What the pick and a shortlist add to the default call."""
+
+from collections.abc import Iterator
+from functools import partial
+
+from benchmarks.fronts import bowl, cloud
+from benchmarks.measure import Row, duration, peak_bytes, seconds, show
+from kpi import find_knees
+from kpi.arrays import Floats
+from kpi.block import Block
+from kpi.search.request import make_request
+from kpi.search.shards import LocalShards
+from kpi.search.steps import search
+
+ROWS = 10**6
+
+
+def rows() -> Iterator[Row]:
+    for m in (2, 3, 5, 10):
+        yield from _compare(f"1e6 rows with a knee, m = {m}", bowl(ROWS, m))
+    for m in (2, 3):
+        yield from _compare(f"1e6 rows with no knee, m = {m}", 1 - bowl(ROWS, m))
+    yield from _compare("1e6 uniformly random rows, m = 3", cloud(ROWS, 3))
+
+
+def _compare(what: str, points: Floats) -> Iterator[Row]:
+    request = make_request([f"f{j + 1}" for j in range(points.shape[1])], device="cpu")
+    default = partial(find_knees, points, device="cpu")
+    alone = seconds(partial(search, LocalShards([Block(points)]), request), repeats=5)
+    picked, listed = seconds(default, repeats=5), seconds(partial(default, shortlist=5))
+    yield Row(
+        f"The default call, {what}: {duration(picked)}",
+        f"its search alone: {duration(alone)}",
+        f"{picked / alone:.2f}×",
+        "1.2×",
+        picked <= 1.2 * alone,
+    )
+    memory = [peak_bytes(partial(default, shortlist=size)) / 1e6 for size in (5, None)]
+    yield Row(
+        f"A shortlist of five, {what}: {duration(listed)}, {memory[0]:.0f} MB",
+        f"the default call: {duration(picked)}, {memory[1]:.0f} MB",
+        f"{listed / picked:.1f}×",
+        "5×",
+        listed <= 5 * picked,
+    )
+
+
+if __name__ == "__main__":
+    show(rows())
