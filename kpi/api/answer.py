@@ -129,7 +129,7 @@ def _in_memory(given: Front) -> Block:
 
 def _cells(source: Source, name: str, block: Block) -> Sequence[Any]:
     assert source.column is not None
-    return source.column(name, block.rows_at(np.arange(len(block.points))))
+    return source.column(name, block.all_rows())
 
 
 def _of_designs(labels: Labels | None, runs: Runs) -> Labels | None:

@@ -68,7 +68,7 @@ def _curve(table: Table, x: str | None, y: str | None) -> Source:
     source = table_source(table)
     blocks = [shard.load() for shard in table.shards()]
     block = replace(joined(blocks), skipped=sum((Counter(b.skipped) for b in blocks), Counter()))
-    rows = block.rows_at(np.arange(len(block.points)))
+    rows = block.all_rows()
     columns = dict(zip(table.objectives, block.points.T, strict=True))
     if x:
         columns = {(x := find_column(x, table.columns)): columns.pop(x), **columns}

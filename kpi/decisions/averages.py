@@ -26,7 +26,7 @@ class Runs:
 
     def repeats(self, front: Front, decision: Decision) -> Repeats:
         designs = self.averaged()
-        rows = designs.rows_at(np.arange(len(designs.points)))
+        rows = designs.all_rows()
         spreads = np.column_stack([self._spread(column) for column in self.block.points.T])
         rival = None
         if front.objectives and len(rows) > 1:

@@ -15,7 +15,7 @@ from kpi.block import Block
 from kpi.kernels.device import arrays_of, on_gpu, to_host
 from kpi.search.front import Front
 from kpi.search.scale import Scale
-from kpi.search.shards import joined
+from kpi.search.shards import joined, on_host
 
 # From points to one or more losses for each, shaped (losses, rows), on the points' own device.
 Loss: TypeAlias = Callable[[Any], Any]
@@ -59,7 +59,7 @@ def tie_order(scale: Scale, names: Sequence[str], block: Block) -> Ints:
     z = scale.by_objective(block.points)
     signed = block.points * np.sign(scale.worst - scale.best)
     by_name = signed.T[np.argsort(names, kind="stable")]
-    rows = block.rows_at(np.arange(len(signed)))
+    rows = block.all_rows()
     return np.lexsort([rows, *by_name[::-1], *in_steps(np.sort(z, axis=0)), in_steps(z.mean(0))])
 
 
@@ -77,13 +77,12 @@ def _of_shard(
 ) -> Block:
     block = thin(block) if thin else block
     arrays, least = arrays_of(block.points), loss(block.points[:0]).sum(axis=1) + np.inf
-    found, waiting = [Block(to_host(block.points[:0]))], 0
+    found, waiting = [Block(np.empty((0, block.points.shape[1])))], 0
     for chunk in chunks(block.points, len(least)):
         losses = loss(block.points[chunk])
         least = arrays.minimum(least, losses.min(axis=1))
         near = to_host(arrays.flatnonzero((losses <= least[:, None] + STEP).any(axis=0)))
-        taken = block.taking(near + chunk.start)
-        found.append(Block(to_host(taken.points), taken.rows))
+        found.append(on_host(block.taking(near + chunk.start)))
         # Where every row ties, they must not pile up.
         if (waiting := waiting + len(near)) > 4 * _CHUNK_LOSSES // max(len(least), 64):
             found, waiting = [settle(found)], 0

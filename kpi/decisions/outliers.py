@@ -2,18 +2,18 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from kpi.arrays import Floats, Ints
 from kpi.block import Block
 from kpi.decisions.decision import Pick
-from kpi.kernels.device import arrays_of, kernels_for, to_host
+from kpi.kernels.device import arrays_of
 from kpi.kernels.repeats import are_distinct
+from kpi.search.checked_front import CheckedFront
 from kpi.search.front import Front
-from kpi.search.scale import Scale
-from kpi.search.shards import Shards, joined
+from kpi.search.shards import Shards, joined, on_host
+from kpi.search.witnesses import distinct
 
 _MOST_LEFT_OUT = 3
 _SAMPLE_ROWS = 256
@@ -34,9 +34,7 @@ def outlier_warnings(front: Front, pick: Pick, pick_of: Callable[[Shards], Pick]
         if len(rows) <= most or scale.shortfalls(values)[most, j] >= 0.5:
             continue
         sign, limit = float(request.signs[j]), float(values[most, j])
-        other = pick_of(
-            front.shards.filtered([partial(_up_to, j, sign, limit)] * len(front.shards))
-        )
+        other = pick_of(front.shards.each(partial(_up_to, j, sign, limit)))
         if other.index != pick.index:
             name, left_out = request.objectives[j], np.sort(rows[values[:, j] != limit])
             remedy = "Besides --log," if request.logarithmic[j] else "Use --log, or"
@@ -51,44 +49,33 @@ def outlier_warnings(front: Front, pick: Pick, pick_of: Callable[[Shards], Pick]
 
 def _worst_rows(front: Front, objective: int, count: int) -> tuple[Ints, Floats]:
     """The clean front's `count` worst rows in an objective, the worst first."""
-    taken = count
+    sign = float(front.request.signs[objective])
+    task = partial(_highest, objective, sign, count)
+
+    def choose(shards: Shards) -> Block:
+        return shards.fold(task, lambda blocks: task(joined(blocks)))
+
+    worst = choose(front.shards)
+    if isinstance(front, CheckedFront):
+        worst = front.witnesses.settle(front, worst, choose)
+    order = np.argsort(worst.points[:, objective] * -sign, kind="stable")
+    return worst.rows_at(order), worst.points[order]
+
+
+def _highest(objective: int, sign: float, count: int, block: Block) -> Block:
+    """The `count` distinct rows with the highest signed values, in row order."""
+    signed, taken = block.points[:, objective] * sign, count
     while True:
-        task = partial(_highest, front.scale, objective, taken)
-        block = front.shards.fold(task, partial(_merged, task))
-        kept = are_distinct(block.points)
-        if not front.request.keep_dominated:
-            kept &= ~front.shards.fold(
-                partial(_dominated, front.request.signs, block.points), partial(np.any, axis=0)
-            )
-        if kept.sum() >= count or taken >= front.census.rows:
-            positions = np.flatnonzero(kept)
-            signed = block.points[positions, objective] * front.request.signs[objective]
-            positions = positions[np.argsort(-signed, kind="stable")[:count]]
-            return block.rows_at(positions), block.points[positions]
+        high = block
+        if taken < len(signed):
+            high = block.where(signed >= arrays_of(signed).partition(signed, -taken)[-taken])
+        high = distinct(on_host(high))
+        if len(high.points) >= count or taken >= len(signed):
+            order = np.argsort(high.points[:, objective] * -sign, kind="stable")
+            return high.taking(np.sort(order[:count]))
+        # Repeats took some of the places.
         taken *= 8
 
 
-def _dominated(signs: Floats, points: Floats, block: Block) -> Any:
-    rivals = block.points * arrays_of(block.points).asarray(signs)
-    return kernels_for(rivals).dominators(points * signs, rivals) >= 0
-
-
-def _highest(scale: Scale, objective: int, count: int, block: Block) -> Block:
-    sign = float(np.sign(scale.worst[objective] - scale.best[objective]))
-    positions = np.arange(min(count, len(block.points)))
-    if count < len(block.points):
-        lowest_first = arrays_of(block.points).argpartition(
-            block.points[:, objective] * -sign, count
-        )
-        positions = np.sort(to_host(lowest_first[:count]))
-    taken = block.taking(positions)
-    return Block(to_host(taken.points), taken.rows)
-
-
-def _merged(task: Callable[[Block], Block], blocks: list[Block]) -> Block:
-    return task(joined(blocks))
-
-
 def _up_to(objective: int, sign: float, limit: float, block: Block) -> Block:
-    kept = block.points[:, objective] * sign <= limit * sign
-    return block.taking(to_host(arrays_of(kept).flatnonzero(kept)))
+    return block.where(block.points[:, objective] * sign <= limit * sign)

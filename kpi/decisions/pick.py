@@ -26,7 +26,7 @@ def choose(front: Front, knees: FoundKnees, preference: Preference) -> Pick:
     if not preference and (knee := _first_sound_knee(front, listed)) is not None:
         return Pick(int(knees.rows[knee]), knees.values[knee], "knee")
     least = least_rows(front, loss_of(front, preference))
-    row = int(least.rows_at(np.array([0]))[0])
+    row = int(least.all_rows()[0])
     return Pick(row, least.points[0], "preference" if preference else "compromise")
 
 

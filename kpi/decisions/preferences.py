@@ -128,8 +128,7 @@ def _traded_loss(front: Front, preference: Preference) -> Loss:
         ranges=np.where(alone, request.ranges[:, left], np.nan),
         device=request.device,
     )
-    shards = front.shards.filtered([partial(_merged_block, merge)] * len(front.shards))
-    merged = Front(shards, merged_request)
+    merged = Front(front.shards.each(partial(_merged_block, merge)), merged_request)
     if not request.keep_dominated and (cleaned := clean(merged)[0]).objectives:
         merged = cleaned
     if merged.objectives == 0:

@@ -107,7 +107,7 @@ def within_ranges(shards: Shards, request: Request) -> Shards:
     if np.isnan(request.ranges).all():
         return shards
     limits = np.where(request.maximized, *request.ranges) * request.signs
-    return shards.filtered([partial(_within, request.signs, limits)] * len(shards))
+    return shards.each(partial(_within, request.signs, limits))
 
 
 def _within(signs: Floats, limits: Floats, block: Block) -> Block:
@@ -117,7 +117,7 @@ def _within(signs: Floats, limits: Floats, block: Block) -> Block:
         beyond |= block.points[:, objective] * float(signs[objective]) > float(limits[objective])
     if not (count := int(beyond.sum())):
         return block
-    kept = block.taking(to_host(arrays.flatnonzero(~beyond)))
+    kept = block.where(~beyond)
     return Block(kept.points, kept.rows, Counter(block.skipped) + Counter({"out of range": count}))
 
 

@@ -23,6 +23,15 @@ def test_rows_that_set_the_scale_are_named_with_the_other_pick_and_the_remedies(
     assert len(warnings(-points, maximize=True)) == 1
 
 
+def test_dominated_rows_that_cleaning_left_in_are_not_among_the_worst(monkeypatch):
+    x = np.linspace(0, 1, 3000)
+    behind = np.column_stack([30 + x[:9], -0.0015 + 0 * x[:9]])
+    points = np.concatenate([TAIL[:3], behind, np.column_stack([x, (1 - x) ** 3])])
+    expected = warnings(points)
+    monkeypatch.setattr("kpi.search.cleaning.MOST_ROWS_COUNTED", 100)
+    assert warnings(points) == expected != []
+
+
 @pytest.mark.parametrize(
     ("points", "options"),
     [

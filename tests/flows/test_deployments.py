@@ -34,10 +34,11 @@ def test_a_real_worker_runs_the_deployments(environment, scheduler):
     assert trigger("nightly", seeds="many").is_client_error
     Path("cars.csv").write_text("car,cost,range\na,0,0\nb,1,40\nc,2,90\nd,6,95\ne,10,100\n")
     study = {"spec": spec_file(SMALL), "seeds": 2}
+    wishes = {"worth": {"range": [5, "cost"]}, "ranges": {"cost": [0, 10]}, "shortlist": 2}
     runs = [
         trigger("nightly", **study, cluster=scheduler).json(),
         trigger("weekly", **study, stores="results/nightly", workers=1).json(),
-        trigger("on-demand", file="cars.csv", maximize=["range"]).json(),
+        trigger("on-demand", file="cars.csv", maximize=["range"], **wishes).json(),
     ]
     start = ["prefect", "worker", "start", "--pool", "kpi", "--type", "process"]
     with closing(client), stopped_afterwards(subprocess.Popen(start, env=environment)) as worker:
@@ -56,4 +57,5 @@ def test_a_real_worker_runs_the_deployments(environment, scheduler):
     )
     assert set(nightly) == {"progress", "dask-dashboard", "identification", "comparisons"}
     assert [knee["car"] for knee in json.loads(search["knees"])] == ["c"]
+    assert [row["car"] for row in json.loads(search["pick"])] == ["e", "c"]
     assert "range" in search["reasons"]
