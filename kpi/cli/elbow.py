@@ -79,7 +79,8 @@ def _curve(table: Table, x: str | None, y: str | None) -> Source:
     if len(columns) != 2:
         raise InputError(
             f"A curve has one column for y and at most one for x, but the columns of numbers are "
-            f"{quote_all(columns)}. Name them with --y and --x."
+            f"{quote_all(columns)}. Name them with --y and --x, or pass --transpose "
+            "if the curve runs along a line."
         )
     points = np.column_stack(list(columns.values()))
     notes = [note for note in table.notes if quoted(next(iter(columns))) not in note]

@@ -71,5 +71,5 @@ def _naming_power(heading: str, texts: list[str]) -> int:
     if len(set(texts)) < 0.8 * len(texts):
         return 0
     if all(text.isdecimal() for text in texts):
-        return 2 if _COUNTER.search(heading) else 1
+        return 2 if _COUNTER.search(heading) else int(len(set(texts)) >= _ROWS_COMPARED / 2)
     return 3 if any(_LETTER.search(text) and not _TIME.search(text) for text in texts) else 0

@@ -13,13 +13,13 @@ from kpi.search.findings import Findings
 from kpi.wording import counted, printable
 
 NO_KNEE = "No knee: no row stands out as a better trade-off than the rows around it."
-KINDS = {"knee": "a knee", "compromise": "the compromise", "preference": "for your preference"}
+_KINDS = {"knee": "a knee", "compromise": "the compromise", "preference": "for your preference"}
 
 _LONGEST_OBJECTIVE = 40
 _MOST_NAMED = 4
 _MOST_VARIABLES_NAMED = 8
-# From this ratio to the best value on, the ratio says more than the difference.
-_TELLING_RATIO = 1.5
+# Between these, the ratio to the best value says more than the difference.
+_LEAST_RATIO, _MOST_RATIO = 1.5, 1000
 
 
 def objective_names(findings: Findings) -> list[str]:
@@ -54,7 +54,12 @@ def _manner(findings: Findings, j: int) -> str:
 
 
 def pick_headline(decision: Decision, labels: RowLabels) -> str:
-    return f"Pick: {labels.mention(decision.pick.index)}, {KINDS[decision.pick.kind]}"
+    kind = "the best in every objective" if _is_ideal(decision) else _KINDS[decision.pick.kind]
+    return f"Pick: {labels.mention(decision.pick.index)}, {kind}"
+
+
+def _is_ideal(decision: Decision) -> bool:
+    return bool((decision.pick.point == decision.best).all())
 
 
 def knees_headline(findings: Findings) -> str:
@@ -93,6 +98,8 @@ def footnotes(findings: Findings) -> list[str]:
 
 def why_picked(decision: Decision, reason: Reason, labels: RowLabels) -> list[str]:
     """The rule that chose the pick and, for a preference, the way to the nearest knee."""
+    if _is_ideal(decision):
+        return []
     if decision.pick.kind == "preference":
         sentences = [_preference(decision)]
         if reason.rank:
@@ -142,7 +149,7 @@ def balance(decision: Decision, reason: Reason, labels: RowLabels, is_pick: bool
     """How far the row is from the best values, and what further gains would cost."""
     shortfalls = [standing.shortfall for standing in reason.standings]
     furthest = max(shortfalls)
-    if not any(standing.cheapest_gain for standing in reason.standings) and furthest <= 0:
+    if [standing.value for standing in reason.standings] == decision.best.tolist():
         return ["It has the best value of every objective, so nothing is traded off."]
     if furthest <= 0.5:
         bound = percent_bound(furthest)
@@ -182,7 +189,7 @@ def standing(findings: Findings, reason: Reason, j: int) -> str:
     if it.value == it.best:
         return f"{opening}, {end}{' on the front' * (end == 'the best')}."
     gap = f"{number(abs(it.value - it.best), 3)} {'above' if it.value > it.best else 'below'}"
-    if end == "the best" and it.best > 0 and it.value >= _TELLING_RATIO * it.best:
+    if end == "the best" and it.best > 0 and _LEAST_RATIO <= it.value / it.best < _MOST_RATIO:
         ratio = it.value / it.best
         gap = f"{ratio:.1f} times" if ratio < 10 else f"{number(ratio, 2)} times"
     opening += f", {gap} {end} ({value(findings, j, it.best)})."

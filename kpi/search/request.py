@@ -65,7 +65,7 @@ def make_request(
     if m > MOST_OBJECTIVES:
         raise InputError(
             f"There are {m:,} objectives, and the limit is {MOST_OBJECTIVES}. Choose fewer with "
-            "--objectives, or transpose the table if each row holds one objective."
+            "--objectives, or pass --transpose if each row holds one objective."
         )
     method = DEFAULT_METHOD if method is None else method
     chosen = get_method(method)
