@@ -41,7 +41,7 @@ def check_columns(what: str, given: Any, converted: NDArray[Any]) -> None:
 
 
 def is_large(values: NDArray[Any]) -> bool:
-    return bool((np.abs(values) >= FIRST_INEXACT).any())
+    return bool((values >= FIRST_INEXACT).any() or (values <= -FIRST_INEXACT).any())
 
 
 def check_not_flattened(what: str, numbers: NDArray[Any]) -> None:

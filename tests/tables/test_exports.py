@@ -5,6 +5,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
+from kpi.cli.main import main
 from tests.tables.front import (
     CLEAN,
     COST,
@@ -114,8 +115,9 @@ def test_formulas_without_values_are_pointed_out(tmp_path):
     assert 'no values in "sum"' in notes(read(tmp_path / "a.xlsx"))
 
 
-def test_a_transposed_table_is_pointed_out(save):
-    assert "transpose" in notes(read(save(FRAME.set_index("design").T.to_csv())))
+def test_a_transposed_table_is_pointed_out_once(save, capsys):
+    main(["find", str(save(FRAME.set_index("design").T.to_csv()))])
+    assert capsys.readouterr().err.count("If each row holds one objective") == 1
 
 
 def test_objectives_keep_the_order_of_the_first_file(save):

@@ -166,7 +166,7 @@ def test_every_form_of_a_study_has_optunas_own_feasible_trials(tmp_path, form):
     left_out = {"failed": 1, "unfinished": 1, "infeasible": 3}
     if form == "study":
         knees = find_knees(study, method="kpitu")
-        assert knees._findings.rows_skipped == left_out
+        assert knees._decision.rows_skipped == left_out
         return
     if form != "journal":
         options = {"orient": "records", "date_format": "iso"} if form == "json" else {}
