@@ -56,8 +56,15 @@ def make_shortlist(front: Front, pick: Pick, size: int) -> Shortlist:
 
 
 def weightings(objectives: int) -> Floats:
-    """Uniform on the simplex. NumPy promises that RandomState's stream never changes."""
-    return np.random.RandomState(0).dirichlet(np.ones(objectives), WEIGHTINGS)
+    """Uniform on the simplex: the gaps between the sorted coordinates of Roberts' R_d sequence.
+
+    It covers the simplex more evenly than random draws do, so a list does better on other weights.
+    """
+    ratio = 2.0  # It converges on the root of x^objectives = x + 1.
+    for _ in range(64):
+        ratio = (1 + ratio) ** (1 / max(objectives, 2))
+    cube = (0.5 + np.outer(np.arange(1, WEIGHTINGS + 1), ratio ** -np.arange(1, objectives))) % 1
+    return np.diff(np.sort(cube), prepend=0, append=1)
 
 
 def _objective_order(front: Front, pick: Pick) -> Ints:
@@ -80,14 +87,14 @@ def _thinned(scale: Scale, weights: Floats, block: Block) -> Block:
     if on_gpu(block.points) or len(block.points) < _LEAST_ROWS_THINNED:
         return block
     heaviest = weights.max(axis=1)
-    terms = tuple(scale.overshoot.tolist()), (weights.T / heaviest).copy(), heaviest
+    terms = tuple(scale.start.tolist()), scale.factor, (weights.T / heaviest).copy(), heaviest
 
     def near(points: Floats, least: Floats) -> Ints:
-        return np.flatnonzero(near_least(scale.normalise(points), *terms, least, 2 * STEP))
+        return np.flatnonzero(near_least(scale.without_constants(points), *terms, least, 4 * STEP))
 
     # A sample gives good bounds from the start, also where the rows are sorted.
     least = np.full(len(weights), np.inf)
-    near(block.points[::_SAMPLE_STRIDE], least)
+    near(block.points[::_SAMPLE_STRIDE].copy(), least)
 
     def near_in(span: slice) -> tuple[Ints, Floats]:
         return near(block.points[span], own := least.copy()) + span.start, own

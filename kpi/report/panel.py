@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from kpi.arrays import Bools, Floats
 from kpi.report.canvas import BLUE, GREY, INK, ORANGE, verbatim
@@ -113,6 +113,11 @@ def _frame_plane(axes: Axes, scales: Scales) -> None:
     axes.ticklabel_format(useOffset=False, scilimits=(-4, 7))
     for objective in scales.logarithmic:
         (axes.set_xscale, axes.set_yscale)[objective]("log")
+        axis = (axes.xaxis, axes.yaxis)[objective]
+        if (ratio := scales.high[objective] / scales.low[objective]) < 1000:
+            axis.set_major_locator(LogLocator(subs=(1, 2, 5)) if ratio > 10 else MaxNLocator(6))
+            axis.set_major_formatter(lambda value, _: number(value, 6))
+            axis.set_minor_formatter(NullFormatter())
 
 
 def _frame_space(axes: Any, scales: Scales) -> None:

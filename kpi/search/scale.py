@@ -37,6 +37,11 @@ class Scale:
     # not negative, so the search for knees measures from that row.
     overshoot: Floats
 
+    @property
+    def start(self) -> Floats:
+        """The coordinates at which z is 0."""
+        return self.origin + self.overshoot / self.factor
+
     def coordinates(self, points: Any) -> Any:
         return _logarithms(points, self.logarithmic)
 
@@ -59,7 +64,7 @@ class Scale:
         """z, shaped (objectives, rows): sums and maxima over objectives are quicker that way."""
         arrays = arrays_of(points)
         z = self.without_constants(points).T.copy()
-        z -= arrays.asarray(self.origin + self.overshoot / self.factor)[:, None]
+        z -= arrays.asarray(self.start)[:, None]
         z *= arrays.asarray(self.factor)[:, None]
         return z
 
