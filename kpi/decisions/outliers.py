@@ -39,9 +39,9 @@ def outlier_warnings(front: Front, pick: Pick, pick_of: Callable[[Shards], Pick]
             name, left_out = request.objectives[j], np.sort(rows[values[:, j] != limit])
             remedy = "Besides --log," if request.logarithmic[j] else "Use --log, or"
             yield (
-                f'A few rows decide the pick: "{name}" reaches {scale.worst[j]:.6g}, but only '
-                f"{limit:.6g} without row{'s' * (len(left_out) > 1)} "
-                f"{', '.join(map(str, left_out))}. The pick would then be row {other.index} "
+                f"A few rows decide the pick. Without row{'s' * (len(left_out) > 1)} "
+                f'{", ".join(map(str, left_out))}, the worst "{name}" is {limit:.6g} and not '
+                f"{scale.worst[j]:.6g}, and the pick would be row {other.index} "
                 f"({name} {other.point[j]:.6g}), not row {pick.index} ({pick.point[j]:.6g}). "
                 f"{remedy} say which values matter with --range (log= and ranges= in Python)."
             )

@@ -18,7 +18,7 @@ def test_rows_that_set_the_scale_are_named_with_the_other_pick_and_the_remedies(
     (warning,) = warnings(points)
     # The score x + (1 − x)³ is least at 1 − 1/√3.
     other = 3 + np.abs(X - (1 - 3**-0.5)).argmin()
-    for words in ("rows 0, 1, 2.", f"then be row {other} ", "--log", "--range"):
+    for words in ("rows 0, 1, 2,", f"would be row {other} ", "--log", "--range"):
         assert words in warning
     assert len(warnings(-points, maximize=True)) == 1
 
