@@ -2,18 +2,30 @@ PYTHON ?= python3
 # cuda12 or cuda13, to match the driver.
 CUDA ?= cuda12
 BIN := .venv/bin
+EVERYWHERE := -m "not cuda and not cluster"
 
-.PHONY: run test test-cuda lint bench install
+.PHONY: run test test-cuda test-clusters test-lowest lint bench install
 
 run: .venv/installed
 	$(BIN)/kpi study quick --store results/quick
 
 test: .venv/installed-test
-	$(BIN)/pytest -n 2 --dist loadfile -m "not cuda"
+	$(BIN)/pytest -n 2 --dist loadfile $(EVERYWHERE)
 
 test-cuda: .venv/installed-test .venv/installed-$(CUDA)
 	$(BIN)/python -c "import cupy, dask_cuda"
 	$(BIN)/pytest -m cuda tests/cuda
+
+# Slurm and network namespaces. It needs root, and skips what it lacks.
+test-clusters: .venv/installed-test
+	$(BIN)/pytest -m cluster tests/clusters
+
+# The tests again, with every dependency at its lower bound.
+test-lowest: | $(BIN)/pip
+	$(PYTHON) -m venv --clear .venv/lowest
+	$(PYTHON) .ci/lowest_versions.py > .venv/lowest/constraints.txt
+	.venv/lowest/bin/pip install --quiet --constraint .venv/lowest/constraints.txt --editable ".[test]"
+	.venv/lowest/bin/pytest -n 2 --dist loadfile $(EVERYWHERE)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
