@@ -1,8 +1,6 @@
 """What Prefect, Dask and the store add to a study's runs."""
 
-import os
 import subprocess
-import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -10,6 +8,7 @@ from pathlib import Path
 import pyarrow.compute as pc
 
 from benchmarks.measure import Row, seconds_once, show
+from benchmarks.study_command import private_environment, study_command
 from kpi.store import open_store
 
 SHORTEST_SECONDS = 120
@@ -26,13 +25,9 @@ def _study(folder: Path, seeds: int) -> tuple[float, float]:
     """The whole command's wall time, and the sum of its runs' own seconds."""
     spec, store = folder / "spec.toml", folder / f"{seeds}-seeds"
     spec.write_text(SPEC.format(seeds=seeds))
-    command = [sys.executable, "-m", "kpi", "study", str(spec), "--store", str(store)]
-    environment = {name: value for name, value in os.environ.items() if name != "PREFECT_API_URL"}
-    environment["KPI_HOME"] = str(folder)
+    command, environment = study_command(spec, store), private_environment(folder)
     wall = seconds_once(
-        lambda: subprocess.run(
-            [*command, "--workers", "2"], env=environment, check=True, capture_output=True
-        )
+        lambda: subprocess.run(command, env=environment, check=True, capture_output=True)
     )
     return wall, pc.sum(open_store(store).read("runs")["seconds"]).as_py()
 
