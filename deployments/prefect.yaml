@@ -1,5 +1,6 @@
 # Deploy with: prefect deploy --all --prefect-file deployments/prefect.yaml
 # See docs/scheduling.md. Relative paths start at the folder where that command is run.
+# Set no concurrency_limit: Prefect ends a run whose server restarts. Runs wait their turn anyway.
 name: kpi
 
 definitions:
@@ -11,7 +12,6 @@ deployments:
     description: The quick study every night, each run into a store of its own.
     entrypoint: kpi_flows.scheduled.study
     work_pool: *work_pool
-    concurrency_limit: 1
     parameters:
       spec: quick
       stores: results/nightly
@@ -24,7 +24,6 @@ deployments:
     description: The whole paper every Saturday, each run into a store of its own.
     entrypoint: kpi_flows.scheduled.study
     work_pool: *work_pool
-    concurrency_limit: 1
     parameters:
       spec: paper
       stores: results/weekly

@@ -1,15 +1,73 @@
-"""What a finished study leaves in the Prefect UI."""
+"""Artifacts in the Prefect UI. A study goes on whether or not the server takes them."""
 
-from prefect import get_run_logger
-from prefect.artifacts import create_table_artifact
+import json
+import re
+from base64 import b64encode
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from typing import Any
+from uuid import UUID
 
-from kpi.store import Store
-from kpi.study.summary import as_cell, result_tables
+import httpx
+from prefect import get_client, runtime, settings
+from prefect.client.orchestration import SyncPrefectClient
+from prefect.client.schemas.actions import ArtifactCreate, ArtifactUpdate
+
+from kpi.study.summary import as_cell
+
+_SECONDS_TO_ANSWER = 10
 
 
-def publish(store: Store) -> None:
-    for name, rows in result_tables(store).items():
-        # As text, because JSON has no infinity. The UI would draw a hyphen as a list's bullet.
-        cells = [{column: as_cell(value, "–") for column, value in row.items()} for row in rows]
-        create_table_artifact(cells, key=name, description=f"From the store's {name} table")
-    get_run_logger().info("The results are in %s", store)
+@contextmanager
+def brief_client() -> Iterator[SyncPrefectClient]:
+    """A client that tries once. If the server is away, the rest of the block is skipped."""
+    with (
+        suppress(httpx.HTTPError, OSError),
+        settings.temporary_settings({settings.PREFECT_CLIENT_MAX_RETRIES: 0}),
+        get_client({"timeout": _SECONDS_TO_ANSWER}, sync_client=True) as client,
+    ):
+        yield client
+
+
+class Artifacts:
+    """A flow run's artifacts. Showing a key again replaces what it showed."""
+
+    def __init__(self) -> None:
+        self._flow_run = runtime.flow_run.id
+        self._ids: dict[str, UUID] = {}
+
+    def progress(self, percent: float, description: str) -> None:
+        self._show("progress", "progress", percent, description)
+
+    def markdown(self, key: str, text: str, description: str) -> None:
+        self._show(key, "markdown", text, description)
+
+    def table(self, key: str, rows: Sequence[Mapping[str, Any]], description: str) -> None:
+        if rows or key in self._ids:
+            # As text, because JSON has no infinity. The UI would draw a hyphen as a list's bullet.
+            cells = [{name: as_cell(value, "–") for name, value in row.items()} for row in rows]
+            self._show(key, "table", json.dumps(cells), description)
+
+    def _show(self, key: str, kind: str, data: Any, description: str) -> None:
+        content = {"data": data, "description": as_text(description)}
+        with brief_client() as client:
+            if key in self._ids:
+                client.update_artifact(self._ids[key], ArtifactUpdate(**content))
+            else:
+                new = ArtifactCreate(key=key, type=kind, flow_run_id=self._flow_run, **content)
+                self._ids[key] = client.create_artifact(new).id
+
+
+def as_text(words: str) -> str:
+    """Words that Markdown shows as they are."""
+    return re.sub(r"([\\`*_\[\]<>|#!~&])", r"\\\1", words)
+
+
+def as_image(caption: str, png: bytes) -> str:
+    """A picture within Markdown, which needs no file server."""
+    return f"![{as_text(caption)}](data:image/png;base64,{b64encode(png).decode()})"
+
+
+def link_dashboard(artifacts: Artifacts, client: Any) -> None:
+    if link := client.dashboard_link:
+        artifacts.markdown("dask-dashboard", f"[Dask dashboard]({link})", "While the cluster is up")

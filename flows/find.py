@@ -13,7 +13,7 @@ from kpi.report.text import describe
 from kpi.sharded.cluster import open_cluster
 from kpi.tables import arrow, export, read_table
 from kpi.tables.destination import check_output_path
-from kpi_flows.monitor import link_dashboard
+from kpi_flows.artifacts import Artifacts, link_dashboard
 from kpi_flows.parameters import Count
 
 
@@ -89,7 +89,7 @@ def find(
     opened = open_cluster(cluster, workers, dashboard=True, shards_only=True) if cluster else None
     with opened or nullcontext() as client:
         if client is not None:
-            link_dashboard(client)
+            link_dashboard(Artifacts(), client)
         decision = search_table(table, options, client)
     for warning in decision.warnings:
         get_run_logger().warning("%s", warning)

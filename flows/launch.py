@@ -7,14 +7,17 @@ from contextlib import contextmanager
 from importlib.machinery import ModuleSpec
 from typing import Any
 
+from kpi.errors import RunError
 from kpi.sharded.cluster import check_cluster
 from kpi.store.folder import Folder
+from kpi.store.manifest import read_manifest
 from kpi.store.writing import check_store, seeds_to_do, write_store
 from kpi.study.conclusions import conclude
 from kpi.study.errors import UnitsFailed
 from kpi.study.plan import Plan, make_plan
 from kpi.study.results import Results, load_study
 from kpi.study.spec import read_spec
+from kpi.study.store_report import REPORT
 from kpi.study.terminal import tell
 from kpi_flows.parameters import StoreAddress
 from kpi_flows.server import open_server
@@ -92,20 +95,35 @@ def launch(
     """Run the flow, unless the store has every unit already."""
     total = sum(unit.seeds for unit in plan.units)
     left = sum(map(len, seeds_to_do(Folder(store), plan.units).values()))
-    if not left:
-        # Only opening it shows whether a part is damaged.
-        with write_store(Folder(store), plan.manifest, tell) as writer:
-            if not (left := sum(len(writer.to_do(unit)) for unit in plan.units)):
-                conclude(plan, writer)
+    is_finished = not left and _is_finished(plan, Folder(store))
     tell(f"{plan.spec.name}: {total - left:,} units done, {left:,} to do.")
-    if left:
-        with open_server() as server:
-            # Importing Prefect takes as long as starting the server, so the two go together.
-            from kpi_flows.recording import recorded_on
-            from kpi_flows.study import study
+    if is_finished:
+        return
+    with open_server() as server:
+        # Importing Prefect takes as long as starting the server, so the two go together.
+        from kpi_flows.recording import run_recorded
+        from kpi_flows.study import study
 
-            with recorded_on(server, study) as flow:
-                flow(spec, store=StoreAddress(store), cluster=cluster, workers=workers)
+        address = StoreAddress(store)
+        if run_recorded(server, study, spec=spec, store=address, cluster=cluster, workers=workers):
+            return
+    if not _is_finished(plan, Folder(store)):
+        raise RunError(
+            "The Prefect server stopped answering as the study began. Run the same command again."
+        )
+    tell("The Prefect server stopped answering, so it has no record of the study's end.")
+
+
+def _is_finished(plan: Plan, folder: Folder) -> bool:
+    """Whether the store has all of this very spec, undamaged, with its report."""
+    stored = read_manifest(folder)
+    if stored is None or (stored.spec, stored.units) != (plan.manifest.spec, plan.units):
+        return False
+    with write_store(folder, plan.manifest, tell) as writer:
+        if writer.missing() or not folder.is_file(f"{REPORT}/report.html"):
+            return False
+        conclude(plan, writer)
+    return True
 
 
 @contextmanager

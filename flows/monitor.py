@@ -1,22 +1,23 @@
-"""Showing a study's progress while it runs, in the terminal and in the Prefect UI."""
+"""Showing a study while it runs, in the terminal and the Prefect UI, and heeding Cancel there."""
 
 import contextvars
+import math
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from typing import Any
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
-from prefect import get_run_logger
-from prefect.artifacts import (
-    create_link_artifact,
-    create_progress_artifact,
-    update_progress_artifact,
-)
+from prefect import get_run_logger, runtime
 
+from kpi.study import overview
+from kpi.study.errors import StudyCancelled
+from kpi.study.live import convergence_png, standings_so_far
 from kpi.study.stages import Study
 from kpi.study.terminal import ProgressLine, tell
+from kpi_flows.artifacts import Artifacts, as_image, brief_client, link_dashboard
 
-_SECONDS_BETWEEN_UPDATES = 2
+# A view is drawn again after this many times its own cost, so that it takes little from the study.
+_REST_FOR_EACH_SECOND = 50
 
 
 def notify(message: str) -> None:
@@ -24,33 +25,69 @@ def notify(message: str) -> None:
     get_run_logger().warning("%s", message)
 
 
-def link_dashboard(client: Any) -> None:
-    if link := client.dashboard_link:
-        tell(f"Dask dashboard: {link}")
-        create_link_artifact(link, "Dask dashboard", "dask-dashboard", "While the cluster is up")
+def is_cancelled() -> bool:
+    """Cancel in the UI only sets a state, and nothing acts on it unless a Prefect worker does."""
+    with brief_client() as client:
+        state = client.read_flow_run(runtime.flow_run.id).state
+        return state is not None and (state.is_cancelling() or state.is_cancelled())
+    return False
 
 
 @contextmanager
-def monitoring(study: Study) -> Iterator[None]:
+def monitoring(study: Study, artifacts: Artifacts) -> Iterator[None]:
     for note in study.plan.notes:
         get_run_logger().warning("%s", note)
-    link_dashboard(study.workers.client)
-    artifact: Any = create_progress_artifact(0.0, key="progress", description="Work done")
-    ended, terminal = threading.Event(), ProgressLine()
+    tell(f"{study.hardware}. Dask dashboard: {study.workers.client.dashboard_link}")
+    link_dashboard(artifacts, study.workers.client)
+    terminal, ended = ProgressLine(), threading.Event()
 
-    def update() -> None:
-        last = False
-        while not last:
-            last = ended.wait(_SECONDS_BETWEEN_UPDATES)
-            percent, line = study.progress.describe(study.workers.threads)
-            (tell if last else terminal.show)(line)
-            with suppress(Exception):  # The display is not worth failing a study for.
-                update_progress_artifact(artifact, percent, line)
+    def show_state() -> None:
+        if is_cancelled():
+            study.workers.stop(StudyCancelled())
+        artifacts.progress(*study.status())
 
-    thread = threading.Thread(target=contextvars.copy_context().run, args=[update], daemon=True)
-    thread.start()
+    def show_units() -> None:
+        artifacts.table("workers", overview.workers_at_work(study), study.hardware)
+        artifacts.table("slowest-units", overview.slowest_units(study), "By their measured speed")
+        artifacts.table("failing-units", overview.failing_units(study), "The logs have tracebacks")
+
+    def show_results() -> None:
+        artifacts.table("standings", standings_so_far(study.store), "From the runs stored so far")
+        if png := convergence_png(study.store):
+            artifacts.markdown("convergence", as_image("Convergence", png), "The runs so far")
+
+    # Apart, so that neither a slow server nor a slow picture holds up the others.
+    threads = [
+        _repeating(lambda: terminal.show(study.status()[1]), 1, ended),
+        _repeating(show_state, 2, ended),
+        _repeating(show_units, 5, ended),
+        _repeating(show_results, 15, ended),
+    ]
     try:
         yield
     finally:
         ended.set()
-        thread.join()
+        for thread in threads:
+            thread.join()
+        artifacts.progress(*study.status())
+        show_units()
+
+
+def _repeating(
+    show: Callable[[], None], seconds: float, ended: threading.Event
+) -> threading.Thread:
+    def repeat() -> None:
+        rest, last_fault = seconds, -math.inf
+        while not ended.wait(rest):
+            start = time.thread_time()
+            try:
+                show()
+            except Exception:  # A display is not worth a study.
+                if time.monotonic() - last_fault > 600:
+                    get_run_logger().exception("A view of the study could not be drawn.")
+                    last_fault = time.monotonic()
+            rest = max(seconds, _REST_FOR_EACH_SECOND * (time.thread_time() - start))
+
+    thread = threading.Thread(target=contextvars.copy_context().run, args=[repeat], daemon=True)
+    thread.start()
+    return thread

@@ -6,21 +6,42 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
+import httpx
 from prefect import Flow, get_client, settings
 from prefect.client.schemas.filters import FlowRunFilter, FlowRunFilterId
 from prefect.events.worker import EventsWorker
+from prefect.exceptions import CancelledRun
 from prefect.logging.handlers import APILogWorker, PrefectConsoleHandler
 
-from kpi.errors import InputError
+from kpi.errors import InputError, RunError
 from kpi.store.folder import without_credentials
+from kpi.study.errors import StudyCancelled
 from kpi.study.terminal import tell
 from kpi_flows.server import PrivateServer, home
 
 _SECONDS_TO_RECORD = 15
 
 
+def run_recorded(server: PrivateServer | None, flow: Flow[Any, Any], **parameters: Any) -> bool:
+    """Run the flow, and return whether the server was there to record its end."""
+    try:
+        with _recorded_on(server, flow) as recorded:
+            recorded(**parameters)
+    except CancelledRun:
+        raise StudyCancelled from None
+    except httpx.HTTPError as error:
+        # If the flow itself failed, that is the news.
+        cause = error.__context__
+        while cause is not None and not isinstance(cause, InputError | RunError):
+            cause = cause.__context__
+        if cause is not None:
+            raise cause from cause.__cause__
+        return False
+    return True
+
+
 @contextmanager
-def recorded_on(server: PrivateServer | None, flow: Flow[Any, Any]) -> Iterator[Flow[Any, Any]]:
+def _recorded_on(server: PrivateServer | None, flow: Flow[Any, Any]) -> Iterator[Flow[Any, Any]]:
     """The flow, set to run on a private server, or else on the one that the caller uses."""
     with ExitStack() as stack:
         stack.enter_context(_quiet_console())
@@ -28,7 +49,12 @@ def recorded_on(server: PrivateServer | None, flow: Flow[Any, Any]) -> Iterator[
             tell(f"Prefect UI: {given_server_ui()}")
             yield flow
             return
-        private = {settings.PREFECT_API_URL: f"{server.ui}/api", settings.PREFECT_HOME: home()}
+        private: dict[Any, Any] = {
+            settings.PREFECT_API_URL: f"{server.ui}/api",
+            settings.PREFECT_HOME: home(),
+        }
+        # A private server that has stopped does not come back.
+        private |= {settings.PREFECT_CLIENT_MAX_RETRIES: 1}
         stack.enter_context(settings.temporary_settings(private))
 
         def watch(_flow: Any, run: Any, _state: Any) -> None:
@@ -49,6 +75,15 @@ def given_server_ui() -> str:
     try:
         with settings.temporary_settings({settings.PREFECT_CLIENT_MAX_RETRIES: 0}):
             get_client({"timeout": 10}, sync_client=True).hello()
+    except httpx.HTTPStatusError as error:
+        status = error.response.status_code
+        remedy = "Correct the address, which ends in /api, or look at the server's log."
+        if status in (httpx.codes.UNAUTHORIZED, httpx.codes.FORBIDDEN):
+            remedy = "Set PREFECT_API_AUTH_STRING or PREFECT_API_KEY to credentials that it takes."
+        raise InputError(
+            f"The server at PREFECT_API_URL, {api}, answers with HTTP {status} "
+            f"({error.response.reason_phrase}). {remedy}"
+        ) from None
     except Exception as error:
         raise InputError(
             f"No Prefect server answers at PREFECT_API_URL, {api} ({type(error).__name__}). Start "
@@ -80,6 +115,7 @@ def _wait_until_recorded(flow_run_id: Any) -> None:
     deadline = time.monotonic() + _SECONDS_TO_RECORD
     of_run = FlowRunFilter(id=FlowRunFilterId(any_=[flow_run_id]))
     with suppress(Exception), get_client(sync_client=True) as client:
+        client.hello()
         for sender in (EventsWorker, APILogWorker):
             sender.drain_all(timeout=_SECONDS_TO_RECORD)
         while time.monotonic() < deadline:

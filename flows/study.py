@@ -1,31 +1,37 @@
 """The study flow. The command, `run_study` and the deployments all run this one."""
 
-from collections.abc import Callable
-from contextlib import suppress
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import partial
-from typing import Any
+from typing import Annotated, Any
 
 from prefect import flow, get_run_logger, runtime, task
 from prefect.cache_policies import NO_CACHE
-from pydantic import SecretStr
+from prefect.exceptions import CancelledRun, TerminationSignal
+from prefect.states import Cancelled, State
+from pydantic import Field, SecretStr
 
 from kpi.errors import InputError
 from kpi.sharded.cluster import check_cluster
 from kpi.store.folder import Folder
 from kpi.store.writing import write_store
-from kpi.study.errors import UnitsFailed
+from kpi.study.errors import StudyCancelled, UnitsFailed
 from kpi.study.plan import make_plan
+from kpi.study.series import Series, location_under, next_in_series
 from kpi.study.spec import Spec, read_spec
 from kpi.study.stages import open_study
-from kpi_flows.artifacts import publish
-from kpi_flows.monitor import monitoring, notify
+from kpi_flows.artifacts import Artifacts
+from kpi_flows.monitor import is_cancelled, monitoring, notify
 from kpi_flows.parameters import Count
+from kpi_flows.publishing import publish
 
 
 def _run_name() -> str:
+    spec = runtime.flow_run.parameters.get("spec", "quick")
     with suppress(InputError):  # The flow itself reports a faulty spec.
-        return read_spec(runtime.flow_run.parameters.get("spec", "quick")).name
-    return "study"
+        return read_spec(spec).name
+    return spec if isinstance(spec, str) else "study"
 
 
 @flow(name="study", flow_run_name=_run_name, persist_result=False)
@@ -36,6 +42,7 @@ def study(
     cluster: str = "local",
     workers: Count | None = None,
     store: str | SecretStr | None = None,
+    keep_stores: Annotated[int, Field(ge=0)] | None = None,
 ) -> str:
     """Run a study, and return where its store is.
 
@@ -46,35 +53,47 @@ def study(
         cluster: local, cuda, or a Dask scheduler's address.
         workers: How many workers a local or cuda cluster starts.
         store: One store to fill or resume, in place of a new one under `stores`.
+        keep_stores: How many of a deployment's older stores of this study to keep. By default, all.
     """
     check_cluster(cluster, workers)
-    plan = make_plan(_with_seeds(read_spec(spec), seeds))
-    location = store.get_secret_value() if isinstance(store, SecretStr) else store
-    location = location or _new_store(stores, plan.spec)
+    plan, artifacts = make_plan(_with_seeds(read_spec(spec), seeds)), Artifacts()
     with (
+        suppress(StudyCancelled),
+        _place(plan.spec, store, stores) as (location, series),
         write_store(Folder(location), plan.manifest, notify) as writer,
         open_study(plan, writer, cluster, workers, get_run_logger().log, notify) as running,
-        monitoring(running),
+        monitoring(running, artifacts),
     ):
         _stage("generate fronts", running.generate_fronts)
         _stage("search", running.search)
         _stage("evolve", running.evolve)
         _stage("compare", running.compare)
-        _stage("publish", partial(publish, writer))
-        running.raise_failures()
-    return str(writer)
+        _stage("publish", partial(publish, running, location, artifacts, series, keep_stores))
+        if not is_cancelled():
+            running.raise_failures()
+            return str(writer)
+    return Cancelled(message=str(StudyCancelled()))  # type: ignore[return-value]
 
 
 def _stage(name: str, work: Callable[[], None]) -> None:
     """Run the work as a task. If some of its units fail, the later stages still run."""
+    stops: list[BaseException] = []
 
     # The store is the only record of what is done, so Prefect caches nothing.
     @task(name=name, task_run_name=name, cache_policy=NO_CACHE, persist_result=False)
-    def stage() -> None:
-        work()
+    def stage() -> State | None:
+        try:
+            work()
+        except (StudyCancelled, KeyboardInterrupt, TerminationSignal) as stop:
+            # Prefect would show the task as failed or crashed.
+            stops.append(stop)
+            return Cancelled()
+        return None
 
-    with suppress(UnitsFailed):
+    with suppress(UnitsFailed, CancelledRun):
         stage()
+    if stops:
+        raise stops[0]
 
 
 def _with_seeds(spec: Spec, seeds: int | None) -> Spec:
@@ -83,8 +102,20 @@ def _with_seeds(spec: Spec, seeds: int | None) -> Spec:
     return spec.model_copy(update={"evolution": spec.evolution.model_copy(update={"seeds": seeds})})
 
 
-def _new_store(stores: str, spec: Spec) -> str:
-    """Unique to this flow run, and the same when the run is retried, which therefore resumes."""
-    run, (base, mark, options) = runtime.flow_run, stores.partition("?")
+@contextmanager
+def _place(
+    spec: Spec, store: str | SecretStr | None, stores: str
+) -> Iterator[tuple[str, Series | None]]:
+    """Where the results go and, for a deployment's run, the series of stores that they join."""
+    if store:
+        yield store.get_secret_value() if isinstance(store, SecretStr) else store, None
+        return
+    # Unique to this flow run, and the same when the run is retried, which therefore resumes.
+    run = runtime.flow_run
     name = f"{spec.slug}-{run.scheduled_start_time:%Y%m%d-%H%M%S}-{str(run.id)[-8:]}"
-    return f"{base.rstrip('/') or '.'}/{name}{mark}{options}"
+    if not runtime.deployment.name:
+        yield location_under(stores, name), None
+        return
+    deployment = re.sub(r"[^\w-]+", "-", runtime.deployment.name)
+    with next_in_series(stores, f"{spec.slug}.{deployment}", name, notify) as series:
+        yield location_under(stores, name), series

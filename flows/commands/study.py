@@ -2,7 +2,6 @@
 
 import argparse
 import os
-import shlex
 import signal
 from contextlib import suppress
 
@@ -53,8 +52,7 @@ def run(arguments: argparse.Namespace) -> None:
         print(summary(open_store(store)))
         raise
     print(summary(open_store(store)))
-    report = f"kpi report {shlex.quote(str(folder))}"
-    print(f"The results are in {folder}. For their tables and figures, run: {report}")
+    print(f"The results are in {folder}. Their report is {folder}/report/report.html.")
 
 
 def _interrupt_on_sigterm() -> None:

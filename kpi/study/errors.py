@@ -10,6 +10,16 @@ class StudyStopped(RunError):
 class StudyCancelled(StudyStopped):
     """A person asked the study to stop."""
 
+    def __init__(self) -> None:
+        super().__init__("The study was cancelled. Its store keeps the finished work.")
+
 
 class UnitsFailed(RunError):
     """Some units failed, and the others ran. Its cause is the first unit's own exception."""
+
+
+class RunTimedOut(RunError):
+    """A run took longer than the spec allows. Trying it again would take as long."""
+
+    def __init__(self, timeout: float) -> None:
+        super().__init__(f'it ran past "timeout", {timeout:g} s, and was ended')

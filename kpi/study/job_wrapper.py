@@ -3,6 +3,8 @@
 import logging
 import threading
 from collections.abc import Callable, Sequence
+from contextvars import ContextVar
+from dataclasses import dataclass
 from typing import Any
 
 from distributed import get_worker
@@ -10,19 +12,31 @@ from distributed import get_worker
 from kpi.errors import RunError
 from kpi.kernels.threads import one_thread
 from kpi.study.plugin_code import Code, install
+from kpi.study.process_guard import guard_this_process
 
 _MOST_LOG_LINES = 200
+_job: ContextVar[tuple[str, int | None]] = ContextVar("job")
+
+
+@dataclass(frozen=True)
+class JobSetting:
+    # Under which a study hears from its jobs.
+    topic: str
+    code: Sequence[Code]
+    has_own_parts: bool
 
 
 def run_job(
-    topic: str, number: int, code: Sequence[Code], function: Callable[..., Any], *arguments: Any
+    setting: JobSetting, number: int | None, function: Callable[..., Any], *arguments: Any
 ) -> Any:
-    worker = get_worker()
-    worker.log_event(topic, {"job": number, "address": worker.address})
-    forwarder = _LogForwarder(topic)
+    _job.set((setting.topic, number))
+    announce(None)
+    if setting.has_own_parts:
+        guard_this_process()
+    forwarder = _LogForwarder()
     logging.getLogger().addHandler(forwarder)
     try:
-        install(code)
+        install(setting.code)
         with one_thread():
             return function(*arguments)
     except SystemExit as error:  # Dask would close the worker.
@@ -31,16 +45,22 @@ def run_job(
         logging.getLogger().removeHandler(forwarder)
 
 
+def announce(seed: int | None) -> None:
+    """Tell the study that this thread's job begins, or that its run of this seed does."""
+    (topic, number), worker = _job.get(), get_worker()
+    worker.log_event(topic, {"job": number, "address": worker.address, "seed": seed})
+
+
 class _LogForwarder(logging.Handler):
     """Sends the study what this thread logs, which is what its job logs."""
 
-    def __init__(self, topic: str) -> None:
+    def __init__(self) -> None:
         super().__init__()
-        self._topic, self._thread, self._room = topic, threading.get_ident(), _MOST_LOG_LINES
+        self._thread, self._room = threading.get_ident(), _MOST_LOG_LINES
 
     def emit(self, record: logging.LogRecord) -> None:
         if record.thread == self._thread and self._room:
             self._room -= 1
             worker = get_worker()
             line = f"Worker {worker.name}: {self.format(record)}"
-            worker.log_event(self._topic, {"level": record.levelno, "line": line})
+            worker.log_event(_job.get()[0], {"level": record.levelno, "line": line})

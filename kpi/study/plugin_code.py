@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
 
+from kpi.errors import InputError
 from kpi.plugins import load_plugin
 
 
@@ -37,8 +38,13 @@ def read_code(name: str) -> tuple[str, Code | None]:
     The code is the module and all that it imports from its own folder, directly or not. An
     installed package counts by its version and the named module.
     """
-    load_plugin(name)
     module_name = name.partition(":")[0]
+    if module_name == "__main__":
+        raise InputError(
+            f'"{name}" is in the script or notebook itself, which workers cannot import. Move it '
+            "to a module, such as mine.py, and name that before the colon."
+        )
+    load_plugin(name)
     file = getattr(sys.modules[module_name], "__file__", None)
     if file is None:
         return "", None

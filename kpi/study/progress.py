@@ -1,13 +1,17 @@
 """How far a study has come, and how long the rest will take at the measured speed."""
 
+import heapq
 from collections import defaultdict
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 
-from kpi.plugins import is_plugin
 from kpi.store.units import Unit
 from kpi.store.writing import Writer
-from kpi.study.cost_estimate import duration, seconds_a_seed
+from kpi.study.cost_estimate import duration, is_predictable, seconds_a_seed
 from kpi.study.plan import Plan
+
+# With no more runs than this for each thread, the order in which they end matters.
+_FEW_RUNS = 4
 
 
 @dataclass
@@ -17,27 +21,28 @@ class Pace:
     unit: Unit
     seeds: list[int]
     left: int
-    # For each seed, before any is measured. It knows nothing about a user's own code.
+    # The seconds for each seed, before any is measured.
     guess: float
     timed: int = 0
     seconds: float = 0.0
-
-    @property
-    def is_own(self) -> bool:
-        return is_plugin(self.unit.instance) or is_plugin(self.unit.name)
+    # By seed, the share of a paused run that is done, and its seconds so far.
+    paused: dict[int, tuple[float, float]] = field(default_factory=dict)
 
     @property
     def measured(self) -> float | None:
-        return self.seconds / self.timed if self.timed else None
+        """The seconds for each seed, from the finished runs and the generations of the others."""
+        paused = list(self.paused.values())
+        runs = self.timed + sum(share for share, _ in paused)
+        return (self.seconds + sum(seconds for _, seconds in paused)) / runs if runs else None
 
     @property
     def seconds_each(self) -> float | None:
-        return self.measured or (None if self.is_own else self.guess)
+        return self.measured or (self.guess if is_predictable(self.unit) else None)
 
     @property
     def kin(self) -> list[tuple[object, ...]]:
         """Groups of units that probably miss their guess as this one does, the likeliest first."""
-        kind = self.unit.kind, self.is_own
+        kind = self.unit.kind, is_predictable(self.unit)
         return [(*kind, self.unit.instance, None), (*kind, None, self.unit.name), kind]
 
 
@@ -52,40 +57,87 @@ class Progress:
         }
         self.total = sum(pace.left for pace in self.paces.values())
         self.done = 0
-        self._activity = ""
+        self.activity = ""
+        self._runs_pause = False
 
-    def finish(self, unit: Unit, count: int, seconds: float = 0.0) -> None:
+    def finish(self, unit: Unit, seeds: list[int], seconds: float = 0.0) -> None:
         pace = self.paces[unit.key]
-        pace.left -= count
+        pace.left -= len(seeds)
+        pace.paused.pop(seeds[0], None)
         if seconds > 0:
-            pace.seconds, pace.timed = pace.seconds + seconds, pace.timed + count
-        self.done += count
-        self._activity = ""
+            pace.seconds, pace.timed = pace.seconds + seconds, pace.timed + len(seeds)
+        self.done += len(seeds)
+        self.activity = ""
+
+    def pause(self, unit: Unit, seed: int, share: float, seconds: float) -> None:
+        self.paces[unit.key].paused[seed] = share, seconds
+        self._runs_pause = True
 
     def give_up(self, unit: Unit, seed: int) -> None:
         self.paces[unit.key].left -= 1
+        self.paces[unit.key].paused.pop(seed, None)
 
-    def note(self, unit: Unit, activity: str, share: float) -> None:
-        """Say what a sharded search is doing."""
-        self._activity = f"; {unit.describe()}, {activity}"
+    def note(self, unit: Unit, activity: str, share: float, seconds: float) -> None:
+        """Say what a sharded search is doing, and the seconds of all threads that it has had."""
+        self.activity = f"{unit.describe()}, {activity}"
+        if share > 0:
+            self.pause(unit, 1, share, seconds)
 
-    def describe(self, threads: int) -> tuple[float, str]:
-        """The percentage of the work that is done, and a line that says so."""
-        paces = list(self.paces.values())
-        factors: dict[tuple[object, ...], list[float]] = defaultdict(lambda: [0.0, 0.0])
-        for pace in paces:
-            for group in pace.kin if pace.measured else ():
-                factors[group][0] += pace.seconds
-                factors[group][1] += pace.timed * pace.guess
-        whole = left = 0.0
-        known = bool(factors)
-        for pace in paces:
-            kin = next((factors[group] for group in pace.kin if group in factors), None)
-            known &= kin is not None or not pace.left or not pace.is_own
-            each = pace.measured or pace.guess * (kin[0] / kin[1] if kin else 1)
-            whole, left = whole + each * len(pace.seeds), left + each * pace.left
-        percent = 100 * (1 - left / whole) if left else 100.0
+    def describe(
+        self, threads: int, running: Sequence[tuple[Unit, int, float]] = ()
+    ) -> tuple[float, str]:
+        """The percentage of the work that is done, and a line that says so.
+
+        `running` has the unit, the first seed and the seconds so far of each job under way.
+        """
+        each, is_known = self._seconds_each()
+        begun = {
+            (key, seed): share * each[key]
+            for key, pace in self.paces.items()
+            for seed, (share, _) in list(pace.paused.items())
+        }
+        for unit, seed, seconds in running:
+            begun[unit.key, seed] = begun.get((unit.key, seed), 0.0) + seconds
+        rests = [max(each[key] - seconds, 0.0) for (key, _), seconds in begun.items()]
+        unbegun = {key: pace.left for key, pace in self.paces.items()}
+        for key, _ in begun:
+            unbegun[key] -= 1
+        waiting = [(each[key], count) for key, count in unbegun.items() if count > 0]
+
+        whole = sum(each[key] * len(pace.seeds) for key, pace in self.paces.items())
+        left = sum(rests) + sum(seconds * count for seconds, count in waiting)
+        is_over = not any(pace.left for pace in self.paces.values())
+        percent = 100.0 if is_over else min(100 * (1 - left / whole), 99.0) * is_known
         line = f"{int(percent)}%: {self.done:,} of {self.total:,} units"
-        if known and left and threads:
-            line += f", about {duration(left / threads)} left"
-        return percent, line + self._activity
+        if is_known and threads and not is_over:
+            longest = max([*rests, *(seconds for seconds, _ in waiting)], default=0.0)
+            seconds = max(left / threads, longest)
+            # Runs that pause take turns, and so end together.
+            if not self._runs_pause and sum(n for _, n in waiting) <= _FEW_RUNS * threads:
+                seconds = _last_end([*rests, *(s for s, n in waiting for _ in range(n))], threads)
+            line += f", about {duration(seconds)} left"
+        return percent, f"{line}; {self.activity}" if self.activity else line
+
+    def _seconds_each(self) -> tuple[dict[str, float], bool]:
+        """By unit, its own measure or else its kin's, and whether all runs have either."""
+        measured = {key: pace.measured for key, pace in self.paces.items()}
+        sums: dict[tuple[object, ...], list[float]] = defaultdict(lambda: [0.0, 0.0])
+        for key, pace in self.paces.items():
+            for group in pace.kin if measured[key] else ():
+                sums[group][0] += measured[key] or 0.0
+                sums[group][1] += pace.guess
+        each, is_known = {}, bool(sums)
+        for key, pace in self.paces.items():
+            kin = next((sums[group] for group in pace.kin if group in sums), None)
+            each[key] = measured[key] or pace.guess * (kin[0] / kin[1] if kin else 1)
+            # Small fronts take too little time to matter, and are never timed.
+            is_known &= kin is not None or not pace.left or pace.unit.kind != "evolution"
+        return each, is_known
+
+
+def _last_end(runs: Iterable[float], threads: int) -> float:
+    """When the last of these runs ends, if each in turn goes to the first free thread."""
+    ends = [0.0] * threads
+    for seconds in runs:
+        heapq.heapreplace(ends, ends[0] + seconds)
+    return max(ends)

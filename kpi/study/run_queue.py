@@ -1,55 +1,89 @@
-"""Dividing a study's runs into jobs of a few seconds."""
+"""Dividing runs into jobs of some seconds: short runs together, and long ones in turns."""
 
+import math
 from collections import deque
 from collections.abc import Iterator
 from functools import partial
 
 from kpi.store.units import Unit
-from kpi.store.writing import Writer
 from kpi.study import jobs
+from kpi.study.cluster_health import ClusterHealth
+from kpi.study.job_wrapper import announce
+from kpi.study.plan import Plan
 from kpi.study.progress import Progress
-from kpi.study.workers import Job, Workers
+from kpi.study.workers import Job
 
 # A Dask task costs some milliseconds, so short runs go in batches of about this much work.
 _BATCH_SECONDS = 1.0
 # Batches are longer on a cluster that would otherwise finish more than this many a second.
 _MOST_JOBS_A_SECOND = 50
+# A long run pauses after this long, at the end of its generation. No more than that is ever lost.
+_LONGEST_TURN_SECONDS = 20.0
 
 
 class RunQueue:
-    def __init__(
-        self, units: list[Unit], store: Writer, progress: Progress, workers: Workers
-    ) -> None:
-        self._progress, self._workers = progress, workers
+    def __init__(self, plan: Plan, progress: Progress, cluster: ClusterHealth) -> None:
+        self._plan, self._progress, self._cluster = plan, progress, cluster
+        self._timeout = (plan.spec.evolution and plan.spec.evolution.timeout) or math.inf
+        self._checkpoints: dict[tuple[str, int], jobs.Checkpoint] = {}
         self._begun: deque[tuple[Unit, list[int]]] = deque()
-        self._fresh = self._batches([(unit, deque(store.to_do(unit))) for unit in units])
+        self._unbegun: list[tuple[Unit, deque[int]]] = []
+        self._batches = self._unbegun_batches()
+
+    def add(self, unit: Unit, seeds: list[int], checkpoints: list[jobs.Checkpoint]) -> None:
+        for checkpoint in checkpoints:
+            self._pause(unit, checkpoint)
+        paused = {checkpoint.seed for checkpoint in checkpoints}
+        self._unbegun.append((unit, deque(seed for seed in seeds if seed not in paused)))
 
     def next_job(self) -> Job | None:
-        batch = self._begun.popleft() if self._begun else next(self._fresh, None)
+        batch = self._begun.popleft() if self._begun else next(self._batches, None)
         if batch is None:
             return None
-        return Job(*batch, partial(jobs.run_seeds), batch)
+        unit, seeds = batch
+        checkpoint = self._checkpoints.get((unit.key, seeds[0]))
+        spent = checkpoint.seconds if checkpoint else 0.0
+        call = partial(
+            jobs.run_seeds,
+            resume=checkpoint.state if checkpoint else None,
+            # Turns begin short, so that the speed is soon known.
+            seconds=min(max(spent, 3 * self._batch_seconds), _LONGEST_TURN_SECONDS),
+            on_start=announce if self._timeout < math.inf else None,
+            given=self._plan.payload(unit, seeds),
+        )
+        return Job(unit, seeds, call, batch, self._timeout, spent)
 
     def advance(self, job: Job, batch: jobs.Batch) -> None:
-        """Count the job's finished runs, and queue the others again."""
-        seconds = sum(batch.tables["runs"]["seconds"].to_pylist()) if batch.finished else 0.0
-        self._progress.finish(job.unit, len(batch.finished), seconds)
-        if rest := job.seeds[len(batch.finished) :]:
-            self._begun.append((job.unit, rest))
+        """Count what the job has done, and queue the rest of its seeds again."""
+        unit, rest = job.unit, job.seeds[len(batch.finished) :]
+        if batch.finished:
+            seconds = sum(filter(None, batch.tables["runs"]["seconds"].to_pylist()))
+            self._progress.finish(unit, batch.finished, seconds)
+            self._checkpoints.pop((unit.key, batch.finished[0]), None)
+        if batch.paused:
+            self._pause(unit, batch.paused)
+            rest.remove(batch.paused.seed)
+        if rest:
+            self._begun.append((unit, rest))
 
-    def retry(self, job: Job) -> None:
-        self._begun.extend((job.unit, [seed]) for seed in job.seeds)
+    def retry(self, job: Job, seeds: list[int]) -> None:
+        self._begun.extend((job.unit, [seed]) for seed in seeds)
+
+    def _pause(self, unit: Unit, checkpoint: jobs.Checkpoint) -> None:
+        self._checkpoints[unit.key, checkpoint.seed] = checkpoint
+        self._progress.pause(unit, checkpoint.seed, checkpoint.share, checkpoint.seconds)
+        self._begun.append((unit, [checkpoint.seed]))
 
     @property
     def _batch_seconds(self) -> float:
-        return max(_BATCH_SECONDS, self._workers.threads / _MOST_JOBS_A_SECOND)
+        return max(_BATCH_SECONDS, self._cluster.threads / _MOST_JOBS_A_SECOND)
 
-    def _batches(self, to_do: list[tuple[Unit, deque[int]]]) -> Iterator[tuple[Unit, list[int]]]:
+    def _unbegun_batches(self) -> Iterator[tuple[Unit, list[int]]]:
         """One batch of every unit comes first, so that each one's speed is soon known."""
-        for unit, seeds in to_do:
+        for unit, seeds in self._unbegun:
             if seeds:
                 yield unit, self._take(unit, seeds)
-        for unit, seeds in to_do:
+        for unit, seeds in self._unbegun:
             while seeds:
                 yield unit, self._take(unit, seeds)
 

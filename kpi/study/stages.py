@@ -1,6 +1,7 @@
 """A study under way. Each stage computes what the store lacks, so running it again resumes it."""
 
 import logging
+import time
 import traceback
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -11,13 +12,16 @@ import dask.config
 from distributed import Future, KilledWorker
 
 from kpi.errors import InputError, RunError
+from kpi.sharded import hardware
 from kpi.sharded.cluster import open_cluster
 from kpi.store.folder import StoreError
 from kpi.store.units import Kind, Unit
 from kpi.store.writing import Writer
 from kpi.study import jobs
+from kpi.study.checkpoints import Checkpoints
 from kpi.study.conclusions import conclude
-from kpi.study.errors import StudyStopped, UnitsFailed
+from kpi.study.cost_estimate import is_predictable
+from kpi.study.errors import RunTimedOut, StudyStopped, UnitsFailed
 from kpi.study.large_fronts import is_large, on_shards
 from kpi.study.plan import Plan
 from kpi.study.progress import Progress
@@ -38,15 +42,23 @@ _SLOW_CHECKS = {
 class Study:
     """A stage in which units fail finishes the others, and then raises `UnitsFailed`."""
 
-    def __init__(self, plan: Plan, store: Writer, workers: Workers, log: Log) -> None:
+    def __init__(
+        self, plan: Plan, store: Writer, workers: Workers, log: Log, notify: Notify
+    ) -> None:
         self.plan, self.store, self.workers = plan, store, workers
         self.progress = Progress(plan, store)
         # Each unit's latest error, by its key, and how often each of its seeds has failed.
         self.errors: dict[str, BaseException] = {}
         self._tries: dict[tuple[str, int], int] = {}
-        self._log = log
+        self._log, self._notify = log, notify
+        self._checkpoints = Checkpoints(store.folder)
         self._front_units = {unit.instance: unit for unit in plan.units if unit.kind == "front"}
         self._loaded_fronts: dict[str, Future] = {}
+        self.hardware = hardware.describe(workers.client)
+        self.gpus = {worker.address: worker.gpu for worker in hardware.workers_of(workers.client)}
+        large = any(is_large(self._front_units[u.instance]) for u in self._to_do("identification"))
+        if warning := hardware.idle_gpus(workers.client, large):
+            notify(warning)
 
     def generate_fronts(self) -> None:
         """Store each instance's front and true knees. The front stays on its worker."""
@@ -58,21 +70,31 @@ class Study:
 
     def evolve(self) -> None:
         """Run each algorithm's seeds on each instance."""
-        runs = RunQueue(self._to_do("evolution"), self.store, self.progress, self.workers)
-        with StoreBuffer(self.store, self.workers.stop) as buffer:
+        runs = RunQueue(self.plan, self.progress, self.workers.health)
+        for unit in self._to_do("evolution"):
+            seeds = self.store.to_do(unit)
+            runs.add(unit, seeds, self._checkpoints.load(unit, seeds, self._notify))
+        with StoreBuffer(self.store, self._checkpoints, self.workers.stop) as buffer:
             for job, outcome in self.workers.run(runs.next_job):
-                if not isinstance(outcome, BaseException):
-                    runs.advance(job, outcome)
-                    buffer.add(job.unit, outcome.finished, outcome.tables)
-                    self._log_if_done(job)
-                # Which of several seeds failed is not known, so each then goes alone.
-                elif len(job.seeds) > 1 or self._may_retry(job.unit, job.seeds[0], outcome):
-                    runs.retry(job)
+                if isinstance(outcome, BaseException):
+                    runs.retry(job, self._seeds_to_retry(job, outcome))
+                    continue
+                buffer.add(job.unit, outcome.finished, outcome.tables)
+                if outcome.paused:
+                    buffer.pause(job.unit, outcome.paused)
+                runs.advance(job, outcome)
+                self._log_if_done(job)
         self.raise_failures("evolution")
 
     def compare(self) -> None:
         """Judge the runs, and test the algorithms against each other."""
-        conclude(self.plan, self.store)
+        self.progress.activity = "comparing"
+        self.workers.wait_for(partial(conclude, self.plan, self.store, self.workers.client))
+
+    def status(self) -> tuple[float, str]:
+        """The percentage of the work that is done, and a line that says so."""
+        running = [(job.unit, job.seeds[0], job.seconds) for job in self.workers.running]
+        return self.progress.describe(self.workers.health.threads, running)
 
     def failures(self, kind: Kind | None = None) -> dict[str, BaseException]:
         """The error of each unit that has one and is not done, by the unit in words."""
@@ -107,10 +129,10 @@ class Study:
             unit = waiting.popleft()
             return Job(unit, [1], function, (unit, self._front(unit.instance)))
 
-        with StoreBuffer(self.store, self.workers.stop) as buffer:
+        with StoreBuffer(self.store, self._checkpoints, self.workers.stop) as buffer:
             for job, outcome in self.workers.run(next_job):
                 if not isinstance(outcome, BaseException):
-                    self.progress.finish(job.unit, 1, job.seconds)
+                    self.progress.finish(job.unit, [1], _own_seconds(outcome))
                     buffer.add(job.unit, [1], outcome)
                     self._log_if_done(job)
                 elif self._may_retry(job.unit, 1, outcome):
@@ -135,12 +157,21 @@ class Study:
         front = self._front_units[units[0].instance]
         knees = jobs.true_knees(front, self.plan.given_knees.get(front.instance))
         self._log(logging.INFO, f"{front.instance}: {front.settings['points']:,} rows, in shards")
+        started = time.monotonic()
+
+        def thread_seconds() -> float:
+            return (time.monotonic() - started) * self.workers.health.threads
+
+        def report(unit: Unit, activity: str, share: float) -> None:
+            self.progress.note(unit, activity, share, thread_seconds())
+
         while units:
-            results = on_shards(front, list(units), knees, self.workers.client, self.progress.note)
+            results = on_shards(front, list(units), knees, self.workers.client, report)
             try:
                 while result := self.workers.wait_for(partial(next, results, None)):
                     self.store.add(result[0], [1], result[1])
-                    self.progress.finish(result[0], 1)
+                    self.progress.finish(result[0], [1], thread_seconds())
+                    started = time.monotonic()
                     units.remove(result[0])
             except (StudyStopped, StoreError):
                 raise
@@ -148,18 +179,31 @@ class Study:
                 if not self._may_retry(units[0], 1, error):
                     units.pop(0)
 
+    def _seeds_to_retry(self, job: Job, error: BaseException) -> list[int]:
+        """A failure counts against one seed. If it is not known which, all go again, each alone."""
+        culprit = job.seeds[0] if len(job.seeds) == 1 else None
+        if isinstance(error, RunTimedOut):
+            culprit = job.seed
+            self._notify(f"{job.unit.describe([culprit or 1])}: {error}.")
+        return [s for s in job.seeds if s != culprit or self._may_retry(job.unit, s, error)]
+
     def _may_retry(self, unit: Unit, seed: int, error: BaseException) -> bool:
         self.errors[unit.key] = error
         tries = self._tries[unit.key, seed] = self._tries.get((unit.key, seed), 0) + 1
         story = "".join(traceback.format_exception(error))
         self._log(logging.ERROR, f"{unit.describe([seed])} failed, in try {tries}.\n{story}")
-        if tries == TRIES:
+        if last := tries == TRIES or isinstance(error, RunTimedOut):
             self.progress.give_up(unit, seed)
-        return tries < TRIES
+        return not last
 
     def _log_if_done(self, job: Job) -> None:
         if (pace := self.progress.paces[job.unit.key]).left == 0:
             self._log(logging.INFO, f"{job.unit.describe(pace.seeds)} took {pace.seconds:.2f} s.")
+
+
+def _own_seconds(tables: jobs.Tables) -> float:
+    """A search's time, without the compiling that a worker's first jobs include."""
+    return tables["identification"]["seconds"][0].as_py() if "identification" in tables else 0.0
 
 
 def in_words(error: BaseException) -> str:
@@ -174,4 +218,10 @@ def open_study(
     plan: Plan, store: Writer, cluster: str, workers: int | None, log: Log, notify: Notify
 ) -> Iterator[Study]:
     with dask.config.set(_SLOW_CHECKS), open_cluster(cluster, workers, dashboard=True) as client:
-        yield Study(plan, store, Workers(client, plan.code, log, notify), log)
+        has_own_parts = not all(map(is_predictable, plan.units))
+        dask_workers = Workers(client, plan.code, has_own_parts, log, notify)
+        try:
+            yield Study(plan, store, dask_workers, log, notify)
+        finally:
+            if cluster not in ("local", "cuda"):
+                dask_workers.leave()

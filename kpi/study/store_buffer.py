@@ -1,4 +1,4 @@
-"""Storing results a moment after they arrive."""
+"""Storing results and checkpoints a moment after they arrive."""
 
 import threading
 import time
@@ -10,7 +10,8 @@ import pyarrow as pa
 
 from kpi.store.units import Unit
 from kpi.store.writing import Writer
-from kpi.study.jobs import Tables
+from kpi.study.checkpoints import Checkpoints
+from kpi.study.jobs import Checkpoint, Tables
 
 # Results that arrive together share a file.
 _SECONDS_BETWEEN_WRITES = 2.0
@@ -23,10 +24,13 @@ class StoreBuffer:
     Leaving the context stores all that was added. An error of the store goes to `on_error` at once.
     """
 
-    def __init__(self, store: Writer, on_error: Callable[[Exception], None]) -> None:
-        self._store, self._on_error = store, on_error
+    def __init__(
+        self, store: Writer, checkpoints: Checkpoints, on_error: Callable[[Exception], None]
+    ) -> None:
+        self._store, self._checkpoints, self._on_error = store, checkpoints, on_error
+        self._paused: deque[tuple[Unit, Checkpoint]] = deque()
         self._waiting: deque[tuple[Unit, list[int], Tables]] = deque()
-        self._closing = threading.Event()
+        self._closing, self._wake = False, threading.Event()
         self._thread = threading.Thread(target=self._keep_writing)
         self._error: Exception | None = None
 
@@ -35,7 +39,8 @@ class StoreBuffer:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._closing.set()
+        self._closing = True
+        self._wake.set()
         self._thread.join()
         if self._error is not None:
             raise self._error
@@ -46,9 +51,15 @@ class StoreBuffer:
         if seeds:
             self._waiting.append((unit, seeds, tables))
 
+    def pause(self, unit: Unit, checkpoint: Checkpoint) -> None:
+        self._paused.append((unit, checkpoint))
+        self._wake.set()
+
     def _keep_writing(self) -> None:
         try:
-            while not self._closing.wait(_SECONDS_BETWEEN_WRITES):
+            while not self._closing:
+                self._wake.wait(_SECONDS_BETWEEN_WRITES)
+                self._wake.clear()
                 self._write()
             self._write()
         except Exception as error:
@@ -56,11 +67,17 @@ class StoreBuffer:
             self._on_error(error)
 
     def _write(self) -> None:
+        # Counted first, so that a run's last checkpoint is never written after its result.
+        finished = len(self._waiting)
+        while self._paused:
+            self._checkpoints.save(*self._paused.popleft())
         by_unit = defaultdict(list)
-        for _ in range(len(self._waiting)):
+        for _ in range(finished):
             result = self._waiting.popleft()
             by_unit[result[0].key].append(result)
         for results in by_unit.values():
             units, seeds, parts = zip(*sorted(results, key=lambda result: result[1]), strict=True)
             tables = {name: pa.concat_tables(part[name] for part in parts) for name in parts[0]}
-            self._store.add(units[0], [seed for batch in seeds for seed in batch], tables)
+            stored = [seed for batch in seeds for seed in batch]
+            self._store.add(units[0], stored, tables)
+            self._checkpoints.drop(units[0], stored)

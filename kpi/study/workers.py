@@ -1,4 +1,4 @@
-"""Handing jobs to Dask, and noticing when the cluster cannot finish them."""
+"""Handing jobs to Dask, and taking their results as they finish."""
 
 import contextvars
 import math
@@ -15,16 +15,18 @@ from uuid import uuid4
 from distributed import Client, Future
 
 from kpi.store.units import Unit
-from kpi.study.errors import StudyStopped
-from kpi.study.job_wrapper import run_job
+from kpi.study.cluster_health import ClusterHealth
+from kpi.study.errors import RunTimedOut
+from kpi.study.job_wrapper import JobSetting, run_job
 from kpi.study.plugin_code import Code
+from kpi.study.process_guard import has_started_programs
 
 Log = Callable[[int, str], None]
 Notify = Callable[[str], None]
 Result = TypeVar("Result")
 
 _SECONDS_BETWEEN_CHECKS = 1.0
-_MOST_MINUTES_WITHOUT_WORKERS = 10
+_SECONDS_TO_ANSWER = 5
 
 
 @dataclass(eq=False)
@@ -35,64 +37,76 @@ class Job:
     seeds: list[int]
     function: Callable[..., Any]
     arguments: tuple[Any, ...]
-    # Known once a worker has begun it.
+    # The most seconds for a run, and those that the first seed's run has had in earlier jobs.
+    timeout: float = math.inf
+    spent: float = 0.0
+    # Where and when it began, and the run that it has announced last.
     worker: str | None = None
     started: float = math.inf
+    seed: int | None = None
+    seed_started: float = math.inf
 
     @property
     def seconds(self) -> float:
         return max(time.monotonic() - self.started, 0.0)
 
+    @property
+    def is_overdue(self) -> bool:
+        earlier = self.spent if self.seed == self.seeds[0] else 0.0
+        return time.monotonic() - self.seed_started + earlier > self.timeout
+
 
 class Workers:
-    def __init__(self, client: Client, code: Sequence[Code], log: Log, notify: Notify) -> None:
-        self.client = client
-        self.threads = 0
-        self.jobs: dict[int, Job] = {}
-        self._code, self._log, self._notify = code, log, notify
+    def __init__(
+        self, client: Client, code: Sequence[Code], has_own_parts: bool, log: Log, notify: Notify
+    ) -> None:
+        self.client, self.health = client, ClusterHealth(client, notify)
+        self._setting = JobSetting(f"kpi-{uuid4().hex}", code, has_own_parts)
+        self._jobs: dict[int, Job] = {}
+        self._pending: dict[futures.Future[Any], int] = {}
         self._numbers = count()
         self._stop: Exception | None = None
-        self._checked, self._none_since = -math.inf, math.inf
+        self._checked = -math.inf
         # Events arrive on Dask's thread, and the log may depend on the caller's context.
-        self._topic, self._context = f"kpi-{uuid4().hex}", contextvars.copy_context()
-        client.subscribe_topic(self._topic, self._hear)
+        self._log, self._context = log, contextvars.copy_context()
+        client.subscribe_topic(self._setting.topic, self._hear)
+
+    @property
+    def running(self) -> list[Job]:
+        return [job for job in list(self._jobs.values()) if job.worker]
 
     def run(self, next_job: Callable[[], Job | None]) -> Iterator[tuple[Job, Any]]:
         """Give each job with its result or its exception, as they finish.
 
         Only two jobs for each thread are out at a time, so `next_job` can learn from the results.
         """
-        executor = self.client.get_executor(pure=False)
-        pending: dict[futures.Future[Any], int] = {}
+        executor, pending = self.client.get_executor(pure=False), self._pending
         while True:
             self.check()
-            while len(pending) <= 2 * self.threads and (job := next_job()):
-                self.jobs[number := next(self._numbers)] = job
-                call = self._topic, number, self._code, job.function, *job.arguments
+            while len(pending) <= 2 * self.health.threads and (job := next_job()):
+                self._jobs[number := next(self._numbers)] = job
+                call = self._setting, number, job.function, *job.arguments
                 pending[executor.submit(run_job, *call)] = number
             if not pending:
                 return
             done, _ = futures.wait(pending, _SECONDS_BETWEEN_CHECKS, futures.FIRST_COMPLETED)
-            for future in sorted(done, key=pending.__getitem__):
-                if future.cancelled():
-                    self.check(now=True)
-                    outcome: Any = ConnectionError("the scheduler dropped its job")
-                else:
-                    outcome = future.exception() or future.result()
-                yield self.jobs.pop(pending.pop(future)), outcome
+            for future, number in list(pending.items()):
+                if future in done or self._jobs[number].is_overdue:
+                    outcome = self._outcome(future, self._jobs[number])
+                    yield self._jobs.pop(pending.pop(future)), outcome
 
     def keep(self, function: Callable[..., Any], *arguments: Any) -> Future:
         """Compute a value that stays on the workers, as an argument for later jobs."""
-        call = self._topic, None, self._code, function, *arguments
+        call = self._setting, None, function, *arguments
         return self.client.submit(run_job, *call, key=f"{function.__name__}-{uuid4().hex}")
 
-    def wait_for(self, search: Callable[[], Result]) -> Result:
-        """Run a sharded search, which cannot be interrupted, while the cluster is still checked."""
+    def wait_for(self, call: Callable[[], Result]) -> Result:
+        """Make a long call that itself waits on Dask, while the cluster is still checked."""
         answer: futures.Future[Result] = futures.Future()
 
         def work() -> None:
             try:
-                answer.set_result(search())
+                answer.set_result(call())
             except BaseException as error:
                 answer.set_exception(error)
 
@@ -106,39 +120,57 @@ class Workers:
         """From any thread: have the study raise this within a second."""
         self._stop = reason
 
-    def check(self, now: bool = False) -> None:
-        """Raise if the study cannot go on. Dask itself would wait for ever."""
+    def raise_if_stopped(self) -> None:
         if self._stop is not None:
             raise self._stop
-        if not now and time.monotonic() - self._checked < _SECONDS_BETWEEN_CHECKS:
-            return
-        self._checked = time.monotonic()
-        self.threads = sum(worker["nthreads"] for worker in self._workers().values())
-        if self.threads:
-            self._none_since = math.inf
-        elif self._none_since == math.inf:
-            self._none_since = self._checked
-            self._notify("The cluster has no workers. Waiting for one to join.")
-        elif self._checked - self._none_since >= 60 * _MOST_MINUTES_WITHOUT_WORKERS:
-            raise StudyStopped(
-                f"The cluster has had no workers for {_MOST_MINUTES_WITHOUT_WORKERS} minutes. "
-                "Start some and run the same command again: finished work is kept."
-            )
 
-    def _workers(self) -> dict[str, dict[str, Any]]:
-        while self.client.status in ("running", "connecting"):
-            with suppress(OSError, RuntimeError, futures.CancelledError):
-                if self.client.status == "running":
-                    return self.client.scheduler_info(n_workers=-1)["workers"]
-            time.sleep(0.1)
-        raise StudyStopped(
-            "The Dask scheduler no longer answers. Start it and run the same command again: "
-            "finished work is kept."
-        )
+    def check(self, now: bool = False) -> None:
+        """Raise if the study cannot go on."""
+        self.raise_if_stopped()
+        if now or time.monotonic() - self._checked > _SECONDS_BETWEEN_CHECKS:
+            self.health.check()
+            self._checked = time.monotonic()
+            for job in self.running:
+                if job.worker not in self.health.workers:  # Dask will start it again elsewhere.
+                    job.worker, job.started, job.seed_started = None, math.inf, math.inf
+
+    def leave(self) -> None:
+        """On a cluster that outlives the study, restart the workers where own code is left over."""
+        if not self._setting.has_own_parts or self.client.status != "running":
+            return
+        busy = {job.worker for job in self.running if job.worker}
+        with suppress(Exception):  # The cluster may be what ended the study.
+            for future in self._pending:
+                future.cancel()
+            with suppress(TimeoutError):  # A worker that hangs is among the busy ones.
+                answers = self.client.run(
+                    has_started_programs, on_error="ignore", callback_timeout=_SECONDS_TO_ANSWER
+                )
+                busy |= {address for address, has in answers.items() if has}
+            for address in busy:
+                if self.health.workers.get(address, {}).get("nanny"):
+                    self.health.restart(address)
+            self.health.finish_restarts()
+
+    def _outcome(self, future: futures.Future[Any], job: Job) -> Any:
+        if future.cancelled():
+            self.check(now=True)
+            # A client that has connected again has lost its subscription too.
+            self.client.subscribe_topic(self._setting.topic, self._hear)
+            return ConnectionError("the scheduler dropped its job")
+        if future.cancel():  # It is still running.
+            self.health.restart(job.worker or "")
+            return RunTimedOut(job.timeout)
+        return future.exception() or future.result()
 
     def _hear(self, event: tuple[float, dict[str, Any]]) -> None:
-        message = event[1]
+        message, now = event[1], time.monotonic()
         if "line" in message:
             self._context.run(self._log, message["level"], message["line"])
-        elif job := self.jobs.get(message["job"]):
-            job.worker, job.started = message["address"], time.monotonic()
+        elif job := self._jobs.get(message["job"]):
+            job.worker, job.seed = message["address"], message["seed"]
+            if job.seed is None:
+                job.started, job.seed_started = now, math.inf
+                self.health.last_work[message["address"]] = job.unit.describe(job.seeds)
+            else:
+                job.seed_started = now

@@ -1,17 +1,66 @@
 import json
 import subprocess
+import sys
+import threading
 from contextlib import closing
+from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 
 import httpx
+import pytest
 
 from kpi.store import open_store
 from tests.flows.conftest import CHECKOUT
 from tests.flows.processes import stopped_afterwards, wait_until
-from tests.flows.studies import SMALL, recorded, spec_file
+from tests.flows.studies import recorded, spec_file
+
+SPEC = """
+name = "watched"
+instances = "global-DEB2DK-m2"
+[evolution]
+algorithms = [{ algorithm = "lab:search", label = "Mine" }, "crowding"]
+evaluations = 2000
+"""
+# Random search, with the other variables, which are best at 0, drawn from up to SPREAD.
+ALGORITHM = """
+import numpy as np
+SPREAD = {}
+def search(problem, *, seed, evaluations):
+    x = np.random.default_rng(seed).random((200, len(problem.lower)))
+    x[:, 1:] *= SPREAD
+    return x, problem.evaluate(x)
+"""
+HOOK = """
+import sys
+from prefect.blocks.notifications import CustomWebhookNotificationBlock as Hook
+message = {"subject": "{{subject}}", "body": "{{body}}"}
+Hook(name="lab", url=sys.argv[1], json_data=message, allow_private_urls=True).save("lab")
+"""
 
 
-def test_a_real_worker_runs_the_deployments(environment, scheduler):
+@pytest.fixture
+def notifications(environment):
+    """What the shipped automations send, through a webhook block, to a server of the test's."""
+    received = []
+
+    class Hook(BaseHTTPRequestHandler):
+        def do_POST(self):
+            received.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
+            self.send_response(204)
+            self.end_headers()
+
+    with HTTPServer(("127.0.0.1", 0), Hook) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        for words in (
+            ["-c", HOOK, f"http://127.0.0.1:{server.server_port}"],
+            [CHECKOUT / "deployments/notifications.py", "custom-webhook/lab"],
+        ):
+            subprocess.run([sys.executable, *words], env=environment, check=True)
+        yield received
+        server.shutdown()
+
+
+def test_a_real_worker_runs_the_deployments(environment, scheduler, notifications):
     api = environment["PREFECT_API_URL"]
     # A busy server may close a kept connection just as it is used again.
     fresh = httpx.Limits(max_keepalive_connections=0)
@@ -31,31 +80,47 @@ def test_a_real_worker_runs_the_deployments(environment, scheduler):
         path = f"/deployments/{deployed[name]['id']}/create_flow_run"
         return client.post(path, json={"parameters": parameters})
 
-    assert trigger("nightly", seeds="many").is_client_error
-    Path("cars.csv").write_text("car,cost,range\na,0,0\nb,1,40\nc,2,90\nd,6,95\ne,10,100\n")
-    study = {"spec": spec_file(SMALL), "seeds": 2}
-    wishes = {"worth": {"range": [5, "cost"]}, "ranges": {"cost": [0, 10]}, "shortlist": 2}
-    runs = [
-        trigger("nightly", **study, cluster=scheduler).json(),
-        trigger("weekly", **study, stores="results/nightly", workers=1).json(),
-        trigger("on-demand", file="cars.csv", maximize=["range"], **wishes).json(),
-    ]
-    start = ["prefect", "worker", "start", "--pool", "kpi", "--type", "process"]
-    with closing(client), stopped_afterwards(subprocess.Popen(start, env=environment)) as worker:
-
+    def finished(*runs):
         def final_states():
             states = [client.get(f"/flow_runs/{run['id']}").json()["state_type"] for run in runs]
             return set(states) <= {"COMPLETED", "FAILED", "CRASHED"} and states
 
-        assert wait_until(final_states, pause=1, running=[worker]) == ["COMPLETED"] * 3
+        return wait_until(final_states, pause=1, running=[worker])
 
-    stores = [open_store(path) for path in Path("results/nightly").iterdir()]
-    assert [(len(store.read("runs")), store.missing()) for store in stores] == [(8, [])] * 2
-    nightly, _, search = (
-        {artifact["key"]: artifact["data"] for artifact in recorded(api, "artifacts", run)}
-        for run in runs
-    )
-    assert set(nightly) == {"progress", "dask-dashboard", "identification", "comparisons"}
-    assert [knee["car"] for knee in json.loads(search["knees"])] == ["c"]
-    assert [row["car"] for row in json.loads(search["pick"])] == ["e", "c"]
-    assert "range" in search["reasons"]
+    def artifacts(run):
+        return {artifact["key"]: artifact["data"] for artifact in recorded(api, "artifacts", run)}
+
+    assert trigger("nightly", seeds="many").is_client_error
+    Path("cars.csv").write_text("car,cost,range\na,0,0\nb,1,40\nc,2,90\nd,6,95\ne,10,100\n")
+    Path("lab.py").write_text(ALGORITHM.format(0.001))
+    study = {"spec": spec_file(SPEC), "seeds": 7, "cluster": scheduler}
+    first = trigger("nightly", **study).json()
+    wishes = {"worth": {"range": [5, "cost"]}, "ranges": {"cost": [0, 10]}, "shortlist": 2}
+    search = trigger("on-demand", file="cars.csv", maximize=["range"], **wishes).json()
+    start = ["prefect", "worker", "start", "--pool", "kpi", "--type", "process"]
+    eager = environment | {"PREFECT_WORKER_QUERY_SECONDS": "1"}
+    with closing(client), stopped_afterwards(subprocess.Popen(start, env=eager)) as worker:
+        assert finished(first, search) == ["COMPLETED"] * 2
+        [old] = Path("results/nightly").glob("watched-*")
+        assert (len(open_store(old).read("runs")), open_store(old).missing()) == (14, [])
+
+        Path("lab.py").write_text(ALGORITHM.format(1))
+        second = trigger("nightly", **study, keep_stores=0).json()
+        faulty = trigger("weekly", spec="no-such-preset").json()
+        assert finished(second, faulty) == ["COMPLETED", "FAILED"]
+        assert client.get(f"/flow_runs/{second['id']}").json()["name"] == "watched"
+        wait_until(lambda: len(notifications) >= 2, pause=0.5)
+
+    [new] = Path("results/nightly").glob("watched-*")
+    assert new != old
+    assert {"progress", "comparisons", "standings", "store", "report"} <= set(artifacts(first))
+    assert "data:image/png" in artifacts(first)["report"]
+    assert "changes" not in artifacts(first)
+    assert "Mine" in artifacts(second)["changes"]
+    sent = {message["subject"]: message["body"] for message in notifications}
+    assert set(sent) == {"The results of watched got worse", "The study no-such-preset failed"}
+    assert "Mine" in sent["The results of watched got worse"]
+    assert "no-such-preset" in sent["The study no-such-preset failed"]
+    assert [knee["car"] for knee in json.loads(artifacts(search)["knees"])] == ["c"]
+    assert "range" in artifacts(search)["reasons"]
+    assert [row["car"] for row in json.loads(artifacts(search)["pick"])] == ["e", "c"]

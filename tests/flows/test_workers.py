@@ -21,14 +21,14 @@ def cluster():
 @pytest.fixture
 def workers(cluster):
     with Client(cluster.scheduler_address, set_as_default=False, timeout=3) as client:
-        yield Workers(client, [], print, print)
+        yield Workers(client, [], False, print, print)
 
 
 def test_a_study_without_workers_says_so_and_in_the_end_stops(workers, monkeypatch, capsys):
     for _ in range(3):
         workers.check(now=True)
     assert capsys.readouterr().out == "The cluster has no workers. Waiting for one to join.\n"
-    monkeypatch.setattr("kpi.study.workers._MOST_MINUTES_WITHOUT_WORKERS", 0)
+    monkeypatch.setattr("kpi.study.cluster_health._MOST_MINUTES_WITHOUT_WORKERS", 0)
     with pytest.raises(StudyStopped, match="has had no workers"):
         workers.check(now=True)
 

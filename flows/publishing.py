@@ -1,0 +1,84 @@
+"""What a study leaves behind: its report, its tables in the UI, and what has changed."""
+
+import time
+
+from prefect import get_run_logger, runtime
+from prefect.events import emit_event
+
+from kpi.errors import InputError
+from kpi.store import Store
+from kpi.study.changes import compare_stores
+from kpi.study.live import standings_so_far
+from kpi.study.series import Series
+from kpi.study.stages import Study
+from kpi.study.store_report import REPORT, write_store_report
+from kpi.study.summary import result_tables
+from kpi_flows.artifacts import Artifacts, as_image, as_text, brief_client
+from kpi_flows.monitor import notify
+
+WORSE_EVENT = "kpi.study.worse"
+_MOST_MINUTES_FOR_THE_SERVER = 30
+
+
+def publish(
+    study: Study, location: str, artifacts: Artifacts, series: Series | None, keep: int | None
+) -> None:
+    store = study.store
+    figures = _write_report(study, location)
+    if series is not None:
+        _wait_for_server(study)
+    for name, rows in result_tables(store).items():
+        artifacts.table(name, rows, f"From the store's {name} table")
+    artifacts.table("standings", standings_so_far(store), "From all stored runs")
+    place = store.folder.root if store.folder.is_local else str(store)
+    artifacts.markdown("store", as_text(place), "Where the results are")
+    if figures is not None:
+        pictures = [f"{as_text(text)}\n\n{as_image(text, png)}" for text, png in figures.items()]
+        page = as_text(f"{place}/{REPORT}/report.html")
+        artifacts.markdown("report", "\n\n".join([page, *pictures]), "Its page and key figures")
+    get_run_logger().info("The results are in %s", place)
+    if series is None:
+        return
+    if last := series.last_store():
+        _publish_changes(last, store, artifacts)
+    # A run with failures must not displace the last good store.
+    if keep is not None and not study.failures():
+        for name in series.delete_all_but(keep):
+            get_run_logger().info("Deleted the old store %s", name)
+
+
+def _write_report(study: Study, location: str) -> dict[str, bytes] | None:
+    def progress(drawn: int, figures: int) -> None:
+        study.progress.activity = f"drawn {drawn} of {figures} figures"
+        study.workers.raise_if_stopped()
+
+    try:
+        return write_store_report(location, progress)
+    except InputError as error:  # There may be no result to report.
+        notify(f"No report was written. {error}")
+        return None
+
+
+def _wait_for_server(study: Study) -> None:
+    """Nobody watches a scheduled study, so what it publishes must get through."""
+    deadline = time.monotonic() + 60 * _MOST_MINUTES_FOR_THE_SERVER
+    while time.monotonic() < deadline:
+        with brief_client() as client:
+            client.hello()
+            return
+        time.sleep(2)
+
+
+def _publish_changes(last: Store, store: Store, artifacts: Artifacts) -> None:
+    changes = compare_stores(last, store)
+    artifacts.markdown("changes", changes.to_markdown(), f"Since {last}")
+    if changes.worse:
+        notify(f"Results are significantly worse than in {last}. See the artifact `changes`.")
+        emit_event(
+            WORSE_EVENT,
+            resource={
+                "prefect.resource.id": f"kpi.study.{runtime.deployment.id}",
+                "prefect.resource.name": store.spec["name"],
+            },
+            payload={"old": str(last), "new": str(store), "summary": str(changes)[:4000]},
+        )

@@ -1,0 +1,101 @@
+"""Noticing when a cluster cannot finish its work. Dask itself would wait for ever."""
+
+import math
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import CancelledError
+from contextlib import suppress
+from typing import Any
+
+from distributed import Client
+
+from kpi.study.errors import StudyStopped
+
+_MOST_MINUTES_WITHOUT_WORKERS = 10
+# Long enough for Dask to spill what it can, after which it resumes a worker by itself.
+_MOST_SECONDS_PAUSED = 10
+_SECONDS_TO_RESTART = 30
+
+
+class ClusterHealth:
+    def __init__(self, client: Client, notify: Callable[[str], None]) -> None:
+        # By address, as in `Client.scheduler_info`.
+        self.workers: dict[str, dict[str, Any]] = {}
+        # By address, the work that each worker last began, in words.
+        self.last_work: dict[str, str] = {}
+        self._client, self._notify = client, notify
+        self._none_since = math.inf
+        self._paused_since: dict[str, float] = {}
+        self._restarts: dict[str, threading.Thread] = {}
+
+    @property
+    def threads(self) -> int:
+        return sum(worker["nthreads"] for worker in self.workers.values())
+
+    def check(self) -> None:
+        self.workers = self._ask_scheduler()
+        self._wait_for_some_worker()
+        self._restart_paused_workers()
+
+    def restart(self, address: str) -> None:
+        """Begin to replace a worker. Dask gives its other jobs to the rest."""
+
+        def work(has_nanny: bool) -> None:
+            with suppress(Exception):  # The worker or the client has gone meanwhile.
+                if has_nanny:
+                    self._client.restart_workers([address], _SECONDS_TO_RESTART, False)
+                else:
+                    self._client.retire_workers([address], close_workers=True)
+
+        if address in self.workers and address not in self._restarts:
+            has_nanny = bool(self.workers[address]["nanny"])
+            self._restarts[address] = threading.Thread(target=work, args=[has_nanny], daemon=True)
+            self._restarts[address].start()
+
+    def finish_restarts(self) -> None:
+        for restart in self._restarts.values():
+            restart.join(_SECONDS_TO_RESTART)
+
+    def _ask_scheduler(self) -> dict[str, dict[str, Any]]:
+        while self._client.status in ("running", "connecting"):
+            with suppress(OSError, RuntimeError, CancelledError):
+                if self._client.status == "running":
+                    return dict(self._client.scheduler_info(n_workers=-1)["workers"])
+            time.sleep(0.1)
+        raise StudyStopped(
+            "The Dask scheduler no longer answers. Start it and run the same command again: "
+            "finished work is kept."
+        )
+
+    def _wait_for_some_worker(self) -> None:
+        if self.workers:
+            self._none_since = math.inf
+        elif self._none_since == math.inf:
+            self._none_since = time.monotonic()
+            self._notify("The cluster has no workers. Waiting for one to join.")
+        elif time.monotonic() - self._none_since >= 60 * _MOST_MINUTES_WITHOUT_WORKERS:
+            raise StudyStopped(
+                f"The cluster has had no workers for {_MOST_MINUTES_WITHOUT_WORKERS} minutes. "
+                "Start some and run the same command again: finished work is kept."
+            )
+
+    def _restart_paused_workers(self) -> None:
+        """A paused worker starts no job, so memory that a job has leaked is never freed."""
+        now = time.monotonic()
+        self._paused_since = {
+            address: self._paused_since.get(address, now)
+            for address, worker in self.workers.items()
+            if worker["status"] == "paused" and address not in self._restarts
+            if not worker["metrics"].get("task_counts", {}).get("executing")
+        }
+        for address, since in self._paused_since.items():
+            if now - since > _MOST_SECONDS_PAUSED:
+                worker = self.workers[address]
+                after = f" after {self.last_work[address]}" if address in self.last_work else ""
+                self._notify(
+                    f"Worker {worker['name']} still held {worker['metrics']['memory'] / 1e6:,.0f} "
+                    f"MB of its {worker['memory_limit'] / 1e6:,.0f} MB{after}, and is restarted. "
+                    "If that recurs, look for a leak, or give the workers more memory."
+                )
+                self.restart(address)

@@ -1,0 +1,203 @@
+"""Studies that nobody watches: slow and hanging runs, cancelling, and a server that goes away."""
+
+import json
+import shutil
+import signal
+import threading
+from collections import Counter
+from http.server import BaseHTTPRequestHandler, HTTPServer
+from pathlib import Path
+
+import dask.config
+import httpx
+import psutil
+import pytest
+from distributed import Client, LocalCluster
+
+from kpi.study.errors import UnitsFailed
+from tests.flows.processes import descendants, is_alive, wait_until
+from tests.flows.studies import kpi, plan_of, recorded, results, run_steps, spec_file
+from tests.flows.test_commands import assert_all_end, started
+
+SLOW = """
+name = "slow"
+instances = "slow_problems:Slow"
+[evolution]
+algorithms = ["kpitu", "pymoo:nsga2"]
+seeds = 1
+generations = 120
+population = 12
+"""
+
+
+@pytest.fixture(autouse=True)
+def slow_problems(own_folder):
+    shutil.copy(Path(__file__).with_name("slow_problems.py"), ".")
+
+
+def calls():
+    return Path("calls").read_text().split() if Path("calls").exists() else []
+
+
+def checkpoints():
+    return {path: path.read_bytes() for path in Path().glob("store/_checkpoints/*")}
+
+
+def simulators():
+    return [psutil.Process(int(path.stem)) for path in Path().glob("*.simulator")]
+
+
+def test_a_study_killed_three_times_in_mid_run_repeats_only_what_followed_a_checkpoint(
+    environment, scheduler
+):
+    run_steps(plan_of(SLOW), scheduler, "undisturbed")
+    needed = Counter(calls())
+    Path("calls").unlink()
+    words = ("study", "spec.toml", "--store", "store", "--workers", "2")
+    # With turns of 3 s or more, a turn has two generations or more.
+    Path("delay").write_text("1.6")
+    for _ in range(3):
+        before = checkpoints()
+        with started(*words, env=environment) as study:
+
+            def both_runs_have_paused_again(before=before):
+                now = checkpoints()
+                return len(now) == 2 and all(now[path] != before.get(path) for path in now)
+
+            wait_until(both_runs_have_paused_again, running=[study])
+            family = descendants(study)
+            study.kill()
+            assert_all_end(family)
+    made = len(calls())
+    Path("delay").unlink()
+    done = kpi(*words[:4], "--cluster", scheduler, env=environment)
+    assert done.returncode == 0, done.stderr
+    assert results() == results("undisturbed")
+    assert checkpoints() == {}
+    repeated = (Counter(calls()) - needed).total()
+    # A kill costs each of the two runs at most a turn: 20 s, and the generation that ends it.
+    assert repeated <= 3 * 2 * (20 / 1.6 + 1)
+    # Each start made two generations or more of each run, and those were kept.
+    assert made - repeated >= 3 * 2 * 2
+
+
+def test_a_run_that_hangs_is_ended_with_its_simulator_and_named(scheduler):
+    Path("hang").touch()
+    text = (
+        'instances = ["slow_problems:Simulated", "global-CKP-m2"]\n[evolution]\n'
+        'survivals = "kpitu"\nseeds = 1\ngenerations = 2\ntimeout = 8'
+    )
+    named = 'Simulated: survival kpitu, seed 1: it ran past "timeout", 8 s'
+    with pytest.raises(UnitsFailed, match=named):
+        run_steps(plan_of(text), scheduler)
+    [mark] = Path().glob("*.simulator")
+    wait_until(lambda: not (psutil.pid_exists(int(mark.stem)) and is_alive(*simulators())))
+    assert [run["instance"] for run in results()["runs"]] == ["global-CKP-m2"]
+    with Client(scheduler, set_as_default=False) as client:
+        client.wait_for_workers(2, timeout=120)
+
+
+def test_a_worker_that_is_paused_for_its_memory_is_restarted(monkeypatch, capsys):
+    monkeypatch.setattr("kpi.study.cluster_health._MOST_SECONDS_PAUSED", 1)
+    Path("leak").write_text("1500000000")
+    text = 'instances = "slow_problems:Leaky"\n[evolution]\nsurvivals = "kpitu"\n'
+    plan = plan_of(text + "seeds = 6\ngenerations = 2")
+    limits = {
+        "distributed.worker.memory.pause": 0.3,
+        "distributed.worker.memory.terminate": False,
+    }
+    with (
+        dask.config.set(limits),
+        LocalCluster(
+            n_workers=1,
+            threads_per_worker=1,
+            memory_limit="4GB",
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+        ) as cluster,
+    ):
+        run_steps(plan, cluster.scheduler_address)
+    assert "after slow_problems:Leaky: survival kpitu, seed 1, and is" in capsys.readouterr().out
+    assert len(results()["runs"]) == 6
+
+
+def test_cancel_in_the_ui_stops_the_study_and_keeps_what_is_finished(environment, scheduler):
+    Path("hang").touch()
+    spec_file(
+        'name = "cancelled"\ninstances = ["global-CKP-m2", "slow_problems:Simulated"]\n'
+        '[evolution]\nsurvivals = "kpitu"\nseeds = 1\ngenerations = 2'
+    )
+    api = environment["PREFECT_API_URL"]
+    words = ("study", "spec.toml", "--store", "store", "--cluster", scheduler)
+    with started(*words, env=environment) as study:
+        hanging = wait_until(simulators, running=[study])
+        # The finished run is stored while the other is still under way.
+        wait_until(lambda: results()["runs"], pause=0.5, running=[study])
+        [run] = [run for run in recorded(api, "flow_runs") if run["name"] == "cancelled"]
+
+        def shown():
+            found = {each["key"]: each["data"] for each in recorded(api, "artifacts", run)}
+            return "Simulated" in found.get("slowest-units", "") and found
+
+        workers = json.loads(wait_until(shown, pause=1, running=[study])["workers"])
+        assert "slow_problems:Simulated: survival kpitu, seed 1" in [w["doing"] for w in workers]
+        cancel = {"state": {"type": "CANCELLING"}}
+        httpx.post(f"{api}/flow_runs/{run['id']}/set_state", json=cancel, trust_env=False)
+        error = study.communicate()[1]
+    assert study.returncode == 1
+    assert error.endswith("kpi: The study was cancelled. Its store keeps the finished work.\n")
+    assert_all_end(hanging)
+    [run] = [each for each in recorded(api, "flow_runs") if each["id"] == run["id"]]
+    assert run["state_type"] == "CANCELLED"
+
+    def states():
+        found = {task["name"]: task["state_type"] for task in recorded(api, "task_runs", run)}
+        return found.get("evolve", "RUNNING") not in ("PENDING", "RUNNING") and found
+
+    assert wait_until(states, pause=0.5) == {
+        "generate fronts": "COMPLETED",
+        "search": "COMPLETED",
+        "evolve": "CANCELLED",
+    }
+    with Client(scheduler, set_as_default=False) as client:
+        client.wait_for_workers(2, timeout=120)
+
+
+def test_a_simulator_ends_with_the_command_and_a_study_outlives_its_server(private_environment):
+    Path("hang").touch()
+    spec_file(
+        'instances = "slow_problems:Simulated"\n'
+        '[evolution]\nsurvivals = "kpitu"\nseeds = 1\ngenerations = 2'
+    )
+    words = ("study", "spec.toml", "--store", "store", "--workers", "1")
+    with started(*words, env=private_environment) as study:
+        hanging = wait_until(simulators, running=[study])
+        study.send_signal(signal.SIGTERM)
+        assert study.wait() == 130
+    assert_all_end(hanging)
+
+    Path("hang").unlink()
+    Path("delay").write_text("1")
+    with started(*words, env=private_environment) as study:
+        wait_until(calls, running=[study])
+        [server] = [p for p in descendants(study) if "server_process" in " ".join(p.cmdline())]
+        server.kill()
+        error = study.communicate()[1]
+    assert study.returncode == 0, error
+    assert "Traceback" not in error
+    assert error.endswith("so it has no record of the study's end.\n")
+    assert Path("store/report/report.html").exists()
+
+
+def test_a_server_that_wants_credentials_is_not_called_absent(private_environment):
+    class Locked(BaseHTTPRequestHandler):
+        def do_GET(self):
+            self.send_error(401)
+
+    with HTTPServer(("127.0.0.1", 0), Locked) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        api = {"PREFECT_API_URL": f"http://127.0.0.1:{server.server_port}/api"}
+        done = kpi("study", "quick", env=private_environment | api)
+        server.shutdown()
+    assert done.returncode == 2
+    assert "HTTP 401 (Unauthorized). Set PREFECT_API_AUTH_STRING" in done.stderr
