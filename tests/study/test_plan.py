@@ -117,11 +117,11 @@ def test_two_labels_for_the_same_runs_both_get_rows():
 
 
 def test_parameters_reach_methods_survivals_and_problems():
-    methods = [{"method": "kpitu", "divisions": [1, 40]}, {"method": "mine:every", "step": 50}]
-    instances = ["local-DEB2DK-m2", {"problem": "mine:Line", "slope": [3]}]
+    methods = [{"method": "kpitu", "divisions": [2, 40]}, {"method": "mine:every", "step": 200}]
+    instances = ["local-DEB3DK-m3", {"problem": "mine:Line", "slope": [3]}]
     fill(plan({"algorithm": "mine:tail", "skip": 1}, instances=instances, methods=methods))
-    store, front = open_store("store"), kpi.get_instance("local-DEB2DK-m2").front()
-    expected = [len(kpi.find_knees(front, method="kpitu", divisions=h)) for h in (1, 40)]
+    store, front = open_store("store"), kpi.get_instance("local-DEB3DK-m3").front()
+    expected = [len(kpi.find_knees(front, method="kpitu", divisions=h)) for h in (2, 40)]
     found = store.read("identification")["found"].to_pylist()
     assert found[:2] == expected != expected[::-1]
     assert found[2] <= 5
