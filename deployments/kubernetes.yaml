@@ -47,11 +47,14 @@ spec:
       containers:
         - name: worker
           image: registry.example.org/kpi
-          # A pod sees its own GPU only, and a plain Dask worker uses the GPU that it sees. Without
-          # the GPU limit below, the same worker uses its cores alone.
-          command: [dask, worker, "tcp://kpi-scheduler:8786", --nthreads, "8", --memory-limit, 15GiB]
+          # A worker for each core, of which the first has the pod's GPU. For a study that leaves
+          # GPUs idle, such as paper, remove the GPU limit below.
+          command: [dask, worker, "tcp://kpi-scheduler:8786", --name, $(POD), --nworkers, "8"]
+          args: [--nthreads, "1", --memory-limit, 4GiB, --preload, kpi.sharded.first_worker_gpu]
+          env:
+            - {name: POD, valueFrom: {fieldRef: {fieldPath: metadata.name}}}
           resources:
-            limits: {nvidia.com/gpu: 1, cpu: 8, memory: 16Gi}
+            limits: {nvidia.com/gpu: 1, cpu: 8, memory: 32Gi}
 ---
 # Whoever reaches a Dask port can run code there, so only these pods may.
 apiVersion: networking.k8s.io/v1
@@ -82,6 +85,6 @@ spec:
       containers:
         - name: study
           image: registry.example.org/kpi
-          command: [kpi, study, paper, --store, "s3://BUCKET/paper", --cluster, "tcp://kpi-scheduler:8786"]
+          command: [kpi, study, scale, --store, "s3://BUCKET/scale", --cluster, "tcp://kpi-scheduler:8786"]
           envFrom:
             - secretRef: {name: kpi-store}

@@ -1,19 +1,67 @@
 """Run a study on workers that Slurm starts. Needs dask-jobqueue.
 
     python deployments/slurm.py paper --store results/paper --interface ib0 --queue batch
+    python deployments/slurm.py scale --store results/scale --interface ib0 --queue gpu --gpu
 
 Run it where `sbatch` works and the compute nodes can connect back. They must see this Python.
-Jobs that reach their wall time are not replaced. The same command resumes the study.
+Workers retire shortly before their job's wall time, and each job that ends is replaced.
 """
 
 import argparse
+import re
+import signal
 import subprocess
 import sys
+import time
+from collections.abc import Callable
 
+import dask
 from dask_jobqueue import SLURMCluster
+
+SECONDS_BETWEEN_LOOKS = 5
+# Time for a job to start Python before its workers' clocks run, and to hand over their data.
+SECONDS_TO_RETIRE = 120
+MOST_BARREN_ROUNDS = 3
 
 
 def main() -> int:
+    arguments = parse_arguments()
+    wall = seconds_of(arguments.walltime)
+    extra = ["--no-dashboard"]
+    if wall:
+        extra += ["--lifetime", f"{wall - min(SECONDS_TO_RETIRE, wall // 4)}s"]
+    if arguments.gpu and arguments.cores > 1:
+        extra += ["--preload", "kpi.sharded.first_worker_gpu"]
+    # Leaving this block, also on SIGTERM, cancels the jobs.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))
+    with SLURMCluster(
+        queue=arguments.queue,
+        cores=arguments.cores,
+        processes=arguments.cores,
+        memory=arguments.memory,
+        walltime=arguments.walltime,
+        interface=arguments.interface,
+        job_extra_directives=["--gres=gpu:1"] if arguments.gpu else [],
+        worker_extra_args=extra,
+        scheduler_options={"dashboard_address": "127.0.0.1:0"},
+        job_script_prologue=None if arguments.gpu else prologue_hiding_gpus(),
+    ) as cluster:
+        trial = ["sbatch", "--test-only"]
+        answer = subprocess.run(trial, input=cluster.job_script(), capture_output=True, text=True)
+        if answer.returncode:
+            sys.exit(f"Slurm refuses the jobs. Check --queue and their size.\n{answer.stderr}")
+        print("Waiting for Slurm to start the first job.", file=sys.stderr)
+        keep_jobs(cluster, arguments.jobs, until=lambda: bool(cluster.scheduler.workers))
+        command = [sys.executable, "-m", "kpi", "study", arguments.spec, "--store", arguments.store]
+        with subprocess.Popen([*command, "--cluster", cluster.scheduler_address]) as study:
+            try:
+                keep_jobs(cluster, arguments.jobs, until=lambda: study.poll() is not None)
+            finally:
+                study.terminate()
+        return study.returncode
+
+
+def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description="Run a study on workers that Slurm starts.")
     parser.add_argument("spec", help="a TOML file or a preset")
     parser.add_argument("--store", required=True)
@@ -22,29 +70,52 @@ def main() -> int:
     parser.add_argument("--jobs", type=int, default=4)
     parser.add_argument("--cores", type=int, default=16, help="of each job")
     parser.add_argument("--memory", default="32GB", help="of each job")
-    parser.add_argument("--walltime", default="04:00:00")
-    parser.add_argument("--gpu", action="store_true", help="give each job one GPU and one worker")
-    arguments = parser.parse_args()
+    parser.add_argument("--walltime", default="04:00:00", help="of each job, as sbatch takes it")
+    parser.add_argument("--gpu", action="store_true", help="give each job one GPU")
+    return parser.parse_args()
 
-    with SLURMCluster(
-        queue=arguments.queue,
-        cores=arguments.cores,
-        memory=arguments.memory,
-        walltime=arguments.walltime,
-        interface=arguments.interface,
-        # Slurm shows a job its own GPU only, and a plain Dask worker uses the GPU that it sees.
-        processes=1 if arguments.gpu else arguments.cores,
-        job_extra_directives=["--gres=gpu:1"] if arguments.gpu else [],
-        worker_extra_args=["--no-dashboard"],
-        scheduler_options={"dashboard_address": "127.0.0.1:0"},
-    ) as cluster:
-        cluster.scale(jobs=arguments.jobs)
-        print("Waiting for Slurm to start the first job.", file=sys.stderr)
-        cluster.wait_for_workers(1)
-        study = ["study", arguments.spec, "--store", arguments.store]
-        return subprocess.call(
-            [sys.executable, "-m", "kpi", *study, "--cluster", cluster.scheduler_address]
-        )
+
+def seconds_of(walltime: str) -> int:
+    """Slurm's M, M:S, H:M:S, D-H, D-H:M or D-H:M:S. No limit is 0."""
+    if walltime.upper() in ("UNLIMITED", "INFINITE"):
+        return 0
+    if not re.fullmatch(r"(\d+-)?\d+(:\d+){0,2}", walltime):
+        sys.exit(f'--walltime is "{walltime}". Give a time such as 04:00:00 or 2-12.')
+    days, _, clock = walltime.rpartition("-")
+    numbers = [int(number) for number in clock.split(":")]
+    units = (3600, 60, 1) if days or len(numbers) == 3 else (60, 1)
+    return 86_400 * int(days or 0) + sum(n * unit for n, unit in zip(numbers, units, strict=False))
+
+
+def prologue_hiding_gpus() -> list[str]:
+    """Where Slurm does not fence GPUs off, each worker of a CPU job would open the first."""
+    own = dask.config.get("jobqueue.slurm.job-script-prologue", None) or []
+    return [*own, "export CUDA_VISIBLE_DEVICES="]
+
+
+def keep_jobs(cluster: SLURMCluster, jobs: int, until: Callable[[], bool]) -> None:
+    """Keep this many jobs queued or running. Give up if they keep ending without a worker."""
+    barren = 0
+    while not until():
+        cluster.scale(jobs=jobs)
+        time.sleep(SECONDS_BETWEEN_LOOKS)
+        ended = ended_jobs(cluster)
+        barren = 0 if cluster.scheduler.workers else barren + len(ended)
+        if barren > MOST_BARREN_ROUNDS * jobs:
+            sys.exit("Slurm's jobs end before a worker joins. Their slurm-*.out files say why.")
+        for number in ended.values():
+            print(f"Job {number} has ended. Replacing it.", file=sys.stderr)
+        cluster.sync(cluster.scale_down, list(ended))
+
+
+def ended_jobs(cluster: SLURMCluster) -> dict[str, str]:
+    """The name and number of each job that has left the queue."""
+    submitted = {name: job.job_id for name, job in dict(cluster.workers).items() if job.job_id}
+    squeue = ["squeue", "--me", "--noheader", "--format=%i"]
+    listed = subprocess.run(squeue, capture_output=True, text=True)
+    if listed.returncode:  # A busy controller may not answer.
+        return {}
+    return {name: job for name, job in submitted.items() if job not in listed.stdout.split()}
 
 
 if __name__ == "__main__":
