@@ -14,7 +14,7 @@ from kpi.decisions.decision import Decision
 from kpi.errors import InputError
 from kpi.report.files import write_file
 from kpi.search.request import as_list
-from kpi.search.shards import LocalShards, Progress, Shards
+from kpi.search.shards import LocalShards, Progress, Shards, split
 from kpi.tables import Table, arrow, export
 from kpi.tables.names import find_column, find_columns
 from kpi.wording import quote_all, quoted
@@ -32,11 +32,11 @@ def table_source(table: Table, client: Any = None, progress: Progress | None = N
     if client is None:
         shards = LocalShards(table.shards(), progress)
     else:
-        from kpi.sharded.shards import DaskShards, split
+        from kpi.sharded.shards import SHARD_VALUES, DaskShards
 
         parts: list[Shard] = []
         for shard in table.shards():
-            parts += split(shard) if isinstance(shard, Block) else [shard]
+            parts += split(shard, SHARD_VALUES) if isinstance(shard, Block) else [shard]
         shards = DaskShards.of(parts, client, progress)
     others = [name for name in table.columns if name not in table.objectives]
     column = partial(_column, table)

@@ -6,6 +6,7 @@ from typing import Any
 from kpi.api.answer import Options, answer
 from kpi.api.result import Knees
 from kpi.api.sources import source_of
+from kpi.kernels.device import beside
 from kpi.methods.catalogue import RowMethod
 from kpi.search.request import Objectives
 
@@ -57,7 +58,7 @@ def find_knees(
     keep_dominated
         Take the rows as they are, without removing dominated and repeated ones.
     device
-        "cpu", "cuda", or "auto" for a GPU where one works and the input is large.
+        "cpu", "cuda", or "auto" to search the rows where they lie.
     stability
         Also measure the share of 100 seeded resamples in which each knee is found again.
     sensitivity
@@ -122,4 +123,5 @@ def find_knees(
         by=by,
         average=average,
     )
-    return Knees(answer(*source_of(points, objectives, options)))
+    with beside(points):
+        return Knees(answer(*source_of(points, objectives, options)))

@@ -9,12 +9,13 @@ import numpy as np
 
 from kpi.arrays import Bools, Floats, Ints
 from kpi.block import Block
-from kpi.errors import InputError
 from kpi.kernels import cpu, neighbours
 from kpi.kernels.entries import Entries
 from kpi.kernels.gpu import require_gpu, why_no_gpu
 
 DEVICES = ("auto", "cpu", "cuda")
+# 512 MB. A GPU is done with a smaller shard in less time than Dask takes to hand it out.
+GPU_SHARD_VALUES = 1 << 26
 
 
 class Kernels(Protocol):
@@ -77,9 +78,9 @@ def laid_out(points: Any) -> Any:
     return np.asarray(SimpleNamespace(__array_interface__=interface, owner=points))
 
 
-def kernels_for(points: Any, device: str = "cpu") -> Kernels:
+def kernels_for(points: Any) -> Kernels:
     """The kernels of the device on which the rows lie. Call them `beside` the rows."""
-    if not (on_gpu(points) or takes_gpu(device)):
+    if not on_gpu(points):
         return cpu
     from kpi.kernels.cuda import search
 
@@ -97,41 +98,25 @@ def beside(array: Any) -> AbstractContextManager[Any]:
     return cuda.Device(cuda.runtime.pointerGetAttributes(address).device if address else None)
 
 
-def takes_gpu(device: str) -> bool:
-    """Whether to use a GPU: "cuda" insists on one, and "auto" takes one that works."""
-    if device == "cuda":
-        require_gpu()
-    return device != "cpu" and not why_no_gpu()
-
-
-def uploaded(device: str, block: Block) -> Block:
-    """The block on this process's GPU, if `device` asks for that."""
-    if on_gpu(block.points) or not takes_gpu(device):
-        return block
+def uploaded(block: Block) -> Block:
+    """The block, with its rows' positions, on this process's GPU."""
+    require_gpu()
     import cupy
 
-    try:
-        return replace(block, points=cupy.asarray(block.points))
-    except MemoryError:
-        raise InputError(
-            f"{block.points.nbytes / 1e9:.3g} GB of rows do not fit on the GPU. Search on the CPU, "
-            "or in shards with --cluster cuda."
-        ) from None
+    rows = cupy.asarray(block.rows) if isinstance(block.rows, np.ndarray) else block.rows
+    return replace(block, points=cupy.asarray(block.points), rows=rows)
 
 
-def room_on_gpu() -> int | None:
-    """The bytes of rows that this process may keep on its GPU, or None if it has none."""
-    if why_no_gpu():
-        return None
+def gpu_has_room() -> bool:
+    """Whether more rows may stay on the GPU. Their trees and a round's scratch need the rest."""
     import cupy
 
-    # A shard's tree takes up to twice its size, and a round needs scratch.
-    return int(cupy.cuda.runtime.memGetInfo()[1]) // 4
+    return bool(cupy.get_default_memory_pool().used_bytes() < cupy.cuda.runtime.memGetInfo()[1] / 4)
 
 
-def knee_positions(keys: Ints, scores: Floats, m: int, divisions: int, device: str) -> Ints:
-    """The positions, ascending, of the subregion minima that pass KPITU's knee test."""
-    if not takes_gpu(device):
+def knee_positions(gpu: bool, keys: Ints, scores: Floats, m: int, divisions: int) -> Ints:
+    """The positions of the subregion minima that pass KPITU's test, on a GPU if asked and had."""
+    if not gpu or why_no_gpu():
         return neighbours.knee_positions(keys, scores, m, divisions)
     from kpi.kernels.cuda import search
 

@@ -5,7 +5,6 @@ import numpy as np
 from kpi.arrays import Floats, Ints
 from kpi.kernels.lattice import mostly_interior, on_edge
 from kpi.kernels.minima import TIE
-from kpi.kernels.neighbours import knee_positions
 from kpi.methods.minima import KneeRows, Minima
 
 
@@ -16,7 +15,7 @@ def kpitu(minima: Minima) -> KneeRows:
     comparing subregion minima, and its ranking by accumulated utility to the order of s.
     """
     m, divisions = minima.objectives, minima.divisions
-    knees = knee_positions(minima.keys, minima.scores, m, divisions)
+    knees = minima.knee_test(minima.keys, minima.scores, m, divisions)
     if mostly_interior(m, divisions):
         interior = knees[~on_edge(minima.keys[knees], m, divisions)]
         knees = interior if len(interior) else knees

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from kpi.arrays import Floats, Ints
+from kpi.kernels.neighbours import knee_positions
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +25,8 @@ class Minima:
     # The rows that are worst in an objective, and their normalised values. It costs a round too.
     worst: Callable[[], tuple[Ints, Floats]]
     sensitivity: float = 1.0
+    # KPITU's test of keys and scores, given the objectives and H. It may run on a worker's GPU.
+    knee_test: Callable[[Ints, Floats, int, int], Ints] = knee_positions
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,8 @@ from functools import partial
 
 from kpi.arrays import Floats
 from kpi.block import Block, Shard
-from kpi.problems import fronts
+from kpi.kernels.device import GPU_SHARD_VALUES
+from kpi.problems import fronts, gpu_sample
 from kpi.problems.instance import Instance
 from kpi.problems.pool import check_pool
 
@@ -23,15 +24,20 @@ class GeneratedShard:
         return Block(self.generate(), self.start)
 
 
-def front_shards(instance: Instance, points: int | None) -> list[Shard]:
-    """Shards that together equal `instance.front(points)`. A filtered front is a single one."""
+def front_shards(instance: Instance, points: int | None, device: str = "cpu") -> list[Shard]:
+    """Shards that together equal `instance.front(points)`. A filtered front is a single one.
+
+    With "cuda", an unfiltered front's shards load only on a GPU, whose last bits may differ.
+    """
     fronts.check_points(points)
     problem = instance._problem
     if points is None or not fronts.is_unfiltered_sample(points):
         check_pool(problem, points or 0)
         return [GeneratedShard(partial(fronts.front, problem, points))]
-    size = _SHARD_VALUES // instance.objectives
+    on_gpu = device == "cuda"
+    sample = gpu_sample.sample if on_gpu else fronts.sample
+    size = (GPU_SHARD_VALUES if on_gpu else _SHARD_VALUES) // instance.objectives
     return [
-        GeneratedShard(partial(fronts.sample, problem, start, min(start + size, points)), start)
+        GeneratedShard(partial(sample, problem, start, min(start + size, points)), start)
         for start in range(0, points, size)
     ]

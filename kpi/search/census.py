@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -33,8 +32,8 @@ class Census:
         return int(self.sizes.sum())
 
 
-def take_census(shards: Shards, device: str) -> Census:
-    return shards.fold(partial(_count, device), _merge)
+def take_census(shards: Shards) -> Census:
+    return shards.fold(_count, _merge)
 
 
 def check_census(census: Census, objectives: Sequence[str]) -> None:
@@ -55,16 +54,13 @@ def check_census(census: Census, objectives: Sequence[str]) -> None:
         raise InputError(NO_ROWS)
 
 
-def _count(device: str, block: Block) -> Census:
+def _count(block: Block) -> Census:
     size, m = block.points.shape
     skipped = +Counter(block.skipped)
     if size == 0:
         nowhere = np.full(m, np.inf)
         return Census(np.array([0]), np.array([-1]), nowhere, -nowhere, skipped)
-    # Copying rows to a GPU takes longer than finding their bounds here, so only on request.
-    low, high = kernels_for(block.points, "cuda" if device == "cuda" else "cpu").bounds(
-        block.points
-    )
+    low, high = kernels_for(block.points).bounds(block.points)
     fault = None
     if not np.isfinite([low, high]).all():
         first = int(arrays_of(block.points).isfinite(block.points).argmin())

@@ -76,7 +76,7 @@ class CheckedFront(Front):
 
         def choose(shards: Shards) -> Block:
             nonlocal table
-            table = tabulate(shards, self.scale, self.divisions, self.device, True, False)
+            table = tabulate(shards, self.scale, self.divisions, True, False)
             return _rows_of(table)
 
         def narrowing(witnesses: Block) -> RowFilter:
@@ -93,7 +93,7 @@ class CheckedFront(Front):
 
     @cached_property
     def _unchecked_table(self) -> MinimaTable:
-        return tabulate(self.shards, self.scale, self.divisions, self.device, with_values=True)
+        return tabulate(self.shards, self.scale, self.divisions, with_values=True)
 
     def _minima_of(self, block: Block) -> Entries:
         scale, points = self.scale, self.scale.without_constants(block.points)

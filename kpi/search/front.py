@@ -7,7 +7,7 @@ import numpy as np
 from kpi.arrays import Floats, Ints
 from kpi.block import Block
 from kpi.errors import InputError
-from kpi.kernels.device import to_host
+from kpi.kernels.device import knee_positions, to_host
 from kpi.kernels.lattice import subregion_count
 from kpi.methods.minima import Minima
 from kpi.search.census import Census, take_census
@@ -30,7 +30,7 @@ class Front:
 
     @cached_property
     def census(self) -> Census:
-        return take_census(self.shards, self.request.device)
+        return take_census(self.shards)
 
     @cached_property
     def scale(self) -> Scale:
@@ -55,13 +55,8 @@ class Front:
         return divisions
 
     @cached_property
-    def device(self) -> str:
-        small = self.census.rows * self.objectives < self.shards.least_values_for_gpu
-        return "cpu" if small and self.request.device == "auto" else self.request.device
-
-    @cached_property
     def table(self) -> MinimaTable:
-        return tabulate(self.shards, self.scale, self.divisions, self.device)
+        return tabulate(self.shards, self.scale, self.divisions)
 
     @cached_property
     def worst_rows(self) -> Block:
@@ -82,6 +77,7 @@ class Front:
             lambda rows: self.scale.normalise(self.values_of(rows)),
             self._normalised_worst_rows,
             self.request.sensitivity,
+            partial(self.shards.run, knee_positions, self.census.on_gpu),
         )
 
     def _normalised_worst_rows(self) -> tuple[Ints, Floats]:

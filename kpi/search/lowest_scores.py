@@ -5,15 +5,16 @@ from functools import partial
 import numpy as np
 
 from kpi.block import Block
-from kpi.kernels.device import to_host
+from kpi.kernels.device import arrays_of, on_gpu
 from kpi.kernels.minima import TIE
 from kpi.kernels.repeats import are_distinct
 from kpi.kernels.threads import over_spans
 from kpi.search.scale import Scale
-from kpi.search.shards import Shards, joined
+from kpi.search.shards import Shards, joined, on_host
 
 # Few enough values for their normalised copy to stay in the processor's cache.
 _SPAN_VALUES = 1 << 17
+_GPU_SPAN_VALUES = 1 << 25
 
 
 def lowest_rows(shards: Shards, scale: Scale, count: int) -> Block:
@@ -22,7 +23,9 @@ def lowest_rows(shards: Shards, scale: Scale, count: int) -> Block:
 
 
 def _of_shard(scale: Scale, count: int, block: Block) -> Block:
-    points = to_host(block.points)
+    if on_gpu(block.points):
+        return _of_gpu_shard(scale, count, block)
+    points = block.points
     if len(points) == 0:
         return Block(points)
 
@@ -31,6 +34,22 @@ def _of_shard(scale: Scale, count: int, block: Block) -> Block:
         return Block(lowest.points, block.rows_at(lowest.all_rows()))
 
     return _lowest(scale, count, over_spans(of_span, len(points), _SPAN_VALUES // points.shape[1]))
+
+
+def _of_gpu_shard(scale: Scale, count: int, block: Block) -> Block:
+    """Only rows near the lowest come to the host, whose sums decide."""
+    arrays, rows = arrays_of(block.points), len(block.points)
+    scores = arrays.empty(rows)
+    for start in range(0, rows, step := _GPU_SPAN_VALUES // block.points.shape[1]):
+        scores[start : start + step] = scale.normalise(block.points[start : start + step]).sum(1)
+    taken, ascending = count, arrays.sort(scores)
+    while taken < rows:
+        last = float(ascending[taken - 1])
+        near = _lowest(scale, count, [on_host(block.where(scores <= last + 3 * TIE))])
+        if np.count_nonzero(scale.normalise(near.points).sum(axis=1) <= last + TIE) >= count:
+            return near
+        taken *= 4
+    return _lowest(scale, count, [on_host(block)])
 
 
 def _lowest(scale: Scale, count: int, blocks: list[Block]) -> Block:

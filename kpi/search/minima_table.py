@@ -51,14 +51,11 @@ def tabulate(
     shards: Shards,
     scale: Scale,
     divisions: int,
-    device: str,
     with_values: bool = False,
     may_abridge: bool = True,
 ) -> MinimaTable:
     subregions = subregion_count(len(scale.origin), divisions)
-    task = partial(
-        _shard_table, scale, divisions, with_values or subregions <= _SMALL_LATTICE, device
-    )
+    task = partial(_shard_table, scale, divisions, with_values or subregions <= _SMALL_LATTICE)
     table = shards.fold(partial(task, may_abridge), partial(_merge, subregions))
     if table.abridged and not table.flat:
         table = shards.fold(partial(task, False), partial(_merge, subregions))
@@ -66,14 +63,14 @@ def tabulate(
 
 
 def _shard_table(
-    scale: Scale, divisions: int, with_values: bool, device: str, may_abridge: bool, block: Block
+    scale: Scale, divisions: int, with_values: bool, may_abridge: bool, block: Block
 ) -> MinimaTable:
     if len(block.points) == 0:
         nothing = np.empty(0, np.int64)
         values = to_host(block.points) if with_values else None
         return MinimaTable(nothing, nothing, np.empty(0), values, -np.inf)
     points = scale.without_constants(block.points)
-    found = kernels_for(points, device).minima(points, scale.origin, scale.factor, divisions)
+    found = kernels_for(points).minima(points, scale.origin, scale.factor, divisions)
     table = MinimaTable(
         block.rows_at(found.positions), found.keys, found.scores, None, found.highest_score
     )

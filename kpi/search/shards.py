@@ -13,7 +13,7 @@ import numpy as np
 
 from kpi.arrays import Ints
 from kpi.block import Block, Shard
-from kpi.kernels.device import laid_out, on_gpu, to_host
+from kpi.kernels.device import GPU_SHARD_VALUES, gpu_has_room, laid_out, on_gpu, to_host, uploaded
 
 T = TypeVar("T")
 RowFilter = Callable[[Block], Block]
@@ -48,8 +48,8 @@ class Rounds:
 
 
 class Shards(ABC):
-    # With fewer values, one core is done in about a tenth of a second, before CUDA has started.
-    least_values_for_gpu = 10_000_000
+    # Whether every shard is made on, or copied to, a GPU.
+    use_gpus = False
 
     def __init__(self, shards: Sequence[Any], progress: Progress | None) -> None:
         self._shards, self._rounds = list(shards), Rounds(progress)
@@ -79,11 +79,23 @@ class Shards(ABC):
 
     def held(self, values: int) -> "Shards":
         """The same shards, which stay in memory between rounds if that many values fit."""
-        if self._is_held or 8 * values > self.room()[0]:
+        if self._is_held or (not self.use_gpus and 8 * values > self.room()[0]):
             return self
         held = self._loaded()
         held._is_held = True
         return held
+
+    def on(self, device: str) -> "Shards":
+        """The same shards on a GPU if `device` is "cuda". For one search, a copy seldom pays."""
+        if device != "cuda" or self.use_gpus:
+            return self
+        shards = self._with(self._shards)
+        shards.use_gpus = True
+        return shards.each(uploaded).held(0)
+
+    def run(self, function: Callable[..., T], *arguments: Any) -> T:
+        """Call a function where the shards are searched."""
+        return function(*arguments)
 
     def coarsened(self, values: Ints) -> "Shards":
         """The same rows in as few shards as keep all workers busy, given each shard's values."""
@@ -146,6 +158,12 @@ class LocalShards(Shards):
     def filtered(self, filters: Sequence[RowFilter | None]) -> Shards:
         return self._with([filtered(*pair) for pair in zip(self._shards, filters, strict=True)])
 
+    def on(self, device: str) -> Shards:
+        if device == "cuda" and (block := self.resident()):
+            # In parts, so that rows that do not all fit can take turns.
+            return Shards.on(self._with(split(block, GPU_SHARD_VALUES)), device)
+        return super().on(device)
+
     def room(self) -> tuple[int, int]:
         in_memory = all(isinstance(shard, Block) for shard in self._shards)
         return sys.maxsize if in_memory else LOCAL_ROOM_BYTES, 1
@@ -157,7 +175,7 @@ class LocalShards(Shards):
         return None
 
     def _loaded(self) -> Shards:
-        return self._with([load(shard) for shard in self._shards])
+        return self._with([(KeptOnGpu if self.use_gpus else load)(s) for s in self._shards])
 
     def _joining(self, groups: list[list[Any]]) -> Shards:
         return self._with([JoinedShard(group) for group in groups])
@@ -181,12 +199,36 @@ class JoinedShard:
         return joined([load(shard) for shard in self.shards])
 
 
+class KeptOnGpu:
+    """A shard whose rows stay on the GPU once they are loaded, if it has room.
+
+    It travels and spills as its recipe, so its rows never pass through the host.
+    """
+
+    def __init__(self, shard: Shard) -> None:
+        self._shard = shard
+        self._block: Block | None = None
+
+    def load(self) -> Block:
+        block = self._block or load(self._shard)
+        if self._block is None and gpu_has_room():
+            self._block = block
+        return block
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return KeptOnGpu, (self._shard,)
+
+    def __sizeof__(self) -> int:
+        """Enough for Dask to keep tasks beside the shard. It takes little of the host's memory."""
+        return sys.getsizeof(self._shard) + (1 << 23)
+
+
 def filtered(shard: Shard, row_filter: RowFilter | None) -> Shard:
     """Rows in memory are filtered now, and a recipe's whenever it is loaded."""
     if row_filter is None:
         return shard
     recipe = FilteredShard(shard, row_filter)
-    return recipe.load() if isinstance(shard, Block) else recipe
+    return recipe.load() if isinstance(shard, Block) and row_filter is not uploaded else recipe
 
 
 def load(shard: Shard) -> Block:
@@ -194,6 +236,22 @@ def load(shard: Shard) -> Block:
     block = shard.load()
     points = laid_out(block.points)
     return block if points is block.points else Block(points, block.rows, block.skipped)
+
+
+def split(block: Block, values: int) -> list[Block]:
+    """Rows in memory as shards of up to this many values."""
+    rows, m = block.points.shape
+    size = max(values // m, 1)
+    return [
+        Block(
+            block.points[start : start + size],
+            block.rows[start : start + size]
+            if isinstance(block.rows, np.ndarray)
+            else block.rows + start,
+            {} if start else block.skipped,
+        )
+        for start in range(0, max(rows, 1), size)
+    ]
 
 
 def joined(blocks: list[Block]) -> Block:

@@ -9,7 +9,7 @@ import numpy as np
 
 from kpi.arrays import Floats, Ints
 from kpi.block import Block
-from kpi.kernels.device import arrays_of, to_host
+from kpi.kernels.device import arrays_of
 from kpi.search.cleaning import clean
 from kpi.search.front import Front
 from kpi.search.knees import FoundKnees, knees_of
@@ -121,4 +121,4 @@ def _resampled(scale: Scale, seed: int, block: Block) -> Block:
         lot ^= column
         for mixer in _MIXERS:
             lot = (lot ^ (lot >> np.uint64(31))) * mixer
-    return block.taking(to_host(arrays.flatnonzero(lot < np.uint64(_KEPT * 2**64))))
+    return block.where(lot < np.uint64(_KEPT * 2**64))

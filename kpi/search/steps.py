@@ -42,7 +42,7 @@ def checked(shards: Shards, request: Request) -> Front:
     """The rows within the given ranges. Input that cannot be searched is refused."""
     if len(shards) == 0:
         raise InputError(NO_ROWS)
-    given = Front(within_ranges(shards, request), request)
+    given = Front(within_ranges(shards.on(request.device), request), request)
     check_census(given.census, request.objectives)
     check_logarithms(given.shards, given.census.low, request)
     return given

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 from distributed import Client, Status, Worker, WorkerPlugin
 
+from kpi.errors import InputError
 from kpi.kernels.gpu import gpu_name, why_no_gpu
 
 # The Dask resources of a task that must run on a GPU. `has_gpus` gives them to the workers.
@@ -38,6 +39,12 @@ def has_gpus(client: Client) -> bool:
         return False
     client.register_plugin(_OfferGpu())
     return True
+
+
+def require_gpus(client: Client) -> None:
+    if not has_gpus(client):
+        reasons = client.run(why_no_gpu).values()
+        raise InputError(f"No worker can use a GPU. {next(iter(reasons), 'There is no worker.')}")
 
 
 def describe(client: Client) -> str:

@@ -7,11 +7,11 @@ runs short, and computes them again when the worker is lost.
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, TypeVar
 from uuid import uuid4
 
 import dask
-import numpy as np
 from dask.delayed import Delayed, delayed
 
 from kpi.block import Block, Shard
@@ -21,6 +21,7 @@ from kpi.search.shards import (
     FAN_IN,
     LOCAL_ROOM_BYTES,
     JoinedShard,
+    KeptOnGpu,
     Progress,
     RowFilter,
     Shards,
@@ -42,9 +43,6 @@ class DaskShards(Shards):
         """Each shard is a future or a delayed value. Without a client, Dask's default serves."""
         super().__init__(shards, progress)
         self._client = client
-        if client is not None:
-            # A worker starts CUDA once for all its searches.
-            self.least_values_for_gpu = 0
 
     @classmethod
     def of(
@@ -82,6 +80,31 @@ class DaskShards(Shards):
             [_call("filter", _filtered, s, sent[id(f)]) if f else s for s, f in pairs]
         )
 
+    def on(self, device: str) -> Shards:
+        """With "auto", GPUs serve if all workers have one. Else the others would stand idle."""
+        if device == "cpu" or self.use_gpus or self._client is None:
+            return super().on(device)
+        from kpi.sharded import hardware
+
+        if device == "auto" and not all(w.gpu for w in hardware.workers_of(self._client)):
+            return self
+        hardware.require_gpus(self._client)
+        return super().on("cuda")
+
+    def run(self, function: Callable[..., T], *arguments: Any) -> T:
+        if self._client is None:
+            return function(*arguments)
+        with _no_graph_warning():
+            call = partial(function, *arguments)
+            future = self._client.submit(call, key=_key("table"), resources=self._resources)
+        return future.result()
+
+    @property
+    def _resources(self) -> dict[str, int] | None:
+        from kpi.sharded.hardware import ON_GPU
+
+        return ON_GPU if self.use_gpus else None
+
     def room(self) -> tuple[int, int]:
         if self._client is None:
             return LOCAL_ROOM_BYTES, thread_count()
@@ -90,11 +113,11 @@ class DaskShards(Shards):
         return int(memory), max(sum(worker["nthreads"] for worker in workers), 1)
 
     def _loaded(self) -> Shards:
-        blocks = [_call("held", _held, shard) for shard in self._shards]
+        blocks = [_call("held", KeptOnGpu if self.use_gpus else _held, s) for s in self._shards]
         with _no_graph_warning():
             if self._client is None:
                 return self._with(dask.persist(*blocks))
-            return self._with(self._client.compute(blocks))
+            return self._with(self._client.compute(blocks, resources=self._resources))
 
     def _joining(self, groups: list[list[Any]]) -> Shards:
         return self._with([_call("join", _joined, group) for group in groups])
@@ -106,29 +129,15 @@ class DaskShards(Shards):
         with _no_graph_warning():
             if self._client is None:
                 return root.compute()
-            future, *watched = self._client.compute([root, *leaves * bool(self._rounds.progress)])
+            future, *watched = self._client.compute(
+                [root, *leaves * bool(self._rounds.progress)], resources=self._resources
+            )
         # A shard's result is freed once it is merged, unless a future of it is kept here.
         arrivals = as_completed(watched, loop=self._client.loop)
         del watched
         for done, _ in enumerate(arrivals, 1):
             finished(done)
         return future.result()
-
-
-def split(block: Block) -> list[Block]:
-    """Rows in memory as shards of a size that suits a worker."""
-    rows, m = block.points.shape
-    size = max(SHARD_VALUES // m, 1)
-    return [
-        Block(
-            block.points[start : start + size],
-            block.rows[start : start + size]
-            if isinstance(block.rows, np.ndarray)
-            else block.rows + start,
-            {} if start else block.skipped,
-        )
-        for start in range(0, max(rows, 1), size)
-    ]
 
 
 class _Opaque:

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 
 from distributed import Client
@@ -13,6 +14,7 @@ from kpi.problems import get_instance
 from kpi.problems.fronts import is_unfiltered_sample
 from kpi.problems.shards import front_shards
 from kpi.search.steps import search
+from kpi.sharded.hardware import has_gpus
 from kpi.sharded.shards import DaskShards
 from kpi.store.units import Unit
 from kpi.study import jobs
@@ -32,15 +34,17 @@ def on_shards(
 ) -> Iterator[tuple[Unit, jobs.Tables]]:
     """Compute the units in turn: the front's stored sample, and each method's knees."""
     instance, points = get_instance(front.problem), front.settings["points"]
-    shards = front_shards(instance, points)
+    device = "cuda" if has_gpus(client) else "cpu"
+    shards = front_shards(instance, points, device)
     for unit in units:
         if unit.kind == "front":
-            yield unit, client.submit(_sample, unit, shards[0], true_knees, pure=False).result()
+            first = front_shards(instance, points)[0]
+            yield unit, client.submit(_sample, unit, first, true_knees, pure=False).result()
             continue
         progress = partial(_report_round, partial(report, unit), points)
         start = time.perf_counter()
-        held = DaskShards.of(shards, client, progress).held(points * instance.objectives)
-        knees = search(held, jobs.request_for(unit, instance.objectives))
+        held = DaskShards.of(shards, client, progress).on(device).held(points * instance.objectives)
+        knees = search(held, replace(jobs.request_for(unit, instance.objectives), device=device))
         span, seconds = knees.worst - knees.best, time.perf_counter() - start
         found = jobs.Found(knees.rows, knees.values, knees.scores, points, span, seconds)
         yield unit, jobs.judge_knees(unit, found, true_knees)

@@ -16,6 +16,7 @@ from collections import Counter
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 
@@ -199,6 +200,7 @@ def install(set_attribute=setattr, devices=2):
         own = getattr(np, name, None) if not name.startswith("_") else None
         if callable(own) and not isinstance(own, type) and real is not own:
             set_attribute(cupy, name, _on_device(_dirty if name == "empty" else own, real))
+    set_attribute(cupy, "get_default_memory_pool", lambda: SimpleNamespace(used_bytes=lambda: 0))
     set_attribute(cupy, "asarray", _asarray)
     set_attribute(cupy, "RawKernel", RawKernel)
     set_attribute(cupy.cuda, "Device", Device)
@@ -209,14 +211,3 @@ def install(set_attribute=setattr, devices=2):
     }
     for name, answer in answers.items():
         set_attribute(cupy.cuda.runtime, name, lambda *_, answer=answer: answer)
-
-
-def dask_setup(worker):
-    install()
-
-
-def install_and_require_gpu():
-    from kpi.kernels.gpu import require_gpu
-
-    install()
-    require_gpu()

@@ -1,76 +1,146 @@
 import os
+import signal
+from collections import Counter
+from functools import partial
 from types import SimpleNamespace
 
 import dask
+import numpy as np
 import pytest
 
+from kpi import InputError, find_knees, get_instance
+from kpi.problems import shards as generated
 from kpi.search.steps import search
-from kpi.sharded import cluster
-from kpi.sharded.cluster import open_cluster
+from kpi.search.witnesses import MOST_GATHERED_ROWS
+from kpi.sharded import cluster, hardware
+from kpi.sharded.cluster import check_cluster, open_cluster
 from kpi.sharded.shards import DaskShards
 from tests import brute_force
 from tests.cuda import host_device
+from tests.flows.studies import plan_of, results, run_steps
 from tests.sharded.test_shards import blocks_of, request_for
 
-pytest.importorskip("dask_cuda")
+dask_cuda = pytest.importorskip("dask_cuda")
 pytestmark = pytest.mark.cuda
 
+INSTANCE, POINTS = "local-DEB3DK-m3", 1_200_000
+SPEC = f"""
+instances = ["{INSTANCE}"]
+[identification]
+methods = ["kpitu"]
+points = {POINTS}
+keep_dominated = KEEP
+"""
 
-@pytest.fixture
-def gpus(stand_in, monkeypatch):
-    """With no GPU, NVML reports two, and each worker loads the stand-in as it starts."""
-    if not stand_in:
-        yield
-        return
+
+@pytest.fixture(scope="module")
+def client(tmp_path_factory):
+    """A cluster of two GPUs and three cores. NVML reports them, and workers load the stand-in."""
+    import cupy
     import pynvml
 
+    if cupy.is_available():
+        pytest.skip("these tests count on the stand-in. On a GPU, run: kpi study scale")
     answers = {
         "nvmlInit": None,
         "nvmlDeviceGetCount": 2,
         "nvmlDeviceGetHandleByIndex": object(),
-        "nvmlDeviceGetMemoryInfo": SimpleNamespace(total=2**34),
+        "nvmlDeviceGetMemoryInfo": SimpleNamespace(total=host_device.MEMORY),
         "nvmlDeviceGetCpuAffinity": [2**64 - 1],
     }
-    for name, answer in answers.items():
-        monkeypatch.setattr(pynvml, name, lambda *_, answer=answer: answer)
-    # Dask-CUDA sets its own preload, so its workers get the stand-in with their first call.
-    monkeypatch.setattr(cluster, "require_gpu", host_device.install_and_require_gpu)
-    settings = {"worker.preload": [host_device.__name__], "diagnostics.nvml": False}
-    with dask.config.set({f"distributed.{name}": value for name, value in settings.items()}):
-        yield
-
-
-def has_searched_on_a_gpu():
-    from kpi.kernels.cuda import launch
-
-    return launch.compiled.cache_info().currsize > 1
-
-
-def test_a_cuda_cluster_searches_with_one_worker_a_gpu(gpus):
-    import cupy
-
-    points = brute_force.rough_front(1200, 3)
-    with open_cluster("cuda", shards_only=True) as client:
-        assert type(client.cluster).__name__ == "LocalCUDACluster"
-        visible = client.run(lambda: os.environ["CUDA_VISIBLE_DEVICES"].split(",")[0])
-        assert len(set(visible.values())) == cupy.cuda.runtime.getDeviceCount()
-        request = request_for(points, method="kpitu", keep_dominated=True)
-        found = search(DaskShards.of(blocks_of(points, 100), client), request)
-        assert any(client.run(has_searched_on_a_gpu).values())
-    assert found.rows.tolist() == brute_force.kpitu(points, keep_dominated=True)
-
-
-def test_a_cluster_with_and_without_gpus_gives_the_same_answer(gpus):
-    from distributed import LocalCluster
-
-    points = brute_force.rough_front(1200, 3)
     with (
-        LocalCluster(n_workers=2, threads_per_worker=1, dashboard_address="127.0.0.1:0") as mixed,
-        open_cluster(mixed.scheduler_address) as client,
+        pytest.MonkeyPatch.context() as patch,
+        dask.config.set({"distributed.diagnostics.nvml": 0}),
     ):
-        without, with_gpu = client.nthreads()
-        client.run(lambda: os.environ.update(CUDA_VISIBLE_DEVICES=""), workers=[without])
-        request = request_for(points, method="kpitu", keep_dominated=True)
-        found = search(DaskShards.of(blocks_of(points, 30), client), request)
-        assert client.run(has_searched_on_a_gpu) == {without: False, with_gpu: True}
+        for name, answer in answers.items():
+            patch.setattr(pynvml, name, lambda *_, answer=answer: answer)
+        with_stand_in = partial(dask_cuda.LocalCUDACluster, pre_import="tests.cuda.on_workers")
+        patch.setattr(dask_cuda, "LocalCUDACluster", with_stand_in)
+        patch.setattr(cluster, "_cores", lambda: 3)
+        patch.setenv(host_device.BUILD_FOLDER, str(tmp_path_factory.getbasetemp()))
+        # This process has no stand-in, so it would fail if it opened a GPU.
+        with open_cluster("cuda") as client:
+            yield client
+
+
+def traffic_since_last_time(client):
+    def taken():
+        counts = Counter(host_device.traffic)
+        host_device.traffic.clear()
+        return counts
+
+    return list(client.run(taken).values())
+
+
+def test_each_gpu_and_each_other_core_has_a_worker(client):
+    assert type(client.cluster).__name__ == "LocalCUDACluster"
+    visible = client.run(lambda: os.environ["CUDA_VISIBLE_DEVICES"].split(",")[0])
+    assert sorted(visible.values()) == ["", "0", "1"]
+    assert hardware.describe(client) == "3 workers on 1 host, 2 with a GPU (stand-in)"
+    assert "2 GPUs idle" in hardware.idle_gpus(client, has_large_fronts=False)
+    assert hardware.idle_gpus(client, has_large_fronts=True) is None
+    with pytest.raises(InputError, match="there are 2"):
+        check_cluster("cuda", 3)
+
+
+def test_a_worker_whose_gpu_does_not_work_is_reported(client):
+    [plain] = [worker.address for worker in hardware.workers_of(client) if not worker.gpu]
+    client.run(lambda: os.environ.update(CUDA_VISIBLE_DEVICES="7"), workers=[plain])
+    try:
+        assert "1 GPU will stay idle" in hardware.idle_gpus(client, has_large_fronts=True)
+    finally:
+        client.run(lambda: os.environ.update(CUDA_VISIBLE_DEVICES=""), workers=[plain])
+
+
+# The front has 28.8 MB. Each of its four shards sends a table of at most 231 entries of 48 bytes.
+# Cleaning adds its samples and one gathered set of open rows, at 32 bytes a row.
+@pytest.mark.filterwarnings("ignore:Above 1,000,000 points")
+@pytest.mark.parametrize(
+    ("keep_dominated", "most_bytes"),
+    [(True, 4 * 231 * 48 + 1000), (False, 32 * MOST_GATHERED_ROWS)],
+)
+def test_a_study_goes_from_generation_to_knees_on_the_gpus(
+    client, monkeypatch, tmp_path, keep_dominated, most_bytes
+):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(generated, "GPU_SHARD_VALUES", POINTS * 3 // 4)
+    traffic_since_last_time(client)
+    run_steps(plan_of(SPEC.replace("KEEP", str(keep_dominated).lower())), client.scheduler.address)
+    traffic = sum(traffic_since_last_time(client), Counter())
+
+    front = get_instance(INSTANCE).front(POINTS)
+    expected = find_knees(front, method="kpitu", keep_dominated=keep_dominated)
+    knees = sorted(results()["knees"], key=lambda knee: knee["rank"])
+    np.testing.assert_allclose([knee["values"] for knee in knees], expected.points, atol=1e-11)
+    assert traffic["classic"] >= 4
+    assert traffic["knee_test"] == 1
+    assert bool(traffic["walk"]) != keep_dominated
+    assert 0 < traffic["bytes to host"] < most_bytes
+    assert traffic["bytes to device"] < most_bytes
+
+
+def test_host_rows_go_to_the_gpus_of_a_mixed_cluster_only_on_request(client):
+    points = brute_force.rough_front(1200, 3)
+    for device in ("auto", "cuda"):
+        traffic_since_last_time(client)
+        request = request_for(points, method="kpitu", keep_dominated=True, device=device)
+        found = search(DaskShards.of(blocks_of(points, 100), client), request)
+        assert found.rows.tolist() == brute_force.kpitu(points, keep_dominated=True)
+        assert any(counts["associate"] for counts in traffic_since_last_time(client)) == (
+            device == "cuda"
+        )
+
+
+def test_shards_wait_for_the_replacements_of_killed_gpu_workers(client):
+    points = brute_force.rough_front(1200, 3)
+    with_gpus = [worker.address for worker in hardware.workers_of(client) if worker.gpu]
+    processes = list(client.run(os.getpid, workers=with_gpus).values())
+
+    def kill_before_round_two(number, done, shards):
+        while number == 2 and processes:
+            os.kill(processes.pop(), signal.SIGKILL)
+
+    shards = DaskShards.of(blocks_of(points, 300), client, kill_before_round_two)
+    found = search(shards, request_for(points, method="kpitu", keep_dominated=True, device="cuda"))
+    assert not processes
     assert found.rows.tolist() == brute_force.kpitu(points, keep_dominated=True)

@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 
 from kpi import InputError, find_knees
-from kpi.search import cleaning
+from kpi.search import shards
 from tests import brute_force
 from tests.cuda.host_device import traffic
+from tests.search.small_limits import small_limits  # noqa: F401
 
 cupy = pytest.importorskip("cupy")
 pytestmark = pytest.mark.cuda
@@ -18,14 +19,39 @@ def test_an_array_on_the_device_gives_the_reference_answer(stand_in, keep_domina
     assert found.indices.tolist() == brute_force.kpitu(points, keep_dominated)
 
 
-@pytest.mark.parametrize("method", ["kpitu", "prominent"])
+@pytest.mark.usefixtures("small_limits")
+@pytest.mark.parametrize("method", ["kpitu", "prominent", "mmd"])
 @pytest.mark.parametrize("front", [brute_force.bowl, brute_force.rough_front])
-def test_a_large_array_is_cleaned_on_the_device(stand_in, monkeypatch, method, front):
-    points = front(4000, 2)
+def test_a_large_array_is_cleaned_on_the_device(stand_in, method, front):
+    points = front(4000, 3)
     expected = find_knees(points, method=method, device="cpu")
-    monkeypatch.setattr(cleaning, "MOST_ROWS_COUNTED", 100)
     found = find_knees(cupy.asarray(points), method=method)
     np.testing.assert_array_equal(found.indices, expected.indices)
+    assert found.pick.index == expected.pick.index
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"log": [0], "maximize": [2]},
+        {"ranges": {0: (1, 1.8)}},
+        {"weights": {0: 3}, "shortlist": 3},
+        {"target": {0: 1.2, 1: 1.5}},
+        {"objectives": [2, 0]},
+        {"method": "mmd", "count": 5, "keep_dominated": True},
+        {"method": "emu"},
+    ],
+    ids=str,
+)
+def test_options_give_the_same_answer_on_the_device(stand_in, options):
+    points = np.tile(1 + brute_force.rough_front(300, 3), (2, 1))
+    expected = find_knees(points, **options)
+    for found in (
+        find_knees(points, device="cuda", **options),
+        find_knees(cupy.asarray(points), **options),
+    ):
+        np.testing.assert_array_equal(found.indices, expected.indices)
+        assert found.pick.index == expected.pick.index
 
 
 def test_stability_is_the_same_on_the_device(stand_in):
@@ -35,13 +61,47 @@ def test_stability_is_the_same_on_the_device(stand_in):
     np.testing.assert_array_equal(found.stability, find_knees(points, **options).stability)
 
 
-def test_only_the_sparse_table_comes_back(stand_in):
+@pytest.fixture
+def counted(stand_in):
     if not stand_in:
-        pytest.skip("only the stand-in counts bytes")
+        pytest.skip("only the stand-in counts bytes and launches")
+
+
+@pytest.mark.parametrize("method", ["kpitu", "mmd"])
+def test_only_the_sparse_table_comes_back(counted, method):
     points = brute_force.bowl(100_000, 3)
-    find_knees(cupy.asarray(points), method="kpitu", keep_dominated=True)
-    # At most 231 subregions, each with a position, a key, a score and three values; and bounds.
-    assert 0 < traffic["bytes to host"] <= 231 * 48 + 100
+    find_knees(cupy.asarray(points), method=method, keep_dominated=True)
+    # At most 231 subregions, each with a position, a key, a score and three values. Then bounds,
+    # and the few lowest rows.
+    assert 0 < traffic["bytes to host"] <= 231 * 48 + 1000
+    assert traffic["knee_test"] == (method == "kpitu")
+
+
+def test_host_rows_go_to_the_device_once_and_are_cleaned_there(counted):
+    points = brute_force.rough_front(5000, 3)
+    find_knees(points, method="kpitu")
+    assert not traffic
+    find_knees(points, method="kpitu", device="cuda")
+    assert points.nbytes <= traffic["bytes to device"] < 1.3 * points.nbytes
+    assert traffic["walk"]
+
+
+@pytest.mark.usefixtures("small_limits")
+def test_rows_for_which_the_device_has_no_room_take_turns(stand_in, monkeypatch):
+    monkeypatch.setattr(shards, "GPU_SHARD_VALUES", 1500)
+    monkeypatch.setattr(shards, "gpu_has_room", lambda: False)
+    points = brute_force.rough_front(1500, 3)
+    found = find_knees(points, method="kpitu", device="cuda")
+    assert found.indices.tolist() == brute_force.kpitu(points, keep_dominated=False)
+
+
+def test_an_array_on_the_second_gpu_is_searched_there(counted):
+    points = brute_force.rough_front(700, 3)
+    with cupy.cuda.Device(1):
+        twin = cupy.asarray(points)
+    found = find_knees(twin, method="kpitu")
+    assert found.indices.tolist() == brute_force.kpitu(points, keep_dominated=False)
+    assert traffic["bytes between devices"] == 0
 
 
 def test_a_bad_value_on_the_device_is_named(stand_in):

@@ -13,10 +13,11 @@ import pytest
 from kpi import InputError, find_knees
 from kpi.block import Block
 from kpi.search.request import make_request
+from kpi.search.shards import split
 from kpi.search.steps import search
-from kpi.sharded import cluster, shards
+from kpi.sharded import cluster
 from kpi.sharded.cluster import check_cluster, open_cluster
-from kpi.sharded.shards import DaskShards, split
+from kpi.sharded.shards import DaskShards
 from tests import brute_force
 
 
@@ -71,9 +72,8 @@ def test_the_first_bad_row_is_named_whichever_shard_holds_it(client):
         find_knees(da.from_array(points, (10, 2)))
 
 
-def test_splitting_keeps_every_row_and_counts_skipped_ones_once(monkeypatch):
-    monkeypatch.setattr(shards, "SHARD_VALUES", 6)
-    parts = split(Block(np.ones((7, 2)), np.arange(7) * 2, {"empty": 6}))
+def test_splitting_keeps_every_row_and_counts_skipped_ones_once():
+    parts = split(Block(np.ones((7, 2)), np.arange(7) * 2, {"empty": 6}), 6)
     assert [part.rows.tolist() for part in parts] == [[0, 2, 4], [6, 8, 10], [12]]
     assert [dict(part.skipped) for part in parts] == [{"empty": 6}, {}, {}]
 
