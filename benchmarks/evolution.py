@@ -5,6 +5,8 @@ All three libraries run on one thread, from a random population, for the same ge
 
 from collections.abc import Iterator
 from functools import partial
+from tempfile import TemporaryDirectory
+from time import process_time
 
 import numpy as np
 import pygmo
@@ -12,7 +14,7 @@ from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.optimize import minimize
 
 import kpi.pymoo
-from benchmarks.measure import Row, peak_bytes, seconds, show
+from benchmarks.measure import Row, duration, peak_bytes, seconds, show
 from kpi.algorithms.algorithm import Budget
 from kpi.algorithms.catalogue import get_algorithm
 from kpi.arrays import Floats
@@ -20,8 +22,10 @@ from kpi.evolution.defaults import default_population
 from kpi.evolution.problem import as_problem
 from kpi.evolution.survivals import SURVIVALS
 from kpi.problems import Instance
-from kpi.store.parts import encode
-from kpi.study.jobs import run_seeds
+from kpi.store.folder import Folder
+from kpi.store.writing import write_store
+from kpi.study.conclusions import conclude
+from kpi.study.jobs import describe_front, load_front, run_seeds
 from kpi.study.plan import make_plan
 from kpi.study.spec import read_spec
 
@@ -102,25 +106,32 @@ def at_ten_times_the_rows() -> Iterator[Row]:
         )
 
 
-def run_and_encode(instance: str, algorithm: str, seeds: int, history: int | None) -> None:
+def study_seconds(instance: str, algorithm: str, seeds: int, history: int | None) -> float:
+    """The processor time to run, store and judge, with neither Prefect nor Dask."""
     evolution = {"algorithms": algorithm, "seeds": seeds, "evaluations": 30_000, "history": history}
-    unit = make_plan(read_spec({"instances": instance, "evolution": evolution})).units[-1]
-    for table in run_seeds(unit, unit.all_seeds).tables.values():
-        encode(table)
+    plan = make_plan(read_spec({"instances": instance, "evolution": evolution}))
+    front, unit = plan.units
+    with TemporaryDirectory() as name, write_store(Folder(name), plan.manifest, print) as store:
+        store.add(front, [1], describe_front(front, load_front(front, None, None)))
+        start = process_time()
+        store.add(unit, unit.all_seeds, run_seeds(unit, unit.all_seeds).tables)
+        conclude(plan, store)
+        return process_time() - start
 
 
 def with_histories() -> Iterator[Row]:
     cases = (
-        ("global-DEB2DK-m2", "crowding", 20),
-        ("local-PMOP2-m5", "prominent", 5),
+        ("global-DEB2DK-m2", "crowding", 31),
+        ("local-PMOP2-m5", "prominent", 7),
         ("local-DEB3DK-m3", "pymoo:nsga2", 1),
     )
     for case in cases:
-        plain, recorded = (seconds(partial(run_and_encode, *case, steps)) for steps in (None, 20))
+        times = [[study_seconds(*case, history) for history in (None, 20)] for _ in range(5)]
+        plain, recorded = np.min(times, axis=0)
         yield Row(
-            f"running `{case[1]}` on {case[0]} and encoding its tables, with `history = 20`",
-            "itself without a history",
-            f"{recorded / plain:.2f}×",
+            f"runs of `{case[1]}` on {case[0]}, stored and judged, with `history = 20`",
+            "the same without a history",
+            f"{recorded / plain:.2f}× ({duration(plain / case[2])} a run)",
             "within 1.1×",
             recorded <= 1.1 * plain,
         )
