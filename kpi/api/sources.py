@@ -1,6 +1,6 @@
 """Whatever holds the user's results in Python, as rows to search and columns that label them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -82,7 +82,7 @@ def _labels(columns: Mapping[str, Any], rows: Ints) -> dict[str, list[Any]]:
 
 
 def _cells(columns: Mapping[str, Any], name: str, rows: Ints) -> list[Any]:
-    """A column's cells as Python values, with None for every kind of missing one."""
+    """A column's cells as values that can be grouped, with None for every kind of missing one."""
     column = columns[name]
     if hasattr(column, "iloc"):  # pandas
         cells = column.iloc[rows].tolist()
@@ -94,8 +94,10 @@ def _cells(columns: Mapping[str, Any], name: str, rows: Ints) -> list[Any]:
         cells = (
             column[rows].tolist() if isinstance(column, np.ndarray) else [column[r] for r in rows]
         )
-    return [None if _is_missing(cell) else cell for cell in cells]
+    return list(map(_plain, cells))
 
 
-def _is_missing(cell: Any) -> bool:
-    return cell != cell if isinstance(cell, float) else type(cell).__name__ in ("NAType", "NaTType")
+def _plain(cell: Any) -> Any:
+    if type(cell).__name__ in ("NAType", "NaTType") or (isinstance(cell, float) and cell != cell):
+        return None
+    return cell if isinstance(cell, Hashable) else str(cell)

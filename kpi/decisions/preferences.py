@@ -17,6 +17,8 @@ from kpi.search.front import Front
 from kpi.search.request import Request, by_objective, finite_number, make_request, pair, position
 from kpi.search.scale import Scale
 
+_FAR = 1e100
+
 
 def make_preference(request: Request, weights: Any, worth: Any, target: Any) -> Preference:
     names = request.objectives
@@ -86,7 +88,10 @@ def loss_of(front: Front, preference: Preference) -> Loss:
         if len(preference.target) < len(target):
             target = least_rows(front, balanced).points[0].copy()
         target[list(preference.target)] = list(preference.target.values())
-        return partial(_excess, scale, scale.by_objective(target[None]))
+        with np.errstate(over="ignore"):
+            aims = scale.by_objective(target[None]).clip(-_FAR, _FAR)
+        # Only differences between aims matter, and a distant one would swallow the rows' digits.
+        return partial(_excess, scale, aims - aims.min())
     weights = np.array(
         [preference.weights.get(j, 1.0) for j in np.flatnonzero(scale.varying).tolist()]
     )

@@ -39,6 +39,11 @@ def test_missing_names_are_one_group_and_a_group_may_have_one_row():
     assert "(empty)" in str(knees)
 
 
+def test_cells_that_are_lists_may_name_groups():
+    knees = find_knees({"layers": [[8], [8, 4], [8]], "a": [1, 2, 9], "b": [9, 2, 1]}, by="layers")
+    assert list(knees.groups) == ["[8]", "[8, 4]"]
+
+
 def runs(noise):
     means = np.array([[0, 10], [1, 6], [2, 2.1], [2.2, 2], [10, 0]])
     offsets = np.array([-noise, 0, noise])

@@ -73,6 +73,10 @@ def test_preferences_equal_brute_force_and_leave_the_knees(front):
     assert pick(worth={"a": (2, "b")}) == best
 
 
+def test_a_target_far_out_of_reach_gives_the_row_that_is_best_in_that_objective():
+    assert find_knees([[0, 9], [1e-9, 1], [9e-9, 0]], target={0: -1e300}).pick.index == 0
+
+
 def test_a_trade_is_signed_by_the_directions_and_may_be_chained():
     cars = {"cost": [1000, 1500, 2000, 4000], "range": [100, 300, 420, 460], "mass": [9, 8, 7, 1]}
     options = {"objectives": ["cost", "range"], "maximize": "range"}

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import kpi
 from kpi.report.picture import write_picture
 from tests.cli.running import answer, find
 from tests.decisions.reference import results
@@ -155,6 +156,18 @@ def test_the_copied_command_gives_the_pages_pick(decide, objectives, flags):
     assert len(set(picks)) >= 3
     page.get_by_role("button", name="Reset").click()
     assert agreed_pick(page) == picks[0]
+
+
+def test_a_page_made_in_python_gives_the_arguments_of_its_pick(visit, tmp_path):
+    points = results(300, 3, 1)
+    kpi.find_knees(points).plot(tmp_path / "page.html")
+    page = visit(tmp_path / "page.html")
+    page.get_by_label("Log scale for f2").check()
+    brush(page, 2, 0.2)
+    call = page.locator("#command").inner_text().replace("...", "points")
+    pick = eval(call, {"kpi": kpi, "points": points}).pick
+    assert "ranges=" in call
+    assert page.locator("h1").inner_text().startswith(f"Pick: row {pick.index},")
 
 
 def test_a_box_zooms_and_rows_are_compared_side_by_side(decide):
