@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from kpi.arrays import Ints
+from kpi.arrays import Floats, Ints
 from kpi.block import Block
 from kpi.decisions.averages import Runs
 from kpi.decisions.decide import decide
@@ -21,7 +21,7 @@ from kpi.search.front import Front
 from kpi.search.knees import MOST_VALUES_GATHERED
 from kpi.search.request import Objectives, Request, as_list, make_request, position, whole_number
 from kpi.search.shards import LocalShards, Shards
-from kpi.search.steps import checked, searched
+from kpi.search.steps import checked, search, searched
 
 # A front of more rows than this is a trade-off, however many rows lie behind it.
 _LARGEST_DOUBTFUL_FRONT = 10
@@ -101,6 +101,12 @@ def answer(source: Source, options: Options) -> Decision:
         decision = replace(decision, grouped_by=by[0], groups=groups)
     warnings = (*source.notes, *decision.warnings, *_direction_hint(decision))
     return replace(decision, labels=labels, warnings=warnings)
+
+
+def knees_only(points: Floats, **options: Any) -> Findings:
+    """The search of `find_knees` without the pick, for studies that judge and time a method."""
+    names = [f"f{j + 1}" for j in range(points.shape[1])]
+    return search(LocalShards([Block(points)]), make_request(names, **options))
 
 
 def _columns(source: Source, options: Options, argument: str) -> list[str]:

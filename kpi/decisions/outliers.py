@@ -16,7 +16,7 @@ from kpi.search.shards import Shards, joined, on_host
 from kpi.search.witnesses import distinct
 
 _MOST_LEFT_OUT = 3
-_SAMPLE_ROWS = 256
+_SAMPLE_ROWS = 128
 
 
 def outlier_warnings(front: Front, pick: Pick, pick_of: Callable[[Shards], Pick]) -> Iterator[str]:
@@ -28,8 +28,10 @@ def outlier_warnings(front: Front, pick: Pick, pick_of: Callable[[Shards], Pick]
     # Subregion minima are never dominated, and a few of them clear most objectives without a round.
     minima = front.table.rows
     sample = front.values_of(minima[:: -(-len(minima) // _SAMPLE_ROWS)])
-    cleared = (scale.shortfalls(sample[are_distinct(sample)]) >= 0.5).sum(axis=0) > most
-    for j in np.flatnonzero(scale.varying & ~scale.is_given & ~cleared).tolist():
+    poor = (scale.by_objective(sample[are_distinct(sample)]) >= 0.5).sum(axis=1)
+    for j in np.flatnonzero(scale.varying)[poor <= most].tolist():
+        if scale.is_given[j]:
+            continue
         rows, values = _worst_rows(front, j, most + 1)
         if len(rows) <= most or scale.shortfalls(values)[most, j] >= 0.5:
             continue

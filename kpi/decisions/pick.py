@@ -34,18 +34,22 @@ def _first_sound_knee(front: Front, knees: Block) -> int | None:
     """The position of the first knee that no row clearly beats."""
     if len(knees.points) == 0:
         return None
-    scale = front.scale
+    scale, m = front.scale, front.objectives
     z = scale.by_objective(knees.points)
-    mean = z.mean(axis=0)
+    mean = z.sum(axis=0) / m
     to_beat = np.array([z.max(axis=0), mean]) - CLEAR_LEAD - STEP
     # The search already knows the lowest mean, which usually saves a round.
-    sound = to_beat[1] <= (front.table.scores.min() - scale.overshoot.sum()) / len(z)
+    sound = to_beat[1] <= (front.table.scores.min() - scale.overshoot.sum()) / m
+    if sound[0] and len(sound) == 1:
+        return 0
     if not sound[0]:
         sound = ~front.shards.fold(partial(_beaten, scale, to_beat), partial(np.any, axis=0))
     if not sound.any():
         return None
     # Methods list knees of equal score in row order, on which the pick must not depend.
     tied = np.flatnonzero(sound & (in_steps(mean) == in_steps(mean[sound.argmax()])))
+    if len(tied) == 1:
+        return int(tied[0])
     return int(tied[tie_order(scale, front.request.objectives, knees.taking(tied))[0]])
 
 

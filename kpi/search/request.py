@@ -189,7 +189,7 @@ def _flags(objectives: Sequence[str], chosen: Objectives, argument: str) -> Bool
             f"{argument} gives a position twice in {columns}. Numbers are positions from 0: for "
             "flags, write True and False."
         )
-    return np.isin(np.arange(m), positions)
+    return np.array([j in positions for j in range(m)])
 
 
 def as_list(given: Any) -> list[Any]:

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -37,7 +37,7 @@ class Scale:
     # not negative, so the search for knees measures from that row.
     overshoot: Floats
 
-    @property
+    @cached_property
     def start(self) -> Floats:
         """The coordinates at which z is 0."""
         return self.origin + self.overshoot / self.factor
