@@ -93,6 +93,8 @@ def find(
         decision = search_table(table, options, client)
     for warning in decision.warnings:
         get_run_logger().warning("%s", warning)
+    lines = describe(decision).splitlines()
+    get_run_logger().info("%s", lines[0])
     if output:
         write_answer(decision, table, Path(output))
 
@@ -104,6 +106,5 @@ def find(
         rows = [dict(zip(cells, row, strict=True)) for row in zip(*cells.values(), strict=True)]
         create_table_artifact(rows, key=key, description=description)
     # Indented, the user's labels are code to Markdown, whatever they hold.
-    lines = describe(decision).splitlines()
     create_markdown_artifact("\n".join(f"    {line}" for line in lines), key="reasons")
     return decision.rows.tolist()
