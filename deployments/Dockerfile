@@ -6,6 +6,4 @@ COPY kpi /source/kpi
 COPY flows /source/flows
 RUN pip install --no-cache-dir "/source[cuda12]" && useradd --create-home kpi
 USER kpi
-# The extra brings the CUDA compiler and headers. The host gives only its driver.
-ENV NVIDIA_DRIVER_CAPABILITIES=compute,utility
 WORKDIR /home/kpi

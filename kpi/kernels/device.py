@@ -111,7 +111,9 @@ def gpu_has_room() -> bool:
     """Whether more rows may stay on the GPU. Their trees and a round's scratch need the rest."""
     import cupy
 
-    return bool(cupy.get_default_memory_pool().used_bytes() < cupy.cuda.runtime.memGetInfo()[1] / 4)
+    pool, (free, total) = cupy.get_default_memory_pool(), cupy.cuda.runtime.memGetInfo()
+    # Other processes may share the GPU.
+    return bool(pool.used_bytes() < total / 4 and free + pool.free_bytes() > total / 2)
 
 
 def knee_positions(gpu: bool, keys: Ints, scores: Floats, m: int, divisions: int) -> Ints:

@@ -10,14 +10,14 @@ from kpi.problems.problem import ClassicProblem, Problem
 
 
 def sample(problem: Problem, start: int, stop: int) -> Any:
-    """Rows `start` to `stop`. They equal the CPU's to 1e-12 of each objective's range."""
+    """Rows `start` to `stop`. They equal those of sample.py to the bit."""
     require_gpu()
     from kpi.kernels.cuda.fronts import surface_rows
 
     m = problem.objectives
     if isinstance(problem, ClassicProblem):
-        dips, skew = float(problem.frequency), float(problem.s)
-        return surface_rows("classic", m, start, stop, problem.code, dips, skew)
+        dips, squeeze = float(problem.frequency), 2.0**problem.s
+        return surface_rows("classic", m, start, stop, problem.code, dips, squeeze)
     pmop = problem.pmop
     kinds = pmop.k, pmop.transform, pmop.shape, m - 1 - pmop.free
     numbers = pmop.frequency, pmop.bias, pmop.shape_bias, pmop.c, 2.0**-pmop.s, pmop.phase

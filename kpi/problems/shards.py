@@ -27,7 +27,7 @@ class GeneratedShard:
 def front_shards(instance: Instance, points: int | None, device: str = "cpu") -> list[Shard]:
     """Shards that together equal `instance.front(points)`. A filtered front is a single one.
 
-    With "cuda", an unfiltered front's shards load only on a GPU, whose last bits may differ.
+    With "cuda", an unfiltered front's shards load only on a GPU, and stay there.
     """
     fronts.check_points(points)
     problem = instance._problem

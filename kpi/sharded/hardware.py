@@ -41,6 +41,11 @@ def has_gpus(client: Client) -> bool:
     return True
 
 
+def all_have_gpus(client: Client) -> bool:
+    workers = workers_of(client)
+    return bool(workers) and all(worker.gpu for worker in workers)
+
+
 def require_gpus(client: Client) -> None:
     if not has_gpus(client):
         reasons = client.run(why_no_gpu).values()

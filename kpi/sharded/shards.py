@@ -86,7 +86,7 @@ class DaskShards(Shards):
             return super().on(device)
         from kpi.sharded import hardware
 
-        if device == "auto" and not all(w.gpu for w in hardware.workers_of(self._client)):
+        if device == "auto" and not hardware.all_have_gpus(self._client):
             return self
         hardware.require_gpus(self._client)
         return super().on("cuda")

@@ -200,7 +200,8 @@ def install(set_attribute=setattr, devices=2):
         own = getattr(np, name, None) if not name.startswith("_") else None
         if callable(own) and not isinstance(own, type) and real is not own:
             set_attribute(cupy, name, _on_device(_dirty if name == "empty" else own, real))
-    set_attribute(cupy, "get_default_memory_pool", lambda: SimpleNamespace(used_bytes=lambda: 0))
+    pool = SimpleNamespace(used_bytes=lambda: 0, free_bytes=lambda: 0)
+    set_attribute(cupy, "get_default_memory_pool", lambda: pool)
     set_attribute(cupy, "asarray", _asarray)
     set_attribute(cupy, "RawKernel", RawKernel)
     set_attribute(cupy.cuda, "Device", Device)

@@ -5,7 +5,6 @@ from functools import partial
 from types import SimpleNamespace
 
 import dask
-import numpy as np
 import pytest
 
 from kpi import InputError, find_knees, get_instance
@@ -111,7 +110,8 @@ def test_a_study_goes_from_generation_to_knees_on_the_gpus(
     front = get_instance(INSTANCE).front(POINTS)
     expected = find_knees(front, method="kpitu", keep_dominated=keep_dominated)
     knees = sorted(results()["knees"], key=lambda knee: knee["rank"])
-    np.testing.assert_allclose([knee["values"] for knee in knees], expected.points, atol=1e-11)
+    assert [knee["row"] for knee in knees] == expected.indices.tolist()
+    assert [knee["values"] for knee in knees] == expected.points.tolist()
     assert traffic["classic"] >= 4
     assert traffic["knee_test"] == 1
     assert bool(traffic["walk"]) != keep_dominated

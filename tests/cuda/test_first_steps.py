@@ -42,10 +42,10 @@ def compile_through_cupy(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("architecture", "m"), [(75, 2), (75, 50), (80, 3), (86, 5), (87, 8), (89, 24), (90, 10)]
+    ("architecture", "m"), [(75, 2), (75, 50), (80, 3), (86, 5), (87, 20), (89, 24), (90, 10)]
 )
 def test_cupy_compiles_every_kernel_with_the_extra_alone(compile_through_cupy, architecture, m):
-    for file in ("subregions", "dominance", "fronts")[: 3 if m <= 10 else 2]:
+    for file in ("subregions", "dominance", "fronts")[: 3 if m <= 20 else 2]:
         cubin = compile_through_cupy(launch.source(file), launch.options_for(m), architecture)
         assert cubin.startswith(b"\x7fELF")
         for name in re.findall(r"__global__ void (\w+)", launch.source(file)):

@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 
 from kpi.kernels import cpu, neighbours
-from kpi.problems import fronts, gpu_sample
+from kpi.problems import gpu_sample
 from kpi.problems.catalogue import get_instance, instance_names
+from kpi.problems.problem import PmopProblem
+from kpi.problems.sample import sample
 from tests import brute_force
 from tests.cuda.host_device import traffic
 
@@ -52,14 +54,18 @@ def test_a_row_undercuts_a_subregion_that_has_no_minimum_or_a_higher_one(stand_i
     assert marks.get().tolist() == [False, True, True, True, False]
 
 
-@pytest.mark.parametrize("m", [2, 3, 5, 8, 10])
-def test_generated_rows_are_the_cpus_to_1e_12(stand_in, m):
-    for name in (name for name in instance_names() if name.endswith(f"-m{m}")):
-        problem = get_instance(name)._problem
+def problems_with(m):
+    found = [get_instance(name)._problem for name in instance_names() if name.endswith(f"-m{m}")]
+    pmop = get_instance("local-PMOP5-m3")._problem.pmop._replace(bias=1.5, shape_bias=2)
+    return [*found, PmopProblem(pmop, m)]
+
+
+@pytest.mark.parametrize("m", [2, 3, 5, 8, 10, 20])
+def test_generated_rows_are_the_cpus_to_the_bit(stand_in, m):
+    for problem in problems_with(m):
         for start in (0, 10**11 - 300):
-            expected = fronts.sample(problem, start, start + 300)
-            error = np.abs(gpu_sample.sample(problem, start, start + 300).get() - expected)
-            assert (error <= 1e-12 * np.ptp(expected, axis=0)).all(), name
+            rows = problem, start, start + 300
+            np.testing.assert_array_equal(gpu_sample.sample(*rows).get(), sample(*rows), problem)
 
 
 @pytest.mark.parametrize(

@@ -1,56 +1,105 @@
-// Rows of the benchmark problems' optimal surfaces: see classic.py and pmop.py in kpi/problems.
-// Row j lies at Halton point j + 1. The points equal the CPU's, but sin, exp and pow need not.
+// Rows of the benchmark problems' unfiltered samples. Row j lies at Halton point j + 1.
+//
+// The arithmetic is that of sample.py and elementary.py in kpi/problems, step for step. It uses
+// none of CUDA's sin, exp and log, so with --fmad=false the rows equal the CPU's to the bit.
 
-// The number with its digits in base BASE mirrored about the radix point, with one rounding.
-template <int BASE> __device__ inline double mirrored(u64 number) {
+#define LN2_HIGH (372130559.0 / 536870912.0)
+#define LN2_LOW (-4.2009150726810846e-11)
+#define LOG2_E 1.4426950408889634
+#define SQRT_HALF_BITS 0x3FE6A09E667F3BCDLL
+// 2 sin(pi / 8)
+#define K4_HEIGHT 0.7653668647301796
+
+// The number with its digits mirrored about the radix point, with one rounding. Called from an
+// unrolled loop, the base is a constant, and the divisions become multiplications.
+__device__ inline double halton(i64 row, int coordinate) {
+    const u64 primes[] = {2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37, 41, 43, 47, 53, 59, 61, 67};
+    const u64 base = primes[coordinate];
     u64 digits = 0, power = 1;
-    for (; number; number /= BASE) digits = digits * BASE + number % BASE, power *= BASE;
+    for (u64 number = row + 1; number; number /= base)
+        digits = digits * base + number % base, power *= base;
     return (double)digits / (double)power;
 }
 
-__device__ inline double halton(i64 row, int coordinate) {
-    switch (coordinate) {
-        case 0: return mirrored<2>(row + 1);
-        case 1: return mirrored<3>(row + 1);
-        case 2: return mirrored<5>(row + 1);
-        case 3: return mirrored<7>(row + 1);
-        case 4: return mirrored<11>(row + 1);
-        case 5: return mirrored<13>(row + 1);
-        case 6: return mirrored<17>(row + 1);
-        case 7: return mirrored<19>(row + 1);
-        default: return mirrored<23>(row + 1);
-    }
+template <int N> __device__ inline double series(const double (&terms)[N], double x) {
+    double total = terms[0];
+#pragma unroll
+    for (int k = 1; k < N; k++) total = total * x + terms[k];
+    return total;
+}
+
+__device__ inline double sin_pi(double x) {
+    const double terms[] = {
+        5.392664662608125e-10, -2.2948428997269856e-08, 7.952054001475508e-07,
+        -2.1915353447830204e-05, 0.00046630280576761234, -0.007370430945714348,
+        0.08214588661112819, -0.5992645293207919, 2.550164039877345, -5.167712780049969,
+        3.141592653589793
+    };
+    const double turns = rint(x), r = (x - turns) * (1 - 2 * fabs(turns - 2 * rint(turns / 2)));
+    return r * series(terms, r * r);
+}
+
+__device__ inline double cos_pi(double x) { return sin_pi(0.5 - x); }
+
+__device__ inline double power_of_two(int n) { return __longlong_as_double((i64)(n + 1023) << 52); }
+
+__device__ inline double exponential(double x) {
+    const double terms[] = {
+        1.6059043836821613e-10, 2.08767569878681e-09, 2.505210838544172e-08,
+        2.755731922398589e-07, 2.7557319223985893e-06, 2.48015873015873e-05,
+        0.0001984126984126984, 0.001388888888888889, 0.008333333333333333, 0.041666666666666664,
+        0.16666666666666666, 0.5, 1.0, 1.0
+    };
+    x = fmin(fmax(x, -750.0), 750.0);
+    const double n = rint(x * LOG2_E), r = x - n * LN2_HIGH - n * LN2_LOW;
+    const int half = (int)n >> 1;
+    return series(terms, r) * power_of_two(half) * power_of_two((int)n - half);
+}
+
+__device__ inline double ln(double x) {
+    const double terms[] = {
+        1.0 / 21, 1.0 / 19, 1.0 / 17, 1.0 / 15, 1.0 / 13,
+        1.0 / 11, 1.0 / 9, 1.0 / 7, 1.0 / 5, 1.0 / 3, 1.0
+    };
+    const i64 bits = __double_as_longlong(x), n = (bits - SQRT_HALF_BITS) >> 52;
+    const double fraction = __longlong_as_double(bits - n * (1LL << 52));
+    const double s = (fraction - 1) / (fraction + 1);
+    return n * LN2_HIGH + (2 * s * series(terms, s * s) + n * LN2_LOW);
+}
+
+__device__ inline double square(double x) { return x * x; }
+
+__device__ inline double raised(double x, double power) {
+    if (power == 1) return x;
+    return power == 2 ? x * x : power == 0.5 ? sqrt(x) : exponential(power * ln(x));
 }
 
 enum { DO2DK, DEB2DK, DEB3DK, CKP };
 
-__device__ inline double radius(i64 code, double dips, double skew, double x) {
-    const double wave = cos(2 * dips * PI * x) / dips;
-    if (code == CKP) return 5 + x * x + wave;
-    const double depth = code == DO2DK ? exp2(skew / 2) : code == DEB3DK ? 2.0 : 1.0;
-    return 5 + 10 * (x - 0.5) * (x - 0.5) + wave * depth;
+__device__ inline double radius(i64 code, double dips, double squeeze, double x) {
+    const double height = (code == DO2DK ? sqrt(squeeze) : code == DEB3DK ? 2.0 : 1.0) / dips;
+    return 5 + (code == CKP ? square(x) : 10 * square(x - 0.5)) + cos_pi(2 * dips * x) * height;
 }
 
 extern "C" __global__ void classic(
-    i64 start, i64 stop, double* rows, i64 first_row, i64 code, double dips, double skew
+    i64 start, i64 stop, double* rows, i64 first_row, i64 code, double dips, double squeeze
 ) {
     FOR_EACH(row, start, stop) {
         double* f = rows + row * M;
-        const double x = halton(first_row + row, 0), theta = PI / 2 * x;
-        double r = radius(code, dips, skew, x);
+        const double x = halton(first_row + row, 0);
+        double r = radius(code, dips, squeeze, x);
         if (code == DO2DK) {
-            const double squeeze = exp2(skew);
-            f[0] = r * (1 + sin(theta / squeeze + PI * (1 + (squeeze - 1) / (4 * squeeze))));
-            f[1] = r * (1 - cos(theta));
+            f[0] = r * (1 + sin_pi(x / (2 * squeeze) + (1 + (squeeze - 1) / (4 * squeeze))));
+            f[1] = r * (1 - cos_pi(x / 2));
         } else if (code == DEB3DK) {
-            const double y = halton(first_row + row, 1), azimuth = PI / 2 * y;
-            r = (r + radius(code, dips, skew, y)) / 2;
-            f[0] = r * sin(theta) * sin(azimuth);
-            f[1] = r * sin(theta) * cos(azimuth);
-            f[M - 1] = r * cos(theta);
+            const double y = halton(first_row + row, 1);
+            r = (r + radius(code, dips, squeeze, y)) / 2;
+            f[0] = r * sin_pi(x / 2) * sin_pi(y / 2);
+            f[1] = r * sin_pi(x / 2) * cos_pi(y / 2);
+            f[M - 1] = r * cos_pi(x / 2);
         } else {
-            f[0] = r * sin(theta);
-            f[1] = r * cos(theta);
+            f[0] = r * sin_pi(x / 2);
+            f[1] = r * cos_pi(x / 2);
         }
     }
 }
@@ -58,21 +107,25 @@ extern "C" __global__ void classic(
 enum { LINEAR, CONCAVE, CONVEX };
 enum { POWER, EXPONENTIAL, LOG, FALLING_LOG };
 
-__device__ inline double power(double x, double exponent) {
-    return exponent == 1 ? x : exponent == 0.5 ? sqrt(x) : pow(x, exponent);
+// k1 to k6, where depth is 2^-s.
+__device__ inline double knee_function(
+    i64 k, double a, double b, double depth, double phase, double x
+) {
+    const double biased = raised(x, b), height = depth / a;
+    if (k == 1) return 5 + 10 * square(x - 0.5) + cos_pi(a * biased) * height;
+    if (k <= 3) return 1 + exponential(sin_pi(a * biased + (k == 2 ? 1.0 : 0.5))) * height;
+    if (k == 4) return 2 + K4_HEIGHT * fabs(cos_pi(a / PI * biased + 0.125)) * height;
+    if (k == 5) return 2 + fmin(sin_pi(2 * a * biased), cos_pi(2 * a * biased - 1 / phase)) * depth;
+    const double wave = cos_pi(a * biased);
+    return 2 - exponential(wave + 0.5 * square(square(wave - 0.5))) * height;
 }
 
-// k1 to k6, where depth is 2^-s.
-__device__ inline double knee_function(i64 k, double a, double b, double depth, double phase, double x) {
-    const double z = a * power(x, b);
-    if (k == 2) return 1 + exp(-sin(PI * z)) * depth / a;
-    if (k == 4) return 2 + 2 * sin(PI / 8) * fabs(cos(z + PI / 8)) * depth / a;
-    if (k == 5) return 2 + fmin(sin(2 * PI * z), cos(2 * PI * z - PI / phase)) * depth;
-    const double c = cos(PI * z);
-    if (k == 1) return 5 + 10 * (x - 0.5) * (x - 0.5) + c * depth / a;
-    if (k == 3) return 1 + exp(c) * depth / a;
-    const double square = (c - 0.5) * (c - 0.5);
-    return 2 - exp(c + 0.5 * square * square) * depth / a;
+__device__ inline double transformed(i64 transform, double c, double u) {
+    if (transform == POWER) return raised(u, c);
+    if (transform == EXPONENTIAL) return exponential(ln(c) * u);
+    if (transform == LOG) return ln(u);
+    const double total = 1 + 1 / u;
+    return ln(total) + (1 / u - (total - 1)) / total;
 }
 
 // `odd` and `even` are 1 + g on the surface, and u depends on the first `d` positions.
@@ -81,21 +134,15 @@ extern "C" __global__ void pmop(
     double a, double b, double p, double c, double depth, double phase, double odd, double even
 ) {
     FOR_EACH(row, start, stop) {
-        double x[M - 1], u = 1.0;
+        double x[M - 1], u = 1.0 / d;
 #pragma unroll
+        for (int i = 0; i < M - 1; i++) x[i] = halton(first_row + row, i);
+        for (int i = 0; i < d; i++) u *= knee_function(k, a, b, depth, phase, x[i]);
+        double rest = transformed(transform, c, u);
         for (int i = 0; i < M - 1; i++) {
-            x[i] = halton(first_row + row, i);
-            if (i < d) u *= knee_function(k, a, b, depth, phase, x[i]);
-        }
-        u /= d;
-        double rest = transform == POWER ? power(u, c)
-            : transform == EXPONENTIAL ? pow(c, u)
-            : transform == LOG ? log(u) : log1p(1 / u);
-#pragma unroll
-        for (int i = 0; i < M - 1; i++) {
-            const double t = power(x[i], p);
+            const double t = raised(x[i], p);
             double onward = t, stopping = 1 - t;
-            if (shape != LINEAR) onward = cos(PI / 2 * t), stopping = sin(PI / 2 * t);
+            if (shape != LINEAR) onward = cos_pi(t / 2), stopping = sin_pi(t / 2);
             if (shape == CONVEX) onward = 1 - onward, stopping = 1 - stopping;
             const int column = M - 1 - i;  // Column 0 is objective 1, an odd one.
             rows[row * M + column] = (column & 1 ? even : odd) * rest * stopping;
