@@ -13,8 +13,8 @@ __all__ = ["NONE", "dominated_and_repeated", "dominators", "indexed", "pivots_of
 
 # A sieve's time grows with its rivals, and at about this many a tree overtakes it.
 _MOST_SIEVE_ROWS = 1 << 14
-# A tree takes about as long to build as this many passes through a sieve.
-_PASSES_FOR_A_TREE = 3
+# A tree takes about as long to build as this many passes through a small sieve.
+_EFFORT_OF_A_TREE = 8
 # moocore needs no compiling, and up to here it takes only milliseconds.
 _MOST_MOOCORE_ROWS = 5_000
 _LEAST_SIEVED_ROWS = 50_000
@@ -25,7 +25,7 @@ class Rivals:
     """Rows that are asked about again and again. They get a tree once that pays."""
 
     def __init__(self, points: Floats) -> None:
-        self._points, self._passes = points, 0
+        self._points, self._effort = points, 0.0
         self._tree: RivalTree | None = None
 
     def dominators(self, queries: Floats, or_equal: bool) -> Ints:
@@ -37,14 +37,14 @@ class Rivals:
             return np.concatenate(
                 over_spans(lambda s: sieve.dominators(queries[s], or_equal), len(queries), _SPAN)
             )
-        if self._tree is None:
-            self._passes += 1
-            if (
-                len(queries) <= min(_MOST_SIEVE_ROWS, rows // 8)
-                and self._passes <= _PASSES_FOR_A_TREE
-            ):
-                return self._by_reversed_sieve(queries, or_equal)
-            self._tree = RivalTree(self._points, 2 if m > 3 and 16 * len(queries) > rows else 4)
+        # A pass of a sieve costs about as much again for every 1,024 rows in it.
+        self._effort += 1 + len(queries) / 1024
+        if self._tree is None and self._effort <= _EFFORT_OF_A_TREE and 8 * len(queries) <= rows:
+            return self._by_reversed_sieve(queries, or_equal)
+        ways = 2 if m > 3 and 2**m * len(queries) > 2 * rows else 4
+        if self._tree is None or ways < self._tree.ways:
+            self._tree = None  # Its memory is free before the next is built.
+            self._tree = RivalTree(self._points, ways)
         return self._tree.dominators(queries, or_equal)
 
     def _by_reversed_sieve(self, queries: Floats, or_equal: bool) -> Ints:

@@ -6,6 +6,9 @@ A child that fails holds no dominator. The bins narrow towards the leaves, so co
 are told apart as well as independent ones.
 """
 
+from itertools import pairwise
+from typing import Any
+
 import numpy as np
 
 from kpi.arrays import Floats, Ints
@@ -17,14 +20,14 @@ _FAN = 64
 _BINS = 32
 _SORTING_BINS = 256
 _BATCH = 256
+_BRANCH_ROWS = 1 << 15
 
 
 class RivalTree:
     """Cutting each part in 2 `ways` gives the quickest queries, and in 4 a quicker start."""
 
     def __init__(self, rivals: Floats, ways: int) -> None:
-        self._rivals, self._ramps = rivals, ramps_for(rivals)
-        corners, self._order = self._in_kd_order(rivals, ways)
+        self.ways, self._rivals, self._ramps = ways, rivals, ramps_for(rivals)
         sizes = [-(-len(rivals) // _FAN)]
         while sizes[-1] > 1:
             sizes.append(-(-sizes[-1] // _FAN))
@@ -35,33 +38,41 @@ class RivalTree:
         children = np.empty((levels[-1], rivals.shape[1], _BINS), np.uint64)
         self._nodes = ranges, children, levels
 
-        def fill(span: slice) -> None:
-            nodes = slice(first + span.start, first + span.stop)
-            _fill_nodes(corners, below[span.start * _FAN :], ranges[nodes], children[nodes])
+        def fill(first: int, corners: Codes, order: Ints) -> None:
+            nodes = slice(first, first - (-len(order) // _FAN))
+            _fill_nodes(corners, order, ranges[nodes], children[nodes])
 
-        below = self._order
-        for first, size in zip(levels, sizes, strict=False):
-            over_spans(fill, size, span=1024)
-            corners, below = ranges[first : first + size, :, 0].astype(np.int32), np.arange(size)
+        self._order = self._in_kd_order(rivals, ways, fill)
+        for below, first in pairwise(levels[:-1]):
+            fill(first, ranges[below:first, :, 0].astype(np.int32), np.arange(first - below))
 
     def dominators(self, queries: Floats, or_equal: bool) -> Ints:
-        # Queries go in k-d order too, so that each finds the last one's nodes in the cache.
-        turns = self._order if queries is self._rivals else self._in_kd_order(queries, 4)[1]
-        found = np.empty(len(queries), np.int64)
+        # Queries go in k-d order too, so that those of a batch visit the same nodes.
+        turns = self._order if queries is self._rivals else self._in_kd_order(queries, 2)
+        found = np.full(len(queries), NONE)
         tree = self._rivals, self._order, self._ramps, *self._nodes
         over_spans(
             lambda span: _descend(queries, turns[span], or_equal, found, *tree), len(queries), 8192
         )
         return found
 
-    def _in_kd_order(self, points: Floats, ways: int) -> tuple[Codes, Ints]:
-        """Each row's codes, and the rows' positions in k-d order."""
+    def _in_kd_order(self, points: Floats, ways: int, fill: Any = None) -> Ints:
+        """The positions in k-d order. `fill` takes each branch's first leaf, codes and order."""
         rows = len(points)
         codes, order = np.empty(points.shape, np.int32), np.arange(rows)
         over_spans(lambda span: encode(points, order[span], self._ramps, codes[span]), rows)
-        _partition(codes, order, _FAN**3, ways)
-        over_spans(lambda span: _partition(codes, order[span], _FAN, ways), rows, _FAN**3)
-        return codes, order
+        _partition(codes, order, _BRANCH_ROWS, ways)
+
+        def finish(span: slice) -> None:
+            # A branch's own copy of its codes stays in the cache.
+            own, places = codes.take(order[span], axis=0), np.arange(span.stop - span.start)
+            _partition(own, places, _FAN, ways)
+            order[span] = order[span][places]
+            if fill:
+                fill(span.start // _FAN, own, places)
+
+        over_spans(finish, rows, _BRANCH_ROWS)
+        return order
 
 
 @kernel
@@ -102,6 +113,7 @@ def _partition(codes: Codes, order: Ints, smallest: int, ways: int) -> None:
         node = _FAN
         while node * _FAN < size:
             node *= _FAN
+        node = max(node, smallest)
         step = -(-size // (node * ways)) * node
         for first in range(start, stop, step):
             parts[waiting, 0], parts[waiting, 1] = first, min(first + step, stop)
@@ -151,31 +163,50 @@ def _descend(
     children: Words,
     levels: Ints,
 ) -> None:
+    """A batch goes down together, so that a node is fetched once for all who visit it."""
     top, m = len(levels) - 2, len(ramps)
-    groups, pending = np.empty(top + 1, np.int64), np.empty(top + 1, np.uint64)
     codes = np.empty((_BATCH, m), np.int32)
+    # For each level: its node, the children to come, and each visitor and the children it needs.
+    groups, pending = np.empty(top + 1, np.int64), np.empty(top + 1, np.uint64)
+    counts, visitors = np.empty(top + 1, np.int64), np.empty((top + 1, _BATCH + 1), np.uint32)
+    needs, unbeaten = np.empty((top + 1, _BATCH), np.uint64), np.empty(_BATCH, np.uint64)
     for start in range(0, len(asked), _BATCH):
         batch = asked[start : start + _BATCH]
         encode(queries, batch, ramps, codes)
         for i in range(len(batch)):
-            query, winner, level, group = batch[i], NONE, top, 0
-            while True:
-                node, passing = np.uint64(levels[level] + group), ~np.uint64(0)
+            visitors[top, i], unbeaten[i] = i, 1
+        level, group, count = top, 0, len(batch)
+        while True:
+            node, needed, at = np.uint64(levels[level] + group), np.uint64(0), np.uint64(level)
+            for k in range(count):
+                i, passing = visitors[at, k], ~np.uint64(0)
                 for j in range(m):
                     place = _bin(codes[i, j], ranges[node, j, 0], ranges[node, j, 1])
                     passing &= children[node, j, place]
-                while level == 0 and passing:
+                needs[at, k] = passing
+                needed |= passing
+            for k in range(count if level == 0 and needed else 0):
+                i, passing = visitors[0, k], needs[0, k]
+                while passing:
                     rival = order[np.uint64(group * _FAN + lowest_bit(passing))]
                     passing &= passing - ONE
-                    if beats(rivals, rival, queries, query, or_equal):
-                        winner = rival
+                    if beats(rivals, rival, queries, batch[i], or_equal):
+                        found[batch[i]], unbeaten[i] = rival, 0
                         break
-                groups[level], pending[level] = group, passing
+            groups[level], counts[level], pending[level] = group, count, needed if level else 0
+
+            count = 0
+            while count == 0:
                 while level <= top and not pending[level]:
                     level += 1
-                if level > top or winner != NONE:
+                if level > top:
                     break
-                group = groups[level] * _FAN + lowest_bit(pending[level])
+                child, at = lowest_bit(pending[level]), np.uint64(level)
                 pending[level] &= pending[level] - ONE
-                level -= 1
-            found[query] = winner
+                for k in range(counts[level]):
+                    i = visitors[at, k]
+                    visitors[at - ONE, np.uint64(count)] = i
+                    count += np.int64(needs[at, k] >> np.uint64(child) & unbeaten[i])
+            if level > top:
+                break
+            level, group = level - 1, groups[level] * _FAN + child

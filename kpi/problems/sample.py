@@ -35,7 +35,7 @@ def sample(problem: Problem, start: int, stop: int) -> Floats:
         odd, even = (1 + _distance(g, y, 0, m - 1) for g in (pmop.g_odd, pmop.g_even))
         kinds = pmop.k, pmop.transform, pmop.shape, m - 1 - pmop.free
         numbers = pmop.frequency, pmop.bias, pmop.shape_bias, pmop.c, 2.0**-pmop.s, pmop.phase
-        _pmop(*kinds, *map(float, numbers), odd, even, x, rows[span])  # type: ignore[call-arg]
+        _pmop(kinds, np.array([*numbers, odd, even]), x, rows[span])
 
     over_spans(fill, len(rows), _SPAN_VALUES // m)
     return rows
@@ -73,22 +73,9 @@ def _classic(code: int, dips: float, squeeze: float, x: Floats, rows: Floats) ->
 
 
 @kernel
-def _pmop(
-    k: int,
-    transform: int,
-    shape: int,
-    d: int,
-    a: float,
-    b: float,
-    p: float,
-    c: float,
-    depth: float,
-    phase: float,
-    odd: float,
-    even: float,
-    x: Floats,
-    rows: Floats,
-) -> None:
+def _pmop(kinds: tuple[int, int, int, int], numbers: Floats, x: Floats, rows: Floats) -> None:
+    k, transform, shape, d = kinds
+    a, b, p, c, depth, phase, odd, even = numbers
     m = rows.shape[1]
     f, rest, t = np.empty((m, _BATCH)), np.empty(_BATCH), np.empty(_BATCH)
     for start in range(0, len(rows), _BATCH):

@@ -15,15 +15,18 @@ from kpi.block import Block
 from kpi.errors import InputError
 from kpi.kernels.device import arrays_of, kernels_for
 from kpi.kernels.dominance import pivots_of
+from kpi.search.bands import Bands
 from kpi.search.checked_front import CheckedFront
 from kpi.search.front import Front
 from kpi.search.knees import MOST_VALUES_GATHERED
-from kpi.search.witnesses import Witnesses, distinct, in_row_order, minimised, sieved, spread
+from kpi.search.shards import joined
+from kpi.search.witnesses import Witnesses, distinct, minimised, sieved, spread
 
 # Up to this many rows, all are checked in one place and the removed ones are counted.
 MOST_ROWS_COUNTED = 200_000
 # So are several times as many that are at hand, if some are dominated: it takes only seconds.
 _TIMES_IF_AT_HAND = 5
+# A larger sample sieves more finely, but more slowly. That pays with more rows and objectives.
 _SAMPLE_ROWS = 2048, 8192
 _LEAST_SIEVED_SHARE = 0.25
 
@@ -31,8 +34,11 @@ _LEAST_SIEVED_SHARE = 0.25
 def clean(given: Front) -> tuple[Front, Counter[str]]:
     """A front that gives the answer of the clean rows, and the counts that are known."""
     front, request, has_dominated = given, given.request, False
+    m = len(request.objectives)
     while (rows := front.census.rows) > MOST_ROWS_COUNTED:
-        sample = spread(front, 0, np.clip(rows // 2000, *_SAMPLE_ROWS) / rows).points
+        sample = spread(
+            front, np.clip(min(rows // 2000, 1024 * (m - 1)), *_SAMPLE_ROWS) / rows
+        ).points
         pivots, share = pivots_of(minimised(sample, request.signs))
         has_dominated |= share > 0
         if share >= _LEAST_SIEVED_SHARE:
@@ -48,7 +54,7 @@ def clean(given: Front) -> tuple[Front, Counter[str]]:
             return checked, Counter()
     elif len(front.shards) > 1:
         front = Front(front.shards.gathered(), request)
-    values = given.census.rows * len(request.objectives)
+    values = given.census.rows * m
     front = Front(front.shards.each(partial(_cleaned, request.signs)).held(values), request)
     repeated = front.census.skipped["repeated"]
     dominated = given.census.rows - front.census.rows - repeated
@@ -67,35 +73,28 @@ def _coarsened(front: Front) -> Front:
 def _by_witnesses(unchecked: Front, has_dominated: bool) -> Front | None:
     """None if most rows need a check, and one shard holds them all."""
     front = CheckedFront(unchecked, witnesses := Witnesses(unchecked))
-    if not has_dominated and (needed := _rows_needed(front)) <= front.census.rows // 8:
-        witnesses.check(*front.first_choices(), spread(front, 0, needed / front.census.rows))
+    if not has_dominated and _rows_needed(front) <= front.census.rows // 4:
+        witnesses.check(*front.first_choices())
     return _with_enough_rows(front.within_clean_bounds())
 
 
 def _with_enough_rows(front: CheckedFront) -> Front | None:
-    """H follows from the number of clean rows, so check rows until it is certain."""
-    witnesses, m = front.witnesses, len(front.request.objectives)
-    # The share of the rows that is checked, and that which has lately held one clean row.
-    done, share_for_one = 0.0, None
-    shown = _distinct_rows(witnesses)
-    while (missing := _rows_needed(front) - len(shown.points)) > 0:
-        rows, before = front.census.rows, len(shown.points)
-        if done >= 1:
-            return Front(front.shards.local(shown), front.request)
-        if len(front.shards) == 1 and max(4 * missing / rows, 2 * done) > 1:
-            return None
-        if shown.points.size > MOST_VALUES_GATHERED:
+    """H follows from the number of clean rows, so clean rows until it is certain."""
+    needed, rows = _rows_needed(front), front.census.rows
+    if len(distinct(joined(front.witnesses.blocks)).points) >= needed:
+        return front
+    if len(front.shards) == 1 and 4 * needed > rows:
+        return None
+    bands, share_for_one = Bands(front), 1 / rows
+    most_share = MOST_VALUES_GATHERED / (4 * rows * len(front.request.objectives))
+    while (missing := needed - len(bands.clean.points)) > 0:
+        if (done := bands.share) == 1:
+            return Front(front.shards.local(bands.clean), front.request)
+        if bands.clean.points.size > MOST_VALUES_GATHERED:
             raise _too_many_rows(front)
-        step = share_for_one * 1.03 * missing if share_for_one else min(missing, 8192) / rows
-        step = min(step + 64 / rows, MOST_VALUES_GATHERED / (4 * rows * m))
-        sample = spread(front, done, done := done + step)
-        dominators = witnesses.check(sample)
-        shown = _distinct_rows(witnesses)
-        share_for_one = step / max(len(shown.points) - before, 0.25)
-        if len(dominators) > 0.9 * len(sample.points):
-            left = sieved(front, front.shards, dominators, rows)
-            if 2 * left.census.rows < rows:
-                front, done, share_for_one = CheckedFront(left, witnesses), 0, None
+        gained = len(bands.advance(min(1.2 * missing * share_for_one, most_share)).points)
+        share_for_one = (bands.share - done) / max(gained, 0.25)
+    front.witnesses.add(bands.clean)
     return front
 
 
@@ -105,10 +104,6 @@ def _rows_needed(front: Front) -> int:
     if front.request.method.needs_all_rows or front.objectives < 2:
         return rows + 1
     return max(bisect_left(range(rows), front.divisions, key=front.divisions_at), 3)
-
-
-def _distinct_rows(witnesses: Witnesses) -> Block:
-    return distinct(in_row_order(witnesses.blocks))
 
 
 def _too_many_rows(front: Front) -> InputError:

@@ -40,9 +40,12 @@ class Witnesses:
         """Add the blocks' non-dominated rows, and return a row that dominates each other one."""
         block = in_row_order([block.where(~self.has(block)) for block in blocks])
         beaten, dominators = _dominators(self._front, block.points)
-        self.blocks.append(block.where(~beaten))
-        self._rows = np.sort(np.append(self._rows, self.blocks[-1].all_rows()), kind="stable")
+        self.add(block.where(~beaten))
         return dominators
+
+    def add(self, block: Block) -> None:
+        self.blocks.append(block)
+        self._rows = np.sort(np.append(self._rows, block.all_rows()), kind="stable")
 
     def settle(
         self,
@@ -57,10 +60,9 @@ class Witnesses:
         `narrowing` gives a filter of the rows that may still be chosen over the given witnesses.
         A growing sample is checked as well, so that rounds grow with the logarithm of the rows.
         """
-        sample_rows, used = 0, 0
+        sample_rows, used = FIRST_SAMPLE_ROWS // 16, 0
         while not self.has(chosen).all():
-            sample = [spread(front, 0, sample_rows / front.census.rows)] if sample_rows else []
-            dominators = self.check(chosen, *sample)
+            dominators = self.check(chosen, spread(front, sample_rows / front.census.rows))
             if self.has(chosen).all():
                 break
             shards = front.shards
@@ -70,7 +72,7 @@ class Witnesses:
             if front.census.rows <= MOST_GATHERED_ROWS:
                 front = Front(front.shards.gathered(), front.request)
             chosen = choose(front.shards)
-            sample_rows = 3 * sample_rows or FIRST_SAMPLE_ROWS
+            sample_rows = max(3 * sample_rows, FIRST_SAMPLE_ROWS)
         return chosen
 
 
@@ -83,15 +85,15 @@ def sieved(front: Front, shards: Shards, rivals: Floats, rows_left: float) -> Fr
     """The shards without the rows that a rival dominates. Those left are held where they fit."""
     signs = front.request.signs
     rivals = minimised(rivals[are_distinct(rivals)], signs)
-    shards = shards.each(partial(_undominated, signs, rivals)).held(int(rows_left) * len(signs))
+    shards = shards.each(partial(undominated, signs, rivals)).held(int(rows_left) * len(signs))
     left = Front(shards, front.request)
     left.shards = shards.held(left.census.rows * len(signs))
     return left
 
 
-def spread(front: Front, start: float, stop: float) -> Block:
-    """The distinct rows between these shares of an order in which any run covers each shard."""
-    return front.shards.fold(partial(_spread, start, min(stop, 1)), lambda b: distinct(joined(b)))
+def spread(front: Front, share: float) -> Block:
+    """About this share of the rows, from all through each shard."""
+    return front.shards.fold(partial(_spread, min(share, 1)), joined)
 
 
 def distinct(block: Block) -> Block:
@@ -107,15 +109,15 @@ def minimised(points: Any, signs: Floats) -> Any:
     return points * arrays_of(points).asarray(signs) if (signs < 0).any() else points
 
 
-def _spread(start: float, stop: float, block: Block) -> Block:
+def _spread(share: float, block: Block) -> Block:
     # Steps of the golden ratio fall in with no period of the data, as even steps might.
     size = len(block.points)
     step = next(n for n in range(int(0.618034 * size), size + 2) if gcd(n, size) == 1)
-    positions = np.arange(ceil(start * size), ceil(stop * size)) * step % max(size, 1)
-    return distinct(on_host(block.taking(np.sort(positions))))
+    positions = np.arange(ceil(share * size)) * step % max(size, 1)
+    return on_host(block.taking(np.sort(positions)))
 
 
-def _undominated(signs: Floats, rivals: Floats, block: Block) -> Block:
+def undominated(signs: Floats, rivals: Floats, block: Block) -> Block:
     return block.where(
         kernels_for(block.points).undominated(minimised(block.points, signs), rivals)
     )

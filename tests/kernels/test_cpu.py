@@ -2,7 +2,7 @@ import moocore
 import numpy as np
 import pytest
 
-from kpi.kernels import contenders, cpu, dominance
+from kpi.kernels import contenders, cpu, dominance, rival_tree
 from tests import brute_force
 
 
@@ -33,9 +33,9 @@ def test_a_dominator_is_found_wherever_there_is_one(monkeypatch, m, rivals):
         expected = brute_force.dominated(queries, against)
         if or_equal:
             expected |= (queries[:, None] == against).all(axis=2).any(axis=1)
-        # The fourth question of many rivals builds their tree.
+        # Repeated questions of many rivals build their tree.
         indexed = cpu.indexed(against)
-        for _ in range(4):
+        for _ in range(7):
             found = cpu.dominators(queries, indexed, or_equal)
             np.testing.assert_array_equal(found >= 0, expected)
             assert (against[found[expected]] <= queries[expected]).all()
@@ -58,6 +58,7 @@ KINDS = {
 def test_cleaning_agrees_with_moocore(monkeypatch, kind, m):
     monkeypatch.setattr(dominance, "_LEAST_SIEVED_ROWS", 5000)
     monkeypatch.setattr(dominance, "_MOST_MOOCORE_ROWS", 0)
+    monkeypatch.setattr(rival_tree, "_BRANCH_ROWS", 512)
     points = KINDS[kind](brute_force.rough_front(6000, m))
     dominated, repeated = cpu.dominated_and_repeated(points)
     np.testing.assert_array_equal(~dominated, moocore.is_nondominated(points, keep_weakly=True))
