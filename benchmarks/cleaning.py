@@ -5,11 +5,18 @@ from functools import partial
 
 import moocore
 
-from benchmarks.fronts import bowl, cloud
-from benchmarks.measure import Row, duration, seconds_once, show
+from benchmarks.fronts import KINDS, bowl, cloud, two_quantities
+from benchmarks.measure import Row, duration, seconds, seconds_once, show
 from kpi import find_knees
 from kpi.arrays import Floats
+from kpi.block import Block
 from kpi.kernels.threads import one_thread
+from kpi.search.cleaning import clean
+from kpi.search.front import Front
+from kpi.search.request import make_request
+from kpi.search.shards import LocalShards
+
+SIZES = ((10**5, 2), (10**5, 3), (10**5, 5), (10**5, 10), (10**6, 2), (10**6, 3))
 
 
 def rows() -> Iterator[Row]:
@@ -19,6 +26,27 @@ def rows() -> Iterator[Row]:
     yield _compare("1e6 rows on a sphere, m = 10", 1 - bowl(10**6, 10), 2)
     for m in (3, 5):
         yield _compare(f"1e7 uniformly random rows, m = {m}", cloud(10**7, m), 2)
+    yield _compare("300,000 rows of two quantities, m = 10", two_quantities(300_000, 10), 1)
+    for kind in KINDS:
+        yield _at_every_size(kind)
+
+
+def _at_every_size(kind: str) -> Row:
+    gains = {}
+    for size, m in SIZES:
+        points = KINDS[kind](size, m)
+        front = partial(Front, LocalShards([Block(points)]), make_request("x" * m, method="kpitu"))
+        with one_thread():
+            ours = seconds(lambda front=front: clean(front()), 2)
+        theirs = seconds_once(check := partial(moocore.is_nondominated, points))
+        gains[size, m] = (min(theirs, seconds(check, 1)) if theirs < 0.5 else theirs) / ours
+    return Row(
+        f"cleaning: {kind}",
+        "moocore's `is_nondominated`",
+        "; ".join(f"{gain:.1f}× at {size:,} × {m}" for (size, m), gain in gains.items()),
+        "1× faster",
+        min(gains.values()) >= 1,
+    )
 
 
 def _compare(what: str, points: Floats, required: int) -> Row:

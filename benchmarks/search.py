@@ -47,7 +47,7 @@ def _beside_one_pass(points: Floats) -> Row:
     ours, one_pass, limit = (
         seconds(search_of(points)),
         seconds(points.sum, 10),
-        60 if m == 10 else 30,
+        {3: 10, 5: 18, 10: 20}[m],
     )
     return Row(
         f"`kpitu`, 1e7 rows, m = {m}: {duration(ours)}",

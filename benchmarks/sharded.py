@@ -45,16 +45,20 @@ def rows() -> Iterator[Row]:
 
 
 def _find(path: str, workers: int) -> tuple[float, int]:
-    """The command's wall time, and the peak memory of its largest process."""
     words = ["find", path, "--keep-dominated", "--cluster", "local", "--workers", str(workers)]
+    return watched([sys.executable, "-m", "kpi", *words])
+
+
+def watched(words: list[str], environment: dict[str, str] | None = None) -> tuple[float, int]:
+    """A command's wall time, and the peak memory of its largest process."""
     start, peak = time.perf_counter(), 0
-    command = psutil.Popen([sys.executable, "-m", "kpi", *words], stdout=subprocess.DEVNULL)
+    command = psutil.Popen(words, env=environment, stdout=subprocess.DEVNULL)
     while command.poll() is None:
         with suppress(psutil.Error, OSError):
             peak = max(peak, *map(_peak_resident, [command, *command.children(recursive=True)]))
-        time.sleep(0.1)
+        time.sleep(0.1 if time.perf_counter() - start < 30 else 1)
     if command.returncode:
-        raise SystemExit("kpi find failed")
+        raise SystemExit(f"{' '.join(words)} failed")
     return time.perf_counter() - start, peak
 
 
