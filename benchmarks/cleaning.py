@@ -11,6 +11,7 @@ from kpi import find_knees
 from kpi.arrays import Floats
 from kpi.block import Block
 from kpi.kernels.threads import one_thread
+from kpi.search.checked_front import CheckedFront
 from kpi.search.cleaning import clean
 from kpi.search.front import Front
 from kpi.search.request import make_request
@@ -35,9 +36,8 @@ def _at_every_size(kind: str) -> Row:
     gains = {}
     for size, m in SIZES:
         points = KINDS[kind](size, m)
-        front = partial(Front, LocalShards([Block(points)]), make_request("x" * m, method="kpitu"))
         with one_thread():
-            ours = seconds(lambda front=front: clean(front()), 2)
+            ours = seconds(partial(_clean, points), 2)
         theirs = seconds_once(check := partial(moocore.is_nondominated, points))
         gains[size, m] = (min(theirs, seconds(check, 1)) if theirs < 0.5 else theirs) / ours
     return Row(
@@ -47,6 +47,13 @@ def _at_every_size(kind: str) -> Row:
         "1× faster",
         min(gains.values()) >= 1,
     )
+
+
+def _clean(points: Floats) -> object:
+    """With all that decides the answer, which a large front checks only when it is asked for."""
+    request = make_request("x" * points.shape[1], method="kpitu")
+    front = clean(Front(LocalShards([Block(points)]), request))[0]
+    return front.table if isinstance(front, CheckedFront) else front
 
 
 def _compare(what: str, points: Floats, required: int) -> Row:

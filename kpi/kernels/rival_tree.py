@@ -193,7 +193,8 @@ def _descend(
                     if beats(rivals, rival, queries, batch[i], or_equal):
                         found[batch[i]], unbeaten[i] = rival, 0
                         break
-            groups[level], counts[level], pending[level] = group, count, needed if level else 0
+            groups[level], counts[level] = group, count
+            pending[level] = needed if level else np.uint64(0)
 
             count = 0
             while count == 0:

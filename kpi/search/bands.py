@@ -38,7 +38,7 @@ class Bands:
     def advance(self, share: float) -> Block:
         """Clean about this share more of the rows, in one round, and return those that stand."""
         signs, sums = self._front.request.signs, self._sums
-        at_least = np.searchsorted(sums, self._level, "right")
+        at_least = int(np.searchsorted(sums, self._level, "right"))
         level = sums[min(max(int((self.share + share) * (len(sums) - 1)), at_least), len(sums) - 1)]
         below = partial(undominated, signs, minimised(self.clean.points, signs))
         task = partial(_band, self._weights, self._level, level, below)
