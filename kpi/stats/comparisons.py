@@ -91,7 +91,8 @@ def compare(
                 median=median,
                 iqr=0.0 if high == low else high - low,
                 mean=float(finite.mean()) if len(finite) else median,
-                std=float(finite.std(ddof=1)) if len(finite) > 1 else math.nan,
+                # Shifted, so that equal values give exactly 0.
+                std=float((finite - finite[0]).std(ddof=1)) if len(finite) > 1 else math.nan,
                 p=p.get(name, 1.0),
                 p_holm=p_holm.get(name, 1.0),
                 a12=effect,

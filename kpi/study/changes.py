@@ -237,9 +237,9 @@ def _common_targets(sides: tuple[_Side, _Side], instance: str, names: list[str])
             f"{instance} has other numbers of objectives in the two stores. Give it another label."
         )
     objectives, store = widths.pop(), sides[1].store
-    pool = pooling.pooled_front(runs(), objectives)
+    pool = pooling.pool(runs(), objectives)
     known = pooling.known_front(store, instance, objectives)
-    front = known if len(known) else pooling.thinned(pool, pooling.MOST_FRONT_ROWS)
+    front = known if len(known) else pooling.thinned(pool.front, pooling.MOST_FRONT_ROWS)
     if instance in sides[1].has_true_knees:
         return Targets(front, as_matrix(store.read("true_knees", instance=instance)["values"]))
     return Targets(front, pooling.real_knees(pool, known))

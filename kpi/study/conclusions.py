@@ -57,7 +57,7 @@ def _criteria(
             front = pooling.known_front(store, instance, problem.objectives)
         lacks_front = uses_front and len(front) == 0
         if knees is None or lacks_front:
-            pool = pooling.pooled_front(pooling.populations(store, evolved), problem.objectives)
+            pool = pooling.pool(pooling.populations(store, evolved), problem.objectives)
         if knees is None:
             knees = pooling.real_knees(pool, front)
             names = {"instance": instance, "values": knees, "pooled": True}
@@ -65,7 +65,7 @@ def _criteria(
             for unit in evolved:
                 _judge_runs_by(knees, store, unit)
         if lacks_front:
-            front = pooling.thinned(pool, pooling.MOST_FRONT_ROWS)
+            front = pooling.thinned(pool.front, pooling.MOST_FRONT_ROWS)
             names = {"instance": instance, "row": np.arange(len(front)), "values": front}
             pooled["fronts"].append(make_table("fronts", len(front), **names))
         targets = Targets(front, knees)
@@ -106,6 +106,7 @@ def _comparisons(plan: Plan, store: Writer, indicators: list[Indicator]) -> pa.T
         | {
             "instance": instance,
             "indicator": indicator.name,
+            "std": None if np.isnan(row.std) else row.std,
             "failed": samples[instance, algorithm].planned - row.runs,
             "higher_is_better": indicator.higher_is_better,
             "approximate": plan.problems[instance].objectives > indicator.most_exact_objectives,

@@ -148,7 +148,7 @@ def _criteria(store: Store, units: list[Unit]) -> tuple[Indicator, Targets]:
             knees = get_instance(front.problem).knees
         return INDICATORS["igd"], Targets(knees[:0], knees)
     runs = [rows for unit in units for rows in _first_runs(store, unit)]
-    return INDICATORS["hv"], Targets(pooling.pooled_front(runs, runs[0].shape[1]), knees[:0])
+    return INDICATORS["hv"], Targets(pooling.pool(runs, runs[0].shape[1]).front, knees[:0])
 
 
 def _final_values(store: Store, units: list[Unit]) -> tuple[Indicator, list[Floats]]:

@@ -146,19 +146,24 @@ def test_a_front_without_a_knee_gives_no_verdict_by_knees(tmp_path, known):
     store = concluded(tmp_path, {"dtlz2": Surface(3, False, known)}, TWO, ["igd", "gd", "hv"])
     assert verdicts(store) == {("hv", "near"): "reference", ("hv", "far"): "worse"}
     assert (len(store.read("true_knees")), store.read("runs")["igd"].null_count) == (0, 10)
-    assert "no knee on 1 instance" in summary(store)
+    assert "no real knee on 1 instance" in summary(store)
 
 
-def test_bumps_among_the_runs_are_no_knees_where_the_known_front_has_none():
-    assert len(pooling.real_knees(ARC.front, ARC.front[:0])) == 1
-    assert len(pooling.real_knees(ARC.front, Surface(bulges=False).front)) == 0
+def test_a_knee_is_real_only_if_the_known_front_or_both_halves_of_the_runs_have_one():
+    concave, unknown = Surface(bulges=False).front, ARC.front[:0]
+    agreeing = pooling.pool([ARC.rows(200, 1), ARC.rows(200, 2)], 2)
+    assert len(pooling.real_knees(agreeing, unknown)) == 1
+    assert len(pooling.real_knees(agreeing, concave)) == 0
+    lucky = pooling.pool([ARC.front, concave], 2)
+    assert len(pooling.real_knees(lucky, unknown)) == 0
+    assert len(pooling.real_knees(lucky, ARC.front)) == 1
 
 
 def test_the_pool_stays_small_and_keeps_the_ends(monkeypatch):
     monkeypatch.setattr(pooling, "MOST_POOLED_ROWS", 100)
     runs = [ARC.rows(60, seed) for seed in range(30)]
-    pool = pooling.pooled_front(runs, 2)
-    assert len(pool) <= 200
+    pool = pooling.pool(runs, 2).front
+    assert len(pool) <= 400
     assert pool.min(axis=0).tolist() == np.vstack(runs).min(axis=0).tolist()
 
 

@@ -9,7 +9,7 @@ from kpi.report.study.samples import Key, Sample, asked_indicators
 from kpi.stats.comparisons import SIGNIFICANCE, can_differ
 from kpi.stats.indicators import KNEE_INDICATORS
 from kpi.store import Store
-from kpi.store.parts import DERIVED
+from kpi.store.parts import DERIVED, read_file
 from kpi.wording import counted
 
 _MOST_LISTED = 6
@@ -25,7 +25,7 @@ def cautions(store: Store, samples: dict[Key, Sample]) -> list[str]:
     for heading, case in _cases(samples, reference):
         cases[heading].append(case)
     found = [f"{heading}: {_listed(members)}." for heading, members in cases.items()]
-    return [*_too_few_runs(samples, reference), *found, *_unjudged(store, samples)]
+    return [*_too_few_runs(samples, reference), *found, *_unjudged(store, samples), *_dated(store)]
 
 
 def _too_few_runs(samples: dict[Key, Sample], reference: str) -> Iterator[str]:
@@ -78,8 +78,18 @@ def _unjudged(store: Store, samples: dict[Key, Sample]) -> Iterator[str]:
         remedy = ' Add "hv" or "igd_plus" to the indicators, which runs nothing again.'
         remedy = "" if set(asked) - set(KNEE_INDICATORS) else remedy
         yield (
-            f"The front has no knee on {counted(len(without), 'instance')}, so igd and gd give no "
-            f"verdict there: {_listed(without)}.{remedy}"
+            f"The runs show no real knee on {counted(len(without), 'instance')}, so igd and gd "
+            f"give no verdict there: {_listed(without)}.{remedy}"
+        )
+
+
+def _dated(store: Store) -> Iterator[str]:
+    is_released = store.read("comparisons", columns=["testable"])["testable"].null_count
+    if is_released and len(read_file(store.folder, f"true_knees/{DERIVED}")):
+        yield (
+            "Release 1.0 pooled this store's knees, and took the ends of a front for knees if it "
+            "had none. Trust no verdict by them until you have run the study again, which only "
+            "judges the runs anew."
         )
 
 
