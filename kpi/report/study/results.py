@@ -35,7 +35,7 @@ from kpi.store.units import Entry
 Statistic = Literal["median", "mean"]
 
 GROUPS = ("global", "local", "degenerate", "other")
-_MOST_POINTS, _MOST_LINES, _MOST_ROWS_FILTERED = 1_200, 150, 20_000
+_MOST_POINTS, _MOST_LINES = 1_200, 150
 
 
 @dataclass(frozen=True, eq=False)
@@ -181,12 +181,18 @@ def _fronts(store: Store, pooled: pa.Table) -> dict[str, Floats]:
         stored = store.read_unit(unit, "fronts", ["values"])["values"]
         rows = as_matrix(stored or pooled.filter(pc.field("instance") == unit.instance)["values"])
         if len(rows):
-            rows = rows[thin(rows, _MOST_ROWS_FILTERED)]
-            rows = rows[moocore.is_nondominated(rows)]
-            fronts[unit.instance] = rows[
-                thin(rows, _MOST_POINTS if rows.shape[1] <= 3 else _MOST_LINES)
-            ]
+            fronts[unit.instance] = _nondominated_sample(rows)
     return fronts
+
+
+def _nondominated_sample(rows: Floats) -> Floats:
+    if rows.shape[1] <= 3:
+        rows = rows[moocore.is_nondominated(rows)]
+        return rows[thin(rows, _MOST_POINTS)]
+    # With more objectives, filtering all rows would take longer than drawing them.
+    sample, columns = rows[thin(rows, _MOST_LINES)], np.ascontiguousarray(rows.T)
+    rivals = (rows[(columns <= row[:, None]).all(axis=0)] for row in sample)
+    return sample[[(rival == row).all() for row, rival in zip(sample, rivals, strict=True)]]
 
 
 def _identified(store: Store) -> dict[Key, Outcome]:

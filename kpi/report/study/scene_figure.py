@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 from mpl_toolkits.mplot3d.proj3d import proj_transform
 
@@ -20,10 +19,11 @@ _DOTS: list[dict[str, Any]] = [
     {"color": _TRUE, "marker": "D", "markersize": 4.5, "fillstyle": "none", "markeredgewidth": 0.7},
 ]
 _LINES: list[dict[str, Any]] = [
-    {"color": _GREY, "linewidth": 0.3},
+    {"color": _GREY, "linewidth": 0.3, "zorder": 0},
     {"color": _FOUND, "linewidth": 0.6},
     {"color": _TRUE, "linewidth": 0.6, "linestyle": "--"},
 ]
+_CROWD = 40
 
 
 def scene_figure(scene: Scene, bounds: tuple[Floats, Floats]) -> Canvas:
@@ -31,22 +31,27 @@ def scene_figure(scene: Scene, bounds: tuple[Floats, Floats]) -> Canvas:
     count, is_space = len(scene.panels), scene.objectives == 3
     rows, columns = style.shape(count)
     width = style.PAGE if style.is_wide(count) else style.COLUMN
-    cell = width / columns
-    titles = [style.fitted(panel.entrant, cell - 0.45) for panel in scene.panels]
+    # What the figure keeps for its labels, and each panel around its axes.
+    (side, foot), (left, bottom) = (
+        ((0, 0.2), (0.16, 0.17)) if is_space else ((0.4, 0.5), (0.08, 0.04))
+    )
+    cell = (width - side) / columns
+    titles = [style.fitted(panel.entrant, cell - 0.2) for panel in scene.panels]
     head = 0.08 + style.LINE * (2 + max(title.count("\n") for title in titles))
-    pitch = head + min(0.85 * cell, 2.1)
-    height = rows * pitch + 0.2
+    pitch = head + min((0.85 if is_space else 0.7) * cell, 2.1)
+    height = rows * pitch + foot
     figure = Canvas(figsize=(width, height))
-    left, bottom, right = (0.16, 0.17, 0.02) if is_space else (0.44, 0.32, 0.08)
     for place, (panel, title) in enumerate(zip(scene.panels, titles, strict=True)):
-        x, y = place % columns * cell, 0.2 + (rows - 1 - place // columns) * pitch
-        box = np.array([x + left, y + bottom, cell - left - right, pitch - head - bottom])
+        x, y = side + place % columns * cell, foot + (rows - 1 - place // columns) * pitch
+        box = np.array([x + left, y + bottom, cell - left - 0.08, pitch - head - bottom])
         options: dict[str, Any] = {"projection": "3d", "computed_zorder": False} if is_space else {}
         axes = figure.add_axes(tuple(box / [width, height, width, height]), **options)
         inside = within(panel.found, *bounds)
         (_add_points if scene.objectives <= 3 else _add_lines)(
             axes, scene, panel.found[inside], *bounds
         )
+        if not is_space:
+            _label_outer(axes, is_left=place % columns == 0, is_lowest=place + columns >= count)
         words = counted(len(inside), "solution")
         words += "" if inside.all() else f", {np.count_nonzero(~inside):,} off the scale"
         middle, base = (box[0] + box[2] / 2) / width, box[1] + box[3]
@@ -105,21 +110,35 @@ def _add_lines(axes: Any, scene: Scene, found: Floats, low: Floats, high: Floats
     places = np.arange(1, scene.objectives + 1)
     tops, sizes = piles((found - low) / (high - low))
     for rows, look in zip((scene.front, found[tops], scene.true_knees), _LINES, strict=True):
-        heights = (rows - ends[0]) / span
-        lines = np.stack([np.broadcast_to(places, heights.shape), heights], axis=-1)
-        widths = np.full(
-            len(rows), look["linewidth"] * (0.5 if len(rows) > 40 and look is not _LINES[0] else 1)
-        )
-        if look is _LINES[1] and len(rows):
-            widths += 2 * np.sqrt((sizes - 1) / len(found))
-            if sizes[0] >= least_pile(found):
-                _label_pile(axes, lines[0, len(places) // 2], sizes[0], to_left=False)
-        drawn = LineCollection(list(lines), **{**look, "linewidth": widths}, alpha=0.7)
-        axes.add_collection(drawn, autolim=False)
+        heights, is_crowd = (rows - ends[0]) / span, len(rows) > _CROWD
+        crowded = {"linewidth": 0.2, "zorder": _LINES.index(look) % 2} if is_crowd else {}
+        # One line with gaps is drawn many times faster than a line for each row.
+        y = np.column_stack([heights, np.full(len(rows), np.nan)]).ravel()
+        axes.plot(np.tile([*places, 0], len(rows)), y, **look | crowded)
+    for top, size in zip(tops, sizes, strict=True):
+        if size >= least_pile(found):
+            heights = (found[top] - ends[0]) / span
+            axes.plot(
+                places,
+                heights,
+                color=_FOUND,
+                linewidth=1 + 2 * np.sqrt(size / len(found)),
+                zorder=1.9,
+            )
+            place = (len(places) // 2 + 2 * list(tops).index(top)) % (len(places) - 1)
+            _label_pile(axes, (places[place], heights[place]), size, to_left=False)
     limits = ((low - ends[0]) / span).min(), ((high - ends[0]) / span).max()
     axes.set(xlim=(1, places[-1]), ylim=limits, xlabel="Objective", ylabel="Scaled value")
     axes.set_xticks(places[:: 1 + len(places) // 11])
     style.set_ticks(axes.yaxis, 4)
+
+
+def _label_outer(axes: Any, *, is_left: bool, is_lowest: bool) -> None:
+    """The panels share their scales, so only the outer ones are labelled."""
+    if not is_left:
+        axes.set(ylabel="", yticklabels=[])
+    if not is_lowest:
+        axes.set(xlabel="", xticklabels=[])
 
 
 def _label_pile(axes: Any, point: Any, size: int, *, to_left: bool) -> None:

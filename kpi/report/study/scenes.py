@@ -9,12 +9,14 @@ from kpi.arrays import Bools, Floats, Ints
 from kpi.report.study.instance_tables import scientific
 from kpi.report.study.results import Outcome, ReportData, Stage
 from kpi.report.study.standings import shown
+from kpi.report.thinning import thin
 from kpi.wording import printable
 
 # The common scale takes in rows that lie up to this many times as far out as is typical.
 _FARTHEST = 3
 # Rows this near, as a share of the scale, hide each other.
 _PILE_RADIUS = 0.008
+_MOST_ROWS_PILED = 3_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,11 +74,15 @@ def within(rows: Floats, low: Floats, high: Floats) -> Bools:
 
 def least_pile(rows: Floats) -> float:
     """The size from which a heap of these rows is labelled."""
-    return max(3, 0.08 * len(rows))
+    return max(2, 0.08 * len(rows))
 
 
 def piles(shares: Floats) -> tuple[Ints, Ints]:
     """One row of each heap of rows that hide each other, and the heap's size. Largest first."""
+    if len(shares) > _MOST_ROWS_PILED:
+        # So many hide each other anyway, and a sample looks the same.
+        sample = thin(shares, _MOST_ROWS_PILED)
+        return sample, np.ones(len(sample), dtype=np.int64)
     tree, free = KDTree(shares), np.ones(len(shares), dtype=np.bool_)
     crowding = tree.query_ball_point(shares, _PILE_RADIUS, p=np.inf, return_length=True)
     sizes = np.zeros(len(shares), dtype=np.int64)

@@ -137,6 +137,7 @@ def _settings() -> dict[str, Any]:
         # Type 42 is TrueType. IEEE refuses Matplotlib's default, Type 3.
         "pdf.fonttype": 42,
         "text.parse_math": False,
+        "agg.path.chunksize": 5_000,
         "axes.titlesize": 8,
         "axes.titlepad": 3,
         "axes.labelpad": 2,

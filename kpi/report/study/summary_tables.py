@@ -49,7 +49,11 @@ def _lines(results: ReportData, standings: Standings, group: str) -> Iterator[Li
         if indicator.name == "f1":
             values = [[stage.value((i, name), indicator) for name in entrants] for i in instances]
             means = np.ma.masked_invalid(values).mean(axis=0).filled(np.nan)
-            yield f"{title}: mean", _highest(means, ".3f")
+            # Only one that applies to every instance can be the best.
+            yield (
+                f"{title}: mean",
+                _cells(means, np.where(np.mean(values, axis=0) > 0, -means, np.nan), ".3f"),
+            )
         if len(entrants) > 1:
             yield from _ranks(standings, group, indicator)
             if stage.name == "evolution":
