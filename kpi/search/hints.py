@@ -4,13 +4,13 @@ import numpy as np
 
 from kpi.search.front import Front
 
-# Cleaning has cut off a plateau if it leaves this share of one range, and nearly all of the other.
-_MOST_LEFT, _NEARLY_ALL = 2 / 3, 0.95
+# A level tail holds at least this share of one objective's range, and at most this of the other's.
+_LEAST_TAIL, _MOST_DRIFT = 1 / 3, 0.05
 
 
 def hints(given: Front, front: Front) -> list[str]:
     """`front` is what cleaning left of `given`."""
-    return [*_constants(front), *_plateau(given, front), *_transposed(given)]
+    return [*_constants(front), *_level_tail(given, front), *_transposed(given)]
 
 
 def _constants(front: Front) -> list[str]:
@@ -25,26 +25,35 @@ def _constants(front: Front) -> list[str]:
     ]
 
 
-def _plateau(given: Front, front: Front) -> list[str]:
-    """Where a curve saturates, its flat part is dominated, and so its corner is an end."""
+def _level_tail(given: Front, front: Front) -> list[str]:
+    """Where a curve saturates, its level part is dominated, and so its corner is an end."""
     names = front.request.objectives
     if not len(names) == front.objectives == 2:
         return []
     with np.errstate(over="ignore"):
         left = (front.census.high - front.census.low) / (given.census.high - given.census.low)
-    spent = int(left.argmin())
-    if left[spent] > _MOST_LEFT or left[1 - spent] < _NEARLY_ALL:
+    spent, level = np.argsort(left)
+    if left[spent] > 1 - _LEAST_TAIL or left[level] < 1 - _MOST_DRIFT:
         return []
-    ends = front.worst_rows
-    corner = ends.rows_at(front.scale.normalise(ends.points)[:, spent].argmax(keepdims=True))[0]
+    # On the scale that the tail would set, the corner must be level with the tail's end, and best.
+    ends, tail = (given.scale.normalise(rows.worst_rows.points) for rows in (front, given))
+    corner = ends[:, spent].argmax()
+    drift = tail[tail[:, spent].argmax(), level] - ends[corner, level]
+    scores = given.scale.normalise(front.values_of(front.table.rows)).sum(axis=1)
+    if drift > _MOST_DRIFT * np.ptp(ends[:, level]) or ends[corner].sum() > scores.min():
+        return []
+    row = front.worst_rows.rows_at(np.array([corner]))[0]
     return [
-        f'The front ends at row {corner}: giving up more in "{names[spent]}" gains nothing in '
-        f'"{names[1 - spent]}". An end is no knee, but this one may be the row to pick.'
+        f'The front ends at row {row}: giving up more in "{names[spent]}" gains nothing in '
+        f'"{names[level]}". An end is no knee, but this one may be the row to pick.'
     ]
 
 
 def _transposed(given: Front) -> list[str]:
     rows, m = given.census.rows, len(given.request.objectives)
-    if not 2 <= rows <= 3 < m:
+    if rows < 2 or not (rows <= 3 < m or m > max(rows, 4)):
         return []
-    return [f"There are {rows} rows of {m} objectives. If each row holds one objective, transpose."]
+    return [
+        f"There are {rows} rows of {m} objectives. If each row holds one objective, transpose the "
+        "table (--transpose)."
+    ]

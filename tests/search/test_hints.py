@@ -18,5 +18,18 @@ def test_a_cloud_of_dominated_rows_is_no_plateau():
     assert not any("front ends" in warning for warning in find_knees(cloud).warnings)
 
 
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [[0.2, 20], [0.6, 55], [1.5, 76], [12, 82], [30, 85], [140, 60]],
+        [[1, 10], [2, 60], [4, 94], [32, 98], [64, 100], [128, 100]],
+    ],
+    ids=["the dearest row is poor", "a knee comes long before the tail"],
+)
+def test_an_end_that_is_no_good_pick_is_not_suggested(rows):
+    assert not any("front ends" in warning for warning in find_knees(rows, maximize=1).warnings)
+
+
 def test_objectives_given_as_rows_are_pointed_out():
-    assert "transpose" in find_knees(THREADS.T).warnings[-1]
+    assert "--transpose" in find_knees(THREADS.T).warnings[-1]
+    assert "--transpose" in find_knees(np.random.default_rng(0).random((5, 9))).warnings[-1]
