@@ -3,7 +3,7 @@
 import numpy as np
 
 from kpi.arrays import Floats
-from kpi.kernels.jit import kernel
+from kpi.kernels.jit import inner, kernel
 
 _TOLERANCE = 1e-11
 _MOST_PIVOTS_AN_OBJECTIVE = 20
@@ -15,9 +15,29 @@ def bulge(z: Floats, point: Floats) -> float:
 
     It is 0 on a flat or concave front, and at an end. On a front with the ends e₁ … eₘ and nothing
     above their plane, it is 1 − s.
+    """
+    m = z.shape[1]
+    return m * (2.0 - 1.0 / _solved(z, point)[m, -1])
 
-    δ is the value of a matrix game, mixtures against objectives, and the simplex method finds it:
-    with the positive payoffs 2 − (z − point), the largest Σx with payoffs·x ≤ 1 is 1 / (2 − δ).
+
+@kernel
+def bulge_weights(z: Floats, point: Floats) -> Floats:
+    """The weights w, summing to m, for which max(z·w) − point·w is least: that is the bulge.
+
+    The same expression bounds the bulge of any other point from above.
+    """
+    rows, m = z.shape
+    tableau, weights = _solved(z, point), np.empty(m)
+    for i in range(m):
+        weights[i] = m * tableau[m, rows + i] / tableau[m, -1]
+    return weights
+
+
+@inner
+def _solved(z: Floats, point: Floats) -> Floats:
+    """The simplex method's last tableau for the matrix game of mixtures against objectives.
+
+    With the positive payoffs 2 − (z − point), the largest Σx with payoffs·x ≤ 1 is 1 / (2 − δ).
     """
     rows, m = z.shape
     last = rows + m
@@ -50,4 +70,4 @@ def bulge(z: Floats, point: Floats) -> float:
             multiple = tableau[i, entering] * (i != leaving)
             for column in range(last + 1):
                 tableau[i, column] -= multiple * tableau[leaving, column]
-    return m * (2.0 - 1.0 / tableau[m, last])
+    return tableau

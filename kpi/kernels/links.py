@@ -1,6 +1,7 @@
 """The links that join a sample of rows into a surface, and the prominence of its dips.
 
-Places are whole numbers, so distances are exact in any column order and the loops vectorise.
+`places` has one array row for each objective. Its values are whole numbers, so that distances are
+exact and the loops vectorise.
 """
 
 import numpy as np
@@ -14,49 +15,59 @@ RADIUS = 2**14
 # Added to z before its shares are rooted, so that the noise in values near zero is not magnified.
 OFFSET = 0.01
 _FAR = np.int32(2**31 - 1)
-# Below 1, Gabriel's rule also keeps both diagonals of a near-square.
-_SHADOW = 0.8
 
 
 @kernel
-def link(places: NDArray[np.int32], always: int, at_most: int) -> tuple[Ints, Ints]:
-    """Each row's `at_most` nearest rows, nearest first, and the linked pairs.
-
-    `places` has one array row an objective. A row is linked to its `always` nearest, to those
-    further ones that no nearer row lies before (Gabriel), and across gaps by the minimum
-    spanning tree (Prim).
-    """
+def nearest_rows(places: NDArray[np.int32], count: int) -> Ints:
+    """Each row's `count` nearest rows, nearest first."""
     rows = places.shape[1]
-    nearest = np.empty((rows, at_most), np.int64)
-    pairs = np.empty((rows * (at_most + 1), 2), np.int64)
-    squares, gaps, bridges = (
-        np.empty(rows, np.int32), np.empty(rows, np.int32), np.empty(rows, np.int32)
-    )  # fmt: skip
-    for other in range(rows):
-        gaps[other] = _FAR
-    close = np.empty(rows + 1, np.int64)
-    row = count = reach = 0
-    for joined in range(1, rows + 1):
+    nearest = np.empty((rows, count), np.int64)
+    squares, close = np.empty(rows, np.int32), np.empty(rows, np.int64)
+    for row in range(rows):
         _squared_distances(places, row, squares)
-        reach = _nearest(squares, reach, close, nearest[row])
-        for rank in range(at_most):
-            other = nearest[row, rank]
-            shadowed = False
-            for between in nearest[row, : rank * (rank >= always)]:
-                detour = np.int64(squares[between])
-                for objective in range(len(places)):
-                    step = places[objective, between] - places[objective, other]
-                    detour += step * step
-                if detour < _SHADOW * squares[other]:
-                    shadowed = True
-                    break
-            pairs[count, 0], pairs[count, 1] = row, other
-            count += not shadowed
-        if joined < rows:
-            row = _join(row, squares, gaps, bridges)
-            pairs[count, 0], pairs[count, 1] = row, bridges[row]
-            count += 1
-    return nearest, pairs[:count]
+        _smallest(squares, close, nearest[row])
+    return nearest
+
+
+@kernel
+def prominences(places: NDArray[np.int32], heights: Floats, pairs: Ints, between: float) -> Floats:
+    """How far the height must rise from each row before a path leads to a lower row.
+
+    A path follows the linked `pairs`. From a dip it may also go straight to either of the two
+    nearest lower rows, over the highest row that lies between. So a gap in the rows is no ridge. A
+    row lies between two if its squared distances from them sum to less than `between` of theirs.
+
+    `heights` ascend, and `pairs` are in the order of their higher row. The first row gets infinity.
+    """
+    rows = len(heights)
+    rises, basins = np.empty(rows), np.empty(rows, np.int64)
+    for row in range(rows):
+        rises[row], basins[row] = np.inf, row
+    for pair in range(len(pairs)):
+        one, other = pairs[pair, 0], pairs[pair, 1]
+        saddle = heights[max(one, other)]
+        while basins[one] != one:
+            basins[one] = one = basins[basins[one]]
+        while basins[other] != other:
+            basins[other] = other = basins[basins[other]]
+        if one != other:
+            shallower = max(one, other)
+            basins[shallower], rises[shallower] = min(one, other), saddle - heights[shallower]
+
+    from_dip, from_lower = np.empty(rows, np.int32), np.empty(rows, np.int32)
+    close, lowers = np.empty(rows, np.int64), np.empty(2, np.int64)
+    for dip in range(1, rows):
+        if rises[dip] > 0:
+            _squared_distances(places, dip, from_dip)
+            _smallest(from_dip[:dip], close, lowers[:dip])
+            for lower in lowers[:dip]:
+                _squared_distances(places, lower, from_lower)
+                top = dip
+                for row in range(dip + 1, rows):
+                    if from_dip[row] + from_lower[row] < between * from_dip[lower]:
+                        top = row
+                rises[dip] = min(rises[dip], heights[top] - heights[dip])
+    return rises
 
 
 @inner
@@ -72,10 +83,12 @@ def _squared_distances(places: NDArray[np.int32], row: int, squares: NDArray[np.
 
 
 @inner
-def _nearest(squares: NDArray[np.int32], reach: int, close: Ints, nearest: Ints) -> int:
-    """Fill in the nearest rows, and return the last one's distance as the next row's guess."""
-    found = 0
-    while found < len(nearest):
+def _smallest(squares: NDArray[np.int32], close: Ints, positions: Ints) -> None:
+    """Fill in the positions of the smallest squares. Counting vectorises, and sorting does not."""
+    reach, found = np.int64(_FAR), 0
+    for square in squares:
+        reach = min(reach, square)
+    while found < len(positions):
         reach += reach // 4 + 1
         found = 0
         for square in squares:
@@ -89,47 +102,5 @@ def _nearest(squares: NDArray[np.int32], reach: int, close: Ints, nearest: Ints)
         rank = 0
         for j in range(found):
             rank += close[j] < close[i]
-        if rank < len(nearest):
-            nearest[rank] = close[i] % len(squares)
-    return squares[nearest[-1]]
-
-
-@inner
-def _join(
-    row: int, squares: NDArray[np.int32], gaps: NDArray[np.int32], bridges: NDArray[np.int32]
-) -> int:
-    """Add the row to the tree, where its gap reads −1, and return the nearest row outside."""
-    gaps[row] = -1
-    least = np.uint32(_FAR)
-    for other in range(len(gaps)):
-        gap, bridge = gaps[other], bridges[other]
-        bridges[other] = row if squares[other] < gap else bridge
-        gaps[other] = min(gap, squares[other])
-        least = min(least, np.uint32(gaps[other]))
-    row = 0
-    while gaps[row] != least:
-        row += 1
-    return row
-
-
-@kernel
-def prominences(heights: Floats, pairs: Ints) -> Floats:
-    """How far the height must rise from each row before a path leads to a lower row.
-
-    `heights` ascend, and `pairs` are in the order of their higher row, so a basin's lowest row is
-    its first. The lowest row of all gets the whole range.
-    """
-    rises, basins = np.empty(len(heights)), np.empty(len(heights), np.int64)
-    for row in range(len(heights)):
-        rises[row], basins[row] = heights[-1] - heights[0], row
-    for pair in range(len(pairs)):
-        one, other = pairs[pair, 0], pairs[pair, 1]
-        saddle = heights[max(one, other)]
-        while basins[one] != one:
-            basins[one] = one = basins[basins[one]]
-        while basins[other] != other:
-            basins[other] = other = basins[basins[other]]
-        if one != other:
-            shallower = max(one, other)
-            basins[shallower], rises[shallower] = min(one, other), saddle - heights[shallower]
-    return rises
+        if rank < len(positions):
+            positions[rank] = close[i] % len(squares)

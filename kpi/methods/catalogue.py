@@ -46,9 +46,10 @@ class Method:
 METHODS = {
     "kpitu": Method("every local minimum of the score, as in the paper", from_minima=kpitu),
     "prominent": Method(
-        "the knees that stand out from the front's roughness",
+        "the dips that are deeper than noise could make them",
         from_minima=prominent.prominent,
         divisions=prominent.divisions,
+        version=2,
         parameters=("sensitivity",),
     ),
     "mmd": Method("minimum Manhattan distance", from_rows=mmd, ranks_by_score=True),

@@ -88,7 +88,9 @@ def footnotes(findings: Findings) -> list[str]:
     """What the reader needs to know to read the tables and reasons."""
     notes = ["Rows count from 0. An objective's range runs from its best to its worst value."]
     if findings.prominence is not None and len(findings.rows):
-        notes.append("Prominence is how far a knee stands out from the front around it.")
+        notes.append(
+            "Prominence is the depth of a knee's dip, where 1 is one objective's whole range."
+        )
     if findings.stability is not None and len(findings.rows):
         notes.append("Stability is the share of resamples of the rows that find the knee again.")
     if not findings.front_is_whole:

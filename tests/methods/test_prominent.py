@@ -1,14 +1,19 @@
+from functools import partial
+from itertools import permutations
+
 import dask.array as da
 import numpy as np
 import pytest
 from scipy.optimize import linprog
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
+from scipy.spatial.distance import cdist
 
-from benchmarks.known_knees import WITH_KNEES, WITHOUT_KNEES, deb2dk, with_noise
+from benchmarks.known_knees import WITH_KNEES, WITHOUT_KNEES, bowl, deb2dk, sphere, with_noise
 from kpi import find_knees, get_instance
-from kpi.kernels.bulge import bulge
-from kpi.methods.prominent import divisions
+from kpi.kernels.bulge import bulge, bulge_weights
+from kpi.methods.prominent import divisions, thresholds
+from kpi.methods.prominent.bulges import Bulges
 from kpi.methods.prominent.surface import surface_of
 from kpi.stats.indicators import f1
 
@@ -60,10 +65,10 @@ def test_a_curve_in_three_objectives_keeps_its_knees():
 
 
 def test_a_row_that_is_best_in_all_objectives_but_one_is_no_knee():
-    bowl, _ = drawn(WITH_KNEES["bowl-m3"], 500)
-    found = find_knees(np.vstack([bowl, [0, 0, 0.9]]), keep_dominated=True)
+    points, _ = drawn(WITH_KNEES["bowl-m3"], 500)
+    found = find_knees(np.vstack([points, [0, 0, 0.9]]), keep_dominated=True)
     assert len(found)
-    assert len(bowl) not in found.indices
+    assert len(points) not in found.indices
 
 
 @pytest.mark.parametrize("m", [2, 3, 4])
@@ -90,8 +95,56 @@ def test_the_prominence_of_a_dip_is_the_rise_to_its_pass():
     places = np.linspace(0, 4, 41)
     found = find_knees(np.column_stack([np.interp(places, range(5), c) for c in corners.T]))
     assert found.indices.tolist() == [10, 30]
-    # The scores are 0.7 and 0.8, with 1 between them. Taking out the trend changes that a little.
-    assert found.prominence == pytest.approx([0.3, 0.2], abs=0.05)
+    # The scores are 0.7 and 0.8, with 1 between them and at the ends.
+    assert found.prominence == pytest.approx([0.3, 0.2])
+
+
+def test_the_first_knee_of_a_long_tailed_front_is_the_most_prominent(shared):
+    points = np.loadtxt(shared / "reported/long-tails.csv", delimiter=",", skiprows=1)
+    found = find_knees(points, sensitivity=3)
+    assert found.prominence[0] == pytest.approx(1 - found.scores[0]) == found.prominence.max()
+
+
+@pytest.mark.parametrize("rows", [8, 16, 100])
+@pytest.mark.parametrize(("curve", "knees"), [(np.negative, 0), (lambda x: np.exp(-4 * x), 1)])
+def test_noise_of_two_percent_seldom_changes_the_count(rows, curve, knees):
+    x = np.linspace(0, 1, rows)
+    errors = np.random.default_rng(rows).normal(0, 0.02, (60, rows, 2))
+    counts = [len(find_knees(np.column_stack([x, curve(x)]) + error)) for error in errors]
+    assert counts.count(knees) >= 57
+
+
+@pytest.mark.parametrize(("sensitivity", "knees"), [(0.09, 0), (0.2, 1), (1, 2), (4, 3)])
+def test_sensitivity_divides_the_depth_that_a_knee_needs(sensitivity, knees):
+    # Without noise a first knee needs a depth of 0.03, and the others a rise of at least 0.015.
+    # These dips have a depth of 0.3, and rises of 0.06 and 0.012.
+    across = np.linspace(-1, 1, 161)
+    corners = {-1: 1, -0.5: 0.72, -0.25: 0.78, 0: 0.7, 0.25: 0.732, 0.5: 0.72, 1: 1}
+    scores = np.interp(across, list(corners), list(corners.values()))
+    points = np.column_stack([scores + across, scores - across]) / 2
+    assert len(find_knees(points, sensitivity=sensitivity)) == knees
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_order_of_nearly_equal_columns_does_not_matter(seed):
+    rng = np.random.default_rng(seed)
+    x = rng.random(rng.integers(6, 30))
+    points = np.column_stack([x, (1 - x) ** 3, x]) + rng.normal(0, 0.002, (len(x), 3))
+    found = [find_knees(points[:, order]) for order in permutations(range(3))]
+    assert len({(*knees.indices, *knees.prominence) for knees in found}) == 1
+
+
+@pytest.mark.parametrize(("m", "rows"), [(4, 50), (10, 40), (10, 3000), (10, 300_000), (15, 3000)])
+def test_a_smooth_bowl_has_one_knee(m, rows):
+    points, _ = bowl(m, np.random.default_rng(rows), rows)
+    assert len(find_knees(points, keep_dominated=True)) == 1
+
+
+@pytest.mark.parametrize("m", [3, 5, 8])
+def test_rows_that_stray_far_above_a_sphere_make_no_knee(m):
+    points, _ = drawn(partial(sphere, m), 600)
+    lag = np.random.default_rng(m).exponential(0.02 * m, (600, 1))
+    assert len(find_knees(points * (1 + lag))) == 0
 
 
 def test_shards_give_the_same_knees():
@@ -115,16 +168,36 @@ def test_the_bulge_solves_its_linear_programme(m):
             [(0, None)] * 40 + [(None, None)],
         )
         assert bulge(z, point) == pytest.approx(-m * best.fun, abs=1e-9)
+        weights = bulge_weights(z, point)
+        assert (z @ weights).max() - point @ weights == pytest.approx(-m * best.fun, abs=1e-9)
+
+
+@pytest.mark.parametrize("m", [2, 3, 8])
+def test_the_search_by_bounds_equals_trying_every_row(m):
+    z, _ = drawn(partial(bowl, m), 200)
+    z = z[np.argsort(z.sum(axis=1))]
+    heights, bulges = np.random.default_rng(m).random(200), np.array([bulge(z, row) for row in z])
+    assert Bulges(z).lowest_less_bulge(heights) == (heights - bulges).argmin()
 
 
 @pytest.mark.parametrize("m", [2, 3, 6])
 def test_prominence_equals_flooding_the_surface(m):
     rng = np.random.default_rng(m)
     surface, heights = surface_of(rng.dirichlet(np.ones(m), 80)), rng.random(80)
-    expected = np.full(80, np.ptp(heights))
+    links = np.column_stack([np.arange(80).repeat(surface.links.shape[1]), surface.links.ravel()])
+    expected = np.full(80, np.inf)
     for level in np.sort(heights)[::-1]:
-        pairs = surface.pairs[heights[surface.pairs].max(axis=1) <= level]
+        pairs = links[heights[links].max(axis=1) <= level]
         _, lakes = connected_components(coo_array((np.ones(len(pairs)), pairs.T), (80, 80)), False)
         drains = np.array([heights[lakes == lake].min() for lake in lakes]) < heights
         expected[drains] = level - heights[drains]
+
+    squares = cdist(surface.places.T, surface.places.T, "sqeuclidean")
+    nearest = np.argsort(squares, axis=1, kind="stable")[:, 1:]
+    np.testing.assert_array_equal(surface.links, nearest[:, : surface.links.shape[1]])
+    for row, others in enumerate(nearest):
+        for lower in others[heights[others] < heights[row]][:2]:
+            between = squares[row] + squares[lower] < thresholds.BETWEEN * squares[row, lower]
+            rise = heights[between].max(initial=heights[row]) - heights[row]
+            expected[row] = min(expected[row], rise)
     np.testing.assert_allclose(surface.prominences(heights), expected)

@@ -1,4 +1,4 @@
-"""The knees that stand out from a front's roughness. docs/prominent.md gives the definition."""
+"""The dips that are deeper than noise could make them. docs/prominent.md gives the definition."""
 
 from kpi.methods.prominent.method import prominent
 from kpi.methods.prominent.sample import divisions

@@ -1,44 +1,29 @@
-"""A knee is a dip in the score that stands out, at a row that bulges towards the ideal point."""
+"""A knee is a dip in the score that is deeper than noise could have made it."""
 
 import numpy as np
 
 from kpi.arrays import Floats
-from kpi.kernels.bulge import bulge
 from kpi.methods.minima import KneeRows, Minima
-from kpi.methods.prominent.dips import Knees, standing_dips
+from kpi.methods.prominent import thresholds
+from kpi.methods.prominent.bulges import Bulges
 from kpi.methods.prominent.sample import sample
-from kpi.methods.prominent.shape import (
-    above_plane,
-    are_ends,
-    is_dominated,
-    least_bulge,
-    off_bowl,
-    roughness,
-    trend_of,
-)
-from kpi.methods.prominent.surface import surface_of
+from kpi.methods.prominent.shape import Trend, bowl_of, noise_of, trend_of
+from kpi.methods.prominent.surface import Surface, surface_of
 
-# A bowl that misses the scores by less than this many roughnesses leaves no room for more knees.
-_BOWL_MISFIT = 2
-# A convex trend is partly the knees' own doing, so only this share of it is taken out.
-_CONVEX_SHARE = 0.5
-_RIVALS = 8
-
-_ADVICE = "The method mmd ranks the rows by score all the same."
 _NO_BEND = (
     "There is no knee: the front is flat or concave, or its bends are too slight to tell from "
-    f"noise. {_ADVICE}"
+    "noise."
 )
 _FEW_ROWS = (
     "There is no knee: no row stands out, and too few lie in different directions to show how a "
-    f"front of {{objectives}} objectives bends. {_ADVICE}"
+    "front of {objectives} objectives bends."
 )
 
 
 def prominent(minima: Minima) -> KneeRows:
-    """The knees that stand out from the front's roughness, lowest score first."""
+    """Return the dips that are deeper than noise could have made them, lowest score first."""
     rows, z = sample(minima)
-    knees = _knees(z) if len(rows) > 2 else {}
+    knees = _prominence_by_knee(z, minima.sensitivity) if len(rows) > 2 else {}
     if knees:
         positions = sorted(knees)
         return KneeRows(rows[positions], (), np.array([knees[position] for position in positions]))
@@ -47,45 +32,79 @@ def prominent(minima: Minima) -> KneeRows:
     return KneeRows(rows[:0], (why,), np.empty(0))
 
 
-def _knees(z: Floats) -> Knees:
-    surface, trend = surface_of(z), trend_of(z)
-    noise = roughness(z, surface.nearest)
-    if off_bowl(z) < _BOWL_MISFIT * noise:
-        return _bend(z, noise)
-
-    # On a concave front the lowest scores are its ends, so the dips are sought against the trend.
-    if trend.slope > 0:
-        knees = standing_dips(z, surface, trend.heights(1.0), noise, tilted=True)
-        if len(knees) == 1:
-            knees = {_most_bulging(z, row): prominence for row, prominence in knees.items()}
-    else:
-        knees = standing_dips(z, surface, trend.heights(0.0), noise)
-        # A convex front with one dip is that dip. With several, its slopes displace and hide them.
-        if len(knees) > 1:
-            knees = standing_dips(z, surface, trend.heights(_CONVEX_SHARE), noise) or knees
-    return knees or _bend(z, noise)
-
-
-def _most_bulging(z: Floats, dip: int) -> int:
-    """A lopsided front can pass for concave. Its knee is then low in score, or below its plane."""
-    inner = np.flatnonzero(~are_ends(z))
-    deepest = inner[np.argsort(above_plane(z, z.sum(axis=1))[inner], kind="stable")]
-    rivals = [dip, *inner[:_RIVALS], *deepest[:_RIVALS]]
-    return int(max(rivals, key=lambda row: bulge(z, z[row])))
-
-
-def _bend(z: Floats, noise: float) -> Knees:
-    """The one knee of a front that bends as a whole, or none.
-
-    Where the lowest score is at an end, the front is tilted, and its best-fitting plane serves as
-    the level. With many objectives no row bulges, so a bowl counts too.
-    """
-    inner = np.flatnonzero((z < z.max(axis=0)).all(axis=1) & ~are_ends(z))
-    heights, least = above_plane(z, z.sum(axis=1)), least_bulge(z, noise)
-    lowest_first = inner[np.argsort(heights[inner], kind="stable")].tolist()
-    row = next((row for row in lowest_first if not is_dominated(z, row)), None)
-    if row is None:
+def _prominence_by_knee(z: Floats, sensitivity: float) -> dict[int, float]:
+    """The knees among rows that are in order of score, by their positions."""
+    rows, m = z.shape
+    surface, trend, bowl, bulges = surface_of(z), trend_of(z), bowl_of(z), Bulges(z)
+    depth, typical_depth = _depths_needed(noise_of(z, surface.neighbours), rows, m) / sensitivity
+    # On a concave front the lowest scores are its ends, so dips are sought against the trend.
+    heights = trend.levelled(share=0)
+    if np.quantile(heights, thresholds.RIM_QUANTILE) - heights.min() < typical_depth:
         return {}
-    if off_bowl(z) < np.inf and np.ptp(heights) > least_bulge(z, 0):
-        return {0 if inner[0] == 0 else row: float(np.ptp(heights))}
-    return {row: float(np.ptp(heights))} if bulge(z, z[row]) > least else {}
+
+    # The ways out of a dip multiply with the front's dimension, and noise must bar them all.
+    rise = thresholds.PASS_SHARE * depth / (m - 1) ** 2
+    # Where one bowl explains the scores as well as noise allows, there is no room for two dips.
+    dips = _separate_dips(z, surface, heights, rise, sensitivity) if bowl.misfit > depth else {}
+    lowest = {0, int(heights.argmin()), int(bowl.above_plane.argmin()), *dips}
+    deepest = max(bulges.of(row) for row in sorted(lowest))
+    # A bowl rests on all rows, and shows where they are too few or too noisy for one to bulge.
+    bowl_depth = max(typical_depth, min(depth, thresholds.CLEAR_DEPTH / sensitivity))
+    if deepest <= depth and bowl.depth <= bowl_depth:
+        return {}
+
+    dips = {dip: dips[dip] for dip in dips if bulges.of(dip) > rise}
+    if len(dips) > 1:
+        return _placed(dips, surface, trend, bulges, rise)
+    knee = bulges.lowest_less_bulge(heights)
+    # On a steeply tilted front that row is near an end, so the bulge alone decides.
+    if deepest > max(depth, 2 * bulges.of(knee)):
+        knee = bulges.lowest_less_bulge(np.zeros(rows))
+    return {knee: bulges.of(knee) if deepest > depth else max(deepest, bowl.depth)}
+
+
+def _depths_needed(noise: float, rows: int, m: int) -> Floats:
+    """The depth that noise could not make: from its highest row, and from a typical one.
+
+    The extreme of n normal errors is about σ √(2 ln n), and `noise_of` falls short of σ by about
+    a share 1/m.
+    """
+    chance = thresholds.NOISE_EXTREMES * noise * m / (m - 1) * np.sqrt(2 * np.log(rows))
+    enough = thresholds.CLEAR_DEPTH * (1 + rows * m / thresholds.CLEAR_VALUES)
+    return np.clip([chance, chance / 2], [thresholds.LEAST_DEPTH * m, 0], enough)
+
+
+def _separate_dips(
+    z: Floats, surface: Surface, heights: Floats, rise: float, sensitivity: float
+) -> dict[int, float]:
+    """The dips off the edge that a pass parts from every lower row, and the rise to that pass."""
+    best_in = (z == z.min(axis=0)).sum(axis=1)
+    # An end is best in all objectives but one. It must not drain the dip beside it.
+    heights = np.where(best_in >= z.shape[1] - 1, heights.max(), heights)
+    rises = surface.prominences(heights)
+    dips = np.flatnonzero((rises > thresholds.LEAST_DEPTH / sensitivity) & (best_in == 0))
+    floors = heights[dips]
+    slopes = (
+        np.abs(heights[surface.neighbours[dips]].mean(axis=1) - floors) + floors - heights.min()
+    )
+    margins = rises[dips] - thresholds.SLOPE_SHARE * slopes / sensitivity
+    # As in Benjamini and Hochberg's test, each further dip that passes lowers the bar for the next.
+    order = np.argsort(-margins, kind="stable")
+    passing = margins[order] > rise / np.sqrt(np.arange(len(dips)).clip(min=1))
+    kept = dips[order[: np.flatnonzero(passing).max(initial=-1) + 1]]
+    return {dip: float(rises[dip]) for dip in kept.tolist()}
+
+
+def _placed(
+    dips: dict[int, float], surface: Surface, trend: Trend, bulges: Bulges, least: float
+) -> dict[int, float]:
+    """Move several dips back from where the trend has pulled them, and give their prominences."""
+    heights = trend.levelled(thresholds.TREND_SHARE)
+    rises = {}
+    for dip, rise in dips.items():
+        row = surface.bottom(heights, dip)
+        rises[row if bulges.of(row) > least else dip] = rise
+    # The first knee has no better one to rise to. If another lay lower, their pass counts for that.
+    first = min(rises)
+    rises = {knee: rises[first] if rise == np.inf else rise for knee, rise in rises.items()}
+    return {knee: min(rise, bulges.of(knee)) for knee, rise in (rises | {first: np.inf}).items()}

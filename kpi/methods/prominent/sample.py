@@ -4,20 +4,21 @@ import numpy as np
 
 from kpi.arrays import Floats, Ints
 from kpi.methods.minima import Minima
+from kpi.methods.prominent import thresholds
 
-_DIVISIONS = {2: 199, 3: 47, 4: 38, 5: 32, 6: 21}
+_DIVISIONS = {2: 199, 3: 48, 4: 36, 5: 32, 6: 21}
 _MOST_DIVISIONS = 19
 _SAMPLE_ROWS = 1500
-_LEAST_REACH = 0.9
 _GRAIN = 2.0**-30
-_SCATTER = np.uint32(0x9E3779B1)
+_HASH_MULTIPLIER = np.uint32(0x9E3779B1)
 
 
 def divisions(rows: int, objectives: int) -> int:
     """H, whatever the number of rows: small fronts lose few rows, and large ones are thinned.
 
-    With many objectives most directions are near (1, …, 1), which is where the most subregions
-    meet if H is an odd multiple of m/2.
+    With three or four objectives, an end such as (1, 0, 1) has a weight of its own, so the order of
+    the columns does not decide its subregion. With many, most directions are near (1, …, 1), which
+    is where the most subregions meet if H is an odd multiple of m/2.
     """
     odd_multiples = range(objectives // 2, _MOST_DIVISIONS + 1, objectives)
     return _DIVISIONS.get(objectives) or max(odd_multiples, default=_MOST_DIVISIONS)
@@ -32,7 +33,11 @@ def rounded(values: Floats) -> Floats:
 
 
 def sample(minima: Minima) -> tuple[Ints, Floats]:
-    """About one row a subregion, and its normalised values, by score and then by value."""
+    """About one row for each subregion, and its normalised values.
+
+    Rows are sorted by score and columns by value, so what follows is the same to the last bit in
+    whatever order they were given.
+    """
     scores = rounded(minima.scores)
     kept = _thinned(scores)
     z = rounded(minima.normalised(minima.rows[kept]))
@@ -40,20 +45,20 @@ def sample(minima: Minima) -> tuple[Ints, Floats]:
     _, firsts = np.unique(minima.keys[kept[order]], return_index=True)
     # On a symmetric front many rows share a score, and thinning may leave too many.
     order = order[np.sort(firsts)][:: 1 + len(firsts) // (2 * _SAMPLE_ROWS)]
-    return _with_hidden_ends(minima, minima.rows[kept[order]], z[order])
+    rows, z = _with_hidden_ends(minima, minima.rows[kept[order]], z[order])
+    columns = sorted(range(minima.objectives), key=lambda column: z[:, column].tolist())
+    return rows, z.take(columns, axis=1)
 
 
 def _with_hidden_ends(minima: Minima, rows: Ints, z: Floats) -> tuple[Ints, Floats]:
-    """A nearly level tail lies in its corner's subregion, and the corner would pass for the end."""
-    short = z.max(axis=0) < _LEAST_REACH
+    """A level tail lies in its corner's subregion, and the corner would pass for the end."""
+    # Fetching the ends costs a round over the shards, so a slight loss is put up with.
+    short = z.max(axis=0) < 1 - thresholds.CLEAR_DEPTH
     if not short.any():
         return rows, z
     ends, ends_z = minima.worst()
     ends_z = rounded(ends_z)
-    dominated = (z[:, None] <= ends_z).all(axis=2).any(axis=0)
-    hidden = (ends_z[:, short] > _LEAST_REACH).any(axis=1) & ~dominated
-    if not hidden.any():
-        return rows, z
+    hidden = (ends_z > z.max(axis=0))[:, short].any(axis=1)
     rows, z = np.append(rows, ends[hidden]), np.vstack([z, ends_z[hidden]])
     order = _in_order(z, rounded(z.sum(axis=1)))
     return rows[order], z[order]
@@ -71,7 +76,7 @@ def _thinned(scores: Floats) -> Ints:
     if len(distinct) <= _SAMPLE_ROWS:
         return np.arange(len(scores))
     half = _SAMPLE_ROWS // 2
-    draws = (scores / _GRAIN).astype(np.int64).astype(np.uint32) * _SCATTER
+    draws = (scores / _GRAIN).astype(np.int64).astype(np.uint32) * _HASH_MULTIPLIER
     return np.flatnonzero(
         (scores < distinct[half]) | (draws < 2**32 * half // (len(distinct) - half))
     )

@@ -1,0 +1,31 @@
+"""The method's thresholds. Depths are in units of the score, where 1 is one objective's range.
+
+The tenth is `OFFSET` in kpi/kernels/links.py, which the survival of the same name shares.
+"""
+
+# A knee is this many times as deep as the noise's usual extreme. A chance dip runs from one extreme
+# to the other, and the noise is measured where it is low, after cleaning has cut off its top.
+NOISE_EXTREMES = 4.5
+# However clean the front, a smaller gain in each objective, or rise to a pass, sways no choice.
+LEAST_DEPTH = 0.015
+# Among a few rows a sharp bend looks like noise, so this depth is then enough. Noise of 2% in each
+# objective seldom makes it.
+CLEAR_DEPTH = 0.12
+# The depth that is enough grows by as much again with every so many values in the sample, since
+# they tell noise from shape better and better.
+CLEAR_VALUES = 150
+# This quantile of the scores must rise above the noise too, so that a few strays make no knee.
+RIM_QUANTILE = 0.9
+
+# A dip's pass is the lowest of its ways out, so it needs only this share of the depth.
+PASS_SHARE = 0.4
+# The pass also needs this share of the slope round the dip: a path through sparse rows overstates
+# a pass, and a ledge high above the best knee is of little use.
+SLOPE_SHARE = 0.15
+# A row lies between two others if its squared distances from them sum to less than this share of
+# theirs. At 1, as in Gabriel's graph, the walls of a narrow valley would count as its floor.
+BETWEEN = 0.8
+
+# A convex or tilted trend pulls several knees off their places, but is partly their own doing.
+# This share of it is taken out to place them.
+TREND_SHARE = 0.5
