@@ -115,6 +115,7 @@ class Changes:
             for v, words in _MEANINGS.items()
             if counts[v]
         ]
+        lines = lines or ["No result is in both stores."]
         for which, names in (("old", self.only_old), ("new", self.only_new)):
             if names:
                 more = f"; and {len(names) - 5:,} more" if len(names) > 5 else ""

@@ -20,7 +20,7 @@ from kpi.problems import get_instance
 from kpi.report.study.box_figure import box_figure
 from kpi.report.study.curve_figure import curve_figure
 from kpi.report.study.curves import Curve, convergence_curve
-from kpi.report.study.style import rendered
+from kpi.report.study.style import Measure, rendered
 from kpi.report.study.writing import CAPTIONS
 from kpi.stats.comparisons import friedman_ranks, quartiles
 from kpi.stats.indicators import INDICATORS, Indicator, Targets
@@ -46,7 +46,7 @@ _RUNS_READ: WeakKeyDictionary[Store, dict[Part, Floats]] = WeakKeyDictionary()
 
 
 def standings_so_far(store: Store) -> Rows:
-    """Return a row for each algorithm, over the instances on which every one has a run.
+    """Return a row for each algorithm, over the instances on which all that have begun have a run.
 
     They are ranked by median igd. Where no knees are known they are ranked by hypervolume, on the
     first few such instances. A store's runs are read only once for each `Store` object.
@@ -55,25 +55,29 @@ def standings_so_far(store: Store) -> Rows:
     planned: dict[str, int] = defaultdict(int)
     for unit in (unit for unit in store.units if unit.kind == "evolution"):
         planned[unit.name] += unit.seeds
-    complete = [units for units in by_instance.values() if len(units) == len(planned)]
+    # One that has no run yet, as when all its runs fail, must not keep the others unranked.
+    begun = {unit.name for units in by_instance.values() for unit in units}
+    names = [name for name in planned if name in begun]
+    complete = [units for units in by_instance.values() if len(units) == len(names)]
     with_knees = [units for units in complete if _has_igd(store, units)]
     without = [units for units in complete if not _has_igd(store, units)][:_MOST_INSTANCES]
-    losses = np.empty((len(with_knees + without), len(planned)))
+    losses = np.empty((len(with_knees + without), len(names)))
     for row, units in zip(losses, with_knees + without, strict=True):
         indicator, samples = _final_values(store, units)
         row[:] = [quartiles(one)[1] * (-1 if indicator.higher_is_better else 1) for one in samples]
     basis = " or ".join(["igd"] * bool(with_knees) + ["hv"] * bool(without))
-    ranks, rows = friedman_ranks(losses), []
-    best = (losses == losses.min(axis=1, keepdims=True, initial=np.inf)) & np.isfinite(losses)
-    for place, name in enumerate(planned if by_instance else []):
+    ranks = dict(zip(names, friedman_ranks(losses).tolist(), strict=True)) if basis else {}
+    is_best = (losses == losses.min(axis=1, keepdims=True, initial=np.inf)) & np.isfinite(losses)
+    best, rows = dict(zip(names, is_best.sum(axis=0), strict=True)), []
+    for name in planned if begun else []:
         units = [unit for unit in chain(*by_instance.values()) if unit.name == name]
         seconds = np.concatenate([[], *(_runs(store, unit)[:, 1] for unit in units)])
         rows.append(
             {
                 "algorithm": name,
                 "runs": f"{len(seconds):,} of {planned[name]:,}",
-                f"mean rank{basis and f' by {basis}'}": float(ranks[place]) if basis else None,
-                "best on": f"{best[:, place].sum()} of {len(losses)}",
+                f"mean rank{basis and f' by {basis}'}": ranks.get(name),
+                "best on": f"{best.get(name, 0)} of {len(losses)}",
                 "median seconds": float(np.median(seconds)) if len(seconds) else None,
             }
         )
@@ -86,10 +90,10 @@ def convergence_png(store: Store) -> bytes | None:
     latest = [units for units in started if _has_igd(store, units) == _has_igd(store, started[-1])]
     latest = latest[-_MOST_INSTANCES:]
     names = list(dict.fromkeys(unit.name for units in latest for unit in units))
-    curves, boxes, title = {}, {}, ""
+    curves, boxes, measure = {}, {}, Measure("", False)
     for units in latest:
         indicator, targets = _criteria(store, units)
-        title = indicator.title
+        measure = Measure.of(indicator)
         if found := dict(_curves(store, units, indicator, targets)):
             curves[units[0].instance] = found
         elif not curves:
@@ -97,9 +101,9 @@ def convergence_png(store: Store) -> bytes | None:
             boxes[units[0].instance] = [values.get(name, np.empty(0)) for name in names]
     if not latest:
         return None
-    draw = partial(box_figure, names, boxes, title, len(boxes) > 1)
+    draw = partial(box_figure, names, boxes, measure, len(boxes) > 1)
     if curves:
-        draw = partial(curve_figure, names, curves, ("Evaluations", title), len(curves) > 1)
+        draw = partial(curve_figure, names, curves, "Evaluations", measure, len(curves) > 1)
     return _small(rendered(draw, ["png"], dpi=125)[0])
 
 

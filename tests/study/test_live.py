@@ -54,3 +54,8 @@ def test_key_figures_are_one_of_each_kind(tmp_path):
         "The number ",
     ]
     assert all(map(is_small_picture, figures.values()))
+
+
+def test_an_algorithm_whose_runs_all_fail_leaves_the_others_ranked(tmp_path):
+    store = concluded(tmp_path, {"p": Surface()}, TWO, seeds=1, absent=[("p", "far", 1)])
+    assert [row["mean rank by igd"] for row in standings_so_far(store)] == [None, 1]

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 
 from kpi.arrays import Floats
-from kpi.report.study.style import COLOURS, fitted, panel_grid, set_scale, shape
+from kpi.report.study.style import COLOURS, Measure, fitted, panel_grid, set_scale, shape
 from kpi.stats.comparisons import quartiles
 
 _HALF = 0.3
@@ -16,17 +16,19 @@ _MOST_OUTLIERS = 200
 
 def panel_height(algorithms: list[str]) -> float:
     lines = max(fitted(name, 1.4).count("\n") + 1 for name in algorithms)
-    return 0.6 + len(algorithms) * (0.06 + 0.11 * lines)
+    return 0.6 + len(algorithms) * (0.03 + 0.14 * lines)
 
 
 def box_figure(
-    algorithms: list[str], panels: dict[str, list[Floats]], label: str, wide: bool
+    algorithms: list[str], panels: dict[str, list[Floats]], measure: Measure, wide: bool
 ) -> Any:
     """`panels` holds, by title, the runs' values of each algorithm."""
     grid = panel_grid(list(panels), panel_height(algorithms), wide, foot=0.05)
     columns = shape(len(panels))[1] if wide else 1
     for place, (axes, samples) in enumerate(zip(grid, panels.values(), strict=True)):
-        set_scale(axes.xaxis, np.concatenate(samples), ticks=3 if columns > 3 else 4)
+        set_scale(
+            axes.xaxis, np.concatenate(samples), measure.may_be_log, ticks=3 if columns > 3 else 4
+        )
         _add_boxes(axes, samples)
         if place % columns:
             axes.set_yticks([])
@@ -34,7 +36,7 @@ def box_figure(
             axes.set_yticks(range(len(algorithms)), [fitted(name, 1.4) for name in algorithms])
         axes.set_ylim(len(algorithms) - 0.5, -0.5)
         if place >= len(panels) - columns:
-            axes.set_xlabel(label)
+            axes.set_xlabel(measure.title)
     return grid[0].figure
 
 

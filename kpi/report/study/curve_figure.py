@@ -5,12 +5,14 @@ from typing import Any
 
 import numpy as np
 from matplotlib.lines import Line2D
+from matplotlib.ticker import FixedLocator
 
 from kpi.report.study.curves import Curve
 from kpi.report.study.style import (
     COLUMN,
     LINE,
     PAGE,
+    Measure,
     add_legend,
     fitted,
     legend_columns,
@@ -26,17 +28,22 @@ _MOST_MARKERS = 8
 def curve_figure(
     lines: list[str],
     panels: dict[str, dict[str, Curve]],
-    labels: tuple[str, str],
+    x_label: str,
+    measure: Measure,
     wide: bool,
     names: Sequence[str] = (),
 ) -> Any:
     """`panels` holds, by title, a curve for some of the `lines`. `names` stand for x = 0, 1, ..."""
     legend_rows = -(-len(lines) // legend_columns(lines, PAGE if wide else COLUMN))
     height = 1.55 if len(panels) > 1 else 2
-    grid = panel_grid(list(panels), height, wide, foot=0.15 + 1.2 * LINE * legend_rows)
+    grid = panel_grid(list(panels), height, wide, foot=0.15 + LINE * legend_rows)
     columns = shape(len(panels))[1] if wide else 1
     for place, (axes, curves) in enumerate(zip(grid, panels.values(), strict=True)):
-        set_scale(axes.yaxis, np.hstack([curve.quartiles for curve in curves.values()]))
+        set_scale(
+            axes.yaxis,
+            np.hstack([curve.quartiles for curve in curves.values()]),
+            measure.may_be_log,
+        )
         x = np.unique(np.hstack([curve.x for curve in curves.values()]))
         for name, curve in curves.items():
             low, median, high = np.where(np.isfinite(curve.quartiles), curve.quartiles, np.nan)
@@ -48,10 +55,12 @@ def curve_figure(
         else:
             # Evaluations are evenly spaced, and a parameter that is swept over decades is not.
             is_geometric = len(x) > 2 and x[-1] - x[-2] > 4 * (x[1] - x[0]) and len(x) < 12
-            set_scale(axes.xaxis, x if is_geometric else x[:0], ticks=3 if wide else 5)
+            set_scale(axes.xaxis, x, is_geometric, ticks=3 if wide else 5)
+            if len(x) <= 4 and all(len(curve.x) == len(x) for curve in curves.values()):
+                axes.xaxis.set_major_locator(FixedLocator(x.tolist()))
         if place >= len(panels) - columns:
-            axes.set_xlabel(labels[0])
+            axes.set_xlabel(x_label)
         if place % columns == 0:
-            axes.set_ylabel(labels[1])
+            axes.set_ylabel(measure.title)
     add_legend(grid[0].figure, [Line2D([], [], **look(i)) for i in range(len(lines))], lines)
     return grid[0].figure

@@ -22,7 +22,7 @@ from kpi.report.study.samples import Key
 from kpi.report.study.scene_figure import scene_figure
 from kpi.report.study.scenes import Scene
 from kpi.report.study.standings import Standings
-from kpi.report.study.style import TALLEST, is_wide
+from kpi.report.study.style import TALLEST, Measure, is_wide
 from kpi.stats.comparisons import quartiles
 from kpi.stats.indicators import Indicator
 from kpi.store.units import Entry
@@ -81,7 +81,7 @@ def convergence_pictures(results: ReportData, indicator: Indicator) -> Iterator[
     )
     for suffix, page in _pages(panels):
         wide = is_wide(len(page))
-        draw = partial(curve_figure, lines, page, ("Evaluations", indicator.title), wide)
+        draw = partial(curve_figure, lines, page, "Evaluations", Measure.of(indicator), wide)
         yield Picture(f"convergence-{indicator_word(indicator)}{suffix}", caption, wide, draw)
 
 
@@ -99,7 +99,7 @@ def box_pictures(results: ReportData, indicator: Indicator) -> Iterator[Picture]
     rows = max(1, min(3, int(TALLEST / panel_height(stage.entrants))))
     for suffix, page in _pages(panels, 4 * rows if rows > 1 else 4):
         wide = len(page) > min(2, rows)
-        draw = partial(box_figure, stage.entrants, page, indicator.title, wide)
+        draw = partial(box_figure, stage.entrants, page, Measure.of(indicator), wide)
         yield Picture(f"boxes-{indicator_word(indicator)}{suffix}", caption, wide, draw)
 
 
@@ -139,7 +139,7 @@ def sweep_pictures(results: ReportData, stage: Stage, indicator: Indicator) -> I
         stem = file_word(f"{family}-{parameter.replace('_', '-')}")
         for suffix, page in _pages(panels):
             wide = is_wide(len(page))
-            draw = partial(curve_figure, lines, page, (parameter, indicator.title), wide, names)
+            draw = partial(curve_figure, lines, page, parameter, Measure.of(indicator), wide, names)
             name = f"{_prefix(stage)}sweep-{stem}-{indicator_word(indicator)}{suffix}"
             yield Picture(name, caption, wide, draw)
 

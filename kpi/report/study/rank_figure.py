@@ -13,7 +13,7 @@ _BAR_GAP = 0.07
 
 
 def is_wide_diagram(entrants: list[str]) -> bool:
-    return len(entrants) > 10
+    return len(entrants) > 10 or max(map(len, entrants)) > 18
 
 
 def undivided(ranks: Floats, difference: float) -> list[tuple[float, float]]:
@@ -33,7 +33,7 @@ def rank_figure(entrants: list[str], test: Friedman) -> Canvas:
     groups = undivided(test.ranks, test.critical_difference if test.is_significant else np.inf)
     side = min(0.15 + CHARACTER * max(map(len, entrants)), 0.3 * width)
     labels = [fitted(name, side - 0.1) for name in entrants]
-    step = 0.05 + LINE * max(label.count("\n") + 1 for label in labels)
+    step = 0.02 + LINE * max(label.count("\n") + 1 for label in labels)
     first_row = 0.12 + _BAR_GAP * len(groups) + step / 2
     top, bottom = -0.5, first_row + step * ((count + 1) // 2 - 0.5)
     figure = Canvas(figsize=(width, bottom - top))

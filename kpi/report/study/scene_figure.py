@@ -37,7 +37,7 @@ def scene_figure(scene: Scene, bounds: tuple[Floats, Floats]) -> Canvas:
     )
     cell = (width - side) / columns
     titles = [style.fitted(panel.entrant, cell - 0.2) for panel in scene.panels]
-    head = 0.08 + style.LINE * (2 + max(title.count("\n") for title in titles))
+    head = 0.19 + style.LINE * (1 + max(title.count("\n") for title in titles))
     pitch = head + min((0.85 if is_space else 0.7) * cell, 2.1)
     height = rows * pitch + foot
     figure = Canvas(figsize=(width, height))
@@ -55,7 +55,7 @@ def scene_figure(scene: Scene, bounds: tuple[Floats, Floats]) -> Canvas:
         words = counted(len(inside), "solution")
         words += "" if inside.all() else f", {np.count_nonzero(~inside):,} off the scale"
         middle, base = (box[0] + box[2] / 2) / width, box[1] + box[3]
-        figure.text(middle, (base + 0.05 + style.LINE) / height, title, ha="center", va="bottom")
+        figure.text(middle, (base + 0.17) / height, title, ha="center", va="bottom")
         figure.text(middle, (base + 0.04) / height, words, ha="center", va="bottom", fontsize=6.5)
     looks = [{**dots, "linestyle": ""} for dots in _DOTS] if scene.objectives <= 3 else _LINES
     labels = [scene.front_legend, scene.found_legend, scene.true_legend]

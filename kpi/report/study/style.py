@@ -4,7 +4,7 @@ import math
 import threading
 from collections.abc import Callable, Sequence
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib.style
 import numpy as np
@@ -16,10 +16,11 @@ from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLoca
 from kpi.arrays import Floats
 from kpi.report.canvas import Canvas, verbatim
 from kpi.report.study.wrapping import wrapped
+from kpi.stats.indicators import Indicator
 
 # In inches, as IEEE's journals have them. The tallest figure leaves room for its caption.
 COLUMN, PAGE, TALLEST = 3.5, 7.16, 8.2
-CHARACTER, LINE = 0.058, 0.135
+CHARACTER, LINE = 0.058, 0.165
 # Okabe and Ito's colours, which colour-blind readers can tell apart, less their yellow.
 COLOURS = ("#d55e00", "#0072b2", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 _MARKERS = "os^vDPX*"
@@ -38,6 +39,17 @@ def rendered(draw: Callable[[], Canvas], formats: Sequence[str], dpi: int = 150)
             # The first has settled the layout, which costs as much as the drawing.
             figure.set_layout_engine(None)
         return files
+
+
+class Measure(NamedTuple):
+    """An indicator's axis. A logarithm spreads the low values, so it serves only where they win."""
+
+    title: str
+    may_be_log: bool
+
+    @classmethod
+    def of(cls, indicator: Indicator) -> "Measure":
+        return cls(indicator.title, not indicator.higher_is_better)
 
 
 def is_wide(panels: int) -> bool:
@@ -89,17 +101,18 @@ def add_legend(figure: Any, handles: Sequence[Artist], labels: Sequence[str]) ->
         text.set_text(fitted(label, width - 0.6))
 
 
-def set_scale(axis: Any, values: Floats, ticks: int = 4) -> None:
+def set_scale(axis: Any, values: Floats, may_be_log: bool, ticks: int = 4) -> None:
     """Make the axis logarithmic where the values span decades, with a linear stretch for any 0."""
     positive = values[np.isfinite(values) & (values > 0)]
     spans_decades = len(positive) and _LEAST_RATIO_FOR_LOG * positive.min() < positive.max()
-    if not spans_decades or (values[np.isfinite(values)] < 0).any():
+    if not (may_be_log and spans_decades) or (values[np.isfinite(values)] < 0).any():
         set_ticks(axis, ticks)
         return
     low, high = math.floor(math.log10(positive.min())), math.ceil(math.log10(positive.max()))
-    step = -(-(high - low) // (ticks + 1))
+    step = -(-(high - low) // (ticks + 1 - (values == 0).any()))
     marks = [factor * 10.0**power for power in range(low, high + 1, step) for factor in (1, 3)]
-    marks = marks if positive.max() < 100 * positive.min() else marks[::2]
+    is_short = positive.max() < 50 * positive.min() and not (values == 0).any()
+    marks = marks if is_short else marks[::2]
     set_kind = getattr(axis.axes, f"set_{axis.axis_name}scale")
     if (values == 0).any():
         set_kind("symlog", linthresh=marks[0], linscale=step)
