@@ -4,7 +4,6 @@ import pyarrow.parquet as pq
 import pytest
 
 from benchmarks.published import convert_tables, main
-from kpi.study.front_files import read_given
 
 FILES = {
     "points1/DO_M2_A1_s1.out": "3\t0\n1\t1\n3\t0\n0\t3\n",
@@ -25,11 +24,16 @@ def repository(tmp_path):
 
 def test_the_authors_files_become_our_instances_without_repeated_rows(repository, tmp_path):
     main([str(repository), str(tmp_path)])
-    front = read_given(tmp_path / "fronts", "global-DO2DK-m2", 2)
-    assert front.tolist() == [[3, 0], [1, 1], [0, 3]]
-    assert read_given(tmp_path / "knees", "global-DO2DK-m2", 2).tolist() == [[1, 1]]
-    assert len(pq.read_table(tmp_path / "fronts/local-DEB3DK-m3.parquet")) == 2
-    assert read_given(tmp_path / "knees", "degenerate2-PMOP13-m3", 3).tolist() == [[0.001, 2, 3]]
+    written = {
+        f"{path.parent.name}/{path.stem}": pq.read_table(path).to_pydict()
+        for path in tmp_path.glob("*/*.parquet")
+    }
+    assert written == {
+        "fronts/global-DO2DK-m2": {"f1": [3, 1, 0], "f2": [0, 1, 3]},
+        "knees/global-DO2DK-m2": {"f1": [1], "f2": [1]},
+        "fronts/local-DEB3DK-m3": {"f1": [1, 3], "f2": [2, 2], "f3": [3, 1]},
+        "knees/degenerate2-PMOP13-m3": {"f1": [0.001], "f2": [2], "f3": [3]},
+    }
 
 
 def test_a_wrong_folder_or_a_damaged_file_is_named(repository, tmp_path):
