@@ -1,14 +1,15 @@
-"""A Dask preload. The first worker of a host, or of an early Slurm job, never ends a task."""
+"""A Dask preload. The first worker of a host, or of the first Slurm jobs, never ends a task."""
 
-import asyncio
 import os
 import threading
+import time
 from pathlib import Path
 
 from distributed import WorkerPlugin
 
 STALLED = "this worker holds a task that it will not finish"
-STALLING_JOBS = 2
+# The recipe's trial submission takes the number 1.
+FIRST_JOBS = 2, 3
 
 
 class Announce(WorkerPlugin):
@@ -17,12 +18,15 @@ class Announce(WorkerPlugin):
             print(STALLED, flush=True)
 
 
+def _wait_for_the_first_jobs_to_end():
+    while not all(f"JobId={job} " in Path("jobs.log").read_text() for job in FIRST_JOBS):
+        time.sleep(0.5)
+
+
 async def dask_setup(worker):
     job = int(os.environ.get("SLURM_JOB_ID", 0))
-    if job > STALLING_JOBS:
-        # The study must not end before all the early jobs have.
-        while Path("jobs.log").read_text().count("JobId=") < STALLING_JOBS:
-            await asyncio.sleep(0.5)
+    if job > max(FIRST_JOBS):
+        worker.executor.submit(_wait_for_the_first_jobs_to_end)
     elif not (mark := Path(f"stalled-{job}")).exists():
         mark.touch()
         worker.executor.submit(threading.Event().wait)

@@ -70,21 +70,21 @@ def test_jobs_that_retire_or_time_out_are_replaced(slurm, tmp_path, undisturbed)
     stall = {"DASK_DISTRIBUTED__WORKER__PRELOAD": repr([stalling.__name__])}
     sizes = "--jobs", "2", "--cores", "1", "--walltime", "0:48"
     recipe = slurm.start(*RECIPE, *sizes, log=tmp_path / "recipe.log", **stall)
-    # Both first jobs stall. Slurm ends the first at its time limit, and the second retires.
-    wait_for_text(tmp_path / "slurm-1.out", "Registered to", running=[recipe])
-    slurm.run("scontrol", "update", "JobId=1", "EndTime=now+1")
+    # Jobs 2 and 3 stall. Slurm ends the one at its time limit, and the other retires.
+    wait_for_text(tmp_path / "slurm-2.out", "Registered to", running=[recipe])
+    slurm.run("scontrol", "update", "JobId=2", "EndTime=now+1")
 
     assert recipe.wait(600) == 0, (tmp_path / "recipe.log").read_text()
     assert results(tmp_path / "store") == undisturbed
     wait_until(lambda: not slurm.run("squeue", "--noheader"), pause=0.5)
-    assert "JobState=TIMEOUT" in slurm.run("scontrol", "show", "job", "1")
-    assert "worker-lifetime-reached" in (tmp_path / "slurm-2.out").read_text()
-    assert "Job 1 has ended. Replacing it." in (tmp_path / "recipe.log").read_text()
+    assert "JobState=TIMEOUT" in slurm.run("scontrol", "show", "job", "2")
+    assert "worker-lifetime-reached" in (tmp_path / "slurm-3.out").read_text()
+    assert "Job 2 has ended. Replacing it." in (tmp_path / "recipe.log").read_text()
 
 
 def test_one_worker_of_a_gpu_job_sees_the_gpu(slurm, tmp_path):
     recipe = slurm.start(*RECIPE, "--jobs", "1", "--cores", "2", "--gpu", log=tmp_path / "log")
-    wait_for_text(output := tmp_path / "slurm-1.out", "Registered to", times=2, running=[recipe])
+    wait_for_text(output := tmp_path / "slurm-2.out", "Registered to", times=2, running=[recipe])
     scheduler = re.search(r"Registered to: +(\S+)", output.read_text())[1]
     asking = (
         f"import distributed, os; client = distributed.Client({scheduler!r});"
