@@ -1,13 +1,17 @@
-"""What the pick and a shortlist add to the default call."""
+"""What the pick and a shortlist add to the default call, in CPU time on one thread."""
 
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from functools import partial
 
+import numpy as np
+
 from benchmarks.fronts import bowl, cloud
-from benchmarks.measure import Row, duration, peak_bytes, seconds, show
+from benchmarks.measure import Row, duration, peak_bytes, show
 from kpi import find_knees
 from kpi.arrays import Floats
 from kpi.block import Block
+from kpi.kernels.threads import one_thread
 from kpi.search.request import make_request
 from kpi.search.shards import LocalShards
 from kpi.search.steps import search
@@ -26,8 +30,14 @@ def rows() -> Iterator[Row]:
 def _compare(what: str, points: Floats) -> Iterator[Row]:
     request = make_request([f"f{j + 1}" for j in range(points.shape[1])], device="cpu")
     default = partial(find_knees, points, device="cpu")
-    alone = seconds(partial(search, LocalShards([Block(points)]), request), repeats=5)
-    picked, listed = seconds(default, repeats=5), seconds(partial(default, shortlist=5))
+    calls = (
+        lambda: search(LocalShards([Block(points)]), request),
+        default,
+        partial(default, shortlist=5),
+    )
+    # In turns, so that a busy spell slows all three alike. The first turn warms up.
+    with one_thread():
+        alone, picked, listed = np.min([list(map(_cpu_seconds, calls)) for _ in range(6)], axis=0)
     yield Row(
         f"The default call, {what}: {duration(picked)}",
         f"its search alone: {duration(alone)}",
@@ -43,6 +53,12 @@ def _compare(what: str, points: Floats) -> Iterator[Row]:
         "5×",
         listed <= 5 * picked,
     )
+
+
+def _cpu_seconds(work: Callable[[], object]) -> float:
+    start = time.process_time()
+    work()
+    return time.process_time() - start
 
 
 if __name__ == "__main__":

@@ -23,17 +23,22 @@ Loss: TypeAlias = Callable[[Any], Any]
 # Losses are compared in steps of this size, which hides the last bits that a change of unit moves.
 STEP = 2.0**-36
 # Rows at a time: so many that Python's share is small, and so few that they stay in the cache.
-_CHUNK_ROWS, _CHUNK_LOSSES, _LARGER_ON_GPU = 1 << 14, 1 << 18, 64
+_CHUNK_ROWS, _CHUNK_LOSSES, _LARGER_ON_GPU = 1 << 14, 1 << 16, 256
 
 
 def weighted_loss(scale: Scale, weights: Floats, points: Any) -> Any:
     """L(z, w) = (max_j w_j z_j / max_j w_j + Σ_j w_j z_j) / 2, for each row w of `weights`."""
     arrays, z = arrays_of(points), scale.by_objective(points)
-    relative = arrays.asarray(weights / weights.max(axis=1, keepdims=True))
+    heaviest = weights.max(axis=1, keepdims=True)
+    relative = arrays.asarray(weights / heaviest)
     loss = relative[:, :1] * z[0]
+    total = loss.copy()
     for objective in range(1, len(z)):
-        arrays.maximum(loss, relative[:, objective, None] * z[objective], out=loss)
-    loss += arrays.asarray(weights) @ z
+        term = relative[:, objective, None] * z[objective]
+        arrays.maximum(loss, term, out=loss)
+        total += term
+    total *= arrays.asarray(heaviest)
+    loss += total
     loss /= 2
     return loss
 
@@ -76,6 +81,8 @@ def _of_shard(
     block: Block,
 ) -> Block:
     block = thin(block) if thin else block
+    if len(block.points) <= _CHUNK_ROWS and not on_gpu(block.points):
+        return settle([block])
     arrays, least = arrays_of(block.points), loss(block.points[:0]).sum(axis=1) + np.inf
     found, waiting = [Block(np.empty((0, block.points.shape[1])))], 0
     for chunk in chunks(block.points, len(least)):
@@ -84,7 +91,7 @@ def _of_shard(
         near = to_host(arrays.flatnonzero((losses <= least[:, None] + STEP).any(axis=0)))
         found.append(on_host(block.taking(near + chunk.start)))
         # Where every row ties, they must not pile up.
-        if (waiting := waiting + len(near)) > 4 * _CHUNK_LOSSES // max(len(least), 64):
+        if (waiting := waiting + len(near)) > _CHUNK_ROWS:
             found, waiting = [settle(found)], 0
     return settle(found)
 
@@ -94,4 +101,11 @@ def _winners(scale: Scale, names: Sequence[str], loss: Loss, blocks: list[Block]
     if len(block.points) < 2:
         return block
     order = tie_order(scale, names, block)
-    return block.taking(np.unique(order[in_steps(loss(block.points[order])).argmin(axis=1)]))
+    points, count = block.points[order], len(loss(block.points[:0]))
+    least, first = np.full(count, np.inf), np.zeros(count, np.int64)
+    for chunk in chunks(points, count):
+        steps = in_steps(loss(points[chunk]))
+        lowest = steps.argmin(axis=1)
+        lower = (losses := steps[np.arange(count), lowest]) < least
+        least[lower], first[lower] = losses[lower], lowest[lower] + chunk.start
+    return block.taking(np.unique(order[first]))
