@@ -15,7 +15,7 @@ import pyarrow as pa
 
 from kpi.algorithms.algorithm import Checkpoint, Outcome
 from kpi.algorithms.catalogue import get_algorithm
-from kpi.api.find import find_knees
+from kpi.api.answer import knees_only
 from kpi.arrays import Floats, Ints
 from kpi.errors import InputError, unknown_name
 from kpi.evolution.problem import Problem, as_problem
@@ -41,7 +41,7 @@ def problem_of(unit: Unit) -> Problem:
 
 
 def search_options(unit: Unit) -> dict[str, Any]:
-    """Return an identification unit's method and parameters, as `find_knees` takes them."""
+    """Return an identification unit's method and parameters, as `make_request` takes them."""
     options = dict(unit.settings.get("parameters", {}))
     method: Any = unit.part
     if is_plugin(unit.part):
@@ -76,7 +76,7 @@ def load_front(unit: Unit, points: Floats | None, knees: Floats | None) -> Known
     knees = true_knees(unit, knees)
     if points is None and (maker := problem_of(unit).front):
         size = unit.settings["points"]
-        points = np.asarray(maker() if size is None else maker(size), dtype=np.float64)
+        points = np.ascontiguousarray(maker() if size is None else maker(size), dtype=np.float64)
         if points.shape[1:] != knees.shape[1:] or not np.isfinite(points).all():
             raise InputError(f"`front` must return finite rows of {knees.shape[1]} objectives.")
     return KnownFront(knees[:0] if points is None else points, knees)
@@ -214,8 +214,8 @@ def _knee_rows(
 ) -> tuple[Ints, Floats | None]:
     if protocol == "paper":
         return paper_protocol(points, count=knee_count, **options), None
-    knees = find_knees(points, **options)
-    return knees.indices, knees.scores
+    knees = knees_only(points, **options)
+    return knees.rows, knees.scores
 
 
 @cache

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from kpi.api.find import find_knees
+from kpi.api.answer import knees_only
 from kpi.arrays import Floats, Ints
 from kpi.kernels.association import associate
 from kpi.kernels.lattice import key_steps, weights_of
@@ -31,11 +31,11 @@ def paper_protocol(points: Floats, method: str | RowMethod, count: int, **option
     chosen = get_method(method)
     most = None if chosen.from_minima else count
     options = {**options, "count": most, "keep_dominated": True}
-    knees = find_knees(points, method=method, **options).indices
+    points = np.ascontiguousarray(points, dtype=np.float64)
+    knees = knees_only(points, method=method, **options).rows
     if len(knees) >= count:
         return knees
 
-    points = np.ascontiguousarray(points, dtype=np.float64)
     distinct = np.flatnonzero(are_distinct(points))
     z = _normalised(points)
     lowest = distinct[by_score(z[distinct])]

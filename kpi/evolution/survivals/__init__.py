@@ -62,7 +62,9 @@ _ANGLE = {"angle": Parameter(135, 90, 179)}
 
 SURVIVALS = {
     "kpitu": Survival("KPITU's knees, round after round", kpitu_cut, parameters=_DIVISIONS),
-    "prominent": Survival("dense at the prominent knees, sparse elsewhere", prominent_cut),
+    "prominent": Survival(
+        "dense at the prominent knees, sparse elsewhere", prominent_cut, version=2
+    ),
     "crowding": Survival(
         "plain NSGA-II: the least crowded rows", crowding_cut, select=crowding_select
     ),

@@ -20,6 +20,8 @@ _LEAST_BULGE_SHARE = 0.6
 _SCOUTS = 1 / 8
 # Rows are spaced in proportion to their distance from a knee, between these two distances.
 _NEAR, _FAR = 3e-4, 0.1
+# Spacing also grows with this power of a row's score, so that rows far behind the front go sooner.
+_SCORE_POWER = 3.0
 # Large but finite, so that repeats of such rows still go first.
 _SCOUT_WORTH, _END_WORTH = 1e40, 1e80
 _TINY = 1e-9
@@ -31,7 +33,8 @@ def prominent_cut(front: Floats, count: int, _: float = 0.0) -> Ints:
     if z.shape[1] < 2:
         return ascending(scores_of(z))[:count]
     outline, widest_gap = _outline(_places(z))
-    order = ascending(_heights(z, outline))
+    heights = _heights(z, outline)
+    order = ascending(heights)
     outline_z, z = take(z, outline), take(z, order)
 
     # From here on the rows go from the lowest up.
@@ -40,6 +43,8 @@ def prominent_cut(front: Floats, count: int, _: float = 0.0) -> Ints:
     for row in range(len(z)):
         below[row], isolation[row] = _nearest_lower(places, row, scratch)
     worth = _worth(places, _knees(z, outline_z, isolation, _REACH * widest_gap))
+    for row in range(len(z)):
+        worth[row] *= np.exp(_SCORE_POWER * (heights[order[0]] - heights[order[row]]))
     for scout in ascending(isolation)[len(z) - int(_SCOUTS * count) :]:
         worth[scout] = _SCOUT_WORTH
     for objective in range(z.shape[1]):
