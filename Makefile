@@ -20,11 +20,13 @@ test-cuda: .venv/installed-test .venv/installed-$(CUDA)
 test-clusters: .venv/installed-test
 	$(BIN)/pytest -m cluster tests/clusters
 
-# The tests again, with every dependency at its lower bound.
-test-lowest: | $(BIN)/pip
+# The tests again, with every dependency at its lower bound. pip cannot resolve those in time.
+test-lowest:
 	$(PYTHON) -m venv --clear .venv/lowest
 	$(PYTHON) .ci/lowest_versions.py > .venv/lowest/constraints.txt
-	.venv/lowest/bin/pip install --quiet --constraint .venv/lowest/constraints.txt --editable ".[test]"
+	.venv/lowest/bin/pip install --quiet uv
+	.venv/lowest/bin/uv pip install --quiet --python .venv/lowest \
+		--constraint .venv/lowest/constraints.txt --editable ".[test]"
 	.venv/lowest/bin/pytest -n 2 --dist loadfile $(EVERYWHERE)
 
 lint: .venv/installed-dev

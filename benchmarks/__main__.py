@@ -1,10 +1,13 @@
-"""`make bench`: every speed and memory target in one table."""
+"""`make bench`: the speed and memory benchmarks in one table.
+
+The longest run only by name: billion, judging, many_runs and soak.
+"""
 
 from importlib import import_module
 
 from benchmarks.measure import show
 
-TOPICS = (
+TOPICS = ("search", "cleaning", "decisions", "command", "reading", "first_call", "sharded", "large_fronts", "gpu", "evolution", "study", "time_left")
     "search",
     "cleaning",
     "decisions",

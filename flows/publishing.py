@@ -17,7 +17,8 @@ from kpi_flows.artifacts import Artifacts, as_image, as_text, brief_client
 from kpi_flows.monitor import notify
 
 WORSE_EVENT = "kpi.study.worse"
-_MOST_MINUTES_FOR_THE_SERVER = 30
+# Nobody watches a deployment's run, so what it publishes must get through.
+_SECONDS_FOR_SERVER, _SECONDS_FOR_SERVER_UNATTENDED = 30, 1800
 
 
 def publish(
@@ -25,8 +26,7 @@ def publish(
 ) -> None:
     store = study.store
     figures = _write_report(study, location)
-    if series is not None:
-        _wait_for_server(study)
+    _wait_for_server(study, _SECONDS_FOR_SERVER_UNATTENDED if series else _SECONDS_FOR_SERVER)
     for name, rows in result_tables(store).items():
         artifacts.table(name, rows, f"From the store's {name} table")
     artifacts.table("standings", standings_so_far(store), "From all stored runs")
@@ -59,14 +59,14 @@ def _write_report(study: Study, location: str) -> dict[str, bytes] | None:
         return None
 
 
-def _wait_for_server(study: Study) -> None:
-    """Nobody watches a scheduled study, so what it publishes must get through."""
-    deadline = time.monotonic() + 60 * _MOST_MINUTES_FOR_THE_SERVER
+def _wait_for_server(study: Study, seconds: float) -> None:
+    deadline = time.monotonic() + seconds
     while time.monotonic() < deadline:
+        study.workers.raise_if_stopped()
         with brief_client() as client:
             client.hello()
             return
-        time.sleep(2)
+        time.sleep(1)
 
 
 def _publish_changes(last: Store, store: Store, artifacts: Artifacts) -> None:

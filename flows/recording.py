@@ -53,8 +53,6 @@ def _recorded_on(server: PrivateServer | None, flow: Flow[Any, Any]) -> Iterator
             settings.PREFECT_API_URL: f"{server.ui}/api",
             settings.PREFECT_HOME: home(),
         }
-        # A private server that has stopped does not come back.
-        private |= {settings.PREFECT_CLIENT_MAX_RETRIES: 1}
         stack.enter_context(settings.temporary_settings(private))
 
         def watch(_flow: Any, run: Any, _state: Any) -> None:
@@ -100,7 +98,9 @@ def _quiet_console() -> Iterator[None]:
     def is_shown(record: logging.LogRecord) -> bool:
         return not record.name.startswith(("prefect", "distributed", "tornado", "bokeh"))
 
+    consoles: list[logging.Handler]
     consoles = [h for h in logging.getLogger().handlers if isinstance(h, PrefectConsoleHandler)]
+    consoles += logging.getLogger("prefect._internal").handlers
     for console in consoles:
         console.addFilter(is_shown)
     try:

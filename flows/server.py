@@ -4,33 +4,79 @@ import os
 import subprocess
 import sys
 import tempfile
+import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
 from kpi.errors import InputError, RunError
 
+_SECONDS_TO_STOP = 25
+
 
 class PrivateServer:
-    """A server that is starting, so that the caller can start other things meanwhile."""
+    """A server that is starting, so that the caller can start other things meanwhile.
 
-    def __init__(self, process: "subprocess.Popen[str]", log: IO[str]) -> None:
-        self._process = process
-        self._log = log
-        self.ui = f"http://127.0.0.1:{self._next_line()}"
+    If it is killed once it is ready, it starts again on the same port.
+    """
+
+    def __init__(self, port: int, log: IO[str]) -> None:
+        self._port, self._log = port, log
+        self._flow_runs: list[str] = []
+        self._is_closing, self._lock = False, threading.Lock()
+        self._keeper = threading.Thread(target=self._keep_up, daemon=True)
+        self._start()
+        self._port = int(self._next_line())
+        self.ui = f"http://127.0.0.1:{self._port}"
 
     def wait_until_ready(self) -> None:
         while self._next_line() != "ready":
             pass
+        self._keeper.start()
 
     def watch(self, flow_run_id: str) -> None:
         """Have the run marked as crashed if this process ends before it does."""
-        print(flow_run_id, file=self._process.stdin, flush=True)
+        with self._lock, suppress(OSError):
+            self._flow_runs.append(flow_run_id)
+            print(flow_run_id, file=self._process.stdin, flush=True)
 
     def wait_until_stopped(self) -> None:
-        self._process.wait()
+        self._keeper.join()
         raise self._failure()
+
+    def close(self) -> None:
+        with self._lock, suppress(OSError):
+            self._is_closing = True
+            assert self._process.stdin is not None
+            self._process.stdin.close()
+        with suppress(subprocess.TimeoutExpired):
+            self._process.wait(_SECONDS_TO_STOP)
+        self._process.kill()
+        self._process.wait()
+
+    def _start(self) -> None:
+        script = Path(__file__).with_name("server_process.py")
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", str(script), str(self._port)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=self._log,
+            text=True,
+            cwd=_made_home(),
+            env={k: v for k, v in os.environ.items() if not k.startswith("PREFECT_")},
+            # Out of Ctrl-C's reach, so that it can still record how the run ended.
+            start_new_session=True,
+        )
+
+    def _keep_up(self) -> None:
+        # A server that ends by an error of its own would only do so again.
+        while self._process.wait() <= 0:
+            with self._lock, suppress(OSError):
+                if self._is_closing:
+                    return
+                self._start()
+                print(*self._flow_runs, file=self._process.stdin, flush=True)
 
     def _next_line(self) -> str:
         assert self._process.stdout is not None
@@ -61,28 +107,13 @@ def open_server(port: int = 0) -> Iterator[PrivateServer | None]:
     if os.environ.get("PREFECT_API_URL") or (context and context.FlowRunContext.get()):
         yield None
         return
-    folder = _made_home()
-    with tempfile.TemporaryFile("w+", errors="replace") as log:
-        process = subprocess.Popen(
-            [sys.executable, "-P", str(Path(__file__).with_name("server_process.py")), str(port)],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=log,
-            text=True,
-            cwd=folder,
-            env={k: v for k, v in os.environ.items() if not k.startswith("PREFECT_")},
-            # Out of Ctrl-C's reach, so that it can still record how the run ended.
-            start_new_session=True,
-        )
-        try:
-            no_proxy = os.environ.get("no_proxy") or os.environ.get("NO_PROXY", "")
-            os.environ["no_proxy"] = f"127.0.0.1,{no_proxy}".rstrip(",")
-            yield PrivateServer(process, log)
-        finally:
-            with suppress(subprocess.TimeoutExpired):
-                process.communicate(timeout=25)
-            process.kill()
-            process.wait()
+    no_proxy = os.environ.get("no_proxy") or os.environ.get("NO_PROXY", "")
+    os.environ["no_proxy"] = f"127.0.0.1,{no_proxy}".rstrip(",")
+    with (
+        tempfile.TemporaryFile("w+", errors="replace") as log,
+        closing(PrivateServer(port, log)) as server,
+    ):
+        yield server
 
 
 def _made_home() -> Path:

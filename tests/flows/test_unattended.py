@@ -185,7 +185,7 @@ def test_a_simulator_ends_with_the_command_and_a_study_outlives_its_server(priva
         error = study.communicate()[1]
     assert study.returncode == 0, error
     assert "Traceback" not in error
-    assert error.endswith("so it has no record of the study's end.\n")
+    assert "no record of the study's end" not in error
     assert Path("store/report/report.html").exists()
 
 
