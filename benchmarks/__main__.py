@@ -1,13 +1,10 @@
-"""`make bench`: the speed and memory benchmarks in one table.
-
-The longest run only by name: billion, judging, many_runs and soak.
-"""
+"""`make bench`: the speed and memory benchmarks, but for billion, many_runs and soak."""
 
 from importlib import import_module
 
 from benchmarks.measure import show
 
-TOPICS = ("search", "cleaning", "decisions", "command", "reading", "first_call", "sharded", "large_fronts", "gpu", "evolution", "study", "time_left")
+TOPICS = (
     "search",
     "cleaning",
     "decisions",
@@ -17,6 +14,7 @@ TOPICS = ("search", "cleaning", "decisions", "command", "reading", "first_call",
     "gpu",
     "evolution",
     "study",
+    "time_left",
 )
 
 if __name__ == "__main__":
