@@ -85,6 +85,28 @@ def waves(rng: np.random.Generator, rows: int) -> tuple[Floats, Floats]:
     return curve(rng.random(rows)), fine[argrelmin(fine.sum(axis=1))]
 
 
+def straight(x: Floats) -> Floats:
+    return 1 - x
+
+
+def decaying(x: Floats) -> Floats:
+    return np.exp(-4 * x)
+
+
+def elbow(x: Floats) -> Floats:
+    return np.interp(x, [0, 0.3, 1], [1, 0.2, 0])
+
+
+def measured_curve(
+    curve: Callable[[Floats], Floats], rng: np.random.Generator, rows: int
+) -> tuple[Floats, Floats]:
+    """Evenly spaced rows with Gaussian noise of 0.02 in both objectives, as in a measurement."""
+    x, fine = np.linspace(0, 1, rows), np.linspace(0, 1, 1001)
+    knee = fine[(fine + curve(fine)).argmin(keepdims=True)][: curve is not straight]
+    points = np.column_stack([x, curve(x)]) + rng.normal(0, 0.02, (rows, 2))
+    return points, np.column_stack([knee, curve(knee)])
+
+
 def with_noise(rng: np.random.Generator, points: Floats, share: float) -> Floats:
     """Each value worse by up to this share of its objective's range."""
     return points + share * np.ptp(points, axis=0) * rng.random(points.shape)
@@ -97,6 +119,9 @@ WITH_KNEES: dict[str, Generator] = {
 }
 WITHOUT_KNEES: dict[str, Generator] = {
     f"{shape.__name__}-m{m}": partial(shape, m) for shape in (flat, sphere) for m in (2, 3, 5)
+}
+CURVES: dict[str, Generator] = {
+    curve.__name__: partial(measured_curve, curve) for curve in (straight, decaying, elbow)
 }
 # These had no part in choosing the constants of `prominent`. Keep it that way.
 HELD_OUT: dict[str, Generator] = {

@@ -1,8 +1,9 @@
 """Score every method, pymoo's HighTradeoffPoints and kneed against known knees.
 
-    python -m benchmarks.quality [PUBLISHED]
+    python -m benchmarks.quality [PUBLISHED] [--real FOLDER] [--methods prominent,kpitu]
 
-PUBLISHED is a folder with the paper's fronts/ and knees/, one <instance>.parquet each.
+PUBLISHED is a folder with the paper's fronts/ and knees/, one <instance>.parquet each. FOLDER holds
+real fronts as *.pf files, whose knees nobody knows: those are judged by how steady the answer is.
 No method is told how many knees there are.
 """
 
@@ -18,7 +19,14 @@ import pyarrow.parquet as pq
 from kneed import KneeLocator
 from pymoo.mcdm.high_tradeoff import HighTradeoffPoints
 
-from benchmarks.known_knees import HELD_OUT, WITH_KNEES, WITHOUT_KNEES, Generator, with_noise
+from benchmarks.known_knees import (
+    CURVES,
+    HELD_OUT,
+    WITH_KNEES,
+    WITHOUT_KNEES,
+    Generator,
+    with_noise,
+)
 from kpi import find_knees
 from kpi.arrays import Floats
 from kpi.methods.catalogue import METHODS, applies
@@ -28,6 +36,9 @@ from kpi.stats.indicators import f1, gd, igd
 SEEDS = range(1000, 1020)
 ROWS = (30, 60, 100, 300, 1000, 2000)
 NOISE = (0, 0.01)
+CURVE_SEEDS = range(1000, 1200)
+CURVE_ROWS = (8, 12, 16, 30, 100)
+SUBSAMPLE_SEEDS = range(1000, 1100)
 Case = tuple[Floats, Floats]
 
 
@@ -36,6 +47,12 @@ def random_fronts(generators: dict[str, Generator]) -> Iterator[Case]:
         rng = np.random.default_rng([seed, rows])
         points, knees = generate(rng, rows)
         points = with_noise(rng, points, noise)
+        yield points[moocore.is_nondominated(points)], knees
+
+
+def noisy_curves() -> Iterator[Case]:
+    for generate, rows, seed in product(CURVES.values(), CURVE_ROWS, CURVE_SEEDS):
+        points, knees = generate(np.random.default_rng([seed, rows]), rows)
         yield points[moocore.is_nondominated(points)], knees
 
 
@@ -60,8 +77,8 @@ def knees_by(method: str, z: Floats) -> Floats | None:
     return find_knees(z, method=method, keep_dominated=True).points
 
 
-def show(title: str, cases: Iterable[Case]) -> None:
-    scores: dict[str, list[tuple[float, ...]]] = {name: [] for name in [*METHODS, "pymoo", "kneed"]}
+def show(title: str, cases: Iterable[Case], methods: list[str]) -> None:
+    scores: dict[str, list[tuple[float, ...]]] = {name: [] for name in methods}
     for points, true in cases:
         low, span = points.min(axis=0), np.ptp(points, axis=0)
         z, true = (points - low) / span, (true - low) / span
@@ -79,15 +96,45 @@ def show(title: str, cases: Iterable[Case]) -> None:
             print(f"| {method} | {len(rows)} | {cells} |", flush=True)
 
 
+def steadiness(points: Floats, method: str) -> float:
+    """The share of 90% subsamples that agree with the whole front on its first knee, or on none.
+
+    Two knees are the same if they lie within 0.15 of the range in every objective.
+    """
+    z = (points - points.min(axis=0)) / np.ptp(points, axis=0)
+    whole, agreeing = find_knees(z, method=method).points[:1], 0
+    for seed in SUBSAMPLE_SEEDS:
+        subsample = np.random.default_rng(seed).permutation(z)[: round(0.9 * len(z))]
+        first = find_knees(subsample, method=method).points[:1]
+        agreeing += len(first) == len(whole) and bool((np.abs(first - whole) <= 0.15).all())
+    return agreeing / len(SUBSAMPLE_SEEDS)
+
+
+def show_steadiness(folder: Path, methods: list[str]) -> None:
+    ours = [method for method in methods if method in METHODS and METHODS[method].from_minima]
+    print("\nReal fronts: 90% subsamples with the same first knee\n")
+    print(f"| Front | {' | '.join(ours)} |\n{'|---' * (len(ours) + 1)}|")
+    for path in sorted(folder.glob("*.pf")):
+        points = np.loadtxt(path.read_text().replace(",", " ").splitlines())
+        cells = " | ".join(f"{steadiness(points, method):.0%}" for method in ours)
+        print(f"| {path.stem} | {cells} |", flush=True)
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(usage=__doc__)
     parser.add_argument("published", nargs="?", type=Path)
-    published = parser.parse_args().published
+    parser.add_argument("--real", type=Path)
+    parser.add_argument("--methods", default=",".join([*METHODS, "pymoo", "kneed"]))
+    arguments = parser.parse_args()
+    published, methods = arguments.published, arguments.methods.split(",")
     # The other libraries warn of fronts on which they find nothing.
     warnings.simplefilter("ignore")
-    show("Sparse and noisy random fronts", random_fronts(WITH_KNEES))
-    show("Flat and concave fronts, which have no knee", random_fronts(WITHOUT_KNEES))
-    show("Held-out kinds of front", random_fronts(HELD_OUT))
+    show("Straight, decaying and elbow curves with 2% noise", noisy_curves(), methods)
+    show("Sparse and noisy random fronts", random_fronts(WITH_KNEES), methods)
+    show("Flat and concave fronts, which have no knee", random_fronts(WITHOUT_KNEES), methods)
+    show("Held-out kinds of front", random_fronts(HELD_OUT), methods)
     if published:
-        show("Published global and local fronts, m ≤ 3", published_fronts(published, "23"))
-        show("Published global and local fronts, m = 5", published_fronts(published, "5"))
+        show("Published global and local fronts, m ≤ 3", published_fronts(published, "23"), methods)
+        show("Published global and local fronts, m = 5", published_fronts(published, "5"), methods)
+    if arguments.real:
+        show_steadiness(arguments.real, methods)
