@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from kpi.kernels.bulge import bulge_weights
+from kpi.kernels.bulge import bulge_and_weights
 from kpi.kernels.cache_files import KernelFiles
 from kpi.kernels.lattice import on_edge, weights_of
 from kpi.kernels.minima import subregion_minima
 from kpi.kernels.threads import thread_count
-from kpi.methods.prominent.surface import surface_of
+from kpi.methods.prominent.surface import Surface
 
 
 @contextmanager
@@ -43,8 +43,8 @@ def compiling_ahead() -> Iterator[None]:
 def _compile_later_kernels() -> None:
     z, keys = np.eye(3), np.arange(3)
     subregion_minima(keys, z[0], 3)
-    surface_of(z).prominences(z[0])
-    bulge_weights(z, z[0])
+    Surface(z).prominences(z[0])
+    bulge_and_weights(z, z[0])
     on_edge(keys, 3, 1)
 
 

@@ -21,16 +21,20 @@ def bulge(z: Floats, point: Floats) -> float:
 
 
 @kernel
-def bulge_weights(z: Floats, point: Floats) -> Floats:
-    """The weights w, summing to m, for which max(z·w) − point·w is least: that is the bulge.
+def bulge_and_weights(z: Floats, point: Floats) -> tuple[float, Floats]:
+    """The bulge, and weights w ≥ 0 that sum to m and make max(z·w) − point·w equal to it.
 
-    The same expression bounds the bulge of any other point from above.
+    That expression bounds the bulge of any point from above. Where the bulge is 0, the simplex
+    method may stall before the weights are the best, and then they only bound it.
     """
     rows, m = z.shape
-    tableau, weights = _solved(z, point), np.empty(m)
+    tableau, weights, total = _solved(z, point), np.empty(m), 0.0
     for i in range(m):
-        weights[i] = m * tableau[m, rows + i] / tableau[m, -1]
-    return weights
+        weights[i] = max(tableau[m, rows + i], 0.0)
+        total += weights[i]
+    for i in range(m):
+        weights[i] *= m / total
+    return m * (2.0 - 1.0 / tableau[m, -1]), weights
 
 
 @inner

@@ -18,14 +18,13 @@ _FAR = np.int32(2**31 - 1)
 
 
 @kernel
-def nearest_rows(places: NDArray[np.int32], count: int) -> Ints:
-    """Each row's `count` nearest rows, nearest first."""
-    rows = places.shape[1]
-    nearest = np.empty((rows, count), np.int64)
-    squares, close = np.empty(rows, np.int32), np.empty(rows, np.int64)
-    for row in range(rows):
-        _squared_distances(places, row, squares)
-        _smallest(squares, close, nearest[row])
+def nearest_rows(places: NDArray[np.int32], rows: Ints, count: int) -> Ints:
+    """The `count` nearest rows of each of these, nearest first."""
+    nearest = np.empty((len(rows), count), np.int64)
+    squares, close = np.empty(places.shape[1], np.int32), np.empty(places.shape[1], np.int64)
+    for i in range(len(rows)):
+        _squared_distances(places, rows[i], squares)
+        _smallest(squares, close, nearest[i])
     return nearest
 
 
@@ -85,14 +84,13 @@ def _squared_distances(places: NDArray[np.int32], row: int, squares: NDArray[np.
 @inner
 def _smallest(squares: NDArray[np.int32], close: Ints, positions: Ints) -> None:
     """Fill in the positions of the smallest squares. Counting vectorises, and sorting does not."""
-    reach, found = np.int64(_FAR), 0
-    for square in squares:
-        reach = min(reach, square)
-    while found < len(positions):
-        reach += reach // 4 + 1
-        found = 0
-        for square in squares:
-            found += square <= reach
+    reach, enough = _FAR, np.int32(0)
+    for other in range(len(squares)):
+        reach = np.int32(min(reach, squares[other]))
+    while enough < len(positions):
+        reach, enough = np.int32(reach + reach // 2 + 1), np.int32(0)
+        for other in range(len(squares)):
+            enough = np.int32(enough + (squares[other] <= reach))
     found = 0
     for other in range(len(squares)):
         if squares[other] <= reach:

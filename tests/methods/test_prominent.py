@@ -11,10 +11,10 @@ from scipy.spatial.distance import cdist
 
 from benchmarks.known_knees import WITH_KNEES, WITHOUT_KNEES, bowl, deb2dk, sphere, with_noise
 from kpi import find_knees, get_instance
-from kpi.kernels.bulge import bulge, bulge_weights
+from kpi.kernels.bulge import bulge, bulge_and_weights
 from kpi.methods.prominent import divisions, thresholds
 from kpi.methods.prominent.bulges import Bulges
-from kpi.methods.prominent.surface import surface_of
+from kpi.methods.prominent.surface import Surface
 from kpi.stats.indicators import f1
 
 
@@ -168,8 +168,14 @@ def test_the_bulge_solves_its_linear_programme(m):
             [(0, None)] * 40 + [(None, None)],
         )
         assert bulge(z, point) == pytest.approx(-m * best.fun, abs=1e-9)
-        weights = bulge_weights(z, point)
+        _, weights = bulge_and_weights(z, point)
         assert (z @ weights).max() - point @ weights == pytest.approx(-m * best.fun, abs=1e-9)
+
+
+def test_no_row_of_a_sphere_bulges_though_the_simplex_method_stalls_there():
+    z, _ = drawn(partial(sphere, 8), 300)
+    z = z[np.argsort(z.sum(axis=1))]
+    assert max(Bulges(z).of(row) for row in range(300)) < 1e-9
 
 
 @pytest.mark.parametrize("m", [2, 3, 8])
@@ -183,7 +189,7 @@ def test_the_search_by_bounds_equals_trying_every_row(m):
 @pytest.mark.parametrize("m", [2, 3, 6])
 def test_prominence_equals_flooding_the_surface(m):
     rng = np.random.default_rng(m)
-    surface, heights = surface_of(rng.dirichlet(np.ones(m), 80)), rng.random(80)
+    surface, heights = Surface(rng.dirichlet(np.ones(m), 80)), rng.random(80)
     links = np.column_stack([np.arange(80).repeat(surface.links.shape[1]), surface.links.ravel()])
     expected = np.full(80, np.inf)
     for level in np.sort(heights)[::-1]:

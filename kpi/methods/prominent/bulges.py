@@ -3,7 +3,7 @@
 import numpy as np
 
 from kpi.arrays import Floats
-from kpi.kernels.bulge import bulge_weights
+from kpi.kernels.bulge import bulge_and_weights
 
 
 class Bulges:
@@ -26,8 +26,10 @@ class Bulges:
             if (z[:row] <= z[row]).all(axis=1).any():
                 self._bounds[row] = -np.inf
             else:
-                sums = z @ bulge_weights(z, z[row])
+                bulge, weights = bulge_and_weights(z, z[row])
+                sums = z @ weights
                 np.minimum(self._bounds, sums.max() - sums, out=self._bounds, where=~self._exact)
+                self._bounds[row] = bulge
             self._exact[row] = True
         return float(self._bounds[row])
 

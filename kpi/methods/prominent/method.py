@@ -8,7 +8,7 @@ from kpi.methods.prominent import thresholds
 from kpi.methods.prominent.bulges import Bulges
 from kpi.methods.prominent.sample import sample
 from kpi.methods.prominent.shape import Trend, bowl_of, noise_of, trend_of
-from kpi.methods.prominent.surface import Surface, surface_of
+from kpi.methods.prominent.surface import Surface
 
 _NO_BEND = (
     "There is no knee: the front is flat or concave, or its bends are too slight to tell from "
@@ -35,8 +35,8 @@ def prominent(minima: Minima) -> KneeRows:
 def _prominence_by_knee(z: Floats, sensitivity: float) -> dict[int, float]:
     """The knees among rows that are in order of score, by their positions."""
     rows, m = z.shape
-    surface, trend, bowl, bulges = surface_of(z), trend_of(z), bowl_of(z), Bulges(z)
-    depth, typical_depth = _depths_needed(noise_of(z, surface.neighbours), rows, m) / sensitivity
+    surface, trend, bowl, bulges = Surface(z), trend_of(z), bowl_of(z), Bulges(z)
+    depth, typical_depth = _depths_needed(noise_of(z, surface), rows, m) / sensitivity
     # On a concave front the lowest scores are its ends, so dips are sought against the trend.
     heights = trend.levelled(share=0)
     if np.quantile(heights, thresholds.RIM_QUANTILE) - heights.min() < typical_depth:
@@ -56,10 +56,12 @@ def _prominence_by_knee(z: Floats, sensitivity: float) -> dict[int, float]:
     dips = {dip: dips[dip] for dip in dips if bulges.of(dip) > rise}
     if len(dips) > 1:
         return _placed(dips, surface, trend, bulges, rise)
-    knee = bulges.lowest_less_bulge(heights)
-    # On a steeply tilted front that row is near an end, so the bulge alone decides.
-    if deepest > max(depth, 2 * bulges.of(knee)):
-        knee = bulges.lowest_less_bulge(np.zeros(rows))
+    # The lone knee is the lowest score. On a tilted front that lies near an end and hardly bulges,
+    # so the bulge first counts as much as the height, and then decides alone.
+    knee = 0
+    for level in heights, np.zeros(rows):
+        if bulges.of(knee) < (deepest / 2 if deepest > depth else -depth):
+            knee = bulges.lowest_less_bulge(level)
     return {knee: bulges.of(knee) if deepest > depth else max(deepest, bowl.depth)}
 
 
@@ -85,7 +87,7 @@ def _separate_dips(
     dips = np.flatnonzero((rises > thresholds.LEAST_DEPTH / sensitivity) & (best_in == 0))
     floors = heights[dips]
     slopes = (
-        np.abs(heights[surface.neighbours[dips]].mean(axis=1) - floors) + floors - heights.min()
+        np.abs(heights[surface.neighbours(dips)].mean(axis=1) - floors) + floors - heights.min()
     )
     margins = rises[dips] - thresholds.SLOPE_SHARE * slopes / sensitivity
     # As in Benjamini and Hochberg's test, each further dip that passes lowers the bar for the next.

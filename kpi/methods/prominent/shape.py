@@ -4,15 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kpi.arrays import Floats, Ints
+from kpi.arrays import Floats
 from kpi.methods.prominent.sample import rounded
+from kpi.methods.prominent.surface import Surface
 
 _MOST_WINDOWS = 128
 # It keeps a fit solvable where objectives repeat each other.
 _TINY = 1e-9
 
 
-def noise_of(z: Floats, neighbours: Ints) -> float:
+def noise_of(z: Floats, surface: Surface) -> float:
     """The standard error of a paraboloid through the scores of a row and its neighbours.
 
     Noise is everywhere, and sharp bends are not, so this is the lower quartile over the rows. It is
@@ -22,7 +23,7 @@ def noise_of(z: Floats, neighbours: Ints) -> float:
     if rows <= m + 1:
         return np.inf
     centres = np.arange(0, rows, -(-rows // _MOST_WINDOWS))
-    windows = z[np.column_stack([centres, neighbours[centres]])]
+    windows = z[np.column_stack([centres, surface.neighbours(centres)])]
     errors = _residuals(_terms(windows), windows.sum(axis=-1))
     return float(np.sqrt(np.quantile((errors**2).sum(axis=-1), 0.25) / (windows.shape[1] - m - 1)))
 

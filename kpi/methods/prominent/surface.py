@@ -1,21 +1,32 @@
 """The sampled rows as a surface: which lie next to which, and where a height on it dips."""
 
-from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from kpi.arrays import Floats, Ints
 from kpi.kernels.links import OFFSET, RADIUS, nearest_rows, prominences
 from kpi.methods.prominent import thresholds
 
 
-@dataclass(frozen=True, eq=False)
 class Surface:
-    places: NDArray[np.int32]
-    # For each row, nearest first: the rows that it is linked to, and its 2m nearest.
-    links: Ints
-    neighbours: Ints
+    """Rows lie at the square roots of their shares of the score, which opens out the rim."""
+
+    def __init__(self, z: Floats) -> None:
+        shares = (z + OFFSET) / (z + OFFSET).sum(axis=1, keepdims=True)
+        self.places = np.ascontiguousarray(np.rint(RADIUS * np.sqrt(shares)).T, np.int32)
+
+    def neighbours(self, rows: Ints) -> Ints:
+        """The 2m nearest rows of each of these."""
+        m, size = self.places.shape
+        return nearest_rows(self.places, rows, min(2 * m, size - 1))
+
+    @cached_property
+    def links(self) -> Ints:
+        """Each row's nearest: random points hang together if those grow as the logarithm of all."""
+        m, size = self.places.shape
+        count = int(np.ceil((m - 1) * np.log10(size)))
+        return nearest_rows(self.places, np.arange(size), min(count, size - 1))
 
     def prominences(self, heights: Floats) -> Floats:
         """How far the height must rise from each row before a path leads to a lower row."""
@@ -33,14 +44,3 @@ class Surface:
         while heights[lowest := self.links[row, heights[self.links[row]].argmin()]] < heights[row]:
             row = int(lowest)
         return row
-
-
-def surface_of(z: Floats) -> Surface:
-    """Place the rows at the square roots of their shares of the score, which opens out the rim."""
-    rows, m = z.shape
-    shares = (z + OFFSET) / (z + OFFSET).sum(axis=1, keepdims=True)
-    places = np.ascontiguousarray(np.rint(RADIUS * np.sqrt(shares)).T, np.int32)
-    # Random points hang together once their links grow with the logarithm of their number.
-    links = int(np.ceil((m - 1) * np.log10(rows)))
-    nearest = nearest_rows(places, min(max(links, 2 * m), rows - 1))
-    return Surface(places, nearest[:, :links], nearest[:, : 2 * m])
