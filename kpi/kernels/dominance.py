@@ -114,8 +114,9 @@ def _check_all(points: Floats) -> tuple[Bools, Bools]:
 
 def _sweep(points: Floats) -> tuple[Bools, Bools]:
     """Two objectives: a row stands if it is the lowest at its x, and below all at smaller x."""
-    order = np.argsort(points[:, 0])
-    x, y = points.take(order, axis=0).T
+    in_order = (points[1:, 0] >= points[:-1, 0]).all()
+    order = np.arange(len(points)) if in_order else np.argsort(points[:, 0])
+    x, y = (points if in_order else points.take(order, axis=0)).T
     dominated, repeated = np.ones(len(points), bool), np.zeros(len(points), bool)
     lowest_before = np.append(np.inf, np.minimum.accumulate(y)[:-1])
     starts = np.flatnonzero(np.append(True, x[1:] != x[:-1]))

@@ -235,7 +235,11 @@ def load(shard: Shard) -> Block:
     """The shard's block, laid out as the kernels need it."""
     block = shard.load()
     points = laid_out(block.points)
-    return block if points is block.points else Block(points, block.rows, block.skipped)
+    if points is block.points:
+        return block
+    laid = Block(points, block.rows, block.skipped)
+    object.__setattr__(laid, "cache", block.cache)
+    return laid
 
 
 def split(block: Block, values: int) -> list[Block]:

@@ -120,7 +120,15 @@ class DaskShards(Shards):
             return self._with(self._client.compute(blocks, resources=self._resources))
 
     def _joining(self, groups: list[list[Any]]) -> Shards:
-        return self._with([_call("join", _joined, group) for group in groups])
+        # Left to itself, Dask may make two joins on one worker while another has none.
+        workers = self._client.nthreads() if self._client else {}
+        threads = [worker for worker, count in workers.items() for _ in range(count)]
+        joins = []
+        for number, group in enumerate(groups):
+            place = {"workers": [threads[number % len(threads)]]} if threads else {}
+            with dask.annotate(**place, allow_other_workers=True):
+                joins.append(_call("join", _joined, group))
+        return self._with(joins)
 
     def _computed(self, root: Delayed, leaves: list[Delayed]) -> Any:
         from distributed import as_completed

@@ -49,6 +49,7 @@ KINDS = {
         (points - points.mean(axis=0)) / np.ptp(points, axis=0) * 1.7e308
     ),
     "subnormal": lambda points: points / np.ptp(points, axis=0) * 1e-320,
+    "sorted": lambda points: points[points[:, 0].argsort()],
     "a constant": lambda points: points * (np.arange(points.shape[1]) > 0),
 }
 

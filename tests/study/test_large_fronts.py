@@ -1,0 +1,44 @@
+import moocore
+import numpy as np
+import pytest
+
+from kpi import find_knees, get_instance
+from kpi.problems import fronts, shards
+from kpi.sharded.cluster import open_cluster
+from kpi.study import jobs
+from kpi.study.large_fronts import is_large, on_shards
+from kpi.study.plan import make_plan
+from kpi.study.spec import read_spec
+
+NAME, POINTS = "local-PMOP8-m3", 3000
+
+
+@pytest.fixture(scope="module")
+def client():
+    with open_cluster("local", 2) as client:
+        yield client
+
+
+@pytest.mark.parametrize("keep_dominated", [False, True])
+def test_a_large_front_gives_the_knees_of_its_rows(
+    client, monkeypatch, small_limits, keep_dominated
+):
+    monkeypatch.setattr(fronts, "MOST_FILTERED_POINTS", 100)
+    monkeypatch.setattr(shards, "_SHARD_VALUES", 1500)
+    wanted = {"methods": ["kpitu"], "points": POINTS, "keep_dominated": keep_dominated}
+    front, unit = make_plan(read_spec({"instances": [NAME], "identification": wanted})).units
+    assert is_large(front)
+    reports = []
+    ((_, tables),) = on_shards(
+        front, [unit], jobs.true_knees(front, None), client, lambda *told: reports.append(told[1:])
+    )
+
+    points = fronts.sample(get_instance(NAME)._problem, 0, POINTS)
+    kept = np.flatnonzero(moocore.is_nondominated(points) | keep_dominated)
+    expected = find_knees(points[kept], method="kpitu", keep_dominated=True)
+    assert tables["knees"]["row"].to_pylist() == kept[expected.indices].tolist()
+    words, shares = zip(*reports, strict=True)
+    assert "searching 3,000 rows: round 2, 6 of 6 shards" in words
+    assert list(shares) == sorted(shares)
+    assert 0 <= shares[0] < shares[-1] < 1
+    assert (len(words) > 50) != keep_dominated
