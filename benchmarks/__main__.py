@@ -9,12 +9,15 @@ TOPICS = (
     "cleaning",
     "decisions",
     "command",
+    "reading",
     "first_call",
     "sharded",
+    "large_fronts",
     "gpu",
     "evolution",
     "study",
     "time_left",
+    "judging",
 )
 
 if __name__ == "__main__":
