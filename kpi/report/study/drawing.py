@@ -53,7 +53,7 @@ def drawn(pictures: Sequence[Picture]) -> Generator[list[bytes], None, None]:
                 stdout=subprocess.PIPE,
                 env={**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
                 # Ctrl-C is for the caller to answer. If that is killed, the closed pipe ends this.
-                start_new_session=True,
+                process_group=0,
             )
             stack.callback(_stop, process)
             idle.put(process)
