@@ -102,7 +102,7 @@ def measured_curve(
 ) -> tuple[Floats, Floats]:
     """Evenly spaced rows with Gaussian noise of 0.02 in both objectives, as in a measurement."""
     x, fine = np.linspace(0, 1, rows), np.linspace(0, 1, 1001)
-    knee = fine[(fine + curve(fine)).argmin(keepdims=True)][: curve is not straight]
+    knee = fine[(fine + curve(fine)).argmin(0, keepdims=True)][: curve is not straight]
     points = np.column_stack([x, curve(x)]) + rng.normal(0, 0.02, (rows, 2))
     return points, np.column_stack([knee, curve(knee)])
 
