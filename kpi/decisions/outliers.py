@@ -12,11 +12,11 @@ from kpi.kernels.device import arrays_of
 from kpi.kernels.repeats import are_distinct
 from kpi.search.checked_front import CheckedFront
 from kpi.search.front import Front
-from kpi.search.shards import Shards, joined, on_host
+from kpi.search.shards import RowFilter, Shards, joined, on_host
 from kpi.search.witnesses import distinct
 
 _MOST_LEFT_OUT = 3
-_SAMPLE_ROWS = 128
+_SAMPLE_ROWS = 128, 1 << 15
 
 
 def outlier_warnings(front: Front, pick: Pick, pick_of: Callable[[Shards], Pick]) -> Iterator[str]:
@@ -27,8 +27,11 @@ def outlier_warnings(front: Front, pick: Pick, pick_of: Callable[[Shards], Pick]
         return
     # Subregion minima are never dominated, and a few of them clear most objectives without a round.
     minima = front.table.rows
-    sample = front.values_of(minima[:: -(-len(minima) // _SAMPLE_ROWS)])
-    poor = (scale.by_objective(sample[are_distinct(sample)]) >= 0.5).sum(axis=1)
+    for size in _SAMPLE_ROWS:
+        sample = front.values_of(minima[:: -(-len(minima) // size)])
+        poor = (scale.by_objective(sample[are_distinct(sample)]) >= 0.5).sum(axis=1)
+        if poor.min() > most or len(minima) <= size:
+            break
     for j in np.flatnonzero(scale.varying)[poor <= most].tolist():
         if scale.is_given[j]:
             continue
@@ -57,9 +60,14 @@ def _worst_rows(front: Front, objective: int, count: int) -> tuple[Ints, Floats]
     def choose(shards: Shards) -> Block:
         return shards.fold(task, lambda blocks: task(joined(blocks)))
 
+    def narrowing(proven: Block) -> RowFilter:
+        high = task(proven).points[:, objective] * sign
+        limit = float(high.min()) if len(high) == count else -np.inf
+        return partial(_up_to, objective, -sign, limit * sign)
+
     worst = choose(front.shards)
     if isinstance(front, CheckedFront):
-        worst = front.witnesses.settle(front, worst, choose)
+        worst = front.witnesses.settle(front, worst, choose, narrowing)
     order = np.argsort(worst.points[:, objective] * -sign, kind="stable")
     return worst.rows_at(order), worst.points[order]
 
