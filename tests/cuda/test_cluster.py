@@ -92,11 +92,12 @@ def test_a_worker_whose_gpu_does_not_work_is_reported(client):
 
 
 # The front has 28.8 MB. Each of its four shards sends a table of at most 231 entries of 48 bytes.
-# Cleaning adds its samples and one gathered set of open rows, at 32 bytes a row.
+# Cleaning may gather a set of open rows for the worst bounds and one for the minima, at 32 bytes a
+# row. Its samples and checks must fit in that allowance too.
 @pytest.mark.filterwarnings("ignore:Above 1,000,000 points")
 @pytest.mark.parametrize(
     ("keep_dominated", "most_bytes"),
-    [(True, 4 * 231 * 48 + 1000), (False, 32 * MOST_GATHERED_ROWS)],
+    [(True, 4 * 231 * 48 + 1000), (False, 2 * 32 * MOST_GATHERED_ROWS)],
 )
 def test_a_study_goes_from_generation_to_knees_on_the_gpus(
     client, monkeypatch, tmp_path, keep_dominated, most_bytes
