@@ -23,7 +23,7 @@ _SEED_NAME = re.compile(r"([0-9]+)\.[A-Za-z].*")
 
 
 class RunFolder:
-    """One algorithm's saved runs. `cut_short` lists the instances on which some ran over budget."""
+    """One algorithm's saved runs."""
 
     def __init__(self, path: Path, stage: Evolution) -> None:
         if not path.exists():
@@ -33,7 +33,9 @@ class RunFolder:
         self._path, self._stage = path, stage
         self._inside = _listing(path) if path.is_dir() else [path]
         self._owners: dict[Path, str] = {}
+        # The instances on which a run was cut back to the budget, and where that was not possible.
         self.cut_short: list[str] = []
+        self.over_budget: list[str] = []
 
     def read(self, instance: Entry, problem: Problem) -> dict[int, Outcome]:
         """Return the run of each of the study's seeds."""
@@ -94,11 +96,9 @@ class RunFolder:
         _check_sizes(path, (saved[-1].f.shape[1], saved[-1].x.shape[1]), label, problem)
         within = [one for one in saved if budget is None or one.evaluations <= budget]
         if not within:
-            raise InputError(
-                f"{path} was first saved after {saved[0].evaluations:,} evaluations, and the "
-                f'budget is {budget:,}. Raise "evaluations".'
-            )
-        if len(within) < len(saved):
+            self.over_budget.append(label)
+            within = saved
+        elif len(within) < len(saved):
             self.cut_short.append(label)
         places = snapshot_marks(len(within), {"history": self._stage.history or 1})
         snapshots = {}

@@ -163,3 +163,11 @@ def test_prominent_takes_repeats_last():
     front = bumpy_front(25, 3)
     kept = SURVIVALS["prominent"].cut(np.tile(front, (3, 1)), len(front))
     assert sorted(kept % len(front)) == list(range(len(front)))
+
+
+def test_prominent_keeps_fewer_of_the_rows_that_lag_behind_the_front():
+    """The two halves mirror each other, but for their scores."""
+    directions = np.random.default_rng(0).dirichlet(np.ones(8), 400)
+    lagging = directions[:, 0] > directions[:, 1]
+    kept = SURVIVALS["prominent"].cut(directions * np.where(lagging, 1.5, 1)[:, None], 100)
+    assert 2 * lagging[kept].sum() < (~lagging[kept]).sum()

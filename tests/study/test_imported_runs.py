@@ -8,6 +8,7 @@ from pymoo.problems import get_problem
 from kpi.errors import InputError
 from kpi.store import open_store
 from kpi.store.schemas import as_matrix
+from kpi.tables.readers.platemo import Snapshot
 from tests.study.test_plan import ONE, fill, plan
 
 SAVED = "NSGAII_ZDT1_M2_D30_1.mat"
@@ -32,13 +33,29 @@ def test_files_become_runs_until_their_numbers_change():
 
 def test_a_run_saved_by_platemo_is_imported_with_its_history(shared):
     entry = {"runs": shared / "reported", "label": "PlatEMO"}
-    fill(plan(entry, instances="pymoo:zdt1", seeds=1, evaluations=10**6, history=50))
+    fill(plan(entry, instances="pymoo:zdt1", seeds=1, evaluations=10**7, history=50))
     store = open_store("store")
     [run], final = store.read("runs").to_pylist(), store.read("populations")
     assert (run["survival"], run["seed"], run["violation"]) == ("PlatEMO", 1, 0)
     assert store.read("snapshots")["evaluations"][-1].as_py() == run["evaluations"] > 0
     x, f = as_matrix(final["x"]), as_matrix(final["values"])
     np.testing.assert_allclose(f, get_problem("zdt1").evaluate(x))
+
+
+@pytest.mark.parametrize(
+    ("budget", "spent", "words"), [(250, 200, "within budget"), (50, 300, "not fair")]
+)
+def test_a_run_beyond_the_budget_is_cut_back_or_else_named(monkeypatch, budget, spent, words):
+    saved = [
+        Snapshot(n, np.ones((1, 30)), np.full((1, 2), 1 / n), np.zeros(1)) for n in (100, 200, 300)
+    ]
+    Path(SAVED).touch()
+    monkeypatch.setattr("kpi.study.imported_runs.is_run", lambda path: True)
+    monkeypatch.setattr("kpi.study.imported_runs.read_run", lambda path: saved)
+    planned = plan({"runs": "."}, instances="pymoo:zdt1", seeds=1, evaluations=budget)
+    [run] = planned.payload(planned.units[1], [1]).values()
+    assert (run.evaluations, run.f[0, 0]) == (spent, 1 / spent)
+    assert words in " ".join(planned.notes)
 
 
 @pytest.mark.parametrize(
