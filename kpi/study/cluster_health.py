@@ -60,8 +60,9 @@ class ClusterHealth:
     def _ask_scheduler(self) -> dict[str, dict[str, Any]]:
         while self._client.status in ("running", "connecting"):
             with suppress(OSError, RuntimeError, CancelledError):
-                if self._client.status == "running":
-                    return dict(self._client.scheduler_info(n_workers=-1)["workers"])
+                if scheduler := self._client.scheduler:
+                    # `scheduler_info` shares its answer with a periodic call that lists no workers.
+                    return dict(self._client.sync(scheduler.identity, n_workers=-1)["workers"])
             time.sleep(0.1)
         raise StudyStopped(
             "The Dask scheduler no longer answers. Start it and run the same command again: "
