@@ -207,7 +207,7 @@ def _descend(
                 for k in range(counts[level]):
                     i = visitors[at, k]
                     visitors[at - ONE, np.uint64(count)] = i
-                    count += np.int64(needs[at, k] >> np.uint64(child) & unbeaten[i])
+                    count += np.int64(needs[at, k] >> np.uint64(child) & unbeaten[i])  # type: ignore[assignment]
             if level > top:
                 break
             level, group = level - 1, groups[level] * _FAN + child

@@ -39,7 +39,7 @@ def exp(x: float) -> float:
     n = np.rint(x * _LOG2_E)
     half = np.int32(n) >> 1
     r = x - n * _LN2_HIGH - n * _LN2_LOW
-    return _series(_EXP, r) * _power_of_two(half) * _power_of_two(np.int32(n) - half)
+    return _series(_EXP, r) * _power_of_two(half) * _power_of_two(np.int32(n) - half)  # type: ignore[arg-type]
 
 
 @inner

@@ -39,4 +39,4 @@ def _mirrored_groups(base: int) -> Floats:
     table = np.zeros(1, dtype=np.int64)
     while len(table) * base <= _LARGEST_TABLE:
         table = np.concatenate([table * base + digit for digit in range(base)])
-    return table * float(len(table) ** (ceil(log(LAST_NUMBER, len(table))) - 1))
+    return table * float(len(table) ** (ceil(log(LAST_NUMBER, len(table))) - 1))  # type: ignore[return-value]

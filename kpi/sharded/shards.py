@@ -108,7 +108,10 @@ class DaskShards(Shards):
     def room(self) -> tuple[int, int]:
         if self._client is None:
             return LOCAL_ROOM_BYTES, thread_count()
-        workers = self._client.scheduler_info(n_workers=-1)["workers"].values()
+        # Dask's own updates may overwrite what scheduler_info returns.
+        workers = self._client.sync(self._client.scheduler.identity, n_workers=-1)[
+            "workers"
+        ].values()
         memory = sum(_SHARE_OF_MEMORY * w["memory_limit"] or LOCAL_ROOM_BYTES for w in workers)
         return int(memory), max(sum(worker["nthreads"] for worker in workers), 1)
 
