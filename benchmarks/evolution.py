@@ -24,10 +24,10 @@ from kpi.evolution.survivals import SURVIVALS
 from kpi.problems import Instance
 from kpi.store.folder import Folder
 from kpi.store.writing import write_store
-from kpi.study.conclusions import conclude
 from kpi.study.jobs import describe_front, load_front, run_seeds
-from kpi.study.plan import make_plan
-from kpi.study.spec import read_spec
+from kpi.study.judging.conclusions import conclude
+from kpi.study.planning.plan import make_plan
+from kpi.study.planning.spec import read_spec
 
 GENERATIONS = {3: 200, 10: 50}
 # The others compare pairs of rows, or go over the rows once for each few that they take.

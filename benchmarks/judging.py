@@ -18,9 +18,9 @@ from kpi.store.folder import Folder
 from kpi.store.schemas import make_table
 from kpi.store.writing import write_store
 from kpi.study import jobs
-from kpi.study.conclusions import conclude
-from kpi.study.plan import Plan, make_plan
-from kpi.study.spec import read_spec
+from kpi.study.judging.conclusions import conclude
+from kpi.study.planning.plan import Plan, make_plan
+from kpi.study.planning.spec import read_spec
 
 INSTANCES = ["global-DEB2DK-m2", "local-DO2DK-m2", "local-CKP-m2", "global-DEB3DK-m3"]
 ROWS, SEEDS_A_PART = 100, 250

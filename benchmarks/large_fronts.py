@@ -14,9 +14,9 @@ from kpi import find_knees, get_instance
 from kpi.kernels.threads import one_thread
 from kpi.sharded.cluster import open_cluster
 from kpi.study import jobs
-from kpi.study.large_fronts import on_shards
-from kpi.study.plan import make_plan
-from kpi.study.spec import read_spec
+from kpi.study.planning.plan import make_plan
+from kpi.study.planning.spec import read_spec
+from kpi.study.running.large_fronts import on_shards
 
 INSTANCES = ("local-PMOP2-m5", "local-DEB3DK-m3", "local-PMOP7-m8")
 POINTS = 20_000_000

@@ -12,11 +12,11 @@ from kpi.sharded.cluster import check_cluster
 from kpi.store.folder import Folder
 from kpi.store.manifest import read_manifest
 from kpi.store.writing import check_store, seeds_to_do, write_store
-from kpi.study.conclusions import conclude
 from kpi.study.errors import UnitsFailed
-from kpi.study.plan import Plan, make_plan
+from kpi.study.judging.conclusions import conclude
+from kpi.study.planning.plan import Plan, make_plan
+from kpi.study.planning.spec import read_spec
 from kpi.study.results import Results, load_study
-from kpi.study.spec import read_spec
 from kpi.study.store_report import REPORT
 from kpi.study.terminal import tell
 from kpi_flows.parameters import StoreAddress

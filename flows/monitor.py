@@ -9,10 +9,10 @@ from contextlib import contextmanager
 
 from prefect import get_run_logger, runtime
 
-from kpi.study import overview
 from kpi.study.errors import StudyCancelled
-from kpi.study.live import convergence_png, standings_so_far
-from kpi.study.stages import Study
+from kpi.study.judging.live import convergence_png, standings_so_far
+from kpi.study.running import overview
+from kpi.study.running.stages import Study
 from kpi.study.terminal import ProgressLine, tell
 from kpi_flows.artifacts import Artifacts, as_image, brief_client, link_dashboard
 

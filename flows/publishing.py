@@ -7,10 +7,10 @@ from prefect.events import emit_event
 
 from kpi.errors import InputError
 from kpi.store import Store
-from kpi.study.changes import compare_stores
-from kpi.study.live import standings_so_far
+from kpi.study.judging.changes import compare_stores
+from kpi.study.judging.live import standings_so_far
+from kpi.study.running.stages import Study
 from kpi.study.series import Series
-from kpi.study.stages import Study
 from kpi.study.store_report import REPORT, write_store_report
 from kpi.study.summary import result_tables
 from kpi_flows.artifacts import Artifacts, as_image, as_text, brief_client

@@ -17,10 +17,10 @@ from kpi.sharded.cluster import check_cluster
 from kpi.store.folder import Folder
 from kpi.store.writing import write_store
 from kpi.study.errors import StudyCancelled, UnitsFailed
-from kpi.study.plan import make_plan
+from kpi.study.planning.plan import make_plan
+from kpi.study.planning.spec import Spec, read_spec
+from kpi.study.running.stages import open_study
 from kpi.study.series import Series, location_under, next_in_series
-from kpi.study.spec import Spec, read_spec
-from kpi.study.stages import open_study
 from kpi_flows.artifacts import Artifacts
 from kpi_flows.monitor import is_cancelled, monitoring, notify
 from kpi_flows.parameters import Count

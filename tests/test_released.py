@@ -11,7 +11,7 @@ import pytest
 import kpi
 import kpi.pymoo
 from kpi.cli.main import main
-from kpi.study.spec import presets, read_spec
+from kpi.study.planning.spec import presets, read_spec
 
 PARAMETERS = {
     "kpi:find_knees": "points * method maximize count divisions keep_dominated device stability",

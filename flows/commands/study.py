@@ -6,7 +6,7 @@ import signal
 from contextlib import suppress
 
 from kpi.study.errors import UnitsFailed
-from kpi.study.spec import presets, read_spec
+from kpi.study.planning.spec import presets, read_spec
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -36,7 +36,7 @@ def run(arguments: argparse.Namespace) -> None:
     # Imported late, so that help and a spec's mistakes come at once.
     from kpi.store import open_store
     from kpi.store.folder import Folder
-    from kpi.study.dry_run import dry_run
+    from kpi.study.planning.dry_run import dry_run
     from kpi.study.summary import summary
     from kpi_flows.launch import checked_plan, launch
 

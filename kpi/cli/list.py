@@ -8,7 +8,7 @@ from kpi.evolution.defaults import default_generations, default_population
 from kpi.evolution.survivals import SURVIVALS
 from kpi.methods.catalogue import METHODS
 from kpi.problems import get_instance, instance_names
-from kpi.study.spec import presets
+from kpi.study.planning.spec import presets
 from kpi.study.summary import Rows, as_text
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from kpi.report.study.results import read_results
 from kpi.report.study.writing import write_report
 from kpi.store.folder import Folder
-from kpi.study.live import key_figures
+from kpi.study.judging.live import key_figures
 
 REPORT = "report"
 

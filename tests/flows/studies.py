@@ -9,9 +9,9 @@ import httpx
 
 from kpi.store.folder import Folder
 from kpi.store.writing import write_store
-from kpi.study.plan import make_plan
-from kpi.study.spec import read_spec
-from kpi.study.stages import open_study
+from kpi.study.planning.plan import make_plan
+from kpi.study.planning.spec import read_spec
+from kpi.study.running.stages import open_study
 from tests.store.made_up import plainly_read
 
 STAGES = ["generate fronts", "search", "evolve", "compare", "publish"]

@@ -98,7 +98,7 @@ def test_a_run_that_hangs_is_ended_with_its_simulator_and_named(scheduler):
 
 
 def test_a_worker_that_is_paused_for_its_memory_is_restarted(monkeypatch, capsys):
-    monkeypatch.setattr("kpi.study.cluster_health._MOST_SECONDS_PAUSED", 1)
+    monkeypatch.setattr("kpi.study.running.cluster_health._MOST_SECONDS_PAUSED", 1)
     Path("leak").write_text("1500000000")
     text = 'instances = "slow_problems:Leaky"\n[evolution]\nsurvivals = "kpitu"\n'
     plan = plan_of(text + "seeds = 6\ngenerations = 2")

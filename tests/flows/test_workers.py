@@ -7,7 +7,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 from kpi.study.errors import StudyStopped
-from kpi.study.workers import Job, Workers
+from kpi.study.running.workers import Job, Workers
 from tests.store.made_up import unit
 
 
@@ -28,7 +28,7 @@ def test_a_study_without_workers_says_so_and_in_the_end_stops(workers, monkeypat
     for _ in range(3):
         workers.check(now=True)
     assert capsys.readouterr().out == "The cluster has no workers. Waiting for one to join.\n"
-    monkeypatch.setattr("kpi.study.cluster_health._MOST_MINUTES_WITHOUT_WORKERS", 0)
+    monkeypatch.setattr("kpi.study.running.cluster_health._MOST_MINUTES_WITHOUT_WORKERS", 0)
     with pytest.raises(StudyStopped, match="has had no workers"):
         workers.check(now=True)
 

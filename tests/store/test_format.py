@@ -16,8 +16,8 @@ from kpi.store.parts import list_parts
 from kpi.store.units import TABLES_OF
 from kpi.store.writing import write_store
 from kpi.study import jobs
-from kpi.study.plan import make_plan
-from kpi.study.spec import read_spec
+from kpi.study.planning.plan import make_plan
+from kpi.study.planning.spec import read_spec
 
 STORE = Path(__file__).with_name("format-1")
 ROWS = {

@@ -9,7 +9,7 @@ from distributed import Client
 from kpi.errors import RunError
 from kpi.stats.indicators import igd
 from kpi.store.schemas import as_matrix
-from kpi.study import judging, pooling
+from kpi.study.judging import pooling, run_indicators
 from kpi.study.summary import summary
 from tests.study.made_up_runs import Surface, concluded, final
 
@@ -30,13 +30,13 @@ def verdicts(store):
 @pytest.fixture
 def computed(monkeypatch):
     """Each value that is computed, as its table, seed and indicator."""
-    calls, measure = [], judging.measure
+    calls, measure = [], run_indicators.measure
 
     def recording(table, populations, criteria):
         calls.extend((table, one.seed, name) for one in populations for name in one.indicators)
         return measure(table, populations, criteria)
 
-    monkeypatch.setattr(judging, "measure", recording)
+    monkeypatch.setattr(run_indicators, "measure", recording)
     return calls
 
 
@@ -117,8 +117,8 @@ def test_workers_small_files_and_a_damaged_one_give_the_same_tables(tmp_path, mo
     expected = tables(tmp_path / "plain")
     next((tmp_path / "plain").glob("histories/arc*")).write_bytes(b"PAR1")
     assert tables(tmp_path / "plain") == expected
-    monkeypatch.setattr(judging, "_SEEDS_A_FILE", 2)
-    monkeypatch.setattr(judging, "_POPULATIONS_A_JOB", 3)
+    monkeypatch.setattr(run_indicators, "_SEEDS_A_FILE", 2)
+    monkeypatch.setattr(run_indicators, "_POPULATIONS_A_JOB", 3)
     with Client(
         processes=False, n_workers=1, threads_per_worker=1, dashboard_address=None
     ) as client:

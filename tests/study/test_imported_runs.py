@@ -50,8 +50,8 @@ def test_a_run_beyond_the_budget_is_cut_back_or_else_named(monkeypatch, budget, 
         Snapshot(n, np.ones((1, 30)), np.full((1, 2), 1 / n), np.zeros(1)) for n in (100, 200, 300)
     ]
     Path(SAVED).touch()
-    monkeypatch.setattr("kpi.study.imported_runs.is_run", lambda path: True)
-    monkeypatch.setattr("kpi.study.imported_runs.read_run", lambda path: saved)
+    monkeypatch.setattr("kpi.study.planning.imported_runs.is_run", lambda path: True)
+    monkeypatch.setattr("kpi.study.planning.imported_runs.read_run", lambda path: saved)
     planned = plan({"runs": "."}, instances="pymoo:zdt1", seeds=1, evaluations=budget)
     [run] = planned.payload(planned.units[1], [1]).values()
     assert (run.evaluations, run.f[0, 0]) == (spent, 1 / spent)

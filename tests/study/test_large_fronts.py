@@ -6,9 +6,9 @@ from kpi import find_knees, get_instance
 from kpi.problems import fronts, shards
 from kpi.sharded.cluster import open_cluster
 from kpi.study import jobs
-from kpi.study.large_fronts import is_large, on_shards
-from kpi.study.plan import make_plan
-from kpi.study.spec import read_spec
+from kpi.study.planning.plan import make_plan
+from kpi.study.planning.spec import read_spec
+from kpi.study.running.large_fronts import is_large, on_shards
 
 NAME, POINTS = "local-PMOP8-m3", 3000
 

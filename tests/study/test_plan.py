@@ -13,8 +13,8 @@ from kpi.store.folder import Folder
 from kpi.store.schemas import as_matrix, snapshot_matrices
 from kpi.store.writing import write_store
 from kpi.study import jobs
-from kpi.study.plan import make_plan
-from kpi.study.spec import read_spec
+from kpi.study.planning.plan import make_plan
+from kpi.study.planning.spec import read_spec
 
 ONE = "global-DEB2DK-m2"
 OWN = """

@@ -2,7 +2,7 @@
 
 from types import SimpleNamespace
 
-from kpi.study.progress import Progress
+from kpi.study.running.progress import Progress
 from tests.flows.studies import plan_of
 
 OWN = """

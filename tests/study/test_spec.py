@@ -10,8 +10,8 @@ from kpi.cli.main import main
 from kpi.errors import InputError
 from kpi.evolution.survivals import SURVIVALS
 from kpi.methods.catalogue import METHODS
-from kpi.study.plan import make_plan
-from kpi.study.spec import Spec, read_spec
+from kpi.study.planning.plan import make_plan
+from kpi.study.planning.spec import Spec, read_spec
 from tests.flows.studies import SMALL, plan_of, spec_file
 
 ONE = 'instances = ["global-DEB2DK-m2"]\n'

@@ -30,12 +30,12 @@ from kpi.search.knees import MOST_VALUES_GATHERED
 from kpi.stats.indicators import get_indicator
 from kpi.store.manifest import Manifest
 from kpi.store.units import Entry, Kind, Unit
-from kpi.study.entries import IMPORTED, expand
-from kpi.study.front_files import digest, read_given
-from kpi.study.imported_runs import RunFolder, runs_digest
 from kpi.study.jobs import request_for
-from kpi.study.plugin_code import Code, look_beside, read_code
-from kpi.study.spec import Evolution, Identification, Spec
+from kpi.study.planning.entries import IMPORTED, expand
+from kpi.study.planning.front_files import digest, read_given
+from kpi.study.planning.imported_runs import RunFolder, runs_digest
+from kpi.study.planning.plugin_code import Code, look_beside, read_code
+from kpi.study.planning.spec import Evolution, Identification, Spec
 
 # Raise one when all results of that kind change, so that stores compute them afresh. Methods,
 # survivals and algorithms each have a `version` of their own.

@@ -13,8 +13,8 @@ from kpi.errors import InputError
 from kpi.evolution.population import best_rows
 from kpi.evolution.problem import Problem
 from kpi.store.units import Entry
-from kpi.study.front_files import digest
-from kpi.study.spec import Evolution
+from kpi.study.planning.front_files import digest
+from kpi.study.planning.spec import Evolution
 from kpi.tables import read_objectives
 from kpi.tables.readers.platemo import is_run, read_run
 

@@ -1,7 +1,7 @@
 """What a person watching a study can act on: its slow and failing units, and its workers."""
 
-from kpi.study.cost_estimate import duration
-from kpi.study.stages import Study, in_words
+from kpi.study.planning.cost_estimate import duration
+from kpi.study.running.stages import Study, in_words
 
 Rows = list[dict[str, str]]
 

@@ -11,8 +11,8 @@ from distributed import get_worker
 
 from kpi.errors import RunError
 from kpi.kernels.threads import one_thread
-from kpi.study.plugin_code import Code, install
-from kpi.study.process_guard import guard_this_process
+from kpi.study.planning.plugin_code import Code, install
+from kpi.study.running.process_guard import guard_this_process
 
 _MOST_LOG_LINES = 200
 _job: ContextVar[tuple[str, int | None]] = ContextVar("job")

@@ -3,7 +3,7 @@
 from kpi.evolution.defaults import estimated_seconds
 from kpi.plugins import is_plugin
 from kpi.store.units import Unit
-from kpi.study.plan import Plan
+from kpi.study.planning.plan import Plan
 
 _SECONDS_A_VALUE = 2e-7
 _SECONDS_A_JOB = 0.02

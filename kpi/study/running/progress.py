@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 
 from kpi.store.units import Unit
 from kpi.store.writing import Writer
-from kpi.study.cost_estimate import duration, is_predictable, seconds_a_seed
-from kpi.study.plan import Plan
+from kpi.study.planning.cost_estimate import duration, is_predictable, seconds_a_seed
+from kpi.study.planning.plan import Plan
 
 # With no more runs than this for each thread, the order in which they end matters.
 _FEW_RUNS = 4

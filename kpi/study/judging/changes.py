@@ -20,8 +20,8 @@ from kpi.stats.indicators import INDICATORS, KNEE_INDICATORS, METHOD_INDICATORS,
 from kpi.store import Store
 from kpi.store.schemas import as_matrix
 from kpi.store.units import Unit
-from kpi.study import pooling
-from kpi.study.judging import stored_bases
+from kpi.study.judging import pooling
+from kpi.study.judging.run_indicators import stored_bases
 from kpi.study.summary import Rows, as_cell, as_text
 from kpi.wording import counted, printable
 

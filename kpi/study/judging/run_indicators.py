@@ -26,7 +26,7 @@ from kpi.store.parts import encode
 from kpi.store.schemas import snapshot_matrices
 from kpi.store.units import JUDGED_TABLES, SNAPSHOTS, Part, Unit, part_named
 from kpi.store.writing import Writer
-from kpi.study.pooling import final_rows
+from kpi.study.judging.pooling import final_rows
 
 if TYPE_CHECKING:
     from distributed import Client

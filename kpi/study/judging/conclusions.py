@@ -15,9 +15,9 @@ from kpi.store import SCHEMAS
 from kpi.store.schemas import make_table
 from kpi.store.units import Unit
 from kpi.store.writing import Writer
-from kpi.study import pooling
-from kpi.study.judging import Criteria, judge
-from kpi.study.plan import Plan
+from kpi.study.judging import pooling
+from kpi.study.judging.run_indicators import Criteria, judge
+from kpi.study.planning.plan import Plan
 
 if TYPE_CHECKING:
     from distributed import Client

@@ -18,16 +18,16 @@ from kpi.store.folder import StoreError
 from kpi.store.units import Kind, Unit
 from kpi.store.writing import Writer
 from kpi.study import jobs
-from kpi.study.checkpoints import Checkpoints
-from kpi.study.conclusions import conclude
-from kpi.study.cost_estimate import is_predictable
 from kpi.study.errors import RunTimedOut, StudyStopped, UnitsFailed
-from kpi.study.large_fronts import is_large, on_shards
-from kpi.study.plan import Plan
-from kpi.study.progress import Progress
-from kpi.study.run_queue import RunQueue
-from kpi.study.store_buffer import StoreBuffer
-from kpi.study.workers import Job, Log, Notify, Workers
+from kpi.study.judging.conclusions import conclude
+from kpi.study.planning.cost_estimate import is_predictable
+from kpi.study.planning.plan import Plan
+from kpi.study.running.checkpoints import Checkpoints
+from kpi.study.running.large_fronts import is_large, on_shards
+from kpi.study.running.progress import Progress
+from kpi.study.running.run_queue import RunQueue
+from kpi.study.running.store_buffer import StoreBuffer
+from kpi.study.running.workers import Job, Log, Notify, Workers
 
 TRIES = 3
 _MOST_FAILURES_NAMED = 50

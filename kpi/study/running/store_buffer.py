@@ -10,8 +10,8 @@ import pyarrow as pa
 
 from kpi.store.units import Unit
 from kpi.store.writing import Writer
-from kpi.study.checkpoints import Checkpoints
 from kpi.study.jobs import Checkpoint, Tables
+from kpi.study.running.checkpoints import Checkpoints
 
 # Results that arrive together share a file.
 _SECONDS_BETWEEN_WRITES = 2.0

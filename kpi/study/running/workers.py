@@ -15,11 +15,11 @@ from uuid import uuid4
 from distributed import Client, Future
 
 from kpi.store.units import Unit
-from kpi.study.cluster_health import ClusterHealth
 from kpi.study.errors import RunTimedOut
-from kpi.study.job_wrapper import JobSetting, run_job
-from kpi.study.plugin_code import Code
-from kpi.study.process_guard import has_started_programs
+from kpi.study.planning.plugin_code import Code
+from kpi.study.running.cluster_health import ClusterHealth
+from kpi.study.running.job_wrapper import JobSetting, run_job
+from kpi.study.running.process_guard import has_started_programs
 
 Log = Callable[[int, str], None]
 Notify = Callable[[str], None]

@@ -3,8 +3,8 @@
 from kpi.store.folder import Folder
 from kpi.store.reading import Store
 from kpi.store.writing import seeds_to_do
-from kpi.study.cost_estimate import duration, is_predictable, seconds_a_seed
-from kpi.study.plan import Plan
+from kpi.study.planning.cost_estimate import duration, is_predictable, seconds_a_seed
+from kpi.study.planning.plan import Plan
 from kpi.study.summary import as_text
 
 _SECONDS_TO_START = 10

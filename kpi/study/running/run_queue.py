@@ -7,11 +7,11 @@ from functools import partial
 
 from kpi.store.units import Unit
 from kpi.study import jobs
-from kpi.study.cluster_health import ClusterHealth
-from kpi.study.job_wrapper import announce
-from kpi.study.plan import Plan
-from kpi.study.progress import Progress
-from kpi.study.workers import Job
+from kpi.study.planning.plan import Plan
+from kpi.study.running.cluster_health import ClusterHealth
+from kpi.study.running.job_wrapper import announce
+from kpi.study.running.progress import Progress
+from kpi.study.running.workers import Job
 
 # A Dask task costs some milliseconds, so short runs go in batches of about this much work.
 _BATCH_SECONDS = 1.0

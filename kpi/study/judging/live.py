@@ -27,7 +27,7 @@ from kpi.stats.indicators import INDICATORS, Indicator, Targets
 from kpi.store import Store
 from kpi.store.schemas import as_matrix, snapshot_matrices
 from kpi.store.units import SNAPSHOTS, Part, Unit
-from kpi.study import pooling
+from kpi.study.judging import pooling
 from kpi.study.summary import Rows
 
 # Whatever is judged from populations here is judged on a sample of this size.

@@ -1,0 +1,1 @@
+"""Handing a study's units to Dask, and storing what comes back."""
