@@ -17,7 +17,7 @@ from kpi.study.judging.conclusions import conclude
 from kpi.study.planning.plan import Plan, make_plan
 from kpi.study.planning.spec import read_spec
 from kpi.study.results import Results, load_study
-from kpi.study.store_report import REPORT
+from kpi.study.store_report import has_current_report, write_store_report
 from kpi.study.terminal import tell
 from kpi_flows.parameters import StoreAddress
 from kpi_flows.server import open_server
@@ -95,7 +95,7 @@ def launch(
     """Run the flow, unless the store has every unit already."""
     total = sum(unit.seeds for unit in plan.units)
     left = sum(map(len, seeds_to_do(Folder(store), plan.units).values()))
-    is_finished = not left and _is_finished(plan, Folder(store))
+    is_finished = not left and _is_finished(plan, store)
     tell(f"{plan.spec.name}: {total - left:,} units done, {left:,} to do.")
     if is_finished:
         return
@@ -107,22 +107,25 @@ def launch(
         address = StoreAddress(store)
         if run_recorded(server, study, spec=spec, store=address, cluster=cluster, workers=workers):
             return
-    if not _is_finished(plan, Folder(store)):
+    if not _is_finished(plan, store):
         raise RunError(
             "The Prefect server stopped answering as the study began. Run the same command again."
         )
     tell("The Prefect server stopped answering, so it has no record of the study's end.")
 
 
-def _is_finished(plan: Plan, folder: Folder) -> bool:
-    """Whether the store has all of this very spec, undamaged, with its report."""
+def _is_finished(plan: Plan, store: str) -> bool:
+    """Whether the store has all of this very spec, undamaged. If so, it gets its report too."""
+    folder = Folder(store)
     stored = read_manifest(folder)
     if stored is None or (stored.spec, stored.units) != (plan.manifest.spec, plan.units):
         return False
     with write_store(folder, plan.manifest, tell) as writer:
-        if writer.missing() or not folder.is_file(f"{REPORT}/report.html"):
+        if writer.missing():
             return False
         conclude(plan, writer)
+        if not has_current_report(folder):
+            write_store_report(store, lambda *_: None)
     return True
 
 

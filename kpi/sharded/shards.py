@@ -109,9 +109,8 @@ class DaskShards(Shards):
         if self._client is None:
             return LOCAL_ROOM_BYTES, thread_count()
         # Dask's own updates may overwrite what scheduler_info returns.
-        workers = self._client.sync(self._client.scheduler.identity, n_workers=-1)[
-            "workers"
-        ].values()
+        identity = self._client.sync(self._client.scheduler.identity, n_workers=-1)
+        workers = identity["workers"].values()
         memory = sum(_SHARE_OF_MEMORY * w["memory_limit"] or LOCAL_ROOM_BYTES for w in workers)
         return int(memory), max(sum(worker["nthreads"] for worker in workers), 1)
 

@@ -10,6 +10,17 @@ from kpi.store.folder import Folder
 from kpi.study.judging.live import key_figures
 
 REPORT = "report"
+# Present only while the report is whole, and no study has written to the store since.
+_CURRENT = f"{REPORT}/.current"
+
+
+def has_current_report(store: Folder) -> bool:
+    return store.is_file(_CURRENT)
+
+
+def outdate_report(store: Folder) -> None:
+    if has_current_report(store):
+        store.delete(_CURRENT)
 
 
 def write_store_report(location: str, progress: Callable[[int, int], None]) -> dict[str, bytes]:
@@ -24,4 +35,5 @@ def write_store_report(location: str, progress: Callable[[int, int], None]) -> d
                 name = f"{REPORT}/{file.relative_to(folder).as_posix()}"
                 store.make(name.rpartition("/")[0])
                 store.write({name: file.read_bytes()})
+        store.write({_CURRENT: b""})
         return key_figures(folder)

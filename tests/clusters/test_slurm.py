@@ -2,6 +2,7 @@ import os
 import re
 import shutil
 import sys
+from importlib.util import find_spec
 
 import pytest
 
@@ -11,7 +12,9 @@ from tests.flows.conftest import CHECKOUT
 from tests.flows.processes import wait_until
 from tests.flows.studies import results
 
-pytest.importorskip("dask_jobqueue")
+# Importing it would take over Ctrl-C for all the other tests.
+if find_spec("dask_jobqueue") is None:
+    pytest.skip("dask-jobqueue is not installed", allow_module_level=True)
 pytestmark = pytest.mark.cluster
 RECIPE = [sys.executable, CHECKOUT / "deployments/slurm.py", "spec.toml", "--store", "store"]
 RECIPE += ["--interface", "cable", "--memory", "2GB"]

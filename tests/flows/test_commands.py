@@ -155,7 +155,7 @@ def test_kills_a_full_disk_and_a_rival_study_lose_and_double_nothing(environment
         return {path: path.stat().st_mtime_ns for path in Path("store").glob("*/*.0*.parquet")}
 
     moments = random.Random(1)
-    for files in (range(2, 9), range(9, 13), range(4, 8)):
+    for files in (range(2, 9), range(12, 15), range(4, 8)):
         assert suffer("kill", moments.choice(files)).returncode == -signal.SIGKILL
     kept = finished()
     full = suffer("full disk", 4)

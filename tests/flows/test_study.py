@@ -99,6 +99,7 @@ def test_a_finished_study_starts_nothing_and_changes_no_table(scheduler, capsys,
     assert main(["study", "spec.toml"]) == 0
     assert "The results are in results/small-study." in capsys.readouterr().out
     assert {path: path.stat().st_mtime_ns for path in written} == written
+    assert Path("results/small-study/report/report.html").exists()
 
 
 def test_given_fronts_are_found_beside_the_spec_and_count_by_content(scheduler):
