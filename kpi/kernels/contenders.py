@@ -5,6 +5,7 @@ directions names the subregion of each cell that lies wholly inside one. A row i
 scores above the sample is no minimum. With more objectives, most cells would touch a border.
 """
 
+from collections import Counter
 from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
@@ -29,11 +30,18 @@ LEAST_ROWS = 400_000
 _LEAST_CELLS_PER_DIVISION = 16
 _SAMPLED_PER_SUBREGION = 40
 _BATCH = 512
+_rows_searched: Counter[tuple[int, int]] = Counter()
 
 
 def pays(rows: int, objectives: int, divisions: int) -> bool:
     fine_enough = divisions * _LEAST_CELLS_PER_DIVISION <= cells_a_side(objectives)
     return objectives in (2, 3) and fine_enough and rows >= LEAST_ROWS
+
+
+def repays_its_grid(rows: int, objectives: int, divisions: int) -> bool:
+    """Count these rows. Making the grid costs as much as associating some millions of them."""
+    _rows_searched[objectives, divisions] += rows
+    return _rows_searched[objectives, divisions] >= 5 * LEAST_ROWS
 
 
 def cells_a_side(objectives: int) -> int:
@@ -101,4 +109,7 @@ def contenders(
         for i in range(len(batch)):
             positions[np.uint64(count)] = start + i
             count += scores[i] <= limits[owners[cells[i]]]
-    return positions[:count], highest.max()
+    # Loading a kernel that calls `highest.max()` makes numba import SciPy's linear algebra.
+    for score in highest:
+        highest[0] = max(highest[0], score)
+    return positions[:count], highest[0]

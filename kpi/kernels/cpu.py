@@ -7,7 +7,7 @@ import numpy as np
 from kpi.arrays import Bools, Floats, Ints
 from kpi.kernels.association import associate, associate_into
 from kpi.kernels.bounds import bounds
-from kpi.kernels.contenders import cell_owners, contenders, pays, score_limits
+from kpi.kernels.contenders import cell_owners, contenders, pays, repays_its_grid, score_limits
 from kpi.kernels.dominance import dominated_and_repeated, dominators, indexed, undominated
 from kpi.kernels.entries import NO_ENTRIES, Entries, merge_entries
 from kpi.kernels.lattice import key_steps, subregion_count
@@ -28,7 +28,7 @@ __all__ = [
 def minima(points: Floats, origin: Floats, factor: Floats, divisions: int) -> Entries:
     m = points.shape[1]
     among = partial(_minima_of_all, origin, factor, divisions)
-    if not pays(len(points), m, divisions):
+    if not (pays(len(points), m, divisions) and repays_its_grid(len(points), m, divisions)):
         return among(points)
     owners, limits = cell_owners(m, divisions), score_limits(points, divisions, among)
 
