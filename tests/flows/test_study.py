@@ -219,3 +219,17 @@ def test_a_users_exception_keeps_its_type_and_traceback(scheduler):
         "solver",
     ]
     assert [row["method"] for row in results()["identification"]] == ["mmd"]
+
+
+def test_an_own_indicator_added_to_a_finished_study_reaches_the_workers(scheduler):
+    text = 'instances = "global-CKP-m2"\n[evolution]\nsurvivals = "kpitu"\nseeds = 2\n'
+    text += "generations = 3"
+    run_steps(plan_of(text, "lab/spec.toml"), scheduler)
+    Path("lab/own_count.py").write_text("def rows(f, front, knees): return len(f)")
+    plan = plan_of(text + '\nindicators = ["own_count:rows"]', "lab/spec.toml")
+    shutil.rmtree("lab")
+    assert not any("took" in line for line in run_steps(plan, scheduler))
+    tables = results()
+    assert {row["seed"]: row["value"] for row in tables["indicators"]} == {
+        seed: len(where(tables["populations"], seed=seed)) for seed in (1, 2)
+    }

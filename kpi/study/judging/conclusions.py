@@ -32,17 +32,11 @@ def conclude(plan: Plan, store: Writer, client: "Client | None" = None) -> None:
         return
     indicators = [get_indicator(name) for name in plan.spec.evolution.indicators]
     pooled: dict[str, list[pa.Table]] = {"fronts": [], "true_knees": []}
-    judge(store, _criteria(plan, store, indicators, pooled), client)
+    judge(store, _criteria(plan, store, indicators, pooled), client, plan.code)
     for table, pieces in pooled.items():
         if pieces:
             store.derive(table, pa.concat_tables(pieces))
     store.derive("comparisons", _comparisons(plan, store, indicators))
-
-
-def needs_workers(plan: Plan) -> bool:
-    """Whether there can be more to compute than the runs have brought with them."""
-    stage = plan.spec.evolution
-    return bool(stage and (stage.history or set(stage.indicators) - set(KNEE_INDICATORS)))
 
 
 def _criteria(

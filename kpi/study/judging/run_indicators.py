@@ -6,7 +6,7 @@ computed from, so that only what is new or out of date is computed.
 
 import json
 from collections import deque
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
@@ -27,6 +27,7 @@ from kpi.store.schemas import snapshot_matrices
 from kpi.store.units import JUDGED_TABLES, SNAPSHOTS, Part, Unit, part_named
 from kpi.store.writing import Writer
 from kpi.study.judging.pooling import final_rows
+from kpi.study.planning.plugin_code import Code, install
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -86,7 +87,10 @@ _Job = tuple[_File, list[_Population]]
 
 
 def judge(
-    store: Writer, instances: Iterable[tuple[str, Criteria]], client: "Client | None" = None
+    store: Writer,
+    instances: Iterable[tuple[str, Criteria]],
+    client: "Client | None" = None,
+    code: Sequence[Code] = (),
 ) -> None:
     """Make both tables hold the values of these instances' runs, and nothing else."""
     stale = {table: _parts_in(store, table) for table in JUDGED_TABLES}
@@ -97,7 +101,7 @@ def judge(
         if unit.kind == "evolution" and unit.instance == instance and criteria.bases
         for job in _jobs(store, unit, criteria, stale)
     )
-    for file, results in groupby(_results(jobs, client), lambda result: result[0]):
+    for file, results in groupby(_results(jobs, client, code), lambda result: result[0]):
         _write(store, file, [*file.pieces, *(rows for _, rows in results)])
     for table, parts in stale.items():
         for part in parts.values():
@@ -193,7 +197,9 @@ def _batches(populations: Iterable[_Population]) -> Iterator[list[_Population]]:
     yield batch
 
 
-def _results(jobs: Iterable[_Job], client: "Client | None") -> Iterator[tuple[_File, pa.Table]]:
+def _results(
+    jobs: Iterable[_Job], client: "Client | None", code: Sequence[Code]
+) -> Iterator[tuple[_File, pa.Table]]:
     """Run the jobs in order. Only a few are read ahead, which bounds the memory."""
     if client is None:
         yield from ((file, measure(file.table, batch, file.criteria)) for file, batch in jobs)
@@ -203,13 +209,19 @@ def _results(jobs: Iterable[_Job], client: "Client | None") -> Iterator[tuple[_F
     for file, batch in jobs:
         # Dask would search a bare list for futures, item by item.
         job = partial(measure, file.table, batch, file.criteria)
-        pending.append(
-            (file, client.submit(job, key=f"judge-{uuid4().hex}").result if batch else job)
-        )
+        if batch:
+            job = client.submit(partial(_with_code, code, job), key=f"judge-{uuid4().hex}").result
+        pending.append((file, job))
         if len(pending) > window:
             first, result = pending.popleft()
             yield first, result()
     yield from ((file, result()) for file, result in pending)
+
+
+def _with_code(code: Sequence[Code], job: Callable[[], pa.Table]) -> pa.Table:
+    """A worker that has run none of the study's jobs lacks a user's own indicator."""
+    install(code)
+    return job()
 
 
 def _write(store: Writer, file: _File, pieces: list[pa.Table]) -> None:

@@ -41,7 +41,7 @@ def on_shards(
             first = front_shards(instance, points)[0]
             yield unit, client.submit(_sample, unit, first, true_knees, pure=False).result()
             continue
-        progress = partial(_report_round, partial(report, unit), points)
+        progress = partial(_report_round, partial(report, unit), unit)
         start = time.perf_counter()
         held = DaskShards.of(shards, client, progress).on(device).held(points * instance.objectives)
         knees = search(held, replace(jobs.request_for(unit, instance.objectives), device=device))
@@ -51,10 +51,11 @@ def on_shards(
 
 
 def _report_round(
-    report: Callable[[str, float], None], points: int, number: int, done: int, shards: int
+    report: Callable[[str, float], None], unit: Unit, number: int, done: int, shards: int
 ) -> None:
+    rounds, points = number - 1 + done / shards, unit.settings["points"]
     # How many rounds cleaning takes is not known, but the first take the longest.
-    share = 1 - 2 / (number + 1 + done / shards)
+    share = min(rounds / 2, 0.99) if unit.settings.get("keep_dominated") else rounds / (rounds + 2)
     report(f"searching {points:,} rows: round {number}, {done:,} of {shards:,} shards", share)
 
 
