@@ -85,6 +85,8 @@ class PrivateServer:
         raise self._failure()
 
     def _failure(self) -> RunError:
+        if self._process.wait() <= 0:
+            return RunError("The Prefect server was stopped. Run the same command again.")
         self._log.seek(0)
         lines = [line for line in self._log.read().splitlines() if "Error" in line]
         return RunError(

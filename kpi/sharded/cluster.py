@@ -3,6 +3,7 @@
 import logging
 import os
 from collections.abc import Iterator
+from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
@@ -74,7 +75,7 @@ def open_cluster(
 
     from kpi.sharded.own_worker import OwnWorker
 
-    with ExitStack() as stack:
+    with _noticing_a_lost_scheduler(), ExitStack() as stack:
         if cluster in ("local", "cuda"):
             stack.enter_context(dask.config.set(_FOR_KERNELS))
             options = {"scheduler_kwargs": {"dashboard": dashboard}, **_LOOPBACK}
@@ -94,6 +95,19 @@ def open_cluster(
             client = stack.enter_context(_connect(cluster))
             _check_workers(client, cluster)
         yield client
+
+
+@contextmanager
+def _noticing_a_lost_scheduler() -> Iterator[None]:
+    from distributed.comm import CommClosedError
+
+    try:
+        yield
+    except (CommClosedError, CancelledError) as error:
+        raise RunError(
+            "The connection to the Dask scheduler was lost. Start it if it has stopped, and run "
+            "the same command again."
+        ) from error
 
 
 def _cores() -> int:

@@ -6,7 +6,10 @@ import subprocess
 import sys
 
 import pytest
+from distributed import LocalCluster
+from distributed.comm import CommClosedError
 
+from kpi.errors import RunError
 from kpi.sharded.cluster import open_cluster
 
 INTERRUPTS_ITSELF = "import signal; signal.raise_signal(signal.SIGINT)"
@@ -30,3 +33,16 @@ def test_a_worker_leaves_ctrl_c_to_the_command_also_once_restarted(client):
 def test_a_program_that_a_job_runs_still_ends_with_ctrl_c(client):
     status = client.submit(subprocess.call, [sys.executable, "-c", INTERRUPTS_ITSELF]).result()
     assert status == -signal.SIGINT
+
+
+def test_losing_the_scheduler_at_any_step_gets_one_message(monkeypatch):
+    def cut_off(_client, _address):
+        raise CommClosedError("Stream is closed")
+
+    monkeypatch.setattr("kpi.sharded.cluster._check_workers", cut_off)
+    with (
+        LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster,
+        pytest.raises(RunError, match="connection to the Dask scheduler was lost"),
+        open_cluster(cluster.scheduler_address),
+    ):
+        pass
