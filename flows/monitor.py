@@ -69,6 +69,8 @@ def monitoring(study: Study, artifacts: Artifacts) -> Iterator[None]:
         ended.set()
         for thread in threads:
             thread.join()
+        study.progress.activity = ""
+        tell(study.status()[1])
         artifacts.progress(*study.status())
         show_units()
 

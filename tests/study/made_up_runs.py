@@ -76,6 +76,7 @@ def concluded(
         spec=SimpleNamespace(evolution=SimpleNamespace(**stage)),
         problems=instances,
         units=units,
+        code=[],
         code_digests={name: code for name in indicators if ":" in name},
     )
     with write_store(Folder(path), manifest, print) as store:
