@@ -6,17 +6,20 @@ from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.parquet as pq
 
 from kpi.errors import InputError
 from kpi.tables import arrow
 from kpi.tables.limits import LARGEST_FILE, LONGEST_VECTOR, refuse_on_failure
 from kpi.tables.names import folded
 from kpi.tables.sheet import Sheet, check_width, distinct_names
+
+if TYPE_CHECKING:
+    import pyarrow.parquet as pq
 
 BATCH_ROWS = 2**16
 # Text and lists can be of any size once decoded, however small the file, so fewer are read at once.
@@ -46,7 +49,9 @@ def _reading(source: str) -> AbstractContextManager[None]:
     return refuse_on_failure(f"{source} is damaged, is not Parquet or is not there", remedy)
 
 
-def _open(file: str | pa.BufferReader) -> pq.ParquetFile:
+def _open(file: str | pa.BufferReader) -> "pq.ParquetFile":
+    import pyarrow.parquet as pq  # It loads every remote file system, and a CSV needs none.
+
     # Without a buffer size, Arrow reads a whole row group's column at once.
     return pq.ParquetFile(
         file, buffer_size=_BUFFER_BYTES, pre_buffer=False, page_checksum_verification=True
@@ -136,7 +141,7 @@ def stored_columns(part: Part, names: Sequence[str]) -> list[str]:
     ]
 
 
-def _decoded(file: pq.ParquetFile, columns: Sequence[str] | None, group: int) -> Batches:
+def _decoded(file: "pq.ParquetFile", columns: Sequence[str] | None, group: int) -> Batches:
     """Yield the rows from the start of a row group to the end of the file."""
     fields = [field for field in file.schema_arrow if columns is None or field.name in columns]
     rows = BATCH_ROWS if all(map(_has_fixed_size, fields)) else _TEXT_BATCH_ROWS
