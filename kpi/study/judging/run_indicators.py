@@ -208,7 +208,7 @@ def _results(
     pending: deque[tuple[_File, Any]] = deque()
     for file, batch in jobs:
         # Dask would search a bare list for futures, item by item.
-        job = partial(measure, file.table, batch, file.criteria)
+        job: Callable[..., pa.Table] = partial(measure, file.table, batch, file.criteria)
         if batch:
             job = client.submit(partial(_with_code, code, job), key=f"judge-{uuid4().hex}").result
         pending.append((file, job))
