@@ -18,6 +18,7 @@ from kpi_flows.artifacts import Artifacts, as_image, brief_client, link_dashboar
 
 # A view is drawn again after this many times its own cost, so that it takes little from the study.
 _REST_FOR_EACH_SECOND = 50
+_SECONDS_BETWEEN_STATES = 2
 
 
 def notify(message: str) -> None:
@@ -31,6 +32,13 @@ def is_cancelled() -> bool:
         state = client.read_flow_run(runtime.flow_run.id).state
         return state is not None and (state.is_cancelling() or state.is_cancelled())
     return False
+
+
+def pause_unless_cancelled(seconds: float) -> None:
+    """How a study waits for its turn, which can take days."""
+    time.sleep(seconds + _SECONDS_BETWEEN_STATES)
+    if is_cancelled():
+        raise StudyCancelled
 
 
 @contextmanager
@@ -59,7 +67,7 @@ def monitoring(study: Study, artifacts: Artifacts) -> Iterator[None]:
     # Apart, so that neither a slow server nor a slow picture holds up the others.
     threads = [
         _repeating(lambda: terminal.show(study.status()[1]), 1, ended),
-        _repeating(show_state, 2, ended),
+        _repeating(show_state, _SECONDS_BETWEEN_STATES, ended),
         _repeating(show_units, 5, ended),
         _repeating(show_results, 15, ended),
     ]

@@ -23,7 +23,7 @@ from kpi.study.running.stages import open_study
 from kpi.study.series import Series, location_under, next_in_series
 from kpi.study.store_report import outdate_report
 from kpi_flows.artifacts import Artifacts
-from kpi_flows.monitor import is_cancelled, monitoring, notify
+from kpi_flows.monitor import is_cancelled, monitoring, notify, pause_unless_cancelled
 from kpi_flows.parameters import Count
 from kpi_flows.publishing import publish
 
@@ -61,7 +61,7 @@ def study(
     with (
         suppress(StudyCancelled),
         _place(plan.spec, store, stores) as (location, series),
-        write_store(Folder(location), plan.manifest, notify) as writer,
+        write_store(Folder(location), plan.manifest, notify, pause_unless_cancelled) as writer,
         open_study(plan, writer, cluster, workers, get_run_logger().log, notify) as running,
         monitoring(running, artifacts),
     ):
@@ -118,6 +118,6 @@ def _place(
     if not runtime.deployment.name:
         yield location_under(stores, name), None
         return
-    deployment = re.sub(r"[^\w-]+", "-", runtime.deployment.name)
-    with next_in_series(stores, f"{spec.slug}.{deployment}", name, notify) as series:
+    series_name = spec.slug + "." + re.sub(r"[^\w-]+", "-", runtime.deployment.name)
+    with next_in_series(stores, series_name, name, notify, pause_unless_cancelled) as series:
         yield location_under(stores, name), series

@@ -19,6 +19,8 @@ import psutil
 from kpi.errors import InputError
 from kpi.store.folder import Folder, StoreError
 
+Pause = Callable[[float], None]
+
 LEASES = "_leases"
 RENEWAL_SECONDS = 10.0
 # A claim from another machine is void once it has been seen unchanged for this long.
@@ -36,8 +38,8 @@ class Lease:
         # By path, each other claim's content and since when it has been that.
         self._last_seen: dict[str, tuple[bytes, float]] = {}
 
-    def take(self, notify: Callable[[str], None]) -> None:
-        """Wait until no other study holds the store."""
+    def take(self, notify: Callable[[str], None], pause: Pause | None = None) -> None:
+        """Wait until no other study holds the store. `pause` sleeps, or raises to give up."""
         self._folder.make(LEASES)
         told = False
         while True:
@@ -53,7 +55,7 @@ class Lease:
             elif not told:
                 notify(f"Waiting for the study that is writing {self._folder} ({holder}).")
                 told = True
-            time.sleep(random.uniform(0.1, 0.6))
+            (pause or time.sleep)(random.uniform(0.1, 0.6))
         self._renewal.start()
 
     def check(self) -> None:

@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 
 from kpi.errors import InputError
 from kpi.store.folder import TEMPORARY, Folder, StoreError
-from kpi.store.lease import LEASES, Lease
+from kpi.store.lease import LEASES, Lease, Pause
 from kpi.store.manifest import MANIFEST, Manifest, read_manifest
 from kpi.store.parts import ASIDE, COLUMNS, DERIVED, encode, list_parts, missing_seeds, read_file
 from kpi.store.reading import Store, by_key
@@ -55,7 +55,9 @@ def seeds_to_do(folder: Folder, units: Sequence[Unit]) -> dict[str, list[int]]:
 
 
 @contextmanager
-def write_store(folder: Folder, manifest: Manifest, notify: Notify) -> Iterator["Writer"]:
+def write_store(
+    folder: Folder, manifest: Manifest, notify: Notify, pause: Pause | None = None
+) -> Iterator["Writer"]:
     """Hold the store, with its tables arranged for this manifest's units."""
     check_store(folder)
     lease = Lease(folder)
@@ -64,7 +66,7 @@ def write_store(folder: Folder, manifest: Manifest, notify: Notify) -> Iterator[
             folder.make(TEMPORARY)
         except StoreError as error:
             raise InputError(str(error)) from None
-        lease.take(notify)
+        lease.take(notify, pause)
         writer = Writer(folder, manifest, lease)
         writer.arrange(notify)
         yield writer

@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from kpi.errors import InputError
 from kpi.store import Store, open_store
 from kpi.store.folder import TEMPORARY, Folder
-from kpi.store.lease import Lease
+from kpi.store.lease import Lease, Pause
 from kpi.store.manifest import MANIFEST
 
 _STORES = "stores.txt"
@@ -57,14 +57,14 @@ class Series:
 
 @contextmanager
 def next_in_series(
-    stores: str, series: str, name: str, notify: Callable[[str], None]
+    stores: str, series: str, name: str, notify: Callable[[str], None], pause: Pause | None = None
 ) -> Iterator[Series]:
     """Add a store's name to a series, once no other study of that series is running."""
     record = Folder(location_under(stores, f"_series/{series}"))
     record.make(TEMPORARY)
     lease = Lease(record)
     try:
-        lease.take(notify)
+        lease.take(notify, pause)
         yield Series(stores, record, name)
     finally:
         lease.release()

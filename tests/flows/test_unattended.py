@@ -141,8 +141,19 @@ def test_cancel_in_the_ui_stops_the_study_and_keeps_what_is_finished(environment
 
         workers = json.loads(wait_until(shown, pause=1, running=[study])["workers"])
         assert "slow_problems:Simulated: survival kpitu, seed 1" in [w["doing"] for w in workers]
-        cancel = {"state": {"type": "CANCELLING"}}
-        httpx.post(f"{api}/flow_runs/{run['id']}/set_state", json=cancel, trust_env=False)
+
+        def cancel(run):
+            state = {"state": {"type": "CANCELLING"}}
+            httpx.post(f"{api}/flow_runs/{run['id']}/set_state", json=state, trust_env=False)
+
+        with started(*words, env=environment) as waiting:
+            assert any(line.startswith("Waiting for the study") for line in waiting.stderr)
+            runs = recorded(api, "flow_runs")
+            cancel(next(r for r in runs if r["name"] == "cancelled" and r["id"] != run["id"]))
+            assert waiting.wait(120) == 1
+            assert "The study was cancelled" in waiting.stderr.read()
+        assert study.poll() is None
+        cancel(run)
         error = study.communicate()[1]
     assert study.returncode == 1
     assert error.endswith("kpi: The study was cancelled. Its store keeps the finished work.\n")
