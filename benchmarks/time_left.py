@@ -14,8 +14,8 @@ from benchmarks.measure import Row, show
 from benchmarks.study_command import SLOW_PROBLEM, private_environment, study_command
 
 SPECS = {
-    "built-in problems": 'instances = "local-PMOP[128]-m[35]"\n'
-    '[evolution]\nsurvivals = ["kpitu", "cd", "crowding"]\nseeds = 31',
+    "built-in problems": 'instances = "local-PMOP[128]-m[358]"\n'
+    '[evolution]\nsurvivals = ["kpitu", "cd", "crowding"]\nseeds = 101',
     "a slow problem": 'instances = "slow:Simulated"\n'
     '[evolution]\nsurvivals = "kpitu"\nseeds = 3\ngenerations = 100\npopulation = 20',
 }
