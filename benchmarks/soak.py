@@ -1,7 +1,8 @@
 """A study that suffers 100 seeded faults must end with the undisturbed tables, and no process.
 
 A fault is SIGKILL or SIGTERM to the command, a worker, the scheduler or the Prefect server. What
-has stopped is started again, as a batch system would. `python -m benchmarks.soak FAULTS SEED`
+has stopped is started again, as a batch system would. Most faults wait until the study is running
+again, and the others hit it as it starts. `python -m benchmarks.soak FAULTS SEED`
 """
 
 import random
@@ -12,7 +13,7 @@ import sys
 import tempfile
 import time
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -47,6 +48,7 @@ TABLES = ("fronts", "true_knees", "knees", "identification", "populations", "run
 TARGETS = ("command", "worker", "scheduler", "server")
 _MARK = "KPI_SOAK"
 _MOST_SECONDS = 300
+_SHARE_AT_ONCE = 0.2
 
 
 class Site:
@@ -56,7 +58,7 @@ class Site:
         self.folder, self.statuses = folder, Counter[int]()
         self.environment = private_environment(folder) | {_MARK: str(folder)}
         self.processes: dict[str, subprocess.Popen[bytes]] = {}
-        self.log = (folder / "log").open("ab")
+        self.log, self.log_at_start = (folder / "log").open("ab"), 0
         with socket.create_server(("127.0.0.1", 0)) as free:
             self.address = f"tcp://127.0.0.1:{free.getsockname()[1]}"
 
@@ -73,12 +75,46 @@ class Site:
         }
         for name, command in commands.items():
             if name not in self.processes or self.processes[name].poll() is not None:
-                if name == "command" and name in self.processes:
-                    self.statuses[self.processes[name].returncode] += 1
+                if name == "command":
+                    self.log_at_start = (self.folder / "log").stat().st_size
+                    if name in self.processes:
+                        self.statuses[self.processes[name].returncode] += 1
                 output = self.log if name == "command" else subprocess.DEVNULL
                 self.processes[name] = subprocess.Popen(
                     command, cwd=self.folder, env=self.environment, stdout=output, stderr=output
                 )
+
+    def is_running(self) -> bool:
+        """Whether the command has its cluster, and a worker is in the middle of an evaluation."""
+        if b"Dask dashboard" not in (self.folder / "log").read_bytes()[self.log_at_start :]:
+            return False
+        with suppress(psutil.Error):
+            nannies = [psutil.Process(self.processes[name].pid) for name in ("first", "second")]
+            return any(p.name() == "sleep" for n in nannies for p in n.children(recursive=True))
+        return False
+
+    def revive_until(self, condition: Callable[[], Any], store: str = "store") -> Any:
+        deadline = time.monotonic() + _MOST_SECONDS
+        self.revive(store)
+        time.sleep(0.3)
+        while not (answer := condition()):
+            if time.monotonic() > deadline:
+                raise RuntimeError(f"The study is stuck:\n{(self.folder / 'log').read_text()}")
+            self.revive(store)
+            time.sleep(0.3)
+        return answer
+
+    def suffer(self, chance: random.Random) -> bool:
+        """Make one fault, and return whether it hit a running study."""
+        target, number = chance.choice(TARGETS), chance.choice([signal.SIGKILL, signal.SIGTERM])
+        if chance.random() > _SHARE_AT_ONCE:
+            self.revive_until(self.is_running)
+        due, which = time.monotonic() + chance.uniform(0, 8), chance.random()
+        victims = self.revive_until(lambda: time.monotonic() > due and self.victims(target))
+        was_running = self.is_running()
+        with suppress(psutil.Error):
+            victims[int(which * len(victims))].send_signal(number)
+        return was_running
 
     def victims(self, target: str) -> list[psutil.Process]:
         with suppress(psutil.Error):
@@ -92,13 +128,7 @@ class Site:
         return []
 
     def finish(self, store: str) -> None:
-        deadline = time.monotonic() + _MOST_SECONDS
-        self.revive(store)
-        while (status := self.processes["command"].poll()) != 0:
-            if time.monotonic() > deadline:
-                raise RuntimeError(f"The study does not finish. Its last status: {status}")
-            self.revive(store)
-            time.sleep(0.5)
+        self.revive_until(lambda: self.processes["command"].poll() == 0, store)
         del self.processes["command"]
 
     def left_over(self) -> list[psutil.Process]:
@@ -125,23 +155,12 @@ def rows(faults: int = 100, seed: int = 1) -> Iterator[Row]:
     chance = random.Random(seed)
     with tempfile.TemporaryDirectory() as name:
         site = Site(folder := Path(name))
-        (folder / "spec.toml").write_text(SPEC.format(seeds=max(faults // 3, 5)))
+        (folder / "spec.toml").write_text(SPEC.format(seeds=max(faults, 5)))
         (folder / "simulated.py").write_text(PROBLEM)
         try:
             site.finish("undisturbed")
             (folder / "slow").touch()
-            for _ in range(faults):
-                target = chance.choice(TARGETS)
-                number = chance.choice([signal.SIGKILL, signal.SIGTERM])
-                pause, which = chance.uniform(1, 14), chance.random()
-                due = time.monotonic() + pause
-                while time.monotonic() < due or not (victims := site.victims(target)):
-                    site.revive()
-                    time.sleep(0.3)
-                    # A server that has been killed returns only with the command.
-                    target = "command" if time.monotonic() > due + 5 else target
-                with suppress(psutil.Error):
-                    victims[int(which * len(victims))].send_signal(number)
+            in_mid_run = sum(site.suffer(chance) for _ in range(faults))
             stored = len(list(folder.glob("store/runs/simulated*")))
             (folder / "slow").unlink()
             site.finish("store")
@@ -154,8 +173,8 @@ def rows(faults: int = 100, seed: int = 1) -> Iterator[Row]:
         if tracebacks:
             print((folder / "log").read_text(), file=sys.stderr)
     yield Row(
-        f"{faults} faults, with {site.statuses.total()} restarts of the command and {stored} "
-        "parts of slow runs stored among them",
+        f"{faults} faults, {in_mid_run} of them in mid-run, with {site.statuses.total()} restarts "
+        f"of the command and {stored} parts of slow runs stored among them",
         "the undisturbed study",
         f"{'identical' if same else 'different'} tables, {len(left)} processes left, "
         f"{tracebacks} tracebacks",
