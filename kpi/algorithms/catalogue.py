@@ -6,10 +6,10 @@ from inspect import signature
 from typing import Any
 
 from kpi.algorithms.algorithm import Algorithm
-from kpi.algorithms.function import Function
+from kpi.algorithms.function import FORM, Function
 from kpi.algorithms.knea import KNEA
 from kpi.algorithms.nsga2 import Nsga2, OwnSurvival
-from kpi.errors import unknown_name
+from kpi.errors import InputError, unknown_name
 from kpi.evolution.pymoo_problems import PYMOO, require_pymoo
 from kpi.evolution.survivals import SURVIVALS
 from kpi.plugins import is_plugin, load_plugin
@@ -47,19 +47,26 @@ def get_algorithm(name: str, parameters: Mapping[str, Any] = {}) -> Algorithm:
     elif is_plugin(name):
         own = load_plugin(name)
     else:
-        raise unknown_name("algorithm", name, [*SURVIVALS, *ALGORITHMS, *PYMOO_ALGORITHMS])
+        known = unknown_name("algorithm", name, [*SURVIVALS, *ALGORITHMS, *PYMOO_ALGORITHMS])
+        raise InputError(f'{known} Or name your own as "module:name".')
     if all(hasattr(own, step) for step in ("setup", "has_next", "next")):
         from kpi.algorithms.pymoo_algorithm import PymooAlgorithm
 
         return PymooAlgorithm(own)
-    return Function(name, own) if _takes_a_seed(own) else OwnSurvival(name, own, parameters)
+    if _is_algorithm(own):
+        return Function(name, own)
+    try:
+        return OwnSurvival(name, own, parameters)
+    except InputError as error:
+        raise InputError(f"{error} {FORM}") from None
 
 
-def _takes_a_seed(function: Any) -> bool:
-    """Tell an algorithm from a survival, which has two arguments by position."""
+def _is_algorithm(function: Any) -> bool:
+    """Tell an algorithm from a survival, which has two arguments by position and no problem."""
     with suppress(TypeError, ValueError):
         taken = signature(function).parameters
         positional = sum(p.kind <= p.POSITIONAL_OR_KEYWORD for p in taken.values())
         open_ended = any(p.kind == p.VAR_KEYWORD for p in taken.values())
-        return "evaluations" in taken or (positional == 1 and ("seed" in taken or open_ended))
+        is_named_so = "evaluations" in taken or next(iter(taken), None) == "problem"
+        return is_named_so or (positional == 1 and ("seed" in taken or open_ended))
     return False

@@ -15,7 +15,7 @@ from kpi.algorithms.algorithm import (
     require_real_variables,
     snapshot_marks,
 )
-from kpi.arrays import Floats
+from kpi.arrays import Floats, Ints
 from kpi.errors import InputError
 from kpi.evolution.defaults import default_population
 from kpi.evolution.evaluations import FAILED, Evaluations
@@ -23,9 +23,18 @@ from kpi.evolution.population import best_rows, front_rows
 from kpi.evolution.problem import Problem
 from kpi.plugins import check_parameters
 
+FORM = "An algorithm is a function (problem, *, seed, evaluations) that returns x, f."
+# The share of a variable's range by which rounding, even to single precision, may pass a bound.
+_BOUND_SLACK = 1e-6
+_HASH_BITS = 22
+
 
 class Function(Algorithm):
     def __init__(self, name: str, function: Callable[..., Any]) -> None:
+        try:
+            signature(function).bind_partial(None, seed=1, evaluations=1)
+        except TypeError:
+            raise InputError(f'"{name}{signature(function)}" has other arguments. {FORM}') from None
         self.name, self.function = name, function
 
     def settings(self, problem: Problem, budget: Budget, parameters: Mapping[str, Any]) -> Settings:
@@ -62,14 +71,36 @@ class _FinishedRun:
         return self._outcome
 
 
+class _SeenRows:
+    """A hash table of fixed size. It knows every row added, and may mistake another for one."""
+
+    def __init__(self, objectives: int) -> None:
+        self._is_taken = np.zeros(2**_HASH_BITS, dtype=np.bool_)
+        self._factors = np.random.default_rng(0).integers(2**64, size=objectives, dtype=np.uint64)
+
+    def add(self, f: Floats) -> None:
+        self._is_taken[self._hashes(f)] = True
+
+    def others(self, f: Floats) -> Floats:
+        return f[~self._is_taken[self._hashes(f)]]
+
+    def _hashes(self, f: Floats) -> Ints:
+        # An algorithm may keep its rows in single precision. Adding 0 turns -0 into 0.
+        with np.errstate(over="ignore"):
+            bits = (f.astype(np.float32) + 0).view(np.uint32)
+        return np.asarray(bits @ self._factors >> (64 - _HASH_BITS), dtype=np.int64)
+
+
 class CountedProblem:
     """The problem as a user's algorithm sees it. `spent` counts the rows evaluated so far."""
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
         self.lower, self.upper = problem.lower.copy(), problem.upper.copy()
         self.objectives = problem.objectives
-        budget = settings["evaluations"]
+        budget, slack = settings["evaluations"], _BOUND_SLACK * (problem.upper - problem.lower)
+        self._least, self._most = problem.lower - slack, problem.upper + slack
         self._evaluations = Evaluations(problem, default_population(self.objectives), budget)
+        self._seen = _SeenRows(self.objectives)
         # Of the infeasible rows: the violations by their variables, and their objectives.
         self._violations: dict[bytes, float] = {}
         self._infeasible: set[bytes] = set()
@@ -103,6 +134,7 @@ class CountedProblem:
             rows = np.array(f, dtype=np.float64, order="C")
             if rows.shape[1:] != (self.objectives,) or not np.isfinite(rows).all():
                 raise InputError(f"`record` takes finite rows of {self.objectives} objectives.")
+            self._check_evaluated(rows, "`record` was given")
             self._snapshot(rows[[row.tobytes() not in self._infeasible for row in rows]])
 
     def _values(self, given: Any, kind: str) -> Floats:
@@ -110,7 +142,9 @@ class CountedProblem:
         if x.shape[1:] != self.lower.shape:
             raise InputError(f"x is shaped {x.shape}. Give it as (rows, {len(self.lower)}).")
         if kind not in self._latest[1] or not np.array_equal(x, self._latest[0]):
+            self._check_bounds(x)
             f, violation = self._evaluations(x)
+            self._seen.add(f)
             for row in np.flatnonzero(violation):
                 self._violations[x[row].tobytes()] = violation[row]
                 self._infeasible.add(f[row].tobytes())
@@ -120,6 +154,23 @@ class CountedProblem:
                     self._archive = [self._snapshot(np.concatenate(self._archive))]
             self._latest = x, {"objectives": f, "constraints": violation[:, None]}
         return self._latest[1].pop(kind)
+
+    def _check_bounds(self, x: Floats) -> None:
+        """Beyond its bounds a problem may have rows that dominate its whole front."""
+        if (is_outside := (x < self._least) | (x > self._most)).any():
+            row, column = np.argwhere(is_outside)[0]
+            raise InputError(
+                f"x[{row}, {column}] is {x[row, column]:g}, which is out of bounds. Evaluate "
+                "x.clip(problem.lower, problem.upper)."
+            )
+
+    def _check_evaluated(self, f: Floats, source: str) -> None:
+        """Objectives that were normalised in place would win by every indicator."""
+        if len(others := self._seen.others(f)):
+            raise InputError(
+                f"{source} the objectives {reprlib.repr(others[0].tolist())}, which `evaluate` "
+                "never gave. Keep them as they came, and normalise or penalise a copy."
+            )
 
     def _snapshot(self, f: Floats) -> Floats:
         self._marks = [mark for mark in self._marks if mark > self.spent]
@@ -135,9 +186,10 @@ class CountedProblem:
             fits = False
         if not (fits and len(f) and np.isfinite(f).all()):
             raise InputError(
-                f'The algorithm "{name}" returned {reprlib.repr(returned)}. Return x, f: finite '
+                f'The algorithm "{name}" returned {_described(returned)}. Return x, f: finite '
                 f"arrays shaped (rows, {len(self.lower)}) and (rows, {self.objectives})."
             )
+        self._check_evaluated(f, f'The algorithm "{name}" returned')
         violation = np.array([self._violations.get(row.tobytes(), 0.0) for row in x])
         violation[(f == FAILED).all(axis=1)] = np.inf
         final = best_rows(x, f, violation, 0)
@@ -145,3 +197,11 @@ class CountedProblem:
             self._snapshots[self.spent] = final.f[: 0 if final.violation else None]
         counts = None, self.spent, self._evaluations.failed
         return Outcome(final.x, final.f, final.violation, *counts, self._snapshots)
+
+
+def _described(returned: Any) -> str:
+    if isinstance(returned, tuple) and returned:
+        return " and ".join(map(_described, returned))
+    if isinstance(returned, np.ndarray):
+        return f"an array shaped {returned.shape}"
+    return reprlib.repr(returned)

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from kpi.algorithms.algorithm import Budget
+from kpi.algorithms.catalogue import get_algorithm
 from kpi.errors import InputError
 from tests.algorithms.problems import Bowl, Fenced, run
 
@@ -34,6 +35,51 @@ def test_only_the_feasible_non_dominated_rows_of_its_answer_count():
 def test_a_misshapen_answer_is_named(answer):
     with pytest.raises(InputError, match=r"Return x, f: finite arrays shaped \(rows, 3\)"):
         run(f"{__name__}:blind", Bowl(), answer=answer)
+
+
+def test_swapped_arrays_are_told_by_their_shapes():
+    with pytest.raises(InputError, match=r"shaped \(4, 2\) and an array shaped \(4, 3\)"):
+        run(f"{__name__}:blind", Bowl(), answer=(np.zeros((4, 2)), np.zeros((4, 3))))
+
+
+def altering(problem, *, seed, evaluations, returned=np.array, recorded=np.array, shift=0):
+    x = np.random.default_rng(seed).random((evaluations, 3))
+    x[0] = 0, 1 + shift, 0
+    f = problem.evaluate(x[:1])
+    problem.record(f)
+    f = np.vstack([f, problem.evaluate(x[1:])])
+    problem.record(recorded(f))
+    return x, returned(f)
+
+
+@pytest.mark.parametrize("where", ["returned", "recorded"])
+def test_objectives_that_were_never_evaluated_are_refused(where):
+    with pytest.raises(InputError, match="which `evaluate` never gave"):
+        run(f"{__name__}:altering", Bowl(), history=2, **{where: lambda f: f - f.min(axis=0)})
+
+
+def test_a_row_out_of_bounds_is_refused_before_it_is_evaluated():
+    problem = Bowl()
+    with pytest.raises(InputError, match=r"x\[0, 1\] is 1.01, which is out of bounds"):
+        run(f"{__name__}:altering", problem, shift=0.01)
+    assert problem.rows == 0
+
+
+def test_rounding_is_no_fault():
+    outcome = run(f"{__name__}:altering", Bowl(), returned=np.float32, shift=1e-7)
+    np.testing.assert_allclose(outcome.f, Bowl().evaluate(outcome.x), rtol=1e-6)
+
+
+def misnamed(problem, seed, budget): ...
+def unlimited(problem, seed): ...
+def unseeded(problem, evaluations): ...
+def short(p): ...
+
+
+@pytest.mark.parametrize("name", ["misnamed", "unlimited", "unseeded", "short"])
+def test_a_function_with_other_arguments_is_shown_those_of_an_algorithm(name):
+    with pytest.raises(InputError, match=r"a function \(problem, \*, seed, evaluations\)"):
+        get_algorithm(f"{__name__}:{name}")
 
 
 def forgetful(problem, *, seed, evaluations, records):
