@@ -36,6 +36,11 @@ def refusal(capsys, *words):
     ("text", "message"),
     [
         (EVOLVE + "seed = 3", '[evolution] key "seed". Did you mean "seeds"?'),
+        ("seeds = 3\n" + EVOLVE, "Move it below [evolution]"),
+        (EVOLVE + "points = 9", "Move it below [identification]"),
+        (EVOLVE + 'name = "a"', "Move it above the first"),
+        (EVOLVE.replace("global-DEB2DK-m2", "pmop1"), 'Write "*-PMOP1-*"'),
+        (EVOLVE.replace("global-DEB2DK-m2", "zdt1"), '"pymoo:zdt1"'),
         (EVOLVE.replace("evolution", "evolutions"), 'Did you mean "evolution"?'),
         (EVOLVE.replace("DEB2DK", "DEB2KD"), 'Did you mean "global-DEB2DK-m2"?'),
         (EVOLVE.replace("DEB2DK-m2", "*-m21"), 'no instance "global-*-m21"'),

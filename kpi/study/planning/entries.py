@@ -40,10 +40,15 @@ def expand(
 
 def _read(table: Mapping[str, Any], keys: Sequence[str]) -> tuple[str, str | None, dict[str, Any]]:
     parameters, given = dict(table), [key for key in keys if key in table]
-    if len(given) != 1 or not isinstance(table[given[0]], str):
+    if len(given) > 1:
+        raise InputError(
+            f'The entry {table!r:.80} has both "{given[0]}" and "{given[1]}". Keep one, and give '
+            "the name to show as its `label`."
+        )
+    if not given or not isinstance(table[given[0]], str):
         raise InputError(
             f"The entry {table!r:.80} needs one name in quotes. Write it as "
-            f'{{ {keys[0]} = "NAME", … }}.'
+            f'{{ {(given or keys)[0]} = "NAME", … }}.'
         )
     label = parameters.pop("label", None)
     fit = isinstance(label, str) and label.isprintable() and 0 < len(label.strip()) <= LONGEST_LABEL

@@ -107,9 +107,14 @@ def _entries(spec: Spec) -> dict[str, list[Entry]]:
 def _matching_instances(pattern: str) -> list[str]:
     known = instance_names(pattern)
     found = [pattern] if is_plugin(pattern) else [n for n in known if fnmatchcase(n, pattern)]
-    if not found:
-        raise InputError(f"{unknown_name('instance', pattern, known)} `kpi list` shows all.")
-    return found
+    if found:
+        return found
+    if any(fnmatchcase(name, wider := f"*-{pattern.upper()}-*") for name in known):
+        raise InputError(f'"{pattern}" is a problem. Write "{wider}" for all its instances.')
+    raise InputError(
+        f"{unknown_name('instance', pattern, known)} `kpi list` shows all. A problem of pymoo's "
+        'is named like "pymoo:zdt1", and your own "module:name".'
+    )
 
 
 def _check_size(spec: Spec, pairs: int) -> None:

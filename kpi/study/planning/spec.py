@@ -94,6 +94,7 @@ class _Table(BaseModel, frozen=True):
         keys = [key for key, field in cls.model_fields.items() if not field.exclude]
         for key in content:
             if key not in keys:
+                _refuse_if_misplaced(key)
                 raise unknown_name(f"[{title}] key" if title else "top-level key", key, keys)
         try:
             return validate(content)
@@ -181,6 +182,14 @@ class Spec(_Table, frozen=True):
     def to_dict(self) -> dict[str, Any]:
         """The spec's keys, as its file would have them."""
         return self.model_dump(exclude_none=True)
+
+
+def _refuse_if_misplaced(key: str) -> None:
+    """TOML gives a key to the latest heading above it, which is easy to overlook."""
+    for table in (Spec, Identification, Evolution):
+        if key in table.model_fields and not table.model_fields[key].exclude:
+            place = f"below [{table.title}]" if table.title else "above the first [heading]"
+            raise InputError(f'"{key}" is in the wrong table. Move it {place}.')
 
 
 def presets() -> dict[str, str]:
