@@ -7,11 +7,13 @@ import pytest
 from matplotlib.text import Text
 
 from kpi.report.study import pictures
+from kpi.report.study.box_figure import box_figure
 from kpi.report.study.curves import convergence_curve
 from kpi.report.study.instance_tables import indicator_tables
 from kpi.report.study.rank_figure import undivided
 from kpi.report.study.results import Outcome, read_results
 from kpi.report.study.scenes import Panel, Scene, scenes
+from kpi.report.study.style import Measure
 from kpi.report.study.wrapping import wrapped
 from kpi.stats.indicators import INDICATORS, igd
 from tests.study.made_up_runs import Surface, concluded, final
@@ -46,6 +48,25 @@ def test_convergence_has_the_median_its_band_and_the_labels_as_given(results):
     assert np.unique(band[band[:, 0] == 200, 1]) == pytest.approx([low, high])
     assert [text.get_text() for text in figure.legends[0].get_texts()] == list(DISTANCES)
     assert figure.get_suptitle() == ""
+
+
+def test_an_algorithm_without_a_history_is_named_and_the_others_keep_their_colours(results):
+    first, *others = DISTANCES
+    curves = {key: curve for key, curve in results.histories["igd"].items() if key[1] != first}
+    partly = replace(results, histories={"igd": curves})
+    (whole,), (part,) = (
+        pictures.convergence_pictures(one, INDICATORS["igd"]) for one in (results, partly)
+    )
+    assert f"no history of {first}." in part.caption
+    before, after = (picture.draw().legends[0] for picture in (whole, part))
+    assert [text.get_text() for text in after.get_texts()] == others
+    colours = [[line.get_color() for line in one.get_lines()] for one in (before, after)]
+    assert colours[1] == colours[0][1:]
+
+
+def test_an_axis_of_zeros_has_no_negative_tick():
+    figure = box_figure(["a"], {"p": [np.zeros(3)]}, Measure("HV", False), wide=False)
+    assert list(figure.axes[0].get_xticks()) == [0]
 
 
 def test_runs_with_snapshots_at_other_times_count_with_their_latest():

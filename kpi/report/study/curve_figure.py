@@ -34,7 +34,9 @@ def curve_figure(
     names: Sequence[str] = (),
 ) -> Any:
     """`panels` holds, by title, a curve for some of the `lines`. `names` stand for x = 0, 1, ..."""
-    legend_rows = -(-len(lines) // legend_columns(lines, PAGE if wide else COLUMN))
+    # A line keeps its look in every figure, whichever of the others are drawn.
+    drawn = [name for name in lines if any(name in curves for curves in panels.values())]
+    legend_rows = -(-len(drawn) // legend_columns(drawn, PAGE if wide else COLUMN))
     height = 1.55 if len(panels) > 1 else 2
     grid = panel_grid(list(panels), height, wide, foot=0.15 + LINE * legend_rows)
     columns = shape(len(panels))[1] if wide else 1
@@ -62,5 +64,7 @@ def curve_figure(
             axes.set_xlabel(x_label)
         if place % columns == 0:
             axes.set_ylabel(measure.title)
-    add_legend(grid[0].figure, [Line2D([], [], **look(i)) for i in range(len(lines))], lines)
-    return grid[0].figure
+    figure = grid[0].figure
+    figure.align_ylabels()
+    add_legend(figure, [Line2D([], [], **look(lines.index(name))) for name in drawn], drawn)
+    return figure

@@ -75,10 +75,12 @@ def convergence_pictures(results: ReportData, indicator: Indicator) -> Iterator[
     for (instance, algorithm), curve in results.histories[indicator.name].items():
         panels[instance][algorithm] = curve
     drawn = {algorithm for curves in panels.values() for algorithm in curves}
-    lines = [algorithm for algorithm in results.evolution.entrants if algorithm in drawn]
+    lines = results.evolution.entrants
     caption = (
         f"{indicator.title} against the evaluations spent: the median and quartiles of the runs."
     )
+    if absent := [algorithm for algorithm in lines if algorithm not in drawn]:
+        caption += f" There is no history of {', '.join(absent)}."
     for suffix, page in _pages(panels):
         wide = is_wide(len(page))
         draw = partial(curve_figure, lines, page, "Evaluations", Measure.of(indicator), wide)

@@ -10,6 +10,7 @@ from kpi.report.study.style import CHARACTER, COLOURS, COLUMN, LINE, PAGE, fitte
 from kpi.stats.comparisons import Friedman
 
 _BAR_GAP = 0.07
+_SHORT_LABEL = 10
 
 
 def is_wide_diagram(entrants: list[str]) -> bool:
@@ -31,7 +32,10 @@ def rank_figure(entrants: list[str], test: Friedman) -> Canvas:
     count, width = len(entrants), PAGE if is_wide_diagram(entrants) else COLUMN
     # Without a significant result of Friedman's test, no pair may be told apart.
     groups = undivided(test.ranks, test.critical_difference if test.is_significant else np.inf)
-    side = min(0.15 + CHARACTER * max(map(len, entrants)), 0.3 * width)
+    # In a column the labels break at their spaces, or they would leave little room for the axis.
+    unbroken = entrants if width == PAGE else " ".join(entrants).split()
+    longest = min(max(map(len, entrants)), max(_SHORT_LABEL, *map(len, unbroken)))
+    side = min(0.15 + CHARACTER * longest, 0.3 * width)
     labels = [fitted(name, side - 0.1) for name in entrants]
     step = 0.02 + LINE * max(label.count("\n") + 1 for label in labels)
     first_row = 0.12 + _BAR_GAP * len(groups) + step / 2

@@ -103,10 +103,14 @@ def add_legend(figure: Any, handles: Sequence[Artist], labels: Sequence[str]) ->
 
 def set_scale(axis: Any, values: Floats, may_be_log: bool, ticks: int = 4) -> None:
     """Make the axis logarithmic where the values span decades, with a linear stretch for any 0."""
-    positive = values[np.isfinite(values) & (values > 0)]
+    values = values[np.isfinite(values)]
+    positive = values[values > 0]
     spans_decades = len(positive) and _LEAST_RATIO_FOR_LOG * positive.min() < positive.max()
-    if not (may_be_log and spans_decades) or (values[np.isfinite(values)] < 0).any():
+    if not (may_be_log and spans_decades) or (values < 0).any():
         set_ticks(axis, ticks)
+        if len(values) and not values.any():
+            # Other ticks would suggest a hypervolume or a distance below 0.
+            axis.set_major_locator(FixedLocator([0]))
         return
     low, high = math.floor(math.log10(positive.min())), math.ceil(math.log10(positive.max()))
     step = -(-(high - low) // (ticks + 1 - (values == 0).any()))
