@@ -107,8 +107,7 @@ class CountedProblem:
         self._records = False
         # The latest rows and their values, until `evaluate` and `constraints` have both given them.
         self._latest: tuple[Floats, dict[str, Floats]] = np.empty(0), {}
-        self._marks = snapshot_marks(budget, settings)
-        self._has_history = bool(self._marks)
+        self._marks = self._all_marks = snapshot_marks(budget, settings)
         self._archive = [np.empty((0, self.objectives))]
         self._snapshots: dict[int, Floats] = {}
 
@@ -127,9 +126,11 @@ class CountedProblem:
     def record(self, f: Any) -> None:
         """Show the study the objectives of the current population, for the history.
 
-        Until this is called, a snapshot is the front of all the rows evaluated so far.
+        If this is never called, a snapshot is the front of all the rows evaluated so far.
         """
-        self._records = True
+        if not self._records:
+            # One of that other kind would start the curve with a leap.
+            self._records, self._snapshots, self._marks = True, {}, self._all_marks
         if self._marks and self.spent >= self._marks[0]:
             rows = np.array(f, dtype=np.float64, order="C")
             if rows.shape[1:] != (self.objectives,) or not np.isfinite(rows).all():
@@ -193,7 +194,7 @@ class CountedProblem:
         violation = np.array([self._violations.get(row.tobytes(), 0.0) for row in x])
         violation[(f == FAILED).all(axis=1)] = np.inf
         final = best_rows(x, f, violation, 0)
-        if self._has_history:
+        if self._all_marks:
             self._snapshots[self.spent] = final.f[: 0 if final.violation else None]
         counts = None, self.spent, self._evaluations.failed
         return Outcome(final.x, final.f, final.violation, *counts, self._snapshots)

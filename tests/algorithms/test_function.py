@@ -95,3 +95,17 @@ def test_a_snapshot_is_the_recorded_population_or_else_the_best_so_far(records, 
     name, budget = f"{__name__}:forgetful", Budget(evaluations=4)
     snapshots = run(name, Fenced(), budget, history=4, records=records).snapshots
     np.testing.assert_array_equal(snapshots[3], Bowl().evaluate(np.array([kept])))
+
+
+def late(problem, *, seed, evaluations):
+    problem.evaluate([[0.5, 0, 0]])
+    f = problem.evaluate([[0.6, 0.9, 0.9]])
+    problem.record(f)
+    x = [[0.7, 0, 0]]
+    return x, problem.evaluate(x)
+
+
+def test_a_history_holds_only_populations_once_one_is_recorded():
+    snapshots = run(f"{__name__}:late", Bowl(), Budget(evaluations=3), history=3).snapshots
+    assert list(snapshots) == [2, 3]
+    np.testing.assert_array_equal(snapshots[2], Bowl().evaluate(np.array([[0.6, 0.9, 0.9]])))
