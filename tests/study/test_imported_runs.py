@@ -31,6 +31,12 @@ def test_files_become_runs_until_their_numbers_change():
     assert fill(plan({"runs": "moved"})) == ["moved"]
 
 
+def test_files_that_tell_no_budget_get_a_note():
+    save("1.csv", "1,5\n2,3\n")
+    (note,) = plan({"runs": "theirs"}, seeds=1).notes
+    assert "files of theirs do not say how many evaluations" in note
+
+
 def test_a_run_saved_by_platemo_is_imported_with_its_history(shared):
     entry = {"runs": shared / "reported", "label": "PlatEMO"}
     fill(plan(entry, instances="pymoo:zdt1", seeds=1, evaluations=10**7, history=50))

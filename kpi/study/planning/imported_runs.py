@@ -20,6 +20,15 @@ from kpi.tables.readers.platemo import is_run, read_run
 
 _PLATEMO_NAME = re.compile(r"(.+_.+)_M([0-9]+)_D([0-9]+)_([0-9]+)\.mat")
 _SEED_NAME = re.compile(r"([0-9]+)\.[A-Za-z].*")
+_CUT_SHORT = "On {instances}, runs of {label} end at the last population saved within budget."
+_OVER_BUDGET = (
+    "On {instances}, the comparison with {label} is not fair: its runs spent more than the budget, "
+    'and saved no population within it. Raise "evaluations".'
+)
+_UNCOUNTED = (
+    "The files of {label} do not say how many evaluations its runs spent. Check that they had the "
+    "same budget."
+)
 
 
 class RunFolder:
@@ -33,9 +42,8 @@ class RunFolder:
         self._path, self._stage = path, stage
         self._inside = _listing(path) if path.is_dir() else [path]
         self._owners: dict[Path, str] = {}
-        # The instances on which a run was cut back to the budget, and where that was not possible.
-        self.cut_short: list[str] = []
-        self.over_budget: list[str] = []
+        # For each note on the budget, the instances that it holds for.
+        self._noted: dict[str, list[str]] = defaultdict(list)
 
     def read(self, instance: Entry, problem: Problem) -> dict[int, Outcome]:
         """Return the run of each of the study's seeds."""
@@ -61,6 +69,13 @@ class RunFolder:
                 )
             outcomes[seed] = self._outcome(path, instance.label, problem)
         return outcomes
+
+    def notes(self, label: str) -> list[str]:
+        """What a reader must know about the budget of the runs read so far."""
+        return [
+            note.format(label=label, instances=", ".join(dict.fromkeys(instances)))
+            for note, instances in self._noted.items()
+        ]
 
     def _files(self, instance: Entry, problem: Problem) -> dict[int, list[Path]]:
         """By seed, the files in the instance's folder, or else those PlatEMO named after it."""
@@ -89,6 +104,7 @@ class RunFolder:
             f = np.ascontiguousarray(f * np.where(np.isin(names, maximized), -1.0, 1.0))
             if len(f) == 0:
                 raise InputError(f"{path} has no feasible row. Save the run's final population.")
+            self._noted[_UNCOUNTED].append(label)
             final = best_rows(f[:, :0], f, np.zeros(len(f)), 0)
             return Outcome(final.x, final.f, 0.0, None, None, None, {})
 
@@ -96,10 +112,10 @@ class RunFolder:
         _check_sizes(path, (saved[-1].f.shape[1], saved[-1].x.shape[1]), label, problem)
         within = [one for one in saved if budget is None or one.evaluations <= budget]
         if not within:
-            self.over_budget.append(label)
+            self._noted[_OVER_BUDGET].append(label)
             within = saved
         elif len(within) < len(saved):
-            self.cut_short.append(label)
+            self._noted[_CUT_SHORT].append(label)
         places = snapshot_marks(len(within), {"history": self._stage.history or 1})
         snapshots = {}
         for one in (within[place - 1] for place in places):

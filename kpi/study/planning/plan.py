@@ -180,18 +180,10 @@ class _Planner:
             self._add_code(name)
         for instance in instances:
             self._add_instance(instance)
-        for label, folder in self._run_folders.items():
-            if folder.cut_short:
-                note = f"On {{}}, runs of {label} end at the last population saved within budget."
-                self._noted[note] = folder.cut_short
-            if folder.over_budget:
-                note = (
-                    f"On {{}}, the comparison with {label} is not fair: its runs spent more than "
-                    'the budget, and saved no population within it. Raise "evaluations".'
-                )
-                self._noted[note] = folder.over_budget
         for note, named in self._noted.items():
             plan.notes.append(note.replace("{}", ", ".join(dict.fromkeys(named)), 1))
+        for label, folder in self._run_folders.items():
+            plan.notes += folder.notes(label)
         if not plan.units:
             raise InputError(f"The spec leaves nothing to do. {' '.join(plan.notes)}")
         return plan
