@@ -1,4 +1,4 @@
-"""An algorithm of your own, and an indicator."""
+"""An algorithm of your own."""
 
 from typing import Any
 
@@ -28,8 +28,3 @@ def search(
         x, f, violation = x[kept], f[kept], violation[kept]
         problem.record(f)
     return x, f
-
-
-def spread(f: Floats, front: Floats, knees: Floats) -> float:
-    """The mean share of the front's range that the rows leave out. Lower is better."""
-    return float(np.mean(1 - np.ptp(f, axis=0) / np.ptp(front, axis=0)).clip(0))
