@@ -9,12 +9,14 @@ import numpy as np
 from kpi.api.answer import Options, Source, answer
 from kpi.api.points import stacked
 from kpi.api.result import Knees
-from kpi.arrays import Floats
+from kpi.arrays import Floats, Ints
 from kpi.block import Block
 from kpi.decisions.decision import Decision
+from kpi.kernels.device import kernels_for
 from kpi.search.request import Objectives
 from kpi.search.shards import LocalShards
-from kpi.search.steps import checked
+from kpi.search.stability import matched
+from kpi.search.steps import checked, searched
 
 POSITION = "position"
 
@@ -43,6 +45,7 @@ def find_elbow(
         Above 1 finds slighter elbows, and below 1 only clearer ones.
     log, ranges : optional
         As for `find_knees`. The axes are named "x" and "y", or as the series that were given.
+        Without `x`, the first is named "position".
 
     Returns
     -------
@@ -82,16 +85,48 @@ def elbow_of(curve: Source, options: Options) -> Decision:
     # Which end of a range is the worse is not known yet.
     given = checked(curve.shards, replace(options, ranges=None).check(curve.objectives)[0])
     corner = _corner(given.scale.coordinates(given.shards.gather().points))
-    decision = answer(curve, replace(options, maximize=corner, keep_dominated=True))
-    if decision.scale.varying.all():
-        return decision
-    # To the search, a level line has one row that is best in everything.
-    none = {
-        name: vars(decision)[name][:0]
-        for name in ("rows", "values", "scores", "utility", "on_edge")
-    }
-    pick, warning = replace(decision.pick, kind="compromise"), "A straight line has no elbow."
-    return replace(decision, **none, pick=pick, resamples=None, warnings=(*curve.notes, warning))
+    options = replace(options, maximize=corner, keep_dominated=True)
+    decision = answer(curve, options)
+    if not decision.scale.varying.all():
+        # To the search, a level line has one row that is best in everything.
+        pick, warning = replace(decision.pick, kind="compromise"), "A straight line has no elbow."
+        none = _with_knees(decision, np.empty(0, np.int64))
+        return replace(none, pick=pick, resamples=None, warnings=(*curve.notes, warning))
+    if len(decision.rows) > 1:
+        return _with_knees(decision, _confirmed(decision, options))
+    return decision
+
+
+def _confirmed(decision: Decision, options: Options) -> Ints:
+    """The positions of the pick, and of the knees that the curve's outline has too.
+
+    Among dominated points, noise makes a pass between any two low ones, and so many knees. The
+    outline is the other points and the ends. It cannot tell a noisy line from a bend by itself.
+    """
+    scale = decision.scale
+    z = scale.normalise(decision.front_values)
+    on_outline = ~kernels_for(z).dominated_and_repeated(z)[0]
+    on_outline[z.argmax(axis=0)] = True
+    outline = LocalShards([Block(decision.front_values[on_outline])])
+    knees = searched(outline, options.check(decision.objectives)[0]).knees
+    found_again = matched(scale.normalise(decision.values), scale.normalise(knees.values))[0]
+    return np.union1d(found_again, np.flatnonzero(decision.rows == decision.pick.index))
+
+
+def _with_knees(decision: Decision, kept: Ints) -> Decision:
+    scores, again = decision.scores[kept], decision.resamples
+    if again:
+        again = replace(again, share=again.share[kept], low=again.low[kept], high=again.high[kept])
+    return replace(
+        decision,
+        rows=decision.rows[kept],
+        values=decision.values[kept],
+        scores=scores,
+        utility=len(scores) * scores - scores.sum(),
+        on_edge=decision.on_edge[kept],
+        prominence=None if decision.prominence is None else decision.prominence[kept],
+        resamples=again,
+    )
 
 
 def _corner(points: Floats) -> list[bool]:

@@ -20,6 +20,18 @@ def test_the_elbow_is_found_whichever_way_the_curve_runs(x_sign, y_sign, y):
     assert elbow.pick.point.tolist() == [x_sign * 8, y_sign * 20]
 
 
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    ("xs", "ys", "corners"),
+    [([0, 25, 100], [1, 0, 0], [25]), ([0, 10, 45, 55, 100], [1, 0.55, 0.5, 0.05, 0], [10, 55])],
+)
+def test_noise_on_a_level_stretch_makes_no_elbows(xs, ys, corners, seed):
+    noise = np.random.default_rng(seed).normal(0, 0.005, 101)
+    elbow = find_elbow(np.interp(range(101), xs, ys) + noise)
+    assert sorted(elbow.indices) == pytest.approx(corners, abs=2)
+    assert elbow.utility == pytest.approx([(s - elbow.scores).sum() for s in elbow.scores])
+
+
 def test_x_is_the_position_and_a_series_gives_its_name():
     elbow = find_elbow(pd.Series(BENT, index=X + 100, name="inertia"))
     assert (elbow.objectives, elbow.indices.tolist()) == (("position", "inertia"), [8])
