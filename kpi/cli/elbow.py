@@ -9,7 +9,6 @@ import numpy as np
 from kpi.api.answer import Options, Source
 from kpi.api.elbow import POSITION, elbow_of
 from kpi.api.files import resolved, table_source
-from kpi.arrays import Floats, Ints
 from kpi.cli.answers import (
     add_file_arguments,
     add_scale_arguments,
@@ -21,9 +20,6 @@ from kpi.cli.answers import (
 from kpi.errors import InputError
 from kpi.search.shards import LocalShards, joined
 from kpi.tables import Table, arrow, read_table
-from kpi.tables.names import find_column
-from kpi.tables.sheet import INDEX
-from kpi.wording import quote_all, quoted
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -41,56 +37,35 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> None:
     check_destinations(arguments)
     arrow.skip_pandas_import()
-    x, y = arguments.x, arguments.y
-    table = read_table(
-        arguments.files,
-        objectives=[*filter(None, [x]), y] if y else [],
-        # A column that is to be maximised is never left out. The curve itself sets the directions.
-        maximize=[x] if x and not y else [],
-        where=arguments.where,
-        fewest_objectives=1,
-        options=read_options(arguments),
-    )
-    curve = _curve(table, x, y)
-    options = Options(
-        sensitivity=arguments.sensitivity,
-        stability=arguments.stability,
-        log=arguments.log,
-        ranges=ranges(arguments),
-    )
-    columns = tuple(dict.fromkeys([*table.columns, *curve.objectives]))
-    options = resolved(options, replace(table, columns=columns, objectives=tuple(curve.objectives)))
+    try:
+        table = read_table(
+            arguments.files,
+            curve=(arguments.x, arguments.y),
+            where=arguments.where,
+            options=read_options(arguments),
+        )
+        curve = _curve(table)
+        options = Options(
+            sensitivity=arguments.sensitivity,
+            stability=arguments.stability,
+            log=arguments.log,
+            ranges=ranges(arguments),
+        )
+        columns = tuple(dict.fromkeys([*table.columns, *curve.objectives]))
+        named = replace(table, columns=columns, objectives=tuple(curve.objectives))
+        options = resolved(options, named)
+    except InputError as error:
+        # The readers' remedies name the flag of kpi find.
+        raise InputError(str(error).replace("--objectives", "--x and --y")) from None
     give(elbow_of(curve, options), table, arguments)
 
 
-def _curve(table: Table, x: str | None, y: str | None) -> Source:
-    """The table as rows of x and y."""
-    source = table_source(table)
+def _curve(table: Table) -> Source:
+    """The table as rows of x and y. Without a column for x, it is the row's number."""
     blocks = [shard.load() for shard in table.shards()]
     block = replace(joined(blocks), skipped=sum((Counter(b.skipped) for b in blocks), Counter()))
-    rows = block.all_rows()
-    columns = dict(zip(table.objectives, block.points.T, strict=True))
-    if x:
-        columns = {(x := find_column(x, table.columns)): columns.pop(x), **columns}
-    elif len(columns) == 1:
-        position = POSITION if POSITION not in table.columns else f"row {POSITION}"
-        columns = ({} if y else _counter(table, rows)) or {position: rows}
-        columns[table.objectives[0]] = block.points[:, 0]
-    if len(columns) != 2:
-        raise InputError(
-            f"A curve has one column for y and at most one for x, but the columns of numbers are "
-            f"{quote_all(columns)}. Name them with --y and --x, or pass --transpose "
-            "if the curve runs along a line."
-        )
-    points = np.column_stack(list(columns.values()))
-    notes = [note for note in table.notes if quoted(next(iter(columns))) not in note]
-    shards = LocalShards([replace(block, points=points)])
-    return replace(source, shards=shards, objectives=list(columns), notes=notes)
-
-
-def _counter(table: Table, rows: Ints) -> dict[str, Floats]:
-    """A lone column such as "epoch", which is no objective to the reader but is a curve's x."""
-    others = [name for name in table.columns if name not in (*table.objectives, INDEX)]
-    texts = {name: arrow.to_texts(cells) for name, cells in table.cells(rows, others).items()}
-    whole = [name for name in texts if all(map(str.isdecimal, texts[name]))]
-    return {whole[0]: np.array(texts[whole[0]], float)} if len(whole) == 1 else {}
+    names = list(table.objectives)
+    if len(names) == 1:
+        names.insert(0, POSITION if POSITION not in table.columns else f"row {POSITION}")
+        block = replace(block, points=np.column_stack([block.all_rows(), block.points]))
+    return replace(table_source(table), shards=LocalShards([block]), objectives=names)

@@ -7,6 +7,7 @@ import numpy as np
 
 from kpi.errors import InputError
 from kpi.tables import arrow, trials
+from kpi.tables.names import find_column
 from kpi.tables.numbers import holds_numbers, plain_numbers
 from kpi.tables.sheet import INDEX, Sheet
 from kpi.tables.spelling import is_missing
@@ -49,7 +50,7 @@ _VARIABLE = re.compile(
 
 
 def choose_objectives(
-    sheet: Sheet, maximized: Collection[str], labels: Collection[str], fewest: int
+    sheet: Sheet, maximized: Collection[str], labels: Collection[str]
 ) -> tuple[list[str], list[str]]:
     """Return the objectives, and notes on the columns of numbers that were left out.
 
@@ -85,7 +86,7 @@ def choose_objectives(
             )
     _check_names_differ(sheet, chosen)
     unread = _notes_on_labels(sheet, [*numeric, *labels])
-    if len(chosen) < fewest:
+    if len(chosen) < 2:
         raise _too_few(sheet, chosen, left_out, unread)
     for why in dict.fromkeys(left_out.values()):
         names = [name for name in left_out if left_out[name] == why]
@@ -98,6 +99,29 @@ def choose_objectives(
             "variables or identifiers, name the objectives with --objectives."
         )
     return chosen, notes + unread
+
+
+def choose_axes(sheet: Sheet, x: str | None, y: str | None) -> list[str]:
+    """Return a curve's columns: any x, and y. A counter such as "epoch" may be one."""
+    x, y = (word and find_column(word, sheet.columns) for word in (x, y))
+    if y and x == y:
+        raise InputError(f"--x and --y both name {quoted(y)}. Name two columns, or only --y.")
+    numeric = [
+        n for n, cells in sheet.columns.items() if n not in (INDEX, x) and holds_numbers(cells)
+    ]
+    axes = [*filter(None, [x]), *([y] if y else numeric)]
+    if not (y or numeric):
+        raise InputError(
+            f"{sheet.source} has no column of numbers for the curve's values. Name one of "
+            f"{quote_all(sheet.columns)} with --y, or the separator with --separator."
+        )
+    if len(axes) > 2:
+        raise InputError(
+            f"A curve has one column for y and at most one for x, but the columns of numbers are "
+            f"{quote_all(axes)}. Name them with --x and --y, or pass --transpose if the curve runs "
+            "along a line."
+        )
+    return axes
 
 
 def _notes_on_labels(sheet: Sheet, known: list[str]) -> list[str]:

@@ -11,7 +11,7 @@ import numpy as np
 from kpi.block import Block
 from kpi.errors import InputError
 from kpi.tables import trials
-from kpi.tables.columns import choose_objectives
+from kpi.tables.columns import choose_axes, choose_objectives
 from kpi.tables.names import find_columns, matching
 from kpi.tables.numbers import Numbers, check_objective, read_numbers
 from kpi.tables.sheet import Sheet
@@ -80,7 +80,11 @@ class Wishes:
     maximize: Sequence[str]
     where: Sequence[str]
     labels: Sequence[str]
-    fewest_objectives: int
+    curve: tuple[str | None, str | None] | None
+
+    @property
+    def names_objectives(self) -> bool:
+        return bool(self.curve[1] if self.curve else self.objectives)
 
 
 def select(sheet: Sheet, wishes: Wishes) -> Selection:
@@ -89,17 +93,19 @@ def select(sheet: Sheet, wishes: Wishes) -> Selection:
     maximize_all = [word.casefold() for word in maximize] == ["all"] and not matching("all", names)
     maximized = [] if maximize_all else find_columns(maximize, names)
     notes: list[str] = []
-    if objectives:
-        chosen = find_columns(objectives, names)
+    if wishes.curve:
+        chosen = choose_axes(sheet, *wishes.curve)
+    elif objectives:
+        chosen = _named(sheet, objectives)
     else:
         # Several files gain a column that names them.
         labels = find_columns(wishes.labels, dict.fromkeys([*names, "file", "source file"]))
-        chosen, notes = choose_objectives(sheet, maximized, labels, wishes.fewest_objectives)
-    _check(sheet, chosen, maximized, wishes.fewest_objectives)
+        chosen, notes = choose_objectives(sheet, maximized, labels)
+    _check_maximized(chosen, maximized)
     maximized = chosen if maximize_all else [*maximized, *sheet.maximized]
 
     trial_columns = trials.deciding_columns(names) if trials.objectives_of(sheet) else []
-    if trial_columns and not maximize:
+    if trial_columns and not (maximize or wishes.curve):
         notes.append(
             "Optuna's table does not record the directions, so every objective is minimised. "
             "Name the others with --maximize."
@@ -117,20 +123,25 @@ def select(sheet: Sheet, wishes: Wishes) -> Selection:
         conditions,
         tuple(trial_columns),
         tuple(notes),
-        is_guessed=not (objectives or trial_columns),
+        is_guessed=not (wishes.names_objectives or trial_columns),
     )
 
 
-def _check(sheet: Sheet, chosen: list[str], maximized: list[str], fewest: int) -> None:
+def _named(sheet: Sheet, objectives: Sequence[str]) -> list[str]:
+    chosen = find_columns(objectives, sheet.columns)
     if len(set(chosen)) < len(chosen):
         twice = next(name for name in chosen if chosen.count(name) > 1)
         raise InputError(f"--objectives names {quoted(twice)} twice. Name each column once.")
-    if len(chosen) < fewest:
+    if len(chosen) < 2:
         raise InputError(
             f"{sheet.source}: at least two objectives are needed, and there "
             f"{f'is only {quoted(chosen[0])}' if chosen else 'are none'}. Name two or more of "
             f"{quote_all(sheet.columns)} with --objectives."
         )
+    return chosen
+
+
+def _check_maximized(chosen: list[str], maximized: list[str]) -> None:
     for name in maximized:
         if name not in chosen:
             raise InputError(

@@ -98,21 +98,22 @@ def read_table(
     maximize: Sequence[str] = (),
     where: Sequence[str] = (),
     labels: Sequence[str] = (),
-    fewest_objectives: int = 2,
+    curve: tuple[str | None, str | None] | None = None,
     options: ReadOptions | None = None,
     stream: bool = False,
 ) -> Table:
     """Read files, folders of Parquet parts or "-" as one table.
 
     Each item of `objectives`, `maximize` and `labels` is a column's name or position, or several
-    with commas between them. `labels` are never guessed to be objectives. Large Parquet input is
-    streamed, and with `stream` all Parquet input is.
+    with commas between them. `labels` are never guessed to be objectives. With `curve`, the
+    objectives are its x, if there is one, and its y; either name may be None. Large Parquet input
+    is streamed, and with `stream` all Parquet input is.
     """
     for text in where:
         check_form(text)
     files = input_files(paths)
     options = options or ReadOptions()
-    wishes = Wishes(objectives, maximize, where, labels, fewest_objectives)
+    wishes = Wishes(objectives, maximize, where, labels, curve)
     may_stream = all(map(is_parquet, files)) and not options.transpose
     streamed = may_stream and _streamed(files, wishes, options.decimal, stream)
     return streamed or _loaded(files, wishes, options)
@@ -207,7 +208,7 @@ def _streamed(files: list[str], wishes: Wishes, decimal: str | None, always: boo
     rows = min(len(model), BATCH_ROWS, _MOST_CELLS_HELD // len(model.names))
     sample = to_sheet(model.source, next(read_rows(model, None, 0, rows))[1])
     sample = _in_order(sample, distinct_names(parts[0].names))
-    if not wishes.objectives and len(sample) < sum(map(len, parts)):
+    if not wishes.names_objectives and len(sample) < sum(map(len, parts)):
         _check_sample_shows_all(sample)
     selection = select(sample, wishes)
     if selection.is_guessed:

@@ -83,11 +83,26 @@ def test_the_command_finds_the_curve_among_the_columns(tmp_path, columns, flags,
     assert (result["pick"]["row"], result["pick"]["values"]) == (8, [x, 20])
 
 
-def test_the_command_asks_which_of_three_columns_make_the_curve(tmp_path):
-    pd.DataFrame({"a": X**2 + 0.5, "b": BENT, "c": -BENT}).to_csv(tmp_path / "c.csv", index=False)
-    run = find(tmp_path / "c.csv", command="elbow")
+@pytest.mark.parametrize(
+    ("columns", "flags"),
+    [
+        (["seconds", "train", "test"], []),
+        (["epoch", "train", "test"], []),
+        (["name"], []),
+        (["epoch", "train"], ["--x", "train", "--y", "train"]),
+        (["name", "train"], ["--x", "name"]),
+        (["epoch", "train", "test"], ["--y", "train", "--log", "test"]),
+    ],
+)
+def test_the_command_asks_for_the_curve_with_its_own_flags(tmp_path, columns, flags):
+    frame = pd.DataFrame(
+        {"seconds": X**2 + 0.5, "epoch": range(31), "train": BENT, "test": BENT + 1, "name": "a"}
+    )
+    frame[columns].to_csv(tmp_path / "c.csv", index=False)
+    run = find(tmp_path / "c.csv", *flags, command="elbow")
     assert run.status == 2
     assert "--y" in run.err
+    assert "--objectives" not in run.err
 
 
 def test_the_reported_column_has_its_elbow_at_row_2(shared):

@@ -219,5 +219,5 @@ def test_a_column_that_groups_the_rows_is_never_guessed_to_be_an_objective(save)
     assert "file" in read_table([save(CLEAN), save(CLEAN, "b.csv")], labels=["file"]).columns
 
 
-def test_one_objective_is_enough_if_the_caller_says_so(save):
-    assert points(read_table([save(lines("{m}"))], fewest_objectives=1)).ravel().tolist() == MASS
+def test_one_column_is_enough_for_a_curve(save):
+    assert points(read_table([save(lines("{m}"))], curve=(None, None))).ravel().tolist() == MASS
