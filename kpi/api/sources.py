@@ -40,7 +40,8 @@ def source_of(given: Any, objectives: Any, options: Options) -> tuple[Source, Op
         block = pymoo_rows(given)
         chosen = _chosen(names := _numbered(block.points.shape[1]), objectives, Options())
     elif (columns := named_columns(given)) is not None:
-        chosen = _chosen([name for name, _ in columns], objectives, options)
+        options = _with_named_groups(names := [name for name, _ in columns], options)
+        chosen = _chosen(names, objectives, options)
         labels = dict(column for j, column in enumerate(columns) if j not in chosen)
         block, names = Block(stacked([columns[j] for j in chosen])), [columns[j][0] for j in chosen]
         if any(len(column) != len(block.points) for column in labels.values()):
@@ -49,7 +50,8 @@ def source_of(given: Any, objectives: Any, options: Options) -> tuple[Source, Op
     else:
         array = as_points(getattr(given, "f", given) if comes_from(given, "kpi") else given)[0]
         block = Block(to_host(array) if options.device == "cpu" else array)
-        chosen = _chosen(names := _numbered(array.shape[1]), objectives, options)
+        options = _with_named_groups(names := _numbered(array.shape[1]), options)
+        chosen = _chosen(names, objectives, options)
         labels = {name: to_host(array[:, j]) for j, name in enumerate(names) if j not in chosen}
     if chosen != list(range(len(names))):
         block = replace(block, points=block.points[:, chosen])
@@ -60,12 +62,21 @@ def _numbered(count: int) -> list[str]:
     return [f"f{j + 1}" for j in range(count)]
 
 
+def _with_named_groups(names: Sequence[str], options: Options) -> Options:
+    """`by` and `average` as names, since positions shift once the objectives are set apart."""
+
+    def named(argument: str) -> list[str]:
+        columns = as_list(getattr(options, argument))
+        return [names[position(names, column, argument, "column")] for column in columns]
+
+    return replace(options, by=named("by"), average=named("average"))
+
+
 def _chosen(names: Sequence[str], objectives: Any, options: Options) -> list[int]:
     """The objectives' positions: by default, all columns but those that group the rows."""
     if objectives is None:
         grouping = (*as_list(options.by), *as_list(options.average))
-        others = {position(names, column, "by or average", "column") for column in grouping}
-        return [j for j in range(len(names)) if j not in others]
+        return [j for j, name in enumerate(names) if name not in grouping]
     chosen = [position(names, column, "objectives", "column") for column in as_list(objectives)]
     if len(set(chosen)) < len(chosen):
         raise InputError("objectives names a column twice. Name each once.")

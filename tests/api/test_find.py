@@ -200,3 +200,20 @@ def test_an_optuna_study_shows_its_parameters():
     knees = find_knees(study)
     assert knees.to_table().select(["depth", "rate"]).to_pylist() == [{"depth": 12, "rate": 0.5}]
     assert "rate=0.5" in str(knees)
+
+
+@pytest.mark.parametrize("objectives", [None, [0, 1]])
+@pytest.mark.parametrize("holder", [np.array, pd.DataFrame])
+def test_by_and_average_count_positions_among_all_columns(holder, objectives):
+    rows = holder(np.column_stack([ROWS, [7, 7, 8, 8, 8], [1, 2, 3, 4, 4]]))
+    groups = find_knees(rows, objectives=objectives, by=2, average=3, weights=[0, 1]).groups
+    # The lightest design of group 8 is the mean of its last two rows.
+    assert {name: group.pick.point.tolist() for name, group in groups.items()} == {
+        7: [1, 70],
+        8: [8, 2.5],
+    }
+
+
+def test_grouping_by_an_objectives_position_is_refused():
+    with pytest.raises(InputError, match='by names the objective "f1"'):
+        find_knees(np.column_stack([ROWS, COST]), objectives=[0, 1], by=0)
