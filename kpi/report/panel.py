@@ -161,7 +161,8 @@ def _parallel_coordinates(axes: Axes, scales: Scales, layers: Sequence[Layer]) -
     small: dict[str, Any] = {"ha": "center", "fontsize": 8 if room > 6 else 6, "color": INK}
     for place, name in enumerate(scales.names):
         ends = scales.low[place], scales.high[place]
-        better, worse = _end_labels(*ends)[:: -1 if scales.maximized[place] else 1]
+        labels = _end_labels(*ends, place in scales.logarithmic)
+        better, worse = labels[:: -1 if scales.maximized[place] else 1]
         axes.text(place, -0.02, better, va="top", **small)
         axes.text(place, 1.02, worse, va="bottom", **small)
         slant = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"}
@@ -175,10 +176,11 @@ def _parallel_coordinates(axes: Axes, scales: Scales, layers: Sequence[Layer]) -
         )
 
 
-def _end_labels(low: float, high: float) -> tuple[str, str]:
+def _end_labels(low: float, high: float, is_logarithmic: bool) -> tuple[str, str]:
     span = high - low
     if span < 0.05 * abs(high):
         return measured(low, span), measured(high, span)
-    # A value that is nothing beside the range would only take room as 1.23e-17.
-    low, high = (0.0 if abs(end) < 1e-4 * span else end for end in (low, high))
+    if not is_logarithmic:
+        # A value that is nothing beside the range would only take room as 1.23e-17.
+        low, high = (0.0 if abs(end) < 1e-4 * span else end for end in (low, high))
     return number(low, 3 if abs(low) >= 0.1 else 2), number(high, 3)

@@ -74,3 +74,10 @@ def test_names_are_drawn_as_they_are_spelt(objectives):
 @pytest.mark.parametrize(("points", "knees"), [([[1, 2, 3]], [0]), ([[0, 1], [1, 0]], [])])
 def test_the_smallest_fronts_display_in_a_notebook(points, knees):
     assert draw(findings_of(points, knees))._repr_png_().startswith(b"\x89PNG")
+
+
+def test_a_log_axis_of_parallel_coordinates_does_not_end_at_zero():
+    points = [[1e-9, 1, 5, 4], [1e-3, 2, 3, 3], [1, 4, 1, 2]]
+    texts = [text.get_text() for text in draw(findings_of(points, [1], log=[0])).axes[0].texts]
+    assert "1e-09" in texts
+    assert "0" not in texts
