@@ -1,5 +1,6 @@
 """Which design variables stay nearly the same among the rows round the pick, and which vary."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -13,6 +14,8 @@ _FEWEST_NEIGHBOURS, _MOST_NEIGHBOURS = 3, 20
 _SAMPLE_ROWS = 100
 # A number is steady if the neighbours span at most this share of what the front's rows span.
 _STEADY = 0.15
+# The heading of a column that numbers the rows, in whatever order they now are.
+COUNTER = re.compile(r"(?i)(^|[\W_])(id|no|nr|number|trial|run|design|index)($|[\W_])")
 
 
 @dataclass(frozen=True)
@@ -47,12 +50,14 @@ def variables_round_pick(decision: Decision) -> tuple[int, list[Variable]]:
 
 def _variable(name: str, cells: Sequence[Any], count: int, rows: Any) -> Variable | None:
     texts = ["" if cell is None else str(cell) for cell in cells]
-    if len(set(texts)) == 1:
+    distinct = len(set(texts))
+    is_counter = distinct == len(texts) and COUNTER.search(name) and all(map(str.isdecimal, texts))
+    if distinct == 1 or is_counter:
         return None
     numbers = _numbers(texts)
     if numbers is None:
         near = tuple(sorted(set(texts[:count])))
-        return Variable(name, len(near) == 1, near) if len(set(texts)) < 0.8 * len(texts) else None
+        return Variable(name, len(near) == 1, near) if distinct < 0.8 * len(texts) else None
     near_numbers = numbers[:count][np.isfinite(numbers[:count])]
     if len(near_numbers) == 0 or np.ptp(numbers - rows) == 0:
         return None

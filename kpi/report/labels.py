@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from kpi.decisions.decision import Decision
+from kpi.decisions.variables import COUNTER
 from kpi.report.spelling import number
 from kpi.wording import printable
 
 _LONGEST_TEXT = 200
 _LONGEST_NAME = 32
 _ROWS_COMPARED = 16
-_COUNTER = re.compile(r"(?i)(^|[\W_])(id|no|nr|number|trial|run|design|index)($|[\W_])")
 # Any letter but the exponent's in a number.
 _LETTER = re.compile(r"(?!(?<=[\d.])[eE][-+]?\d)[^\W\d_]")
 _TIME = re.compile(r"\d:\d\d")
@@ -71,5 +71,5 @@ def _naming_power(heading: str, texts: list[str]) -> int:
     if len(set(texts)) < 0.8 * len(texts):
         return 0
     if all(text.isdecimal() for text in texts):
-        return 2 if _COUNTER.search(heading) else int(len(set(texts)) >= _ROWS_COMPARED / 2)
+        return 2 if COUNTER.search(heading) else int(len(set(texts)) >= _ROWS_COMPARED / 2)
     return 3 if any(_LETTER.search(text) and not _TIME.search(text) for text in texts) else 0

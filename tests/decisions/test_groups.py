@@ -106,6 +106,7 @@ def test_variables_that_follow_the_front_are_steady_round_the_pick_and_the_other
         "colour": random.choice(["red", "blue"], 200),
         "name": [f"d{row}" for row in range(200)],
         "number": range(1, 201),
+        "design_id": random.permutation(200),
         "site": ["here"] * 200,
     }
     knees = find_knees(frame, objectives=["a", "b"])
