@@ -46,8 +46,12 @@ def check_shape_and_type(shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
 
 def stacked(columns: list[tuple[str, Any]]) -> Floats:
     arrays = [_numbers(values, f'Column "{name}"') for name, values in columns]
-    if any(array.ndim != 1 or len(array) != len(arrays[0]) for array in arrays):
-        raise InputError("The columns differ in shape. Give each one number for every row.")
+    for (name, _), array in zip(columns, arrays, strict=True):
+        if array.ndim != 1 or len(array) != len(arrays[0]):
+            beside = f', and "{columns[0][0]}" {arrays[0].shape}' if array.ndim == 1 else ""
+            raise InputError(
+                f'Column "{name}" is shaped {array.shape}{beside}. Give one number for every row.'
+            )
     return np.stack(arrays, axis=1) if arrays else np.empty((0, 0))
 
 

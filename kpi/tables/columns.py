@@ -29,14 +29,16 @@ _DATE = re.compile(
 _QUANTITY = re.compile(
     r"(?i)(?:n|num|number of)[ _].+|.*(?:s|count|size|depth|cost|price|mass|weight|time|[)\]])"
 )
-# A bound, a value with its tolerance, a duration, a vector, or amounts such as 500K and 1.2M.
+# A bound, a value with its tolerance, a duration, a vector, amounts such as 500K and 1.2M, or a
+# number as Python prints it, such as tensor(0.5).
 _MEASUREMENT = re.compile(
     r"[<>≤≥~≈] ?[-+]?\d.*|[-+]?[\d.,]+ ?(?:±|\+/?-).*|(?:\d+ days?,? )?\d+:\d\d(?::\d\d)?[.\d]*"
     r"|[(\[] *[-+]?\d[-+\d.eE]*[, ][-+\d.eE, ]+[)\]]"
     r"|[-+]?[\d.,]+(?:[kKMGT]?B|[kKMGT]|[nµumck]?[gms]|min|h)?"
+    r"|(?:tensor|array|Decimal|np\.\w+)\(.*\d.*\)"
 )
 _FRACTION = re.compile(r"[.,]\d*[1-9]")
-_NUMBERS_ROWS, _MAY_COUNT = "numbers the rows", "may be a running number"
+_IDENTIFIES, _MAY_COUNT = "looks like an identifier", "may be a running number"
 _OBJECTIVE = re.compile(
     r"(?:f|obj|objs|objectives?|values|fitness)[ _]?\d+|(?:objectives|objs|fitness)\..+", re.I
 )
@@ -77,7 +79,7 @@ def choose_objectives(
                 "since there would be no trade-off without it."
             )
         elif counts and len(chosen) > 2 and _is_running_number(sheet, name, others):
-            left_out[name] = _NUMBERS_ROWS
+            left_out[name] = _IDENTIFIES
             chosen.remove(name)
         elif len(chosen) > 2 and (doubt := _MAY_COUNT if counts else _reason_to_doubt(sheet, name)):
             raise InputError(
@@ -150,7 +152,7 @@ def _notes_on_labels(sheet: Sheet, known: list[str]) -> list[str]:
 def _left_out_by_name(sheet: Sheet, numeric: list[str]) -> dict[str, str]:
     if not sheet.has_header:
         return {}
-    left_out = {name: _NUMBERS_ROWS for name in numeric if _is_identifier(sheet, name)}
+    left_out = {name: _IDENTIFIES for name in numeric if _is_identifier(sheet, name)}
     left_out |= dict.fromkeys(filter(_DATE.fullmatch, numeric), "is named like a date")
     others = [name for name in numeric if name not in left_out]
     named = list(filter(_OBJECTIVE.fullmatch, others))

@@ -87,8 +87,8 @@ class Wishes:
         return bool(self.curve[1] if self.curve else self.objectives)
 
 
-def select(sheet: Sheet, wishes: Wishes) -> Selection:
-    """Turn the user's words into a selection, judging by this sheet's columns."""
+def select(sheet: Sheet, wishes: Wishes, added: Sequence[str]) -> Selection:
+    """Turn the user's words into a selection, judging by this sheet's and the `added` columns."""
     names, objectives, maximize = sheet.columns, wishes.objectives, wishes.maximize
     maximize_all = [word.casefold() for word in maximize] == ["all"] and not matching("all", names)
     maximized = [] if maximize_all else find_columns(maximize, names)
@@ -98,8 +98,7 @@ def select(sheet: Sheet, wishes: Wishes) -> Selection:
     elif objectives:
         chosen = _named(sheet, objectives)
     else:
-        # Several files gain a column that names them.
-        labels = find_columns(wishes.labels, dict.fromkeys([*names, "file", "source file"]))
+        labels = find_columns(wishes.labels, [*names, *added])
         chosen, notes = choose_objectives(sheet, maximized, labels)
     _check_maximized(chosen, maximized)
     maximized = chosen if maximize_all else [*maximized, *sheet.maximized]

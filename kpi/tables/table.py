@@ -134,7 +134,7 @@ def _loaded(files: list[str], wishes: Wishes, options: ReadOptions) -> Table:
     if not sheets:
         raise _no_rows(files)
     model = _in_order(max(sheets, key=len), list(sheets[0].columns))
-    selection = select(model, wishes)
+    selection = select(model, wishes, _file_column(model.columns, len(sheets)))
     if selection.is_guessed:
         _check_same_columns({sheet.source: sheet.columns for sheet in sheets}, model.source)
     sheets = [aligned(sheet, list(model.columns), selection.needed) for sheet in sheets]
@@ -210,7 +210,7 @@ def _streamed(files: list[str], wishes: Wishes, decimal: str | None, always: boo
     sample = _in_order(sample, distinct_names(parts[0].names))
     if not wishes.names_objectives and len(sample) < sum(map(len, parts)):
         _check_sample_shows_all(sample)
-    selection = select(sample, wishes)
+    selection = select(sample, wishes, _file_column(sample.columns, len(parts)))
     if selection.is_guessed:
         _check_same_columns({p.source: distinct_names(p.names) for p in parts}, model.source)
     numbers = selection.numbers(sample, decimal)
@@ -233,13 +233,17 @@ def _check_sample_shows_all(sample: Sheet) -> None:
 def _table(
     columns: list[str], selection: Selection, notes: list[str], pieces: Sequence[Piece]
 ) -> Table:
-    if len(pieces) > 1:
-        name = "file"
-        while name in columns:
-            name = f"source {name}"
-        columns = [*columns, name]
+    columns = [*columns, *_file_column(columns, len(pieces))]
     told = tuple(dict.fromkeys([*notes, *selection.notes]))
     return Table(tuple(columns), selection.objectives, selection.maximized, told, tuple(pieces))
+
+
+def _file_column(columns: Collection[str], files: int) -> list[str]:
+    """Several files gain a column that names them."""
+    name = "file"
+    while name in columns:
+        name = f"source {name}"
+    return [name] if files > 1 else []
 
 
 def _no_rows(files: list[str]) -> InputError:

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from kpi.errors import InputError
 from kpi.tables import read_table
 from tests.tables.front import (
     CLEAN,
@@ -221,3 +222,15 @@ def test_a_column_that_groups_the_rows_is_never_guessed_to_be_an_objective(save)
 
 def test_one_column_is_enough_for_a_curve(save):
     assert points(read_table([save(lines("{m}"))], curve=(None, None))).ravel().tolist() == MASS
+
+
+@pytest.mark.parametrize("cell", ["tensor(0.5)", "np.float64(0.5)"])
+def test_numbers_as_python_prints_them_are_not_left_out_silently(save, cell):
+    table = read_table([save(with_column("loss", [cell] * len(MASS)))])
+    assert any('Left out "loss"' in note for note in table.notes)
+
+
+def test_one_file_is_not_said_to_have_a_column_that_names_it(save):
+    with pytest.raises(InputError, match="Choose from") as refusal:
+        read_table([save(CLEAN)], labels=["nothing"])
+    assert "file" not in str(refusal.value)

@@ -38,6 +38,7 @@ GRID = [list(FRAME), *FRAME.to_numpy().tolist()]
         FRAME.to_json(orient="records", lines=True),
         *(FRAME.set_index("design").to_json(orient=o) for o in ("columns", "index")),
         json.dumps(FRAME.to_dict("list")),
+        FRAME.assign(design=list("ABCDEFGH")).to_json(orient="split"),
         json.dumps(GRID),
         json.dumps({"version": 2, "tags": ["a"], "run": {"seed": 1, "results": RECORDS}}),
         json.dumps({"objectives": ["cost", "mass"], "points": POINTS.tolist()}),
@@ -47,6 +48,7 @@ GRID = [list(FRAME), *FRAME.to_numpy().tolist()]
 )
 def test_the_usual_json_shapes_are_one_table(save, text):
     table = read(save(text, "results"))
+    assert not any("--header" in note for note in table.notes)
     assert_is_the_front(table)
     if "D0" in text and "index" not in text:
         assert NAMES in table.labels(np.arange(8)).values()

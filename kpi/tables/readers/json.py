@@ -68,6 +68,8 @@ def _table(source: str, value: Any, options: ReadOptions) -> Sheet:
     if not (tables := dict(_tables_in(value))):
         return read_records(source, [value] if value else [], row_place)
     key = choose_part(source, "members", list(tables), options.sheet)
+    if options.header is None and key == "data" and "columns" in value:
+        options = replace(options, header=False)  # pandas keeps the names apart from the rows.
     sheet = _table(source, tables[key], replace(options, sheet=None))
     names = _names_beside(value, len(sheet.columns))
     if names and not sheet.has_header:
