@@ -50,7 +50,7 @@ class Sections:
             assert again.pick_low is not None
             assert again.pick_high is not None
             ends = again.pick_low, again.pick_high
-            sentences.append(wording.stability(decision, again.pick_share, *ends))
+            sentences.append(wording.stability(decision, "picked", again.pick_share, *ends))
         return sentences
 
     def pick(self) -> Section:
@@ -62,7 +62,7 @@ class Sections:
         sentences = wording.balance(self.decision, reason, self.labels, is_pick=False)
         if again := self.decision.resamples:
             found = (part[reason.rank - 1] for part in (again.share, again.low, again.high))
-            sentences.append(wording.stability(self.decision, *found))
+            sentences.append(wording.stability(self.decision, "found", *found))
         title = f"Knee {reason.rank}: {self.labels.mention(reason.row)}"
         return Section(title, [*map(Line, sentences), *self._details(reason)])
 

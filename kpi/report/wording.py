@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from kpi.arrays import Floats
 from kpi.decisions.decision import Decision, Group
 from kpi.decisions.reasons import Move, Reason
 from kpi.decisions.variables import Variable
@@ -42,6 +43,8 @@ def preamble(findings: Findings) -> list[str]:
     if findings.rows_skipped:
         causes = [f"{printable(why)}: {count:,}" for why, count in findings.rows_skipped.items()]
         rows += f", {sum(findings.rows_skipped.values()):,} skipped ({', '.join(causes)})"
+    if not findings.skipped_are_counted:
+        rows += "; any dominated and repeated rows are ruled out, but not counted"
     return [f"Objectives: {', '.join(objectives)}", rows]
 
 
@@ -104,6 +107,8 @@ def why_picked(decision: Decision, reason: Reason, labels: RowLabels) -> list[st
         return []
     if decision.pick.kind == "preference":
         sentences = [_preference(decision)]
+        if _target_was_given_up(decision):
+            sentences.append("Other rows meet the target. To insist on it, add --where or --range.")
         if reason.rank:
             sentences.append(f"It is also knee {reason.rank}.")
         elif move := reason.nearest_knee:
@@ -145,6 +150,17 @@ def _preference(decision: Decision) -> str:
     if not missed:
         return f"It meets the target of {target}, and is the best row for that target{rest}."
     return f"It comes closest to the target of {target}{rest}. It misses {listed(missed)}."
+
+
+def _target_was_given_up(decision: Decision) -> bool:
+    """Whether the pick misses a target that another row meets, to spare the other objectives."""
+    named, aims = list(decision.preference.target), list(decision.preference.target.values())
+    signs = np.where(decision.maximized, -1, 1)[named]
+
+    def meet(values: Floats) -> bool:
+        return bool(((values[:, named] - aims) * signs <= 0).all(axis=1).any())
+
+    return not meet(decision.pick.point[None]) and meet(decision.front_values)
 
 
 def balance(decision: Decision, reason: Reason, labels: RowLabels, is_pick: bool) -> list[str]:
@@ -238,14 +254,16 @@ def _share(findings: Findings, j: int, share: float) -> str:
     return f"{percent(share)} of its {'log ' * bool(findings.scale.logarithmic[j])}range"
 
 
-def stability(findings: Findings, share: float, low: Iterable[float], high: Iterable[float]) -> str:
+def stability(
+    findings: Findings, verb: str, share: float, low: Iterable[float], high: Iterable[float]
+) -> str:
     spans = [
         f"{name} {_span([value(findings, j, end) for end in ends])}"
         for j, (name, *ends) in enumerate(zip(objective_names(findings), low, high, strict=True))
     ]
     return (
-        f"It is found again in {share:.0%} of resamples of the rows. In nine of ten it stays at "
-        f"{listed(spans)}."
+        f"It or a row near it is {verb} again in {share:.0%} of resamples of the rows. In nine of "
+        f"ten it stays at {listed(spans)}."
     )
 
 

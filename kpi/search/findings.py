@@ -37,9 +37,11 @@ class Findings:
     front_is_whole: bool
 
     rows_read: int
-    # Counts by reason, without zeros. "dominated" and "repeated" are left out where not counted.
+    # Counts by reason, without zeros.
     rows_skipped: Mapping[str, int]
     warnings: tuple[str, ...]
+    # Off where cleaning checked only the rows that decide the answer.
+    skipped_are_counted: bool = True
 
     @property
     def best(self) -> Floats:

@@ -11,6 +11,7 @@ from kpi.errors import InputError
 from kpi.kernels.association import associate
 from kpi.kernels.lattice import key_steps, on_edge
 from kpi.search.census import NO_ROWS, check_census
+from kpi.search.checked_front import CheckedFront
 from kpi.search.cleaning import clean
 from kpi.search.findings import Findings
 from kpi.search.front import Front
@@ -87,6 +88,8 @@ def findings_of(
         rows_read=given.census.rows + given.census.skipped.total(),
         rows_skipped=dict(given.census.skipped + found.removed),
         warnings=(*knees.warnings, *hints(given, front)),
+        skipped_are_counted=not isinstance(front, CheckedFront)
+        and front.census.rows + found.removed.total() == given.census.rows,
     )
 
 

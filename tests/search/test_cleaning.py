@@ -201,3 +201,13 @@ def test_a_flat_shard_of_a_bent_front_still_gives_all_its_ties(monkeypatch):
     points = np.concatenate([np.column_stack([x, 0.4 - x]), [[0, 1], [1, 0]]])
     found = search_in_shards(points, 20, method="kpitu", keep_dominated=True)
     assert found.rows.tolist() == list(range(40))
+
+
+@pytest.mark.usefixtures("small_limits")
+@pytest.mark.parametrize("front", FRONTS)
+def test_the_skipped_rows_are_all_counted_or_said_not_to_be(front):
+    points = FRONTS[front](2400, 3)
+    knees = find_knees(points)
+    removed = len(points) - moocore.is_nondominated(points).sum()
+    assert "not counted" in str(knees) or sum(knees._decision.rows_skipped.values()) == removed
+    assert "not counted" not in str(find_knees(points[:50]))
