@@ -89,7 +89,10 @@ def rows_drawn(findings: Findings, drawn: int) -> str:
 
 def footnotes(findings: Findings) -> list[str]:
     """What the reader needs to know to read the tables and reasons."""
-    notes = ["Rows count from 0. An objective's range runs from its best to its worst value."]
+    given = ", unless you gave its ends" * bool(findings.scale.is_given.any())
+    notes = [
+        f"Rows count from 0. An objective's range runs from its best to its worst value{given}."
+    ]
     if findings.prominence is not None and len(findings.rows):
         notes.append(
             "Prominence is the depth of a knee's dip, where 1 is one objective's whole range."
