@@ -207,3 +207,11 @@ def test_prominence_equals_flooding_the_surface(m):
             rise = heights[between].max(initial=heights[row]) - heights[row]
             expected[row] = min(expected[row], rise)
     np.testing.assert_allclose(surface.prominences(heights), expected)
+
+
+@pytest.mark.filterwarnings("error")
+def test_rows_that_hardly_fix_a_trend_overflow_nothing():
+    rows = [[10, 0.25, 0.062], [24, 6.2, 12], [0.0012, 0.00013, 18], [0.012, 0.17, 15]]
+    knees = find_knees([*rows, [0.57, 56, 0.00017]], maximize=[1], log=[0, 2])
+    # The last row is best in two objectives, and the two that it does not dominate are ends.
+    assert knees.pick.index == 4

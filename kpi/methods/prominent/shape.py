@@ -11,6 +11,8 @@ from kpi.methods.prominent.surface import Surface
 _MOST_WINDOWS = 128
 # It keeps a fit solvable where objectives repeat each other.
 _TINY = 1e-9
+# A few rows can leave a trend's slope all but open. Its exponential must stay finite.
+_STEEPEST = 50
 
 
 def noise_of(z: Floats, surface: Surface) -> float:
@@ -56,7 +58,7 @@ def trend_of(z: Floats) -> Trend:
     entropies -= entropies.mean()
     curved = _residuals(shares, entropies)
     slope = curved @ np.log(scores) / (curved @ curved + _TINY)
-    return Trend(scores, shares, entropies, float(slope))
+    return Trend(scores, shares, entropies, float(np.clip(slope, -_STEEPEST, _STEEPEST)))
 
 
 @dataclass(frozen=True, eq=False)
