@@ -18,7 +18,7 @@ test-cuda: .venv/installed-test .venv/installed-$(CUDA)
 
 # Slurm and network namespaces. It needs root, and skips what it lacks.
 test-clusters: .venv/installed-test
-	$(BIN)/pytest -m cluster tests/clusters
+	$(BIN)/pytest -n 2 --dist loadfile -m cluster tests/clusters
 
 # The tests again, with every dependency at its lower bound. pip cannot resolve those in time.
 test-lowest:
