@@ -1,11 +1,13 @@
 """What a study's figures show. They are drawn, and read back from Matplotlib's objects."""
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pytest
 from matplotlib.text import Text
 
+from kpi.report.canvas import Canvas
 from kpi.report.study import pictures
 from kpi.report.study.box_figure import box_figure
 from kpi.report.study.curves import convergence_curve
@@ -13,7 +15,7 @@ from kpi.report.study.instance_tables import indicator_tables
 from kpi.report.study.rank_figure import undivided
 from kpi.report.study.results import Outcome, read_results
 from kpi.report.study.scenes import Panel, Scene, scenes
-from kpi.report.study.style import Measure
+from kpi.report.study.style import Measure, set_scale
 from kpi.report.study.wrapping import wrapped
 from kpi.stats.indicators import INDICATORS, igd
 from tests.study.made_up_runs import Surface, concluded, final
@@ -62,6 +64,15 @@ def test_an_algorithm_without_a_history_is_named_and_the_others_keep_their_colou
     assert [text.get_text() for text in after.get_texts()] == others
     colours = [[line.get_color() for line in one.get_lines()] for one in (before, after)]
     assert colours[1] == colours[0][1:]
+
+
+@pytest.mark.parametrize("zeros", [0, 1])
+def test_an_axis_has_two_to_four_ticks_among_its_values(zeros):
+    axis = Canvas().add_subplot().xaxis
+    for low, ratio in product([1e-7, 0.11, 0.35, 1, 12], [16, 28, 80, 900, 1e5, 1e12]):
+        set_scale(axis, np.array([low, low * ratio] + [0] * zeros), may_be_log=True, ticks=3)
+        ticks = axis.get_major_locator().locs
+        assert 2 <= np.count_nonzero((ticks >= low * (1 - zeros)) & (ticks <= low * ratio)) <= 4
 
 
 def test_an_axis_of_zeros_has_no_negative_tick():

@@ -14,7 +14,7 @@ _SHORT_LABEL = 10
 
 
 def is_wide_diagram(entrants: list[str]) -> bool:
-    return len(entrants) > 10 or max(map(len, entrants)) > 18
+    return len(entrants) > 7 or max(map(len, entrants)) > 18
 
 
 def undivided(ranks: Floats, difference: float) -> list[tuple[float, float]]:
@@ -64,7 +64,7 @@ def rank_figure(entrants: list[str], test: Friedman) -> Canvas:
         near, far = ("left", "right") if is_left else ("right", "left")
         axes.plot([x(rank), x(rank), end], [0, y, y], **thin)
         axes.text(end, y - 0.01, f"{rank:.2f}", ha=near, va="bottom", fontsize=6.5)
-        axes.text(end + 0.04 * outwards, y, labels[entrant], ha=far, va="center")
+        axes.text(end + 0.04 * outwards, y, labels[entrant], ha=far, va="center", linespacing=0.9)
     for place, (low, high) in enumerate(groups):
         y = 0.08 + _BAR_GAP * place
         axes.plot([x(low) - 0.02, x(high) + 0.02], [y, y], color=COLOURS[0], linewidth=2.2)

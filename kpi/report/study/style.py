@@ -112,20 +112,27 @@ def set_scale(axis: Any, values: Floats, may_be_log: bool, ticks: int = 4) -> No
             # Other ticks would suggest a hypervolume or a distance below 0.
             axis.set_major_locator(FixedLocator([0]))
         return
-    low, high = math.floor(math.log10(positive.min())), math.ceil(math.log10(positive.max()))
-    step = -(-(high - low) // (ticks + 1 - (values == 0).any()))
-    marks = [factor * 10.0**power for power in range(low, high + 1, step) for factor in (1, 3)]
-    is_short = positive.max() < 50 * positive.min() and not (values == 0).any()
-    marks = marks if is_short else marks[::2]
-    set_kind = getattr(axis.axes, f"set_{axis.axis_name}scale")
-    if (values == 0).any():
-        set_kind("symlog", linthresh=marks[0], linscale=step)
-        marks.insert(0, 0)
-    else:
+    set_kind, least = getattr(axis.axes, f"set_{axis.axis_name}scale"), positive.min()
+    if values.all():
+        marks = _log_marks(least, positive.max(), ticks + 1)
         set_kind("log")
+    else:
+        marks = _log_marks(10.0 ** math.floor(math.log10(least)), positive.max(), ticks)
+        set_kind("symlog", linthresh=marks[0], linscale=math.log10(marks[1] / marks[0]))
+        marks.insert(0, 0)
     axis.set_major_locator(FixedLocator(marks))
     axis.set_minor_locator(NullLocator())
     axis.set_major_formatter(FuncFormatter(lambda value, _: _tick(value)))
+
+
+def _log_marks(low: float, high: float, most: int) -> list[float]:
+    """The densest round values from `low` to `high`, of which there are at least two."""
+    powers = range(math.floor(math.log10(low)), math.floor(math.log10(high)) + 1)
+    marks = [factor * 10.0**power for power in powers for factor in (1, 3)]
+    if len(dense := [mark for mark in marks if low <= mark <= high]) <= most:
+        return dense
+    decades = [mark for mark in marks[::2] if low <= mark]
+    return decades[:: math.ceil(len(decades) / most)]
 
 
 def set_ticks(axis: Axis, ticks: int) -> None:
@@ -139,7 +146,8 @@ def set_ticks(axis: Axis, ticks: int) -> None:
 
 def _tick(value: float) -> str:
     text = f"{value:.12g}"
-    if value and not 1e-3 <= abs(value) < 1e6:
+    # Four labels of six digits would run together below a narrow panel.
+    if value and not 1e-3 <= abs(value) < 1e5:
         mantissa, exponent = f"{value:.11e}".split("e")
         text = f"{float(mantissa):.12g}e{int(exponent)}"
     return text.replace("-", "−")
