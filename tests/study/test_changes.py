@@ -78,3 +78,28 @@ def test_a_method_is_worse_by_any_loss(tmp_path):
     changes = compare_stores(old, new)
     assert [one.indicator for one in changes.worse] == ["igd", "f1"]
     assert [one.indicator for one in changes.better] == ["gd"]
+
+
+def size(f, front, knees):
+    return len(f)
+
+
+def test_an_own_indicator_of_one_store_is_named_and_not_said_to_have_changed(tmp_path):
+    own = f"{__name__}:size"
+    old = concluded(tmp_path / "old", ARC, {"a": 0.1}, ["igd", "gd"])
+    new = concluded(tmp_path / "new", ARC, {"a": 0.1}, ["igd", "hv", own])
+    changes = compare_stores(old, new)
+    verdicts = {one.indicator: one.verdict for one in changes.results}
+    assert verdicts == {"igd": "identical", "hv": "identical"}
+    assert (changes.only_old, changes.only_new) == (["the indicator gd"], [f"the indicator {own}"])
+
+
+def test_a_setting_that_differs_on_every_instance_takes_one_line(tmp_path):
+    store = concluded(tmp_path, {"p": Surface(), "q": Surface()}, {"a": 0.1})
+    units = [
+        replace(unit, part=unit.instance) if unit.name == "a" else unit for unit in store.units
+    ]
+    changes = compare_stores(store, Store(store.folder, replace(store.manifest, units=units)))
+    assert changes.differences == [
+        {"what": "a: name (1 of 2 changes)", "old": "made up", "new": "p"}
+    ]

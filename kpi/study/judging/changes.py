@@ -32,7 +32,7 @@ _MEANINGS: dict[Verdict, str] = {
     "better": "better",
     "not significant": "different, but not significantly",
     "untested": "different, with too few seeds to test",
-    "not comparable": "not comparable, since the indicator's code or its front has changed",
+    "not comparable": "not comparable, since the indicator's code, front or knees have changed",
     "identical": "identical",
 }
 # Another processor may round the last digits differently.
@@ -154,8 +154,11 @@ def compare_stores(old: Store, new: Store) -> Changes:
     for stage, instance, name in shared:
         if stage == "evolution":
             algorithms[instance].append(name)
+    # A built-in indicator can be computed for the old store, but no user's code is imported.
+    comparable = {*INDICATORS, *(one.name for one in before.indicators)}
+    indicators = [one for one in after.indicators if one.name in comparable]
     for instance, names in algorithms.items():
-        results += _algorithm_changes(before, after, instance, names)
+        results += _algorithm_changes(before, after, instance, names, indicators)
     tested = [place for place, change in enumerate(results) if change.p is not None]
     adjusted = false_discovery_control([results[place].p for place in tested]) if tested else []
     for place, p in zip(tested, np.ravel(adjusted).tolist(), strict=True):
@@ -165,6 +168,12 @@ def compare_stores(old: Store, new: Store) -> Changes:
         [f"{key[2]} on {key[1]}" for key in side.seconds if key not in other.seconds]
         for side, other in ((before, after), (after, before))
     )
+    if algorithms:
+        compared = {one.name for one in indicators}
+        for side, only in ((before, only_old), (after, only_new)):
+            only[:0] = [
+                f"the indicator {i.name}" for i in side.indicators if i.name not in compared
+            ]
     times, differences = _times(before, after, shared), _differences(before, after)
     return Changes(str(old), str(new), results, times, differences, only_old, only_new)
 
@@ -198,7 +207,7 @@ def _method_changes(before: _Side, after: _Side) -> Iterator[Change]:
 
 
 def _algorithm_changes(
-    before: _Side, after: _Side, instance: str, names: list[str]
+    before: _Side, after: _Side, instance: str, names: list[str], indicators: list[Indicator]
 ) -> Iterator[Change]:
     """Values against different pooled fronts or knees are computed again, against those of both."""
     sides, targets = (before, after), None
@@ -208,7 +217,7 @@ def _algorithm_changes(
         old_bases, new_bases = (
             stored_bases(side.store, side.unit(instance, name)) for side in sides
         )
-        judging = [one for one in after.indicators if any(one.name in s.values for s in samples)]
+        judging = [one for one in indicators if any(one.name in s.values for s in samples)]
         # Without knees, igd and gd would not notice any change.
         for indicator in judging or [INDICATORS["hv"]]:
             is_stored = all(indicator.name in sample.values for sample in samples)
@@ -291,7 +300,18 @@ def _differences(before: _Side, after: _Side) -> Rows:
             for unit in (before.units[key], after.units[key])
         )
         found |= dict.fromkeys(_differing(key[1] if key[0] == "front" else key[2], old, new))
-    return [{"what": what, "old": old, "new": new} for what, old, new in found]
+    # Imported runs have a digest for each instance, which would crowd out all other lines.
+    pairs = defaultdict(list)
+    for what, *pair in found:
+        pairs[what].append(pair)
+    return [
+        {
+            "what": what + (f" (1 of {len(others) + 1} changes)" if others else ""),
+            "old": a,
+            "new": b,
+        }
+        for what, ((a, b), *others) in pairs.items()
+    ]
 
 
 def _differing(owner: str, old: dict[str, Any], new: dict[str, Any]) -> Iterator[tuple[str, ...]]:
