@@ -68,13 +68,19 @@ class PymooAlgorithm(Algorithm):
         self._template = template
 
     def settings(self, problem: Problem, budget: Budget, parameters: Mapping[str, Any]) -> Settings:
-        own = self._keywords()
+        own, is_pymoos = self._keywords(), self._template.__module__.startswith("pymoo.")
         for name in parameters.keys() - {*OPERATORS, *own}:
             raise unknown_name("parameter", name, [*OPERATORS, *own])
         for name, value in parameters.items():
             default = own.get(name)
             if default is not None and _kind(value) != _kind(default):
                 raise InputError(f'"{name}" is {value!r:.60}. Give a value like {default!r}.')
+            is_open = is_pymoos and default is None and name not in ("population", *OPERATORS)
+            if is_open and isinstance(value, str | list | dict):
+                raise InputError(
+                    f'"{name}" is {value!r:.60}, and pymoo takes no text or list there. To give it '
+                    "an object or an array, make the algorithm in your own module, and name that."
+                )
         size = getattr(self._template, "pop_size", None)
         population, generations = budget.sizes(
             problem, {"population": size} if size else parameters

@@ -162,6 +162,7 @@ def test_a_preset_has_its_size(preset, units):
         ({"algorithm": "kpitu", "divisions": 500}, {"instances": "*-m5"}, "subregions"),
         ({"algorithm": "pymoo:moead", "neighbours": 5}, {}, 'Did you mean "n_neighbors"'),
         ({"algorithm": "pymoo:rvea", "alpha": "two"}, {}, '"alpha" is'),
+        ({"algorithm": "pymoo:moead", "decomposition": "pbi"}, {}, "in your own module"),
         ({"algorithm": "mine:search", "speed": 1}, {}, "unexpected keyword argument 'speed'"),
         ({"algorithm": "mine:search", "seed": 1}, {}, 'gives "seed" itself'),
         ("mine:tail", {}, "cannot be called with two arguments"),
