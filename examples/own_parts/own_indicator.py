@@ -7,5 +7,5 @@ Floats = NDArray[np.float64]
 
 
 def spread(f: Floats, front: Floats, knees: Floats) -> float:
-    """The mean share of the front's range that the rows leave out. Lower is better."""
-    return float(np.mean(1 - np.ptp(f, axis=0) / np.ptp(front, axis=0)).clip(0))
+    """By what share the rows' range falls short of the front's or exceeds it. Lower is better."""
+    return float(np.abs(1 - np.ptp(f, axis=0) / np.ptp(front, axis=0)).mean())
