@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from pymoo.problems import get_problem
 
+import kpi
 from kpi.errors import InputError
 from kpi.store import open_store
 from kpi.store.schemas import as_matrix
@@ -32,9 +33,25 @@ def test_files_become_runs_until_their_numbers_change():
 
 
 def test_files_that_tell_no_budget_get_a_note():
-    save("1.csv", "1,5\n2,3\n")
+    save("1.csv", "5,9\n9,5\n")
     (note,) = plan({"runs": "theirs"}, seeds=1).notes
     assert "files of theirs do not say how many evaluations" in note
+
+
+@pytest.mark.parametrize(
+    ("scale", "is_noted"), [(1, False), (0.999, False), (0.5, True), (-1, True)]
+)
+def test_rows_beyond_the_true_front_get_a_note(scale, is_noted):
+    rows = scale * kpi.get_instance(ONE).front(200)
+    save("1.csv", "".join(f"{a},{b}\n" for a, b in rows))
+    notes = plan({"runs": "theirs"}, seeds=1).notes
+    assert ("beat the true knees" in " ".join(notes)) == is_noted
+
+
+def test_numbered_columns_are_not_taken_for_a_row():
+    save("1.csv", "0,1,2\n4.5,5.5,6.5\n", "theirs/dtlz2")
+    with pytest.raises(InputError, match="begins with 0, 1, 2"):
+        plan({"runs": "theirs"}, instances="pymoo:dtlz2", seeds=1)
 
 
 def test_a_run_saved_by_platemo_is_imported_with_its_history(shared):
@@ -95,3 +112,10 @@ def test_a_platemo_file_that_does_not_fit_is_named(shared, name, length, keys, m
     Path(name).write_bytes((shared / "reported" / SAVED).read_bytes()[:length])
     with pytest.raises(InputError, match=message):
         plan({"runs": "."}, instances={"problem": "pymoo:zdt1", **keys}, seeds=1)
+
+
+def test_a_problems_own_dominated_knees_get_no_note():
+    name = "local-PMOP6-m10"
+    rows = "\n".join(",".join(map(str, row)) for row in kpi.get_instance(name).knees)
+    save("1.csv", rows, f"theirs/{name}")
+    assert "beat" not in " ".join(plan({"runs": "theirs"}, instances=name, seeds=1).notes)

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from kpi.algorithms.algorithm import Outcome, snapshot_marks
+from kpi.arrays import Floats
 from kpi.errors import InputError
 from kpi.evolution.population import best_rows
 from kpi.evolution.problem import Problem
@@ -29,6 +30,13 @@ _UNCOUNTED = (
     "The files of {label} do not say how many evaluations its runs spent. Check that they had the "
     "same budget."
 )
+_BEYOND_THE_FRONT = (
+    "On {instances}, runs of {label} beat the true knees in every objective. Check that its files "
+    "hold this problem's objectives, unscaled and minimised, and have no header of numbers."
+)
+# The share of a knee's value that rounding in a file cannot explain.
+_KNEE_MARGIN = 0.01
+_MOST_KNEES_TRIED = 32
 
 
 class RunFolder:
@@ -42,7 +50,7 @@ class RunFolder:
         self._path, self._stage = path, stage
         self._inside = _listing(path) if path.is_dir() else [path]
         self._owners: dict[Path, str] = {}
-        # For each note on the budget, the instances that it holds for.
+        # For each note, the instances that it holds for.
         self._noted: dict[str, list[str]] = defaultdict(list)
 
     def read(self, instance: Entry, problem: Problem) -> dict[int, Outcome]:
@@ -68,10 +76,13 @@ class RunFolder:
                     "instance's runs in a folder named after its label."
                 )
             outcomes[seed] = self._outcome(path, instance.label, problem)
+        feasible = [run.f for run in outcomes.values() if not run.violation]
+        if feasible and problem.knees is not None and _beat(np.vstack(feasible), problem.knees):
+            self._noted[_BEYOND_THE_FRONT].append(instance.label)
         return outcomes
 
     def notes(self, label: str) -> list[str]:
-        """What a reader must know about the budget of the runs read so far."""
+        """What a reader must know about the runs read so far."""
         return [
             note.format(label=label, instances=", ".join(dict.fromkeys(instances)))
             for note, instances in self._noted.items()
@@ -104,6 +115,12 @@ class RunFolder:
             f = np.ascontiguousarray(f * np.where(np.isin(names, maximized), -1.0, 1.0))
             if len(f) == 0:
                 raise InputError(f"{path} has no feasible row. Save the run's final population.")
+            # With two objectives, (0, 1) is an end of many fronts.
+            if f.shape[1] > 2 and np.array_equal(f[0], np.arange(f.shape[1])):
+                raise InputError(
+                    f"{path} begins with 0, 1, 2, as pandas numbers columns that have no names. "
+                    "Save it without that line, or name the columns f1, f2 and so on."
+                )
             self._noted[_UNCOUNTED].append(label)
             final = best_rows(f[:, :0], f, np.zeros(len(f)), 0)
             return Outcome(final.x, final.f, 0.0, None, None, None, {})
@@ -135,6 +152,14 @@ def runs_digest(outcomes: Iterable[Outcome]) -> str:
         for arrays in [(run.x.ravel(), run.f.ravel(), *(f.ravel() for f in run.snapshots.values()))]
     ]
     return hashlib.sha256(repr(words).encode()).hexdigest()[:20]
+
+
+def _beat(rows: Floats, knees: Floats) -> bool:
+    """Whether the rows beat most of the knees. Some of PMOP6's are dominated by its own rows."""
+    tried = knees[:_MOST_KNEES_TRIED]
+    tried = tried[[not (knees < knee).all(axis=1).any() for knee in tried]]
+    beaten = sum((rows < knee - _KNEE_MARGIN * abs(knee)).all(axis=1).any() for knee in tried)
+    return bool(2 * beaten > len(tried))
 
 
 def _listing(folder: Path) -> list[Path]:
