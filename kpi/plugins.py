@@ -5,6 +5,7 @@ from importlib import import_module
 from inspect import signature
 from operator import attrgetter
 from pathlib import Path
+from traceback import walk_tb
 from typing import Any
 
 from kpi.errors import InputError
@@ -21,17 +22,36 @@ def load_plugin(name: str) -> Any:
         sys.path.append(str(Path.cwd()))
     try:
         module = import_module(module_name)
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise InputError(
-            f'"{name}" cannot be imported ({type(error).__name__}: {error}). Write it as '
-            '"package.module:name", and install the module or run from its folder.'
+            f'"{name}" cannot be imported ({type(error).__name__}: {error}). '
+            + _import_remedy(error)
         ) from error
     try:
         return attrgetter(attribute)(module)
     except AttributeError:
+        file = getattr(module, "__file__", None) or "built into Python"
         raise InputError(
-            f'The module {module_name} has no "{attribute}". Correct the name after the colon.'
+            f'The module {module_name} ({file}) has no "{attribute}". Correct the name after the '
+            "colon, or rename your own file if this other module hides it."
         ) from None
+
+
+def _import_remedy(error: BaseException) -> str:
+    if isinstance(error, SystemExit):
+        return 'Put what its script does under `if __name__ == "__main__":`.'
+    if isinstance(error, SyntaxError):
+        return "Correct that line."
+    places = [
+        f"line {line} of {frame.f_code.co_filename}"
+        for frame, line in walk_tb(error.__traceback__)
+        if frame.f_code.co_name == "<module>"
+    ]
+    if not places:
+        return 'Write it as "package.module:name", and install the module or run from its folder.'
+    if isinstance(error, ImportError):
+        return f"Install what {places[0]} needs."
+    return f"Correct {places[0]}."
 
 
 def check_parameters(name: str, function: Any, /, *arguments: Any, **parameters: Any) -> None:
