@@ -14,10 +14,11 @@ from scipy.stats import mannwhitneyu
 
 import kpi
 from kpi.cli.main import main
+from kpi.errors import RunError
 from kpi.store import open_store
 from kpi.study.errors import UnitsFailed
 from tests.flows.conftest import CHECKOUT
-from tests.flows.studies import SMALL, plan_of, results, run_steps, spec_file
+from tests.flows.studies import SMALL, opened, plan_of, results, run_steps, spec_file
 
 
 def where(rows, **wanted):
@@ -233,3 +234,19 @@ def test_an_own_indicator_added_to_a_finished_study_reaches_the_workers(schedule
     assert {row["seed"]: row["value"] for row in tables["indicators"]} == {
         seed: len(where(tables["populations"], seed=seed)) for seed in (1, 2)
     }
+
+
+def test_an_indicator_that_fails_does_not_hide_the_failed_runs(scheduler, capsys):
+    Path("both_faulty.py").write_text(
+        "def survival(front, count): raise KeyError('lost')\n"
+        "def indicator(f, front, knees): return 1 / 0\n"
+    )
+    text = 'instances = "global-CKP-m2"\n[evolution]\nsurvivals = ["kpitu", "both_faulty:survival"]'
+    text += '\nseeds = 1\ngenerations = 20\nindicators = ["both_faulty:indicator"]'
+    with opened(plan_of(text), scheduler, "store", []) as study:
+        study.generate_fronts()
+        with pytest.raises(UnitsFailed):
+            study.evolve()
+        with pytest.raises(RunError, match="raised ZeroDivisionError"):
+            study.compare()
+    assert "both_faulty:survival, seed 1: KeyError: 'lost'" in capsys.readouterr().out

@@ -89,7 +89,13 @@ class Study:
     def compare(self) -> None:
         """Judge the runs, and test the algorithms against each other."""
         self.progress.activity = "comparing"
-        self.workers.wait_for(partial(conclude, self.plan, self.store, self.workers.client))
+        try:
+            self.workers.wait_for(partial(conclude, self.plan, self.store, self.workers.client))
+        except RunError:
+            # The study ends with this error, and would never name its failed units.
+            if failures := self.failures():
+                self._notify(_listed(failures))
+            raise
 
     def status(self) -> tuple[float, str]:
         """The percentage of the work that is done, and a line that says so."""
@@ -107,12 +113,9 @@ class Study:
 
     def raise_failures(self, kind: Kind | None = None) -> None:
         if failures := self.failures(kind):
-            lines = [f"{unit}: {in_words(error)}" for unit, error in failures.items()]
-            if len(lines) > _MOST_FAILURES_NAMED:
-                lines[_MOST_FAILURES_NAMED:] = [f"and {len(lines) - _MOST_FAILURES_NAMED:,} more"]
             raise UnitsFailed(
-                "These units failed:\n  " + "\n  ".join(lines) + f"\nThe others are in "
-                f"{self.store}. `kpi ui` has the tracebacks, and the same command tries again."
+                f"{_listed(failures)}\nThe others are in {self.store}. `kpi ui` has the "
+                "tracebacks, and the same command tries again."
             ) from next(iter(failures.values()))
 
     def _to_do(self, kind: Kind) -> list[Unit]:
@@ -204,6 +207,13 @@ class Study:
 def _own_seconds(tables: jobs.Tables) -> float:
     """A search's time, without the compiling that a worker's first jobs include."""
     return tables["identification"]["seconds"][0].as_py() if "identification" in tables else 0.0
+
+
+def _listed(failures: dict[str, BaseException]) -> str:
+    lines = [f"{unit}: {in_words(error)}" for unit, error in failures.items()]
+    if len(lines) > _MOST_FAILURES_NAMED:
+        lines[_MOST_FAILURES_NAMED:] = [f"and {len(lines) - _MOST_FAILURES_NAMED:,} more"]
+    return "\n  ".join(["These units failed:", *lines])
 
 
 def in_words(error: BaseException) -> str:
