@@ -198,13 +198,14 @@ def _judge_first_row(
 
     may_be_names = _are_years(names) and not any(map(_are_years, below))
     is_unclear = may_be_names and (len(numeric) < len(top) or not (abs(below - 2000) <= 1000).any())
-    if counts_up and len(below) >= 5 and np.isfinite(below).all():
+    if counts_up and len(below) > 0 and np.isfinite(below).all():
         low, high = below.min(axis=0), below.max(axis=0)
         far = (names < 2 * low - high) | (names > 2 * high - low)
         alone = not any(row[column].lstrip("-").isdigit() for row in full for column in named)
         # Many fronts start at 0, 1. A program that writes 1.0 further down would not write it so.
         is_odd = len(names) > 2 or all(names < low) or all(names > high) or (below % 1 == 0).any()
-        is_unclear |= far.all() or (far.any() and names[0] > 1) or (alone and is_odd)
+        stands_out = far.all() or (far.any() and names[0] > 1) or (alone and is_odd)
+        is_unclear |= stands_out and len(below) >= 5
         may_be_names |= alone
     if is_unclear:
         raise InputError(

@@ -54,3 +54,7 @@ def test_files_must_agree_in_their_rows_of_units(save):
     assert points(read([first, same, silent])).tolist() == [[1, 100], [2, 40], [7, 10], [9, 8]]
     other = save("name,mass,cost\n,g,EUR\nc,7000,10\n", "d.csv")
     assert_refused(['"mass"', '"kg" and "g"'], [first, other])
+
+
+def test_the_numbered_header_of_pandas_draws_a_note_above_a_few_rows_too(save):
+    assert "--header" in notes(read(save("0,1,2\n0.5,1.5,2.5\n1.5,0.7,2.1\n")))
