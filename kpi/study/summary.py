@@ -27,16 +27,15 @@ def summary(store: Store) -> str:
     """The result tables as text, and what qualifies them. Long ones are totalled."""
     sections = []
     for name, rows in result_tables(store).items():
+        is_long = len(rows) > _MOST_ROWS_PRINTED
         if name == "identification":
-            title, totals = (
-                "Knees found on each front (lower igd and gd are better)",
-                _method_totals,
-            )
+            title = "Knees found on each front (lower igd and gd are better)"
+            shown = _method_totals(rows) if is_long else rows
+        elif is_long:
+            title = f"{_comparisons_title(store)}\nInstances on which it is better/tied/worse"
+            shown = _algorithm_totals(rows)
         else:
-            title, totals = _comparisons_title(store), _algorithm_totals
-            if sum(column.endswith(" p") for column in rows[0]) > _MOST_P_COLUMNS:
-                rows = [{k: v for k, v in row.items() if not k.endswith(" p")} for row in rows]
-        shown = totals(rows) if len(rows) > _MOST_ROWS_PRINTED else rows
+            title, shown = _comparisons_title(store), _narrowed(rows)
         sections.append(f"{title}\n\n{as_text(shown)}\n")
     sections += [f"{printable(note)}\n" for note in cautions(store, read_samples(store, []))]
     return "\n".join(sections)
@@ -74,6 +73,24 @@ def _compared(store: Store) -> Rows:
     return [empty | lines[key] for key in sorted(lines, key=order.__getitem__)]
 
 
+def _indicators(rows: Rows) -> list[str]:
+    return [name.removeprefix("median ") for name in rows[0] if name.startswith("median ")]
+
+
+def _narrowed(rows: Rows) -> Rows:
+    """With many indicators, each gets one column: its median and its verdict."""
+    if len(indicators := _indicators(rows)) <= _MOST_P_COLUMNS:
+        return rows
+    return [
+        {name: row[name] for name in ("instance", "survival", "runs")}
+        | {
+            name: f"{as_cell(row[f'median {name}'])} {as_cell(row[f'{name} verdict'], '')}"
+            for name in indicators
+        }
+        for row in rows
+    ]
+
+
 def _comparisons_title(store: Store) -> str:
     directions = defaultdict(list)
     for indicator in stored_indicators(store):
@@ -103,11 +120,11 @@ def _algorithm_totals(rows: Rows) -> Rows:
     totals = []
     for survival, group in _grouped(rows, "survival").items():
         line = {"survival": survival, "instances": len(group)}
-        for indicator in (name[7:] for name in rows[0] if name.startswith("median ")):
+        for indicator in _indicators(rows):
             counts = Counter(row[f"{indicator} verdict"] for row in group)
             tally = f"{counts['better']}/{counts['tie']}/{counts['worse']}"
             tally += f" ({counts['untested']} untested)" if counts["untested"] else ""
-            line[f"{indicator} better/tie/worse"] = "reference" if counts["reference"] else tally
+            line[indicator] = "reference" if counts["reference"] else tally
         totals.append(line)
     return totals
 

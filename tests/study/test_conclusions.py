@@ -177,3 +177,12 @@ def test_too_few_seeds_and_lost_runs_are_said(tmp_path):
     )
     store = concluded(tmp_path, {"arc": ARC}, TWO, ["igd"], seeds=4)
     assert not any(words in summary(store) for words in ("too few", "survived"))
+
+
+def test_the_summary_gives_each_of_many_indicators_one_column(tmp_path):
+    store = concluded(tmp_path, {"arc": ARC}, TWO, ["igd", "gd", "hv", "igd_plus"])
+    head, _, far = (line.split() for line in summary(store).splitlines()[2:5])
+    assert head == ["instance", "survival", "runs", "igd", "gd", "hv", "igd_plus"]
+    assert far[4::2] == ["worse"] * 4
+    median = np.median(values(store, "indicators", survival="far", indicator="hv"))
+    assert float(far[7]) == pytest.approx(median, rel=0.005)
