@@ -13,6 +13,7 @@ from kpi.arrays import Floats, Ints
 from kpi.block import Block
 from kpi.decisions.decision import Decision
 from kpi.kernels.device import kernels_for
+from kpi.search.findings import accumulated_utility
 from kpi.search.request import Objectives
 from kpi.search.shards import LocalShards
 from kpi.search.stability import matched
@@ -122,7 +123,7 @@ def _with_knees(decision: Decision, kept: Ints) -> Decision:
         rows=decision.rows[kept],
         values=decision.values[kept],
         scores=scores,
-        utility=len(scores) * scores - scores.sum(),
+        utility=accumulated_utility(scores),
         on_edge=decision.on_edge[kept],
         prominence=None if decision.prominence is None else decision.prominence[kept],
         resamples=again,

@@ -61,3 +61,8 @@ class Findings:
         named = {"score": self.scores, "utility": self.utility, "on_edge": self.on_edge}
         optional = {"prominence": self.prominence, "stability": self.stability}
         return named | {name: values for name, values in optional.items() if values is not None}
+
+
+def accumulated_utility(scores: Floats) -> Floats:
+    """Each knee's score less another's, summed over the others."""
+    return len(scores) * scores - scores.sum()

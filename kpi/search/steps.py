@@ -13,7 +13,7 @@ from kpi.kernels.lattice import key_steps, on_edge
 from kpi.search.census import NO_ROWS, check_census
 from kpi.search.checked_front import CheckedFront
 from kpi.search.cleaning import clean
-from kpi.search.findings import Findings
+from kpi.search.findings import Findings, accumulated_utility
 from kpi.search.front import Front
 from kpi.search.hints import hints
 from kpi.search.knees import FoundKnees, knees_of
@@ -63,7 +63,7 @@ def findings_of(
     """Measure the knees. Stability also follows the `pick`, which `pick_of` makes on a resample."""
     given, front, knees, request = found.given, found.front, found.knees, found.front.request
     scores, edge = _scores_and_edges(front, knees.values)
-    utility = len(scores) * scores - scores.sum()
+    utility = accumulated_utility(scores)
     first = slice(request.count)
     front_rows, front_values = _rows_to_show(front, knees.rows[first])
     resamples = None
