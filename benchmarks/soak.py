@@ -95,14 +95,12 @@ class Site:
 
     def revive_until(self, condition: Callable[[], Any], store: str = "store") -> Any:
         deadline = time.monotonic() + _MOST_SECONDS
-        self.revive(store)
-        time.sleep(0.3)
-        while not (answer := condition()):
-            if time.monotonic() > deadline:
-                raise RuntimeError(f"The study is stuck:\n{(self.folder / 'log').read_text()}")
+        while time.monotonic() <= deadline:
             self.revive(store)
             time.sleep(0.3)
-        return answer
+            if answer := condition():
+                return answer
+        raise RuntimeError(f"The study is stuck:\n{(self.folder / 'log').read_text()}")
 
     def suffer(self, chance: random.Random) -> bool:
         """Make one fault, and return whether it hit a running study."""
