@@ -81,6 +81,11 @@ class Unit:
         return {"instance": self.instance, "method": self.name, "survival": self.name}
 
     @property
+    def is_survival(self) -> bool:
+        """Whether the runs are of our NSGA-II, in which `part` is only the survival."""
+        return self.kind == "evolution" and "algorithm" not in self.settings
+
+    @property
     def all_seeds(self) -> range:
         return range(1, self.seeds + 1)
 
@@ -91,7 +96,7 @@ class Unit:
         spans = stretches(seeds)
         words = ", ".join(f"{s[0]}" if len(s) == 1 else f"{s[0]} to {s[-1]}" for s in spans)
         noun = "seed" if sum(map(len, spans)) == 1 else "seeds"
-        kind = "algorithm" if "algorithm" in self.settings else "survival"
+        kind = "survival" if self.is_survival else "algorithm"
         return f"{self.instance}: {kind} {self.name}" + (f", {noun} {words}" if spans else "")
 
 

@@ -157,7 +157,8 @@ def run_seeds(
     if given is not None:
         results = [(given[seed], None) for seed in seeds]
     else:
-        algorithm = get_algorithm(unit.part, unit.settings.get("parameters", {}))
+        parameters = unit.settings.get("parameters", {})
+        algorithm = get_algorithm(unit.part, parameters, is_survival=unit.is_survival)
         options: dict[str, Any] = {"resume": resume, "seconds": seconds, "on_start": on_start}
         results = list(algorithm.run_seeds(problem, unit.settings, seeds, **options))
     paused = results.pop() if results and isinstance(results[-1], Checkpoint) else None

@@ -129,6 +129,20 @@ def test_parameters_reach_methods_survivals_and_problems():
     np.testing.assert_allclose(f[:, 1], 1 - 3 * f[:, 0])
 
 
+@pytest.mark.parametrize(
+    "arguments", ["problem, count", "front, count, evaluations=0", "front, count, seed=0, **others"]
+)
+def test_under_survivals_the_names_of_a_functions_arguments_mean_nothing(arguments):
+    Path("named.py").write_text(
+        f"def odd({arguments}): return range(count)\ndef plain(front, count): return range(count)"
+    )
+    evolution = {"survivals": ["named:odd", "named:plain"], "seeds": 1, "generations": 9}
+    fill(make_plan(read_spec({"instances": ONE, "evolution": evolution})))
+    rows = open_store("store").read("populations").to_pylist()
+    odd, plain = ([r["x"] for r in rows if r["survival"] == n] for n in evolution["survivals"])
+    assert odd == plain != []
+
+
 def test_keep_dominated_renames_the_searches_only_when_it_is_true():
     def keys(**keys):
         spec = {"instances": ONE, "identification": {"methods": "kpitu", **keys}}

@@ -13,7 +13,7 @@ from typing import Any
 
 from moocore import is_nondominated
 
-from kpi.algorithms.algorithm import Budget, Outcome
+from kpi.algorithms.algorithm import Algorithm, Budget, Outcome
 from kpi.algorithms.catalogue import get_algorithm
 from kpi.arrays import Floats
 from kpi.errors import InputError, unknown_name
@@ -170,7 +170,7 @@ class _Planner:
                 path = self._path(entry.parameters[IMPORTED])
                 self._run_folders[entry.label] = RunFolder(path, stage)
             else:
-                get_algorithm(entry.name, entry.parameters)
+                self._algorithm(entry)
         indicators = stage.indicators if stage else []
         for name in indicators:
             get_indicator(name)
@@ -187,6 +187,10 @@ class _Planner:
         if not plan.units:
             raise InputError(f"The spec leaves nothing to do. {' '.join(plan.notes)}")
         return plan
+
+    def _algorithm(self, entry: Entry) -> Algorithm:
+        is_survival = bool(self._spec.evolution and self._spec.evolution.survivals)
+        return get_algorithm(entry.name, entry.parameters, is_survival=is_survival)
 
     def _path(self, given: str) -> Path:
         return self._spec.folder / Path(given).expanduser()
@@ -291,7 +295,7 @@ class _Planner:
                 runs = self._run_folders[entry.label].read(instance, problem)
                 settings = {"algorithm": IMPORTED, "runs": runs_digest(runs.values()), **history}
             else:
-                algorithm = get_algorithm(entry.name, entry.parameters)
+                algorithm = self._algorithm(entry)
                 with _naming(entry, instance):
                     settings = {**algorithm.settings(problem, budget, entry.parameters), **history}
                     _check_history(settings, problem)
