@@ -68,7 +68,7 @@ def _in_a_study(client: Client, name: str, points: int, method: str) -> tuple[fl
     spec = {"instances": [name], "identification": {"methods": [method], "points": points}}
     front, unit = make_plan(read_spec(spec)).units
     knees = jobs.true_knees(front, None)
-    ((_, tables),) = on_shards(front, [unit], knees, client, lambda *_: None)
+    ((_, tables),) = on_shards(front, [unit], knees, client, False, lambda *_: None)
     return tables["identification"]["seconds"][0].as_py(), tables["knees"]["row"].to_pylist()
 
 

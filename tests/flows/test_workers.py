@@ -1,11 +1,13 @@
 """A cluster that fails under a running study."""
 
 import threading
+import time
 
 import dask.config
 import pytest
 from distributed import Client, LocalCluster
 
+from kpi.sharded.hardware import ON_GPU
 from kpi.study.errors import StudyStopped
 from kpi.study.running.workers import Job, Workers
 from tests.store.made_up import unit
@@ -31,6 +33,27 @@ def test_a_study_without_workers_says_so_and_in_the_end_stops(workers, monkeypat
     monkeypatch.setattr("kpi.study.running.cluster_health._MOST_MINUTES_WITHOUT_WORKERS", 0)
     with pytest.raises(StudyStopped, match="has had no workers"):
         workers.check(now=True)
+
+
+@pytest.mark.parametrize(("resources", "stops"), [({}, True), (ON_GPU, False)])
+def test_a_search_on_gpus_does_not_wait_for_ever_among_cpu_workers(resources, stops, monkeypatch):
+    monkeypatch.setattr("kpi.study.running.cluster_health._MOST_MINUTES_WITHOUT_WORKERS", 0)
+    monkeypatch.setattr("kpi.study.running.workers._SECONDS_BETWEEN_CHECKS", 0.01)
+    local = {
+        "processes": False,
+        "protocol": "tcp",
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+    }
+    with Client(n_workers=1, resources=resources, set_as_default=False, **local) as client:
+        workers = Workers(client, [], False, print, print)
+        search = client.submit(abs, -1, resources=ON_GPU).result
+        if stops:
+            with pytest.raises(StudyStopped, match="has had no workers with a GPU"):
+                workers.wait_for(search, needs_gpu=True)
+        else:
+            assert workers.wait_for(lambda: time.sleep(0.2) or search(), needs_gpu=True) == 1
+        assert workers.wait_for(lambda: time.sleep(0.2) or "on the CPU") == "on the CPU"
 
 
 def test_losing_the_scheduler_stops_the_study_and_blames_no_unit(cluster, workers, monkeypatch):

@@ -29,8 +29,9 @@ def test_a_large_front_gives_the_knees_of_its_rows(
     front, unit = make_plan(read_spec({"instances": [NAME], "identification": wanted})).units
     assert is_large(front)
     reports = []
+    knees = jobs.true_knees(front, None)
     ((_, tables),) = on_shards(
-        front, [unit], jobs.true_knees(front, None), client, lambda *told: reports.append(told[1:])
+        front, [unit], knees, client, False, lambda *told: reports.append(told[1:])
     )
 
     points = fronts.sample(get_instance(NAME)._problem, 0, POINTS)

@@ -10,6 +10,7 @@ from typing import Any
 
 from distributed import Client
 
+from kpi.sharded.hardware import ON_GPU
 from kpi.study.errors import StudyStopped
 
 _MOST_MINUTES_WITHOUT_WORKERS = 10
@@ -24,6 +25,8 @@ class ClusterHealth:
         self.workers: dict[str, dict[str, Any]] = {}
         # By address, the work that each worker last began, in words.
         self.last_work: dict[str, str] = {}
+        # Whether the work under way can run only on a worker with a GPU.
+        self.needs_gpu = False
         self._client, self._notify = client, notify
         self._none_since = math.inf
         self._paused_since: dict[str, float] = {}
@@ -70,14 +73,15 @@ class ClusterHealth:
         )
 
     def _wait_for_some_worker(self) -> None:
-        if self.workers:
+        needed, workers = (ON_GPU, "workers with a GPU") if self.needs_gpu else ({}, "workers")
+        if any(needed.keys() <= worker["resources"].keys() for worker in self.workers.values()):
             self._none_since = math.inf
         elif self._none_since == math.inf:
             self._none_since = time.monotonic()
-            self._notify("The cluster has no workers. Waiting for one to join.")
+            self._notify(f"The cluster has no {workers}. Waiting for one to join.")
         elif time.monotonic() - self._none_since >= 60 * _MOST_MINUTES_WITHOUT_WORKERS:
             raise StudyStopped(
-                f"The cluster has had no workers for {_MOST_MINUTES_WITHOUT_WORKERS} minutes. "
+                f"The cluster has had no {workers} for {_MOST_MINUTES_WITHOUT_WORKERS} minutes. "
                 "Start some and run the same command again: finished work is kept."
             )
 

@@ -14,7 +14,6 @@ from kpi.problems import get_instance
 from kpi.problems.fronts import is_unfiltered_sample
 from kpi.problems.shards import front_shards
 from kpi.search.steps import search
-from kpi.sharded.hardware import has_gpus
 from kpi.sharded.shards import DaskShards
 from kpi.store.units import Unit
 from kpi.study import jobs
@@ -30,11 +29,16 @@ def is_large(front: Unit) -> bool:
 
 
 def on_shards(
-    front: Unit, units: Sequence[Unit], true_knees: Floats, client: Client, report: Report
+    front: Unit,
+    units: Sequence[Unit],
+    true_knees: Floats,
+    client: Client,
+    on_gpus: bool,
+    report: Report,
 ) -> Iterator[tuple[Unit, jobs.Tables]]:
     """Compute the units in turn: the front's stored sample, and each method's knees."""
     instance, points = get_instance(front.problem), front.settings["points"]
-    device = "cuda" if has_gpus(client) else "cpu"
+    device = "cuda" if on_gpus else "cpu"
     shards = front_shards(instance, points, device)
     for unit in units:
         if unit.kind == "front":

@@ -169,9 +169,10 @@ class Study:
             self.progress.note(unit, activity, share, thread_seconds())
 
         while units:
-            results = on_shards(front, list(units), knees, self.workers.client, report)
             try:
-                while result := self.workers.wait_for(partial(next, results, None)):
+                on_gpus = self.workers.wait_for(partial(hardware.has_gpus, self.workers.client))
+                results = on_shards(front, list(units), knees, self.workers.client, on_gpus, report)
+                while result := self.workers.wait_for(partial(next, results, None), on_gpus):
                     self.store.add(result[0], [1], result[1])
                     self.progress.finish(result[0], [1], thread_seconds())
                     started = time.monotonic()

@@ -100,7 +100,7 @@ class Workers:
         call = self._setting, None, function, *arguments
         return self.client.submit(run_job, *call, key=f"{function.__name__}-{uuid4().hex}")
 
-    def wait_for(self, call: Callable[[], Result]) -> Result:
+    def wait_for(self, call: Callable[[], Result], needs_gpu: bool = False) -> Result:
         """Make a long call that itself waits on Dask, while the cluster is still checked."""
         answer: futures.Future[Result] = futures.Future()
 
@@ -111,8 +111,12 @@ class Workers:
                 answer.set_exception(error)
 
         threading.Thread(target=contextvars.copy_context().run, args=[work], daemon=True).start()
-        while not futures.wait([answer], _SECONDS_BETWEEN_CHECKS).done:
-            self.check()
+        self.health.needs_gpu = needs_gpu
+        try:
+            while not futures.wait([answer], _SECONDS_BETWEEN_CHECKS).done:
+                self.check()
+        finally:
+            self.health.needs_gpu = False
         self.check(now=answer.exception() is not None)
         return answer.result()
 
