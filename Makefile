@@ -2,6 +2,9 @@ PYTHON ?= python3
 # cuda12 or cuda13, to match the driver.
 CUDA ?= cuda12
 BIN := .venv/bin
+INSTALLER ?= $(BIN)/pip
+# In their own order, the files of a folder follow each other and share its servers.
+ON_TWO_CORES := -n 2 --dist loadfile --no-loadscope-reorder
 EVERYWHERE := -m "not cuda and not cluster"
 
 .PHONY: run test test-cuda test-clusters test-lowest lint bench install
@@ -10,7 +13,7 @@ run: .venv/installed
 	$(BIN)/kpi study quick --store results/quick
 
 test: .venv/installed-test
-	$(BIN)/pytest -n 2 --dist loadfile $(EVERYWHERE)
+	$(BIN)/pytest $(ON_TWO_CORES) $(EVERYWHERE)
 
 test-cuda: .venv/installed-test .venv/installed-$(CUDA)
 	$(BIN)/python -c "import cupy, dask_cuda"
@@ -18,7 +21,7 @@ test-cuda: .venv/installed-test .venv/installed-$(CUDA)
 
 # Slurm and network namespaces. It needs root, and skips what it lacks.
 test-clusters: .venv/installed-test
-	$(BIN)/pytest -n 2 --dist loadfile -m cluster tests/clusters
+	$(BIN)/pytest $(ON_TWO_CORES) -m cluster tests/clusters
 
 # The tests again, with every dependency at its lower bound. pip cannot resolve those in time.
 test-lowest:
@@ -27,7 +30,7 @@ test-lowest:
 	.venv/lowest/bin/pip install --quiet uv
 	.venv/lowest/bin/uv pip install --quiet --python .venv/lowest \
 		--constraint .venv/lowest/constraints.txt --editable ".[test]"
-	.venv/lowest/bin/pytest -n 2 --dist loadfile $(EVERYWHERE)
+	.venv/lowest/bin/pytest $(ON_TWO_CORES) $(EVERYWHERE)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -45,9 +48,9 @@ $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
 .venv/installed: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable .
+	$(INSTALLER) install --quiet --editable .
 	touch $@
 
 .venv/installed-%: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable ".[$*]"
+	$(INSTALLER) install --quiet --editable ".[$*]"
 	touch $@ .venv/installed

@@ -10,7 +10,7 @@ import pytest
 
 from tests.flows.conftest import CHECKOUT, private_environment  # noqa: F401
 from tests.flows.processes import descendants, stopped_afterwards, wait_until
-from tests.flows.studies import kpi, results
+from tests.flows.studies import plan_of, results, run_steps
 
 UNSHARE = ["unshare", "--net", "--mount", "--uts", "--pid", "--kill-child", "--mount-proc"]
 # A front that is searched in shards, and runs that are ordinary jobs.
@@ -80,13 +80,10 @@ def new_host(_rights, private_environment, tmp_path):  # noqa: F811
 
 
 @pytest.fixture(scope="session")
-def undisturbed(_rights, private_environment, tmp_path_factory):  # noqa: F811
-    """The study's tables from one local worker."""
+def undisturbed(_rights, tmp_path_factory):
+    """The study's tables from local workers."""
     folder = tmp_path_factory.mktemp("undisturbed")
-    (folder / "spec.toml").write_text(SPEC)
-    words = "study", folder / "spec.toml", "--store", folder / "store", "--workers", "1"
-    done = kpi(*words, env=private_environment)
-    assert done.returncode == 0, done.stderr
+    run_steps(plan_of(SPEC, folder / "spec.toml"), "local", folder / "store")
     return results(folder / "store")
 
 

@@ -1,22 +1,29 @@
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import httpx
+import locket
 import pytest
 
 from tests.flows.processes import free_ports, stopped_afterwards, wait_until
 from tests.study.conftest import own_folder  # noqa: F401
 
 CHECKOUT = Path(__file__).parents[2]
+START_AND_STOP = """
+from kpi_flows.server import open_server
+with open_server() as server:
+    server.wait_until_ready()
+"""
 
 
 @pytest.fixture(scope="session")
 def private_environment(tmp_path_factory):
     """An environment that leads to none of the user's servers or folders."""
     home = tmp_path_factory.mktemp("home")
-    return {name: value for name, value in os.environ.items() if "PREFECT" not in name} | {
+    private = {name: value for name, value in os.environ.items() if "PREFECT" not in name} | {
         "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
         "KPI_HOME": str(home / "kpi"),
         "PREFECT_HOME": str(home / "prefect"),
@@ -25,6 +32,16 @@ def private_environment(tmp_path_factory):
         "DO_NOT_TRACK": "1",
         "AWS_EC2_METADATA_DISABLED": "true",
     }
+    # Setting up Prefect's database takes longer than most tests, so pytest's workers copy one.
+    base = tmp_path_factory.getbasetemp()
+    first = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "first-home"
+    with locket.lock_file(first.with_suffix(".lock")):
+        if not (first / "prefect/prefect-version").exists():
+            command = [sys.executable, "-c", START_AND_STOP]
+            subprocess.run(command, env=private | {"KPI_HOME": str(first)}, check=True)
+    for copy in ("kpi/prefect", "prefect"):
+        shutil.copytree(first / "prefect", home / copy)
+    return private
 
 
 @pytest.fixture(scope="package")

@@ -27,13 +27,16 @@ from tests.flows.studies import (
 )
 from tests.store.s3 import SECRET
 
-# A run of `Gated` waits while the file "closed" exists, and first says which process it is in.
+# While the file "closed" exists, a run of `Gated` starts a simulator outside its process group,
+# says which process it is in, and waits.
 GATED = """
-import os, time, pathlib, numpy as np
+import os, subprocess, time, pathlib, numpy as np
 class Gated:
     lower, upper, objectives, knees = [0], [1], 2, [[0.4, 0.1]]
     def evaluate(self, x):
         here = pathlib.Path(__file__).parent
+        if (here / "closed").exists():
+            subprocess.Popen(["sleep", "3000"], start_new_session=True)
         while (here / "closed").exists():
             (here / f"{os.getpid()}.waiting").touch()
             time.sleep(0.05)
@@ -90,7 +93,9 @@ def undisturbed(scheduler):
     return results("undisturbed")
 
 
-def test_a_study_outlives_being_stopped_in_every_way(private_environment, undisturbed):
+def test_a_study_outlives_being_stopped_in_every_way(private_environment, undisturbed, tmp_path):
+    # As on a first use, in which two servers both find no database.
+    private_environment = private_environment | {"KPI_HOME": str(tmp_path / "new home")}
     words = ("study", "spec.toml", "--store", "store", "--workers", "2")
     with started("ui", env=private_environment) as ui:
         for stop, status in [
@@ -101,6 +106,7 @@ def test_a_study_outlives_being_stopped_in_every_way(private_environment, undist
             with started(*words, env=private_environment) as study:
                 worker_at_the_gate(study)
                 family = descendants(study)
+                assert "sleep" in [process.name() for process in family]
                 listening = [
                     c.laddr.ip
                     for p in [psutil.Process(study.pid), *family]

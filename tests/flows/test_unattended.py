@@ -2,7 +2,6 @@
 
 import json
 import shutil
-import signal
 import threading
 from collections import Counter
 from http.server import BaseHTTPRequestHandler, HTTPServer
@@ -174,20 +173,12 @@ def test_cancel_in_the_ui_stops_the_study_and_keeps_what_is_finished(environment
         client.wait_for_workers(2, timeout=120)
 
 
-def test_a_simulator_ends_with_the_command_and_a_study_outlives_its_server(private_environment):
-    Path("hang").touch()
+def test_a_study_outlives_its_server(private_environment):
     spec_file(
-        'instances = "slow_problems:Simulated"\n'
+        'instances = "slow_problems:Slow"\n'
         '[evolution]\nsurvivals = "kpitu"\nseeds = 1\ngenerations = 2'
     )
     words = ("study", "spec.toml", "--store", "store", "--workers", "1")
-    with started(*words, env=private_environment) as study:
-        hanging = wait_until(simulators, running=[study])
-        study.send_signal(signal.SIGTERM)
-        assert study.wait() == 130
-    assert_all_end(hanging)
-
-    Path("hang").unlink()
     Path("delay").write_text("1")
     with started(*words, env=private_environment) as study:
         wait_until(calls, running=[study])

@@ -4,16 +4,14 @@ import re
 import shlex
 import shutil
 import subprocess
-from pathlib import Path
 
 import pytest
 
 import kpi
-from tests.flows.conftest import private_environment  # noqa: F401
+from tests.flows.conftest import CHECKOUT
 
-ROOT = Path(__file__).resolve().parents[1]
-EXAMPLE = ROOT / "examples" / "new_algorithm"
-TUTORIAL = (ROOT / "docs" / "new-algorithm.md").read_text(encoding="utf-8")
+EXAMPLE = CHECKOUT / "examples" / "new_algorithm"
+TUTORIAL = (CHECKOUT / "docs" / "new-algorithm.md").read_text(encoding="utf-8")
 
 
 def test_the_files_are_as_shown():
@@ -24,7 +22,7 @@ def test_the_files_are_as_shown():
         assert shown in (EXAMPLE / files[language]).read_text(encoding="utf-8")
 
 
-def test_the_commands_give_a_two_column_paper(tmp_path, private_environment):  # noqa: F811
+def test_the_commands_give_a_two_column_paper(tmp_path, private_environment):
     def run(command):
         options = {"cwd": tmp_path, "env": private_environment, "stdin": subprocess.DEVNULL}
         return subprocess.check_output(shlex.split(command), errors="replace", **options)
