@@ -25,7 +25,7 @@ from pymoo.operators.sampling.rnd import BinaryRandomSampling, IntegerRandomSamp
 from kpi.algorithms.algorithm import Algorithm, Budget, Outcome, Settings, snapshot_marks
 from kpi.arrays import Floats
 from kpi.errors import InputError, unknown_name
-from kpi.evolution.evaluations import FAILED, Evaluations, OverBudget
+from kpi.evolution.evaluations import FAILED, Evaluations, OverBudget, have_failed
 from kpi.evolution.parameters import checked
 from kpi.evolution.population import best_rows, front_rows
 from kpi.evolution.problem import Problem
@@ -233,25 +233,27 @@ class _Evaluator(Evaluator):
 
     def __init__(self, evaluations: Evaluations, values: list[str]) -> None:
         super().__init__(evaluate_values_of=values)
-        self._evaluations = evaluations
+        self._evaluations, self._replaced = evaluations, 0
 
     def _eval(self, problem: Any, pop: Any, values: list[str], **kwargs: Any) -> None:
         evaluate, evaluations = super()._eval, self._evaluations
-        failed = np.ones(len(pop), bool)
+        failed, unusable = np.ones((2, len(pop)), bool)
         done = evaluations.attempt(
             len(pop), lambda rows: evaluate(problem, pop[rows], values, **kwargs)
         )
         for rows, _ in done:
             names = ["F"] + ["G"] * bool(problem.n_ieq_constr) + ["H"] * bool(problem.n_eq_constr)
             numbers = np.column_stack([pop[rows].get(name) for name in names])
-            failed[rows] = ~np.isfinite(numbers).all(axis=1)
-        if failed.any():
+            unusable[rows] = ~np.isfinite(numbers).all(axis=1)
+            failed[rows] = have_failed(numbers[:, : problem.n_obj], numbers[:, problem.n_obj :])
+        if unusable.any():
             sizes = {"F": problem.n_obj, "G": problem.n_ieq_constr, "H": problem.n_eq_constr}
-            for number, row in enumerate(pop[failed], evaluations.failed):
+            for row in pop[unusable]:
                 for name, size in sizes.items():
                     row.set(name, np.full(size, FAILED))
                 # All different, because pymoo breaks ties in violation without the run's seed.
-                row.CV = np.array([FAILED * (2 + number)])
+                row.CV = np.array([FAILED * (2 + self._replaced)])
+                self._replaced += 1
                 row.evaluated.update(values)
             if not problem.has_constraints() and "algorithm" in kwargs:
                 kwargs["algorithm"].problem = _Constrained(problem)

@@ -22,6 +22,11 @@ class OverBudget(InputError):
     """An algorithm asked for more evaluations than it may spend."""
 
 
+def have_failed(f: Floats, constraints: Floats) -> Bools:
+    """An infinite constraint is a way to say that a row is infeasible, and no failure."""
+    return np.asarray(~np.isfinite(f).all(axis=1) | np.isnan(constraints).any(axis=1))
+
+
 class Evaluations:
     """Evaluates a problem, and counts the rows and the failures.
 
@@ -40,7 +45,7 @@ class Evaluations:
         f, violation = np.full((len(x), problem.objectives), np.nan), np.zeros(len(x))
         for rows, returned in self.attempt(len(x), lambda rows: problem.raw(x[rows].copy())):
             f[rows], violation[rows] = problem.as_arrays(returned, rows.stop - rows.start)
-        failed = ~(np.isfinite(f).all(axis=1) & np.isfinite(violation))
+        failed = have_failed(f, violation[:, None])
         self.record(x, failed)
         f[failed], violation[failed] = FAILED, np.inf
         return f, violation

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from kpi import evolve
 from kpi.algorithms.algorithm import Budget, Checkpoint
 from kpi.algorithms.catalogue import ALGORITHMS, PYMOO_ALGORITHMS
 from tests.algorithms.problems import OWN, Bowl, Fenced, Fragile, prepared, run
@@ -119,3 +120,19 @@ def test_without_variation_no_new_row_appears():
     first = run("crowding", INSTANCE, Budget(20, None, 20))
     still = run("crowding", INSTANCE, crossover_probability=0, mutation_probability=0)
     assert {*map(tuple, still.x)} <= {*map(tuple, first.x)}
+
+
+class Walled(Bowl):
+    def constraints(self, x):
+        return np.where(x[:, 1] > 0.05, np.inf, 0)
+
+
+@pytest.mark.parametrize("name", ["kpitu", "pymoo:nsga2"])
+def test_an_infinite_constraint_is_no_failure_even_in_a_whole_first_population(name):
+    assert run(name, Walled(), Budget(4, None, 4)).violation == np.inf
+    assert run(name, Walled(), Budget(4, 30)).failed_evaluations == 0
+
+
+def test_a_study_runs_as_evolve_does_with_infinite_constraints():
+    expected = evolve(Walled(), seed=1, generations=20, population=20)
+    np.testing.assert_array_equal(run("kpitu", Walled(), Budget(20, 20)).f, expected.f)
