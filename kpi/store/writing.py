@@ -158,7 +158,22 @@ class Writer(Store):
         for table, schema in SCHEMAS.items():
             if not self.folder.is_file(f"{table}/{COLUMNS}"):
                 self.folder.make(table)
+            elif self._lacks_columns(table):
+                self._add_columns(table)
             self._replace(f"{table}/{COLUMNS}", schema.empty_table())
+
+    def _lacks_columns(self, table: str) -> bool:
+        with suppress(pa.ArrowException, OSError):
+            stored = pq.read_schema(pa.BufferReader(self.folder.read(f"{table}/{COLUMNS}")))
+            return set(stored.names) < set(SCHEMAS[table].names)
+        return False
+
+    def _add_columns(self, table: str) -> None:
+        """Give an earlier release's files today's columns, since many readers refuse a mixture."""
+        for name in filter(_is_own, self.folder.names(table)):
+            if name != COLUMNS:
+                with suppress(InputError):  # Damage is named later.
+                    self._replace(f"{table}/{name}", read_file(self.folder, f"{table}/{name}"))
 
     def _sound_parts(self, under: str, notify: Notify) -> dict[Part, list[Labels]]:
         """Return the labels in each file of the whole, readable parts, and delete the others."""

@@ -9,7 +9,7 @@ from pathlib import Path
 import pyarrow.parquet as pq
 import pytest
 
-from kpi.store import open_store
+from kpi.store import SCHEMAS, open_store
 from kpi.store.folder import Folder
 from kpi.store.manifest import read_manifest
 from kpi.store.parts import list_parts
@@ -53,6 +53,8 @@ def test_a_store_of_format_1_is_resumed_with_nothing_to_do(tmp_path):
         assert [store.to_do(unit) for unit in manifest.units] == [[]] * 8
     assert told == []
     assert_opens_whole(tmp_path / "store")
+    for path in tmp_path.glob("store/*/*.parquet"):
+        assert pq.read_schema(path).names == SCHEMAS[path.parent.name].names
 
 
 def recomputed(unit):
