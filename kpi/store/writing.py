@@ -257,11 +257,13 @@ def _labelled(table: pa.Table, unit: Unit) -> pa.Table:
 
 
 def _of_seeds(table: pa.Table, seeds: range) -> pa.Table:
+    """Return these seeds' rows, by seed, since readers pair the runs of two tables by place."""
     if "seed" not in table.column_names:
         return table
     numbers = table["seed"].to_numpy()
     wanted = (numbers >= seeds.start) & (numbers < seeds.stop)
-    return table if wanted.all() else table.filter(wanted)
+    rows = table if wanted.all() else table.filter(wanted)
+    return rows.sort_by("seed") if (numbers[1:] < numbers[:-1]).any() else rows
 
 
 def _is_own(file_name: str) -> bool:

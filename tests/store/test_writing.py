@@ -235,3 +235,10 @@ def test_a_run_without_its_snapshots_is_computed_again(tmp_path):
     path.unlink()
     assert open_store(tmp_path).missing_count() == 2
     assert fill(tmp_path, recorded) == [1, 2]
+
+
+def test_runs_are_stored_by_seed_in_whatever_order_they_finish(tmp_path):
+    with write_store(Folder(tmp_path), Manifest({}, [unit(4)]), print) as store:
+        store.add(unit(4), [1, 3, 4, 2], tables(unit(4), [1, 3, 4, 2]))
+    assert open_store(tmp_path).read("runs")["seed"].to_pylist() == [1, 2, 3, 4]
+    assert_holds_exactly(tmp_path, unit(4))
