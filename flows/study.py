@@ -21,7 +21,6 @@ from kpi.study.planning.plan import make_plan
 from kpi.study.planning.spec import Spec, read_spec
 from kpi.study.running.stages import open_study
 from kpi.study.series import Series, location_under, next_in_series
-from kpi.study.store_report import outdate_report
 from kpi_flows.artifacts import Artifacts
 from kpi_flows.monitor import is_cancelled, monitoring, notify, pause_unless_cancelled
 from kpi_flows.parameters import Count
@@ -65,7 +64,6 @@ def study(
         open_study(plan, writer, cluster, workers, get_run_logger().log, notify) as running,
         monitoring(running, artifacts),
     ):
-        outdate_report(writer.folder)
         _stage("generate fronts", running.generate_fronts)
         _stage("search", running.search)
         _stage("evolve", running.evolve)

@@ -17,6 +17,8 @@ ASIDE = "_aside/"
 DERIVED = "derived.parquet"
 # A file without rows, which lets an empty table open with its columns.
 COLUMNS = "columns.parquet"
+# Present only while the report in the store is whole, and nothing in the store has changed since.
+CURRENT_REPORT = "report/.current"
 
 
 def list_parts(

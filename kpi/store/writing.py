@@ -13,7 +13,16 @@ from kpi.errors import InputError
 from kpi.store.folder import TEMPORARY, Folder, StoreError
 from kpi.store.lease import LEASES, Lease, Pause
 from kpi.store.manifest import MANIFEST, Manifest, read_manifest
-from kpi.store.parts import ASIDE, COLUMNS, DERIVED, encode, list_parts, missing_seeds, read_file
+from kpi.store.parts import (
+    ASIDE,
+    COLUMNS,
+    CURRENT_REPORT,
+    DERIVED,
+    encode,
+    list_parts,
+    missing_seeds,
+    read_file,
+)
 from kpi.store.reading import Store, by_key
 from kpi.store.schemas import SCHEMAS
 from kpi.store.strays import set_strays_aside
@@ -102,12 +111,14 @@ class Writer(Store):
                 missing.difference_update(stretch)
 
     def put(self, path: str, content: bytes | pa.Buffer) -> None:
-        """Write a file that is no part."""
+        """Write a file that is no part, and that the derived rows follow from."""
         self._lease.check()
+        self._drop_derived()
         self.folder.write({path: content})
 
     def remove(self, path: str) -> None:
         self._lease.check()
+        self._drop_derived()
         self.folder.delete(path)
 
     def revise(self, unit: Unit, table: str, change: Callable[[pa.Table], pa.Table]) -> None:
@@ -149,7 +160,7 @@ class Writer(Store):
         self._parts = by_key(parts)
         self._missing = {key: set(s) for key, s in missing_seeds(self.units, parts).items()}
         if previous != self.manifest:
-            folder.write({MANIFEST: self.manifest.to_json()})
+            self._overwrite(MANIFEST, self.manifest.to_json())
         self._bring_back(units, notify)
 
     def _lay_out(self) -> None:
@@ -233,6 +244,7 @@ class Writer(Store):
 
     def _drop_derived(self) -> None:
         if self._has_derived:
+            self.folder.delete(CURRENT_REPORT)
             for table in reversed(SCHEMAS):
                 self.folder.delete(f"{table}/{DERIVED}")
             self._has_derived = False
@@ -241,7 +253,12 @@ class Writer(Store):
         content = encode(rows.combine_chunks())
         present = self.folder.read(path)
         if present is None or not present.equals(content):
-            self.put(path, content)
+            self._overwrite(path, content)
+
+    def _overwrite(self, path: str, content: bytes | pa.Buffer) -> None:
+        self._lease.check()
+        self.folder.delete(CURRENT_REPORT)
+        self.folder.write({path: content})
 
 
 def _asked(manifest: Manifest) -> object:

@@ -7,20 +7,14 @@ from pathlib import Path
 from kpi.report.study.results import read_results
 from kpi.report.study.writing import write_report
 from kpi.store.folder import Folder
+from kpi.store.parts import CURRENT_REPORT
 from kpi.study.judging.live import key_figures
 
 REPORT = "report"
-# Present only while the report is whole, and no study has written to the store since.
-_CURRENT = f"{REPORT}/.current"
 
 
 def has_current_report(store: Folder) -> bool:
-    return store.is_file(_CURRENT)
-
-
-def outdate_report(store: Folder) -> None:
-    if has_current_report(store):
-        store.delete(_CURRENT)
+    return store.is_file(CURRENT_REPORT)
 
 
 def write_store_report(location: str, progress: Callable[[int, int], None]) -> dict[str, bytes]:
@@ -35,5 +29,5 @@ def write_store_report(location: str, progress: Callable[[int, int], None]) -> d
                 name = f"{REPORT}/{file.relative_to(folder).as_posix()}"
                 store.make(name.rpartition("/")[0])
                 store.write({name: file.read_bytes()})
-        store.write({_CURRENT: b""})
+        store.write({CURRENT_REPORT: b""})
         return key_figures(folder)

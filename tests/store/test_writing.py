@@ -12,6 +12,7 @@ from kpi.errors import InputError, RunError
 from kpi.store import SCHEMAS, open_store
 from kpi.store.folder import Folder
 from kpi.store.manifest import Manifest
+from kpi.store.parts import CURRENT_REPORT
 from kpi.store.writing import seeds_to_do, write_store
 from tests.store.made_up import assert_holds_exactly, fill, plainly_read, tables, unit
 
@@ -242,3 +243,19 @@ def test_runs_are_stored_by_seed_in_whatever_order_they_finish(tmp_path):
         store.add(unit(4), [1, 3, 4, 2], tables(unit(4), [1, 3, 4, 2]))
     assert open_store(tmp_path).read("runs")["seed"].to_pylist() == [1, 2, 3, 4]
     assert_holds_exactly(tmp_path, unit(4))
+
+
+@pytest.mark.parametrize("change", ["none", "name", "seeds", "indicator", "comparisons"])
+def test_any_change_outdates_the_report(tmp_path, change):
+    fill(tmp_path, unit(2))
+    (tmp_path / "report").mkdir()
+    (tmp_path / CURRENT_REPORT).touch()
+    manifest = Manifest({"name": "other" if change == "name" else "made-up"}, [unit(2)])
+    if change == "seeds":
+        manifest = replace(manifest, units=[unit(1)])
+    with write_store(Folder(tmp_path), manifest, print) as store:
+        if change == "indicator":
+            store.put("indicators/any", b"")
+        if change == "comparisons":
+            store.derive("comparisons", SCHEMAS["comparisons"].empty_table())
+    assert (tmp_path / CURRENT_REPORT).exists() == (change == "none")

@@ -13,6 +13,7 @@ from kpi.store.folder import Folder
 from kpi.store.schemas import as_matrix, snapshot_matrices
 from kpi.store.writing import write_store
 from kpi.study import jobs
+from kpi.study.judging.conclusions import conclude
 from kpi.study.planning.plan import make_plan
 from kpi.study.planning.spec import read_spec
 
@@ -205,3 +206,11 @@ def test_a_preset_has_its_size(preset, units):
 def test_a_wrong_name_or_parameter_is_refused(algorithm, keys, message):
     with pytest.raises(InputError, match=message):
         plan(algorithm, **keys)
+
+
+def test_a_spec_without_runs_leaves_none_of_their_indicators():
+    for planned, rows in [(plan("cd"), 2 * 2), (plan(methods="mmd"), 0)]:
+        fill(planned)
+        with write_store(Folder("store"), planned.manifest, print) as store:
+            conclude(planned, store)
+        assert len(pq.read_table("store/indicators")) == rows

@@ -29,6 +29,7 @@ def conclude(plan: Plan, store: Writer, client: "Client | None" = None) -> None:
     Files that are up to date stay untouched. Runs that are missing are counted as failed.
     """
     if plan.spec.evolution is None:
+        judge(store, [])
         return
     indicators = [get_indicator(name) for name in plan.spec.evolution.indicators]
     pooled: dict[str, list[pa.Table]] = {"fronts": [], "true_knees": []}
