@@ -15,6 +15,7 @@ from kpi.store.writing import check_store, seeds_to_do, write_store
 from kpi.study.errors import UnitsFailed
 from kpi.study.judging.conclusions import conclude
 from kpi.study.planning.plan import Plan, make_plan
+from kpi.study.planning.plugin_code import modules_beside
 from kpi.study.planning.spec import read_spec
 from kpi.study.results import Results, load_study
 from kpi.study.store_report import has_current_report, write_store_report
@@ -123,7 +124,8 @@ def _is_finished(plan: Plan, store: str) -> bool:
     with write_store(folder, plan.manifest, tell) as writer:
         if writer.missing():
             return False
-        conclude(plan, writer)
+        with modules_beside(plan.spec.folder):
+            conclude(plan, writer)
         if not has_current_report(folder):
             write_store_report(store, lambda *_: None)
     return True

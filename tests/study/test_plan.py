@@ -8,6 +8,7 @@ import pytest
 
 import kpi
 from kpi.errors import InputError
+from kpi.plugins import load_plugin
 from kpi.store import open_store
 from kpi.store.folder import Folder
 from kpi.store.schemas import as_matrix, snapshot_matrices
@@ -214,3 +215,27 @@ def test_a_spec_without_runs_leaves_none_of_their_indicators():
         with write_store(Folder("store"), planned.manifest, print) as store:
             conclude(planned, store)
         assert len(pq.read_table("store/indicators")) == rows
+
+
+def line_with_knee(folder, height):
+    """Write a problem whose knee comes from a module beside it, and return its spec."""
+    Path(folder).mkdir(exist_ok=True)
+    Path(folder, "height.py").write_text(f"HEIGHT = {height}")
+    Path(folder, "line.py").write_text(f"{OWN}    from height import HEIGHT\n    knees = 0, HEIGHT")
+    Path(folder, "spec.toml").write_text('instances = "line:Line"\nevolution.survivals = "cd"')
+    return read_spec(f"{folder}/spec.toml")
+
+
+def test_each_plan_of_a_process_has_its_own_code_as_the_files_now_are():
+    for folder, height in [("a", 1), ("a", 22), ("b", 3), ("a", 22)]:
+        [problem] = make_plan(line_with_knee(folder, height)).problems.values()
+        assert problem.knees.tolist() == [[0, height]]
+
+
+def test_a_module_that_the_caller_imported_is_read_again_only_after_an_edit():
+    before = load_plugin("mine:search")
+    Path("mine.py").write_text(f"{OWN}def later(front, count): ...")
+    plan("mine:later")
+    after = load_plugin("mine:search")
+    plan("mine:later")
+    assert before is not after is load_plugin("mine:search")

@@ -1,6 +1,5 @@
 """From a spec to its units of work. Whatever can be refused is refused here, before any server."""
 
-import sys
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -34,7 +33,7 @@ from kpi.study.jobs import request_for
 from kpi.study.planning.entries import IMPORTED, expand
 from kpi.study.planning.front_files import digest, read_given
 from kpi.study.planning.imported_runs import RunFolder, runs_digest
-from kpi.study.planning.plugin_code import Code, look_beside, read_code
+from kpi.study.planning.plugin_code import Code, forget_outdated, modules_beside, read_code
 from kpi.study.planning.spec import Evolution, Identification, Spec
 
 # Raise one when all results of that kind change, so that stores compute them afresh. Methods,
@@ -79,29 +78,27 @@ class Plan:
 
 
 def make_plan(spec: Spec) -> Plan:
-    search_path = list(sys.path)
-    try:
-        look_beside(spec.folder)
+    with modules_beside(spec.folder):
         return _Planner(spec).plan()
-    finally:
-        sys.path[:] = search_path
 
 
 def _entries(spec: Spec) -> dict[str, list[Entry]]:
+    stage = spec.evolution
+    instances = expand(spec.instances, ["problem"], _matching_instances)
     methods = expand(spec.identification.methods if spec.identification else [], ["method"])
+    algorithms = expand((stage and stage.algorithms) or [], ["algorithm", IMPORTED])
+    survivals = expand((stage and stage.survivals) or [], ["survival", "algorithm"])
+    names = [entry.name for entry in chain(instances, methods, algorithms, survivals)]
+    for name in filter(is_plugin, dict.fromkeys(names + (stage.indicators if stage else []))):
+        forget_outdated(name)
     for method in methods:
         if not is_plugin(method.name) and method.name not in METHODS:
             raise unknown_name("method", method.name, METHODS)
         get_method(method.name)
-    algorithms = []
-    if stage := spec.evolution:
-        algorithms = expand(stage.algorithms or [], ["algorithm", IMPORTED])
-        for survival in expand(stage.survivals or [], ["survival", "algorithm"]):
-            if not survival.parameters or not is_plugin(survival.name):
-                get_survival(survival.name)
-            algorithms.append(survival)
-    instances = expand(spec.instances, ["problem"], _matching_instances)
-    return {"instances": instances, "methods": methods, "algorithms": algorithms}
+    for survival in survivals:
+        if not survival.parameters or not is_plugin(survival.name):
+            get_survival(survival.name)
+    return {"instances": instances, "methods": methods, "algorithms": algorithms + survivals}
 
 
 def _matching_instances(pattern: str) -> list[str]:

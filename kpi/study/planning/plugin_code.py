@@ -9,9 +9,13 @@ import sys
 import tempfile
 import threading
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from importlib import metadata
+from importlib.machinery import PathFinder
 from pathlib import Path
+
+import psutil
 
 from kpi.errors import InputError
 from kpi.plugins import load_plugin
@@ -25,11 +29,63 @@ class Code:
     files: Mapping[str, bytes]
 
 
-def look_beside(folder: Path) -> None:
-    """Let modules beside a spec be imported, after installed ones."""
-    if str(folder) not in sys.path:
-        sys.path.append(str(folder))
+@contextmanager
+def modules_beside(folder: Path) -> Iterator[None]:
+    """Let modules beside a spec, then those in the working folder, follow the installed ones."""
+    search_path = list(sys.path)
+    sys.path += [str(place) for place in (folder, Path.cwd()) if str(place) not in search_path]
     importlib.invalidate_caches()
+    try:
+        yield
+    finally:
+        sys.path[:] = search_path
+
+
+# By module, its code when a study last named it in this process.
+_last_named: dict[str, Code] = {}
+
+
+def forget_outdated(name: str) -> None:
+    """Have "module:name" imported afresh if its files have changed, as a notebook's often do.
+
+    The modules of another spec's folder go too, where they have the names of this one's.
+    """
+    module_name = name.partition(":")[0]
+    if (root := _root_of(module_name.partition(".")[0])) is None:
+        return
+    files: dict[str, bytes] = {}
+    _collect(module_name, root, files)
+    code, earlier = Code(str(root), files), _last_named.get(module_name)
+    roots = {code.root, *(named.root for named in _last_named.values())}
+    _last_named[module_name] = code
+    loaded = {}
+    for file in files:
+        path = getattr(sys.modules.get(_module_in(file)), "__file__", None)
+        if path and Path(path).absolute() in {Path(one, file) for one in roots}:
+            loaded[file] = Path(path).absolute()
+    # What the caller imported itself can be outdated only if it was written since the start.
+    started = psutil.Process().create_time()
+    if (earlier and earlier != code) or any(
+        path != root / file or (not earlier and path.stat().st_mtime > started)
+        for file, path in loaded.items()
+    ):
+        for file in loaded:
+            sys.modules.pop(_module_in(file), None)
+
+
+def _root_of(top: str) -> Path | None:
+    """Return the folder that holds a top-level module or package, unless that is installed."""
+    spec = PathFinder.find_spec(top) or getattr(sys.modules.get(top), "__spec__", None)
+    place = spec and next(iter(spec.submodule_search_locations or ()), spec.origin)
+    return Path(place).absolute().parent if place and not _is_installed(Path(place)) else None
+
+
+def _is_installed(path: Path) -> bool:
+    return bool({"site-packages", "dist-packages"} & set(path.parts))
+
+
+def _module_in(file: str) -> str:
+    return file.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
 
 
 def read_code(name: str) -> tuple[str, Code | None]:
@@ -49,7 +105,7 @@ def read_code(name: str) -> tuple[str, Code | None]:
     if file is None:
         return "", None
     path = Path(file).absolute()
-    if {"site-packages", "dist-packages"} & set(path.parts) or module_name.split(".")[0] == "kpi":
+    if _is_installed(path) or module_name.split(".")[0] == "kpi":
         packages = metadata.packages_distributions().get(module_name.split(".")[0], [])
         versions = {package: metadata.version(package).encode() for package in packages}
         return _digest({**versions, module_name: path.read_bytes()}), None
@@ -110,7 +166,7 @@ def install(codes: Iterable[Code]) -> None:
             root = code.root if _is_in_place(code) else _unpacked(code)
             sys.path.insert(0, root)
             for file in code.files:
-                words = file.removesuffix(".py").removesuffix("/__init__").split("/")
+                words = _module_in(file).split(".")
                 for depth in range(1, len(words) + 1):
                     sys.modules.pop(".".join(words[:depth]), None)
             importlib.invalidate_caches()
