@@ -74,9 +74,9 @@ class _FinishedRun:
 class _SeenRows:
     """A hash table of fixed size. It knows every row added, and may mistake another for one."""
 
-    def __init__(self, objectives: int) -> None:
+    def __init__(self, columns: int) -> None:
         self._is_taken = np.zeros(2**_HASH_BITS, dtype=np.bool_)
-        self._factors = np.random.default_rng(0).integers(2**64, size=objectives, dtype=np.uint64)
+        self._factors = np.random.default_rng(0).integers(2**64, size=columns, dtype=np.uint64)
 
     def add(self, f: Floats) -> None:
         self._is_taken[self._hashes(f)] = True
@@ -101,6 +101,7 @@ class CountedProblem:
         self._least, self._most = problem.lower - slack, problem.upper + slack
         self._evaluations = Evaluations(problem, default_population(self.objectives), budget)
         self._seen = _SeenRows(self.objectives)
+        self._seen_x = _SeenRows(len(self.lower)) if problem.constrained else None
         # Of the infeasible rows: the violations by their variables, and their objectives.
         self._violations: dict[bytes, float] = {}
         self._infeasible: set[bytes] = set()
@@ -146,6 +147,8 @@ class CountedProblem:
             self._check_bounds(x)
             f, violation = self._evaluations(x)
             self._seen.add(f)
+            if self._seen_x:
+                self._seen_x.add(x)
             for row in np.flatnonzero(violation):
                 self._violations[x[row].tobytes()] = violation[row]
                 self._infeasible.add(f[row].tobytes())
@@ -191,6 +194,13 @@ class CountedProblem:
                 f"arrays shaped (rows, {len(self.lower)}) and (rows, {self.objectives})."
             )
         self._check_evaluated(f, f'The algorithm "{name}" returned')
+        # Violations are looked up by the variables, so any others would pass for feasible.
+        if self._seen_x and len(others := self._seen_x.others(x)):
+            raise InputError(
+                f'The algorithm "{name}" returned the variables {reprlib.repr(others[0].tolist())}'
+                ", which it never evaluated. Return them as `evaluate` got them, after any "
+                "clipping or decoding."
+            )
         violation = np.array([self._violations.get(row.tobytes(), 0.0) for row in x])
         violation[(f == FAILED).all(axis=1)] = np.inf
         final = best_rows(x, f, violation, 0)

@@ -109,3 +109,13 @@ def test_a_history_holds_only_populations_once_one_is_recorded():
     snapshots = run(f"{__name__}:late", Bowl(), Budget(evaluations=3), history=3).snapshots
     assert list(snapshots) == [2, 3]
     np.testing.assert_array_equal(snapshots[2], Bowl().evaluate(np.array([[0.6, 0.9, 0.9]])))
+
+
+def unclipped(problem, *, seed, evaluations):
+    x = np.array([[-1, 0, 0], [0.5, 0, 0]])
+    return x, problem.evaluate(x.clip(problem.lower, problem.upper))
+
+
+def test_an_infeasible_row_does_not_pass_under_other_variables():
+    with pytest.raises(InputError, match=r"variables \[-1.0, 0.0, 0.0\], which it never evaluated"):
+        run(f"{__name__}:unclipped", Fenced())
