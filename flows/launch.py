@@ -5,6 +5,7 @@ import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from importlib.machinery import ModuleSpec
+from pathlib import Path
 from typing import Any
 
 from kpi.errors import RunError
@@ -16,7 +17,7 @@ from kpi.study.errors import UnitsFailed
 from kpi.study.judging.conclusions import conclude
 from kpi.study.planning.plan import Plan, make_plan
 from kpi.study.planning.plugin_code import modules_beside
-from kpi.study.planning.spec import read_spec
+from kpi.study.planning.spec import presets, read_spec
 from kpi.study.results import Results, load_study
 from kpi.study.store_report import has_current_report, write_store_report
 from kpi.study.terminal import tell
@@ -69,9 +70,8 @@ def run_study(
     """
     with _leaving_no_trace():
         plan = checked_plan(spec, os.fspath(store), cluster, workers)
-        source = plan.spec.to_dict() if isinstance(spec, Mapping) else os.fspath(spec)
         try:
-            launch(plan, source, os.fspath(store), cluster, workers)
+            launch(plan, spec, os.fspath(store), cluster, workers)
         except UnitsFailed as failure:
             error = failure.__cause__ or failure
             error.add_note(str(failure))
@@ -90,9 +90,7 @@ def checked_plan(spec: Any, store: str, cluster: str, workers: int | None) -> Pl
     return plan
 
 
-def launch(
-    plan: Plan, spec: str | dict[str, Any], store: str, cluster: str, workers: int | None
-) -> None:
+def launch(plan: Plan, source: Any, store: str, cluster: str, workers: int | None) -> None:
     """Run the flow, unless the store has every unit already."""
     total = sum(unit.seeds for unit in plan.units)
     left = sum(map(len, seeds_to_do(Folder(store), plan.units).values()))
@@ -105,7 +103,7 @@ def launch(
         from kpi_flows.recording import run_recorded
         from kpi_flows.study import study
 
-        address = StoreAddress(store)
+        spec, address = _as_parameter(plan, source), StoreAddress(store)
         if run_recorded(server, study, spec=spec, store=address, cluster=cluster, workers=workers):
             return
     if not _is_finished(plan, store):
@@ -113,6 +111,15 @@ def launch(
             "The Prefect server stopped answering as the study began. Run the same command again."
         )
     tell("The Prefect server stopped answering, so it has no record of the study's end.")
+
+
+def _as_parameter(plan: Plan, source: Any) -> str | dict[str, Any]:
+    """The flow reads the spec itself, so it gets the keys of one that a pipe gave only once."""
+    if isinstance(source, str | os.PathLike) and (
+        source in presets() or Path(source).expanduser().is_file()
+    ):
+        return str(os.fspath(source))
+    return plan.spec.to_dict()
 
 
 def _is_finished(plan: Plan, store: str) -> bool:
