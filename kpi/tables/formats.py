@@ -32,7 +32,8 @@ _UNREAD = {
         "Export the table as CSV; for an Optuna study, with study.trials_dataframe().to_csv(path).",
     ),
     "HTML or XML": (
-        rb"(?i)(?:\xef\xbb\xbf)?\s*<(?:\?xml|!doctype|html|table|[\w:]+(?: [^<>]*)?>\s*<)",
+        rb"(?i)(?:\xef\xbb\xbf)?\s*<(?:\?xml|!doctype|html|table"
+        rb"|[\w:]+(?: [^<>]*)?>\s*<.*?(?:</|/>))",
         "Open it in a spreadsheet, and save it as xlsx or CSV.",
     ),
     "YAML": (
@@ -41,7 +42,7 @@ _UNREAD = {
     ),
     "TOML": (rb"\[\[[a-z][\w.-]*\]\]\r?\n[\w-]+ *=", _EXPORT),
     "HDF5 or NetCDF": (rb"\x89HDF|CDF[\x01\x02\x05]", _EXPORT),
-    "a Feather or Arrow file": (rb"ARROW1\0|FEA1|\xff{4}", _EXPORT),
+    "a Feather or Arrow file": (rb"ARROW1\0|FEA1.*?\0|\xff{4}", _EXPORT),
     "an ORC or Avro file": (rb"ORC.{0,99}\0|Obj\x01", _EXPORT),
     "a DuckDB database": (rb".{8}DUCK.\0", _EXPORT),
     "R's own format": (rb"RD[AX][23]\n|X\n\0\0\0", "Save the data frame with write.csv."),

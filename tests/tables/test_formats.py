@@ -20,6 +20,7 @@ from tests.tables.front import (
     POINTS,
     assert_is_the_front,
     assert_refused,
+    lines,
     notes,
     points,
     read,
@@ -327,3 +328,8 @@ def test_a_matrix_is_read_beside_objects_that_scipy_cannot_list(tmp_path):
     assert_is_the_front(read(tmp_path / "a.mat"), ("f1", "f2"))
     matio.save_to_mat(str(tmp_path / "b.mat"), {"T": FRAME}, version="v7")
     assert_refused(["no matrix", "Tables"], tmp_path / "b.mat")
+
+
+@pytest.mark.parametrize("names", [("FEA1", "FEA2"), ("<E>", "<M>")])
+def test_a_header_that_starts_as_another_format_does_is_read(save, names):
+    assert_is_the_front(read(save(lines("{c}\t{m}", "\t".join(names)))), names)
