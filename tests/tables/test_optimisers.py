@@ -130,6 +130,7 @@ def test_moea_frameworks_constraints_hold_as_declared(save, definition, feasible
     body = "".join(f"{c} {m} {value}\n" for (c, m), value in zip(POINTS, values, strict=True))
     table = read(save(f"{header}# Constraint.1.Definition={definition}\n{body}#\n", "a.set"))
     assert rows(table) == feasible
+    assert table.columns == ("f1", "f2", "c1")
     assert skipped(table).get("infeasible", 0) == 8 - len(feasible)
     assert ("not applied" in notes(table)) == ("Own" in definition)
 

@@ -40,7 +40,7 @@ def with_declared_columns(sheet: Sheet, comments: Sequence[str]) -> Sheet:
     names = distinct_names(
         [f"x{i + 1}" for i in range(before)]
         + [_name(goal) or f"f{i + 1}" for i, goal in enumerate(goals)]
-        + [_name(limit) or f"c{i + 1}" for i, limit in enumerate(limits)]
+        + [f"c{i + 1}" for i in range(after)]
     )
     declared, constrained = names[before : before + objectives], names[before + objectives :]
     sheet = replace(sheet, columns=dict(zip(names, sheet.columns.values(), strict=True)))
