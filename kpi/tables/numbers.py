@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from kpi.arrays import Floats
+from kpi.arrays import Bools, Floats
 from kpi.errors import InputError
 from kpi.exact import check_not_flattened, exact_value, is_large
 from kpi.tables import arrow
@@ -117,14 +117,20 @@ def exact_numbers(column: pa.ChunkedArray, values: Floats) -> NDArray[Any]:
     return np.array(list(map(exact_value, arrow.to_texts(column), values.tolist())), object)
 
 
+def written_in_full(column: pa.ChunkedArray) -> Bools:
+    """Mark the cells that may hold more digits than a float64. One such as 1.5e+20 was a float."""
+    if pa.types.is_floating(column.type):
+        return np.zeros(len(column), bool)
+    return ~arrow.matches(column, r"\de[-+]?\d")
+
+
 def check_objective(sheet: Sheet, name: str, values: Floats) -> None:
     """Refuse an objective whose cells lose their differences as these float64 values."""
     column, what = sheet.columns[name], f"{sheet.source}: column {quoted(name)}"
     if pa.types.is_integer(column.type):
         check_not_flattened(what, column.drop_null().to_numpy())
     elif not pa.types.is_floating(column.type) and is_large(values):
-        # A program that writes 1.5e+20 had a float64 to begin with.
-        rows = np.flatnonzero(np.isfinite(values) & ~arrow.matches(column, r"\de[-+]?\d"))
+        rows = np.flatnonzero(np.isfinite(values) & written_in_full(column))
         exact = exact_numbers(column.take(rows), values[rows])
         check_not_flattened(what, np.array([int(n) for n in exact if n % 1 == 0], object))
 

@@ -17,7 +17,7 @@ from kpi.exact import is_large
 from kpi.tables import arrow
 from kpi.tables.formats import read_sheet
 from kpi.tables.names import folded
-from kpi.tables.numbers import exact_numbers, holds_numbers
+from kpi.tables.numbers import exact_numbers, holds_numbers, written_in_full
 from kpi.tables.pieces import LoadedPiece, StreamedPiece
 from kpi.tables.readers.parquet import BATCH_ROWS, describe_part, read_rows, text_bytes, to_sheet
 from kpi.tables.selection import Selection, Wishes, select
@@ -78,10 +78,12 @@ class Table:
         """Return an objective's values at these rows, with any digits that float64 lost."""
         # Arrow's decimals hold 76 digits, of which 20 go to any fractions.
         if is_large(values) and np.abs(values).max() < 1e50:
-            exact = exact_numbers(self.cells(rows, [name])[name], values)
-            whole = arrow.from_values(list(exact))
-            decimals = [Decimal(f"{n:.20f}" if n % 1 else int(n)) for n in exact]
-            return whole if arrow.is_number(whole) else pa.chunked_array([decimals])
+            cells = self.cells(rows, [name])[name]
+            if is_large(values[written_in_full(cells)]):
+                exact = exact_numbers(cells, values)
+                whole = arrow.from_values(list(exact))
+                decimals = [Decimal(f"{n:.20f}" if n % 1 else int(n)) for n in exact]
+                return whole if arrow.is_number(whole) else pa.chunked_array([decimals])
         return pa.chunked_array([values])
 
 

@@ -90,3 +90,14 @@ def test_objectives_beyond_int64_stay_numbers_beside_fractions(save, capsys, sca
     assert main(["find", str(path), "--method", "mmd", "--count", "5", "--format", "json"]) == 0
     knees = json.loads(capsys.readouterr().out)["knees"]
     assert sorted(knee["values"][0] for knee in knees) == flops
+
+
+@pytest.mark.parametrize("scale", [1e17, 1.6e21])
+def test_large_floats_are_exported_as_floats(save, capsys, scale):
+    flops = [step * scale for step in (0, 1, 2, 6, 10)]
+    path = save("flops,mass\n" + "".join(f"{f},{m}\n" for f, m in zip(flops, MASS, strict=True)))
+    output = path.with_suffix(".parquet")
+    words = ["find", str(path), "--method", "kpitu", "--format", "json", "--output", str(output)]
+    assert main(words) == 0
+    assert repr(json.loads(capsys.readouterr().out)["knees"][0]["values"][0]) == repr(2 * scale)
+    assert pq.read_table(output)["flops"].type == pa.float64()
