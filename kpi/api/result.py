@@ -1,9 +1,9 @@
 """What `find_knees` returns."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -73,26 +73,30 @@ class Knees:
     def to_table(self) -> "pa.Table":
         """Return an Arrow table of the knees: rank, row, objectives, labels and measures.
 
-        Where a column has a measure's name, the measure takes the prefix "knee_".
+        Where an objective has a measure's name, the measure takes the prefix "knee_". A label
+        whose name is taken, such as an Optuna parameter "rank", takes the prefix "label_".
         """
         import pyarrow as pa
 
-        labels = self._decision.labels(self.indices) if self._decision.labels else {}
+        taken = set(self.objectives)
+
+        def named(columns: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
+            for name, values in columns.items():
+                while name in taken:
+                    name = prefix + name
+                taken.add(name)
+                yield name, values
+
+        places = [*named({"rank": np.arange(1, len(self) + 1), "row": self.indices}, "knee_")]
+        measures = [*named(self._decision.measures, "knee_")]
         own = [*zip(self.objectives, self.points.T, strict=True)]
-        for name, cells in labels.items():
+        labels = self._decision.labels(self.indices) if self._decision.labels else {}
+        for name, cells in named(labels, "label_"):
             try:
                 own.append((name, pa.array(cells)))
             except pa.ArrowException:  # Cells of several types, as Optuna's categories may be.
                 own.append((name, pa.array([None if c is None else str(c) for c in cells])))
-
-        def named(columns: dict[str, object]) -> Iterator[tuple[str, object]]:
-            for name, values in columns.items():
-                while name in self.objectives or name in labels:
-                    name = f"knee_{name}"
-                yield name, values
-
-        places = named({"rank": np.arange(1, len(self) + 1), "row": self.indices})
-        names, columns = zip(*places, *own, *named(self._decision.measures), strict=True)
+        names, columns = zip(*places, *own, *measures, strict=True)
         return pa.table(list(columns), names=names)
 
     def plot(self, path: str | PathLike[str] | None = None) -> "Figure":

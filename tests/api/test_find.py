@@ -202,6 +202,16 @@ def test_an_optuna_study_shows_its_parameters():
     assert "rate=0.5" in str(knees)
 
 
+def test_a_parameter_does_not_take_the_name_of_a_column_of_the_table():
+    optuna = pytest.importorskip("optuna")
+    study = optuna.create_study(directions=["minimize", "minimize"])
+    for rank in range(10, 15):
+        study.enqueue_trial({"rank": rank})
+    study.optimize(lambda trial: [*ROWS[trial.suggest_int("rank", 10, 14) - 10] * 1.0], 5)
+    row = find_knees(study).to_table().to_pylist()[0]
+    assert (row["rank"], row["label_rank"]) == (1, 12)
+
+
 @pytest.mark.parametrize("objectives", [None, [0, 1]])
 @pytest.mark.parametrize("holder", [np.array, pd.DataFrame])
 def test_by_and_average_count_positions_among_all_columns(holder, objectives):
