@@ -16,7 +16,7 @@ from kpi.report.files import write_file
 from kpi.search.request import as_list
 from kpi.search.shards import LocalShards, Progress, Shards, split
 from kpi.tables import Table, arrow, export
-from kpi.tables.names import find_column, find_columns
+from kpi.tables.names import ColumnChoiceError, find_column, find_columns
 from kpi.wording import quote_all, quoted
 
 
@@ -52,9 +52,9 @@ def resolved(options: Options, table: Table) -> Options:
 
     def objective(word: str) -> str:
         if (name := find_column(word, table.columns)) not in table.objectives:
-            raise InputError(
+            raise ColumnChoiceError(
                 f"{quoted(name)} is not among the objectives ({quote_all(table.objectives)}). "
-                "Correct it, or add it with --objectives."
+                "Correct it, or choose the columns"
             )
         return name
 

@@ -20,6 +20,7 @@ from kpi.cli.answers import (
 from kpi.errors import InputError
 from kpi.search.shards import LocalShards, joined
 from kpi.tables import Table, arrow, read_table
+from kpi.tables.names import ColumnChoiceError
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -54,9 +55,8 @@ def run(arguments: Namespace) -> None:
         columns = tuple(dict.fromkeys([*table.columns, *curve.objectives]))
         named = replace(table, columns=columns, objectives=tuple(curve.objectives))
         options = resolved(options, named)
-    except InputError as error:
-        # The readers' remedies name the flag of kpi find.
-        raise InputError(str(error).replace("--objectives", "--x and --y")) from None
+    except ColumnChoiceError as error:
+        raise InputError(error.naming("--x and --y")) from None
     give(elbow_of(curve, options), table, arguments)
 
 

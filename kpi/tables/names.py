@@ -8,6 +8,16 @@ from kpi.errors import InputError, unknown_name
 from kpi.wording import printable, quote_all, quoted
 
 
+class ColumnChoiceError(InputError):
+    """A fault that other columns avoid. Its text stops before the flag that chooses them."""
+
+    def naming(self, flags: str) -> str:
+        return f"{self.args[0]} with {flags}."
+
+    def __str__(self) -> str:
+        return self.naming("--objectives")
+
+
 def folded(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 

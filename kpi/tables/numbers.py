@@ -15,12 +15,13 @@ from kpi.arrays import Bools, Floats
 from kpi.errors import InputError
 from kpi.exact import check_not_flattened, exact_value, is_large
 from kpi.tables import arrow
+from kpi.tables.names import ColumnChoiceError
 from kpi.tables.sheet import Sheet
 from kpi.tables.spelling import MISSING_WORDS, ParsedNumber, is_currency, is_missing, read_number
 from kpi.wording import quoted
 
 _SAMPLE = 200
-_REMEDY = "Correct it, or choose the columns with --objectives."
+_REMEDY = "Correct it, or choose the columns"
 _MARK_NAMES = {".": "point", ",": "comma"}
 
 
@@ -92,7 +93,9 @@ def read_numbers(sheet: Sheet, names: Sequence[str], decimal: str | None) -> Num
     for name, reading in readings.items():
         by_mark = reading.by_mark
         if decimal and decimal not in by_mark:
-            raise _wrong_mark(sheet, name, decimal, "Correct it, or change --decimal.")
+            raise InputError(
+                f"{_wrong_mark(sheet, name, decimal)} Correct it, or change --decimal."
+            )
         if reading.odd_row is not None and not decimal:
             raise InputError(
                 f"{_at(sheet, name, reading.odd_row)}: the column has both points and commas, and "
@@ -211,7 +214,9 @@ def _parsed_readings(sheet: Sheet, name: str) -> _Readings:
     by_mark = {mark: np.array(fit) for mark, fit in fits.items() if len(fit) == len(cells)}
     if not by_mark:
         usual = max(fits, key=lambda mark: len(fits[mark]))
-        raise _wrong_mark(sheet, name, usual, f"The column's other cells have one. {_REMEDY}")
+        raise ColumnChoiceError(
+            f"{_wrong_mark(sheet, name, usual)} The column's other cells have one. {_REMEDY}"
+        )
     return _Readings(by_mark, _common_unit(sheet, name, cells), _odd_row(sheet, name))
 
 
@@ -234,9 +239,11 @@ def _parsed_cells(sheet: Sheet, name: str) -> list[ParsedNumber]:
                     f"{_at(sheet, name, row)}: {quoted(text)} is a column's name, so a second "
                     "table seems to start here. Save each table as a file, and name them all."
                 )
-            hint = " If it is a column's name, pass --header." * (row == 0 and not sheet.has_header)
-            raise InputError(
-                f"{_at(sheet, name, row)}: {quoted(text)} is not a number. {_REMEDY}{hint}"
+            remedy = _REMEDY
+            if row == 0 and not sheet.has_header:
+                remedy = f"If it is a column's name, pass --header. Otherwise {_REMEDY.lower()}"
+            raise ColumnChoiceError(
+                f"{_at(sheet, name, row)}: {quoted(text)} is not a number. {remedy}"
             )
         cells.append(cell)
     return cells
@@ -255,18 +262,18 @@ def _common_unit(sheet: Sheet, name: str, cells: Sequence[ParsedNumber]) -> str:
     for row, unit in units.items():
         if unit != usual:
             fault = f"is not in {quoted(usual)}, as other cells are" if usual else "is not a number"
-            raise InputError(
+            raise ColumnChoiceError(
                 f"{_at(sheet, name, row)}: {quoted(sheet.cell(name, row))} {fault}. {_REMEDY}"
             )
     return usual
 
 
-def _wrong_mark(sheet: Sheet, name: str, mark: str, remedy: str) -> InputError:
+def _wrong_mark(sheet: Sheet, name: str, mark: str) -> str:
     cells = _parsed_cells(sheet, name)
     row = [cell.point if mark == "." else cell.comma for cell in cells].index(None)
-    return InputError(
+    return (
         f"{_at(sheet, name, row)}: {quoted(sheet.cell(name, row))} is not a number with a "
-        f"decimal {_MARK_NAMES[mark]}. {remedy}"
+        f"decimal {_MARK_NAMES[mark]}."
     )
 
 

@@ -10,7 +10,7 @@ from kpi.arrays import Bools
 from kpi.errors import InputError
 from kpi.tables import arrow
 from kpi.tables.limits import MOST_COLUMNS
-from kpi.tables.names import folded
+from kpi.tables.names import ColumnChoiceError, folded
 from kpi.wording import printable, quote_all, quoted
 
 # What a data frame's index is called, having no name of its own.
@@ -104,8 +104,8 @@ def aligned(sheet: Sheet, names: Sequence[str], needed: Sequence[str]) -> Sheet:
     }
     for name in needed:
         if name not in columns:
-            raise InputError(
+            raise ColumnChoiceError(
                 f"{sheet.source} has no column {quoted(name)}, only {quote_all(sheet.columns)}. "
-                "Rename its columns, or choose with --objectives among those that every file has."
+                "Rename its columns, or choose among those that every file has"
             )
     return replace(sheet, columns=columns)

@@ -16,7 +16,7 @@ from kpi.errors import InputError
 from kpi.exact import is_large
 from kpi.tables import arrow
 from kpi.tables.formats import read_sheet
-from kpi.tables.names import folded
+from kpi.tables.names import ColumnChoiceError, folded
 from kpi.tables.numbers import exact_numbers, holds_numbers, written_in_full
 from kpi.tables.pieces import LoadedPiece, StreamedPiece
 from kpi.tables.readers.parquet import BATCH_ROWS, describe_part, read_rows, text_bytes, to_sheet
@@ -177,10 +177,10 @@ def _check_same_columns(files: Mapping[str, Collection[str]], model: str) -> Non
     for source, names in files.items():
         odd = set(map(folded, names)) ^ set(map(folded, files[model]))
         if differing := [name for name in [*files[model], *names] if folded(name) in odd]:
-            raise InputError(
+            raise ColumnChoiceError(
                 f"{model} and {source} have different columns: only one has "
-                f"{quote_all(differing)}. Search them one at a time, or choose with --objectives "
-                "among the columns they share."
+                f"{quote_all(differing)}. Search them one at a time, or choose among the columns "
+                "they share"
             )
 
 
@@ -226,9 +226,9 @@ def _streamed(files: list[str], wishes: Wishes, decimal: str | None, always: boo
 def _check_sample_shows_all(sample: Sheet) -> None:
     for name, column in sample.columns.items():
         if arrow.is_number(column) and not holds_numbers(column):
-            raise InputError(
+            raise ColumnChoiceError(
                 f"{sample.source}: column {quoted(name)} is empty in the first {len(sample):,} "
-                "rows, so it may not be an objective. Choose the columns with --objectives."
+                "rows, so it may not be an objective. Choose the columns"
             )
 
 

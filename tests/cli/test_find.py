@@ -384,3 +384,11 @@ def test_a_preference_that_cannot_be_used_gets_one_message(designs, flags, word)
     run = find(designs, *flags)
     assert (run.status, run.out, run.err.count("\n")) == (2, "", 1)
     assert word in run.err
+
+
+@pytest.mark.parametrize(("command", "flags"), [("find", "--objectives"), ("elbow", "--x and --y")])
+def test_a_remedy_names_the_commands_own_flags_and_quotes_the_cell_as_it_is(save, command, flags):
+    run = find(save(cost=COST, mass=[*MASS[:9], "see --objectives", *MASS[10:]]), command=command)
+    assert run.status == 2
+    assert '"see --objectives" is not a number' in run.err
+    assert run.err.endswith(f"choose the columns with {flags}.\n")

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from kpi.arrays import Bools, Floats
-from kpi.errors import InputError
+from kpi.tables.names import ColumnChoiceError
 from kpi.tables.numbers import read_numbers
 from kpi.tables.sheet import Sheet, distinct_names
 from kpi.wording import quoted
@@ -29,10 +29,10 @@ def with_declared_columns(sheet: Sheet, comments: Sequence[str]) -> Sheet:
     forms = [(variables, constraints), (variables, 0), (0, constraints), (0, 0)]
     fitting = [form for form in forms if sum(form) + objectives == width]
     if not fitting:
-        raise InputError(
+        raise ColumnChoiceError(
             f"{sheet.source}: the header declares {variables} variables and {objectives} "
             f"objectives, but the rows have {width} cells. Correct the header, or remove it and "
-            "choose the columns with --objectives."
+            "choose the columns"
         )
     before, after = fitting[0]
     goals = [_setting(comments, rf"Objective\.{i + 1}\.Definition") for i in range(objectives)]
