@@ -37,7 +37,7 @@ class Selection:
 
     @property
     def needed(self) -> list[str]:
-        conditions = (condition.column for condition in self.conditions)
+        conditions = (c.column for c in self.conditions if not c.is_on_file)
         return list(dict.fromkeys([*self.objectives, *conditions, *self.trial_columns]))
 
     def numbers(self, sheet: Sheet, decimal: str | None) -> Numbers:
@@ -109,7 +109,7 @@ def select(sheet: Sheet, wishes: Wishes, added: Sequence[str]) -> Selection:
             "Optuna's table does not record the directions, so every objective is minimised. "
             "Name the others with --maximize."
         )
-    conditions = tuple(parse_condition(text, sheet) for text in wishes.where)
+    conditions = tuple(parse_condition(text, sheet, added) for text in wishes.where)
     applied = {*chosen, *trial_columns, *(condition.column for condition in conditions)}
     if unapplied := [n for n in names if _FEASIBILITY.fullmatch(n) and n not in applied]:
         notes.append(

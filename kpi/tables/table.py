@@ -136,7 +136,8 @@ def _loaded(files: list[str], wishes: Wishes, options: ReadOptions) -> Table:
     if not sheets:
         raise _no_rows(files)
     model = _in_order(max(sheets, key=len), list(sheets[0].columns))
-    selection = select(model, wishes, _file_column(model.columns, len(sheets)))
+    held = {name for sheet in sheets for name in sheet.columns}
+    selection = select(model, wishes, _file_column(held, len(sheets)))
     if selection.is_guessed:
         _check_same_columns({sheet.source: sheet.columns for sheet in sheets}, model.source)
     sheets = [aligned(sheet, list(model.columns), selection.needed) for sheet in sheets]

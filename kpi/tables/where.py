@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from operator import eq, ge, gt, le, lt, ne
 
 import numpy as np
@@ -37,6 +38,8 @@ class Condition:
     unit: str = ""
     # What a value such as 1.600 means to someone who writes decimal commas.
     thousands: float | None = None
+    # Whether the column is the label that names a row's file, which no file holds itself.
+    is_on_file: bool = False
 
     @property
     def is_numeric(self) -> bool:
@@ -74,10 +77,13 @@ class Condition:
             held[ties] = compare(exact_numbers(column.take(ties), values[ties]), self.value)
         return held
 
+    def cells(self, sheet: Sheet) -> pa.ChunkedArray:
+        return arrow.from_texts([sheet.source]) if self.is_on_file else sheet.columns[self.column]
+
     def is_equal(self, sheet: Sheet) -> Bools:
-        texts = pc.utf8_trim_whitespace(arrow.as_text(sheet.columns[self.column]))
+        texts = pc.utf8_trim_whitespace(arrow.as_text(self.cells(sheet)))
         literal = "".join(f"\\x{{{ord(character):x}}}" for character in str(self.value))
-        return arrow.matches(texts, f"^{literal}$")
+        return np.broadcast_to(arrow.matches(texts, f"^{literal}$"), len(sheet))
 
 
 def notes_on_absent_words(conditions: Sequence[Condition], sheets: Sequence[Sheet]) -> list[str]:
@@ -86,7 +92,8 @@ def notes_on_absent_words(conditions: Sequence[Condition], sheets: Sequence[Shee
     for condition in conditions:
         if condition.is_numeric or any(condition.is_equal(sheet).any() for sheet in sheets):
             continue
-        words = dict.fromkeys(arrow.to_texts(sheets[0].columns[condition.column][:_SAMPLE]))
+        samples = (arrow.to_texts(condition.cells(sheet)[:_SAMPLE]) for sheet in sheets)
+        words = dict.fromkeys(chain.from_iterable(samples))
         fact = f"No row has {quoted(str(condition.value))} as its {quoted(condition.column)}"
         if condition.comparison != "!=":
             raise InputError(f"{fact}. Give --where one of its values, such as {quote_all(words)}.")
@@ -99,15 +106,22 @@ def check_form(text: str) -> None:
         raise InputError(f"--where {quoted(text)} compares nothing. {_FORM}")
 
 
-def parse_condition(text: str, sheet: Sheet) -> Condition:
-    name, comparison, value = _parts(text, sheet.columns)
-    column = find_column(name, sheet.columns)
+def parse_condition(text: str, sheet: Sheet, added: Sequence[str]) -> Condition:
+    """`added` holds the name of the label that names a row's file, if there is one."""
+    names = list(sheet.columns)
+    name, comparison, value = _parts(text, [*names, *added])
+    # A file's own "File" keeps answering to any letter case.
+    column = find_column(name, names if matching(name, names) else [*names, *added])
     is_quoted = value != _unquoted(value)
     if not name or not value or (not is_quoted and _COMPARISON.search(value)):
         raise InputError(f"--where {quoted(text)} is not one condition. {_FORM}")
     value = _unquoted(value)
     number = read_number(value)
     is_equality = _COMPARISONS[comparison] in (eq, ne)
+    if column in added:
+        if not is_equality:
+            raise InputError(f"--where {quoted(text)}: a file's name is text. Use = or !=.")
+        return Condition(column, comparison, value, is_on_file=True)
     cells = sheet.columns[column]
     if is_equality and not (number and holds_numbers(cells)) and not arrow.is_number(cells):
         return Condition(column, comparison, value)

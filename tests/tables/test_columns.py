@@ -1,4 +1,6 @@
 import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 from kpi.errors import InputError
@@ -218,6 +220,17 @@ def test_a_column_that_groups_the_rows_is_never_guessed_to_be_an_objective(save)
     assert_is_the_front(table)
     assert table.notes == ()
     assert "file" in read_table([save(CLEAN), save(CLEAN, "b.csv")], labels=["file"]).columns
+
+
+@pytest.mark.parametrize("stream", [False, True])
+def test_a_condition_may_name_the_file(tmp_path, stream):
+    paths = [tmp_path / f"{name}.parquet" for name in "abc"]
+    for path in paths:
+        pq.write_table(pa.table({"cost": COST, "mass": MASS}), path)
+    assert rows(read(paths, where=[f"file={paths[1]}"], stream=stream)) == [*range(8, 16)]
+    others = read(paths, where=[f"File!={paths[1]}", "cost<1000"], stream=stream)
+    assert rows(others) == [3, 19]
+    assert_refused(["= or !="], paths, where=["file<3"], stream=stream)
 
 
 def test_one_column_is_enough_for_a_curve(save):
