@@ -17,6 +17,7 @@ from kpi.search.request import as_list
 from kpi.search.shards import LocalShards, Progress, Shards, split
 from kpi.tables import Table, arrow, export
 from kpi.tables.names import ColumnChoiceError, find_column, find_columns
+from kpi.tables.sheet import ANSWER_SHEETS
 from kpi.wording import quote_all, quoted
 
 
@@ -88,8 +89,8 @@ def write_answer(decision: Decision, table: Table, path: Path) -> None:
         case ".parquet":
             content = export.to_parquet(export.knee_columns(decision, table))
         case ".xlsx":
-            sheets = {"Knees": export.knee_columns, "Pick": export.pick_columns}
-            content = export.to_xlsx({name: of(decision, table) for name, of in sheets.items()})
+            sheets = export.knee_columns(decision, table), export.pick_columns(decision, table)
+            content = export.to_xlsx(dict(zip(ANSWER_SHEETS, sheets, strict=True)))
         case _:
             text = export.to_csv(export.knee_columns(decision, table))
             # Without the byte-order mark, Excel garbles accents.

@@ -15,6 +15,8 @@ from kpi.wording import printable, quote_all, quoted
 
 # What a data frame's index is called, having no name of its own.
 INDEX = "index"
+# The sheets of a workbook that --output writes. The first is its table, as in the other formats.
+ANSWER_SHEETS = ("Knees", "Pick")
 
 
 @dataclass(frozen=True)

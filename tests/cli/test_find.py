@@ -392,3 +392,10 @@ def test_a_remedy_names_the_commands_own_flags_and_quotes_the_cell_as_it_is(save
     assert run.status == 2
     assert '"see --objectives" is not a number' in run.err
     assert run.err.endswith(f"choose the columns with {flags}.\n")
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".parquet", ".xlsx"])
+def test_exported_knees_can_be_searched_again(designs, suffix):
+    output = designs.with_name(f"knees{suffix}")
+    assert find(designs, "--method", "mmd", "--count", 5, "--output", output).status == 0
+    assert answer(output, "--objectives", "cost,mass")["rows_read"] == 5

@@ -13,7 +13,7 @@ from kpi.errors import InputError
 from kpi.tables.layout import HEAD_ROWS, read_grid
 from kpi.tables.limits import LARGEST_UNPACKED_WORKBOOK, MOST_SHEET_CELLS, refuse_on_failure
 from kpi.tables.names import choose_part
-from kpi.tables.sheet import ReadOptions, Sheet
+from kpi.tables.sheet import ANSWER_SHEETS, ReadOptions, Sheet
 from kpi.tables.spelling import read_number
 from kpi.tables.totals import without_totals
 from kpi.wording import quoted
@@ -53,6 +53,8 @@ def _whole_if_possible(column: pa.ChunkedArray) -> pa.ChunkedArray:
 
 def _sheet_name(source: str, workbook: CalamineWorkbook, wanted: str | None) -> str:
     sheets = [s for s in workbook.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
+    if wanted is None and tuple(sheet.name for sheet in sheets) == ANSWER_SHEETS:
+        return ANSWER_SHEETS[0]
     if wanted is None and len(sheets) > 1:
         shown = [s for s in sheets if s.visible == SheetVisibleEnum.Visible] or sheets
         sheets = [s for s in shown if _may_hold_results(workbook, s.name)] or shown[:1]
