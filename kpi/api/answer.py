@@ -77,8 +77,13 @@ class Options(SearchOptions):
 def answer(source: Source, options: Options) -> Decision:
     request, preference = options.check(source.objectives)
     by, average = (_columns(source, options, argument) for argument in ("by", "average"))
-    if len(by) > 1 or set(by) & set(average):
-        raise InputError("by takes one column, which average must not name too. Choose one.")
+    if len(by) > 1:
+        raise InputError(f"by names {len(by)} columns, and takes one column. Choose one.")
+    if set(by) & set(average):
+        raise InputError(
+            f'by and average both name "{by[0]}". Runs are averaged within each group, so leave '
+            "it out of average."
+        )
     shards, labels, runs = source.shards, source.labels, None
     if average:
         # Ranges apply to a design's mean, not to its single runs.

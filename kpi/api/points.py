@@ -12,6 +12,7 @@ from kpi.kernels.device import arrays_of, on_gpu
 from kpi.search.census import NO_ROWS
 
 _INPUT = "The input"
+_REMEDY = "Give real numbers."
 
 
 def as_points(given: Any) -> tuple[Any, list[str] | None]:
@@ -44,8 +45,8 @@ def check_shape_and_type(shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
         raise InputError(f"The input holds {dtype} values. Give real numbers.")
 
 
-def stacked(columns: list[tuple[str, Any]]) -> Floats:
-    arrays = [_numbers(values, f'Column "{name}"') for name, values in columns]
+def stacked(columns: list[tuple[str, Any]], remedy: str = _REMEDY) -> Floats:
+    arrays = [_numbers(values, f'Column "{name}"', remedy) for name, values in columns]
     for (name, _), array in zip(columns, arrays, strict=True):
         if array.ndim != 1 or len(array) != len(arrays[0]):
             beside = f', and "{columns[0][0]}" {arrays[0].shape}' if array.ndim == 1 else ""
@@ -70,7 +71,7 @@ def named_columns(given: Any) -> list[tuple[str, Any]] | None:
     return None
 
 
-def _numbers(values: Any, what: str) -> Floats:
+def _numbers(values: Any, what: str, remedy: str = _REMEDY) -> Floats:
     """Missing values become NaN, which the search refuses by row."""
     if isinstance(values, np.ma.MaskedArray) and values.dtype.kind in "fiub":
         return np.ma.filled(values.astype(np.float64), np.nan)
@@ -83,7 +84,6 @@ def _numbers(values: Any, what: str) -> Floats:
     if array.dtype.kind in "fiub":
         check_columns(what, values, array)
         return array.astype(np.float64, copy=False)
-    remedy = "Give real numbers, and choose a frame's objectives with objectives=."
     if array.dtype.kind not in "OUST" or array.ndim == 0:
         kind = array.dtype if array.ndim else type(values).__name__
         raise InputError(f"{what} is of type {kind}. {remedy}")

@@ -43,7 +43,9 @@ def source_of(given: Any, objectives: Any, options: Options) -> tuple[Source, Op
         options = _with_named_groups(names := [name for name, _ in columns], options)
         chosen = _chosen(names, objectives, options)
         labels = dict(column for j, column in enumerate(columns) if j not in chosen)
-        block, names = Block(stacked([columns[j] for j in chosen])), [columns[j][0] for j in chosen]
+        remedy = "Give real numbers, and choose a frame's objectives with objectives=."
+        block = Block(stacked([columns[j] for j in chosen], remedy))
+        names = [names[j] for j in chosen]
         if any(len(column) != len(block.points) for column in labels.values()):
             raise InputError("The columns differ in length. Give each a value for every row.")
         return _labelled(block, names, labels), options

@@ -107,3 +107,8 @@ def test_the_command_asks_for_the_curve_with_its_own_flags(tmp_path, columns, fl
 
 def test_the_reported_column_has_its_elbow_at_row_2(shared):
     assert answer(shared / "reported" / "one-column.txt", command="elbow")["pick"]["row"] == 2
+
+
+def test_a_remedy_names_no_argument_that_find_elbow_lacks():
+    with pytest.raises(InputError, match=r'"Monday" is not a number\. Give real numbers\.$'):
+        find_elbow([3, 1], x=["Monday", "Tuesday"])

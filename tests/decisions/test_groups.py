@@ -81,7 +81,7 @@ def test_a_range_applies_to_the_mean_and_designs_are_told_apart_by_group():
     [
         ({"by": "colour"}, 'no column "colour"'),
         ({"by": "a"}, "names the objective"),
-        ({"by": "design", "average": "design"}, "must not name too"),
+        ({"by": "design", "average": "design"}, "both name"),
         ({"by": ["design", "seed"]}, "one column"),
     ],
 )
