@@ -1,21 +1,19 @@
 """Search a table that was read from files, and write the answer to a file."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 from kpi.api.answer import Options, Source, answer
 from kpi.api.document import document
-from kpi.arrays import Ints
 from kpi.block import Block, Shard
 from kpi.decisions.decision import Decision
 from kpi.errors import InputError
 from kpi.report.files import write_file
 from kpi.search.request import as_list
 from kpi.search.shards import LocalShards, Progress, Shards, split
-from kpi.tables import Table, arrow, export
+from kpi.tables import Table, export
 from kpi.tables.names import ColumnChoiceError, find_column, find_columns
 from kpi.tables.sheet import ANSWER_SHEETS
 from kpi.wording import quote_all, quoted
@@ -40,12 +38,7 @@ def table_source(table: Table, client: Any = None, progress: Progress | None = N
             parts += split(shard, SHARD_VALUES) if isinstance(shard, Block) else [shard]
         shards = DaskShards.of(parts, client, progress)
     others = [name for name in table.columns if name not in table.objectives]
-    column = partial(_column, table)
-    return Source(shards, table.objectives, others, table.labels, column, table.notes)
-
-
-def _column(table: Table, name: str, rows: Ints) -> Sequence[str]:
-    return arrow.to_texts(table.cells(rows, [name])[name])
+    return Source(shards, table.objectives, others, table.labels, table.texts, table.notes)
 
 
 def resolved(options: Options, table: Table) -> Options:

@@ -29,6 +29,7 @@ from kpi.wording import quote_all, quoted
 # Parquet with more cells or more bytes of text than this is streamed.
 _MOST_CELLS_HELD = 2**24
 _MOST_TEXT_HELD = 2**26
+_TEXTS_AT_ONCE = 2**13
 
 Piece = LoadedPiece | StreamedPiece
 
@@ -57,6 +58,15 @@ class Table:
         if texts.get(INDEX) == list(map(str, rows)):
             del texts[INDEX]
         return texts
+
+    def texts(self, name: str, rows: Ints) -> Sequence[str]:
+        """Return one column's texts at many rows. A text that repeats is held once."""
+        step = _TEXTS_AT_ONCE if isinstance(self.pieces[0], StreamedPiece) else max(len(rows), 1)
+        batches = (
+            self.cells(rows[start : start + step], [name]) for start in range(0, len(rows), step)
+        )
+        held: dict[str, str] = {}
+        return [held.setdefault(t, t) for cells in batches for t in arrow.to_texts(cells[name])]
 
     def cells(self, rows: Ints, names: Sequence[str]) -> dict[str, pa.ChunkedArray]:
         """Return the named columns at these rows, as the files hold them."""

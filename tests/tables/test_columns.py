@@ -233,6 +233,15 @@ def test_a_condition_may_name_the_file(tmp_path, stream):
     assert_refused(["= or !="], paths, where=["file<3"], stream=stream)
 
 
+def test_a_streamed_label_that_repeats_is_held_once(tmp_path):
+    every = np.arange(20_000)
+    groups = [f"group {row % 3}" for row in every]
+    pq.write_table(pa.table({"a": every / 7, "b": -every / 7, "g": groups}), tmp_path / "a.parquet")
+    texts = read(tmp_path / "a.parquet", stream=True).texts("g", every[1:])
+    assert texts == groups[1:]
+    assert len(set(map(id, texts))) == 3
+
+
 def test_one_column_is_enough_for_a_curve(save):
     assert points(read_table([save(lines("{m}"))], curve=(None, None))).ravel().tolist() == MASS
 
