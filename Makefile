@@ -3,9 +3,8 @@ PYTHON ?= python3
 CUDA ?= cuda12
 BIN := .venv/bin
 INSTALLER ?= $(BIN)/pip
-# In their own order, the files of a folder follow each other and share its servers.
-ON_TWO_CORES := -n 2 --dist loadfile --no-loadscope-reorder
-EVERYWHERE := -m "not cuda and not cluster"
+# tests/conftest.py makes the groups. In their own order, the long ones do not come last.
+EVERYWHERE := -n 2 --dist loadgroup --no-loadscope-reorder -m "not cuda and not cluster"
 
 .PHONY: run test test-cuda test-clusters test-lowest lint bench install
 
@@ -13,7 +12,7 @@ run: .venv/installed
 	$(BIN)/kpi study quick --store results/quick
 
 test: .venv/installed-test
-	$(BIN)/pytest $(ON_TWO_CORES) $(EVERYWHERE)
+	$(BIN)/pytest $(EVERYWHERE)
 
 test-cuda: .venv/installed-test .venv/installed-$(CUDA)
 	$(BIN)/python -c "import cupy, dask_cuda"
@@ -21,7 +20,7 @@ test-cuda: .venv/installed-test .venv/installed-$(CUDA)
 
 # Slurm and network namespaces. It needs root, and skips what it lacks.
 test-clusters: .venv/installed-test
-	$(BIN)/pytest $(ON_TWO_CORES) -m cluster tests/clusters
+	$(BIN)/pytest -n 2 --dist loadfile -m cluster tests/clusters
 
 # The tests again, with every dependency at its lower bound. pip cannot resolve those in time.
 test-lowest:
@@ -30,7 +29,7 @@ test-lowest:
 	.venv/lowest/bin/pip install --quiet uv
 	.venv/lowest/bin/uv pip install --quiet --python .venv/lowest \
 		--constraint .venv/lowest/constraints.txt --editable ".[test]"
-	.venv/lowest/bin/pytest $(ON_TWO_CORES) $(EVERYWHERE)
+	.venv/lowest/bin/pytest $(EVERYWHERE)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

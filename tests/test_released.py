@@ -12,6 +12,7 @@ import kpi
 import kpi.pymoo
 from kpi.cli.main import main
 from kpi.study.planning.spec import presets, read_spec
+from tests.flows.conftest import private_environment  # noqa: F401
 
 PARAMETERS = {
     "kpi:find_knees": "points * method maximize count divisions keep_dominated device stability",
@@ -85,9 +86,10 @@ PUBLIC = [
 
 
 @pytest.mark.parametrize("name", PUBLIC)
-def test_a_public_name_has_an_example_that_runs(name, tmp_path, monkeypatch):
+def test_a_public_name_has_an_example_that_runs(name, tmp_path, monkeypatch, request):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("KPI_HOME", str(tmp_path))
+    if name.startswith("kpi_flows"):
+        monkeypatch.setenv("KPI_HOME", request.getfixturevalue("private_environment")["KPI_HOME"])
     monkeypatch.delenv("PREFECT_API_URL", raising=False)
     Path("results").mkdir()
     Path("results/quick").symlink_to(Path(__file__).parent / "store/format-1")

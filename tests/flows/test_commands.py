@@ -96,14 +96,14 @@ def undisturbed(scheduler):
 def test_a_study_outlives_being_stopped_in_every_way(private_environment, undisturbed, tmp_path):
     # As on a first use, in which two servers both find no database.
     private_environment = private_environment | {"KPI_HOME": str(tmp_path / "new home")}
-    words = ("study", "spec.toml", "--store", "store", "--workers", "2")
+    words = ("study", "spec.toml", "--store", "store", "--workers")
     with started("ui", env=private_environment) as ui:
         for stop, status in [
             (lambda study: study.kill(), -signal.SIGKILL),
             (lambda study: os.killpg(study.pid, signal.SIGINT), 130),
             (lambda study: study.terminate(), 130),
         ]:
-            with started(*words, env=private_environment) as study:
+            with started(*words, "1", env=private_environment) as study:
                 worker_at_the_gate(study)
                 family = descendants(study)
                 assert "sleep" in [process.name() for process in family]
@@ -125,7 +125,7 @@ def test_a_study_outlives_being_stopped_in_every_way(private_environment, undist
             for mark in Path().glob("*.waiting"):
                 mark.unlink()
 
-        with started(*words, env=private_environment) as study:
+        with started(*words, "2", env=private_environment) as study:
             worker_at_the_gate(study).kill()
             family = descendants(study)
             Path("closed").unlink()
