@@ -1,4 +1,4 @@
-"""What release 1.0 offered, written out from its source. Add to these lists, and never remove."""
+"""What the releases offer, written out from their source. Add to these lists, never remove."""
 
 import doctest
 import inspect
@@ -15,7 +15,12 @@ from kpi.study.planning.spec import presets, read_spec
 from tests.flows.conftest import private_environment  # noqa: F401
 
 PARAMETERS = {
-    "kpi:find_knees": "points * method maximize count divisions keep_dominated device stability",
+    "kpi:find_knees": "points * method maximize count divisions keep_dominated device stability "
+    "sensitivity objectives log ranges weights worth target shortlist by average",
+    "kpi:find_elbow": "y x * sensitivity log ranges",
+    "kpi:load_study": "store",
+    "kpi:Results.table": "self name",
+    "kpi:Results.report": "self folder",
     "kpi:evolve": "problem * survival seed generations population",
     "kpi:get_instance": "name",
     "kpi:Population": "x f generations violation",
@@ -24,15 +29,21 @@ PARAMETERS = {
     "kpi:Instance.evaluate": "self x",
     "kpi.pymoo:KpituSurvival": "",
     "kpi.pymoo:ProminentSurvival": "",
-    "kpi_flows.scheduled:study.fn": "spec stores seeds cluster workers",
+    "kpi.pymoo:as_problem": "instance",
+    "kpi_flows:run_study": "spec store * cluster workers",
+    "kpi_flows.scheduled:study.fn": "spec stores seeds cluster workers store keep_stores",
     "kpi_flows.find:find.fn": "file objectives maximize where method count keep_dominated output "
-    "cluster workers",
+    "cluster workers sensitivity log ranges weights worth target shortlist by average",
 }
 FLAGS = {
     "find": "objectives maximize maximise where method count stability keep-dominated divisions "
-    "device cluster workers format output plot sheet separator decimal header no-header encoding",
+    "device cluster workers format output plot sheet separator decimal header no-header encoding "
+    "by average log range weights worth target shortlist sensitivity transpose",
+    "elbow": "x y where sensitivity stability log range format output plot sheet separator decimal "
+    "header no-header transpose encoding",
     "study": "store cluster workers dry-run",
-    "report": "output",
+    "report": "output statistic",
+    "compare": "format",
     "front": "points output",
     "ui": "port",
     "list": "help",
@@ -58,24 +69,37 @@ def test_a_released_command_keeps_its_flags(command, capsys):
 def test_released_results_keep_their_attributes():
     knees = kpi.find_knees([[0, 10], [1, 1], [10, 0]], method="kpitu")
     names = "indices points scores utility on_edge prominence stability objectives method warnings"
-    assert set(names.split()) | {"to_table", "plot"} <= set(dir(knees))
+    names += " to_table plot pick shortlist groups share stability_ranges"
+    assert set(names.split()) <= set(dir(knees))
+    assert {"index", "point", "kind"} <= set(dir(knees.pick))
     names = "name objectives variables lower upper knees grid_knees knee_count front evaluate"
     assert set(names.split()) <= set(dir(kpi.get_instance("global-DEB2DK-m2")))
     assert issubclass(kpi.InputError, ValueError)
 
 
-@pytest.mark.parametrize("front", [{"points": 100}, {"fronts": "a", "knees": "b"}])
-def test_released_spec_keys_and_presets_remain(front):
+@pytest.mark.parametrize(
+    "front", [{"points": 100}, {"fronts": "a", "knees": "b"}, {"keep_dominated": True}]
+)
+@pytest.mark.parametrize(
+    "runs",
+    [
+        {"survivals": ["kpitu"], "generations": 5},
+        {"algorithms": ["knea"], "evaluations": 80, "indicators": ["hv"], "history": 2},
+        {"survivals": ["cd"], "timeout": 9},
+    ],
+)
+def test_released_spec_keys_and_presets_remain(front, runs):
     spec = {
         "name": "old",
         "instances": ["*"],
         "identification": {"methods": ["kpitu"], "protocol": "paper", **front},
-        "evolution": {"survivals": ["kpitu"], "seeds": 3, "generations": 5, "population": 8},
+        "evolution": {"seeds": 3, "population": 8, **runs},
     }
     kept = read_spec(spec).to_dict()
     for table in ("identification", "evolution"):
         assert spec[table].items() <= kept[table].items()
-    assert {"quick", "paper", "paper-identification", "paper-nsga2"} <= set(presets())
+    names = "quick paper paper-identification paper-nsga2 rivals scale"
+    assert set(names.split()) <= set(presets())
 
 
 PUBLIC = [
