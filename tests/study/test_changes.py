@@ -103,3 +103,15 @@ def test_a_setting_that_differs_on_every_instance_takes_one_line(tmp_path):
     assert changes.differences == [
         {"what": "a: name (1 of 2 changes)", "old": "made up", "new": "p"}
     ]
+
+
+def test_knees_that_only_one_store_pooled_do_not_hide_a_change(tmp_path):
+    old = concluded(tmp_path / "old", {"p": Surface(2, False, known=())}, {"a": 0})
+    new = concluded(tmp_path / "new", {"p": Surface(2, True, known=())}, {"a": 2})
+    assert len(old.read("true_knees")) == 0 < len(new.read("true_knees"))
+    assert [(c.indicator, c.verdict) for c in compare_stores(old, new).results] == [("hv", "worse")]
+
+
+def test_runs_without_a_feasible_row_in_either_store_are_identical(tmp_path):
+    _, verdicts = compared(tmp_path, {"p": Surface(known=())}, {"a": math.inf}, {"a": math.inf})
+    assert verdicts == {("a", "hv"): "identical"}

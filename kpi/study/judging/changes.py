@@ -4,6 +4,7 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
+from functools import cache, partial
 from itertools import chain
 from typing import Any, Literal
 
@@ -210,28 +211,34 @@ def _algorithm_changes(
     before: _Side, after: _Side, instance: str, names: list[str], indicators: list[Indicator]
 ) -> Iterator[Change]:
     """Values against different pooled fronts or knees are computed again, against those of both."""
-    sides, targets = (before, after), None
+    sides = before, after
     has_true_knees = all(instance in side.has_true_knees for side in sides)
+    targets = cache(partial(_common_targets, sides, instance, names))
+
+    def judged_again(name: str, indicator: Indicator) -> list[Floats]:
+        runs = (pooling.populations(s.store, [s.unit(instance, name)]) for s in sides)
+        return [np.array([indicator(rows, targets()) for rows in one]) for one in runs]
+
     for name in names:
         samples = [side.samples[instance, name] for side in sides]
         old_bases, new_bases = (
             stored_bases(side.store, side.unit(instance, name)) for side in sides
         )
-        judging = [one for one in indicators if any(one.name in s.values for s in samples)]
+        # By indicator, the values in both stores, or None if they cannot be compared.
+        values: dict[Indicator, list[Floats] | None] = {}
+        for one in (one for one in indicators if any(one.name in s.values for s in samples)):
+            is_stored = all(one.name in sample.values for sample in samples)
+            same_basis = old_bases.get(one.name, "") == new_bases.get(one.name)
+            if is_stored and (same_basis or (has_true_knees and one.name in KNEE_INDICATORS)):
+                values[one] = [sample.values[one.name] for sample in samples]
+            elif one.name not in INDICATORS:
+                values[one] = None
+            elif one.applies(targets()):
+                values[one] = judged_again(name, one)
         # Without knees, igd and gd would not notice any change.
-        for indicator in judging or [INDICATORS["hv"]]:
-            is_stored = all(indicator.name in sample.values for sample in samples)
-            same_basis = old_bases.get(indicator.name, "") == new_bases.get(indicator.name)
-            by_true_knees = has_true_knees and indicator.name in KNEE_INDICATORS
-            values = None
-            if is_stored and (same_basis or by_true_knees):
-                values = [sample.values[indicator.name] for sample in samples]
-            elif indicator.name in INDICATORS:
-                targets = targets or _common_targets(sides, instance, names)
-                if indicator.applies(targets):
-                    runs = (pooling.populations(s.store, [s.unit(instance, name)]) for s in sides)
-                    values = [np.array([indicator(rows, targets) for rows in one]) for one in runs]
-            yield _tested(instance, name, indicator, samples, values)
+        if not any(values.values()):
+            values[INDICATORS["hv"]] = judged_again(name, INDICATORS["hv"])
+        yield from (_tested(instance, name, one, samples, both) for one, both in values.items())
 
 
 def _common_targets(sides: tuple[_Side, _Side], instance: str, names: list[str]) -> Targets:
