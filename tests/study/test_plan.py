@@ -184,6 +184,8 @@ def test_a_preset_has_its_size(preset, units):
         ("mine:tail", {}, "cannot be called with two arguments"),
         ({"label": "A"}, {}, "needs one name"),
         ({"runs": ["a", "b"]}, {}, 'as { runs = "NAME"'),
+        ({"runs": "~no-such-user/a"}, {}, "no such home folder"),
+        ({"runs": "a" * 300, "label": "A"}, {}, "cannot be read"),
         ({"algorithm": "LBD", "runs": "a"}, {}, 'has both "algorithm" and "runs"'),
         ("mine.search", {}, 'your own as "module:name"'),
         (5, {}, "a list of one or more names"),

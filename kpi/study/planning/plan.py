@@ -190,7 +190,13 @@ class _Planner:
         return get_algorithm(entry.name, entry.parameters, is_survival=is_survival)
 
     def _path(self, given: str) -> Path:
-        return self._spec.folder / Path(given).expanduser()
+        try:
+            path = self._spec.folder / Path(given).expanduser()
+            path.exists()
+        except (OSError, RuntimeError) as error:
+            cause = getattr(error, "strerror", "no such home folder")
+            raise InputError(f'"{given:.200}" cannot be read ({cause}). Correct it.') from None
+        return path
 
     def _add_code(self, name: str) -> None:
         found = (metadata.version("pymoo"), None) if name.startswith(PYMOO) else read_code(name)
