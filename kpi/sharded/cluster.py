@@ -20,11 +20,13 @@ if TYPE_CHECKING:
 MOST_LOCAL_WORKERS = 1024
 _CONNECT_SECONDS = 10
 _FIRST_WORKER_SECONDS = 600
-_FOR_KERNELS = {
+_DASK_SETTINGS = {
     # Dask samples every task 100 times a second for a profile that cannot see into kernels.
     "distributed.worker.profile.enabled": False,
     # Dask has glibc hand freed memory back at once, so each generation would fault it in again.
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
+    # Dask gives a worker up for good if its restart takes over 15 s, as it can on a busy machine.
+    "distributed.deploy.lost-worker-timeout": "1h",
 }
 # Workers that are as many as the cores would all crowd onto the first GPU.
 _NO_GPU = {"CUDA_VISIBLE_DEVICES": ""}
@@ -77,7 +79,7 @@ def open_cluster(
 
     with _noticing_a_lost_scheduler(), ExitStack() as stack:
         if cluster in ("local", "cuda"):
-            stack.enter_context(dask.config.set(_FOR_KERNELS))
+            stack.enter_context(dask.config.set(_DASK_SETTINGS))
             options = {"scheduler_kwargs": {"dashboard": dashboard}, **_LOOPBACK}
             with starting_workers():
                 if cluster == "local":

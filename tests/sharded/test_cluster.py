@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 
+import dask.config
 import pytest
 from distributed import LocalCluster
 from distributed.comm import CommClosedError
@@ -17,8 +18,16 @@ INTERRUPTS_ITSELF = "import signal; signal.raise_signal(signal.SIGINT)"
 
 @pytest.fixture(scope="module")
 def client():
-    with open_cluster("local", 1) as client:
+    # As on a machine where a worker takes longer to start than Dask waits for a lost one.
+    impatient = {"distributed.deploy.lost-worker-timeout": "10ms"}
+    with dask.config.set(impatient), open_cluster("local", 1) as client:
         yield client
+
+
+def test_a_killed_worker_is_replaced_however_long_that_takes(client):
+    [killed] = client.run(os.getpid).values()
+    os.kill(killed, signal.SIGKILL)
+    assert client.submit(os.getpid, pure=False).result(timeout=120) != killed
 
 
 def test_a_worker_leaves_ctrl_c_to_the_command_also_once_restarted(client):
