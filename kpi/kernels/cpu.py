@@ -9,6 +9,7 @@ from kpi.kernels.association import associate, associate_into
 from kpi.kernels.bounds import bounds
 from kpi.kernels.contenders import cell_owners, contenders, pays, repays_its_grid, score_limits
 from kpi.kernels.dominance import dominated_and_repeated, dominators, indexed, undominated
+from kpi.kernels.elementary import logarithms
 from kpi.kernels.entries import NO_ENTRIES, Entries, merge_entries
 from kpi.kernels.lattice import key_steps, subregion_count
 from kpi.kernels.minima import minimum_table, subregion_minima, tying
@@ -19,6 +20,7 @@ __all__ = [
     "dominated_and_repeated",
     "dominators",
     "indexed",
+    "logarithms",
     "minima",
     "undercutting",
     "undominated",

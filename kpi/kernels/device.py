@@ -19,10 +19,13 @@ GPU_SHARD_VALUES = 1 << 26
 
 
 class Kernels(Protocol):
-    """Arguments may lie on the device. Results other than masks are NumPy arrays."""
+    """Arguments may lie on the device. Results are NumPy arrays, unless said to lie beside them."""
 
     def bounds(self, points: Any) -> tuple[Floats, Floats]:
         """Each objective's lowest and highest value. One is infinite if any value is not finite."""
+
+    def logarithms(self, values: Any) -> Any:
+        """Beside the values, and the same bits on every device, unlike NumPy's and CuPy's."""
 
     def minima(self, points: Any, origin: Floats, factor: Floats, divisions: int) -> Entries: ...
 

@@ -9,10 +9,10 @@ from math import pi, sin, sqrt
 import numpy as np
 
 from kpi.arrays import Floats
+from kpi.kernels.elementary import cos_pi, exp, ln, sin_pi
 from kpi.kernels.jit import inner, kernel
 from kpi.kernels.threads import over_spans
 from kpi.problems.classic import CKP, DEB3DK, DO2DK
-from kpi.problems.elementary import cos_pi, exp, ln, sin_pi
 from kpi.problems.halton import halton_run
 from kpi.problems.pmop import CONCAVE, EXPONENTIAL, LINEAR, LOG, POWER, _distance
 from kpi.problems.problem import ClassicProblem, Problem

@@ -10,7 +10,7 @@ import numpy as np
 from kpi.arrays import Bools, Floats
 from kpi.block import Block
 from kpi.errors import InputError
-from kpi.kernels.device import arrays_of, to_host
+from kpi.kernels.device import arrays_of, kernels_for, to_host
 from kpi.search.request import Request
 from kpi.search.shards import Shards
 
@@ -102,8 +102,7 @@ def _logarithms(points: Any, logarithmic: Bools) -> Any:
         return points
     points = points.copy()
     for objective in np.flatnonzero(logarithmic).tolist():
-        # NumPy's logarithm of a strided column may differ in the last bit from a contiguous one's.
-        points[:, objective] = arrays_of(points).log(points[:, objective].copy())
+        points[:, objective] = kernels_for(points).logarithms(points[:, objective].copy())
     return points
 
 

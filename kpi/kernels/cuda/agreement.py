@@ -34,6 +34,9 @@ def disagreements(objectives: int, rows: int) -> Iterator[str]:
         yield "dominance"
     if objectives <= 10 and not _generation_is_right(objectives, min(rows, 10_000)):
         yield "generation"
+    values = 10 ** random.uniform(-320, 308, 10_000)
+    if not np.allclose(fronts.logarithms(cupy.asarray(values)).get(), np.log(values), 1e-15, 0):
+        yield "logarithms"
 
 
 def _wrong_minima(points: Floats, origin: Floats, factor: Floats) -> Iterator[str]:

@@ -1,12 +1,14 @@
 // Rows of the benchmark problems' unfiltered samples. Row j lies at Halton point j + 1.
 //
-// The arithmetic is that of sample.py and elementary.py in kpi/problems, step for step. It uses
+// The arithmetic is that of problems/sample.py and elementary.py, step for step. It uses
 // none of CUDA's sin, exp and log, so with --fmad=false the rows equal the CPU's to the bit.
 
 #define LN2_HIGH (372130559.0 / 536870912.0)
 #define LN2_LOW (-4.2009150726810846e-11)
 #define LOG2_E 1.4426950408889634
 #define SQRT_HALF_BITS 0x3FE6A09E667F3BCDLL
+#define LEAST_NORMAL 2.2250738585072014e-308
+#define LIFT 18446744073709551616.0
 // 2 sin(pi / 8)
 #define K4_HEIGHT 0.7653668647301796
 
@@ -65,6 +67,14 @@ __device__ inline double ln(double x) {
     const double fraction = __longlong_as_double(bits - n * (1LL << 52));
     const double s = (fraction - 1) / (fraction + 1);
     return n * LN2_HIGH + (2 * s * series(terms, s * s) + n * LN2_LOW);
+}
+
+// For objectives on a log scale.
+extern "C" __global__ void logarithms(i64 start, i64 stop, const double* values, double* out) {
+    FOR_EACH(i, start, stop) {
+        const bool tiny = values[i] < LEAST_NORMAL;
+        out[i] = ln(values[i] * (tiny ? LIFT : 1.0)) - (tiny ? ln(LIFT) : 0.0);
+    }
 }
 
 __device__ inline double square(double x) { return x * x; }

@@ -1,4 +1,4 @@
-"""Rows of the benchmark problems' surfaces, made on the current GPU."""
+"""Rows of the benchmark problems' surfaces, and logarithms, made on the current GPU."""
 
 from typing import Any
 
@@ -13,3 +13,10 @@ def surface_rows(family: str, m: int, start: int, stop: int, *parameters: float)
     rows = cupy.empty((stop - start, m), np.float64)
     launch(f"fronts.{family}", m, len(rows), 500 * m, rows, start, *parameters)
     return rows
+
+
+def logarithms(values: Any) -> Any:
+    out = cupy.empty(len(values), np.float64)
+    # The kernel is the same for any number of objectives.
+    launch("fronts.logarithms", 2, len(values), 100, values, out)
+    return out

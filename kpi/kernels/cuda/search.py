@@ -6,13 +6,17 @@ import cupy
 import numpy as np
 
 from kpi.arrays import Bools, Floats, Ints
-from kpi.kernels.cuda import dominance, subregions
+from kpi.kernels.cuda import dominance, fronts, subregions
 from kpi.kernels.entries import Entries
 from kpi.kernels.minima import TIE
 
 
 def bounds(points: Any) -> tuple[Floats, Floats]:
     return subregions.bounds(_here(points))
+
+
+def logarithms(values: Any) -> Any:
+    return fronts.logarithms(_here(values))
 
 
 def minima(points: Any, origin: Floats, factor: Floats, divisions: int) -> Entries:

@@ -7,7 +7,8 @@ from math import factorial, log, pi
 
 import numpy as np
 
-from kpi.kernels.jit import inner
+from kpi.arrays import Floats
+from kpi.kernels.jit import inner, kernel
 
 # Taylor series, highest power first, long enough for the reduced arguments.
 _SINE = tuple((-1) ** k * pi ** (2 * k + 1) / factorial(2 * k + 1) for k in range(10, -1, -1))
@@ -18,6 +19,19 @@ _LN2_HIGH = 372130559 / 2**29
 _LN2_LOW = -4.2009150726810846e-11
 _LOG2_E = 1 / log(2)
 _SQRT_HALF_BITS = int(np.float64(0.5**0.5).view(np.int64))
+_LEAST_NORMAL = 2.0**-1022
+# It makes any subnormal number a normal one.
+_LIFT = 2.0**64
+
+
+@kernel
+def logarithms(values: Floats) -> Floats:
+    """For positive values, subnormal ones included."""
+    out = np.empty(len(values))
+    for i in range(len(values)):
+        tiny = values[i] < _LEAST_NORMAL
+        out[i] = ln(values[i] * (_LIFT if tiny else 1.0)) - (ln(_LIFT) if tiny else 0.0)
+    return out
 
 
 @inner
