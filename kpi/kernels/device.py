@@ -111,12 +111,19 @@ def uploaded(block: Block) -> Block:
 
 
 def gpu_has_room() -> bool:
-    """Whether more rows may stay on the GPU. Their trees and a round's scratch need the rest."""
-    import cupy
+    """Whether more rows may stay on the GPU."""
+    from kpi.kernels.cuda.memory import may_keep_rows
 
-    pool, (free, total) = cupy.get_default_memory_pool(), cupy.cuda.runtime.memGetInfo()
-    # Other processes may share the GPU.
-    return bool(pool.used_bytes() < total / 4 and free + pool.free_bytes() > total / 2)
+    return may_keep_rows()
+
+
+def has_room_beside(points: Any) -> bool:
+    """Whether twice their memory may stay beside these rows, for their index or for subsets."""
+    if not on_gpu(points):
+        return True
+    from kpi.kernels.cuda.memory import may_keep
+
+    return may_keep(2 * points.nbytes)
 
 
 def knee_positions(gpu: bool, keys: Ints, scores: Floats, m: int, divisions: int) -> Ints:

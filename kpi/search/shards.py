@@ -13,7 +13,15 @@ import numpy as np
 
 from kpi.arrays import Ints
 from kpi.block import Block, Shard
-from kpi.kernels.device import GPU_SHARD_VALUES, gpu_has_room, laid_out, on_gpu, to_host, uploaded
+from kpi.kernels.device import (
+    GPU_SHARD_VALUES,
+    gpu_has_room,
+    has_room_beside,
+    laid_out,
+    on_gpu,
+    to_host,
+    uploaded,
+)
 
 T = TypeVar("T")
 RowFilter = Callable[[Block], Block]
@@ -159,9 +167,11 @@ class LocalShards(Shards):
         return self._with([filtered(*pair) for pair in zip(self._shards, filters, strict=True)])
 
     def on(self, device: str) -> Shards:
-        if device == "cuda" and (block := self.resident()):
-            # In parts, so that rows that do not all fit can take turns.
-            return Shards.on(self._with(split(block, GPU_SHARD_VALUES)), device)
+        if len(self) == 1 and isinstance(block := self._shards[0], Block):
+            is_copied = device == "cuda" and not on_gpu(block.points)
+            if is_copied or not has_room_beside(block.points):
+                # In parts, so that rows, and the search's copies of them, can take turns.
+                return Shards.on(self._with(split(block, GPU_SHARD_VALUES)), "cuda")
         return super().on(device)
 
     def room(self) -> tuple[int, int]:
@@ -249,9 +259,7 @@ def split(block: Block, values: int) -> list[Block]:
     return [
         Block(
             block.points[start : start + size],
-            block.rows[start : start + size]
-            if isinstance(block.rows, np.ndarray)
-            else block.rows + start,
+            block.rows + start if np.isscalar(block.rows) else block.rows[start : start + size],
             {} if start else block.skipped,
         )
         for start in range(0, max(rows, 1), size)

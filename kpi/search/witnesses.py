@@ -12,7 +12,7 @@ import numpy as np
 
 from kpi.arrays import Bools, Floats, Ints
 from kpi.block import Block
-from kpi.kernels.device import arrays_of, kernels_for, to_host
+from kpi.kernels.device import arrays_of, has_room_beside, kernels_for, to_host
 from kpi.kernels.dominance import NONE
 from kpi.kernels.repeats import are_distinct
 from kpi.search.front import Front
@@ -140,9 +140,11 @@ def _in_block(signs: Floats, witnesses: Floats, block: Block) -> tuple[Ints, Flo
     if len(block.points) == 0:
         return np.empty(0, np.int64), witnesses[:0]
     kernels, key = kernels_for(block.points), ("rivals", signs.tobytes())
-    if key not in block.cache:
-        block.cache[key] = kernels.indexed(minimised(block.points, signs))
-    found = kernels.dominators(witnesses, block.cache[key])
+    if (rivals := block.cache.get(key)) is None:
+        rivals = minimised(block.points, signs)
+        if has_room_beside(rivals):
+            rivals = block.cache[key] = kernels.indexed(rivals)
+    found = kernels.dominators(witnesses, rivals)
     beaten = np.flatnonzero(found != NONE)
     return beaten, to_host(block.points[found[beaten]])
 

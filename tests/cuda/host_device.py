@@ -1,8 +1,9 @@
 """A stand-in for the GPU alone: its memory, and the running of the real CUDA source.
 
 Its arrays are as strict as CuPy's. They neither turn into NumPy arrays nor mix with them unasked,
-and can be used only while their device is the current one. `traffic` counts what crosses to and
-from the host, the times that the host waits for the device, and each kernel's launches.
+can be used only while their device is the current one, and must fit in its memory. `traffic`
+counts what crosses to and from the host, the times that the host waits for the device, and each
+kernel's launches.
 """
 
 import ctypes
@@ -12,6 +13,7 @@ import os
 import re
 import subprocess
 import threading
+import weakref
 from collections import Counter
 from contextlib import suppress
 from functools import cache
@@ -26,7 +28,39 @@ traffic = Counter()
 _one_launch_at_a_time = threading.Lock()
 _current = threading.local()
 # The size of these functions' results is known only once the device has finished.
-_WAITING = {"flatnonzero", "nonzero", "unique", "argwhere"}
+_WAITING = {"flatnonzero", "nonzero"}
+# These copy their input, and Thrust takes a second buffer for that copy and for the result.
+_SORTING = {"sort", "argsort", "partition"}
+# A device runs these without cuBLAS or the like, which the extras do not bring. Other functions,
+# such as `log`, also round otherwise than NumPy's. Check both before adding one.
+_ALLOWED = {
+    *("empty", "zeros", "full", "arange", "ascontiguousarray", "concatenate", "packbits"),
+    *("add", "subtract", "multiply", "divide", "negative", "absolute", "rint", "isfinite"),
+    *("less", "less_equal", "greater", "greater_equal", "equal", "not_equal", "minimum", "maximum"),
+    *("bitwise_and", "bitwise_or", "bitwise_xor", "invert", "right_shift", "searchsorted"),
+    *("astype", "copy", "view", "reshape", "take", "nonzero", "flatnonzero", *_SORTING),
+    *("sum", "mean", "min", "max", "argmin", "argmax", "any", "all"),
+}
+# The bytes of each live allocation, by the id of the NumPy array that owns it.
+_allocations = {}
+
+
+def used_bytes():
+    return sum(_allocations.copy().values())
+
+
+def _need(size):
+    if size > MEMORY - used_bytes():
+        raise MemoryError(f"{size:,} more bytes on a device with {used_bytes():,} of {MEMORY:,}")
+
+
+def _allocate(memory):
+    while isinstance(memory.base, np.ndarray):
+        memory = memory.base
+    if id(memory) not in _allocations:
+        _need(memory.nbytes)
+        _allocations[id(memory)] = memory.nbytes
+        weakref.finalize(memory, _allocations.pop, id(memory))
 
 
 class Device:
@@ -62,24 +96,29 @@ def _unwrapped(operand, host_too=False):
     return operand.memory
 
 
-def _on_device(function, real=None):
+def _on_device(name, function, real=None):
     """NumPy's function on the stand-in's memory, taking only the arguments that CuPy's takes."""
     signature = None
     with suppress(TypeError, ValueError):
         signature = inspect.signature(real)
 
     def call(*arguments, **options):
+        assert name in _ALLOWED, f"{name} is not known to work on a device"
         if signature:
             signature.bind(*arguments, **options)
-        traffic["waits"] += function.__name__ in _WAITING
-        options = {name: _unwrapped(value) for name, value in options.items()}
-        return _wrapped(function(*_unwrapped(arguments), **options))
+        traffic["waits"] += name in _WAITING
+        options = {key: _unwrapped(value) for key, value in options.items()}
+        result = _wrapped(function(*_unwrapped(arguments), **options))
+        if name in _SORTING:
+            _need(2 * arguments[0].nbytes + result.nbytes)
+        return result
 
     return call
 
 
 class DeviceArray(np.lib.mixins.NDArrayOperatorsMixin):
     def __init__(self, memory):
+        _allocate(memory)
         self.memory, self.device = memory, Device()
 
     @property
@@ -90,7 +129,7 @@ class DeviceArray(np.lib.mixins.NDArrayOperatorsMixin):
         raise TypeError("a device array where a host array is needed")
 
     def __array_ufunc__(self, ufunc, method, *operands, **options):
-        return _on_device(getattr(ufunc, method))(*operands, **options)
+        return _on_device(ufunc.__name__, getattr(ufunc, method))(*operands, **options)
 
     def __array_function__(self, function, types, arguments, options):
         import cupy
@@ -107,7 +146,7 @@ class DeviceArray(np.lib.mixins.NDArrayOperatorsMixin):
         if name == "T":
             return _wrapped(_unwrapped(self).T)
         value = getattr(self.memory, name)
-        return _on_device(getattr(_unwrapped(self), name)) if callable(value) else value
+        return _on_device(name, getattr(_unwrapped(self), name)) if callable(value) else value
 
     def __getitem__(self, index):
         traffic["waits"] += isinstance(index, DeviceArray) and index.dtype == bool
@@ -199,8 +238,8 @@ def install(set_attribute=setattr, devices=2):
     for name, real in list(vars(cupy).items()):
         own = getattr(np, name, None) if not name.startswith("_") else None
         if callable(own) and not isinstance(own, type) and real is not own:
-            set_attribute(cupy, name, _on_device(_dirty if name == "empty" else own, real))
-    pool = SimpleNamespace(used_bytes=lambda: 0, free_bytes=lambda: 0)
+            set_attribute(cupy, name, _on_device(name, _dirty if name == "empty" else own, real))
+    pool = SimpleNamespace(used_bytes=used_bytes, free_bytes=lambda: 0)
     set_attribute(cupy, "get_default_memory_pool", lambda: pool)
     set_attribute(cupy, "asarray", _asarray)
     set_attribute(cupy, "RawKernel", RawKernel)
@@ -208,7 +247,7 @@ def install(set_attribute=setattr, devices=2):
     answers = {
         "getDeviceCount": devices,
         "getDeviceProperties": {"name": b"stand-in"},
-        "memGetInfo": (MEMORY, MEMORY),
     }
     for name, answer in answers.items():
         set_attribute(cupy.cuda.runtime, name, lambda *_, answer=answer: answer)
+    set_attribute(cupy.cuda.runtime, "memGetInfo", lambda: (MEMORY - used_bytes(), MEMORY))

@@ -68,6 +68,11 @@ def test_generated_rows_are_the_cpus_to_the_bit(stand_in, m):
             np.testing.assert_array_equal(gpu_sample.sample(*rows).get(), sample(*rows), problem)
 
 
+def test_logarithms_are_the_cpus_to_the_bit(stand_in):
+    values = np.concatenate([np.geomspace(5e-324, 1e308, 2000), np.linspace(0.5, 2, 2000)])
+    np.testing.assert_array_equal(cuda.logarithms(values).get(), cpu.logarithms(values))
+
+
 @pytest.mark.parametrize(
     "points",
     [
@@ -114,3 +119,13 @@ def test_short_launches_do_not_make_the_host_wait(stand_in, monkeypatch):
     cuda.minima(cupy.asarray(brute_force.bowl(7000, 3)), np.zeros(3), np.ones(3), 20)
     assert traffic["associate"] > 50
     assert traffic["waits"] == 2
+
+
+def test_a_fine_lattice_shortens_the_knee_tests_launches(stand_in):
+    if not stand_in:
+        pytest.skip("only the stand-in counts launches")
+    rows, divisions = 400, 10_000
+    knees = cuda.knee_positions(2 * np.arange(rows), np.ones(rows), 2, divisions)
+    assert knees.tolist() == list(range(rows))
+    # Each row counts down through nearly all divisions.
+    assert traffic["knee_test"] >= rows * divisions / launch.LAUNCH_WORK

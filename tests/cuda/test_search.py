@@ -1,9 +1,14 @@
+import gc
+
 import numpy as np
 import pytest
 
 from kpi import InputError, find_knees
+from kpi.api.answer import knees_only
+from kpi.block import Block
 from kpi.search import shards
 from tests import brute_force
+from tests.cuda import host_device
 from tests.cuda.host_device import traffic
 from tests.search.small_limits import small_limits  # noqa: F401
 
@@ -93,6 +98,32 @@ def test_rows_for_which_the_device_has_no_room_take_turns(stand_in, monkeypatch)
     points = brute_force.rough_front(1500, 3)
     found = find_knees(points, method="kpitu", device="cuda")
     assert found.indices.tolist() == brute_force.kpitu(points, keep_dominated=False)
+
+
+@pytest.mark.usefixtures("small_limits", "counted")
+@pytest.mark.parametrize(
+    ("front", "m", "shards_of_memory", "share", "on_device"),
+    [(brute_force.bowl, 2, 8, 0.25, False), (brute_force.rough_front, 3, 16, 0.4, True)],
+)
+def test_cleaning_fits_in_a_small_or_crowded_gpu(
+    monkeypatch, front, m, shards_of_memory, share, on_device
+):
+    """Cards of 4 and 8 GB, to scale."""
+    values = 1024
+    gc.collect()
+    monkeypatch.setattr(host_device, "MEMORY", shards_of_memory * 8 * values)
+    monkeypatch.setattr(shards, "GPU_SHARD_VALUES", values)
+    monkeypatch.setattr("kpi.kernels.cuda.dominance.TREE_VALUES", values)
+    monkeypatch.setattr("kpi.kernels.cuda.subregions.BATCH_ROWS", values // 4)
+    points = front(int(share * shards_of_memory * values / m), m)
+    options = {"method": "kpitu", "divisions": 3}
+    found = knees_only(cupy.asarray(points) if on_device else points, device="cuda", **options)
+    assert found.rows.tolist() == knees_only(points, **options).rows.tolist()
+
+
+def test_the_parts_of_a_subset_on_the_device_keep_their_rows(stand_in):
+    subset = Block(cupy.zeros((6, 2)), 10).where(cupy.arange(6) > 2)
+    assert [part.all_rows().tolist() for part in shards.split(subset, 4)] == [[13, 14], [15]]
 
 
 def test_an_array_on_the_second_gpu_is_searched_there(counted):

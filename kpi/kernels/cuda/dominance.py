@@ -9,9 +9,12 @@ import numpy as np
 
 from kpi.kernels.cuda import launch as launching
 from kpi.kernels.cuda.launch import launch, ranges
+from kpi.kernels.cuda.memory import spare_bytes
 
 # More rivals than fit in this make several trees, so the memory needed is bounded.
 TREE_VALUES = 1 << 26
+# With less memory to spare, trees are smaller. This covers sorting one while the last still lives.
+_BYTES_PER_VALUE = 64
 # Queries walk this many at a time: enough to fill a large GPU.
 WALKERS = 1 << 20
 _FAN = 4
@@ -35,7 +38,8 @@ class Tree:
 
 
 def trees_of(rivals: Any) -> Iterator[Tree]:
-    for first, last in ranges(len(rivals), TREE_VALUES // rivals.shape[1]):
+    values = min(TREE_VALUES, spare_bytes() // _BYTES_PER_VALUE)
+    for first, last in ranges(len(rivals), max(values // rivals.shape[1], _LEAF_ROWS)):
         yield _tree(rivals[first:last], first)
 
 
@@ -78,8 +82,8 @@ def _tree(rivals: Any, first_position: int) -> Tree:
     while sizes[-1] > 1:
         sizes.append(-(-sizes[-1] // _FAN))
     starts = np.cumsum([0, *sizes])
-    corners, firsts = cupy.empty((starts[-1], m), np.float64), cupy.empty(starts[-1], np.int64)
     order = _kd_order(rivals)
+    corners, firsts = cupy.empty((starts[-1], m), np.float64), cupy.empty(starts[-1], np.int64)
     corners[:rows], firsts[:rows] = rivals[order], order + first_position
     for level, size in enumerate(sizes[1:]):
         launch("dominance.parents", m, size, 50 * m, corners, firsts, *starts[level : level + 2])

@@ -64,7 +64,9 @@ def knee_positions(keys: Any, scores: Any, m: int, divisions: int, tie: float) -
     rows = len(keys)
     entries = keys, scores, *_table_of(keys, scores, m, divisions)
     marks, steps = cupy.empty(rows, bool), _key_steps(m, divisions)
-    launch("subregions.knee_test", m, rows, 100 * m * m, *entries, tie, marks, divisions, steps)
+    # A row finds its weight by counting down through the divisions.
+    work = 100 * m * m + 8 * divisions
+    launch("subregions.knee_test", m, rows, work, *entries, tie, marks, divisions, steps)
     return cupy.flatnonzero(marks).get()
 
 
