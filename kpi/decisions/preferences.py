@@ -162,6 +162,9 @@ def _scaled(merge: Loss, factor: float, points: Any) -> Any:
 
 
 def _merged_loss(merge: Loss, scale: Scale, factors: Floats, points: Any) -> Any:
-    merged, arrays = merge(points), arrays_of(points)
-    behind = (merged - arrays.asarray(scale.best)) @ arrays.asarray(factors * ~scale.varying)
-    return balanced_loss(scale, merged) + behind
+    merged = merge(points)
+    losses = balanced_loss(scale, merged)
+    # On a GPU, a matrix product would need cuBLAS, which the extras do not bring.
+    for j in np.flatnonzero(~scale.varying).tolist():
+        losses += (merged[:, j] - float(scale.best[j])) * float(factors[j])
+    return losses

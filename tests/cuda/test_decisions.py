@@ -14,10 +14,7 @@ pytestmark = pytest.mark.cuda
         {},
         {"method": "kpitu", "log": [0], "ranges": {1: (0.3, 0.9)}},
         {"weights": {0: 3}},
-        pytest.param(
-            {"worth": {0: (2, 1)}},
-            marks=pytest.mark.xfail(reason="its matrix product needs cuBLAS, which no extra has"),
-        ),
+        {"worth": {0: (2, 1)}},
         {"target": {0: 0.3}},
     ],
 )
