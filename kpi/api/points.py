@@ -8,7 +8,7 @@ import numpy as np
 from kpi.arrays import Floats
 from kpi.errors import InputError
 from kpi.exact import check_columns
-from kpi.kernels.device import arrays_of, on_gpu
+from kpi.kernels.device import arrays_of, on_gpu, to_host
 from kpi.search.census import NO_ROWS
 
 _INPUT = "The input"
@@ -76,7 +76,7 @@ def _numbers(values: Any, what: str, remedy: str = _REMEDY) -> Floats:
     if isinstance(values, np.ma.MaskedArray) and values.dtype.kind in "fiub":
         return np.ma.filled(values.astype(np.float64), np.nan)
     try:
-        array = np.asarray(values)
+        array = np.asarray(to_host(values))
     except ValueError:
         raise InputError(
             "The rows differ in length. Give each row one value for every objective."

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from kpi import find_knees
+from kpi import find_elbow, find_knees
 from tests.cuda import host_device
 from tests.decisions.reference import results
 
@@ -36,3 +36,11 @@ def test_the_rows_stay_on_the_gpu(stand_in):
     expected = find_knees(points, **options).pick.index
     assert find_knees(cupy.asarray(points), **options).pick.index == expected
     assert host_device.traffic["bytes to host"] < points.nbytes / 10
+
+
+def test_a_curve_or_named_columns_may_lie_on_a_gpu(stand_in):
+    import cupy
+
+    x, y = cupy.arange(5) * 10, cupy.asarray([100, 55, 10, 5, 0])
+    assert find_elbow(y, x).pick.index == 2
+    assert find_knees({"x": x, "y": y}).pick.index == 2
