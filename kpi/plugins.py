@@ -1,6 +1,8 @@
 """A researcher's own method, survival or problem, named as "package.module:name"."""
 
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import import_module
 from inspect import signature
 from operator import attrgetter
@@ -52,6 +54,23 @@ def _import_remedy(error: BaseException) -> str:
     if isinstance(error, ImportError):
         return f"Install what {places[0]} needs."
     return f"Correct {places[0]}."
+
+
+@contextmanager
+def setting_up(name: str) -> Iterator[None]:
+    """Turn whatever a user's part raises into one message, which points into its own file."""
+    try:
+        yield
+    except (Exception, SystemExit) as error:
+        if isinstance(error, InputError) or not is_plugin(name):
+            raise
+        module, steps = name.partition(":")[0], list(walk_tb(error.__traceback__))
+        own = [(frame, line) for frame, line in steps if frame.f_globals.get("__name__") == module]
+        frame, line = (own or steps)[-1]
+        raise InputError(
+            f'"{name}" cannot be set up ({type(error).__name__}: {error}). See line {line} of '
+            f"{frame.f_code.co_filename}."
+        ) from error
 
 
 def check_parameters(name: str, function: Any, /, *arguments: Any, **parameters: Any) -> None:

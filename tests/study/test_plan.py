@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
@@ -209,6 +210,25 @@ def test_a_preset_has_its_size(preset, units):
 def test_a_wrong_name_or_parameter_is_refused(algorithm, keys, message):
     with pytest.raises(InputError, match=message):
         plan(algorithm, **keys)
+
+
+@pytest.mark.parametrize("error", ["OSError('no licence')", "SystemExit('no licence')"])
+@pytest.mark.parametrize("method", ["__init__(self)", "evaluate(self, x)", "constraints(self, x)"])
+def test_a_problem_that_raises_while_it_is_set_up_is_refused_with_its_line(method, error):
+    Path("mine.py").write_text(f"{OWN}    def {method}: raise {error}")
+    line = OWN.count("\n") + 1
+    with pytest.raises(InputError, match=rf"mine:Line.*no licence.*line {line} of .*mine\.py"):
+        plan("cd", instances="mine:Line")
+
+
+def test_a_label_too_long_for_a_file_finds_its_front_by_name():
+    Path("given").mkdir()
+    pq.write_table(pa.table({"f1": [0, 1, 9], "f2": [9, 1, 0]}), f"given/{ONE}.parquet")
+    spec = {
+        "instances": {"problem": ONE, "label": "é" * 200},
+        "identification": {"methods": "mmd", "fronts": "given"},
+    }
+    assert [unit.kind for unit in make_plan(read_spec(spec)).units] == ["front", "identification"]
 
 
 def test_a_spec_without_runs_leaves_none_of_their_indicators():

@@ -1,6 +1,7 @@
 """Fronts and true knees that a spec gives as folders of <instance>.parquet files."""
 
 import hashlib
+import os
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +18,9 @@ def read_given(folder: Path, stems: tuple[str, str], objectives: int) -> Floats 
         raise InputError(
             f"There is no folder {folder}. Correct the spec, where paths are relative to its file."
         )
-    instance = next((stem for stem in stems if (folder / f"{stem}.parquet").exists()), None)
+    # Unlike Path.exists, this also answers for a label that is too long to name a file.
+    found = (stem for stem in stems if os.path.exists(folder / f"{stem}.parquet"))  # noqa: PTH110
+    instance = next(found, None)
     if instance is None:
         return None
     path = folder / f"{instance}.parquet"

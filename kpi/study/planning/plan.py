@@ -22,7 +22,7 @@ from kpi.evolution.pymoo_problems import PYMOO
 from kpi.evolution.survivals import get_survival
 from kpi.methods.catalogue import METHODS, applies, get_method
 from kpi.methods.emu import MOST_ROWS as MOST_EMU_ROWS
-from kpi.plugins import is_plugin
+from kpi.plugins import is_plugin, setting_up
 from kpi.problems import instance_names
 from kpi.problems.fronts import MOST_FILTERED_POINTS, check_points, is_unfiltered_sample
 from kpi.search.knees import MOST_VALUES_GATHERED
@@ -171,7 +171,9 @@ class _Planner:
         indicators = stage.indicators if stage else []
         for name in indicators:
             get_indicator(name)
-        plan.problems = {one.label: as_problem(one.name, one.parameters) for one in instances}
+        for instance in instances:
+            with setting_up(instance.name):
+                plan.problems[instance.label] = as_problem(instance.name, instance.parameters)
         names = [entry.name for entry in chain(*plan.entries.values())]
         for name in filter(is_plugin, dict.fromkeys(names + indicators)):
             self._add_code(name)
@@ -187,7 +189,8 @@ class _Planner:
 
     def _algorithm(self, entry: Entry) -> Algorithm:
         is_survival = bool(self._spec.evolution and self._spec.evolution.survivals)
-        return get_algorithm(entry.name, entry.parameters, is_survival=is_survival)
+        with setting_up(entry.name):
+            return get_algorithm(entry.name, entry.parameters, is_survival=is_survival)
 
     def _path(self, given: str) -> Path:
         try:
