@@ -23,12 +23,17 @@ class Block:
     # What a round has built from the points for later rounds. It does not travel with them.
     cache: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
 
+    @property
+    def is_consecutive(self) -> bool:
+        """Whether `rows` is the first position alone."""
+        return isinstance(self.rows, int | np.integer)
+
     def load(self) -> "Block":
         return self
 
     def rows_at(self, positions: Ints) -> Ints:
         """The input rows at these positions of the block."""
-        if isinstance(self.rows, int | np.integer):
+        if self.is_consecutive:
             return positions + self.rows if self.rows else positions
         rows = self.rows[positions]
         return rows if isinstance(rows, np.ndarray) else rows.get()
@@ -38,7 +43,7 @@ class Block:
 
     def positions_of(self, rows: Ints) -> Ints:
         """The positions in the block of input rows that it holds."""
-        if isinstance(self.rows, int | np.integer):
+        if self.is_consecutive:
             return rows - self.rows
         if isinstance(self.rows, np.ndarray):
             return np.searchsorted(self.rows, rows)
@@ -55,7 +60,7 @@ class Block:
         if len(positions) == len(self.points):
             return self
         points = self.points.take(positions, axis=0)
-        if isinstance(self.rows, int | np.integer):
+        if self.is_consecutive:
             return Block(points, positions + self.rows)
         needs_host = isinstance(self.rows, np.ndarray) and not isinstance(positions, np.ndarray)
         return Block(points, self.rows[positions.get() if needs_host else positions])

@@ -147,7 +147,8 @@ def _traded_loss(front: Front, preference: Preference) -> Loss:
 def _merged(origin: Floats, rates: Floats, points: Any) -> Any:
     arrays = arrays_of(points)
     merged = arrays.zeros((len(points), rates.shape[1]))
-    # Not a matrix product, whose last bits would depend on the shard's size.
+    # Not a matrix product, whose last bits would depend on the shard's size. On a GPU it would
+    # also need cuBLAS, which the extras do not bring.
     for j, into in np.argwhere(rates).tolist():
         merged[:, into] += (points[:, j] - float(origin[j])) * float(rates[j, into])
     return merged
@@ -163,8 +164,5 @@ def _scaled(merge: Loss, factor: float, points: Any) -> Any:
 
 def _merged_loss(merge: Loss, scale: Scale, factors: Floats, points: Any) -> Any:
     merged = merge(points)
-    losses = balanced_loss(scale, merged)
-    # On a GPU, a matrix product would need cuBLAS, which the extras do not bring.
-    for j in np.flatnonzero(~scale.varying).tolist():
-        losses += (merged[:, j] - float(scale.best[j])) * float(factors[j])
-    return losses
+    behind = _merged(scale.best, (factors * ~scale.varying)[:, None], merged)
+    return balanced_loss(scale, merged) + behind.T

@@ -255,11 +255,11 @@ def load(shard: Shard) -> Block:
 def split(block: Block, values: int) -> list[Block]:
     """Rows in memory as shards of up to this many values."""
     rows, m = block.points.shape
-    size, consecutive = max(values // m, 1), isinstance(block.rows, int | np.integer)
+    size = max(values // m, 1)
     return [
         Block(
             block.points[start : start + size],
-            block.rows + start if consecutive else block.rows[start : start + size],
+            block.rows + start if block.is_consecutive else block.rows[start : start + size],
             {} if start else block.skipped,
         )
         for start in range(0, max(rows, 1), size)

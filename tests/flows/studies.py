@@ -61,8 +61,10 @@ def run_steps(plan, scheduler, store="store"):
     return log
 
 
-def kpi(*words, env):
-    return subprocess.run([*KPI, *words], env=env, capture_output=True, text=True, timeout=600)
+def kpi(*words, env, piped=None):
+    return subprocess.run(
+        [*KPI, *words], input=piped, env=env, capture_output=True, text=True, timeout=600
+    )
 
 
 def results(store="store"):

@@ -254,9 +254,7 @@ def test_an_unreachable_scheduler_is_named_and_costs_no_finished_work(environmen
 
 def test_a_spec_may_come_through_a_pipe(environment, scheduler):
     spec = 'name = "piped"\ninstances = "global-DEB2DK-m2"\nidentification.methods = "mmd"'
-    words = [*KPI, "study", "/dev/stdin", "--store", "store", "--cluster", scheduler]
-    done = subprocess.run(
-        words, input=spec, env=environment, capture_output=True, text=True, timeout=600
-    )
+    words = ["study", "/dev/stdin", "--store", "store", "--cluster", scheduler]
+    done = kpi(*words, env=environment, piped=spec)
     assert done.returncode == 0, done.stderr
     assert {row["method"] for row in results()["knees"]} == {"mmd"}

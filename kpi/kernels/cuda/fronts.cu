@@ -1,6 +1,6 @@
 // Rows of the benchmark problems' unfiltered samples. Row j lies at Halton point j + 1.
 //
-// The arithmetic is that of problems/sample.py and elementary.py, step for step. It uses
+// The arithmetic is that of problems/sample.py and kernels/elementary.py, step for step. It uses
 // none of CUDA's sin, exp and log, so with --fmad=false the rows equal the CPU's to the bit.
 
 #define LN2_HIGH (372130559.0 / 536870912.0)
