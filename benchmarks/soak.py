@@ -86,7 +86,7 @@ class Site:
 
     def is_running(self) -> bool:
         """Whether the command has its cluster, and a worker is in the middle of an evaluation."""
-        if b"Dask dashboard" not in (self.folder / "log").read_bytes()[self.log_at_start :]:
+        if b" on 1 host" not in (self.folder / "log").read_bytes()[self.log_at_start :]:
             return False
         with suppress(psutil.Error):
             nannies = [psutil.Process(self.processes[name].pid) for name in ("first", "second")]

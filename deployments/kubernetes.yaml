@@ -2,6 +2,7 @@
 #
 # Build deployments/Dockerfile, push it, and put its name in each `image`. Then:
 #   kubectl create secret generic kpi-store --from-env-file=FILE   # the AWS_* variables
+#   kubectl create secret generic kpi-key --from-file="$(deployments/hosts.sh key)"
 #   kubectl apply --filename deployments/kubernetes.yaml
 apiVersion: apps/v1
 kind: Deployment
@@ -18,9 +19,20 @@ spec:
       containers:
         - name: scheduler
           image: registry.example.org/kpi
-          command: [dask, scheduler, --port, "8786", --dashboard-address, ":8787"]
+          command: [dask, scheduler, --port, "8786"]
+          args:
+            - --protocol=tls
+            - --tls-ca-file=/key/cluster.pem
+            - --tls-cert=/key/cluster.pem
+            - --tls-key=/key/cluster.pem
+            - --no-dashboard
+            - --preload=kpi.sharded.no_web_pages
           readinessProbe:
-            httpGet: {path: /health, port: 8787}
+            tcpSocket: {port: 8786}
+          volumeMounts:
+            - {name: key, mountPath: /key, readOnly: true}
+      volumes:
+        - {name: key, secret: {secretName: kpi-key}}
 ---
 apiVersion: v1
 kind: Service
@@ -30,7 +42,6 @@ spec:
   selector: {app: kpi, role: scheduler}
   ports:
     - {name: scheduler, port: 8786}
-    - {name: dashboard, port: 8787}
 ---
 apiVersion: apps/v1
 kind: Deployment
@@ -49,14 +60,27 @@ spec:
           image: registry.example.org/kpi
           # A worker for each core, of which the first has the pod's GPU. For a study that leaves
           # GPUs idle, such as paper, remove the GPU limit below.
-          command: [dask, worker, "tcp://kpi-scheduler:8786", --name, $(POD), --nworkers, "8"]
-          args: [--nthreads, "1", --memory-limit, 4GiB, --preload, kpi.sharded.first_worker_gpu]
+          command: [dask, worker, "tls://kpi-scheduler:8786", --name, $(POD), --nworkers, "8"]
+          args:
+            - --nthreads=1
+            - --memory-limit=4GiB
+            - --preload=kpi.sharded.first_worker_gpu
+            - --protocol=tls
+            - --tls-ca-file=/key/cluster.pem
+            - --tls-cert=/key/cluster.pem
+            - --tls-key=/key/cluster.pem
+            - --no-dashboard
+            - --preload=kpi.sharded.no_web_pages
           env:
             - {name: POD, valueFrom: {fieldRef: {fieldPath: metadata.name}}}
           resources:
             limits: {nvidia.com/gpu: 1, cpu: 8, memory: 32Gi}
+          volumeMounts:
+            - {name: key, mountPath: /key, readOnly: true}
+      volumes:
+        - {name: key, secret: {secretName: kpi-key}}
 ---
-# Whoever reaches a Dask port can run code there, so only these pods may.
+# Beside the key, only these pods may reach the Dask ports.
 apiVersion: networking.k8s.io/v1
 kind: NetworkPolicy
 metadata:
@@ -85,6 +109,14 @@ spec:
       containers:
         - name: study
           image: registry.example.org/kpi
-          command: [kpi, study, scale, --store, "s3://BUCKET/scale", --cluster, "tcp://kpi-scheduler:8786"]
+          command: [kpi, study, scale, --store, "s3://BUCKET/scale", --cluster, "tls://kpi-scheduler:8786"]
           envFrom:
             - secretRef: {name: kpi-store}
+          env:
+            - {name: DASK_DISTRIBUTED__COMM__TLS__CA_FILE, value: /key/cluster.pem}
+            - {name: DASK_DISTRIBUTED__COMM__TLS__CLIENT__CERT, value: /key/cluster.pem}
+            - {name: DASK_DISTRIBUTED__COMM__TLS__CLIENT__KEY, value: /key/cluster.pem}
+          volumeMounts:
+            - {name: key, mountPath: /key, readOnly: true}
+      volumes:
+        - {name: key, secret: {secretName: kpi-key}}

@@ -5,15 +5,19 @@
 
 Run it where `sbatch` works and the compute nodes can connect back. They must see this Python.
 Workers retire shortly before their job's wall time, and each job that ends is replaced.
+The cluster gets TLS keys of its own, which the jobs read from private files in this folder.
 """
 
 import argparse
+import os
 import re
 import signal
 import subprocess
 import sys
 import time
 from collections.abc import Callable
+from pathlib import Path
+from typing import Any
 
 import dask
 from dask_jobqueue import SLURMCluster
@@ -22,16 +26,24 @@ SECONDS_BETWEEN_LOOKS = 5
 # Time for a job to start Python before its workers' clocks run, and to hand over their data.
 SECONDS_TO_RETIRE = 120
 MOST_BARREN_ROUNDS = 3
+# Even without a dashboard, Dask would serve its logs to anyone.
+NO_WEB_PAGES = "kpi.sharded.no_web_pages"
 
 
 def main() -> int:
     arguments = parse_arguments()
     wall = seconds_of(arguments.walltime)
-    extra = ["--no-dashboard"]
+    extra = ["--no-dashboard", "--preload", NO_WEB_PAGES]
     if wall:
         extra += ["--lifetime", f"{wall - min(SECONDS_TO_RETIRE, wall // 4)}s"]
     if arguments.gpu and arguments.cores > 1:
         extra += ["--preload", "kpi.sharded.first_worker_gpu"]
+    prologue = ["export DASK_DISTRIBUTED__WORKER__HTTP__ROUTES='[]'"]
+    if not arguments.gpu:
+        # Where Slurm does not fence GPUs off, each worker of a CPU job would open the first.
+        prologue.append("export CUDA_VISIBLE_DEVICES=")
+    no_dashboard = {"dashboard": False, "dashboard_address": "127.0.0.1:0", "preload": NO_WEB_PAGES}
+    dask.config.set({"distributed.scheduler.http.routes": []})
     # Leaving this block, also on SIGTERM, cancels the jobs.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))
     with SLURMCluster(
@@ -41,10 +53,14 @@ def main() -> int:
         memory=arguments.memory,
         walltime=arguments.walltime,
         interface=arguments.interface,
-        job_extra_directives=["--gres=gpu:1"] if arguments.gpu else [],
-        worker_extra_args=extra,
-        scheduler_options={"dashboard_address": "127.0.0.1:0"},
-        job_script_prologue=None if arguments.gpu else prologue_hiding_gpus(),
+        job_extra_directives=added_to(
+            "job-extra-directives", ["--gres=gpu:1"] * arguments.gpu, "job-extra"
+        ),
+        worker_extra_args=added_to("worker-extra-args", extra, "extra"),
+        job_script_prologue=added_to("job-script-prologue", prologue, "env-extra"),
+        security=True,
+        shared_temp_directory=configured("shared-temp-directory") or str(Path.cwd()),
+        scheduler_options=(configured("scheduler-options") or {}) | no_dashboard,
     ) as cluster:
         trial = ["sbatch", "--test-only"]
         answer = subprocess.run(trial, input=cluster.job_script(), capture_output=True, text=True)
@@ -53,7 +69,8 @@ def main() -> int:
         print("Waiting for Slurm to start the first job.", file=sys.stderr)
         keep_jobs(cluster, arguments.jobs, until=lambda: bool(cluster.scheduler.workers))
         command = [sys.executable, "-m", "kpi", "study", arguments.spec, "--store", arguments.store]
-        with subprocess.Popen([*command, "--cluster", cluster.scheduler_address]) as study:
+        command += ["--cluster", cluster.scheduler_address]
+        with subprocess.Popen(command, env=os.environ | client_keys(cluster)) as study:
             try:
                 keep_jobs(cluster, arguments.jobs, until=lambda: study.poll() is not None)
             finally:
@@ -68,11 +85,22 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("--interface", required=True, help="the private network's, such as ib0")
     parser.add_argument("--queue", help="the Slurm partition")
     parser.add_argument("--jobs", type=int, default=4)
-    parser.add_argument("--cores", type=int, default=16, help="of each job")
-    parser.add_argument("--memory", default="32GB", help="of each job")
-    parser.add_argument("--walltime", default="04:00:00", help="of each job, as sbatch takes it")
+    parser.add_argument("--cores", type=int, default=configured("cores") or 16, help="of each job")
+    parser.add_argument("--memory", default=configured("memory") or "32GB", help="of each job")
+    parser.add_argument(
+        "--walltime", default=own_walltime() or "04:00:00", help="of each job, as sbatch takes it"
+    )
     parser.add_argument("--gpu", action="store_true", help="give each job one GPU")
     return parser.parse_args()
+
+
+def own_walltime() -> str | None:
+    """The user's setting. Unlike the other sizes, this one has a default in dask-jobqueue."""
+    default = dask.config.get(
+        "jobqueue.slurm.walltime", None, dask.config.merge(*dask.config.defaults)
+    )
+    walltime = configured("walltime")
+    return None if walltime in (default, None) else str(walltime)
 
 
 def seconds_of(walltime: str) -> int:
@@ -87,10 +115,20 @@ def seconds_of(walltime: str) -> int:
     return 86_400 * int(days or 0) + sum(n * unit for n, unit in zip(numbers, units, strict=False))
 
 
-def prologue_hiding_gpus() -> list[str]:
-    """Where Slurm does not fence GPUs off, each worker of a CPU job would open the first."""
-    own = dask.config.get("jobqueue.slurm.job-script-prologue", None) or []
-    return [*own, "export CUDA_VISIBLE_DEVICES="]
+def configured(key: str) -> Any:
+    return dask.config.get(f"jobqueue.slurm.{key}", None)
+
+
+def added_to(key: str, ours: list[str], older_key: str) -> list[str]:
+    """dask-jobqueue ignores a setting of the user's for which it is given an argument."""
+    return [*(configured(key) or configured(older_key) or []), *ours]
+
+
+def client_keys(cluster: SLURMCluster) -> dict[str, str]:
+    """As Dask's settings in the environment, which unlike a command line others cannot read."""
+    keys = cluster.security.get_tls_config_for_role("client")
+    names = {"CA_FILE": "ca_file", "CLIENT__CERT": "cert", "CLIENT__KEY": "key"}
+    return {f"DASK_DISTRIBUTED__COMM__TLS__{name}": keys[key] for name, key in names.items()}
 
 
 def keep_jobs(cluster: SLURMCluster, jobs: int, until: Callable[[], bool]) -> None:
@@ -109,9 +147,9 @@ def keep_jobs(cluster: SLURMCluster, jobs: int, until: Callable[[], bool]) -> No
 
 
 def ended_jobs(cluster: SLURMCluster) -> dict[str, str]:
-    """The name and number of each job that has left the queue."""
+    """The name and number of each job that has left the queue. `--all` shows hidden partitions."""
     submitted = {name: job.job_id for name, job in dict(cluster.workers).items() if job.job_id}
-    squeue = ["squeue", "--me", "--noheader", "--format=%i"]
+    squeue = ["squeue", "--all", "--me", "--noheader", "--format=%i"]
     listed = subprocess.run(squeue, capture_output=True, text=True)
     if listed.returncode:  # A busy controller may not answer.
         return {}

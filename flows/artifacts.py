@@ -13,6 +13,7 @@ from prefect import get_client, runtime, settings
 from prefect.client.orchestration import SyncPrefectClient
 from prefect.client.schemas.actions import ArtifactCreate, ArtifactUpdate
 
+from kpi.sharded.dashboard import dashboard_link
 from kpi.study.summary import as_cell
 
 _SECONDS_TO_ANSWER = 10
@@ -69,5 +70,5 @@ def as_image(caption: str, png: bytes) -> str:
 
 
 def link_dashboard(artifacts: Artifacts, client: Any) -> None:
-    if link := client.dashboard_link:
+    if link := dashboard_link(client):
         artifacts.markdown("dask-dashboard", f"[Dask dashboard]({link})", "While the cluster is up")

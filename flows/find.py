@@ -38,6 +38,7 @@ def find(
     shortlist: Count | None = None,
     by: str | None = None,
     average: list[str] | None = None,
+    dashboard: bool = False,
 ) -> list[int]:
     """Pick a row of a file, and return the rows of its knees, best first.
 
@@ -61,6 +62,7 @@ def find(
         shortlist: Also choose this many rows, of which one suits almost any weighting.
         by: A column whose groups are also searched one by one.
         average: The columns in which the runs of one design agree.
+        dashboard: Give a local or cuda cluster Dask's dashboard.
     """
     if output:
         check_output_path(Path(output), [file])
@@ -86,7 +88,7 @@ def find(
         by=by or None,
         average=average,
     )
-    opened = open_cluster(cluster, workers, dashboard=True, shards_only=True) if cluster else None
+    opened = cluster and open_cluster(cluster, workers, dashboard=dashboard, shards_only=True)
     with opened or nullcontext() as client:
         if client is not None:
             link_dashboard(Artifacts(), client)

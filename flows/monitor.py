@@ -9,6 +9,7 @@ from contextlib import contextmanager
 
 from prefect import get_run_logger, runtime
 
+from kpi.sharded.dashboard import dashboard_link
 from kpi.study.errors import StudyCancelled
 from kpi.study.judging.live import convergence_png, standings_so_far
 from kpi.study.running import overview
@@ -45,7 +46,8 @@ def pause_unless_cancelled(seconds: float) -> None:
 def monitoring(study: Study, artifacts: Artifacts) -> Iterator[None]:
     for note in study.plan.notes:
         get_run_logger().warning("%s", note)
-    tell(f"{study.hardware}. Dask dashboard: {study.workers.client.dashboard_link}")
+    link = dashboard_link(study.workers.client)
+    tell(f"{study.hardware}." + f" Dask dashboard: {link}" * bool(link))
     link_dashboard(artifacts, study.workers.client)
     terminal, ended = ProgressLine(), threading.Event()
 

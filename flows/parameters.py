@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field, SecretStr
 
-from kpi.store.folder import without_credentials
+from kpi.addresses import without_credentials
 
 Count = Annotated[int, Field(ge=1)]
 

@@ -1,6 +1,7 @@
 """Pointing Prefect at a server for one flow run, without touching the caller's settings."""
 
 import logging
+import sys
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -13,11 +14,11 @@ from prefect.events.worker import EventsWorker
 from prefect.exceptions import CancelledRun
 from prefect.logging.handlers import APILogWorker, PrefectConsoleHandler
 
+from kpi.addresses import without_credentials
 from kpi.errors import InputError, RunError
-from kpi.store.folder import without_credentials
 from kpi.study.errors import StudyCancelled
 from kpi.study.terminal import tell
-from kpi_flows.server import PrivateServer, home
+from kpi_flows.server import PrivateServer
 
 _SECONDS_TO_RECORD = 15
 
@@ -51,7 +52,8 @@ def _recorded_on(server: PrivateServer | None, flow: Flow[Any, Any]) -> Iterator
             return
         private: dict[Any, Any] = {
             settings.PREFECT_API_URL: f"{server.ui}/api",
-            settings.PREFECT_HOME: home(),
+            settings.PREFECT_API_AUTH_STRING: server.password,
+            settings.PREFECT_HOME: server.folder,
         }
         stack.enter_context(settings.temporary_settings(private))
 
@@ -60,7 +62,7 @@ def _recorded_on(server: PrivateServer | None, flow: Flow[Any, Any]) -> Iterator
             stack.callback(_wait_until_recorded, run.id)
 
         server.wait_until_ready()
-        tell(f"Prefect UI: {server.ui}")
+        tell(f"Prefect UI: {server.ui}\n{server.password_notice(sys.stderr)}")
         watched = flow.with_options()
         watched.on_running_hooks = [watch]
         yield watched

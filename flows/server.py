@@ -10,7 +10,8 @@ from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
-from kpi.errors import InputError, RunError
+from kpi.errors import RunError
+from kpi.home import private_folder, secret_file
 
 _SECONDS_TO_STOP = 25
 
@@ -23,12 +24,21 @@ class PrivateServer:
 
     def __init__(self, port: int, log: IO[str]) -> None:
         self._port, self._log = port, log
+        self.folder = private_folder("prefect")
+        self._password_file = secret_file("prefect-password", prefix="kpi:")
+        self.password = self._password_file.read_text().strip()
         self._flow_runs: list[str] = []
         self._is_closing, self._lock = False, threading.Lock()
         self._keeper = threading.Thread(target=self._keep_up, daemon=True)
         self._start()
         self._port = int(self._next_line())
         self.ui = f"http://127.0.0.1:{self._port}"
+
+    def password_notice(self, stream: IO[str]) -> str:
+        """Only a terminal gets the password itself, since others can often read a job's log."""
+        if stream.isatty():
+            return f"Its password is {self.password}"
+        return f"Its password is in {self._password_file}"
 
     def wait_until_ready(self) -> None:
         while self._next_line() != "ready":
@@ -63,8 +73,9 @@ class PrivateServer:
             stdout=subprocess.PIPE,
             stderr=self._log,
             text=True,
-            cwd=_made_home(),
-            env={k: v for k, v in os.environ.items() if not k.startswith("PREFECT_")},
+            cwd=self.folder,
+            env={k: v for k, v in os.environ.items() if not k.startswith("PREFECT_")}
+            | {"PREFECT_SERVER_API_AUTH_STRING": self.password},
             # Out of Ctrl-C's reach, so that it can still record how the run ended.
             start_new_session=True,
         )
@@ -91,14 +102,9 @@ class PrivateServer:
         lines = [line for line in self._log.read().splitlines() if "Error" in line]
         return RunError(
             f"The Prefect server stopped ({lines[-1].strip() if lines else 'no reason given'}). "
-            f"If its folder {home()} is damaged, delete it: it holds the UI's history, and no "
-            "results."
+            f"If its folder {self.folder} is damaged, delete it: it holds the UI's history, and "
+            "no results."
         )
-
-
-def home() -> Path:
-    """Where the private server keeps its record of runs, apart from the user's own Prefect."""
-    return Path(os.environ.get("KPI_HOME") or "~/.kpi").expanduser().absolute() / "prefect"
 
 
 @contextmanager
@@ -116,14 +122,3 @@ def open_server(port: int = 0) -> Iterator[PrivateServer | None]:
         closing(PrivateServer(port, log)) as server,
     ):
         yield server
-
-
-def _made_home() -> Path:
-    try:
-        home().mkdir(mode=0o700, parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(
-            f"The folder {home()} for Prefect's record of runs cannot be made ({error.strerror}). "
-            "Set KPI_HOME to a folder that you can write."
-        ) from None
-    return home()

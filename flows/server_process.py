@@ -116,7 +116,8 @@ def _mark_unfinished_as_crashed(api: str, flow_run: str) -> None:
 
     running = {"state": {"type": {"any_": ["PENDING", "RUNNING"]}}}
     crashed = {"state": {"type": "CRASHED", "message": "The command was killed."}, "force": True}
-    with httpx.Client(base_url=api, trust_env=False, timeout=None) as client:
+    user, _, password = os.environ["PREFECT_SERVER_API_AUTH_STRING"].partition(":")
+    with httpx.Client(base_url=api, auth=(user, password), trust_env=False, timeout=None) as client:
         for kind in ("flow_runs", "task_runs"):
             query: dict[str, dict[str, object]] = {"flow_runs": {"id": {"any_": [flow_run]}}}
             query[kind] = query.get(kind, {}) | running

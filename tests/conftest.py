@@ -18,6 +18,14 @@ def pytest_collection_modifyitems(items):
         item.add_marker(pytest.mark.xdist_group(group))
 
 
+@pytest.fixture(scope="session", autouse=True)
+def kpi_home(tmp_path_factory):
+    """Keeps the tests out of the user's own."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("KPI_HOME", str(home := tmp_path_factory.mktemp("kpi-home")))
+        yield home
+
+
 @pytest.fixture(scope="session")
 def shared():
     """The folder of published data beside the checkout. Tests that need it skip without it."""

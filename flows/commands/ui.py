@@ -26,6 +26,8 @@ def run(arguments: argparse.Namespace) -> None:
             server.wait_until_ready()
         ui = server.ui if server else given_server_ui()
         print(f"The Prefect UI is at {ui}", flush=True)
+        if server:
+            print(server.password_notice(sys.stdout), flush=True)
         if sys.stdout.isatty():
             webbrowser.open(ui)
         if server:

@@ -8,6 +8,7 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 
+from kpi.addresses import without_credentials
 from kpi.cli.output import relayed_output
 from kpi.errors import InputError, RunError
 from kpi.version import __version__
@@ -25,6 +26,9 @@ COMMANDS = {
     "doctor": ("kpi.cli.doctor", "report what is usable here, and check the GPU kernels"),
 }
 
+# Stores, which hide their credentials themselves, and conditions, whose values may be addresses.
+_AS_TYPED = ("store", "old", "new", "where")
+
 # Importing numba makes many objects that last, and by default every 700 start a collection.
 # Collecting them, then and at exit, would take longer than searching a million rows.
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
@@ -35,18 +39,28 @@ def main(argv: Sequence[str] | None = None) -> int:
     atexit.register(gc.freeze)
     words = list(sys.argv[1:] if argv is None else argv)
     try:
-        arguments, unknown = _parser(words[0] if words else "").parse_known_args(words)
-        if unknown:
-            raise InputError(
-                f"{words[0]} does not take {' '.join(unknown)!r}. A list is one word, with commas "
-                f"between its items. For the flags, run: kpi {words[0]} --help"
-            )
+        arguments = _parsed(words)
         with relayed_output():
             return int(arguments.run(arguments) or 0)
     except (InputError, RunError) as error:
         return _ending(str(error), 2 if isinstance(error, InputError) else 1)
     except KeyboardInterrupt:
         return _ending("interrupted.", 130)
+
+
+def _parsed(words: list[str]) -> argparse.Namespace:
+    """An address loses its credentials unless it is a store's, so no message can show them."""
+    parser = _parser(words[0] if words else "")
+    safe = list(map(without_credentials, words))
+    arguments, unknown = parser.parse_known_args(safe)
+    if unknown:
+        raise InputError(
+            f"{safe[0]} does not take {' '.join(unknown)!r}. A list is one word, with commas "
+            f"between its items. For the flags, run: kpi {safe[0]} --help"
+        )
+    as_typed = vars(parser.parse_args(words))
+    vars(arguments).update({name: as_typed[name] for name in _AS_TYPED if name in as_typed})
+    return arguments
 
 
 def _ending(message: str, status: int) -> int:

@@ -6,32 +6,39 @@ from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
 from importlib.util import find_spec
+from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 from urllib.parse import urlsplit
 
 from kpi.errors import InputError, RunError
+from kpi.home import home
 from kpi.interrupts import starting_workers
 from kpi.kernels.gpu import INSTALL_EXTRA, require_gpu
 from kpi.version import __version__
 
 if TYPE_CHECKING:
-    from distributed import Client
+    from distributed import Client, Security
 
 MOST_LOCAL_WORKERS = 1024
 _CONNECT_SECONDS = 10
 _FIRST_WORKER_SECONDS = 600
-_DASK_SETTINGS = {
+_DASK_SETTINGS: dict[str, Any] = {
     # Dask samples every task 100 times a second for a profile that cannot see into kernels.
     "distributed.worker.profile.enabled": False,
     # Dask has glibc hand freed memory back at once, so each generation would fault it in again.
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
     # Dask gives a worker up for good if its restart takes over 15 s, as it can on a busy machine.
     "distributed.deploy.lost-worker-timeout": "1h",
+    "distributed.worker.http.routes": [],
 }
+_NO_WEB_PAGES = "kpi.sharded.no_web_pages"
+# In the home folder: the certificate and private key that deployments/hosts.sh makes.
+_HOSTS_KEY = "secrets/cluster.pem"
 # Workers that are as many as the cores would all crowd onto the first GPU.
 _NO_GPU = {"CUDA_VISIBLE_DEVICES": ""}
 _LOOPBACK: dict[str, Any] = {
     "host": "127.0.0.1",
+    "protocol": "tls://",
     "dashboard_address": "127.0.0.1:0",
     "worker_dashboard_address": None,
     "silence_logs": logging.CRITICAL,
@@ -53,7 +60,7 @@ def check_cluster(cluster: str, workers: int | None) -> None:
         if not _is_address(cluster):
             raise InputError(
                 f'There is no cluster "{cluster}". Give local, cuda, or the address of a Dask '
-                "scheduler, such as tcp://127.0.0.1:8786."
+                "scheduler, such as tls://10.0.0.1:8786."
             )
         if workers is not None:
             raise InputError(
@@ -66,21 +73,38 @@ def check_cluster(cluster: str, workers: int | None) -> None:
 def open_cluster(
     cluster: str, workers: int | None = None, *, dashboard: bool = False, shards_only: bool = False
 ) -> Iterator["Client"]:
-    """A client of the cluster. One that is started here listens on loopback, and ends here.
+    """A client of the cluster. One that is started here ends here, and admits no other client.
 
-    It has a dashboard only on request, since that takes longer to start than the rest. "cuda" has
-    a worker for each GPU and, unless it is to search `shards_only`, one for each other core.
+    "cuda" has a worker for each GPU and, unless it is to search `shards_only`, one for each other
+    core.
     """
     check_cluster(cluster, workers)
     import dask
-    from distributed import Client
+    from distributed import Client, Security
 
     from kpi.sharded.own_worker import OwnWorker
 
     with _noticing_a_lost_scheduler(), ExitStack() as stack:
         if cluster in ("local", "cuda"):
-            stack.enter_context(dask.config.set(_DASK_SETTINGS))
-            options = {"scheduler_kwargs": {"dashboard": dashboard}, **_LOOPBACK}
+            # Workers import from their scratch folder, and Dask's own is one that users share.
+            scratch = stack.enter_context(
+                TemporaryDirectory(
+                    prefix="kpi-dask-",
+                    dir=dask.config.get("temporary-directory", None),
+                    ignore_cleanup_errors=True,
+                )
+            )
+            preloads = [*dask.config.get("distributed.worker.preload"), _NO_WEB_PAGES]
+            own = {"temporary-directory": scratch, "distributed.worker.preload": preloads}
+            if not dashboard:
+                own["distributed.scheduler.http.routes"] = []
+            stack.enter_context(dask.config.set(_DASK_SETTINGS | own))
+            pages = ["kpi.sharded.dashboard" if dashboard else _NO_WEB_PAGES]
+            options = {
+                **_LOOPBACK,
+                "security": Security.temporary(),
+                "scheduler_kwargs": {"dashboard": dashboard, "preload": pages},
+            }
             with starting_workers():
                 if cluster == "local":
                     started = stack.enter_context(_local_cluster(workers, **options))
@@ -160,6 +184,7 @@ def _add_cpu_workers(cluster: Any) -> None:
     from distributed import Nanny
 
     options = {**_LOOPBACK, "dashboard_address": None, "nthreads": 1, "env": _NO_GPU}
+    options["security"] = cluster.security
     del options["worker_dashboard_address"]
     for core in range(len(cluster.workers), _cores()):
         cluster.worker_spec[f"cpu-{core}"] = {"cls": Nanny, "options": options}
@@ -178,13 +203,29 @@ def _is_address(text: str) -> bool:
 def _connect(address: str) -> "Client":
     from distributed import Client
 
+    keys = _keys_for(address) if address.startswith("tls://") else None
     try:
-        return Client(address, timeout=_CONNECT_SECONDS)
+        return Client(address, timeout=_CONNECT_SECONDS, security=keys)
     except (OSError, ValueError, TypeError) as error:
+        protocol = "that it has the same key" if keys else "whether it takes tls://"
         raise InputError(
-            f"No Dask scheduler answers at {address} ({error}). Check the address and that the "
-            "scheduler runs, or use --cluster local."
+            f"No Dask scheduler answers at {address} ({error}). Check the address, that the "
+            f"scheduler runs and {protocol}, or use --cluster local."
         ) from None
+
+
+def _keys_for(address: str) -> "Security":
+    """Those in Dask's own settings or, if it has none, the key of the recipe for several hosts."""
+    from distributed import Security
+
+    if (configured := Security()).get_tls_config_for_role("client")["cert"]:
+        return configured
+    if not (key := home() / _HOSTS_KEY).is_file():
+        raise InputError(
+            f"There is no key for {address}. Copy the cluster's to {key}, or set "
+            "distributed.comm.tls in Dask's configuration."
+        )
+    return Security(tls_ca_file=str(key), tls_client_cert=str(key), tls_client_key=str(key))
 
 
 def _check_workers(client: "Client", address: str) -> None:

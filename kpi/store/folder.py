@@ -12,9 +12,11 @@ from uuid import uuid4
 import pyarrow as pa
 import pyarrow.fs
 
+from kpi.addresses import is_mistyped_address, without_credentials
 from kpi.errors import InputError, RunError
 
 TEMPORARY = "_temporary"
+DRAFT_NAME = "[0-9a-f]{32}"
 
 
 class StoreError(RunError):
@@ -28,13 +30,25 @@ class Folder:
         text = os.fspath(location)
         if not text.strip():
             raise InputError("The store's location is empty. Give a folder or an s3:// address.")
+        if is_mistyped_address(text):
+            raise InputError(
+                f'"{without_credentials(text)}" is not an address. Write it as s3://bucket/study.'
+            )
         self._secrets: list[str] = []
         if "://" not in text:
             self._shown = text
             self.system = pyarrow.fs.LocalFileSystem()
             self.root = Path(text).expanduser().resolve().as_posix()
+            # Opens this folder again, whatever the working folder has become.
+            self.location = self.root
             return
+        self.location = text
         self._shown = without_credentials(text)
+        if re.match(r"s3://[^/?@]*:[^@]*$", text):
+            raise InputError(
+                "The store's address has a colon and no @. Write s3://bucket/study, and give the "
+                "credentials in AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY."
+            )
         if credentials := re.match(r"[^/]*//([^?]*)@", text):
             secret = credentials[1].rpartition(":")[2]
             self._secrets = [word for word in (credentials[1], secret, unquote(secret)) if word]
@@ -68,6 +82,18 @@ class Folder:
         selector = pyarrow.fs.FileSelector(self.path(folder), allow_not_found=True)
         with self._explained("read"):
             return sorted(entry.base_name for entry in self.system.get_file_info(selector))
+
+    def files(self, folder: str = "") -> list[str]:
+        """The path of every file within a folder, at any depth."""
+        selector = pyarrow.fs.FileSelector(self.path(folder), allow_not_found=True, recursive=True)
+        with self._explained("read"):
+            entries = self.system.get_file_info(selector)
+        paths = (entry.path for entry in entries if entry.type != pyarrow.fs.FileType.Directory)
+        return sorted(path.removeprefix(f"{self.root}/") for path in paths)
+
+    def written_at(self, name: str) -> float:
+        with self._explained("read"):
+            return float(self.system.get_file_info(self.path(name)).mtime_ns or 0) / 1e9
 
     def read(self, name: str) -> pa.Buffer | None:
         """The file's content, or None if it is not there."""
@@ -179,13 +205,6 @@ class Folder:
         for secret in self._secrets:
             text = text.replace(secret, "***")
         return text
-
-
-def without_credentials(location: str) -> str:
-    """An address without its user, password and options, fit for logs."""
-    if "://" not in location:
-        return location
-    return re.sub(r"://[^?]*@", "://", location).partition("?")[0]
 
 
 def _with_endpoint(address: str) -> str:

@@ -2,6 +2,7 @@ import os
 import re
 import shutil
 import sys
+from contextlib import contextmanager
 from importlib.util import find_spec
 
 import pytest
@@ -38,6 +39,26 @@ SlurmdParameters=config_overrides
 GresTypes=gpu
 NodeName=node NodeAddr=10.0.0.1 CPUs=4 RealMemory=16000 Gres=gpu:1
 PartitionName=batch Nodes=node Default=YES State=UP
+PartitionName=hidden Nodes=node Hidden=YES State=UP
+"""
+USERS_SETTINGS = """
+jobqueue:
+  slurm:
+    walltime: "00:42:00"
+    job-extra-directives: ["--comment=the-labs"]
+    job-script-prologue: ["export MODULES=loaded"]
+    worker-extra-args: ["--resources", "lab=1"]
+"""
+ASKING = """
+import os, sys, distributed
+address, cert, key = sys.argv[1:]
+keys = distributed.Security(tls_ca_file=cert, tls_client_cert=cert, tls_client_key=key)
+client = distributed.Client(address, security=keys)
+workers = client.scheduler_info(-1)["workers"].values()
+print(sorted(client.run(os.getenv, "CUDA_VISIBLE_DEVICES").values()))
+print(set(client.run(os.getenv, "MODULES").values()))
+print({tuple(worker["resources"].items()) for worker in workers})
+print({tuple(server["services"]) for server in [client.scheduler_info(), *workers]})
 """
 
 
@@ -69,6 +90,19 @@ def slurm(new_host, tmp_path):
     return host
 
 
+@contextmanager
+def open_to_others(folder):
+    """pytest's folders admit only their owner."""
+    closed = [place for place in (folder, *folder.parents) if not place.stat().st_mode & 0o001]
+    for place in closed:
+        place.chmod(place.stat().st_mode | 0o001)
+    try:
+        yield
+    finally:
+        for place in closed:
+            place.chmod(place.stat().st_mode & ~0o001)
+
+
 def test_jobs_that_retire_or_time_out_are_replaced(slurm, tmp_path, undisturbed):
     stall = {"DASK_DISTRIBUTED__WORKER__PRELOAD": repr([stalling.__name__])}
     sizes = "--jobs", "2", "--cores", "1", "--walltime", "0:48"
@@ -85,15 +119,34 @@ def test_jobs_that_retire_or_time_out_are_replaced(slurm, tmp_path, undisturbed)
     assert "Job 2 has ended. Replacing it." in (tmp_path / "recipe.log").read_text()
 
 
-def test_one_worker_of_a_gpu_job_sees_the_gpu(slurm, tmp_path):
-    recipe = slurm.start(*RECIPE, "--jobs", "1", "--cores", "2", "--gpu", log=tmp_path / "log")
+def test_a_gpu_job_has_the_users_settings_one_worker_with_the_gpu_and_no_open_port(slurm, tmp_path):
+    (tmp_path / "dask").mkdir()
+    (tmp_path / "dask/jobqueue.yaml").write_text(USERS_SETTINGS)
+    sizes = "--jobs", "1", "--cores", "2", "--gpu"
+    recipe = slurm.start(*RECIPE, *sizes, log=tmp_path / "log", DASK_CONFIG=str(tmp_path / "dask"))
     wait_for_text(output := tmp_path / "slurm-2.out", "Registered to", times=2, running=[recipe])
     scheduler = re.search(r"Registered to: +(\S+)", output.read_text())[1]
+    keys = {path.name.split(".")[3]: path for path in tmp_path.glob(".dask-jobqueue.worker.*")}
+    assert {path.stat().st_mode & 0o077 for path in keys.values()} == {0}
+    answers = slurm.run(sys.executable, "-c", ASKING, scheduler, keys["cert"], keys["key"])
+    assert answers.splitlines() == ["['', '0']", "{'loaded'}", "{(('lab', 1.0),)}", "{()}"]
+    assert scheduler.startswith("tls://")
+    job = slurm.run("scontrol", "show", "job", "2")
+    assert all(words in job for words in ("Comment=the-labs", "TimeLimit=00:42:00", "gpu:1"))
+
+
+def test_a_job_in_a_hidden_partition_is_not_taken_for_ended(slurm, tmp_path):
+    """Only root sees hidden partitions unasked, so this asks as another user."""
+    slurm.run("sbatch", "--partition=hidden", "--hold", "--uid=nobody", "--wrap=true", "--chdir=/")
     asking = (
-        f"import distributed, os; client = distributed.Client({scheduler!r});"
-        "print(sorted(client.run(os.getenv, 'CUDA_VISIBLE_DEVICES').values()))"
+        "import os, runpy, sys, types\n"
+        "ended_jobs = runpy.run_path(sys.argv[1])['ended_jobs']\n"
+        "os.setuid(65534)\n"
+        "jobs = {name: types.SimpleNamespace(job_id=name) for name in '17'}\n"
+        "print(ended_jobs(types.SimpleNamespace(workers=jobs)))"
     )
-    assert slurm.run(sys.executable, "-c", asking) == "['', '0']\n"
+    with open_to_others(tmp_path):
+        assert slurm.run(sys.executable, "-c", asking, RECIPE[1]) == "{'7': '7'}\n"
 
 
 def test_a_partition_that_does_not_exist_ends_the_recipe(slurm, tmp_path):

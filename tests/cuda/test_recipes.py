@@ -25,6 +25,8 @@ def test_a_gpu_host_gives_its_other_cores_workers_that_see_no_gpu(tmp_path):
         (tmp_path / name).chmod(0o755)
     calls.touch()
     environment = {"PATH": f"{tmp_path}{os.pathsep}{os.defpath}", "CORES": "16"}
+    environment["KPI_HOME"] = str(tmp_path)
+    subprocess.run([RECIPES / "hosts.sh", "key"], env=environment, check=True)
     command = [RECIPES / "hosts.sh", "gpu", "127.0.0.1", "127.0.0.1"]
     with stopped_afterwards(subprocess.Popen(command, env=environment)) as recipe:
         wait_until(lambda: calls.read_text().count("\n") == 2, running=[recipe])
@@ -36,10 +38,13 @@ def test_a_gpu_host_gives_its_other_cores_workers_that_see_no_gpu(tmp_path):
     on_cores, on_gpus = sorted(calls.read_text().splitlines())
     assert on_cores.startswith(";worker --nworkers 14 ")
     assert on_gpus.startswith("all;cuda worker ")
-    assert cuda_cli.worker.make_context("worker", on_gpus.split()[2:]).params["nthreads"] == 1
+    flags = cuda_cli.worker.make_context("worker", on_gpus.split()[2:]).params
+    assert (flags["nthreads"], flags["scheduler"]) == (1, "tls://127.0.0.1:8786")
+    assert flags["tls_key"] == flags["tls_ca_file"] == str(tmp_path / "secrets/cluster.pem")
 
 
-def test_a_kubernetes_pod_has_a_worker_for_each_core_and_runs_the_gpu_preset():
+def test_a_kubernetes_pod_has_a_worker_for_each_core_and_runs_the_gpu_preset(tmp_path):
+    from distributed.cli.dask_scheduler import main as scheduler_main
     from distributed.cli.dask_worker import main
 
     manifests = yaml.safe_load_all((RECIPES / "kubernetes.yaml").read_text())
@@ -49,7 +54,17 @@ def test_a_kubernetes_pod_has_a_worker_for_each_core_and_runs_the_gpu_preset():
         for container in manifest["spec"].get("template", {}).get("spec", {}).get("containers", [])
     }
     worker = containers["worker"]
-    flags = main.make_context("worker", [*worker["command"][2:], *worker["args"]]).params
+    # Dask checks that the key is there.
+    (key := tmp_path / "cluster.pem").touch()
+    flags, scheduler = (
+        command.make_context("dask", [w.replace("/key/", f"{tmp_path}/") for w in words]).params
+        for command, one in ((main, worker), (scheduler_main, containers["scheduler"]))
+        for words in [one["command"][2:] + one["args"]]
+    )
+    for server in (flags, scheduler):
+        assert (server["protocol"], server["tls_key"]) == ("tls", str(key))
+        assert "kpi.sharded.no_web_pages" in server["preload"]
+    assert all(one["volumeMounts"][0]["mountPath"] == "/key" for one in containers.values())
     assert int(flags["n_workers"]) == worker["resources"]["limits"]["cpu"]
-    assert flags["preload"] == ("kpi.sharded.first_worker_gpu",)
+    assert "kpi.sharded.first_worker_gpu" in flags["preload"]
     assert containers["study"]["command"][:3] == ["kpi", "study", "scale"]

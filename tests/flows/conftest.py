@@ -20,12 +20,11 @@ with open_server() as server:
 
 
 @pytest.fixture(scope="session")
-def private_environment(tmp_path_factory):
+def private_environment(tmp_path_factory, kpi_home):
     """An environment that leads to none of the user's servers or folders."""
     home = tmp_path_factory.mktemp("home")
     private = {name: value for name, value in os.environ.items() if "PREFECT" not in name} | {
         "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
-        "KPI_HOME": str(home / "kpi"),
         "PREFECT_HOME": str(home / "prefect"),
         "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
         "PREFECT_SERVER_UI_ENABLED": "false",
@@ -39,8 +38,8 @@ def private_environment(tmp_path_factory):
         if not (first / "prefect/prefect-version").exists():
             command = [sys.executable, "-c", START_AND_STOP]
             subprocess.run(command, env=private | {"KPI_HOME": str(first)}, check=True)
-    for copy in ("kpi/prefect", "prefect"):
-        shutil.copytree(first / "prefect", home / copy)
+    for copy in (kpi_home, home):
+        shutil.copytree(first / "prefect", copy / "prefect", dirs_exist_ok=True)
     return private
 
 
@@ -66,20 +65,26 @@ def environment(private_environment):
 @pytest.fixture(scope="package")
 def scheduler(private_environment, tmp_path_factory):
     """The address of a cluster that deployments/hosts.sh started, in a folder of its own."""
-    port, dashboard = free_ports(2)
+    [port] = free_ports(1)
     options = {
-        "env": private_environment
-        | {"PORT": str(port), "DASHBOARD_PORT": str(dashboard), "CORES": "2"},
+        "env": private_environment | {"PORT": str(port), "CORES": "2"},
         "cwd": tmp_path_factory.mktemp("hosts"),
         "stderr": subprocess.DEVNULL,
     }
-    recipe = CHECKOUT / "deployments/hosts.sh"
+    recipe, address = CHECKOUT / "deployments/hosts.sh", f"tls://127.0.0.1:{port}"
+    subprocess.run([recipe, "key"], check=True, stdout=subprocess.DEVNULL, **options)
     with (
         stopped_afterwards(subprocess.Popen([recipe, "scheduler", "127.0.0.1"], **options)),
         stopped_afterwards(subprocess.Popen([recipe, "cpu", "127.0.0.1", "127.0.0.1"], **options)),
     ):
-        from distributed import Client
-
-        with Client(f"tcp://127.0.0.1:{port}", timeout=120, set_as_default=False) as client:
+        with client_of(address) as client:
             client.wait_for_workers(2, timeout=120)
-        yield f"tcp://127.0.0.1:{port}"
+        yield address
+
+
+def client_of(scheduler):
+    from distributed import Client, Security
+
+    key = str(Path(os.environ["KPI_HOME"], "secrets/cluster.pem"))
+    keys = Security(tls_ca_file=key, tls_client_cert=key, tls_client_key=key)
+    return Client(scheduler, timeout=120, set_as_default=False, security=keys)
