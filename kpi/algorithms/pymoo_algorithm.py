@@ -3,12 +3,14 @@
 import time
 from collections.abc import Mapping
 from copy import deepcopy
+from functools import partial
 from importlib.metadata import version
 from inspect import signature
 from typing import Any
 
 import numpy as np
 import pymoo.core.problem
+from pymoo.algorithms.moo import nsga3, unsga3
 from pymoo.core.evaluator import Evaluator
 from pymoo.core.mixed import (
     MixedVariableDuplicateElimination,
@@ -21,6 +23,7 @@ from pymoo.operators.mutation.bitflip import BitflipMutation
 from pymoo.operators.mutation.pm import PM
 from pymoo.operators.repair.rounding import RoundingRepair
 from pymoo.operators.sampling.rnd import BinaryRandomSampling, IntegerRandomSampling
+from pymoo.problems.static import StaticProblem
 
 from kpi.algorithms.algorithm import Algorithm, Budget, Outcome, Settings, snapshot_marks
 from kpi.arrays import Floats
@@ -39,6 +42,8 @@ _ATTRIBUTES = {
     "mutation_probability": ("mutation", "prob_var"),
     "mutation_eta": ("mutation", "eta"),
 }
+# These tournaments break ties in violation with a random stream that no seed reaches.
+_UNSEEDED_TOURNAMENTS = (nsga3.comp_by_cv_then_random, unsga3.comp_by_rank_and_ref_line_dist)
 
 
 class PymooProblem(pymoo.core.problem.Problem):
@@ -94,11 +99,13 @@ class PymooAlgorithm(Algorithm):
             "parameters": tuned | checked(OPERATORS, parameters),
         }
         try:
-            self._set_up(problem, settings, 1)
+            trial = self._set_up(problem, settings, 1)
         except Exception as error:
             raise InputError(
                 f"pymoo cannot set it up ({error}). Correct its parameters, or leave it out."
             ) from error
+        if problem.variable_kind != "real" and is_pymoos and isinstance(self._template, type):
+            _try_mating(trial, problem)
         return settings
 
     def start(self, problem: Problem, settings: Settings, seed: int) -> "_Run":
@@ -131,6 +138,9 @@ class PymooAlgorithm(Algorithm):
             algorithm = algorithm(**options)
         # pymoo's algorithms share their default operators, some of which keep state.
         algorithm = deepcopy(algorithm)
+        selection: Any = getattr(getattr(algorithm, "mating", None), "selection", None)
+        if getattr(selection, "func_comp", None) in _UNSEEDED_TOURNAMENTS:
+            selection.func_comp = partial(_with_seeded_ties, selection.func_comp)
         for name in OPERATORS.keys() & parameters.keys():
             kind, attribute = _ATTRIBUTES[name]
             operator = getattr(algorithm.mating, kind, None)
@@ -142,6 +152,32 @@ class PymooAlgorithm(Algorithm):
         termination = ("n_eval", budget) if budget else ("n_gen", generations)
         target = problem.source or PymooProblem(problem)
         return algorithm.setup(target, termination=termination, seed=seed)
+
+
+def _with_seeded_ties(tournament: Any, pop: Any, pairs: Any, random_state: Any, **more: Any) -> Any:
+    """Draws only for a tie, so that a run without one stays that of pymoo's `minimize`."""
+    winners = tournament(pop, pairs, random_state=random_state, **more)
+    first, second = pop.get("CV")[pairs[:, :2], 0].T
+    for tie in np.flatnonzero((first == second) & (first > 0)):
+        winners[tie] = random_state.choice(pairs[tie, :2])
+    return winners
+
+
+def _try_mating(algorithm: Any, problem: Problem) -> None:
+    """Make one generation of children from made-up values, which costs the problem nothing."""
+    stream, source = np.random.default_rng(0), problem.source
+    try:
+        first = algorithm.ask()
+        f = stream.random((len(first), source.n_obj))
+        g, h = (np.zeros((len(first), n)) for n in (source.n_ieq_constr, source.n_eq_constr))
+        Evaluator().eval(StaticProblem(source, F=f, G=g, H=h), first)
+        algorithm.tell(infills=first)
+        algorithm.ask()
+    except Exception as error:
+        raise InputError(
+            f"It cannot vary {problem.variable_kind} variables ({type(error).__name__}: {error}). "
+            'Leave it out, or use one that can, such as "pymoo:nsga2".'
+        ) from error
 
 
 def _kind(value: Any) -> type:

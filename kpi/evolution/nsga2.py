@@ -20,7 +20,7 @@ MOST_POPULATION = 20_000
 def evolve(
     problem: Any,
     *,
-    survival: str | Callable[[Floats, int], Any] = "kpitu",
+    survival: str | Callable[[Floats, int], Any] = "prominent",
     seed: int,
     generations: int | None = None,
     population: int | None = None,
@@ -35,7 +35,7 @@ def evolve(
     problem : Instance, str, pymoo problem or object
         An instance or its name, a pymoo problem, an object with `lower`, `upper`, `evaluate(x)`
         and optionally `constraints(x)`, or "package.module:name" for one of those.
-    survival : str or callable
+    survival : str or callable, default "prominent"
         A name from `kpi list`, or a function ``(front, count)`` that returns the positions of the
         `count` rows to keep, given as such or as "package.module:name".
     seed : int

@@ -17,7 +17,7 @@ from kpi.store.units import Entry
 from kpi.study.planning.front_files import digest
 from kpi.study.planning.spec import Evolution
 from kpi.tables import read_objectives
-from kpi.tables.readers.platemo import is_run, read_run
+from kpi.tables.readers.platemo import Snapshot, is_run, read_run
 
 _PLATEMO_NAME = re.compile(r"(.+_.+)_M([0-9]+)_D([0-9]+)_([0-9]+)\.mat")
 _SEED_NAME = re.compile(r"([0-9]+)\.[A-Za-z].*")
@@ -127,7 +127,7 @@ class RunFolder:
 
         saved, budget = read_run(path), self._stage.evaluations
         _check_sizes(path, (saved[-1].f.shape[1], saved[-1].x.shape[1]), label, problem)
-        within = [one for one in saved if budget is None or one.evaluations <= budget]
+        within = saved if budget is None else _within(saved, budget)
         if not within:
             self._noted[_OVER_BUDGET].append(label)
             within = saved
@@ -142,6 +142,15 @@ class RunFolder:
             if self._stage.history:
                 snapshots[one.evaluations] = final.f[: 0 if final.violation else None]
         return Outcome(final.x, final.f, final.violation, None, one.evaluations, None, snapshots)
+
+
+def _within(saved: list[Snapshot], budget: int) -> list[Snapshot]:
+    """PlatEMO ends the generation that reaches the budget, and so overshoots by part of one."""
+    within = [one for one in saved if one.evaluations < budget]
+    # Some algorithms' populations shrink and grow.
+    population = max(len(one.f) for one in saved)
+    ending = [one for one in saved if 0 <= one.evaluations - budget < population]
+    return within + ending[:1]
 
 
 def runs_digest(outcomes: Iterable[Outcome]) -> str:
