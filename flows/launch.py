@@ -8,17 +8,19 @@ from importlib.machinery import ModuleSpec
 from pathlib import Path
 from typing import Any
 
-from kpi.errors import RunError
+from kpi.errors import InputError, RunError
+from kpi.plugins import surroundings_kept
 from kpi.sharded.cluster import check_cluster
 from kpi.store.folder import Folder
 from kpi.store.manifest import read_manifest
-from kpi.store.writing import check_store, seeds_to_do, write_store
+from kpi.store.writing import check_store, write_store
 from kpi.study.errors import UnitsFailed
 from kpi.study.judging.conclusions import conclude
 from kpi.study.planning.plan import Plan, make_plan
 from kpi.study.planning.plugin_code import modules_beside
 from kpi.study.planning.spec import presets, read_spec
 from kpi.study.results import Results, load_study
+from kpi.study.running.inputs import outdated_keys, seeds_left
 from kpi.study.store_report import has_current_report, write_store_report
 from kpi.study.terminal import tell
 from kpi_flows.parameters import StoreAddress
@@ -31,6 +33,7 @@ def run_study(
     *,
     cluster: str = "local",
     workers: int | None = None,
+    dashboard: bool = False,
 ) -> Results:
     """Run a study as ``kpi study`` does, computing only what the store lacks.
 
@@ -47,6 +50,8 @@ def run_study(
         "local", "cuda", or the address of a Dask scheduler.
     workers
         How many workers a local or cuda cluster starts. By default, one for each core or GPU.
+    dashboard
+        Whether such a cluster has Dask's dashboard, whose link is printed. By default, not.
 
     Returns
     -------
@@ -69,9 +74,9 @@ def run_study(
     ['kpitu', 'mmd']
     """
     with _leaving_no_trace():
-        plan = checked_plan(spec, os.fspath(store), cluster, workers)
+        plan = checked_plan(spec, cluster, workers)
         try:
-            launch(plan, spec, os.fspath(store), cluster, workers)
+            launch(plan, spec, os.fspath(store), cluster, workers, dashboard)
         except UnitsFailed as failure:
             error = failure.__cause__ or failure
             error.add_note(str(failure))
@@ -80,20 +85,22 @@ def run_study(
     raise error
 
 
-def checked_plan(spec: Any, store: str, cluster: str, workers: int | None) -> Plan:
+def checked_plan(spec: Any, cluster: str, workers: int | None) -> Plan:
     """Refuse all that can be refused before anything starts."""
     check_cluster(cluster, workers)
     plan = make_plan(read_spec(spec))
-    check_store(Folder(store))
     for note in plan.notes:
         tell(f"Note: {note}")
     return plan
 
 
-def launch(plan: Plan, source: Any, store: str, cluster: str, workers: int | None) -> None:
+def launch(
+    plan: Plan, source: Any, store: str, cluster: str, workers: int | None, dashboard: bool
+) -> None:
     """Run the flow, unless the store has every unit already."""
+    check_store(Folder(store))
     total = sum(unit.seeds for unit in plan.units)
-    left = sum(map(len, seeds_to_do(Folder(store), plan.units).values()))
+    left = sum(map(len, seeds_left(plan, Folder(store)).values()))
     is_finished = not left and _is_finished(plan, store)
     tell(f"{plan.spec.name}: {total - left:,} units done, {left:,} to do.")
     if is_finished:
@@ -104,7 +111,8 @@ def launch(plan: Plan, source: Any, store: str, cluster: str, workers: int | Non
         from kpi_flows.study import study
 
         spec, address = _as_parameter(plan, source), StoreAddress(store)
-        if run_recorded(server, study, spec=spec, store=address, cluster=cluster, workers=workers):
+        where = {"cluster": cluster, "workers": workers, "dashboard": dashboard}
+        if run_recorded(server, study, spec=spec, store=address, **where):
             return
     if not _is_finished(plan, store):
         raise RunError(
@@ -126,28 +134,32 @@ def _is_finished(plan: Plan, store: str) -> bool:
     """Whether the store has all of this very spec, undamaged. If so, it gets its report too."""
     folder = Folder(store)
     stored = read_manifest(folder)
-    if stored is None or (stored.spec, stored.units) != (plan.manifest.spec, plan.units):
+    asked = plan.manifest
+    if stored is None or (stored.spec, stored.units) != (asked.spec, asked.units):
         return False
-    with write_store(folder, plan.manifest, tell) as writer:
-        if writer.missing():
+    if plan.own_indicators and stored.sources != asked.sources:  # Those run only on workers.
+        return False
+    with write_store(folder, asked, tell) as writer:
+        if writer.missing() or outdated_keys(plan, folder):
             return False
         with modules_beside(plan.spec.folder):
             conclude(plan, writer)
         if not has_current_report(folder):
-            write_store_report(store, lambda *_: None)
+            try:
+                write_store_report(store, lambda *_: None)
+            except InputError as error:
+                tell(f"No report was written. {error}")
     return True
 
 
 @contextmanager
 def _leaving_no_trace() -> Iterator[None]:
     """Undo what Dask does to the environment, and a user's parts to the module path."""
-    environment, path, main = dict(os.environ), list(sys.path), sys.modules["__main__"]
+    main = sys.modules["__main__"]
     # Under this name, workers do not run the caller's script again, so it needs no guard.
     main_spec, main.__spec__ = getattr(main, "__spec__", None), ModuleSpec("__main__", None)
     try:
-        yield
+        with surroundings_kept():
+            yield
     finally:
-        main.__spec__, sys.path[:] = main_spec, path
-        for name in os.environ.keys() - environment.keys():
-            del os.environ[name]
-        os.environ.update(environment)
+        main.__spec__ = main_spec

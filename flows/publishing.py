@@ -12,7 +12,7 @@ from kpi.study.judging.live import standings_so_far
 from kpi.study.running.stages import Study
 from kpi.study.series import Series
 from kpi.study.store_report import REPORT, write_store_report
-from kpi.study.summary import result_tables
+from kpi.study.summary import distances_note, result_tables
 from kpi_flows.artifacts import Artifacts, as_image, as_text, brief_client
 from kpi_flows.monitor import notify
 
@@ -21,14 +21,14 @@ WORSE_EVENT = "kpi.study.worse"
 _SECONDS_FOR_SERVER, _SECONDS_FOR_SERVER_UNATTENDED = 30, 1800
 
 
-def publish(
-    study: Study, location: str, artifacts: Artifacts, series: Series | None, keep: int | None
-) -> None:
+def publish(study: Study, artifacts: Artifacts, series: Series | None, keep: int | None) -> None:
     store = study.store
-    figures = _write_report(study, location)
+    figures = _write_report(study)
     _wait_for_server(study, _SECONDS_FOR_SERVER_UNATTENDED if series else _SECONDS_FOR_SERVER)
     for name, rows in result_tables(store).items():
-        artifacts.table(name, rows, f"From the store's {name} table")
+        artifacts.table(
+            name, rows, f"From the store's {name} table. {distances_note(store, name)}".strip()
+        )
     artifacts.table("standings", standings_so_far(store), "From all stored runs")
     place = store.folder.root if store.folder.is_local else str(store)
     artifacts.markdown("store", as_text(place), "Where the results are")
@@ -43,17 +43,17 @@ def publish(
         _publish_changes(last, store, artifacts)
     # A run with failures must not displace the last good store.
     if keep is not None and not study.failures():
-        for name in series.delete_all_but(keep):
+        for name in series.delete_all_but(keep, notify):
             get_run_logger().info("Deleted the old store %s", name)
 
 
-def _write_report(study: Study, location: str) -> dict[str, bytes] | None:
+def _write_report(study: Study) -> dict[str, bytes] | None:
     def progress(drawn: int, figures: int) -> None:
         study.progress.activity = f"drawn {drawn} of {figures} figures"
         study.workers.raise_if_stopped()
 
     try:
-        return write_store_report(location, progress)
+        return write_store_report(study.store.folder.location, progress)
     except InputError as error:  # There may be no result to report.
         notify(f"No report was written. {error}")
         return None

@@ -43,6 +43,7 @@ def study(
     workers: Count | None = None,
     store: str | SecretStr | None = None,
     keep_stores: Annotated[int, Field(ge=0)] | None = None,
+    dashboard: bool = False,
 ) -> str:
     """Run a study, and return where its store is.
 
@@ -54,6 +55,7 @@ def study(
         workers: How many workers a local or cuda cluster starts.
         store: One store to fill or resume, in place of a new one under `stores`.
         keep_stores: How many of a deployment's older stores of this study to keep. By default, all.
+        dashboard: Give a local or cuda cluster Dask's dashboard.
     """
     check_cluster(cluster, workers)
     plan, artifacts = make_plan(_with_seeds(read_spec(spec), seeds)), Artifacts()
@@ -61,14 +63,16 @@ def study(
         suppress(StudyCancelled),
         _place(plan.spec, store, stores) as (location, series),
         write_store(Folder(location), plan.manifest, notify, pause_unless_cancelled) as writer,
-        open_study(plan, writer, cluster, workers, get_run_logger().log, notify) as running,
+        open_study(
+            plan, writer, cluster, workers, get_run_logger().log, notify, dashboard
+        ) as running,
         monitoring(running, artifacts),
     ):
         _stage("generate fronts", running.generate_fronts)
         _stage("search", running.search)
         _stage("evolve", running.evolve)
         _stage("compare", running.compare)
-        _stage("publish", partial(publish, running, location, artifacts, series, keep_stores))
+        _stage("publish", partial(publish, running, artifacts, series, keep_stores))
         if not is_cancelled():
             running.raise_failures()
             return str(writer)

@@ -1,8 +1,9 @@
 """A researcher's own method, survival or problem, named as "package.module:name"."""
 
+import os
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib import import_module
 from inspect import signature
 from operator import attrgetter
@@ -20,7 +21,7 @@ def is_plugin(name: str) -> bool:
 def load_plugin(name: str) -> Any:
     """Import the named object. Modules in the working folder count, after installed ones."""
     module_name, _, attribute = name.partition(":")
-    if str(Path.cwd()) not in sys.path:
+    if module_name not in sys.modules and str(Path.cwd()) not in sys.path:
         sys.path.append(str(Path.cwd()))
     try:
         module = import_module(module_name)
@@ -37,6 +38,29 @@ def load_plugin(name: str) -> Any:
             f'The module {module_name} ({file}) has no "{attribute}". Correct the name after the '
             "colon, or rename your own file if this other module hides it."
         ) from None
+
+
+def surroundings() -> tuple[str | None, dict[str, str]]:
+    """The working folder and the environment, which a user's code can change for all."""
+    folder = None
+    with suppress(OSError):  # It may have been deleted.
+        folder = str(Path.cwd())
+    return folder, dict(os.environ)
+
+
+@contextmanager
+def surroundings_kept() -> Iterator[None]:
+    """Undo what is done within to the working folder, the environment and the module path."""
+    (folder, environment), search_path = surroundings(), list(sys.path)
+    try:
+        yield
+    finally:
+        sys.path[:] = search_path
+        for name in os.environ.keys() - environment.keys():
+            del os.environ[name]
+        os.environ.update(environment.items() - os.environ.items())
+        if folder and folder != surroundings()[0]:
+            os.chdir(folder)
 
 
 def _import_remedy(error: BaseException) -> str:

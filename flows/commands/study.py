@@ -23,6 +23,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--workers", type=int, metavar="N", help="how many to start (default: one a core or GPU)"
     )
     parser.add_argument(
+        "--dashboard", action="store_true", help="start Dask's dashboard too, and print its link"
+    )
+    parser.add_argument(
         "--dry-run",
         action="store_true",
         help="list the units done and to do, and estimate the time",
@@ -31,28 +34,38 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     spec = read_spec(arguments.spec)
-    store = f"results/{spec.slug}" if arguments.store is None else arguments.store
 
     # Imported late, so that help and a spec's mistakes come at once.
     from kpi.store import open_store
     from kpi.store.folder import Folder
-    from kpi.study.planning.dry_run import dry_run
+    from kpi.store.writing import check_store
+    from kpi.study.default_store import default_store
+    from kpi.study.dry_run import dry_run
+    from kpi.study.store_report import has_current_report
     from kpi.study.summary import summary
+    from kpi.study.terminal import tell
     from kpi_flows.launch import checked_plan, launch
 
-    plan = checked_plan(spec, store, arguments.cluster, arguments.workers)
+    plan = checked_plan(spec, arguments.cluster, arguments.workers)
+    store = arguments.store
+    if store is None:
+        store = default_store(plan, arguments.spec, tell, claim=not arguments.dry_run)
     folder = Folder(store)
     if arguments.dry_run:
+        check_store(folder)
         print(dry_run(plan, folder, arguments.workers or os.cpu_count() or 1))
         return
     _interrupt_on_sigterm()
     try:
-        launch(plan, arguments.spec, store, arguments.cluster, arguments.workers)
+        launch(
+            plan, arguments.spec, store, arguments.cluster, arguments.workers, arguments.dashboard
+        )
     except UnitsFailed:
         print(summary(open_store(store)))
         raise
     print(summary(open_store(store)))
-    print(f"The results are in {folder}. Their report is {folder}/report/report.html.")
+    report = f" Their report is {folder}/report/report.html." * has_current_report(folder)
+    print(f"The results are in {folder}.{report}")
 
 
 def _interrupt_on_sigterm() -> None:

@@ -23,7 +23,8 @@ class Comparison:
 
     `mean` and `std` are of the finite values. `a12` is the chance that its run has a higher value
     than the reference's. `verdict` is its standing by the uncorrected `p`, like the paper's marks,
-    and is "tie" where the runs are too few to be `testable`.
+    and is "tie" where the runs are too few to be `testable`. Where every run of both has the
+    indicator's worst value, nothing was measured: there is no verdict, and no p.
     """
 
     survival: str
@@ -33,10 +34,10 @@ class Comparison:
     iqr: float
     mean: float
     std: float
-    p: float
-    p_holm: float
+    p: float | None
+    p_holm: float | None
     a12: float
-    verdict: Verdict
+    verdict: Verdict | None
     testable: bool
 
 
@@ -61,7 +62,11 @@ class Friedman:
 
 
 def compare(
-    samples: Mapping[str, Floats], reference: str, *, higher_is_better: bool = False
+    samples: Mapping[str, Floats],
+    reference: str,
+    *,
+    higher_is_better: bool = False,
+    worst: float = math.nan,
 ) -> list[Comparison]:
     """Compare each sample with the reference's, in the given order. Empty ones are left out.
 
@@ -73,7 +78,9 @@ def compare(
         if len(sample)
     }
     baseline = runs.get(reference, np.empty(0))
-    p = {name: rank_sum(sample, baseline) for name, sample in runs.items() if name != reference}
+    rivals = {name: sample for name, sample in runs.items() if name != reference}
+    blank = {name for name, sample in rivals.items() if (np.r_[sample, baseline] == worst).all()}
+    p = {name: rank_sum(sample, baseline) for name, sample in rivals.items() if name not in blank}
     p_holm = dict(zip(p, holm(list(p.values())).tolist(), strict=True))
     comparisons = []
     for name, sample in runs.items():
@@ -93,11 +100,11 @@ def compare(
                 mean=float(finite.mean()) if len(finite) else median,
                 # Shifted, so that equal values give exactly 0.
                 std=float((finite - finite[0]).std(ddof=1)) if len(finite) > 1 else math.nan,
-                p=p.get(name, 1.0),
-                p_holm=p_holm.get(name, 1.0),
+                p=None if name in blank else p.get(name, 1.0),
+                p_holm=None if name in blank else p_holm.get(name, 1.0),
                 a12=effect,
-                verdict=verdict,
-                testable=testable,
+                verdict=None if name in blank else verdict,
+                testable=testable and name not in blank,
             )
         )
     return comparisons

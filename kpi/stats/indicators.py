@@ -2,7 +2,7 @@
 
 import math
 import reprlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from inspect import signature
@@ -24,7 +24,11 @@ MATCH_DISTANCE = 0.1
 HV_REFERENCE = 1.1
 # The exact hypervolume of 150 rows takes about 30 times as long with seven objectives as with six.
 MOST_EXACT_HV_OBJECTIVES = 6
+# moocore's limit.
+MOST_HV_OBJECTIVES = 31
 HV_SAMPLES = 2**15
+# The method that finds knees in the runs themselves, where none are known and a spec asks for it.
+POOLING_METHOD = "prominent"
 _MOST_PAIRS_WITHOUT_TREE = 20_000
 
 
@@ -35,6 +39,16 @@ class Targets:
     # Non-dominated rows.
     front: Floats
     knees: Floats
+    # The built-in instances keep raw distances, as in the literature. Elsewhere units would decide.
+    scales_distances: bool = False
+    # Of `hv`: a number on the front's scale, or a point in the objectives' own units.
+    reference_point: float | Sequence[float] | None = None
+
+    def with_knees(self, rows: Floats) -> tuple[Floats, Floats]:
+        """Return the rows and the knees, in the units in which their distances are measured."""
+        if self.scales_distances:
+            return self.scaled(rows), self.scaled(self.knees)
+        return rows, self.knees
 
     def scaled(self, rows: Floats) -> Floats:
         """Return the rows with each objective's range over the front mapped to 0..1."""
@@ -108,13 +122,21 @@ def f1(found: Floats, true: Floats, span: Floats) -> float:
 def hv(rows: Floats, targets: Targets) -> float:
     """The hypervolume of the scaled rows, estimated where the exact one is too slow."""
     scaled = targets.scaled(rows)
-    inside = scaled[(scaled < HV_REFERENCE).all(axis=1)]
+    point = np.asarray(targets.reference_point or HV_REFERENCE, dtype=np.float64)
+    reference = targets.scaled(point) if point.ndim else np.full(rows.shape[1], point)
+    inside = scaled[(scaled < reference).all(axis=1)]
     if len(inside) == 0:
         return 0.0
-    reference = np.full(rows.shape[1], HV_REFERENCE)
     if rows.shape[1] <= MOST_EXACT_HV_OBJECTIVES:
         return float(moocore.hypervolume(inside, ref=reference))
     return float(moocore.hv_approx(inside, ref=reference, nsamples=HV_SAMPLES))
+
+
+def hv_definition(point: float | Sequence[float] | None) -> str:
+    place = f"{point or HV_REFERENCE}"
+    if isinstance(point, Sequence):
+        place = f"({', '.join(f'{value:g}' for value in point)}) in the objectives' own units"
+    return f"the hypervolume on the front's scale, with the reference point at {place}"
 
 
 def igd_plus(rows: Floats, targets: Targets) -> float:
@@ -130,19 +152,19 @@ INDICATORS = {
             "IGD",
             "the mean distance from each true knee to the nearest solution found",
             ("knees",),
-            lambda rows, targets: igd(rows, targets.knees),
+            lambda rows, targets: igd(*targets.with_knees(rows)),
         ),
         Indicator(
             "gd",
             "GD",
             "the mean distance from each solution found to the nearest true knee",
             ("knees",),
-            lambda rows, targets: gd(rows, targets.knees),
+            lambda rows, targets: gd(*targets.with_knees(rows)),
         ),
         Indicator(
             "hv",
             "HV",
-            f"the hypervolume on the front's scale, with the reference point at {HV_REFERENCE}",
+            hv_definition(None),
             ("front",),
             hv,
             higher_is_better=True,
@@ -158,7 +180,7 @@ INDICATORS = {
         ),
     )
 }
-# These have columns in the table `runs`, and are a study's default.
+# These have columns in the table `runs`.
 KNEE_INDICATORS = ("igd", "gd")
 F1 = Indicator(
     "f1",
@@ -171,6 +193,13 @@ F1 = Indicator(
 )
 # What the table `identification` holds.
 METHOD_INDICATORS = [INDICATORS["igd"], INDICATORS["gd"], F1]
+
+
+def indicators_for(asked: Sequence[str] | None, has_knees: bool, objectives: int) -> Sequence[str]:
+    """Those that a spec asks for or, by default, those that favour no algorithm on this problem."""
+    if asked or has_knees:
+        return asked or KNEE_INDICATORS
+    return ["hv" if objectives <= MOST_HV_OBJECTIVES else "igd_plus"]
 
 
 def get_indicator(name: str) -> Indicator:

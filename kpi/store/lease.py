@@ -6,6 +6,7 @@ so at once, at least one sees the other and steps back.
 
 import json
 import random
+import re
 import socket
 import threading
 import time
@@ -22,6 +23,7 @@ from kpi.store.folder import Folder, StoreError
 Pause = Callable[[float], None]
 
 LEASES = "_leases"
+CLAIM_NAME = r"[0-9a-f]{32}\.json"
 RENEWAL_SECONDS = 10.0
 # A claim from another machine is void once it has been seen unchanged for this long.
 EXPIRY_SECONDS = 60.0
@@ -130,7 +132,8 @@ class Lease:
                 self._last_seen[path] = content, now
             is_live = now - self._last_seen[path][1] < EXPIRY_SECONDS
         if not is_live:
-            self._folder.delete(path)
+            is_own = re.fullmatch(f"{LEASES}/{CLAIM_NAME}", path)
+            (self._folder.delete if is_own else self._folder.set_aside)(path)
         return holder if is_live else None
 
 

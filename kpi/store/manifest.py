@@ -28,6 +28,8 @@ class Manifest:
     versions: dict[str, str] = field(default_factory=_current_versions)
     # Under "instances", "methods" and "algorithms", in the spec's order.
     entries: dict[str, list[Entry]] = field(default_factory=dict)
+    # The digest of each file of the user's that is part of the units' keys.
+    sources: dict[str, str] = field(default_factory=dict)
 
     def to_json(self) -> bytes:
         return json.dumps({"format": FORMAT, **asdict(self)}, indent=1).encode() + b"\n"
@@ -46,7 +48,7 @@ def read_manifest(folder: Folder) -> Manifest | None:
             listed = dict(content.get("entries", {})).items()
             entries = {kind: [_known(Entry, entry) for entry in group] for kind, group in listed}
             spec, notes, versions = dict(content["spec"]), content["notes"], content["versions"]
-            return Manifest(spec, units, notes, versions, entries)
+            return Manifest(spec, units, notes, versions, entries, dict(content.get("sources", {})))
     except (ValueError, KeyError, TypeError, RecursionError):
         raise InputError(
             f"{folder}/{MANIFEST} is damaged, or is not a store's. If this is a store, delete that "

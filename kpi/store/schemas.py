@@ -58,6 +58,7 @@ SCHEMAS: dict[str, pa.Schema] = {
         testable=pa.bool_(),
         higher_is_better=pa.bool_(),
         approximate=pa.bool_(),
+        scaled=pa.bool_(),
     ),
 }
 # Null in the files of a release that did not have them yet.

@@ -25,7 +25,8 @@ JUDGED_TABLES = ("indicators", "histories")
 
 # Ends the first word of the key of a unit with snapshots. No other key has two underscores there.
 _HISTORY_MARK = "__history."
-_PART_NAME = re.compile(r"([\w-]+\.[0-9a-f]{20})\.(\d+)-(\d+)\.parquet")
+KEY = r"[\w-]+\.[0-9a-f]{20}"
+PART_NAME = re.compile(rf"({KEY})\.(\d+)-(\d+)\.parquet")
 _LONGEST_LABEL = 100
 
 
@@ -122,7 +123,7 @@ class Part:
 
 
 def part_named(kind: Kind, file_name: str) -> Part | None:
-    match = _PART_NAME.fullmatch(file_name)
+    match = PART_NAME.fullmatch(file_name)
     if match is None or not 1 <= int(match[2]) <= int(match[3]):
         return None
     part = Part(kind, match[1], range(int(match[2]), int(match[3]) + 1))

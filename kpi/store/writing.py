@@ -4,6 +4,7 @@ import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 
 import pyarrow as pa
@@ -11,6 +12,7 @@ import pyarrow.parquet as pq
 
 from kpi.errors import InputError
 from kpi.store.folder import TEMPORARY, Folder, StoreError
+from kpi.store.layout import CHECKPOINTS, INPUTS, is_own
 from kpi.store.lease import LEASES, Lease, Pause
 from kpi.store.manifest import MANIFEST, Manifest, read_manifest
 from kpi.store.parts import (
@@ -26,14 +28,15 @@ from kpi.store.parts import (
 from kpi.store.reading import Store, by_key
 from kpi.store.schemas import SCHEMAS
 from kpi.store.strays import set_strays_aside
-from kpi.store.units import Part, Unit, part_named, stretches
+from kpi.store.units import Part, Unit, stretches
+from kpi.wording import quote_all
 
 Notify = Callable[[str], None]
 Tables = Mapping[str, pa.Table]
 Labels = dict[str, str]
 
 _LABELS = {"instance", "method", "survival"}
-_OWN_NAMES = {MANIFEST, TEMPORARY, LEASES, ASIDE.rstrip("/"), "_checkpoints", "report", *SCHEMAS}
+_OWN_FOLDERS = {TEMPORARY, LEASES, ASIDE.rstrip("/"), CHECKPOINTS, INPUTS, *SCHEMAS}
 
 
 def check_store(folder: Folder) -> None:
@@ -45,10 +48,13 @@ def check_store(folder: Folder) -> None:
             raise InputError(f"The store {folder} cannot be made inside a file. Give a folder.")
         if read_manifest(folder) is not None:
             return
-        names = [name for name in folder.names() if not name.startswith(".")]
-        foreign = [name for name in names if name not in _OWN_NAMES and name != "lost+found"]
-        for table in SCHEMAS.keys() & names:
-            foreign += [f"{table}/{name}" for name in folder.names(table) if not _is_own(name)]
+        foreign = []
+        for name in folder.names():
+            if name in _OWN_FOLDERS and folder.is_folder(name):
+                # A study makes the derived rows only after the manifest.
+                foreign += [p for p in folder.files(name) if not is_own(p) or p.endswith(DERIVED)]
+            elif not name.startswith(".") and name not in (MANIFEST, "lost+found"):
+                foreign.append(name)
     except StoreError as error:
         raise InputError(str(error)) from None
     if foreign and not folder.is_file(f"runs/{COLUMNS}"):
@@ -131,6 +137,23 @@ class Writer(Store):
         self._replace(f"{table}/{DERIVED}", rows)
         self._has_derived = True
 
+    def retire(self, unit: Unit, key: str) -> None:
+        """Set all of a unit's results aside under another key, so that it is computed again."""
+        self._lease.check()
+        self._drop_derived()
+        for under in ("", ASIDE):
+            for part in by_key(list_parts(self.folder, under, [unit.kind])[0])[unit.key]:
+                self._set_aside(part, under, key)
+        self._parts[unit.key], self._missing[unit.key] = [], set(unit.all_seeds)
+
+    def restore(self, units: Mapping[str, Unit], notify: Notify) -> None:
+        """Give each unit back the results that were retired under its key here."""
+        self._lease.check()
+        for part in list_parts(self.folder, ASIDE)[0]:
+            if part.key in units:
+                self._set_aside(part, ASIDE, units[part.key].key)
+        self._bring_back({unit.key: unit for unit in self.units}, notify)
+
     def arrange(self, notify: Notify) -> None:
         """Make the tables hold all that the store has of this manifest's units, and no more.
 
@@ -149,8 +172,8 @@ class Writer(Store):
             self._set_aside(part)
         if unwanted:
             notify(
-                f"The spec has changed. Results that it does not ask for are kept in {folder}/"
-                f"{ASIDE}, and come back when a spec asks for them."
+                f"{_what_changed(previous, self.manifest)} are kept in {folder}/{ASIDE}, and come "
+                "back if the change is undone."
             )
         for part in parts:
             unit = units[part.key]
@@ -165,7 +188,8 @@ class Writer(Store):
 
     def _lay_out(self) -> None:
         for name in self.folder.names(TEMPORARY):
-            self.folder.delete(f"{TEMPORARY}/{name}")
+            if is_own(draft := f"{TEMPORARY}/{name}"):
+                self.folder.delete(draft)
         for table, schema in SCHEMAS.items():
             if not self.folder.is_file(f"{table}/{COLUMNS}"):
                 self.folder.make(table)
@@ -181,10 +205,10 @@ class Writer(Store):
 
     def _add_columns(self, table: str) -> None:
         """Give an earlier release's files today's columns, since many readers refuse a mixture."""
-        for name in filter(_is_own, self.folder.names(table)):
-            if name != COLUMNS:
+        for path in filter(is_own, self.folder.files(table)):
+            if not path.endswith(COLUMNS):
                 with suppress(InputError):  # Damage is named later.
-                    self._replace(f"{table}/{name}", read_file(self.folder, f"{table}/{name}"))
+                    self._replace(path, read_file(self.folder, path))
 
     def _sound_parts(self, under: str, notify: Notify) -> dict[Part, list[Labels]]:
         """Return the labels in each file of the whole, readable parts, and delete the others."""
@@ -222,11 +246,12 @@ class Writer(Store):
             return None
         return {name: rows[name][0].as_py() for name in _LABELS & {*rows.column_names} if len(rows)}
 
-    def _set_aside(self, part: Part) -> None:
-        for table, path in zip(part.tables, part.paths, strict=True):
+    def _set_aside(self, part: Part, under: str = "", key: str | None = None) -> None:
+        moved = replace(part, key=key or part.key)
+        for table, path, place in zip(part.tables, part.paths, moved.paths, strict=True):
             self.folder.make(ASIDE + table)
-            self.folder.copy(path, ASIDE + path)
-        self._delete(part)
+            self.folder.copy(under + path, ASIDE + place)
+        self._delete(part, under)
 
     def _bring_back(self, units: dict[str, Unit], notify: Notify) -> None:
         for part in self._sound_parts(ASIDE, notify):
@@ -263,7 +288,24 @@ class Writer(Store):
 
 def _asked(manifest: Manifest) -> object:
     """All that derived rows depend on."""
-    return manifest.units, manifest.spec.get("evolution", {}).get("indicators", ["igd", "gd"])
+    stage = manifest.spec.get("evolution", {})
+    return manifest.units, manifest.sources, stage.get("indicators"), stage.get("reference_point")
+
+
+def _what_changed(previous: Manifest | None, manifest: Manifest) -> str:
+    old, new = previous.sources if previous else {}, manifest.sources
+    files = [name for name in old if new.get(name, old[name]) != old[name]]
+    if previous and previous.spec.get("inputs") == manifest.spec.get("inputs"):
+        inputs = [Path(given).as_posix() + "/" for given in manifest.spec.get("inputs", [])]
+        files += [
+            name for name in sorted(old.keys() ^ new.keys()) if name.startswith(tuple(inputs))
+        ]
+    if not files:
+        return "The spec has changed. Results that it does not ask for"
+    return (
+        f"{quote_all(files)} {'has' if len(files) == 1 else 'have'} changed, so the results that "
+        "depend on that are computed again. The earlier ones"
+    )
 
 
 def _labelled(table: pa.Table, unit: Unit) -> pa.Table:
@@ -281,7 +323,3 @@ def _of_seeds(table: pa.Table, seeds: range) -> pa.Table:
     wanted = (numbers >= seeds.start) & (numbers < seeds.stop)
     rows = table if wanted.all() else table.filter(wanted)
     return rows.sort_by("seed") if (numbers[1:] < numbers[:-1]).any() else rows
-
-
-def _is_own(file_name: str) -> bool:
-    return file_name in (COLUMNS, DERIVED) or part_named("front", file_name) is not None

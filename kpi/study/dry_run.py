@@ -2,16 +2,16 @@
 
 from kpi.store.folder import Folder
 from kpi.store.reading import Store
-from kpi.store.writing import seeds_to_do
 from kpi.study.planning.cost_estimate import duration, is_predictable, seconds_a_seed
 from kpi.study.planning.plan import Plan
+from kpi.study.running.inputs import seeds_left
 from kpi.study.summary import as_text
 
 _SECONDS_TO_START = 10
 
 
 def dry_run(plan: Plan, folder: Folder, cores: int) -> str:
-    to_do = seeds_to_do(folder, plan.units)
+    to_do = seeds_left(plan, folder)
     runs = Store(folder, plan.manifest).read("runs").group_by(["instance", "survival"])
     means = runs.aggregate([("seconds", "mean")]).to_pylist()
     measured = {(row["instance"], row["survival"]): row["seconds_mean"] for row in means}

@@ -20,7 +20,7 @@ from kpi.arrays import Floats, Ints
 from kpi.errors import InputError, unknown_name
 from kpi.evolution.problem import Problem, as_problem
 from kpi.methods.catalogue import get_method
-from kpi.plugins import check_parameters, is_plugin, load_plugin
+from kpi.plugins import check_parameters, is_plugin, load_plugin, surroundings
 from kpi.search.request import Request, make_request
 from kpi.stats.indicators import f1, gd, igd
 from kpi.store.schemas import make_table
@@ -59,8 +59,13 @@ def search_options(unit: Unit) -> dict[str, Any]:
     return {"method": method, "keep_dominated": "keep_dominated" in unit.settings, **options}
 
 
-def request_for(unit: Unit, objectives: int) -> Request:
-    return make_request([f"f{i + 1}" for i in range(objectives)], **search_options(unit))
+def request_for(unit: Unit, objectives: int, **changes: Any) -> Request:
+    return make_request([f"f{i + 1}" for i in range(objectives)], **search_options(unit) | changes)
+
+
+def call_own_method(unit: Unit, z: Floats, count: int | None) -> Any:
+    method = search_options(unit)["method"]
+    return (load_plugin(method) if isinstance(method, str) else method)(z, count)
 
 
 def true_knees(unit: Unit, given: Floats | None) -> Floats:
@@ -123,7 +128,9 @@ class Found:
 def judge_knees(unit: Unit, found: Found, true: Floats) -> Tables:
     names, count = {"instance": unit.instance, "method": unit.name}, len(found.rows)
     knees = {"rank": np.arange(count) + 1, "row": found.rows, "score": found.scores}
-    figures = judge_run(found.values, 0, true) | {"f1": f1(found.values, true, found.span)}
+    scale = np.where(found.span > 0, found.span, 1) if unit.settings.get("scaled") else 1
+    figures = judge_run(found.values / scale, 0, true / scale)
+    figures["f1"] = f1(found.values, true, found.span)
     figures |= {"rows": found.front_size, "found": count, "seconds": found.seconds}
     return {
         "knees": make_table("knees", count, **names, **knees, values=found.values),
@@ -160,7 +167,11 @@ def run_seeds(
         parameters = unit.settings.get("parameters", {})
         algorithm = get_algorithm(unit.part, parameters, is_survival=unit.is_survival)
         options: dict[str, Any] = {"resume": resume, "seconds": seconds, "on_start": on_start}
-        results = list(algorithm.run_seeds(problem, unit.settings, seeds, **options))
+        results, before = [], surroundings()
+        for result in algorithm.run_seeds(problem, unit.settings, seeds, **options):
+            results.append(result)
+            if surroundings() != before:  # The next seed must not inherit that.
+                break
     paused = results.pop() if results and isinstance(results[-1], Checkpoint) else None
     finished = list(seeds[: len(results)])
     tables = _run_tables(unit, problem, finished, *zip(*results, strict=True)) if results else {}
@@ -174,9 +185,10 @@ def _run_tables(
     runs: Sequence[Outcome],
     seconds: Sequence[float | None],
 ) -> Tables:
-    """Without true knees the indicators are left to be pooled."""
+    """Distances that must be scaled wait for the study's end, when the front's range is known."""
     names = {"instance": unit.instance, "survival": unit.name}
-    judged = [judge_run(run.f, run.violation, problem.knees) for run in runs]
+    knees = None if is_plugin(unit.problem) else problem.knees
+    judged = [judge_run(run.f, run.violation, knees) for run in runs]
     columns = {name: [row[name] for row in judged] for name in judged[0]}
     for name in ("generations", "violation", "evaluations", "failed_evaluations"):
         columns[name] = [getattr(run, name) for run in runs]

@@ -9,8 +9,11 @@ from contextlib import contextmanager, suppress
 from kpi.errors import InputError
 from kpi.store import Store, open_store
 from kpi.store.folder import TEMPORARY, Folder
+from kpi.store.layout import is_own
 from kpi.store.lease import Lease, Pause
 from kpi.store.manifest import MANIFEST
+from kpi.study.store_report import REPORT, report_inventory
+from kpi.wording import quote_all
 
 _STORES = "stores.txt"
 
@@ -40,15 +43,22 @@ class Series:
                 unfinished = unfinished or store
         return unfinished
 
-    def delete_all_but(self, count: int) -> list[str]:
-        """Delete the earlier stores but for this many of the latest, and return their names."""
-        old = self._earlier[: max(len(self._earlier) - count, 0)]
-        for name in old:
+    def delete_all_but(self, count: int, notify: Callable[[str], None]) -> list[str]:
+        """Delete the earlier stores but for this many of the latest, and return their names.
+
+        A store that holds a file which no study wrote is kept whole.
+        """
+        deleted = []
+        for name in self._earlier[: max(len(self._earlier) - count, 0)]:
             if (store := Folder(location_under(self._stores, name))).is_file(MANIFEST):
+                if foreign := _foreign_files(store):
+                    notify(f"The old store {store} is kept: no study wrote {quote_all(foreign)}.")
+                    continue
                 store.delete_folder("")
+                deleted.append(name)
             self._earlier.remove(name)
             self._save()
-        return old
+        return deleted
 
     def _save(self) -> None:
         names = [*self._earlier, self._newest]
@@ -68,6 +78,15 @@ def next_in_series(
         yield Series(stores, record, name)
     finally:
         lease.release()
+
+
+def _foreign_files(store: Folder) -> list[str]:
+    report, within = report_inventory(store), f"{REPORT}/"
+    return [
+        path
+        for path in store.files()
+        if not (is_own(path) or (path.startswith(within) and report.is_own(path[len(within) :])))
+    ]
 
 
 def _is_plain(name: str) -> bool:

@@ -7,7 +7,9 @@ from typing import Any
 
 from kpi.report.spelling import listed
 from kpi.report.study.cautions import cautions
+from kpi.report.study.distances import Distances
 from kpi.report.study.samples import read_samples, stored_indicators
+from kpi.stats.indicators import KNEE_INDICATORS, METHOD_INDICATORS
 from kpi.store import Store
 from kpi.wording import printable
 
@@ -37,8 +39,19 @@ def summary(store: Store) -> str:
         else:
             title, shown = _comparisons_title(store), _narrowed(rows)
         sections.append(f"{title}\n\n{as_text(shown)}\n")
+        if note := distances_note(store, name):
+            sections.append(f"{printable(note)}\n")
     sections += [f"{printable(note)}\n" for note in cautions(store, read_samples(store, []))]
     return "\n".join(sections)
+
+
+def distances_note(store: Store, table: str) -> str:
+    """What to say of a result table's `igd` and `gd`, unless they are the literature's."""
+    of_methods = table == "identification"
+    distances = Distances.of_methods(store) if of_methods else Distances.of_algorithms(store)
+    rows = store.read(table).to_pylist() if distances != Distances() else []
+    judged = (row["instance"] for row in rows if of_methods or row["indicator"] in KNEE_INDICATORS)
+    return distances.caption(dict.fromkeys(judged), METHOD_INDICATORS).strip()
 
 
 def as_text(rows: Rows) -> str:

@@ -12,13 +12,13 @@ HERE = Path(__file__).parent
 
 
 class Slow:
-    """Each call sleeps for the seconds in the file "delay", if there is one, and leaves a line."""
+    """Each call sleeps for the seconds in the name of a file *.delay, and leaves a line."""
 
     lower, upper, objectives, knees = (0, 0), (1, 1), 2, ((0.4, 0.1),)
 
     def evaluate(self, x):
-        if (HERE / "delay").exists():
-            time.sleep(float((HERE / "delay").read_text()))
+        for delay in HERE.glob("*.delay"):
+            time.sleep(float(delay.stem))
         with (HERE / "calls").open("a") as calls:
             calls.write(f"{x.sum()!r}\n")
         return np.column_stack([x[:, 0], (1 - x[:, 0]) ** 4 + x[:, 1]])
@@ -37,11 +37,11 @@ class Simulated(Slow):
 
 
 class Leaky(Slow):
-    """The first process to evaluate it keeps this many bytes for good."""
+    """Each process that evaluates it keeps 1.5 GB for good."""
 
     def evaluate(self, x):
-        if not (HERE / "leaked").exists():
-            (HERE / "leaked").touch()
-            os.leak = b"x" * int((HERE / "leak").read_text())
+        if not hasattr(os, "leak"):
+            (HERE / f"{os.getpid()}.leaked").touch()
+            os.leak = b"x" * 1_500_000_000
             time.sleep(2)
         return super().evaluate(x)

@@ -75,10 +75,11 @@ def results(store="store"):
     }
 
 
-def recorded(api, kind, flow_run=None):
+def recorded(api, kind, flow_run=None, auth=None):
     """Prefect's flow_runs, task_runs, logs or artifacts: all, or those of one flow run."""
     query = {}
     if flow_run:
         own = {"flow_run_id": {"any_": [flow_run["id"]]}}
         query = {"logs": own} if kind == "logs" else {"flow_runs": {"id": own["flow_run_id"]}}
-    return httpx.post(f"{api}/{kind}/filter", json=query, trust_env=False, timeout=60).json()
+    options = {"auth": auth, "trust_env": False, "timeout": 60}
+    return httpx.post(f"{api}/{kind}/filter", json=query, **options).json()

@@ -126,7 +126,8 @@ def test_a_study_outlives_being_stopped_in_every_way(private_environment, undist
                 mark.unlink()
 
         with started(*words, "2", env=private_environment) as study:
-            worker_at_the_gate(study).kill()
+            # The worker starts the server that forks the process of a user's code.
+            worker_at_the_gate(study).parent().parent().kill()
             family = descendants(study)
             Path("closed").unlink()
             out, error = study.communicate()
@@ -137,9 +138,12 @@ def test_a_study_outlives_being_stopped_in_every_way(private_environment, undist
 
         address = ui.stdout.readline().split()[-1]
         assert "<html" in httpx.get(address, follow_redirects=True, trust_env=False).text
-        runs = sorted(recorded(f"{address}/api", "flow_runs"), key=lambda run: run["created"])
+        auth = tuple(Path(ui.stdout.readline().split(" is in ")[1].strip()).read_text().split(":"))
+        runs = sorted(
+            recorded(f"{address}/api", "flow_runs", auth=auth), key=lambda run: run["created"]
+        )
         assert [run["state_type"] for run in runs] == [*["CRASHED"] * 3, "COMPLETED"]
-        tasks = recorded(f"{address}/api", "task_runs", runs[-1])
+        tasks = recorded(f"{address}/api", "task_runs", runs[-1], auth)
         assert {task["name"]: task["state_type"] for task in tasks} == dict.fromkeys(
             STAGES, "COMPLETED"
         )
@@ -201,7 +205,7 @@ def test_a_study_into_s3_shows_in_prefect_without_its_secret(environment, schedu
     assert [task["name"] for task in sorted(tasks, key=lambda task: task["start_time"])] == STAGES
     assert any("m3: survival crowding, seeds 1 to 5 took" in log["message"] for log in logs)
     assert artifacts["progress"] == 100
-    assert "http://127.0.0.1:" in artifacts["dask-dashboard"]
+    assert "dask-dashboard" not in artifacts
     assert len(json.loads(artifacts["identification"])) == 3
     assert len(json.loads(artifacts["comparisons"])) == 4
     assert SECRET not in repr([run, tasks, logs, artifacts, done.stdout, done.stderr])

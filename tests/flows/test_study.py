@@ -29,12 +29,12 @@ def values(rows, **wanted):
     return np.array([row["values"] for row in where(rows, **wanted)])
 
 
-def assert_runs_are_judged_by(knees, tables, instance):
+def assert_runs_are_judged_by(knees, tables, instance, span=1):
     runs = where(tables["runs"], instance=instance)
     assert runs
     for run in runs:
         names = {name: run[name] for name in ("instance", "survival", "seed")}
-        distances = cdist(values(tables["populations"], **names), knees)
+        distances = cdist(values(tables["populations"], **names) / span, knees / span)
         assert run["igd"] == pytest.approx(distances.min(axis=0).mean())
         assert run["gd"] == pytest.approx(distances.min(axis=1).mean())
 
@@ -140,7 +140,11 @@ def test_a_large_front_is_searched_in_shards_and_stored_as_a_sample(scheduler):
 
 def test_the_example_of_own_parts_runs_on_workers_that_lack_its_files(scheduler):
     shutil.copytree(CHECKOUT / "examples/own_parts", "own")
-    text = Path("own/study.toml").read_text().replace("seeds = 7", "seeds = 3")
+    text = (
+        Path("own/study.toml")
+        .read_text()
+        .replace("seeds = 7", 'seeds = 3\nindicators = ["igd", "gd"]')
+    )
     plan = plan_of(text, "own/study.toml")
     shutil.rmtree("own")
     run_steps(plan, scheduler)
@@ -160,7 +164,8 @@ def test_the_example_of_own_parts_runs_on_workers_that_lack_its_files(scheduler)
     for instance in pooled:
         knees = values(tables["true_knees"], instance=instance)
         assert cdist(knees, values(tables["populations"], instance=instance)).min(1).max() == 0
-        assert_runs_are_judged_by(knees, tables, instance)
+        span = np.ptp(values(tables["fronts"], instance=instance), axis=0)
+        assert_runs_are_judged_by(knees, tables, instance, span)
 
     assert main(["report", "store"]) == 0
     report = Path("store/report/report.md").read_text(encoding="utf-8").replace("\\", "")

@@ -1,9 +1,11 @@
 """Studies that nobody watches: slow and hanging runs, cancelling, and a server that goes away."""
 
 import json
+import os
 import shutil
 import threading
 from collections import Counter
+from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 
@@ -11,9 +13,10 @@ import dask.config
 import httpx
 import psutil
 import pytest
-from distributed import Client, LocalCluster
+from distributed import LocalCluster
 
 from kpi.study.errors import UnitsFailed
+from tests.flows.conftest import client_of
 from tests.flows.processes import descendants, is_alive, wait_until
 from tests.flows.studies import kpi, plan_of, recorded, results, run_steps, spec_file
 from tests.flows.test_commands import assert_all_end, started
@@ -54,7 +57,7 @@ def test_a_study_killed_three_times_in_mid_run_repeats_only_what_followed_a_chec
     Path("calls").unlink()
     words = ("study", "spec.toml", "--store", "store", "--workers", "2")
     # With turns of 3 s or more, a turn has two generations or more.
-    Path("delay").write_text("1.6")
+    Path("1.6.delay").touch()
     for _ in range(3):
         before = checkpoints()
         with started(*words, env=environment) as study:
@@ -68,7 +71,7 @@ def test_a_study_killed_three_times_in_mid_run_repeats_only_what_followed_a_chec
             study.kill()
             assert_all_end(family)
     made = len(calls())
-    Path("delay").unlink()
+    Path("1.6.delay").unlink()
     done = kpi(*words[:4], "--cluster", scheduler, env=environment)
     assert done.returncode == 0, done.stderr
     assert results() == results("undisturbed")
@@ -92,32 +95,38 @@ def test_a_run_that_hangs_is_ended_with_its_simulator_and_named(scheduler):
     [mark] = Path().glob("*.simulator")
     wait_until(lambda: not (psutil.pid_exists(int(mark.stem)) and is_alive(*simulators())))
     assert [run["instance"] for run in results()["runs"]] == ["global-CKP-m2"]
-    with Client(scheduler, set_as_default=False) as client:
+    with client_of(scheduler) as client:
         client.wait_for_workers(2, timeout=120)
 
 
-def test_a_worker_that_is_paused_for_its_memory_is_restarted(monkeypatch, capsys):
-    monkeypatch.setattr("kpi.study.running.cluster_health._MOST_SECONDS_PAUSED", 1)
-    Path("leak").write_text("1500000000")
-    text = 'instances = "slow_problems:Leaky"\n[evolution]\nsurvivals = "kpitu"\n'
-    plan = plan_of(text + "seeds = 6\ngenerations = 2")
-    limits = {
-        "distributed.worker.memory.pause": 0.3,
-        "distributed.worker.memory.terminate": False,
-    }
+@contextmanager
+def small_worker(terminate):
+    """One worker of 4 GB, which pauses at 1.2."""
+    limits = {"pause": 0.3, "terminate": terminate}
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with (
-        dask.config.set(limits),
-        LocalCluster(
-            n_workers=1,
-            threads_per_worker=1,
-            memory_limit="4GB",
-            host="127.0.0.1",
-            dashboard_address="127.0.0.1:0",
-        ) as cluster,
+        dask.config.set({f"distributed.worker.memory.{name}": v for name, v in limits.items()}),
+        LocalCluster(n_workers=1, threads_per_worker=1, memory_limit="4GB", **local) as cluster,
     ):
-        run_steps(plan, cluster.scheduler_address)
-    assert "after slow_problems:Leaky: survival kpitu, seed 1, and is" in capsys.readouterr().out
-    assert len(results()["runs"]) == 6
+        yield cluster
+
+
+LEAKY = 'instances = "slow_problems:Leaky"\n[evolution]\nsurvivals = "kpitu"\ngenerations = 2\n'
+
+
+def test_memory_that_is_leaked_by_a_worker_or_a_users_code_is_freed(monkeypatch, capsys):
+    monkeypatch.setattr("kpi.study.running.cluster_health._MOST_SECONDS_PAUSED", 1)
+    with small_worker(terminate=False) as cluster:
+        with cluster.get_client() as client:
+            client.run(lambda: setattr(os, "leak", b"x" * 1_500_000_000))
+        run_steps(plan_of(LEAKY + "seeds = 2"), cluster.scheduler_address)
+    assert "MB of its 4,000 MB, and is restarted" in capsys.readouterr().out
+    assert len(results()["runs"]) == len(list(Path().glob("*.leaked"))) == 2
+
+
+def test_a_users_code_keeps_to_its_workers_memory():
+    with small_worker(terminate=0.35) as cluster, pytest.raises(UnitsFailed, match="over 1,400 MB"):
+        run_steps(plan_of(LEAKY + "seeds = 1"), cluster.scheduler_address)
 
 
 def test_cancel_in_the_ui_stops_the_study_and_keeps_what_is_finished(environment, scheduler):
@@ -169,7 +178,7 @@ def test_cancel_in_the_ui_stops_the_study_and_keeps_what_is_finished(environment
         "search": "COMPLETED",
         "evolve": "CANCELLED",
     }
-    with Client(scheduler, set_as_default=False) as client:
+    with client_of(scheduler) as client:
         client.wait_for_workers(2, timeout=120)
 
 
@@ -179,7 +188,7 @@ def test_a_study_outlives_its_server(private_environment):
         '[evolution]\nsurvivals = "kpitu"\nseeds = 1\ngenerations = 2'
     )
     words = ("study", "spec.toml", "--store", "store", "--workers", "1")
-    Path("delay").write_text("1")
+    Path("1.delay").touch()
     with started(*words, env=private_environment) as study:
         wait_until(calls, running=[study])
         [server] = [p for p in descendants(study) if "server_process" in " ".join(p.cmdline())]

@@ -23,7 +23,7 @@ def cluster():
 @pytest.fixture
 def workers(cluster):
     with Client(cluster.scheduler_address, set_as_default=False, timeout=3) as client:
-        yield Workers(client, [], False, print, print)
+        yield Workers(client, print, print)
 
 
 def test_a_study_without_workers_says_so_and_in_the_end_stops(workers, monkeypatch, capsys):
@@ -46,7 +46,7 @@ def test_a_search_on_gpus_does_not_wait_for_ever_among_cpu_workers(resources, st
         "dashboard_address": "127.0.0.1:0",
     }
     with Client(n_workers=1, resources=resources, set_as_default=False, **local) as client:
-        workers = Workers(client, [], False, print, print)
+        workers = Workers(client, print, print)
         search = client.submit(abs, -1, resources=ON_GPU).result
         if stops:
             with pytest.raises(StudyStopped, match="has had no workers with a GPU"):

@@ -73,10 +73,9 @@ def concluded(
     listed = {"algorithms": entries, "instances": list(map(_entry, instances))}
     manifest = Manifest({"name": "made up", "evolution": stage}, units, entries=listed)
     plan = SimpleNamespace(
-        spec=SimpleNamespace(evolution=SimpleNamespace(**stage)),
+        spec=SimpleNamespace(evolution=SimpleNamespace(**stage, reference_point=None)),
         problems=instances,
         units=units,
-        code=[],
         code_digests={name: code for name in indicators if ":" in name},
     )
     with write_store(Folder(path), manifest, print) as store:

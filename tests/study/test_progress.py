@@ -19,7 +19,7 @@ def progress_of(instances, seeds):
     )
     runs = [unit for unit in plan.units if unit.kind == "evolution"]
     store = SimpleNamespace(to_do=lambda unit: list(unit.all_seeds) if unit in runs else [])
-    return Progress(plan, store), runs
+    return Progress(plan, store.to_do), runs
 
 
 def test_measured_runs_give_the_time_left():

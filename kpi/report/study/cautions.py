@@ -5,11 +5,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from kpi.report.study.samples import Key, Sample, asked_indicators
+from kpi.plugins import is_plugin
+from kpi.report.study.distances import Distances
+from kpi.report.study.samples import Key, Sample, asked_indicators, is_concluded
 from kpi.stats.comparisons import SIGNIFICANCE, can_differ
 from kpi.stats.indicators import KNEE_INDICATORS
 from kpi.store import Store
-from kpi.store.parts import DERIVED, read_file
 from kpi.wording import counted
 
 _MOST_LISTED = 6
@@ -25,7 +26,13 @@ def cautions(store: Store, samples: dict[Key, Sample]) -> list[str]:
     for heading, case in _cases(samples, reference):
         cases[heading].append(case)
     found = [f"{heading}: {_listed(members)}." for heading, members in cases.items()]
-    return [*_too_few_runs(samples, reference), *found, *_unjudged(store, samples), *_dated(store)]
+    return [
+        *_too_few_runs(samples, reference),
+        *found,
+        *_without_volume(samples, reference),
+        *_unjudged(store, samples),
+        *_unscaled(store, samples),
+    ]
 
 
 def _too_few_runs(samples: dict[Key, Sample], reference: str) -> Iterator[str]:
@@ -71,9 +78,9 @@ def _unjudged(store: Store, samples: dict[Key, Sample]) -> Iterator[str]:
     asked = asked_indicators(store)
     judged = {instance for (instance, _), sample in samples.items() if "igd" in sample.values}
     without = list(dict.fromkeys(instance for instance, _ in samples if instance not in judged))
-    if not store.folder.is_file(f"comparisons/{DERIVED}"):
+    if not is_concluded(store):
         if without or set(asked) - set(KNEE_INDICATORS):
-            yield "Pooled knees, and indicators other than igd and gd, come when the study ends."
+            yield "Only igd and gd on the built-in instances are known before the study ends."
     elif without and set(asked) & set(KNEE_INDICATORS):
         remedy = ' Add "hv" or "igd_plus" to the indicators, which runs nothing again.'
         remedy = "" if set(asked) - set(KNEE_INDICATORS) else remedy
@@ -83,13 +90,29 @@ def _unjudged(store: Store, samples: dict[Key, Sample]) -> Iterator[str]:
         )
 
 
-def _dated(store: Store) -> Iterator[str]:
-    is_released = store.read("comparisons", columns=["testable"])["testable"].null_count
-    if is_released and len(read_file(store.folder, f"true_knees/{DERIVED}")):
+def _without_volume(samples: dict[Key, Sample], reference: str) -> Iterator[str]:
+    empty = [key for key, one in samples.items() if not one.values.get("hv", np.ones(1)).any()]
+    cases = [
+        f"{name} on {at}" for at, name in empty if name != reference and (at, reference) in empty
+    ]
+    if cases:
         yield (
-            "Release 1.0 pooled this store's knees, and took the ends of a front for knees if it "
-            "had none. Trust no verdict by them until you have run the study again, which only "
-            "judges the runs anew."
+            f"hv gives no verdict against {reference} where it is 0 in every run of both, since no "
+            f"feasible row lies within the reference point: {_listed(cases)}. Give the runs a "
+            'larger budget, set a farther "reference_point", or use "igd_plus".'
+        )
+
+
+def _unscaled(store: Store, samples: dict[Key, Sample]) -> Iterator[str]:
+    """Stores of the releases 1.0 and 1.1 have raw distances on every problem."""
+    raw = {u.instance for u in store.units if is_plugin(u.problem)}
+    raw -= Distances.of_algorithms(store).scaled
+    raw &= {instance for (instance, _), sample in samples.items() if "igd" in sample.values}
+    if raw and set(asked_indicators(store) or KNEE_INDICATORS) & set(KNEE_INDICATORS):
+        yield (
+            f"On {_listed(sorted(raw))}, igd and gd are raw distances, so the objectives' "
+            "units decide them. Trust no verdict by them until you have run the study again, "
+            "which only judges the runs anew."
         )
 
 

@@ -31,6 +31,7 @@ _LEGENDS = {
     "]": "[n]: only of the n runs that survived, which may flatter the algorithm.",
     "none": "none: nothing was found to measure.",
     "n/a": "n/a: it does not apply.",
+    "no verdict": "no verdict: every run of both has the worst value, so nothing was measured.",
     "too few runs": "too few runs: no result of the test could be significant.",
 }
 
@@ -68,7 +69,8 @@ def indicator_tables(results: ReportData) -> list[ReportTable]:
         if "knees" in indicator.against and "front" not in indicator.against:
             footer.append([Cell("Solutions (mean)"), *mean_found(stage, instances, stage.entrants)])
         title = f"{indicator.title}: {_statistic(results)}"
-        notes = f"{definitions([indicator])} {_reading(results)}"
+        distances = stage.distances_caption(instances, indicator)
+        notes = f"{definitions([indicator])}{distances} {_reading(results)}"
         header = ["Instance", *stage.entrants]
         name = f"indicator-{indicator_word(indicator)}"
         tables.append(explained(name, title, notes, header, 1, rows, footer))
@@ -112,6 +114,8 @@ def significance_tables(results: ReportData) -> list[ReportTable]:
         rows = results.comparisons[indicator.name]
         if not ((row := rows.get((instance, algorithm))) and (instance, reference) in rows):
             return Cell("missing")
+        if row.p is None or row.p_holm is None:
+            return Cell("no verdict")
         words = f"{p_value(row.p)} / {p_value(row.p_holm)} / {row.a12:.2f}"
         return Cell(words if row.testable else "too few runs")
 
@@ -138,7 +142,8 @@ def tallies(
         counts = Counter(row.verdict for row in compared if row.testable)
         text = "/".join(str(counts[verdict]) for verdict in _MARKS)
         if untested := len(compared) - counts.total():
-            text = f"{text} ({untested} untested)" if counts else "too few runs"
+            why = "too few runs" if all(row.verdict for row in compared) else "no verdict"
+            text = f"{text} ({untested} untested)" if counts else why
         cells.append(Cell("reference" if name == reference else text))
     return cells
 
@@ -210,8 +215,9 @@ def _group_tables(
         ]
         whole = title + ("" if list(groups) == ["other"] else _GROUP_TITLES[group])
         if rows:
+            said = notes + stage.distances_caption(instances)
             tables.append(
-                explained(f"{name}-{group}", whole, notes, header, 2, rows, footer(instances))
+                explained(f"{name}-{group}", whole, said, header, 2, rows, footer(instances))
             )
     return tables
 
@@ -227,7 +233,7 @@ def _cells(results: ReportData, stage: Stage, instance: str, indicator: Indicato
         elif stage.name == "evolution":
             row = results.comparisons[indicator.name][key]
             text = scientific(value) + _spread(results, key, indicator)
-            mark = _MARKS.get(row.verdict, "") if row.testable else ""
+            mark = _MARKS.get(row.verdict, "") if row.testable and row.verdict else ""
         else:
             text = f"{value:.3f}" if indicator.name == "f1" else scientific(value)
             text += f" ({len(stage.outcomes[key].found):,})" if indicator.name == "igd" else ""

@@ -42,6 +42,7 @@ def bar_picture(standings: Standings) -> Picture:
         panels[f"{group} ({len(instances)})"] = counts
     caption = (
         f"The number of instances on which each {stage.noun} is the best. A tie counts for each."
+        + stage.distances_caption(standings.instances)
     )
     wide = len(panels) > 1
     return Picture(
@@ -63,6 +64,7 @@ def rank_pictures(standings: Standings) -> Iterator[Picture]:
             f"Mean ranks in {indicator.title} over {test.instances} instances ({verdict}); 1 is "
             f"best. A bar joins {stage.noun}s that do not differ significantly, by Friedman's test "
             "and then Nemenyi's at 5%. CD is the critical difference."
+            + stage.distances_caption(standings.instances, indicator)
         )
         name = f"{_prefix(stage)}ranks-{indicator_word(indicator)}"
         yield Picture(
@@ -84,7 +86,8 @@ def convergence_pictures(results: ReportData, indicator: Indicator) -> Iterator[
     for suffix, page in _pages(panels):
         wide = is_wide(len(page))
         draw = partial(curve_figure, lines, page, "Evaluations", Measure.of(indicator), wide)
-        yield Picture(f"convergence-{indicator_word(indicator)}{suffix}", caption, wide, draw)
+        said = caption + results.evolution.distances_caption(page, indicator)
+        yield Picture(f"convergence-{indicator_word(indicator)}{suffix}", said, wide, draw)
 
 
 def box_pictures(results: ReportData, indicator: Indicator) -> Iterator[Picture]:
@@ -102,7 +105,8 @@ def box_pictures(results: ReportData, indicator: Indicator) -> Iterator[Picture]
     for suffix, page in _pages(panels, 4 * rows if rows > 1 else 4):
         wide = len(page) > min(2, rows)
         draw = partial(box_figure, stage.entrants, page, Measure.of(indicator), wide)
-        yield Picture(f"boxes-{indicator_word(indicator)}{suffix}", caption, wide, draw)
+        said = caption + stage.distances_caption(page, indicator)
+        yield Picture(f"boxes-{indicator_word(indicator)}{suffix}", said, wide, draw)
 
 
 def sweep_pictures(results: ReportData, stage: Stage, indicator: Indicator) -> Iterator[Picture]:
@@ -138,6 +142,7 @@ def sweep_pictures(results: ReportData, stage: Stage, indicator: Indicator) -> I
         }
         caption = f"{indicator.title} against {parameter} of {family}"
         caption += ": the median and quartiles of the runs." if stage.name == "evolution" else "."
+        caption += stage.distances_caption(stage.instances, indicator)
         stem = file_word(f"{family}-{parameter.replace('_', '-')}")
         for suffix, page in _pages(panels):
             wide = is_wide(len(page))
@@ -150,7 +155,7 @@ def scene_pictures(scene: Scene) -> Iterator[Picture]:
     found = (
         "The knees found" if scene.stage == "identification" else "The solutions of the median run"
     )
-    caption = f"{found} on {scene.instance}, on one scale."
+    caption = f"{found} on {scene.instance}, on one scale.{scene.distances}"
     bounds = scene.bounds()
     caption += " ×n marks n solutions in one place." if scene.has_piles(*bounds) else ""
     if scene.objectives > 3 and len(scene.front):

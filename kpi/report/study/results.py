@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
 
@@ -16,17 +16,19 @@ from kpi.arrays import Floats
 from kpi.errors import unknown_name
 from kpi.report.study.cautions import cautions
 from kpi.report.study.curves import Curve, convergence_curve
+from kpi.report.study.distances import Distances
 from kpi.report.study.samples import (
     Key,
     Sample,
     compare_samples,
+    is_concluded,
     read_samples,
     split,
     stored_indicators,
 )
 from kpi.report.thinning import thin
 from kpi.stats.comparisons import Comparison
-from kpi.stats.indicators import METHOD_INDICATORS, Indicator
+from kpi.stats.indicators import KNEE_INDICATORS, METHOD_INDICATORS, Indicator
 from kpi.store import Store, open_store
 from kpi.store.parts import DERIVED, read_file
 from kpi.store.schemas import as_matrix
@@ -60,6 +62,7 @@ class Stage:
     entries: list[Entry]
     planned: list[Key]
     outcomes: dict[Key, Outcome]
+    distances: Distances = field(default_factory=Distances)
 
     @cached_property
     def instances(self) -> list[str]:
@@ -74,6 +77,15 @@ class Stage:
     def unfinished(self) -> set[str]:
         """The instances on which some entrant has no result, so that none is the best."""
         return {key[0] for key in self.planned if key not in self.outcomes}
+
+    def distances_caption(self, instances: Iterable[str], *indicators: Indicator) -> str:
+        """What to say of these indicators' distances, on those instances that have any."""
+        judged = filter(self._has_distances, instances)
+        return self.distances.caption(judged, indicators or self.indicators)
+
+    def _has_distances(self, instance: str) -> bool:
+        outcomes = (self.outcomes.get((instance, name)) for name in self.entrants)
+        return any(one.values.keys() & KNEE_INDICATORS for one in outcomes if one)
 
     def value(self, key: Key, indicator: Indicator) -> float:
         outcome = self.outcomes.get(key)
@@ -153,9 +165,16 @@ def read_results(location: str, statistic: Statistic = "median") -> ReportData:
             methods,
             planned["identification"],
             identified,
+            Distances.of_methods(store),
         ),
         evolution=Stage(
-            "evolution", "algorithm", judging, algorithms, planned["evolution"], evolved
+            "evolution",
+            "algorithm",
+            judging,
+            algorithms,
+            planned["evolution"],
+            evolved,
+            Distances.of_algorithms(store),
         ),
         samples=samples,
         comparisons=comparisons,
@@ -234,7 +253,7 @@ def _evolved(
 
 def _histories(store: Store, indicators: list[Indicator]) -> dict[str, dict[Key, Curve]]:
     curves: dict[str, dict[Key, Curve]] = {one.name: {} for one in indicators}
-    if not store.folder.is_file(f"comparisons/{DERIVED}"):
+    if not is_concluded(store):
         return curves
     files = defaultdict(list)
     for name in store.folder.names("histories"):

@@ -8,8 +8,9 @@ import numpy as np
 import pyarrow as pa
 
 from kpi.arrays import Floats, Ints
+from kpi.plugins import is_plugin
 from kpi.stats.comparisons import Comparison, compare, ranked_last_if_nan
-from kpi.stats.indicators import KNEE_INDICATORS, Indicator, described
+from kpi.stats.indicators import INDICATORS, KNEE_INDICATORS, Indicator, described, hv_definition
 from kpi.store import Store
 from kpi.store.parts import DERIVED
 
@@ -36,27 +37,46 @@ def stored_indicators(store: Store) -> list[Indicator]:
 
     Until a study has ended, that is only `igd` and `gd`.
     """
-    if not store.folder.is_file(f"comparisons/{DERIVED}"):
+    if not is_concluded(store):
         return [described(name) for name in KNEE_INDICATORS]
     rows = store.read("comparisons", columns=["indicator", "higher_is_better"]).to_pylist()
     higher = {row["indicator"] for row in rows if row["higher_is_better"]}
-    found = [described(name, higher_is_better=name in higher) for name in asked_indicators(store)]
+    stored = {row["indicator"] for row in rows}
+    names = asked_indicators(store) or [name for name in INDICATORS if name in stored]
+    found = [described(name, higher_is_better=name in higher) for name in names]
+    definition = hv_definition(reference_point(store))
+    found = [replace(one, definition=definition) if one.name == "hv" else one for one in found]
     titles = [one.title.casefold().replace("igd+", "igd_plus") for one in found]
     return found if len(set(titles)) == len(found) else [replace(i, title=i.name) for i in found]
 
 
 def asked_indicators(store: Store) -> list[str]:
-    return list((store.spec.get("evolution") or {}).get("indicators", KNEE_INDICATORS))
+    """Those that the spec names. It may leave the choice to the study."""
+    return list((store.spec.get("evolution") or {}).get("indicators", ()))
+
+
+def reference_point(store: Store, objectives: int | None = None) -> float | list[float] | None:
+    """The spec's, unless it is a point of another number of objectives."""
+    point = (store.spec.get("evolution") or {}).get("reference_point")
+    return None if isinstance(point, list) and objectives not in (None, len(point)) else point
+
+
+def is_concluded(store: Store) -> bool:
+    return store.folder.is_file(f"comparisons/{DERIVED}")
 
 
 def read_samples(store: Store, indicators: Iterable[Indicator]) -> dict[Key, Sample]:
     """Read the runs. `igd` and `gd` are stored with each, and the other indicators at the end."""
     planned = {(u.instance, u.name): u.seeds for u in store.units if u.kind == "evolution"}
+    # Until the end, runs on these may have been judged on several scales.
+    waiting = {u.instance for u in store.units if is_plugin(u.problem)}
+    waiting = set() if is_concluded(store) else waiting
     samples = {}
     for key, runs in split(store.read("runs"), "instance", "survival"):
         numbers = ("seconds", "evaluations", "failed_evaluations", "violation")
         columns = {name: runs[name].cast(pa.float64()).to_numpy() for name in numbers}
         known = {n: runs[n].to_numpy() for n in KNEE_INDICATORS if not runs[n].null_count}
+        known = {} if key[0] in waiting else known
         samples[key] = Sample(planned[key], runs["seed"].to_numpy(), values=known, **columns)
     later = {one.name: one for one in indicators if one.name not in KNEE_INDICATORS}
     if not later:
@@ -80,7 +100,9 @@ def compare_samples(
     return {
         (instance, row.survival): row
         for instance, values in by_instance.items()
-        for row in compare(values, reference, higher_is_better=indicator.higher_is_better)
+        for row in compare(
+            values, reference, higher_is_better=indicator.higher_is_better, worst=indicator.worst
+        )
     }
 
 

@@ -10,6 +10,7 @@ from kpi.report.study.instance_tables import scientific
 from kpi.report.study.results import Outcome, ReportData, Stage
 from kpi.report.study.standings import shown
 from kpi.report.thinning import thin
+from kpi.stats.indicators import POOLING_METHOD
 from kpi.wording import printable
 
 # The common scale takes in rows that lie up to this many times as far out as is typical.
@@ -17,6 +18,7 @@ _FARTHEST = 3
 # Rows this near, as a share of the scale, hide each other.
 _PILE_RADIUS = 0.008
 _MOST_ROWS_PILED = 3_000
+_POOLED_KNEES = f"Pooled knees ({POOLING_METHOD})"
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +40,8 @@ class Scene:
     front_legend: str
     true_legend: str
     panels: list[Panel]
+    # What its caption says of the distances.
+    distances: str = ""
 
     @property
     def found_legend(self) -> str:
@@ -113,9 +117,12 @@ def scenes(results: ReportData, stage: Stage) -> list[Scene]:
             knees = results.true_knees.get(instance, nothing)
             legends = (
                 "Pooled front" if instance in results.pooled["front"] else "Front",
-                "Pooled knees" if instance in results.pooled["knees"] else "True knees",
+                _POOLED_KNEES if instance in results.pooled["knees"] else "True knees",
             )
-            found.append(Scene(stage.name, instance, objectives, front, knees, *legends, panels))
+            said = stage.distances_caption([instance])
+            found.append(
+                Scene(stage.name, instance, objectives, front, knees, *legends, panels, said)
+            )
     return found
 
 

@@ -37,12 +37,18 @@ class Standings:
         whose = "the paper's" if self.is_papers else "the"
         return f"Summary of {whose} {self.stage.noun}s"
 
+    @property
+    def instances(self) -> list[str]:
+        return list(self.groups.values())[-1]
+
     def losses(self, group: str, indicator: Indicator) -> Floats:
         """Shaped (instances that the indicator judges, entrants). NaN: it does not apply."""
         rows = np.array(
             [losses(self.stage, i, self.entrants, indicator) for i in self.groups[group]]
         )
-        return rows[~np.isnan(rows).all(axis=1)]
+        # Where no run reached anything, a tie would say that the algorithms are alike.
+        is_blank = np.isposinf(rows) & (self.stage.name == "evolution")
+        return rows[~(np.isnan(rows) | is_blank).all(axis=1)]
 
     def best_counts(self, group: str, indicator: Indicator) -> Floats:
         table = self.losses(group, indicator)

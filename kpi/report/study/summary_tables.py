@@ -28,6 +28,7 @@ def summary_table(results: ReportData, standings: Standings) -> ReportTable:
         )
     else:
         notes += f" perfect: IGD at most {PERFECT_IGD:.0e}."
+    notes += stage.distances_caption(standings.instances)
     rows = [
         [Cell("" if place else f"{group} ({len(instances)})"), Cell(label), *cells]
         for group, instances in standings.groups.items()

@@ -13,27 +13,40 @@ from scipy.stats import false_discovery_control
 
 from kpi.arrays import Floats
 from kpi.errors import InputError
+from kpi.plugins import is_plugin
 from kpi.report.study.document import Cell, Document, ReportTable, Section
 from kpi.report.study.markdown import markdown
-from kpi.report.study.samples import Sample, read_samples, stored_indicators
+from kpi.report.study.samples import Sample, read_samples, reference_point, stored_indicators
 from kpi.stats.comparisons import SIGNIFICANCE, a12, can_differ, quartiles, rank_sum
-from kpi.stats.indicators import INDICATORS, KNEE_INDICATORS, METHOD_INDICATORS, Indicator, Targets
+from kpi.stats.indicators import (
+    HV_REFERENCE,
+    INDICATORS,
+    KNEE_INDICATORS,
+    METHOD_INDICATORS,
+    Indicator,
+    Targets,
+    indicators_for,
+)
 from kpi.store import Store
+from kpi.store.input_records import read_records
 from kpi.store.schemas import as_matrix
 from kpi.store.units import Unit
 from kpi.study.judging import pooling
 from kpi.study.judging.run_indicators import stored_bases
-from kpi.study.summary import Rows, as_cell, as_text
+from kpi.study.summary import Rows, as_cell, as_text, distances_note
 from kpi.wording import counted, printable
 
-Verdict = Literal["worse", "better", "not significant", "untested", "not comparable", "identical"]
+Verdict = Literal[
+    "worse", "better", "not significant", "untested", "not comparable", "other seeds", "identical"
+]
 
 _MEANINGS: dict[Verdict, str] = {
     "worse": "worse",
     "better": "better",
     "not significant": "different, but not significantly",
     "untested": "different, with too few seeds to test",
-    "not comparable": "not comparable, since the indicator's code, front or knees have changed",
+    "not comparable": "not comparable, since the indicator has changed or no run scores by it",
+    "other seeds": "equal on the seeds that both stores have, but of other runs",
     "identical": "identical",
 }
 # Another processor may round the last digits differently.
@@ -54,6 +67,8 @@ class Change:
     verdict: Verdict
     # Of the rank-sum test, adjusted for all the tests made.
     p: float | None = None
+    old_runs: int = 1
+    new_runs: int = 1
 
 
 @dataclass(frozen=True)
@@ -69,6 +84,10 @@ class Changes:
     differences: Rows
     only_old: list[str]
     only_new: list[str]
+    # Sentences on the algorithms whose runs are not the same in number, or not all there.
+    run_counts: list[str]
+    # What `igd` and `gd` measure, unless they are the literature's.
+    distances: str
 
     @property
     def worse(self) -> list[Change]:
@@ -92,6 +111,7 @@ class Changes:
             "differences": self.differences,
             "only_old": self.only_old,
             "only_new": self.only_new,
+            "run_counts": self.run_counts,
         }
 
     def to_markdown(self) -> str:
@@ -121,7 +141,9 @@ class Changes:
             if names:
                 more = f"; and {len(names) - 5:,} more" if len(names) > 5 else ""
                 lines.append(f"Only in the {which} store: {'; '.join(names[:5])}{more}")
-        return lines if self.differences else [*lines, "Versions, code and settings are the same."]
+        if not (self.differences or self.run_counts):
+            lines.append("Versions, code and settings are the same.")
+        return [*lines, *self.run_counts, *filter(None, [self.distances])]
 
     def _tables(self) -> Iterator[tuple[str, Rows]]:
         tables = {
@@ -176,7 +198,8 @@ def compare_stores(old: Store, new: Store) -> Changes:
                 f"the indicator {i.name}" for i in side.indicators if i.name not in compared
             ]
     times, differences = _times(before, after, shared), _differences(before, after)
-    return Changes(str(old), str(new), results, times, differences, only_old, only_new)
+    notes = list(_run_counts(before, after)), distances_note(new, "comparisons")
+    return Changes(str(old), str(new), results, times, differences, only_old, only_new, *notes)
 
 
 class _Side:
@@ -194,8 +217,26 @@ class _Side:
             **{("evolution", *key): np.median(one.seconds) for key, one in self.samples.items()},
         }
 
+    def runs(self, unit: Unit) -> int:
+        sample = self.samples.get((unit.instance, unit.name))
+        return len(sample.seeds) if sample else 0
+
     def unit(self, instance: str, name: str) -> Unit:
         return self.units["evolution", instance, name]
+
+
+def _run_counts(before: _Side, after: _Side) -> Iterator[str]:
+    instances = defaultdict(list)
+    for key in (key for key in after.units if key in before.units and key[0] == "evolution"):
+        counts = [(side.runs(side.units[key]), side.units[key].seeds) for side in (before, after)]
+        if len({*counts[0], *counts[1]}) > 1:
+            old, new = (
+                f"{runs:,} of {counted(seeds, 'run')}" if runs < seeds else counted(runs, "run")
+                for runs, seeds in counts
+            )
+            instances[f"{key[2]} has {old} in the old store and {new} in the new"].append(key[1])
+    for words, names in instances.items():
+        yield f"{words}, on {names[0] if len(names) == 1 else counted(len(names), 'instance')}."
 
 
 def _method_changes(before: _Side, after: _Side) -> Iterator[Change]:
@@ -204,6 +245,12 @@ def _method_changes(before: _Side, after: _Side) -> Iterator[Change]:
             old, new = (side.identified[key][indicator.name] for side in (before, after))
             verdict: Verdict = "better" if (new > old) == indicator.higher_is_better else "worse"
             verdict = "identical" if np.isclose(old, new, **_TOLERANCE) else verdict
+            units = (side.units["identification", *key] for side in (before, after))
+            if (
+                indicator.name in KNEE_INDICATORS
+                and len({"scaled" in u.settings for u in units}) > 1
+            ):
+                verdict = "not comparable"
             yield Change("identification", *key, indicator.name, old, new, verdict)
 
 
@@ -212,7 +259,8 @@ def _algorithm_changes(
 ) -> Iterator[Change]:
     """Values against different pooled fronts or knees are computed again, against those of both."""
     sides = before, after
-    has_true_knees = all(instance in side.has_true_knees for side in sides)
+    is_raw = not is_plugin(after.unit(instance, names[0]).problem)
+    has_true_knees = is_raw and all(instance in side.has_true_knees for side in sides)
     targets = cache(partial(_common_targets, sides, instance, names))
 
     def judged_again(name: str, indicator: Indicator) -> list[Floats]:
@@ -226,7 +274,7 @@ def _algorithm_changes(
         )
         # By indicator, the values in both stores, or None if they cannot be compared.
         values: dict[Indicator, list[Floats] | None] = {}
-        for one in (one for one in indicators if any(one.name in s.values for s in samples)):
+        for one in (one for one in indicators if one.name in samples[1].values):
             is_stored = all(one.name in sample.values for sample in samples)
             same_basis = old_bases.get(one.name, "") == new_bases.get(one.name)
             if is_stored and (same_basis or (has_true_knees and one.name in KNEE_INDICATORS)):
@@ -237,7 +285,8 @@ def _algorithm_changes(
                 values[one] = judged_again(name, one)
         # Without knees, igd and gd would not notice any change.
         if not any(values.values()):
-            values[INDICATORS["hv"]] = judged_again(name, INDICATORS["hv"])
+            other = INDICATORS[indicators_for(None, False, targets().front.shape[1])[0]]
+            values[other] = judged_again(name, other)
         yield from (_tested(instance, name, one, samples, both) for one, both in values.items())
 
 
@@ -258,8 +307,11 @@ def _common_targets(sides: tuple[_Side, _Side], instance: str, names: list[str])
     known = pooling.known_front(store, instance, objectives)
     front = known if len(known) else pooling.thinned(pool.front, pooling.MOST_FRONT_ROWS)
     if instance in sides[1].has_true_knees:
-        return Targets(front, as_matrix(store.read("true_knees", instance=instance)["values"]))
-    return Targets(front, pooling.real_knees(pool, known))
+        knees = as_matrix(store.read("true_knees", instance=instance)["values"])
+    else:
+        knees = pooling.real_knees(pool, known)
+    is_scaled = is_plugin(sides[1].unit(instance, names[0]).problem)
+    return Targets(front, knees, is_scaled, reference_point(store, objectives))
 
 
 def _tested(
@@ -269,18 +321,21 @@ def _tested(
     samples: list[Sample],
     values: list[Floats] | None,
 ) -> Change:
-    names = "evolution", instance, name, indicator.name
+    change = partial(Change, "evolution", instance, name, indicator.name)
+    change = partial(change, old_runs=len(samples[0].seeds), new_runs=len(samples[1].seeds))
     if values is None:
-        return Change(*names, math.nan, math.nan, "not comparable")
+        return change(math.nan, math.nan, "not comparable")
     old, new = values
-    medians = float(quartiles(old)[1]), float(quartiles(new)[1])
+    change = partial(change, float(quartiles(old)[1]), float(quartiles(new)[1]))
+    if (np.r_[old, new] == indicator.worst).all():
+        return change("not comparable")
     _, in_old, in_new = np.intersect1d(samples[0].seeds, samples[1].seeds, return_indices=True)
     if len(in_old) and np.allclose(old[in_old], new[in_new], **_TOLERANCE):
-        return Change(*names, *medians, "identical")
+        return change("identical" if len(in_old) == len(old) == len(new) else "other seeds")
     if not can_differ(len(old), len(new)):
-        return Change(*names, *medians, "untested")
+        return change("untested")
     is_better = (a12(new, old) > 0.5) == indicator.higher_is_better
-    return Change(*names, *medians, "better" if is_better else "worse", rank_sum(old, new))
+    return change("better" if is_better else "worse", rank_sum(old, new))
 
 
 def _times(before: _Side, after: _Side, shared: list[tuple[str, str, str]]) -> Rows:
@@ -298,12 +353,20 @@ def _times(before: _Side, after: _Side, shared: list[tuple[str, str, str]]) -> R
 
 
 def _differences(before: _Side, after: _Side) -> Rows:
+    old: dict[str, Any]
+    new: dict[str, Any]
     old, new = before.store.manifest.versions, after.store.manifest.versions
     found = dict.fromkeys(_differing("version", old, new))
+    old, new = (
+        {"reference_point": reference_point(s.store) or HV_REFERENCE} for s in (before, after)
+    )
+    found |= dict.fromkeys(_differing("hv", old, new))
+    old, new = _files_read(before.store), _files_read(after.store)
+    found |= dict.fromkeys(_differing("file", old, {n: new.get(n, old[n]) for n in old}))
     for key in (key for key in after.units if key in before.units):
         # A part's `code` is a digest of a user's source, and its `version` that of our results.
         old, new = (
-            {"name": unit.part, "problem": unit.problem, **unit.settings}
+            {"name": unit.part, "problem": unit.problem, "seeds": unit.seeds, **unit.settings}
             for unit in (before.units[key], after.units[key])
         )
         found |= dict.fromkeys(_differing(key[1] if key[0] == "front" else key[2], old, new))
@@ -319,6 +382,12 @@ def _differences(before: _Side, after: _Side) -> Rows:
         }
         for what, ((a, b), *others) in pairs.items()
     ]
+
+
+def _files_read(store: Store) -> dict[str, str]:
+    records = read_records(store.folder, {unit.key for unit in store.units})
+    current = (record.files for key, record in records.items() if key == record.owner)
+    return {name.rpartition("}/")[2]: digest for files in current for name, digest in files.items()}
 
 
 def _differing(owner: str, old: dict[str, Any], new: dict[str, Any]) -> Iterator[tuple[str, ...]]:

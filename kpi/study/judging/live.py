@@ -16,14 +16,16 @@ import pyarrow as pa
 from PIL import Image
 
 from kpi.arrays import Floats
+from kpi.plugins import is_plugin
 from kpi.problems import get_instance
 from kpi.report.study.box_figure import box_figure
 from kpi.report.study.curve_figure import curve_figure
 from kpi.report.study.curves import Curve, convergence_curve
+from kpi.report.study.samples import reference_point
 from kpi.report.study.style import Measure, rendered
 from kpi.report.study.writing import CAPTIONS
 from kpi.stats.comparisons import friedman_ranks, quartiles
-from kpi.stats.indicators import INDICATORS, Indicator, Targets
+from kpi.stats.indicators import INDICATORS, Indicator, Targets, indicators_for
 from kpi.store import Store
 from kpi.store.schemas import as_matrix, snapshot_matrices
 from kpi.store.units import SNAPSHOTS, Part, Unit
@@ -48,8 +50,8 @@ _RUNS_READ: WeakKeyDictionary[Store, dict[Part, Floats]] = WeakKeyDictionary()
 def standings_so_far(store: Store) -> Rows:
     """Return a row for each algorithm, over the instances on which all that have begun have a run.
 
-    They are ranked by median igd. Where no knees are known they are ranked by hypervolume, on the
-    first few such instances. A store's runs are read only once for each `Store` object.
+    They are ranked by median igd. On problems that are not built in they are ranked by hypervolume,
+    on the first few of them. A store's runs are read only once for each `Store` object.
     """
     by_instance = _started(store)
     planned: dict[str, int] = defaultdict(int)
@@ -62,10 +64,13 @@ def standings_so_far(store: Store) -> Rows:
     with_knees = [units for units in complete if _has_igd(store, units)]
     without = [units for units in complete if not _has_igd(store, units)][:_MOST_INSTANCES]
     losses = np.empty((len(with_knees + without), len(names)))
+    used = []
     for row, units in zip(losses, with_knees + without, strict=True):
         indicator, samples = _final_values(store, units)
+        used.append(indicator.name)
         row[:] = [quartiles(one)[1] * (-1 if indicator.higher_is_better else 1) for one in samples]
-    basis = " or ".join(["igd"] * bool(with_knees) + ["hv"] * bool(without))
+        row[row == indicator.worst * (-1 if indicator.higher_is_better else 1)] = np.inf
+    basis = " or ".join(dict.fromkeys(used))
     ranks = dict(zip(names, friedman_ranks(losses).tolist(), strict=True)) if basis else {}
     is_best = (losses == losses.min(axis=1, keepdims=True, initial=np.inf)) & np.isfinite(losses)
     best, rows = dict(zip(names, is_best.sum(axis=0), strict=True)), []
@@ -136,6 +141,8 @@ def _runs(store: Store, unit: Unit) -> Floats:
 
 
 def _has_igd(store: Store, units: list[Unit]) -> bool:
+    if is_plugin(units[0].problem):  # Its distances are scaled only when the study ends.
+        return False
     return not any(np.isnan(_runs(store, unit)[:, 0]).any() for unit in units)
 
 
@@ -152,7 +159,10 @@ def _criteria(store: Store, units: list[Unit]) -> tuple[Indicator, Targets]:
             knees = get_instance(front.problem).knees
         return INDICATORS["igd"], Targets(knees[:0], knees)
     runs = [rows for unit in units for rows in _first_runs(store, unit)]
-    return INDICATORS["hv"], Targets(pooling.pool(runs, runs[0].shape[1]).front, knees[:0])
+    objectives = runs[0].shape[1]
+    pooled, point = pooling.pool(runs, objectives).front, reference_point(store, objectives)
+    indicator = INDICATORS[indicators_for(None, False, objectives)[0]]
+    return indicator, Targets(pooled, knees[:0], reference_point=point)
 
 
 def _final_values(store: Store, units: list[Unit]) -> tuple[Indicator, list[Floats]]:

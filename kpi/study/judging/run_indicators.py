@@ -8,7 +8,7 @@ import json
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import groupby
 from typing import TYPE_CHECKING, Any
@@ -20,6 +20,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from kpi.arrays import Floats
+from kpi.plugins import is_plugin
 from kpi.stats.indicators import KNEE_INDICATORS, Targets, described
 from kpi.store import SCHEMAS, Store
 from kpi.store.parts import encode
@@ -27,10 +28,13 @@ from kpi.store.schemas import snapshot_matrices
 from kpi.store.units import JUDGED_TABLES, SNAPSHOTS, Part, Unit, part_named
 from kpi.store.writing import Writer
 from kpi.study.judging.pooling import final_rows
-from kpi.study.planning.plugin_code import Code, install
 
 if TYPE_CHECKING:
     from distributed import Client
+
+_Rows = Callable[[], pa.Table]
+# Starts a job of the named indicator of a user's, and returns the call that waits for its rows.
+SubmitOwn = Callable[[str, _Rows], _Rows]
 
 _SEEDS_A_FILE = 1_000
 _POPULATIONS_A_JOB, _VALUES_A_JOB, _MOST_JOBS_IN_FLIGHT = 500, 500_000, 64
@@ -90,7 +94,7 @@ def judge(
     store: Writer,
     instances: Iterable[tuple[str, Criteria]],
     client: "Client | None" = None,
-    code: Sequence[Code] = (),
+    submit_own: SubmitOwn | None = None,
 ) -> None:
     """Make both tables hold the values of these instances' runs, and nothing else."""
     stale = {table: _parts_in(store, table) for table in JUDGED_TABLES}
@@ -101,7 +105,7 @@ def judge(
         if unit.kind == "evolution" and unit.instance == instance and criteria.bases
         for job in _jobs(store, unit, criteria, stale)
     )
-    for file, results in groupby(_results(jobs, client, code), lambda result: result[0]):
+    for file, results in groupby(_results(jobs, client, submit_own), lambda result: result[0]):
         _write(store, file, [*file.pieces, *(rows for _, rows in results)])
     for table, parts in stale.items():
         for part in parts.values():
@@ -198,30 +202,33 @@ def _batches(populations: Iterable[_Population]) -> Iterator[list[_Population]]:
 
 
 def _results(
-    jobs: Iterable[_Job], client: "Client | None", code: Sequence[Code]
+    jobs: Iterable[_Job], client: "Client | None", submit_own: SubmitOwn | None
 ) -> Iterator[tuple[_File, pa.Table]]:
     """Run the jobs in order. Only a few are read ahead, which bounds the memory."""
-    if client is None:
-        yield from ((file, measure(file.table, batch, file.criteria)) for file, batch in jobs)
-        return
-    window = min(2 * sum(client.nthreads().values()) + 2, _MOST_JOBS_IN_FLIGHT)
-    pending: deque[tuple[_File, Any]] = deque()
+    window = min(2 * sum(client.nthreads().values()) + 2, _MOST_JOBS_IN_FLIGHT) if client else 0
+    pending: deque[tuple[_File, _Rows]] = deque()
     for file, batch in jobs:
-        # Dask would search a bare list for futures, item by item.
-        job: Callable[..., pa.Table] = partial(measure, file.table, batch, file.criteria)
-        if batch:
-            job = client.submit(partial(_with_code, code, job), key=f"judge-{uuid4().hex}").result
-        pending.append((file, job))
-        if len(pending) > window:
+        for own, populations in _by_own_indicator(batch).items():
+            # Dask would search a bare list for futures, item by item.
+            job: _Rows = partial(measure, file.table, populations, file.criteria)
+            if own and submit_own:
+                job = submit_own(own, job)
+            elif client and populations:
+                job = client.submit(job, key=f"judge-{uuid4().hex}").result
+            pending.append((file, job))
+        while len(pending) > window:
             first, result = pending.popleft()
             yield first, result()
     yield from ((file, result()) for file, result in pending)
 
 
-def _with_code(code: Sequence[Code], job: Callable[[], pa.Table]) -> pa.Table:
-    """A worker that has run none of the study's jobs lacks a user's own indicator."""
-    install(code)
-    return job()
+def _by_own_indicator(batch: list[_Population]) -> dict[str, list[_Population]]:
+    """Each of a user's indicators runs in a process of its own. The built-in ones are under ""."""
+    divided: dict[str, list[_Population]] = {"": []}
+    for one in batch:
+        for own, names in groupby(one.indicators, lambda name: name if is_plugin(name) else ""):
+            divided.setdefault(own, []).append(replace(one, indicators=list(names)))
+    return divided
 
 
 def _write(store: Writer, file: _File, pieces: list[pa.Table]) -> None:

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from itertools import product
 from math import prod
 from pathlib import PurePath
@@ -16,25 +17,52 @@ MOST_SWEPT = 10_000
 LONGEST_LABEL = 200
 
 
-def expand(
+@dataclass(frozen=True)
+class Family:
+    """A name with its parameters, which stands for an entry for each combination of their lists."""
+
+    name: str
+    label: str | None
+    parameters: dict[str, Any]
+
+    @property
+    def lists(self) -> dict[str, list[Any]]:
+        return {key: values for key, values in self.parameters.items() if isinstance(values, list)}
+
+    @property
+    def size(self) -> int:
+        if not 1 <= (count := prod(map(len, self.lists.values()))) <= MOST_SWEPT:
+            raise InputError(
+                f'The lists of "{self.label or self.name}" make {count:,} combinations. Give 1 to '
+                f"{MOST_SWEPT:,}."
+            )
+        return count
+
+
+def read_families(
     listed: Sequence[str | Mapping[str, Any]],
     keys: Sequence[str],
     matches: Callable[[str], list[str]] = lambda name: [name],
-) -> list[Entry]:
-    """Return one entry for each name that matches, and each combination of its swept values.
-
-    A table holds its name under one of the `keys`.
-    """
-    entries: dict[str, Entry] = {}
+) -> list[Family]:
+    """Return a family for each name that matches. A table holds its name under one of `keys`."""
+    families = {}
     for item in listed:
         name, label, parameters = (item, None, {}) if isinstance(item, str) else _read(item, keys)
+        spelt = json.dumps(parameters)
         for match in matches(name):
-            for entry in _combinations(match, label, parameters):
-                first = entries.setdefault(entry.label, entry)
-                if (first.name, first.parameters) != (entry.name, entry.parameters):
-                    raise InputError(
-                        f'Two entries are labelled "{entry.label}". Give each a `label` of its own.'
-                    )
+            families[match, label, spelt] = Family(match, label, parameters)
+    return list(families.values())
+
+
+def expand(families: Sequence[Family]) -> list[Entry]:
+    entries: dict[str, Entry] = {}
+    for family in families:
+        for entry in _combinations(family):
+            first = entries.setdefault(entry.label, entry)
+            if (first.name, first.parameters) != (entry.name, entry.parameters):
+                raise InputError(
+                    f'Two entries are labelled "{entry.label}". Give each a `label` of its own.'
+                )
     return list(entries.values())
 
 
@@ -61,12 +89,8 @@ def _read(table: Mapping[str, Any], keys: Sequence[str]) -> tuple[str, str | Non
     return parameters.pop(given[0]), label, parameters
 
 
-def _combinations(name: str, label: str | None, parameters: dict[str, Any]) -> Iterator[Entry]:
-    lists = {key: values for key, values in parameters.items() if isinstance(values, list)}
-    if not 1 <= (count := prod(map(len, lists.values()))) <= MOST_SWEPT:
-        raise InputError(
-            f'The lists of "{label or name}" make {count:,} combinations. Give 1 to {MOST_SWEPT:,}.'
-        )
+def _combinations(of: Family) -> Iterator[Entry]:
+    name, label, parameters, lists = of.name, of.label, of.parameters, of.lists
     family = label or _labelled(name, {k: v for k, v in parameters.items() if k not in lists})
     for values in product(*lists.values()):
         swept = dict(zip(lists, values, strict=True))

@@ -1,5 +1,6 @@
 """From a spec to its units of work. Whatever can be refused is refused here, before any server."""
 
+import json
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -16,7 +17,6 @@ from kpi.algorithms.algorithm import Algorithm, Budget, Outcome
 from kpi.algorithms.catalogue import get_algorithm
 from kpi.arrays import Floats
 from kpi.errors import InputError, unknown_name
-from kpi.evolution.nsga2 import MOST_POPULATION
 from kpi.evolution.problem import Problem, as_problem
 from kpi.evolution.pymoo_problems import PYMOO
 from kpi.evolution.survivals import get_survival
@@ -24,16 +24,33 @@ from kpi.methods.catalogue import METHODS, applies, get_method
 from kpi.methods.emu import MOST_ROWS as MOST_EMU_ROWS
 from kpi.plugins import is_plugin, setting_up
 from kpi.problems import instance_names
-from kpi.problems.fronts import MOST_FILTERED_POINTS, check_points, is_unfiltered_sample
+from kpi.problems.fronts import is_unfiltered_sample
 from kpi.search.knees import MOST_VALUES_GATHERED
-from kpi.stats.indicators import get_indicator
+from kpi.stats.indicators import (
+    KNEE_INDICATORS,
+    MOST_HV_OBJECTIVES,
+    POOLING_METHOD,
+    get_indicator,
+    indicators_for,
+)
 from kpi.store.manifest import Manifest
 from kpi.store.units import Entry, Kind, Unit
 from kpi.study.jobs import request_for
-from kpi.study.planning.entries import IMPORTED, expand
+from kpi.study.planning.entries import IMPORTED, expand, read_families
 from kpi.study.planning.front_files import digest, read_given
 from kpi.study.planning.imported_runs import RunFolder, runs_digest
-from kpi.study.planning.plugin_code import Code, forget_outdated, modules_beside, read_code
+from kpi.study.planning.input_files import declared_digests
+from kpi.study.planning.limits import check_history, check_size
+from kpi.study.planning.plugin_code import (
+    Code,
+    OwnCode,
+    as_imported,
+    digest_of,
+    forget_outdated,
+    is_own,
+    modules_beside,
+    read_code,
+)
 from kpi.study.planning.spec import Evolution, Identification, Spec
 
 # Raise one when all results of that kind change, so that stores compute them afresh. Methods,
@@ -41,12 +58,6 @@ from kpi.study.planning.spec import Evolution, Identification, Spec
 RESULT_VERSIONS = {"front": 1, "identification": 1, "evolution": 1}
 # Added to that for the sampled fronts of over a million rows, whose generator has changed.
 _SAMPLED_FRONT_REVISIONS = 1
-MOST_RUNS = 1_000_000
-MOST_GENERATIONS = 10**9
-MOST_EVALUATIONS = 10**12
-MOST_HISTORY = 1_000
-# A run holds its snapshots in memory, and so does its checkpoint: 160 MB at this limit.
-MOST_SNAPSHOT_VALUES = 20_000_000
 
 
 @dataclass
@@ -60,8 +71,10 @@ class Plan:
     notes: list[str] = field(default_factory=list)
     # By the name of each of a user's own parts.
     code_digests: dict[str, str] = field(default_factory=dict)
-    # What only this machine may have, and the workers are sent.
-    code: list[Code] = field(default_factory=list)
+    # By the same names, what only this machine may have, and the workers are sent.
+    code: dict[str, Code] = field(default_factory=dict)
+    # By its path from the spec, the digest of each file that its `inputs` name.
+    inputs: dict[str, str] = field(default_factory=dict)
     given_fronts: dict[str, Floats] = field(default_factory=dict)
     given_knees: dict[str, Floats] = field(default_factory=dict)
     # By the unit's key, and then by seed.
@@ -69,7 +82,21 @@ class Plan:
 
     @property
     def manifest(self) -> Manifest:
-        return Manifest(self.spec.to_dict(), self.units, self.notes, entries=self.entries)
+        modules = (file for code in self.code.values() for file in code.files.items())
+        sources = {name: digest_of({name: text}) for name, text in modules} | self.inputs
+        spec = self.spec.to_dict()
+        return Manifest(spec, self.units, self.notes, entries=self.entries, sources=sources)
+
+    @property
+    def own_indicators(self) -> list[str]:
+        return list(filter(is_own, _asked_indicators(self.spec)))
+
+    def own_code(self, of: Unit | str) -> OwnCode | None:
+        """Return the user's code that a unit or an indicator runs, if it runs any."""
+        parts = own_parts(of) if isinstance(of, Unit) else [(of, None)]
+        names = tuple(name for name, _ in parts)
+        code = tuple(self.code[name] for name in names if name in self.code)
+        return OwnCode(names, json.dumps(parts), code, self.spec.folder) if parts else None
 
     def payload(self, unit: Unit, seeds: Sequence[int]) -> dict[int, Outcome] | None:
         """Return what `jobs.run_seeds` must be `given` for these seeds: their runs, if imported."""
@@ -82,15 +109,31 @@ def make_plan(spec: Spec) -> Plan:
         return _Planner(spec).plan()
 
 
+def own_parts(unit: Unit) -> list[tuple[str, Any]]:
+    """The name and the parameters of the unit's problem and part, where they are a user's."""
+    parts = (unit.problem, "problem"), (unit.part, "parameters")
+    return [(name, unit.settings.get(key)) for name, key in parts if is_own(name)]
+
+
 def _entries(spec: Spec) -> dict[str, list[Entry]]:
-    stage = spec.evolution
-    instances = expand(spec.instances, ["problem"], _matching_instances)
-    methods = expand(spec.identification.methods if spec.identification else [], ["method"])
-    algorithms = expand((stage and stage.algorithms) or [], ["algorithm", IMPORTED])
-    survivals = expand((stage and stage.survivals) or [], ["survival", "algorithm"])
-    names = [entry.name for entry in chain(instances, methods, algorithms, survivals)]
-    for name in filter(is_plugin, dict.fromkeys(names + (stage.indicators if stage else []))):
+    search, stage = spec.identification, spec.evolution
+    families = [
+        read_families(spec.instances, ["problem"], _matching_instances),
+        read_families(search.methods if search else [], ["method"]),
+        read_families((stage and stage.algorithms) or [], ["algorithm", IMPORTED]),
+        read_families((stage and stage.survivals) or [], ["survival", "algorithm"]),
+    ]
+    sizes = [sum(family.size for family in kind) for kind in families]
+    check_size(spec, sizes[0], sizes[1], sizes[2] + sizes[3])
+    instances, methods, algorithms, survivals = map(expand, families)
+    names = [family.name for family in chain(*families)] + _asked_indicators(spec)
+    own = list(filter(is_own, dict.fromkeys(names)))
+    for name in own:
         forget_outdated(name)
+    for name in own:
+        # Imported one by one, so that none moves the working folder of the next.
+        with as_imported(name):
+            pass
     for method in methods:
         if not is_plugin(method.name) and method.name not in METHODS:
             raise unknown_name("method", method.name, METHODS)
@@ -99,6 +142,10 @@ def _entries(spec: Spec) -> dict[str, list[Entry]]:
         if not survival.parameters or not is_plugin(survival.name):
             get_survival(survival.name)
     return {"instances": instances, "methods": methods, "algorithms": algorithms + survivals}
+
+
+def _asked_indicators(spec: Spec) -> list[str]:
+    return (spec.evolution and spec.evolution.indicators) or []
 
 
 def _matching_instances(pattern: str) -> list[str]:
@@ -112,32 +159,6 @@ def _matching_instances(pattern: str) -> list[str]:
         f"{unknown_name('instance', pattern, known)} `kpi list` shows all. A problem of pymoo's "
         'is named like "pymoo:zdt1", and your own "module:name".'
     )
-
-
-def _check_size(spec: Spec, pairs: int) -> None:
-    if search := spec.identification:
-        check_points(search.points)
-        if search.protocol and is_unfiltered_sample(search.points):
-            raise InputError(
-                f"The paper's protocol takes fronts of up to {MOST_FILTERED_POINTS:,} points. "
-                'Lower "points", or leave "protocol" out.'
-            )
-    if stage := spec.evolution:
-        if not 2 <= (stage.population or 2) <= MOST_POPULATION:
-            raise InputError(f'"population" must be from 2 to {MOST_POPULATION:,}. Correct it.')
-        limits = {
-            "generations": MOST_GENERATIONS,
-            "evaluations": MOST_EVALUATIONS,
-            "history": MOST_HISTORY,
-        }
-        for key, most in limits.items():
-            if (getattr(stage, key) or 0) > most:
-                raise InputError(f'"{key}" must be at most {most:,}. Lower it.')
-        if pairs * stage.seeds > MOST_RUNS:
-            raise InputError(
-                f"The spec asks for {pairs * stage.seeds:,} runs, and the limit is {MOST_RUNS:,}. "
-                'Lower "seeds", or divide the instances among several studies.'
-            )
 
 
 @contextmanager
@@ -159,7 +180,7 @@ class _Planner:
     def plan(self) -> Plan:
         plan, stage = self._plan, self._spec.evolution
         instances = plan.entries["instances"]
-        _check_size(self._spec, len(instances) * len(plan.entries["algorithms"]))
+        plan.inputs = declared_digests(self._spec.folder, self._spec.inputs or [])
         for entry in plan.entries["algorithms"]:
             if stage and entry.name == IMPORTED and IMPORTED in entry.parameters:
                 for name in entry.parameters.keys() - {IMPORTED}:
@@ -168,17 +189,18 @@ class _Planner:
                 self._run_folders[entry.label] = RunFolder(path, stage)
             else:
                 self._algorithm(entry)
-        indicators = stage.indicators if stage else []
+        indicators = _asked_indicators(self._spec)
         for name in indicators:
             get_indicator(name)
         for instance in instances:
-            with setting_up(instance.name):
+            with setting_up(instance.name), as_imported(instance.name):
                 plan.problems[instance.label] = as_problem(instance.name, instance.parameters)
         names = [entry.name for entry in chain(*plan.entries.values())]
         for name in filter(is_plugin, dict.fromkeys(names + indicators)):
             self._add_code(name)
         for instance in instances:
-            self._add_instance(instance)
+            with as_imported(instance.name):
+                self._add_instance(instance)
         for note, named in self._noted.items():
             plan.notes.append(note.replace("{}", ", ".join(dict.fromkeys(named)), 1))
         for label, folder in self._run_folders.items():
@@ -189,7 +211,7 @@ class _Planner:
 
     def _algorithm(self, entry: Entry) -> Algorithm:
         is_survival = bool(self._spec.evolution and self._spec.evolution.survivals)
-        with setting_up(entry.name):
+        with setting_up(entry.name), as_imported(entry.name):
             return get_algorithm(entry.name, entry.parameters, is_survival=is_survival)
 
     def _path(self, given: str) -> Path:
@@ -204,8 +226,11 @@ class _Planner:
     def _add_code(self, name: str) -> None:
         found = (metadata.version("pymoo"), None) if name.startswith(PYMOO) else read_code(name)
         self._plan.code_digests[name], code = found
-        if code is not None and code not in self._plan.code:
-            self._plan.code.append(code)
+        if code is not None:
+            self._plan.code[name] = code
+        if is_own(name) and self._plan.inputs:
+            inputs = json.dumps([found[0], self._plan.inputs], sort_keys=True).encode()
+            self._plan.code_digests[name] = digest_of({"inputs": inputs})
 
     def _add_instance(self, instance: Entry) -> None:
         search, stage = self._spec.identification, self._spec.evolution
@@ -270,6 +295,7 @@ class _Planner:
                 if entry.name == "emu":
                     self._check_emu_rows(instance.label, stage)
                 optional = {"parameters": entry.parameters, "keep_dominated": stage.keep_dominated}
+                optional["scaled"] = is_plugin(instance.name)
                 settings = {**front, "protocol": stage.protocol}
                 settings |= {key: value for key, value in optional.items() if value}
                 unit = self._unit("identification", instance, entry, settings, method.version)
@@ -290,9 +316,7 @@ class _Planner:
 
     def _evolution_units(self, instance: Entry, stage: Evolution) -> Iterator[Unit]:
         problem = self._plan.problems[instance.label]
-        if problem.knees is None and {"igd", "gd"} & {*stage.indicators}:
-            note = "Runs on {} are judged by the knees of all runs pooled, if these have any."
-            self._noted[note].append(instance.label)
+        self._check_indicators(instance.label, stage)
         budget = Budget(stage.population, stage.generations, stage.evaluations)
         history = {"history": stage.history} if stage.history else {}
         for entry in self._plan.entries["algorithms"]:
@@ -304,12 +328,35 @@ class _Planner:
                 algorithm = self._algorithm(entry)
                 with _naming(entry, instance):
                     settings = {**algorithm.settings(problem, budget, entry.parameters), **history}
-                    _check_history(settings, problem)
+                    check_history(settings, problem.objectives)
                 version = algorithm.version
             unit = self._unit("evolution", instance, entry, settings, version, stage.seeds)
             if runs:
                 self._plan.imported[unit.key] = runs
             yield unit
+
+    def _check_indicators(self, instance: str, stage: Evolution) -> None:
+        problem, point = self._plan.problems[instance], stage.reference_point
+        names = indicators_for(stage.indicators, problem.knees is not None, problem.objectives)
+        if "hv" in names and problem.objectives > MOST_HV_OBJECTIVES:
+            raise InputError(
+                f'The indicator "hv" takes up to {MOST_HV_OBJECTIVES} objectives, and {instance} '
+                f'has {problem.objectives}. Use "igd_plus".'
+            )
+        if "hv" in names and isinstance(point, list) and len(point) != problem.objectives:
+            raise InputError(
+                f'"reference_point" has {len(point)} values, and {instance} has '
+                f"{problem.objectives} objectives. Give a value for each, or one number."
+            )
+        if problem.knees is None and stage.indicators is None:
+            note = f"No true knees are known on {{}}, so the runs there are judged by {names[0]}."
+            self._noted[note].append(instance)
+        elif problem.knees is None and set(KNEE_INDICATORS) & set(names):
+            note = (
+                f"On {{}}, igd and gd measure the distance to the knees that {POOLING_METHOD} "
+                "finds in all runs pooled. That may favour an algorithm that seeks those knees."
+            )
+            self._noted[note].append(instance)
 
     def _unit(
         self,
@@ -335,12 +382,3 @@ class _Planner:
             unit = replace(unit, settings={**settings, "copy": unit.settings.get("copy", 0) + 1})
         self._keys.add(unit.key)
         return unit
-
-
-def _check_history(settings: dict[str, Any], problem: Problem) -> None:
-    values = settings.get("history", 0) * settings.get("population", 0) * problem.objectives
-    if values > MOST_SNAPSHOT_VALUES:
-        raise InputError(
-            f"A run's snapshots hold {values:,} values, and the limit is {MOST_SNAPSHOT_VALUES:,}. "
-            'Lower "history".'
-        )

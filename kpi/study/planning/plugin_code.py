@@ -4,12 +4,12 @@ import ast
 import atexit
 import hashlib
 import importlib
+import os
 import shutil
 import sys
 import tempfile
-import threading
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from importlib import metadata
 from importlib.machinery import PathFinder
@@ -18,7 +18,8 @@ from pathlib import Path
 import psutil
 
 from kpi.errors import InputError
-from kpi.plugins import load_plugin
+from kpi.evolution.pymoo_problems import PYMOO
+from kpi.plugins import is_plugin, load_plugin, surroundings, surroundings_kept
 
 
 @dataclass(frozen=True)
@@ -29,16 +30,52 @@ class Code:
     files: Mapping[str, bytes]
 
 
+@dataclass(frozen=True)
+class OwnCode:
+    """The user's parts that a job runs. Jobs that differ in any of this share no process."""
+
+    names: tuple[str, ...]
+    parameters: str
+    code: tuple[Code, ...]
+    spec_folder: Path
+
+
 @contextmanager
 def modules_beside(folder: Path) -> Iterator[None]:
     """Let modules beside a spec, then those in the working folder, follow the installed ones."""
-    search_path = list(sys.path)
-    sys.path += [str(place) for place in (folder, Path.cwd()) if str(place) not in search_path]
-    importlib.invalidate_caches()
-    try:
+    with surroundings_kept():
+        sys.path += [str(place) for place in (folder, Path.cwd()) if str(place) not in sys.path]
+        importlib.invalidate_caches()
         yield
-    finally:
-        sys.path[:] = search_path
+
+
+# What importing users' modules has set, which they may need again: by module, its working folder.
+_set_by_imports: dict[str, str] = {}
+_entered_by_import: dict[str, str] = {}
+
+
+@contextmanager
+def as_imported(name: str) -> Iterator[None]:
+    """Call a user's part in this process as if it had just been imported, and undo its changes."""
+    if not is_own(name):
+        yield
+        return
+    module_name = name.partition(":")[0]
+    with surroundings_kept():
+        os.environ.update(_set_by_imports)
+        if module_name not in sys.modules:
+            before = surroundings()
+            load_plugin(name)
+            folder, environment = surroundings()
+            _set_by_imports.update(environment.items() - before[1].items())
+            _entered_by_import[module_name] = folder if folder and folder != before[0] else "."
+        elif Path(folder := _entered_by_import.get(module_name, ".")).is_dir():
+            os.chdir(folder)
+        yield
+
+
+def is_own(name: str) -> bool:
+    return is_plugin(name) and not name.startswith(PYMOO)
 
 
 # By module, its code when a study last named it in this process.
@@ -77,10 +114,10 @@ def _root_of(top: str) -> Path | None:
     """Return the folder that holds a top-level module or package, unless that is installed."""
     spec = PathFinder.find_spec(top) or getattr(sys.modules.get(top), "__spec__", None)
     place = spec and next(iter(spec.submodule_search_locations or ()), spec.origin)
-    return Path(place).absolute().parent if place and not _is_installed(Path(place)) else None
+    return Path(place).absolute().parent if place and not is_installed(Path(place)) else None
 
 
-def _is_installed(path: Path) -> bool:
+def is_installed(path: Path) -> bool:
     return bool({"site-packages", "dist-packages"} & set(path.parts))
 
 
@@ -105,17 +142,17 @@ def read_code(name: str) -> tuple[str, Code | None]:
     if file is None:
         return "", None
     path = Path(file).absolute()
-    if _is_installed(path) or module_name.split(".")[0] == "kpi":
+    if is_installed(path) or module_name.split(".")[0] == "kpi":
         packages = metadata.packages_distributions().get(module_name.split(".")[0], [])
         versions = {package: metadata.version(package).encode() for package in packages}
-        return _digest({**versions, module_name: path.read_bytes()}), None
+        return digest_of({**versions, module_name: path.read_bytes()}), None
     root = path.parents[module_name.count(".") + (path.stem == "__init__")]
     files: dict[str, bytes] = {}
     _collect(module_name, root, files)
-    return _digest(files or {path.name: path.read_bytes()}), Code(str(root), files)
+    return digest_of(files or {path.name: path.read_bytes()}), Code(str(root), files)
 
 
-def _digest(files: Mapping[str, bytes]) -> str:
+def digest_of(files: Mapping[str, bytes]) -> str:
     digest = hashlib.sha256()
     for name, content in sorted(files.items()):
         # A checkout on Windows holds the same code.
@@ -150,27 +187,19 @@ def _imports(source: bytes, package: list[str]) -> Iterator[str]:
             yield from (".".join([*module, alias.name]) for alias in node.names)
 
 
-# By file, the folder that it came from and its content.
-_installed: dict[str, tuple[str, bytes]] = {}
-_installing = threading.Lock()
-
-
-def install(codes: Iterable[Code]) -> None:
-    """On a worker, make exactly this code importable, in place of any earlier version."""
-    with _installing:
-        for code in codes:
-            wanted = {file: (code.root, content) for file, content in code.files.items()}
-            if wanted.items() <= _installed.items():
-                continue
-            # The original folder, where it is in reach, also has the modules' data files.
-            root = code.root if _is_in_place(code) else _unpacked(code)
-            sys.path.insert(0, root)
-            for file in code.files:
-                words = _module_in(file).split(".")
-                for depth in range(1, len(words) + 1):
-                    sys.modules.pop(".".join(words[:depth]), None)
-            importlib.invalidate_caches()
-            _installed.update(wanted)
+def install(own: OwnCode) -> dict[Path, Path]:
+    """In a new process, make exactly this code importable. Return the copies made, and of what."""
+    copies = {}
+    sys.path.append(str(own.spec_folder))
+    for code in own.code:
+        root = Path(code.root)
+        if not _is_in_place(code):
+            copies[root := _unpacked(code)] = Path(code.root)
+        sys.path.insert(0, str(root))
+        for file in code.files:
+            sys.modules.pop(_module_in(file), None)
+    importlib.invalidate_caches()
+    return copies
 
 
 def _is_in_place(code: Code) -> bool:
@@ -180,10 +209,16 @@ def _is_in_place(code: Code) -> bool:
         return False
 
 
-def _unpacked(code: Code) -> str:
-    root = tempfile.mkdtemp(prefix="kpi-plugins-")
+def _unpacked(code: Code) -> Path:
+    root = Path(tempfile.mkdtemp(prefix="kpi-plugins-"))
     atexit.register(shutil.rmtree, root, ignore_errors=True)
     for file, content in code.files.items():
-        Path(root, file).parent.mkdir(parents=True, exist_ok=True)
-        Path(root, file).write_bytes(content)
+        (root / file).parent.mkdir(parents=True, exist_ok=True)
+        (root / file).write_bytes(content)
+    # A module that is edited while its study runs must still find its data files.
+    for folder in {above for file in code.files for above in Path(file).parents}:
+        for entry in Path(code.root, folder).glob("[!.]*"):
+            if entry.name != "__pycache__":
+                with suppress(OSError):
+                    (root / folder / entry.name).symlink_to(entry)
     return root

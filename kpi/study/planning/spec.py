@@ -18,6 +18,7 @@ from pydantic import (
     model_validator,
 )
 
+from kpi.addresses import without_credentials
 from kpi.errors import InputError, unknown_name
 
 MOST_SPEC_BYTES = 1_000_000
@@ -25,7 +26,7 @@ _PRESETS = Path(__file__).parent / "presets"
 
 
 def _listed(value: Any) -> Any:
-    return [value] if isinstance(value, str | Mapping) else value
+    return [value] if isinstance(value, str | Mapping | os.PathLike) else value
 
 
 def _as_json(entries: Any) -> Any:
@@ -68,7 +69,9 @@ Names = Annotated[
     AfterValidator(lambda names: list(dict.fromkeys(names))),
 ]
 Entries = Annotated[list[str | dict[str, Any]], Field(min_length=1), BeforeValidator(_as_json)]
-Seconds = Annotated[float, Field(gt=0, allow_inf_nan=False), BeforeValidator(_not_text_or_flag)]
+Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_not_text_or_flag)]
+Seconds = Annotated[Number, Field(gt=0)]
+Paths = Annotated[list[Text], BeforeValidator(_listed)]
 # A key's description completes "It must be …" in the message for a wrong value.
 _TEXT, _COUNT = "one line of text in quotes", "a whole number, 1 or more"
 
@@ -136,7 +139,10 @@ class Evolution(_Table, frozen=True):
     generations: Count | None = Field(None, description=_COUNT)
     evaluations: Count | None = Field(None, description=_COUNT)
     population: Count | None = Field(None, description=_COUNT)
-    indicators: Names = _names('["igd", "hv"]', ["igd", "gd"])
+    indicators: Names | None = _names('["igd", "hv"]', None)
+    reference_point: Annotated[Number, Field(gt=0)] | list[Number] | None = Field(
+        None, description="a number above 0, or a list with a value for each objective"
+    )
     history: Count | None = Field(None, description=_COUNT)
     timeout: Seconds | None = Field(None, description="a number of seconds above 0")
 
@@ -161,6 +167,7 @@ class Spec(_Table, frozen=True):
 
     name: Text = Field("study", description=_TEXT)
     instances: Entries = _names('["global-*-m2"]')
+    inputs: Paths | None = Field(None, description="a list of files and folders, in quotes")
     identification: Identification | None = None
     evolution: Evolution | None = None
     # Where the spec's relative paths and modules are looked for.
@@ -205,8 +212,9 @@ def read_spec(source: str | os.PathLike[str] | Mapping[str, Any] | Spec) -> Spec
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"The spec is {source!r:.60}. Give a preset's name, a path or a dict.")
     path = _PRESETS / f"{source}.toml" if source in presets() else Path(source).expanduser()
-    content = _read_toml(path, os.fspath(source))
-    spec = _validated(content, os.fspath(source))
+    shown = without_credentials(os.fspath(source))
+    content = _read_toml(path, shown)
+    spec = _validated(content, shown)
     name = spec.name if "name" in content else path.stem
     return spec.model_copy(update={"name": name, "folder": path.absolute().parent})
 

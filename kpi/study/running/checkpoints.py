@@ -1,21 +1,29 @@
-"""The state of unfinished runs, kept in the store: one file for each run."""
+"""The state of unfinished runs, kept in the store: one file for each run.
 
-import hashlib
+A state is a pickle, which can run any code. So each file is signed with a secret of its writer's,
+and one that this user did not sign is never read.
+"""
+
+import hmac
 import json
+import secrets
 from collections.abc import Callable, Iterable
+from functools import cached_property
 
+from kpi.errors import InputError
+from kpi.home import secret_file
 from kpi.store.folder import Folder
+from kpi.store.layout import CHECKPOINTS
 from kpi.store.units import Unit
 from kpi.study.jobs import Checkpoint
 from kpi.version import __version__
 
-CHECKPOINTS = "_checkpoints"
-_DIGEST_BYTES = 32
+_SIGNATURE_BYTES = 32
 
 
 class Checkpoints:
-    def __init__(self, folder: Folder) -> None:
-        self._folder = folder
+    def __init__(self, folder: Folder, notify: Callable[[str], None]) -> None:
+        self._folder, self._notify = folder, notify
         self._names = set(folder.names(CHECKPOINTS))
 
     def save(self, unit: Unit, checkpoint: Checkpoint) -> None:
@@ -23,27 +31,27 @@ class Checkpoints:
         content = json.dumps(header).encode() + b"\n" + checkpoint.state
         name = _name(unit, checkpoint.seed)
         self._folder.make(CHECKPOINTS)
-        self._folder.write({f"{CHECKPOINTS}/{name}": hashlib.sha256(content).digest() + content})
+        self._folder.write({f"{CHECKPOINTS}/{name}": self._signature(name, content) + content})
         self._names.add(name)
 
-    def load(
-        self, unit: Unit, seeds: Iterable[int], notify: Callable[[str], None]
-    ) -> list[Checkpoint]:
+    def load(self, unit: Unit, seeds: Iterable[int]) -> list[Checkpoint]:
         """The sound checkpoints of these seeds."""
         found = []
         for seed in self._held(unit, seeds):
-            file = self._folder.read(f"{CHECKPOINTS}/{_name(unit, seed)}")
-            whole = b"" if file is None else file.to_pybytes()
-            digest, content = whole[:_DIGEST_BYTES], whole[_DIGEST_BYTES:]
+            name = _name(unit, seed)
+            if (file := self._folder.read(f"{CHECKPOINTS}/{name}")) is None:
+                continue
+            whole = file.to_pybytes()
+            signature, content = whole[:_SIGNATURE_BYTES], whole[_SIGNATURE_BYTES:]
             line, _, state = content.partition(b"\n")
-            if hashlib.sha256(content).digest() != digest:
-                fault = "is damaged"
+            if not hmac.compare_digest(signature, self._signature(name, content)):
+                fault = "is damaged, or was not written by you"
             elif (header := json.loads(line))["kpi"] != __version__:
                 fault = f"is from kpi {header['kpi']}"
             else:
                 found.append(Checkpoint(seed, state, header["share"], header["seconds"]))
                 continue
-            notify(f"The checkpoint of {unit.describe([seed])} {fault}, so that run starts afresh.")
+            self._notify(f"The checkpoint of {unit.describe([seed])} {fault}. It starts again.")
         return found
 
     def drop(self, unit: Unit, seeds: Iterable[int]) -> None:
@@ -54,6 +62,17 @@ class Checkpoints:
     def _held(self, unit: Unit, seeds: Iterable[int]) -> list[int]:
         key = unit.key
         return [seed for seed in seeds if f"{key}.{seed:06}" in self._names] if self._names else []
+
+    def _signature(self, name: str, content: bytes) -> bytes:
+        return hmac.digest(self._key, f"{name}\n".encode() + content, "sha256")
+
+    @cached_property
+    def _key(self) -> bytes:
+        try:
+            return secret_file("checkpoint-key").read_bytes()
+        except InputError as error:
+            self._notify(f"{error} Until then, unfinished runs start again when a study resumes.")
+            return secrets.token_bytes()
 
 
 def _name(unit: Unit, seed: int) -> str:

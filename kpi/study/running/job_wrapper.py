@@ -1,66 +1,67 @@
-"""What surrounds every job on its worker: the user's code, one thread, and events for the study."""
+"""What surrounds every job on its worker: its events and, for a user's code, a process."""
 
-import logging
-import threading
-from collections.abc import Callable, Sequence
-from contextvars import ContextVar
-from dataclasses import dataclass
+import asyncio
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial, reduce
+from math import inf
+from operator import or_
 from typing import Any
 
-from distributed import get_worker
+import dask.config
+from distributed import Worker, get_worker
 
-from kpi.errors import RunError
-from kpi.kernels.threads import one_thread
-from kpi.study.planning.plugin_code import Code, install
+from kpi.study.planning.plugin_code import OwnCode
+from kpi.study.running.file_watch import FileUse
+from kpi.study.running.job_events import sending_events
+from kpi.study.running.own_process import Limits, call_in_own_process, end_processes
 from kpi.study.running.process_guard import guard_this_process
-
-_MOST_LOG_LINES = 200
-_job: ContextVar[tuple[str, int | None]] = ContextVar("job")
 
 
 @dataclass(frozen=True)
 class JobSetting:
     # Under which a study hears from its jobs.
     topic: str
-    code: Sequence[Code]
-    has_own_parts: bool
+    # Only jobs of the same pool share a process.
+    pool: str
+    number: int | None
+    own: OwnCode | None
 
 
-def run_job(
-    setting: JobSetting, number: int | None, function: Callable[..., Any], *arguments: Any
-) -> Any:
-    _job.set((setting.topic, number))
-    announce(None)
-    if setting.has_own_parts:
-        guard_this_process()
-    forwarder = _LogForwarder()
-    logging.getLogger().addHandler(forwarder)
-    try:
-        install(setting.code)
-        with one_thread():
-            return function(*arguments)
-    except SystemExit as error:  # Dask would close the worker.
-        raise RunError(f"SystemExit: {error}") from error
-    finally:
-        logging.getLogger().removeHandler(forwarder)
+@dataclass(frozen=True)
+class Done:
+    """A job's result, and the files that a user's code used for it."""
+
+    value: Any
+    files: FileUse = field(default_factory=FileUse)
 
 
-def announce(seed: int | None) -> None:
-    """Tell the study that this thread's job begins, or that its run of this seed does."""
-    (topic, number), worker = _job.get(), get_worker()
-    worker.log_event(topic, {"job": number, "address": worker.address, "seed": seed})
+def run_job(setting: JobSetting, function: Callable[..., Any], *arguments: Any) -> Done:
+    """An argument may be an earlier job's `Done`. This job then depends on its files too."""
+    worker = get_worker()
+
+    def send(event: dict[str, Any]) -> None:
+        origin = {"job": setting.number, "address": worker.address, "worker": str(worker.name)}
+        worker.log_event(setting.topic, origin | event)
+
+    send({"seed": None})
+    earlier = [one.files for one in arguments if isinstance(one, Done)]
+    work = partial(function, *(one.value if isinstance(one, Done) else one for one in arguments))
+    if setting.own is None:
+        with sending_events(send):
+            return Done(work())
+    guard_this_process()
+    value, files = call_in_own_process(setting.pool, setting.own, work, send, _limits(worker))
+    return Done(value, reduce(or_, earlier, files))
 
 
-class _LogForwarder(logging.Handler):
-    """Sends the study what this thread logs, which is what its job logs."""
+async def end_pool(pool: str) -> None:
+    await asyncio.to_thread(end_processes, pool)
 
-    def __init__(self) -> None:
-        super().__init__()
-        self._thread, self._room = threading.get_ident(), _MOST_LOG_LINES
 
-    def emit(self, record: logging.LogRecord) -> None:
-        if record.thread == self._thread and self._room:
-            self._room -= 1
-            worker = get_worker()
-            line = f"Worker {worker.name}: {self.format(record)}"
-            worker.log_event(_job.get()[0], {"level": record.levelno, "line": line})
+def _limits(worker: Worker) -> Limits:
+    memory = worker.memory_manager
+    shares = memory.memory_pause_fraction, dask.config.get("distributed.worker.memory.terminate")
+    return Limits(
+        worker.state.nthreads, *((s or inf) * (memory.memory_limit or inf) for s in shares)
+    )

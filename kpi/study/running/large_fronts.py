@@ -9,6 +9,7 @@ from distributed import Client
 
 from kpi.arrays import Floats
 from kpi.block import Shard
+from kpi.methods.catalogue import RowMethod
 from kpi.plugins import is_plugin
 from kpi.problems import get_instance
 from kpi.problems.fronts import is_unfiltered_sample
@@ -35,6 +36,7 @@ def on_shards(
     client: Client,
     on_gpus: bool,
     report: Report,
+    own_method: Callable[[Unit], RowMethod] | None = None,
 ) -> Iterator[tuple[Unit, jobs.Tables]]:
     """Compute the units in turn: the front's stored sample, and each method's knees."""
     instance, points = get_instance(front.problem), front.settings["points"]
@@ -48,7 +50,9 @@ def on_shards(
         progress = partial(_report_round, partial(report, unit), unit)
         start = time.perf_counter()
         held = DaskShards.of(shards, client, progress).on(device).held(points * instance.objectives)
-        knees = search(held, replace(jobs.request_for(unit, instance.objectives), device=device))
+        own = {"method": own_method(unit)} if own_method and is_plugin(unit.part) else {}
+        request = jobs.request_for(unit, instance.objectives, **own)
+        knees = search(held, replace(request, device=device))
         span, seconds = knees.worst - knees.best, time.perf_counter() - start
         found = jobs.Found(knees.rows, knees.values, knees.scores, points, span, seconds)
         yield unit, jobs.judge_knees(unit, found, true_knees)

@@ -7,6 +7,7 @@ import os
 import subprocess
 import sys
 import threading
+from collections.abc import Iterable
 from contextlib import suppress
 from functools import cache
 
@@ -33,16 +34,28 @@ def guard_this_process() -> "subprocess.Popen[bytes]":
     return guard
 
 
-def has_started_programs() -> bool:
-    """Whether anything that this guarded process started is still running."""
-    return _MARK in os.environ and bool(_marked(os.environ[_MARK]) - {psutil.Process()})
+def marked_environment(name: str) -> tuple[str, dict[str, str]]:
+    """A mark of its own for a process that this one starts, and an environment that has it."""
+    mark = f"{os.environ.get(_MARK, '')}/{name}"
+    return mark, {**os.environ, _MARK: mark}
+
+
+def end_programs(mark: str, others: Iterable[psutil.Process] = ()) -> None:
+    for end in (psutil.Process.terminate, psutil.Process.kill):
+        if not (left := {*others, *_marked(mark)} - {psutil.Process()}):
+            return
+        for process in left:
+            with suppress(psutil.Error):
+                end(process)
+        psutil.wait_procs(left, _SECONDS_TO_END)
 
 
 def _marked(mark: str) -> set[psutil.Process]:
     found = set()
     for process in psutil.process_iter():
         with suppress(psutil.Error):
-            if process.environ().get(_MARK) == mark and __file__ not in process.cmdline():
+            is_marked = f"{process.environ().get(_MARK)}/".startswith(f"{mark}/")
+            if is_marked and __file__ not in process.cmdline():
                 found.add(process)
     return found
 
@@ -56,12 +69,7 @@ def _guard(worker: psutil.Process, mark: str) -> None:
         while closed.is_alive() and worker.status() != psutil.STATUS_ZOMBIE:
             seen = {p for p in seen if p.is_running()} | set(worker.children(recursive=True))
             closed.join(_SECONDS_BETWEEN_LOOKS)
-    for end in (psutil.Process.terminate, psutil.Process.kill):
-        left = (seen | _marked(mark)) - {psutil.Process()}
-        for process in left:
-            with suppress(psutil.Error):
-                end(process)
-        psutil.wait_procs(left, _SECONDS_TO_END)
+    end_programs(mark, seen)
 
 
 if __name__ == "__main__":

@@ -2,11 +2,10 @@
 
 import heapq
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 
 from kpi.store.units import Unit
-from kpi.store.writing import Writer
 from kpi.study.planning.cost_estimate import duration, is_predictable, seconds_a_seed
 from kpi.study.planning.plan import Plan
 
@@ -49,11 +48,11 @@ class Pace:
 class Progress:
     """Written by the study's thread, and read by any."""
 
-    def __init__(self, plan: Plan, store: Writer) -> None:
+    def __init__(self, plan: Plan, to_do: Callable[[Unit], list[int]]) -> None:
         self.paces = {
             unit.key: Pace(unit, seeds, len(seeds), seconds_a_seed(unit, plan))
             for unit in plan.units
-            if (seeds := store.to_do(unit))
+            if (seeds := to_do(unit))
         }
         self.total = sum(pace.left for pace in self.paces.values())
         self.done = 0

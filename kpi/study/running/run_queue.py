@@ -9,7 +9,7 @@ from kpi.store.units import Unit
 from kpi.study import jobs
 from kpi.study.planning.plan import Plan
 from kpi.study.running.cluster_health import ClusterHealth
-from kpi.study.running.job_wrapper import announce
+from kpi.study.running.job_events import announce
 from kpi.study.running.progress import Progress
 from kpi.study.running.workers import Job
 
@@ -28,6 +28,7 @@ class RunQueue:
         self._checkpoints: dict[tuple[str, int], jobs.Checkpoint] = {}
         self._begun: deque[tuple[Unit, list[int]]] = deque()
         self._unbegun: list[tuple[Unit, deque[int]]] = []
+        self._dropped: set[str] = set()
         self._batches = self._unbegun_batches()
 
     def add(self, unit: Unit, seeds: list[int], checkpoints: list[jobs.Checkpoint]) -> None:
@@ -37,8 +38,10 @@ class RunQueue:
         self._unbegun.append((unit, deque(seed for seed in seeds if seed not in paused)))
 
     def next_job(self) -> Job | None:
-        batch = self._begun.popleft() if self._begun else next(self._batches, None)
-        if batch is None:
+        while batch := self._begun.popleft() if self._begun else next(self._batches, None):
+            if batch[0].key not in self._dropped:
+                break
+        else:
             return None
         unit, seeds = batch
         checkpoint = self._checkpoints.get((unit.key, seeds[0]))
@@ -51,7 +54,7 @@ class RunQueue:
             on_start=announce if self._timeout < math.inf else None,
             given=self._plan.payload(unit, seeds),
         )
-        return Job(unit, seeds, call, batch, self._timeout, spent)
+        return Job(unit, seeds, call, batch, self._plan.own_code(unit), self._timeout, spent)
 
     def advance(self, job: Job, batch: jobs.Batch) -> None:
         """Count what the job has done, and queue the rest of its seeds again."""
@@ -68,6 +71,10 @@ class RunQueue:
 
     def retry(self, job: Job, seeds: list[int]) -> None:
         self._begun.extend((job.unit, [seed]) for seed in seeds)
+
+    def drop(self, unit: Unit) -> None:
+        """Give out no more jobs of this unit."""
+        self._dropped.add(unit.key)
 
     def _pause(self, unit: Unit, checkpoint: jobs.Checkpoint) -> None:
         self._checkpoints[unit.key, checkpoint.seed] = checkpoint

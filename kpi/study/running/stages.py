@@ -2,16 +2,19 @@
 
 import logging
 import time
-import traceback
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
+from typing import Any
 
 import dask.config
-from distributed import Future, KilledWorker
+import pyarrow as pa
+from distributed import Future
 
-from kpi.errors import InputError, RunError
+from kpi.arrays import Floats
+from kpi.errors import RunError
+from kpi.methods.catalogue import RowMethod
 from kpi.sharded import hardware
 from kpi.sharded.cluster import open_cluster
 from kpi.store.folder import StoreError
@@ -20,17 +23,19 @@ from kpi.store.writing import Writer
 from kpi.study import jobs
 from kpi.study.errors import RunTimedOut, StudyStopped, UnitsFailed
 from kpi.study.judging.conclusions import conclude
-from kpi.study.planning.cost_estimate import is_predictable
+from kpi.study.planning.input_files import changed_meanwhile, check_declared, present_digests
 from kpi.study.planning.plan import Plan
 from kpi.study.running.checkpoints import Checkpoints
+from kpi.study.running.failures import TRIES, Failures, listed
+from kpi.study.running.inputs import Inputs
 from kpi.study.running.large_fronts import is_large, on_shards
+from kpi.study.running.own_process import OwnError
 from kpi.study.running.progress import Progress
 from kpi.study.running.run_queue import RunQueue
 from kpi.study.running.store_buffer import StoreBuffer
 from kpi.study.running.workers import Job, Log, Notify, Workers
+from kpi.wording import quote_all
 
-TRIES = 3
-_MOST_FAILURES_NAMED = 50
 # By default each Dask process checks on itself 60 times a second, and the runs pay for that.
 _SLOW_CHECKS = {
     "distributed.admin.tick.interval": "500ms",
@@ -46,12 +51,13 @@ class Study:
         self, plan: Plan, store: Writer, workers: Workers, log: Log, notify: Notify
     ) -> None:
         self.plan, self.store, self.workers = plan, store, workers
-        self.progress = Progress(plan, store)
-        # Each unit's latest error, by its key, and how often each of its seeds has failed.
-        self.errors: dict[str, BaseException] = {}
-        self._tries: dict[tuple[str, int], int] = {}
+        self._failures, self._inputs = Failures(store, log), Inputs(plan, store, notify)
+        self._inputs.review(self._look)
+        # By the unit's key, the files that one of its jobs found otherwise than the others did.
+        self._unsettled: dict[str, list[str]] = {}
+        self.progress = Progress(plan, self._seeds_to_do)
         self._log, self._notify = log, notify
-        self._checkpoints = Checkpoints(store.folder)
+        self._checkpoints = Checkpoints(store.folder, notify)
         self._front_units = {unit.instance: unit for unit in plan.units if unit.kind == "front"}
         self._loaded_fronts: dict[str, Future] = {}
         self.hardware = hardware.describe(workers.client)
@@ -62,39 +68,27 @@ class Study:
 
     def generate_fronts(self) -> None:
         """Store each instance's front and true knees. The front stays on its worker."""
-        self._on_fronts("front", jobs.describe_front)
+        self._complete(["front"])
 
     def search(self) -> None:
         """Find each method's knees on each front."""
-        self._on_fronts("identification", jobs.identify)
+        self._complete(["front", "identification"])
 
     def evolve(self) -> None:
         """Run each algorithm's seeds on each instance."""
-        runs = RunQueue(self.plan, self.progress, self.workers.health)
-        for unit in self._to_do("evolution"):
-            seeds = self.store.to_do(unit)
-            runs.add(unit, seeds, self._checkpoints.load(unit, seeds, self._notify))
-        with StoreBuffer(self.store, self._checkpoints, self.workers.stop) as buffer:
-            for job, outcome in self.workers.run(runs.next_job):
-                if isinstance(outcome, BaseException):
-                    runs.retry(job, self._seeds_to_retry(job, outcome))
-                    continue
-                buffer.add(job.unit, outcome.finished, outcome.tables)
-                if outcome.paused:
-                    buffer.pause(job.unit, outcome.paused)
-                runs.advance(job, outcome)
-                self._log_if_done(job)
-        self.raise_failures("evolution")
+        self._complete(["front", "identification", "evolution"])
 
     def compare(self) -> None:
         """Judge the runs, and test the algorithms against each other."""
         self.progress.activity = "comparing"
         try:
-            self.workers.wait_for(partial(conclude, self.plan, self.store, self.workers.client))
+            check_declared(self.plan.spec.folder, self.plan.spec.inputs or [], self.plan.inputs)
+            work = partial(conclude, self.plan, self.store, self.workers.client, self._submit_own)
+            self.workers.wait_for(work)
         except RunError:
             # The study ends with this error, and would never name its failed units.
             if failures := self.failures():
-                self._notify(_listed(failures))
+                self._notify(listed(failures))
             raise
 
     def status(self) -> tuple[float, str]:
@@ -104,24 +98,107 @@ class Study:
 
     def failures(self, kind: Kind | None = None) -> dict[str, BaseException]:
         """The error of each unit that has one and is not done, by the unit in words."""
-        return {
-            unit.describe(seeds): self.errors[unit.key]
-            for unit in self.plan.units
-            if kind in (None, unit.kind) and unit.key in self.errors
-            if (seeds := [s for s in self.store.to_do(unit) if (unit.key, s) in self._tries])
-        }
+        return self._failures.by_unit(kind)
 
     def raise_failures(self, kind: Kind | None = None) -> None:
         if failures := self.failures(kind):
             raise UnitsFailed(
-                f"{_listed(failures)}\nThe others are in {self.store}. `kpi ui` has the "
+                f"{listed(failures)}\nThe others are in {self.store}. `kpi ui` has the "
                 "tracebacks, and the same command tries again."
             ) from next(iter(failures.values()))
 
-    def _to_do(self, kind: Kind) -> list[Unit]:
-        return [unit for unit in self.plan.units if unit.kind == kind and self.store.to_do(unit)]
+    def _complete(self, kinds: list[Kind]) -> None:
+        """Compute the last kind of unit. If a file changes meanwhile, the others may be due too."""
+        due = kinds[-1:]
+        for _ in range(TRIES):
+            self._unsettled.clear()
+            for kind in due:
+                if kind == "evolution":
+                    self._run_seeds()
+                else:
+                    self._on_fronts(kind)
+            if not (self._inputs.review(self._look) or self._unsettled):
+                break
+            self.workers.end_own_processes()  # They may hold what the files were.
+            self._loaded_fronts.clear()
+            self.progress, due = Progress(self.plan, self._seeds_to_do), kinds
+        else:
+            for unit in (unit for kind in kinds for unit in self._to_do(kind)):
+                files = quote_all(self._unsettled.get(unit.key, [])) or "a file that it reads"
+                error = RunError(f"{files} keeps changing, or differs between the workers")
+                for seed in self._seeds_to_do(unit):
+                    self._may_retry(unit, seed, error, is_final=True)
+        self.raise_failures(kinds[-1])
 
-    def _on_fronts(self, kind: Kind, function: Callable[..., jobs.Tables]) -> None:
+    def _look(self, names: list[str]) -> dict[str, str]:
+        """The inputs' digests, as the workers see them."""
+        seen = self.workers.keep(None, partial(present_digests, self.plan.spec.folder, names))
+        return dict(self.workers.wait_for(seen.result).value)
+
+    def _is_sound(self, job: Job) -> bool:
+        """Whether a result is of the same files as its unit's others. If not, the unit waits."""
+        if job.own and (differing := self._inputs.add(job.unit, job.files)):
+            self._unsettled[job.unit.key] = differing
+        return job.unit.key not in self._unsettled
+
+    def _seeds_to_do(self, unit: Unit) -> list[int]:
+        return [s for s in self.store.to_do(unit) if not self._failures.is_given_up(unit, s)]
+
+    def _to_do(self, kind: Kind) -> list[Unit]:
+        return [unit for unit in self.plan.units if unit.kind == kind and self._seeds_to_do(unit)]
+
+    def _run_seeds(self) -> None:
+        runs = RunQueue(self.plan, self.progress, self.workers.health)
+        for unit in self._to_do("evolution"):
+            seeds = self._seeds_to_do(unit)
+            runs.add(unit, seeds, self._checkpoints.load(unit, seeds))
+        with StoreBuffer(self.store, self._checkpoints, self.workers.stop) as buffer:
+            for job, outcome in self.workers.run(runs.next_job):
+                if isinstance(outcome, BaseException):
+                    runs.retry(job, self._seeds_to_retry(job, outcome))
+                    continue
+                if not self._is_sound(job):
+                    runs.drop(job.unit)
+                    continue
+                buffer.add(job.unit, outcome.finished, outcome.tables)
+                if outcome.paused:
+                    buffer.pause(job.unit, outcome.paused)
+                    # A long run may outlast many wall times, each of which ends its process.
+                    self._failures.forgive(job.unit, outcome.paused.seed)
+                runs.advance(job, outcome)
+                self._log_if_done(job)
+
+    def _submit_own(self, name: str, job: Callable[[], pa.Table]) -> Callable[[], pa.Table]:
+        future = self.workers.keep(self.plan.own_code(name), job)
+
+        def rows() -> pa.Table:
+            try:
+                done = future.result()
+            except OwnError as error:
+                raise error.original() from None
+            except RunError as error:
+                raise RunError(f'The indicator "{name}" failed: {error}.') from None
+            if differing := self._inputs.add(name, done.files):
+                raise changed_meanwhile(differing)
+            return done.value
+
+        return rows
+
+    def _own_method(self, unit: Unit) -> RowMethod:
+        """A large front's rows are gathered here, so that is where the method's process is."""
+
+        def method(z: Floats, count: int | None) -> Any:
+            own = self.plan.own_code(unit)
+            assert own is not None
+            rows, files = self.workers.call_here(own, partial(jobs.call_own_method, unit, z, count))
+            self._inputs.add(unit, files)
+            return rows
+
+        method.__name__ = unit.part
+        return method
+
+    def _on_fronts(self, kind: Kind) -> None:
+        function = jobs.describe_front if kind == "front" else jobs.identify
         units = self._to_do(kind)
         large = [unit for unit in units if is_large(self._front_units[unit.instance])]
         waiting = deque(unit for unit in units if not is_large(self._front_units[unit.instance]))
@@ -130,29 +207,31 @@ class Study:
             if not waiting:
                 return None
             unit = waiting.popleft()
-            return Job(unit, [1], function, (unit, self._front(unit.instance)))
+            arguments = unit, self._front(unit.instance)
+            return Job(unit, [1], function, arguments, self.plan.own_code(unit))
 
         with StoreBuffer(self.store, self._checkpoints, self.workers.stop) as buffer:
             for job, outcome in self.workers.run(next_job):
-                if not isinstance(outcome, BaseException):
+                if isinstance(outcome, BaseException):
+                    if self._may_retry(job.unit, 1, outcome):
+                        waiting.append(job.unit)
+                elif self._is_sound(job):
                     self.progress.finish(job.unit, [1], _own_seconds(outcome))
                     buffer.add(job.unit, [1], outcome)
                     self._log_if_done(job)
-                elif self._may_retry(job.unit, 1, outcome):
-                    waiting.append(job.unit)
         for instance in self._loaded_fronts.keys() - {
             unit.instance for unit in self._to_do("identification") if kind == "front"
         }:
             del self._loaded_fronts[instance]
         for instance in dict.fromkeys(unit.instance for unit in large):
             self._on_shards([unit for unit in large if unit.instance == instance])
-        self.raise_failures(kind)
 
     def _front(self, instance: str) -> Future:
         loaded = self._loaded_fronts.get(instance)
         if loaded is None or loaded.status in ("error", "cancelled"):
             given = self.plan.given_fronts.get(instance), self.plan.given_knees.get(instance)
-            loaded = self.workers.keep(jobs.load_front, self._front_units[instance], *given)
+            unit = self._front_units[instance]
+            loaded = self.workers.keep(self.plan.own_code(unit), jobs.load_front, unit, *given)
         self._loaded_fronts[instance] = loaded
         return loaded
 
@@ -171,7 +250,15 @@ class Study:
         while units:
             try:
                 on_gpus = self.workers.wait_for(partial(hardware.has_gpus, self.workers.client))
-                results = on_shards(front, list(units), knees, self.workers.client, on_gpus, report)
+                results = on_shards(
+                    front,
+                    list(units),
+                    knees,
+                    self.workers.client,
+                    on_gpus,
+                    report,
+                    self._own_method,
+                )
                 while result := self.workers.wait_for(partial(next, results, None), on_gpus):
                     self.store.add(result[0], [1], result[1])
                     self.progress.finish(result[0], [1], thread_seconds())
@@ -191,14 +278,12 @@ class Study:
             self._notify(f"{job.unit.describe([culprit or 1])}: {error}.")
         return [s for s in job.seeds if s != culprit or self._may_retry(job.unit, s, error)]
 
-    def _may_retry(self, unit: Unit, seed: int, error: BaseException) -> bool:
-        self.errors[unit.key] = error
-        tries = self._tries[unit.key, seed] = self._tries.get((unit.key, seed), 0) + 1
-        story = "".join(traceback.format_exception(error))
-        self._log(logging.ERROR, f"{unit.describe([seed])} failed, in try {tries}.\n{story}")
-        if last := tries == TRIES or isinstance(error, RunTimedOut):
+    def _may_retry(
+        self, unit: Unit, seed: int, error: BaseException, is_final: bool = False
+    ) -> bool:
+        if not (may_retry := self._failures.count(unit, seed, error, is_final)):
             self.progress.give_up(unit, seed)
-        return not last
+        return may_retry
 
     def _log_if_done(self, job: Job) -> None:
         if (pace := self.progress.paces[job.unit.key]).left == 0:
@@ -210,29 +295,23 @@ def _own_seconds(tables: jobs.Tables) -> float:
     return tables["identification"]["seconds"][0].as_py() if "identification" in tables else 0.0
 
 
-def _listed(failures: dict[str, BaseException]) -> str:
-    lines = [f"{unit}: {in_words(error)}" for unit, error in failures.items()]
-    if len(lines) > _MOST_FAILURES_NAMED:
-        lines[_MOST_FAILURES_NAMED:] = [f"and {len(lines) - _MOST_FAILURES_NAMED:,} more"]
-    return "\n  ".join(["These units failed:", *lines])
-
-
-def in_words(error: BaseException) -> str:
-    if isinstance(error, KilledWorker):
-        return "it crashed its workers, or took too much of their memory"
-    plain = isinstance(error, InputError | RunError)
-    return str(error) if plain else f"{type(error).__name__}: {error}"
-
-
 @contextmanager
 def open_study(
-    plan: Plan, store: Writer, cluster: str, workers: int | None, log: Log, notify: Notify
+    plan: Plan,
+    store: Writer,
+    cluster: str,
+    workers: int | None,
+    log: Log,
+    notify: Notify,
+    dashboard: bool = False,
 ) -> Iterator[Study]:
-    with dask.config.set(_SLOW_CHECKS), open_cluster(cluster, workers, dashboard=True) as client:
-        has_own_parts = not all(map(is_predictable, plan.units))
-        dask_workers = Workers(client, plan.code, has_own_parts, log, notify)
+    with (
+        dask.config.set(_SLOW_CHECKS),
+        open_cluster(cluster, workers, dashboard=dashboard) as client,
+    ):
+        dask_workers = Workers(client, log, notify)
         try:
             yield Study(plan, store, dask_workers, log, notify)
         finally:
-            if cluster not in ("local", "cuda"):
-                dask_workers.leave()
+            dask_workers.end_own_processes()
+            dask_workers.health.finish_restarts()

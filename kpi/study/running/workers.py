@@ -4,22 +4,23 @@ import contextvars
 import math
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from concurrent import futures
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import count
 from typing import Any, TypeVar
 from uuid import uuid4
 
-from distributed import Client, Future
+from distributed import Client, Future, KilledWorker
 
 from kpi.store.units import Unit
 from kpi.study.errors import RunTimedOut
-from kpi.study.planning.plugin_code import Code
+from kpi.study.planning.plugin_code import OwnCode
 from kpi.study.running.cluster_health import ClusterHealth
-from kpi.study.running.job_wrapper import JobSetting, run_job
-from kpi.study.running.process_guard import has_started_programs
+from kpi.study.running.file_watch import FileUse
+from kpi.study.running.job_wrapper import JobSetting, end_pool, run_job
+from kpi.study.running.own_process import Limits, OwnError, call_in_own_process, end_processes
 
 Log = Callable[[int, str], None]
 Notify = Callable[[str], None]
@@ -37,6 +38,7 @@ class Job:
     seeds: list[int]
     function: Callable[..., Any]
     arguments: tuple[Any, ...]
+    own: OwnCode | None = None
     # The most seconds for a run, and those that the first seed's run has had in earlier jobs.
     timeout: float = math.inf
     spent: float = 0.0
@@ -45,6 +47,8 @@ class Job:
     started: float = math.inf
     seed: int | None = None
     seed_started: float = math.inf
+    # Once it is done, what a user's code has read and written for it.
+    files: FileUse = field(default_factory=FileUse)
 
     @property
     def seconds(self) -> float:
@@ -55,13 +59,14 @@ class Job:
         earlier = self.spent if self.seed == self.seeds[0] else 0.0
         return time.monotonic() - self.seed_started + earlier > self.timeout
 
+    def forget_start(self) -> None:
+        self.worker, self.started, self.seed_started = None, math.inf, math.inf
+
 
 class Workers:
-    def __init__(
-        self, client: Client, code: Sequence[Code], has_own_parts: bool, log: Log, notify: Notify
-    ) -> None:
+    def __init__(self, client: Client, log: Log, notify: Notify) -> None:
         self.client, self.health = client, ClusterHealth(client, notify)
-        self._setting = JobSetting(f"kpi-{uuid4().hex}", code, has_own_parts)
+        self._topic, self._pool = f"kpi-{uuid4().hex}", ""
         self._jobs: dict[int, Job] = {}
         self._pending: dict[futures.Future[Any], int] = {}
         self._numbers = count()
@@ -69,7 +74,7 @@ class Workers:
         self._checked = -math.inf
         # Events arrive on Dask's thread, and the log may depend on the caller's context.
         self._log, self._context = log, contextvars.copy_context()
-        client.subscribe_topic(self._setting.topic, self._hear)
+        client.subscribe_topic(self._topic, self._hear)
 
     @property
     def running(self) -> list[Job]:
@@ -81,24 +86,53 @@ class Workers:
         Only two jobs for each thread are out at a time, so `next_job` can learn from the results.
         """
         executor, pending = self.client.get_executor(pure=False), self._pending
+        # Dask blames a worker's death on all its jobs, so these go again at the end, each alone.
+        suspects: list[Job] = []
+        alone = None
+
+        def submit(job: Job) -> None:
+            self._jobs[number := next(self._numbers)] = job
+            call = self._setting(number, job.own), job.function, *job.arguments
+            pending[executor.submit(run_job, *call)] = number
+
         while True:
             self.check()
-            while len(pending) <= 2 * self.health.threads and (job := next_job()):
-                self._jobs[number := next(self._numbers)] = job
-                call = self._setting, number, job.function, *job.arguments
-                pending[executor.submit(run_job, *call)] = number
+            while not alone and len(pending) <= 2 * self.health.threads and (job := next_job()):
+                submit(job)
             if not pending:
-                return
+                if not suspects:
+                    return
+                submit(alone := suspects.pop(0))
             done, _ = futures.wait(pending, _SECONDS_BETWEEN_CHECKS, futures.FIRST_COMPLETED)
             for future, number in list(pending.items()):
                 if future in done or self._jobs[number].is_overdue:
                     outcome = self._outcome(future, self._jobs[number])
-                    yield self._jobs.pop(pending.pop(future)), outcome
+                    job = self._jobs.pop(pending.pop(future))
+                    if isinstance(outcome, KilledWorker) and job is not alone:
+                        job.forget_start()
+                        suspects.append(job)
+                    else:
+                        alone = None
+                        yield job, outcome
 
-    def keep(self, function: Callable[..., Any], *arguments: Any) -> Future:
-        """Compute a value that stays on the workers, as an argument for later jobs."""
-        call = self._setting, None, function, *arguments
-        return self.client.submit(run_job, *call, key=f"{function.__name__}-{uuid4().hex}")
+    def keep(self, own: OwnCode | None, function: Callable[..., Any], *arguments: Any) -> Future:
+        """Compute a `Done` that stays on the workers, as an argument for later jobs."""
+        call = self._setting(None, own), function, *arguments
+        return self.client.submit(run_job, *call, key=f"job-{uuid4().hex}")
+
+    def call_here(self, own: OwnCode, work: Callable[[], Any]) -> tuple[Any, FileUse]:
+        """Run a user's code on this machine, in a process that ends with the call."""
+        pool = uuid4().hex
+
+        def send(event: dict[str, Any]) -> None:
+            self._context.copy().run(self._log, event["level"], event["line"])
+
+        try:
+            return call_in_own_process(pool, own, work, send, Limits())
+        except OwnError as error:
+            raise error.original() from None
+        finally:
+            end_processes(pool)
 
     def wait_for(self, call: Callable[[], Result], needs_gpu: bool = False) -> Result:
         """Make a long call that itself waits on Dask, while the cluster is still checked."""
@@ -136,41 +170,43 @@ class Workers:
             self._checked = time.monotonic()
             for job in self.running:
                 if job.worker not in self.health.workers:  # Dask will start it again elsewhere.
-                    job.worker, job.started, job.seed_started = None, math.inf, math.inf
+                    job.forget_start()
 
-    def leave(self) -> None:
-        """On a cluster that outlives the study, restart the workers where own code is left over."""
-        if not self._setting.has_own_parts or self.client.status != "running":
-            return
-        busy = {job.worker for job in self.running if job.worker}
-        with suppress(Exception):  # The cluster may be what ended the study.
-            for future in self._pending:
-                future.cancel()
-            with suppress(TimeoutError):  # A worker that hangs is among the busy ones.
-                answers = self.client.run(
-                    has_started_programs, on_error="ignore", callback_timeout=_SECONDS_TO_ANSWER
+    def end_own_processes(self) -> None:
+        """End those in which a user's code runs, with its programs. Later jobs get new ones."""
+        pool, self._pool = self._pool, ""
+        if pool and self.client.status == "running":
+            with suppress(Exception):  # The cluster may be what ended the study.
+                for future in self._pending:
+                    future.cancel()
+                self.client.run(
+                    end_pool, pool, on_error="ignore", callback_timeout=_SECONDS_TO_ANSWER
                 )
-                busy |= {address for address, has in answers.items() if has}
-            for address in busy:
-                if self.health.workers.get(address, {}).get("nanny"):
-                    self.health.restart(address)
-            self.health.finish_restarts()
 
     def _outcome(self, future: futures.Future[Any], job: Job) -> Any:
         if future.cancelled():
             self.check(now=True)
             # A client that has connected again has lost its subscription too.
-            self.client.subscribe_topic(self._setting.topic, self._hear)
+            self.client.subscribe_topic(self._topic, self._hear)
             return ConnectionError("the scheduler dropped its job")
         if future.cancel():  # It is still running.
             self.health.restart(job.worker or "")
             return RunTimedOut(job.timeout)
-        return future.exception() or future.result()
+        if error := future.exception():
+            return error.original() if isinstance(error, OwnError) else error
+        job.files = future.result().files
+        return future.result().value
+
+    def _setting(self, number: int | None, own: OwnCode | None) -> JobSetting:
+        if own is not None:
+            self._pool = self._pool or uuid4().hex
+        return JobSetting(self._topic, self._pool, number, own)
 
     def _hear(self, event: tuple[float, dict[str, Any]]) -> None:
         message, now = event[1], time.monotonic()
         if "line" in message:
-            self._context.run(self._log, message["level"], message["line"])
+            line = f"Worker {message['worker']}: {message['line']}"
+            self._context.run(self._log, message["level"], line)
         elif job := self._jobs.get(message["job"]):
             job.worker, job.seed = message["address"], message["seed"]
             if job.seed is None:

@@ -1,0 +1,60 @@
+"""What a study's `igd` and `gd` measure on each instance, which every caption of them says."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from kpi.report.study.samples import is_concluded
+from kpi.stats.indicators import KNEE_INDICATORS, POOLING_METHOD, Indicator
+from kpi.store import Store
+
+_MOST_NAMED = 4
+
+
+@dataclass(frozen=True)
+class Distances:
+    """The instances on which they are scaled, and those whose knees are pooled from the runs."""
+
+    scaled: frozenset[str] = frozenset()
+    pooled: frozenset[str] = frozenset()
+
+    @classmethod
+    def of_methods(cls, store: Store) -> "Distances":
+        return cls(frozenset(u.instance for u in store.units if u.settings.get("scaled")))
+
+    @classmethod
+    def of_algorithms(cls, store: Store) -> "Distances":
+        if not is_concluded(store):
+            return cls()
+        return cls(
+            _flagged(store, "comparisons", "scaled"), _flagged(store, "true_knees", "pooled")
+        )
+
+    def caption(self, instances: Iterable[str], indicators: Iterable[Indicator]) -> str:
+        """The sentences to add to a caption, each after a space."""
+        shown = list(instances)
+        if not (shown and any(indicator.name in KNEE_INDICATORS for indicator in indicators)):
+            return ""
+        words = " Distances are in the objectives' raw units."
+        if self.scaled.issuperset(shown):
+            words = " Distances are scaled to the front's range."
+        elif scaled := [name for name in shown if name in self.scaled]:
+            words = (
+                f" Distances are scaled to the front's range on {_named(scaled)}, and raw "
+                "elsewhere."
+            )
+        if pooled := [name for name in shown if name in self.pooled]:
+            words += (
+                f" On {_named(pooled)}, the knees are those that {POOLING_METHOD} finds in all "
+                "runs pooled."
+            )
+        return words
+
+
+def _flagged(store: Store, table: str, column: str) -> frozenset[str]:
+    rows = store.read(table, columns=["instance", column]).to_pylist()
+    return frozenset(row["instance"] for row in rows if row[column])
+
+
+def _named(instances: list[str]) -> str:
+    more = len(instances) - _MOST_NAMED
+    return ", ".join(instances[:_MOST_NAMED]) + f" and {more:,} more" * (more > 0)
