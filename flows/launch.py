@@ -75,6 +75,7 @@ def run_study(
     """
     with _leaving_no_trace():
         plan = checked_plan(spec, cluster, workers)
+        check_store(Folder(store))
         try:
             launch(plan, spec, os.fspath(store), cluster, workers, dashboard)
         except UnitsFailed as failure:
@@ -98,7 +99,6 @@ def launch(
     plan: Plan, source: Any, store: str, cluster: str, workers: int | None, dashboard: bool
 ) -> None:
     """Run the flow, unless the store has every unit already."""
-    check_store(Folder(store))
     total = sum(unit.seeds for unit in plan.units)
     left = sum(map(len, seeds_left(plan, Folder(store)).values()))
     is_finished = not left and _is_finished(plan, store)

@@ -51,8 +51,8 @@ def run(arguments: argparse.Namespace) -> None:
     if store is None:
         store = default_store(plan, arguments.spec, tell, claim=not arguments.dry_run)
     folder = Folder(store)
+    check_store(folder)
     if arguments.dry_run:
-        check_store(folder)
         print(dry_run(plan, folder, arguments.workers or os.cpu_count() or 1))
         return
     _interrupt_on_sigterm()

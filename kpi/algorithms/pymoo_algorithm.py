@@ -23,7 +23,6 @@ from pymoo.operators.mutation.bitflip import BitflipMutation
 from pymoo.operators.mutation.pm import PM
 from pymoo.operators.repair.rounding import RoundingRepair
 from pymoo.operators.sampling.rnd import BinaryRandomSampling, IntegerRandomSampling
-from pymoo.problems.static import StaticProblem
 
 from kpi.algorithms.algorithm import Algorithm, Budget, Outcome, Settings, snapshot_marks
 from kpi.arrays import Floats
@@ -170,7 +169,7 @@ def _try_mating(algorithm: Any, problem: Problem) -> None:
         first = algorithm.ask()
         f = stream.random((len(first), source.n_obj))
         g, h = (np.zeros((len(first), n)) for n in (source.n_ieq_constr, source.n_eq_constr))
-        Evaluator().eval(StaticProblem(source, F=f, G=g, H=h), first)
+        first.set(F=f, G=g, H=h)
         algorithm.tell(infills=first)
         algorithm.ask()
     except Exception as error:

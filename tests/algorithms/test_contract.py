@@ -134,5 +134,5 @@ def test_an_infinite_constraint_is_no_failure_even_in_a_whole_first_population(n
 
 
 def test_a_study_runs_as_evolve_does_with_infinite_constraints():
-    expected = evolve(Walled(), seed=1, generations=20, population=20)
+    expected = evolve(Walled(), survival="kpitu", seed=1, generations=20, population=20)
     np.testing.assert_array_equal(run("kpitu", Walled(), Budget(20, 20)).f, expected.f)

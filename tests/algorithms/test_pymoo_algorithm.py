@@ -14,10 +14,11 @@ from pymoo.util.ref_dirs import get_reference_directions
 
 import kpi
 from kpi.algorithms.algorithm import Budget
+from kpi.algorithms.catalogue import PYMOO_ALGORITHMS
 from kpi.evolution.problem import as_problem
 from kpi.evolution.pymoo_problems import reference_directions
 from kpi.pymoo import as_problem as as_pymoo_problem
-from tests.algorithms.problems import run
+from tests.algorithms.problems import prepared, run
 from tests.evolution import reference
 
 DIRECTIONS = get_reference_directions("das-dennis", 3, n_partitions=5)
@@ -131,3 +132,38 @@ def test_a_front_is_never_downloaded(monkeypatch, tmp_path):
     (tmp_path / "pymoo/pf").mkdir(parents=True)
     (tmp_path / "pymoo/pf/kursawe.pf").write_text("1 2\n2 1\n")
     assert as_problem("pymoo:kursawe").front().tolist() == [[1, 2], [2, 1]]
+
+
+class Stepped(Problem):
+    """Most rows break its constraint by the same amount."""
+
+    def __init__(self):
+        super().__init__(n_var=3, n_obj=2, n_ieq_constr=1, xl=0, xu=1)
+
+    def _evaluate(self, x, out):
+        out["F"], out["G"] = x[:, :2] * [1, -1] + x[:, 2:], np.ceil(x[:, 2] - 0.05)
+
+
+@pytest.mark.parametrize("name", [name for name in PYMOO_ALGORITHMS if name != "pymoo:moead"])
+def test_a_seed_repeats_its_run_where_violations_tie(name):
+    first, again, other = (run(name, Stepped(), Budget(20, 6), seed) for seed in (1, 1, 2))
+    np.testing.assert_array_equal(first.x, again.x)
+    assert not np.array_equal(first.x, other.x)
+
+
+@pytest.mark.parametrize("name", PYMOO_ALGORITHMS)
+@pytest.mark.parametrize(
+    "problem", [Whole(bool), Whole(int), Mixed()], ids=["bool", "int", "mixed"]
+)
+def test_on_other_variables_an_algorithm_is_refused_at_once_or_repeats_its_run(name, problem):
+    try:
+        prepared(name, problem, Budget(12, 3))
+    except kpi.InputError:
+        assert name != "pymoo:nsga2"
+    else:
+        np.testing.assert_array_equal(*(run(name, problem, Budget(12, 3)).f for _ in range(2)))
+
+
+def test_gde3_is_refused_on_binary_variables():
+    with pytest.raises(kpi.InputError, match=r"cannot vary binary variables.*pymoo:nsga2"):
+        prepared("pymoo:gde3", Whole(bool))

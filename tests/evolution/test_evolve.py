@@ -131,3 +131,12 @@ def test_the_estimate_grows_with_generations_and_population(survival):
     base = estimated_seconds(NAME, survival, 100, 100)
     assert 0 < base < estimated_seconds(NAME, survival, 200, 100)
     assert base < estimated_seconds(NAME, survival, 100, 200)
+
+
+def test_the_default_survival_is_prominent():
+    default, prominent, kpitu = (
+        kpi.evolve(NAME, seed=1, generations=40, **chosen)
+        for chosen in ({}, {"survival": "prominent"}, {"survival": "kpitu"})
+    )
+    assert same(default, prominent)
+    assert not same(default, kpitu)

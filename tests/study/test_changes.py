@@ -115,3 +115,29 @@ def test_knees_that_only_one_store_pooled_do_not_hide_a_change(tmp_path):
 def test_runs_without_a_feasible_row_in_either_store_are_identical(tmp_path):
     _, verdicts = compared(tmp_path, {"p": Surface(known=())}, {"a": math.inf}, {"a": math.inf})
     assert verdicts == {("a", "hv"): "identical"}
+
+
+@pytest.mark.parametrize(
+    ("options", "runs", "words"),
+    [
+        ({"seeds": 2}, 2, "a has 18 runs in the old store and 2 runs in the new, on arc."),
+        (
+            {"seeds": 18, "absent": [("arc", "a", seed) for seed in range(1, 18, 2)]},
+            9,
+            "a has 18 runs in the old store and 9 of 18 runs in the new, on arc.",
+        ),
+    ],
+)
+def test_stores_with_other_runs_are_not_called_the_same(tmp_path, options, runs, words):
+    old = concluded(tmp_path / "old", ARC, {"a": 0.1}, seeds=18)
+    changes = compare_stores(old, concluded(tmp_path / "new", ARC, {"a": 0.1}, **options))
+    assert {(c.verdict, c.old_runs, c.new_runs) for c in changes.results} == {
+        ("other seeds", 18, runs)
+    }
+    assert words in str(changes)
+    assert not any(claim in str(changes) for claim in ("identical", "are the same"))
+
+
+def test_other_runs_that_all_have_no_hypervolume_are_not_called_identical(tmp_path):
+    _, verdicts = compared(tmp_path, ARC, {"a": 2}, {"a": 3}, ["hv"])
+    assert set(verdicts.values()) == {"not comparable"}

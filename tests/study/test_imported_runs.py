@@ -119,3 +119,17 @@ def test_a_problems_own_dominated_knees_get_no_note():
     rows = "\n".join(",".join(map(str, row)) for row in kpi.get_instance(name).knees)
     save("1.csv", rows, f"theirs/{name}")
     assert "beat" not in " ".join(plan({"runs": "theirs"}, instances=name, seeds=1).notes)
+
+
+@pytest.mark.parametrize(("last", "spent"), [(10_010, 10_010), (10_090, 10_090), (10_091, 4_914)])
+def test_an_overshoot_of_less_than_a_population_is_accepted(monkeypatch, last, spent):
+    saved = [
+        Snapshot(n, np.ones((91, 30)), np.full((91, 2), 1 / n), np.zeros(91)) for n in (4_914, last)
+    ]
+    Path(SAVED).touch()
+    monkeypatch.setattr("kpi.study.planning.imported_runs.is_run", lambda path: True)
+    monkeypatch.setattr("kpi.study.planning.imported_runs.read_run", lambda path: saved)
+    planned = plan({"runs": "."}, instances="pymoo:zdt1", seeds=1, evaluations=10_000)
+    [run] = planned.payload(planned.units[1], [1]).values()
+    assert (run.evaluations, run.f[0, 0]) == (spent, 1 / spent)
+    assert ("within budget" in " ".join(planned.notes)) == (spent != last)

@@ -41,7 +41,7 @@ def stored_indicators(store: Store) -> list[Indicator]:
         return [described(name) for name in KNEE_INDICATORS]
     rows = store.read("comparisons", columns=["indicator", "higher_is_better"]).to_pylist()
     higher = {row["indicator"] for row in rows if row["higher_is_better"]}
-    stored = {row["indicator"] for row in rows}
+    stored = {row["indicator"] for row in rows} or set(KNEE_INDICATORS)
     names = asked_indicators(store) or [name for name in INDICATORS if name in stored]
     found = [described(name, higher_is_better=name in higher) for name in names]
     definition = hv_definition(reference_point(store))
@@ -65,12 +65,14 @@ def is_concluded(store: Store) -> bool:
     return store.folder.is_file(f"comparisons/{DERIVED}")
 
 
-def read_samples(store: Store, indicators: Iterable[Indicator]) -> dict[Key, Sample]:
+def read_samples(
+    store: Store, indicators: Iterable[Indicator], is_concluding: bool = False
+) -> dict[Key, Sample]:
     """Read the runs. `igd` and `gd` are stored with each, and the other indicators at the end."""
     planned = {(u.instance, u.name): u.seeds for u in store.units if u.kind == "evolution"}
     # Until the end, runs on these may have been judged on several scales.
     waiting = {u.instance for u in store.units if is_plugin(u.problem)}
-    waiting = set() if is_concluded(store) else waiting
+    waiting = set() if is_concluding or is_concluded(store) else waiting
     samples = {}
     for key, runs in split(store.read("runs"), "instance", "survival"):
         numbers = ("seconds", "evaluations", "failed_evaluations", "violation")

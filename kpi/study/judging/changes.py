@@ -267,6 +267,10 @@ def _algorithm_changes(
         runs = (pooling.populations(s.store, [s.unit(instance, name)]) for s in sides)
         return [np.array([indicator(rows, targets()) for rows in one]) for one in runs]
 
+    def are_the_same(name: str) -> bool:
+        runs = (pooling.populations(s.store, [s.unit(instance, name)]) for s in sides)
+        return all(map(np.array_equal, *runs))
+
     for name in names:
         samples = [side.samples[instance, name] for side in sides]
         old_bases, new_bases = (
@@ -287,6 +291,10 @@ def _algorithm_changes(
         if not any(values.values()):
             other = INDICATORS[indicators_for(None, False, targets().front.shape[1])[0]]
             values[other] = judged_again(name, other)
+        for one, both in values.items():
+            # A hypervolume of 0 in every run says nothing of whether the runs have changed.
+            if both and (np.concatenate(both) == one.worst).all() and not are_the_same(name):
+                values[one] = None
         yield from (_tested(instance, name, one, samples, both) for one, both in values.items())
 
 
@@ -327,8 +335,6 @@ def _tested(
         return change(math.nan, math.nan, "not comparable")
     old, new = values
     change = partial(change, float(quartiles(old)[1]), float(quartiles(new)[1]))
-    if (np.r_[old, new] == indicator.worst).all():
-        return change("not comparable")
     _, in_old, in_new = np.intersect1d(samples[0].seeds, samples[1].seeds, return_indices=True)
     if len(in_old) and np.allclose(old[in_old], new[in_new], **_TOLERANCE):
         return change("identical" if len(in_old) == len(old) == len(new) else "other seeds")

@@ -67,13 +67,11 @@ def _criteria(
     """Return an instance's criteria, and add what had to be pooled for them to `pooled`."""
     problem, stage = plan.problems[instance], plan.spec.evolution
     evolved = [u for u in plan.units if u.kind == "evolution" and u.instance == instance]
-    is_scaled, nothing = (
-        any(is_plugin(u.problem) for u in evolved),
-        np.empty((0, problem.objectives)),
-    )
+    is_scaled = any(is_plugin(unit.problem) for unit in evolved)
     uses_front = is_scaled or any("front" in indicator.against for indicator in indicators)
     pools_knees = problem.knees is None and any(one.name in KNEE_INDICATORS for one in indicators)
-    front, knees = nothing, nothing if problem.knees is None else problem.knees
+    front = np.empty((0, problem.objectives))
+    knees = front if problem.knees is None else problem.knees
     if uses_front or pools_knees:
         front = pooling.known_front(store, instance, problem.objectives)
     lacks_front = uses_front and len(front) == 0
@@ -125,7 +123,8 @@ def _judge_runs_by(targets: Targets, store: Writer, unit: Unit) -> None:
 
 
 def _comparisons(plan: Plan, store: Writer, indicators: list[Indicator]) -> pa.Table:
-    samples, reference = read_samples(store, indicators), store.entries("algorithms")[0].label
+    samples = read_samples(store, indicators, is_concluding=True)
+    reference = store.entries("algorithms")[0].label
     scaled = {unit.instance for unit in plan.units if is_plugin(unit.problem)}
     rows = [
         asdict(row)
