@@ -24,6 +24,8 @@ class Pick:
         Its objective values, as given.
     kind : {"knee", "compromise", "preference"}
         Why it was chosen: as the best knee, as the best balanced row, or for your preference.
+    labels : dict
+        Its other columns by name, with a data frame's index.
 
     Examples
     --------
@@ -35,6 +37,7 @@ class Pick:
     index: int
     point: Floats
     kind: Kind
+    labels: Mapping[str, Any] = field(default_factory=dict, repr=False)
 
 
 @dataclass(frozen=True)

@@ -276,7 +276,7 @@ def repeats(decision: Decision, labels: RowLabels) -> list[str]:
         return []
     place = np.searchsorted(designs.rows, decision.pick.index)
     spreads = zip(objective_names(decision), designs.spreads[place], strict=True)
-    sentences = ["It was run only once, so its spread is unknown."]
+    sentences = ["It has only one result, so its spread is unknown."]
     if (count := designs.counts[place]) > 1:
         deviations = listed([f"{number(spread, 2)} in {name}" for name, spread in spreads])
         sentences = [

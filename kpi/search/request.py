@@ -89,10 +89,10 @@ def make_request(
             )
         if finite_number("sensitivity", sensitivity) <= 0:
             raise InputError(f"sensitivity is {sensitivity:g}. Give a number above 0.")
-    logarithmic = _flags(objectives, log, "log")
+    logarithmic = objective_flags(objectives, log, "log")
     return Request(
         objectives=tuple(objectives),
-        maximized=_flags(objectives, maximize, "maximize"),
+        maximized=objective_flags(objectives, maximize, "maximize"),
         method_name=name_of(method),
         method=chosen,
         count=whole_number("count", count),
@@ -162,7 +162,7 @@ def _ranges(objectives: Sequence[str], ranges: Any, logarithmic: Bools) -> Float
     return ends
 
 
-def _flags(objectives: Sequence[str], chosen: Objectives, argument: str) -> Bools:
+def objective_flags(objectives: Sequence[str], chosen: Objectives, argument: str) -> Bools:
     m = len(objectives)
     if chosen is None or isinstance(chosen, bool | np.bool_):
         return np.full(m, bool(chosen))
