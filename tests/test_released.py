@@ -16,7 +16,8 @@ from tests.flows.conftest import private_environment  # noqa: F401
 
 PARAMETERS = {
     "kpi:find_knees": "points * method maximize count divisions keep_dominated device stability "
-    "sensitivity objectives log ranges weights worth target shortlist by average",
+    "sensitivity objectives log ranges weights worth target shortlist by average minimize where "
+    "keep_infeasible",
     "kpi:find_elbow": "y x * sensitivity log ranges",
     "kpi:load_study": "store",
     "kpi:Results.table": "self name",
@@ -38,7 +39,8 @@ PARAMETERS = {
 FLAGS = {
     "find": "objectives maximize maximise where method count stability keep-dominated divisions "
     "device cluster workers format output plot sheet separator decimal header no-header encoding "
-    "by average log range weights worth target shortlist sensitivity transpose",
+    "by average log range weights worth target shortlist sensitivity transpose minimize minimise "
+    "keep-infeasible",
     "elbow": "x y where sensitivity stability log range format output plot sheet separator decimal "
     "header no-header transpose encoding",
     "study": "store cluster workers dry-run",
@@ -71,7 +73,7 @@ def test_released_results_keep_their_attributes():
     names = "indices points scores utility on_edge prominence stability objectives method warnings"
     names += " to_table plot pick shortlist groups share stability_ranges"
     assert set(names.split()) <= set(dir(knees))
-    assert {"index", "point", "kind"} <= set(dir(knees.pick))
+    assert {"index", "point", "kind", "labels"} <= set(dir(knees.pick))
     names = "name objectives variables lower upper knees grid_knees knee_count front evaluate"
     assert set(names.split()) <= set(dir(kpi.get_instance("global-DEB2DK-m2")))
     assert issubclass(kpi.InputError, ValueError)

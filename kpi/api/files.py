@@ -5,8 +5,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from kpi.api.answer import Options, Source, answer
+from kpi.api.answer import Options, answer
 from kpi.api.document import document
+from kpi.api.source import Source
 from kpi.block import Block, Shard
 from kpi.decisions.decision import Decision
 from kpi.errors import InputError
@@ -23,10 +24,17 @@ def search_table(
     table: Table, options: Options, client: Any = None, progress: Progress | None = None
 ) -> Decision:
     """Search in this process, or on a Dask client's workers. The options name columns loosely."""
-    return answer(table_source(table, client, progress), resolved(options, table))
+    options = resolved(options, table)
+    table.check_rows_are_left()
+    return answer(table_source(table, client, progress, averaged=bool(options.average)), options)
 
 
-def table_source(table: Table, client: Any = None, progress: Progress | None = None) -> Source:
+def table_source(
+    table: Table, client: Any = None, progress: Progress | None = None, *, averaged: bool = False
+) -> Source:
+    """The table's rows. If they are to be `averaged`, limits on objectives are not yet applied."""
+    limits = [(table.objectives.index(c.column), c.is_met_by) for c in table.selection.limits]
+    table = table.without_limits() if averaged else table
     shards: Shards
     if client is None:
         shards = LocalShards(table.shards(), progress)
@@ -38,11 +46,21 @@ def table_source(table: Table, client: Any = None, progress: Progress | None = N
             parts += split(shard, SHARD_VALUES) if isinstance(shard, Block) else [shard]
         shards = DaskShards.of(parts, client, progress)
     others = [name for name in table.columns if name not in table.objectives]
-    return Source(shards, table.objectives, others, table.labels, table.texts, table.notes)
+    source = Source(
+        shards,
+        table.objectives,
+        others,
+        table.labels,
+        table.texts,
+        table.notes,
+        table.selection.directions,
+        table.check_recommended,
+    )
+    return replace(source, limits=limits, failed_rows=table.failed_rows()) if averaged else source
 
 
 def resolved(options: Options, table: Table) -> Options:
-    """The options with each column under its exact name, and with the table's directions."""
+    """The options with each column under its exact name. The table has the directions."""
 
     def objective(word: str) -> str:
         if (name := find_column(word, table.columns)) not in table.objectives:
@@ -63,7 +81,8 @@ def resolved(options: Options, table: Table) -> Options:
         logarithmic = list(table.objectives)
     return replace(
         options,
-        maximize=table.maximized,
+        maximize=None,
+        minimize=None,
         log=list(map(objective, find_columns(logarithmic, table.columns))),
         ranges=renamed(options.ranges),
         weights=renamed(options.weights),
@@ -75,7 +94,7 @@ def resolved(options: Options, table: Table) -> Options:
 
 
 def write_answer(decision: Decision, table: Table, path: Path) -> None:
-    """Write the knees with all of their columns, in the format of the path's extension."""
+    """Write the pick and the knees with their columns, in the format of the path's extension."""
     match path.suffix.lower():
         case ".json":
             content = export.to_json(document(decision, table)).encode()

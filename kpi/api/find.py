@@ -1,28 +1,36 @@
 """`find_knees`: from whatever holds the user's results to their knees."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from kpi.api.answer import Options, answer
 from kpi.api.result import Knees
+from kpi.api.source import Source
 from kpi.api.sources import source_of
+from kpi.arrays import Ints
+from kpi.errors import InputError
 from kpi.kernels.device import beside
 from kpi.methods.catalogue import RowMethod
-from kpi.search.request import Objectives
+from kpi.questions import Question, Settings, as_keywords
+from kpi.search.request import Objectives, as_list
 
 
 def find_knees(
     points: Any,
     *,
     method: str | RowMethod | None = None,
-    maximize: Objectives = False,
+    maximize: Objectives = None,
+    minimize: Objectives = None,
     count: int | None = None,
     divisions: int | None = None,
     keep_dominated: bool = False,
     device: str = "auto",
     stability: bool = False,
     sensitivity: float | None = None,
-    objectives: Iterable[str | int] | None = None,
+    objectives: str | Iterable[str | int] | None = None,
+    where: str | Iterable[str] = (),
+    keep_infeasible: bool = False,
     log: Objectives = (),
     ranges: Mapping[Any, tuple[float, float]] | None = None,
     weights: Mapping[Any, float] | None = None,
@@ -49,8 +57,9 @@ def find_knees(
         "prominent" (the default) keeps the knees that stand out. "kpitu" is the paper's method,
         and "mmd", "chim", "cd", "emu" and "ra" are its peers. Your own is a function of the
         normalised rows and `count` that returns row positions, best first.
-    maximize
-        True for all objectives, or the maximised ones by name, position or one flag each.
+    maximize, minimize
+        True or "all", or some objectives by name, position or one flag each. An objective with no
+        direction is minimised, unless it is named like a gain such as accuracy.
     count
         Return at most this many knees. A front with fewer is never filled up.
     divisions
@@ -64,7 +73,12 @@ def find_knees(
     sensitivity
         Above 1 finds slighter knees, and below 1 only clearer ones. For "prominent" only.
     objectives
-        The columns to search, by name or position. The others become labels.
+        The columns to search, by name or position. The others become labels. By default, all of
+        an array's. A frame with more than two that could be objectives needs this, or "all".
+    where
+        Conditions that rows must meet, as in ``["cost<5000", "material!=foam"]``.
+    keep_infeasible
+        Also search the rows that are marked as infeasible, failed or unfinished.
     log
         The objectives whose scale follows their logarithm, given as for `maximize`.
     ranges
@@ -91,7 +105,8 @@ def find_knees(
     Raises
     ------
     InputError
-        A `ValueError` that names the cause and the remedy, as for a NaN or infinite value.
+        A `ValueError` that names the cause and the remedy, as for a NaN or infinite value. Where
+        the input leaves a doubt on which the pick depends, it gives the arguments that settle it.
 
     References
     ----------
@@ -107,7 +122,10 @@ def find_knees(
     """
     options = Options(
         method=method,
-        maximize=maximize,
+        maximize=_kept(maximize),
+        minimize=_kept(minimize),
+        where=as_list(where),
+        keep_infeasible=keep_infeasible,
         count=count,
         divisions=divisions,
         keep_dominated=keep_dominated,
@@ -120,8 +138,27 @@ def find_knees(
         worth=worth,
         target=target,
         shortlist=shortlist,
-        by=by,
-        average=average,
+        by=as_list(by),
+        average=as_list(average),
     )
-    with beside(points):
-        return Knees(answer(*source_of(points, objectives, options)))
+    try:
+        with beside(points):
+            source, options = source_of(points, _kept(objectives), options)
+            return Knees(answer(source, options), index=partial(_index, source))
+    except Question as question:
+        raise InputError(question.worded(partial(_keywords, options.where))) from None
+
+
+def _kept(given: Any) -> Any:
+    """An iterator as a list, since it is read more than once."""
+    return list(given) if isinstance(given, Iterator) else given
+
+
+def _index(source: Source, rows: Ints) -> dict[str, Sequence[Any]]:
+    return {name: source.cells(name, rows) for name in source.index}
+
+
+def _keywords(conditions: list[str], settings: Settings) -> str:
+    """An answer's keywords, with the conditions that were given before those that it adds."""
+    where = {"where": [*conditions, *settings["where"]]} if "where" in settings else {}
+    return as_keywords({**settings, **where})

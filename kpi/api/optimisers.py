@@ -1,11 +1,12 @@
-"""The results of Optuna and pymoo as rows. Neither package is imported."""
+"""The results of Optuna, pymoo and `evolve` as frames. Neither package is imported."""
 
-from collections import Counter
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from kpi.block import Block
+from kpi.api.columns import Frame
+from kpi.arrays import Floats
 from kpi.errors import InputError
 from kpi.feasibility import skip_reason
 
@@ -14,35 +15,57 @@ def comes_from(thing: object, package: str) -> bool:
     return any(kind.__module__.partition(".")[0] == package for kind in type(thing).__mro__)
 
 
-def optuna_rows(study: Any) -> tuple[Block, list[str], list[bool], dict[str, list[Any]]]:
-    """The complete, feasible trials by their numbers, the metrics' names, and what is maximised."""
-    skipped: Counter[str] = Counter()
-    kept, trials = [], study.get_trials(deepcopy=False)
-    for trial in trials:
-        if reason := skip_reason(trial):
-            skipped[reason] += 1
-        elif not np.isfinite(trial.values).all():
-            skipped["not finite"] += 1
-        else:
-            kept.append(trial)
-    maximized = [direction.name == "MAXIMIZE" for direction in study.directions]
-    points = np.array([trial.values for trial in kept], float).reshape(-1, len(maximized))
-    numbers = np.array([trial.number for trial in kept], np.int64)
-    names = study.metric_names or [f"values_{j}" for j in range(len(maximized))]
-    parameters = dict.fromkeys(name for trial in trials for name in trial.params)
-    labels = {name: [trial.params.get(name) for trial in trials] for name in parameters}
-    return Block(points, numbers, skipped), names, maximized, labels
+def optuna_frame(study: Any) -> Frame:
+    """A row for each trial, so that its position is its number."""
+    trials, directions = study.get_trials(deepcopy=False), study.directions
+    names = study.metric_names or [f"values_{j}" for j in range(len(directions))]
+    values = np.array([t.values or [np.nan] * len(names) for t in trials]).reshape(-1, len(names))
+    reasons = np.array([skip_reason(trial) or "" for trial in trials])
+    rejected = {why: reasons == why for why in dict.fromkeys(reasons.tolist()) if why}
+    parameters = [
+        (f"params_{name}" if name in names else name, [trial.params.get(name) for trial in trials])
+        for name in dict.fromkeys(name for trial in trials for name in trial.params)
+    ]
+    return Frame(
+        [*zip(names, values.T, strict=True), *parameters],
+        objectives=tuple(names),
+        maximized=tuple(n for n, d in zip(names, directions, strict=True) if d.name == "MAXIMIZE"),
+        rejected={**rejected, "not finite": ~np.isfinite(values).all(axis=1)},
+    )
 
 
-def pymoo_rows(result: Any) -> Block:
-    """The feasible rows of `result.F`."""
+def pymoo_frame(result: Any) -> Frame:
     if result.F is None:
         raise InputError(
             "The pymoo result holds no feasible solution. Run the optimiser for longer, or relax "
             "the constraints."
         )
-    points = np.atleast_2d(np.asarray(result.F, float))
-    if getattr(result, "CV", None) is None:
-        return Block(points)
-    feasible = np.flatnonzero(np.reshape(result.CV, (len(points), -1)).sum(axis=1) <= 0)
-    return Block(points[feasible], feasible, {"infeasible": len(points) - len(feasible)})
+    f = np.atleast_2d(np.asarray(result.F, float))
+    x, violation = getattr(result, "X", None), getattr(result, "CV", None)
+    designs = np.reshape([] if x is None else x, (len(f), -1))
+    if designs.size and isinstance(designs[0, 0], dict):  # Variables of mixed types.
+        variables = [(str(name), [d[name] for d in designs[:, 0]]) for name in designs[0, 0]]
+    else:
+        variables = numbered("x", designs)
+    return _designs(
+        f, variables, np.reshape([] if violation is None else violation, (len(f), -1)).sum(axis=1)
+    )
+
+
+def population_frame(population: Any) -> Frame:
+    violation = np.full(len(population.f), population.violation)
+    return _designs(population.f, numbered("x", population.x), violation)
+
+
+def numbered(letter: str, matrix: Any) -> list[tuple[str, Any]]:
+    return [(f"{letter}{j}", column) for j, column in enumerate(matrix.T, start=1)]
+
+
+def _designs(f: Floats, variables: Sequence[tuple[str, Any]], violation: Floats) -> Frame:
+    objectives, infeasible = numbered("f", f), ~(violation <= 0)
+    return Frame(
+        [*objectives, *variables, *[("violation", violation)] * bool(infeasible.any())],
+        objectives=tuple(name for name, _ in objectives),
+        rejected={"infeasible": infeasible},
+        notes=("No row is feasible, so neither is the pick.",) * bool(infeasible.all()),
+    )

@@ -1,4 +1,4 @@
-"""Anything shaped (rows, objectives) as an array of floats and its column names."""
+"""Anything shaped (rows, objectives) as an array of floats, or as named columns."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -15,14 +15,12 @@ _INPUT = "The input"
 _REMEDY = "Give real numbers."
 
 
-def as_points(given: Any) -> tuple[Any, list[str] | None]:
-    """An array of numbers where the input lies, and its column names if it has any."""
+def as_points(given: Any) -> Any:
+    """An array of numbers where the input lies."""
     if on_gpu(given):
         array = arrays_of(given).asarray(given)
         check_shape_and_type(array.shape, array.dtype)
-        return array, None
-    if (columns := named_columns(given)) is not None:
-        return stacked(columns), [name for name, _ in columns]
+        return array
     if isinstance(given, str | bytes) or hasattr(given, "__fspath__"):
         raise InputError(
             "find_knees takes values, not a file. Read the file into an array or a data frame, or "
@@ -30,7 +28,7 @@ def as_points(given: Any) -> tuple[Any, list[str] | None]:
         )
     array = _numbers(given, _INPUT)
     check_shape_and_type(array.shape, array.dtype)
-    return array, None
+    return array
 
 
 def check_shape_and_type(shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:

@@ -1,13 +1,15 @@
 """What `find_knees` returns."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from kpi.decisions.decision import Decision
+from kpi.decisions.decision import Decision, Labels
+from kpi.decisions.listing import listing
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -20,7 +22,8 @@ class Knees:
     Attributes
     ----------
     pick : Pick
-        The row to choose: its `index` in the input, its `point`, and its `kind`.
+        The row to choose: its `index` in the input, its `point`, its `kind`, and its
+        `labels`, which are its other columns and a data frame's index.
     shortlist : ndarray of int
         Positions in the input, the pick first. It is empty unless one was asked for.
     groups : dict
@@ -53,11 +56,14 @@ class Knees:
     [{'row': 2, 'cost': 2.0, 'mass': 10.0}]
     """
 
-    def __init__(self, decision: Decision, share: float = 1.0) -> None:
+    def __init__(self, decision: Decision, share: float = 1.0, index: Labels | None = None) -> None:
         self._decision = decision
-        self.pick, self.share = decision.pick, share
+        row = np.array([decision.pick.index])
+        found = (labels(row) for labels in (index, decision.labels) if labels)
+        labels = {name: cells[0] for each in found for name, cells in each.items()}
+        self.pick, self.share = replace(decision.pick, labels=labels), share
         self.shortlist = decision.shortlist.rows if decision.shortlist else np.empty(0, np.int64)
-        self.groups = {group.name: Knees(group.decision, group.share) for group in decision.groups}
+        self.groups = {g.name: Knees(g.decision, g.share, index) for g in decision.groups}
         self.indices, self.points = decision.rows, decision.values
         self.scores, self.utility = decision.scores, decision.utility
         self.on_edge = decision.on_edge
@@ -71,8 +77,10 @@ class Knees:
         return len(self.indices)
 
     def to_table(self) -> "pa.Table":
-        """Return an Arrow table of the knees: rank, row, objectives, labels and measures.
+        """Return an Arrow table of the pick, the rest of the shortlist, and the other knees.
 
+        Its columns are rank, row, the objectives, the labels, the measures, choice (the place in
+        the shortlist, if there is one) and is_pick. A row that is no knee has no rank or measures.
         Where an objective has a measure's name, the measure takes the prefix "knee_". A label
         whose name is taken, such as an Optuna parameter "rank", takes the prefix "label_".
         """
@@ -87,17 +95,17 @@ class Knees:
                 taken.add(name)
                 yield name, values
 
-        places = [*named({"rank": np.arange(1, len(self) + 1), "row": self.indices}, "knee_")]
-        measures = [*named(self._decision.measures, "knee_")]
-        own = [*zip(self.objectives, self.points.T, strict=True)]
-        labels = self._decision.labels(self.indices) if self._decision.labels else {}
+        listed = listing(self._decision)
+        places, measures = [*named(listed.before, "knee_")], [*named(listed.after, "knee_")]
+        own = [*zip(self.objectives, listed.values.T, strict=True)]
+        labels = self._decision.labels(listed.rows) if self._decision.labels else {}
         for name, cells in named(labels, "label_"):
             try:
                 own.append((name, pa.array(cells)))
             except pa.ArrowException:  # Cells of several types, as Optuna's categories may be.
                 own.append((name, pa.array([None if c is None else str(c) for c in cells])))
         names, columns = zip(*places, *own, *measures, strict=True)
-        return pa.table(list(columns), names=names)
+        return pa.table(list(map(pa.array, columns)), names=names)
 
     def plot(self, path: str | PathLike[str] | None = None) -> "Figure":
         """Draw the front, pick and knees, and write a .png, .svg, .pdf or .html file if asked."""

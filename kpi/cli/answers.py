@@ -1,8 +1,10 @@
 """What `kpi find` and `kpi elbow` share: the flags on files and scales, and giving the answer."""
 
+import shlex
 import sys
 from argparse import ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import fields
 from functools import partial
 from pathlib import Path
@@ -12,6 +14,7 @@ from kpi.api.document import document
 from kpi.api.files import write_answer
 from kpi.decisions.decision import Decision
 from kpi.errors import InputError
+from kpi.questions import Question, Settings
 from kpi.report.labels import RowLabels
 from kpi.report.picture import check_picture_path, write_picture
 from kpi.report.text import describe
@@ -103,6 +106,47 @@ def check_destinations(arguments: Namespace) -> None:
     if arguments.plot:
         check_picture_path(arguments.plot)
         check_destination(arguments.plot, arguments.files)
+
+
+def command_words(
+    name: str, add_arguments: Callable[[ArgumentParser], None], given: Mapping[str, Any]
+) -> list[str]:
+    """The command that has these files and flags."""
+    files = (f"./{file}" if file[1:] and file[0] == "-" else file for file in given["files"])
+    words = ["kpi", name, *files]
+    add_arguments(parser := ArgumentParser())
+    for key, default in vars(parser.parse_args(["-"])).items():
+        value, flag = given.get(key, default), f"--{key.replace('_', '-')}"
+        if key == "files" or value == default:
+            continue
+        if isinstance(value, bool):
+            words.append(flag if value else f"--no-{flag[2:]}")
+            continue
+        for word in map(str, value if isinstance(value, list) else [value]):
+            word = "tab" if word == "\t" else word
+            words += [f"{flag}={word}"] if word.startswith("-") else [flag, word]
+    return words
+
+
+@contextmanager
+def asking(
+    name: str, add_arguments: Callable[[ArgumentParser], None], arguments: Namespace
+) -> Iterator[None]:
+    """Give each answer to a question as the user's own command, with the flags that settle it."""
+
+    def command(settings: Settings) -> str:
+        given = dict(vars(arguments))
+        for key, value in settings.items():
+            is_list = isinstance(value, list)
+            given[key] = (
+                given[key] + value if key == "where" else ",".join(value) if is_list else value
+            )
+        return printable(shlex.join(command_words(name, add_arguments, given)))
+
+    try:
+        yield
+    except Question as question:
+        raise InputError(question.worded(command)) from None
 
 
 def give(

@@ -1,7 +1,7 @@
 """`kpi find`: which row of a person's files to pick, and the knees among them."""
 
 from argparse import ArgumentParser, Namespace
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import fields, replace
 from functools import partial
@@ -13,8 +13,10 @@ from kpi.cli.answers import (
     REPEATABLE,
     add_file_arguments,
     add_scale_arguments,
+    asking,
     assignments,
     check_destinations,
+    command_words,
     give,
     ranges,
     read_options,
@@ -39,12 +41,17 @@ def add_arguments(parser: ArgumentParser) -> None:
         "standard input; several are one table",
     )
     add: Callable[..., Any]
-    add = partial(parser.add_argument_group("columns and rows").add_argument, **REPEATABLE)
-    add("--objectives", metavar="A,B", help="names, or positions from 1 (default: all numbers)")
+    group = parser.add_argument_group("columns and rows")
+    add = partial(group.add_argument, **REPEATABLE)
+    add("--objectives", metavar="A,B", help="names, or positions from 1, or all")
     add("--maximize", "--maximise", metavar="A,B", help="where more is better, or all")
+    add("--minimize", "--minimise", metavar="A,B", help="where less is better, or all")
     add("--where", metavar="CONDITION", help='a limit such as "cost<5000"; may be repeated')
     add("--by", metavar="COLUMN", help="also search each of its groups, on one scale")
     add("--average", metavar="A,B", help="search the mean of the rows that agree in these columns")
+    group.add_argument(
+        "--keep-infeasible", action="store_true", help="also search infeasible and failed rows"
+    )
 
     add_scale_arguments(parser)
 
@@ -72,18 +79,22 @@ def run(arguments: Namespace) -> None:
     options = _options(arguments)
     _check(arguments, options)
     arrow.skip_pandas_import()
-    table = read_table(
-        arguments.files,
-        objectives=arguments.objectives,
-        maximize=arguments.maximize,
-        where=arguments.where,
-        labels=[*arguments.by, *arguments.average],
-        options=read_options(arguments),
-        stream=arguments.cluster is not None,
-    )
-    with compiling_ahead(), _cluster(arguments) as client, showing_rounds() as progress:
-        decision = search_table(table, options, client, progress)
-    give(decision, table, arguments, ["kpi", "find", *_words(arguments)])
+    with asking("find", add_arguments, arguments):
+        table = read_table(
+            arguments.files,
+            objectives=arguments.objectives,
+            maximize=arguments.maximize,
+            minimize=arguments.minimize,
+            where=arguments.where,
+            keep_infeasible=arguments.keep_infeasible,
+            labels=[*arguments.by, *arguments.average],
+            options=read_options(arguments),
+            stream=arguments.cluster is not None,
+        )
+        with compiling_ahead(), _cluster(arguments) as client, showing_rounds() as progress:
+            decision = search_table(table, options, client, progress)
+    kept = {name: value for name, value in vars(arguments).items() if name not in _NOT_ON_THE_PAGE}
+    give(decision, table, arguments, command_words("find", add_arguments, kept))
 
 
 def _options(arguments: Namespace) -> Options:
@@ -123,18 +134,3 @@ def _cluster(arguments: Namespace) -> AbstractContextManager[Any]:
     from kpi.sharded.cluster import open_cluster
 
     return open_cluster(arguments.cluster, arguments.workers, shards_only=True)
-
-
-def _words(arguments: Namespace) -> Iterator[str]:
-    """The files and the flags that were given, as words of a command."""
-    yield from (f"./{file}" if file[1:] and file[0] == "-" else file for file in arguments.files)
-    add_arguments(parser := ArgumentParser())
-    for name, default in vars(parser.parse_args(["-"])).items():
-        value, flag = vars(arguments)[name], f"--{name.replace('_', '-')}"
-        if name == "files" or name in _NOT_ON_THE_PAGE or value == default:
-            continue
-        if isinstance(value, bool):
-            yield flag if value else f"--no-{flag[2:]}"
-            continue
-        for word in map(str, value if isinstance(value, list) else [value]):
-            yield from [f"{flag}={word}"] if word.startswith("-") else [flag, word]

@@ -1,14 +1,19 @@
 """Designs made of repeated runs, and whether the pick's lead exceeds the runs' spread."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from kpi.arrays import Floats, Ints
+from kpi.arrays import Bools, Floats, Ints
 from kpi.block import Block
 from kpi.decisions.decision import Decision, Repeats
 from kpi.decisions.preferences import loss_of
 from kpi.search.front import Front
+
+# An objective's position, and which of its values meet a limit.
+Limit: TypeAlias = tuple[int, Callable[[Any], Any]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +22,29 @@ class Runs:
 
     block: Block
     designs: Ints
+    # How many further runs of each design failed.
+    failures: Ints
+
+    def mostly_failed(self) -> Bools:
+        return self.failures > np.bincount(self.designs)
+
+    def within(self, limits: Sequence[Limit]) -> Bools:
+        """Mark the designs whose means meet the limits."""
+        met = np.ones(len(self.failures), bool)
+        for objective, is_met in limits:
+            met &= is_met(self._mean(self.block.points[:, objective]))
+        return met
+
+    def of(self, kept: Bools) -> "Runs":
+        """The runs of the marked designs."""
+        own = np.flatnonzero(kept[self.designs])
+        numbers = np.cumsum(kept) - 1
+        return Runs(self.block.taking(own), numbers[self.designs[own]], self.failures[kept])
+
+    def rows_of(self, firsts: Ints) -> Ints:
+        """All rows of the designs that have these first rows."""
+        designs = self.designs[self.block.positions_of(firsts)]
+        return self.block.rows_at(np.flatnonzero(np.isin(self.designs, designs)))
 
     def averaged(self) -> Block:
         """Each design's mean, under its first row."""

@@ -13,8 +13,6 @@ from kpi.decisions.decision import Group, Preference
 from kpi.errors import InputError
 from kpi.kernels.device import kernels_for
 from kpi.kernels.repeats import are_distinct
-from kpi.search.cleaning import clean
-from kpi.search.front import Front
 from kpi.search.request import Request
 from kpi.search.shards import LocalShards
 from kpi.search.steps import searched
@@ -40,9 +38,7 @@ def decide_groups(
             "with fewer values, or leave some rows out."
         )
     members = [LocalShards([block.taking(np.flatnonzero(codes == k))]) for k in range(len(names))]
-    fronts = [Front(shards, request) for shards in members]
-    if not request.keep_dominated:
-        fronts = [clean(front)[0] for front in fronts]
+    fronts = [searched(shards, request).front for shards in members]
     low = np.min([front.census.low for front in fronts], axis=0)
     high = np.max([front.census.high for front in fronts], axis=0)
     ranges = np.where(np.isnan(request.ranges) & (low < high), [low, high], request.ranges)

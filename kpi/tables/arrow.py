@@ -35,6 +35,17 @@ def is_number(column: pa.ChunkedArray) -> bool:
     return pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind)
 
 
+def decoded(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    """The column without the encodings of categories and of text that few functions take."""
+    if pa.types.is_dictionary(column.type):
+        return decoded(column.cast(column.type.value_type))
+    return column.cast(pa.large_string()) if pa.types.is_string_view(column.type) else column
+
+
+def blanked(column: pa.ChunkedArray, rows: Bools) -> pa.ChunkedArray:
+    return pc.if_else(pa.array(rows), pa.scalar(None, column.type), column)
+
+
 def from_texts(texts: Sequence[str]) -> pa.ChunkedArray:
     """Make a text column, null where a text is empty. JSON's lone surrogates become "?"."""
     return pa.chunked_array([[t.encode(errors="replace") or None for t in texts]], "large_string")

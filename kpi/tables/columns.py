@@ -1,106 +1,106 @@
 """Decide which columns are the objectives, where the user has not said."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
+from kpi.directions import directed, undirected_gains
 from kpi.errors import InputError
-from kpi.tables import arrow, trials
+from kpi.questions import Answer, Question
+from kpi.tables import arrow, marks, roles, trials
 from kpi.tables.names import find_column
-from kpi.tables.numbers import holds_numbers, plain_numbers
+from kpi.tables.numbers import holds_durations, holds_numbers, plain_numbers
 from kpi.tables.sheet import INDEX, Sheet
 from kpi.tables.spelling import is_missing
+from kpi.tables.suspects import is_violation
 from kpi.wording import quote_all, quoted
 
-# Fewer rows than this count up, or hold only 0 and 1, by chance.
-_ROWS_FOR_EVIDENCE = 6
-_SAMPLE = 2**16
-
-_IDENTIFIER = re.compile(
-    r"(?i:#|№|n[°º]|no|nr|num|number|nummer|id|idx|index|key|row|rank|seed|run|trial|case|design"
-    r"|solution|variante?|sample|config|individual|iter|iteration|gen|generation|epoch|step"
-    r"|level_0|unnamed: ?\d+|__index_level_\d+__|\.\.\.1|lfd\.? ?nr"
-    r"|.*[ _.-](?:id|no|nr|number|index|idx|#)|id[ _].*)\.?|.*[a-z](?:Id|ID|No|Nr|Index)"
-)
-_DATE = re.compile(
-    r"(?i)(?:.*[ _.-])?(?:date|datum|datetime|timestamp)|(?:created|updated)(?:_at)?"
-)
-_QUANTITY = re.compile(
-    r"(?i)(?:n|num|number of)[ _].+|.*(?:s|count|size|depth|cost|price|mass|weight|time|[)\]])"
-)
-# A bound, a value with its tolerance, a duration, a vector, amounts such as 500K and 1.2M, or a
-# number as Python prints it, such as tensor(0.5).
+# A bound, a value with its tolerance, a vector, amounts such as 500K and 1B, or a number as
+# Python prints it, such as tensor(0.5).
 _MEASUREMENT = re.compile(
-    r"[<>≤≥~≈] ?[-+]?\d.*|[-+]?[\d.,]+ ?(?:±|\+/?-).*|(?:\d+ days?,? )?\d+:\d\d(?::\d\d)?[.\d]*"
+    r"[<>≤≥~≈] ?[-+]?\d.*|[-+]?[\d.,]+ ?(?:±|\+/?-).*"
     r"|[(\[] *[-+]?\d[-+\d.eE]*[, ][-+\d.eE, ]+[)\]]"
     r"|[-+]?[\d.,]+(?:[kKMGT]?B|[kKMGT]|[nµumck]?[gms]|min|h)?"
     r"|(?:tensor|array|Decimal|np\.\w+)\(.*\d.*\)"
 )
+_DURATION = re.compile(r"(?i)duration|elapsed|took|dauer|(?:run|wall|cpu|train\w*?)[ _]?time")
 _FRACTION = re.compile(r"[.,]\d*[1-9]")
-_IDENTIFIES, _MAY_COUNT = "looks like an identifier", "may be a running number"
-_OBJECTIVE = re.compile(
-    r"(?:f|obj|objs|objectives?|values|fitness)[ _]?\d+|(?:objectives|objs|fitness)\..+", re.I
-)
-# param_depth is a variable, while param_count and params_M are the size of a model.
-_VARIABLE = re.compile(
-    r"(?:x|var|vars|variables?|g|cons?|constraints?)[ _]?\d+|(?!params_[kmb]$)"
-    r"(?:variables|params?|config)[._](?!(?:count|cnt|size|num|number|total|trainable|bytes|[kmg]i?b"
-    r"|mem|memory|mio|millions?|billions?)(?:$|\W|_(?:[kmg]?b|[kmg]|millions?|billions?)$)).+",
-    re.I,
-)
+_MOST_LISTED = 30
 
 
 def choose_objectives(
-    sheet: Sheet, maximized: Collection[str], labels: Collection[str]
+    sheet: Sheet, wanted: Collection[str], labels: Collection[str], fixed: Collection[str]
 ) -> tuple[list[str], list[str]]:
-    """Return the objectives, and notes on the columns of numbers that were left out.
+    """Return the columns that could be objectives, and notes on the numbers that were left out.
 
-    A column that the user wants maximised is an objective, whatever it looks like.
+    Those that are `wanted` are kept whatever they look like. A condition holds the `fixed` ones
+    to one value.
     """
     if declared := list(sheet.objectives) or trials.objectives_of(sheet):
         return declared, []
-    numeric = [n for n, cells in sheet.columns.items() if n not in labels and holds_numbers(cells)]
-    left_out = {
-        n: why for n, why in _left_out_by_name(sheet, numeric).items() if n not in maximized
-    }
+    numeric = [name for name in sheet.columns if name not in labels and _is_measured(sheet, name)]
+    left_out = _left_out_by_name(sheet, numeric, fixed) if sheet.has_header else {}
+    left_out = {name: why for name, why in left_out.items() if name not in wanted}
     chosen = [name for name in numeric if name not in left_out]
-
-    notes = []
-    for name in list(chosen):
-        if name in maximized or (sheet.has_header and _OBJECTIVE.fullmatch(name)):
-            continue
-        counts = _counts_rows(sheet, name)
-        rest = [other for other in chosen if other != name] if counts else []
-        others = [other for other in rest if len(sheet.columns[other][:_SAMPLE].unique()) > 1]
-        if counts and len(chosen) > 1 >= len(others):
-            notes.append(
-                f"{quoted(name)} counts up like a running number. It is taken as an objective, "
-                "since there would be no trade-off without it."
-            )
-        elif counts and len(chosen) > 2 and _is_running_number(sheet, name, others):
-            left_out[name] = _IDENTIFIES
-            chosen.remove(name)
-        elif len(chosen) > 2 and (doubt := _MAY_COUNT if counts else _reason_to_doubt(sheet, name)):
-            raise InputError(
-                f"{sheet.source}: column {quoted(name)} {doubt}, so it may not be an objective. "
-                f"Choose with --objectives among {quote_all(chosen)}."
-            )
     _check_names_differ(sheet, chosen)
     unread = _notes_on_labels(sheet, [*numeric, *labels])
     if len(chosen) < 2:
         raise _too_few(sheet, chosen, left_out, unread)
+    notes = []
     for why in dict.fromkeys(left_out.values()):
         names = [name for name in left_out if left_out[name] == why]
         subject = "it" if len(names) == 1 else "each"
         notes.append(f"Left out {quote_all(names)}: {subject} {why}. --objectives overrides this.")
-    named = all(map(_OBJECTIVE.fullmatch, chosen)) or set(chosen) <= set(maximized)
-    if len(chosen) > 2 and not named:
+    if len(chosen) > 2 and not sheet.has_header:
         notes.append(
-            f"{len(chosen)} columns of numbers are taken as objectives. If some are design "
-            "variables or identifiers, name the objectives with --objectives."
+            f"The columns have no names, so all {len(chosen)} are objectives. If some are "
+            "variables or running numbers, give the others' positions to --objectives."
         )
     return chosen, notes + unread
+
+
+def are_settled(sheet: Sheet, chosen: Sequence[str], wanted: Collection[str], whole: bool) -> bool:
+    """Whether nothing needs asking: the format or the names say so, or only two columns vary.
+
+    Unless the sheet is the `whole` input, a column that is constant here may vary elsewhere.
+    """
+    if len(chosen) <= 2 or not sheet.has_header or sheet.objectives or trials.objectives_of(sheet):
+        return True
+    if any(map(roles.MARKED_VARIABLE.fullmatch, sheet.columns)):
+        return True
+    varying = [name for name in chosen if not (whole and _is_constant(sheet, name))]
+    return len(varying) <= 2 or all(n in wanted or roles.OBJECTIVE.fullmatch(n) for n in varying)
+
+
+def objectives_question(
+    sheet: Sheet, chosen: Sequence[str], wanted: Collection[str], directions: Mapping[str, bool]
+) -> Question:
+    """Each answer also gives the directions that would be asked for next."""
+
+    def answer(lead: str, names: Sequence[str], words: Sequence[str]) -> Answer:
+        if not (gains := undirected_gains(names, directions)):
+            return lead, {"objectives": list(words)}
+        maximize = [name for name in [*directed(directions, True), *gains] if name in names]
+        lead += f", and more {quote_all(gains)} is better"
+        return lead, {"objectives": list(words), "maximize": maximize}
+
+    answers = [answer("If they all are", chosen, ["all"])]
+    if len(named := [name for name in chosen if name in wanted]) >= 2:
+        answers.insert(0, answer("If only those with a direction are", named, named))
+    else:
+        listed = [
+            name for place, name in enumerate(chosen) if place < _MOST_LISTED or name in named
+        ]
+        lead = "Otherwise, take the others out of this"
+        answers.append((lead, answer(lead, listed, listed)[1]))
+    if len(chosen) > max(len(sheet), 4):
+        answers.append(("If each row holds one objective", {"transpose": True}))
+    return Question(
+        f"{sheet.source} does not say which of {quote_all(chosen)} are objectives. A design "
+        "variable that is taken for one would move the pick.",
+        *answers,
+    )
 
 
 def choose_axes(sheet: Sheet, x: str | None, y: str | None) -> list[str]:
@@ -112,6 +112,8 @@ def choose_axes(sheet: Sheet, x: str | None, y: str | None) -> list[str]:
         n for n, cells in sheet.columns.items() if n not in (INDEX, x) and holds_numbers(cells)
     ]
     axes = [*filter(None, [x]), *([y] if y else numeric)]
+    if not x and len(numeric) == len(axes) == 1 and _index_is_axis(sheet):
+        axes.insert(0, INDEX)
     if not (y or numeric):
         raise InputError(
             f"{sheet.source} has no column of numbers for the curve's values. Name one of "
@@ -126,17 +128,39 @@ def choose_axes(sheet: Sheet, x: str | None, y: str | None) -> list[str]:
     return axes
 
 
+def _index_is_axis(sheet: Sheet) -> bool:
+    """Whether a saved Series has rising numbers as its index, other than its positions."""
+    values = plain_numbers(sheet.columns[INDEX]) if INDEX in sheet.columns else None
+    if values is None or len(sheet.columns) != 2:
+        return False
+    return bool((np.diff(values) > 0).all()) and not np.array_equal(values, range(len(values)))
+
+
+def _is_measured(sheet: Sheet, name: str) -> bool:
+    column = sheet.columns[name]
+    return holds_numbers(column) or bool(_DURATION.search(name) and holds_durations(column))
+
+
+def _is_constant(sheet: Sheet, name: str) -> bool:
+    column = sheet.columns[name]
+    return all(len(part.unique()) == 1 for part in (column[:200], column))
+
+
 def _notes_on_labels(sheet: Sheet, known: list[str]) -> list[str]:
     """Return notes on the labels that the user may take for columns of numbers."""
     empty, notes = [], []
     for name, column in sheet.columns.items():
-        if name in known or _DATE.fullmatch(name):
+        if name in known or roles.DATE.fullmatch(name):
             continue
         if column.null_count == len(column):
             empty.append(name)
             continue
         texts = [text for text in arrow.to_texts(column[:20]) if not is_missing(text)]
-        if texts and all(map(_MEASUREMENT.fullmatch, texts)):
+        if holds_durations(column):
+            notes.append(
+                f"Left out {quoted(name)}. If it holds durations, name it in --objectives."
+            )
+        elif texts and all(map(_MEASUREMENT.fullmatch, texts)):
             notes.append(
                 f"Left out {quoted(name)}: cells such as {quoted(texts[0])} are not numbers. To "
                 "make it an objective, save one plain number in each."
@@ -149,18 +173,24 @@ def _notes_on_labels(sheet: Sheet, known: list[str]) -> list[str]:
     return notes
 
 
-def _left_out_by_name(sheet: Sheet, numeric: list[str]) -> dict[str, str]:
-    if not sheet.has_header:
-        return {}
-    left_out = {name: _IDENTIFIES for name in numeric if _is_identifier(sheet, name)}
-    left_out |= dict.fromkeys(filter(_DATE.fullmatch, numeric), "is named like a date")
+def _left_out_by_name(sheet: Sheet, numeric: list[str], fixed: Collection[str]) -> dict[str, str]:
+    left_out = {name: "looks like an identifier" for name in numeric if _is_identifier(sheet, name)}
+    left_out |= dict.fromkeys(filter(roles.DATE.fullmatch, numeric), "is named like a date")
     others = [name for name in numeric if name not in left_out]
-    named = list(filter(_OBJECTIVE.fullmatch, others))
-    variables = list(filter(_VARIABLE.fullmatch, others))
-    if len(named) >= 2:
-        left_out |= {n: "is not named like the objectives" for n in others if n not in named}
-    elif len(others) - len(variables) >= 2:
-        left_out |= dict.fromkeys(variables, "is named like a variable or a constraint")
+    if len(named := list(filter(roles.OBJECTIVE.fullmatch, others))) >= 2:
+        return left_out | {n: "is not named like the objectives" for n in others if n not in named}
+    is_logged = any(map(roles.MARKED_VARIABLE.fullmatch, sheet.columns))
+    unlikely = {
+        "marks failed or infeasible rows": [n for n in others if _is_mark(sheet, n)],
+        "is named like a variable or a constraint": [n for n in others if _is_input(sheet, n)],
+        "is the tool's own record": list(filter(roles.BOOKKEEPING.fullmatch, others)) * is_logged,
+        "has one value, by --where": [name for name in others if name in fixed],
+    }
+    for why, names in unlikely.items():
+        # Without them there may be no trade-off, and then they are the objectives after all.
+        if len(rest := [name for name in others if name not in names]) >= 2:
+            left_out |= {name: why for name in others if name in names}
+            others = rest
     return left_out
 
 
@@ -170,45 +200,20 @@ def _is_identifier(sheet: Sheet, name: str) -> bool:
         return True
     texts = arrow.to_texts(sheet.columns[name][:200])
     padded = any(re.fullmatch(r"0\d+", text) for text in texts)
-    is_named = name == "column 1" or bool(_IDENTIFIER.fullmatch(name))
+    is_named = bool(roles.IDENTIFIER.fullmatch(name))
     return (padded or is_named) and not any(map(_FRACTION.search, texts))
 
 
-def _counts_rows(sheet: Sheet, name: str) -> bool:
-    """Whether the column goes up by one from row to row."""
-    if len(sheet) < (_ROWS_FOR_EVIDENCE if name != next(iter(sheet.columns)) else 4):
-        return False
-    values = plain_numbers(sheet.columns[name][:_SAMPLE])
-    return values is not None and np.array_equal(values, values[0].round() + np.arange(len(values)))
+def _is_mark(sheet: Sheet, name: str) -> bool:
+    is_named = bool(marks.marking_columns([name]))
+    return is_named and (
+        name.lower() == "status" or bool(marks.verdicts(name, sheet.columns[name]))
+    )
 
 
-def _is_running_number(sheet: Sheet, name: str, others: list[str]) -> bool:
-    """Whether a column that counts the rows stands and starts as a running number does."""
-    if name != next(iter(sheet.columns)) or (sheet.has_header and _QUANTITY.fullmatch(name)):
-        return False
-    # Beside another evenly spaced column, it is more likely an axis of a grid.
-    heads = (plain_numbers(sheet.columns[other][:200]) for other in others)
-    steps = (np.diff(np.nan_to_num(h, posinf=0, neginf=0)).round(9) for h in heads if h is not None)
-    first = float(sheet.columns[name][0].as_py())
-    return first in (0, 1) and not any(len(set(step)) == 1 for step in steps)
-
-
-def _reason_to_doubt(sheet: Sheet, name: str) -> str | None:
-    column = sheet.columns[name]
-    if len(sheet) < _ROWS_FOR_EVIDENCE or not sheet.has_header:
-        return None
-    head = arrow.to_texts(column[:200])
-    missing = sum(map(is_missing, head)) if len(head) == len(column) else column.null_count
-    if 4 * missing > 3 * len(column):
-        return "is mostly empty"
-    if any(map(_FRACTION.search, head)) or (values := plain_numbers(column)) is None:
-        return None
-    distinct = np.unique(values)
-    if distinct.tolist() == [0, 1]:
-        return "holds only 0 and 1, like a flag"
-    if distinct[0] in (0, 1) and np.array_equal(distinct, distinct[0] + np.arange(len(values))):
-        return f"{_MAY_COUNT}, sorted another way"
-    return None
+def _is_input(sheet: Sheet, name: str) -> bool:
+    is_named = roles.is_variable(name) or roles.is_constraint(name)
+    return is_named or is_violation(name, sheet.columns[name])
 
 
 def _check_names_differ(sheet: Sheet, chosen: list[str]) -> None:

@@ -1,4 +1,4 @@
-"""The knees and the pick with all of their rows' columns, as CSV, JSON, Parquet or xlsx."""
+"""The pick and the knees with all of their rows' columns, as CSV, JSON, Parquet or xlsx."""
 
 import io
 import json
@@ -12,6 +12,7 @@ import pyarrow as pa
 
 from kpi.arrays import Floats, Ints
 from kpi.decisions.decision import Decision
+from kpi.decisions.listing import listing
 from kpi.exact import exact_value
 from kpi.tables import arrow
 from kpi.tables.table import Table
@@ -27,25 +28,23 @@ _CELL_LIMITS = {int: 10**15, float: math.inf}  # A spreadsheet keeps 15 digits.
 
 
 def knee_columns(decision: Decision, table: Table) -> Columns:
-    """Rank and row, the input's columns, the measures, and which knee is the pick."""
-    rows = decision.rows
-    after = {**decision.measures, "is_pick": rows == decision.pick.index}
-    return _columns(decision, table, rows, decision.values, after)
+    """The pick, the shortlist and the knees: rank and row, the input's columns, the measures."""
+    listed = listing(decision)
+    given = cells(decision, table, listed.rows, listed.values)
+    return _between(listed.before, given, listed.after)
 
 
 def pick_columns(decision: Decision, table: Table) -> Columns:
     """The pick, and after it the rest of the shortlist."""
     pick, listed = decision.pick, decision.shortlist
     rows, values = (listed.rows, listed.values) if listed else ([pick.index], pick.point[None])
-    kinds = [pick.kind, *["shortlist"] * (len(rows) - 1)]
-    return _columns(decision, table, np.array(rows), values, {"kind": kinds})
+    before = {"rank": np.arange(1, len(rows) + 1), "row": np.array(rows)}
+    after = {"kind": [pick.kind, *["shortlist"] * (len(rows) - 1)]}
+    return _between(before, cells(decision, table, before["row"], values), after)
 
 
-def _columns(
-    decision: Decision, table: Table, rows: Ints, values: Floats, after: Mapping[str, Any]
-) -> Columns:
+def _between(before: Mapping[str, Any], given: Columns, after: Mapping[str, Any]) -> Columns:
     """A name of ours that the input has already gains "knee_"."""
-    given = cells(decision, table, rows, values)
     taken = {name.casefold() for name in given}
 
     def own(columns: Mapping[str, Any]) -> Columns:
@@ -53,10 +52,10 @@ def _columns(
         for name, values in columns.items():
             while name in taken:
                 name = f"knee_{name}"
-            named[name] = pa.chunked_array([values])
+            named[name] = pa.chunked_array([pa.array(values)])
         return named
 
-    return {**own({"rank": np.arange(1, len(rows) + 1), "row": rows}), **given, **own(after)}
+    return {**own(before), **given, **own(after)}
 
 
 def cells(decision: Decision, table: Table, rows: Ints, values: Floats) -> Columns:

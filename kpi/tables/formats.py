@@ -1,6 +1,7 @@
 """Tell a file's format from its content, and hand it to that format's reader."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -56,18 +57,21 @@ _UNREAD_SUFFIXES = {".yaml": "YAML", ".yml": "YAML", ".toml": "TOML"}
 _JSON_START = re.compile(rb'\s*(?:\{\s*["}]|\[\s*[\[{"\]]|\[\s*-?[\d.]+(?:[eE][-+]?\d+)?\s*,)')
 
 
-def read_sheet(file: str, options: ReadOptions) -> Sheet:
+def read_sheet(file: str, options: ReadOptions, named: Sequence[str] = ()) -> Sheet:
+    """`named` holds the columns that the user asks for, which may choose among a file's parts."""
     source = source_name(file)
     if is_parquet(file):
         return transposed(read_parquet(source, file), options)
     suffix = Path(re.sub(r"\.(?:gz|bz2|xz|zst|zip)$", "", file.lower())).suffix
-    sheet = _read(source, read_bytes(file, options.sheet), suffix, options)
+    sheet = _read(source, read_bytes(file, options.sheet), suffix, options, named)
     if options.transpose and sheet.objectives:
         raise InputError(f"{source} says itself what the objectives are. Leave out --transpose.")
     return sheet
 
 
-def _read(source: str, data: bytes, suffix: str, options: ReadOptions) -> Sheet:
+def _read(
+    source: str, data: bytes, suffix: str, options: ReadOptions, named: Sequence[str]
+) -> Sheet:
     for name, (start, _) in _UNREAD.items():
         if re.match(start, data[: 2**16], re.DOTALL):
             raise _unread(source, name)
@@ -79,7 +83,7 @@ def _read(source: str, data: bytes, suffix: str, options: ReadOptions) -> Sheet:
     if is_mat and holds_platemo_run(data):
         return read_platemo(source, data, options.sheet)
     if is_mat or (suffix == ".mat" and b"\0" in data[:20]):
-        return read_mat(source, data, options)
+        return read_mat(source, data, options, named)
     if data.startswith(b"\x93NUMPY"):
         return read_npy(source, data, options)
     if data.startswith(b"PAR1") and b"\0" in data:

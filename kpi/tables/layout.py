@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from kpi.arrays import Floats
-from kpi.errors import InputError
+from kpi.questions import Question
 from kpi.tables import arrow
 from kpi.tables.names import folded
 from kpi.tables.sheet import ReadOptions, Sheet, check_width, distinct_names, numbered_names
@@ -41,8 +41,9 @@ class Layout:
     width: int
     numeric: frozenset[int]
     notes: tuple[str, ...] = ()
-    # The row of units below the header.
+    # The row of units, or of directions, below the header.
     units: Cells = ()
+    aims: Cells = ()
 
 
 def find_layout(source: str, rows: Sequence[Cells], header: bool | None) -> Layout:
@@ -97,7 +98,10 @@ def _is_heading(row: Cells, numeric: frozenset[int], numbers: int) -> bool:
     words = sum(_is_filled(row, column) for column in numeric) - numbers
     if numbers == 0:
         # A header that is too short still counts, so that it is reported and not passed over.
-        return words >= min(2, len(numeric)) or (words > 0 and sum(map(bool, row)) > 1)
+        is_series = len(row) == 2 and not row[0]
+        return words >= min(2, len(numeric)) or (
+            words > 0 and (is_series or sum(map(bool, row)) > 1)
+        )
     return words > numbers
 
 
@@ -121,9 +125,10 @@ def _below_heading(
     first = top + 1
     notes: tuple[str, ...] = ()
     unit_row: Cells = ()
+    aims: Cells = ()
     if first < len(rows) and _are_units(rows[first], rows[top], numeric):
         if _all_match(_DIRECTION, rows[first], numeric):
-            holds = "is passed over. Name the objectives where more is better with --maximize"
+            holds, aims = "is passed over", rows[first]
         else:
             holds, unit_row = "holds units", rows[first]
         notes = (f"The row below the header ({quote_all(filter(None, rows[first]))}) {holds}.",)
@@ -145,7 +150,7 @@ def _below_heading(
         if first < len(rows) and not rows[top + 1][0] and not any(rows[first][1:]):
             names[0] = rows[first][0]
             first += 1
-    return Layout(names, first, width, numeric, _title_note(rows[:top]) + notes, unit_row)
+    return Layout(names, first, width, numeric, _title_note(rows[:top]) + notes, unit_row, aims)
 
 
 def _names_all(row: Cells, numeric: frozenset[int]) -> bool:
@@ -186,6 +191,10 @@ def _judge_first_row(
     """Return whether a first row of numbers is the header, and a note. Refuse if it may be."""
     top, *body = rows
     named = [column for column in sorted(numeric) if _is_filled(top, column)]
+    if body and _heads_a_series(top, body):
+        return True, (f"The first row ({quote_all(top)}) is taken as the columns' names.",)
+    if _may_head_values(top, body):
+        raise _unclear_header(source, top)
     if not body or len(named) < 2:
         return False, ()
     names = np.array([int(top[c]) if re.fullmatch("[0-9]{1,4}", top[c]) else np.nan for c in named])
@@ -208,14 +217,35 @@ def _judge_first_row(
         is_unclear |= stands_out and len(below) >= 5
         may_be_names |= alone
     if is_unclear:
-        raise InputError(
-            f"{source}: the first row ({quote_all(top)}) may be the columns' names or a row of "
-            "results. Pass --header if it holds names, or --no-header if it does not."
-        )
+        raise _unclear_header(source, top)
     if may_be_names or (0 not in numeric and not _has_same_form(top, body[-1])):
         note = "is taken as results. If it holds the columns' names, pass --header."
         return False, (f"The first row ({quote_all(top)}) {note}",)
     return False, ()
+
+
+def _heads_a_series(top: Cells, body: Sequence[Cells]) -> bool:
+    """pandas saves a nameless Series under the name 0, beside its index's name or a blank."""
+    if len(top) != 2 or top[1] != "0" or not all(row[0] for row in body):
+        return False
+    return not top[0] or (not read_number(top[0]) and all(read_number(row[0]) for row in body))
+
+
+def _may_head_values(top: Cells, body: Sequence[Cells]) -> bool:
+    """Whether a lone 0 may name a Series: no other cell is whole, or it is far from the next."""
+    if list(top) != ["0"] or len(body) < 2:
+        return False
+    values = np.array([value_at(row, 0) for row in body])
+    is_far = abs(values[0]) > np.nan_to_num(np.abs(values - values[0])).max()
+    return bool(is_far) or not any(row[0].lstrip("-").isdigit() for row in body)
+
+
+def _unclear_header(source: str, top: Cells) -> Question:
+    return Question(
+        f"{source}: the first row ({quote_all(top)}) may be the columns' names, or results.",
+        ("If it holds names", {"header": True}),
+        ("If it holds results", {"header": False}),
+    )
 
 
 def _are_years(values: Floats) -> bool:
@@ -239,7 +269,8 @@ def make_sheet(
     pairs = zip(header, layout.units, strict=False)
     units = {folded(name): unit.strip("()[]").removeprefix("in ") for name, unit in pairs}
     named = dict(zip(names, (column for _, column in kept), strict=True))
-    return Sheet(source, named, place, has_header, units=units, notes=layout.notes)
+    aims = dict(zip(map(folded, header), layout.aims, strict=False))
+    return Sheet(source, named, place, has_header, units=units, aims=aims, notes=layout.notes)
 
 
 def _has_cells(column: pa.ChunkedArray) -> bool:

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,10 +14,12 @@ from numpy.typing import NDArray
 from kpi.arrays import Bools, Floats
 from kpi.errors import InputError
 from kpi.exact import check_not_flattened, exact_value, is_large
+from kpi.questions import Question
 from kpi.tables import arrow
 from kpi.tables.names import ColumnChoiceError
 from kpi.tables.sheet import Sheet
 from kpi.tables.spelling import MISSING_WORDS, ParsedNumber, is_currency, is_missing, read_number
+from kpi.tables.units import base_unit, converted, read_duration
 from kpi.wording import quoted
 
 _SAMPLE = 200
@@ -34,6 +36,8 @@ class Numbers:
     # The decimal mark that was given or that the cells prove, if any.
     decimal: str | None
     notes: tuple[str, ...]
+    # The columns whose cells came in several units.
+    converted: frozenset[str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +48,7 @@ class _Readings:
     unit: str = ""
     # A row such as 12,345 among 12.5 and 13.25, whose mark may be a slip and not a grouping.
     odd_row: int | None = None
+    is_converted: bool = False
 
 
 def holds_numbers(column: pa.ChunkedArray) -> bool:
@@ -52,14 +57,25 @@ def holds_numbers(column: pa.ChunkedArray) -> bool:
         return arrow.is_number(column) and not np.isnan(arrow.to_floats(column)).all()
     filled = column.drop_null()
     texts = _sample(filled) or _sample(_without_missing(filled).drop_null())
-    numbers = [(text, number) for text in texts if (number := read_number(text))]
+    numbers = [(text, number) for text in texts if ":" not in text and (number := _parse(text))]
     # Codes such as 1a, 1b and 2c have no common unit.
     units = Counter(number.unit for _, number in numbers)
-    likely = [
-        text for text, number in numbers if not number.unit or _is_measure(text, number, units)
-    ]
+    is_quantity = base_unit(units) is not None
+    likely = [text for text, n in numbers if is_quantity or _is_measure(text, n, units)]
     fractions = sum(bool(re.search(r"\d[.,]\d", text)) for text in likely)
     return bool(likely) and (2 * len(likely) >= len(texts) or fractions >= max(3, len(texts) / 10))
+
+
+def holds_durations(column: pa.ChunkedArray) -> bool:
+    """Whether its cells read as durations. One such as 12:30:00 may also be a time of day."""
+    texts = _sample(column[:_SAMPLE]) if not arrow.is_number(column) else []
+    return bool(texts) and None not in map(read_duration, texts)
+
+
+def _parse(text: str) -> ParsedNumber | None:
+    if (seconds := read_duration(text)) is not None:
+        return ParsedNumber(seconds, seconds, "s")
+    return read_number(text)
 
 
 def _sample(column: pa.ChunkedArray) -> list[str]:
@@ -71,7 +87,7 @@ def _sample(column: pa.ChunkedArray) -> list[str]:
 
 
 def _is_measure(text: str, number: ParsedNumber, units: Counter[str]) -> bool:
-    return 2 * units[number.unit] > units.total() or not text.isalnum()
+    return not number.unit or 2 * units[number.unit] > units.total() or not text.isalnum()
 
 
 def plain_numbers(column: pa.ChunkedArray) -> Floats | None:
@@ -97,10 +113,9 @@ def read_numbers(sheet: Sheet, names: Sequence[str], decimal: str | None) -> Num
                 f"{_wrong_mark(sheet, name, decimal)} Correct it, or change --decimal."
             )
         if reading.odd_row is not None and not decimal:
-            raise InputError(
+            raise _mark_question(
                 f"{_at(sheet, name, reading.odd_row)}: the column has both points and commas, and "
-                f"{quoted(sheet.cell(name, reading.odd_row))} may have either as its decimal "
-                "mark. Correct it, or name the mark with --decimal point or --decimal comma."
+                f"{quoted(sheet.cell(name, reading.odd_row))} may be a slip."
             )
         first, *other = by_mark.values()
         if decimal or not other or first is other[0] or np.array_equal(first, other[0], True):
@@ -108,9 +123,32 @@ def read_numbers(sheet: Sheet, names: Sequence[str], decimal: str | None) -> Num
         else:
             values[name], note = _choose_mark(sheet, name, by_mark, mark)
             notes += note
-        if unit := reading.unit:
+        if reading.is_converted:
+            unit = quoted(reading.unit) if reading.unit else "plain numbers"
+            notes.append(
+                f"The cells of {quoted(name)} differ in unit, and are converted to {unit}."
+            )
+        elif unit := reading.unit:
             notes.append(f"The numbers of {quoted(name)} are in {quoted(unit)}, as written.")
-    return Numbers(values, {name: r.unit for name, r in readings.items()}, mark, tuple(notes))
+    units = {name: reading.unit for name, reading in readings.items()}
+    mixed = frozenset(name for name, reading in readings.items() if reading.is_converted)
+    return Numbers(values, units, mark, tuple(notes), mixed)
+
+
+def in_units(numbers: Numbers, units: Mapping[str, str], source: str) -> Numbers:
+    """Convert to the units in which earlier rows were read."""
+    values = dict(numbers.values)
+    for name, unit in numbers.units.items():
+        if unit == units[name] or np.isnan(values[name]).all():
+            continue
+        if not (unit and units[name]) or (base := base_unit([unit, units[name]])) is None:
+            raise InputError(
+                f"{source} and the rows before it give {quoted(name)} different units "
+                f"({quoted(unit)} and {quoted(units[name])}). Convert one of them."
+            )
+        values[name] = converted(values[name], unit, units[name], base)
+    notes = numbers.notes if numbers.units == units else ()
+    return replace(numbers, values=values, units=units, notes=notes)
 
 
 def exact_numbers(column: pa.ChunkedArray, values: Floats) -> NDArray[Any]:
@@ -150,14 +188,11 @@ def _choose_mark(
     if "." in text and proven == "," and sheet.separator == ",":
         mark = None
     elif "." in text and proven is None:
-        # Among semicolons, 950 beside 1.234 is as likely to be a thousands point.
-        bare = ~differ & np.isfinite(point) & (point != 0)
-        mark = None if sheet.separator == ";" and bare.any() else "."
+        mark = None if _may_group_thousands(sheet, name, point[~differ]) else "."
     if mark is None:
-        raise InputError(
+        raise _mark_question(
             f"{_at(sheet, name, row)}: {quoted(text)} may be {point[row]:.15g} or "
-            f"{comma[row]:.15g}, and nothing in the file says which. Name the decimal mark with "
-            "--decimal point or --decimal comma."
+            f"{comma[row]:.15g}, and nothing in the file says which."
         )
     # A spreadsheet that groups thousands with points parts no cells with commas or spaces.
     if mark == "." and "." in text and (proven or sheet.separator in (",", " ", "  ")):
@@ -170,9 +205,27 @@ def _choose_mark(
     ]
 
 
+def _may_group_thousands(sheet: Sheet, name: str, bare: Floats) -> bool:
+    """Whether cells such as 1.500 stand beside whole numbers as they would if they were 1500."""
+    bare = np.abs(bare[np.isfinite(bare) & (bare != 0)])
+    if len(bare) == 0 or (bare.max() >= 1000 and sheet.separator != ";"):
+        return False
+    # A program that writes 900 for 900.000 would write 1.5 for 1.500.
+    is_padded = arrow.matches(sheet.columns[name], r"\.\d\d0\D*$").any()
+    return bool(is_padded or sheet.separator not in (",", " ", "  "))
+
+
+def _mark_question(doubt: str) -> Question:
+    return Question(
+        doubt,
+        ("If a point marks decimals", {"decimal": "point"}),
+        ("If a comma marks decimals, and a point thousands", {"decimal": "comma"}),
+    )
+
+
 def _readings(sheet: Sheet, name: str) -> _Readings:
     column = sheet.columns[name]
-    if arrow.is_number(column):
+    if arrow.is_number(column) or pa.types.is_boolean(column.type):
         return _Readings(dict.fromkeys(".,", arrow.to_floats(column)))
     column = arrow.as_text(column)
     return (
@@ -217,7 +270,28 @@ def _parsed_readings(sheet: Sheet, name: str) -> _Readings:
         raise ColumnChoiceError(
             f"{_wrong_mark(sheet, name, usual)} The column's other cells have one. {_REMEDY}"
         )
-    return _Readings(by_mark, _common_unit(sheet, name, cells), _odd_row(sheet, name))
+    if (base := _shared_base(cells)) is None:
+        return _Readings(by_mark, _common_unit(sheet, name, cells), _odd_row(sheet, name))
+    units = np.array([cell.unit or base for cell in cells])
+    for values in by_mark.values():
+        for unit in set(units.tolist()):
+            values[units == unit] = converted(values[units == unit], unit, base, base)
+    return _Readings(by_mark, base, _odd_row(sheet, name), is_converted=True)
+
+
+def _shared_base(cells: Sequence[ParsedNumber]) -> str | None:
+    """The unit to which to convert cells that are in several units of one quantity."""
+    units = {cell.unit for cell in cells if cell.unit or _needs_unit(cell)}
+    bare = [cell.point for cell in cells if not cell.unit and _needs_unit(cell)]
+    # 950 beside 1.2K is a count. 1.5 beside 900K may be in millions.
+    if len(units) < 2 or any(value is None or value % 1 or abs(value) >= 1000 for value in bare):
+        return None
+    return base_unit(units)
+
+
+def _needs_unit(cell: ParsedNumber) -> bool:
+    """Zero, infinity and a missing value need none."""
+    return 0 < abs(cell.point or cell.comma or 0) < np.inf
 
 
 def _odd_row(sheet: Sheet, name: str) -> int | None:
@@ -232,7 +306,7 @@ def _odd_row(sheet: Sheet, name: str) -> int | None:
 def _parsed_cells(sheet: Sheet, name: str) -> list[ParsedNumber]:
     cells = []
     for row, text in enumerate(arrow.to_texts(sheet.columns[name])):
-        cell = ParsedNumber(np.nan, np.nan) if is_missing(text) else read_number(text)
+        cell = ParsedNumber(np.nan, np.nan) if is_missing(text) else _parse(text)
         if cell is None:
             if text in sheet.columns:
                 raise InputError(
@@ -250,12 +324,7 @@ def _parsed_cells(sheet: Sheet, name: str) -> list[ParsedNumber]:
 
 
 def _common_unit(sheet: Sheet, name: str, cells: Sequence[ParsedNumber]) -> str:
-    # Zero, infinity and a missing value need no unit.
-    units = {
-        row: cell.unit
-        for row, cell in enumerate(cells)
-        if cell.unit or 0 < abs(cell.point or cell.comma or 0) < np.inf
-    }
+    units = {row: cell.unit for row, cell in enumerate(cells) if cell.unit or _needs_unit(cell)}
     if all(is_currency(unit) for unit in set(units.values()) - {""}):
         units = {row: unit for row, unit in units.items() if unit}
     usual = Counter(units.values()).most_common(1)[0][0] if units else ""

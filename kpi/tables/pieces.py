@@ -1,8 +1,9 @@
 """One file's share of a table, held in memory or streamed: its shards, and its cells on demand."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
@@ -10,6 +11,7 @@ import pyarrow as pa
 from kpi.arrays import Ints
 from kpi.block import Block, Shard
 from kpi.search.shards import joined
+from kpi.tables.numbers import Numbers
 from kpi.tables.readers.parquet import BATCH_ROWS, Part, read_rows, stored_columns, to_sheet
 from kpi.tables.selection import Selection
 from kpi.tables.sheet import Sheet, aligned
@@ -25,10 +27,18 @@ class LoadedPiece:
     source: str
     first_row: int
     sheet: Sheet
-    block: Block
+    selection: Selection
+    numbers: Numbers
+
+    @cached_property
+    def block(self) -> Block:
+        return self.selection.block(self.sheet, self.numbers, self.first_row)
 
     def shards(self) -> list[Shard]:
         return [self.block]
+
+    def failed_rows(self) -> Ints:
+        return self.first_row + np.flatnonzero(self.selection.failures(self.sheet, self.numbers))
 
     def cells(self, rows: Ints, names: Sequence[str]) -> dict[str, pa.ChunkedArray]:
         """Return the named columns, as far as the file has them, at ascending rows of the file."""
@@ -44,10 +54,26 @@ class StreamedPiece:
     part: Part
     selection: Selection
     decimal: str
+    units: Mapping[str, str]
 
     def shards(self) -> list[Shard]:
         size = min(_SHARD_ROWS, _SHARD_CELLS // len(self.selection.needed))
         return [ParquetShard(self, *run) for run in _runs(self.part.group_rows, size)]
+
+    def failed_rows(self) -> Ints:
+        runs = _runs(self.part.group_rows, _SHARD_ROWS)
+        sheets = (each for run in runs for each in self.sheets(*run))
+        failures = self.selection.failures
+        return np.concatenate([row + np.flatnonzero(failures(s, n)) for row, s, n in sheets])
+
+    def sheets(self, start: int, stop: int) -> Iterator[tuple[int, Sheet, Numbers]]:
+        """Read these rows of the file in parts, each with its first row in the whole input."""
+        needed = self.selection.needed
+        wanted = [*needed, *self.selection.marking_columns]
+        for first, table in read_rows(self.part, stored_columns(self.part, wanted), start, stop):
+            sheet = aligned(to_sheet(self.source, table, first), wanted, needed)
+            numbers = self.selection.numbers(sheet, self.decimal, self.units)
+            yield self.first_row + first, sheet, numbers
 
     def cells(self, rows: Ints, names: Sequence[str]) -> dict[str, pa.ChunkedArray]:
         stored = stored_columns(self.part, names)
@@ -69,12 +95,8 @@ class ParquetShard:
     stop: int
 
     def load(self) -> Block:
-        part, selection, needed = self.piece.part, self.piece.selection, self.piece.selection.needed
-        blocks = []
-        for start, table in read_rows(part, stored_columns(part, needed), self.start, self.stop):
-            sheet = aligned(to_sheet(part.source, table, start), needed, needed)
-            numbers = selection.numbers(sheet, self.piece.decimal)
-            blocks.append(selection.block(sheet, numbers, self.piece.first_row + start))
+        sheets, block = self.piece.sheets(self.start, self.stop), self.piece.selection.block
+        blocks = [block(sheet, numbers, first_row) for first_row, sheet, numbers in sheets]
         skipped = sum((Counter(block.skipped) for block in blocks), Counter[str]())
         return replace(joined(blocks), skipped=dict(skipped)) if blocks[1:] else blocks[0]
 

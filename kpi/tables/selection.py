@@ -1,26 +1,28 @@
 """Which columns and rows the search sees."""
 
-import re
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from kpi.arrays import Bools
 from kpi.block import Block
+from kpi.directions import direction_question
 from kpi.errors import InputError
-from kpi.tables import trials
-from kpi.tables.columns import choose_axes, choose_objectives
-from kpi.tables.names import find_columns, matching
-from kpi.tables.numbers import Numbers, check_objective, read_numbers
+from kpi.feasibility import FAILURES, UNSOUND
+from kpi.tables import arrow, marks, trials
+from kpi.tables.columns import are_settled, choose_axes, choose_objectives, objectives_question
+from kpi.tables.names import ColumnChoiceError, find_columns, folded, matching
+from kpi.tables.numbers import Numbers, check_objective, in_units, read_numbers
 from kpi.tables.sheet import Sheet
+from kpi.tables.suspects import Suspect, find_suspects
 from kpi.tables.where import Condition, parse_condition
+from kpi.vocabulary import stated_direction
 from kpi.wording import quote_all, quoted
 
-_FEASIBILITY = re.compile(
-    r"(?i)(?:is[ _]?)?(?:(?:in)?feasible|valid)|feasibility|cv|(?:constraint[ _]?)?violations?"
-)
+# The points of a curve are often on their way to an end that none of them has reached.
+_KEPT_ON_A_CURVE = frozenset({"unfinished", "unconverged"})
 
 
 @dataclass(frozen=True)
@@ -28,10 +30,15 @@ class Selection:
     """The objectives and the conditions on rows, by the names of a sheet's columns."""
 
     objectives: tuple[str, ...]
-    maximized: tuple[str, ...]
+    # Whether it is maximised, for each objective of which the user or the file says so.
+    directions: Mapping[str, bool]
     conditions: tuple[Condition, ...]
     # The columns that say whether a trial counts, if the rows are Optuna's trials.
     trial_columns: tuple[str, ...]
+    # The columns that may mark a row as unsound, and the reasons for which it is searched anyway.
+    marking_columns: tuple[str, ...]
+    kept_reasons: frozenset[str]
+    suspects: tuple[Suspect, ...]
     notes: tuple[str, ...]
     is_guessed: bool
 
@@ -40,23 +47,41 @@ class Selection:
         conditions = (c.column for c in self.conditions if not c.is_on_file)
         return list(dict.fromkeys([*self.objectives, *conditions, *self.trial_columns]))
 
-    def numbers(self, sheet: Sheet, decimal: str | None) -> Numbers:
+    @property
+    def limits(self) -> list[Condition]:
+        """The conditions that bound an objective."""
+        return [c for c in self.conditions if c.is_limit and c.column in self.objectives]
+
+    def without_limits(self) -> "Selection":
+        return replace(self, conditions=tuple(c for c in self.conditions if c not in self.limits))
+
+    def in_units_of(self, numbers: Numbers) -> "Selection":
+        return replace(self, conditions=tuple(c.in_unit_of(numbers) for c in self.conditions))
+
+    def numbers(
+        self, sheet: Sheet, decimal: str | None, units: Mapping[str, str] | None = None
+    ) -> Numbers:
+        """Read the columns that are compared, in the `units` of earlier rows if there are any."""
         compared = [c.column for c in self.conditions if c.is_numeric]
-        numbers = read_numbers(sheet, list(dict.fromkeys([*self.objectives, *compared])), decimal)
-        for condition in self.conditions:
-            condition.check_spelling(numbers)
+        names = list(dict.fromkeys([*self.objectives, *compared]))
+        try:
+            numbers = read_numbers(sheet, names, decimal)
+        except ColumnChoiceError:
+            # A row that is marked as failed may say why in place of its numbers.
+            if not (marked := list(self._marked(sheet).values())):
+                raise
+            blanked = {n: arrow.blanked(sheet.columns[n], np.any(marked, axis=0)) for n in names}
+            numbers = read_numbers(
+                replace(sheet, columns={**sheet.columns, **blanked}), names, decimal
+            )
         for name in self.objectives:
             check_objective(sheet, name, numbers.values[name])
-        return numbers
+        return in_units(numbers, units, sheet.source) if units else numbers
 
     def block(self, sheet: Sheet, numbers: Numbers, first_row: int) -> Block:
         """Return the rows to search. Each other row is counted under its first reason."""
         points = np.column_stack([numbers.values[name] for name in self.objectives])
-        rejections: dict[str, Any] = trials.rejections(sheet) if self.trial_columns else {}
-        rejections |= sheet.rejected
-        if not np.isfinite(points).all():
-            rejections["missing"] = np.isnan(points).any(axis=1)
-            rejections["infinite"] = np.isinf(points).any(axis=1)
+        rejections = self._rejections(sheet, numbers)
         if self.conditions:
             held = [condition.holds(sheet, numbers.values) for condition in self.conditions]
             rejections["filtered"] = ~np.logical_and.reduce(held)
@@ -71,59 +96,143 @@ class Selection:
             return Block(points, first_row, dict(+skipped))
         return Block(points[kept], first_row + np.flatnonzero(kept), dict(+skipped))
 
+    def failures(self, sheet: Sheet, numbers: Numbers) -> Bools:
+        """Mark the runs that failed, other than those that a condition rules out anyway."""
+        failed, decided = np.zeros(len(sheet), bool), np.zeros(len(sheet), bool)
+        for reason, rejected in self._rejections(sheet, numbers).items():
+            if reason in FAILURES and "failed" not in self.kept_reasons:
+                failed |= rejected & ~decided
+            decided |= rejected
+        for condition in self.conditions:
+            # A run that crashed has no numbers with which to meet a condition.
+            is_blank = condition.is_numeric and np.isnan(numbers.values[condition.column])
+            failed &= condition.holds(sheet, numbers.values) | is_blank
+        return failed
+
+    def _marked(self, sheet: Sheet) -> dict[str, Bools]:
+        found: dict[str, Bools] = {}
+        by_trial = trials.rejections(sheet) if self.trial_columns else {}
+        for each in (by_trial, sheet.rejected, marks.rejections(sheet, self.marking_columns)):
+            for reason in [reason for reason in each if reason not in self.kept_reasons]:
+                found[reason] = found.get(reason, np.False_) | each[reason]
+        return found
+
+    def _rejections(self, sheet: Sheet, numbers: Numbers) -> dict[str, Bools]:
+        found = self._marked(sheet)
+        values = [numbers.values[name] for name in self.objectives]
+        if "missing" not in self.kept_reasons and not all(np.isfinite(v).all() for v in values):
+            found["missing"] = np.logical_or.reduce(np.isnan(values))
+            found["infinite"] = np.logical_or.reduce(np.isinf(values))
+        return found
+
 
 @dataclass(frozen=True)
 class Wishes:
     """The user's words for columns and conditions. `read_table` explains them."""
 
-    objectives: Sequence[str]
-    maximize: Sequence[str]
-    where: Sequence[str]
-    labels: Sequence[str]
-    curve: tuple[str | None, str | None] | None
+    objectives: Sequence[str] = ()
+    maximize: Sequence[str] = ()
+    minimize: Sequence[str] = ()
+    where: Sequence[str] = ()
+    labels: Sequence[str] = ()
+    curve: tuple[str | None, str | None] | None = None
+    keep_infeasible: bool = False
+    # Whether values that are not finite reach the search, which then refuses them by row.
+    keep_missing: bool = False
 
     @property
-    def names_objectives(self) -> bool:
-        return bool(self.curve[1] if self.curve else self.objectives)
+    def kept_reasons(self) -> frozenset[str]:
+        kept = UNSOUND if self.keep_infeasible else _KEPT_ON_A_CURVE if self.curve else frozenset()
+        return kept | {"missing"} if self.keep_missing else kept
+
+    def names_objectives(self, columns: Collection[str]) -> bool:
+        if self.curve:
+            return bool(self.curve[1])
+        return bool(self.objectives) and not _is_all(self.objectives, columns)
 
 
-def select(sheet: Sheet, wishes: Wishes, added: Sequence[str]) -> Selection:
-    """Turn the user's words into a selection, judging by this sheet's and the `added` columns."""
-    names, objectives, maximize = sheet.columns, wishes.objectives, wishes.maximize
-    maximize_all = [word.casefold() for word in maximize] == ["all"] and not matching("all", names)
-    maximized = [] if maximize_all else find_columns(maximize, names)
+def select(
+    sheet: Sheet, wishes: Wishes, added: Sequence[str], every: Sequence[str], is_whole: bool
+) -> Selection:
+    """Turn the user's words into a selection, judging by this sheet's and the `added` columns.
+
+    `every` lists the columns of all the files, and `is_whole` says that there are no other rows.
+    """
+    names = sheet.columns
+    conditions = tuple(parse_condition(text, sheet, added) for text in wishes.where)
+    fixed = [condition.column for condition in conditions if condition.fixes_column]
+    named = _named_directions(wishes, names)
     notes: list[str] = []
     if wishes.curve:
         chosen = choose_axes(sheet, *wishes.curve)
-    elif objectives:
-        chosen = _named(sheet, objectives)
+    elif wishes.names_objectives(names):
+        chosen = _named(sheet, wishes.objectives)
     else:
         labels = find_columns(wishes.labels, [*names, *added])
-        chosen, notes = choose_objectives(sheet, maximized, labels)
-    _check_maximized(chosen, maximized)
-    maximized = chosen if maximize_all else [*maximized, *sheet.maximized]
+        chosen, notes = choose_objectives(sheet, named, labels, fixed)
+    _check_directed(chosen, named)
+    directions = {} if wishes.curve else _directions(sheet, wishes, chosen, named)
+    if not (wishes.objectives or wishes.curve or are_settled(sheet, chosen, named, is_whole)):
+        raise objectives_question(sheet, chosen, named, directions)
+    # Below "mass", "max" may be an aim, or the greatest of several runs.
+    marked = [n for n in chosen if sheet.aims.get(folded(n), "").lower().startswith("max")]
+    if not wishes.curve and (unclear := [name for name in marked if name not in directions]):
+        raise direction_question(unclear, directions)
 
     trial_columns = trials.deciding_columns(names) if trials.objectives_of(sheet) else []
-    if trial_columns and not (maximize or wishes.curve):
+    if trial_columns and not (directions or wishes.curve):
         notes.append(
             "Optuna's table does not record the directions, so every objective is minimised. "
             "Name the others with --maximize."
         )
-    conditions = tuple(parse_condition(text, sheet, added) for text in wishes.where)
-    applied = {*chosen, *trial_columns, *(condition.column for condition in conditions)}
-    if unapplied := [n for n in names if _FEASIBILITY.fullmatch(n) and n not in applied]:
-        notes.append(
-            f"Rows are searched whatever their {quote_all(unapplied)}. To leave out the infeasible "
-            "ones, add --where."
-        )
+    # To ask for one value of a column, as with "feasible=false", is to overrule its marks.
+    marking = marks.marking_columns(n for n in every if n not in (*chosen, *fixed, *trial_columns))
+    suspects = []
+    if not (wishes.keep_infeasible or wishes.curve or sheet.objectives):
+        limited = [condition.column for condition in conditions]
+        free = [name for name in names if name not in (*chosen, *trial_columns)]
+        suspects = find_suspects(sheet, free, limited)
     return Selection(
         tuple(chosen),
-        tuple(name for name in chosen if name in maximized),
+        directions,
         conditions,
         tuple(trial_columns),
+        tuple(marking),
+        wishes.kept_reasons,
+        tuple(suspects),
         tuple(notes),
-        is_guessed=not (wishes.names_objectives or trial_columns),
+        is_guessed=not (wishes.names_objectives(names) or trial_columns),
     )
+
+
+def _is_all(words: Sequence[str], columns: Collection[str]) -> bool:
+    return [word.casefold() for word in words] == ["all"] and not matching("all", columns)
+
+
+def _named_directions(wishes: Wishes, columns: Collection[str]) -> dict[str, bool]:
+    more, less = (
+        ["all"] if _is_all(words, columns) else find_columns(words, columns)
+        for words in (wishes.maximize, wishes.minimize)
+    )
+    if both := [name for name in more if name in less]:
+        raise InputError(f"--maximize and --minimize both name {quoted(both[0])}. Choose one.")
+    named = dict.fromkeys(more, True) | dict.fromkeys(less, False)
+    return {name: is_maximized for name, is_maximized in named.items() if name in columns}
+
+
+def _directions(
+    sheet: Sheet, wishes: Wishes, chosen: Sequence[str], named: Mapping[str, bool]
+) -> dict[str, bool]:
+    """What the file says, overruled by "all", overruled by what the user says of each name."""
+    stated = {name: stated_direction(f"{name} {sheet.aims.get(folded(name))}") for name in chosen}
+    found = {
+        name: is_maximized for name, is_maximized in stated.items() if is_maximized is not None
+    }
+    found |= {name: name in sheet.maximized for name in chosen if name in sheet.objectives}
+    for words, is_maximized in ((wishes.maximize, True), (wishes.minimize, False)):
+        if _is_all(words, sheet.columns):
+            found = dict.fromkeys(chosen, is_maximized)
+    return found | dict(named)
 
 
 def _named(sheet: Sheet, objectives: Sequence[str]) -> list[str]:
@@ -140,10 +249,11 @@ def _named(sheet: Sheet, objectives: Sequence[str]) -> list[str]:
     return chosen
 
 
-def _check_maximized(chosen: list[str], maximized: list[str]) -> None:
-    for name in maximized:
+def _check_directed(chosen: list[str], named: Mapping[str, bool]) -> None:
+    for name, is_maximized in named.items():
         if name not in chosen:
             raise InputError(
-                f"--maximize names {quoted(name)}, which is not among the objectives "
-                f"({quote_all(chosen)}). Correct it, or add it with --objectives."
+                f"--{'maximize' if is_maximized else 'minimize'} names {quoted(name)}, which is "
+                f"not among the objectives ({quote_all(chosen)}). Correct it, or add it with "
+                "--objectives."
             )

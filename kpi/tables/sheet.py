@@ -54,6 +54,8 @@ class Sheet:
     # What the file itself declares, if it does.
     objectives: tuple[str, ...] = ()
     maximized: tuple[str, ...] = ()
+    # What a row of directions below the header says, by folded name.
+    aims: Mapping[str, str] = field(default_factory=dict)
     # The rows that are no candidates, by reason.
     rejected: Mapping[str, Bools] = field(default_factory=dict)
     # How many rows of totals and remarks were cut from the end.
@@ -99,6 +101,8 @@ def distinct_names(header: Sequence[str]) -> list[str]:
 
 def aligned(sheet: Sheet, names: Sequence[str], needed: Sequence[str]) -> Sheet:
     """Spell the sheet's columns as in `names`, whatever their order and letter case."""
+    if list(sheet.columns) == list(names) and set(needed) <= set(names):
+        return sheet
     spellings = {folded(name): name for name in names if name not in sheet.columns}
     columns = {
         name if name in names else spellings.get(folded(name), name): column

@@ -20,6 +20,8 @@ _CURRENCY = (
 _NUMBER = re.compile(
     rf"(?P<sign>[-+]?) *(?P<currency>{_CURRENCY})? *(?P<late_sign>[-+]?)"
     r"(?P<digits>[.,]?[0-9](?:[0-9.,' ]*[0-9])?\.?)(?:[eEdD](?P<exponent>[-+]?[0-9]{1,4}))?"
+    # A word straight after a point, as in 101.sort, is no unit.
+    r"(?!(?<=\.)[^\W\d_])"
     rf" *(?P<unit>{_CURRENCY}|(?:[%‰°]|[^\W\d_])(?:[^\W\d_]|[/·*^°$€£])*[23]?)?"
 )
 _INFINITY = re.compile(r"([-+]?)(?:inf|infinity|∞)", re.IGNORECASE)

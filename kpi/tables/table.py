@@ -14,15 +14,18 @@ from kpi.arrays import Floats, Ints
 from kpi.block import Shard
 from kpi.errors import InputError
 from kpi.exact import is_large
+from kpi.feasibility import UNSOUND
+from kpi.questions import Question
 from kpi.tables import arrow
 from kpi.tables.formats import read_sheet
 from kpi.tables.names import ColumnChoiceError, folded
-from kpi.tables.numbers import exact_numbers, holds_numbers, written_in_full
+from kpi.tables.numbers import Numbers, exact_numbers, holds_numbers, written_in_full
 from kpi.tables.pieces import LoadedPiece, StreamedPiece
 from kpi.tables.readers.parquet import BATCH_ROWS, describe_part, read_rows, text_bytes, to_sheet
 from kpi.tables.selection import Selection, Wishes, select
 from kpi.tables.sheet import INDEX, ReadOptions, Sheet, aligned, distinct_names
 from kpi.tables.sources import input_files, is_parquet, source_name
+from kpi.tables.suspects import check_rows
 from kpi.tables.where import check_form, notes_on_absent_words
 from kpi.wording import quote_all, quoted
 
@@ -40,13 +43,41 @@ class Table:
 
     columns: tuple[str, ...]
     objectives: tuple[str, ...]
-    maximized: tuple[str, ...]
+    selection: Selection
     # What was decided for the user, in sentences.
     notes: tuple[str, ...]
     pieces: tuple[Piece, ...]
 
+    @property
+    def maximized(self) -> tuple[str, ...]:
+        return tuple(name for name in self.objectives if self.selection.directions.get(name))
+
     def shards(self) -> list[Shard]:
         return [shard for piece in self.pieces for shard in piece.shards()]
+
+    def without_limits(self) -> "Table":
+        """The same table with the rows that only a limit on an objective leaves out."""
+        selection = self.selection.without_limits()
+        return replace(self, pieces=tuple(replace(p, selection=selection) for p in self.pieces))
+
+    def failed_rows(self) -> Ints:
+        return np.concatenate([piece.failed_rows() for piece in self.pieces])
+
+    def check_rows_are_left(self) -> None:
+        """Ask where nothing is left but rows that are marked as unsound."""
+        blocks = [piece.block for piece in self.pieces if isinstance(piece, LoadedPiece)]
+        reasons = dict.fromkeys(why for block in blocks for why in block.skipped if why in UNSOUND)
+        skipped = {why for block in blocks for why in block.skipped}
+        if reasons and "filtered" not in skipped and not any(len(b.points) for b in blocks):
+            raise Question(
+                f"No row can be recommended: they are all {' or '.join(reasons)}.",
+                ("To search them all the same", {"keep_infeasible": True}),
+            )
+
+    def check_recommended(self, rows: Ints) -> None:
+        """Ask if one of these rows may be infeasible or may have failed."""
+        if suspects := self.selection.suspects:
+            check_rows(suspects, rows.tolist(), self.cells(rows, [s.column for s in suspects]))
 
     def labels(self, rows: Ints) -> Mapping[str, Sequence[str]]:
         """Return the texts at these rows of the columns that are no objectives."""
@@ -108,7 +139,9 @@ def read_table(
     *,
     objectives: Sequence[str] = (),
     maximize: Sequence[str] = (),
+    minimize: Sequence[str] = (),
     where: Sequence[str] = (),
+    keep_infeasible: bool = False,
     labels: Sequence[str] = (),
     curve: tuple[str | None, str | None] | None = None,
     options: ReadOptions | None = None,
@@ -116,70 +149,83 @@ def read_table(
 ) -> Table:
     """Read files, folders of Parquet parts or "-" as one table.
 
-    Each item of `objectives`, `maximize` and `labels` is a column's name or position, or several
-    with commas between them. `labels` are never guessed to be objectives. With `curve`, the
-    objectives are its x, if there is one, and its y; either name may be None. Large Parquet input
-    is streamed, and with `stream` all Parquet input is.
+    Each item of `objectives`, `maximize`, `minimize` and `labels` is a column's name or position,
+    or several with commas between them, and the first three also take "all". `labels` are never
+    taken for objectives. With `curve`, the objectives are its x, if there is one, and its y; either
+    name may be None. Large Parquet input is streamed, and with `stream` all Parquet input is.
     """
     for text in where:
         check_form(text)
     files = input_files(paths)
     options = options or ReadOptions()
-    wishes = Wishes(objectives, maximize, where, labels, curve)
+    wishes = Wishes(objectives, maximize, minimize, where, labels, curve, keep_infeasible)
     may_stream = all(map(is_parquet, files)) and not options.transpose
     streamed = may_stream and _streamed(files, wishes, options.decimal, stream)
-    return streamed or _loaded(files, wishes, options)
+    if streamed:
+        return streamed
+    words = [*objectives, *filter(None, curve or ())]
+    named = [word.strip() for text in words for word in text.split(",")]
+    sheets = [read_sheet(file, options, named) for file in files]
+    if not any(map(len, sheets)):
+        raise _no_rows(files)
+    return table_of(sheets, wishes, options.decimal)
 
 
 def read_objectives(
     path: str | os.PathLike[str], objectives: Sequence[str] = ()
 ) -> tuple[Floats, tuple[str, ...], tuple[str, ...]]:
     """Return a file's feasible rows of objectives, their names, and those that it maximises."""
-    table = read_table([path], objectives=objectives)
-    points = np.concatenate([shard.load().points for shard in table.shards()])
+    try:
+        table = read_table([path], objectives=objectives or ["all"])
+        points = np.concatenate([shard.load().points for shard in table.shards()])
+    except Question as question:  # A study has no option that would answer it.
+        raise InputError(f"{question.doubt} Save the objectives alone, as plain numbers.") from None
     return points, table.objectives, table.maximized
 
 
-def _loaded(files: list[str], wishes: Wishes, options: ReadOptions) -> Table:
-    every = [read_sheet(file, options) for file in files]
+def table_of(every: Sequence[Sheet], wishes: Wishes, decimal: str | None = None) -> Table:
+    """Make one table of sheets that are in memory. At least one has rows."""
     sheets = [sheet for sheet in every if len(sheet)]
-    if not sheets:
-        raise _no_rows(files)
     model = _in_order(max(sheets, key=len), list(sheets[0].columns))
-    held = {name for sheet in sheets for name in sheet.columns}
-    selection = select(model, wishes, _file_column(held, len(sheets)))
+    held = list(dict.fromkeys(name for sheet in sheets for name in sheet.columns))
+    selection = select(model, wishes, _file_column(held, len(sheets)), held, len(sheets) == 1)
     if selection.is_guessed:
         _check_same_columns({sheet.source: sheet.columns for sheet in sheets}, model.source)
     sheets = [aligned(sheet, list(model.columns), selection.needed) for sheet in sheets]
     notes = [f"{sheet.source} has no rows." for sheet in every if not len(sheet)]
     pieces: list[Piece] = []
     seen: dict[str, dict[str, tuple[str, str]]] = defaultdict(dict)
-    first_row = 0
+    first_row, units = 0, None
     for sheet in sheets:
         declared = {name: "max" if name in sheet.maximized else "min" for name in sheet.objectives}
         _check_agreement(sheet.source, "directions", declared, seen["directions"])
-        numbers = selection.numbers(sheet, options.decimal)
-        _check_agreement(sheet.source, "units", numbers.units, seen["cells"])
+        numbers = selection.numbers(sheet, decimal, units)
+        selection, units = selection.in_units_of(numbers), numbers.units
         declared = {name: unit for name in numbers.units if (unit := sheet.units.get(folded(name)))}
         _check_agreement(sheet.source, "units", declared, seen["rows of units"])
         prefix = f"{sheet.source}: " if len(sheets) > 1 else ""
         notes += [prefix + note for note in sheet.notes] + list(numbers.notes)
-        block = selection.block(sheet, numbers, first_row)
-        # A row's cells are shown as the numbers that they were read as, unless that rounds them.
-        typed = dict(sheet.columns)
-        for name in selection.objectives:
-            if arrow.is_text(typed[name]) and not is_large(numbers.values[name]):
-                typed[name] = pa.chunked_array([numbers.values[name]])
-        pieces.append(LoadedPiece(sheet.source, first_row, replace(sheet, columns=typed), block))
+        shown = _with_numbers(sheet, selection.objectives, numbers)
+        pieces.append(LoadedPiece(sheet.source, first_row, shown, selection, numbers))
         first_row += len(sheet) + sheet.footer_rows
     notes += notes_on_absent_words(selection.conditions, sheets)
     columns = dict.fromkeys(name for sheet in (model, *sheets) for name in sheet.columns)
     return _table(list(columns), selection, notes, pieces)
 
 
+def _with_numbers(sheet: Sheet, objectives: Sequence[str], numbers: Numbers) -> Sheet:
+    """A row's cells are shown as the numbers that they were read as, unless that rounds them."""
+    typed = {
+        name: pa.chunked_array([numbers.values[name]])
+        for name in objectives
+        if arrow.is_text(sheet.columns[name]) and not is_large(numbers.values[name])
+    }
+    return replace(sheet, columns={**sheet.columns, **typed}) if typed else sheet
+
+
 def _in_order(model: Sheet, first: Sequence[str]) -> Sheet:
     """Order the longest file's columns as in the first file, in which positions count."""
-    if set(first) != set(model.columns):
+    if set(first) != set(model.columns) or list(first) == list(model.columns):
         return model
     return replace(model, columns={name: model.columns[name] for name in first})
 
@@ -221,14 +267,17 @@ def _streamed(files: list[str], wishes: Wishes, decimal: str | None, always: boo
     rows = min(len(model), BATCH_ROWS, _MOST_CELLS_HELD // len(model.names))
     sample = to_sheet(model.source, next(read_rows(model, None, 0, rows))[1])
     sample = _in_order(sample, distinct_names(parts[0].names))
-    if not wishes.names_objectives and len(sample) < sum(map(len, parts)):
+    is_whole = len(sample) == sum(map(len, parts))
+    if not (is_whole or wishes.names_objectives(sample.columns)):
         _check_sample_shows_all(sample)
-    selection = select(sample, wishes, _file_column(sample.columns, len(parts)))
+    held = list(dict.fromkeys([*sample.columns, *(name for part in parts for name in part.names)]))
+    selection = select(sample, wishes, _file_column(sample.columns, len(parts)), held, is_whole)
     if selection.is_guessed:
         _check_same_columns({p.source: distinct_names(p.names) for p in parts}, model.source)
     numbers = selection.numbers(sample, decimal)
+    selection, decimal = selection.in_units_of(numbers), numbers.decimal or "."
     pieces = [
-        StreamedPiece(part.source, first_row, part, selection, numbers.decimal or ".")
+        StreamedPiece(part.source, first_row, part, selection, decimal, numbers.units)
         for part, first_row in zip(parts, accumulate(map(len, parts), initial=0), strict=False)
     ]
     return _table(list(sample.columns), selection, list(numbers.notes), pieces)
@@ -248,7 +297,7 @@ def _table(
 ) -> Table:
     columns = [*columns, *_file_column(columns, len(pieces))]
     told = tuple(dict.fromkeys([*notes, *selection.notes]))
-    return Table(tuple(columns), selection.objectives, selection.maximized, told, tuple(pieces))
+    return Table(tuple(columns), selection.objectives, selection, told, tuple(pieces))
 
 
 def _file_column(columns: Collection[str], files: int) -> list[str]:

@@ -2,9 +2,10 @@
 
 import re
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 from operator import eq, ge, gt, le, lt, ne
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -13,17 +14,21 @@ import pyarrow.compute as pc
 from kpi.arrays import Bools, Floats
 from kpi.errors import InputError
 from kpi.exact import FIRST_INEXACT, exact_value
+from kpi.questions import Question
 from kpi.tables import arrow
 from kpi.tables.names import find_column, matching
-from kpi.tables.numbers import Numbers, exact_numbers, holds_numbers
+from kpi.tables.numbers import Numbers, exact_numbers, holds_numbers, read_numbers
 from kpi.tables.sheet import Sheet
 from kpi.tables.spelling import read_number
+from kpi.tables.units import base_unit, converted
 from kpi.wording import quote_all, quoted
 
 _COMPARISONS = {"<=": le, ">=": ge, "==": eq, "!=": ne, "≤": le, "≥": ge, "<": lt, ">": gt, "=": eq}
 _COMPARISON = re.compile("|".join(_COMPARISONS))
 _LARGEST_SINGLE = float(np.finfo(np.float32).max)
 _SAMPLE = 1000
+# Version 1.10 is not version 1.1.
+_VERSION = re.compile(r"(?i)(?:.*[ _.-])?(?:version|release)")
 _FORM = (
     'Write a column, one of < <= > >= = != and a value, as in "cost<5000", and repeat --where for '
     "each condition."
@@ -45,9 +50,33 @@ class Condition:
     def is_numeric(self) -> bool:
         return not isinstance(self.value, str)
 
-    def check_spelling(self, numbers: Numbers) -> None:
-        """The value must be written as the column's cells are."""
-        if self.unit and self.unit != numbers.units[self.column]:
+    @property
+    def is_limit(self) -> bool:
+        return _COMPARISONS[self.comparison] not in (eq, ne)
+
+    @property
+    def fixes_column(self) -> bool:
+        return _COMPARISONS[self.comparison] is eq
+
+    def in_unit_of(self, numbers: Numbers) -> "Condition":
+        """The same condition, with its value in the unit in which the column was read."""
+        if isinstance(self.value, str):
+            return self
+        unit = numbers.units[self.column]
+        is_convertible = self.unit and (unit or self.column in numbers.converted)
+        if (
+            self.unit != unit
+            and is_convertible
+            and (base := base_unit([self.unit, unit])) is not None
+        ):
+            value = float(converted(np.array(self.value, float), self.unit, unit, base))
+            return replace(self, value=value, unit=unit).in_unit_of(numbers)
+        if self.value and unit and not self.unit and self.column in numbers.converted:
+            raise InputError(
+                f"The cells of {quoted(self.column)} differ in unit, so give the --where limit "
+                f"one too, as in {quoted(f'{self.column}{self.comparison}{self.value:g}{unit}')}."
+            )
+        if self.unit and self.unit != unit:
             raise InputError(
                 f"The cells of {quoted(self.column)} are not written in {quoted(self.unit)}. "
                 "Give --where a bare number, in the column's unit."
@@ -60,6 +89,11 @@ class Condition:
                 f"be {self.thousands:.15g} or {self.value:.15g}. Write it as "
                 f"{self.thousands:.15g} or as {self.value:.4f}."
             )
+        return self
+
+    def is_met_by(self, values: Any) -> Any:
+        """Compare an array of numbers, wherever it lies. NaN, which differs from itself, fails."""
+        return _COMPARISONS[self.comparison](values, float(self.value)) & (values == values)
 
     def holds(self, sheet: Sheet, numbers: Mapping[str, Floats]) -> Bools:
         """A missing number meets no condition. Text is compared in any letter case."""
@@ -123,7 +157,7 @@ def parse_condition(text: str, sheet: Sheet, added: Sequence[str]) -> Condition:
             raise InputError(f"--where {quoted(text)}: a file's name is text. Use = or !=.")
         return Condition(column, comparison, value, is_on_file=True)
     cells = sheet.columns[column]
-    if is_equality and not (number and holds_numbers(cells)) and not arrow.is_number(cells):
+    if is_equality and not arrow.is_number(cells) and not (number and _is_amount(sheet, column)):
         return Condition(column, comparison, value)
     if number is None:
         raise InputError(f"--where {quoted(text)}: {quoted(value)} is not a number. {_FORM}")
@@ -135,6 +169,18 @@ def parse_condition(text: str, sheet: Sheet, added: Sequence[str]) -> Condition:
     amount = number.comma if number.point is None else number.point
     thousands = None if number.comma == amount else number.comma
     return Condition(column, comparison, exact_value(value, amount or 0.0), number.unit, thousands)
+
+
+def _is_amount(sheet: Sheet, name: str) -> bool:
+    """Whether a column of text is compared by value, so that 8.5 finds 8.50."""
+    if _VERSION.fullmatch(name) or not holds_numbers(sheet.columns[name]):
+        return False
+    try:
+        read_numbers(sheet, [name], None)
+    except InputError as error:
+        # Words among the numbers, as with 32 and "auto", make it text. A doubtful mark does not.
+        return isinstance(error, Question)
+    return True
 
 
 def _parts(text: str, names: Collection[str]) -> tuple[str, str, str]:

@@ -81,7 +81,11 @@ def test_maximised_objectives_are_named_or_numbered(maximize):
 
 
 def test_an_objective_named_like_a_measure_keeps_its_name():
-    row = find_knees({"score": COST, "rank": MASS}).to_table().to_pylist()[0]
+    row = (
+        find_knees({"score": COST, "rank": MASS}, minimize=["score", "rank"])
+        .to_table()
+        .to_pylist()[0]
+    )
     assert (row["score"], row["rank"], row["knee_rank"]) == (2, 10, 1)
     assert row["knee_score"] == pytest.approx(0.3)
 
@@ -99,7 +103,18 @@ def test_an_objective_named_like_a_measure_keeps_its_name():
         ([[1, 2], [3, 1], [-np.inf, 0]], {"keep_dominated": True}, "Row 2"),
         ([[1, 2], [None, 1]], {}, "Row 1"),
         (np.ma.masked_equal(ROWS, 6), {}, "Row 3"),
-        ({"cost": COST, "name": list("abcde")}, {}, 'Column "name", row 0: "a" is not a number'),
+        ({"cost": COST, "name": list("abcde")}, {}, 'only "cost" can be one'),
+        (
+            {"a": COST, "b": list("vwxyz")},
+            {"objectives": [0, 1]},
+            '"v" is not a number.*objectives=',
+        ),
+        ({"a": COST, "b": MASS[1:]}, {}, "differ in length"),
+        ({"a": COST, "b": ROWS}, {}, '"b" is no list of cells'),
+        ({"a": [], "b": []}, {}, "no rows"),
+        ({"a": ["900", "1.500"], "b": [2, 1]}, {}, "Convert the column"),
+        (ROWS, {"where": [True]}, "conditions as text"),
+        (ROWS, {"where": "cost<5"}, 'no column "cost"'),
         (ROWS * 1j, {}, "complex"),
         ("results.csv", {}, "not a file"),
         (None, {}, "NoneType"),

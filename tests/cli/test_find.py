@@ -6,6 +6,7 @@ import sys
 
 import numpy as np
 import openpyxl
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
@@ -97,16 +98,6 @@ def test_maximised_objectives_give_their_negated_twins_knee(save, signs, flags):
     assert result["warnings"] == []
 
 
-@pytest.mark.parametrize("noise", [0, 0.8])
-def test_a_wrong_direction_is_pointed_out(save, noise):
-    accuracy = 100 - MASS + np.random.default_rng(0).normal(0, noise, 41)
-    run = find(save(cost=COST, accuracy=accuracy))
-    assert run.status == 0
-    assert "--maximize" in run.err
-    in_python = find_knees({"cost": COST, "accuracy": accuracy}).warnings
-    assert run.err.splitlines() == [f"kpi: {warning}" for warning in in_python]
-
-
 @pytest.mark.parametrize(
     ("columns", "rows"),
     [
@@ -118,10 +109,11 @@ def test_a_wrong_direction_is_pointed_out(save, noise):
 )
 def test_tiny_flat_and_constant_fronts_are_answered_in_every_format(save, tmp_path, columns, rows):
     path = save(**columns)
-    assert knee_rows(path, "--output", tmp_path / "k.parquet") == rows
-    assert pq.read_table(tmp_path / "k.parquet")["row"].to_pylist() == rows
+    result = answer(path, "--output", tmp_path / "k.parquet")
+    assert [knee["row"] for knee in result["knees"]] == rows
+    assert pq.read_table(tmp_path / "k.parquet")["row"].to_pylist() == [result["pick"]["row"]]
     assert find(path, "--output", tmp_path / "k.xlsx").err
-    assert len(find(path, "--format", "csv").out.splitlines()) == 1 + len(rows)
+    assert len(find(path, "--format", "csv").out.splitlines()) == 2
 
 
 def test_conditions_limit_the_search_and_keep_row_numbers(designs):
@@ -241,7 +233,7 @@ def test_an_input_is_never_overwritten(designs, tmp_path, monkeypatch):
 
 
 def test_too_many_objectives_are_refused_with_the_flag_to_choose_fewer(save):
-    run = find(save(**{f"load {n}": COST + n for n in range(51)}))
+    run = find(save(**{f"load {n}": COST + n for n in range(51)}), "--objectives", "all")
     assert run.status == 2
     assert "limit is 50" in run.err
     assert "--objectives" in run.err
@@ -317,9 +309,22 @@ def test_the_pick_comes_first_in_every_output(save, tmp_path):
     assert find(path).out.startswith("Pick: row 20 (D20), the compromise\n")
     assert next(iter(answer(path))) == "pick"
     run = find(path, "--format", "csv", "--shortlist", 3, "--output", tmp_path / "k.xlsx")
-    assert ("Pick: row 20 (D20)" in run.err, len(run.out.splitlines())) == (True, 1)
+    assert ("Pick: row 20 (D20)" in run.err, len(run.out.splitlines())) == (True, 4)
     _, pick, *others = openpyxl.load_workbook(tmp_path / "k.xlsx")["Pick"].values
     assert (pick[2], pick[-1], len(others)) == ("D20", "compromise", 2)
+
+
+@pytest.mark.parametrize("suffix", ["csv", "parquet", "xlsx"])
+def test_an_export_holds_the_pick_then_the_shortlist_then_the_other_knees(designs, suffix):
+    output = designs.with_name(f"out.{suffix}")
+    load = {"csv": pd.read_csv, "parquet": pd.read_parquet, "xlsx": pd.read_excel}[suffix]
+    assert find(designs, "--weights", "cost=0", "--output", output).status == 0
+    table = load(output).fillna(0)
+    columns = ["rank", "design", "mass", "is_pick"]
+    assert table[columns].to_numpy().tolist() == [[0, "D40", 10, True], [1, "D20", 20, False]]
+    result = answer(designs, "--weights", "cost=0", "--shortlist", 3, "--output", output)
+    listed = [entry["row"] for entry in result["shortlist"]]
+    assert load(output)[["row", "choice"]][:3].to_numpy().T.tolist() == [listed, [1, 2, 3]]
 
 
 @pytest.mark.parametrize(

@@ -36,7 +36,6 @@ SCATTERED = [17, 3, 250, 41, 8, 99, 12, 60]
     ("name", "cells", "first"),
     [
         ("id", range(1, 9), False),
-        ("Lauf", range(8), True),
         ("No.", SHUFFLED, True),
         ("design_id", SCATTERED, False),
         ("partId", SCATTERED, True),
@@ -54,37 +53,36 @@ def test_a_column_that_is_no_objective_is_left_out_and_named(save, name, cells, 
     assert table.labels(np.arange(8)) == {name: list(map(str, cells))}
 
 
-def test_a_running_number_without_a_header_is_left_out(save):
-    assert_is_the_front(read(save(lines("{n} {c} {m}"))), ("f2", "f3"))
+def test_columns_without_names_are_all_objectives(save):
+    table = read(save(lines("{n} {c} {m}")))
+    assert table.objectives == ("f1", "f2", "f3")
+    assert "all 3 are objectives" in notes(table)
 
 
 @pytest.mark.parametrize(
-    ("name", "cells", "first"),
+    ("name", "cells"),
     [
-        ("stages", range(1, 9), True),
-        ("gear", range(1, 9), False),
-        ("gear", range(4, 12), True),
-        ("gear", SHUFFLED, True),
-        ("feasible", [0, 1, 1, 1, 0, 1, 1, 1], False),
-        ("noise", ["", "", 2.5, "", "", "", "", ""], False),
+        ("stages", range(1, 9)),
+        ("load", SCATTERED),
+        ("heated", [0, 1, 1, 1, 0, 1, 1, 1]),
+        ("noise", ["", "", 2.5, "", "", "", "", ""]),
+        ("size", ["900ms", "2s", "1min", "2h"] * 2),
+        ("elapsed", [f"0:0{n}:30" for n in SHUFFLED]),
+        ("param_count", SCATTERED),
+        ("params_M", SCATTERED),
+        ("param_size_mb", SCATTERED),
+        ("params.total", SCATTERED),
     ],
 )
-def test_a_doubtful_column_needs_a_flag(save, name, cells, first):
-    path = save(with_column(name, cells, first))
+def test_a_third_column_that_could_be_an_objective_needs_a_flag(save, name, cells):
+    path = save(with_column(name, cells))
     assert_refused([f'"{name}"', "--objectives"], path)
     assert_is_the_front(read(path, ["cost,mass"]))
-    assert name in read(path, maximize=[name]).objectives
-
-
-@pytest.mark.parametrize("cells", [SCATTERED, range(10, 90, 10), [n / 2 for n in range(8)]])
-def test_whole_or_evenly_spaced_numbers_are_an_objective(save, cells):
-    assert read(save(with_column("load", cells))).objectives == ("load", "cost", "mass")
+    assert read(path, ["all"]).objectives == (name, "cost", "mass")
 
 
 def test_a_count_is_an_objective_where_there_is_one_other(save):
-    table = read(save(lines("{n},{m}", "features,error")))
-    assert table.objectives == ("features", "error")
-    assert "running number" in notes(table)
+    assert read(save(lines("{n},{m}", "features,error"))).objectives == ("features", "error")
     assert_refused(['"id"', "--objectives"], save(lines("{n},{m}", "id,error")))
 
 
@@ -109,7 +107,7 @@ def test_dates_codes_and_flags_are_labels(save, cells):
 
 def test_numbers_among_many_words_are_not_taken_for_labels(save):
     cells = [1.5, 2.5, 3.25, *["diverged"] * 5]
-    assert_refused(["line 5", '"loss"'], save(with_column("loss", cells, first=False)))
+    assert_refused(["line 5", '"loss"'], save(with_column("loss", cells, first=False)), ["all"])
 
 
 def test_equal_names_need_a_choice(save):
@@ -203,11 +201,6 @@ def test_files_with_other_columns_need_a_choice(save):
 def test_files_in_other_units_are_refused(save):
     paths = [save(lines("{c},{m} " + unit, "cost,mass"), f"{unit}.csv") for unit in ("kg", "lb")]
     assert_refused(["different units"], paths)
-
-
-@pytest.mark.parametrize("name", ["param_count", "params_M", "param_size_mb", "params.total"])
-def test_a_models_size_is_no_variable(save, name):
-    assert read(save(with_column(name, SCATTERED))).objectives == (name, "cost", "mass")
 
 
 @pytest.mark.parametrize("name", ["param_batch_size", "params_num_layers", "param_k", "config.lr"])

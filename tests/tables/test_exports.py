@@ -63,13 +63,18 @@ def test_a_markdown_rule_with_alignment_is_passed_over(save):
 
 
 @pytest.mark.parametrize(
-    ("second", "word"),
-    [("-,kEUR,tonnes", "units"), (",min,max", "--maximize"), ("aim,minimise,↑", "--maximize")],
+    ("second", "maximized"), [("-,kEUR,tonnes", ()), ("aim,minimise,↑", ("mass",))]
 )
-def test_units_and_directions_do_not_replace_the_names(save, second, word):
+def test_units_and_directions_do_not_replace_the_names(save, second, maximized):
     table = read(save(lines("{name},{c},{m}", f"design,cost,mass\n{second}")))
     assert_is_the_front(table)
-    assert word in notes(table)
+    assert table.maximized == maximized
+
+
+def test_max_below_a_name_may_be_an_aim_or_an_aggregate(save):
+    path = save(lines("{name},{c},{m}", "design,cost,mass\n,min,max"))
+    assert_refused(["--maximize mass", "--minimize mass"], path)
+    assert_is_the_front(read(path, maximize=["mass"]))
 
 
 @pytest.mark.parametrize(
@@ -92,19 +97,10 @@ def test_measurements_that_are_not_numbers_are_not_left_out_silently(save, cell)
     table = read(save(lines("{c},{m}," + cell, "cost,mass,drag")))
     assert_is_the_front(table)
     assert 'Left out "drag"' in notes(table)
-    assert_refused(["drag", "plain number"], save(lines("{c}," + cell, "cost,drag")))
-
-
-def test_a_third_column_of_numbers_may_be_a_variable(save):
-    path = save(lines("{c},{m},0.{n}5", "cost,mass,width"))
-    assert "design variables" in notes(read(path))
-    assert not read(path, objectives=["cost,mass,width"]).notes
-
-
-def test_a_feasibility_column_is_pointed_out_until_it_is_used(save):
-    path = save(lines("{c},{m},True", "cost,mass,feasible"))
-    assert "--where" in notes(read(path))
-    assert not read(path, where=["feasible=true"]).notes
+    assert_refused(
+        ["drag", "durations" if ":" in cell else "plain number"],
+        save(lines("{c}," + cell, "cost,drag")),
+    )
 
 
 def test_formulas_without_values_are_pointed_out(tmp_path):
@@ -139,7 +135,7 @@ def test_a_limit_is_met_by_its_own_value_in_single_precision(tmp_path):
 
 def test_a_duration_is_shown_as_a_time(tmp_path):
     FRAME.assign(took=pd.Timedelta(seconds=90)).to_parquet(tmp_path / "a.parquet")
-    assert read(tmp_path / "a.parquet").labels(np.array([0]))["took"] == ["0:01:30"]
+    assert read(tmp_path / "a.parquet", ["cost,mass"]).labels(np.array([0]))["took"] == ["0:01:30"]
 
 
 @pytest.mark.parametrize(

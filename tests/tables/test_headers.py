@@ -17,7 +17,7 @@ VALUES = [[1000, 100, 60], [1500, 170, 80], [2000, 210, 92], [4000, 390, 94]]
 def test_years_above_other_numbers_need_a_flag(save, text):
     path = save(text)
     assert_refused(["--header", "--no-header"], path)
-    assert read(path, header=True).objectives[0] == "2030"
+    assert read(path, ["all"], header=True).objectives[0] == "2030"
     assert len(points(read(path, header=False))) == text.count("\n")
 
 
@@ -36,7 +36,7 @@ def test_a_first_row_with_a_label_like_the_others_gets_no_note(save):
 
 @pytest.mark.parametrize("top", ["Design,Cost,,Efficiency", "Design,Cost,Cost,Efficiency"])
 def test_two_rows_of_names_are_joined_where_only_some_columns_have_both(save, top):
-    table = read(save(f"{top}\n,capex,opex,\n{BODY}"))
+    table = read(save(f"{top}\n,capex,opex,\n{BODY}"), ["all"])
     assert table.columns == ("Design", "Cost capex", "Cost opex", "Efficiency")
     assert points(table).tolist() == VALUES
 

@@ -50,7 +50,7 @@ WHOLE = ["7", "5", "3"]
 
 @pytest.mark.parametrize("cells", [["1,234", "2,500", "950"], ["1.234", "2.500", "950"]])
 def test_a_mark_that_nothing_explains_needs_a_flag(save, cells):
-    with pytest.raises(ValueError, match=r"line 2.*--decimal"):
+    with pytest.raises(ValueError, match=r"(?s)line 2.*--decimal"):
         column(save, cells, WHOLE)
     marks = (",", ".") if "," in cells[0] else (".", ",")
     for decimal, first in zip(marks, (1.234, 1234), strict=True):
@@ -68,8 +68,8 @@ def test_another_column_settles_the_mark_and_a_note_says_so(save, cell, beside, 
 
 
 def test_three_decimals_between_commas_are_decimals(save):
-    table = column(save, ["1.234", "2.500", "950"], WHOLE, ",")
-    assert points(table)[:, 0].tolist() == [1.234, 2.5, 950]
+    table = column(save, ["1.234", "2.501", "950"], WHOLE, ",")
+    assert points(table)[:, 0].tolist() == [1.234, 2.501, 950]
     assert not table.notes
 
 
@@ -80,7 +80,7 @@ def test_three_decimals_between_commas_are_decimals(save):
         ["2.654", "12,500", "8.199"],
         ["8697.596", "974,321", "5690.055"],
         ["8697.596", "2974,321", "5690.055"],
-        ["5 kg", "900 g", "7 kg"],
+        ["5 kg", "9 lb", "7 kg"],
         ["0.85", "90%", "0.7"],
         ["$5", "€6", "$7"],
         ["5000", "6k", "7000"],
@@ -110,7 +110,7 @@ def test_a_limit_that_may_group_thousands_is_refused_beside_decimal_commas(save,
         assert len(points(read(path, where=[f"cost>{limit}"], decimal=decimal))) == rows
 
 
-@pytest.mark.parametrize("cells", [["500K", "1.2M", "7M", "1B"], ["900ms", "2s", "1min", "2h"]])
-def test_a_column_of_amounts_in_several_units_is_not_left_out_silently(save, cells):
+def test_a_column_of_amounts_in_unclear_units_is_not_left_out_silently(save):
+    cells = ["500K", "1.2M", "7M", "1B"]
     body = "".join(f"{cell},{2.5 * row},{9.5 - row}\n" for row, cell in enumerate(cells))
     assert 'Left out "size"' in notes(read(save("size,cost,mass\n" + body)))

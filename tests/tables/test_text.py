@@ -292,7 +292,7 @@ def test_rows_without_a_finite_value_are_skipped_and_counted(save, row, cell, re
         (CLEAN.replace("6900.5,5.75", "failed,failed"), ["line 9", "failed"]),
         (CLEAN.replace("9.75", "9,75"), ["line 4", "4 cells"]),
         (CLEAN.replace(",9.75", ""), ["line 4", "2 cells"]),
-        (CLEAN.replace(",5.75\n", ""), ["line 9", "2 cells"]),
+        (CLEAN.replace(",5.75", ""), ["line 9", "2 cells"]),
         (CLEAN.replace("D2", '"D2'), ["line 4", "quotation mark"]),
         (CLEAN + CLEAN, ["line 10", '"cost"']),
         (lines("{c},{m}", "cost,mass").replace(".", ","), ["line 2", "header has 2"]),

@@ -13,7 +13,9 @@ from kpi.tables import arrow
 from kpi.tables.layout import read_grid
 from kpi.tables.limits import LONGEST_VECTOR, MOST_SHEET_CELLS, refuse_on_failure
 from kpi.tables.names import choose_part, folded
-from kpi.tables.sheet import ReadOptions, Sheet, check_width, distinct_names, row_place
+from kpi.tables.readers.unfinished import unfinished_note
+from kpi.tables.sheet import INDEX, ReadOptions, Sheet, check_width, distinct_names, row_place
+from kpi.tables.spelling import read_number
 from kpi.wording import quoted
 
 _NOT_SPACE = re.compile(r"[^\s\x1e]")
@@ -26,13 +28,20 @@ def read_json(source: str, data: bytes, options: ReadOptions) -> Sheet:
     # Python has limits on nesting and on a number's digits.
     with refuse_on_failure(f"{source} cannot be read", "Save the results as a list of objects."):
         starts, documents = _documents(source, text := data.decode())
+        if len(starts) > len(documents):
+            note = unfinished_note(text.count("\n") + 1)
+            sheet = _rows(source, documents, place, options)
+            return replace(sheet, notes=(*sheet.notes, note))
         if len(documents) == 1:
             return _table(source, documents[0], options)
         return _rows(source, documents, place, options)
 
 
 def _documents(source: str, text: str) -> tuple[list[int], list[Any]]:
-    """Parse one JSON value or several in a row. Return their positions and the values."""
+    """Parse one JSON value or several in a row. Return their positions and the values.
+
+    A last line that is still being written has a position and no value.
+    """
 
     def without_twins(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         members = dict(pairs)
@@ -42,13 +51,16 @@ def _documents(source: str, text: str) -> tuple[list[int], list[Any]]:
         return members
 
     decoder = json.JSONDecoder(object_pairs_hook=without_twins)
-    starts, documents = [], []
+    starts: list[int] = []
+    documents: list[Any] = []
     position = 0
     while start := _NOT_SPACE.search(text, position):
         starts.append(start.start())
         try:
             document, position = decoder.raw_decode(text, start.start())
         except json.JSONDecodeError as error:
+            if documents and text.find("\n", start.start()) < 0 and text[starts[-1] - 1] == "\n":
+                break
             near = " ".join(text[max(error.pos - 12, 0) : error.pos + 12].split())
             raise InputError(
                 f"{source}, line {error.lineno}, character {error.colno}: this is not valid JSON "
@@ -63,6 +75,8 @@ def _table(source: str, value: Any, options: ReadOptions) -> Sheet:
         return _rows(source, value, row_place, options)
     if not isinstance(value, dict):
         raise _no_table(source)
+    if (series := _series(value)) is not None:
+        return read_records(source, series, row_place)
     if options.sheet is None and (sheet := _whole_object(source, value, options)) is not None:
         return sheet
     if not (tables := dict(_tables_in(value))):
@@ -76,6 +90,21 @@ def _table(source: str, value: Any, options: ReadOptions) -> Sheet:
         columns = dict(zip(distinct_names(names), sheet.columns.values(), strict=True))
         return replace(sheet, columns=columns, has_header=True)
     return sheet
+
+
+def _series(members: dict[str, Any]) -> list[dict[str, Any]] | None:
+    """The rows of a pandas Series, saved by its index or with orient="split"."""
+    name = "0"
+    if members.keys() == {"name", "index", "data"}:
+        name = name if members["name"] is None else str(members["name"])
+        pairs = list(zip(members["index"], members["data"], strict=True))
+    elif len(members) > 1 and all(map(read_number, members)):
+        pairs = list(members.items())
+    else:
+        return None
+    if any(isinstance(value, dict | list) for _, value in pairs):
+        return None
+    return [{INDEX: key, name: value} for key, value in pairs]
 
 
 def _whole_object(source: str, members: dict[str, Any], options: ReadOptions) -> Sheet | None:

@@ -3,16 +3,18 @@
 import io
 import math
 import re
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from types import ModuleType
+from typing import Any
 from warnings import catch_warnings
 
 from kpi.errors import InputError
 from kpi.tables.layout import transposed
 from kpi.tables.limits import LARGEST_FILE, refuse_on_failure
-from kpi.tables.names import choose_part
+from kpi.tables.names import choose_part, matching
 from kpi.tables.readers.numpy import columns_sheet, matrix_sheet
 from kpi.tables.sheet import ReadOptions, Sheet
 from kpi.wording import quote_all, quoted
@@ -31,7 +33,7 @@ def holds_platemo_run(data: bytes) -> bool:
     return False
 
 
-def read_mat(source: str, data: bytes, options: ReadOptions) -> Sheet:
+def read_mat(source: str, data: bytes, options: ReadOptions, named: Sequence[str]) -> Sheet:
     wanted = options.sheet
     if data.startswith(_HDF5, 512):
         raise InputError(
@@ -41,7 +43,9 @@ def read_mat(source: str, data: bytes, options: ReadOptions) -> Sheet:
     shapes = {
         name: shape
         for name, shape, kind in _variables(source, data)
-        if re.match("double|single|u?int", kind) and len(shape) == 2 and math.prod(shape) > 1
+        if re.match("double|single|u?int|logical", kind)
+        and len(shape) == 2
+        and math.prod(shape) > 1
         if not name.startswith("__")
     }
     if not shapes:
@@ -50,10 +54,10 @@ def read_mat(source: str, data: bytes, options: ReadOptions) -> Sheet:
             "save the objectives as a matrix with one row for each solution."
         )
     matrices = [name for name, shape in shapes.items() if min(shape) > 1]
-    lengths = {max(shape) for shape in shapes.values()}
-    as_columns = wanted is None and not matrices and len(shapes) > 1 and len(lengths) == 1
+    may_join = wanted is None and not (options.transpose and matrices)
+    joined = _table_of_vectors(source, shapes, named) if may_join else []
     candidates = matrices if matrices and wanted is None else list(shapes)
-    names = candidates if as_columns else [choose_part(source, "matrices", candidates, wanted)]
+    names = joined or [choose_part(source, "matrices", candidates, wanted)]
     if 8 * sum(math.prod(shapes[name]) for name in names) > LARGEST_FILE:
         raise InputError(
             f"{source}: {quote_all(names)} unpacks to more than the limit of "
@@ -61,14 +65,42 @@ def read_mat(source: str, data: bytes, options: ReadOptions) -> Sheet:
         )
     with _scipy(source) as matlab:
         variables = matlab.loadmat(io.BytesIO(data), variable_names=names)
-    if as_columns:
-        sheet = columns_sheet(source, {name: variables[name].ravel() for name in names})
-        return transposed(sheet, options)
+    if joined:
+        columns: dict[str, Any] = {}
+        for name in names:
+            if name in matrices:
+                columns |= {f"{name}_{j}": cells for j, cells in enumerate(variables[name].T, 1)}
+            else:
+                columns[name] = variables[name].ravel()
+        return transposed(columns_sheet(source, columns), options)
     sheet = matrix_sheet(source, variables[names[0]], options)
     if wanted is None and len(shapes) > 1:
         note = f"Read the matrix {quoted(names[0])}. Choose another with --sheet."
         return replace(sheet, notes=(note,))
     return sheet
+
+
+def _table_of_vectors(
+    source: str, shapes: Mapping[str, tuple[int, ...]], named: Sequence[str]
+) -> list[str]:
+    """The vectors that are a table's columns, and the matrices with a row for each of its rows."""
+    vectors = {name: max(shape) for name, shape in shapes.items() if min(shape) == 1}
+    matrices = {name: shape for name, shape in shapes.items() if name not in vectors}
+    counts = Counter(vectors.values())
+    # Vectors as long as a tall matrix is wide, such as bounds, describe its columns.
+    widths = {width for height, width in matrices.values() if height > width}
+    heights = {height for height, _ in matrices.values()}
+    lengths = {n for n in counts if n in heights or (counts[n] > 1 and n not in widths)}
+    asked = {vectors[name] for word in named for name in matching(word, vectors)}
+    if not asked and (len(lengths) > 1 or (lengths and matrices and not lengths <= heights)):
+        raise InputError(
+            f"{source} has variables of several lengths that may hold the results: "
+            f"{quote_all(shapes)}. Name vectors with --objectives, or a matrix with --sheet."
+        )
+    if len(asked) > 1:
+        raise InputError(f"{source}: {quote_all(named)} differ in length. Name vectors of one.")
+    rows = vectors | {name: height for name, (height, _) in matrices.items()}
+    return [name for name in shapes if rows[name] in (asked or lengths)]
 
 
 def _variables(source: str, data: bytes) -> list[tuple[str, tuple[int, ...], str]]:

@@ -109,11 +109,8 @@ def to_sheet(source: str, table: pa.Table, first_row: int = 0) -> Sheet:
 
 
 def _unfolded(name: str, column: pa.ChunkedArray) -> list[tuple[str, pa.ChunkedArray]]:
+    column = arrow.decoded(column)
     kind = column.type
-    if pa.types.is_dictionary(kind):
-        return [(name, column.cast(kind.value_type))]
-    if pa.types.is_string_view(kind):
-        return [(name, column.cast(pa.large_string()))]
     if pa.types.is_list(kind) or pa.types.is_large_list(kind) or pa.types.is_fixed_size_list(kind):
         items = pc.list_flatten(column)
         # pandas stores a vector's NaN as null, which here would mean that there is no such item.

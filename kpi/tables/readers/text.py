@@ -14,6 +14,7 @@ from kpi.tables.layout import HEAD_ROWS, Layout, find_layout, make_sheet, read_g
 from kpi.tables.limits import LONGEST_LINE
 from kpi.tables.readers import moea
 from kpi.tables.readers.lines import SPACES, WIDE_SPACES, Record, find_separator, records, split
+from kpi.tables.readers.unfinished import without_unfinished_line
 from kpi.tables.sheet import ReadOptions, Sheet, check_width, numbered_names, row_place
 from kpi.tables.spelling import read_number
 from kpi.tables.totals import is_remark, is_summary, without_totals
@@ -38,6 +39,7 @@ def read_text(source: str, data: bytes, options: ReadOptions) -> Sheet:
         sheet = replace(read_grid(source, grid, row_place, options), separator=separator)
         return without_totals(sheet, options.decimal)
 
+    data, notes = without_unfinished_line(data, separator)
     head = _head(source, data, separator)
     rows = [record for record in head if record.cells]
     if not rows:
@@ -67,7 +69,8 @@ def read_text(source: str, data: bytes, options: ReadOptions) -> Sheet:
         body = [record for record in records(source, data, separator) if record.line >= first_line]
         columns = _columns(source, body, layout)
         layout = replace(layout, notes=layout.notes + _notes_on_gaps(body, layout))
-    sheet = replace(make_sheet(source, layout, columns, place), separator=separator)
+    sheet = make_sheet(source, layout, columns, place)
+    sheet = replace(sheet, separator=separator, notes=sheet.notes + notes)
     if moea.declares_objectives(comments):
         return moea.with_declared_columns(sheet, comments)
     return without_totals(sheet, options.decimal)

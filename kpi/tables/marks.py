@@ -1,0 +1,134 @@
+"""Columns that mark a row as infeasible or failed: flags, statuses and exit codes."""
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from kpi.arrays import Bools
+from kpi.feasibility import SOUND, UNSOUND, verdict_on
+from kpi.tables import arrow
+from kpi.tables.roles import is_variable
+from kpi.tables.sheet import Sheet
+from kpi.tables.spelling import is_missing
+from kpi.vocabulary import words_of
+
+# A flag's last words, the value that marks a row, and the reason for which it is then skipped.
+_FLAGS = (
+    (
+        r"feasible|feasibility|feas|valid|validity|admissible|legal|zul[äa]ssig|g[üu]ltig"
+        r"|constraints? (?:ok|met|satisfied)|(?:meets|satisfies) .+|.+ (?:met|satisfied)",
+        False,
+        "infeasible",
+    ),
+    (r"[iu]nfeasible|invalid|violated|violates .+|violations?", True, "infeasible"),
+    (r"converged", False, "unconverged"),
+    (r"completed?|finished", False, "unfinished"),
+    (r"ok|success|successful|succeeded|passed|^pass|pass fail", False, "failed"),
+    (r"fail(?:ed|ure)?|crash(?:ed)?|diverged|aborted|oom|timed out|error|timeout", True, "failed"),
+)
+_FLAG_NAME = r"(?:.+ )?(?:is|has)?(?:{})(?: flag| design| solution| run| point| result| check)?"
+# As in "skip_invalid", these make a setting of a flag.
+_SETTING = re.compile(r"\b(?:use|allow|skip|ignore|keep|drop|enable|require|cross|on|if|with)\b")
+_NEGATION = re.compile(r"\b(?:not|no|non)\b")
+_STATUS = re.compile(
+    r"(?:.+ )?(?:status|state|outcome|result|verdict|termination(?: condition| reason)?)"
+)
+_EXIT_CODE = re.compile(r"(?:.+ )?(?:(?:exit|return|ret|error) ?code|exit ?status|exitval)")
+_EXIT_FLAG = re.compile(r"(?:.+ )?exit ?flag")
+_TRUTHS = {
+    **dict.fromkeys(["true", "t", "yes", "y", "wahr", "ja", "vrai", "oui", "sí", "✓", "✔"], True),
+    **dict.fromkeys(["false", "f", "no", "n", "falsch", "nein", "faux", "non", "✗", "✘"], False),
+}
+_SAMPLE = 1000
+
+
+def marking_columns(names: Iterable[str]) -> list[str]:
+    """The columns that are named like a mark. Their cells decide whether they are one."""
+    return [name for name in names if not is_variable(name) and _is_named_like_a_mark(name)]
+
+
+def is_status(name: str) -> bool:
+    return bool(_STATUS.fullmatch(_spelt(name)))
+
+
+def says_feasibility(name: str) -> bool:
+    return (flag := _flag(name)) is not None and flag[1] == "infeasible"
+
+
+def rejections(sheet: Sheet, names: Iterable[str]) -> dict[str, Bools]:
+    """The rows that these columns mark, by reason."""
+    rejected: dict[str, Bools] = {}
+    for name in filter(sheet.columns.__contains__, names):
+        found = verdicts(name, sheet.columns[name])
+        for reason in sorted(UNSOUND.intersection(found.values())):
+            cells = pa.array([cell for cell, verdict in found.items() if verdict == reason])
+            marked = pc.is_in(arrow.as_text(sheet.columns[name]), cells).to_numpy()
+            rejected[reason] = rejected.get(reason, np.False_) | marked
+    return rejected
+
+
+def verdicts(name: str, column: pa.ChunkedArray) -> dict[str, str | None]:
+    """The verdict of each distinct cell, None where it is unknown. Empty if this is no mark."""
+    # The first cells rule out a column of measurements, which would take long to judge whole.
+    head = column[:_SAMPLE]
+    is_measured = len(_distinct(head)) > _SAMPLE // 10 and not _verdicts(name, head)
+    return {} if is_measured else _verdicts(name, column)
+
+
+def _verdicts(name: str, column: pa.ChunkedArray) -> dict[str, str | None]:
+    numbers = {cell: _number(cell) for cell in _distinct(column)}
+    spelt, flag = _spelt(name), _flag(name)
+    if None not in numbers.values():
+        if _EXIT_CODE.fullmatch(spelt):
+            return {cell: "failed" if number else SOUND for cell, number in numbers.items()}
+        if _EXIT_FLAG.fullmatch(spelt):  # MATLAB's solvers give a positive one on success.
+            return {cell: SOUND if (n or 0) > 0 else "failed" for cell, n in numbers.items()}
+        if not flag or spelt.endswith(("error", "timeout")):
+            return {}
+    if flag and not set(numbers.values()) <= {None, 0, 1}:
+        return {}
+    marking, reason = flag or (False, "failed")
+    found: dict[str, str | None] = {}
+    for cell, number in numbers.items():
+        truth = bool(number) if flag and number is not None else _TRUTHS.get(cell.strip().lower())
+        if truth is None or not (flag or spelt.endswith("status")):
+            found[cell] = verdict_on(cell)
+        else:
+            found[cell] = reason if truth == marking else SOUND
+    # Beside "idle" alone, "running" is a machine's state, and not a run's.
+    seen = set(found.values())
+    return {} if None in seen and seen <= {None, "unfinished"} else found
+
+
+def _distinct(column: pa.ChunkedArray) -> list[str]:
+    if pa.types.is_nested(column.type):
+        return []
+    cells = arrow.as_text(pa.chunked_array([column.unique()])).to_pylist()
+    return [cell for cell in cells if cell is not None and not is_missing(cell)]
+
+
+def _number(cell: str) -> float | None:
+    try:
+        return float(cell.replace(",", "."))
+    except ValueError:
+        return None
+
+
+def _spelt(name: str) -> str:
+    return " ".join(words_of(name))
+
+
+def _is_named_like_a_mark(name: str) -> bool:
+    codes = (_STATUS, _EXIT_CODE, _EXIT_FLAG)
+    return bool(_flag(name)) or any(pattern.fullmatch(_spelt(name)) for pattern in codes)
+
+
+def _flag(name: str) -> tuple[bool, str] | None:
+    spelt = _spelt(name)
+    for words, marking, reason in _FLAGS:
+        if re.fullmatch(_FLAG_NAME.format(words), spelt) and not _SETTING.search(spelt):
+            return marking != bool(_NEGATION.search(spelt)), reason
+    return None

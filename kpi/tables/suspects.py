@@ -1,0 +1,121 @@
+"""Columns that may rule a row out, though the file does not say so: constraints, odd statuses."""
+
+import re
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pyarrow as pa
+
+from kpi.arrays import Bools, Floats
+from kpi.feasibility import SOUND
+from kpi.questions import Question
+from kpi.tables import arrow, marks
+from kpi.tables.layout import value_at
+from kpi.tables.numbers import holds_numbers, plain_numbers
+from kpi.tables.roles import is_constraint, is_variable
+from kpi.tables.sheet import Sheet
+from kpi.vocabulary import words_of
+from kpi.wording import quoted
+
+_SAMPLE = 2**16
+_MOST_CODES = 6
+# These names have other uses, so they count only where the values lie on both sides of the limit.
+_VIOLATION = re.compile(r"(?:(?:total|sum|max|out) )?(?:cv|viol)(?: \d+)?")
+_SIGNED = re.compile(r"(?:out )?(?:[cgh](?: \d+)?|(?:g|cons?) .+)")
+_SLACK = re.compile(r"(?:.+ )?(?:slack|wns|margin)(?: \w{1,3})?")
+_KEEP = ("To search every row, whatever marks it", {"keep_infeasible": True})
+
+
+@dataclass(frozen=True)
+class Suspect:
+    column: str
+    kind: Literal["constraint", "slack", "status", "code"]
+    # A status's words that are not known, or all of a code's values.
+    values: tuple[str, ...] = ()
+
+    def rules_out(self, cells: pa.ChunkedArray) -> Bools:
+        if self.values:
+            return np.isin(arrow.to_texts(cells), self.values)
+        return _numbers(cells) < 0 if self.kind == "slack" else _numbers(cells) > 0
+
+    @property
+    def limit(self) -> str:
+        return f"{self.column}{'>=' if self.kind == 'slack' else '<='}0"
+
+
+def find_suspects(sheet: Sheet, names: Sequence[str], limited: Collection[str]) -> list[Suspect]:
+    """Judge these columns. A condition of the user's settles each of the `limited` ones."""
+    # Where a flag says which rows are feasible, the constraints' signs and tolerances are in it.
+    flags = (n for n in marks.marking_columns(names) if marks.says_feasibility(n))
+    has_flag = any(marks.verdicts(name, sheet.columns[name]) for name in flags)
+    names = [name for name in names if not is_variable(name)]
+    statuses = filter(None, (_status(name, sheet) for name in names if marks.is_status(name)))
+    constraints = filter(None, (_constraint(name, sheet) for name in names if not has_flag))
+    return [s for s in (*statuses, *constraints) if s.column not in limited]
+
+
+def is_violation(name: str, column: pa.ChunkedArray) -> bool:
+    """Whether "cv" holds a violation, which is 0 somewhere, and not a coefficient of variation."""
+    return bool(_VIOLATION.fullmatch(" ".join(words_of(name))) and (_numbers(column) <= 0).any())
+
+
+def check_rows(
+    suspects: Sequence[Suspect], rows: Sequence[int], cells: Mapping[str, pa.ChunkedArray]
+) -> None:
+    """Ask before recommending a row that a suspect may rule out. `cells` are those of `rows`."""
+    for suspect in suspects:
+        if not (ruled_out := suspect.rules_out(cells[suspect.column])).any():
+            continue
+        place, name = int(ruled_out.argmax()), suspect.column
+        cell = arrow.to_texts(cells[name])[place]
+        fact = f"Row {rows[place]} would be recommended, but its {quoted(name)} is {quoted(cell)}"
+        if suspect.kind == "status":
+            words = dict.fromkeys([cell, *suspect.values[:_MOST_CODES]])
+            answers = [("To leave out such rows", {"where": [f"{name}!={w}" for w in words]})]
+        elif suspect.kind == "code":
+            answers = [
+                (f"If {v} means success", {"where": [f"{name}={v}"]}) for v in suspect.values
+            ]
+        else:
+            limits = [other.limit for other in suspects if not other.values]
+            answers = [("To hold the rows to that", {"where": limits})]
+            side = "at least" if suspect.kind == "slack" else "at most"
+            doubt = f"{fact}, and that may be a constraint which must be {side} 0."
+            raise Question(doubt, *answers, _KEEP)
+        raise Question(f"{fact}, which may mean that it failed.", *answers, _KEEP)
+
+
+def _constraint(name: str, sheet: Sheet) -> Suspect | None:
+    spelt = " ".join(words_of(name))
+    is_named = is_constraint(name) or any(p.fullmatch(spelt) for p in (_VIOLATION, _SIGNED, _SLACK))
+    if not is_named or not holds_numbers(column := sheet.columns[name]):
+        return None
+    if is_constraint(name) or is_violation(name, column):
+        return Suspect(name, "constraint")
+    if _VIOLATION.fullmatch(spelt) or not (_numbers(column) < 0).any():
+        return None
+    return Suspect(name, "slack" if _SLACK.fullmatch(spelt) else "constraint")
+
+
+def _status(name: str, sheet: Sheet) -> Suspect | None:
+    column = sheet.columns[name]
+    texts = arrow.to_texts(column[:_SAMPLE])
+    if verdicts := {cell.strip(): v for cell, v in marks.verdicts(name, column).items()}:
+        unknown = tuple(cell for cell, verdict in verdicts.items() if verdict is None)
+        # One "OK" among the states of the union does not make the others failures.
+        sound = sum(verdicts.get(text) == SOUND for text in texts)
+        is_likely = words_of(name)[-1] == "status" or 2 * sound >= len(texts)
+        return Suspect(name, "status", unknown) if unknown and sound and is_likely else None
+    codes = tuple(sorted(set(filter(None, texts))))
+    is_code = words_of(name)[-1] == "status" and holds_numbers(column)
+    return Suspect(name, "code", codes) if is_code and 1 < len(codes) <= _MOST_CODES else None
+
+
+def _numbers(column: pa.ChunkedArray) -> Floats:
+    """The values under either decimal mark, since only their signs matter."""
+    if (values := plain_numbers(column)) is not None:
+        return values
+    texts = arrow.to_texts(column[:_SAMPLE])
+    return np.array([value_at(texts, row) for row in range(len(texts))])

@@ -1,0 +1,77 @@
+"""Convert between units of one quantity, such as ms and min, or kB and GiB."""
+
+import re
+from collections.abc import Collection
+from fractions import Fraction
+
+from kpi.arrays import Floats
+
+_PREFIXES = {
+    prefix: Fraction(10) ** power
+    for prefixes, power in [("p", -12), ("n", -9), ("uµμ", -6), ("m", -3), ("kK", 3), ("M", 6)]
+    for prefix in prefixes
+} | {"": Fraction(1), "G": Fraction(10**9), "T": Fraction(10**12)}
+
+
+def _prefixed(base: str) -> dict[str, Fraction]:
+    return {prefix + base: factor for prefix, factor in _PREFIXES.items()}
+
+
+def _spelt(factors: dict[str, int | Fraction]) -> dict[str, Fraction]:
+    return {unit: Fraction(factor) for units, factor in factors.items() for unit in units.split()}
+
+
+_SECONDS = _spelt(
+    {
+        "ps": _PREFIXES["p"],
+        "ns nsec": _PREFIXES["n"],
+        "us µs μs usec": _PREFIXES["u"],
+        "ms msec msecs millisecond milliseconds": _PREFIXES["m"],
+        "s sec secs second seconds": 1,
+        "m min mins minute minutes": 60,
+        "h hr hrs hour hours": 3600,
+        "d day days": 86400,
+    }
+)
+_BYTES = _spelt({"B byte bytes Bytes": 1})
+for _power, _letter in enumerate("KMGTP", start=1):
+    _BYTES |= _spelt({f"{_letter}B {_letter}b {_letter.lower()}B {_letter.lower()}b": 1000**_power})
+    _BYTES |= _spelt({f"{_letter}iB {_letter}i {_letter.lower()}iB": 1024**_power})
+
+# By the unit to which they are converted, the size of each unit of a quantity.
+_QUANTITIES = {
+    "s": _SECONDS,
+    "B": _BYTES,
+    "": _spelt({"k K": 10**3, "M": 10**6, "B bn G": 10**9, "T": 10**12}) | {"": Fraction(1)},
+    "B/s": {f"{unit}/s": factor for unit, factor in _BYTES.items()},
+    "m": _prefixed("m") | {"cm": Fraction(1, 100)},
+    "g": _prefixed("g") | {"t": Fraction(10**6)},
+    **{base: _prefixed(base) for base in ("W", "Wh", "J", "Hz", "N", "Pa", "V", "A", "bps")},
+}
+_AMOUNT = r"(\d+(?:\.\d+)?) ?([^\W\d_]+)"
+_CLOCK = re.compile(r"(?:(\d+)(?: days?,? |-))?(?:(\d+):)?(\d+):(\d\d(?:\.\d+)?)")
+
+
+def base_unit(units: Collection[str]) -> str | None:
+    """The unit to which all of these convert, if there is one."""
+    # Beside 350M, 7B is seven billion. Beside 4K or 2G it may be seven bytes, as du writes them.
+    if "B" in units and not {"k", "K", "G"}.isdisjoint(units):
+        return None
+    return next((base for base, sizes in _QUANTITIES.items() if sizes.keys() >= set(units)), None)
+
+
+def converted(values: Floats, unit: str, target: str, base: str) -> Floats:
+    """Values in `unit` as values in `target`. Both are units of the quantity of `base`."""
+    ratio = _QUANTITIES[base][unit] / _QUANTITIES[base][target]
+    return values * float(ratio.numerator) / float(ratio.denominator)
+
+
+def read_duration(text: str) -> float | None:
+    """The seconds in a text such as "1h 5min", "2m30.5s", "1:02:03" or "1 day, 0:00:05"."""
+    if clock := _CLOCK.fullmatch(text):
+        parts = zip(clock.groups("0"), (86400, 3600, 60, 1), strict=True)
+        return float(sum(Fraction(amount) * seconds for amount, seconds in parts))
+    amounts = re.findall(_AMOUNT, text) if re.fullmatch(f"(?:{_AMOUNT},? ?){{2,4}}", text) else []
+    if not amounts or any(unit not in _SECONDS for _, unit in amounts):
+        return None
+    return float(sum(Fraction(amount) * _SECONDS[unit] for amount, unit in amounts))

@@ -1,0 +1,83 @@
+"""With --average, a design is judged by all of its runs. Python gives the same answer."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from kpi import InputError, find_knees
+from tests.cli.running import answer, find
+
+NAN = np.nan
+
+
+@pytest.fixture(params=["csv", "streamed", "python"])
+def search(request, tmp_path, monkeypatch):
+    """Return the pick, its runs and the skipped rows, where only a low cost matters."""
+
+    def search(rows, where=(), keep_infeasible=False):
+        frame = pd.DataFrame(rows, columns=["config", "cost", "ms", "status"])
+        if request.param == "python":
+            options = {"where": where, "keep_infeasible": keep_infeasible, "weights": {"ms": 0}}
+            decision = find_knees(frame, average="config", **options)._decision
+            runs = decision.repeats.counts[decision.repeats.rows == decision.pick.index]
+            return decision.pick.index, runs[0], decision.rows_skipped
+        if request.param == "csv":
+            frame.to_csv(path := tmp_path / "runs.csv", index=False)
+        else:
+            monkeypatch.setattr("kpi.tables.table._MOST_CELLS_HELD", 16)
+            frame.to_parquet(path := tmp_path / "runs.parquet", row_group_size=3)
+        flags = [f"--where={text}" for text in where] + ["--keep-infeasible"] * keep_infeasible
+        result = answer(path, "--average", "config", "--weights", "ms=0", *flags)
+        return result["pick"]["row"], result["pick"]["runs"], result["rows_skipped"]
+
+    return search
+
+
+DEAR = [("dear", 9, 1, "ok"), ("dear", 9, 3, "ok")]
+
+
+def test_a_limit_holds_for_the_mean_whichever_way_single_runs_fall(search):
+    lucky = [("lucky", 1, ms, "ok") for ms in (14, 7, 15)]
+    unlucky = [("unlucky", 5, ms, "ok") for ms in (6, 12, 6)]
+    assert search(DEAR + lucky + unlucky, ["ms<10"]) == (5, 3, {"filtered": 3, "averaged": 3})
+
+
+def test_another_condition_chooses_single_runs(search):
+    rows = DEAR + [("cheap", 1, ms, "ok") for ms in (8, -999, 8)]
+    assert search(rows, ["ms!=-999"]) == (2, 2, {"filtered": 1, "averaged": 2})
+
+
+@pytest.mark.parametrize(
+    ("failure", "reason"), [((NAN, NAN, "ok"), "missing"), ((1, 5, "crashed"), "failed")]
+)
+def test_a_design_that_failed_in_most_runs_is_skipped(search, failure, reason):
+    rows = [*DEAR, ("shaky", *failure), ("shaky", 1, 5, "ok")]
+    assert search(rows)[:2] == (3, 1)
+    rows.append(("shaky", *failure))
+    assert search(rows, ["ms<10"]) == (0, 2, {reason: 2, "mostly failed": 1, "averaged": 1})
+    assert search(rows, keep_infeasible=True)[0] in (2, 3)
+
+
+def test_a_run_that_is_still_going_has_not_failed(search):
+    assert search([*DEAR, ("new", 1, 5, "ok"), *[("new", NAN, NAN, "running")] * 3])[0] == 2
+
+
+def test_failures_that_a_condition_rules_out_do_not_count(tmp_path):
+    text = "config,data,cost,ms\ndear,a,9,1\ncheap,a,1,5\ncheap,b,,\ncheap,b,,\ncheap,a,,\n"
+    (path := tmp_path / "runs.csv").write_text(text)
+    flags = ["--average", "config", "--weights", "ms=0"]
+    assert 'failed in most runs: "cheap"' in find(path, *flags).err
+    run = find(path, *flags, "--where", "data=a")
+    assert run.out.startswith("Pick: row 1")
+    assert "failed in 1 of its 2 runs" in run.err
+
+
+def test_any_run_of_the_pick_may_break_a_constraint():
+    frame = {"config": list("aabb"), "cost": [1, 1, 9, 9], "ms": [5, 5, 1, 1], "g1": [0, 2, 0, 0]}
+    with pytest.raises(InputError, match=r"Row 1 .*\"g1\" is \"2\""):
+        find_knees(frame, average="config", weights={"ms": 0})
+
+
+def test_a_limit_that_no_mean_meets_is_refused():
+    with pytest.raises(InputError, match="2 miss a limit"):
+        find_knees(np.array([[0, 1, 4], [0, 1, 20], [1, 2, 11]]), average=0, where="f3<10")
