@@ -27,8 +27,8 @@ def decide(found: Searched, preference: Preference, shortlist: int | None = None
     listed = make_shortlist(found.front, pick, shortlist) if shortlist else None
     outliers = islice(outlier_warnings(found.front, pick, pick_among), _MOST_OUTLIER_WARNINGS)
     findings = replace(findings, warnings=(*findings.warnings, *outliers))
-    if not findings.front_is_whole:
-        rows, values = (listed.rows, listed.values) if listed else ([pick.index], [pick.point])
+    rows, values = (listed.rows, listed.values) if listed else ([pick.index], [pick.point])
+    if not findings.front_is_whole or set(rows) & set(findings.off_scale_rows):
         rows, firsts = np.unique(np.concatenate([findings.front_rows, rows]), return_index=True)
         values = np.concatenate([findings.front_values, values])[firsts]
         findings = replace(findings, front_rows=rows, front_values=values)

@@ -16,6 +16,7 @@ from kpi.kernels.device import arrays_of, on_gpu, to_host
 from kpi.search.front import Front
 from kpi.search.scale import Scale
 from kpi.search.shards import joined, on_host
+from kpi.search.witnesses import in_row_order
 
 # From points to one or more losses for each, shaped (losses, rows), on the points' own device.
 Loss: TypeAlias = Callable[[Any], Any]
@@ -71,7 +72,10 @@ def tie_order(scale: Scale, names: Sequence[str], block: Block) -> Ints:
 def least_rows(front: Front, loss: Loss, thin: Callable[[Block], Block] | None = None) -> Block:
     """The rows that have the least of some loss. `thin` may first drop rows that cannot."""
     settle = partial(_winners, front.scale, front.request.objectives, loss)
-    return front.shards.fold(partial(_of_shard, loss, settle, thin), settle)
+    least = front.shards.fold(partial(_of_shard, loss, settle, thin), settle)
+    return (
+        settle([in_row_order([least, front.off_scale])]) if len(front.off_scale.points) else least
+    )
 
 
 def _of_shard(

@@ -33,6 +33,8 @@ class Method:
     only_objectives: int | None = None
     # Such a method is given only the lowest-scoring rows, which each shard can choose.
     ranks_by_score: bool = False
+    # The published methods take the scale from all rows, as their papers do.
+    leaves_out_useless_rows: bool = False
     # Raise it when the results change, so that a study computes its stored ones afresh.
     version: int = 1
     # The options of a search that only this method reads.
@@ -49,7 +51,8 @@ METHODS = {
         "the dips that are deeper than noise could make them",
         from_minima=prominent.prominent,
         divisions=prominent.divisions,
-        version=2,
+        leaves_out_useless_rows=True,
+        version=3,
         parameters=("sensitivity",),
     ),
     "mmd": Method("minimum Manhattan distance", from_rows=mmd, ranks_by_score=True),

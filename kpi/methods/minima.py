@@ -24,6 +24,8 @@ class Minima:
     normalised: Callable[[Ints], Floats]
     # The rows that are worst in an objective, and their normalised values. It costs a round too.
     worst: Callable[[], tuple[Ints, Floats]]
+    # The objectives' positions in the order of their names, by which mirror images are told apart.
+    by_name: Ints
     sensitivity: float = 1.0
     # KPITU's test of keys and scores, given the objectives and H. It may run on a worker's GPU.
     knee_test: Callable[[Ints, Floats, int, int], Ints] = knee_positions

@@ -35,6 +35,8 @@ class Findings:
     front_rows: Ints
     front_values: Floats
     front_is_whole: bool
+    # The useless rows that were left out of the scale, and so of the front.
+    off_scale_rows: Ints
 
     rows_read: int
     # Counts by reason, without zeros.

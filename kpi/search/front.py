@@ -1,5 +1,6 @@
 """The rows that a method searches, wherever they lie."""
 
+import re
 from functools import cached_property, partial
 
 import numpy as np
@@ -27,6 +28,10 @@ class Front:
     def __init__(self, shards: Shards, request: Request) -> None:
         self.shards = shards
         self.request = request
+        # Useless rows, which are not in the shards. A preference may still choose one.
+        self.off_scale = Block(np.empty((0, len(request.objectives))))
+        # The worst rows of the objectives for which they have been fetched.
+        self.tails: dict[int, Block] = {}
 
     @cached_property
     def census(self) -> Census:
@@ -40,6 +45,13 @@ class Front:
     def objectives(self) -> int:
         """How many objectives vary."""
         return len(self.scale.origin)
+
+    @property
+    def by_name(self) -> Ints:
+        """The positions among the varying objectives in the order of their names, f9 before f10."""
+        names = np.array(self.request.objectives)[self.scale.varying]
+        padded = [re.sub(r"\d+", lambda digits: digits[0].zfill(20), name) for name in names]
+        return np.argsort(padded, kind="stable")
 
     def divisions_at(self, rows: int) -> int:
         return self.request.divisions or self.request.method.divisions(rows, self.objectives)
@@ -76,6 +88,7 @@ class Front:
             table.rows,
             lambda rows: self.scale.normalise(self.values_of(rows)),
             self._normalised_worst_rows,
+            self.by_name,
             self.request.sensitivity,
             partial(self.shards.run, knee_positions, self.census.on_gpu),
         )

@@ -8,6 +8,7 @@ from kpi.arrays import Floats, Ints
 from kpi.block import Block
 from kpi.errors import InputError
 from kpi.kernels.repeats import are_distinct
+from kpi.methods.catalogue import METHODS
 from kpi.methods.minima import KneeRows
 from kpi.search.front import Front
 
@@ -64,7 +65,11 @@ def _from_rows(front: Front) -> KneeRows:
     request = front.request
     assert request.method.from_rows is not None
     block = _distinct_rows(front) if request.method.needs_all_rows else front.lowest_rows
-    positions = request.method.from_rows(front.scale.normalise(block.points), request.count)
+    z = front.scale.normalise(block.points)
+    # Methods break ties by column. A researcher's own may count on the columns' given order.
+    if request.method in METHODS.values() and (np.diff(front.by_name) < 0).any():
+        z = z.take(front.by_name, axis=1)
+    positions = request.method.from_rows(z, request.count)
     if len(positions) == 0:
         return KneeRows(_NO_ROWS, (f'The method "{request.method_name}" finds no knee.',))
     return KneeRows(block.rows_at(positions))

@@ -12,7 +12,8 @@ from kpi.block import Block
 from kpi.kernels.device import arrays_of
 from kpi.search.cleaning import clean
 from kpi.search.front import Front
-from kpi.search.knees import FoundKnees, knees_of
+from kpi.search.knees import FoundKnees
+from kpi.search.off_scale import on_useful_scale
 from kpi.search.request import Request
 from kpi.search.scale import Scale
 from kpi.search.shards import Shards
@@ -96,7 +97,7 @@ def _searches(
         front = Front(resample, request)
         if rows := front.census.rows:
             front = front if request.keep_dominated else clean(front)[0]
-            yield seed, front, knees_of(front, rows)
+            yield seed, *on_useful_scale(front, rows)
 
 
 def _summary(scale: Scale, rows: Floats, counterparts: Floats) -> tuple[Floats, Floats, Floats]:

@@ -16,7 +16,8 @@ from kpi.search.cleaning import clean
 from kpi.search.findings import Findings, accumulated_utility
 from kpi.search.front import Front
 from kpi.search.hints import hints
-from kpi.search.knees import FoundKnees, knees_of
+from kpi.search.knees import FoundKnees
+from kpi.search.off_scale import on_useful_scale
 from kpi.search.request import Request
 from kpi.search.scale import check_logarithms, within_ranges
 from kpi.search.shards import Shards
@@ -27,11 +28,12 @@ _SAMPLE_ROWS = 20_000
 
 @dataclass(frozen=True, eq=False)
 class Searched:
-    """The rows as given, what cleaning left of them and removed, and their knees."""
+    """The rows as given, what cleaning left and removed, the part on the scale, and its knees."""
 
     given: Front
-    front: Front
+    cleaned: Front
     removed: Counter[str]
+    front: Front
     knees: FoundKnees
 
 
@@ -51,8 +53,8 @@ def checked(shards: Shards, request: Request) -> Front:
 
 def searched(shards: Shards, request: Request) -> Searched:
     given = checked(shards, request)
-    front, removed = (given, Counter[str]()) if request.keep_dominated else clean(given)
-    return Searched(given, front, removed, knees_of(front, given.census.rows))
+    cleaned, removed = (given, Counter[str]()) if request.keep_dominated else clean(given)
+    return Searched(given, cleaned, removed, *on_useful_scale(cleaned, given.census.rows))
 
 
 def findings_of(
@@ -66,6 +68,7 @@ def findings_of(
     utility = accumulated_utility(scores)
     first = slice(request.count)
     front_rows, front_values = _rows_to_show(front, knees.rows[first])
+    off_scale = Counter({"off the scale": len(front.off_scale.points)})
     resamples = None
     if request.stability:
         resamples = stability(given.shards, request, front.scale, knees.values, pick, pick_of)
@@ -85,11 +88,12 @@ def findings_of(
         front_rows=front_rows,
         front_values=front_values,
         front_is_whole=len(front_rows) == front.census.rows,
+        off_scale_rows=front.off_scale.all_rows(),
         rows_read=given.census.rows + given.census.skipped.total(),
-        rows_skipped=dict(given.census.skipped + found.removed),
-        warnings=(*knees.warnings, *hints(given, front)),
-        skipped_are_counted=not isinstance(front, CheckedFront)
-        and front.census.rows + found.removed.total() == given.census.rows,
+        rows_skipped=dict(given.census.skipped + found.removed + off_scale),
+        warnings=(*knees.warnings, *hints(given, found.cleaned)),
+        skipped_are_counted=not isinstance(found.cleaned, CheckedFront)
+        and found.cleaned.census.rows + found.removed.total() == given.census.rows,
     )
 
 

@@ -4,6 +4,7 @@ import pytest
 from kpi import InputError, find_knees
 from kpi.api.answer import Options, Source, answer
 from kpi.block import Block
+from kpi.methods.catalogue import METHODS
 from kpi.search.shards import LocalShards
 from tests.decisions import reference
 from tests.decisions.reference import results
@@ -57,10 +58,10 @@ def test_a_knee_gives_way_only_to_a_row_that_is_clearly_better():
 def test_preferences_equal_brute_force_and_leave_the_knees(front):
     points = results(*front)
     z, m = reference.normalised(points), points.shape[1]
-    plain = find_knees(named(points))
+    plain = find_knees(named(points), objectives="all", method="kpitu")
 
     def pick(**preference):
-        knees = find_knees(named(points), **preference)
+        knees = find_knees(named(points), objectives="all", method="kpitu", **preference)
         assert (knees.indices.tolist(), knees.pick.kind) == (plain.indices.tolist(), "preference")
         return knees.pick.index
 
@@ -85,7 +86,7 @@ def test_a_trade_is_signed_by_the_directions_and_may_be_chained():
     assert find_knees(cars, **options, worth={"cost": (1 / 3, "range")}).pick.index == 1
     # cost − 1 × (range − 500 × mass) is 5400, 5200, 5080 and 4040.
     chain = {"mass": (500, "range"), "range": (1, "cost")}
-    assert find_knees(cars, maximize="range", worth=chain).pick.index == 3
+    assert find_knees(cars, objectives="all", maximize="range", worth=chain).pick.index == 3
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -104,12 +105,15 @@ def test_favouring_an_objective_never_worsens_the_pick_in_it(seed):
 def test_order_repeats_and_shards_change_neither_pick_nor_shortlist(options, decimals):
     points = results(150, 3, 1).round(decimals) + 0.01
     options = {"method": "mmd", "shortlist": 4, **options}
-    expected = find_knees(named(points), **options).shortlist
+    expected = find_knees(named(points), objectives="all", **options).shortlist
     for size in (7, 100):
         assert in_shards(points, size, **options).shortlist.rows.tolist() == expected.tolist()
     mixed = points[np.random.default_rng(0).permutation(np.tile(np.arange(150), 2))]
     columns = {name: named(mixed)[name] for name in "cab"}
-    assert mixed[find_knees(columns, **options).shortlist].tolist() == points[expected].tolist()
+    assert (
+        mixed[find_knees(columns, objectives="all", **options).shortlist].tolist()
+        == points[expected].tolist()
+    )
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -132,7 +136,7 @@ def test_of_two_equal_knees_the_pick_does_not_follow_the_row_order():
 def test_dominated_rows_that_cleaning_left_in_do_not_change_the_answer(monkeypatch):
     points = results(6000, 3, 2)
     options = {"method": "kpitu", "divisions": 3, "shortlist": 5, "weights": {"a": 2}}
-    expected = find_knees(named(points), **options)
+    expected = find_knees(named(points), objectives="all", **options)
     monkeypatch.setattr("kpi.search.cleaning.MOST_ROWS_COUNTED", 100)
     found = in_shards(points, 1000, **options)
     assert "dominated" not in found.rows_skipped
@@ -144,7 +148,7 @@ def test_dominated_rows_that_cleaning_left_in_do_not_change_the_answer(monkeypat
 )
 @pytest.mark.parametrize("options", [*PREFERENCES[:5], {"weights": {"a": 0}}, {"stability": True}])
 def test_there_is_a_pick_on_the_smallest_fronts(points, options):
-    knees = find_knees(named(np.array(points)), shortlist=3, **options)
+    knees = find_knees(named(np.array(points)), objectives="all", shortlist=3, **options)
     assert knees.pick.index == knees.shortlist[0] in reference.front_of(np.array(points))
     assert str(knees).startswith(f"Pick: row {knees.pick.index}")
 
@@ -177,3 +181,16 @@ def test_there_is_a_pick_on_the_smallest_fronts(points, options):
 def test_a_wish_that_cannot_be_used_is_refused(options, words):
     with pytest.raises(InputError, match=words):
         find_knees({"a": [0, 2, 9], "b": [9, 2, 1]}, **options)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("seed", range(8))
+def test_of_mirror_images_the_pick_is_the_better_in_the_first_name(method, seed):
+    random = np.random.default_rng(seed)
+    x = np.append(0, np.sort(random.uniform(0, 0.2, [2, 5, 40, 400][seed % 4])))
+    half = np.column_stack([x, (1 - x**0.5) ** 2])
+    points = random.permutation(np.vstack([half, half[:, ::-1]]))
+    for order in (["cost", "mass"], ["mass", "cost"]):
+        columns = {"cost": points[:, 0], "mass": points[:, 1]}
+        row = find_knees(columns, objectives=order, method=method).pick.index
+        assert points[row, 0] < points[row, 1]

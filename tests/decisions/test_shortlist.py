@@ -17,7 +17,7 @@ def expected_shortlist(z, pick, size):
 @pytest.mark.parametrize("seed", range(3))
 def test_the_shortlist_and_its_guarantee_equal_brute_force(objectives, seed):
     points = results(250, objectives, seed)
-    knees, z = find_knees(points, shortlist=5), reference.normalised(points)
+    knees, z = find_knees(points, method="mmd", shortlist=5), reference.normalised(points)
     rows, weights = expected_shortlist(z, knees.pick.index, 5)
     assert knees.shortlist.tolist() == rows
     regrets, listed = reference.regrets(z, weights)[:, rows], knees._decision.shortlist

@@ -101,7 +101,7 @@ def test_the_prominence_of_a_dip_is_the_rise_to_its_pass():
 
 def test_the_first_knee_of_a_long_tailed_front_is_the_most_prominent(shared):
     points = np.loadtxt(shared / "reported/long-tails.csv", delimiter=",", skiprows=1)
-    found = find_knees(points, sensitivity=3)
+    found = find_knees(points, sensitivity=3, ranges={1: (3, points.max())})
     assert found.prominence[0] == pytest.approx(1 - found.scores[0]) == found.prominence.max()
 
 

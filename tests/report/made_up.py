@@ -35,6 +35,7 @@ def findings_of(points, knees, *, names=None, maximized=None, **changes):
         "front_rows": np.arange(rows),
         "front_values": points,
         "front_is_whole": True,
+        "off_scale_rows": np.arange(0),
         "rows_read": rows,
         "rows_skipped": {},
         "warnings": (),

@@ -41,7 +41,7 @@ def sample(minima: Minima) -> tuple[Ints, Floats]:
     scores = rounded(minima.scores)
     kept = _thinned(scores)
     z = rounded(minima.normalised(minima.rows[kept]))
-    order = _in_order(z, scores[kept])
+    order = _in_order(z[:, minima.by_name], scores[kept])
     _, firsts = np.unique(minima.keys[kept[order]], return_index=True)
     # On a symmetric front many rows share a score, and thinning may leave too many.
     order = order[np.sort(firsts)][:: 1 + len(firsts) // (2 * _SAMPLE_ROWS)]
@@ -60,7 +60,7 @@ def _with_hidden_ends(minima: Minima, rows: Ints, z: Floats) -> tuple[Ints, Floa
     ends_z = rounded(ends_z)
     hidden = (ends_z > z.max(axis=0))[:, short].any(axis=1)
     rows, z = np.append(rows, ends[hidden]), np.vstack([z, ends_z[hidden]])
-    order = _in_order(z, rounded(z.sum(axis=1)))
+    order = _in_order(z[:, minima.by_name], rounded(z.sum(axis=1)))
     return rows[order], z[order]
 
 

@@ -1,0 +1,78 @@
+"""The few rows of a clean front that are worst in an objective."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from kpi.arrays import Bools, Floats
+from kpi.block import Block
+from kpi.kernels.device import arrays_of
+from kpi.kernels.repeats import are_distinct
+from kpi.search.checked_front import CheckedFront
+from kpi.search.front import Front
+from kpi.search.shards import RowFilter, Shards, joined, on_host
+from kpi.search.witnesses import distinct
+
+TAIL_ROWS = 200
+_SAMPLE_ROWS = 256, 2048, 1 << 15
+
+
+def suspects(front: Front, count: int, is_suspect: Callable[[Floats], Bools]) -> list[int]:
+    """The objectives without a given range whose tails a sample cannot clear, which spares rounds.
+
+    `is_suspect` takes lower bounds on each objective's `count` worst shares of its range, shaped
+    (count, objectives), the worst first. Subregion minima give them, as they are never dominated.
+    """
+    scale, minima = front.scale, front.table.rows
+    left = scale.varying & ~scale.is_given
+    for size in _SAMPLE_ROWS:
+        sample = front.values_of(minima[:: -(-len(minima) // size)])
+        z = scale.shortfalls(sample[are_distinct(sample)])
+        z = np.vstack([z, np.zeros((count, z.shape[1]))])
+        left &= is_suspect(np.sort(z, axis=0)[: -count - 1 : -1])
+        if not left.any() or len(minima) <= size:
+            break
+    return np.flatnonzero(left).tolist()
+
+
+def tail_of(front: Front, objective: int) -> Block:
+    """The clean front's `TAIL_ROWS` worst distinct rows in an objective, the worst first."""
+    if objective in front.tails:
+        return front.tails[objective]
+    sign = float(front.request.signs[objective])
+    task = partial(_highest, objective, sign, TAIL_ROWS)
+
+    def choose(shards: Shards) -> Block:
+        return shards.fold(task, lambda blocks: task(joined(blocks)))
+
+    def narrowing(proven: Block) -> RowFilter:
+        high = task(proven).points[:, objective] * sign
+        limit = float(high.min()) if len(high) == TAIL_ROWS else -np.inf
+        return partial(up_to, objective, -sign, limit * sign)
+
+    worst = choose(front.shards)
+    if isinstance(front, CheckedFront):
+        worst = front.witnesses.settle(front, worst, choose, narrowing)
+    order = np.argsort(worst.points[:, objective] * -sign, kind="stable")
+    return front.tails.setdefault(objective, worst.taking(order))
+
+
+def up_to(objective: int, sign: float, limit: float, block: Block) -> Block:
+    """The rows that are no worse than the limit."""
+    return block.where(block.points[:, objective] * sign <= limit * sign)
+
+
+def _highest(objective: int, sign: float, count: int, block: Block) -> Block:
+    """The `count` distinct rows with the highest signed values, in row order."""
+    signed, taken = block.points[:, objective] * sign, count
+    while True:
+        high = block
+        if taken < len(signed):
+            high = block.where(signed >= arrays_of(signed).partition(signed, -taken)[-taken])
+        high = distinct(on_host(high))
+        if len(high.points) >= count or taken >= len(signed):
+            order = np.argsort(high.points[:, objective] * -sign, kind="stable")
+            return high.taking(np.sort(order[:count]))
+        # Repeats took some of the places.
+        taken *= 8

@@ -1,0 +1,156 @@
+"""Which of an objective's worst rows stretch its range, and gain next to nothing for it."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import islice
+
+import numpy as np
+
+from kpi.arrays import Bools, Floats
+from kpi.block import Block
+from kpi.search.census import take_census
+from kpi.search.front import Front
+from kpi.search.tails import TAIL_ROWS, suspects, tail_of, up_to
+
+# A useless row gains no more than this share of any other objective's range.
+LEAST_GAIN = 0.01
+# A gap between rows is a share of the range beneath it. A narrower one than this makes no knee.
+LEAST_GAP = 0.03
+# One this wide seldom opens by chance.
+_WIDE_GAP = 0.25
+# "A few" rows are a tenth of the front, held between these, and always fewer than the others.
+_FEW_ROWS, MOST_ROWS = 3, TAIL_ROWS // 10
+# With this many others for each useless row, their shape is beyond doubt even if it has no knee.
+_OUTNUMBERED = 5
+# A gap is compared with this many steps beneath it.
+_STEPS = 3
+# Rows beyond a gap that is up to this many times narrower are as likely to be useless.
+_LIKE_GAPS = 4
+# Shares are compared without the last bits, which a change of unit disturbs.
+_DIGITS = 9
+
+
+@dataclass(frozen=True, eq=False)
+class Cut:
+    """The useless rows of an objective, the worst first, and the worst value of the others."""
+
+    objective: int
+    useless: Block
+    limit: float
+    gap: float
+    is_outnumbered: bool
+    # Along a tail that levels out smoothly there is no break: no row is more useless than the next.
+    is_at_break: bool
+
+
+def doubling_cuts(front: Front) -> list[Cut]:
+    """The useless rows that more than double an objective's range."""
+    few = _few(front.census.rows)
+    tails = [_Tail(front, j) for j in suspects(front, few + 1, lambda worst: worst[few] <= 0.5)]
+    cuts: list[Cut] = []
+    for tail in tails:
+        at_breaks = (cut for cut in _cuts(front, tail, tail.doubles(), tails) if cut.is_at_break)
+        cuts += islice(at_breaks, 1)
+    # On a small front of many objectives most rows are far out in one, and only the furthest go.
+    while len({cut.gap for cut in cuts}) > 1 and (rows := len(tails[0].z)) < TAIL_ROWS:
+        if 3 * len({row for cut in cuts for row in cut.useless.all_rows()}) <= rows:
+            break
+        cuts = [cut for cut in cuts if cut.gap > min(each.gap for each in cuts)]
+    return cuts
+
+
+def cuts_behind(front: Front, knee: Floats) -> list[Cut]:
+    """The useless rows without which the knee lies within 1/m of an objective's worse end."""
+    most = (front.scale.shortfalls(knee[None])[0] / (1 - 1 / front.objectives)).round(_DIGITS)
+
+    def is_suspect(worst: Floats) -> Bools:
+        above = np.vstack([np.ones(len(most)), worst[:-1]])
+        has_gap = above > worst * (1 + 0.99 * LEAST_GAP)
+        return np.asarray((has_gap & (worst.round(_DIGITS) <= most)).any(axis=0))
+
+    cuts: list[Cut] = []
+    for j in suspects(front, _few(front.census.rows) + 1, is_suspect):
+        tail = _Tail(front, j)
+        cuts += islice(_cuts(front, tail, (tail.ranges <= most[j]) & tail.are_spare()), 1)
+    return cuts
+
+
+def _few(rows: int) -> int:
+    return min(max(rows // 10, _FEW_ROWS), MOST_ROWS, (rows - 1) // 2, max(rows - 3, 0))
+
+
+class _Tail:
+    """An objective's worst rows. Its arrays are for leaving out one row, two, and so on."""
+
+    def __init__(self, front: Front, objective: int) -> None:
+        self.objective = objective
+        # Cleaning may not have counted the front's rows, so the tail does, as far as that matters.
+        self.rows = tail_of(front, objective)
+        self.z = front.scale.shortfalls(self.rows.points)
+        own = self.z[:, objective]
+        ranges = own[1 : _few(len(own)) + 1]
+        ranges = ranges[ranges > 0]
+        self.gaps = (own[: len(ranges)] / ranges - 1).round(_DIGITS)
+        self.ranges = ranges.round(_DIGITS)
+
+    def range_within(self, widest_gap: float) -> float:
+        """The share of the range that lies beneath every wider gap."""
+        beneath = np.flatnonzero(self.gaps > widest_gap) + 1
+        return float(self.z[beneath, self.objective].min(initial=1))
+
+    def doubles(self) -> Bools:
+        """Whether the gap doubles the range, or else spare rows beyond a wide gap do."""
+        halved = self.ranges < round(self.range_within(1) / 2, _DIGITS)
+        return (self.gaps > 1) | (halved & (self.gaps >= _WIDE_GAP) & self.are_spare())
+
+    def are_spare(self) -> Bools:
+        """Whether each row has a twin in the other objectives, or is near the best in all of them.
+
+        With many objectives hardly any row gains on the best values, so that alone proves little.
+        """
+        others = np.delete(self.z, self.objective, axis=1)
+        worst = others[: len(self.ranges)]
+        twins = ((others[:, None] - worst).round(_DIGITS) <= LEAST_GAIN).all(axis=2)
+        near_best = (worst.round(_DIGITS) <= 2 * LEAST_GAIN).all(axis=1)
+        counts = range(1, len(worst) + 1)
+        return np.array([(near_best | twins[k:].any(axis=0))[:k].all() for k in counts], bool)
+
+
+def _cuts(front: Front, tail: _Tail, wanted: Bools, tails: Sequence[_Tail] = ()) -> Iterator[Cut]:
+    """The wanted cuts whose rows gain next to nothing, from the most rows to the fewest."""
+    counts = (np.flatnonzero(wanted & (tail.gaps >= LEAST_GAP)) + 1).tolist()
+    if not counts:
+        return
+    j, bests = tail.objective, _bests(front, tail, counts[-1] + _STEPS)
+    for count in reversed(counts):
+        gap, best, worst = float(tail.gaps[count - 1]), bests[count], np.ones(bests.shape[1])
+        # One far row makes all gains in its objective look small, which must not condemn others.
+        for other in tails:
+            worst[other.objective] = other.range_within(max(1, gap / _LIKE_GAPS))
+        least = LEAST_GAIN * np.where(front.scale.is_given, 1, worst - best).clip(min=0)
+        if _exceeds(best - bests[0], least):
+            continue
+        beneath = min(count + _STEPS, len(bests) - 1)
+        yield Cut(
+            objective=j,
+            useless=tail.rows.taking(np.arange(count)),
+            limit=float(tail.rows.points[count, j]),
+            gap=gap,
+            is_outnumbered=len(tail.z) - count >= _OUTNUMBERED * count,
+            is_at_break=_exceeds(gap, 1 - tail.z[beneath, j] / tail.z[count, j])
+            or _exceeds(bests[count + 1] - best, least),
+        )
+
+
+def _bests(front: Front, tail: _Tail, deepest: int) -> Floats:
+    """For each of the tail's first rows, the best z among all rows that are no further out."""
+    j, z = tail.objective, tail.z[: deepest + 1]
+    limit = float(tail.rows.points[len(z) - 1, j])
+    rest = take_census(front.shards.each(partial(up_to, j, float(front.request.signs[j]), limit)))
+    best = front.scale.shortfalls(np.array([rest.low, rest.high])).min(axis=0)
+    return np.array([np.vstack([best, z[z[:, j] <= own]]).min(axis=0) for own in z[:, j]])
+
+
+def _exceeds(shares: Floats | float, bounds: Floats | float) -> bool:
+    return bool(np.any(shares > bounds * (1 + 10.0 ** (2 - _DIGITS))))

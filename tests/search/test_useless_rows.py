@@ -1,0 +1,156 @@
+"""With a few useless rows added, a front must give the answer that it gives without them."""
+
+import dask.array as da
+import numpy as np
+import pandas as pd
+import pytest
+
+from kpi import find_knees
+from tests.brute_force import bowl
+from tests.cli.running import answer, find
+from tests.decisions.test_pick import in_shards
+
+SIX = np.array([[0.5, 100], [10, 60], [20, 15], [60, 5], [100, 1], [100_000, 0.99]])
+
+
+def line(rows, noise=0.0):
+    x = np.linspace(0, 1, rows)
+    return np.column_stack([x, 1 - x]) + np.random.default_rng(rows).normal(0, noise, (rows, 2))
+
+
+def with_useless(points, *stretches):
+    """For each (objective, factor), a row beyond the objective's worst that gains 0.1% on it."""
+    low, span, rows = points.min(axis=0), np.ptp(points, axis=0), []
+    for count, (j, factor) in enumerate(stretches, 1):
+        rows.append(points[points[:, j].argmax()] - 0.001 * count * span)
+        rows[-1][j] = low[j] + factor * span[j]
+    return np.vstack([points, rows])
+
+
+def left_out(knees):
+    return knees._decision.off_scale_rows.tolist()
+
+
+@pytest.mark.parametrize("objectives", [2, 3, 5, 10])
+@pytest.mark.parametrize("rows", [30, 400])
+@pytest.mark.parametrize(
+    "stretches",
+    [[(0, 1000)], [(1, 2.5)], [(0, 1.6), (0, 2.2), (0, 3)], [(0, 9), (0, 1e6), (1, 40)]],
+    ids=["far", "near", "no gap doubles", "at two ends"],
+)
+def test_useless_rows_change_neither_knees_nor_pick(objectives, rows, stretches):
+    points = bowl(rows, objectives)
+    expected, found = find_knees(points), find_knees(with_useless(points, *stretches))
+    assert left_out(found) == list(range(rows, rows + len(stretches)))
+    assert found.pick.index == expected.pick.index
+    assert found.indices.tolist() == expected.indices.tolist()
+    assert found.scores == pytest.approx(expected.scores)
+
+
+@pytest.mark.parametrize(("rows", "noise"), [(12, 0), (40, 0.005), (400, 0.002)])
+@pytest.mark.parametrize("stretches", [[(1, 1.3)], [(0, 50)], [(0, 1.5), (1, 1.4)]])
+def test_an_unconverged_row_makes_no_knee_on_a_straight_front(rows, noise, stretches):
+    found = find_knees(with_useless(line(rows, noise), *stretches))
+    assert (len(found), found.pick.kind) == (0, "compromise")
+    assert found.pick.point == pytest.approx([0.5, 0.5], abs=0.05)
+
+
+def test_the_rows_are_named_and_counted(tmp_path):
+    frame = pd.DataFrame(SIX, columns=["cost", "mass"]).assign(design=list("ABCDEF"))
+    frame.to_csv(tmp_path / "d.csv", index=False)
+    run = find(tmp_path / "d.csv")
+    assert 'row 5, which would move the worst "cost" from 100 to 100000' in run.err
+    for words in ("Pick: row 2 (C)", "(off the scale: 1)", "Left out of the scale: row 5 (F)."):
+        assert words in run.out
+
+
+def arms(rows, gain):
+    along = np.linspace(0, 1, rows + 1)[1:]
+    arm = np.column_stack([gain + along, gain * (1 - along)])
+    return np.vstack([[gain, gain], arm, arm[:, ::-1]])
+
+
+@pytest.mark.parametrize("rows", [1, 2, 3, 5, 8, 30, 300])
+@pytest.mark.parametrize("gain", [0.0001, 0.005, 0.05])
+def test_the_corner_of_an_l_stays_its_knee(rows, gain):
+    found = find_knees(arms(rows, gain))
+    assert (found.pick.index, found.pick.kind) == (0, "knee")
+    assert left_out(found) == []
+
+
+def test_a_short_level_arm_of_a_small_front_is_its_shape():
+    found = find_knees([[1, 100], [2, 75], [3, 50], [4, 25], [5, 1], [50, 0.9], [200, 0.8]])
+    assert (found.pick.index, left_out(found)) == (4, [])
+
+
+@pytest.mark.parametrize(
+    "points",
+    [
+        np.vstack([SIX[:5], [100_000, -1]]),
+        np.array([[0, 1e5], [0.2, 1], [0.5, 0.5], [1, 0.25], [1e5, 0]]),
+        np.column_stack([np.arange(100), np.exp(-np.arange(100) / 8)]),
+    ],
+    ids=["a gain of 2%", "each far row gains 20% on the rest", "a smooth tail"],
+)
+def test_other_rows_stay_on_the_scale(points):
+    assert left_out(find_knees(points)) == []
+
+
+@pytest.mark.parametrize("options", [{"method": "kpitu"}, {"ranges": {0: (0, 1e5)}}])
+def test_the_papers_method_and_a_given_range_keep_the_scale(options):
+    # On the scale of all six rows, the lowest sum is that of row 4.
+    assert find_knees(SIX, **options).indices[0] == 4
+
+
+def test_the_rule_follows_a_log_scale():
+    points = with_useless(bowl(50, 2), (0, 5))
+    points[:, 0] = np.exp(points[:, 0])
+    assert left_out(find_knees(points, log=[0])) == [50]
+    assert left_out(find_knees(np.vstack([SIX[:5], [400, 0.99]]), log=[0])) == []
+
+
+@pytest.mark.parametrize("preference", [{"weights": [0, 1]}, {"worth": {1: (1e8, 0)}}])
+def test_a_preference_may_still_choose_a_useless_row(preference, tmp_path):
+    found = find_knees(SIX, **preference)
+    assert found.pick.index == 5
+    assert "f2 is 0.99, the best on the front" in str(found)
+    found.plot(tmp_path / "page.html")
+
+
+@pytest.mark.parametrize("objectives", [2, 4])
+@pytest.mark.parametrize("keep_dominated", [False, True])
+def test_order_units_directions_and_repeats_leave_out_the_same_rows(objectives, keep_dominated):
+    points = with_useless(bowl(60, objectives), (0, 4), (0, 30), (1, 7))
+    order = np.random.default_rng(0).permutation(np.tile(np.arange(63), 2))
+    other = (points * [-1e6, 3e-4, 7, 1][:objectives] + 5)[order, ::-1]
+    found = find_knees(other, maximize=[-1], keep_dominated=keep_dominated)
+    assert sorted(order[left_out(found)]) == [60, 61, 62]
+    assert order[found.pick.index] == find_knees(points[:60]).pick.index
+
+
+@pytest.mark.parametrize("front", [bowl(3000, 3), line(3000)], ids=["bowl", "line"])
+def test_shards_with_unchecked_dominated_rows_leave_out_the_same_rows(front, request):
+    stretch = 1000 if front.shape[1] == 3 else 1.4
+    points = with_useless(front, (0, stretch))
+    # Rows behind the useless one would fill the gap, if they counted.
+    behind = points[-1] + np.random.default_rng(0).random((40, front.shape[1]))
+    points, expected = np.vstack([points, behind, front[::9] + 0.01]), find_knees(front).pick.index
+    request.getfixturevalue("small_limits")
+    for size in (500, 5000):
+        found = in_shards(points, size)
+        assert (found.off_scale_rows.tolist(), found.pick.index) == ([3000], expected)
+
+
+def test_a_dask_array_and_a_parquet_file_leave_out_the_same_rows(tmp_path):
+    points = with_useless(bowl(900, 3), (2, 100))
+    expected = find_knees(points[:900]).pick.index
+    assert find_knees(da.from_array(points, chunks=(200, 3))).pick.index == expected
+    frame = pd.DataFrame(points, columns=["f1", "f2", "f3"])
+    frame.to_parquet(tmp_path / "f.parquet", row_group_size=200)
+    assert answer(tmp_path / "f.parquet")["pick"]["row"] == expected
+
+
+def test_resamples_leave_the_rows_out_too():
+    points = bowl(300, 2)
+    found = find_knees(with_useless(points, (0, 1000)), stability=True)
+    assert found.stability.tolist() == find_knees(points, stability=True).stability.tolist()
