@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from kpi.arrays import Floats, Ints
+from kpi.arrays import Bools, Floats, Ints
 from kpi.search.findings import Findings
 
 _CHUNK_ROWS = 16_384
@@ -70,12 +70,20 @@ class QuantisedFront:
         tied = positions[scores == scores.min()]
         return int(tied[np.lexsort((self.values[tied] * self.sign).T)[0]])
 
+    def within(self, shares: Floats) -> Ints:
+        """The rows that are no further than these shares of the ranges from the best values."""
+        positions = np.flatnonzero(self._up_to(shares * self.levels_a_share + 1))
+        return positions[(self.losses(positions, self.best) <= shares + _ROUNDING).all(axis=1)]
+
+    def _up_to(self, limits: Floats) -> Bools:
+        possible = np.ones(len(self.values), dtype=np.bool_)
+        for levels, limit in zip(self.levels, limits.tolist(), strict=True):
+            possible &= levels <= int(limit)
+        return possible
+
     def at_least_as_good(self, position: int) -> Ints:
         """The rows that equal or dominate this one, itself included."""
-        possible = np.ones(len(self.values), dtype=np.bool_)
-        for levels in self.levels:
-            possible &= levels <= levels[position]
-        positions = np.flatnonzero(possible)
+        positions = np.flatnonzero(self._up_to(self.levels[:, position]))
         no_worse = self.values[positions] * self.sign <= self.values[position] * self.sign
         return positions[no_worse.all(axis=1)]
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from kpi.arrays import Floats
 from kpi.decisions.decision import Decision
+from kpi.decisions.losses import balanced_loss, in_steps
 from kpi.decisions.nearby import QuantisedFront, Surroundings
 from kpi.search.findings import Findings
 
@@ -14,6 +15,8 @@ from kpi.search.findings import Findings
 # the objective's range to count, or half of what is left to gain if that is less.
 LEAST_GAIN = 0.05
 ALTERNATIVES = 3
+# A row is far more even than another if its largest gap is smaller by this share of a range.
+_FAR_MORE_EVEN = 0.1
 
 
 @dataclass(frozen=True)
@@ -71,11 +74,13 @@ class Reason:
     alternatives: tuple[Move, ...]
     # The way from a preference's pick to the nearest knee.
     nearest_knee: Move | None = None
+    # The way from a knee that is the pick to the best balanced row, if that is far more even.
+    more_even: Move | None = None
 
     def rows(self) -> list[int]:
         """Every input row that the reason names."""
         gains = [standing.cheapest_gain for standing in self.standings]
-        moves = (*gains, *self.alternatives, self.nearest_knee)
+        moves = (*gains, *self.alternatives, self.nearest_knee, self.more_even)
         return [self.row, *(move.row for move in moves if move)]
 
     def to_dict(self) -> dict[str, Any]:
@@ -83,6 +88,7 @@ class Reason:
             "objectives": [standing.to_dict() for standing in self.standings],
             "alternatives": [move.to_dict() for move in self.alternatives],
             **({"nearest_knee": self.nearest_knee.to_dict()} if self.nearest_knee else {}),
+            **({"more_even": self.more_even.to_dict()} if self.more_even else {}),
         }
 
 
@@ -103,7 +109,22 @@ def reasons(decision: Decision, count: int | None = None) -> tuple[Reason, list[
         knee = np.linalg.norm(z(decision.values) - z(pick.point[None]), axis=1).argmin()
         move = _move(decision, pick.point, rows[knee], decision.values[knee])
         reason = replace(reason, nearest_knee=move)
+    if pick.kind == "knee":
+        reason = replace(reason, more_even=_more_even(decision, front))
     return reason, knees
+
+
+def _more_even(decision: Decision, front: QuantisedFront) -> Move | None:
+    scale, point = decision.scale, decision.pick.point
+    if not scale.varying.any():
+        return None
+    most = scale.shortfalls(point[None]).max() - _FAR_MORE_EVEN
+    even = front.within(most - scale.shortfalls(scale.best[None])[0])
+    if len(even) == 0:
+        return None
+    losses = in_steps(balanced_loss(scale, front.given[even])[0])
+    least = front.first_undominated(even[losses == losses.min()])
+    return _move(decision, point, int(front.rows[least]), front.given[least])
 
 
 def _reason(

@@ -1,21 +1,29 @@
-"""Which design variables stay nearly the same among the rows round the pick, and which vary."""
+"""Which design variables the whole front shares, which the rows round the pick, and which vary."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from math import comb
 from typing import Any
 
 import numpy as np
 
-from kpi.arrays import Floats
+from kpi.arrays import Floats, Ints
 from kpi.decisions.decision import Decision
 
 _FEWEST_NEIGHBOURS, _MOST_NEIGHBOURS = 3, 20
-_SAMPLE_ROWS = 100
-# A number is steady if the neighbours span at most this share of what the front's rows span.
+_SAMPLE_ROWS = 400
+# To say that every row agrees, every row is read.
+_MOST_ROWS_READ = 20_000
+# A number is steady if the neighbours span at most this share of what the front's rows span,
 _STEADY = 0.15
-# The heading of a column that numbers the rows, in whatever order they now are.
-COUNTER = re.compile(r"(?i)(^|[\W_])(id|no|nr|number|trial|run|design|index)($|[\W_])")
+# and rows drawn at random would be as close at most this often: in it, and in any of the columns.
+_CHANCE, _CHANCE_OF_ANY = 0.01, 0.05
+_COUNTED = r"(trial|run|design|row|job|config(uration)?|solution|candidate|experiment|sample|case)"
+_SERIAL = re.compile(
+    rf"(.*_)?(id|uid|idx)|({_COUNTED}_?)?(id|no|nr|num|number|index)?|unnamed_\d+|index_level_\d+"
+)
 
 
 @dataclass(frozen=True)
@@ -24,49 +32,96 @@ class Variable:
     steady: bool
     # Among the neighbours: a number's lowest and highest value, or a text's distinct values.
     values: tuple[Any, ...]
+    # Whether every row of the front has the same value.
+    shared: bool = False
+
+
+def numbers_rows(heading: str) -> bool:
+    """Whether a heading is that of serial numbers, as "trial" is and "run time" is not."""
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", "_", heading).strip("_").lower()
+    return bool(_SERIAL.fullmatch(words))
 
 
 def variables_round_pick(decision: Decision) -> tuple[int, list[Variable]]:
     """How many rows were compared (the tenth of the front nearest the pick), and the variables.
 
-    A column that is constant over the front, or that only names or counts the rows, is left out.
+    A column that only names or counts the rows is left out, and so is one in which the neighbours
+    are close, but no closer than chance would make them.
     """
     size = len(decision.front_rows)
-    if decision.labels is None or size < 2 * _FEWEST_NEIGHBOURS or not decision.front_is_whole:
+    if decision.labels is None or size < 2 or not decision.front_is_whole:
         return 0, []
-    count = min(max(size // 10, _FEWEST_NEIGHBOURS), _MOST_NEIGHBOURS)
     if not decision.labels(decision.front_rows[:1]):
         return 0, []
-    scale = decision.scale
+    count = min(max(size // 10, _FEWEST_NEIGHBOURS), _MOST_NEIGHBOURS)
+    if size < 2 * count:
+        count = 0
+    rows = _nearest_and_others(decision, count)
+    columns = {name: _texts(cells) for name, cells in decision.labels(rows).items()}
+    varying = {name: texts for name, texts in columns.items() if len(set(texts)) > 1}
+    found = _shared(decision, [name for name in columns if name not in varying])
+    if count:
+        judged = [_judged(name, texts, count, rows) for name, texts in varying.items()]
+        tried = [each for each in judged if each]
+        most = min(_CHANCE, _CHANCE_OF_ANY / max(len(tried), 1))
+        found += [variable for variable, chance in tried if not variable.steady or chance <= most]
+    return count, found
+
+
+def _nearest_and_others(decision: Decision, count: int) -> Ints:
+    scale, size = decision.scale, len(decision.front_rows)
     steps = scale.by_objective(decision.front_values) - scale.by_objective(
         decision.pick.point[None]
     )
     nearest = np.argpartition(np.abs(steps, out=steps).sum(axis=0), count)[:count]
     others = np.setdiff1d(np.arange(0, size, -(-size // _SAMPLE_ROWS)), nearest)
-    rows = decision.front_rows[np.concatenate([nearest, others])]
-    found = [_variable(name, cells, count, rows) for name, cells in decision.labels(rows).items()]
-    return count, [variable for variable in found if variable]
+    return decision.front_rows[np.concatenate([nearest, others])]
 
 
-def _variable(name: str, cells: Sequence[Any], count: int, rows: Any) -> Variable | None:
-    texts = ["" if cell is None else str(cell) for cell in cells]
-    distinct = len(set(texts))
-    is_counter = distinct == len(texts) and COUNTER.search(name) and all(map(str.isdecimal, texts))
-    if distinct == 1 or is_counter:
+def _shared(decision: Decision, names: list[str]) -> list[Variable]:
+    assert decision.labels is not None
+    if not names or len(decision.front_rows) > _MOST_ROWS_READ:
+        return []
+    columns = decision.labels(np.union1d(decision.front_rows, decision.off_scale_rows))
+    distinct = {name: tuple(set(_texts(columns[name]))) for name in names}
+    return [
+        Variable(name, True, texts, shared=True)
+        for name, texts in distinct.items()
+        if len(texts) == 1 and texts[0]
+    ]
+
+
+def _judged(name: str, texts: list[str], count: int, rows: Ints) -> tuple[Variable, float] | None:
+    """The variable among the first `count` rows, and the share of such sets that is as close."""
+    distinct, sets = len(set(texts)), comb(len(texts), count)
+    if distinct == len(texts) and numbers_rows(name) and all(map(str.isdecimal, texts)):
         return None
     numbers = _numbers(texts)
     if numbers is None:
-        near = tuple(sorted(set(texts[:count])))
-        return Variable(name, len(near) == 1, near) if distinct < 0.8 * len(texts) else None
-    near_numbers = numbers[:count][np.isfinite(numbers[:count])]
+        if distinct >= 0.8 * len(texts):
+            return None
+        near, sizes = tuple(sorted(set(texts[:count]))), Counter(texts)
+        # No likelier than that they agree on a value which is no more common than theirs.
+        agreeing = sum(comb(size, count) for size in sizes.values() if size <= sizes[near[0]])
+        return Variable(name, len(near) == 1, near), agreeing / sets
+    finite = np.isfinite(numbers)
+    near_numbers, ascending = numbers[:count][finite[:count]], np.sort(numbers[finite])
     if len(near_numbers) == 0 or np.ptp(numbers - rows) == 0:
         return None
-    span = np.ptp(numbers[np.isfinite(numbers)])
-    ends = sorted({float(near_numbers.min()), float(near_numbers.max())})
-    return Variable(name, bool(np.ptp(near_numbers) <= _STEADY * span), tuple(ends))
+    span, count = np.ptp(near_numbers), len(near_numbers)
+    # Each set is counted at its lowest row.
+    reach = np.searchsorted(ascending, ascending + span * (1 + 1e-9), "right")
+    close = sum(comb(int(end) - at - 1, count - 1) for at, end in enumerate(reach))
+    ends = tuple(sorted({float(near_numbers.min()), float(near_numbers.max())}))
+    is_steady = bool(span <= _STEADY * np.ptp(ascending))
+    return Variable(name, is_steady, ends), close / comb(len(ascending), count)
 
 
-def _numbers(texts: list[str]) -> Floats | None:
+def _texts(cells: Sequence[Any]) -> list[str]:
+    return ["" if cell is None else str(cell) for cell in cells]
+
+
+def _numbers(texts: Sequence[str]) -> Floats | None:
     try:
         return np.array([float(text or "nan") for text in texts])
     except ValueError:

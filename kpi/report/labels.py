@@ -1,22 +1,28 @@
 """The other columns of the rows that a report names."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from kpi.decisions.decision import Decision
-from kpi.decisions.variables import COUNTER
+from kpi.decisions.variables import numbers_rows
 from kpi.report.spelling import number
 from kpi.wording import printable
 
 _LONGEST_TEXT = 200
 _LONGEST_NAME = 32
-_ROWS_COMPARED = 16
-# Any letter but the exponent's in a number.
-_LETTER = re.compile(r"(?!(?<=[\d.])[eE][-+]?\d)[^\W\d_]")
-_TIME = re.compile(r"\d:\d\d")
+_ROWS_COMPARED = 200
+_LETTER = re.compile(r"[^\W\d_]")
+# A number with or without its unit, a time, or a list of numbers.
+_MEASUREMENT = re.compile(
+    r"[^\w]*[\d.,]*\d(e[-+]?\d+)? ?[^\W\d_]{0,5}([/%][^\W\d_]*)?|.*\d:\d\d.*|[\[(][\d\W e]*[\])]"
+    r"|nan|inf|none|null|true|false",
+    re.IGNORECASE,
+)
+_NAME_HEADING = re.compile(r"(?i)(.*[\W_])?(name|label|title|model|design|variant|config\w*)")
 # So many decimals come from a program, not from a person.
 _LONG_FRACTION = re.compile(r"-?\d+\.\d{8,}([eE][-+]?\d+)?")
 
@@ -39,19 +45,22 @@ class RowLabels:
             for name, texts in columns
         ]
         # The column that best tells rows apart comes first; the others keep their order.
-        self.has_names = any(powers)
+        self.has_names = any(kind for kind, _ in powers)
         if self.has_names:
             columns.insert(0, columns.pop(powers.index(max(powers))))
         self.columns = [name for name, _ in columns]
         self._texts = [texts for _, texts in columns]
+        self._uses = Counter(self.of(row)[0] for row in compared if self.has_names)
 
     def of(self, row: int) -> list[str]:
         """The row's text in each of `columns`."""
         return [texts[self._places[row]] for texts in self._texts]
 
     def name(self, row: int) -> str:
-        """What a person would call the row, or "" if no column names rows."""
+        """What a person would call the row, or "" if no label identifies it."""
         text = self._texts[0][self._places[row]] if self.has_names else ""
+        if self._uses[text] > 1:
+            return ""
         if text.isdecimal():
             text = "" if text == str(row) else f"{self.columns[0]} {text}".strip()
         return printable(text, _LONGEST_NAME)
@@ -66,10 +75,18 @@ def _shown(cell: Any) -> str:
     return number(float(text), 4) if _LONG_FRACTION.fullmatch(text) else text
 
 
-def _naming_power(heading: str, texts: list[str]) -> int:
-    """0 for measurements, times and categories; more for whole numbers, and most for words."""
-    if len(set(texts)) < 0.8 * len(texts):
-        return 0
+def _naming_power(heading: str, texts: list[str]) -> tuple[int, int]:
+    """The kind of column, and how many rows it tells apart.
+
+    The kind is 0 for measurements, times and categories, 1 for serial numbers, 2 for words, and 3
+    for words under a heading such as "name".
+    """
+    distinct = len(set(texts))
+    if distinct < 0.8 * len(texts):
+        return 0, distinct
     if all(text.isdecimal() for text in texts):
-        return 2 if COUNTER.search(heading) else int(len(set(texts)) >= _ROWS_COMPARED / 2)
-    return 3 if any(_LETTER.search(text) and not _TIME.search(text) for text in texts) else 0
+        return int(numbers_rows(heading)), distinct
+    words = [text for text in texts if _LETTER.search(text)]
+    if words and (_NAME_HEADING.fullmatch(heading) or numbers_rows(heading)):
+        return 3, distinct
+    return 2 * (2 * sum(not _MEASUREMENT.fullmatch(text) for text in words) > len(texts)), distinct

@@ -34,6 +34,7 @@ class Sections:
         self.neighbours, self.variables = variables_round_pick(decision)
         rows = [row for reason in (self.pick_reason, *self.knee_reasons) for row in reason.rows()]
         rows += self.knee_rows + [group.decision.pick.index for group in decision.groups]
+        rows += decision.off_scale_rows.tolist()
         rows += decision.shortlist.rows.tolist() if decision.shortlist else []
         if decision.repeats and decision.repeats.rival is not None:
             rows.append(decision.repeats.rival)
@@ -56,6 +57,7 @@ class Sections:
     def pick(self) -> Section:
         parts = [*map(Line, self.summary()), *self._details(self.pick_reason)]
         parts += map(Line, wording.variables(self.neighbours, self.variables))
+        parts += map(Line, wording.off_scale(self.decision, self.labels))
         return Section(f"Why {self.labels.mention(self.pick_reason.row)}", parts)
 
     def knee(self, reason: Reason) -> Section:

@@ -18,7 +18,7 @@ _KINDS = {"knee": "a knee", "compromise": "the compromise", "preference": "for y
 
 _LONGEST_OBJECTIVE = 40
 _MOST_NAMED = 4
-_MOST_VARIABLES_NAMED = 8
+_MOST_NAMED_ITEMS = 8
 # Between these, the ratio to the best value says more than the difference.
 _LEAST_RATIO, _MOST_RATIO = 1.5, 1000
 
@@ -118,15 +118,33 @@ def why_picked(decision: Decision, reason: Reason, labels: RowLabels) -> list[st
             going = f"Going there {trade(decision, move)}."
             sentences.append(f"The nearest knee is {labels.mention(move.row)}. {going}")
         return sentences
-    if reason.rank == 1 and decision.pick.kind == "knee":
-        return ["It is the first knee, and no row is clearly better balanced."]
     if decision.pick.kind == "knee":
-        return [f"It is knee {reason.rank}, the best one that no row clearly beats on balance."]
+        which = "the first knee, and" if reason.rank == 1 else f"knee {reason.rank}, the first that"
+        beats = "no row clearly beats" + " it" * (reason.rank == 1)
+        rule = f"It is {which} {beats} in both largest and mean gap to the best values."
+        return [rule, *_more_even(decision, reason, labels)]
     cause = "Better balanced rows beat every knee" if len(decision.rows) else "There is no knee"
     return [
         f"{cause}, so the pick is the best balanced row: its largest and its mean gap to the best "
         "values add up to least."
     ]
+
+
+def _more_even(decision: Decision, reason: Reason, labels: RowLabels) -> list[str]:
+    if (move := reason.more_even) is None:
+        return []
+    ours, theirs = decision.scale.by_objective(np.array([decision.pick.point, move.values])).T
+    return [
+        f"More even is {labels.mention(move.row)}: its largest gap is {percent(theirs.max())} of a "
+        f"range, against {percent(ours.max())}, and its mean gap {percent(theirs.mean())}, against "
+        f"{percent(ours.mean())}."
+    ]
+
+
+def off_scale(findings: Findings, labels: RowLabels) -> list[str]:
+    rows = findings.off_scale_rows.tolist()
+    named = [labels.mention(row) for row in rows[:_MOST_NAMED_ITEMS]]
+    return [f"Left out of the scale: {_and_more(named, len(rows))}."] if rows else []
 
 
 def _preference(decision: Decision) -> str:
@@ -207,7 +225,7 @@ def standing(findings: Findings, reason: Reason, j: int) -> str:
     if not findings.scale.varying[j]:
         return f"{opening} all over the front."
     end = "the better end of its range" if findings.scale.is_given[j] else "the best"
-    if it.value == it.best:
+    if it.value == it.best or (end == "the best" and it.shortfall < 0):
         return f"{opening}, {end}{' on the front' * (end == 'the best')}."
     gap = f"{number(abs(it.value - it.best), 3)} {'above' if it.value > it.best else 'below'}"
     if end == "the best" and it.best > 0 and _LEAST_RATIO <= it.value / it.best < _MOST_RATIO:
@@ -289,14 +307,22 @@ def repeats(decision: Decision, labels: RowLabels) -> list[str]:
 
 
 def variables(neighbours: int, found: list[Variable]) -> list[str]:
-    sentences = []
-    for opening, steady in (("Nearly the same", True), ("Varying", False)):
-        chosen = [variable for variable in found if variable.steady == steady]
-        named = list(map(_variable, chosen[:_MOST_VARIABLES_NAMED]))
-        named += [f"{len(chosen) - len(named)} more"] * (len(chosen) > len(named))
-        if named:
-            sentences.append(f"{opening} in the {neighbours} rows round the pick: {listed(named)}.")
-    return sentences
+    openings = {
+        "The same in every row of the front": [v for v in found if v.shared],
+        f"Nearly the same in the {neighbours} rows round the pick": [
+            v for v in found if v.steady and not v.shared
+        ],
+        f"Varying in the {neighbours} rows round the pick": [v for v in found if not v.steady],
+    }
+    return [
+        f"{opening}: {_and_more(list(map(_variable, chosen[:_MOST_NAMED_ITEMS])), len(chosen))}."
+        for opening, chosen in openings.items()
+        if chosen
+    ]
+
+
+def _and_more(named: list[str], count: int) -> str:
+    return listed(named + [f"{count - len(named)} more"] * (count > len(named)))
 
 
 def _variable(variable: Variable) -> str:

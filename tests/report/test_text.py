@@ -164,3 +164,44 @@ def test_a_missed_target_that_another_row_meets_is_pointed_out(cost, is_within_r
     pick = Pick(2, np.array([2000.0, 420.0]), "preference")
     text = describe(cars(pick=pick, preference=Preference(target={0: cost})))
     assert ("Other rows meet the target" in text) == is_within_reach
+
+
+def test_a_lopsided_knee_is_not_called_the_best_balanced():
+    points = [[0, 1], [0.006, 0.77], [0.3, 0.6], [0.43, 0.41], [1, 0]]
+    text = " ".join(describe(findings_of(points, [1])).split())
+    assert "better balanced" not in text
+    # The means are (43 + 41) / 2 and (0.6 + 77) / 2.
+    assert (
+        "More even is row 3: its largest gap is 43% of a range, against 77%, and its mean gap 42%, "
+        "against 39%." in text
+    )
+    assert "More even" not in describe(cars())
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell", "name"),
+    [
+        ("BRAMs", "10{}9", None),
+        ("run time", "1{}", None),
+        ("number_of_layers", "{}", None),
+        ("size", "{}.5 GB", None),
+        ("rate", "{}2 km/h", None),
+        ("layers", "[64, {}]", None),
+        ("model", "{}B", "2B"),
+        ("jobId", "7{}", "jobId 72"),
+        ("Design No.", "1{}", "Design No. 12"),
+        ("codec", "x26{}", "x262"),
+    ],
+)
+def test_only_a_label_that_identifies_names_a_row(heading, cell, name):
+    points = np.column_stack([np.arange(10), 1 / np.arange(1, 11)])
+    text = describe(
+        findings_of(points, [2]), labelled([cell.format(n) for n in range(10)], heading)
+    )
+    assert text.startswith(f"Pick: row 2 ({name})," if name else "Pick: row 2,")
+
+
+def test_a_name_that_two_rows_have_names_neither():
+    text = describe(cars(), labelled("ABCDC"))
+    assert text.startswith("Pick: row 2,")
+    assert "row 1 (B)" in text
