@@ -42,7 +42,7 @@ def rows() -> Iterator[Row]:
         imports = "import numpy, pyarrow.csv, numba"
         yield compared(
             "`kpi find`, 100-row CSV",
-            ["-m", "kpi", "find", small],
+            ["-m", "kpi", "find", small, "--objectives", "all"],
             f"`{imports}`",
             ["-c", imports],
             most=3,
@@ -50,7 +50,7 @@ def rows() -> Iterator[Row]:
         large = write_front(Path(folder, "large.csv"), 1_000_000)
         yield compared(
             "`kpi find --keep-dominated`, 1e6-row CSV, m = 3",
-            ["-m", "kpi", "find", large, "--keep-dominated"],
+            ["-m", "kpi", "find", large, "--objectives", "all", "--keep-dominated"],
             "a script that only reads it with pandas",
             ["-c", "import sys, pandas; pandas.read_csv(sys.argv[1])", large],
             most=2,

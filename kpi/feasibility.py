@@ -14,7 +14,7 @@ _STATUSES = {
     r"|in progress|unfinished|incomplete|interrupted|preempted|not (?:finished|complete\w*|run)"
     r"|(?:not )?started|skipped",
     "pruned": r"pruned",
-    "failed": r"fail\w*|crash\w*|(?<!no )(?<!without )(?:\w*error\w*|err|exception)|killed|died"
+    "failed": r"fail\w*|crash\w*|(?<!no )(?<!without )(?:\w*error\w*|err|exception)|killed"
     r"|abort\w*|cancell?ed|abandoned|broken|time[d ]*out|time limit|oom|out of memory|memout"
     r"|diverged|segfault|unsuccessful|not ok|nok|fehler\w*|fehlgeschlagen|abgebrochen",
     SOUND: r"ok|okay|complete[d]?|finished|done|success\w*|succeeded|pass(?:ed)?|converged"

@@ -15,7 +15,8 @@ from kpi.cli.main import main
 
 ROOT = Path(__file__).resolve().parents[1]
 TUTORIAL = (ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8")
-STEPS = re.findall(r"```console\n\$ kpi (.*)\n((?:.*\n)*?)```", TUTORIAL)
+CONSOLE = r"```console\n\$ kpi (.*)\n((?:.*\n)*?)```"
+STEPS = re.findall(CONSOLE, TUTORIAL)
 
 
 @pytest.mark.parametrize(("command", "shown"), STEPS, ids=range(1, len(STEPS) + 1))
@@ -31,6 +32,14 @@ def test_a_command_prints_what_is_shown_and_writes_its_files(tmp_path, monkeypat
     for flag, name in pairwise(words):
         if flag in ("--output", "--plot"):
             assert Path(name).stat().st_size > 0
+
+
+def test_the_manuals_question_is_what_is_printed(monkeypatch, capsys):
+    monkeypatch.chdir(ROOT)
+    [(command, shown)] = re.findall(
+        CONSOLE, (ROOT / "docs" / "find.md").read_text(encoding="utf-8")
+    )
+    assert (main(shlex.split(command)), capsys.readouterr().err) == (2, shown)
 
 
 def test_every_command_is_among_the_steps():

@@ -23,6 +23,10 @@ class Frame:
     notes: tuple[str, ...] = ()
 
 
+def comes_from(thing: object, package: str) -> bool:
+    return any(kind.__module__.partition(".")[0] == package for kind in type(thing).__mro__)
+
+
 def data_frame(given: Any, columns: Sequence[tuple[str, Any]]) -> Frame:
     """The index's levels are named as `reset_index` names them, unless a column has that name."""
     index = getattr(given, "index", None)
@@ -50,7 +54,7 @@ def cells_at(columns: Mapping[str, Any], name: str, rows: Ints) -> list[Any]:
         cells = column.take(rows).to_pylist()
     elif hasattr(column, "gather") and hasattr(column, "to_list"):  # Polars
         cells = column.gather(rows).to_list()
-    elif hasattr(column, "take"):  # NumPy, CuPy and pandas
+    elif isinstance(column, np.ndarray) or comes_from(column, "pandas"):
         cells = column.take(rows).tolist()
     else:
         cells = [column[row] for row in rows]

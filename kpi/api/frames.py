@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from kpi.api.answer import Options
-from kpi.api.columns import Frame, cells_at, labels_at
+from kpi.api.columns import Frame, cells_at, comes_from, labels_at
 from kpi.api.directions import is_all, names_in
 from kpi.api.files import table_source
 from kpi.api.source import Source
@@ -27,6 +27,7 @@ from kpi.tables.table import table_of
 from kpi.tables.where import Condition, check_form, parse_condition
 
 _INPUT = "The input"
+_READ_BY_ARROW = ("numpy", "pandas", "pyarrow")
 _FLAG = re.compile(r'"[^"]*"|--(objectives|maximize|minimize|where|keep-infeasible)\b')
 
 
@@ -68,8 +69,11 @@ def frame_source(frame: Frame, objectives: Any, options: Options) -> tuple[Sourc
 
     by, average = named("by", options.by), named("average", options.average)
     takes_all = is_all(objectives, names)
+    chosen = [] if takes_all else named("objectives", objectives)
+    # A sheet counts its rows in its first column, which is quick to convert if it holds numbers.
+    columns = {name: columns[name] for name in (*chosen, *columns)}
     wishes = Wishes(
-        objectives=["all"] if takes_all else named("objectives", objectives),
+        objectives=["all"] if takes_all else chosen,
         maximize=_direction_words(options.maximize, names),
         minimize=_direction_words(options.minimize, names),
         where=_conditions(options.where),
@@ -147,7 +151,9 @@ def _to_arrow(values: Any) -> pa.ChunkedArray:
     try:
         if hasattr(values, "to_arrow"):  # Polars
             values = values.to_arrow()
-        elif hasattr(values, "__dlpack__") and not isinstance(values, np.ndarray | pa.Array):
+        elif hasattr(values, "__array__") and not any(
+            comes_from(values, p) for p in _READ_BY_ARROW
+        ):
             values = np.asarray(to_host(values))
         column = values if isinstance(values, pa.Array | pa.ChunkedArray) else pa.array(values)
     except (pa.ArrowException, OverflowError, TypeError):  # Cells of several types.

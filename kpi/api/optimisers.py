@@ -11,10 +11,6 @@ from kpi.errors import InputError
 from kpi.feasibility import skip_reason
 
 
-def comes_from(thing: object, package: str) -> bool:
-    return any(kind.__module__.partition(".")[0] == package for kind in type(thing).__mro__)
-
-
 def optuna_frame(study: Any) -> Frame:
     """A row for each trial, so that its position is its number."""
     trials, directions = study.get_trials(deepcopy=False), study.directions

@@ -92,9 +92,9 @@ def objectives_question(
         listed = [
             name for place, name in enumerate(chosen) if place < _MOST_LISTED or name in named
         ]
-        lead = "Otherwise, take the others out of this"
+        lead = "If only some are, delete the rest from this list"
         answers.append((lead, answer(lead, listed, listed)[1]))
-    if len(chosen) > max(len(sheet), 4):
+    if len(chosen) > 2 * len(sheet) and len(chosen) < len(sheet.columns):
         answers.append(("If each row holds one objective", {"transpose": True}))
     return Question(
         f"{sheet.source} does not say which of {quote_all(chosen)} are objectives. A design "
@@ -182,7 +182,9 @@ def _left_out_by_name(sheet: Sheet, numeric: list[str], fixed: Collection[str]) 
     is_logged = any(map(roles.MARKED_VARIABLE.fullmatch, sheet.columns))
     unlikely = {
         "marks failed or infeasible rows": [n for n in others if _is_mark(sheet, n)],
-        "is named like a variable or a constraint": [n for n in others if _is_input(sheet, n)],
+        "is named like a variable or a constraint": [
+            n for n in others if _is_variable_or_constraint(sheet, n)
+        ],
         "is the tool's own record": list(filter(roles.BOOKKEEPING.fullmatch, others)) * is_logged,
         "has one value, by --where": [name for name in others if name in fixed],
     }
@@ -211,7 +213,7 @@ def _is_mark(sheet: Sheet, name: str) -> bool:
     )
 
 
-def _is_input(sheet: Sheet, name: str) -> bool:
+def _is_variable_or_constraint(sheet: Sheet, name: str) -> bool:
     is_named = roles.is_variable(name) or roles.is_constraint(name)
     return is_named or is_violation(name, sheet.columns[name])
 

@@ -232,12 +232,12 @@ def _heads_a_series(top: Cells, body: Sequence[Cells]) -> bool:
 
 
 def _may_head_values(top: Cells, body: Sequence[Cells]) -> bool:
-    """Whether a lone 0 may name a Series: no other cell is whole, or it is far from the next."""
-    if list(top) != ["0"] or len(body) < 2:
+    """Whether a 0 may name a Series: no other value is whole, or it is far from the next."""
+    if top[-1] != "0" or len(top) > 2 or len(body) < 2 or any(map(read_number, top[:-1])):
         return False
-    values = np.array([value_at(row, 0) for row in body])
+    values = np.array([value_at(row, len(top) - 1) for row in body])
     is_far = abs(values[0]) > np.nan_to_num(np.abs(values - values[0])).max()
-    return bool(is_far) or not any(row[0].lstrip("-").isdigit() for row in body)
+    return bool(is_far) or not any(row[-1].lstrip("-").isdigit() for row in body)
 
 
 def _unclear_header(source: str, top: Cells) -> Question:

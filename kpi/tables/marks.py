@@ -19,7 +19,7 @@ from kpi.vocabulary import words_of
 _FLAGS = (
     (
         r"feasible|feasibility|feas|valid|validity|admissible|legal|zul[äa]ssig|g[üu]ltig"
-        r"|constraints? (?:ok|met|satisfied)|(?:meets|satisfies) .+|.+ (?:met|satisfied)",
+        r"|constraints? (?:ok|met|satisfied)|(?:meets|satisfies) .+|.+ met",
         False,
         "infeasible",
     ),
@@ -29,6 +29,8 @@ _FLAGS = (
     (r"ok|success|successful|succeeded|passed|^pass|pass fail", False, "failed"),
     (r"fail(?:ed|ure)?|crash(?:ed)?|diverged|aborted|oom|timed out|error|timeout", True, "failed"),
 )
+# Written as 0 and 1, these may be amounts.
+_ALSO_AMOUNTS = ("error", "timeout", "violation", "violations")
 _FLAG_NAME = r"(?:.+ )?(?:is|has)?(?:{})(?: flag| design| solution| run| point| result| check)?"
 # As in "skip_invalid", these make a setting of a flag.
 _SETTING = re.compile(r"\b(?:use|allow|skip|ignore|keep|drop|enable|require|cross|on|if|with)\b")
@@ -54,8 +56,12 @@ def is_status(name: str) -> bool:
     return bool(_STATUS.fullmatch(_spelt(name)))
 
 
+def is_known(status: str) -> bool:
+    return status.lower() in _TRUTHS or verdict_on(status) is not None
+
+
 def says_feasibility(name: str) -> bool:
-    return (flag := _flag(name)) is not None and flag[1] == "infeasible"
+    return bool(_flag(name)) and "feasib" in name.casefold()
 
 
 def rejections(sheet: Sheet, names: Iterable[str]) -> dict[str, Bools]:
@@ -86,7 +92,7 @@ def _verdicts(name: str, column: pa.ChunkedArray) -> dict[str, str | None]:
             return {cell: "failed" if number else SOUND for cell, number in numbers.items()}
         if _EXIT_FLAG.fullmatch(spelt):  # MATLAB's solvers give a positive one on success.
             return {cell: SOUND if (n or 0) > 0 else "failed" for cell, n in numbers.items()}
-        if not flag or spelt.endswith(("error", "timeout")):
+        if not flag or spelt.endswith(_ALSO_AMOUNTS):
             return {}
     if flag and not set(numbers.values()) <= {None, 0, 1}:
         return {}

@@ -16,10 +16,12 @@ from kpi.tables.layout import value_at
 from kpi.tables.numbers import holds_numbers, plain_numbers
 from kpi.tables.roles import is_constraint, is_variable
 from kpi.tables.sheet import Sheet
+from kpi.tables.spelling import is_missing
 from kpi.vocabulary import words_of
 from kpi.wording import quoted
 
 _SAMPLE = 2**16
+_STATUSES_COUNTED = 1000
 _MOST_CODES = 6
 # These names have other uses, so they count only where the values lie on both sides of the limit.
 _VIOLATION = re.compile(r"(?:(?:total|sum|max|out) )?(?:cv|viol)(?: \d+)?")
@@ -32,12 +34,15 @@ _KEEP = ("To search every row, whatever marks it", {"keep_infeasible": True})
 class Suspect:
     column: str
     kind: Literal["constraint", "slack", "status", "code"]
-    # A status's words that are not known, or all of a code's values.
+    # A status's words that are not known, or all of a code's values, as far as they were seen.
     values: tuple[str, ...] = ()
 
     def rules_out(self, cells: pa.ChunkedArray) -> Bools:
-        if self.values:
-            return np.isin(arrow.to_texts(cells), self.values)
+        if self.kind == "code":
+            return np.ones(len(cells), bool)
+        if self.kind == "status":
+            texts = arrow.to_texts(cells)
+            return np.array([not is_missing(t) and not marks.is_known(t) for t in texts])
         return _numbers(cells) < 0 if self.kind == "slack" else _numbers(cells) > 0
 
     @property
@@ -79,7 +84,7 @@ def check_rows(
                 (f"If {v} means success", {"where": [f"{name}={v}"]}) for v in suspect.values
             ]
         else:
-            limits = [other.limit for other in suspects if not other.values]
+            limits = [other.limit for other in suspects if other.kind in ("constraint", "slack")]
             answers = [("To hold the rows to that", {"where": limits})]
             side = "at least" if suspect.kind == "slack" else "at most"
             doubt = f"{fact}, and that may be a constraint which must be {side} 0."
@@ -100,17 +105,20 @@ def _constraint(name: str, sheet: Sheet) -> Suspect | None:
 
 
 def _status(name: str, sheet: Sheet) -> Suspect | None:
-    column = sheet.columns[name]
-    texts = arrow.to_texts(column[:_SAMPLE])
+    column, is_named = sheet.columns[name], words_of(name)[-1] == "status"
+    if holds_numbers(column) and marks.verdicts(name, column):  # An exit status.
+        return None
     if verdicts := {cell.strip(): v for cell, v in marks.verdicts(name, column).items()}:
         unknown = tuple(cell for cell, verdict in verdicts.items() if verdict is None)
         # One "OK" among the states of the union does not make the others failures.
-        sound = sum(verdicts.get(text) == SOUND for text in texts)
-        is_likely = words_of(name)[-1] == "status" or 2 * sound >= len(texts)
-        return Suspect(name, "status", unknown) if unknown and sound and is_likely else None
-    codes = tuple(sorted(set(filter(None, texts))))
-    is_code = words_of(name)[-1] == "status" and holds_numbers(column)
-    return Suspect(name, "code", codes) if is_code and 1 < len(codes) <= _MOST_CODES else None
+        texts = arrow.to_texts(column[:_STATUSES_COUNTED])
+        is_usual = 2 * sum(verdicts.get(text) == SOUND for text in texts) >= len(texts)
+        is_likely = is_usual or (is_named and SOUND in verdicts.values())
+        return Suspect(name, "status", unknown) if is_likely else None
+    if not (is_named and holds_numbers(column)):
+        return None
+    codes = tuple(sorted(set(filter(None, arrow.to_texts(column[:_SAMPLE])))))
+    return Suspect(name, "code", codes) if 1 < len(codes) <= _MOST_CODES else None
 
 
 def _numbers(column: pa.ChunkedArray) -> Floats:

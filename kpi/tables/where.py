@@ -157,8 +157,14 @@ def parse_condition(text: str, sheet: Sheet, added: Sequence[str]) -> Condition:
             raise InputError(f"--where {quoted(text)}: a file's name is text. Use = or !=.")
         return Condition(column, comparison, value, is_on_file=True)
     cells = sheet.columns[column]
-    if is_equality and not arrow.is_number(cells) and not (number and _is_amount(sheet, column)):
-        return Condition(column, comparison, value)
+    as_text = Condition(column, comparison, value)
+    if is_equality and not arrow.is_number(cells):
+        # Such as 7B or 007, where a cell is spelt so.
+        is_code = (
+            number and (number.unit or re.match(r"0\d", value)) and as_text.is_equal(sheet).any()
+        )
+        if is_code or not (number and _is_amount(sheet, column)):
+            return as_text
     if number is None:
         raise InputError(f"--where {quoted(text)}: {quoted(value)} is not a number. {_FORM}")
     if "," in value and None not in number[:2]:

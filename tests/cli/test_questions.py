@@ -226,6 +226,13 @@ def test_a_pick_that_may_be_ruled_out_is_asked_about(save, form, name, sound, do
     assert picks(path, "--objectives", "cost,mass") == [EXTRA - KNEE, 0]
 
 
+@pytest.mark.parametrize(
+    ("name", "sound", "late"), [("status", "ok", "lost"), ("violation", 0, 1.5)]
+)
+def test_a_doubt_may_first_arise_far_into_a_streamed_file(save, name, sound, late):
+    assert picks(save(with_extra(**{name: [sound] * 5 + [late]}), "streamed")) == [KNEE, EXTRA]
+
+
 def test_one_answer_settles_every_constraint(save):
     columns = {"cost": [*COST, 12, 11], "mass": [*MASS, 3, 5]}
     path = save(columns | {"g1": [-1] * 5 + [1, -1], "g2": [-1] * 6 + [1]})

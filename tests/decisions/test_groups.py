@@ -1,11 +1,10 @@
-"""Groups, averages and design variables, which all read a table's other columns."""
+"""Groups and averages, which both read a table's other columns."""
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from kpi import InputError, find_knees
-from kpi.decisions.variables import variables_round_pick
 from tests.decisions import reference
 from tests.decisions.reference import results
 
@@ -93,24 +92,3 @@ def test_a_column_that_cannot_group_is_refused(options, words):
 def test_too_many_groups_are_refused():
     with pytest.raises(InputError, match="limit is 100"):
         find_knees({"id": range(101), "a": range(101), "b": range(101, 0, -1)}, by="id")
-
-
-def test_variables_that_follow_the_front_are_steady_round_the_pick_and_the_others_vary():
-    x, random = np.linspace(0, 1, 200), np.random.default_rng(0)
-    frame = {
-        "a": x,
-        "b": (1 - x) ** 4,
-        "thickness": 50 * x**1.1,
-        "angle": random.random(200),
-        "material": np.where(x < 0.8, "wool", "foam"),
-        "colour": random.choice(["red", "blue"], 200),
-        "name": [f"d{row}" for row in range(200)],
-        "number": range(1, 201),
-        "design_id": random.permutation(200),
-        "site": ["here"] * 200,
-    }
-    knees = find_knees(frame, objectives=["a", "b"])
-    count, variables = variables_round_pick(knees._decision)
-    steady = {variable.name: variable.steady for variable in variables}
-    assert steady == {"thickness": True, "angle": False, "material": True, "colour": False}
-    assert f"Nearly the same in the {count} rows round the pick: thickness" in str(knees)

@@ -72,9 +72,16 @@ def test_the_header_of_a_nameless_series_is_no_point(save, index):
     assert points(table)[:, -1].tolist() == MASS
 
 
-def test_a_series_without_its_index_is_asked_about(save):
+def test_a_printed_series_is_read(save):
+    table = read_table([save(str(pd.Series(MASS, name="mass")))], curve=(None, None))
+    assert points(table)[:, -1].tolist() == MASS
+
+
+@pytest.mark.parametrize("index", [False, True])
+def test_a_0_that_may_name_a_series_is_asked_about(save, index):
+    series = pd.Series(MASS, pd.Index(list("abcdefgh"), name="part"))
     with pytest.raises(InputError, match="--header"):
-        read_table([save(pd.Series(MASS).to_csv(index=False))], curve=(None, None))
+        read_table([save(series.to_csv(index=index))], curve=(None, None))
     assert len(points(read_table([save("0\n3\n6.5\n8\n9\n")], curve=(None, None)))) == 5
 
 
@@ -127,6 +134,7 @@ def test_files_and_streamed_parts_are_converted_to_the_first_unit(tmp_path):
         ("suite", ["2mm", "3mm", "gemm"]),
         ("batch", ["32", "64", "auto"]),
         ("version", ["1.10", "1.1", "1.2"]),
+        ("part", ["007", "07", "7"]),
         ("input", ["720p", "720i", "4k"]),
     ],
 )

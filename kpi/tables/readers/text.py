@@ -20,6 +20,8 @@ from kpi.tables.spelling import read_number
 from kpi.tables.totals import is_remark, is_summary, without_totals
 from kpi.wording import counted
 
+_SERIES_FOOTER = re.compile(rb"\n(?:Name: .*, )?dtype: \w+\s*\Z")
+
 
 def read_text(source: str, data: bytes, options: ReadOptions) -> Sheet:
     """Read UTF-8 text with Unix line ends."""
@@ -29,6 +31,8 @@ def read_text(source: str, data: bytes, options: ReadOptions) -> Sheet:
     if declared := re.match(rb'"?sep=([\t -~])"?[,;]*(?=\n)', data, re.IGNORECASE):
         separator = separator or declared[1].decode()
         data = data[declared.end() :]
+    if footer := _SERIES_FOOTER.search(data, max(len(data) - 300, 0)):
+        data = data[: footer.start() + 1]
     separator = separator or find_separator(source, data)
 
     if options.transpose:
