@@ -1,25 +1,34 @@
 """`find_elbow`: the corner of a curve, whichever way the curve runs."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from kpi.api.answer import Options, Source, answer
+from kpi.api.answer import Options
 from kpi.api.points import stacked
 from kpi.api.result import Knees
-from kpi.arrays import Floats, Ints
+from kpi.api.source import Source
 from kpi.block import Block
+from kpi.decisions.course import Course
 from kpi.decisions.decision import Decision
-from kpi.kernels.device import kernels_for
-from kpi.search.findings import accumulated_utility
-from kpi.search.request import Objectives
+from kpi.decisions.elbows import decide_elbows
+from kpi.errors import InputError
+from kpi.questions import Question, Settings, as_keywords
+from kpi.search.request import Objectives, Request, by_objective
+from kpi.search.scale import within_ranges
 from kpi.search.shards import LocalShards
-from kpi.search.stability import matched
-from kpi.search.steps import checked, searched
+from kpi.search.steps import checked
+from kpi.wording import printable, quoted
 
 POSITION = "position"
+_MOST_STRETCHES_OFFERED = 4
+_MOST_SPIKES_NAMED = 10
+_TRADE_OFF = "To weigh the two against each other instead, use kpi find (find_knees in Python)."
+
+# From an axis and two of its values, the options that keep the points between those.
+Cropping = Callable[[int, float, float], Settings]
 
 
 def find_elbow(
@@ -33,8 +42,8 @@ def find_elbow(
     """Find the elbow of a curve, such as k-means inertia, a scree plot or sorted k-distances.
 
     The curve's ends tell whether it rises or falls, and the side of their chord on which it lies
-    tells which corner is wanted. No point is removed, so the corner where a curve goes level is
-    its elbow.
+    tells which corner is wanted. An S-curve has one on each side. A level part stays, so the corner
+    where a curve goes level is its elbow.
 
     Parameters
     ----------
@@ -46,7 +55,8 @@ def find_elbow(
         Above 1 finds slighter elbows, and below 1 only clearer ones.
     log, ranges : optional
         As for `find_knees`. The axes are named "x" and "y", or as the series that were given.
-        Without `x`, the first is named "position".
+        Without `x`, the first is named "position", and counts from 1 on a log scale. Points beyond
+        either end of a range are skipped.
 
     Returns
     -------
@@ -57,7 +67,8 @@ def find_elbow(
     Raises
     ------
     InputError
-        For a value that is not a finite number, or for `x` and `y` of different lengths.
+        For a value that is not a finite number, or for `x` and `y` of different lengths. Also for
+        a curve that both falls and rises: the message gives the `ranges` of each part.
 
     Examples
     --------
@@ -73,7 +84,16 @@ def find_elbow(
         names = [_name(x, "x"), y_name]
         points = stacked(list(zip(names, (x, y), strict=True)))
     options = Options(sensitivity=sensitivity, log=log, ranges=ranges)
-    return Knees(elbow_of(Source(LocalShards([Block(points)]), names), options))
+
+    def cropping(axis: int, low: float, high: float) -> Settings:
+        given = {names[j]: ends for j, ends in by_objective(names, ranges, "ranges").items()}
+        return {"ranges": given | {names[axis]: (low, high)}}
+
+    curve = Source(LocalShards([Block(points)]), names)
+    try:
+        return Knees(elbow_of(curve, options, cropping, has_positions=x is None))
+    except Question as question:
+        raise InputError(question.worded(as_keywords)) from None
 
 
 def _name(values: Any, default: str) -> str:
@@ -81,61 +101,57 @@ def _name(values: Any, default: str) -> str:
     return name if name and isinstance(name, str) else default
 
 
-def elbow_of(curve: Source, options: Options) -> Decision:
-    """The decision on a source whose objectives are x and y."""
-    # Which end of a range is the worse is not known yet.
-    given = checked(curve.shards, replace(options, ranges=None).check(curve.objectives)[0])
-    corner = _corner(given.scale.coordinates(given.shards.gather().points))
-    options = replace(options, maximize=corner, keep_dominated=True)
-    decision = answer(curve, options)
-    if not decision.scale.varying.all():
-        # To the search, a level line has one row that is best in everything.
-        pick, warning = replace(decision.pick, kind="compromise"), "A straight line has no elbow."
-        none = _with_knees(decision, np.empty(0, np.int64))
-        return replace(none, pick=pick, resamples=None, warnings=(*curve.notes, warning))
-    if len(decision.rows) > 1:
-        return _with_knees(decision, _confirmed(decision, options))
-    return decision
+def elbow_of(curve: Source, options: Options, cropping: Cropping, has_positions: bool) -> Decision:
+    """The decision on a source whose objectives are x, which may be the positions, and y."""
+    request, shards, notes = options.check(curve.objectives)[0], curve.shards, list(curve.notes)
+    if has_positions and request.logarithmic[0]:
+        shards = shards.each(lambda block: replace(block, points=block.points + np.array([1, 0])))
+        notes.append(f"On a log scale, {quoted(curve.objectives[0])} counts from 1.")
+    # Neither end of a curve's range is the better one, so both cut it.
+    given = checked(within_ranges(shards, replace(request, maximized=~request.maximized)), request)
+    block, spikes = given.shards.gather(), np.empty(0, np.int64)
+    if given.objectives == 2:
+        course = Course(given.scale.coordinates(block.points))
+        _check_course(course, block, request, cropping)
+        spikes = course.spikes
+    if rows := block.rows_at(spikes).tolist():
+        named = [*map(str, rows[:_MOST_SPIKES_NAMED]), *["..."] * (len(rows) > _MOST_SPIKES_NAMED)]
+        notes.append(f"Left out as spikes: row{'s' * (len(rows) > 1)} {', '.join(named)}.")
+    kept = block.taking(np.delete(np.arange(len(block.points)), spikes))
+    skipped = {**given.census.skipped, "spikes": len(spikes)}
+    decision = decide_elbows(replace(kept, skipped=skipped), request)
+    if curve.check_recommended:
+        curve.check_recommended(np.array([decision.pick.index]))
+    return replace(decision, labels=curve.labels, warnings=(*notes, *decision.warnings))
 
 
-def _confirmed(decision: Decision, options: Options) -> Ints:
-    """The positions of the pick, and of the knees that the curve's outline has too.
-
-    Among dominated points, noise makes a pass between any two low ones, and so many knees. The
-    outline is the other points and the ends. It cannot tell a noisy line from a bend by itself.
-    """
-    scale = decision.scale
-    z = scale.normalise(decision.front_values)
-    on_outline = ~kernels_for(z).dominated_and_repeated(z)[0]
-    on_outline[z.argmax(axis=0)] = True
-    outline = LocalShards([Block(decision.front_values[on_outline])])
-    knees = searched(outline, options.check(decision.objectives)[0]).knees
-    found_again = matched(scale.normalise(decision.values), scale.normalise(knees.values))[0]
-    return np.union1d(found_again, np.flatnonzero(decision.rows == decision.pick.index))
-
-
-def _with_knees(decision: Decision, kept: Ints) -> Decision:
-    scores, again = decision.scores[kept], decision.resamples
-    if again:
-        again = replace(again, share=again.share[kept], low=again.low[kept], high=again.high[kept])
-    return replace(
-        decision,
-        rows=decision.rows[kept],
-        values=decision.values[kept],
-        scores=scores,
-        utility=accumulated_utility(scores),
-        on_edge=decision.on_edge[kept],
-        prominence=None if decision.prominence is None else decision.prominence[kept],
-        resamples=again,
+def _check_course(course: Course, block: Block, request: Request, cropping: Cropping) -> None:
+    """Refuse points that follow no curve, and ask which part is meant of a curve that turns."""
+    along, moving = (request.objectives[j] for j in (course.axis, 1 - course.axis))
+    if course.is_scattered:
+        raise InputError(
+            f"The points follow no one curve: {quoted(moving)} leaps up and down along "
+            f"{quoted(along)}, as on a loop or among several runs. Choose one branch or run, as "
+            f"with --where. {_TRADE_OFF}"
+        )
+    if len(stretches := course.stretches()) == 1:
+        return
+    offered = stretches[:_MOST_STRETCHES_OFFERED]
+    places = block.points[:, course.axis].tolist()
+    verbs = ["rises" if stretch.rises else "falls" for stretch in offered]
+    turns = [
+        f"{verb} until {printable(along)} = {places[stretch.last]:.6g}"
+        for verb, stretch in zip(verbs[:-1], offered, strict=False)
+    ]
+    rest = verbs[-1] if offered == stretches else "turns again"
+    raise Question(
+        f"The curve turns: {quoted(moving)} {', '.join(turns)}, and then {rest}. Each part has "
+        f"its own elbow. {_TRADE_OFF}",
+        *(
+            (
+                f"For the part that {verb} from {places[first]:.6g} to {places[last]:.6g}",
+                cropping(course.axis, places[first], places[last]),
+            )
+            for verb, (first, last, _) in zip(verbs, offered, strict=True)
+        ),
     )
-
-
-def _corner(points: Floats) -> list[bool]:
-    """Whether the corner that the curve bends towards lies at high x, and at high y."""
-    x, y = points[np.lexsort(points.T[::-1])].T
-    if x[0] == x[-1]:
-        return [False, False]
-    start, end = y[x == x[0]].mean(), y[x == x[-1]].mean()
-    along = (x - x[0]) / (x[-1] - x[0])
-    above = bool(np.trapezoid(y - (start + along * (end - start)), along) > 0)
-    return [above != bool(end > start), above]

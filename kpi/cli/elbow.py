@@ -6,18 +6,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from kpi.api.answer import Options, Source
+from kpi.api.answer import Options
 from kpi.api.elbow import POSITION, elbow_of
 from kpi.api.files import resolved, table_source
+from kpi.api.source import Source
 from kpi.cli.answers import (
     add_file_arguments,
     add_scale_arguments,
+    asking,
     check_destinations,
     give,
     ranges,
     read_options,
 )
 from kpi.errors import InputError
+from kpi.questions import Settings
 from kpi.search.shards import LocalShards, joined
 from kpi.tables import Table, arrow, read_table
 from kpi.tables.names import ColumnChoiceError
@@ -38,6 +41,26 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> None:
     check_destinations(arguments)
     arrow.skip_pandas_import()
+    with asking("elbow", add_arguments, arguments):
+        table, curve, options = _read(arguments)
+        has_positions = len(table.objectives) == 1
+
+        def cropping(axis: int, low: float, high: float) -> Settings:
+            name, ends = curve.objectives[axis], [_exact(low), _exact(high)]
+            if name in table.columns:
+                return {"where": [f"{name}>={ends[0]}", f"{name}<={ends[1]}"]}
+            given = options.ranges | {name: (low, high)}
+            return {"range": [f"{n}={_exact(a)}:{_exact(b)}" for n, (a, b) in given.items()]}
+
+        decision = elbow_of(curve, options, cropping, has_positions)
+    give(decision, table, arguments)
+
+
+def _exact(value: float) -> str:
+    return repr(value).removesuffix(".0")
+
+
+def _read(arguments: Namespace) -> tuple[Table, Source, Options]:
     try:
         table = read_table(
             arguments.files,
@@ -54,10 +77,9 @@ def run(arguments: Namespace) -> None:
         )
         columns = tuple(dict.fromkeys([*table.columns, *curve.objectives]))
         named = replace(table, columns=columns, objectives=tuple(curve.objectives))
-        options = resolved(options, named)
+        return table, curve, resolved(options, named)
     except ColumnChoiceError as error:
         raise InputError(error.naming("--x and --y")) from None
-    give(elbow_of(curve, options), table, arguments)
 
 
 def _curve(table: Table) -> Source:

@@ -1,11 +1,12 @@
 """A search's findings with what was decided from them, as plain data."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, TypeAlias
 
 from kpi.arrays import Floats, Ints
 from kpi.search.findings import Findings
+from kpi.search.scale import Scale
 
 # Given input rows, each other column's cells for them.
 Labels: TypeAlias = Callable[[Ints], Mapping[str, Sequence[Any]]]
@@ -98,3 +99,14 @@ class Decision(Findings):
     groups: tuple[Group, ...] = ()
     repeats: Repeats | None = None
     labels: Labels | None = None
+    # Whether the objectives are the x and y of a curve.
+    is_curve: bool = False
+    # The elbows at which a curve bends the other way, and the scale that has their directions.
+    reversed_rows: tuple[int, ...] = ()
+    reversed_scale: Scale | None = None
+
+    def facing(self, row: int) -> "Decision":
+        """The decision with the directions in which this row is a knee."""
+        if self.reversed_scale is None or row not in self.reversed_rows:
+            return self
+        return replace(self, maximized=~self.maximized, scale=self.reversed_scale)

@@ -95,10 +95,11 @@ class Reason:
 def reasons(decision: Decision, count: int | None = None) -> tuple[Reason, list[Reason]]:
     """The reason for the pick, and those for the knees or the first `count` of them."""
     front, pick, rows = QuantisedFront(decision), decision.pick, decision.rows.tolist()
-    knees = [
-        _reason(decision, front, place + 1, row, decision.values[place])
-        for place, row in enumerate(rows[:count])
-    ]
+    knees = []
+    for place, row in enumerate(rows[:count]):
+        facing = decision.facing(row)
+        own = front if facing is decision else QuantisedFront(facing)
+        knees.append(_reason(facing, own, place + 1, row, decision.values[place]))
     rank = rows.index(pick.index) + 1 if pick.index in rows else 0
     if 0 < rank <= len(knees):
         reason = knees[rank - 1]
@@ -109,7 +110,7 @@ def reasons(decision: Decision, count: int | None = None) -> tuple[Reason, list[
         knee = np.linalg.norm(z(decision.values) - z(pick.point[None]), axis=1).argmin()
         move = _move(decision, pick.point, rows[knee], decision.values[knee])
         reason = replace(reason, nearest_knee=move)
-    if pick.kind == "knee":
+    if pick.kind == "knee" and not decision.is_curve:
         reason = replace(reason, more_even=_more_even(decision, front))
     return reason, knees
 

@@ -85,9 +85,10 @@ def _axis_names(findings: Findings) -> list[str]:
 
 
 def _number_knees(axes: Any, findings: Decision, count: int) -> None:
-    # In the plane, the side towards the best values has no rows to hide.
-    rightwards, upwards = findings.maximized if len(findings.objectives) == 2 else (True, True)
     for place, values in list(enumerate(findings.values[:count]))[::-1]:
+        # In the plane, the side towards the best values has no rows to hide.
+        maximized = findings.facing(findings.rows[place]).maximized
+        rightwards, upwards = maximized if len(maximized) == 2 else (True, True)
         axes.text(
             *values,
             f"  {place + 1}  ",

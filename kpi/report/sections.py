@@ -61,7 +61,9 @@ class Sections:
         return Section(f"Why {self.labels.mention(self.pick_reason.row)}", parts)
 
     def knee(self, reason: Reason) -> Section:
-        sentences = wording.balance(self.decision, reason, self.labels, is_pick=False)
+        facing = self.decision.facing(reason.row)
+        sentences = [wording.REVERSED] * (facing is not self.decision)
+        sentences += wording.balance(facing, reason, self.labels, is_pick=False)
         if again := self.decision.resamples:
             found = (part[reason.rank - 1] for part in (again.share, again.low, again.high))
             sentences.append(wording.stability(self.decision, "found", *found))
@@ -164,7 +166,7 @@ class Sections:
         return parts
 
     def _sentences(self, reason: Reason) -> list[Line]:
-        decision, lines = self.decision, []
+        decision, lines = self.decision.facing(reason.row), []
         for j, standing in enumerate(reason.standings):
             lines.append(Line(wording.standing(decision, reason, j), gauge=standing.shortfall))
             if move := standing.cheapest_gain:

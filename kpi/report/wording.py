@@ -14,6 +14,7 @@ from kpi.search.findings import Findings
 from kpi.wording import counted, printable
 
 NO_KNEE = "No knee: no row stands out as a better trade-off than the rows around it."
+REVERSED = "Here the curve bends the other way, so both directions are reversed."
 _KINDS = {"knee": "a knee", "compromise": "the compromise", "preference": "for your preference"}
 
 _LONGEST_OBJECTIVE = 40
@@ -57,6 +58,11 @@ def _manner(findings: Findings, j: int) -> str:
 
 
 def pick_headline(decision: Decision, labels: RowLabels) -> str:
+    if decision.is_curve:
+        x, name = decision.pick.point[0], labels.name(decision.pick.index)
+        kind = "an elbow" if decision.pick.kind == "knee" else _KINDS[decision.pick.kind]
+        place = f"{objective_names(decision)[0]} = {value(decision, 0, x)}"
+        return f"Pick: {place}{f' ({name})' * bool(name)}, {kind}"
     kind = "the best in every objective" if _is_ideal(decision) else _KINDS[decision.pick.kind]
     return f"Pick: {labels.mention(decision.pick.index)}, {kind}"
 

@@ -1,3 +1,5 @@
+import shlex
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -112,3 +114,107 @@ def test_the_reported_column_has_its_elbow_at_row_2(shared):
 def test_a_remedy_names_no_argument_that_find_elbow_lacks():
     with pytest.raises(InputError, match=r'"Monday" is not a number\. Give real numbers\.$'):
         find_elbow([3, 1], x=["Monday", "Tuesday"])
+
+
+def write(folder, **columns):
+    pd.DataFrame(columns).to_csv(folder / "curve.csv", index=False)
+    return folder / "curve.csv"
+
+
+def test_the_headline_gives_x(tmp_path):
+    path = write(tmp_path, k=range(2, 9), inertia=[90, 50, 20, 16, 13, 11, 10])
+    assert find(path, command="elbow").out.startswith("Pick: k = 4, an elbow\n")
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(("rows", "noise"), [(21, 0), (101, 0.01), (1001, 0.005)])
+@pytest.mark.parametrize("centre", [0, 2])
+def test_an_s_curve_has_two_corners(sign, rows, noise, centre):
+    random = np.random.default_rng(rows)
+    x = random.permutation(np.linspace(-8, 8, rows))
+    y = sign / (1 + np.exp(2 * (centre - x))) + random.normal(0, noise, rows)
+    elbow = find_elbow(y, x)
+    # The slope 2 y (1 − y) equals the chord's, 1/16, at these distances from the centre.
+    reach = np.arctanh(np.sqrt(1 - 2 / 16))
+    assert sorted(elbow.points[:, 0]) == pytest.approx([centre - reach, centre + reach], abs=0.5)
+    assert (elbow.pick.index, elbow.pick.kind) == (elbow.indices[0], "knee")
+    assert elbow.prominence[0] >= elbow.prominence[1] > 0
+    assert "local knee" not in str(elbow)
+
+
+def test_each_corner_is_explained_and_resampled_in_its_own_directions(tmp_path):
+    path = write(tmp_path, x=X, y=np.interp(X, [0, 12, 20, 30], [0, 0, 1, 1]))
+    plot = ["--plot", tmp_path / "k.html"]
+    knees = answer(path, "--stability", *plot, command="elbow")["knees"]
+    directions = [[each["direction"] for each in knee["reason"]["objectives"]] for knee in knees]
+    assert [knee["row"] for knee in knees] == [12, 20]
+    assert directions == [["maximize", "minimize"], ["minimize", "maximize"]]
+    assert [knee["prominence"] for knee in knees] == pytest.approx([12 / 30, 10 / 30])
+    assert min(knee["stability"] for knee in knees) > 0.5
+
+
+@pytest.mark.parametrize("flags", [[], ["--y", "y"]], ids=["column", "position"])
+def test_a_turn_is_named_with_a_command_for_each_part(tmp_path, flags):
+    path = write(tmp_path, x=X, y=np.interp(X, [0, 4, 14, 25, 30], [100, 20, 0, 10, 80]))
+    run = find(path, *flags, command="elbow")
+    assert run.status == 2
+    assert f'"y" falls until {"position" if flags else "x"} = 14, and then rises' in run.err
+    commands = [shlex.split(line) for line in run.err.splitlines() if line.startswith("  kpi")]
+    assert [answer(*words[2:], command="elbow")["pick"]["row"] for words in commands] == [4, 25]
+
+
+def test_python_is_given_the_ranges_of_each_part():
+    y = np.interp(X, [0, 4, 14, 25, 30], [100, 20, 0, 10, 80])
+    with pytest.raises(InputError, match=r"ranges=\{'position': \(14.0, 30.0\)\}"):
+        find_elbow(y)
+    assert find_elbow(y, ranges={"position": (14, 30)}).pick.index == 25
+
+
+@pytest.mark.parametrize("rows", [7, 40, 400])
+@pytest.mark.parametrize("noise", [0, 0.02])
+def test_a_u_is_refused_in_any_order(rows, noise):
+    random = np.random.default_rng(rows)
+    x = random.permutation(np.linspace(-1, 1.2, rows))
+    with pytest.raises(InputError, match=r"falls until x = .*, and then rises"):
+        find_elbow(x**2 + random.normal(0, noise, rows), x)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_x_may_turn_back(order):
+    def rates(last):
+        return np.interp(X, [0, 10, 14, 30], [0, 1000, 1010, last])[::order]
+
+    delays = np.interp(X, [0, 10, 30], [10, 12, 400])[::order]
+    assert find_elbow(delays, rates(960)).pick.point.tolist() == [1000, 12]
+    with pytest.raises(InputError, match=r'"x" rises until y = .*, and then falls.* kpi find'):
+        find_elbow(delays, rates(500))
+
+
+def test_a_slight_rise_after_the_level_part_leaves_the_elbow():
+    assert find_elbow(np.interp(X, [0, 8, 20, 30], [100, 10, 5, 12])).pick.index == 8
+
+
+def test_a_loop_is_no_curve():
+    angles = np.random.default_rng(0).uniform(0, 2 * np.pi, 80)
+    with pytest.raises(InputError, match="no one curve"):
+        find_elbow(np.sin(angles), np.cos(angles))
+
+
+@pytest.mark.parametrize(("row", "value"), [(20, 900), (3, 0)])
+def test_a_spike_is_left_out_and_named(row, value):
+    elbow = find_elbow(np.where(row == X, value, BENT))
+    assert elbow.indices.tolist() == [8]
+    assert f"Left out as spikes: row {row}." in elbow.warnings
+
+
+def test_several_runs_at_each_x_are_one_curve():
+    y = np.tile(BENT, 3) + np.repeat([-1, 0, 1], 31)
+    assert find_elbow(y, np.tile(X, 3)).pick.point[0] == 8
+
+
+def test_ranks_start_at_one_on_a_log_scale(tmp_path):
+    ranks = np.arange(1, 501)
+    counts = 1e6 * np.where(ranks < 30, (ranks / 30) ** -0.3, (ranks / 30) ** -2.0)
+    assert find_elbow(counts, log=True).pick.point[0] == 30
+    pick = answer(write(tmp_path, count=counts), "--log", "all", command="elbow")["pick"]
+    assert (pick["row"], pick["values"][0]) == (29, 30)

@@ -1,0 +1,112 @@
+"""The elbows of a curve: its knees on each side of its chord."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from kpi.arrays import Floats, Ints
+from kpi.block import Block
+from kpi.decisions.course import Course
+from kpi.decisions.decide import decide
+from kpi.decisions.decision import Decision, Preference
+from kpi.kernels.device import kernels_for
+from kpi.methods.catalogue import Method
+from kpi.methods.ties import by_score
+from kpi.search.findings import accumulated_utility
+from kpi.search.front import Front
+from kpi.search.request import Request
+from kpi.search.shards import LocalShards
+from kpi.search.stability import matched
+from kpi.search.steps import searched
+
+_NO_ELBOW = "A straight line has no elbow."
+_KNEE_ARRAYS = "rows", "values", "scores", "on_edge", "prominence"
+_RESAMPLE_ARRAYS = "share", "low", "high"
+
+
+def decide_elbows(curve: Block, request: Request) -> Decision:
+    """The decision on a curve that neither turns nor has spikes."""
+    # A curve's level part and its first steep step are its shape, and neither is left out.
+    method = replace(request.method, leaves_out_useless_rows=False)
+    request = replace(request, method=method, keep_dominated=True)
+    front = Front(LocalShards([curve]), request)
+    if front.objectives < 2:
+        # To the search, a level line has one row that is best in everything.
+        decision = _with_knees([_decided(curve, request)], np.empty(0, np.int64))
+        pick = replace(decision.pick, kind="compromise")
+        return replace(decision, pick=pick, resamples=None, warnings=(_NO_ELBOW,))
+    course = Course(front.scale.coordinates(curve.points))
+    request = replace(request, maximized=course.corner())
+    if course.bends_both_ways(request.sensitivity):
+        return _on_both_sides(curve, request)
+    decision = _decided(curve, request)
+    if len(decision.rows) > 1:
+        return _with_knees([decision], _confirmed(decision, request))
+    return decision
+
+
+def _decided(curve: Block, request: Request) -> Decision:
+    return replace(decide(searched(LocalShards([curve]), request), Preference()), is_curve=True)
+
+
+def _on_both_sides(curve: Block, request: Request) -> Decision:
+    """One elbow for each arc. To `prominent`, the arcs on the other side would be noise."""
+    method = Method(
+        "the furthest point of each arc", from_rows=partial(_furthest, request.sensitivity)
+    )
+    sides = [
+        _decided(curve, replace(request, maximized=corner, method=method, method_name="chord"))
+        for corner in (request.maximized, ~request.maximized)
+    ]
+    sides = [replace(side, prominence=_depths(side)) for side in sides]
+    first, second = sides = sorted(sides, key=lambda side: -_depths(side).round(9).max(initial=0))
+    both = _with_knees(sides, np.arange(len(first.rows) + len(second.rows)))
+    return replace(both, reversed_rows=tuple(second.rows.tolist()), reversed_scale=second.scale)
+
+
+def _furthest(sensitivity: float, z: Floats, count: int | None) -> Ints:
+    arcs = Course(z).arcs_below(sensitivity)
+    lowest = np.array([arc[by_score(z[arc])[0]] for arc in arcs], np.int64)
+    return lowest[by_score(z[lowest])]
+
+
+def _depths(side: Decision) -> Floats:
+    """Below the line between the curve's own ends, whatever ranges were given."""
+    best, worst = side.scale.coordinates(np.array([side.best, side.worst]))
+    return np.asarray(
+        1 - ((side.scale.coordinates(side.values) - best) / (worst - best)).sum(axis=1)
+    )
+
+
+def _confirmed(decision: Decision, request: Request) -> Ints:
+    """The positions of the pick, and of the knees that the curve's outline has too.
+
+    Among dominated points, noise makes a pass between any two low ones, and so many knees. The
+    outline is the other points and the ends. It cannot tell a noisy line from a bend by itself.
+    """
+    scale = decision.scale
+    z = scale.normalise(decision.front_values)
+    on_outline = ~kernels_for(z).dominated_and_repeated(z)[0]
+    on_outline[z.argmax(axis=0)] = True
+    knees = searched(LocalShards([Block(decision.front_values[on_outline])]), request).knees
+    found_again = matched(scale.normalise(decision.values), scale.normalise(knees.values))[0]
+    return np.union1d(found_again, np.flatnonzero(decision.rows == decision.pick.index))
+
+
+def _with_knees(sides: list[Decision], kept: Ints) -> Decision:
+    """The first side, with the knees at these positions among those of all sides."""
+
+    def gathered(parts: Sequence[object], names: Sequence[str]) -> dict[str, Any]:
+        return {
+            name: np.concatenate([getattr(part, name) for part in parts])[kept]
+            for name in names
+            if all(getattr(part, name) is not None for part in parts)
+        }
+
+    knees, again = gathered(sides, _KNEE_ARRAYS), sides[0].resamples
+    if again:
+        again = replace(again, **gathered([side.resamples for side in sides], _RESAMPLE_ARRAYS))
+    return replace(sides[0], **knees, utility=accumulated_utility(knees["scores"]), resamples=again)
