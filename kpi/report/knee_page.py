@@ -7,6 +7,7 @@ import numpy as np
 
 from kpi.arrays import Ints
 from kpi.decisions.decision import Decision
+from kpi.methods.catalogue import METHODS
 from kpi.report import wording
 from kpi.report.labels import RowLabels
 from kpi.report.markup import each, section_body
@@ -15,6 +16,7 @@ from kpi.report.page import page
 from kpi.report.sections import Sections
 from kpi.report.thinning import thin
 from kpi.search.findings import Findings
+from kpi.search.useless_rows import LEAST_GAP, MOST_ROWS
 from kpi.wording import printable
 
 # The page picks among more rows than it draws.
@@ -27,6 +29,9 @@ def knee_page(decision: Decision, command: Sequence[str] | None) -> str:
     sections = Sections(decision)
     data = _data(sections)
     data |= {"command": command, "preference": _preference(decision)}
+    if decision.method in METHODS and METHODS[decision.method].leaves_out_useless_rows:
+        left_out = len(decision.off_scale_rows)
+        data["uselessRows"] = {"leftOut": left_out, "mostRows": MOST_ROWS, "leastGap": LEAST_GAP}
     notices = list(map(printable, decision.warnings))
     if not decision.front_is_whole or len(data["front"]) < len(decision.front_rows):
         notices.append(

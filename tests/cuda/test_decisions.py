@@ -28,6 +28,17 @@ def test_rows_on_a_gpu_give_the_pick_shortlist_and_warnings_of_the_cpu(stand_in,
     assert (found.pick.kind, found.warnings) == (expected.pick.kind, expected.warnings)
 
 
+@pytest.mark.parametrize("stretch", [1.4, 1000])
+def test_rows_on_a_gpu_lose_their_useless_ones_too(stand_in, stretch):
+    import cupy
+
+    x = np.linspace(0, 1, 301)
+    points = np.vstack([np.column_stack([x, 1 - x]), [stretch, -0.001]])
+    found = find_knees(cupy.asarray(points))
+    assert (found.pick.index, len(found)) == (150, 0)
+    assert "Left out of the scale: row 301," in found.warnings[-1]
+
+
 def test_the_rows_stay_on_the_gpu(stand_in):
     import cupy
 

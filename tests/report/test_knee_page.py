@@ -105,7 +105,8 @@ def decide(visit, tmp_path):
         frame["cost"] = 200 - frame["cost"]
         frame["maker"] = ["Ash", "Elm"] * 200
         frame.to_csv(path := tmp_path / "my results.csv", index=False)
-        run = find(path, "--maximize", "cost", *flags, "--plot", tmp_path / "page.html")
+        chosen = [f"--objectives={name}" for name in names]
+        run = find(path, *chosen, "--maximize", "cost", *flags, "--plot", tmp_path / "page.html")
         assert run.status == 0, run.err
         return visit(tmp_path / "page.html")
 
@@ -156,6 +157,21 @@ def test_the_copied_command_gives_the_pages_pick(decide, objectives, flags):
     assert len(set(picks)) >= 3
     page.get_by_role("button", name="Reset").click()
     assert agreed_pick(page) == picks[0]
+
+
+@pytest.mark.parametrize("last", [[100_000, 0.99], [0.4, 20_000]])
+def test_useless_rows_do_not_part_the_command_from_the_page(visit, tmp_path, last):
+    rows = [[0.5, 100], [10, 60], [20, 15], [40, 9], [60, 5], [100, 1], [300, 0.995], last]
+    pd.DataFrame(rows, columns=["cost", "mass"]).to_csv(tmp_path / "d.csv", index=False)
+    assert find(tmp_path / "d.csv", "--plot", tmp_path / "page.html").status == 0
+    page = visit(tmp_path / "page.html")
+    page.get_by_label("Weight of mass").fill("1.5")
+    agreed_pick(page)
+    page.get_by_label("Limit of mass").fill("70")
+    page.get_by_label("Limit of mass").press("Enter")
+    agreed_pick(page)
+    page.get_by_label("Log scale for cost").check()
+    agreed_pick(page)
 
 
 def test_a_page_made_in_python_gives_the_arguments_of_its_pick(visit, tmp_path):

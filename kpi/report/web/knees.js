@@ -52,7 +52,7 @@ function show() {
   showReason();
   showChart();
   showComparison();
-  if (mayDecide) showSettings(allowed.length);
+  if (mayDecide) showSettings(allowed);
 }
 
 function showReason() {
@@ -164,9 +164,10 @@ function showSettings(allowed) {
   const weights = [...settings.entries()].map(([j, { weight }]) => [j, weight]);
   const uneven = weights.filter(([, weight]) => weight !== 1);
   const preference = changed ? { weights: uneven.length ? uneven : weights.slice(0, 1) } : data.preference;
-  command.textContent = commandFor(data.command, settings, preference);
+  const fixed = changed && data.uselessRows ? withFixedEnds(data.values, allowed, settings, data.uselessRows) : settings;
+  command.textContent = commandFor(data.command, fixed, preference);
   copy.textContent = "Copy the command";
-  copy.disabled = !allowed;
+  copy.disabled = !allowed.length;
 }
 
 if (mayDecide) {

@@ -36,6 +36,22 @@ function leastLoss(values, places, settings) {
   return tied.sort((a, b) => a.map((key, k) => key - b[k]).find(Boolean))[0].at(-1);
 }
 
+/**
+ * The settings with a range for each objective whose worst rows the command might leave out of the
+ * scale: where it has left some out already, or where a gap parts the worst few from the others.
+ */
+function withFixedEnds(values, places, settings, { leftOut, mostRows, leastGap }) {
+  return settings.map((setting, j) => {
+    const ascending = [...new Set(places.map((place) => values[place][j]))].sort((a, b) => a - b);
+    if (setting.range || ascending.length < 2) return setting;
+    const bestFirst = ascending.map(setting.log ? Math.log : Number);
+    if (setting.maximized) bestFirst.reverse();
+    const ranges = bestFirst.slice(-mostRows - 1).map((value) => Math.abs(value - bestFirst[0]));
+    const hasGap = ranges.some((range, k) => ranges[k + 1] >= range * (1 + leastGap));
+    return leftOut || hasGap ? { ...setting, range: [ascending[0], ascending.at(-1)] } : setting;
+  });
+}
+
 /** `preference` has lists of [objective, value] under weights, worth and target. */
 function commandFor(words, settings, preference) {
   const nameOf = (j) => settings[j].column;
