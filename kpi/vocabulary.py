@@ -14,18 +14,24 @@ _GAINS = re.compile(
     r"|lifetime|lifespan|life|mtbf|endurance|capacity|strength|stiffness|toughness|lift|thrust"
     r"|purity|selectivity|conversion|recovery|potency|qed|comfort|daylight|udi|sda|satisfaction"
     r"|fairness|diversity|similarity|success|win|hit|solved|improvement|reduction|rating"
+    r"|meteor|cider|chrf|vmaf|pesq|mmlu|elo|spearman|pearson|correlation|tpr|nse|kge|eff|aep"
+    r"|production|harvest|welfare|retention|survival|biodiversity|mileage|hardness|ductility"
     r"|genauigkeit|durchsatz|ertrag|gewinn|wirkungsgrad|reichweite|steifigkeit|festigkeit"
     r"|rendement|rendimiento|précision|precisión|beneficio)s?"
 )
 _COSTS = re.compile(
     r"(?:loss|losse|err|error|mse|rmse|mae|mape|brier|regret|penalty|risk|cost|price|time|latency"
     r"|delay|duration|drop|gap|degradation|deviation|std|stdev|sd|variance|volatility|drawdown"
-    r"|failure|miss|fault|consumption|usage|emission|energy|perplexity)s?"
+    r"|failure|miss|fault|consumption|usage|emission|energy|co|carbon|fade|violation"
+    r"|perplexity)s?"
 )
+# These are gains, though they hold a word for a cost.
+_GAIN_PHRASES = re.compile(r"\bexplained|energy (?:output|density|produced|generated)")
 # These count only in a name that has none of the words above.
 _LIKELY_GAINS = re.compile(
     r"\b(?:scores?|range|output|margin|payload|compression(?: ratio| factor)?$|f 1|r 2|map|top \d+"
-    r"|pass (?:at )?\d+|pass rate|per (?:s|sec|second|min|minute|h|hour|day|watt))\b"
+    r"|pass (?:at )?\d+|pass rate|per (?:s|sec|second|min|minute|h|hour|day|watt)|exact match"
+    r"|(?:tok|token|img|image|sample|frame|req|op|row|[kmg]i?b)s? (?:s|sec)$|^(?:total )?value$)\b"
 )
 _NEGATIONS = {"neg", "negative", "negated", "minus", "inv", "inverse"}
 _MORE = re.compile(r"(?i)↑|\b(?:higher|more|larger) is better\b|(?<![a-z])maximi[sz]ed?(?![a-z])")
@@ -48,6 +54,8 @@ def names_a_gain(name: str) -> bool:
     """Whether it names something like accuracy. A name's last telling word decides."""
     words = words_of(re.sub(r"/(?=(?:s|sec|min|h|W)\b)", " per ", name))
     is_negated = bool(_NEGATIONS.intersection(words) or re.match(r"\s*1?\s*[-−]\s*\w|1\s*/", name))
+    if _GAIN_PHRASES.search(" ".join(words)):
+        return not is_negated
     # The subject of "time to accuracy" or "cost per win" comes first.
     for phrase in re.split(r" (?:per|to|at|of|for|vs) ", " ".join(words)):
         for word in reversed(phrase.split()):
@@ -55,5 +63,6 @@ def names_a_gain(name: str) -> bool:
                 return not is_negated
             if _COSTS.fullmatch(word):
                 return is_negated
-    is_rate = re.search(r"[(\[]\w+ ?/ ?s(?:ec)?[)\]]$", name)
+    # FLOPS are a speed, and FLOPs a model's cost.
+    is_rate = re.search(r"[(\[]\w+ ?/ ?s(?:ec)?[)\]]$|FLOPS", name)
     return bool(_LIKELY_GAINS.search(" ".join(words)) or is_rate) and not is_negated

@@ -6,12 +6,13 @@ GAINS = """accuracy|Accuracy (%)|val_acc|valAcc|testaccuracy|top1|Top-5 Acc|F1|m
 |R²|AUC|mAP@0.5|metrics/mAP50(B)|mIoU|values_reward|episode_return|eval/mean_reward
 |rate of return|NPV
 |tokens_per_s|req/s|read (MB/s)|QPS|saving_kwh|cost_saving|time_saved|energy efficiency|range_km
-|neg_log_loss|mean_test_score|out:daylight|pass@1|success_rate|yield|compression_ratio|Ertrag"""
+|neg_log_loss|mean_test_score|out:daylight|pass@1|success_rate|yield|compression_ratio|Ertrag
+|tok_s|TFLOPS|explained_variance|energy_output|value"""
 OTHERS = """cost|latency_ms|error_rate|top1_error|accuracy_loss|accuracy drop|neg_accuracy
 |1-accuracy|-reward
 |inaccuracy|time_to_accuracy|mean_score_time|risk_score|cost_per_hour|errors per sec
 |discomfort|impurity|accel|window|yield_std|power|false_positive_rate
-|f2|values_1|loss of quality"""
+|f2|values_1|loss of quality|GFLOPs|life_cycle_co2|p_value|unexplained_variance"""
 
 
 @pytest.mark.parametrize("name", GAINS.replace("\n", "").split("|"))

@@ -88,6 +88,8 @@ def answer(source: Source, options: Options) -> Decision:
         notes += notes_on_failures(runs, decision.pick.index)
     if by:
         block = in_memory(found.given)
+        # A small group cannot tell by itself that its worst row is useless.
+        block = block.where(~np.isin(block.all_rows(), decision.off_scale_rows))
         groups = decide_groups(block, source.cells(by[0], block.all_rows()), request, preference)
         groups = tuple(replace(g, decision=replace(g.decision, labels=labels)) for g in groups)
         decision = replace(decision, grouped_by=by[0], groups=groups)

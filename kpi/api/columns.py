@@ -39,7 +39,8 @@ def data_frame(given: Any, columns: Sequence[tuple[str, Any]]) -> Frame:
         while name in taken or name in levels:
             name = f"index_{name}"
         levels[name] = index.get_level_values(level)
-    is_positions = index.names == [None] and np.array_equal(index, np.arange(len(index)))
+    is_numbered = index.names == [None] and index.dtype == np.int64
+    is_positions = is_numbered and np.array_equal(index, np.arange(len(index)))
     return Frame(columns, levels, tuple(levels) * is_positions)
 
 

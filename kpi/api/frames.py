@@ -16,7 +16,7 @@ from kpi.api.directions import is_all, names_in
 from kpi.api.files import table_source
 from kpi.api.source import Source
 from kpi.errors import InputError
-from kpi.kernels.device import to_host
+from kpi.kernels.device import on_gpu, to_host
 from kpi.questions import Question
 from kpi.search.census import NO_ROWS
 from kpi.search.request import as_list, position
@@ -27,7 +27,6 @@ from kpi.tables.table import table_of
 from kpi.tables.where import Condition, check_form, parse_condition
 
 _INPUT = "The input"
-_READ_BY_ARROW = ("numpy", "pandas", "pyarrow")
 _FLAG = re.compile(r'"[^"]*"|--(objectives|maximize|minimize|where|keep-infeasible)\b')
 
 
@@ -134,11 +133,8 @@ def _direction_words(given: Any, names: Sequence[str]) -> list[str]:
 
 def _check_lengths(columns: Mapping[str, Any]) -> None:
     for name, values in columns.items():
-        if (
-            isinstance(values, str)
-            or not hasattr(values, "__len__")
-            or getattr(values, "ndim", 1) != 1
-        ):
+        is_sized = hasattr(values, "__len__") and not isinstance(values, str)
+        if not is_sized or getattr(values, "ndim", 1) != 1:
             raise InputError(f'Column "{name}" is no list of cells. Give one value for every row.')
     lengths = set(map(len, columns.values()))
     if len(lengths) > 1:
@@ -148,19 +144,16 @@ def _check_lengths(columns: Mapping[str, Any]) -> None:
 
 
 def _to_arrow(values: Any) -> pa.ChunkedArray:
+    is_native = any(comes_from(values, package) for package in ("numpy", "pandas", "pyarrow"))
     try:
         if hasattr(values, "to_arrow"):  # Polars
             values = values.to_arrow()
-        elif hasattr(values, "__array__") and not any(
-            comes_from(values, p) for p in _READ_BY_ARROW
-        ):
+        elif on_gpu(values) or (hasattr(values, "__array__") and not is_native):
             values = np.asarray(to_host(values))
         column = values if isinstance(values, pa.Array | pa.ChunkedArray) else pa.array(values)
-    except (pa.ArrowException, OverflowError, TypeError):  # Cells of several types.
+        return arrow.decoded(pa.chunked_array([column]) if isinstance(column, pa.Array) else column)
+    except (pa.ArrowException, OverflowError, TypeError):  # Cells of several or unusual types.
         return arrow.from_values(cells_at({"": values}, "", np.arange(len(values))))
-    return arrow.decoded(
-        column if isinstance(column, pa.ChunkedArray) else pa.chunked_array([column])
-    )
 
 
 @contextmanager

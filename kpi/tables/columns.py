@@ -27,6 +27,7 @@ _MEASUREMENT = re.compile(
 _DURATION = re.compile(r"(?i)duration|elapsed|took|dauer|(?:run|wall|cpu|train\w*?)[ _]?time")
 _FRACTION = re.compile(r"[.,]\d*[1-9]")
 _MOST_LISTED = 30
+_VARIABLE = "is named like a variable or a constraint"
 
 
 def choose_objectives(
@@ -180,20 +181,18 @@ def _left_out_by_name(sheet: Sheet, numeric: list[str], fixed: Collection[str]) 
     if len(named := list(filter(roles.OBJECTIVE.fullmatch, others))) >= 2:
         return left_out | {n: "is not named like the objectives" for n in others if n not in named}
     is_logged = any(map(roles.MARKED_VARIABLE.fullmatch, sheet.columns))
-    unlikely = {
-        "marks failed or infeasible rows": [n for n in others if _is_mark(sheet, n)],
-        "is named like a variable or a constraint": [
-            n for n in others if _is_variable_or_constraint(sheet, n)
-        ],
-        "is the tool's own record": list(filter(roles.BOOKKEEPING.fullmatch, others)) * is_logged,
-        "has one value, by --where": [name for name in others if name in fixed],
-    }
-    for why, names in unlikely.items():
-        # Without them there may be no trade-off, and then they are the objectives after all.
-        if len(rest := [name for name in others if name not in names]) >= 2:
-            left_out |= {name: why for name in others if name in names}
-            others = rest
-    return left_out
+    for name in others:
+        if roles.MARKED_VARIABLE.fullmatch(name):
+            left_out[name] = _VARIABLE
+        elif is_logged and roles.BOOKKEEPING.fullmatch(name):
+            left_out[name] = "is the tool's own record"
+        elif _is_mark(sheet, name):
+            left_out[name] = "marks failed or infeasible rows"
+    others = [name for name in others if name not in left_out]
+    unlikely = {name: _VARIABLE for name in others if _is_variable_or_constraint(sheet, name)}
+    unlikely |= {name: "has one value, by --where" for name in others if name in fixed}
+    # Where there is no trade-off without them, such as x1 and x2 may be the objectives after all.
+    return left_out | unlikely if len(others) - len(unlikely) >= 2 else left_out
 
 
 def _is_identifier(sheet: Sheet, name: str) -> bool:

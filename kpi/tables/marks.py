@@ -37,6 +37,7 @@ _SETTING = re.compile(r"\b(?:use|allow|skip|ignore|keep|drop|enable|require|cros
 _NEGATION = re.compile(r"\b(?:not|no|non)\b")
 _STATUS = re.compile(
     r"(?:.+ )?(?:status|state|outcome|result|verdict|termination(?: condition| reason)?)"
+    r"(?: code| message| msg)?"
 )
 _EXIT_CODE = re.compile(r"(?:.+ )?(?:(?:exit|return|ret|error) ?code|exit ?status|exitval)")
 _EXIT_FLAG = re.compile(r"(?:.+ )?exit ?flag")
@@ -50,10 +51,6 @@ _SAMPLE = 1000
 def marking_columns(names: Iterable[str]) -> list[str]:
     """The columns that are named like a mark. Their cells decide whether they are one."""
     return [name for name in names if not is_variable(name) and _is_named_like_a_mark(name)]
-
-
-def is_status(name: str) -> bool:
-    return bool(_STATUS.fullmatch(_spelt(name)))
 
 
 def is_known(status: str) -> bool:
@@ -94,12 +91,12 @@ def _verdicts(name: str, column: pa.ChunkedArray) -> dict[str, str | None]:
             return {cell: SOUND if (n or 0) > 0 else "failed" for cell, n in numbers.items()}
         if not flag or spelt.endswith(_ALSO_AMOUNTS):
             return {}
-    if flag and not set(numbers.values()) <= {None, 0, 1}:
+    if flag and not set(numbers.values()) <= {None, -1, 0, 1}:
         return {}
     marking, reason = flag or (False, "failed")
     found: dict[str, str | None] = {}
     for cell, number in numbers.items():
-        truth = bool(number) if flag and number is not None else _TRUTHS.get(cell.strip().lower())
+        truth = number > 0 if flag and number is not None else _TRUTHS.get(cell.strip().lower())
         if truth is None or not (flag or spelt.endswith("status")):
             found[cell] = verdict_on(cell)
         else:
@@ -110,7 +107,7 @@ def _verdicts(name: str, column: pa.ChunkedArray) -> dict[str, str | None]:
 
 
 def _distinct(column: pa.ChunkedArray) -> list[str]:
-    if pa.types.is_nested(column.type):
+    if pa.types.is_nested(column.type) or isinstance(column.type, pa.BaseExtensionType):
         return []
     cells = arrow.as_text(pa.chunked_array([column.unique()])).to_pylist()
     return [cell for cell in cells if cell is not None and not is_missing(cell)]

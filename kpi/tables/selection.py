@@ -15,6 +15,7 @@ from kpi.tables import arrow, marks, trials
 from kpi.tables.columns import are_settled, choose_axes, choose_objectives, objectives_question
 from kpi.tables.names import ColumnChoiceError, find_columns, folded, matching
 from kpi.tables.numbers import Numbers, check_objective, in_units, read_numbers
+from kpi.tables.roles import is_constraint
 from kpi.tables.sheet import Sheet
 from kpi.tables.suspects import Suspect, find_suspects
 from kpi.tables.where import Condition, parse_condition
@@ -99,15 +100,24 @@ class Selection:
     def failures(self, sheet: Sheet, numbers: Numbers) -> Bools:
         """Mark the runs that failed, other than those that a condition rules out anyway."""
         failed, decided = np.zeros(len(sheet), bool), np.zeros(len(sheet), bool)
+        if "failed" in self.kept_reasons:
+            return failed
         for reason, rejected in self._rejections(sheet, numbers).items():
-            if reason in FAILURES and "failed" not in self.kept_reasons:
-                failed |= rejected & ~decided
+            failed |= rejected & ~decided & (reason in FAILURES)
             decided |= rejected
+        wanted = np.ones(len(sheet), bool)
         for condition in self.conditions:
-            # A run that crashed has no numbers with which to meet a condition.
-            is_blank = condition.is_numeric and np.isnan(numbers.values[condition.column])
-            failed &= condition.holds(sheet, numbers.values) | is_blank
-        return failed
+            name, held = condition.column, condition.holds(sheet, numbers.values)
+            # To ask for the sound runs, as with "g1<=0" or "status=ok", does not undo the others.
+            if is_constraint(name):
+                failed |= ~held & ~decided
+            elif marked := marks.rejections(sheet, marks.marking_columns([name])):
+                for reason in FAILURES.intersection(marked):
+                    failed |= ~held & marked[reason]
+            else:
+                # A run that crashed has no numbers with which to meet a condition.
+                wanted &= held | (condition.is_numeric and np.isnan(numbers.values[name]))
+        return failed & wanted
 
     def _marked(self, sheet: Sheet) -> dict[str, Bools]:
         found: dict[str, Bools] = {}

@@ -23,7 +23,7 @@ from kpi.wording import quoted
 _SAMPLE = 2**16
 _STATUSES_COUNTED = 1000
 _MOST_CODES = 6
-# These names have other uses, so they count only where the values lie on both sides of the limit.
+# These two kinds of name have other uses, so they count only where some value meets the limit.
 _VIOLATION = re.compile(r"(?:(?:total|sum|max|out) )?(?:cv|viol)(?: \d+)?")
 _SIGNED = re.compile(r"(?:out )?(?:[cgh](?: \d+)?|(?:g|cons?) .+)")
 _SLACK = re.compile(r"(?:.+ )?(?:slack|wns|margin)(?: \w{1,3})?")
@@ -53,10 +53,11 @@ class Suspect:
 def find_suspects(sheet: Sheet, names: Sequence[str], limited: Collection[str]) -> list[Suspect]:
     """Judge these columns. A condition of the user's settles each of the `limited` ones."""
     # Where a flag says which rows are feasible, the constraints' signs and tolerances are in it.
-    flags = (n for n in marks.marking_columns(names) if marks.says_feasibility(n))
+    marking = marks.marking_columns(names)
+    flags = filter(marks.says_feasibility, marking)
     has_flag = any(marks.verdicts(name, sheet.columns[name]) for name in flags)
     names = [name for name in names if not is_variable(name)]
-    statuses = filter(None, (_status(name, sheet) for name in names if marks.is_status(name)))
+    statuses = filter(None, (_status(name, sheet) for name in marking))
     constraints = filter(None, (_constraint(name, sheet) for name in names if not has_flag))
     return [s for s in (*statuses, *constraints) if s.column not in limited]
 
@@ -76,20 +77,22 @@ def check_rows(
         place, name = int(ruled_out.argmax()), suspect.column
         cell = arrow.to_texts(cells[name])[place]
         fact = f"Row {rows[place]} would be recommended, but its {quoted(name)} is {quoted(cell)}"
-        if suspect.kind == "status":
-            words = dict.fromkeys([cell, *suspect.values[:_MOST_CODES]])
-            answers = [("To leave out such rows", {"where": [f"{name}!={w}" for w in words]})]
-        elif suspect.kind == "code":
-            answers = [
-                (f"If {v} means success", {"where": [f"{name}={v}"]}) for v in suspect.values
-            ]
-        else:
-            limits = [other.limit for other in suspects if other.kind in ("constraint", "slack")]
-            answers = [("To hold the rows to that", {"where": limits})]
-            side = "at least" if suspect.kind == "slack" else "at most"
-            doubt = f"{fact}, and that may be a constraint which must be {side} 0."
-            raise Question(doubt, *answers, _KEEP)
-        raise Question(f"{fact}, which may mean that it failed.", *answers, _KEEP)
+        raise _question(fact, suspect, cell, suspects)
+
+
+def _question(fact: str, suspect: Suspect, cell: str, suspects: Sequence[Suspect]) -> Question:
+    name, failed = suspect.column, f"{fact}, which may mean that it failed."
+    if suspect.kind == "status":
+        words = dict.fromkeys([cell, *suspect.values[:_MOST_CODES]])
+        conditions = [f"{name}!={word}" for word in words]
+        return Question(failed, ("To leave out such rows", {"where": conditions}), _KEEP)
+    if suspect.kind == "code":
+        answers = [(f"If {v} means success", {"where": [f"{name}={v}"]}) for v in suspect.values]
+        return Question(failed, *answers, _KEEP)
+    limits = [other.limit for other in suspects if other.kind in ("constraint", "slack")]
+    side = "at least" if suspect.kind == "slack" else "at most"
+    doubt = f"{fact}, and that may be a constraint which must be {side} 0."
+    return Question(doubt, ("To hold the rows to that", {"where": limits}), _KEEP)
 
 
 def _constraint(name: str, sheet: Sheet) -> Suspect | None:
@@ -99,14 +102,15 @@ def _constraint(name: str, sheet: Sheet) -> Suspect | None:
         return None
     if is_constraint(name) or is_violation(name, column):
         return Suspect(name, "constraint")
-    if _VIOLATION.fullmatch(spelt) or not (_numbers(column) < 0).any():
-        return None
-    return Suspect(name, "slack" if _SLACK.fullmatch(spelt) else "constraint")
+    if _SLACK.fullmatch(spelt):
+        return Suspect(name, "slack")
+    is_signed = _SIGNED.fullmatch(spelt) and (_numbers(column) < 0).any()
+    return Suspect(name, "constraint") if is_signed else None
 
 
 def _status(name: str, sheet: Sheet) -> Suspect | None:
-    column, is_named = sheet.columns[name], words_of(name)[-1] == "status"
-    if holds_numbers(column) and marks.verdicts(name, column):  # An exit status.
+    column, is_named = sheet.columns[name], "status" in words_of(name)
+    if holds_numbers(column) and marks.verdicts(name, column):  # An exit code, or 0 and 1.
         return None
     if verdicts := {cell.strip(): v for cell, v in marks.verdicts(name, column).items()}:
         unknown = tuple(cell for cell, verdict in verdicts.items() if verdict is None)

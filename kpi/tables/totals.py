@@ -8,6 +8,7 @@ from functools import partial
 from itertools import compress
 
 import numpy as np
+import pyarrow.compute as pc
 
 from kpi.arrays import Bools, Floats
 from kpi.errors import InputError
@@ -52,6 +53,8 @@ def without_totals(sheet: Sheet, decimal: str | None) -> Sheet:
         return sheet
     end = len(sheet)
     while end > max(len(sheet) - _TAIL_ROWS, 1) and _may_be_footer(_cells(sheet, end - 1)):
+        if _is_run_without_results(sheet, end - 1):
+            break
         end -= 1
     if end == len(sheet) >= 5 and _ends_with_largest(sheet):
         end -= 1
@@ -123,6 +126,16 @@ def _label(row: Cells) -> str:
 def _may_be_footer(row: Cells) -> bool:
     # pandas' describe() has its quartiles between "min" and "max".
     return is_remark(row) or is_summary(_label(row)) or row[0] in ("", "25%", "50%", "75%")
+
+
+def _is_run_without_results(sheet: Sheet, row: int) -> bool:
+    """Whether it has no numbers, and the label of an earlier row with some: a run that failed."""
+    cells = _cells(sheet, row)
+    if any(map(read_number, cells)) or not (label := _label(cells)):
+        return False
+    column = arrow.as_text([*sheet.columns.values()][cells.index(label)][:row])
+    twins = np.flatnonzero(pc.equal(column, label).fill_null(False))[:_TAIL_ROWS].tolist()
+    return any(read_number(cell) for twin in twins for cell in _cells(sheet, twin))
 
 
 def _ends_with_largest(sheet: Sheet) -> bool:

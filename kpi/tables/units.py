@@ -48,6 +48,7 @@ _QUANTITIES = {
     "g": _prefixed("g") | {"t": Fraction(10**6)},
     **{base: _prefixed(base) for base in ("W", "Wh", "J", "Hz", "N", "Pa", "V", "A", "bps")},
 }
+_LONGEST_DURATION = 80
 _AMOUNT = r"(\d+(?:\.\d+)?) ?([^\W\d_]+)"
 _CLOCK = re.compile(r"(?:(\d+)(?: days?,? |-))?(?:(\d+):)?(\d+):(\d\d(?:\.\d+)?)")
 
@@ -68,6 +69,8 @@ def converted(values: Floats, unit: str, target: str, base: str) -> Floats:
 
 def read_duration(text: str) -> float | None:
     """The seconds in a text such as "1h 5min", "2m30.5s", "1:02:03" or "1 day, 0:00:05"."""
+    if len(text) > _LONGEST_DURATION:
+        return None
     if clock := _CLOCK.fullmatch(text):
         parts = zip(clock.groups("0"), (86400, 3600, 60, 1), strict=True)
         return float(sum(Fraction(amount) * seconds for amount, seconds in parts))

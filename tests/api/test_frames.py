@@ -108,6 +108,20 @@ def test_conditions_hold_on_an_arrays_columns(array):
     assert (knees.pick.index, knees._decision.rows_skipped) == (2, {"filtered": 1})
 
 
+def test_labels_may_be_of_any_type():
+    labels = {
+        "bin": pd.cut(COST, 2),
+        "status": pd.period_range("2020", periods=5),
+        "state": [{"a": 1}] * 5,
+        "result": [b"\xff"] * 5,
+        "valid": [None] * 5,
+        "model": [object()] * 5,
+    }
+    index = pd.array(["a", None, "c", "d", "e"])
+    pick = find_knees(pd.DataFrame({"cost": COST, "mass": MASS, **labels}, index)).pick
+    assert (pick.labels["index"], pick.labels["status"].day) == ("c", 3)
+
+
 def test_durations_are_objectives():
     frame = pd.DataFrame({"duration": pd.to_timedelta(COST, "min"), "mass": MASS})
     assert find_knees(frame).pick.point.tolist() == [1200, 15]

@@ -116,6 +116,11 @@ def test_names_that_say_which_are_objectives_are_followed(save, others, objectiv
     assert answer(save(columns))["objectives"] == objectives
 
 
+@pytest.mark.parametrize("name", ["config/lr", "feasible"])
+def test_a_variable_or_a_mark_never_stands_in_for_a_second_objective(save, name):
+    assert "two objectives" in find(save({name: [1, 0, 1, 1, 1], "cost": COST})).err
+
+
 def test_a_column_that_a_condition_holds_to_one_value_is_no_objective(save):
     result = answer(save(with_extra(batch=[8] * 5 + [16])), "--where", "batch=8")
     assert (result["objectives"], result["pick"]["row"]) == (["cost", "mass"], KNEE)
@@ -216,6 +221,7 @@ def test_rows_that_are_all_marked_are_not_recommended(save):
         ("max violation (mm)", 0, 1e-3),
         ("timing_slack", 0.2, -0.1),
         ("status", "done", "lost"),
+        ("feasible", "yes", "marginal"),
     ],
 )
 def test_a_pick_that_may_be_ruled_out_is_asked_about(save, form, name, sound, doubtful):

@@ -58,6 +58,19 @@ def test_a_design_that_failed_in_most_runs_is_skipped(search, failure, reason):
     assert search(rows, keep_infeasible=True)[0] in (2, 3)
 
 
+@pytest.mark.parametrize("name", ["large batch", "max"])
+def test_failed_runs_at_the_end_of_a_file_are_no_remarks(tmp_path, name):
+    (path := tmp_path / "runs.csv").write_text(
+        f"config,a,b\nx,9,1\n{name},1,1\n{name},,\n{name},,\n"
+    )
+    assert answer(path, "--average", "config")["pick"]["row"] == 0
+
+
+def test_to_ask_for_the_sound_runs_does_not_hide_the_failed_ones(search):
+    rows = [*DEAR, ("shaky", 1, 5, "ok"), *[("shaky", 1, 5, "crashed")] * 2]
+    assert search(rows, ["status=ok"])[0] == 0
+
+
 def test_a_run_that_is_still_going_has_not_failed(search):
     assert search([*DEAR, ("new", 1, 5, "ok"), *[("new", NAN, NAN, "running")] * 3])[0] == 2
 
@@ -76,6 +89,8 @@ def test_any_run_of_the_pick_may_break_a_constraint():
     frame = {"config": list("aabb"), "cost": [1, 1, 9, 9], "ms": [5, 5, 1, 1], "g1": [0, 2, 0, 0]}
     with pytest.raises(InputError, match=r"Row 1 .*\"g1\" is \"2\""):
         find_knees(frame, average="config", weights={"ms": 0})
+    mostly = {name: [cells[1], *cells] for name, cells in frame.items()}
+    assert find_knees(mostly, average="config", weights={"ms": 0}, where="g1<=0").pick.index == 3
 
 
 def test_a_limit_that_no_mean_meets_is_refused():

@@ -31,6 +31,16 @@ def test_groups_are_searched_on_one_scale_and_share_the_joint_front():
     assert legend[-3:] == ["material: steel", "material: wood", "material: lead"]
 
 
+def test_a_row_that_is_off_the_joint_scale_is_off_its_groups_too():
+    frame = {
+        "accuracy": [61, 78.5, 84, 85.5, 86.1, 86.11],
+        "latency": [4.1, 6.3, 9, 21, 48.5, 52000],
+        "family": list("ccvvcv"),
+    }
+    groups = find_knees(frame, maximize="accuracy", by="family").groups
+    assert [group.pick.index for group in groups.values()] == [1, 2]
+
+
 def test_missing_names_are_one_group_and_a_group_may_have_one_row():
     frame = pd.DataFrame({"g": [np.nan, 1.0, np.nan], "a": [1, 2, 3], "b": [9, 2, 1]})
     knees = find_knees(frame, by="g")
