@@ -226,9 +226,10 @@ def _judge_first_row(
 
 def _heads_a_series(top: Cells, body: Sequence[Cells]) -> bool:
     """pandas saves a nameless Series under the name 0, beside its index's name or a blank."""
-    if len(top) != 2 or top[1] != "0" or not all(row[0] for row in body):
+    if any(top[2:]) or value_at(top, 1) != 0 or not all(row[0] for row in body):
         return False
-    return not top[0] or (not read_number(top[0]) and all(read_number(row[0]) for row in body))
+    is_named = top[1] == "0" and not read_number(top[0])
+    return not top[0] or (is_named and all(read_number(row[0]) for row in body))
 
 
 def _may_head_values(top: Cells, body: Sequence[Cells]) -> bool:

@@ -72,6 +72,11 @@ def test_the_header_of_a_nameless_series_is_no_point(save, index):
     assert points(table)[:, -1].tolist() == MASS
 
 
+@pytest.mark.parametrize(("form", "header"), [("{i},{m},", ",0,"), ("{i},{m}", ",0.0")])
+def test_a_series_keeps_its_header_through_a_spreadsheet(save, form, header):
+    assert rows(read_table([save(lines(form, header))], curve=(None, None))) == list(range(8))
+
+
 def test_a_printed_series_is_read(save):
     table = read_table([save(str(pd.Series(MASS, name="mass")))], curve=(None, None))
     assert points(table)[:, -1].tolist() == MASS
