@@ -24,7 +24,7 @@ from kpi.wording import printable, quoted
 
 POSITION = "position"
 _MOST_STRETCHES_OFFERED = 4
-_MOST_SPIKES_NAMED = 10
+_MOST_NAMED = 10
 _TRADE_OFF = "To weigh the two against each other instead, use kpi find (find_knees in Python)."
 
 # From an axis and two of its values, the options that keep the points between those.
@@ -109,17 +109,16 @@ def elbow_of(curve: Source, options: Options, cropping: Cropping, has_positions:
         notes.append(f"On a log scale, {quoted(curve.objectives[0])} counts from 1.")
     # Neither end of a curve's range is the better one, so both cut it.
     given = checked(within_ranges(shards, replace(request, maximized=~request.maximized)), request)
-    block, spikes = given.shards.gather(), np.empty(0, np.int64)
+    block, course = replace(given.shards.gather(), skipped=given.census.skipped), None
     if given.objectives == 2:
         course = Course(given.scale.coordinates(block.points))
         _check_course(course, block, request, cropping)
-        spikes = course.spikes
-    if rows := block.rows_at(spikes).tolist():
-        named = [*map(str, rows[:_MOST_SPIKES_NAMED]), *["..."] * (len(rows) > _MOST_SPIKES_NAMED)]
-        notes.append(f"Left out as spikes: row{'s' * (len(rows) > 1)} {', '.join(named)}.")
-    kept = block.taking(np.delete(np.arange(len(block.points)), spikes))
-    skipped = {**given.census.skipped, "spikes": len(spikes)}
-    decision = decide_elbows(replace(kept, skipped=skipped), request)
+        if rows := block.rows_at(course.spikes).tolist():
+            named = ", ".join(map(str, rows[:_MOST_NAMED])) + ", ..." * (len(rows) > _MOST_NAMED)
+            notes.append(f"Left out as spikes: row{'s' * (len(rows) > 1)} {named}.")
+            kept = block.taking(np.delete(np.arange(len(block.points)), course.spikes))
+            block = replace(kept, skipped={**block.skipped, "spikes": len(rows)})
+    decision = decide_elbows(block, request, course)
     if curve.check_recommended:
         curve.check_recommended(np.array([decision.pick.index]))
     return replace(decision, labels=curve.labels, warnings=(*notes, *decision.warnings))

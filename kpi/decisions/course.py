@@ -44,11 +44,13 @@ class Course:
 
     def __init__(self, points: Floats) -> None:
         z = ((points - points.min(axis=0)) / np.ptp(points, axis=0)).round(_DIGITS + 3)
-        (by_x, x_length), (by_y, y_length) = _way_along(z, 0), _way_along(z, 1)
+        self.axis, (self._order, length) = 0, _way_along(z, 0)
         # Evenly spaced values of x were set and not measured, so they cannot turn back.
-        is_measured = np.ptp(np.diff(np.unique(z[:, 0]))).round(_DIGITS - 3) > 0
-        self.axis = int(is_measured and y_length < _SHORTER * x_length)
-        self._order = by_y if self.axis else by_x
+        steps = np.diff(z[self._order, 0])
+        if np.ptp(steps[steps > 0]).round(_DIGITS - 3) > 0:
+            by_y, y_length = _way_along(z, 1)
+            if y_length < _SHORTER * length:
+                self.axis, self._order = 1, by_y
         self._along, values = z[self._order, self.axis], z[self._order, 1 - self.axis]
         # The values that a running median leaves set the scale, since a spike would swamp it.
         smooth = _running_median(values)
@@ -57,9 +59,12 @@ class Course:
 
     def _noise(self, share: float = 0.5) -> float:
         """The deviation of normal noise, if this share of its second differences were as small."""
-        steps = np.abs(np.diff(self._values, 2))
-        typical = NormalDist(0, 6**0.5).inv_cdf((1 + share) / 2)
-        return float(np.quantile(steps, share)) / typical if len(steps) else 0
+        steps, typical = self._second_steps, NormalDist(0, 6**0.5).inv_cdf((1 + share) / 2)
+        return float(steps[int(share * (len(steps) - 1))]) / typical if len(steps) else 0
+
+    @cached_property
+    def _second_steps(self) -> Floats:
+        return np.sort(np.abs(np.diff(self._values, 2)))
 
     @cached_property
     def spikes(self) -> Ints:
@@ -118,7 +123,9 @@ class Course:
 def _way_along(z: Floats, axis: int) -> tuple[Ints, float]:
     """The points in the order of one axis, and how far the other moves on that way."""
     along, other = z[:, axis], z[:, 1 - axis]
-    orders = [np.lexsort((sign * other, along)) for sign in (1, -1)]
+    orders = [np.argsort(along)]
+    if not np.diff(along[orders[0]]).all():
+        orders = [np.lexsort((sign * other, along)) for sign in (1, -1)]
     lengths = [np.abs(np.diff(other[order])).sum().round(_DIGITS) for order in orders]
     return orders[np.argmin(lengths)], min(lengths)
 

@@ -16,7 +16,6 @@ from kpi.kernels.device import kernels_for
 from kpi.methods.catalogue import Method
 from kpi.methods.ties import by_score
 from kpi.search.findings import accumulated_utility
-from kpi.search.front import Front
 from kpi.search.request import Request
 from kpi.search.shards import LocalShards
 from kpi.search.stability import matched
@@ -27,18 +26,16 @@ _KNEE_ARRAYS = "rows", "values", "scores", "on_edge", "prominence"
 _RESAMPLE_ARRAYS = "share", "low", "high"
 
 
-def decide_elbows(curve: Block, request: Request) -> Decision:
-    """The decision on a curve that neither turns nor has spikes."""
+def decide_elbows(curve: Block, request: Request, course: Course | None) -> Decision:
+    """The decision on a curve that does not turn. A level or upright line has no course."""
     # A curve's level part and its first steep step are its shape, and neither is left out.
     method = replace(request.method, leaves_out_useless_rows=False)
     request = replace(request, method=method, keep_dominated=True)
-    front = Front(LocalShards([curve]), request)
-    if front.objectives < 2:
+    if course is None:
         # To the search, a level line has one row that is best in everything.
         decision = _with_knees([_decided(curve, request)], np.empty(0, np.int64))
         pick = replace(decision.pick, kind="compromise")
         return replace(decision, pick=pick, resamples=None, warnings=(_NO_ELBOW,))
-    course = Course(front.scale.coordinates(curve.points))
     request = replace(request, maximized=course.corner())
     if course.bends_both_ways(request.sensitivity):
         return _on_both_sides(curve, request)

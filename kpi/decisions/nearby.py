@@ -111,7 +111,9 @@ class Surroundings:
         least *= 1 - _ROUNDING
         gaining = self._sample_losses[:, objective] <= -least
         affordable = self._sample_costs[gaining].min(initial=np.inf)
-        highest = int(self._knee_levels[objective]) - int(least * front.levels_a_share) + 1
+        # Not from the knee's level, which is clipped if a preference picks a row off the scale.
+        share = (self._knee[objective] - front.best[objective]) * front.factor[objective]
+        highest = int(min((share - least) * front.levels_a_share, front.top_level)) + 1
         positions = np.flatnonzero(
             (front.levels[objective] <= highest) & (self._rough_costs <= self._ceiling(affordable))
         )

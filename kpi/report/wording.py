@@ -313,15 +313,14 @@ def repeats(decision: Decision, labels: RowLabels) -> list[str]:
 
 
 def variables(neighbours: int, found: list[Variable]) -> list[str]:
+    near = f"in the {neighbours} rows round the pick:"
     openings = {
-        "The same in every row of the front": [v for v in found if v.shared],
-        f"Nearly the same in the {neighbours} rows round the pick": [
-            v for v in found if v.steady and not v.shared
-        ],
-        f"Varying in the {neighbours} rows round the pick": [v for v in found if not v.steady],
+        "Every row of the front has": [v for v in found if v.shared],
+        f"Nearly the same {near}": [v for v in found if v.steady and not v.shared],
+        f"Varying {near}": [v for v in found if not v.steady],
     }
     return [
-        f"{opening}: {_and_more(list(map(_variable, chosen[:_MOST_NAMED_ITEMS])), len(chosen))}."
+        f"{opening} {_and_more(list(map(_variable, chosen[:_MOST_NAMED_ITEMS])), len(chosen))}."
         for opening, chosen in openings.items()
         if chosen
     ]
@@ -337,7 +336,8 @@ def _variable(variable: Variable) -> str:
         values = ", ".join(texts[:_MOST_NAMED] + ["..."] * (len(texts) > _MOST_NAMED))
     else:
         values = _span([measured(end, float(np.ptp(variable.values))) for end in variable.values])
-    return f"{printable(variable.name, _LONGEST_OBJECTIVE)} ({values})"
+    name = printable(variable.name, _LONGEST_OBJECTIVE)
+    return f"{name} = {values}" if variable.shared else f"{name} ({values})"
 
 
 def _span(ends: list[str]) -> str:

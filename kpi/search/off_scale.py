@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from math import ceil
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from kpi.search.cleaning import clean
 from kpi.search.front import Front
 from kpi.search.knees import FoundKnees, knees_of
 from kpi.search.tails import up_to
-from kpi.search.useless_rows import LEAST_GAIN, Cut, cuts_behind, doubling_cuts
+from kpi.search.useless_rows import Cut, cuts_behind, doubling_cuts, vast_cuts
 from kpi.search.witnesses import in_row_order
 
 # A knee is gone if every other is better by this share of the objective's range.
@@ -23,10 +24,11 @@ def on_useful_scale(front: Front, rows_given: int) -> tuple[Front, FoundKnees]:
     if not front.request.method.leaves_out_useless_rows or front.objectives < 2 or front.table.flat:
         return front, knees
 
-    if (cuts := doubling_cuts(front)) and (rest := _searched_without(front, cuts)):
-        (front, knees), made = rest, cuts
+    for cuts_of in vast_cuts, doubling_cuts:
+        if (cuts := cuts_of(front)) and (rest := _searched_without(front, cuts)):
+            (front, knees), made = rest, made + cuts
     # Rows that stretch a range less go only if the first knee goes with them.
-    while len(knees.rows) and front.objectives > 1 and len(made) < 2 * front.objectives:
+    while len(knees.rows) and len(made) < 3 * front.objectives:
         cuts = cuts_behind(front, knees.values[0])
         rest = _searched_without(front, cuts) if cuts else None
         if rest is None or not _is_gone(knees, *rest, cuts):
@@ -39,7 +41,7 @@ def on_useful_scale(front: Front, rows_given: int) -> tuple[Front, FoundKnees]:
 
 
 def _searched_without(front: Front, cuts: list[Cut]) -> tuple[Front, FoundKnees] | None:
-    """None where the rows are rather one arm of a small front, and their corner its only knee."""
+    """None where the rows are rather one arm of the front, and their corner its only knee."""
     request, shards = front.request, front.shards
     for cut in cuts:
         shards = shards.each(
@@ -53,7 +55,7 @@ def _searched_without(front: Front, cuts: list[Cut]) -> tuple[Front, FoundKnees]
     if rest.objectives < front.objectives:
         return None
     knees = knees_of(rest, rest.census.rows)
-    may_be_arm = front.objectives == 2 and not all(cut.is_outnumbered for cut in cuts)
+    may_be_arm = front.objectives == 2 and any(cut.may_be_arm for cut in cuts)
     return None if may_be_arm and not len(knees.rows) else (rest, knees)
 
 
@@ -73,8 +75,9 @@ def _naming(front: Front, cuts: list[Cut]) -> str:
             f'"{front.request.objectives[j]}" from {front.scale.worst[j]:.6g} to '
             f"{own[0].points[0, j]:.6g}"
         )
+    percent = max(ceil(100 * max(cut.gain for cut in cuts) - 1e-6), 1)
     return (
-        f"Left out of the scale: {'; '.join(parts)}. The gain is under {LEAST_GAIN:.0%} in every "
-        "other objective. To set the scale yourself, use --range, or --log if ratios matter "
+        f"Left out of the scale: {'; '.join(parts)}. That gains at most {percent}% of any other "
+        "objective's range. To set the scale yourself, use --range, or --log if ratios matter "
         "(ranges= and log= in Python)."
     )

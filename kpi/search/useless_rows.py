@@ -1,6 +1,6 @@
 """Which of an objective's worst rows stretch its range, and gain next to nothing for it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
@@ -14,15 +14,19 @@ from kpi.search.front import Front
 from kpi.search.tails import TAIL_ROWS, suspects, tail_of, up_to
 
 # A useless row gains no more than this share of any other objective's range.
-LEAST_GAIN = 0.01
+_LEAST_GAIN = 0.01
+# Beyond a gap of so many ranges it may gain more in proportion, up to this share.
+_FAR_GAP, _MOST_GAIN = 5, 0.05
 # A gap between rows is a share of the range beneath it. A narrower one than this makes no knee.
 LEAST_GAP = 0.03
 # One this wide seldom opens by chance.
 _WIDE_GAP = 0.25
 # "A few" rows are a tenth of the front, held between these, and always fewer than the others.
 _FEW_ROWS, MOST_ROWS = 3, TAIL_ROWS // 10
-# With this many others for each useless row, their shape is beyond doubt even if it has no knee.
-_OUTNUMBERED = 5
+# Rows are no arm of the front if there are this many others for each, or beyond a gap this wide.
+_OUTNUMBERED, _VAST_GAP = 5, 100
+# Steps are even if none is longer than this many times their mean.
+_EVEN = 1.25
 # A gap is compared with this many steps beneath it.
 _STEPS = 3
 # Rows beyond a gap that is up to this many times narrower are as likely to be useless.
@@ -39,19 +43,31 @@ class Cut:
     useless: Block
     limit: float
     gap: float
-    is_outnumbered: bool
+    # The largest share of another objective's range that they gain.
+    gain: float
+    # Whether they may as well be one arm of a sharp knee.
+    may_be_arm: bool
     # Along a tail that levels out smoothly there is no break: no row is more useless than the next.
     is_at_break: bool
 
 
+def vast_cuts(front: Front) -> list[Cut]:
+    """The useless rows beyond a vast gap. They go first, as they hide the shape of the others."""
+    return _cuts_at_breaks(front, _LIKE_GAPS / _VAST_GAP, lambda tail: tail.gaps >= _VAST_GAP)
+
+
 def doubling_cuts(front: Front) -> list[Cut]:
     """The useless rows that more than double an objective's range."""
+    return _cuts_at_breaks(front, 0.5, _Tail.doubles)
+
+
+def _cuts_at_breaks(front: Front, share: float, wanted: Callable[["_Tail"], Bools]) -> list[Cut]:
+    """Among the objectives in which all but a few rows lie within this share of the range."""
     few = _few(front.census.rows)
-    tails = [_Tail(front, j) for j in suspects(front, few + 1, lambda worst: worst[few] <= 0.5)]
+    tails = [_Tail(front, j) for j in suspects(front, few + 1, lambda worst: worst[few] <= share)]
     cuts: list[Cut] = []
     for tail in tails:
-        at_breaks = (cut for cut in _cuts(front, tail, tail.doubles(), tails) if cut.is_at_break)
-        cuts += islice(at_breaks, 1)
+        cuts += islice((c for c in _cuts(front, tail, wanted(tail), tails) if c.is_at_break), 1)
     # On a small front of many objectives most rows are far out in one, and only the furthest go.
     while len({cut.gap for cut in cuts}) > 1 and (rows := len(tails[0].z)) < TAIL_ROWS:
         if 3 * len({row for cut in cuts for row in cut.useless.all_rows()}) <= rows:
@@ -104,6 +120,13 @@ class _Tail:
         halved = self.ranges < round(self.range_within(1) / 2, _DIGITS)
         return (self.gaps > 1) | (halved & (self.gaps >= _WIDE_GAP) & self.are_spare())
 
+    def may_be_arm(self, count: int) -> bool:
+        """Whether these rows are many beside the others, or follow each other at even steps."""
+        steps = -np.diff(self.z[: count + 1, self.objective])
+        is_swept = count > _FEW_ROWS and not _exceeds(steps, _EVEN * steps.mean())
+        is_large = len(self.z) - count < _OUTNUMBERED * count
+        return is_swept or bool(is_large and self.gaps[count - 1] < _VAST_GAP)
+
     def are_spare(self) -> Bools:
         """Whether each row has a twin in the other objectives, or is near the best in all of them.
 
@@ -111,10 +134,10 @@ class _Tail:
         """
         others = np.delete(self.z, self.objective, axis=1)
         worst = others[: len(self.ranges)]
-        twins = ((others[:, None] - worst).round(_DIGITS) <= LEAST_GAIN).all(axis=2)
-        near_best = (worst.round(_DIGITS) <= 2 * LEAST_GAIN).all(axis=1)
-        counts = range(1, len(worst) + 1)
-        return np.array([(near_best | twins[k:].any(axis=0))[:k].all() for k in counts], bool)
+        twins = np.asarray(((others[:, None] - worst).round(_DIGITS) <= _LEAST_GAIN).all(axis=2))
+        near_best = np.asarray((worst.round(_DIGITS) <= 2 * _LEAST_GAIN).all(axis=1))
+        spare = [(near_best | twins[k:].any(axis=0))[:k].all() for k in range(1, len(worst) + 1)]
+        return np.array(spare, np.bool_)
 
 
 def _cuts(front: Front, tail: _Tail, wanted: Bools, tails: Sequence[_Tail] = ()) -> Iterator[Cut]:
@@ -128,18 +151,21 @@ def _cuts(front: Front, tail: _Tail, wanted: Bools, tails: Sequence[_Tail] = ())
         # One far row makes all gains in its objective look small, which must not condemn others.
         for other in tails:
             worst[other.objective] = other.range_within(max(1, gap / _LIKE_GAPS))
-        least = LEAST_GAIN * np.where(front.scale.is_given, 1, worst - best).clip(min=0)
-        if _exceeds(best - bests[0], least):
+        ranges = np.where(front.scale.is_given, 1, worst - best).clip(min=0)
+        gains = best - bests[0]
+        if _exceeds(gains, np.clip(_LEAST_GAIN * gap / _FAR_GAP, _LEAST_GAIN, _MOST_GAIN) * ranges):
             continue
+        gain = float((gains[gains > 0] / ranges[gains > 0]).max(initial=0))
         beneath = min(count + _STEPS, len(bests) - 1)
         yield Cut(
             objective=j,
             useless=tail.rows.taking(np.arange(count)),
             limit=float(tail.rows.points[count, j]),
             gap=gap,
-            is_outnumbered=len(tail.z) - count >= _OUTNUMBERED * count,
+            gain=gain,
+            may_be_arm=_exceeds(gain, _LEAST_GAIN) or tail.may_be_arm(count),
             is_at_break=_exceeds(gap, 1 - tail.z[beneath, j] / tail.z[count, j])
-            or _exceeds(bests[count + 1] - best, least),
+            or _exceeds(bests[count + 1] - best, _LEAST_GAIN * ranges),
         )
 
 

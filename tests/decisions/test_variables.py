@@ -52,7 +52,7 @@ def test_a_random_column_is_seldom_called_steady(rows):
 def test_what_the_whole_front_shares_is_said(rows):
     x = np.linspace(0, 1, rows)
     frame = {"a": [*x, 2], "b": [*(1 - x) ** 4, 2], "material": ["steel"] * rows + ["wood"]}
-    assert "The same in every row of the front: material (steel)." in str(find_knees(frame))
+    assert "Every row of the front has material = steel." in str(find_knees(frame))
 
 
 def test_one_row_outside_the_sample_is_enough_to_differ():

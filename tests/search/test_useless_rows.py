@@ -64,6 +64,13 @@ def test_the_rows_are_named_and_counted(tmp_path):
         assert words in run.out
 
 
+def test_a_row_that_is_further_out_may_gain_more():
+    # It gains 3.5 of the others' 99.
+    found = find_knees(np.vstack([SIX[:5], [3000, -2.5]]))
+    assert found.pick.index == 2
+    assert "gains at most 4%" in found.warnings[0]
+
+
 def arms(rows, gain):
     along = np.linspace(0, 1, rows + 1)[1:]
     arm = np.column_stack([gain + along, gain * (1 - along)])
@@ -78,6 +85,20 @@ def test_the_corner_of_an_l_stays_its_knee(rows, gain):
     assert left_out(found) == []
 
 
+@pytest.mark.parametrize(("steep", "gain"), [(2, 0.02), (5, 0.002), (15, 0.005)])
+def test_a_sparse_arm_of_a_sharp_knee_stays(steep, gain):
+    x = np.append(np.linspace(0, gain, steep + 1), np.linspace(gain, 1, 300)[1:])
+    points = np.column_stack([x, np.interp(x, [0, gain, 1], [1, 0.01, 0])])
+    found = find_knees(points)
+    assert (found.pick.index, left_out(found)) == (steep, [])
+    found = find_knees(with_useless(points, (1, 1000)))
+    assert (found.pick.index, left_out(found)) == (steep, [len(points)])
+
+
+def test_rows_a_thousand_times_as_far_are_no_arm_of_a_small_front():
+    assert find_knees(with_useless(line(5), (0, 1000), (0, 2000))).pick.index == 2
+
+
 def test_a_short_level_arm_of_a_small_front_is_its_shape():
     found = find_knees([[1, 100], [2, 75], [3, 50], [4, 25], [5, 1], [50, 0.9], [200, 0.8]])
     assert (found.pick.index, left_out(found)) == (4, [])
@@ -86,11 +107,17 @@ def test_a_short_level_arm_of_a_small_front_is_its_shape():
 @pytest.mark.parametrize(
     "points",
     [
-        np.vstack([SIX[:5], [100_000, -1]]),
+        np.vstack([SIX[:5], [400, -1]]),
+        np.vstack([SIX[:5], [100_000, -7]]),
         np.array([[0, 1e5], [0.2, 1], [0.5, 0.5], [1, 0.25], [1e5, 0]]),
         np.column_stack([np.arange(100), np.exp(-np.arange(100) / 8)]),
     ],
-    ids=["a gain of 2%", "each far row gains 20% on the rest", "a smooth tail"],
+    ids=[
+        "2% for four times the cost",
+        "8% at any cost",
+        "each far row gains 20% on the rest",
+        "a smooth tail",
+    ],
 )
 def test_other_rows_stay_on_the_scale(points):
     assert left_out(find_knees(points)) == []
@@ -114,6 +141,7 @@ def test_a_preference_may_still_choose_a_useless_row(preference, tmp_path):
     found = find_knees(SIX, **preference)
     assert found.pick.index == 5
     assert "f2 is 0.99, the best on the front" in str(found)
+    assert "Lowering it by 99900" in str(found)
     found.plot(tmp_path / "page.html")
 
 
