@@ -38,13 +38,15 @@ def find(
     shortlist: Count | None = None,
     by: str | None = None,
     average: list[str] | None = None,
+    minimize: list[str] | None = None,
+    keep_infeasible: bool = False,
     dashboard: bool = False,
 ) -> list[int]:
     """Pick a row of a file, and return the rows of its knees, best first.
 
     Args:
         file: A file, or a folder of Parquet parts, on the Prefect worker's machine.
-        objectives: The columns to trade off. By default, all columns of numbers.
+        objectives: The columns to trade off. Needed where the file does not say, or ["all"].
         maximize: The objectives where more is better.
         where: Conditions that rows must meet, such as cost<5000.
         method: A name from `kpi list methods`.
@@ -62,6 +64,8 @@ def find(
         shortlist: Also choose this many rows, of which one suits almost any weighting.
         by: A column whose groups are also searched one by one.
         average: The columns in which the runs of one design agree.
+        minimize: The objectives where less is better, whatever their names suggest.
+        keep_infeasible: Also search the rows that are marked as infeasible or failed.
         dashboard: Give a local or cuda cluster Dask's dashboard.
     """
     if output:
@@ -70,6 +74,8 @@ def find(
         [file],
         objectives=objectives or [],
         maximize=maximize or [],
+        minimize=minimize or [],
+        keep_infeasible=keep_infeasible,
         where=where or [],
         labels=[*filter(None, [by]), *(average or [])],
         stream=bool(cluster),
@@ -102,7 +108,7 @@ def find(
 
     for key, description, columns in (
         ("pick", "The pick, then the rest of the shortlist", export.pick_columns),
-        ("knees", "Best first", export.knee_columns),
+        ("knees", "The pick, the shortlist, and then the other knees by rank", export.knee_columns),
     ):
         cells = {name: arrow.to_texts(column) for name, column in columns(decision, table).items()}
         rows = [dict(zip(cells, row, strict=True)) for row in zip(*cells.values(), strict=True)]

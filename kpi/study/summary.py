@@ -41,7 +41,8 @@ def summary(store: Store) -> str:
         sections.append(f"{title}\n\n{as_text(shown)}\n")
         if note := distances_note(store, name):
             sections.append(f"{printable(note)}\n")
-    sections += [f"{printable(note)}\n" for note in cautions(store, read_samples(store, []))]
+    samples = read_samples(store, [one for one in stored_indicators(store) if one.name == "hv"])
+    sections += [f"{printable(note)}\n" for note in cautions(store, samples)]
     return "\n".join(sections)
 
 
