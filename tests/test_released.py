@@ -31,10 +31,11 @@ PARAMETERS = {
     "kpi.pymoo:KpituSurvival": "",
     "kpi.pymoo:ProminentSurvival": "",
     "kpi.pymoo:as_problem": "instance",
-    "kpi_flows:run_study": "spec store * cluster workers",
-    "kpi_flows.scheduled:study.fn": "spec stores seeds cluster workers store keep_stores",
+    "kpi_flows:run_study": "spec store * cluster workers dashboard",
+    "kpi_flows.scheduled:study.fn": "spec stores seeds cluster workers store keep_stores dashboard",
     "kpi_flows.find:find.fn": "file objectives maximize where method count keep_dominated output "
-    "cluster workers sensitivity log ranges weights worth target shortlist by average",
+    "cluster workers sensitivity log ranges weights worth target shortlist by average "
+    "minimize keep_infeasible dashboard",
 }
 FLAGS = {
     "find": "objectives maximize maximise where method count stability keep-dominated divisions "
@@ -43,7 +44,7 @@ FLAGS = {
     "keep-infeasible",
     "elbow": "x y where sensitivity stability log range format output plot sheet separator decimal "
     "header no-header transpose encoding",
-    "study": "store cluster workers dry-run",
+    "study": "store cluster workers dry-run dashboard",
     "report": "output statistic",
     "compare": "format",
     "front": "points output",
@@ -87,13 +88,14 @@ def test_released_results_keep_their_attributes():
     [
         {"survivals": ["kpitu"], "generations": 5},
         {"algorithms": ["knea"], "evaluations": 80, "indicators": ["hv"], "history": 2},
-        {"survivals": ["cd"], "timeout": 9},
+        {"survivals": ["cd"], "timeout": 9, "reference_point": 2},
     ],
 )
 def test_released_spec_keys_and_presets_remain(front, runs):
     spec = {
         "name": "old",
         "instances": ["*"],
+        "inputs": ["solver"],
         "identification": {"methods": ["kpitu"], "protocol": "paper", **front},
         "evolution": {"seeds": 3, "population": 8, **runs},
     }
