@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
 from importlib.util import find_spec
+from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 from urllib.parse import urlsplit
@@ -31,7 +32,6 @@ _DASK_SETTINGS: dict[str, Any] = {
     "distributed.deploy.lost-worker-timeout": "1h",
     "distributed.worker.http.routes": [],
 }
-_NO_WEB_PAGES = "kpi.sharded.no_web_pages"
 # In the home folder: the certificate and private key that deployments/hosts.sh makes.
 _HOSTS_KEY = "secrets/cluster.pem"
 # Workers that are as many as the cores would all crowd onto the first GPU.
@@ -79,32 +79,13 @@ def open_cluster(
     core.
     """
     check_cluster(cluster, workers)
-    import dask
-    from distributed import Client, Security
+    from distributed import Client
 
     from kpi.sharded.own_worker import OwnWorker
 
     with _noticing_a_lost_scheduler(), ExitStack() as stack:
         if cluster in ("local", "cuda"):
-            # Workers import from their scratch folder, and Dask's own is one that users share.
-            scratch = stack.enter_context(
-                TemporaryDirectory(
-                    prefix="kpi-dask-",
-                    dir=dask.config.get("temporary-directory", None),
-                    ignore_cleanup_errors=True,
-                )
-            )
-            preloads = [*dask.config.get("distributed.worker.preload"), _NO_WEB_PAGES]
-            own = {"temporary-directory": scratch, "distributed.worker.preload": preloads}
-            if not dashboard:
-                own["distributed.scheduler.http.routes"] = []
-            stack.enter_context(dask.config.set(_DASK_SETTINGS | own))
-            pages = ["kpi.sharded.dashboard" if dashboard else _NO_WEB_PAGES]
-            options = {
-                **_LOOPBACK,
-                "security": Security.temporary(),
-                "scheduler_kwargs": {"dashboard": dashboard, "preload": pages},
-            }
+            options = stack.enter_context(_private_options(dashboard))
             with starting_workers():
                 if cluster == "local":
                     started = stack.enter_context(_local_cluster(workers, **options))
@@ -121,6 +102,26 @@ def open_cluster(
             client = stack.enter_context(_connect(cluster))
             _check_workers(client, cluster)
         yield client
+
+
+@contextmanager
+def _private_options(dashboard: bool) -> Iterator[dict[str, Any]]:
+    """The options and Dask's settings for a cluster that no other user can enter or read."""
+    import dask
+    from distributed import Security
+
+    # Workers import from their scratch folder, and Dask's own is one that all users share.
+    place = dask.config.get("temporary-directory", None)
+    if place:
+        Path(place).mkdir(parents=True, exist_ok=True)
+    with TemporaryDirectory(prefix="kpi-dask-", dir=place, ignore_cleanup_errors=True) as scratch:
+        settings = {**_DASK_SETTINGS, "temporary-directory": scratch}
+        if not dashboard:
+            settings["distributed.scheduler.http.routes"] = []
+        pages = "kpi.sharded.dashboard" if dashboard else "kpi.sharded.no_web_pages"
+        scheduler = {"dashboard": dashboard, "preload": [pages]}
+        with dask.config.set(settings):
+            yield {**_LOOPBACK, "security": Security.temporary(), "scheduler_kwargs": scheduler}
 
 
 @contextmanager

@@ -15,7 +15,8 @@ def dashboard_link(client: Client) -> str:
     gate = scheduler and scheduler.http_server.request_callback
     if isinstance(gate, _Gate):
         return f"http://127.0.0.1:{scheduler.http_server.port}/status?token={gate.token}"
-    return str(client.dashboard_link or "")
+    has_pages = "dashboard" in client.scheduler_info().get("services", {})
+    return str(client.dashboard_link or "") if has_pages else ""
 
 
 def dask_setup(scheduler: Any) -> None:

@@ -2,8 +2,9 @@ import os
 import re
 import shutil
 import sys
-from contextlib import contextmanager
 from importlib.util import find_spec
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import pytest
 
@@ -23,7 +24,7 @@ CONFIGURATION = """
 ClusterName=test
 SlurmctldHost=node(10.0.0.1)
 SlurmUser=root
-AuthInfo=socket={folder}/munge
+AuthInfo=socket={public}/munge
 StateSaveLocation={folder}/state
 SlurmdSpoolDir={folder}/spool
 SlurmctldPidFile={folder}/slurmctld.pid
@@ -63,7 +64,15 @@ print({tuple(server["services"]) for server in [client.scheduler_info(), *worker
 
 
 @pytest.fixture
-def slurm(new_host, tmp_path):
+def public():
+    """Unlike pytest's folders, one that other users can enter."""
+    with TemporaryDirectory() as folder:
+        Path(folder).chmod(0o755)
+        yield Path(folder)
+
+
+@pytest.fixture
+def slurm(public, new_host, tmp_path):
     """A host with Slurm's controller and one node. A file stands for the node's GPU."""
     if not all(map(shutil.which, ("munged", "slurmctld", "slurmd", "sbatch"))):
         pytest.skip("needs munge, slurmctld, slurmd and slurm-client")
@@ -71,16 +80,16 @@ def slurm(new_host, tmp_path):
     host.run("hostname", "node")
     host.link("cable", host)
     host.run("ip", "address", "add", "10.0.0.1/24", "dev", "cable")
-    (tmp_path / "slurm.conf").write_text(CONFIGURATION.format(folder=tmp_path))
-    (tmp_path / "gres.conf").write_text("Name=gpu File=/dev/null\n")
-    (tmp_path / "key").write_bytes(os.urandom(64))
-    host.environment["SLURM_CONF"] = str(tmp_path / "slurm.conf")
+    (public / "slurm.conf").write_text(CONFIGURATION.format(folder=tmp_path, public=public))
+    (public / "gres.conf").write_text("Name=gpu File=/dev/null\n")
+    (public / "key").write_bytes(os.urandom(64))
+    host.environment["SLURM_CONF"] = str(public / "slurm.conf")
     files = {"socket": "munge", "key-file": "key", "pid-file": "munge.pid", "seed-file": "seed"}
-    options = [f"--{option}={tmp_path / name}" for option, name in files.items()]
+    options = [f"--{option}={public / name}" for option, name in files.items()]
     daemons = [
         host.start("munged", "--foreground", "--force", *options, log=tmp_path / "munge.log")
     ]
-    wait_until((tmp_path / "munge").exists, running=daemons)
+    wait_until((public / "munge").exists, running=daemons)
     daemons += [host.start(d, "-D", log=tmp_path / f"{d}.log") for d in ("slurmctld", "slurmd")]
 
     def node_is_idle():
@@ -88,19 +97,6 @@ def slurm(new_host, tmp_path):
 
     wait_until(node_is_idle, pause=0.5, running=daemons)
     return host
-
-
-@contextmanager
-def open_to_others(folder):
-    """pytest's folders admit only their owner."""
-    closed = [place for place in (folder, *folder.parents) if not place.stat().st_mode & 0o001]
-    for place in closed:
-        place.chmod(place.stat().st_mode | 0o001)
-    try:
-        yield
-    finally:
-        for place in closed:
-            place.chmod(place.stat().st_mode & ~0o001)
 
 
 def test_jobs_that_retire_or_time_out_are_replaced(slurm, tmp_path, undisturbed):
@@ -115,6 +111,7 @@ def test_jobs_that_retire_or_time_out_are_replaced(slurm, tmp_path, undisturbed)
     assert results(tmp_path / "store") == undisturbed
     wait_until(lambda: not slurm.run("squeue", "--noheader"), pause=0.5)
     assert "JobState=TIMEOUT" in slurm.run("scontrol", "show", "job", "2")
+    assert stalling.STALLED in (tmp_path / "slurm-3.out").read_text()
     assert "worker-lifetime-reached" in (tmp_path / "slurm-3.out").read_text()
     assert "Job 2 has ended. Replacing it." in (tmp_path / "recipe.log").read_text()
 
@@ -135,18 +132,18 @@ def test_a_gpu_job_has_the_users_settings_one_worker_with_the_gpu_and_no_open_po
     assert all(words in job for words in ("Comment=the-labs", "TimeLimit=00:42:00", "gpu:1"))
 
 
-def test_a_job_in_a_hidden_partition_is_not_taken_for_ended(slurm, tmp_path):
+def test_a_job_in_a_hidden_partition_is_not_taken_for_ended(slurm):
     """Only root sees hidden partitions unasked, so this asks as another user."""
     slurm.run("sbatch", "--partition=hidden", "--hold", "--uid=nobody", "--wrap=true", "--chdir=/")
     asking = (
         "import os, runpy, sys, types\n"
         "ended_jobs = runpy.run_path(sys.argv[1])['ended_jobs']\n"
         "os.setuid(65534)\n"
+        "assert not os.popen('squeue --me --noheader').read()\n"
         "jobs = {name: types.SimpleNamespace(job_id=name) for name in '17'}\n"
         "print(ended_jobs(types.SimpleNamespace(workers=jobs)))"
     )
-    with open_to_others(tmp_path):
-        assert slurm.run(sys.executable, "-c", asking, RECIPE[1]) == "{'7': '7'}\n"
+    assert slurm.run(sys.executable, "-c", asking, RECIPE[1]) == "{'7': '7'}\n"
 
 
 def test_a_partition_that_does_not_exist_ends_the_recipe(slurm, tmp_path):

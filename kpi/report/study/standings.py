@@ -41,6 +41,11 @@ class Standings:
     def instances(self) -> list[str]:
         return list(self.groups.values())[-1]
 
+    @property
+    def is_measured(self) -> bool:
+        overall = list(self.groups)[-1]
+        return any(len(self.losses(overall, indicator)) for indicator in self.stage.indicators)
+
     def losses(self, group: str, indicator: Indicator) -> Floats:
         """Shaped (instances that the indicator judges, entrants). NaN: it does not apply."""
         rows = np.array(
@@ -74,7 +79,7 @@ def all_standings(results: ReportData, stage: Stage) -> list[Standings]:
     papers = [name for name in stage.entrants if name in PAPER_ENTRANTS[stage.name]]
     if results.name in _PAPER_STUDIES and 1 < len(papers) < len(stage.entrants):
         found.append(_standings(stage, papers, is_papers=True))
-    return [one for one in found if one.groups and stage.indicators]
+    return [one for one in found if one.groups and one.is_measured]
 
 
 def _standings(stage: Stage, entrants: list[str], *, is_papers: bool) -> Standings:
