@@ -11,7 +11,7 @@ from kpi.search.cleaning import clean
 from kpi.search.front import Front
 from kpi.search.knees import FoundKnees, knees_of
 from kpi.search.tails import up_to
-from kpi.search.useless_rows import Cut, cuts_behind, doubling_cuts, vast_cuts
+from kpi.search.useless_rows import Cut, cuts_behind, doubling_cuts, may_be_arm, vast_cuts
 from kpi.search.witnesses import in_row_order
 
 # A knee is gone if every other is better by this share of the objective's range.
@@ -25,12 +25,12 @@ def on_useful_scale(front: Front, rows_given: int) -> tuple[Front, FoundKnees]:
         return front, knees
 
     for cuts_of in vast_cuts, doubling_cuts:
-        if (cuts := cuts_of(front)) and (rest := _searched_without(front, cuts)):
+        if (cuts := cuts_of(front)) and (rest := _searched_without(front, cuts, made)):
             (front, knees), made = rest, made + cuts
     # Rows that stretch a range less go only if the first knee goes with them.
     while len(knees.rows) and len(made) < 3 * front.objectives:
         cuts = cuts_behind(front, knees.values[0])
-        rest = _searched_without(front, cuts) if cuts else None
+        rest = _searched_without(front, cuts, made) if cuts else None
         if rest is None or not _is_gone(knees, *rest, cuts):
             break
         (front, knees), made = rest, made + cuts
@@ -40,7 +40,9 @@ def on_useful_scale(front: Front, rows_given: int) -> tuple[Front, FoundKnees]:
     return front, replace(knees, warnings=(*knees.warnings, _naming(front, made)))
 
 
-def _searched_without(front: Front, cuts: list[Cut]) -> tuple[Front, FoundKnees] | None:
+def _searched_without(
+    front: Front, cuts: list[Cut], made: list[Cut]
+) -> tuple[Front, FoundKnees] | None:
     """None where the rows are rather one arm of the front, and their corner its only knee."""
     request, shards = front.request, front.shards
     for cut in cuts:
@@ -55,8 +57,8 @@ def _searched_without(front: Front, cuts: list[Cut]) -> tuple[Front, FoundKnees]
     if rest.objectives < front.objectives:
         return None
     knees = knees_of(rest, rest.census.rows)
-    may_be_arm = front.objectives == 2 and any(cut.may_be_arm for cut in cuts)
-    return None if may_be_arm and not len(knees.rows) else (rest, knees)
+    is_arm = front.objectives == 2 and any(may_be_arm(cut, made) for cut in cuts)
+    return None if is_arm and not len(knees.rows) else (rest, knees)
 
 
 def _is_gone(before: FoundKnees, rest: Front, after: FoundKnees, cuts: list[Cut]) -> bool:

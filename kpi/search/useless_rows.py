@@ -22,7 +22,9 @@ LEAST_GAP = 0.03
 # One this wide seldom opens by chance.
 _WIDE_GAP = 0.25
 # "A few" rows are a tenth of the front, held between these, and always fewer than the others.
-_FEW_ROWS, MOST_ROWS = 3, TAIL_ROWS // 10
+_FEW_ROWS, MOST_ROWS = 6, TAIL_ROWS // 10
+# So many rows may lie anywhere. More are useless only beyond a gap that itself doubles the range.
+_STRAY_ROWS = 3
 # Rows are no arm of the front if there are this many others for each, or beyond a gap this wide.
 _OUTNUMBERED, _VAST_GAP = 5, 100
 # Steps are even if none is longer than this many times their mean.
@@ -45,8 +47,10 @@ class Cut:
     gap: float
     # The largest share of another objective's range that they gain.
     gain: float
-    # Whether they may as well be one arm of a sharp knee.
-    may_be_arm: bool
+    # Whether they are more than strays, and follow each other at even steps.
+    is_swept: bool
+    # How many rows are left without them, as far as the tail counts.
+    others: int
     # Along a tail that levels out smoothly there is no break: no row is more useless than the next.
     is_at_break: bool
 
@@ -86,14 +90,27 @@ def cuts_behind(front: Front, knee: Floats) -> list[Cut]:
         return np.asarray((has_gap & (worst.round(_DIGITS) <= most)).any(axis=0))
 
     cuts: list[Cut] = []
-    for j in suspects(front, _few(front.census.rows) + 1, is_suspect):
+    for j in suspects(front, _few(front.census.rows, _STRAY_ROWS) + 1, is_suspect):
         tail = _Tail(front, j)
         cuts += islice(_cuts(front, tail, (tail.ranges <= most[j]) & tail.are_spare()), 1)
     return cuts
 
 
-def _few(rows: int) -> int:
-    return min(max(rows // 10, _FEW_ROWS), MOST_ROWS, (rows - 1) // 2, max(rows - 3, 0))
+def may_be_arm(cut: Cut, earlier: Sequence[Cut]) -> bool:
+    """Whether its rows may as well be one arm of a sharp knee.
+
+    The objective's `earlier` cuts count too, or an arm would go a few rows at a time.
+    """
+    cuts = [cut, *(each for each in earlier if each.objective == cut.objective)]
+    count = sum(len(each.useless.points) for each in cuts)
+    if count <= _STRAY_ROWS:
+        cuts, count = [cut], len(cut.useless.points)
+    is_large = cut.others < _OUTNUMBERED * count and (count > _STRAY_ROWS or cut.gap < _VAST_GAP)
+    return cut.is_swept or is_large or _exceeds(sum(each.gain for each in cuts), _LEAST_GAIN)
+
+
+def _few(rows: int, fewest: int = _FEW_ROWS) -> int:
+    return min(max(rows // 10, fewest), MOST_ROWS, (rows - 1) // 2, max(rows - 3, 0))
 
 
 class _Tail:
@@ -109,23 +126,19 @@ class _Tail:
         ranges = ranges[ranges > 0]
         self.gaps = (own[: len(ranges)] / ranges - 1).round(_DIGITS)
         self.ranges = ranges.round(_DIGITS)
+        self.are_strays = np.arange(len(ranges)) < _few(len(own), _STRAY_ROWS)
 
     def range_within(self, widest_gap: float) -> float:
-        """The share of the range that lies beneath every wider gap."""
-        beneath = np.flatnonzero(self.gaps > widest_gap) + 1
+        """The share of the range that lies beneath every wider gap with only strays beyond it."""
+        beneath = np.flatnonzero((self.gaps > widest_gap) & self.are_strays) + 1
         return float(self.z[beneath, self.objective].min(initial=1))
 
     def doubles(self) -> Bools:
         """Whether the gap doubles the range, or else spare rows beyond a wide gap do."""
-        halved = self.ranges < round(self.range_within(1) / 2, _DIGITS)
+        # Rows beyond a gap that doubles the range go anyway, so the others must halve what is left.
+        left = np.minimum.accumulate(np.where(self.gaps > 1, self.ranges, 1))
+        halved = self.ranges < (left / 2).round(_DIGITS)
         return (self.gaps > 1) | (halved & (self.gaps >= _WIDE_GAP) & self.are_spare())
-
-    def may_be_arm(self, count: int) -> bool:
-        """Whether these rows are many beside the others, or follow each other at even steps."""
-        steps = -np.diff(self.z[: count + 1, self.objective])
-        is_swept = count > _FEW_ROWS and not _exceeds(steps, _EVEN * steps.mean())
-        is_large = len(self.z) - count < _OUTNUMBERED * count
-        return is_swept or bool(is_large and self.gaps[count - 1] < _VAST_GAP)
 
     def are_spare(self) -> Bools:
         """Whether each row has a twin in the other objectives, or is near the best in all of them.
@@ -137,7 +150,7 @@ class _Tail:
         twins = np.asarray(((others[:, None] - worst).round(_DIGITS) <= _LEAST_GAIN).all(axis=2))
         near_best = np.asarray((worst.round(_DIGITS) <= 2 * _LEAST_GAIN).all(axis=1))
         spare = [(near_best | twins[k:].any(axis=0))[:k].all() for k in range(1, len(worst) + 1)]
-        return np.array(spare, np.bool_)
+        return np.array(spare, np.bool_) & self.are_strays
 
 
 def _cuts(front: Front, tail: _Tail, wanted: Bools, tails: Sequence[_Tail] = ()) -> Iterator[Cut]:
@@ -149,21 +162,24 @@ def _cuts(front: Front, tail: _Tail, wanted: Bools, tails: Sequence[_Tail] = ())
     for count in reversed(counts):
         gap, best, worst = float(tail.gaps[count - 1]), bests[count], np.ones(bests.shape[1])
         # One far row makes all gains in its objective look small, which must not condemn others.
+        # A nearer one is just the steep end of a small front.
         for other in tails:
-            worst[other.objective] = other.range_within(max(1, gap / _LIKE_GAPS))
+            worst[other.objective] = other.range_within(max(_FAR_GAP, gap / _LIKE_GAPS))
         ranges = np.where(front.scale.is_given, 1, worst - best).clip(min=0)
         gains = best - bests[0]
         if _exceeds(gains, np.clip(_LEAST_GAIN * gap / _FAR_GAP, _LEAST_GAIN, _MOST_GAIN) * ranges):
             continue
         gain = float((gains[gains > 0] / ranges[gains > 0]).max(initial=0))
         beneath = min(count + _STEPS, len(bests) - 1)
+        steps = -np.diff(tail.z[: count + 1, j])
         yield Cut(
             objective=j,
             useless=tail.rows.taking(np.arange(count)),
             limit=float(tail.rows.points[count, j]),
             gap=gap,
             gain=gain,
-            may_be_arm=_exceeds(gain, _LEAST_GAIN) or tail.may_be_arm(count),
+            is_swept=count > _STRAY_ROWS and not _exceeds(steps, _EVEN * steps.mean()),
+            others=len(tail.z) - count,
             is_at_break=_exceeds(gap, 1 - tail.z[beneath, j] / tail.z[count, j])
             or _exceeds(bests[count + 1] - best, _LEAST_GAIN * ranges),
         )

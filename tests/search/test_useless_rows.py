@@ -55,6 +55,26 @@ def test_an_unconverged_row_makes_no_knee_on_a_straight_front(rows, noise, stret
     assert found.pick.point == pytest.approx([0.5, 0.5], abs=0.05)
 
 
+@pytest.mark.parametrize("rows", [12, 25])
+@pytest.mark.parametrize(
+    "factors", [(2.5, 3, 3.2, 4), (5, 9, 11, 20, 22, 30), (500, 510, 520, 530)]
+)
+def test_several_useless_rows_do_not_decide_a_small_front(rows, factors):
+    angles = np.linspace(0, np.pi / 2, rows + 1)
+    points = 1 - np.column_stack([np.cos(angles), np.sin(angles)]) ** 2**0.5
+    found = find_knees(with_useless(points, *((0, factor) for factor in factors)))
+    assert found.pick.index == points.sum(axis=1).argmin()
+
+
+@pytest.mark.parametrize("factors", [(3,), (3, 4), (1.9, 3.5), (1.5, 2.5)])
+def test_the_steep_end_of_a_small_front_does_not_shield_useless_rows(factors):
+    # The scaled sums of these rows are 1, 0.53, 0.2, 0.27, 0.44 and 1.
+    points = [[10, 90], [11, 50], [13, 20], [20, 15], [30, 12], [60, 9]]
+    useless = [[10 + 50 * factor, 9 - 0.3 * count] for count, factor in enumerate(factors, 1)]
+    found = find_knees(points + useless)
+    assert (found.pick.index, len(left_out(found))) == (2, len(factors))
+
+
 def test_the_rows_are_named_and_counted(tmp_path):
     frame = pd.DataFrame(SIX, columns=["cost", "mass"]).assign(design=list("ABCDEF"))
     frame.to_csv(tmp_path / "d.csv", index=False)
@@ -93,6 +113,17 @@ def test_a_sparse_arm_of_a_sharp_knee_stays(steep, gain):
     assert (found.pick.index, left_out(found)) == (steep, [])
     found = find_knees(with_useless(points, (1, 1000)))
     assert (found.pick.index, left_out(found)) == (steep, [len(points)])
+
+
+@pytest.mark.parametrize(
+    ("rows", "arm", "gain"),
+    [(6, [0.07, 0.53, 0.56, 0.71, 1], 0.001), (40, [0.06, 0.17, 0.48, 1], 0.014)],
+    ids=["nearly half of the front", "over 1% in all"],
+)
+def test_an_uneven_arm_does_not_go_a_few_rows_at_a_time(rows, arm, gain):
+    level, steep = np.linspace(0, 1, rows), np.array(arm)
+    points = np.r_[np.c_[gain + level, gain * (1 - level)], np.c_[gain * (1 - steep), gain + steep]]
+    assert find_knees(points).pick.index == 0
 
 
 def test_rows_a_thousand_times_as_far_are_no_arm_of_a_small_front():
