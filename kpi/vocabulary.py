@@ -14,7 +14,7 @@ _GAINS = re.compile(
     r"|lifetime|lifespan|life|mtbf|endurance|capacity|strength|stiffness|toughness|lift|thrust"
     r"|purity|selectivity|conversion|recovery|potency|qed|comfort|daylight|udi|sda|satisfaction"
     r"|fairness|diversity|similarity|success|win|hit|solved|improvement|reduction|rating"
-    r"|meteor|cider|chrf|vmaf|pesq|mmlu|elo|spearman|pearson|correlation|tpr|nse|kge|eff|aep"
+    r"|fos|torque|meteor|cider|chrf|vmaf|pesq|mmlu|elo|spearman|pearson|correlation|tpr|nse|kge|eff|aep"
     r"|production|harvest|welfare|retention|survival|biodiversity|mileage|hardness|ductility"
     r"|genauigkeit|durchsatz|ertrag|gewinn|wirkungsgrad|reichweite|steifigkeit|festigkeit"
     r"|rendement|rendimiento|précision|precisión|beneficio)s?"
@@ -23,15 +23,16 @@ _COSTS = re.compile(
     r"(?:loss|losse|err|error|mse|rmse|mae|mape|brier|regret|penalty|risk|cost|price|time|latency"
     r"|delay|duration|drop|gap|degradation|deviation|std|stdev|sd|variance|volatility|drawdown"
     r"|failure|miss|fault|consumption|usage|emission|energy|co|carbon|fade|violation"
-    r"|perplexity)s?"
+    r"|perplexity|rank)s?"
 )
 # These are gains, though they hold a word for a cost.
 _GAIN_PHRASES = re.compile(r"\bexplained|energy (?:output|density|produced|generated)")
 # These count only in a name that has none of the words above.
 _LIKELY_GAINS = re.compile(
     r"\b(?:scores?|range|output|margin|payload|compression(?: ratio| factor)?$|f 1|r 2|map|top \d+"
-    r"|pass (?:at )?\d+|pass rate|per (?:s|sec|second|min|minute|h|hour|day|watt)|exact match"
-    r"|(?:tok|token|img|image|sample|frame|req|op|row|[kmg]i?b)s? (?:s|sec)$|^(?:total )?value$)\b"
+    r"|pass (?:at )?\d+|pass rate|per (?:s|sec|second|min|minute|h|hour|day|w|watt)|exact match"
+    r"|(?:tok|token|img|image|sample|frame|req|op|row|[kmg]i?b)s? (?:s|sec)$|^(?:total )?value$"
+    r"|chr f|^(?:l d|cl cd)$)\b"
 )
 _NEGATIONS = {"neg", "negative", "negated", "minus", "inv", "inverse"}
 _MORE = re.compile(r"(?i)↑|\b(?:higher|more|larger) is better\b|(?<![a-z])maximi[sz]ed?(?![a-z])")

@@ -75,7 +75,7 @@ def answer(source: Source, options: Options) -> Decision:
             "it out of average."
         )
     _check_directions(source, request, directions)
-    runs = None
+    runs, labels_of_runs = None, source.labels
     if average:
         # Ranges, like limits, hold for a design's mean and not for its single runs.
         source, runs = designs_of(source, _all_rows(source, request), [*by, *average])
@@ -94,7 +94,8 @@ def answer(source: Source, options: Options) -> Decision:
         groups = tuple(replace(g, decision=replace(g.decision, labels=labels)) for g in groups)
         decision = replace(decision, grouped_by=by[0], groups=groups)
     if source.check_recommended:
-        source.check_recommended(_recommended(decision, runs))
+        rows = _recommended(decision, runs)
+        source.check_recommended(rows, labels_of_runs(rows) if labels_of_runs else {})
     return replace(decision, labels=labels, warnings=(*notes, *decision.warnings))
 
 

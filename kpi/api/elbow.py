@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from kpi.api.answer import Options
+from kpi.api.columns import data_frame, labels_at
 from kpi.api.points import stacked
 from kpi.api.result import Knees
 from kpi.api.source import Source
@@ -62,7 +64,8 @@ def find_elbow(
     -------
     Knees
         `pick.index` is the elbow's position in the input, and `pick.point` its x and y. On a curve
-        with no elbow, `indices` is empty and `pick.kind` is "compromise".
+        with no elbow, `indices` is empty and `pick.kind` is "compromise". `pick.labels` holds the
+        index of a pandas series `y`.
 
     Raises
     ------
@@ -89,9 +92,11 @@ def find_elbow(
         given = {names[j]: ends for j, ends in by_objective(names, ranges, "ranges").items()}
         return {"ranges": given | {names[axis]: (low, high)}}
 
-    curve = Source(LocalShards([Block(points)]), names)
+    frame = data_frame(y, [(name, None) for name in names])
+    index, is_shown = partial(labels_at, frame.index), frame.index and not frame.unshown
+    curve = Source(LocalShards([Block(points)]), names, labels=index if is_shown else None)
     try:
-        return Knees(elbow_of(curve, options, cropping, has_positions=x is None))
+        return Knees(elbow_of(curve, options, cropping, has_positions=x is None), index=index)
     except Question as question:
         raise InputError(question.worded(as_keywords)) from None
 
@@ -119,9 +124,8 @@ def elbow_of(curve: Source, options: Options, cropping: Cropping, has_positions:
             kept = block.taking(np.delete(np.arange(len(block.points)), course.spikes))
             block = replace(kept, skipped={**block.skipped, "spikes": len(rows)})
     decision = decide_elbows(block, request, course)
-    if curve.check_recommended:
-        curve.check_recommended(np.array([decision.pick.index]))
-    return replace(decision, labels=curve.labels, warnings=(*notes, *decision.warnings))
+    warnings = (*notes, *decision.warnings)
+    return replace(decision, labels=curve.labels, has_positions=has_positions, warnings=warnings)
 
 
 def _check_course(course: Course, block: Block, request: Request, cropping: Cropping) -> None:
@@ -144,8 +148,8 @@ def _check_course(course: Course, block: Block, request: Request, cropping: Crop
     ]
     rest = verbs[-1] if offered == stretches else "turns again"
     raise Question(
-        f"The curve turns: {quoted(moving)} {', '.join(turns)}, and then {rest}. Each part has "
-        f"its own elbow. {_TRADE_OFF}",
+        f"The curve turns: {quoted(moving)} {', '.join(turns)}, and then {rest}. If the turn "
+        f"itself is not what you seek, choose a part. {_TRADE_OFF}",
         *(
             (
                 f"For the part that {verb} from {places[first]:.6g} to {places[last]:.6g}",

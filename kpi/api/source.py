@@ -30,8 +30,8 @@ class Source:
     notes: Sequence[str] = ()
     # Whether it is maximised, for each objective of which the source says so.
     directions: Mapping[str, bool] = field(default_factory=dict)
-    # Raises a question if one of the given rows may be infeasible or may have failed.
-    check_recommended: Callable[[Ints], None] | None = None
+    # Raises a question if one of the given rows, with their labels, may be infeasible or failed.
+    check_recommended: Callable[[Ints, Mapping[str, Sequence[Any]]], None] | None = None
     # For averaging: the limits that wait for the means, and the rows of the runs that failed.
     limits: Sequence[Limit] = ()
     failed_rows: Ints = field(default_factory=lambda: np.empty(0, np.int64))

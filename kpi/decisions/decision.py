@@ -99,8 +99,9 @@ class Decision(Findings):
     groups: tuple[Group, ...] = ()
     repeats: Repeats | None = None
     labels: Labels | None = None
-    # Whether the objectives are the x and y of a curve.
+    # Whether the objectives are the x and y of a curve, and whether x only counts its points.
     is_curve: bool = False
+    has_positions: bool = False
     # The elbows at which a curve bends the other way, and the scale that has their directions.
     reversed_rows: tuple[int, ...] = ()
     reversed_scale: Scale | None = None

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from kpi.wording import printable
 
 _LONGEST_TEXT = 200
 _LONGEST_NAME = 32
-_ROWS_COMPARED = 200
+_FEWEST_COMPARED, _ROWS_COMPARED = 4, 200
 _LETTER = re.compile(r"[^\W\d_]")
 # A number with or without its unit, a time, or a list of numbers.
 _MEASUREMENT = re.compile(
@@ -35,7 +36,7 @@ class RowLabels:
     """
 
     def __init__(self, decision: Decision, rows: Iterable[int]) -> None:
-        compared = decision.front_rows[:_ROWS_COMPARED].tolist()
+        compared = self._compared = _compared_rows(decision)
         wanted = sorted({*rows, *compared})
         fetched = decision.labels(np.array(wanted, dtype=np.int64)) if decision.labels else {}
         self._places = {row: place for place, row in enumerate(wanted)}
@@ -65,9 +66,28 @@ class RowLabels:
             text = "" if text == str(row) else f"{self.columns[0]} {text}".strip()
         return printable(text, _LONGEST_NAME)
 
+    def place(self, row: int) -> str:
+        """Such as "k = 4", from the first column of numbers that rise from row to row, if any."""
+        for name, texts in zip(self.columns, self._texts, strict=True):
+            with suppress(ValueError):
+                values = [float(texts[self._places[each]]) for each in self._compared]
+                if (np.diff(values) > 0).all():
+                    return f"{printable(name, _LONGEST_NAME)} = {texts[self._places[row]]}"
+        return ""
+
     def mention(self, row: int) -> str:
         name = self.name(row)
         return f"row {row} ({name})" if name else f"row {row}"
+
+
+def _compared_rows(decision: Decision) -> list[int]:
+    """On a small front a material or a status tells rows apart too, so other rows join it."""
+    rows, skipped = decision.front_rows[:_ROWS_COMPARED].tolist(), decision.rows_skipped
+    # Runs of one design, and rows that a condition left out, rightly repeat a name.
+    if len(rows) >= _FEWEST_COMPARED or decision.repeats or "filtered" in skipped:
+        return rows
+    others = min(decision.rows_read - skipped.get("totals", 0), _ROWS_COMPARED)
+    return sorted({*rows, *range(others)})
 
 
 def _shown(cell: Any) -> str:

@@ -60,6 +60,8 @@ def _manner(findings: Findings, j: int) -> str:
 def pick_headline(decision: Decision, labels: RowLabels) -> str:
     if decision.is_curve:
         x, name = decision.pick.point[0], labels.name(decision.pick.index)
+        # A position is easily taken for the k that it is one less than.
+        name = (decision.has_positions and labels.place(decision.pick.index)) or name
         kind = "an elbow" if decision.pick.kind == "knee" else _KINDS[decision.pick.kind]
         place = f"{objective_names(decision)[0]} = {value(decision, 0, x)}"
         return f"Pick: {place}{f' ({name})' * bool(name)}, {kind}"

@@ -27,11 +27,18 @@ _FLAGS = (
     (r"converged", False, "unconverged"),
     (r"completed?|finished", False, "unfinished"),
     (r"ok|success|successful|succeeded|passed|^pass|pass fail", False, "failed"),
-    (r"fail(?:ed|ure)?|crash(?:ed)?|diverged|aborted|oom|timed out|error|timeout", True, "failed"),
+    (
+        r"(?:fail(?:ed|ure)?|error|exception)(?: message| msg| reason)?|traceback|crash(?:ed)?"
+        r"|diverged|aborted|oom|timed out|timeout",
+        True,
+        "failed",
+    ),
 )
 # Written as 0 and 1, these may be amounts.
-_ALSO_AMOUNTS = ("error", "timeout", "violation", "violations")
-_FLAG_NAME = r"(?:.+ )?(?:is|has)?(?:{})(?: flag| design| solution| run| point| result| check)?"
+_MAY_BE_AMOUNT = re.compile(r"(?!is |has ).*(?:error|timeout|violations?)")
+_FLAG_NAME = (
+    r"(?:.+ )?(?:is|has)?(?:{})(?: (?:flag|design|solution|run|point|result|check|occurred))?"
+)
 # As in "skip_invalid", these make a setting of a flag.
 _SETTING = re.compile(r"\b(?:use|allow|skip|ignore|keep|drop|enable|require|cross|on|if|with)\b")
 _NEGATION = re.compile(r"\b(?:not|no|non)\b")
@@ -53,8 +60,16 @@ def marking_columns(names: Iterable[str]) -> list[str]:
     return [name for name in names if not is_variable(name) and _is_named_like_a_mark(name)]
 
 
+def is_setting(name: str) -> bool:
+    return is_variable(name) or bool(_SETTING.search(_spelt(name)))
+
+
 def is_known(status: str) -> bool:
     return status.lower() in _TRUTHS or verdict_on(status) is not None
+
+
+def says_failure(name: str) -> bool:
+    return _flag(name) == (True, "failed")
 
 
 def says_feasibility(name: str) -> bool:
@@ -89,7 +104,7 @@ def _verdicts(name: str, column: pa.ChunkedArray) -> dict[str, str | None]:
             return {cell: "failed" if number else SOUND for cell, number in numbers.items()}
         if _EXIT_FLAG.fullmatch(spelt):  # MATLAB's solvers give a positive one on success.
             return {cell: SOUND if (n or 0) > 0 else "failed" for cell, n in numbers.items()}
-        if not flag or spelt.endswith(_ALSO_AMOUNTS):
+        if not flag or _MAY_BE_AMOUNT.fullmatch(spelt):
             return {}
     if flag and not set(numbers.values()) <= {None, -1, 0, 1}:
         return {}

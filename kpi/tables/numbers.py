@@ -129,7 +129,7 @@ def read_numbers(sheet: Sheet, names: Sequence[str], decimal: str | None) -> Num
                 f"The cells of {quoted(name)} differ in unit, and are converted to {unit}."
             )
         elif unit := reading.unit:
-            notes.append(f"The numbers of {quoted(name)} are in {quoted(unit)}, as written.")
+            notes.append(f"The numbers of {quoted(name)} are in {quoted(unit)}.")
     units = {name: reading.unit for name, reading in readings.items()}
     mixed = frozenset(name for name, reading in readings.items() if reading.is_converted)
     return Numbers(values, units, mark, tuple(notes), mixed)

@@ -31,7 +31,7 @@ BOOKKEEPING = re.compile(
     r"|(?:summary[./])?_(?:step|runtime|timestamp|wandb.*)"
 )
 _CONSTRAINT = re.compile(
-    r"constraints?(?: .+)?|(?:.+ )?(?:constraints?|constr|violations?|infeasibility|ineq)"
+    r"constraints?(?: .+)?|(?:.+ )?(?:constraints?|constr|violations?|infeasibility|in?eq)"
     r"(?: \d+| value| sum| total| max)?|(?:out )?(?:g|cons?) \d+"
 )
 

@@ -17,7 +17,7 @@ from kpi.tables.names import ColumnChoiceError, find_columns, folded, matching
 from kpi.tables.numbers import Numbers, check_objective, in_units, read_numbers
 from kpi.tables.roles import is_constraint
 from kpi.tables.sheet import Sheet
-from kpi.tables.suspects import Suspect, find_suspects
+from kpi.tables.suspects import Suspect, check_units, find_suspects
 from kpi.tables.where import Condition, parse_condition
 from kpi.vocabulary import stated_direction
 from kpi.wording import quote_all, quoted
@@ -40,6 +40,8 @@ class Selection:
     marking_columns: tuple[str, ...]
     kept_reasons: frozenset[str]
     suspects: tuple[Suspect, ...]
+    # The labels that neither a condition nor a mark has settled.
+    unsettled: tuple[str, ...]
     notes: tuple[str, ...]
     is_guessed: bool
 
@@ -188,6 +190,7 @@ def select(
     marked = [n for n in chosen if sheet.aims.get(folded(n), "").lower().startswith("max")]
     if not wishes.curve and (unclear := [name for name in marked if name not in directions]):
         raise direction_question(unclear, directions)
+    check_units(sheet, chosen, fixed)
 
     trial_columns = trials.deciding_columns(names) if trials.objectives_of(sheet) else []
     if trial_columns and not (directions or wishes.curve):
@@ -197,11 +200,12 @@ def select(
         )
     # To ask for one value of a column, as with "feasible=false", is to overrule its marks.
     marking = marks.marking_columns(n for n in every if n not in (*chosen, *fixed, *trial_columns))
-    suspects = []
+    suspects, unsettled = [], []
     if not (wishes.keep_infeasible or wishes.curve or sheet.objectives):
         limited = [condition.column for condition in conditions]
         free = [name for name in names if name not in (*chosen, *trial_columns)]
         suspects = find_suspects(sheet, free, limited)
+        unsettled = [name for name in free if name not in (*limited, *marking)]
     return Selection(
         tuple(chosen),
         directions,
@@ -210,6 +214,7 @@ def select(
         tuple(marking),
         wishes.kept_reasons,
         tuple(suspects),
+        tuple(unsettled),
         tuple(notes),
         is_guessed=not (wishes.names_objectives(names) or trial_columns),
     )

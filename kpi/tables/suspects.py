@@ -3,7 +3,8 @@
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from itertools import pairwise
+from typing import Any, Literal
 
 import numpy as np
 import pyarrow as pa
@@ -17,16 +18,21 @@ from kpi.tables.numbers import holds_numbers, plain_numbers
 from kpi.tables.roles import is_constraint, is_variable
 from kpi.tables.sheet import Sheet
 from kpi.tables.spelling import is_missing
+from kpi.tables.units import base_unit
 from kpi.vocabulary import words_of
-from kpi.wording import quoted
+from kpi.wording import quote_all, quoted
 
 _SAMPLE = 2**16
 _STATUSES_COUNTED = 1000
 _MOST_CODES = 6
 # These two kinds of name have other uses, so they count only where some value meets the limit.
-_VIOLATION = re.compile(r"(?:(?:total|sum|max|out) )?(?:cv|viol)(?: \d+)?")
+_VIOLATION = re.compile(r"(?:(?:total|sum|max|out) ?)?(?:cv|viol)(?: \d+)?")
 _SIGNED = re.compile(r"(?:out )?(?:[cgh](?: \d+)?|(?:g|cons?) .+)")
-_SLACK = re.compile(r"(?:.+ )?(?:slack|wns|margin)(?: \w{1,3})?")
+_SLACK = re.compile(r"(?:.+ )?(?:slack|wns|tns|margin)(?: \w{1,3})?")
+# Under any heading, as in "DRC" or "timing", such a cell speaks against its row.
+_VERDICT = re.compile(
+    r"(?i)fail(?:ed)?|crashed|diverged|violated|[iu]nfeasible|(?:un|not[ _])(?:converged|met)"
+)
 _KEEP = ("To search every row, whatever marks it", {"keep_infeasible": True})
 
 
@@ -62,6 +68,26 @@ def find_suspects(sheet: Sheet, names: Sequence[str], limited: Collection[str]) 
     return [s for s in (*statuses, *constraints) if s.column not in limited]
 
 
+def check_units(sheet: Sheet, objectives: Sequence[str], limited: Collection[str]) -> None:
+    """Refuse an objective whose unit differs from row to row, in a column of its own."""
+    for before, name in pairwise(["", *sheet.columns]):
+        *subject, last = words_of(name) or [""]
+        if last not in ("unit", "units") or name in limited:
+            continue
+        # "time_unit" is that of "real_time", and a bare "unit" that of the column before it.
+        measured = [
+            n for n in objectives if ({*subject} & {*words_of(n)} if subject else n == before)
+        ]
+        units = list(dict.fromkeys(filter(None, arrow.to_texts(sheet.columns[name][:_SAMPLE]))))
+        if measured and len(units) > 1 and base_unit(units):
+            raise Question(
+                f"{sheet.source}: {quoted(name)} gives {quoted(measured[0])} in "
+                f"{quote_all(units)}, so its numbers cannot be compared. In place of that column, "
+                f"write each number with its unit, as in {quoted(f'1.5 {units[0]}')}.",
+                (f"To search only the rows in {units[0]}", {"where": [f"{name}={units[0]}"]}),
+            )
+
+
 def is_violation(name: str, column: pa.ChunkedArray) -> bool:
     """Whether "cv" holds a violation, which is 0 somewhere, and not a coefficient of variation."""
     return bool(_VIOLATION.fullmatch(" ".join(words_of(name))) and (_numbers(column) <= 0).any())
@@ -74,14 +100,25 @@ def check_rows(
     for suspect in suspects:
         if not (ruled_out := suspect.rules_out(cells[suspect.column])).any():
             continue
-        place, name = int(ruled_out.argmax()), suspect.column
-        cell = arrow.to_texts(cells[name])[place]
-        fact = f"Row {rows[place]} would be recommended, but its {quoted(name)} is {quoted(cell)}"
-        raise _question(fact, suspect, cell, suspects)
+        place = int(ruled_out.argmax())
+        cell = arrow.to_texts(cells[suspect.column])[place]
+        raise _question(rows[place], suspect, cell, suspects)
 
 
-def _question(fact: str, suspect: Suspect, cell: str, suspects: Sequence[Suspect]) -> Question:
-    name, failed = suspect.column, f"{fact}, which may mean that it failed."
+def check_labels(
+    names: Collection[str], rows: Sequence[int], labels: Mapping[str, Sequence[Any]]
+) -> None:
+    """Ask before recommending a row with a word such as FAIL in one of the named columns."""
+    for name in filter(labels.__contains__, names):
+        for row, cell in zip(rows, labels[name], strict=True):
+            if isinstance(cell, str) and _VERDICT.fullmatch(cell) and not marks.is_setting(name):
+                raise _question(row, Suspect(name, "status"), cell, ())
+
+
+def _question(row: int, suspect: Suspect, cell: str, suspects: Sequence[Suspect]) -> Question:
+    name = suspect.column
+    fact = f"Row {row} would be recommended, but its {quoted(name)} is {quoted(cell)}"
+    failed = f"{fact}, which may mean that it failed."
     if suspect.kind == "status":
         words = dict.fromkeys([cell, *suspect.values[:_MOST_CODES]])
         conditions = [f"{name}!={word}" for word in words]
@@ -112,10 +149,14 @@ def _status(name: str, sheet: Sheet) -> Suspect | None:
     column, is_named = sheet.columns[name], "status" in words_of(name)
     if holds_numbers(column) and marks.verdicts(name, column):  # An exit code, or 0 and 1.
         return None
+    texts = arrow.to_texts(column[:_STATUSES_COUNTED])
+    # A column of error messages is empty where all went well.
+    is_mostly_empty = 2 * sum(map(is_missing, texts)) >= len(texts)
+    if is_mostly_empty and marks.says_failure(name) and not holds_numbers(column):
+        return Suspect(name, "status")
     if verdicts := {cell.strip(): v for cell, v in marks.verdicts(name, column).items()}:
         unknown = tuple(cell for cell, verdict in verdicts.items() if verdict is None)
         # One "OK" among the states of the union does not make the others failures.
-        texts = arrow.to_texts(column[:_STATUSES_COUNTED])
         is_usual = 2 * sum(verdicts.get(text) == SOUND for text in texts) >= len(texts)
         is_likely = is_usual or (is_named and SOUND in verdicts.values())
         return Suspect(name, "status", unknown) if is_likely else None

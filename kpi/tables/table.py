@@ -6,6 +6,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from itertools import accumulate
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -25,7 +26,7 @@ from kpi.tables.readers.parquet import BATCH_ROWS, describe_part, read_rows, tex
 from kpi.tables.selection import Selection, Wishes, select
 from kpi.tables.sheet import INDEX, ReadOptions, Sheet, aligned, distinct_names
 from kpi.tables.sources import input_files, is_parquet, source_name
-from kpi.tables.suspects import check_rows
+from kpi.tables.suspects import check_labels, check_rows
 from kpi.tables.where import check_form, notes_on_absent_words
 from kpi.wording import quote_all, quoted
 
@@ -74,8 +75,9 @@ class Table:
                 ("To search them all the same", {"keep_infeasible": True}),
             )
 
-    def check_recommended(self, rows: Ints) -> None:
-        """Ask if one of these rows may be infeasible or may have failed."""
+    def check_recommended(self, rows: Ints, labels: Mapping[str, Sequence[Any]]) -> None:
+        """Ask if one of these rows, which have these labels, may be infeasible or have failed."""
+        check_labels(self.selection.unsettled, rows.tolist(), labels)
         if suspects := self.selection.suspects:
             check_rows(suspects, rows.tolist(), self.cells(rows, [s.column for s in suspects]))
 
@@ -180,7 +182,10 @@ def read_objectives(
         points = np.concatenate([shard.load().points for shard in table.shards()])
     except Question as question:  # A study has no option that would answer it.
         raise InputError(f"{question.doubt} Save the objectives alone, as plain numbers.") from None
-    return points, table.objectives, table.maximized
+    # A run's file may begin with a running number, and a study has no option to leave that out.
+    is_numbered = any(np.array_equal(points[:, 0], np.arange(len(points)) + n) for n in (0, 1))
+    first = int(is_numbered and not objectives and len(points) > 3 and points.shape[1] > 2)
+    return points[:, first:], table.objectives[first:], table.maximized
 
 
 def table_of(every: Sequence[Sheet], wishes: Wishes, decimal: str | None = None) -> Table:

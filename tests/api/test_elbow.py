@@ -39,6 +39,14 @@ def test_x_is_the_position_and_a_series_gives_its_name():
     assert (elbow.objectives, elbow.indices.tolist()) == (("position", "inertia"), [8])
 
 
+def test_a_position_comes_with_the_k_that_it_may_be_taken_for(tmp_path):
+    series = pd.Series(BENT, index=pd.RangeIndex(2, 33, name="k"), name="inertia")
+    elbow, headline = find_elbow(series), "Pick: position = 8 (k = 10), an elbow"
+    assert (elbow.pick.labels, str(elbow).splitlines()[0]) == ({"k": 10}, headline)
+    series.to_frame().assign(silhouette=np.sin(X)).to_csv(tmp_path / "c.csv")
+    assert find(tmp_path / "c.csv", "--y", "inertia", command="elbow").out.startswith(headline)
+
+
 def test_the_corner_is_judged_on_the_log_scale():
     # The curve itself is convex, while its logarithm is concave.
     assert find_elbow(np.exp(-np.interp(X, [0, 20, 30], [0, 4, 12])), log="y").pick.index == 20

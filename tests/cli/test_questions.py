@@ -6,6 +6,7 @@ import shlex
 import pandas as pd
 import pytest
 
+from kpi import InputError, find_knees
 from tests.cli.running import answer, find
 
 # The scaled sums are 1, 0.7, 0.35, 0.65 and 1, so row 2 is the knee. The extra row beats it.
@@ -148,6 +149,8 @@ def test_marked_rows_are_skipped_in_every_format(save, form, name, sound, marked
         ("isFeasible", "Yes", "No", "infeasible"),
         ("user_attrs_feasible", "1.0", "0.0", "infeasible"),
         ("Infeasible", "", "TRUE", "infeasible"),
+        ("has_error", "0", "1", "failed"),
+        ("error_occurred", "", "true", "failed"),
         ("not_feasible", "n", "y", "infeasible"),
         ("meets_timing", "PASS", "no", "infeasible"),
         ("feasibility", "feasible", "not feasible", "infeasible"),
@@ -222,6 +225,7 @@ def test_rows_that_are_all_marked_are_not_recommended(save):
         ("timing_slack", 0.2, -0.1),
         ("status", "done", "lost"),
         ("feasible", "yes", "marginal"),
+        ("error_message", None, "Segmentation fault (core dumped)"),
     ],
 )
 def test_a_pick_that_may_be_ruled_out_is_asked_about(save, form, name, sound, doubtful):
@@ -259,3 +263,56 @@ def test_a_point_that_may_group_thousands_is_asked_about(save, form):
     path = save({"cost": ["500", "700", "900", "1.500", "2.400"], "mass": MASS}, form)
     point, comma = offered(path, "--keep-dominated", "--weights", "cost=0")
     assert (point["pick"]["values"], comma["pick"]["values"]) == ([2.4, 0], [2400, 0])
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize(
+    ("name", "sound", "doubtful"),
+    [("DRC", "PASS", "FAIL"), ("Timing", "MET", "VIOLATED"), ("solver", "ok", "not converged")],
+)
+def test_a_verdict_against_the_pick_is_asked_about_under_any_heading(
+    save, form, name, sound, doubtful
+):
+    columns = with_extra(**{name: [sound] * 5 + [doubtful]})
+    assert picks(save(columns, form)) == [KNEE, EXTRA]
+    with pytest.raises(InputError, match=f"{name}!={doubtful}"):
+        find_knees(columns)
+    # It is no matter in a row that is not recommended.
+    assert answer(save(with_extra(**{name: [doubtful] + [sound] * 5})))["pick"]["row"] == EXTRA
+
+
+@pytest.mark.parametrize("name", ["on_overflow", "config/policy"])
+def test_a_setting_called_fail_is_no_verdict(save, name):
+    assert answer(save(with_extra(**{name: ["retry"] * 5 + ["fail"]})))["pick"]["row"] == EXTRA
+
+
+@pytest.mark.parametrize(("name", "doubtful"), [("maxcv", 0.2), ("ieq_1", 1), ("TNS (ns)", -20)])
+def test_solvers_own_names_for_a_violation_are_asked_about(save, name, doubtful):
+    path = save(with_extra(**{name: [0] * 5 + [doubtful]}))
+    assert picks(path, "--objectives", "cost,mass") == [KNEE, EXTRA]
+
+
+@pytest.mark.parametrize("name", ["TOPS/W", "L/D", "Cl/Cd", "chrF", "torque"])
+def test_engineers_gains_are_asked_about(save, name):
+    assert picks(save({"cost": COST, name: [100 - mass for mass in MASS]})) == [KNEE, 0]
+
+
+def test_the_rank_of_a_score_is_no_gain(save):
+    assert answer(save({"cost": COST, "score_rank": MASS}))["pick"]["row"] == KNEE
+
+
+def test_a_status_that_other_rows_have_does_not_name_a_lone_pick(save):
+    columns = {"cost": [1, 2, 3], "mass": [1, 2, 3], "state": "COMPLETE"}
+    assert find(save(columns)).out.startswith("Pick: row 0, ")
+    columns["arch"] = ["mlp", "cnn", "vit"]
+    assert find(save(columns)).out.startswith("Pick: row 0 (mlp), ")
+
+
+@pytest.mark.parametrize("heading", ["time_unit", "Unit"])
+def test_numbers_whose_units_stand_beside_them_are_not_compared_as_they_are(save, heading):
+    columns = {"mass": [*MASS, 0], "real_time": [*COST, 1.5], heading: ["ms"] * 5 + ["s"]}
+    assert picks(save(columns)) == [KNEE]
+    with pytest.raises(InputError, match='"real_time" in "ms", "s"'):
+        find_knees(columns)
+    # A plant's units are no measures.
+    assert answer(save(with_extra(**{heading: list("abcdef")})))["pick"]["row"] == EXTRA

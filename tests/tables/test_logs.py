@@ -171,3 +171,11 @@ def test_a_study_is_asked_nothing(save):
     assert read_objectives(path)[1:] == (("cost", "accuracy", "drag"), ())
     with pytest.raises(InputError, match=r"may be 1\.5 or 1500.*plain numbers\.$"):
         read_objectives(save(sizes(["900", "1.500"])))
+
+
+@pytest.mark.parametrize("start", [0, 1])
+def test_a_studys_run_may_begin_with_a_running_number(save, start):
+    points = [[n / 8, 1 - n / 8] for n in range(8)]
+    text = "".join(f"{n} {a} {b}\n" for n, (a, b) in enumerate(points, start))
+    for header in ("", "n cost mass\n"):
+        assert read_objectives(save(header + text))[0].tolist() == points
