@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from kpi.arrays import Bools, Floats
-from kpi.report.canvas import BLUE, GREY, INK, ORANGE, verbatim
+from kpi.report.canvas import GREY, INK, ORANGE, verbatim
 from kpi.report.spelling import measured, number
 
 
@@ -50,7 +50,6 @@ FEW_ROWS = Look(GREY, ".", 10, 0.8, line_opacity=0.6)
 MANY_ROWS = Look(GREY, ".", 4, 0.5, line_opacity=0.3)
 KNEES = Look(ORANGE, "o", 9, 2.0, edge_width=0.7)
 FOUND = Look(ORANGE, "o", 5, 1.0, line_opacity=0.8)
-TRUE_KNEES = Look(BLUE, "D", 7, 1.1, line_style="--", filled=False, edge_width=1.1)
 
 Layer = tuple[Floats, Look]
 
