@@ -55,14 +55,20 @@ class Targets:
         low, span = self._scale
         return (rows - low) / span
 
+    @property
+    def is_flat(self) -> bool:
+        """Whether some objective has no range over the front."""
+        return len(self.front) > 0 and not np.ptp(self.front, axis=0).all()
+
     @cached_property
     def scaled_front(self) -> Floats:
         return self.scaled(self.front)
 
     @cached_property
     def _scale(self) -> tuple[Floats, Floats]:
-        span = np.ptp(self.front, axis=0)
-        return self.front.min(axis=0), np.where(span > 0, span, 1)
+        low, span = self.front.min(axis=0), np.ptp(self.front, axis=0)
+        # An objective without a range goes by its size, which has its unit too.
+        return low, np.where(span > 0, span, np.where(low == 0, 1, np.abs(low)))
 
 
 @dataclass(frozen=True)

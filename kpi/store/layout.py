@@ -11,6 +11,7 @@ from kpi.store.units import KEY, PART_NAME
 
 CHECKPOINTS = "_checkpoints"
 INPUTS = "_inputs"
+OUTPUTS = f"{INPUTS}/outputs.json"
 # In a default store, the spec to which it belongs.
 OWNER = ".spec"
 
@@ -18,7 +19,7 @@ _TABLE = f"(?:{'|'.join(SCHEMAS)})"
 _OWN_PATH = re.compile(
     "|".join(
         [
-            *map(re.escape, (MANIFEST, OWNER, CURRENT_REPORT)),
+            *map(re.escape, (MANIFEST, OUTPUTS, OWNER, CURRENT_REPORT)),
             f"{_TABLE}/(?:{re.escape(COLUMNS)}|{re.escape(DERIVED)})",
             f"(?:{ASIDE})?{_TABLE}/{PART_NAME.pattern}",
             f"{TEMPORARY}/{DRAFT_NAME}",

@@ -1,6 +1,7 @@
 """Choosing the store of a study that names none. Each belongs to one spec."""
 
 import hashlib
+import json
 import os
 from collections.abc import Callable
 from contextlib import suppress
@@ -9,6 +10,7 @@ from pathlib import Path
 from kpi.store.folder import Folder
 from kpi.store.layout import OWNER
 from kpi.store.manifest import read_manifest
+from kpi.store.units import Unit
 from kpi.store.writing import check_store
 from kpi.study.planning.plan import Plan
 from kpi.study.planning.spec import presets
@@ -45,7 +47,15 @@ def _owner_name(plan: Plan, source: str) -> str:
 
 def _loses_nothing(store: Path, plan: Plan) -> bool:
     manifest = read_manifest(Folder(store))
-    return not manifest or {u.key for u in manifest.units} <= {u.key for u in plan.units}
+    return not manifest or set(map(_request, manifest.units)) <= set(map(_request, plan.units))
+
+
+def _request(unit: Unit) -> str:
+    """What a spec asked for, without what an upgrade of kpi or pymoo changes."""
+    settings = {
+        k: v for k, v in unit.settings.items() if k not in ("version", "algorithm", "scaled")
+    }
+    return json.dumps([unit.kind, unit.problem, unit.part, settings], sort_keys=True)
 
 
 def _claim(store: Path, owner: str) -> None:

@@ -143,6 +143,8 @@ class Batch:
     tables: Tables
     finished: list[int]
     paused: Checkpoint | None = None
+    # Whether its last run changed the working folder or the environment.
+    has_moved: bool = False
 
 
 def run_seeds(
@@ -161,6 +163,7 @@ def run_seeds(
     """
     problem = problem_of(unit)
     results: list[Any]
+    has_moved = False
     if given is not None:
         results = [(given[seed], None) for seed in seeds]
     else:
@@ -170,12 +173,12 @@ def run_seeds(
         results, before = [], surroundings()
         for result in algorithm.run_seeds(problem, unit.settings, seeds, **options):
             results.append(result)
-            if surroundings() != before:  # The next seed must not inherit that.
+            if has_moved := surroundings() != before:  # The next seed must not inherit that.
                 break
     paused = results.pop() if results and isinstance(results[-1], Checkpoint) else None
     finished = list(seeds[: len(results)])
     tables = _run_tables(unit, problem, finished, *zip(*results, strict=True)) if results else {}
-    return Batch(tables, finished, paused)
+    return Batch(tables, finished, paused, has_moved)
 
 
 def _run_tables(

@@ -5,6 +5,8 @@ import shutil
 import subprocess
 from pathlib import Path
 
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from distributed import LocalCluster
 
@@ -19,7 +21,7 @@ from tests.store.made_up import plainly_read, unit
 
 # Every row's second objective is `level()`, so a store tells what each run saw.
 BASE = """
-import importlib, os, runpy, subprocess, sys, tempfile, time
+import importlib, os, shutil, subprocess, sys, tempfile, time
 from functools import cache
 from pathlib import Path
 import numpy as np
@@ -147,9 +149,18 @@ class Optional(Flat):
     def level(self):
         try: return (HERE / "optional.txt").read_text()
         except OSError: return 1
+class Copied(Flat):
+    def level(self):
+        with tempfile.TemporaryDirectory() as scratch:
+            return Path(shutil.copy(HERE / "deck.txt", scratch)).read_text()
+class Mapped(Flat):
+    def level(self): return np.memmap(HERE / "mapped.bin", np.uint8)[0] - ord("0")
+class Parquet(Flat):
+    def level(self): return __import__("pandas").read_parquet(HERE / "table.parquet").level[0]
 class Solved(Flat):
     def level(self):
         out = HERE / f"{os.getpid()}.out"
+        os.chmod(HERE / "solver.sh", 0o755)
         subprocess.run(f"sh {HERE / 'solver.sh'} > {out}", shell=True, check=True)
         with (HERE / "log").open("a") as log: log.write("solved")
         return out.read_text()
@@ -158,6 +169,13 @@ class Solved(Flat):
 
 def test_results_follow_the_files_that_their_code_read(scheduler, capsys):
     names = ["Cached", "AlsoCached", "Loaded", "OnThePath", "Listed", "Optional", "Solved"]
+    names += ["Copied", "Mapped", "Parquet"]
+
+    def write_more(level):
+        write(deck_txt=str(level), mapped_bin=str(level))
+        pq.write_table(pa.table({"level": [level]}), "table.parquet")
+
+    write_more(1)
     write(lab_py=READERS, data__cached_txt="1", model_py="LEVEL = 1", lib__far_py="LEVEL = 1")
     write(cases__a="", solver_sh="echo 1")
     run_steps(plan_of(spec(*names, "Flat", seeds=1)), scheduler)
@@ -169,38 +187,91 @@ def test_results_follow_the_files_that_their_code_read(scheduler, capsys):
 
     write(data__cached_txt="2", model_py="LEVEL = 2.0", lib__far_py="LEVEL = 2.0", cases__b="")
     write(solver_sh="echo 2", optional_txt="2")
+    write_more(2)
     plan = plan_of(spec(*names, "Flat"))
     assert sum(map(len, seeds_left(plan, Folder("store")).values())) >= 2 * len(names) + 1
     log = run_steps(plan, scheduler)
     assert levels() == {name: {2} for name in names} | {"Flat": {0}}
     assert any("lab:Flat: survival crowding, seed 2 took" in line for line in log)
     said = capsys.readouterr().out
-    for file in ("data/cached.txt", "model.py", "lib/far.py", "cases", "solver.sh", "optional.txt"):
-        assert f'"{file}"' in said
+    files = "data/cached.txt model.py lib/far.py cases optional.txt solver.sh deck.txt mapped.bin"
+    assert sum(f'"{file}"' in said for file in [*files.split(), "table.parquet"]) == 8
+    assert "and 1 more have changed" in said
 
     write(data__cached_txt="1", model_py="LEVEL = 1", lib__far_py="LEVEL = 1", solver_sh="echo 1")
+    write_more(1)
     for added in ("cases/b", "optional.txt"):
         Path(added).unlink()
     assert computed(run_steps(plan_of(spec(*names, "Flat", seeds=1)), scheduler)) == set()
     assert results() == first
 
 
-def test_a_file_that_is_edited_while_the_study_runs_is_not_mixed_in(scheduler, capsys):
+@pytest.mark.parametrize(("at_seed", "studies"), [(4, (2, 6)), (1, (6,))])
+def test_a_file_that_is_edited_while_the_study_runs_is_not_mixed_in(scheduler, at_seed, studies):
     # A program stands for the person, since what the code itself writes is no input.
     edits = """
 def search(problem, *, seed, evaluations):
     x = np.zeros((1, 1))
     f = problem.evaluate(x)
-    if seed == 4 and f[0, 1] == 1:
+    if seed == AT_SEED and f[0, 1] == 1:
         subprocess.run("echo 2 > data/cached.tx''t", shell=True, cwd=HERE)
     return x, f
 """
-    write(lab_py=READERS + edits, data__cached_txt="1")
+    write(lab_py=READERS + edits.replace("AT_SEED", str(at_seed)), data__cached_txt="1")
     text = spec("Cached", seeds="{}").replace('survivals = "crowding"', 'algorithms = "lab:search"')
-    for seeds in (2, 6):
+    for seeds in studies:
         run_steps(plan_of(text.format(seeds)), scheduler)
     assert (levels(), len(results()["runs"])) == ({"Cached": {2}}, 6)
-    assert '"data/cached.txt" has changed' in capsys.readouterr().out
+
+
+CACHES = """
+import atexit
+class Memo(Flat):
+    def __init__(self):
+        memo = HERE / "memo.txt"
+        self.size = len(memo.read_text())
+        if os.environ.get("KPI_STARTED_BY"):
+            atexit.register(memo.write_text, str(time.time()))
+class Designs(Flat):
+    def level(self):
+        try: return (HERE / "cache/design.txt").read_text()
+        except OSError: return (HERE / "cache/design.txt").write_text("1")
+class Stale(Flat):
+    def level(self):
+        subprocess.run(f"echo 1 > {HERE}/stale.out", shell=True)
+        return 1
+"""
+
+
+def test_caches_and_old_outputs_repeat_no_run(scheduler):
+    write(lab_py=CACHES, memo_txt="", cache__keep="", stale_out="old")
+    for seeds in (1, 2):
+        log = run_steps(plan_of(spec("Memo", "Designs", "Stale", seeds=seeds)), scheduler)
+        assert sum(f"seed {seeds} took" in line for line in log) == 3
+    Path("cache/design.txt").unlink()
+    assert computed(run_steps(plan_of(spec("Memo", "Designs", "Stale")), scheduler)) == set()
+
+
+def test_a_file_that_the_code_wrote_is_an_input_once_a_person_edits_it(scheduler):
+    write(lab_py=CACHES, cache__keep="")
+    run_steps(plan_of(spec("Designs", seeds=1)), scheduler)
+    write(cache__design_txt="2")
+    run_steps(plan_of(spec("Designs")), scheduler)
+    assert levels() == {"Designs": {2}}
+
+
+def test_a_problem_that_sets_the_environment_when_it_is_built_keeps_its_process(scheduler):
+    built = """
+with (HERE / "imports").open("a") as imports: imports.write("x")
+class Built(Flat):
+    def __init__(self): os.environ["CASE"] = "1"
+    def level(self): return time.sleep(0.2) or os.environ["CASE"]
+"""
+    write(lab_py=built)
+    run_steps(plan_of(spec("Built", seeds=10)), scheduler)
+    # Once to plan, twice for the front, and once on each worker for the runs.
+    assert len(Path("imports").read_text()) <= 5
+    assert levels() == {"Built": {1}}
 
 
 def test_a_copy_of_a_project_depends_on_its_own_files(scheduler, monkeypatch):

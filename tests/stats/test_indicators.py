@@ -101,3 +101,9 @@ def test_a_wrong_indicator_is_named(own):
     for name, words in (("vector", "one number"), ("broken", "ZeroDivisionError")):
         with pytest.raises(RunError, match=words):
             get_indicator(f"own_indicators:{name}")(own.front, own)
+
+
+@pytest.mark.parametrize("unit", [1, 1e4])
+def test_a_front_of_one_row_is_scaled_by_its_size_in_any_unit(unit):
+    targets = Targets(np.array([[2, 4 * unit]]), np.empty((0, 2)))
+    assert INDICATORS["hv"](np.array([[3, 5 * unit]]), targets) == pytest.approx(0.6 * 0.85)

@@ -8,9 +8,12 @@ import pytest
 from kpi.cli.main import main
 from kpi.errors import InputError
 from kpi.report.study.inventory import INVENTORY, ReportFolder
+from kpi.store import open_store
 from kpi.store.folder import Folder
 from kpi.store.writing import write_store
 from kpi.study.default_store import default_store
+from kpi.study.planning.plan import make_plan
+from kpi.study.planning.spec import read_spec
 from kpi.study.store_report import write_store_report
 from tests.flows.studies import plan_of
 from tests.store.made_up import fill, unit
@@ -114,3 +117,11 @@ def test_a_store_without_an_owner_goes_only_to_a_spec_that_asks_for_all_of_it():
     assert store_of("a/study.toml", "cd", claim=False) == "results/study"
     assert store_of("b/study.toml", "chim") != "results/study"
     assert store_of("a/study.toml", "cd") == store_of("a/study.toml", "emu") == "results/study"
+
+
+def test_a_spec_resumes_its_default_store_of_a_release_whose_versions_were_lower():
+    frozen = Path(__file__).parents[1] / "store/release-1.1/built-in"
+    shutil.copytree(frozen, "results/every-part")
+    plan = make_plan(read_spec(open_store(frozen).spec))
+    assert {unit.key for unit in plan.units} != {unit.key for unit in open_store(frozen).units}
+    assert default_store(plan, "all.toml", pytest.fail, claim=True) == "results/every-part"

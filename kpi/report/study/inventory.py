@@ -44,7 +44,7 @@ class ReportFolder:
                     why = "has been edited" if name in inventory.digests else "is not kpi's"
                     raise InputError(
                         f"{path / name} {why}, and the report would replace it. Move it, or "
-                        "choose another folder with --output."
+                        "write the report elsewhere with: kpi report STORE --output DIR"
                     )
             for inner in ("tables", "figures"):
                 (path / inner).mkdir(parents=True, exist_ok=True)

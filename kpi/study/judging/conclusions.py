@@ -98,6 +98,8 @@ def _basis(plan: Plan, indicator: Indicator, targets: Targets) -> str:
     arrays = [getattr(targets, target) for target in indicator.against]
     if indicator.name in KNEE_INDICATORS and targets.scales_distances:
         arrays.append(targets.front)
+    if "front" in indicator.against and targets.is_flat:
+        digest.update(b"scaled by size")
     if indicator.name == "hv" and targets.reference_point:
         arrays.append(targets.reference_point)
     for array in arrays:

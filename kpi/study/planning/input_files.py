@@ -7,18 +7,29 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
+from typing import NamedTuple
 
 from kpi.errors import InputError, RunError
 from kpi.store.lease import LEASES
 from kpi.wording import quote_all
 
-# In place of a digest: the file is not there, or it changed while a job was using it.
-MISSING, CHANGED = "missing", "changed"
+# In place of a digest: the file is not there, it changed while a job was using it, or it did so
+# in the way of a program's output.
+MISSING, CHANGED, REWRITTEN = "missing", "changed", "rewritten"
 MOST_INPUT_FILES = 100_000
 _SPEC, _WORKING = "{spec}/", "{working folder}/"
 
-# A file's size, inode and the times of its last changes, or None if it cannot be looked up.
-Stamp = tuple[int, int, float, float] | None
+
+class _Status(NamedTuple):
+    size: int
+    inode: int
+    # When its content last changed, and when its entry did.
+    modified: float
+    entered: float
+
+
+# None if the file cannot be looked up.
+Stamp = _Status | None
 
 
 @dataclass(frozen=True)
@@ -58,7 +69,7 @@ def stamp_of(path: Path) -> Stamp:
         return None
     if not (stat.S_ISREG(status.st_mode) or stat.S_ISDIR(status.st_mode)):
         return None
-    return status.st_size, status.st_ino, status.st_mtime, status.st_ctime
+    return _Status(status.st_size, status.st_ino, status.st_mtime, status.st_ctime)
 
 
 def file_digest(path: Path) -> str:

@@ -8,60 +8,91 @@ import os
 import sys
 import sysconfig
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import wraps
 from importlib.util import source_from_cache
 from pathlib import Path
 from traceback import walk_stack
-from typing import Any
+from typing import Any, Literal
 
-from kpi.study.planning.input_files import CHANGED, InputNames, Stamp, file_digest, stamp_of
+import pyarrow.parquet as pq
+
+from kpi.study.planning.input_files import (
+    CHANGED,
+    REWRITTEN,
+    InputNames,
+    Stamp,
+    file_digest,
+    stamp_of,
+)
 from kpi.study.planning.plugin_code import is_installed
 
-_WRITING = os.O_WRONLY | os.O_RDWR
-# By event, the positions of the arguments that it changes.
-_CHANGES = {"os.remove": (0,), "os.rename": (0, 1), "os.mkdir": (0,), "os.truncate": (0,)}
-_SYSTEM = [
-    "/bin",
-    "/etc",
-    "/lib",
-    "/proc",
-    "/sys",
-    "/usr/bin",
-    "/usr/lib",
-    "/usr/lib64",
-    "/usr/share",
-]
+# "update" may read and may write, "name" is on a command line, and "list" needs the path to exist.
+_Use = Literal["read", "write", "update", "name", "list"]
+
+# By event, the position of each path that it changes, and of the descriptor of that path's folder.
+_CHANGES = {"os.remove": [(0, 1)], "os.rename": [(0, 2), (1, 3)], "os.mkdir": [(0, 2)]}
+_SYSTEM = ["/bin", "/etc", "/lib", "/proc", "/sys", "/usr/bin", "/usr/lib", "/usr/share"]
 _NOT_DATA = ("__pycache__", ".dist-info", ".egg-info", ".nbi", ".nbc")
+_IMPORTING = "<frozen importlib"
 
 
 @dataclass(frozen=True)
 class FileUse:
-    """By their names in a store: the inputs' digests and times of change, and the outputs."""
+    """By their names in a store: the inputs' digests, and when each file was last written."""
 
     digests: dict[str, str] = field(default_factory=dict)
     modified: dict[str, float] = field(default_factory=dict)
-    written: frozenset[str] = frozenset()
+    written: dict[str, float] = field(default_factory=dict)
 
     def __or__(self, other: "FileUse") -> "FileUse":
-        written = self.written | other.written
-        return FileUse(self.digests | other.digests, self.modified | other.modified, written)
+        return FileUse(*(vars(self)[name] | more for name, more in vars(other).items()))
+
+
+@dataclass
+class _Input:
+    path: Path
+    name: str
+    # Its stamps when it was first seen and when it was last seen.
+    first: Stamp
+    last: Stamp
+    changes: int = 0
+    commands: int = 0
+    is_updated: bool = False
+    # It has old content under a new entry: it was given other rights, or is a program's copy.
+    is_tentative: bool = False
+
+    @property
+    def is_unchanged(self) -> bool:
+        return _is_same(self.first, self.last)
+
+    def look(self) -> None:
+        self.changes += not _is_same(self.last, stamp := stamp_of(self.path))
+        self.last = stamp
 
 
 @dataclass(frozen=True)
 class Sightings:
-    """Each input's path and its stamp when it was first read, and the outputs' names."""
+    """What a process saw. Its worker makes the digests, since it keeps them for longer."""
 
-    inputs: dict[str, tuple[Path, Stamp]]
-    written: frozenset[str]
+    inputs: list[_Input]
+    written: dict[str, float]
+    has_programs: bool
 
     def use(self) -> FileUse:
-        digests, modified = {}, {}
-        for name, (path, stamp) in self.inputs.items():
-            digest = file_digest(path) if stamp_of(path) == stamp else CHANGED
-            digests[name], modified[name] = digest, stamp[2] if stamp else 0.0
+        digests = {one.name: self._digest(one) for one in self.inputs}
+        modified = {one.name: one.first.modified if one.first else 0.0 for one in self.inputs}
         return FileUse(digests, modified, self.written)
+
+    def _digest(self, one: _Input) -> str:
+        digest = file_digest(one.path)
+        if _is_same(one.first, stamp_of(one.path)):
+            return digest
+        # A program writes its output on every call, and a person saves a file once.
+        is_output = self.has_programs and (one.changes > 1 or one.commands == 1)
+        return REWRITTEN if is_output else CHANGED
 
 
 class FileWatch:
@@ -72,73 +103,123 @@ class FileWatch:
         self.has_moved = False
         self._names, self._copies = InputNames(spec_folder, Path.cwd()), copies
         self._roots = [spec_folder, Path.cwd(), *copies.values()]
-        self._sources, self._started = sources, time.time()
-        self._inputs: dict[Path, tuple[str, Stamp]] = {}
+        self._sources, self._started, self._has_programs = sources, time.time(), False
+        self._inputs: dict[Path, _Input] = {}
         self._written: dict[Path, str] = {}
         places = [*_SYSTEM, sysconfig.get_path("stdlib"), sysconfig.get_path("scripts")]
         places += [str(Path(__file__).parents[2]), *map(str, Path.home().glob(".*"))]
         # A project may itself lie in such a place.
         self._ignored = tuple(f"{p}{os.sep}" for p in places if not spec_folder.is_relative_to(p))
         sys.addaudithook(self._hear)
+        # Arrow opens files without Python, also for pandas, and Parquet is our users' own format.
+        pq.read_table = self._noting(pq.read_table)
 
     def sightings(self) -> Sightings:
         """All inputs so far, since a module may keep what it read, and the latest outputs."""
+        for one in list(self._inputs.values()):
+            one.look()
+            if not one.is_unchanged and (one.is_updated or one.is_tentative):
+                self._write(one.path, one.name)
         written, self._written = self._written, {}
-        inputs = {name: (path, stamp) for path, (name, stamp) in dict(self._inputs).items()}
-        return Sightings(inputs, frozenset(n for p, n in dict(written).items() if stamp_of(p)))
+        stamps = ((name, stamp_of(path)) for path, name in list(written.items()))
+        outputs = {name: stamp.modified for name, stamp in stamps if stamp}
+        return Sightings(list(self._inputs.values()), outputs, self._has_programs)
 
     def _hear(self, event: str, arguments: tuple[Any, ...]) -> None:
         if event == "open":
-            self._note(arguments[0], is_write=bool(arguments[2] & _WRITING))
+            self._note_open(*arguments)
         elif event in _CHANGES:
-            for position in _CHANGES[event]:
-                self._note(arguments[position], is_write=True)
+            for path, folder in _CHANGES[event]:
+                if arguments[folder] in (None, -1):
+                    self._note(arguments[path], "write")
         elif event in ("os.listdir", "os.scandir"):
-            if not sys._getframe(1).f_code.co_filename.startswith("<frozen importlib"):
-                self._note(arguments[0], must_exist=True)
+            if not sys._getframe(1).f_code.co_filename.startswith(_IMPORTING):
+                self._note(arguments[0], "list")
         elif event == "ctypes.dlopen":
-            self._note(arguments[0], must_exist=True)
+            self._note(arguments[0], "list")
         elif event == "import":  # It names a file only for a compiled module.
-            self._note(arguments[1], must_exist=True)
+            self._note(arguments[1], "list")
+        elif event == "sqlite3.connect":
+            self._note(arguments[0], "update")
         elif event == "subprocess.Popen":
             self._note_command(arguments[1], arguments[2])
         elif event == "os.system":
             self._note_command(arguments[0], None)
         elif event in ("os.chdir", "os.putenv", "os.unsetenv"):
             files = (frame.f_code.co_filename for frame, _ in walk_stack(sys._getframe()))
-            self.has_moved |= not any(file.startswith("<frozen importlib") for file in files)
+            self.has_moved |= not any(file.startswith(_IMPORTING) for file in files)
+
+    def _noting(self, read: Callable[..., Any]) -> Callable[..., Any]:
+        @wraps(read)
+        def noting(source: Any, *arguments: Any, **options: Any) -> Any:
+            self._note(source, "list")
+            if isinstance(source, str | os.PathLike):
+                for part in Path(source).rglob("*"):
+                    self._note(part, "list")
+            return read(source, *arguments, **options)
+
+        return noting
+
+    def _note_open(self, path: Any, mode: str | None, flags: int) -> None:
+        if flags & (os.O_WRONLY | os.O_TRUNC | os.O_EXCL):
+            self._note(path, "write")
+        elif flags & os.O_RDWR:
+            self._note(path, "update")
+        # `shutil.rmtree` opens folders by names that start at a descriptor, which no event tells.
+        elif mode is not None or sys._getframe(2).f_globals.get("__name__") != "shutil":
+            self._note(path, "read")
 
     def _note_command(self, command: Any, folder: Any) -> None:
         """A program's script, and the files on its command line, are inputs too."""
+        self._has_programs = True
         with suppress(TypeError, ValueError, OSError):
             given: Iterable[Any] = command if isinstance(command, list | tuple) else [command]
             lines = list(map(os.fsdecode, given))
             for word in {*lines, *(word.strip("'\"") for line in lines for word in line.split())}:
                 if os.path.isfile(path := Path(os.fsdecode(folder or ""), word)):  # noqa: PTH113
-                    self._note(path)
+                    self._note(path, "name")
 
-    def _note(self, given: Any, is_write: bool = False, must_exist: bool = False) -> None:
+    def _note(self, given: Any, use: _Use) -> None:
         # The code's own call must go on, also if this is a descriptor or no path at all.
         with suppress(TypeError, ValueError, OSError):
             text = os.fsdecode(given)
-            if text.endswith(".pyc") and not is_write:
+            if text.endswith(".pyc") and use == "read":
                 text = source_from_cache(text)
             path = Path(os.path.abspath(text))  # noqa: PTH100
             for copy, original in self._copies.items():
                 path = original / path.relative_to(copy) if path.is_relative_to(copy) else path
-            if (path in self._inputs and not is_write) or self._is_ignored(path):
+            if known := self._inputs.get(path):
+                name = known.name
+                known.look()
+            elif path in self._written or self._is_ignored(path):
                 return
-            is_relative = not Path(text).is_absolute() and Path.cwd() == self._names.working_folder
-            name = self._names.name(path, is_relative)
-            if is_write:
-                self._written[path] = self._inputs.pop(path, (name,))[0]
-                if path.parent in self._inputs:
-                    self._written[path.parent] = self._inputs.pop(path.parent)[0]
-            elif (stamp := stamp_of(path)) is None:
-                if not must_exist and any(map(path.is_relative_to, self._roots)):
-                    self._inputs[path] = name, None
-            elif not self._started <= stamp[3] <= time.time() + 1:
-                self._inputs[path] = name, stamp
+            else:
+                is_here = not Path(text).is_absolute() and Path.cwd() == self._names.working_folder
+                name = self._names.name(path, is_here)
+            if use == "write":
+                self._write(path, name)
+            elif known := known or self._new_input(path, name, use):
+                known.is_updated |= use == "update"
+                known.commands += use == "name"
+
+    def _new_input(self, path: Path, name: str, use: _Use) -> _Input | None:
+        one = _Input(path, name, stamp := stamp_of(path), stamp)
+        if stamp is None:
+            if use == "list" or not any(map(path.is_relative_to, self._roots)):
+                return None
+        elif self._is_recent(stamp.modified):
+            return None
+        one.is_tentative = bool(stamp and self._is_recent(stamp.entered))
+        return self._inputs.setdefault(path, one)
+
+    def _write(self, path: Path, name: str) -> None:
+        self._inputs.pop(path, None)
+        self._written[path] = name
+        if folder := self._inputs.pop(path.parent, None):
+            self._written[path.parent] = folder.name
+
+    def _is_recent(self, moment: float) -> bool:
+        return self._started <= moment <= time.time() + 1
 
     def _is_ignored(self, path: Path) -> bool:
         """The roots' own listings change with every new file, such as a store or a note."""
@@ -149,3 +230,8 @@ class FileWatch:
             or is_installed(path)
             or any(part.endswith(_NOT_DATA) for part in path.parts)
         )
+
+
+def _is_same(one: Stamp, other: Stamp) -> bool:
+    """New rights or another link change no content."""
+    return (one and one[:3]) == (other and other[:3])

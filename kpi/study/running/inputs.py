@@ -11,12 +11,12 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 
 from kpi.store.folder import Folder
-from kpi.store.input_records import Record, read_records, record_path
+from kpi.store.input_records import Record, read_outputs, read_records, record_path, write_outputs
 from kpi.store.layout import CHECKPOINTS, INPUTS, is_own
 from kpi.store.parts import ASIDE
 from kpi.store.units import JUDGED_TABLES, Unit
 from kpi.store.writing import Writer, seeds_to_do
-from kpi.study.planning.input_files import CHANGED, MISSING, InputNames, present_digests
+from kpi.study.planning.input_files import CHANGED, MISSING, REWRITTEN, InputNames, present_digests
 from kpi.study.planning.plan import Plan, own_parts
 from kpi.study.running.file_watch import FileUse
 from kpi.wording import quote_all
@@ -32,7 +32,12 @@ class Inputs:
         self._plan, self._store, self._notify = plan, store, notify
         self._units = {unit.key: unit for unit in plan.units if own_parts(unit)}
         self._records = _read_records(store.folder, plan)
-        self._outputs: set[str] = set()
+        # What the code has written, and when: in this study, and in earlier ones.
+        self._outputs: dict[str, float] = {}
+        self._earlier_outputs = read_outputs(store.folder) if self._records else {}
+        # The files that changed while a job was using them: in this pass, and in earlier ones.
+        self._changing: set[str] = set()
+        self._changed_before: set[str] = set()
         # For results that were stored without a record, when the first were written.
         self._unrecorded = {
             key: min(store.folder.written_at(part.paths[-1]) for part in store.parts(unit))
@@ -45,24 +50,54 @@ class Inputs:
 
         Return the files that differ from those of earlier results. If any do, it must not be.
         """
-        self._forget_outputs(use.written)
-        read = {name: digest for name, digest in use.digests.items() if name not in self._outputs}
+        self.add_outputs(use.written)
+        read, edited = {}, {}
+        for name, digest in use.digests.items():
+            written = self._earlier_outputs.get(name)
+            if name in self._outputs or use.modified[name] == written:
+                continue
+            # What changes again when its job is repeated is a program's doing.
+            is_output = digest == CHANGED and name in self._changed_before
+            read[name] = REWRITTEN if is_output else digest
+            if written is not None and digest != MISSING:
+                edited[name] = _UNKNOWN
         if isinstance(owner, Unit):
             self._judge_unrecorded(owner, read, use.modified)
         key = owner.key if isinstance(owner, Unit) else _indicator_key(owner, self._plan)
         known = self._records[key].files if key in self._records else {}
-        if differing := [
-            name for name, digest in read.items() if known.get(name, digest) != digest
-        ]:
-            self._save(key, known | {n: _UNKNOWN for n in differing if known[n] == CHANGED})
-            return self._shown(differing)
-        self._save(key, known | read)
-        return []
+        if not (isinstance(owner, Unit) and self._store.parts(owner)):
+            edited = {}
+        # Stored results may have read an output that a person has edited since, such as settings.
+        known = edited | known
+        self._changing.update(name for name in read if read[name] == CHANGED)
+        differing = [n for n, d in read.items() if d == CHANGED or known.get(n, d) != d]
+        if differing:
+            self._save(key, known | {n: _UNKNOWN for n in differing if known.get(n) == REWRITTEN})
+        else:
+            self._save(key, known | read)
+        return self._shown(differing)
+
+    def add_outputs(self, written: Mapping[str, float]) -> None:
+        """What one job reads and another writes, such as a cache, is no input."""
+        new = written.keys() - self._outputs.keys()
+        self._outputs |= {n: max(time, self._outputs.get(n, time)) for n, time in written.items()}
+        for key, record in list(self._records.items()):
+            if key == record.owner and not new.isdisjoint(record.files):
+                self._save(key, {n: d for n, d in record.files.items() if n not in new})
+
+    def keep_outputs(self) -> None:
+        """Store their names, or the next study would take them for inputs."""
+        if self._outputs:
+            write_outputs(self._store.folder, self._earlier_outputs | self._outputs)
+
+    def are_outdated(self, look: Look) -> bool:
+        present = self._present(look)
+        return any(k == r.owner and _differing(r, present) for k, r in self._records.items())
 
     def review(self, look: Look) -> bool:
         """Make the store hold the results of the inputs as they are. Return whether it changed."""
-        names = sorted({name for record in self._records.values() for name in record.files})
-        present = look(names) if names else {}
+        self._changed_before |= self._changing
+        present = self._present(look)
         changed: dict[str, None] = {}
         for key, record in list(self._records.items()):
             if key == record.owner and (differing := _differing(record, present)):
@@ -100,13 +135,9 @@ class Inputs:
                 self._save(key, read | dict.fromkeys(newer, _UNKNOWN))
                 del self._unrecorded[key]
 
-    def _forget_outputs(self, written: frozenset[str]) -> None:
-        """What one job reads and another writes, such as a cache, is no input."""
-        if new := written - self._outputs:
-            self._outputs |= new
-            for key, record in list(self._records.items()):
-                if key == record.owner and not new.isdisjoint(record.files):
-                    self._save(key, {n: d for n, d in record.files.items() if n not in new})
+    def _present(self, look: Look) -> Mapping[str, str]:
+        names = sorted({name for record in self._records.values() for name in record.files})
+        return look(names) if names else {}
 
     def _set_aside(self, record: Record) -> None:
         """The record goes last, so that after a kill the next study finishes this."""
@@ -126,7 +157,7 @@ class Inputs:
         if self._records.get(key) != (record := Record(owner or key, files)):
             self._records[key] = record
             self._store.folder.make(INPUTS)
-            self._store.put(record_path(key), record.to_json())
+            self._store.folder.write({record_path(key): record.to_json()})
 
     def _delete(self, key: str) -> None:
         self._store.remove(record_path(key))
@@ -159,8 +190,10 @@ def _read_records(folder: Folder, plan: Plan) -> dict[str, Record]:
 
 
 def _differing(record: Record, present: Mapping[str, str]) -> list[str]:
-    """A file that changed while it was in use counts as an output, until a job leaves it alone."""
-    return [name for name, digest in record.files.items() if digest not in (CHANGED, present[name])]
+    """A file that a program rewrote counts as its output, until a job leaves it alone."""
+    return [
+        name for name, digest in record.files.items() if digest not in (REWRITTEN, present[name])
+    ]
 
 
 def _indicator_key(name: str, plan: Plan) -> str:

@@ -55,8 +55,8 @@ def run_job(setting: JobSetting, function: Callable[..., Any], *arguments: Any) 
     return Done(value, reduce(or_, earlier, files))
 
 
-async def end_pool(pool: str) -> None:
-    await asyncio.to_thread(end_processes, pool)
+async def end_pool(pool: str) -> dict[str, float]:
+    return await asyncio.to_thread(end_processes, pool)
 
 
 def _limits(worker: Worker) -> Limits:

@@ -8,8 +8,11 @@ import atexit
 import multiprocessing
 import os
 import signal
+import sys
 import threading
+from collections import defaultdict
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
 from math import inf
@@ -26,14 +29,15 @@ from tblib import pickling_support
 from kpi.errors import RunError
 from kpi.interrupts import leave_ctrl_c_to_the_command, starting_workers
 from kpi.plugins import load_plugin, surroundings
+from kpi.study.jobs import Batch
 from kpi.study.planning.plugin_code import OwnCode, install
-from kpi.study.running.file_watch import FileUse, FileWatch
+from kpi.study.running.file_watch import FileUse, FileWatch, Sightings
 from kpi.study.running.job_events import Send, sending_events
 from kpi.study.running.process_guard import end_programs, marked_environment
 
 _IDLE_FOR_EACH_THREAD = 3
 _SECONDS_BETWEEN_LOOKS = 1.0
-_SECONDS_TO_END = 2.0
+_SECONDS_TO_END = 4.0
 
 
 @dataclass(frozen=True)
@@ -113,8 +117,13 @@ class _Process:
     def end(self) -> None:
         """Let it run its exit handlers, then end it and the programs that it started."""
         self._note_programs()
+        with suppress(EOFError, OSError):
+            self._pipe.send_bytes(b"")
+            if self._pipe.poll(_SECONDS_TO_END) and isinstance(
+                last := self._pipe.recv(), Sightings
+            ):
+                _written_at_exit[self.pool] |= last.written
         self._pipe.close()
-        self._process.join(_SECONDS_TO_END)
         self._process.kill()
         self._process.join()
         end_programs(self._mark, self._programs)
@@ -131,6 +140,8 @@ _lock = threading.Lock()
 _idle: list[_Process] = []
 _busy: set[_Process] = set()
 _ended_pools: set[str] = set()
+# By pool, the files that its processes wrote as they ended, such as a cache.
+_written_at_exit: dict[str, dict[str, float]] = defaultdict(dict)
 
 
 def call_in_own_process(
@@ -150,15 +161,17 @@ def call_in_own_process(
         _put_back(process, limits)
 
 
-def end_processes(pool: str) -> None:
+def end_processes(pool: str) -> dict[str, float]:
+    """End a pool's processes, and return the files that all of them wrote as they ended."""
     with _lock:
         _ended_pools.add(pool)
         idle = [process for process in _idle if process.pool == pool]
         _idle[:] = [process for process in _idle if process.pool != pool]
         for process in (process for process in _busy if process.pool == pool):
             process.kill()  # Its caller clears up.
-    for process in idle:
-        process.end()
+    with ThreadPoolExecutor() as threads:
+        threads.map(_Process.end, idle)
+    return _written_at_exit.pop(pool, {})
 
 
 def _put_back(process: _Process, limits: Limits) -> None:
@@ -194,19 +207,30 @@ def _serve(pipe: Connection, own: OwnCode, environment: dict[str, str]) -> None:
     sources = {Path(code.root, file) for code in own.code for file in code.files}
     watch, as_imported = FileWatch(own.spec_folder, install(own), sources), None
     with suppress(EOFError, OSError):
-        while True:
-            work = pipe.recv_bytes()
+        while work := pipe.recv_bytes():
             try:
                 with sending_events(pipe.send):
                     for name in own.names:
                         load_plugin(name)
                     as_imported = as_imported or surroundings()
                     value = cloudpickle.loads(work)()
-                is_reusable = not watch.has_moved or surroundings() == as_imported
+                # Every job of runs builds its problem anew, and that may set the same again.
+                differs = (
+                    value.has_moved if isinstance(value, Batch) else surroundings() != as_imported
+                )
+                is_reusable = not (watch.has_moved and differs)
+                if is_reusable and as_imported[0]:
+                    os.chdir(as_imported[0])
+                watch.has_moved = False
                 pipe.send((value, watch.sightings(), is_reusable))
             except BaseException as error:
                 pipe.send(_packed(error))
     atexit._run_exitfuncs()
+    for stream in (sys.stdout, sys.stderr):
+        with suppress(OSError, ValueError, AttributeError):
+            stream.flush()
+    with suppress(OSError):
+        pipe.send(watch.sightings())
 
 
 def _packed(error: BaseException) -> OwnError:

@@ -4,7 +4,7 @@ import logging
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, suppress
 from functools import partial
 from typing import Any
 
@@ -107,6 +107,13 @@ class Study:
                 "tracebacks, and the same command tries again."
             ) from next(iter(failures.values()))
 
+    def close(self) -> None:
+        written = self.workers.end_own_processes()
+        self.workers.health.finish_restarts()
+        with suppress(StoreError):  # The store may be what ended the study.
+            self._inputs.add_outputs(written)
+            self._inputs.keep_outputs()
+
     def _complete(self, kinds: list[Kind]) -> None:
         """Compute the last kind of unit. If a file changes meanwhile, the others may be due too."""
         due = kinds[-1:]
@@ -117,9 +124,11 @@ class Study:
                     self._run_seeds()
                 else:
                     self._on_fronts(kind)
-            if not (self._inputs.review(self._look) or self._unsettled):
+            if not (self._unsettled or self._inputs.are_outdated(self._look)):
                 break
-            self.workers.end_own_processes()  # They may hold what the files were.
+            # They may hold what the files were.
+            self._inputs.add_outputs(self.workers.end_own_processes())
+            self._inputs.review(self._look)
             self._loaded_fronts.clear()
             self.progress, due = Progress(self.plan, self._seeds_to_do), kinds
         else:
@@ -308,10 +317,6 @@ def open_study(
     with (
         dask.config.set(_SLOW_CHECKS),
         open_cluster(cluster, workers, dashboard=dashboard) as client,
+        closing(Study(plan, store, Workers(client, log, notify), log, notify)) as study,
     ):
-        dask_workers = Workers(client, log, notify)
-        try:
-            yield Study(plan, store, dask_workers, log, notify)
-        finally:
-            dask_workers.end_own_processes()
-            dask_workers.health.finish_restarts()
+        yield study

@@ -27,7 +27,7 @@ Notify = Callable[[str], None]
 Result = TypeVar("Result")
 
 _SECONDS_BETWEEN_CHECKS = 1.0
-_SECONDS_TO_ANSWER = 5
+_SECONDS_TO_ANSWER = 10
 
 
 @dataclass(eq=False)
@@ -172,16 +172,21 @@ class Workers:
                 if job.worker not in self.health.workers:  # Dask will start it again elsewhere.
                     job.forget_start()
 
-    def end_own_processes(self) -> None:
-        """End those in which a user's code runs, with its programs. Later jobs get new ones."""
+    def end_own_processes(self) -> dict[str, float]:
+        """End those of a user's code, and return what they wrote then. Later jobs get new ones."""
         pool, self._pool = self._pool, ""
+        written: dict[str, float] = {}
         if pool and self.client.status == "running":
             with suppress(Exception):  # The cluster may be what ended the study.
                 for future in self._pending:
                     future.cancel()
-                self.client.run(
-                    end_pool, pool, on_error="ignore", callback_timeout=_SECONDS_TO_ANSWER
-                )
+                options: dict[str, Any] = {
+                    "on_error": "ignore",
+                    "callback_timeout": _SECONDS_TO_ANSWER,
+                }
+                for files in self.client.run(end_pool, pool, **options).values():
+                    written |= files
+        return written
 
     def _outcome(self, future: futures.Future[Any], job: Job) -> Any:
         if future.cancelled():
