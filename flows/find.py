@@ -108,10 +108,13 @@ def find(
 
     for key, description, columns in (
         ("pick", "The pick, then the rest of the shortlist", export.pick_columns),
-        ("knees", "The pick, the shortlist, and then the other knees by rank", export.knee_columns),
+        ("knees", "Best first", export.knee_columns),
     ):
         cells = {name: arrow.to_texts(column) for name, column in columns(decision, table).items()}
         rows = [dict(zip(cells, row, strict=True)) for row in zip(*cells.values(), strict=True)]
+        if key == "knees":  # The export begins with the pick, and its first column is the rank.
+            rank = next(iter(cells))
+            rows = sorted((row for row in rows if row[rank]), key=lambda row: int(row[rank] or 0))
         create_table_artifact(rows, key=key, description=description)
     # Indented, the user's labels are code to Markdown, whatever they hold.
     create_markdown_artifact("\n".join(f"    {line}" for line in lines), key="reasons")

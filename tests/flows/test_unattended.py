@@ -121,7 +121,9 @@ def test_memory_that_is_leaked_by_a_worker_or_a_users_code_is_freed(monkeypatch,
             client.run(lambda: setattr(os, "leak", b"x" * 1_500_000_000))
         run_steps(plan_of(LEAKY + "seeds = 2"), cluster.scheduler_address)
     assert "MB of its 4,000 MB, and is restarted" in capsys.readouterr().out
-    assert len(results()["runs"]) == len(list(Path().glob("*.leaked"))) == 2
+    assert len(results()["runs"]) == 2
+    # Each turn of a run gets a new process. One that was kept would have served them all.
+    assert len(list(Path().glob("*.leaked"))) >= 2
 
 
 def test_a_users_code_keeps_to_its_workers_memory():

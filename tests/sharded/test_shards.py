@@ -6,6 +6,7 @@ from pathlib import Path
 
 import dask
 import dask.array as da
+import dask.config
 import numpy as np
 import psutil
 import pytest
@@ -90,6 +91,10 @@ def test_the_local_cluster_listens_on_loopback_only(client):
 
 
 def test_a_scheduler_is_reached_by_its_address_and_checked_for_the_version(client, monkeypatch):
+    keys = client.security.get_tls_config_for_role("client")
+    settings = dask.config.get("distributed.comm.tls")
+    monkeypatch.setitem(settings, "ca-file", keys["ca_file"])
+    monkeypatch.setitem(settings, "client", {"cert": keys["cert"], "key": keys["key"]})
     with open_cluster(client.scheduler.address) as second:
         assert len(second.nthreads()) == 2
     monkeypatch.setattr(cluster, "__version__", "0.1")
