@@ -102,6 +102,7 @@ def test_a_worker_whose_gpu_does_not_work_is_reported(client):
 def test_a_study_goes_from_generation_to_knees_on_the_gpus(
     client, monkeypatch, tmp_path, keep_dominated, most_bytes
 ):
+    configure_keys_of(client, monkeypatch)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(generated, "GPU_SHARD_VALUES", POINTS * 3 // 4)
     traffic_since_last_time(client)

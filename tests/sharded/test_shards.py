@@ -91,10 +91,7 @@ def test_the_local_cluster_listens_on_loopback_only(client):
 
 
 def test_a_scheduler_is_reached_by_its_address_and_checked_for_the_version(client, monkeypatch):
-    keys = client.security.get_tls_config_for_role("client")
-    settings = dask.config.get("distributed.comm.tls")
-    monkeypatch.setitem(settings, "ca-file", keys["ca_file"])
-    monkeypatch.setitem(settings, "client", {"cert": keys["cert"], "key": keys["key"]})
+    configure_keys_of(client, monkeypatch)
     with open_cluster(client.scheduler.address) as second:
         assert len(second.nthreads()) == 2
     monkeypatch.setattr(cluster, "__version__", "0.1")
