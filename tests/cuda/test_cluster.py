@@ -17,6 +17,7 @@ from kpi.sharded.shards import DaskShards
 from tests import brute_force
 from tests.cuda import host_device
 from tests.flows.studies import plan_of, results, run_steps
+from tests.sharded.keys import configure_keys_of
 from tests.sharded.test_shards import blocks_of, request_for
 
 dask_cuda = pytest.importorskip("dask_cuda")

@@ -20,6 +20,7 @@ from kpi.sharded import cluster
 from kpi.sharded.cluster import check_cluster, open_cluster
 from kpi.sharded.shards import DaskShards
 from tests import brute_force
+from tests.sharded.keys import configure_keys_of
 
 
 @pytest.fixture(scope="module")
