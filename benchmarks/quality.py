@@ -28,9 +28,9 @@ from benchmarks.known_knees import (
     with_noise,
 )
 from kpi import find_knees
+from kpi.analysis.indicators import f1, gd, igd
 from kpi.arrays import Floats
 from kpi.methods.catalogue import METHODS, applies
-from kpi.stats.indicators import f1, gd, igd
 
 # Develop on seeds below 1000.
 SEEDS = range(1000, 1020)

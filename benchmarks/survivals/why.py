@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from kpi import find_knees, get_instance
-from kpi.stats.comparisons import compare
-from kpi.stats.indicators import igd
+from kpi.analysis.comparisons import compare
+from kpi.analysis.indicators import igd
 from kpi.store import open_store
 
 if __name__ == "__main__":

@@ -15,6 +15,7 @@ import pyarrow as pa
 
 from kpi.algorithms.algorithm import Checkpoint, Outcome
 from kpi.algorithms.catalogue import get_algorithm
+from kpi.analysis.indicators import f1, gd, igd
 from kpi.api.answer import knees_only
 from kpi.arrays import Floats, Ints
 from kpi.errors import InputError, unknown_name
@@ -22,7 +23,6 @@ from kpi.evolution.problem import Problem, as_problem
 from kpi.methods.catalogue import get_method
 from kpi.plugins import check_parameters, is_plugin, load_plugin, surroundings
 from kpi.search.request import Request, make_request
-from kpi.stats.indicators import f1, gd, igd
 from kpi.store.schemas import make_table
 from kpi.store.units import Unit
 from kpi.study.protocol import paper_protocol

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import kpi
+from kpi.analysis.indicators import igd
 from kpi.evolution.defaults import (
     GENERATION_CAPS,
     _converged,
@@ -20,7 +21,6 @@ from kpi.evolution.loop import Run
 from kpi.evolution.problem import as_problem
 from kpi.evolution.survivals import SURVIVALS
 from kpi.problems import instance_names
-from kpi.stats.indicators import igd
 from tests.evolution import reference
 
 NAME = "local-PMOP1-m3"

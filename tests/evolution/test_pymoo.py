@@ -11,8 +11,8 @@ from pymoo.optimize import minimize
 from pymoo.problems import get_problem
 
 import kpi
+from kpi.analysis.indicators import igd
 from kpi.pymoo import KpituSurvival, ProminentSurvival
-from kpi.stats.indicators import igd
 from tests.evolution import reference
 
 

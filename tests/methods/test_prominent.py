@@ -11,11 +11,11 @@ from scipy.spatial.distance import cdist
 
 from benchmarks.known_knees import WITH_KNEES, WITHOUT_KNEES, bowl, deb2dk, sphere, with_noise
 from kpi import find_knees, get_instance
+from kpi.analysis.indicators import f1
 from kpi.kernels.bulge import bulge, bulge_and_weights
 from kpi.methods.prominent import divisions, thresholds
 from kpi.methods.prominent.bulges import Bulges
 from kpi.methods.prominent.surface import Surface
-from kpi.stats.indicators import f1
 
 
 def drawn(generate, rows, noise=0.0):

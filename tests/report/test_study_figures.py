@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from matplotlib.text import Text
 
+from kpi.analysis.indicators import INDICATORS, igd
 from kpi.report.canvas import Canvas
 from kpi.report.study import pictures
 from kpi.report.study.box_figure import box_figure
@@ -17,7 +18,6 @@ from kpi.report.study.results import Outcome, read_results
 from kpi.report.study.scenes import Panel, Scene, scenes
 from kpi.report.study.style import Measure, set_scale
 from kpi.report.study.wrapping import wrapped
-from kpi.stats.indicators import INDICATORS, igd
 from tests.study.made_up_runs import Surface, concluded, final
 
 ARC = Surface()

@@ -13,9 +13,9 @@ import pyarrow.parquet as pq
 import pytest
 
 from kpi.algorithms.catalogue import ALGORITHMS, PYMOO_ALGORITHMS
+from kpi.analysis.indicators import INDICATORS
 from kpi.evolution.survivals import SURVIVALS
 from kpi.methods.catalogue import METHODS
-from kpi.stats.indicators import INDICATORS
 from kpi.store import SCHEMAS, open_store
 from kpi.store.folder import Folder
 from kpi.store.manifest import read_manifest

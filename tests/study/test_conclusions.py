@@ -6,8 +6,8 @@ import pyarrow.parquet as pq
 import pytest
 from distributed import Client
 
+from kpi.analysis.indicators import igd
 from kpi.errors import RunError
-from kpi.stats.indicators import igd
 from kpi.store.schemas import as_matrix
 from kpi.study.judging import pooling, run_indicators
 from kpi.study.summary import summary

@@ -5,8 +5,8 @@ import pyarrow.parquet as pq
 import pytest
 
 from kpi import find_knees, get_instance
+from kpi.analysis.indicators import igd
 from kpi.methods.catalogue import METHODS
-from kpi.stats.indicators import igd
 from kpi.study.protocol import paper_protocol
 
 TWO_KNEES = get_instance("local-DEB2DK-m2")

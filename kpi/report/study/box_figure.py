@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 
+from kpi.analysis.comparisons import quartiles
 from kpi.arrays import Floats
 from kpi.report.study.style import COLOURS, Measure, fitted, panel_grid, set_scale, shape
-from kpi.stats.comparisons import quartiles
 
 _HALF = 0.3
 _MOST_OUTLIERS = 200

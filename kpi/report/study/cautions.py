@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from kpi.analysis.comparisons import SIGNIFICANCE, can_differ
+from kpi.analysis.indicators import KNEE_INDICATORS
 from kpi.plugins import is_plugin
 from kpi.report.study.distances import Distances
 from kpi.report.study.samples import Key, Sample, asked_indicators, is_concluded
-from kpi.stats.comparisons import SIGNIFICANCE, can_differ
-from kpi.stats.indicators import KNEE_INDICATORS
 from kpi.store import Store
 from kpi.wording import counted
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from kpi.analysis.comparisons import quartiles
 from kpi.arrays import Floats, Ints
-from kpi.stats.comparisons import quartiles
 
 _MOST_STEPS = 100
 

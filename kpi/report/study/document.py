@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from kpi.stats.indicators import Indicator
+from kpi.analysis.indicators import Indicator
 
 
 @dataclass(frozen=True)

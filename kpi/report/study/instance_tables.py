@@ -6,12 +6,12 @@ from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
+from kpi.analysis.comparisons import Verdict
+from kpi.analysis.indicators import Indicator
 from kpi.report.study.document import Cell, ReportTable, indicator_word
 from kpi.report.study.results import ReportData, Stage, by_group
 from kpi.report.study.samples import Key
 from kpi.report.study.standings import are_best, losses, shown
-from kpi.stats.comparisons import Verdict
-from kpi.stats.indicators import Indicator
 from kpi.wording import counted
 
 Line = tuple[str, list[Cell]]

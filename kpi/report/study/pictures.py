@@ -9,6 +9,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from kpi.analysis.comparisons import quartiles
+from kpi.analysis.indicators import Indicator
 from kpi.arrays import Floats
 from kpi.report.study.bar_figure import bar_figure
 from kpi.report.study.box_figure import box_figure, panel_height
@@ -23,8 +25,6 @@ from kpi.report.study.scene_figure import scene_figure
 from kpi.report.study.scenes import Scene
 from kpi.report.study.standings import Standings
 from kpi.report.study.style import TALLEST, Measure, is_wide
-from kpi.stats.comparisons import quartiles
-from kpi.stats.indicators import Indicator
 from kpi.store.units import Entry
 
 _MOST_PANELS = 12

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from kpi.analysis.comparisons import Friedman
 from kpi.arrays import Floats
 from kpi.report.canvas import Canvas
 from kpi.report.study.style import CHARACTER, COLOURS, COLUMN, LINE, PAGE, fitted
-from kpi.stats.comparisons import Friedman
 
 _BAR_GAP = 0.07
 _SHORT_LABEL = 10

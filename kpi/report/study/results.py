@@ -12,6 +12,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from kpi.analysis.comparisons import Comparison
+from kpi.analysis.indicators import KNEE_INDICATORS, METHOD_INDICATORS, Indicator
 from kpi.arrays import Floats
 from kpi.errors import unknown_name
 from kpi.report.study.cautions import cautions
@@ -27,8 +29,6 @@ from kpi.report.study.samples import (
     stored_indicators,
 )
 from kpi.report.thinning import thin
-from kpi.stats.comparisons import Comparison
-from kpi.stats.indicators import KNEE_INDICATORS, METHOD_INDICATORS, Indicator
 from kpi.store import Store, open_store
 from kpi.store.parts import DERIVED, read_file
 from kpi.store.schemas import as_matrix

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pyarrow as pa
 
+from kpi.analysis.comparisons import Comparison, compare, ranked_last_if_nan
+from kpi.analysis.indicators import INDICATORS, KNEE_INDICATORS, Indicator, described, hv_definition
 from kpi.arrays import Floats, Ints
 from kpi.plugins import is_plugin
-from kpi.stats.comparisons import Comparison, compare, ranked_last_if_nan
-from kpi.stats.indicators import INDICATORS, KNEE_INDICATORS, Indicator, described, hv_definition
 from kpi.store import Store
 from kpi.store.parts import DERIVED
 

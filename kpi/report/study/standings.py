@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from kpi.analysis.comparisons import Friedman, friedman
+from kpi.analysis.indicators import Indicator
 from kpi.arrays import Bools, Floats
 from kpi.report.study.results import ReportData, Stage, by_group
-from kpi.stats.comparisons import Friedman, friedman
-from kpi.stats.indicators import Indicator
 
 PERFECT_IGD = 1e-9
 PAPER_ENTRANTS = {

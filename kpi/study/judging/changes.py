@@ -11,14 +11,8 @@ from typing import Any, Literal
 import numpy as np
 from scipy.stats import false_discovery_control
 
-from kpi.arrays import Floats
-from kpi.errors import InputError
-from kpi.plugins import is_plugin
-from kpi.report.study.document import Cell, Document, ReportTable, Section
-from kpi.report.study.markdown import markdown
-from kpi.report.study.samples import Sample, read_samples, reference_point, stored_indicators
-from kpi.stats.comparisons import SIGNIFICANCE, a12, can_differ, quartiles, rank_sum
-from kpi.stats.indicators import (
+from kpi.analysis.comparisons import SIGNIFICANCE, a12, can_differ, quartiles, rank_sum
+from kpi.analysis.indicators import (
     HV_REFERENCE,
     INDICATORS,
     KNEE_INDICATORS,
@@ -27,6 +21,12 @@ from kpi.stats.indicators import (
     Targets,
     indicators_for,
 )
+from kpi.arrays import Floats
+from kpi.errors import InputError
+from kpi.plugins import is_plugin
+from kpi.report.study.document import Cell, Document, ReportTable, Section
+from kpi.report.study.markdown import markdown
+from kpi.report.study.samples import Sample, read_samples, reference_point, stored_indicators
 from kpi.store import Store
 from kpi.store.input_records import read_records
 from kpi.store.schemas import as_matrix

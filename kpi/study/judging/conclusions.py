@@ -8,9 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pyarrow as pa
 
-from kpi.plugins import is_plugin
-from kpi.report.study.samples import compare_samples, read_samples
-from kpi.stats.indicators import (
+from kpi.analysis.indicators import (
     INDICATORS,
     KNEE_INDICATORS,
     Indicator,
@@ -18,6 +16,8 @@ from kpi.stats.indicators import (
     get_indicator,
     indicators_for,
 )
+from kpi.plugins import is_plugin
+from kpi.report.study.samples import compare_samples, read_samples
 from kpi.store import SCHEMAS
 from kpi.store.schemas import make_table
 from kpi.store.units import Unit

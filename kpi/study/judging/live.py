@@ -15,6 +15,8 @@ import numpy as np
 import pyarrow as pa
 from PIL import Image
 
+from kpi.analysis.comparisons import friedman_ranks, quartiles
+from kpi.analysis.indicators import INDICATORS, Indicator, Targets, indicators_for
 from kpi.arrays import Floats
 from kpi.plugins import is_plugin
 from kpi.problems import get_instance
@@ -24,8 +26,6 @@ from kpi.report.study.curves import Curve, convergence_curve
 from kpi.report.study.samples import reference_point
 from kpi.report.study.style import Measure, rendered
 from kpi.report.study.writing import CAPTIONS
-from kpi.stats.comparisons import friedman_ranks, quartiles
-from kpi.stats.indicators import INDICATORS, Indicator, Targets, indicators_for
 from kpi.store import Store
 from kpi.store.schemas import as_matrix, snapshot_matrices
 from kpi.store.units import SNAPSHOTS, Part, Unit

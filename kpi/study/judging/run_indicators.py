@@ -19,9 +19,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from kpi.analysis.indicators import KNEE_INDICATORS, Targets, described
 from kpi.arrays import Floats
 from kpi.plugins import is_plugin
-from kpi.stats.indicators import KNEE_INDICATORS, Targets, described
 from kpi.store import SCHEMAS, Store
 from kpi.store.parts import encode
 from kpi.store.schemas import snapshot_matrices

@@ -15,6 +15,13 @@ from moocore import is_nondominated
 
 from kpi.algorithms.algorithm import Algorithm, Budget, Outcome
 from kpi.algorithms.catalogue import get_algorithm
+from kpi.analysis.indicators import (
+    KNEE_INDICATORS,
+    MOST_HV_OBJECTIVES,
+    POOLING_METHOD,
+    get_indicator,
+    indicators_for,
+)
 from kpi.arrays import Floats
 from kpi.errors import InputError, unknown_name
 from kpi.evolution.problem import Problem, as_problem
@@ -26,13 +33,6 @@ from kpi.plugins import is_plugin, setting_up
 from kpi.problems import instance_names
 from kpi.problems.fronts import is_unfiltered_sample
 from kpi.search.knees import MOST_VALUES_GATHERED
-from kpi.stats.indicators import (
-    KNEE_INDICATORS,
-    MOST_HV_OBJECTIVES,
-    POOLING_METHOD,
-    get_indicator,
-    indicators_for,
-)
 from kpi.store.manifest import Manifest
 from kpi.store.units import Entry, Kind, Unit
 from kpi.study.jobs import request_for

@@ -5,8 +5,8 @@ import moocore
 import numpy as np
 import pytest
 
+from kpi.analysis.indicators import INDICATORS, Targets, f1, gd, get_indicator, igd
 from kpi.errors import InputError, RunError
-from kpi.stats.indicators import INDICATORS, Targets, f1, gd, get_indicator, igd
 
 TRUE = np.array([[0.0, 0.0], [3.0, 4.0]])
 NONE = np.empty((0, 2))

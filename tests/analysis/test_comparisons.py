@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.stats import friedmanchisquare, mannwhitneyu
 
-from kpi.stats.comparisons import (
+from kpi.analysis.comparisons import (
     a12,
     can_differ,
     compare,
