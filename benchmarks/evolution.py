@@ -15,9 +15,9 @@ from pymoo.optimize import minimize
 
 import kpi.pymoo
 from benchmarks.measure import Row, duration, peak_bytes, seconds, show
-from kpi.algorithms.algorithm import Budget
-from kpi.algorithms.catalogue import get_algorithm
 from kpi.arrays import Floats
+from kpi.evolution.algorithm import Budget
+from kpi.evolution.algorithms.catalogue import get_algorithm
 from kpi.evolution.defaults import default_population
 from kpi.evolution.problem import as_problem
 from kpi.evolution.survivals import SURVIVALS

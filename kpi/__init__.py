@@ -11,10 +11,11 @@ from kpi.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from kpi.api.elbow import find_elbow
+    from kpi.api.evolve import evolve
     from kpi.api.find import find_knees
     from kpi.api.result import Knees
     from kpi.errors import InputError
-    from kpi.evolution import Population, evolve
+    from kpi.evolution.population import Population
     from kpi.problems import Instance, get_instance
     from kpi.study.results import Results, load_study
 
@@ -36,9 +37,9 @@ _HOMES = {
     "InputError": "kpi.errors",
     "Instance": "kpi.problems",
     "Knees": "kpi.api.result",
-    "Population": "kpi.evolution",
+    "Population": "kpi.evolution.population",
     "Results": "kpi.study.results",
-    "evolve": "kpi.evolution",
+    "evolve": "kpi.api.evolve",
     "find_elbow": "kpi.api.elbow",
     "find_knees": "kpi.api.find",
     "get_instance": "kpi.problems",

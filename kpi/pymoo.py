@@ -15,7 +15,7 @@ from kpi.problems import Instance
 try:
     from pymoo.core.survival import Survival
 
-    from kpi.algorithms.pymoo_algorithm import PymooProblem
+    from kpi.evolution.algorithms.pymoo_algorithm import PymooProblem
 except ImportError as error:
     raise ImportError("kpi.pymoo needs pymoo. Install it with: pip install pymoo") from error
 

@@ -3,7 +3,7 @@
 import argparse
 from collections.abc import Callable
 
-from kpi.algorithms.catalogue import ALGORITHMS, PYMOO_ALGORITHMS
+from kpi.evolution.algorithms.catalogue import ALGORITHMS, PYMOO_ALGORITHMS
 from kpi.evolution.defaults import default_generations, default_population
 from kpi.evolution.survivals import SURVIVALS
 from kpi.methods.catalogue import METHODS

@@ -8,6 +8,9 @@ from typing import Any
 from kpi.evolution.problem import as_problem
 from kpi.plugins import is_plugin
 
+# Sorting takes population² / 2 bytes: 200 MB at this limit.
+MOST_POPULATION = 20_000
+
 # The paper's, by the largest number of objectives that each serves.
 _POPULATIONS = {2: 100, 3: 120, 5: 160, 8: 200}
 _LARGEST_POPULATION = 600

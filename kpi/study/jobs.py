@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from kpi.algorithms.algorithm import Checkpoint, Outcome
-from kpi.algorithms.catalogue import get_algorithm
 from kpi.analysis.indicators import f1, gd, igd
 from kpi.api.answer import knees_only
 from kpi.arrays import Floats, Ints
 from kpi.errors import InputError, unknown_name
+from kpi.evolution.algorithm import Checkpoint, Outcome
+from kpi.evolution.algorithms.catalogue import get_algorithm
 from kpi.evolution.problem import Problem, as_problem
 from kpi.methods.catalogue import get_method
 from kpi.plugins import check_parameters, is_plugin, load_plugin, surroundings

@@ -12,8 +12,8 @@ from pathlib import Path
 import pyarrow.parquet as pq
 import pytest
 
-from kpi.algorithms.catalogue import ALGORITHMS, PYMOO_ALGORITHMS
 from kpi.analysis.indicators import INDICATORS
+from kpi.evolution.algorithms.catalogue import ALGORITHMS, PYMOO_ALGORITHMS
 from kpi.evolution.survivals import SURVIVALS
 from kpi.methods.catalogue import METHODS
 from kpi.store import SCHEMAS, open_store

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from kpi.algorithms.algorithm import Outcome, snapshot_marks
 from kpi.arrays import Floats
 from kpi.errors import InputError
+from kpi.evolution.algorithm import Outcome, snapshot_marks
 from kpi.evolution.population import best_rows
 from kpi.evolution.problem import Problem
 from kpi.store.units import Entry

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from kpi.errors import InputError
-from kpi.evolution.nsga2 import MOST_POPULATION
+from kpi.evolution.defaults import MOST_POPULATION
 from kpi.problems.fronts import MOST_FILTERED_POINTS, check_points, is_unfiltered_sample
 from kpi.study.planning.spec import Spec
 

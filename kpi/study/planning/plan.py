@@ -13,8 +13,6 @@ from typing import Any
 
 from moocore import is_nondominated
 
-from kpi.algorithms.algorithm import Algorithm, Budget, Outcome
-from kpi.algorithms.catalogue import get_algorithm
 from kpi.analysis.indicators import (
     KNEE_INDICATORS,
     MOST_HV_OBJECTIVES,
@@ -24,6 +22,8 @@ from kpi.analysis.indicators import (
 )
 from kpi.arrays import Floats
 from kpi.errors import InputError, unknown_name
+from kpi.evolution.algorithm import Algorithm, Budget, Outcome
+from kpi.evolution.algorithms.catalogue import get_algorithm
 from kpi.evolution.problem import Problem, as_problem
 from kpi.evolution.pymoo_problems import PYMOO
 from kpi.evolution.survivals import get_survival

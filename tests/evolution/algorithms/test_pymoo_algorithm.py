@@ -13,13 +13,13 @@ from pymoo.problems import get_problem
 from pymoo.util.ref_dirs import get_reference_directions
 
 import kpi
-from kpi.algorithms.algorithm import Budget
-from kpi.algorithms.catalogue import PYMOO_ALGORITHMS
+from kpi.evolution.algorithm import Budget
+from kpi.evolution.algorithms.catalogue import PYMOO_ALGORITHMS
 from kpi.evolution.problem import as_problem
 from kpi.evolution.pymoo_problems import reference_directions
 from kpi.pymoo import as_problem as as_pymoo_problem
-from tests.algorithms.problems import prepared, run
 from tests.evolution import reference
+from tests.evolution.algorithms.problems import prepared, run
 
 DIRECTIONS = get_reference_directions("das-dennis", 3, n_partitions=5)
 READY_MADE = NSGA2(pop_size=30, crossover=SBX(eta=3))

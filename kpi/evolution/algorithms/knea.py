@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-from kpi.algorithms.nsga2 import Nsga2
 from kpi.arrays import Floats, Ints
+from kpi.evolution.algorithms.nsga2 import Nsga2
 from kpi.evolution.parameters import Parameter
 from kpi.evolution.rows import ascending, take
 from kpi.evolution.sorting import UNRANKED, keep_only, last_front

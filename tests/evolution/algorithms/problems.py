@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from kpi.algorithms.algorithm import Budget
-from kpi.algorithms.catalogue import get_algorithm
+from kpi.evolution.algorithm import Budget
+from kpi.evolution.algorithms.catalogue import get_algorithm
 from kpi.evolution.problem import as_problem
 
 OWN = "examples.own_parts.own_algorithm:search"

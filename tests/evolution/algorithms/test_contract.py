@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from kpi import evolve
-from kpi.algorithms.algorithm import Budget, Checkpoint
-from kpi.algorithms.catalogue import ALGORITHMS, PYMOO_ALGORITHMS
-from tests.algorithms.problems import OWN, Bowl, Fenced, Fragile, prepared, run
+from kpi.evolution.algorithm import Budget, Checkpoint
+from kpi.evolution.algorithms.catalogue import ALGORITHMS, PYMOO_ALGORITHMS
 from tests.evolution import reference
+from tests.evolution.algorithms.problems import OWN, Bowl, Fenced, Fragile, prepared, run
 
 SURVIVAL = "examples.own_parts.own_survival:balanced"
 PAUSING = ["crowding", SURVIVAL, *ALGORITHMS, *PYMOO_ALGORITHMS]

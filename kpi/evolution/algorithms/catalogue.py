@@ -5,11 +5,11 @@ from contextlib import suppress
 from inspect import signature
 from typing import Any
 
-from kpi.algorithms.algorithm import Algorithm
-from kpi.algorithms.function import FORM, Function
-from kpi.algorithms.knea import KNEA
-from kpi.algorithms.nsga2 import Nsga2, OwnSurvival
 from kpi.errors import InputError, unknown_name
+from kpi.evolution.algorithm import Algorithm
+from kpi.evolution.algorithms.function import FORM, Function
+from kpi.evolution.algorithms.knea import KNEA
+from kpi.evolution.algorithms.nsga2 import Nsga2, OwnSurvival
 from kpi.evolution.pymoo_problems import PYMOO, require_pymoo
 from kpi.evolution.survivals import SURVIVALS
 from kpi.plugins import is_plugin, load_plugin
@@ -57,7 +57,7 @@ def get_algorithm(
         known = unknown_name("algorithm", name, [*SURVIVALS, *ALGORITHMS, *PYMOO_ALGORITHMS])
         raise InputError(f'{known} Or name your own as "module:name".')
     if all(hasattr(own, step) for step in ("setup", "has_next", "next")):
-        from kpi.algorithms.pymoo_algorithm import PymooAlgorithm
+        from kpi.evolution.algorithms.pymoo_algorithm import PymooAlgorithm
 
         return PymooAlgorithm(own)
     if _is_algorithm(own):

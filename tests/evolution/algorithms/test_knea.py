@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 import kpi
-from kpi.algorithms.algorithm import Budget
-from kpi.algorithms.knea import knea_select
+from kpi.evolution.algorithm import Budget
+from kpi.evolution.algorithms.knea import knea_select
 from kpi.evolution.sorting import UNRANKED, pareto_ranks
 from kpi.evolution.stream import draw_share, open_stream
 from kpi.evolution.variation import cross, mutate, scatter
-from tests.algorithms.problems import run
 from tests.evolution import reference
+from tests.evolution.algorithms.problems import run
 from tests.evolution.test_survivals import AWKWARD, EXTREME
 
 

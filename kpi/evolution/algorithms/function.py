@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from kpi.algorithms.algorithm import (
+from kpi.arrays import Floats, Ints
+from kpi.errors import InputError
+from kpi.evolution.algorithm import (
     Algorithm,
     Budget,
     Outcome,
@@ -15,8 +17,6 @@ from kpi.algorithms.algorithm import (
     require_real_variables,
     snapshot_marks,
 )
-from kpi.arrays import Floats, Ints
-from kpi.errors import InputError
 from kpi.evolution.defaults import default_population
 from kpi.evolution.evaluations import FAILED, Evaluations
 from kpi.evolution.population import best_rows, front_rows

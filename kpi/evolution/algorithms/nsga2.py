@@ -6,7 +6,9 @@ from functools import cache, partial
 from math import comb
 from typing import Any
 
-from kpi.algorithms.algorithm import (
+from kpi.errors import InputError, unknown_name
+from kpi.evolution import loop
+from kpi.evolution.algorithm import (
     Algorithm,
     Budget,
     Outcome,
@@ -14,8 +16,6 @@ from kpi.algorithms.algorithm import (
     require_real_variables,
     snapshot_marks,
 )
-from kpi.errors import InputError, unknown_name
-from kpi.evolution import loop
 from kpi.evolution.evaluations import Evaluations
 from kpi.evolution.parameters import checked
 from kpi.evolution.problem import Problem, as_problem

@@ -24,9 +24,9 @@ from pymoo.operators.mutation.pm import PM
 from pymoo.operators.repair.rounding import RoundingRepair
 from pymoo.operators.sampling.rnd import BinaryRandomSampling, IntegerRandomSampling
 
-from kpi.algorithms.algorithm import Algorithm, Budget, Outcome, Settings, snapshot_marks
 from kpi.arrays import Floats
 from kpi.errors import InputError, unknown_name
+from kpi.evolution.algorithm import Algorithm, Budget, Outcome, Settings, snapshot_marks
 from kpi.evolution.evaluations import FAILED, Evaluations, OverBudget, have_failed
 from kpi.evolution.parameters import checked
 from kpi.evolution.population import best_rows, front_rows

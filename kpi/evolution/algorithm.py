@@ -14,8 +14,7 @@ import cloudpickle
 
 from kpi.arrays import Floats
 from kpi.errors import InputError
-from kpi.evolution.defaults import default_generations, default_population
-from kpi.evolution.nsga2 import MOST_POPULATION
+from kpi.evolution.defaults import MOST_POPULATION, default_generations, default_population
 from kpi.evolution.parameters import Parameter
 from kpi.evolution.problem import Problem
 

@@ -7,14 +7,11 @@ from typing import Any
 
 from kpi.arrays import Floats
 from kpi.errors import InputError
-from kpi.evolution.defaults import default_generations, default_population
+from kpi.evolution.defaults import MOST_POPULATION, default_generations, default_population
 from kpi.evolution.loop import Run
 from kpi.evolution.population import Population
 from kpi.evolution.problem import as_problem
 from kpi.evolution.survivals import get_survival
-
-# Sorting takes population² / 2 bytes: 200 MB at this limit.
-MOST_POPULATION = 20_000
 
 
 def evolve(

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from kpi.algorithms.algorithm import Budget
-from kpi.algorithms.catalogue import get_algorithm
 from kpi.errors import InputError
-from tests.algorithms.problems import Bowl, Fenced, run
+from kpi.evolution.algorithm import Budget
+from kpi.evolution.algorithms.catalogue import get_algorithm
+from tests.evolution.algorithms.problems import Bowl, Fenced, run
 
 
 def greedy(problem, *, seed, evaluations):
