@@ -23,10 +23,10 @@ from kpi.evolution.defaults import (
     estimated_seconds,
 )
 from kpi.evolution.loop import Run
-from kpi.evolution.problem import as_problem
 from kpi.evolution.survivals import SURVIVALS
 from kpi.problems import Instance, get_instance, instance_names
-from kpi.problems.problem import surface
+from kpi.problems.definition import surface
+from kpi.problems.problem import as_problem
 
 LADDER = (100, 150, 200, 300, 400, 600, 800, 1200, 1600, 2400, 3200)
 TOLERANCE = 1e-3

@@ -19,9 +19,9 @@ from kpi.arrays import Floats
 from kpi.evolution.algorithm import Budget
 from kpi.evolution.algorithms.catalogue import get_algorithm
 from kpi.evolution.defaults import default_population
-from kpi.evolution.problem import as_problem
 from kpi.evolution.survivals import SURVIVALS
 from kpi.problems import Instance
+from kpi.problems.problem import as_problem
 from kpi.store.folder import Folder
 from kpi.store.writing import write_store
 from kpi.study.jobs import describe_front, load_front, run_seeds

@@ -5,12 +5,12 @@ from typing import Any, ClassVar
 import numpy as np
 
 from kpi.errors import InputError
-from kpi.evolution.problem import as_problem as checked_problem
 from kpi.evolution.sorting import UNRANKED, pareto_ranks
 from kpi.evolution.survivals import Cut
 from kpi.evolution.survivals.kpitu import kpitu_cut
 from kpi.evolution.survivals.prominent import prominent_cut
 from kpi.problems import Instance
+from kpi.problems.problem import as_problem as checked_problem
 
 try:
     from pymoo.core.survival import Survival

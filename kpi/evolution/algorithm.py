@@ -16,7 +16,7 @@ from kpi.arrays import Floats
 from kpi.errors import InputError
 from kpi.evolution.defaults import MOST_POPULATION, default_generations, default_population
 from kpi.evolution.parameters import Parameter
-from kpi.evolution.problem import Problem
+from kpi.problems.problem import Problem
 
 POPULATION = Parameter(None, 2, MOST_POPULATION, whole=True)
 

@@ -5,8 +5,8 @@ from functools import cache
 from importlib.resources import files
 from typing import Any
 
-from kpi.evolution.problem import as_problem
 from kpi.plugins import is_plugin
+from kpi.problems.problem import as_problem
 
 # Sorting takes population² / 2 bytes: 200 MB at this limit.
 MOST_POPULATION = 20_000

@@ -9,7 +9,7 @@ import numpy as np
 
 from kpi.arrays import Bools, Floats
 from kpi.errors import InputError
-from kpi.evolution.problem import Problem
+from kpi.problems.problem import Problem
 
 # Every objective of a failed row. It is finite, so that any algorithm can go on with it.
 FAILED = 1e30

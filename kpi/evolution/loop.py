@@ -11,7 +11,6 @@ from numba import types
 
 from kpi.arrays import Floats, Ints
 from kpi.evolution.population import Population, best_rows
-from kpi.evolution.problem import Problem
 from kpi.evolution.rows import first_equals, take
 from kpi.evolution.sorting import UNRANKED, constrained_ranks, keep_only, last_front, pareto_ranks
 from kpi.evolution.stream import Stream, open_stream
@@ -19,6 +18,7 @@ from kpi.evolution.survivals import Cut, Select, Survival
 from kpi.evolution.variation import breed, operator_settings, scatter
 from kpi.kernels.jit import kernel
 from kpi.problems.evaluate import evaluate_rows
+from kpi.problems.problem import Problem
 
 # Compiled code sees neither Ctrl-C nor a deadline, so it returns to Python about this often.
 _SLICE_SECONDS = 0.1

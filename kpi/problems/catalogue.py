@@ -6,6 +6,7 @@ from functools import cache
 
 from kpi.errors import unknown_name
 from kpi.problems.classic import CKP, DEB2DK, DEB3DK, DO2DK
+from kpi.problems.definition import ClassicProblem, PmopProblem, Problem
 from kpi.problems.instance import Instance
 from kpi.problems.pmop import (
     CONCAVE,
@@ -17,7 +18,6 @@ from kpi.problems.pmop import (
     POWER,
     Pmop,
 )
-from kpi.problems.problem import ClassicProblem, PmopProblem, Problem
 
 # Name: the problem, then the A that gives one knee position (if any does) and the A for two.
 PROBLEMS: dict[str, tuple[ClassicProblem | Pmop, int | None, int]] = {

@@ -8,9 +8,9 @@ import numpy as np
 
 from kpi.arrays import Floats
 from kpi.errors import InputError
+from kpi.problems.definition import Problem, surface
 from kpi.problems.halton import LAST_NUMBER
 from kpi.problems.pool import non_dominated_rows
-from kpi.problems.problem import Problem, surface
 from kpi.problems.sample import sample
 
 # Filtering needs all surviving rows in one place, and is not linear. Larger fronts go unfiltered.

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from kpi.kernels.gpu import require_gpu
+from kpi.problems.definition import ClassicProblem, Problem
 from kpi.problems.pmop import _distance
-from kpi.problems.problem import ClassicProblem, Problem
 
 
 def sample(problem: Problem, start: int, stop: int) -> Any:

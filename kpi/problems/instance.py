@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from kpi.arrays import Floats
 from kpi.errors import InputError
 from kpi.problems import fronts
-from kpi.problems.problem import Problem, evaluate
+from kpi.problems.definition import Problem, evaluate
 from kpi.problems.true_knees import knee_positions, knees_at, on_grid
 
 

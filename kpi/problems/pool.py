@@ -9,8 +9,8 @@ import numpy as np
 from kpi.arrays import Floats
 from kpi.errors import InputError
 from kpi.kernels.dominance import NONE, dominators
+from kpi.problems.definition import Problem, surface
 from kpi.problems.halton import halton_run
-from kpi.problems.problem import Problem, surface
 
 LARGEST_POOL = 2**24
 # The paper's sizes must always work: where no pool can fill them, we search round its survivors.

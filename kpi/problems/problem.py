@@ -1,70 +1,251 @@
-"""A problem with all its parameters set, and the surface on which its front lies."""
+"""Whatever a user calls a problem, checked and in one shape."""
 
-from typing import NamedTuple, TypeAlias
+import reprlib
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from numbers import Integral
+from typing import Any
 
 import numpy as np
 
 from kpi.arrays import Floats
-from kpi.problems.classic import radius
-from kpi.problems.evaluate import evaluate_rows
-from kpi.problems.pmop import OPTIMAL_Y, PMOP, Pmop, profile
+from kpi.errors import InputError
+from kpi.plugins import check_parameters, is_plugin, load_plugin
+from kpi.problems.catalogue import get_instance
+from kpi.problems.instance import Instance
+from kpi.problems.pymoo_problems import PYMOO, bounds_of, known_front, named_problem, variable_kind
+
+MOST_OBJECTIVES = 50
+# pymoo's own tolerance for an equality constraint.
+_EQUALITY_TOLERANCE = 1e-4
+_MOST_PROBES = 10
+_UNCONSTRAINED = object()
+_CONSTRAINT_RULE = "Return at most 0 where a constraint holds, and more where it does not."
+_CONTRACT = (
+    "A problem is an instance's name, a pymoo problem, or an object with `lower`, `upper` and "
+    "`evaluate(x)`."
+)
 
 
-class ClassicProblem(NamedTuple):
-    code: int
+@dataclass(frozen=True, eq=False)
+class Problem:
+    name: str
+    lower: Floats
+    upper: Floats
     objectives: int
-    variables: int
-    s: float = 0
-    frequency: float = 1
-    optimal_y: float = 0
-    largest_y: float = 1
-    degenerate: bool = False
+    # The true knees, where they are known.
+    knees: Floats | None
+    # x -> objectives, and constraints, both as the user returns them.
+    raw: Callable[[Floats], tuple[Any, Any]]
+    # `front(points=None)`, where the problem has one.
+    front: Callable[..., Floats] | None = None
+    # Set for a benchmark instance, which the compiled loop can evaluate.
+    instance: Instance | None = None
+    # Set for a pymoo problem, which pymoo's algorithms get as it is.
+    source: Any = None
+    constrained: bool = False
 
     @property
-    def parameters(self) -> Floats:
-        return np.array([self.frequency, self.s], dtype=np.float64)
+    def variable_kind(self) -> str:
+        return "real" if self.source is None else variable_kind(self.source)
 
-    def profile(self, x: float) -> float:
-        return radius(self.code, self.parameters, x)
+    def evaluate(self, x: Floats) -> tuple[Floats, Floats]:
+        """Each row's objectives, and its violation: the sum of its constraint values above 0."""
+        f, violation = self.as_arrays(self.raw(x.copy()), len(x))
+        if not np.isfinite(f).all():
+            row, objective = np.argwhere(~np.isfinite(f))[0]
+            value = "NaN" if np.isnan(f[row, objective]) else "an infinite value"
+            raise InputError(
+                f'The problem "{self.name}" returned {value} for '
+                f"f{objective + 1} at x = {reprlib.repr(x[row].tolist())}. Return finite "
+                "values, and mark a design that fails with a constraint above 0."
+            )
+        if np.isnan(violation).any():
+            row = np.argmax(np.isnan(violation))
+            raise InputError(
+                f'The problem "{self.name}" returned a NaN constraint at x = '
+                f"{reprlib.repr(x[row].tolist())}. {_CONSTRAINT_RULE}"
+            )
+        return f, violation
+
+    def as_arrays(self, returned: tuple[Any, Any], rows: int) -> tuple[Floats, Floats]:
+        """Check the shapes of what `raw` returned, and give the objectives and violations."""
+        f = _objectives(self.name, returned[0], rows)
+        if f.shape[1] != self.objectives:
+            raise InputError(
+                f'The problem "{self.name}" returned {f.shape[1]} objectives, not '
+                f"{self.objectives}. Return the same number on every call."
+            )
+        return f, self._violation(returned[1], rows)
+
+    def _violation(self, constraints: Any, rows: int) -> Floats:
+        if constraints is _UNCONSTRAINED:
+            return np.zeros(rows)
+        g = _numbers(self.name, "constraints", constraints)
+        if np.asarray(constraints).dtype == np.bool_:
+            raise InputError(
+                f'The problem "{self.name}" returned True and False as constraints, which could '
+                f"mean either. {_CONSTRAINT_RULE}"
+            )
+        if g.ndim not in (1, 2) or len(g) != rows:
+            raise InputError(
+                f'The problem "{self.name}" returned constraints shaped {g.shape} for {rows} '
+                "rows. Return an array shaped (rows, constraints)."
+            )
+        violation: Floats = np.maximum(g if g.ndim == 2 else g[:, None], 0.0).sum(axis=1)
+        return violation
 
 
-class PmopProblem(NamedTuple):
-    pmop: Pmop
-    objectives: int
-    code: int = PMOP
-    largest_y: float = 10
+def as_problem(
+    problem: Any, parameters: Mapping[str, Any] = {}, objectives: int | None = None
+) -> Problem:
+    """Resolve and check an instance, a pymoo problem, a user's object, or the name of one.
 
-    @property
-    def variables(self) -> int:
-        return self.objectives + 9
+    A class or function in a problem's place is called with the parameters. Unless `objectives` or
+    the object states their number, it is evaluated in the middle of its bounds to learn that.
+    """
+    if isinstance(problem, Problem):
+        return problem
+    name = problem if isinstance(problem, str) else None
+    problem = _made(problem, parameters)
+    if isinstance(problem, Instance):
+        sizes = problem.lower, problem.upper, problem.objectives
+        raw = partial(_evaluate_own, problem)
+        return Problem(problem.name, *sizes, problem.knees, raw, problem.front, problem)
+    name, source = name or type(problem).__name__, None
+    front = problem.front if callable(getattr(problem, "front", None)) else None
 
-    @property
-    def optimal_y(self) -> float:
-        return OPTIMAL_Y.get(self.pmop.g_odd, 0.0)
+    if all(hasattr(problem, part) for part in ("n_obj", "xl", "xu", "evaluate")):
+        lower, upper = _bounds(name, *bounds_of(problem))
+        raw, stated, source = partial(_evaluate_pymoo, problem), problem.n_obj, problem
+        constrained = bool(getattr(problem, "n_constr", 0))
+        if front is None and hasattr(problem, "_calc_pareto_front"):
+            front = partial(known_front, problem)
+    else:
+        for part in ("evaluate", "lower", "upper"):
+            if not hasattr(problem, part):
+                raise InputError(f'The problem "{name}" has no `{part}`. {_CONTRACT}')
+        constrained = getattr(problem, "constraints", None) is not None
+        for part in ("evaluate", "constraints") if constrained else ("evaluate",):
+            if not callable(getattr(problem, part)):
+                raise InputError(
+                    f'`{part}` of the problem "{name}" is not a function. Make it one that takes '
+                    "x shaped (rows, variables) and returns a row of values for each."
+                )
+        lower, upper = _bounds(name, problem.lower, problem.upper)
+        raw, stated = partial(_evaluate_own, problem), getattr(problem, "objectives", None)
+    if isinstance(stated, Integral):
+        objectives = int(stated)
+    elif objectives is None:
+        objectives = _objectives(name, _probe(raw, lower, upper), 1).shape[1]
+    if not 2 <= objectives <= MOST_OBJECTIVES:
+        raise InputError(
+            f'The problem "{name}" has {objectives} objective{"s" * (objectives != 1)}. Give it '
+            f"2 to {MOST_OBJECTIVES}: a knee is a trade-off between objectives."
+        )
+    knees = _knees(name, problem, objectives)
+    return Problem(name, lower, upper, objectives, knees, raw, front, None, source, constrained)
 
-    @property
-    def degenerate(self) -> bool:
-        return self.pmop.free > 0
 
-    @property
-    def parameters(self) -> Floats:
-        return np.array(self.pmop, dtype=np.float64)
+def _made(problem: Any, parameters: Mapping[str, Any]) -> Any:
+    name = problem if isinstance(problem, str) else getattr(problem, "__name__", problem)
+    if isinstance(problem, str):
+        if name.startswith(PYMOO):
+            return named_problem(name, parameters)
+        problem = load_plugin(name) if is_plugin(name) else get_instance(name)
+    if not (isinstance(problem, type) or (callable(problem) and not hasattr(problem, "evaluate"))):
+        if parameters:
+            raise InputError(
+                f'The problem "{name}" takes no parameters, such as "{next(iter(parameters))}". '
+                "Leave them out, or name a class or function that makes a problem."
+            )
+        return problem
+    if parameters:
+        check_parameters(name, problem, **parameters)
+    try:
+        return problem(**parameters)
+    except TypeError as error:
+        given = "from these parameters" if parameters else "without arguments"
+        raise InputError(
+            f'The problem "{name}" cannot be built {given} ({error}). Build it yourself and give '
+            f"that object. {_CONTRACT}"
+        ) from error
 
-    def profile(self, x: float) -> float:
-        return profile(self.pmop, x)
+
+def _probe(raw: Callable[[Floats], tuple[Any, Any]], lower: Floats, upper: Floats) -> Any:
+    """Return the objectives in the middle of the bounds or, if that fails, at some other place."""
+    try:
+        return raw((lower + (upper - lower) / 2)[None, :])[0]
+    except Exception:
+        for x in np.random.default_rng(0).uniform(lower, upper, (_MOST_PROBES, 1, len(lower))):
+            with suppress(Exception):
+                return raw(x)[0]
+        raise
 
 
-Problem: TypeAlias = ClassicProblem | PmopProblem
+def _evaluate_own(problem: Any, x: Floats) -> tuple[Any, Any]:
+    if getattr(problem, "constraints", None) is None:
+        return problem.evaluate(x), _UNCONSTRAINED
+    return problem.evaluate(x.copy()), problem.constraints(x)
 
 
-def evaluate(problem: Problem, x: Floats) -> Floats:
-    f = np.empty((len(x), problem.objectives))
-    evaluate_rows(problem.code, problem.parameters, x, f)
+def _evaluate_pymoo(problem: Any, x: Floats) -> tuple[Any, Any]:
+    f, g, h = problem.evaluate(x, return_values_of=["F", "G", "H"])
+    parts = [] if g is None else [g]
+    if h is not None:
+        parts.append(np.abs(h) - _EQUALITY_TOLERANCE)
+    return f, np.column_stack(parts) if parts else _UNCONSTRAINED
+
+
+def _numbers(name: str, what: str, values: Any) -> Floats:
+    with suppress(TypeError, ValueError):
+        if values is not None and np.asarray(values).dtype.kind in "biufO":
+            return np.array(values, dtype=np.float64, order="C")
+    raise InputError(
+        f'The problem "{name}" gave {reprlib.repr(values)} as its {what}. Give an array of real '
+        "numbers."
+    )
+
+
+def _objectives(name: str, values: Any, rows: int) -> Floats:
+    f = _numbers(name, "objectives", values)
+    if f.ndim != 2 or len(f) != rows:
+        raise InputError(
+            f'The problem "{name}" returned objectives shaped {f.shape} for x with {rows} '
+            f"row{'s' * (rows != 1)}. Return an array shaped (rows, objectives), with at least two "
+            "objectives: np.column_stack([f1, f2])."
+        )
     return f
 
 
-def surface(problem: Problem, positions: Floats) -> Floats:
-    """The objectives at these positions (rows, m - 1), with every distance variable optimal."""
-    x = np.full((len(positions), problem.variables), problem.optimal_y, dtype=np.float64)
-    x[:, : problem.objectives - 1] = positions
-    return evaluate(problem, x)
+def _bounds(name: str, low: Any, high: Any) -> tuple[Floats, Floats]:
+    lower, upper = _numbers(name, "lower bounds", low), _numbers(name, "upper bounds", high)
+    if lower.ndim != 1 or lower.shape != upper.shape or len(lower) == 0:
+        raise InputError(
+            f'The bounds of the problem "{name}" are shaped {lower.shape} and {upper.shape}. Give '
+            "`lower` and `upper` one number for each variable."
+        )
+    with np.errstate(over="ignore", invalid="ignore"):
+        usable = np.isfinite(upper - lower) & np.isfinite(upper + lower) & (lower <= upper)
+    if not usable.all():
+        i = np.argmin(usable)
+        raise InputError(
+            f'Variable {i} of the problem "{name}" runs from {lower[i]:g} to {upper[i]:g}. Give '
+            "finite bounds, the lower one first."
+        )
+    return lower, upper
+
+
+def _knees(name: str, problem: Any, objectives: int) -> Floats | None:
+    given = getattr(problem, "knees", None)
+    if given is None:
+        return None
+    knees = np.atleast_2d(_numbers(name, "knees", given))
+    if knees.shape[1:] != (objectives,) or len(knees) == 0 or not np.isfinite(knees).all():
+        raise InputError(
+            f'The knees of the problem "{name}" are not finite rows of {objectives} objectives. '
+            "Correct `knees`, or set it to None."
+        )
+    return knees

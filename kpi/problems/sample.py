@@ -13,9 +13,9 @@ from kpi.kernels.elementary import cos_pi, exp, ln, sin_pi
 from kpi.kernels.jit import inner, kernel
 from kpi.kernels.threads import over_spans
 from kpi.problems.classic import CKP, DEB3DK, DO2DK
+from kpi.problems.definition import ClassicProblem, Problem
 from kpi.problems.halton import halton_run
 from kpi.problems.pmop import CONCAVE, EXPONENTIAL, LINEAR, LOG, POWER, _distance
-from kpi.problems.problem import ClassicProblem, Problem
 
 _SPAN_VALUES = 1 << 17
 _BATCH = 256

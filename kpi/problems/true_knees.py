@@ -7,8 +7,8 @@ from itertools import product
 import numpy as np
 
 from kpi.arrays import Floats
+from kpi.problems.definition import Problem, surface
 from kpi.problems.fronts import grid_nodes
-from kpi.problems.problem import Problem, surface
 
 _SCAN_STEPS = 500
 _SLOPE_STEP = 1e-6

@@ -19,9 +19,9 @@ from kpi.arrays import Floats, Ints
 from kpi.errors import InputError, unknown_name
 from kpi.evolution.algorithm import Checkpoint, Outcome
 from kpi.evolution.algorithms.catalogue import get_algorithm
-from kpi.evolution.problem import Problem, as_problem
 from kpi.methods.catalogue import get_method
 from kpi.plugins import check_parameters, is_plugin, load_plugin, surroundings
+from kpi.problems.problem import Problem, as_problem
 from kpi.search.request import Request, make_request
 from kpi.store.schemas import make_table
 from kpi.store.units import Unit

@@ -4,7 +4,7 @@ import pytest
 from kpi.kernels import cpu, neighbours
 from kpi.problems import gpu_sample
 from kpi.problems.catalogue import get_instance, instance_names
-from kpi.problems.problem import PmopProblem
+from kpi.problems.definition import PmopProblem
 from kpi.problems.sample import sample
 from tests import brute_force
 from tests.cuda.host_device import traffic

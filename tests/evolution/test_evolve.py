@@ -18,9 +18,9 @@ from kpi.evolution.defaults import (
     estimated_seconds,
 )
 from kpi.evolution.loop import Run
-from kpi.evolution.problem import as_problem
 from kpi.evolution.survivals import SURVIVALS
 from kpi.problems import instance_names
+from kpi.problems.problem import as_problem
 from tests.evolution import reference
 
 NAME = "local-PMOP1-m3"

@@ -7,8 +7,8 @@ import pytest
 from kpi import InputError, get_instance
 from kpi.problems import instance_names
 from kpi.problems.catalogue import PROBLEMS
+from kpi.problems.definition import PmopProblem, evaluate
 from kpi.problems.pmop import Pmop
-from kpi.problems.problem import PmopProblem, evaluate
 
 
 def problem_of(record):

@@ -9,8 +9,8 @@ from scipy.stats import qmc
 
 from kpi import InputError, get_instance
 from kpi.problems import fronts, instance_names, pool, shards
+from kpi.problems.definition import surface
 from kpi.problems.halton import LAST_NUMBER, halton_run
-from kpi.problems.problem import surface
 
 
 def reference_front(instance, points):

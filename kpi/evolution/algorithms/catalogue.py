@@ -10,9 +10,9 @@ from kpi.evolution.algorithm import Algorithm
 from kpi.evolution.algorithms.function import FORM, Function
 from kpi.evolution.algorithms.knea import KNEA
 from kpi.evolution.algorithms.nsga2 import Nsga2, OwnSurvival
-from kpi.evolution.pymoo_problems import PYMOO, require_pymoo
 from kpi.evolution.survivals import SURVIVALS
 from kpi.plugins import is_plugin, load_plugin
+from kpi.problems.pymoo_problems import PYMOO, require_pymoo
 
 # Every survival is an algorithm too: NSGA-II with it.
 ALGORITHMS: dict[str, Algorithm] = {

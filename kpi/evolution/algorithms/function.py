@@ -20,8 +20,8 @@ from kpi.evolution.algorithm import (
 from kpi.evolution.defaults import default_population
 from kpi.evolution.evaluations import FAILED, Evaluations
 from kpi.evolution.population import best_rows, front_rows
-from kpi.evolution.problem import Problem
 from kpi.plugins import check_parameters
+from kpi.problems.problem import Problem
 
 FORM = "An algorithm is a function (problem, *, seed, evaluations) that returns x, f."
 # The share of a variable's range by which rounding, even to single precision, may pass a bound.

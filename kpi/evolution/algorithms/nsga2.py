@@ -18,10 +18,10 @@ from kpi.evolution.algorithm import (
 )
 from kpi.evolution.evaluations import Evaluations
 from kpi.evolution.parameters import checked
-from kpi.evolution.problem import Problem, as_problem
 from kpi.evolution.survivals import Survival, get_survival
 from kpi.evolution.variation import OPERATORS
 from kpi.plugins import check_parameters
+from kpi.problems.problem import Problem, as_problem
 
 # KPITU's survival keeps a table of them, and clears it for every round of knees.
 _MOST_SUBREGIONS = 100_000

@@ -30,9 +30,9 @@ from kpi.evolution.algorithm import Algorithm, Budget, Outcome, Settings, snapsh
 from kpi.evolution.evaluations import FAILED, Evaluations, OverBudget, have_failed
 from kpi.evolution.parameters import checked
 from kpi.evolution.population import best_rows, front_rows
-from kpi.evolution.problem import Problem
-from kpi.evolution.pymoo_problems import as_numbers, reference_directions
 from kpi.evolution.variation import OPERATORS
+from kpi.problems.problem import Problem
+from kpi.problems.pymoo_problems import as_numbers, reference_directions
 
 # Our name for a parameter: pymoo's operator, and its attribute there.
 _ATTRIBUTES = {

@@ -12,7 +12,7 @@ from kpi.arrays import Floats
 from kpi.errors import InputError
 from kpi.evolution.algorithm import Outcome, snapshot_marks
 from kpi.evolution.population import best_rows
-from kpi.evolution.problem import Problem
+from kpi.problems.problem import Problem
 from kpi.store.units import Entry
 from kpi.study.planning.front_files import digest
 from kpi.study.planning.spec import Evolution

@@ -24,14 +24,14 @@ from kpi.arrays import Floats
 from kpi.errors import InputError, unknown_name
 from kpi.evolution.algorithm import Algorithm, Budget, Outcome
 from kpi.evolution.algorithms.catalogue import get_algorithm
-from kpi.evolution.problem import Problem, as_problem
-from kpi.evolution.pymoo_problems import PYMOO
 from kpi.evolution.survivals import get_survival
 from kpi.methods.catalogue import METHODS, applies, get_method
 from kpi.methods.emu import MOST_ROWS as MOST_EMU_ROWS
 from kpi.plugins import is_plugin, setting_up
 from kpi.problems import instance_names
 from kpi.problems.fronts import is_unfiltered_sample
+from kpi.problems.problem import Problem, as_problem
+from kpi.problems.pymoo_problems import PYMOO
 from kpi.search.knees import MOST_VALUES_GATHERED
 from kpi.store.manifest import Manifest
 from kpi.store.units import Entry, Kind, Unit

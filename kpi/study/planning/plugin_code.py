@@ -18,8 +18,8 @@ from pathlib import Path
 import psutil
 
 from kpi.errors import InputError
-from kpi.evolution.pymoo_problems import PYMOO
 from kpi.plugins import is_plugin, load_plugin, surroundings, surroundings_kept
+from kpi.problems.pymoo_problems import PYMOO
 
 
 @dataclass(frozen=True)

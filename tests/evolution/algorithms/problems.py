@@ -4,7 +4,7 @@ import numpy as np
 
 from kpi.evolution.algorithm import Budget
 from kpi.evolution.algorithms.catalogue import get_algorithm
-from kpi.evolution.problem import as_problem
+from kpi.problems.problem import as_problem
 
 OWN = "examples.own_parts.own_algorithm:search"
 

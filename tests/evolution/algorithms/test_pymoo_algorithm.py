@@ -15,8 +15,8 @@ from pymoo.util.ref_dirs import get_reference_directions
 import kpi
 from kpi.evolution.algorithm import Budget
 from kpi.evolution.algorithms.catalogue import PYMOO_ALGORITHMS
-from kpi.evolution.problem import as_problem
-from kpi.evolution.pymoo_problems import reference_directions
+from kpi.problems.problem import as_problem
+from kpi.problems.pymoo_problems import reference_directions
 from kpi.pymoo import as_problem as as_pymoo_problem
 from tests.evolution import reference
 from tests.evolution.algorithms.problems import prepared, run

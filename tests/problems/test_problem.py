@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import kpi
-from kpi.evolution.problem import as_problem
+from kpi.problems.problem import as_problem
 
 
 class Schaffer:
