@@ -82,11 +82,6 @@ class Unit:
         return {"instance": self.instance, "method": self.name, "survival": self.name}
 
     @property
-    def is_survival(self) -> bool:
-        """Whether the runs are of our NSGA-II, in which `part` is only the survival."""
-        return self.kind == "evolution" and "algorithm" not in self.settings
-
-    @property
     def all_seeds(self) -> range:
         return range(1, self.seeds + 1)
 
@@ -97,8 +92,7 @@ class Unit:
         spans = stretches(seeds)
         words = ", ".join(f"{s[0]}" if len(s) == 1 else f"{s[0]} to {s[-1]}" for s in spans)
         noun = "seed" if sum(map(len, spans)) == 1 else "seeds"
-        kind = "survival" if self.is_survival else "algorithm"
-        return f"{self.instance}: {kind} {self.name}" + (f", {noun} {words}" if spans else "")
+        return f"{self.instance}: algorithm {self.name}" + (f", {noun} {words}" if spans else "")
 
 
 @dataclass(frozen=True)

@@ -168,7 +168,7 @@ def run_seeds(
         results = [(given[seed], None) for seed in seeds]
     else:
         parameters = unit.settings.get("parameters", {})
-        algorithm = get_algorithm(unit.part, parameters, is_survival=unit.is_survival)
+        algorithm = get_algorithm(unit.part, parameters)
         options: dict[str, Any] = {"resume": resume, "seconds": seconds, "on_start": on_start}
         results, before = [], surroundings()
         for result in algorithm.run_seeds(problem, unit.settings, seeds, **options):

@@ -203,7 +203,7 @@ def test_a_study_into_s3_shows_in_prefect_without_its_secret(environment, schedu
     tasks, logs = wait_until(all_tasks, pause=0.5), recorded(api, "logs", run)
     artifacts = {artifact["key"]: artifact["data"] for artifact in recorded(api, "artifacts", run)}
     assert [task["name"] for task in sorted(tasks, key=lambda task: task["start_time"])] == STAGES
-    assert any("m3: survival crowding, seeds 1 to 5 took" in log["message"] for log in logs)
+    assert any("m3: algorithm crowding, seeds 1 to 5 took" in log["message"] for log in logs)
     assert artifacts["progress"] == 100
     assert "dask-dashboard" not in artifacts
     assert len(json.loads(artifacts["identification"])) == 3
@@ -230,7 +230,7 @@ def test_a_failing_unit_is_retried_then_named_and_the_others_finish(environment,
     done = kpi("study", "spec.toml", "--store", "store", "--cluster", scheduler, env=environment)
     assert done.returncode == 1
     assert "global-DEB2DK-m2: method faulty:always: ValueError: try 3\n" in done.stderr
-    assert "survival faulty:survival, seeds 1 to 2: SystemExit: 100% gone\n" in done.stderr
+    assert "algorithm faulty:survival, seeds 1 to 2: SystemExit: 100% gone\n" in done.stderr
     assert "Traceback" not in done.stderr
     assert {row["method"] for row in results()["identification"]} == {"faulty:once", "kpitu"}
     assert {(row["survival"], row["runs"]) for row in results()["comparisons"]} == {("kpitu", 2)}

@@ -112,7 +112,7 @@ def test_a_unit_that_segfaults_fails_alone_and_its_workers_live(scheduler):
             run_steps(plan_of(spec("Crash", "Flat", '{problem = "global-CKP-m2"}')), scheduler)
         assert client.run(os.getpid) == workers
     assert str(failure.value).splitlines()[1:-1] == [
-        "  lab:Crash: survival crowding, seeds 1 to 2: it crashed its process (SIGSEGV)"
+        "  lab:Crash: algorithm crowding, seeds 1 to 2: it crashed its process (SIGSEGV)"
     ]
     assert len(results()["runs"]) == 4
 
@@ -192,7 +192,7 @@ def test_results_follow_the_files_that_their_code_read(scheduler, capsys):
     assert sum(map(len, seeds_left(plan, Folder("store")).values())) >= 2 * len(names) + 1
     log = run_steps(plan, scheduler)
     assert levels() == {name: {2} for name in names} | {"Flat": {0}}
-    assert any("lab:Flat: survival crowding, seed 2 took" in line for line in log)
+    assert any("lab:Flat: algorithm crowding, seed 2 took" in line for line in log)
     said = capsys.readouterr().out
     files = "data/cached.txt model.py lib/far.py cases optional.txt solver.sh deck.txt mapped.bin"
     assert sum(f'"{file}"' in said for file in [*files.split(), "table.parquet"]) == 8

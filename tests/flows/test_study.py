@@ -87,7 +87,7 @@ def test_a_damaged_part_is_named_and_comes_back_the_same(scheduler, capsys):
     log = run_steps(plan_of(SMALL), scheduler)
     assert f"{path} is damaged" in capsys.readouterr().out
     assert [line.partition(" took")[0] for line in log if "seed" in line] == [
-        "local-DEB3DK-m3: survival crowding, seeds 1 to 5"
+        "local-DEB3DK-m3: algorithm crowding, seeds 1 to 5"
     ]
     assert results() == before
 

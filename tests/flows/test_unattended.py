@@ -89,7 +89,7 @@ def test_a_run_that_hangs_is_ended_with_its_simulator_and_named(scheduler):
         'instances = ["slow_problems:Simulated", "global-CKP-m2"]\n[evolution]\n'
         'survivals = "kpitu"\nseeds = 1\ngenerations = 2\ntimeout = 8'
     )
-    named = 'Simulated: survival kpitu, seed 1: it ran past "timeout", 8 s'
+    named = 'Simulated: algorithm kpitu, seed 1: it ran past "timeout", 8 s'
     with pytest.raises(UnitsFailed, match=named):
         run_steps(plan_of(text), scheduler)
     [mark] = Path().glob("*.simulator")
@@ -150,7 +150,7 @@ def test_cancel_in_the_ui_stops_the_study_and_keeps_what_is_finished(environment
             return "Simulated" in found.get("slowest-units", "") and found
 
         workers = json.loads(wait_until(shown, pause=1, running=[study])["workers"])
-        assert "slow_problems:Simulated: survival kpitu, seed 1" in [w["doing"] for w in workers]
+        assert "slow_problems:Simulated: algorithm kpitu, seed 1" in [w["doing"] for w in workers]
 
         def cancel(run):
             state = {"state": {"type": "CANCELLING"}}

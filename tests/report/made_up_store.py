@@ -28,7 +28,7 @@ def make_store(path, instances, methods=None, survivals=None, *, seeds=9, absent
                 work[instance, f"method {name}"] = unit, _identified(unit, front, igds[place])
         for name, igds in (survivals or {}).items():
             unit = Unit("evolution", instance, name, {}, seeds)
-            work[instance, f"survival {name}"] = unit, _evolved(unit, front, igds[place])
+            work[instance, f"algorithm {name}"] = unit, _evolved(unit, front, igds[place])
     manifest = Manifest({"name": "50%_a&b <script>"}, [unit for unit, _ in work.values()])
     with write_store(Folder(path), manifest, print) as store:
         for key, (unit, tables) in work.items():

@@ -183,11 +183,11 @@ def test_the_page_shows_any_instance_and_method(report, visit):
 @pytest.mark.usefixtures("undrawn")
 def test_a_half_finished_store_says_what_is_missing(tmp_path, capsys):
     instances = {"local-CKP-m2": 2, "local-DO2DK-m2": 2}
-    absent = [("local-CKP-m2", "survival kpitu")]
+    absent = [("local-CKP-m2", "algorithm kpitu")]
     survivals = {"kpitu": [0.1, 0.1], "cd": [0.2, 0.2]}
     store = make_store(tmp_path / "store", instances, survivals=survivals, absent=absent)
     assert main(["report", str(store), "--output", str(tmp_path)]) == 0
-    words = "local-CKP-m2: survival kpitu, seeds 1 to 9"
+    words = "local-CKP-m2: algorithm kpitu, seeds 1 to 9"
     assert words in capsys.readouterr().err
     for name in ("report.md", "report.tex", "report.html", "missing.txt"):
         assert words in (tmp_path / name).read_text(encoding="utf-8")
@@ -198,7 +198,7 @@ def test_a_half_finished_store_says_what_is_missing(tmp_path, capsys):
 
 
 def test_an_empty_store_is_reported_and_only_the_last_reports_files_go(tmp_path, report):
-    absent = [("global-CKP-m2", work) for work in ("front", "method a", "survival b")]
+    absent = [("global-CKP-m2", work) for work in ("front", "method a", "algorithm b")]
     store = make_store(tmp_path / "s", {"global-CKP-m2": 2}, {"a": [1]}, {"b": [1]}, absent=absent)
     output = shutil.copytree(report, tmp_path / "report")
     (output / "figures" / "mine.png").touch()

@@ -51,7 +51,7 @@ def test_a_half_finished_store_says_what_is_missing(location):
     with write_store(Folder(location), Manifest({}, [unit(6)]), print) as store:
         store.add(unit(6), [1, 2, 4], tables(unit(6), [1, 2, 4]))
         store.add(unit(6), [2], tables(unit(6), [2]))
-        assert open_store(location).missing() == ["a: survival kpitu, seeds 3, 5 to 6"]
+        assert open_store(location).missing() == ["a: algorithm kpitu, seeds 3, 5 to 6"]
         assert open_store(location).read("runs")["seed"].to_pylist() == [1, 2, 4]
 
 

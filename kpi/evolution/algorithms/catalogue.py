@@ -33,17 +33,13 @@ PYMOO_ALGORITHMS = {
 }
 
 
-def get_algorithm(
-    name: str, parameters: Mapping[str, Any] = {}, *, is_survival: bool = False
-) -> Algorithm:
+def get_algorithm(name: str, parameters: Mapping[str, Any] = {}) -> Algorithm:
     """Return the algorithm of this name, or a user's own algorithm or survival by "module:name".
 
-    Unless it is known to be a survival, a function's arguments tell which of the two it is.
+    A function's arguments tell which of the two it is.
     """
     if name in SURVIVALS:
         return Nsga2(SURVIVALS[name])
-    if is_survival:
-        return OwnSurvival(name, load_plugin(name), parameters)
     if name in ALGORITHMS:
         return ALGORITHMS[name]
     if name in PYMOO_ALGORITHMS:

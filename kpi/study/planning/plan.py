@@ -121,7 +121,7 @@ def _entries(spec: Spec) -> dict[str, list[Entry]]:
         read_families(spec.instances, ["problem"], _matching_instances),
         read_families(search.methods if search else [], ["method"]),
         read_families((stage and stage.algorithms) or [], ["algorithm", IMPORTED]),
-        read_families((stage and stage.survivals) or [], ["survival", "algorithm"]),
+        read_families((stage and stage.survivals) or [], ["algorithm"]),
     ]
     sizes = [sum(family.size for family in kind) for kind in families]
     check_size(spec, sizes[0], sizes[1], sizes[2] + sizes[3])
@@ -210,9 +210,8 @@ class _Planner:
         return plan
 
     def _algorithm(self, entry: Entry) -> Algorithm:
-        is_survival = bool(self._spec.evolution and self._spec.evolution.survivals)
         with setting_up(entry.name), as_imported(entry.name):
-            return get_algorithm(entry.name, entry.parameters, is_survival=is_survival)
+            return get_algorithm(entry.name, entry.parameters)
 
     def _path(self, given: str) -> Path:
         try:
