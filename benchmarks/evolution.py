@@ -24,8 +24,8 @@ from kpi.problems import Instance
 from kpi.problems.problem import as_problem
 from kpi.store.folder import Folder
 from kpi.store.writing import write_store
+from kpi.study.conclusions import conclude
 from kpi.study.jobs import describe_front, load_front, run_seeds
-from kpi.study.judging.conclusions import conclude
 from kpi.study.planning.plan import make_plan
 from kpi.study.planning.spec import read_spec
 

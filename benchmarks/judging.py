@@ -12,13 +12,13 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.measure import Row, duration, show
-from kpi.report.study.results import read_results
+from kpi.analysis.results import read_results
 from kpi.report.study.writing import write_report
 from kpi.store.folder import Folder
 from kpi.store.schemas import make_table
 from kpi.store.writing import write_store
 from kpi.study import jobs
-from kpi.study.judging.conclusions import conclude
+from kpi.study.conclusions import conclude
 from kpi.study.planning.plan import Plan, make_plan
 from kpi.study.planning.spec import read_spec
 

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from kpi.report.study.standings import PAPER_ENTRANTS, are_best, as_printed
+from kpi.analysis.standings import PAPER_ENTRANTS, are_best, as_printed
 from kpi.store import open_store
 
 PAPER_SURVIVALS = list(PAPER_ENTRANTS["evolution"])

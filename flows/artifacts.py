@@ -13,8 +13,8 @@ from prefect import get_client, runtime, settings
 from prefect.client.orchestration import SyncPrefectClient
 from prefect.client.schemas.actions import ArtifactCreate, ArtifactUpdate
 
+from kpi.report.study.summary import as_cell
 from kpi.sharded.dashboard import dashboard_link
-from kpi.study.summary import as_cell
 
 _SECONDS_TO_ANSWER = 10
 

@@ -14,8 +14,8 @@ from kpi.sharded.cluster import check_cluster
 from kpi.store.folder import Folder
 from kpi.store.manifest import read_manifest
 from kpi.store.writing import check_store, write_store
+from kpi.study.conclusions import conclude
 from kpi.study.errors import UnitsFailed
-from kpi.study.judging.conclusions import conclude
 from kpi.study.planning.plan import Plan, make_plan
 from kpi.study.planning.plugin_code import modules_beside
 from kpi.study.planning.spec import presets, read_spec

@@ -9,9 +9,9 @@ from contextlib import contextmanager
 
 from prefect import get_run_logger, runtime
 
+from kpi.report.study.live import convergence_png, standings_so_far
 from kpi.sharded.dashboard import dashboard_link
 from kpi.study.errors import StudyCancelled
-from kpi.study.judging.live import convergence_png, standings_so_far
 from kpi.study.running import overview
 from kpi.study.running.stages import Study
 from kpi.study.terminal import ProgressLine, tell

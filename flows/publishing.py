@@ -5,14 +5,14 @@ import time
 from prefect import get_run_logger, runtime
 from prefect.events import emit_event
 
+from kpi.analysis.changes import compare_stores
 from kpi.errors import InputError
+from kpi.report.study.live import standings_so_far
+from kpi.report.study.summary import distances_note, result_tables
 from kpi.store import Store
-from kpi.study.judging.changes import compare_stores
-from kpi.study.judging.live import standings_so_far
 from kpi.study.running.stages import Study
 from kpi.study.series import Series
 from kpi.study.store_report import REPORT, write_store_report
-from kpi.study.summary import distances_note, result_tables
 from kpi_flows.artifacts import Artifacts, as_image, as_text, brief_client
 from kpi_flows.monitor import notify
 

@@ -36,13 +36,13 @@ def run(arguments: argparse.Namespace) -> None:
     spec = read_spec(arguments.spec)
 
     # Imported late, so that help and a spec's mistakes come at once.
+    from kpi.report.study.summary import summary
     from kpi.store import open_store
     from kpi.store.folder import Folder
     from kpi.store.writing import check_store
     from kpi.study.default_store import default_store
     from kpi.study.dry_run import dry_run
     from kpi.study.store_report import has_current_report
-    from kpi.study.summary import summary
     from kpi.study.terminal import tell
     from kpi_flows.launch import checked_plan, launch
 

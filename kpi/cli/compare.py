@@ -14,8 +14,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     # Imported here so that --help does not wait for SciPy and numba.
+    from kpi.analysis.changes import compare_stores
     from kpi.store import open_store
-    from kpi.study.judging.changes import compare_stores
 
     changes = compare_stores(open_store(arguments.old), open_store(arguments.new))
     print(json.dumps(changes.to_dict(), indent=1) if arguments.format == "json" else changes)

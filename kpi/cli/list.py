@@ -8,8 +8,8 @@ from kpi.evolution.defaults import default_generations, default_population
 from kpi.evolution.survivals import SURVIVALS
 from kpi.methods.catalogue import METHODS
 from kpi.problems import get_instance, instance_names
+from kpi.report.study.summary import Rows, as_text
 from kpi.study.planning.spec import presets
-from kpi.study.summary import Rows, as_text
 
 
 def _instances() -> Rows:

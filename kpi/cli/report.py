@@ -29,8 +29,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     # Imported here so that --help does not wait for Matplotlib and SciPy.
+    from kpi.analysis.results import read_results
     from kpi.report.study.outline import unfinished
-    from kpi.report.study.results import read_results
     from kpi.report.study.writing import write_report
 
     folder = _output_folder(arguments.store, arguments.output)

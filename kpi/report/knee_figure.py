@@ -8,13 +8,13 @@ import numpy as np
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 
+from kpi.analysis.thinning import thin
 from kpi.arrays import Floats
 from kpi.decisions.decision import Decision
 from kpi.report import wording
 from kpi.report.canvas import BLUE, INK, ORANGE, Canvas, verbatim
 from kpi.report.labels import RowLabels
 from kpi.report.panel import FEW_ROWS, FOUND, KNEES, MANY_ROWS, Layer, Look, Scales, add_panel
-from kpi.report.thinning import thin
 from kpi.search.findings import Findings
 
 _MOST_POINTS, _MOST_LINES, _FEW = 5_000, 600, 300

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from kpi.analysis.thinning import thin
 from kpi.arrays import Ints
 from kpi.decisions.decision import Decision
 from kpi.methods.catalogue import METHODS
@@ -14,7 +15,6 @@ from kpi.report.markup import each, section_body
 from kpi.report.outline import Section
 from kpi.report.page import page
 from kpi.report.sections import Sections
-from kpi.report.thinning import thin
 from kpi.search.findings import Findings
 from kpi.search.useless_rows import LEAST_GAP, MOST_ROWS
 from kpi.wording import printable

@@ -1,11 +1,11 @@
 """What a study would compute, and how long that would take."""
 
+from kpi.report.study.summary import as_text
 from kpi.store.folder import Folder
 from kpi.store.reading import Store
 from kpi.study.planning.cost_estimate import duration, is_predictable, seconds_a_seed
 from kpi.study.planning.plan import Plan
 from kpi.study.running.inputs import seeds_left
-from kpi.study.summary import as_text
 
 _SECONDS_TO_START = 10
 

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pyarrow as pa
 
+from kpi.report.study.summary import summary
 from kpi.store import Store, open_store
-from kpi.study.summary import summary
 
 
 class Results:
@@ -48,7 +48,7 @@ class Results:
             The report's page, report.html.
         """
         # Matplotlib is slow to import, and most programs only read tables.
-        from kpi.report.study.results import read_results
+        from kpi.analysis.results import read_results
         from kpi.report.study.writing import write_report
 
         path = Path(folder).expanduser()

@@ -5,13 +5,13 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
+from kpi.analysis.results import read_results
 from kpi.errors import InputError
 from kpi.report.study.inventory import INVENTORY, Inventory
-from kpi.report.study.results import read_results
+from kpi.report.study.live import key_figures
 from kpi.report.study.writing import write_report
 from kpi.store.folder import Folder
 from kpi.store.parts import CURRENT_REPORT
-from kpi.study.judging.live import key_figures
 
 REPORT = "report"
 

@@ -4,10 +4,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from kpi.analysis.thinning import thin
 from kpi.errors import InputError
 from kpi.report.knee_figure import knee_figure
 from kpi.report.picture import check_picture_path, write_picture
-from kpi.report.thinning import thin
 from tests.report.made_up import AWKWARD, bowl, cars, findings_of, labelled
 
 

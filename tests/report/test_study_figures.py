@@ -7,14 +7,14 @@ import numpy as np
 import pytest
 from matplotlib.text import Text
 
+from kpi.analysis.curves import convergence_curve
 from kpi.analysis.indicators import INDICATORS, igd
+from kpi.analysis.results import Outcome, read_results
 from kpi.report.canvas import Canvas
 from kpi.report.study import pictures
 from kpi.report.study.box_figure import box_figure
-from kpi.report.study.curves import convergence_curve
 from kpi.report.study.instance_tables import indicator_tables
 from kpi.report.study.rank_figure import undivided
-from kpi.report.study.results import Outcome, read_results
 from kpi.report.study.scenes import Panel, Scene, scenes
 from kpi.report.study.style import Measure, set_scale
 from kpi.report.study.wrapping import wrapped

@@ -21,7 +21,7 @@ from kpi.store.folder import Folder
 from kpi.store.manifest import read_manifest
 from kpi.store.writing import write_store
 from kpi.study import jobs
-from kpi.study.judging.conclusions import conclude
+from kpi.study.conclusions import conclude
 from kpi.study.planning.plan import make_plan
 from kpi.study.planning.spec import read_spec
 

@@ -13,8 +13,8 @@ from kpi.store.manifest import Manifest
 from kpi.store.schemas import make_table
 from kpi.store.units import Entry, Unit
 from kpi.store.writing import write_store
+from kpi.study.conclusions import conclude
 from kpi.study.jobs import judge_run
-from kpi.study.judging.conclusions import conclude
 
 
 @dataclass(frozen=True)

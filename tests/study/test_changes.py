@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import pytest
 
+from kpi.analysis.changes import compare_stores
 from kpi.cli.main import main
 from kpi.store import Store, open_store
-from kpi.study.judging.changes import compare_stores
 from tests.report.made_up_store import make_store
 from tests.study.made_up_runs import Surface, concluded
 

@@ -6,11 +6,11 @@ import pyarrow.parquet as pq
 import pytest
 from distributed import Client
 
+from kpi.analysis import pooling, run_indicators
 from kpi.analysis.indicators import igd
 from kpi.errors import RunError
+from kpi.report.study.summary import summary
 from kpi.store.schemas import as_matrix
-from kpi.study.judging import pooling, run_indicators
-from kpi.study.summary import summary
 from tests.study.made_up_runs import Surface, concluded, final
 
 ARC = Surface()

@@ -3,9 +3,9 @@ import io
 import pytest
 from PIL import Image
 
-from kpi.report.study.results import read_results
+from kpi.analysis.results import read_results
+from kpi.report.study.live import convergence_png, key_figures, standings_so_far
 from kpi.report.study.writing import write_report
-from kpi.study.judging.live import convergence_png, key_figures, standings_so_far
 from tests.study.made_up_runs import Surface, concluded
 
 TWO = {"far": 0.2, "near": 0.01}

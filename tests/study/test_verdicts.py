@@ -10,14 +10,14 @@ from scipy.spatial.distance import cdist
 
 from kpi.cli.main import main
 from kpi.errors import InputError
+from kpi.report.study.summary import summary
 from kpi.store import open_store
 from kpi.store.folder import Folder
 from kpi.store.schemas import as_matrix
 from kpi.store.writing import write_store
-from kpi.study.judging.conclusions import conclude
+from kpi.study.conclusions import conclude
 from kpi.study.planning.plan import make_plan
 from kpi.study.planning.spec import read_spec
-from kpi.study.summary import summary
 from tests.study.test_plan import ONE, fill, plan
 
 PROBLEMS = """

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FixedLocator
 
-from kpi.report.study.curves import Curve
+from kpi.analysis.curves import Curve
 from kpi.report.study.style import (
     COLUMN,
     LINE,

@@ -8,10 +8,10 @@ import numpy as np
 
 from kpi.analysis.comparisons import Verdict
 from kpi.analysis.indicators import Indicator
+from kpi.analysis.results import ReportData, Stage, by_group
+from kpi.analysis.samples import Key
+from kpi.analysis.standings import are_best, losses, shown
 from kpi.report.study.document import Cell, ReportTable, indicator_word
-from kpi.report.study.results import ReportData, Stage, by_group
-from kpi.report.study.samples import Key
-from kpi.report.study.standings import are_best, losses, shown
 from kpi.wording import counted
 
 Line = tuple[str, list[Cell]]

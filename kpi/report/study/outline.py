@@ -1,10 +1,10 @@
 """The sections of a report, in their order."""
 
+from kpi.analysis.results import ReportData
+from kpi.analysis.standings import all_standings
 from kpi.report.study import instance_tables, pictures
 from kpi.report.study.document import Document, Section
-from kpi.report.study.results import ReportData
 from kpi.report.study.scenes import Scene
-from kpi.report.study.standings import all_standings
 from kpi.report.study.summary_tables import summary_table
 from kpi.wording import counted, printable
 

@@ -10,20 +10,20 @@ from typing import Any, TypeVar
 import numpy as np
 
 from kpi.analysis.comparisons import quartiles
+from kpi.analysis.curves import Curve
 from kpi.analysis.indicators import Indicator
+from kpi.analysis.results import ReportData, Stage
+from kpi.analysis.samples import Key
+from kpi.analysis.standings import Standings
 from kpi.arrays import Floats
 from kpi.report.study.bar_figure import bar_figure
 from kpi.report.study.box_figure import box_figure, panel_height
 from kpi.report.study.curve_figure import curve_figure
-from kpi.report.study.curves import Curve
 from kpi.report.study.document import Picture, file_word, indicator_word
 from kpi.report.study.instance_tables import p_value
 from kpi.report.study.rank_figure import is_wide_diagram, rank_figure
-from kpi.report.study.results import ReportData, Stage
-from kpi.report.study.samples import Key
 from kpi.report.study.scene_figure import scene_figure
 from kpi.report.study.scenes import Scene
-from kpi.report.study.standings import Standings
 from kpi.report.study.style import TALLEST, Measure, is_wide
 from kpi.store.units import Entry
 

@@ -6,11 +6,11 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from kpi.analysis.indicators import POOLING_METHOD
+from kpi.analysis.results import Outcome, ReportData, Stage
+from kpi.analysis.standings import shown
+from kpi.analysis.thinning import thin
 from kpi.arrays import Bools, Floats, Ints
 from kpi.report.study.instance_tables import scientific
-from kpi.report.study.results import Outcome, ReportData, Stage
-from kpi.report.study.standings import shown
-from kpi.report.thinning import thin
 from kpi.wording import printable
 
 # The common scale takes in rows that lie up to this many times as far out as is typical.

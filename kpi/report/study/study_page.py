@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from kpi.analysis.thinning import thin
 from kpi.arrays import Floats
 from kpi.report.markup import each
 from kpi.report.page import page
 from kpi.report.study.document import Cell, Document, ReportTable, Section
 from kpi.report.study.scenes import Scene
-from kpi.report.thinning import thin
 from kpi.wording import printable
 
 # Of a run's final rows, that is. Knees are never thinned.

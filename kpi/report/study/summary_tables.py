@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from kpi.analysis.indicators import Indicator
+from kpi.analysis.results import ReportData
+from kpi.analysis.standings import PERFECT_IGD, Standings, are_best
 from kpi.arrays import Floats
 from kpi.report.study.document import Cell, ReportTable
 from kpi.report.study.instance_tables import TALLY, Line, explained, mean_found, p_value, tallies
-from kpi.report.study.results import ReportData
-from kpi.report.study.standings import PERFECT_IGD, Standings, are_best
 
 
 def summary_table(results: ReportData, standings: Standings) -> ReportTable:

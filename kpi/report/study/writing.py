@@ -5,12 +5,12 @@ from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
 
+from kpi.analysis.results import ReportData
 from kpi.report.study.drawing import FORMATS, drawn
 from kpi.report.study.inventory import ReportFolder
 from kpi.report.study.latex import latex, latex_figure, latex_table
 from kpi.report.study.markdown import markdown
 from kpi.report.study.outline import SCENES, outline
-from kpi.report.study.results import ReportData
 from kpi.report.study.scenes import scenes
 from kpi.report.study.study_page import study_page
 

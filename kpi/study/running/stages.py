@@ -21,8 +21,8 @@ from kpi.store.folder import StoreError
 from kpi.store.units import Kind, Unit
 from kpi.store.writing import Writer
 from kpi.study import jobs
+from kpi.study.conclusions import conclude
 from kpi.study.errors import RunTimedOut, StudyStopped, UnitsFailed
-from kpi.study.judging.conclusions import conclude
 from kpi.study.planning.input_files import changed_meanwhile, check_declared, present_digests
 from kpi.study.planning.plan import Plan
 from kpi.study.running.checkpoints import Checkpoints

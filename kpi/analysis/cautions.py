@@ -6,10 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from kpi.analysis.comparisons import SIGNIFICANCE, can_differ
+from kpi.analysis.distances import Distances
 from kpi.analysis.indicators import KNEE_INDICATORS
+from kpi.analysis.samples import Key, Sample, asked_indicators, is_concluded
 from kpi.plugins import is_plugin
-from kpi.report.study.distances import Distances
-from kpi.report.study.samples import Key, Sample, asked_indicators, is_concluded
 from kpi.store import Store
 from kpi.wording import counted
 

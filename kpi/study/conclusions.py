@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pyarrow as pa
 
+from kpi.analysis import pooling
 from kpi.analysis.indicators import (
     INDICATORS,
     KNEE_INDICATORS,
@@ -16,14 +17,13 @@ from kpi.analysis.indicators import (
     get_indicator,
     indicators_for,
 )
+from kpi.analysis.run_indicators import Criteria, SubmitOwn, judge
+from kpi.analysis.samples import compare_samples, read_samples
 from kpi.plugins import is_plugin
-from kpi.report.study.samples import compare_samples, read_samples
 from kpi.store import SCHEMAS
 from kpi.store.schemas import make_table
 from kpi.store.units import Unit
 from kpi.store.writing import Writer
-from kpi.study.judging import pooling
-from kpi.study.judging.run_indicators import Criteria, SubmitOwn, judge
 from kpi.study.planning.plan import Plan
 
 if TYPE_CHECKING:

@@ -20,6 +20,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from kpi.analysis.indicators import KNEE_INDICATORS, Targets, described
+from kpi.analysis.pooling import final_rows
 from kpi.arrays import Floats
 from kpi.plugins import is_plugin
 from kpi.store import SCHEMAS, Store
@@ -27,7 +28,6 @@ from kpi.store.parts import encode
 from kpi.store.schemas import snapshot_matrices
 from kpi.store.units import JUDGED_TABLES, SNAPSHOTS, Part, Unit, part_named
 from kpi.store.writing import Writer
-from kpi.study.judging.pooling import final_rows
 
 if TYPE_CHECKING:
     from distributed import Client

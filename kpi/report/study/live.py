@@ -15,22 +15,22 @@ import numpy as np
 import pyarrow as pa
 from PIL import Image
 
+from kpi.analysis import pooling
 from kpi.analysis.comparisons import friedman_ranks, quartiles
+from kpi.analysis.curves import Curve, convergence_curve
 from kpi.analysis.indicators import INDICATORS, Indicator, Targets, indicators_for
+from kpi.analysis.samples import reference_point
 from kpi.arrays import Floats
 from kpi.plugins import is_plugin
 from kpi.problems import get_instance
 from kpi.report.study.box_figure import box_figure
 from kpi.report.study.curve_figure import curve_figure
-from kpi.report.study.curves import Curve, convergence_curve
-from kpi.report.study.samples import reference_point
 from kpi.report.study.style import Measure, rendered
+from kpi.report.study.summary import Rows
 from kpi.report.study.writing import CAPTIONS
 from kpi.store import Store
 from kpi.store.schemas import as_matrix, snapshot_matrices
 from kpi.store.units import SNAPSHOTS, Part, Unit
-from kpi.study.judging import pooling
-from kpi.study.summary import Rows
 
 # Whatever is judged from populations here is judged on a sample of this size.
 _MOST_INSTANCES, _MOST_RUNS, _MOST_SNAPSHOTS = 4, 7, 20

@@ -7,8 +7,8 @@ import numpy as np
 
 from kpi.analysis.comparisons import Friedman, friedman
 from kpi.analysis.indicators import Indicator
+from kpi.analysis.results import ReportData, Stage, by_group
 from kpi.arrays import Bools, Floats
-from kpi.report.study.results import ReportData, Stage, by_group
 
 PERFECT_IGD = 1e-9
 PAPER_ENTRANTS = {

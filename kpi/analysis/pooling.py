@@ -8,10 +8,10 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from kpi.analysis.indicators import MATCH_DISTANCE, POOLING_METHOD, Targets
+from kpi.analysis.thinning import thin
 from kpi.api.answer import knees_only
 from kpi.arrays import Floats
 from kpi.kernels.dominance import dominated_and_repeated
-from kpi.report.thinning import thin
 from kpi.store import Store
 from kpi.store.schemas import as_matrix
 from kpi.store.units import Part, Unit

@@ -12,14 +12,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from kpi.analysis.cautions import cautions
 from kpi.analysis.comparisons import Comparison
+from kpi.analysis.curves import Curve, convergence_curve
+from kpi.analysis.distances import Distances
 from kpi.analysis.indicators import KNEE_INDICATORS, METHOD_INDICATORS, Indicator
-from kpi.arrays import Floats
-from kpi.errors import unknown_name
-from kpi.report.study.cautions import cautions
-from kpi.report.study.curves import Curve, convergence_curve
-from kpi.report.study.distances import Distances
-from kpi.report.study.samples import (
+from kpi.analysis.samples import (
     Key,
     Sample,
     compare_samples,
@@ -28,7 +26,9 @@ from kpi.report.study.samples import (
     split,
     stored_indicators,
 )
-from kpi.report.thinning import thin
+from kpi.analysis.thinning import thin
+from kpi.arrays import Floats
+from kpi.errors import unknown_name
 from kpi.store import Store, open_store
 from kpi.store.parts import DERIVED, read_file
 from kpi.store.schemas import as_matrix

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from kpi.analysis.indicators import KNEE_INDICATORS, POOLING_METHOD, Indicator
-from kpi.report.study.samples import is_concluded
+from kpi.analysis.samples import is_concluded
 from kpi.store import Store
 
 _MOST_NAMED = 4

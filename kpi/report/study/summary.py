@@ -5,11 +5,11 @@ from collections import Counter, defaultdict
 from statistics import fmean, median
 from typing import Any
 
+from kpi.analysis.cautions import cautions
+from kpi.analysis.distances import Distances
 from kpi.analysis.indicators import KNEE_INDICATORS, METHOD_INDICATORS
+from kpi.analysis.samples import read_samples, stored_indicators
 from kpi.report.spelling import listed
-from kpi.report.study.cautions import cautions
-from kpi.report.study.distances import Distances
-from kpi.report.study.samples import read_samples, stored_indicators
 from kpi.store import Store
 from kpi.wording import printable
 

@@ -11,6 +11,7 @@ from typing import Any, Literal
 import numpy as np
 from scipy.stats import false_discovery_control
 
+from kpi.analysis import pooling
 from kpi.analysis.comparisons import SIGNIFICANCE, a12, can_differ, quartiles, rank_sum
 from kpi.analysis.indicators import (
     HV_REFERENCE,
@@ -21,19 +22,18 @@ from kpi.analysis.indicators import (
     Targets,
     indicators_for,
 )
+from kpi.analysis.run_indicators import stored_bases
+from kpi.analysis.samples import Sample, read_samples, reference_point, stored_indicators
 from kpi.arrays import Floats
 from kpi.errors import InputError
 from kpi.plugins import is_plugin
 from kpi.report.study.document import Cell, Document, ReportTable, Section
 from kpi.report.study.markdown import markdown
-from kpi.report.study.samples import Sample, read_samples, reference_point, stored_indicators
+from kpi.report.study.summary import Rows, as_cell, as_text, distances_note
 from kpi.store import Store
 from kpi.store.input_records import read_records
 from kpi.store.schemas import as_matrix
 from kpi.store.units import Unit
-from kpi.study.judging import pooling
-from kpi.study.judging.run_indicators import stored_bases
-from kpi.study.summary import Rows, as_cell, as_text, distances_note
 from kpi.wording import counted, printable
 
 Verdict = Literal[

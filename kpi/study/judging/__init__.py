@@ -1,1 +1,0 @@
-"""From stored runs to indicators, comparisons and changes."""
