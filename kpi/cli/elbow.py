@@ -22,7 +22,7 @@ from kpi.cli.answers import (
 from kpi.errors import InputError
 from kpi.questions import Settings
 from kpi.search.shards import LocalShards, joined
-from kpi.tables import Table, arrow, read_table
+from kpi.tables import Table, read_table
 from kpi.tables.names import ColumnChoiceError
 
 
@@ -40,7 +40,6 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     check_destinations(arguments)
-    arrow.skip_pandas_import()
     with asking("elbow", add_arguments, arguments):
         table, curve, options = _read(arguments)
         has_positions = len(table.objectives) == 1

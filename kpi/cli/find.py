@@ -21,12 +21,11 @@ from kpi.cli.answers import (
     ranges,
     read_options,
 )
-from kpi.cli.first_call import compiling_ahead
 from kpi.cli.rounds import showing_rounds
 from kpi.errors import InputError
 from kpi.kernels.device import DEVICES
 from kpi.methods.catalogue import DEFAULT_METHOD, METHODS
-from kpi.tables import arrow, read_table
+from kpi.tables import read_table
 
 # The page sets these itself, or has no use for them, in the command that it offers.
 _NOT_ON_THE_PAGE = {"log", "range", "weights", "worth", "target", "plot", "output", "format"}
@@ -78,7 +77,6 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> None:
     options = _options(arguments)
     _check(arguments, options)
-    arrow.skip_pandas_import()
     with asking("find", add_arguments, arguments):
         table = read_table(
             arguments.files,
@@ -91,7 +89,7 @@ def run(arguments: Namespace) -> None:
             options=read_options(arguments),
             stream=arguments.cluster is not None,
         )
-        with compiling_ahead(), _cluster(arguments) as client, showing_rounds() as progress:
+        with _cluster(arguments) as client, showing_rounds() as progress:
             decision = search_table(table, options, client, progress)
     kept = {name: value for name, value in vars(arguments).items() if name not in _NOT_ON_THE_PAGE}
     give(decision, table, arguments, command_words("find", add_arguments, kept))
