@@ -1,5 +1,5 @@
 # Deploy with: prefect deploy --all --prefect-file deployments/prefect.yaml
-# See docs/scheduling.md. Relative paths start at the folder where that command is run.
+# See docs/studies.md. Relative paths start at the folder where that command is run.
 # Set no concurrency_limit: Prefect ends a run whose server restarts. Runs wait their turn anyway.
 name: kpi
 

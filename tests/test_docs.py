@@ -21,7 +21,7 @@ def test_links_between_pages_lead_somewhere(page):
         assert not anchor or anchor in anchors(target), link
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/find.md"])
 def test_the_python_example_finds_its_knee(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     example = re.search(

@@ -56,7 +56,7 @@ def test_a_knee_that_a_further_gain_beats_is_called_local():
 
 
 def test_the_manuals_example_is_what_is_printed():
-    manual = (Path(__file__).parents[2] / "docs" / "reasons.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[2] / "docs" / "decisions.md").read_text(encoding="utf-8")
     example = manual.split("```text\n")[1].split("```")[0]
     assert example in describe(cars(), labelled("ABCDE"))
 

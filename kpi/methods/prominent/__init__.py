@@ -1,4 +1,4 @@
-"""The dips that are deeper than noise could make them. docs/prominent.md gives the definition."""
+"""The dips that are deeper than noise could make them. docs/methods.md defines them."""
 
 from kpi.methods.prominent.method import prominent
 from kpi.methods.prominent.sample import divisions
