@@ -11,11 +11,11 @@ from kpi.api.source import Source
 from kpi.block import Block, Shard
 from kpi.decisions.decision import Decision
 from kpi.errors import InputError
+from kpi.names import ColumnChoiceError, find_column, find_columns
 from kpi.report.files import write_file
 from kpi.search.request import as_list
 from kpi.search.shards import LocalShards, Progress, Shards, split
 from kpi.tables import Table, export
-from kpi.tables.names import ColumnChoiceError, find_column, find_columns
 from kpi.tables.sheet import ANSWER_SHEETS
 from kpi.wording import quote_all, quoted
 

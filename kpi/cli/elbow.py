@@ -20,10 +20,10 @@ from kpi.cli.answers import (
     read_options,
 )
 from kpi.errors import InputError
+from kpi.names import ColumnChoiceError
 from kpi.questions import Settings
 from kpi.search.shards import LocalShards, joined
 from kpi.tables import Table, read_table
-from kpi.tables.names import ColumnChoiceError
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -7,9 +7,9 @@ import numpy as np
 
 from kpi.directions import directed, undirected_gains
 from kpi.errors import InputError
+from kpi.names import find_column
 from kpi.questions import Answer, Question
 from kpi.tables import arrow, marks, roles, trials
-from kpi.tables.names import find_column
 from kpi.tables.numbers import holds_durations, holds_numbers, plain_numbers
 from kpi.tables.sheet import INDEX, Sheet
 from kpi.tables.spelling import is_missing

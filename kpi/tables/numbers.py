@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 from kpi.arrays import Bools, Floats
 from kpi.errors import InputError
 from kpi.exact import check_not_flattened, exact_value, is_large
+from kpi.names import ColumnChoiceError
 from kpi.questions import Question
 from kpi.tables import arrow
-from kpi.tables.names import ColumnChoiceError
 from kpi.tables.sheet import Sheet
 from kpi.tables.spelling import MISSING_WORDS, ParsedNumber, is_currency, is_missing, read_number
 from kpi.tables.units import base_unit, converted, read_duration

@@ -11,9 +11,9 @@ from kpi.block import Block
 from kpi.directions import direction_question
 from kpi.errors import InputError
 from kpi.feasibility import FAILURES, UNSOUND
+from kpi.names import ColumnChoiceError, find_columns, folded, matching
 from kpi.tables import arrow, marks, trials
 from kpi.tables.columns import are_settled, choose_axes, choose_objectives, objectives_question
-from kpi.tables.names import ColumnChoiceError, find_columns, folded, matching
 from kpi.tables.numbers import Numbers, check_objective, in_units, read_numbers
 from kpi.tables.roles import is_constraint
 from kpi.tables.sheet import Sheet

@@ -8,9 +8,9 @@ import pyarrow as pa
 
 from kpi.arrays import Bools
 from kpi.errors import InputError
+from kpi.names import ColumnChoiceError, folded
 from kpi.tables import arrow
 from kpi.tables.limits import MOST_COLUMNS
-from kpi.tables.names import ColumnChoiceError, folded
 from kpi.wording import printable, quote_all, quoted
 
 # What a data frame's index is called, having no name of its own.

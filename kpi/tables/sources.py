@@ -17,8 +17,8 @@ from typing import IO, Any
 import pyarrow as pa
 
 from kpi.errors import InputError
+from kpi.names import choose_part
 from kpi.tables.limits import LARGEST_FILE, refuse_on_failure
-from kpi.tables.names import choose_part
 from kpi.wording import printable, quote_all
 
 STANDARD_INPUT = "-"

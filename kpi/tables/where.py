@@ -14,9 +14,9 @@ import pyarrow.compute as pc
 from kpi.arrays import Bools, Floats
 from kpi.errors import InputError
 from kpi.exact import FIRST_INEXACT, exact_value
+from kpi.names import find_column, matching
 from kpi.questions import Question
 from kpi.tables import arrow
-from kpi.tables.names import find_column, matching
 from kpi.tables.numbers import Numbers, exact_numbers, holds_numbers, read_numbers
 from kpi.tables.sheet import Sheet
 from kpi.tables.spelling import read_number

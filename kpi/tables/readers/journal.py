@@ -8,8 +8,8 @@ import numpy as np
 
 from kpi.errors import InputError
 from kpi.feasibility import skip_reason
+from kpi.names import choose_part
 from kpi.tables.limits import refuse_on_failure
-from kpi.tables.names import choose_part
 from kpi.tables.readers.json import read_records
 from kpi.tables.sheet import Sheet, distinct_names
 

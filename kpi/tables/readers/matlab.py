@@ -12,9 +12,9 @@ from typing import Any
 from warnings import catch_warnings
 
 from kpi.errors import InputError
+from kpi.names import choose_part, matching
 from kpi.tables.layout import transposed
 from kpi.tables.limits import LARGEST_FILE, refuse_on_failure
-from kpi.tables.names import choose_part, matching
 from kpi.tables.readers.numpy import columns_sheet, matrix_sheet
 from kpi.tables.sheet import ReadOptions, Sheet
 from kpi.wording import quote_all, quoted

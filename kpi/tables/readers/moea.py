@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from kpi.arrays import Bools, Floats
-from kpi.tables.names import ColumnChoiceError
+from kpi.names import ColumnChoiceError
 from kpi.tables.numbers import read_numbers
 from kpi.tables.sheet import Sheet, distinct_names
 from kpi.wording import quoted

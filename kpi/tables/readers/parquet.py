@@ -13,9 +13,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from kpi.errors import InputError
+from kpi.names import folded
 from kpi.tables import arrow
 from kpi.tables.limits import LARGEST_FILE, LONGEST_VECTOR, refuse_on_failure
-from kpi.tables.names import folded
 from kpi.tables.sheet import Sheet, check_width, distinct_names
 
 if TYPE_CHECKING:

@@ -9,8 +9,8 @@ import numpy as np
 
 from kpi.arrays import Floats
 from kpi.errors import InputError
+from kpi.names import choose_part
 from kpi.tables.limits import refuse_on_failure
-from kpi.tables.names import choose_part
 from kpi.tables.readers.matlab import holds_platemo_run
 from kpi.tables.readers.numpy import columns_sheet
 from kpi.tables.sheet import Sheet
