@@ -9,9 +9,9 @@ from scipy.spatial.distance import cdist
 
 from kpi.analysis.indicators import MATCH_DISTANCE, POOLING_METHOD, Targets
 from kpi.analysis.thinning import thin
-from kpi.api.answer import knees_only
 from kpi.arrays import Floats
 from kpi.kernels.dominance import dominated_and_repeated
+from kpi.search.steps import search_points
 from kpi.store import Store
 from kpi.store.schemas import as_matrix
 from kpi.store.units import Part, Unit
@@ -103,4 +103,4 @@ def thinned(rows: Floats, most: int) -> Floats:
 
 
 def _knees(rows: Floats) -> Floats:
-    return rows[knees_only(rows, method=POOLING_METHOD).rows] if len(rows) else rows
+    return rows[search_points(rows, method=POOLING_METHOD).rows] if len(rows) else rows

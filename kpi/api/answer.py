@@ -9,8 +9,7 @@ import numpy as np
 from kpi.api.designs import designs_of, notes_on_failures
 from kpi.api.directions import stated_directions
 from kpi.api.source import Source, in_memory
-from kpi.arrays import Floats, Ints
-from kpi.block import Block
+from kpi.arrays import Ints
 from kpi.decisions.averages import Runs
 from kpi.decisions.decide import decide
 from kpi.decisions.decision import Decision, Preference
@@ -19,11 +18,9 @@ from kpi.decisions.preferences import make_preference
 from kpi.directions import direction_question, undirected_gains
 from kpi.errors import InputError
 from kpi.methods.catalogue import RowMethod
-from kpi.search.findings import Findings
 from kpi.search.front import Front
 from kpi.search.request import Objectives, Request, as_list, make_request, position, whole_number
-from kpi.search.shards import LocalShards
-from kpi.search.steps import checked, search, searched
+from kpi.search.steps import checked, searched
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -97,12 +94,6 @@ def answer(source: Source, options: Options) -> Decision:
         rows = _recommended(decision, runs)
         source.check_recommended(rows, labels_of_runs(rows) if labels_of_runs else {})
     return replace(decision, labels=labels, warnings=(*notes, *decision.warnings))
-
-
-def knees_only(points: Floats, **options: Any) -> Findings:
-    """The search of `find_knees` without the pick, for studies that judge and time a method."""
-    names = [f"f{j + 1}" for j in range(points.shape[1])]
-    return search(LocalShards([Block(points)]), make_request(names, **options))
 
 
 def _all_rows(source: Source, request: Request) -> Front:

@@ -3,10 +3,12 @@
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from kpi.arrays import Bools, Floats, Ints
+from kpi.block import Block
 from kpi.errors import InputError
 from kpi.kernels.association import associate
 from kpi.kernels.lattice import key_steps, on_edge
@@ -18,9 +20,9 @@ from kpi.search.front import Front
 from kpi.search.hints import hints
 from kpi.search.knees import FoundKnees
 from kpi.search.off_scale import on_useful_scale
-from kpi.search.request import Request
+from kpi.search.request import Request, make_request
 from kpi.search.scale import check_logarithms, within_ranges
-from kpi.search.shards import Shards
+from kpi.search.shards import LocalShards, Shards
 from kpi.search.stability import stability
 
 _SAMPLE_ROWS = 20_000
@@ -39,6 +41,12 @@ class Searched:
 
 def search(shards: Shards, request: Request) -> Findings:
     return findings_of(searched(shards, request))
+
+
+def search_points(points: Floats, **options: Any) -> Findings:
+    """Find the knees of an array without making a pick, as studies do to judge a method."""
+    names = [f"f{j + 1}" for j in range(points.shape[1])]
+    return search(LocalShards([Block(points)]), make_request(names, **options))
 
 
 def checked(shards: Shards, request: Request) -> Front:

@@ -14,7 +14,6 @@ import numpy as np
 import pyarrow as pa
 
 from kpi.analysis.indicators import f1, gd, igd
-from kpi.api.answer import knees_only
 from kpi.arrays import Floats, Ints
 from kpi.errors import InputError, unknown_name
 from kpi.evolution.algorithm import Checkpoint, Outcome
@@ -23,6 +22,7 @@ from kpi.methods.catalogue import get_method
 from kpi.plugins import check_parameters, is_plugin, load_plugin, surroundings
 from kpi.problems.problem import Problem, as_problem
 from kpi.search.request import Request, make_request
+from kpi.search.steps import search_points
 from kpi.store.schemas import make_table
 from kpi.store.units import Unit
 from kpi.study.protocol import paper_protocol
@@ -230,7 +230,7 @@ def _knee_rows(
 ) -> tuple[Ints, Floats | None]:
     if protocol == "paper":
         return paper_protocol(points, count=knee_count, **options), None
-    knees = knees_only(points, **options)
+    knees = search_points(points, **options)
     return knees.rows, knees.scores
 
 

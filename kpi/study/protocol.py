@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from kpi.api.answer import knees_only
 from kpi.arrays import Floats, Ints
 from kpi.kernels.association import associate
 from kpi.kernels.lattice import key_steps, weights_of
@@ -16,6 +15,7 @@ from kpi.methods.catalogue import RowMethod, get_method, name_of
 from kpi.methods.emu import emu_filled
 from kpi.methods.ra import ra_filled
 from kpi.methods.ties import by_score
+from kpi.search.steps import search_points
 
 # The other peers' own order is that of the score.
 _OWN_ORDERS = {"emu": emu_filled, "ra": ra_filled}
@@ -32,7 +32,7 @@ def paper_protocol(points: Floats, method: str | RowMethod, count: int, **option
     most = None if chosen.from_minima else count
     options = {**options, "count": most, "keep_dominated": True}
     points = np.ascontiguousarray(points, dtype=np.float64)
-    knees = knees_only(points, method=method, **options).rows
+    knees = search_points(points, method=method, **options).rows
     if len(knees) >= count:
         return knees
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from kpi import InputError, find_knees
-from kpi.api.answer import knees_only
 from kpi.block import Block
 from kpi.search import shards
+from kpi.search.steps import search_points
 from tests import brute_force
 from tests.cuda import host_device
 from tests.cuda.host_device import traffic
@@ -117,8 +117,8 @@ def test_cleaning_fits_in_a_small_or_crowded_gpu(
     monkeypatch.setattr("kpi.kernels.cuda.subregions.BATCH_ROWS", values // 4)
     points = front(int(share * shards_of_memory * values / m), m)
     options = {"method": "kpitu", "divisions": 3}
-    found = knees_only(cupy.asarray(points) if on_device else points, device="cuda", **options)
-    assert found.rows.tolist() == knees_only(points, **options).rows.tolist()
+    found = search_points(cupy.asarray(points) if on_device else points, device="cuda", **options)
+    assert found.rows.tolist() == search_points(points, **options).rows.tolist()
 
 
 def test_the_parts_of_a_subset_on_the_device_keep_their_rows(stand_in):
