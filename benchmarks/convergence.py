@@ -20,7 +20,6 @@ from kpi.evolution.defaults import (
     GENERATION_CAPS,
     default_generations,
     default_population,
-    estimated_seconds,
 )
 from kpi.evolution.loop import Run
 from kpi.evolution.survivals import SURVIVALS
@@ -72,9 +71,8 @@ def rows() -> Iterator[Row]:
         rungs = {i: generations_to_converge(i) for i in instances if i.objectives == m}
         converged = sum(rung is not None for rung in rungs.values())
         agree = sum((rung or cap) == default_generations(i) for i, rung in rungs.items())
-        minutes = sum(31 * estimated_seconds(i, name) for i in rungs for name in COMPARED) / 60
         yield Row(
-            f"convergence, m = {m}, cap {cap} (31 seeds: about {minutes:.0f} core-minutes)",
+            f"convergence, m = {m}, cap {cap}",
             "the default generations",
             f"{converged} of {len(rungs)} converge; {agree} defaults agree",
             "all agree",

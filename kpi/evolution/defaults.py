@@ -5,7 +5,6 @@ from functools import cache
 from importlib.resources import files
 from typing import Any
 
-from kpi.plugins import is_plugin
 from kpi.problems.problem import as_problem
 
 # Sorting takes population² / 2 bytes: 200 MB at this limit.
@@ -18,19 +17,6 @@ _LARGEST_POPULATION = 600
 # For an instance that has not converged by then. They keep the whole paper to about a core-hour.
 GENERATION_CAPS = {2: 3200, 3: 3200, 5: 1600, 8: 800, 10: 600}
 _OWN_PROBLEM_GENERATIONS = 250
-
-# A generation's microseconds, fitted on one machine: a fixed part, and by survival, a part for each
-# objective value and one for each pair of rows and objective. Other survivals count as kpitu.
-_FIXED_COST = 25.0
-_PYTHON_LOOP_COST = 100.0
-_COSTS = {
-    "kpitu": (0.22, 6.6e-4),
-    "crowding": (0.125, 1e-5),
-    "cd": (0.165, 1.4e-4),
-    "emu": (0.24, 3e-5),
-    "chim": (0.1, 1e-5),
-    "knea": (0.15, 3e-4),
-}
 
 
 def default_population(objectives: int) -> int:
@@ -50,17 +36,3 @@ def default_generations(problem: Any) -> int:
 @cache
 def _converged() -> dict[str, int]:
     return tomllib.loads((files("kpi.evolution") / "generations.toml").read_text(encoding="utf-8"))
-
-
-def estimated_seconds(
-    problem: Any, survival: Any, generations: int | None = None, population: int | None = None
-) -> float:
-    """A rough figure for one run on one core. It cannot know what a user's own code costs."""
-    problem = as_problem(problem)
-    generations = generations or default_generations(problem)
-    population = population or default_population(problem.objectives)
-    built_in = isinstance(survival, str) and not is_plugin(survival)
-    per_value, per_pair = _COSTS.get(survival if built_in else "", _COSTS["kpitu"])
-    fixed = _FIXED_COST if built_in and problem.instance else _PYTHON_LOOP_COST
-    values = population * problem.objectives
-    return 1e-6 * generations * (fixed + values * (per_value + per_pair * population))

@@ -15,7 +15,6 @@ from kpi.evolution.defaults import (
     _converged,
     default_generations,
     default_population,
-    estimated_seconds,
 )
 from kpi.evolution.loop import Run
 from kpi.evolution.survivals import SURVIVALS
@@ -124,13 +123,6 @@ def test_the_table_of_generations_names_instances_and_keeps_to_the_caps():
     assert set(_converged()) <= set(instance_names())
     for name in instance_names():
         assert default_generations(name) <= GENERATION_CAPS[kpi.get_instance(name).objectives]
-
-
-@pytest.mark.parametrize("survival", [*SURVIVALS, "my.module:survival"])
-def test_the_estimate_grows_with_generations_and_population(survival):
-    base = estimated_seconds(NAME, survival, 100, 100)
-    assert 0 < base < estimated_seconds(NAME, survival, 200, 100)
-    assert base < estimated_seconds(NAME, survival, 100, 200)
 
 
 def test_the_default_survival_is_prominent():

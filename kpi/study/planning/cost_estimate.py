@@ -1,10 +1,10 @@
 """Rough costs of units, for sizing batches, weighing progress and `--dry-run`."""
 
-from kpi.evolution.defaults import estimated_seconds
 from kpi.plugins import is_plugin
 from kpi.store.units import Unit
 from kpi.study.planning.plan import Plan
 
+# Compiled code, for each objective value that it searches or evolves.
 _SECONDS_A_VALUE = 2e-7
 _SECONDS_A_JOB = 0.02
 _SECONDS_AN_IMPORT = 0.001
@@ -20,10 +20,10 @@ def seconds_a_seed(unit: Unit, plan: Plan) -> float:
         if unit.key in plan.imported:
             return _SECONDS_AN_IMPORT
         generations, population = settings.get("generations", 0), settings.get("population", 0)
-        if "evaluations" in settings:
-            evaluations = settings["evaluations"] or population * (generations + 1)
-            return float(_SECONDS_AN_EVALUATION * evaluations)
-        return estimated_seconds(problem, unit.part, max(generations, 1), population)
+        evaluations = settings.get("evaluations") or population * (generations + 1)
+        if is_predictable(unit):
+            return float(_SECONDS_A_VALUE * evaluations * problem.objectives)
+        return float(_SECONDS_AN_EVALUATION * evaluations)
     rows = settings["points"] or _TYPICAL_FRONT_ROWS
     return _SECONDS_A_JOB + _SECONDS_A_VALUE * rows * problem.objectives
 
