@@ -183,7 +183,7 @@ def test_parquet_and_json_keep_labels_as_they_are(hostile, tmp_path):
 def test_control_characters_never_reach_the_terminal(save):
     columns = {"design": ["\x1b[2J"] * 41, "co\x1bst": COST}
     for mass in (MASS, [*MASS[:40], "\x1b[2J"]):
-        run = find(save(**columns, mass=mass))
+        run = find(save(**columns, mass=mass), "--encoding", "utf-8")
         assert "\\x1b[2J" in run.out + run.err
         assert "\x1b" not in run.out + run.err
 

@@ -148,6 +148,28 @@ def test_the_usual_encodings_need_no_flag(save, encoding):
     assert table.labels(np.array([0])) == {"design": ["Größe €"]}
 
 
+@pytest.mark.parametrize(
+    ("encoding", "header"),
+    [
+        ("cp1250", "řešení,cena,hmotnost"),
+        ("cp1251", "вариант,стоимость,масса"),
+        ("cp932", "設計,コスト,質量"),
+        ("cp949", "설계,비용,질량"),
+        ("gb18030", "方案,成本,质量"),
+    ],
+)
+def test_an_older_encoding_is_guessed_with_a_note(save, encoding, header):
+    table = read(save(CLEAN.replace(HEADER, header).encode(encoding)))
+    assert table.columns == tuple(header.split(","))
+    assert "--encoding" in notes(table)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+def test_the_only_accent_may_come_late(save, encoding):
+    table = read(save(f"{HEADER}\n{BODY * 3000}Größe,1,2\n".encode(encoding)))
+    assert table.labels(np.array([24_000])) == {"design": ["Größe"]}
+
+
 def test_a_named_encoding_is_used(save):
     path = save(CLEAN.replace("D0", "設計").encode("shift_jis"))
     assert read(path, encoding="shift_jis").labels(np.array([0])) == {"design": ["設計"]}
