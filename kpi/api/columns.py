@@ -2,16 +2,19 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from kpi.arrays import Bools, Ints
+from kpi.errors import InputError
+from kpi.kernels.device import on_gpu, to_host
 
 
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """Named columns, with what their source declares of them."""
+    """Named columns, each a narwhals series, a NumPy array or a list, and what is known of them."""
 
     columns: Sequence[tuple[str, Any]]
     # The levels of a pandas index, and those of them that only repeat the rows' positions.
@@ -25,6 +28,39 @@ class Frame:
 
 def comes_from(thing: object, package: str) -> bool:
     return any(kind.__module__.partition(".")[0] == package for kind in type(thing).__mro__)
+
+
+def named_columns(given: Any) -> list[tuple[str, Any]] | None:
+    """Return the columns of a data frame, a dict or a structured array, or None for other input."""
+    if isinstance(given, np.ndarray) and given.dtype.names:
+        return [(name, given[name]) for name in given.dtype.names]
+    if not (isinstance(given, Mapping) or hasattr(type(given), "columns")):
+        return None
+    import narwhals.stable.v2 as nw  # A plain array does not need it.
+
+    # pandas allows repeated names, and narwhals does not.
+    if isinstance(given, Mapping) or nw.dependencies.is_pandas_like_dataframe(given):
+        series = partial(nw.from_native, series_only=True, pass_through=True)
+        return [(str(name), _on_host(series(values))) for name, values in given.items()]
+    try:
+        frame = nw.from_native(given, pass_through=True)
+        if isinstance(frame, nw.LazyFrame):
+            raise InputError("The input is a lazy frame. Call its collect() or compute() first.")
+        if not isinstance(frame, nw.DataFrame):  # Such as a record batch.
+            frame = nw.from_arrow(given, backend="pyarrow")
+    except (nw.exceptions.DuplicateError, TypeError) as error:
+        raise InputError(f"The input cannot be read as a data frame. {error}") from None
+    return [(column.name, column) for column in frame.iter_columns()]
+
+
+def _on_host(column: Any) -> Any:
+    """Convert another library's array to NumPy. A series or a list stays as it is."""
+    is_array = on_gpu(column) or (hasattr(column, "__array__") and not _is_series(column))
+    return np.asanyarray(to_host(column)) if is_array else column
+
+
+def _is_series(column: Any) -> bool:
+    return comes_from(column, "narwhals")
 
 
 def data_frame(given: Any, columns: Sequence[tuple[str, Any]]) -> Frame:
@@ -51,11 +87,9 @@ def labels_at(columns: Mapping[str, Any], rows: Ints) -> dict[str, list[Any]]:
 def cells_at(columns: Mapping[str, Any], name: str, rows: Ints) -> list[Any]:
     """A column's cells as values that can be grouped, with None for every kind of missing one."""
     column = columns[name]
-    if hasattr(column, "to_pylist"):  # Arrow
-        cells = column.take(rows).to_pylist()
-    elif hasattr(column, "gather") and hasattr(column, "to_list"):  # Polars
-        cells = column.gather(rows).to_list()
-    elif isinstance(column, np.ndarray) or comes_from(column, "pandas"):
+    if _is_series(column):
+        cells = column[rows].to_list()
+    elif hasattr(column, "take"):  # An array, or a level of an index.
         cells = column.take(rows).tolist()
     else:
         cells = [column[row] for row in rows]

@@ -11,12 +11,11 @@ import numpy as np
 import pyarrow as pa
 
 from kpi.api.answer import Options
-from kpi.api.columns import Frame, cells_at, comes_from, labels_at
+from kpi.api.columns import Frame, cells_at, labels_at
 from kpi.api.directions import is_all, names_in
 from kpi.api.files import table_source
 from kpi.api.source import Source
 from kpi.errors import InputError
-from kpi.kernels.device import on_gpu, to_host
 from kpi.questions import Question
 from kpi.search.census import NO_ROWS
 from kpi.search.request import as_list, position
@@ -144,13 +143,8 @@ def _check_lengths(columns: Mapping[str, Any]) -> None:
 
 
 def _to_arrow(values: Any) -> pa.ChunkedArray:
-    is_native = any(comes_from(values, package) for package in ("numpy", "pandas", "pyarrow"))
     try:
-        if hasattr(values, "to_arrow"):  # Polars
-            values = values.to_arrow()
-        elif on_gpu(values) or (hasattr(values, "__array__") and not is_native):
-            values = np.asarray(to_host(values))
-        column = values if isinstance(values, pa.Array | pa.ChunkedArray) else pa.array(values)
+        column = values.to_arrow() if hasattr(values, "to_arrow") else pa.array(values)
         return arrow.decoded(pa.chunked_array([column]) if isinstance(column, pa.Array) else column)
     except (pa.ArrowException, OverflowError, TypeError):  # Cells of several or unusual types.
         return arrow.from_values(cells_at({"": values}, "", np.arange(len(values))))

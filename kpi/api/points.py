@@ -1,6 +1,5 @@
-"""Anything shaped (rows, objectives) as an array of floats, or as named columns."""
+"""Anything shaped (rows, objectives) as an array of floats."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -52,21 +51,6 @@ def stacked(columns: list[tuple[str, Any]], remedy: str = _REMEDY) -> Floats:
                 f'Column "{name}" is shaped {array.shape}{beside}. Give one number for every row.'
             )
     return np.stack(arrays, axis=1) if arrays else np.empty((0, 0))
-
-
-def named_columns(given: Any) -> list[tuple[str, Any]] | None:
-    """The columns of a data frame or the like, or None for any other input."""
-    if hasattr(given, "collect_schema") and not hasattr(given, "get_columns"):
-        raise InputError("The input is a lazy frame. Call its collect() first.")
-    if isinstance(given, np.ndarray):
-        return [(name, given[name]) for name in given.dtype.names] if given.dtype.names else None
-    if hasattr(given, "column_names"):  # Arrow
-        return list(zip(given.column_names, given.columns, strict=True))
-    if hasattr(given, "get_columns"):  # Polars
-        return [(column.name, column) for column in given.get_columns()]
-    if isinstance(given, Mapping) or (hasattr(given, "columns") and hasattr(given, "items")):
-        return [(str(name), values) for name, values in given.items()]
-    return None
 
 
 def _numbers(values: Any, what: str, remedy: str = _REMEDY) -> Floats:

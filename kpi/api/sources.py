@@ -8,10 +8,10 @@ from operator import and_
 from typing import Any
 
 from kpi.api.answer import Options
-from kpi.api.columns import Frame, cells_at, comes_from, data_frame, labels_at
+from kpi.api.columns import Frame, cells_at, comes_from, data_frame, labels_at, named_columns
 from kpi.api.directions import is_all
 from kpi.api.optimisers import numbered, optuna_frame, population_frame, pymoo_frame
-from kpi.api.points import as_points, check_shape_and_type, named_columns
+from kpi.api.points import as_points, check_shape_and_type
 from kpi.api.source import Source
 from kpi.block import Block
 from kpi.decisions.averages import Limit
