@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.csv
 
 from kpi.arrays import Floats, Ints
 from kpi.decisions.decision import Decision
@@ -102,12 +103,15 @@ def plain_values(column: pa.ChunkedArray) -> list[Any]:
 
 
 def to_csv(columns: Columns) -> str:
-    rows = [columns, *zip(*map(arrow.to_texts, columns.values()), strict=True)]
-    return "".join(",".join(_quoted(_inert(cell)) for cell in row) + "\n" for row in rows)
+    def written(column: pa.ChunkedArray) -> pa.ChunkedArray:
+        if arrow.is_number(column) or pa.types.is_boolean(column.type):
+            return column
+        return arrow.from_texts(list(map(_inert, arrow.to_texts(column))))
 
-
-def _quoted(text: str) -> str:
-    return '"' + text.replace('"', '""') + '"' if re.search('[",\r\n]', text) else text
+    sink = io.BytesIO()
+    table = pa.Table.from_arrays(list(map(written, columns.values())), list(map(_inert, columns)))
+    pyarrow.csv.write_csv(table, sink)
+    return sink.getvalue().decode()
 
 
 def _inert(text: str) -> str:
