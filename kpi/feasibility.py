@@ -36,10 +36,7 @@ def skip_reason(trial: Any) -> str | None:
     """Say why a trial of a study is no candidate, or return None if it is one."""
     if trial.state.name != "COMPLETE":
         return ENDED_STATES.get(trial.state.name, "unfinished")
-    # Before version 5, Optuna kept the constraints among the system attributes.
-    older = trial.system_attrs.get("constraints") or ()
-    constraints = trial.constraints.values() if hasattr(trial, "constraints") else older
-    return None if is_feasible(constraints) else "infeasible"
+    return None if is_feasible(trial.constraints.values()) else "infeasible"
 
 
 def is_feasible(constraints: Iterable[float]) -> bool:
