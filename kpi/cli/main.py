@@ -2,14 +2,16 @@
 
 import argparse
 import atexit
+import errno
 import gc
 import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
+from io import BufferedWriter, FileIO, TextIOWrapper
+from typing import Any, TextIO
 
 from kpi.addresses import without_credentials
-from kpi.cli.output import relayed_output
 from kpi.errors import InputError, RunError
 from kpi.version import __version__
 
@@ -38,18 +40,24 @@ def main(argv: Sequence[str] | None = None) -> int:
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)
     words = list(sys.argv[1:] if argv is None else argv)
+    sys.stdout, sys.stderr = _forgiving(sys.stdout), _forgiving(sys.stderr)
     try:
-        arguments = _parsed(words)
-        with relayed_output():
-            return int(arguments.run(arguments) or 0)
+        arguments = _parse(words)
+        status = int(arguments.run(arguments) or 0)
+        print(end="", flush=True)  # At exit, it would be too late to report a full disk.
+        return status
     except (InputError, RunError) as error:
-        return _ending(str(error), 2 if isinstance(error, InputError) else 1)
+        return _fail(str(error), 2 if isinstance(error, InputError) else 1)
     except KeyboardInterrupt:
-        return _ending("interrupted.", 130)
+        return _fail("interrupted.", 130)
+    except OSError as error:
+        if error.errno != errno.ENOSPC:
+            raise
+        return _fail("The disk is full. Make room, and run the same command again.", 1)
 
 
-def _parsed(words: list[str]) -> argparse.Namespace:
-    """An address loses its credentials unless it is a store's, so no message can show them."""
+def _parse(words: list[str]) -> argparse.Namespace:
+    """Parse the words. Addresses lose their credentials first, so that no message shows them."""
     parser = _parser(words[0] if words else "")
     safe = list(map(without_credentials, words))
     arguments, unknown = parser.parse_known_args(safe)
@@ -63,14 +71,32 @@ def _parsed(words: list[str]) -> argparse.Namespace:
     return arguments
 
 
-def _ending(message: str, status: int) -> int:
-    """The status stands even if nobody is left to read the message."""
-    try:
-        print(f"kpi: {message}", file=sys.stderr, flush=True)
-    except OSError:
-        # Python would try again at exit, and change the status.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
+def _fail(message: str, status: int) -> int:
+    print(f"kpi: {message}", file=sys.stderr, flush=True)
     return status
+
+
+class _Output(FileIO):
+    """Standard output or error. A reader such as `head` may close it without ending the work."""
+
+    def write(self, data: Any) -> int:
+        try:
+            return super().write(data)
+        except OSError as error:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), self.fileno())
+            if isinstance(error, BrokenPipeError):
+                return len(data)
+            raise
+
+
+def _forgiving(stream: TextIO) -> TextIO:
+    """Return a redirected stream that drops unread output and escapes what it cannot encode."""
+    if stream is None or stream not in (sys.__stdout__, sys.__stderr__) or stream.isatty():
+        return stream
+    raw = _Output(stream.fileno(), "w", closefd=False)
+    return TextIOWrapper(
+        BufferedWriter(raw), stream.encoding, "backslashreplace", line_buffering=True
+    )
 
 
 def _parser(called: str) -> argparse.ArgumentParser:

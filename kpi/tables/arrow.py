@@ -1,6 +1,5 @@
 """Convert Arrow columns to and from NumPy arrays and Python values."""
 
-import sys
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -11,19 +10,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from kpi.arrays import Bools, Floats
-
-
-class _WithoutPandas:
-    def find_spec(self, name: str, *_: object) -> None:
-        if name == "pandas":
-            raise ModuleNotFoundError(name)
-
-
-def skip_pandas_import() -> None:
-    """Save a command 0.3 s: pyarrow imports pandas at its first conversion, unless that fails."""
-    sys.meta_path.insert(0, finder := _WithoutPandas())
-    pa.array([])
-    sys.meta_path.remove(finder)
 
 
 def is_text(column: pa.ChunkedArray) -> bool:
