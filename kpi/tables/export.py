@@ -32,7 +32,7 @@ def knee_columns(decision: Decision, table: Table) -> Columns:
     """The pick, the shortlist and the knees: rank and row, the input's columns, the measures."""
     listed = listing(decision)
     given = cells(decision, table, listed.rows, listed.values)
-    return _between(listed.before, given, listed.after)
+    return _joined(listed.before, given, listed.after)
 
 
 def pick_columns(decision: Decision, table: Table) -> Columns:
@@ -40,21 +40,21 @@ def pick_columns(decision: Decision, table: Table) -> Columns:
     pick, listed = decision.pick, decision.shortlist
     rows, values = (listed.rows, listed.values) if listed else ([pick.index], pick.point[None])
     before = {"rank": np.arange(1, len(rows) + 1), "row": np.array(rows)}
-    after = {"kind": [pick.kind, *["shortlist"] * (len(rows) - 1)]}
-    return _between(before, cells(decision, table, before["row"], values), after)
+    after = {"kind": np.array([pick.kind, *["shortlist"] * (len(rows) - 1)])}
+    return _joined(before, cells(decision, table, before["row"], values), after)
 
 
-def _between(before: Mapping[str, Any], given: Columns, after: Mapping[str, Any]) -> Columns:
-    """A name of ours that the input has already gains "knee_"."""
+def _joined(before: Mapping[str, Any], given: Columns, after: Mapping[str, Any]) -> Columns:
+    """Put our arrays round the input's columns. A name that the input has gains "knee_"."""
     taken = {name.casefold() for name in given}
 
-    def own(columns: Mapping[str, Any]) -> Columns:
-        named = {}
-        for name, values in columns.items():
+    def own(arrays: Mapping[str, Any]) -> Columns:
+        columns = {}
+        for name, values in arrays.items():
             while name in taken:
                 name = f"knee_{name}"
-            named[name] = pa.chunked_array([pa.array(values)])
-        return named
+            columns[name] = arrow.from_numpy(values)
+        return columns
 
     return {**own(before), **given, **own(after)}
 

@@ -5,7 +5,6 @@ from collections.abc import Iterable
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from kpi.arrays import Bools
 from kpi.feasibility import SOUND, UNSOUND, verdict_on
@@ -82,8 +81,8 @@ def rejections(sheet: Sheet, names: Iterable[str]) -> dict[str, Bools]:
     for name in filter(sheet.columns.__contains__, names):
         found = verdicts(name, sheet.columns[name])
         for reason in sorted(UNSOUND.intersection(found.values())):
-            cells = pa.array([cell for cell, verdict in found.items() if verdict == reason])
-            marked = pc.is_in(arrow.as_text(sheet.columns[name]), cells).to_numpy()
+            cells = [cell for cell, verdict in found.items() if verdict == reason]
+            marked = arrow.is_in(sheet.columns[name], cells)
             rejected[reason] = rejected.get(reason, np.False_) | marked
     return rejected
 

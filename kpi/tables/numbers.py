@@ -169,10 +169,10 @@ def check_objective(sheet: Sheet, name: str, values: Floats) -> None:
     """Refuse an objective whose cells lose their differences as these float64 values."""
     column, what = sheet.columns[name], f"{sheet.source}: column {quoted(name)}"
     if pa.types.is_integer(column.type):
-        check_not_flattened(what, column.drop_null().to_numpy())
+        check_not_flattened(what, arrow.to_numpy(column.drop_null()))
     elif not pa.types.is_floating(column.type) and is_large(values):
         rows = np.flatnonzero(np.isfinite(values) & written_in_full(column))
-        exact = exact_numbers(column.take(rows), values[rows])
+        exact = exact_numbers(arrow.take(column, rows), values[rows])
         check_not_flattened(what, np.array([int(n) for n in exact if n % 1 == 0], object))
 
 
@@ -237,8 +237,13 @@ def _readings(sheet: Sheet, name: str) -> _Readings:
 
 
 def _without_missing(column: pa.ChunkedArray) -> pa.ChunkedArray:
-    trimmed = pc.utf8_trim_whitespace(column)
-    return pc.if_else(pc.is_in(pc.utf8_lower(trimmed), pa.array(MISSING_WORDS)), None, trimmed)
+    return arrow.blanked(pc.utf8_trim_whitespace(column), missing_cells(column))
+
+
+def missing_cells(column: pa.ChunkedArray) -> Bools:
+    """Mark the cells that are empty, or hold a word such as NA."""
+    trimmed = pc.utf8_trim_whitespace(arrow.as_text(column))
+    return arrow.is_in(pc.utf8_lower(trimmed), MISSING_WORDS)
 
 
 def _plain_readings(column: pa.ChunkedArray, mark: str) -> _Readings | None:

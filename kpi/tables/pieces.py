@@ -11,6 +11,7 @@ import pyarrow as pa
 from kpi.arrays import Ints
 from kpi.block import Block, Shard
 from kpi.search.shards import joined
+from kpi.tables import arrow
 from kpi.tables.numbers import Numbers
 from kpi.tables.readers.parquet import BATCH_ROWS, Part, read_rows, stored_columns, to_sheet
 from kpi.tables.selection import Selection
@@ -42,7 +43,8 @@ class LoadedPiece:
 
     def cells(self, rows: Ints, names: Sequence[str]) -> dict[str, pa.ChunkedArray]:
         """Return the named columns, as far as the file has them, at ascending rows of the file."""
-        return {n: self.sheet.columns[n].take(rows) for n in names if n in self.sheet.columns}
+        columns = self.sheet.columns
+        return {name: arrow.take(columns[name], rows) for name in names if name in columns}
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +85,7 @@ class StreamedPiece:
         for batch in np.split(rows, np.flatnonzero(np.diff(rows // BATCH_ROWS)) + 1):
             for start, table in read_rows(self.part, stored, int(batch[0]), int(batch[-1]) + 1):
                 own = batch[(batch >= start) & (batch < start + len(table))]
-                tables.append(table.take(own - start))
+                tables.append(table.take(arrow.from_numpy(own - start)))
         columns = aligned(to_sheet(self.source, pa.concat_tables(tables)), names, ()).columns
         return {name: columns[name] for name in names if name in columns}
 

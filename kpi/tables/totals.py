@@ -8,7 +8,6 @@ from functools import partial
 from itertools import compress
 
 import numpy as np
-import pyarrow.compute as pc
 
 from kpi.arrays import Bools, Floats
 from kpi.errors import InputError
@@ -133,8 +132,8 @@ def _is_run_without_results(sheet: Sheet, row: int) -> bool:
     cells = _cells(sheet, row)
     if any(map(read_number, cells)) or not (label := _label(cells)):
         return False
-    column = arrow.as_text([*sheet.columns.values()][cells.index(label)][:row])
-    twins = np.flatnonzero(pc.equal(column, label).fill_null(False))[:_TAIL_ROWS].tolist()
+    column = [*sheet.columns.values()][cells.index(label)][:row]
+    twins = np.flatnonzero(arrow.is_in(column, [label]))[:_TAIL_ROWS].tolist()
     return any(read_number(cell) for twin in twins for cell in _cells(sheet, twin))
 
 
