@@ -11,10 +11,10 @@ from kpi import find_knees
 from kpi.arrays import Floats
 from kpi.block import Block
 from kpi.kernels.threads import one_thread
+from kpi.options import Options
 from kpi.search.checked_front import CheckedFront
 from kpi.search.cleaning import clean
 from kpi.search.front import Front
-from kpi.search.request import make_request
 from kpi.search.shards import LocalShards
 
 SIZES = ((10**5, 2), (10**5, 3), (10**5, 5), (10**5, 10), (10**6, 2), (10**6, 3))
@@ -51,8 +51,8 @@ def _at_every_size(kind: str) -> Row:
 
 def _clean(points: Floats) -> object:
     """With all that decides the answer, which a large front checks only when it is asked for."""
-    request = make_request("x" * points.shape[1], method="kpitu")
-    front = clean(Front(LocalShards([Block(points)]), request))[0]
+    options = Options(method="kpitu").resolve("x" * points.shape[1])
+    front = clean(Front(LocalShards([Block(points)]), options))[0]
     return front.table if isinstance(front, CheckedFront) else front
 
 

@@ -12,7 +12,7 @@ from kpi import find_knees
 from kpi.arrays import Floats
 from kpi.block import Block
 from kpi.kernels.threads import one_thread
-from kpi.search.request import make_request
+from kpi.options import Options
 from kpi.search.shards import LocalShards
 from kpi.search.steps import search
 
@@ -28,10 +28,10 @@ def rows() -> Iterator[Row]:
 
 
 def _compare(what: str, points: Floats) -> Iterator[Row]:
-    request = make_request([f"f{j + 1}" for j in range(points.shape[1])], device="cpu")
+    options = Options(device="cpu").resolve([f"f{j + 1}" for j in range(points.shape[1])])
     default = partial(find_knees, points, device="cpu")
     calls = (
-        lambda: search(LocalShards([Block(points)]), request),
+        lambda: search(LocalShards([Block(points)]), options),
         default,
         partial(default, shortlist=5),
     )

@@ -17,7 +17,7 @@ import pyarrow.parquet as pq
 from benchmarks.fronts import bowl
 from benchmarks.measure import Row, duration, show
 from kpi.block import Block
-from kpi.search.request import make_request
+from kpi.options import Options
 from kpi.search.shards import LocalShards
 from kpi.search.steps import search
 
@@ -84,9 +84,9 @@ def show_traffic() -> None:
     print("\nBytes to / from a shard of 1e6 rows, with H = 20\n")
     print("| m | Round one | Round two |\n|---|---|---|")
     for m in (2, 3, 5, 10):
-        request = make_request("x" * m, method="kpitu", keep_dominated=True, divisions=20)
+        options = Options(method="kpitu", keep_dominated=True, divisions=20).resolve("x" * m)
         print(f"| {m} |", end="")
-        search(_Weighed([Block(bowl(PART_ROWS, m))]), request)
+        search(_Weighed([Block(bowl(PART_ROWS, m))]), options)
         print()
 
 

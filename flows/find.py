@@ -6,9 +6,11 @@ from pathlib import Path
 from prefect import flow, get_run_logger
 from prefect.artifacts import create_markdown_artifact, create_table_artifact
 
-from kpi.api.answer import Options
-from kpi.api.files import search_table, write_answer
+from kpi.api.output import write_answer
+from kpi.api.pipeline import recommend
+from kpi.api.source import table_source
 from kpi.methods.catalogue import DEFAULT_METHOD
+from kpi.options import Options
 from kpi.report.text import describe
 from kpi.sharded.cluster import open_cluster
 from kpi.tables import arrow, export, read_table
@@ -70,17 +72,13 @@ def find(
     """
     if output:
         check_output_path(Path(output), [file])
-    table = read_table(
-        [file],
-        objectives=objectives or [],
-        maximize=maximize or [],
-        minimize=minimize or [],
-        keep_infeasible=keep_infeasible,
-        where=where or [],
-        labels=[*filter(None, [by]), *(average or [])],
-        stream=bool(cluster),
-    )
     options = Options(
+        objectives=objectives or None,
+        maximize=maximize,
+        minimize=minimize,
+        where=where,
+        keep_infeasible=keep_infeasible,
+        from_command=True,
         method=method,
         count=count,
         keep_dominated=keep_dominated,
@@ -94,11 +92,12 @@ def find(
         by=by or None,
         average=average,
     )
+    table = read_table([file], options, stream=bool(cluster))
     opened = cluster and open_cluster(cluster, workers, dashboard=dashboard, shards_only=True)
     with opened or nullcontext() as client:
         if client is not None:
             link_dashboard(Artifacts(), client)
-        decision = search_table(table, options, client)
+        decision = recommend(table_source(table, options, client))
     for warning in decision.warnings:
         get_run_logger().warning("%s", warning)
     lines = describe(decision).splitlines()

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from kpi.api.elbow import find_elbow
     from kpi.api.evolve import evolve
     from kpi.api.find import find_knees
-    from kpi.api.result import Knees
+    from kpi.api.knees import Knees
     from kpi.errors import InputError
     from kpi.evolution.population import Population
     from kpi.problems import Instance, get_instance
@@ -36,7 +36,7 @@ __all__ = [
 _HOMES = {
     "InputError": "kpi.errors",
     "Instance": "kpi.problems",
-    "Knees": "kpi.api.result",
+    "Knees": "kpi.api.knees",
     "Population": "kpi.evolution.population",
     "Results": "kpi.study.results",
     "evolve": "kpi.api.evolve",

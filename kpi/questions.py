@@ -1,7 +1,9 @@
 """A doubt that only the user can settle, with the options that settle it."""
 
+import re
 import shlex
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any, TypeAlias
 
 from kpi.errors import InputError
@@ -10,6 +12,10 @@ from kpi.errors import InputError
 Settings: TypeAlias = Mapping[str, Any]
 # When it applies, as in "If more is better", and what to set then.
 Answer: TypeAlias = tuple[str, Settings]
+
+_FLAG = re.compile(r'"[^"]*"|--(objectives|maximize|minimize|where|keep-infeasible)\b')
+# How to read a file, for which Python has no keywords.
+_FILE_OPTIONS = frozenset({"decimal", "transpose"})
 
 
 class Question(InputError):
@@ -39,3 +45,28 @@ def _as_flags(settings: Settings) -> str:
 
 def as_keywords(settings: Settings) -> str:
     return ", ".join(f"{keyword}={value!r}" for keyword, value in settings.items())
+
+
+def flags_as_keywords(message: str) -> str:
+    """Name keyword arguments in place of flags. The user's own text, in quotes, stays."""
+    return _FLAG.sub(lambda m: f"{m[1].replace('-', '_')}=" if m[1] else m[0], message)
+
+
+@contextmanager
+def worded_for_python(conditions: Sequence[str]) -> Iterator[None]:
+    """Word errors and questions with keyword arguments. `conditions` are the user's `where`."""
+
+    def spell(settings: Settings) -> str:
+        where = {"where": [*conditions, *settings["where"]]} if "where" in settings else {}
+        return as_keywords({**settings, **where})
+
+    try:
+        yield
+    except Question as question:
+        answers = [each for each in question.answers if _FILE_OPTIONS.isdisjoint(each[1])]
+        if not answers:
+            raise InputError(f"{question.doubt} Convert the column to numbers.") from None
+        raise InputError(Question(question.doubt, *answers).worded(spell)) from None
+    except InputError as error:
+        reworded = InputError(flags_as_keywords(str(error)))
+        raise reworded.with_traceback(error.__traceback__) from error.__cause__

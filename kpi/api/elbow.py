@@ -7,18 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from kpi.api.answer import Options
+from kpi.api.arrays import stacked
 from kpi.api.columns import data_frame, labels_at
-from kpi.api.points import stacked
-from kpi.api.result import Knees
+from kpi.api.knees import Knees
 from kpi.api.source import Source
 from kpi.block import Block
 from kpi.decisions.course import Course
 from kpi.decisions.decision import Decision
 from kpi.decisions.elbows import decide_elbows
 from kpi.errors import InputError
+from kpi.options import Objectives, Options
 from kpi.questions import Question, Settings, as_keywords
-from kpi.search.request import Objectives, Request, by_objective
 from kpi.search.scale import within_ranges
 from kpi.search.shards import LocalShards
 from kpi.search.steps import checked
@@ -86,17 +85,18 @@ def find_elbow(
     else:
         names = [_name(x, "x"), y_name]
         points = stacked(list(zip(names, (x, y), strict=True)))
-    options = Options(sensitivity=sensitivity, log=log, ranges=ranges)
+    options = Options(sensitivity=sensitivity, log=log, ranges=ranges).resolve(names)
 
     def cropping(axis: int, low: float, high: float) -> Settings:
-        given = {names[j]: ends for j, ends in by_objective(names, ranges, "ranges").items()}
-        return {"ranges": given | {names[axis]: (low, high)}}
+        return {
+            "ranges": {names[j]: ends for j, ends in (options.ranges | {axis: (low, high)}).items()}
+        }
 
     frame = data_frame(y, [(name, None) for name in names])
     index, is_shown = partial(labels_at, frame.index), frame.index and not frame.unshown
-    curve = Source(LocalShards([Block(points)]), names, labels=index if is_shown else None)
+    curve = Source(LocalShards([Block(points)]), options, labels=index if is_shown else None)
     try:
-        return Knees(elbow_of(curve, options, cropping, has_positions=x is None), index=index)
+        return Knees(elbow_of(curve, cropping, has_positions=x is None), index=index)
     except Question as question:
         raise InputError(question.worded(as_keywords)) from None
 
@@ -106,31 +106,31 @@ def _name(values: Any, default: str) -> str:
     return name if name and isinstance(name, str) else default
 
 
-def elbow_of(curve: Source, options: Options, cropping: Cropping, has_positions: bool) -> Decision:
+def elbow_of(curve: Source, cropping: Cropping, has_positions: bool) -> Decision:
     """The decision on a source whose objectives are x, which may be the positions, and y."""
-    request, shards, notes = options.check(curve.objectives)[0], curve.shards, list(curve.notes)
-    if has_positions and request.logarithmic[0]:
+    options, shards, notes = curve.options, curve.shards, list(curve.notes)
+    if has_positions and options.logarithmic[0]:
         shards = shards.each(lambda block: replace(block, points=block.points + np.array([1, 0])))
-        notes.append(f"On a log scale, {quoted(curve.objectives[0])} counts from 1.")
+        notes.append(f"On a log scale, {quoted(options.objectives[0])} counts from 1.")
     # Neither end of a curve's range is the better one, so both cut it.
-    given = checked(within_ranges(shards, replace(request, maximized=~request.maximized)), request)
+    given = checked(within_ranges(shards, options.maximizing(~options.maximized)), options)
     block, course = replace(given.shards.gather(), skipped=given.census.skipped), None
     if given.objectives == 2:
         course = Course(given.scale.coordinates(block.points))
-        _check_course(course, block, request, cropping)
+        _check_course(course, block, options, cropping)
         if rows := block.rows_at(course.spikes).tolist():
             named = ", ".join(map(str, rows[:_MOST_NAMED])) + ", ..." * (len(rows) > _MOST_NAMED)
             notes.append(f"Left out as spikes: row{'s' * (len(rows) > 1)} {named}.")
             kept = block.taking(np.delete(np.arange(len(block.points)), course.spikes))
             block = replace(kept, skipped={**block.skipped, "spikes": len(rows)})
-    decision = decide_elbows(block, request, course)
+    decision = decide_elbows(block, options, course)
     warnings = (*notes, *decision.warnings)
     return replace(decision, labels=curve.labels, has_positions=has_positions, warnings=warnings)
 
 
-def _check_course(course: Course, block: Block, request: Request, cropping: Cropping) -> None:
+def _check_course(course: Course, block: Block, options: Options, cropping: Cropping) -> None:
     """Refuse points that follow no curve, and ask which part is meant of a curve that turns."""
-    along, moving = (request.objectives[j] for j in (course.axis, 1 - course.axis))
+    along, moving = (options.objectives[j] for j in (course.axis, 1 - course.axis))
     if course.is_scattered:
         raise InputError(
             f"The points follow no one curve: {quoted(moving)} leaps up and down along "

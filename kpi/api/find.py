@@ -1,19 +1,20 @@
 """`find_knees`: from whatever holds the user's results to their knees."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from functools import partial
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
-from kpi.api.answer import Options, answer
-from kpi.api.result import Knees
+from kpi.api.arrays import array_source, as_points, dask_source
+from kpi.api.columns import Frame, comes_from, data_frame, named_columns
+from kpi.api.knees import Knees
+from kpi.api.optimisers import numbered, optuna_frame, population_frame, pymoo_frame
+from kpi.api.pipeline import recommend
 from kpi.api.source import Source
-from kpi.api.sources import source_of
-from kpi.arrays import Ints
 from kpi.errors import InputError
-from kpi.kernels.device import beside
+from kpi.kernels.device import beside, to_host
 from kpi.methods.catalogue import RowMethod
-from kpi.questions import Question, Settings, as_keywords
-from kpi.search.request import Objectives, as_list
+from kpi.options import Objectives, Options
+from kpi.questions import worded_for_python
 
 
 def find_knees(
@@ -121,44 +122,50 @@ def find_knees(
     Pick(index=4, point=array([10.,  0.]), kind='preference')
     """
     options = Options(
-        method=method,
-        maximize=_kept(maximize),
-        minimize=_kept(minimize),
-        where=as_list(where),
+        objectives=objectives,
+        maximize=maximize,
+        minimize=minimize,
+        where=where,
         keep_infeasible=keep_infeasible,
-        count=count,
-        divisions=divisions,
-        keep_dominated=keep_dominated,
-        device=device,
-        stability=stability,
-        sensitivity=sensitivity,
+        by=by,
+        average=average,
         log=log,
         ranges=ranges,
+        method=method,
+        count=count,
+        divisions=divisions,
+        sensitivity=sensitivity,
+        keep_dominated=keep_dominated,
+        stability=stability,
+        device=device,
         weights=weights,
         worth=worth,
         target=target,
         shortlist=shortlist,
-        by=as_list(by),
-        average=as_list(average),
     )
-    try:
-        with beside(points):
-            source, options = source_of(points, _kept(objectives), options)
-            return Knees(answer(source, options), index=partial(_index, source))
-    except Question as question:
-        raise InputError(question.worded(partial(_keywords, options.where))) from None
+    with worded_for_python(options.where), beside(points):
+        source = _source_of(points, options)
+        return Knees(recommend(source), index=source.index)
 
 
-def _kept(given: Any) -> Any:
-    """An iterator as a list, since it is read more than once."""
-    return list(given) if isinstance(given, Iterator) else given
+def _source_of(given: Any, options: Options) -> Source:
+    """Choose the adapter. Whatever has named columns becomes a `Frame` first."""
+    if comes_from(given, "dask") and hasattr(given, "chunks"):
+        return dask_source(given, options)
+    if comes_from(given, "optuna") and hasattr(given, "directions"):
+        if options.maximize or options.minimize:
+            raise InputError("An Optuna study has its own directions. Leave yours out.")
+        frame, options = optuna_frame(given), replace(options, maximize=None)
+    elif comes_from(given, "pymoo") and hasattr(given, "F"):
+        frame = pymoo_frame(given)
+    elif comes_from(given, "kpi") and hasattr(given, "f"):
+        frame = population_frame(given)
+    elif (columns := named_columns(given)) is not None:
+        frame = data_frame(given, columns)
+    elif options.average:  # A table knows which runs failed.
+        frame = Frame(numbered("f", to_host(as_points(given))))
+    else:
+        return array_source(given, options)
+    from kpi.api.frames import frame_source  # Arrays never load Arrow.
 
-
-def _index(source: Source, rows: Ints) -> dict[str, Sequence[Any]]:
-    return {name: source.cells(name, rows) for name in source.index}
-
-
-def _keywords(conditions: list[str], settings: Settings) -> str:
-    """An answer's keywords, with the conditions that were given before those that it adds."""
-    where = {"where": [*conditions, *settings["where"]]} if "where" in settings else {}
-    return as_keywords({**settings, **where})
+    return frame_source(frame, options)

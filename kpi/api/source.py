@@ -1,54 +1,72 @@
-"""The user's rows, in the form that files, frames and arrays all take."""
+"""The input of a search. Each kind of input has one adapter that makes a `Source` of it.
+
+The adapters are `table_source` here, `array_source` in arrays.py and `frame_source` in frames.py.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from kpi.arrays import Ints
-from kpi.block import Block
+from kpi.block import Block, Shard
 from kpi.decisions.averages import Limit
 from kpi.decisions.decision import Labels
-from kpi.errors import InputError
-from kpi.search.front import Front
-from kpi.search.knees import MOST_VALUES_GATHERED
-from kpi.search.shards import Shards
+from kpi.options import Options
+from kpi.search.shards import LocalShards, Progress, Shards, split
+
+if TYPE_CHECKING:
+    from kpi.tables import Table
 
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """Rows, with what their reader knows of them."""
+    """The objectives' values as shards, the options resolved for them, and the other columns."""
 
     shards: Shards
-    objectives: Sequence[str]
-    # The other columns: their names, the cells of a few rows in all, and of many rows in one.
-    columns: Sequence[str] = ()
+    options: Options
+    # The cells of a few rows in all other columns, and of many rows in one.
     labels: Labels | None = None
-    column: Callable[[str, Ints], Sequence[Any]] | None = None
+    cells: Callable[[str, Ints], Sequence[Any]] | None = None
+    # The cells of a few rows in a data frame's index.
+    index: Labels | None = None
     # What the reader decided for the user.
     notes: Sequence[str] = ()
-    # Whether it is maximised, for each objective of which the source says so.
-    directions: Mapping[str, bool] = field(default_factory=dict)
     # Raises a question if one of the given rows, with their labels, may be infeasible or failed.
     check_recommended: Callable[[Ints, Mapping[str, Sequence[Any]]], None] | None = None
-    # For averaging: the limits that wait for the means, and the rows of the runs that failed.
+    # With `average`: the limits that apply to the means, and the rows of the runs that failed.
     limits: Sequence[Limit] = ()
     failed_rows: Ints = field(default_factory=lambda: np.empty(0, np.int64))
-    # The levels of a data frame's index.
-    index: Sequence[str] = ()
-
-    def cells(self, name: str, rows: Ints) -> Sequence[Any]:
-        assert self.column is not None
-        return self.column(name, rows)
 
 
-def in_memory(given: Front) -> Block:
-    if block := given.shards.resident():
-        return block
-    if given.census.rows * len(given.request.objectives) > MOST_VALUES_GATHERED:
-        raise InputError(
-            f"Groups and averages need all {given.census.rows:,} rows in one place, and the limit "
-            f"is {MOST_VALUES_GATHERED:,} values. Search one group at a time, with --where."
-        )
-    return given.shards.gather()
+def table_source(
+    table: "Table", options: Options, client: Any = None, progress: Progress | None = None
+) -> Source:
+    """A table's rows, to be searched in this process or on a Dask client's workers."""
+    options = options.resolve(table.objectives, table.columns, table.selection.directions)
+    table.check_rows_are_left()
+    limits = [(table.objectives.index(c.column), c.is_met_by) for c in table.selection.limits]
+    if options.average:
+        table = table.without_limits()
+    return Source(
+        _shards(table.shards(), client, progress),
+        options,
+        labels=table.labels,
+        cells=table.texts,
+        notes=table.notes,
+        check_recommended=table.check_recommended,
+        limits=limits if options.average else (),
+        failed_rows=table.failed_rows() if options.average else np.empty(0, np.int64),
+    )
+
+
+def _shards(shards: list[Shard], client: Any, progress: Progress | None) -> Shards:
+    if client is None:
+        return LocalShards(shards, progress)
+    from kpi.sharded.shards import SHARD_VALUES, DaskShards  # Dask is slow to import.
+
+    parts: list[Shard] = []
+    for shard in shards:
+        parts += split(shard, SHARD_VALUES) if isinstance(shard, Block) else [shard]
+    return DaskShards.of(parts, client, progress)

@@ -10,8 +10,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from kpi.api.document import document
-from kpi.api.files import write_answer
+from kpi.api.output import as_json, write_answer
 from kpi.decisions.decision import Decision
 from kpi.errors import InputError
 from kpi.questions import Question, Settings
@@ -163,7 +162,7 @@ def give(
     if arguments.format == "table":
         print(describe(decision))
     elif arguments.format == "json":
-        sys.stdout.write(export.to_json(document(decision, table)))
+        sys.stdout.write(as_json(decision, table))
     else:
         headline = pick_headline(decision, RowLabels(decision, [decision.pick.index]))
         print(headline, *preamble(decision), sep="\n", file=sys.stderr)

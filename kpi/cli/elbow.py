@@ -3,12 +3,11 @@
 from argparse import ArgumentParser, Namespace
 from collections import Counter
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from kpi.api.answer import Options
 from kpi.api.elbow import POSITION, elbow_of
-from kpi.api.files import resolved, table_source
 from kpi.api.source import Source
 from kpi.cli.answers import (
     add_file_arguments,
@@ -21,6 +20,7 @@ from kpi.cli.answers import (
 )
 from kpi.errors import InputError
 from kpi.names import ColumnChoiceError
+from kpi.options import Options
 from kpi.questions import Settings
 from kpi.search.shards import LocalShards, joined
 from kpi.tables import Table, read_table
@@ -39,49 +39,28 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
+    options = Options(
+        curve=(arguments.x, arguments.y),
+        where=arguments.where,
+        from_command=True,
+        log=arguments.log,
+        ranges=ranges(arguments),
+        sensitivity=arguments.sensitivity,
+        stability=arguments.stability,
+    )
     check_destinations(arguments)
     with asking("elbow", add_arguments, arguments):
-        table, curve, options = _read(arguments)
-        has_positions = len(table.objectives) == 1
-
-        def cropping(axis: int, low: float, high: float) -> Settings:
-            name, ends = curve.objectives[axis], [_exact(low), _exact(high)]
-            if name in table.columns:
-                return {"where": [f"{name}>={ends[0]}", f"{name}<={ends[1]}"]}
-            given = options.ranges | {name: (low, high)}
-            return {"range": [f"{n}={_exact(a)}:{_exact(b)}" for n, (a, b) in given.items()]}
-
-        decision = elbow_of(curve, options, cropping, has_positions)
+        try:
+            table = read_table(arguments.files, options, read_options(arguments))
+            curve = _curve_source(table, options)
+        except ColumnChoiceError as error:
+            raise InputError(error.naming("--x and --y")) from None
+        cropping = partial(_cropping, table, curve.options)
+        decision = elbow_of(curve, cropping, has_positions=len(table.objectives) == 1)
     give(decision, table, arguments)
 
 
-def _exact(value: float) -> str:
-    return repr(value).removesuffix(".0")
-
-
-def _read(arguments: Namespace) -> tuple[Table, Source, Options]:
-    try:
-        table = read_table(
-            arguments.files,
-            curve=(arguments.x, arguments.y),
-            where=arguments.where,
-            options=read_options(arguments),
-        )
-        curve = _curve(table)
-        options = Options(
-            sensitivity=arguments.sensitivity,
-            stability=arguments.stability,
-            log=arguments.log,
-            ranges=ranges(arguments),
-        )
-        columns = tuple(dict.fromkeys([*table.columns, *curve.objectives]))
-        named = replace(table, columns=columns, objectives=tuple(curve.objectives))
-        return table, curve, resolved(options, named)
-    except ColumnChoiceError as error:
-        raise InputError(error.naming("--x and --y")) from None
-
-
-def _curve(table: Table) -> Source:
+def _curve_source(table: Table, options: Options) -> Source:
     """The table as rows of x and y. Without a column for x, it is the row's number."""
     blocks = [shard.load() for shard in table.shards()]
     block = replace(joined(blocks), skipped=sum((Counter(b.skipped) for b in blocks), Counter()))
@@ -89,4 +68,18 @@ def _curve(table: Table) -> Source:
     if len(names) == 1:
         names.insert(0, POSITION if POSITION not in table.columns else f"row {POSITION}")
         block = replace(block, points=np.column_stack([block.all_rows(), block.points]))
-    return replace(table_source(table), shards=LocalShards([block]), objectives=names)
+    options = options.resolve(names, dict.fromkeys([*table.columns, *names]))
+    return Source(LocalShards([block]), options, labels=table.labels, notes=table.notes)
+
+
+def _cropping(table: Table, options: Options, axis: int, low: float, high: float) -> Settings:
+    """The flags that keep the points between two values on an axis."""
+    names = options.objectives
+    if names[axis] in table.columns:
+        return {"where": [f"{names[axis]}>={_exact(low)}", f"{names[axis]}<={_exact(high)}"]}
+    ends = options.ranges | {axis: (low, high)}
+    return {"range": [f"{names[j]}={_exact(a)}:{_exact(b)}" for j, (a, b) in ends.items()]}
+
+
+def _exact(value: float) -> str:
+    return repr(value).removesuffix(".0")

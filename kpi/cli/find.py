@@ -3,12 +3,12 @@
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import fields, replace
+from dataclasses import fields
 from functools import partial
 from typing import Any
 
-from kpi.api.answer import Options
-from kpi.api.files import search_table
+from kpi.api.pipeline import recommend
+from kpi.api.source import table_source
 from kpi.cli.answers import (
     REPEATABLE,
     add_file_arguments,
@@ -25,6 +25,7 @@ from kpi.cli.rounds import showing_rounds
 from kpi.errors import InputError
 from kpi.kernels.device import DEVICES
 from kpi.methods.catalogue import DEFAULT_METHOD, METHODS
+from kpi.options import Options
 from kpi.tables import read_table
 
 # The page sets these itself, or has no use for them, in the command that it offers.
@@ -76,34 +77,27 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> None:
     options = _options(arguments)
-    _check(arguments, options)
+    check_destinations(arguments)
+    _check_cluster(arguments)
     with asking("find", add_arguments, arguments):
-        table = read_table(
-            arguments.files,
-            objectives=arguments.objectives,
-            maximize=arguments.maximize,
-            minimize=arguments.minimize,
-            where=arguments.where,
-            keep_infeasible=arguments.keep_infeasible,
-            labels=[*arguments.by, *arguments.average],
-            options=read_options(arguments),
-            stream=arguments.cluster is not None,
-        )
+        stream = arguments.cluster is not None
+        table = read_table(arguments.files, options, read_options(arguments), stream=stream)
         with _cluster(arguments) as client, showing_rounds() as progress:
-            decision = search_table(table, options, client, progress)
+            decision = recommend(table_source(table, options, client, progress))
     kept = {name: value for name, value in vars(arguments).items() if name not in _NOT_ON_THE_PAGE}
     give(decision, table, arguments, command_words("find", add_arguments, kept))
 
 
 def _options(arguments: Namespace) -> Options:
     named = {f.name: vars(arguments)[f.name] for f in fields(Options) if f.name in arguments}
-    assigned: dict[str, Any] = {
+    parsed: dict[str, Any] = {
+        "objectives": arguments.objectives or None,
         "ranges": ranges(arguments),
         "weights": assignments(arguments, "weights", float, "cost=2,mass=1"),
         "worth": assignments(arguments, "worth", _trade, "mass=50*cost"),
         "target": assignments(arguments, "target", float, "cost=3000,mass=10"),
     }
-    return Options(**named | assigned)
+    return Options(**named | parsed, from_command=True)
 
 
 def _trade(text: str) -> tuple[float, str]:
@@ -111,13 +105,7 @@ def _trade(text: str) -> tuple[float, str]:
     return float(rate), other.strip()
 
 
-def _check(arguments: Namespace, options: Options) -> None:
-    """Refuse all that can be refused before a file is read."""
-    unnamed: dict[str, Any] = dict.fromkeys(
-        ["maximize", "log", "ranges", "weights", "worth", "target"]
-    )
-    replace(options, **unnamed).check(("f1", "f2"))
-    check_destinations(arguments)
+def _check_cluster(arguments: Namespace) -> None:
     if arguments.cluster is not None:
         from kpi.sharded.cluster import check_cluster
 

@@ -58,7 +58,7 @@ class Runs:
         spreads = np.column_stack([self._spread(column) for column in self.block.points.T])
         rival = None
         if front.objectives and len(rows) > 1:
-            loss, pick = loss_of(front, decision.preference), rows == decision.pick.index
+            loss, pick = loss_of(front), rows == decision.pick.index
             of_means = loss(designs.points)[0]
             # A lead in one design's loss over another's, against their runs' pooled deviation.
             variances = np.nan_to_num(self._spread(loss(self.block.points)[0]) ** 2)

@@ -41,19 +41,6 @@ class Pick:
     labels: Mapping[str, Any] = field(default_factory=dict, repr=False)
 
 
-@dataclass(frozen=True)
-class Preference:
-    """What the user prefers, by objective position. At most one of the three is not empty."""
-
-    weights: Mapping[int, float] = field(default_factory=dict)
-    # One unit of the key is worth this many units of that other objective.
-    worth: Mapping[int, tuple[float, int]] = field(default_factory=dict)
-    target: Mapping[int, float] = field(default_factory=dict)
-
-    def __bool__(self) -> bool:
-        return bool(self.weights or self.worth or self.target)
-
-
 @dataclass(frozen=True, eq=False)
 class Shortlist:
     """Rows of which one suits almost any weighting, the pick first."""
@@ -93,7 +80,10 @@ class Repeats:
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Decision(Findings):
     pick: Pick
-    preference: Preference = field(default_factory=Preference)
+    # The user's preference, by the objectives' positions. At most one of these is not empty.
+    weights: Mapping[int, float] = field(default_factory=dict)
+    worth: Mapping[int, tuple[float, int]] = field(default_factory=dict)
+    target: Mapping[int, float] = field(default_factory=dict)
     shortlist: Shortlist | None = None
     grouped_by: str = ""
     groups: tuple[Group, ...] = ()

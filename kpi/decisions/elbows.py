@@ -11,12 +11,12 @@ from kpi.arrays import Floats, Ints
 from kpi.block import Block
 from kpi.decisions.course import Course
 from kpi.decisions.decide import decide
-from kpi.decisions.decision import Decision, Preference
+from kpi.decisions.decision import Decision
 from kpi.kernels.device import kernels_for
 from kpi.methods.catalogue import Method
 from kpi.methods.ties import by_score
+from kpi.options import Options
 from kpi.search.findings import accumulated_utility
-from kpi.search.request import Request
 from kpi.search.shards import LocalShards
 from kpi.search.stability import matched
 from kpi.search.steps import searched
@@ -26,37 +26,37 @@ _KNEE_ARRAYS = "rows", "values", "scores", "on_edge", "prominence"
 _RESAMPLE_ARRAYS = "share", "low", "high"
 
 
-def decide_elbows(curve: Block, request: Request, course: Course | None) -> Decision:
+def decide_elbows(curve: Block, options: Options, course: Course | None) -> Decision:
     """The decision on a curve that does not turn. A level or upright line has no course."""
     # A curve's level part and its first steep step are its shape, and neither is left out.
-    method = replace(request.method, leaves_out_useless_rows=False)
-    request = replace(request, method=method, keep_dominated=True)
+    method = replace(options.knee_method, leaves_out_useless_rows=False)
+    options = replace(options, method=method, keep_dominated=True)
     if course is None:
         # To the search, a level line has one row that is best in everything.
-        decision = _with_knees([_decided(curve, request)], np.empty(0, np.int64))
+        decision = _with_knees([_decided(curve, options)], np.empty(0, np.int64))
         pick = replace(decision.pick, kind="compromise")
         return replace(decision, pick=pick, resamples=None, warnings=(_NO_ELBOW,))
-    request = replace(request, maximized=course.corner())
-    if course.bends_both_ways(request.sensitivity):
-        return _on_both_sides(curve, request)
-    decision = _decided(curve, request)
+    options = options.maximizing(course.corner())
+    if course.bends_both_ways(options.sensitivity or 1.0):
+        return _on_both_sides(curve, options)
+    decision = _decided(curve, options)
     if len(decision.rows) > 1:
-        return _with_knees([decision], _confirmed(decision, request))
+        return _with_knees([decision], _confirmed(decision, options))
     return decision
 
 
-def _decided(curve: Block, request: Request) -> Decision:
-    return replace(decide(searched(LocalShards([curve]), request), Preference()), is_curve=True)
+def _decided(curve: Block, options: Options) -> Decision:
+    return replace(decide(searched(LocalShards([curve]), options)), is_curve=True)
 
 
-def _on_both_sides(curve: Block, request: Request) -> Decision:
+def _on_both_sides(curve: Block, options: Options) -> Decision:
     """One elbow for each arc. To `prominent`, the arcs on the other side would be noise."""
-    method = Method(
-        "the furthest point of each arc", from_rows=partial(_furthest, request.sensitivity)
-    )
+    furthest = partial(_furthest, options.sensitivity or 1.0)
+    method = Method("chord", "the furthest point of each arc", from_rows=furthest)
+    options = replace(options, method=method, sensitivity=None)
     sides = [
-        _decided(curve, replace(request, maximized=corner, method=method, method_name="chord"))
-        for corner in (request.maximized, ~request.maximized)
+        _decided(curve, options.maximizing(corner))
+        for corner in (options.maximized, ~options.maximized)
     ]
     sides = [replace(side, prominence=_depths(side)) for side in sides]
     first, second = sides = sorted(sides, key=lambda side: -_depths(side).round(9).max(initial=0))
@@ -78,7 +78,7 @@ def _depths(side: Decision) -> Floats:
     )
 
 
-def _confirmed(decision: Decision, request: Request) -> Ints:
+def _confirmed(decision: Decision, options: Options) -> Ints:
     """The positions of the pick, and of the knees that the curve's outline has too.
 
     Among dominated points, noise makes a pass between any two low ones, and so many knees. The
@@ -88,7 +88,7 @@ def _confirmed(decision: Decision, request: Request) -> Ints:
     z = scale.normalise(decision.front_values)
     on_outline = ~kernels_for(z).dominated_and_repeated(z)[0]
     on_outline[z.argmax(axis=0)] = True
-    knees = searched(LocalShards([Block(decision.front_values[on_outline])]), request).knees
+    knees = searched(LocalShards([Block(decision.front_values[on_outline])]), options).knees
     found_again = matched(scale.normalise(decision.values), scale.normalise(knees.values))[0]
     return np.union1d(found_again, np.flatnonzero(decision.rows == decision.pick.index))
 

@@ -9,11 +9,11 @@ import numpy as np
 from kpi.arrays import Ints
 from kpi.block import Block
 from kpi.decisions.decide import decide
-from kpi.decisions.decision import Group, Preference
+from kpi.decisions.decision import Group
 from kpi.errors import InputError
 from kpi.kernels.device import kernels_for
 from kpi.kernels.repeats import are_distinct
-from kpi.search.request import Request
+from kpi.options import Options
 from kpi.search.shards import LocalShards
 from kpi.search.steps import searched
 
@@ -27,9 +27,7 @@ def numbered(cells: Sequence[Any]) -> tuple[Ints, list[Any]]:
     return np.array(codes, np.int64), list(numbers)
 
 
-def decide_groups(
-    block: Block, cells: Sequence[Any], request: Request, preference: Preference
-) -> tuple[Group, ...]:
+def decide_groups(block: Block, cells: Sequence[Any], options: Options) -> tuple[Group, ...]:
     """`cells` names each row's group. The groups come in the order of their first rows."""
     codes, names = numbered(cells)
     if len(names) > MOST_GROUPS:
@@ -38,16 +36,16 @@ def decide_groups(
             "with fewer values, or leave some rows out."
         )
     members = [LocalShards([block.taking(np.flatnonzero(codes == k))]) for k in range(len(names))]
-    fronts = [searched(shards, request).front for shards in members]
+    fronts = [searched(shards, options).front for shards in members]
     low = np.min([front.census.low for front in fronts], axis=0)
     high = np.max([front.census.high for front in fronts], axis=0)
-    ranges = np.where(np.isnan(request.ranges) & (low < high), [low, high], request.ranges)
-    common = replace(request, ranges=ranges, stability=False)
-    decisions = [decide(searched(shards, common), preference) for shards in members]
+    ranges = {j: (low[j], high[j]) for j in np.flatnonzero(low < high).tolist()} | options.ranges
+    common = replace(options, ranges=ranges, stability=False, shortlist=None)
+    decisions = [decide(searched(shards, common)) for shards in members]
 
     # A row that two groups share counts for both.
     rows = [each.front_values[are_distinct(each.front_values)] for each in decisions]
-    joint = np.concatenate(rows) * request.signs
+    joint = np.concatenate(rows) * options.signs
     on_front = ~kernels_for(joint).dominated_and_repeated(joint)[0]
     owners = np.repeat(np.arange(len(rows)), list(map(len, rows)))
     shares = np.bincount(owners[on_front], minlength=len(rows)) / on_front.sum()

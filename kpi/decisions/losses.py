@@ -71,7 +71,7 @@ def tie_order(scale: Scale, names: Sequence[str], block: Block) -> Ints:
 
 def least_rows(front: Front, loss: Loss, thin: Callable[[Block], Block] | None = None) -> Block:
     """The rows that have the least of some loss. `thin` may first drop rows that cannot."""
-    settle = partial(_winners, front.scale, front.request.objectives, loss)
+    settle = partial(_winners, front.scale, front.options.objectives, loss)
     least = front.shards.fold(partial(_of_shard, loss, settle, thin), settle)
     return (
         settle([in_row_order([least, front.off_scale])]) if len(front.off_scale.points) else least

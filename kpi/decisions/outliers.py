@@ -15,7 +15,7 @@ _MOST_LEFT_OUT = 3
 
 def outlier_warnings(front: Front, pick: Pick, pick_of: Callable[[Shards], Pick]) -> Iterator[str]:
     """Warn where leaving out an objective's worst rows halves its range and moves the pick."""
-    request, scale = front.request, front.scale
+    options, scale = front.options, front.scale
     most = min(_MOST_LEFT_OUT, front.census.rows // 10)
     if most == 0 or front.objectives < 2:
         return
@@ -24,11 +24,11 @@ def outlier_warnings(front: Front, pick: Pick, pick_of: Callable[[Shards], Pick]
         rows, values = tail.all_rows()[: most + 1], tail.points[: most + 1]
         if len(rows) <= most or scale.shortfalls(values)[most, j] >= 0.5:
             continue
-        sign, limit = float(request.signs[j]), float(values[most, j])
+        sign, limit = float(options.signs[j]), float(values[most, j])
         other = pick_of(front.shards.each(partial(up_to, j, sign, limit)))
         if other.index != pick.index:
-            name, left_out = request.objectives[j], np.sort(rows[values[:, j] != limit])
-            remedy = "Besides --log," if request.logarithmic[j] else "Use --log, or"
+            name, left_out = options.objectives[j], np.sort(rows[values[:, j] != limit])
+            remedy = "Besides --log," if options.logarithmic[j] else "Use --log, or"
             yield (
                 f"A few rows decide the pick. Without row{'s' * (len(left_out) > 1)} "
                 f'{", ".join(map(str, left_out))}, the worst "{name}" is {limit:.6g} and not '

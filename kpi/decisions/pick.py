@@ -6,7 +6,7 @@ import numpy as np
 
 from kpi.arrays import Bools, Floats
 from kpi.block import Block
-from kpi.decisions.decision import Pick, Preference
+from kpi.decisions.decision import Pick
 from kpi.decisions.losses import STEP, chunks, in_steps, least_rows, tie_order
 from kpi.decisions.preferences import loss_of
 from kpi.kernels.device import to_host
@@ -18,14 +18,14 @@ from kpi.search.scale import Scale
 CLEAR_LEAD = 0.01
 
 
-def choose(front: Front, knees: FoundKnees, preference: Preference) -> Pick:
-    first = slice(front.request.count)
+def choose(front: Front, knees: FoundKnees) -> Pick:
+    first, preference = slice(front.options.count), front.options.has_preference
     listed = Block(knees.values[first], knees.rows[first])
     if front.objectives == 0:
         return Pick(int(knees.rows[0]), knees.values[0], "preference" if preference else "knee")
     if not preference and (knee := _first_sound_knee(front, listed)) is not None:
         return Pick(int(knees.rows[knee]), knees.values[knee], "knee")
-    least = least_rows(front, loss_of(front, preference))
+    least = least_rows(front, loss_of(front))
     row = int(least.all_rows()[0])
     return Pick(row, least.points[0], "preference" if preference else "compromise")
 
@@ -50,7 +50,7 @@ def _first_sound_knee(front: Front, knees: Block) -> int | None:
     tied = np.flatnonzero(sound & (in_steps(mean) == in_steps(mean[sound.argmax()])))
     if len(tied) == 1:
         return int(tied[0])
-    return int(tied[tie_order(scale, front.request.objectives, knees.taking(tied))[0]])
+    return int(tied[tie_order(scale, front.options.objectives, knees.taking(tied))[0]])
 
 
 def _beaten(scale: Scale, to_beat: Floats, block: Block) -> Bools:

@@ -32,7 +32,7 @@ def make_shortlist(front: Front, pick: Pick, size: int) -> Shortlist:
         )
     weights = weightings(front.objectives)[:, np.argsort(_objective_order(front, pick))]
     winners = _winners(front, weights)
-    order = tie_order(scale, front.request.objectives, winners)
+    order = tie_order(scale, front.options.objectives, winners)
     rows = np.concatenate([[pick.index], winners.rows_at(order)])
     values = np.concatenate([pick.point[None], winners.points[order]])
     losses = weighted_loss(scale, weights, values)
@@ -75,7 +75,7 @@ def _objective_order(front: Front, pick: Pick) -> Ints:
         doubled = (1 + np.eye(m)) / (m + 1)
         least = weighted_loss(scale, doubled, _winners(front, doubled).points).min(axis=1)
         keys.insert(0, in_steps(least))
-    return np.lexsort([np.array(front.request.objectives)[scale.varying], *keys])
+    return np.lexsort([np.array(front.options.objectives)[scale.varying], *keys])
 
 
 def _winners(front: Front, weights: Floats) -> Block:

@@ -26,6 +26,7 @@ RowMethod = Callable[[Floats, int | None], Any]
 class Method:
     """A method works either from the subregion minima, and so at any size, or from rows."""
 
+    name: str
     summary: str
     from_minima: Callable[[Minima], KneeRows] | None = None
     from_rows: Callable[[Floats, int | None], Ints] | None = None
@@ -46,26 +47,34 @@ class Method:
 
 
 METHODS = {
-    "kpitu": Method("every local minimum of the score, as in the paper", from_minima=kpitu),
-    "prominent": Method(
-        "the dips that are deeper than noise could make them",
-        from_minima=prominent.prominent,
-        divisions=prominent.divisions,
-        leaves_out_useless_rows=True,
-        version=3,
-        parameters=("sensitivity",),
-    ),
-    "mmd": Method("minimum Manhattan distance", from_rows=mmd, ranks_by_score=True),
-    "chim": Method("farthest below the plane of the extremes", from_rows=mmd, ranks_by_score=True),
-    "cd": Method("cone dominance", from_rows=cd),
-    "emu": Method("expected marginal utility", from_rows=emu),
-    "ra": Method("reflex angle, for two objectives", from_rows=ra, only_objectives=2),
+    method.name: method
+    for method in (
+        Method("kpitu", "every local minimum of the score, as in the paper", from_minima=kpitu),
+        Method(
+            "prominent",
+            "the dips that are deeper than noise could make them",
+            from_minima=prominent.prominent,
+            divisions=prominent.divisions,
+            leaves_out_useless_rows=True,
+            version=3,
+            parameters=("sensitivity",),
+        ),
+        Method("mmd", "minimum Manhattan distance", from_rows=mmd, ranks_by_score=True),
+        Method(
+            "chim", "farthest below the plane of the extremes", from_rows=mmd, ranks_by_score=True
+        ),
+        Method("cd", "cone dominance", from_rows=cd),
+        Method("emu", "expected marginal utility", from_rows=emu),
+        Method("ra", "reflex angle, for two objectives", from_rows=ra, only_objectives=2),
+    )
 }
 DEFAULT_METHOD = "prominent"
 
 
-def get_method(method: str | RowMethod) -> Method:
+def get_method(method: str | RowMethod | Method) -> Method:
     """The method of this name, or a researcher's own: a function, or "package.module:name"."""
+    if isinstance(method, Method):
+        return method
     if isinstance(method, str) and not is_plugin(method):
         if method.lower() not in METHODS:
             raise unknown_name("method", method, METHODS)
@@ -76,7 +85,8 @@ def get_method(method: str | RowMethod) -> Method:
             f"The method {method!r} is neither a name nor a function. Give one of "
             f"{', '.join(METHODS)}, or a function (z, count) that returns row positions."
         )
-    return Method("your own", from_rows=partial(_checked, name_of(method), function))
+    name = name_of(method)
+    return Method(name, "your own", from_rows=partial(_checked, name, function))
 
 
 def name_of(method: str | RowMethod) -> str:

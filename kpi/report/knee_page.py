@@ -122,4 +122,4 @@ def _axis(decision: Decision, j: int, name: str) -> dict[str, Any]:
 
 
 def _preference(decision: Decision) -> dict[str, Any]:
-    return {kind: list(stated.items()) for kind, stated in vars(decision.preference).items()}
+    return {kind: list(getattr(decision, kind).items()) for kind in ("weights", "worth", "target")}

@@ -156,25 +156,25 @@ def off_scale(findings: Findings, labels: RowLabels) -> list[str]:
 
 
 def _preference(decision: Decision) -> str:
-    names, preference = objective_names(decision), decision.preference
-    if preference.weights:
-        weights = [f"{names[j]} {weight:g}" for j, weight in preference.weights.items()]
+    names = objective_names(decision)
+    if decision.weights:
+        weights = [f"{names[j]} {weight:g}" for j, weight in decision.weights.items()]
         others = ["every other objective 1"] * (len(weights) < len(names))
         return f"It is the best row for the weights {listed(weights + others)}."
-    if preference.worth:
+    if decision.worth:
         trades = [
             f"one unit of {names[j]} is worth {number(rate, 6)} of {names[other]}"
-            for j, (rate, other) in preference.worth.items()
+            for j, (rate, other) in decision.worth.items()
         ]
         return f"It is the best row if {listed(trades)}."
-    target = listed([f"{names[j]} {number(aim, 6)}" for j, aim in preference.target.items()])
+    target = listed([f"{names[j]} {number(aim, 6)}" for j, aim in decision.target.items()])
     signs = np.where(decision.maximized, -1, 1)
     missed = [
         f"{names[j]} by {number(gap, 3)}"
-        for j, aim in preference.target.items()
+        for j, aim in decision.target.items()
         if (gap := signs[j] * (decision.pick.point[j] - aim)) > 0
     ]
-    free = len(preference.target) < len(names)
+    free = len(decision.target) < len(names)
     rest = ", with the other objectives as in the compromise" * free
     if not missed:
         return f"It meets the target of {target}, and is the best row for that target{rest}."
@@ -183,7 +183,7 @@ def _preference(decision: Decision) -> str:
 
 def _target_was_given_up(decision: Decision) -> bool:
     """Whether the pick misses a target that another row meets, to spare the other objectives."""
-    named, aims = list(decision.preference.target), list(decision.preference.target.values())
+    named, aims = list(decision.target), list(decision.target.values())
     signs = np.where(decision.maximized, -1, 1)[named]
 
     def meet(values: Floats) -> bool:

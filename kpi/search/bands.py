@@ -23,7 +23,7 @@ _SPAN = 1 << 14
 
 class Bands:
     def __init__(self, front: Front) -> None:
-        self._front, census, signs = front, front.census, front.request.signs
+        self._front, census, signs = front, front.census, front.options.signs
         # Unequal weights part the rows of a flat front too.
         uneven = 1 + np.sqrt(np.arange(2, len(signs) + 2)) % 1 / 8
         self._weights = (
@@ -37,7 +37,7 @@ class Bands:
 
     def advance(self, share: float) -> Block:
         """Clean about this share more of the rows, in one round, and return those that stand."""
-        signs, sums = self._front.request.signs, self._sums
+        signs, sums = self._front.options.signs, self._sums
         at_least = int(np.searchsorted(sums, self._level, "right"))
         level = sums[min(max(int((self.share + share) * (len(sums) - 1)), at_least), len(sums) - 1)]
         below = partial(undominated, signs, minimised(self.clean.points, signs))

@@ -28,7 +28,7 @@ class CheckedFront(Front):
     """Its bounds and H are the clean rows' only once cleaning has made them so."""
 
     def __init__(self, front: Front, witnesses: Witnesses) -> None:
-        super().__init__(front.shards, front.request)
+        super().__init__(front.shards, front.options)
         self.census, self.witnesses, self._unchecked = front.census, witnesses, front
 
     def first_choices(self) -> list[Block]:
@@ -36,7 +36,7 @@ class CheckedFront(Front):
         blocks = [self._unchecked.worst_rows]
         if not self._unchecked_table.flat:
             blocks.append(_rows_of(self._unchecked_table))
-        if self.request.method.ranks_by_score:
+        if self.options.knee_method.ranks_by_score:
             blocks.append(self._unchecked.lowest_rows)
         return blocks
 
@@ -44,17 +44,17 @@ class CheckedFront(Front):
         """Without the rows beyond the worst non-dominated value of an objective."""
         if self.objectives == 0:
             return self
-        signs = self.request.signs
+        signs = self.options.signs
         limits = minimised(self.worst_rows.points, signs).max(axis=0)
         if (limits >= self.scale.worst * signs)[self.scale.varying].all():
             return self
         inside = partial(_by_limits, signs, np.where(self.scale.varying, limits, np.inf), False)
         shards = self.shards.each(inside).held(self.census.rows * len(signs))
-        return CheckedFront(Front(shards, self.request), self.witnesses)
+        return CheckedFront(Front(shards, self.options), self.witnesses)
 
     @cached_property
     def worst_rows(self) -> Block:
-        signs = self.request.signs
+        signs = self.options.signs
 
         def narrowing(witnesses: Block) -> RowFilter:
             limits = minimised(witnesses.points, signs).max(axis=0)
@@ -65,7 +65,7 @@ class CheckedFront(Front):
 
     @cached_property
     def lowest_rows(self) -> Block:
-        choose = partial(lowest_rows, scale=self.scale, count=self.request.count or 1)
+        choose = partial(lowest_rows, scale=self.scale, count=self.options.count or 1)
         return self.witnesses.settle(self, self._unchecked.lowest_rows, choose)
 
     @cached_property

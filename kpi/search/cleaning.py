@@ -17,8 +17,7 @@ from kpi.kernels.device import arrays_of, kernels_for
 from kpi.kernels.dominance import pivots_of
 from kpi.search.bands import Bands
 from kpi.search.checked_front import CheckedFront
-from kpi.search.front import Front
-from kpi.search.knees import MOST_VALUES_GATHERED
+from kpi.search.front import MOST_VALUES_GATHERED, Front
 from kpi.search.shards import joined
 from kpi.search.witnesses import Witnesses, distinct, minimised, sieved, spread
 
@@ -33,16 +32,16 @@ _LEAST_SIEVED_SHARE = 0.25
 
 def clean(given: Front) -> tuple[Front, Counter[str]]:
     """A front that gives the answer of the clean rows, and the counts that are known."""
-    front, request, has_dominated = given, given.request, False
-    m = len(request.objectives)
+    front, options, has_dominated = given, given.options, False
+    m = len(options.objectives)
     while (rows := front.census.rows) > MOST_ROWS_COUNTED:
         sample = spread(
             front, np.clip(min(rows // 2000, 1024 * (m - 1)), *_SAMPLE_ROWS) / rows
         ).points
-        pivots, share = pivots_of(minimised(sample, request.signs))
+        pivots, share = pivots_of(minimised(sample, options.signs))
         has_dominated |= share > 0
         if share >= _LEAST_SIEVED_SHARE:
-            pivots = minimised(pivots, request.signs)
+            pivots = minimised(pivots, options.signs)
             front = sieved(front, front.shards, pivots, (1 - share) * rows)
         if front.census.rows > rows * (1 - _LEAST_SIEVED_SHARE / 2):
             front = _coarsened(front)
@@ -53,9 +52,9 @@ def clean(given: Front) -> tuple[Front, Counter[str]]:
         if checked := _by_witnesses(front, has_dominated):
             return checked, Counter()
     elif len(front.shards) > 1:
-        front = Front(front.shards.gathered(), request)
+        front = Front(front.shards.gathered(), options)
     values = given.census.rows * m
-    front = Front(front.shards.each(partial(_cleaned, request.signs)).held(values), request)
+    front = Front(front.shards.each(partial(_cleaned, options.signs)).held(values), options)
     repeated = front.census.skipped["repeated"]
     dominated = given.census.rows - front.census.rows - repeated
     return front, +Counter(dominated=dominated, repeated=repeated)
@@ -63,11 +62,11 @@ def clean(given: Front) -> tuple[Front, Counter[str]]:
 
 def _coarsened(front: Front) -> Front:
     """A tree of many rows answers almost as fast as one of few, so fewer shards cost less."""
-    values = front.census.sizes * len(front.request.objectives)
+    values = front.census.sizes * len(front.options.objectives)
     if len(front.shards) == 1 or front.census.on_gpu:
         front.shards = front.shards.held(int(values.sum()))
         return front
-    return Front(front.shards.coarsened(values), front.request)
+    return Front(front.shards.coarsened(values), front.options)
 
 
 def _by_witnesses(unchecked: Front, has_dominated: bool) -> Front | None:
@@ -86,10 +85,10 @@ def _with_enough_rows(front: CheckedFront) -> Front | None:
     if len(front.shards) == 1 and 4 * needed > rows:
         return None
     bands, share_for_one = Bands(front), 1 / rows
-    most_share = MOST_VALUES_GATHERED / (4 * rows * len(front.request.objectives))
+    most_share = MOST_VALUES_GATHERED / (4 * rows * len(front.options.objectives))
     while (missing := needed - len(bands.clean.points)) > 0:
         if (done := bands.share) == 1:
-            return Front(front.shards.local(bands.clean), front.request)
+            return Front(front.shards.local(bands.clean), front.options)
         if bands.clean.points.size > MOST_VALUES_GATHERED:
             raise _too_many_rows(front)
         gained = len(bands.advance(min(1.2 * missing * share_for_one, most_share)).points)
@@ -101,7 +100,7 @@ def _with_enough_rows(front: CheckedFront) -> Front | None:
 def _rows_needed(front: Front) -> int:
     """So many clean rows have the front's H, and are more than a flat pair."""
     rows = front.census.rows
-    if front.request.method.needs_all_rows or front.objectives < 2:
+    if front.options.knee_method.needs_all_rows or front.objectives < 2:
         return rows + 1
     return max(bisect_left(range(rows), front.divisions, key=front.divisions_at), 3)
 
@@ -109,12 +108,12 @@ def _rows_needed(front: Front) -> int:
 def _too_many_rows(front: Front) -> InputError:
     remedy = (
         "Choose the method prominent, kpitu or mmd"
-        if front.request.method.needs_all_rows
+        if front.options.knee_method.needs_all_rows
         else "Set the divisions, or keep dominated rows"
     )
     return InputError(
-        f'The method "{front.request.method_name}" needs more non-dominated rows in one place than '
-        f"the limit of {MOST_VALUES_GATHERED:,} values. {remedy}."
+        f'The method "{front.options.knee_method.name}" needs more non-dominated rows in one '
+        f"place than the limit of {MOST_VALUES_GATHERED:,} values. {remedy}."
     )
 
 

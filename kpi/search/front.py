@@ -11,25 +11,26 @@ from kpi.errors import InputError
 from kpi.kernels.device import knee_positions, to_host
 from kpi.kernels.lattice import subregion_count
 from kpi.methods.minima import Minima
+from kpi.options import Options
 from kpi.search.census import Census, take_census
 from kpi.search.extremes import worst_rows
 from kpi.search.lowest_scores import lowest_rows
 from kpi.search.minima_table import MinimaTable, tabulate
-from kpi.search.request import Request
 from kpi.search.scale import Scale, scale_between
 from kpi.search.shards import Shards, joined
 
 MOST_SUBREGIONS = 2**63 - 1
+MOST_VALUES_GATHERED = 200_000_000
 
 
 class Front:
     """Shards and a request. Each property costs a round when it is first read."""
 
-    def __init__(self, shards: Shards, request: Request) -> None:
+    def __init__(self, shards: Shards, options: Options) -> None:
         self.shards = shards
-        self.request = request
+        self.options = options
         # Useless rows, which are not in the shards. A preference may still choose one.
-        self.off_scale = Block(np.empty((0, len(request.objectives))))
+        self.off_scale = Block(np.empty((0, len(options.objectives))))
         # The worst rows of the objectives for which they have been fetched.
         self.tails: dict[int, Block] = {}
 
@@ -39,7 +40,7 @@ class Front:
 
     @cached_property
     def scale(self) -> Scale:
-        return scale_between(self.census.low, self.census.high, self.request)
+        return scale_between(self.census.low, self.census.high, self.options)
 
     @property
     def objectives(self) -> int:
@@ -49,12 +50,12 @@ class Front:
     @property
     def by_name(self) -> Ints:
         """The positions among the varying objectives in the order of their names, f9 before f10."""
-        names = np.array(self.request.objectives)[self.scale.varying]
+        names = np.array(self.options.objectives)[self.scale.varying]
         padded = [re.sub(r"\d+", lambda digits: digits[0].zfill(20), name) for name in names]
         return np.argsort(padded, kind="stable")
 
     def divisions_at(self, rows: int) -> int:
-        return self.request.divisions or self.request.method.divisions(rows, self.objectives)
+        return self.options.divisions or self.options.knee_method.divisions(rows, self.objectives)
 
     @cached_property
     def divisions(self) -> int:
@@ -76,7 +77,7 @@ class Front:
 
     @cached_property
     def lowest_rows(self) -> Block:
-        return lowest_rows(self.shards, self.scale, self.request.count or 1)
+        return lowest_rows(self.shards, self.scale, self.options.count or 1)
 
     def minima(self) -> Minima:
         table = self.table
@@ -89,7 +90,7 @@ class Front:
             lambda rows: self.scale.normalise(self.values_of(rows)),
             self._normalised_worst_rows,
             self.by_name,
-            self.request.sensitivity,
+            self.options.sensitivity or 1.0,
             partial(self.shards.run, knee_positions, self.census.on_gpu),
         )
 
@@ -97,10 +98,25 @@ class Front:
         worst = self.worst_rows
         return worst.all_rows(), self.scale.normalise(worst.points)
 
+    def in_memory(
+        self,
+        subject: str = "Groups and averages need",
+        remedy: str = "Search one group at a time, with --where",
+    ) -> Block:
+        """All rows in this process. If they are too many, the error has this subject and remedy."""
+        if block := self.shards.resident():
+            return block
+        if self.census.rows * len(self.options.objectives) > MOST_VALUES_GATHERED:
+            raise InputError(
+                f"{subject} all {self.census.rows:,} rows in one place, and the limit is "
+                f"{MOST_VALUES_GATHERED:,} values. {remedy}."
+            )
+        return self.shards.gather()
+
     def values_of(self, rows: Ints) -> Floats:
         """The given rows' values: from the table if it has them all, else from their shards."""
         if len(rows) == 0:
-            return np.empty((0, len(self.request.objectives)))
+            return np.empty((0, len(self.options.objectives)))
         table = vars(self).get("table")
         if table is not None and table.values is not None:
             positions = np.searchsorted(table.rows, rows).clip(max=len(table.rows) - 1)

@@ -19,7 +19,7 @@ def _constants(front: Front) -> list[str]:
     return [
         f'Objective "{name}" is constant ({value:g}) along the front, so it is set aside.'
         for name, value, varies in zip(
-            front.request.objectives, front.scale.best, front.scale.varying, strict=True
+            front.options.objectives, front.scale.best, front.scale.varying, strict=True
         )
         if not varies
     ]
@@ -27,7 +27,7 @@ def _constants(front: Front) -> list[str]:
 
 def _level_tail(given: Front, front: Front) -> list[str]:
     """Where a curve saturates, its level part is dominated, and so its corner is an end."""
-    names = front.request.objectives
+    names = front.options.objectives
     if not len(names) == front.objectives == 2:
         return []
     with np.errstate(over="ignore"):
@@ -50,7 +50,7 @@ def _level_tail(given: Front, front: Front) -> list[str]:
 
 
 def _transposed(given: Front) -> list[str]:
-    rows, m = given.census.rows, len(given.request.objectives)
+    rows, m = given.census.rows, len(given.options.objectives)
     if rows < 2 or not (rows <= 3 < m or m > max(rows, 4)):
         return []
     return [

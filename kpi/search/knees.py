@@ -6,13 +6,10 @@ import numpy as np
 
 from kpi.arrays import Floats, Ints
 from kpi.block import Block
-from kpi.errors import InputError
 from kpi.kernels.repeats import are_distinct
 from kpi.methods.catalogue import METHODS
 from kpi.methods.minima import KneeRows
 from kpi.search.front import Front
-
-MOST_VALUES_GATHERED = 200_000_000
 
 _NO_ROWS = np.empty(0, np.int64)
 _ONE_ROW = (
@@ -46,7 +43,7 @@ def knees_of(front: Front, rows_given: int) -> FoundKnees:
 
 
 def _knee_rows(front: Front, rows_given: int) -> KneeRows:
-    method = front.request.method
+    method = front.options.knee_method
     if front.objectives == 0:
         first_shard = front.shards.only([int(np.flatnonzero(front.census.sizes)[0])])
         first_row = first_shard.map(lambda block: block.rows_at(np.array([0])))[0]
@@ -62,31 +59,26 @@ def _knee_rows(front: Front, rows_given: int) -> KneeRows:
 
 
 def _from_rows(front: Front) -> KneeRows:
-    request = front.request
-    assert request.method.from_rows is not None
-    block = _distinct_rows(front) if request.method.needs_all_rows else front.lowest_rows
+    options = front.options
+    assert options.knee_method.from_rows is not None
+    block = _distinct_rows(front) if options.knee_method.needs_all_rows else front.lowest_rows
     z = front.scale.normalise(block.points)
     # Methods break ties by column. A researcher's own may count on the columns' given order.
-    if request.method in METHODS.values() and (np.diff(front.by_name) < 0).any():
+    if options.knee_method in METHODS.values() and (np.diff(front.by_name) < 0).any():
         z = z.take(front.by_name, axis=1)
-    positions = request.method.from_rows(z, request.count)
+    positions = options.knee_method.from_rows(z, options.count)
     if len(positions) == 0:
-        return KneeRows(_NO_ROWS, (f'The method "{request.method_name}" finds no knee.',))
+        return KneeRows(_NO_ROWS, (f'The method "{options.knee_method.name}" finds no knee.',))
     return KneeRows(block.rows_at(positions))
 
 
 def _distinct_rows(front: Front) -> Block:
-    request = front.request
-    block = front.shards.resident()
-    if block is None:
-        if front.census.rows * len(request.objectives) > MOST_VALUES_GATHERED:
-            raise InputError(
-                f'The method "{request.method_name}" needs all {front.census.rows:,} rows in one '
-                f"place, and the limit is {MOST_VALUES_GATHERED:,} values. Choose the method "
-                "prominent, kpitu or mmd."
-            )
-        block = front.shards.gather()
-    if not request.keep_dominated:
+    options = front.options
+    block = front.in_memory(
+        f'The method "{options.knee_method.name}" needs',
+        "Choose the method prominent, kpitu or mmd",
+    )
+    if not options.keep_dominated:
         return block
     distinct = are_distinct(block.points)
     return block if distinct.all() else block.taking(np.flatnonzero(distinct))

@@ -21,7 +21,11 @@ _GONE = 0.1
 def on_useful_scale(front: Front, rows_given: int) -> tuple[Front, FoundKnees]:
     """A clean front without its useless rows, if the method leaves them out, and its knees."""
     knees, made = knees_of(front, rows_given), list[Cut]()
-    if not front.request.method.leaves_out_useless_rows or front.objectives < 2 or front.table.flat:
+    if (
+        not front.options.knee_method.leaves_out_useless_rows
+        or front.objectives < 2
+        or front.table.flat
+    ):
         return front, knees
 
     for cuts_of in vast_cuts, doubling_cuts:
@@ -44,12 +48,12 @@ def _searched_without(
     front: Front, cuts: list[Cut], made: list[Cut]
 ) -> tuple[Front, FoundKnees] | None:
     """None where the rows are rather one arm of the front, and their corner its only knee."""
-    request, shards = front.request, front.shards
+    options, shards = front.options, front.shards
     for cut in cuts:
         shards = shards.each(
-            partial(up_to, cut.objective, float(request.signs[cut.objective]), cut.limit)
+            partial(up_to, cut.objective, float(options.signs[cut.objective]), cut.limit)
         )
-    rest = Front(shards.held(front.census.rows * len(request.objectives)), request)
+    rest = Front(shards.held(front.census.rows * len(options.objectives)), options)
     if rest.census.rows == 0:
         return None
     if isinstance(front, CheckedFront):
@@ -74,7 +78,7 @@ def _naming(front: Front, cuts: list[Cut]) -> str:
         rows = np.sort(np.concatenate([block.all_rows() for block in own]))
         parts.append(
             f"row{'s' * (len(rows) > 1)} {', '.join(map(str, rows))}, which would move the worst "
-            f'"{front.request.objectives[j]}" from {front.scale.worst[j]:.6g} to '
+            f'"{front.options.objectives[j]}" from {front.scale.worst[j]:.6g} to '
             f"{own[0].points[0, j]:.6g}"
         )
     percent = max(ceil(100 * max(cut.gain for cut in cuts) - 1e-6), 1)

@@ -11,7 +11,7 @@ from kpi.arrays import Bools, Floats
 from kpi.block import Block
 from kpi.errors import InputError
 from kpi.kernels.device import arrays_of, kernels_for, to_host
-from kpi.search.request import Request
+from kpi.options import Options
 from kpi.search.shards import Shards
 
 
@@ -75,26 +75,26 @@ class Scale:
         return z + 0.0
 
 
-def scale_between(low: Floats, high: Floats, request: Request) -> Scale:
+def scale_between(low: Floats, high: Floats, options: Options) -> Scale:
     """The scale of a front with these bounds."""
     bounds, varying = np.array([low, high]), low < high
-    ends = np.where(np.isnan(request.ranges), bounds, request.ranges)
-    best, worst = np.where(request.maximized, bounds[::-1], bounds)
-    zero, one = np.where(request.maximized, ends[::-1], ends)
-    first, start, stop = _logarithms(np.array([best, zero, one]), request.logarithmic)
+    ends = np.where(np.isnan(options.range_ends), bounds, options.range_ends)
+    best, worst = np.where(options.maximized, bounds[::-1], bounds)
+    zero, one = np.where(options.maximized, ends[::-1], ends)
+    first, start, stop = _logarithms(np.array([best, zero, one]), options.logarithmic)
     with np.errstate(all="ignore"):
         factor = 1 / (stop - start)
         overshoot = np.maximum((start - first) * factor, 0)
     for objective in np.flatnonzero(varying & ~(np.isfinite(factor + overshoot) & (factor != 0))):
         raise InputError(
-            f'Objective "{request.objectives[objective]}" runs from {ends[0, objective]:g} to '
+            f'Objective "{options.objectives[objective]}" runs from {ends[0, objective]:g} to '
             f"{ends[1, objective]:g}, a range that cannot be computed with. Give it in another "
             "unit."
         )
     origin = np.where(overshoot > 0, first, start)
     kept = origin[varying], factor[varying], overshoot[varying]
-    is_given = ~np.isnan(request.ranges[0])
-    return Scale(best, worst, zero, one, is_given, request.logarithmic, varying, *kept)
+    is_given = ~np.isnan(options.range_ends[0])
+    return Scale(best, worst, zero, one, is_given, options.logarithmic, varying, *kept)
 
 
 def _logarithms(points: Any, logarithmic: Bools) -> Any:
@@ -106,12 +106,12 @@ def _logarithms(points: Any, logarithmic: Bools) -> Any:
     return points
 
 
-def within_ranges(shards: Shards, request: Request) -> Shards:
+def within_ranges(shards: Shards, options: Options) -> Shards:
     """Skip, and count, the rows that lie beyond the worse end of a given range."""
-    if np.isnan(request.ranges).all():
+    if not options.ranges:
         return shards
-    limits = np.where(request.maximized, *request.ranges) * request.signs
-    return shards.each(partial(_within, request.signs, limits))
+    limits = np.where(options.maximized, *options.range_ends) * options.signs
+    return shards.each(partial(_within, options.signs, limits))
 
 
 def _within(signs: Floats, limits: Floats, block: Block) -> Block:
@@ -125,12 +125,12 @@ def _within(signs: Floats, limits: Floats, block: Block) -> Block:
     return Block(kept.points, kept.rows, Counter(block.skipped) + Counter({"out of range": count}))
 
 
-def check_logarithms(shards: Shards, low: Floats, request: Request) -> None:
+def check_logarithms(shards: Shards, low: Floats, options: Options) -> None:
     """Refuse a value that has no logarithm, naming its row."""
-    for objective in np.flatnonzero(request.logarithmic & (low <= 0)).tolist():
+    for objective in np.flatnonzero(options.logarithmic & (low <= 0)).tolist():
         row, value = min(shards.map(partial(_first_not_positive, objective)))
         raise InputError(
-            f'Row {row}, objective "{request.objectives[objective]}": {value:g} has no logarithm. '
+            f'Row {row}, objective "{options.objectives[objective]}": {value:g} has no logarithm. '
             "Leave out the rows that are not positive, or take this objective off the log scale."
         )
 

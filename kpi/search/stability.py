@@ -10,11 +10,11 @@ import numpy as np
 from kpi.arrays import Floats, Ints
 from kpi.block import Block
 from kpi.kernels.device import arrays_of
+from kpi.options import Options
 from kpi.search.cleaning import clean
 from kpi.search.front import Front
 from kpi.search.knees import FoundKnees
 from kpi.search.off_scale import on_useful_scale
-from kpi.search.request import Request
 from kpi.search.scale import Scale
 from kpi.search.shards import Shards
 
@@ -45,7 +45,7 @@ class Stability:
 
 def stability(
     shards: Shards,
-    request: Request,
+    options: Options,
     scale: Scale,
     knees: Floats,
     pick: Floats | None = None,
@@ -54,19 +54,19 @@ def stability(
     """Search resamples of the rows, and follow each knee and the pick through them.
 
     `knees` holds the values of all knees, so that none takes another's counterpart, and the result
-    covers the first `request.count`. `pick_of` returns the values of a resample's pick.
+    covers the first `options.count`. `pick_of` returns the values of a resample's pick.
     """
     counterparts = np.full((len(knees), RESAMPLES, knees.shape[1]), np.nan)
     picks = np.full((1, RESAMPLES, knees.shape[1]), np.nan)
     if not scale.varying.any():
         counterparts[:], picks[:] = knees[:, None], scale.best
     elif len(knees) or pick_of:
-        for seed, front, found in _searches(shards, request, scale):
+        for seed, front, found in _searches(shards, options, scale):
             ours, theirs = matched(scale.normalise(knees), scale.normalise(found.values))
             counterparts[ours, seed] = found.values[theirs]
             if pick_of:
                 picks[0, seed] = pick_of(front, found)
-    first = slice(request.count)
+    first = slice(options.count)
     of_knees = _summary(scale, knees[first], counterparts[first])
     if pick is None:
         return Stability(*of_knees)
@@ -90,13 +90,13 @@ def matched(knees: Floats, others: Floats) -> tuple[Ints, Ints]:
 
 
 def _searches(
-    shards: Shards, request: Request, scale: Scale
+    shards: Shards, options: Options, scale: Scale
 ) -> Iterator[tuple[int, Front, FoundKnees]]:
     for seed in range(RESAMPLES):
         resample = shards.filtered([partial(_resampled, scale, seed)] * len(shards))
-        front = Front(resample, request)
+        front = Front(resample, options)
         if rows := front.census.rows:
-            front = front if request.keep_dominated else clean(front)[0]
+            front = front if options.keep_dominated else clean(front)[0]
             yield seed, *on_useful_scale(front, rows)
 
 

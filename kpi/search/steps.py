@@ -12,6 +12,8 @@ from kpi.block import Block
 from kpi.errors import InputError
 from kpi.kernels.association import associate
 from kpi.kernels.lattice import key_steps, on_edge
+from kpi.names import numbered_names
+from kpi.options import Options
 from kpi.search.census import NO_ROWS, check_census
 from kpi.search.checked_front import CheckedFront
 from kpi.search.cleaning import clean
@@ -20,7 +22,6 @@ from kpi.search.front import Front
 from kpi.search.hints import hints
 from kpi.search.knees import FoundKnees
 from kpi.search.off_scale import on_useful_scale
-from kpi.search.request import Request, make_request
 from kpi.search.scale import check_logarithms, within_ranges
 from kpi.search.shards import LocalShards, Shards
 from kpi.search.stability import stability
@@ -39,29 +40,29 @@ class Searched:
     knees: FoundKnees
 
 
-def search(shards: Shards, request: Request) -> Findings:
-    return findings_of(searched(shards, request))
+def search(shards: Shards, options: Options) -> Findings:
+    return findings_of(searched(shards, options))
 
 
 def search_points(points: Floats, **options: Any) -> Findings:
     """Find the knees of an array without making a pick, as studies do to judge a method."""
-    names = [f"f{j + 1}" for j in range(points.shape[1])]
-    return search(LocalShards([Block(points)]), make_request(names, **options))
+    names = numbered_names(points.shape[1])
+    return search(LocalShards([Block(points)]), Options(**options).resolve(names))
 
 
-def checked(shards: Shards, request: Request) -> Front:
+def checked(shards: Shards, options: Options) -> Front:
     """The rows within the given ranges. Input that cannot be searched is refused."""
     if len(shards) == 0:
         raise InputError(NO_ROWS)
-    given = Front(within_ranges(shards.on(request.device), request), request)
-    check_census(given.census, request.objectives)
-    check_logarithms(given.shards, given.census.low, request)
+    given = Front(within_ranges(shards.on(options.device), options), options)
+    check_census(given.census, options.objectives)
+    check_logarithms(given.shards, given.census.low, options)
     return given
 
 
-def searched(shards: Shards, request: Request) -> Searched:
-    given = checked(shards, request)
-    cleaned, removed = (given, Counter[str]()) if request.keep_dominated else clean(given)
+def searched(shards: Shards, options: Options) -> Searched:
+    given = checked(shards, options)
+    cleaned, removed = (given, Counter[str]()) if options.keep_dominated else clean(given)
     return Searched(given, cleaned, removed, *on_useful_scale(cleaned, given.census.rows))
 
 
@@ -71,19 +72,19 @@ def findings_of(
     pick_of: Callable[[Front, FoundKnees], Floats] | None = None,
 ) -> Findings:
     """Measure the knees. Stability also follows the `pick`, which `pick_of` makes on a resample."""
-    given, front, knees, request = found.given, found.front, found.knees, found.front.request
+    given, front, knees, options = found.given, found.front, found.knees, found.front.options
     scores, edge = _scores_and_edges(front, knees.values)
     utility = accumulated_utility(scores)
-    first = slice(request.count)
+    first = slice(options.count)
     front_rows, front_values = _rows_to_show(front, knees.rows[first])
     off_scale = Counter({"off the scale": len(front.off_scale.points)})
     resamples = None
-    if request.stability:
-        resamples = stability(given.shards, request, front.scale, knees.values, pick, pick_of)
+    if options.stability:
+        resamples = stability(given.shards, options, front.scale, knees.values, pick, pick_of)
     return Findings(
-        method=request.method_name,
-        objectives=request.objectives,
-        maximized=request.maximized,
+        method=options.knee_method.name,
+        objectives=options.objectives,
+        maximized=options.maximized,
         scale=front.scale,
         lowest=given.census.low,
         rows=knees.rows[first],

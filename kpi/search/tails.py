@@ -40,7 +40,7 @@ def tail_of(front: Front, objective: int) -> Block:
     """The clean front's `TAIL_ROWS` worst distinct rows in an objective, the worst first."""
     if objective in front.tails:
         return front.tails[objective]
-    sign = float(front.request.signs[objective])
+    sign = float(front.options.signs[objective])
     task = partial(_highest, objective, sign, TAIL_ROWS)
 
     def choose(shards: Shards) -> Block:

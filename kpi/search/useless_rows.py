@@ -189,7 +189,7 @@ def _bests(front: Front, tail: _Tail, deepest: int) -> Floats:
     """For each of the tail's first rows, the best z among all rows that are no further out."""
     j, z = tail.objective, tail.z[: deepest + 1]
     limit = float(tail.rows.points[len(z) - 1, j])
-    rest = take_census(front.shards.each(partial(up_to, j, float(front.request.signs[j]), limit)))
+    rest = take_census(front.shards.each(partial(up_to, j, float(front.options.signs[j]), limit)))
     best = front.scale.shortfalls(np.array([rest.low, rest.high])).min(axis=0)
     return np.array([np.vstack([best, z[z[:, j] <= own]]).min(axis=0) for own in z[:, j]])
 

@@ -30,7 +30,7 @@ class Witnesses:
     def __init__(self, front: Front) -> None:
         self._front = front
         self._rows = np.empty(0, np.int64)
-        self.blocks = [Block(np.empty((0, len(front.request.objectives))))]
+        self.blocks = [Block(np.empty((0, len(front.options.objectives))))]
 
     def has(self, block: Block) -> Bools:
         rows = block.all_rows()
@@ -70,7 +70,7 @@ class Witnesses:
                 shards, used = shards.each(narrowing(new)), len(self.blocks)
             front = sieved(front, shards, dominators, front.census.rows)
             if front.census.rows <= MOST_GATHERED_ROWS:
-                front = Front(front.shards.gathered(), front.request)
+                front = Front(front.shards.gathered(), front.options)
             chosen = choose(front.shards)
             sample_rows = max(3 * sample_rows, FIRST_SAMPLE_ROWS)
         return chosen
@@ -83,10 +83,10 @@ def are_dominated(front: Front, values: Floats) -> Bools:
 
 def sieved(front: Front, shards: Shards, rivals: Floats, rows_left: float) -> Front:
     """The shards without the rows that a rival dominates. Those left are held where they fit."""
-    signs = front.request.signs
+    signs = front.options.signs
     rivals = minimised(rivals[are_distinct(rivals)], signs)
     shards = shards.each(partial(undominated, signs, rivals)).held(int(rows_left) * len(signs))
-    left = Front(shards, front.request)
+    left = Front(shards, front.options)
     left.shards = shards.held(left.census.rows * len(signs))
     return left
 
@@ -124,7 +124,7 @@ def undominated(signs: Floats, rivals: Floats, block: Block) -> Block:
 
 
 def _dominators(front: Front, values: Floats) -> tuple[Bools, Floats]:
-    signs = front.request.signs
+    signs = front.options.signs
     beaten, dominators = np.zeros(len(values), bool), [values[:0]]
     size = MOST_VALUES_A_ROUND // len(signs)
     for start in range(0, len(values), size):

@@ -19,9 +19,10 @@ from kpi.errors import InputError, unknown_name
 from kpi.evolution.algorithm import Checkpoint, Outcome
 from kpi.evolution.algorithms.catalogue import get_algorithm
 from kpi.methods.catalogue import get_method
+from kpi.names import numbered_names
+from kpi.options import Options
 from kpi.plugins import check_parameters, is_plugin, load_plugin, surroundings
 from kpi.problems.problem import Problem, as_problem
-from kpi.search.request import Request, make_request
 from kpi.search.steps import search_points
 from kpi.store.schemas import make_table
 from kpi.store.units import Unit
@@ -41,7 +42,7 @@ def problem_of(unit: Unit) -> Problem:
 
 
 def search_options(unit: Unit) -> dict[str, Any]:
-    """Return an identification unit's method and parameters, as `make_request` takes them."""
+    """Return an identification unit's method and parameters, as `Options` takes them."""
     options = dict(unit.settings.get("parameters", {}))
     method: Any = unit.part
     if is_plugin(unit.part):
@@ -59,8 +60,8 @@ def search_options(unit: Unit) -> dict[str, Any]:
     return {"method": method, "keep_dominated": "keep_dominated" in unit.settings, **options}
 
 
-def request_for(unit: Unit, objectives: int, **changes: Any) -> Request:
-    return make_request([f"f{i + 1}" for i in range(objectives)], **search_options(unit) | changes)
+def request_for(unit: Unit, objectives: int, **changes: Any) -> Options:
+    return Options(**search_options(unit) | changes).resolve(numbered_names(objectives))
 
 
 def call_own_method(unit: Unit, z: Floats, count: int | None) -> Any:

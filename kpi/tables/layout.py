@@ -10,10 +10,10 @@ import numpy as np
 import pyarrow as pa
 
 from kpi.arrays import Floats
-from kpi.names import folded
+from kpi.names import folded, numbered_names
 from kpi.questions import Question
 from kpi.tables import arrow
-from kpi.tables.sheet import ReadOptions, Sheet, check_width, distinct_names, numbered_names
+from kpi.tables.sheet import ReadOptions, Sheet, check_width, distinct_names
 from kpi.tables.spelling import is_missing, read_number
 from kpi.wording import counted, quote_all, quoted
 

@@ -11,7 +11,8 @@ from kpi.block import Block
 from kpi.directions import direction_question
 from kpi.errors import InputError
 from kpi.feasibility import FAILURES, UNSOUND
-from kpi.names import ColumnChoiceError, find_columns, folded, matching
+from kpi.names import ColumnChoiceError, folded
+from kpi.options import Options
 from kpi.tables import arrow, marks, trials
 from kpi.tables.columns import are_settled, choose_axes, choose_objectives, objectives_question
 from kpi.tables.numbers import Numbers, check_objective, in_units, read_numbers
@@ -138,62 +139,45 @@ class Selection:
         return found
 
 
-@dataclass(frozen=True)
-class Wishes:
-    """The user's words for columns and conditions. `read_table` explains them."""
-
-    objectives: Sequence[str] = ()
-    maximize: Sequence[str] = ()
-    minimize: Sequence[str] = ()
-    where: Sequence[str] = ()
-    labels: Sequence[str] = ()
-    curve: tuple[str | None, str | None] | None = None
-    keep_infeasible: bool = False
-    # Whether values that are not finite reach the search, which then refuses them by row.
-    keep_missing: bool = False
-
-    @property
-    def kept_reasons(self) -> frozenset[str]:
-        kept = UNSOUND if self.keep_infeasible else _KEPT_ON_A_CURVE if self.curve else frozenset()
-        return kept | {"missing"} if self.keep_missing else kept
-
-    def names_objectives(self, columns: Collection[str]) -> bool:
-        if self.curve:
-            return bool(self.curve[1])
-        return bool(self.objectives) and not _is_all(self.objectives, columns)
+def names_objectives(options: Options, columns: Collection[str]) -> bool:
+    """Whether the user lists the objectives, and so nothing is guessed."""
+    if options.curve:
+        return bool(options.curve[1])
+    is_all = options.resolver(columns).means_all(options.objectives)
+    return options.objectives is not None and not is_all
 
 
 def select(
-    sheet: Sheet, wishes: Wishes, added: Sequence[str], every: Sequence[str], is_whole: bool
+    sheet: Sheet, options: Options, added: Sequence[str], every: Sequence[str], is_whole: bool
 ) -> Selection:
-    """Turn the user's words into a selection, judging by this sheet's and the `added` columns.
+    """Choose the objectives and rows by the options, judging by this sheet.
 
-    `every` lists the columns of all the files, and `is_whole` says that there are no other rows.
+    `added` are the columns that no file holds itself, and `every` lists those of all the files.
+    `is_whole` says that the sheet has all the rows.
     """
-    names = sheet.columns
-    conditions = tuple(parse_condition(text, sheet, added) for text in wishes.where)
+    names, curve = sheet.columns, options.curve
+    conditions = tuple(parse_condition(text, sheet, added) for text in options.where)
     fixed = [condition.column for condition in conditions if condition.fixes_column]
-    named = _named_directions(wishes, names)
+    directed = options.columns_with_directions(names)
     notes: list[str] = []
-    if wishes.curve:
-        chosen = choose_axes(sheet, *wishes.curve)
-    elif wishes.names_objectives(names):
-        chosen = _named(sheet, wishes.objectives)
+    if curve:
+        chosen = choose_axes(sheet, *curve)
+    elif names_objectives(options, names):
+        chosen = _listed_objectives(sheet, options)
     else:
-        labels = find_columns(wishes.labels, [*names, *added])
-        chosen, notes = choose_objectives(sheet, named, labels, fixed)
-    _check_directed(chosen, named)
-    directions = {} if wishes.curve else _directions(sheet, wishes, chosen, named)
-    if not (wishes.objectives or wishes.curve or are_settled(sheet, chosen, named, is_whole)):
-        raise objectives_question(sheet, chosen, named, directions)
+        labels = options.resolver([*names, *added]).columns([*options.by, *options.average])
+        chosen, notes = choose_objectives(sheet, directed, [*labels, *sheet.labels], fixed)
+    directions = {} if curve else _directions(sheet, options, chosen)
+    if not (options.objectives or curve or are_settled(sheet, chosen, directed, is_whole)):
+        raise objectives_question(sheet, chosen, directed, directions)
     # Below "mass", "max" may be an aim, or the greatest of several runs.
     marked = [n for n in chosen if sheet.aims.get(folded(n), "").lower().startswith("max")]
-    if not wishes.curve and (unclear := [name for name in marked if name not in directions]):
+    if not curve and (unclear := [name for name in marked if name not in directions]):
         raise direction_question(unclear, directions)
     check_units(sheet, chosen, fixed)
 
     trial_columns = trials.deciding_columns(names) if trials.objectives_of(sheet) else []
-    if trial_columns and not (directions or wishes.curve):
+    if trial_columns and not (directions or curve):
         notes.append(
             "Optuna's table does not record the directions, so every objective is minimised. "
             "Name the others with --maximize."
@@ -201,7 +185,7 @@ def select(
     # To ask for one value of a column, as with "feasible=false", is to overrule its marks.
     marking = marks.marking_columns(n for n in every if n not in (*chosen, *fixed, *trial_columns))
     suspects, unsettled = [], []
-    if not (wishes.keep_infeasible or wishes.curve or sheet.objectives):
+    if not (options.keep_infeasible or curve or sheet.objectives):
         limited = [condition.column for condition in conditions]
         free = [name for name in names if name not in (*chosen, *trial_columns)]
         suspects = find_suspects(sheet, free, limited)
@@ -212,49 +196,34 @@ def select(
         conditions,
         tuple(trial_columns),
         tuple(marking),
-        wishes.kept_reasons,
+        _kept_reasons(sheet, options),
         tuple(suspects),
         tuple(unsettled),
         tuple(notes),
-        is_guessed=not (wishes.names_objectives(names) or trial_columns),
+        is_guessed=not (names_objectives(options, names) or trial_columns),
     )
 
 
-def _is_all(words: Sequence[str], columns: Collection[str]) -> bool:
-    return [word.casefold() for word in words] == ["all"] and not matching("all", columns)
-
-
-def _named_directions(wishes: Wishes, columns: Collection[str]) -> dict[str, bool]:
-    more, less = (
-        ["all"] if _is_all(words, columns) else find_columns(words, columns)
-        for words in (wishes.maximize, wishes.minimize)
+def _kept_reasons(sheet: Sheet, options: Options) -> frozenset[str]:
+    """The reasons for skipping a row that do not apply."""
+    kept = (
+        UNSOUND if options.keep_infeasible else _KEPT_ON_A_CURVE if options.curve else frozenset()
     )
-    if both := [name for name in more if name in less]:
-        raise InputError(f"--maximize and --minimize both name {quoted(both[0])}. Choose one.")
-    named = dict.fromkeys(more, True) | dict.fromkeys(less, False)
-    return {name: is_maximized for name, is_maximized in named.items() if name in columns}
+    # Among repeated runs, a missing value says that the run failed.
+    return kept | {"missing"} if sheet.refuses_missing and not options.average else kept
 
 
-def _directions(
-    sheet: Sheet, wishes: Wishes, chosen: Sequence[str], named: Mapping[str, bool]
-) -> dict[str, bool]:
-    """What the file says, overruled by "all", overruled by what the user says of each name."""
+def _directions(sheet: Sheet, options: Options, chosen: Sequence[str]) -> dict[str, bool]:
+    """The directions that the file declares, overruled by the user's."""
     stated = {name: stated_direction(f"{name} {sheet.aims.get(folded(name))}") for name in chosen}
-    found = {
-        name: is_maximized for name, is_maximized in stated.items() if is_maximized is not None
-    }
-    found |= {name: name in sheet.maximized for name in chosen if name in sheet.objectives}
-    for words, is_maximized in ((wishes.maximize, True), (wishes.minimize, False)):
-        if _is_all(words, sheet.columns):
-            found = dict.fromkeys(chosen, is_maximized)
-    return found | dict(named)
+    declared = {name: is_more for name, is_more in stated.items() if is_more is not None}
+    declared |= {name: name in sheet.maximized for name in chosen if name in sheet.objectives}
+    directions = options.directions(options.resolver(sheet.columns, chosen), declared)
+    return {chosen[j]: is_maximized for j, is_maximized in directions.items()}
 
 
-def _named(sheet: Sheet, objectives: Sequence[str]) -> list[str]:
-    chosen = find_columns(objectives, sheet.columns)
-    if len(set(chosen)) < len(chosen):
-        twice = next(name for name in chosen if chosen.count(name) > 1)
-        raise InputError(f"--objectives names {quoted(twice)} twice. Name each column once.")
+def _listed_objectives(sheet: Sheet, options: Options) -> list[str]:
+    chosen = options.resolver(sheet.columns).chosen_objectives(options.objectives)
     if len(chosen) < 2:
         raise InputError(
             f"{sheet.source}: at least two objectives are needed, and there "
@@ -262,13 +231,3 @@ def _named(sheet: Sheet, objectives: Sequence[str]) -> list[str]:
             f"{quote_all(sheet.columns)} with --objectives."
         )
     return chosen
-
-
-def _check_directed(chosen: list[str], named: Mapping[str, bool]) -> None:
-    for name, is_maximized in named.items():
-        if name not in chosen:
-            raise InputError(
-                f"--{'maximize' if is_maximized else 'minimize'} names {quoted(name)}, which is "
-                f"not among the objectives ({quote_all(chosen)}). Correct it, or add it with "
-                "--objectives."
-            )

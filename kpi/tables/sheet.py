@@ -54,6 +54,10 @@ class Sheet:
     # What the file itself declares, if it does.
     objectives: tuple[str, ...] = ()
     maximized: tuple[str, ...] = ()
+    # Columns that are objectives only if the user says so, such as a data frame's index.
+    labels: tuple[str, ...] = ()
+    # Whether a value that is not finite is an error, and not a reason to skip its row.
+    refuses_missing: bool = False
     # What a row of directions below the header says, by folded name.
     aims: Mapping[str, str] = field(default_factory=dict)
     # The rows that are no candidates, by reason.
@@ -75,10 +79,6 @@ def check_width(source: str, width: int) -> None:
             f"{source} has {width:,} columns, and the limit is {MOST_COLUMNS:,}. "
             "Save fewer or, if each column holds a solution, pass --transpose."
         )
-
-
-def numbered_names(width: int) -> list[str]:
-    return [f"f{position + 1}" for position in range(width)]
 
 
 def distinct_names(header: Sequence[str]) -> list[str]:

@@ -17,13 +17,14 @@ from kpi.errors import InputError
 from kpi.exact import is_large
 from kpi.feasibility import UNSOUND
 from kpi.names import ColumnChoiceError, folded
+from kpi.options import Options
 from kpi.questions import Question
 from kpi.tables import arrow
 from kpi.tables.formats import read_sheet
 from kpi.tables.numbers import Numbers, exact_numbers, holds_numbers, written_in_full
 from kpi.tables.pieces import LoadedPiece, StreamedPiece
 from kpi.tables.readers.parquet import BATCH_ROWS, describe_part, read_rows, text_bytes, to_sheet
-from kpi.tables.selection import Selection, Wishes, select
+from kpi.tables.selection import Selection, names_objectives, select
 from kpi.tables.sheet import INDEX, ReadOptions, Sheet, aligned, distinct_names
 from kpi.tables.sources import input_files, is_parquet, source_name
 from kpi.tables.suspects import check_labels, check_rows
@@ -138,39 +139,29 @@ def _joined(parts: list[pa.ChunkedArray]) -> pa.ChunkedArray:
 
 def read_table(
     paths: Sequence[str | os.PathLike[str]],
+    options: Options,
+    reading: ReadOptions | None = None,
     *,
-    objectives: Sequence[str] = (),
-    maximize: Sequence[str] = (),
-    minimize: Sequence[str] = (),
-    where: Sequence[str] = (),
-    keep_infeasible: bool = False,
-    labels: Sequence[str] = (),
-    curve: tuple[str | None, str | None] | None = None,
-    options: ReadOptions | None = None,
     stream: bool = False,
 ) -> Table:
-    """Read files, folders of Parquet parts or "-" as one table.
+    """Read files, folders of Parquet parts or "-" as one table, with the rows that `options` keep.
 
-    Each item of `objectives`, `maximize`, `minimize` and `labels` is a column's name or position,
-    or several with commas between them, and the first three also take "all". `labels` are never
-    taken for objectives. With `curve`, the objectives are its x, if there is one, and its y; either
-    name may be None. Large Parquet input is streamed, and with `stream` all Parquet input is.
+    For a curve, the objectives are its x, if there is one, and its y. Large Parquet input is
+    streamed, and with `stream` all Parquet input is.
     """
-    for text in where:
+    for text in options.where:
         check_form(text)
-    files = input_files(paths)
-    options = options or ReadOptions()
-    wishes = Wishes(objectives, maximize, minimize, where, labels, curve, keep_infeasible)
-    may_stream = all(map(is_parquet, files)) and not options.transpose
-    streamed = may_stream and _streamed(files, wishes, options.decimal, stream)
+    files, reading = input_files(paths), reading or ReadOptions()
+    may_stream = all(map(is_parquet, files)) and not reading.transpose
+    streamed = may_stream and _streamed(files, options, reading.decimal, stream)
     if streamed:
         return streamed
-    words = [*objectives, *filter(None, curve or ())]
+    words = filter(None, options.curve or options.objectives or ())
     named = [word.strip() for text in words for word in text.split(",")]
-    sheets = [read_sheet(file, options, named) for file in files]
+    sheets = [read_sheet(file, reading, named) for file in files]
     if not any(map(len, sheets)):
         raise _no_rows(files)
-    return table_of(sheets, wishes, options.decimal)
+    return table_of(sheets, options, reading.decimal)
 
 
 def read_objectives(
@@ -178,7 +169,7 @@ def read_objectives(
 ) -> tuple[Floats, tuple[str, ...], tuple[str, ...]]:
     """Return a file's feasible rows of objectives, their names, and those that it maximises."""
     try:
-        table = read_table([path], objectives=objectives or ["all"])
+        table = read_table([path], Options(objectives=objectives or "all", from_command=True))
         points = np.concatenate([shard.load().points for shard in table.shards()])
     except Question as question:  # A study has no option that would answer it.
         raise InputError(f"{question.doubt} Save the objectives alone, as plain numbers.") from None
@@ -188,12 +179,12 @@ def read_objectives(
     return points[:, first:], table.objectives[first:], table.maximized
 
 
-def table_of(every: Sequence[Sheet], wishes: Wishes, decimal: str | None = None) -> Table:
+def table_of(every: Sequence[Sheet], options: Options, decimal: str | None = None) -> Table:
     """Make one table of sheets that are in memory. At least one has rows."""
     sheets = [sheet for sheet in every if len(sheet)]
     model = _in_order(max(sheets, key=len), list(sheets[0].columns))
     held = list(dict.fromkeys(name for sheet in sheets for name in sheet.columns))
-    selection = select(model, wishes, _file_column(held, len(sheets)), held, len(sheets) == 1)
+    selection = select(model, options, _file_column(held, len(sheets)), held, len(sheets) == 1)
     if selection.is_guessed:
         _check_same_columns({sheet.source: sheet.columns for sheet in sheets}, model.source)
     sheets = [aligned(sheet, list(model.columns), selection.needed) for sheet in sheets]
@@ -259,7 +250,9 @@ def _check_agreement(
             )
 
 
-def _streamed(files: list[str], wishes: Wishes, decimal: str | None, always: bool) -> Table | None:
+def _streamed(
+    files: list[str], options: Options, decimal: str | None, always: bool
+) -> Table | None:
     every = [describe_part(source_name(file), file) for file in files]
     parts = [part for part in every if len(part)]
     if not parts:
@@ -273,10 +266,10 @@ def _streamed(files: list[str], wishes: Wishes, decimal: str | None, always: boo
     sample = to_sheet(model.source, next(read_rows(model, None, 0, rows))[1])
     sample = _in_order(sample, distinct_names(parts[0].names))
     is_whole = len(sample) == sum(map(len, parts))
-    if not (is_whole or wishes.names_objectives(sample.columns)):
+    if not (is_whole or names_objectives(options, sample.columns)):
         _check_sample_shows_all(sample)
     held = list(dict.fromkeys([*sample.columns, *(name for part in parts for name in part.names)]))
-    selection = select(sample, wishes, _file_column(sample.columns, len(parts)), held, is_whole)
+    selection = select(sample, options, _file_column(sample.columns, len(parts)), held, is_whole)
     if selection.is_guessed:
         _check_same_columns({p.source: distinct_names(p.names) for p in parts}, model.source)
     numbers = selection.numbers(sample, decimal)

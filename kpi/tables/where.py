@@ -140,8 +140,18 @@ def check_form(text: str) -> None:
         raise InputError(f"--where {quoted(text)} compares nothing. {_FORM}")
 
 
+def conditions_on_numbers(texts: Sequence[str], names: Sequence[str]) -> list[Condition]:
+    """Parse conditions on the columns of an array."""
+    sheet = Sheet("The input", dict.fromkeys(names, pa.chunked_array([], pa.float64())))
+    conditions = [parse_condition(text, sheet, ()) for text in texts]
+    if any(condition.unit for condition in conditions):
+        raise InputError("An array's numbers have no unit. Give --where bare numbers.")
+    return conditions
+
+
 def parse_condition(text: str, sheet: Sheet, added: Sequence[str]) -> Condition:
     """`added` holds the name of the label that names a row's file, if there is one."""
+    check_form(text)
     names = list(sheet.columns)
     name, comparison, value = _parts(text, [*names, *added])
     # A file's own "File" keeps answering to any letter case.

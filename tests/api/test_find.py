@@ -9,7 +9,8 @@ import pytest
 
 import kpi
 from kpi import InputError, find_knees
-from kpi.api import elbow, find, result
+from kpi.api import elbow, find
+from kpi.api import knees as result
 from kpi.decisions import decision
 from tests import brute_force
 
@@ -122,7 +123,7 @@ def test_an_objective_named_like_a_measure_keeps_its_name():
         (ROWS, {"method": "kpitoo"}, 'Did you mean "kpitu"'),
         (np.eye(3), {"method": "ra"}, "2 objectives only"),
         (ROWS, {"method": lambda z, count: [9]}, "positions from 0 to 4"),
-        (ROWS, {"maximize": ["speed"]}, 'no objective "speed"'),
+        (ROWS, {"maximize": ["speed"]}, 'no column "speed"'),
         (ROWS, {"maximize": [2]}, "from 0 to 1"),
         (ROWS, {"maximize": [1, -1]}, "position twice"),
         (ROWS, {"maximize": {"f1": "min", "f2": "max"}}, "True and False"),

@@ -2,9 +2,11 @@ import numpy as np
 import pytest
 
 from kpi import InputError, find_knees
-from kpi.api.answer import Options, Source, answer
+from kpi.api.pipeline import recommend
+from kpi.api.source import Source
 from kpi.block import Block
 from kpi.methods.catalogue import METHODS
+from kpi.options import Options
 from kpi.search.shards import LocalShards
 from tests.decisions import reference
 from tests.decisions.reference import results
@@ -28,7 +30,7 @@ def named(points):
 
 def in_shards(points, size, **options):
     blocks = [Block(points[at : at + size], at) for at in range(0, len(points), size)]
-    return answer(Source(LocalShards(blocks), list(named(points))), Options(**options))
+    return recommend(Source(LocalShards(blocks), Options(**options).resolve(list(named(points)))))
 
 
 @pytest.mark.parametrize("method", ["prominent", "kpitu", "cd"])
@@ -156,7 +158,7 @@ def test_there_is_a_pick_on_the_smallest_fronts(points, options):
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"weights": {"speed": 2}}, 'no objective "speed"'),
+        ({"weights": {"speed": 2}}, 'no column "speed"'),
         ({"weights": {"a": -1}}, "negative"),
         ({"weights": {"a": 0, "b": 0}}, "Every weight is 0"),
         ({"weights": {"a": "2"}}, "finite number"),

@@ -3,7 +3,7 @@
 import numpy as np
 
 from kpi.decisions.decision import Decision, Pick
-from kpi.search.request import make_request
+from kpi.options import Options
 from kpi.search.scale import scale_between
 
 AWKWARD = ["<script>alert(1)</script>", "=1+1", "50%_a&b", "$x^$", "</script><!--"]
@@ -16,14 +16,14 @@ def findings_of(points, knees, *, names=None, maximized=None, **changes):
     knees = np.array(knees, dtype=np.int64)
     low, high = points.min(axis=0), points.max(axis=0)
     names = tuple(names or (f"f{j + 1}" for j in range(objectives)))
-    request = make_request(names, maximize=maximized.tolist(), log=changes.pop("log", ()))
+    options = Options(maximize=maximized.tolist(), log=changes.pop("log", ())).resolve(names)
     pick = int(knees[0]) if len(knees) else rows // 2
     fields = {
         "pick": Pick(pick, points[pick], "knee" if len(knees) else "compromise"),
         "method": "kpitu",
         "objectives": names,
         "maximized": maximized,
-        "scale": scale_between(low, high, request),
+        "scale": scale_between(low, high, options),
         "lowest": low,
         "rows": knees,
         "values": points[knees],

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from kpi.decisions.decision import Pick, Preference
+from kpi.decisions.decision import Pick
 from kpi.report import text as terminal
 from kpi.report.notebook import notebook_html
 from kpi.report.spelling import measured, number, percent
@@ -162,7 +162,7 @@ def test_a_notebook_gets_the_table_the_reason_and_the_warnings_as_text():
 def test_a_missed_target_that_another_row_meets_is_pointed_out(cost, is_within_reach):
     # The pick costs 2000, and the cheapest row 1000.
     pick = Pick(2, np.array([2000.0, 420.0]), "preference")
-    text = describe(cars(pick=pick, preference=Preference(target={0: cost})))
+    text = describe(cars(pick=pick, target={0: cost}))
     assert ("Other rows meet the target" in text) == is_within_reach
 
 

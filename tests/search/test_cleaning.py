@@ -8,9 +8,9 @@ import pytest
 
 from kpi import InputError, find_knees
 from kpi.block import Block
-from kpi.search import cleaning, knees, lowest_scores, minima_table, shards, witnesses
+from kpi.options import Options
+from kpi.search import cleaning, lowest_scores, minima_table, shards, witnesses
 from kpi.search.front import Front
-from kpi.search.request import make_request
 from kpi.search.shards import LocalShards
 from kpi.search.steps import search
 from tests import brute_force
@@ -19,7 +19,7 @@ from tests import brute_force
 def search_in_shards(points, size, **options):
     blocks = [Block(points[start : start + size], start) for start in range(0, len(points), size)]
     names = [f"f{j}" for j in range(points.shape[1])]
-    return search(LocalShards(blocks), make_request(names, **options))
+    return search(LocalShards(blocks), Options(**options).resolve(names))
 
 
 @dataclass
@@ -118,9 +118,9 @@ def test_large_inputs_get_the_answer_of_their_clean_rows(front, m):
 def test_what_a_method_sees_is_that_of_the_clean_rows(front, m, divisions):
     points = FRONTS[front](6000, m)
     kept = np.flatnonzero(moocore.is_nondominated(points))
-    request = make_request("x" * m, method="kpitu", divisions=divisions, count=5)
-    expected = Front(LocalShards([Block(points[kept], kept)]), request)
-    found = cleaning.clean(Front(LocalShards(recipes(points, 500)), request))[0]
+    options = Options(method="kpitu", divisions=divisions, count=5).resolve("x" * m)
+    expected = Front(LocalShards([Block(points[kept], kept)]), options)
+    found = cleaning.clean(Front(LocalShards(recipes(points, 500)), options))[0]
     np.testing.assert_array_equal(found.scale.worst, points[kept].max(axis=0))
     np.testing.assert_array_equal(found.table.rows, expected.table.rows)
     np.testing.assert_array_equal(found.worst_rows.rows, expected.worst_rows.rows)
@@ -134,9 +134,9 @@ def test_what_a_method_sees_is_that_of_the_clean_rows(front, m, divisions):
 def test_a_shard_is_loaded_no_more_often_for_there_being_many(monkeypatch, room, most_loads):
     monkeypatch.setattr(shards, "LOCAL_ROOM_BYTES", room)
     points = hollows(20_000, 3)
-    parts, request = recipes(points, 100), make_request("xyz", method="kpitu")
+    parts, options = recipes(points, 100), Options(method="kpitu").resolve("xyz")
     rounds = []
-    found = search(LocalShards(parts, lambda *state: rounds.append(state)), request)
+    found = search(LocalShards(parts, lambda *state: rounds.append(state)), options)
     assert max(part.loads for part in parts) <= most_loads
     assert rounds[:2] == [(1, 0, 200), (1, 1, 200)]
     assert [state[0] for state in rounds] == sorted(state[0] for state in rounds)
@@ -164,7 +164,7 @@ def test_mmd_ranks_shards_without_gathering_them(
         dropped |= brute_force.dominated(points, points)
     kept = np.flatnonzero(~dropped)
     scores = ((points[kept] - points[kept].min(axis=0)) / np.ptp(points[kept], axis=0)).sum(axis=1)
-    monkeypatch.setattr(knees, "MOST_VALUES_GATHERED", 0)
+    monkeypatch.setattr("kpi.search.front.MOST_VALUES_GATHERED", 0)
     monkeypatch.setattr(lowest_scores, "_SPAN_VALUES", 1000)
     for size in (2400, 700):
         options = {"method": "mmd", "count": count, "keep_dominated": keep_dominated}
@@ -173,7 +173,7 @@ def test_mmd_ranks_shards_without_gathering_them(
 
 
 def test_a_method_that_needs_all_rows_refuses_to_gather_too_many(monkeypatch):
-    monkeypatch.setattr(knees, "MOST_VALUES_GATHERED", 299)
+    monkeypatch.setattr("kpi.search.front.MOST_VALUES_GATHERED", 299)
     with pytest.raises(InputError, match="needs all 100 rows in one place"):
         search_in_shards(brute_force.bowl(100, 3), 50, method="cd", keep_dominated=True)
 

@@ -3,8 +3,8 @@ import pytest
 
 from kpi import find_knees
 from kpi.block import Block
+from kpi.options import Options
 from kpi.search.front import Front
-from kpi.search.request import make_request
 from kpi.search.shards import LocalShards
 from kpi.search.stability import matched, stability
 from tests import brute_force
@@ -57,10 +57,10 @@ def test_each_knee_takes_the_nearest_of_its_counterparts():
 def test_a_knee_and_the_pick_wander_to_the_rows_that_stand_in_for_them():
     x = np.linspace(0, 1, 41)
     points = np.column_stack([x**2, 100 * (1 - x) ** 2])
-    request = make_request(["a", "b"], method="mmd")
+    options = Options(method="mmd").resolve(["a", "b"])
     shards = LocalShards([Block(points, 0)])
-    scale = Front(shards, request).scale
-    found = stability(shards, request, scale, points[[20]], points[20], lambda _, k: k.values[0])
+    scale = Front(shards, options).scale
+    found = stability(shards, options, scale, points[[20]], points[20], lambda _, k: k.values[0])
     # Row 20 is left out of 37% of the resamples, and all of rows 17 to 23 out of 0.1%.
     for low, high in (found.low[0], found.high[0]), (found.pick_low, found.pick_high):
         assert points[16, 0] <= low[0] < points[20, 0] < high[0] <= points[24, 0]

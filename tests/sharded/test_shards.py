@@ -13,7 +13,7 @@ import pytest
 
 from kpi import InputError, find_knees
 from kpi.block import Block
-from kpi.search.request import make_request
+from kpi.options import Options
 from kpi.search.shards import split
 from kpi.search.steps import search
 from kpi.sharded import cluster
@@ -30,7 +30,7 @@ def client():
 
 
 def request_for(points, **options):
-    return make_request([f"f{j}" for j in range(points.shape[1])], **options)
+    return Options(**options).resolve([f"f{j}" for j in range(points.shape[1])])
 
 
 def blocks_of(points, size):

@@ -1,9 +1,12 @@
 """A small front, and the means to save it and read it back."""
 
+from dataclasses import fields
+
 import numpy as np
 import pytest
 
 from kpi.errors import InputError
+from kpi.options import Options
 from kpi.tables import ReadOptions, read_table
 
 COST = [5200.5, 1200.25, 3100.75, 950.5, 8400.0, 2050.5, 4100.25, 6900.5]
@@ -28,14 +31,20 @@ def german(text):
     return text.translate(str.maketrans(".,", ",."))
 
 
-def read(paths, objectives=(), maximize=(), where=(), stream=False, **options):
+def read(paths, objectives=None, maximize=None, where=(), stream=False, **given):
+    """Read as the command does. The keywords are those of `Options` and of `ReadOptions`."""
+    reading = {f.name: given.pop(f.name) for f in fields(ReadOptions) if f.name in given}
     return read_table(
         paths if isinstance(paths, list) else [paths],
-        objectives=objectives,
-        maximize=maximize,
-        where=where,
+        Options(
+            objectives=objectives or None,
+            maximize=maximize,
+            where=where,
+            **given,
+            from_command=True,
+        ),
+        ReadOptions(**reading),
         stream=stream,
-        options=ReadOptions(**options),
     )
 
 

@@ -4,7 +4,6 @@ import pyarrow.parquet as pq
 import pytest
 
 from kpi.errors import InputError
-from kpi.tables import read_table
 from tests.tables.front import (
     CLEAN,
     COST,
@@ -209,10 +208,10 @@ def test_a_setting_is_a_variable(save, name):
 
 
 def test_a_column_that_groups_the_rows_is_never_guessed_to_be_an_objective(save):
-    table = read_table([save(with_column("load", SCATTERED))], labels=["LOAD"])
+    table = read([save(with_column("load", SCATTERED))], by=["LOAD"])
     assert_is_the_front(table)
     assert table.notes == ()
-    assert "file" in read_table([save(CLEAN), save(CLEAN, "b.csv")], labels=["file"]).columns
+    assert "file" in read([save(CLEAN), save(CLEAN, "b.csv")], by=["file"]).columns
 
 
 @pytest.mark.parametrize("stream", [False, True])
@@ -236,16 +235,16 @@ def test_a_streamed_label_that_repeats_is_held_once(tmp_path):
 
 
 def test_one_column_is_enough_for_a_curve(save):
-    assert points(read_table([save(lines("{m}"))], curve=(None, None))).ravel().tolist() == MASS
+    assert points(read([save(lines("{m}"))], curve=(None, None))).ravel().tolist() == MASS
 
 
 @pytest.mark.parametrize("cell", ["tensor(0.5)", "np.float64(0.5)"])
 def test_numbers_as_python_prints_them_are_not_left_out_silently(save, cell):
-    table = read_table([save(with_column("loss", [cell] * len(MASS)))])
+    table = read([save(with_column("loss", [cell] * len(MASS)))])
     assert any('Left out "loss"' in note for note in table.notes)
 
 
 def test_one_file_is_not_said_to_have_a_column_that_names_it(save):
     with pytest.raises(InputError, match="Choose from") as refusal:
-        read_table([save(CLEAN)], labels=["nothing"])
+        read([save(CLEAN)], by=["nothing"])
     assert "file" not in str(refusal.value)

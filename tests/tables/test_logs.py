@@ -6,7 +6,7 @@ import pytest
 import scipy.io
 
 from kpi.errors import InputError
-from kpi.tables import read_objectives, read_table
+from kpi.tables import read_objectives
 from tests.tables.front import (
     CLEAN,
     COST,
@@ -63,22 +63,22 @@ def test_a_whole_last_line_needs_no_line_end(save, last):
 def test_a_saved_series_is_a_curve_along_an_index_that_rises(tmp_path, name, write, index, is_x):
     write(pd.Series(MASS, index, name=name), path := tmp_path / "series.xlsx")
     expected = np.column_stack([index, MASS] if is_x else [MASS])
-    np.testing.assert_array_equal(points(read_table([path], curve=(None, None))), expected)
+    np.testing.assert_array_equal(points(read([path], curve=(None, None))), expected)
 
 
 @pytest.mark.parametrize("index", [pd.Index(range(1, 9), name="k"), list("abcdefgh")])
 def test_the_header_of_a_nameless_series_is_no_point(save, index):
-    table = read_table([save(pd.Series(MASS, index).to_csv())], curve=(None, None))
+    table = read([save(pd.Series(MASS, index).to_csv())], curve=(None, None))
     assert points(table)[:, -1].tolist() == MASS
 
 
 @pytest.mark.parametrize(("form", "header"), [("{i},{m},", ",0,"), ("{i},{m}", ",0.0")])
 def test_a_series_keeps_its_header_through_a_spreadsheet(save, form, header):
-    assert rows(read_table([save(lines(form, header))], curve=(None, None))) == list(range(8))
+    assert rows(read([save(lines(form, header))], curve=(None, None))) == list(range(8))
 
 
 def test_a_printed_series_is_read(save):
-    table = read_table([save(str(pd.Series(MASS, name="mass")))], curve=(None, None))
+    table = read([save(str(pd.Series(MASS, name="mass")))], curve=(None, None))
     assert points(table)[:, -1].tolist() == MASS
 
 
@@ -86,8 +86,8 @@ def test_a_printed_series_is_read(save):
 def test_a_0_that_may_name_a_series_is_asked_about(save, index):
     series = pd.Series(MASS, pd.Index(list("abcdefgh"), name="part"))
     with pytest.raises(InputError, match="--header"):
-        read_table([save(series.to_csv(index=index))], curve=(None, None))
-    assert len(points(read_table([save("0\n3\n6.5\n8\n9\n")], curve=(None, None)))) == 5
+        read([save(series.to_csv(index=index))], curve=(None, None))
+    assert len(points(read([save("0\n3\n6.5\n8\n9\n")], curve=(None, None)))) == 5
 
 
 def sizes(cells):

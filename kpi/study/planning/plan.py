@@ -32,7 +32,7 @@ from kpi.problems import instance_names
 from kpi.problems.fronts import is_unfiltered_sample
 from kpi.problems.problem import Problem, as_problem
 from kpi.problems.pymoo_problems import PYMOO
-from kpi.search.knees import MOST_VALUES_GATHERED
+from kpi.search.front import MOST_VALUES_GATHERED
 from kpi.store.manifest import Manifest
 from kpi.store.units import Entry, Kind, Unit
 from kpi.study.jobs import request_for

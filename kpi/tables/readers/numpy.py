@@ -10,10 +10,11 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from kpi.errors import InputError
+from kpi.names import numbered_names
 from kpi.tables import arrow
 from kpi.tables.layout import transposed
 from kpi.tables.limits import refuse_on_failure
-from kpi.tables.sheet import ReadOptions, Sheet, check_width, distinct_names, numbered_names
+from kpi.tables.sheet import ReadOptions, Sheet, check_width, distinct_names
 
 
 def read_npy(source: str, data: bytes, options: ReadOptions) -> Sheet:

@@ -1,16 +1,40 @@
-"""An answer as the plain values that the JSON output holds."""
+"""A decision on a table as JSON, or as a file in any output format."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from kpi.arrays import Floats, Ints
 from kpi.decisions.decision import Decision
+from kpi.report.files import write_file
 from kpi.report.sections import Sections
 from kpi.tables import Table, export
+from kpi.tables.sheet import ANSWER_SHEETS
 
 
-def document(decision: Decision, table: Table) -> dict[str, Any]:
+def write_answer(decision: Decision, table: Table, path: Path) -> None:
+    """Write the pick and the knees with their columns, in the format of the path's extension."""
+    match path.suffix.lower():
+        case ".json":
+            content = as_json(decision, table).encode()
+        case ".parquet":
+            content = export.to_parquet(export.knee_columns(decision, table))
+        case ".xlsx":
+            sheets = export.knee_columns(decision, table), export.pick_columns(decision, table)
+            content = export.to_xlsx(dict(zip(ANSWER_SHEETS, sheets, strict=True)))
+        case _:
+            text = export.to_csv(export.knee_columns(decision, table))
+            # Without the byte-order mark, Excel garbles accents.
+            content = text.encode("ascii" if text.isascii() else "utf-8-sig")
+    write_file(path, content)
+
+
+def as_json(decision: Decision, table: Table) -> str:
+    return export.to_json(_document(decision, table))
+
+
+def _document(decision: Decision, table: Table) -> dict[str, Any]:
     answer, names = _pick_and_knees(decision, table), np.array(decision.objectives)
     shortlist: dict[str, Any] = {"shortlist": []}
     if it := decision.shortlist:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from kpi.api.source import Source, in_memory
+from kpi.api.source import Source
 from kpi.arrays import Ints
 from kpi.decisions.averages import Runs
 from kpi.decisions.decision import Labels
@@ -21,12 +21,13 @@ from kpi.wording import counted, quote_all
 _RUNS_COMPARED = 1_000
 
 
-def designs_of(source: Source, given: Front, columns: Sequence[str]) -> tuple[Source, Runs]:
-    """The designs that meet the limits and did not fail in most runs, and their runs.
+def average_runs(source: Source, given: Front) -> tuple[Source, Runs]:
+    """Return the designs that meet the limits and did not fail in most runs, and their runs.
 
-    The runs of a design agree in the `columns`. `given` holds those that have a result.
+    `given` holds the runs that have a result. Ranges and limits apply to the means.
     """
-    block = in_memory(given)
+    assert source.cells is not None
+    block, columns = given.in_memory(), [*source.options.by, *source.options.average]
     rows = np.concatenate([block.all_rows(), source.failed_rows])
     codes, keys = numbered(list(zip(*(source.cells(name, rows) for name in columns), strict=True)))
     designs, failed = np.split(codes, [len(block.points)])
