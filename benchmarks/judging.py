@@ -14,6 +14,7 @@ import numpy as np
 from benchmarks.measure import Row, duration, show
 from kpi.analysis.results import read_results
 from kpi.report.study.writing import write_report
+from kpi.store import open_store
 from kpi.store.folder import Folder
 from kpi.store.schemas import make_table
 from kpi.store.writing import write_store
@@ -71,7 +72,7 @@ def _step(store: Path, runs: int, indicators: list[str], history: int | None) ->
             conclude(plan, writer)
     else:
         start = time.process_time()
-        write_report(read_results(str(store)), store / "report", lambda *_: None)
+        write_report(read_results(open_store(store)), store / "report", lambda *_: None)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
         1 if sys.platform == "darwin" else 1024
     )

@@ -12,14 +12,16 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from kpi.analysis.standings import PAPER_ENTRANTS, are_best, as_printed
+from kpi.analysis.indicators import INDICATORS
+from kpi.analysis.ranking import are_best, losses
+from kpi.analysis.standings import PAPER_ENTRANTS
 from kpi.store import open_store
 
 PAPER_SURVIVALS = list(PAPER_ENTRANTS["evolution"])
 
 
 def is_best(values: pd.DataFrame) -> pd.DataFrame:
-    best = [are_best(as_printed(row)) for row in values.to_numpy()]
+    best = [are_best(losses(row, INDICATORS["igd"])) for row in values.to_numpy()]
     return pd.DataFrame(best, values.index, values.columns)
 
 

@@ -6,9 +6,11 @@ from prefect import get_run_logger, runtime
 from prefect.events import emit_event
 
 from kpi.analysis.changes import compare_stores
+from kpi.analysis.distances import distances_note
 from kpi.errors import InputError
+from kpi.report.study.changes import changes_markdown, changes_text
 from kpi.report.study.live import standings_so_far
-from kpi.report.study.summary import distances_note, result_tables
+from kpi.report.study.summary import result_tables
 from kpi.store import Store
 from kpi.study.running.stages import Study
 from kpi.study.series import Series
@@ -71,7 +73,7 @@ def _wait_for_server(study: Study, seconds: float) -> None:
 
 def _publish_changes(last: Store, store: Store, artifacts: Artifacts) -> None:
     changes = compare_stores(last, store)
-    artifacts.markdown("changes", changes.to_markdown(), f"Since {last}")
+    artifacts.markdown("changes", changes_markdown(changes), f"Since {last}")
     if changes.worse:
         notify(f"Results are significantly worse than in {last}. See the artifact `changes`.")
         emit_event(
@@ -80,5 +82,5 @@ def _publish_changes(last: Store, store: Store, artifacts: Artifacts) -> None:
                 "prefect.resource.id": f"kpi.study.{runtime.deployment.id}",
                 "prefect.resource.name": store.spec["name"],
             },
-            payload={"old": str(last), "new": str(store), "summary": str(changes)[:4000]},
+            payload={"old": str(last), "new": str(store), "summary": changes_text(changes)[:4000]},
         )

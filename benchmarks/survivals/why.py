@@ -23,6 +23,6 @@ if __name__ == "__main__":
         instance = get_instance(name)
         knees = find_knees(instance.front(20_000), method="kpitu").points
         off = igd(knees, instance.knees) > np.median(samples["crowding"])
-        records += [(row.survival, row.verdict, off) for row in compare(samples, "crowding")]
+        records += [(row.algorithm, row.verdict, off) for row in compare(samples, "crowding")]
     table = pd.DataFrame(records, columns=["survival", "igd against crowding", "off"])
     print(pd.crosstab([table["survival"], table["off"]], table["igd against crowding"]))

@@ -1,1 +1,1 @@
-"""Indicators and rank tests."""
+"""From stored runs to samples, verdicts and ranks."""

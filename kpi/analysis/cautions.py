@@ -8,8 +8,13 @@ import numpy as np
 from kpi.analysis.comparisons import SIGNIFICANCE, can_differ
 from kpi.analysis.distances import Distances
 from kpi.analysis.indicators import KNEE_INDICATORS
-from kpi.analysis.samples import Key, Sample, asked_indicators, is_concluded
-from kpi.plugins import is_plugin
+from kpi.analysis.samples import (
+    Samples,
+    is_concluded,
+    reference_algorithm,
+    requested_indicators,
+    scaled_instances,
+)
 from kpi.store import Store
 from kpi.wording import counted
 
@@ -18,10 +23,10 @@ _MOST_LISTED = 6
 _EQUAL_BUDGETS = 0.9
 
 
-def cautions(store: Store, samples: dict[Key, Sample]) -> list[str]:
+def cautions(store: Store, samples: Samples) -> list[str]:
     if not samples:
         return []
-    reference = store.entries("algorithms")[0].label
+    reference = reference_algorithm(store)
     cases: dict[str, list[str]] = defaultdict(list)
     for heading, case in _cases(samples, reference):
         cases[heading].append(case)
@@ -30,12 +35,12 @@ def cautions(store: Store, samples: dict[Key, Sample]) -> list[str]:
         *_too_few_runs(samples, reference),
         *found,
         *_without_volume(samples, reference),
-        *_unjudged(store, samples),
+        *_without_distances(store, samples),
         *_unscaled(store, samples),
     ]
 
 
-def _too_few_runs(samples: dict[Key, Sample], reference: str) -> Iterator[str]:
+def _too_few_runs(samples: Samples, reference: str) -> Iterator[str]:
     enough = [
         can_differ(len(sample.seeds), len(samples[instance, reference].seeds))
         for (instance, algorithm), sample in samples.items()
@@ -49,7 +54,7 @@ def _too_few_runs(samples: dict[Key, Sample], reference: str) -> Iterator[str]:
         )
 
 
-def _cases(samples: dict[Key, Sample], reference: str) -> Iterator[tuple[str, str]]:
+def _cases(samples: Samples, reference: str) -> Iterator[tuple[str, str]]:
     for (instance, algorithm), sample in samples.items():
         runs, where = len(sample.seeds), f"{algorithm} on {instance}"
         if runs < sample.planned:
@@ -74,10 +79,10 @@ def _cases(samples: dict[Key, Sample], reference: str) -> Iterator[tuple[str, st
                 )
 
 
-def _unjudged(store: Store, samples: dict[Key, Sample]) -> Iterator[str]:
-    asked = asked_indicators(store)
-    judged = {instance for (instance, _), sample in samples.items() if "igd" in sample.values}
-    without = list(dict.fromkeys(instance for instance, _ in samples if instance not in judged))
+def _without_distances(store: Store, samples: Samples) -> Iterator[str]:
+    asked = requested_indicators(store)
+    measured = {instance for (instance, _), sample in samples.items() if "igd" in sample.values}
+    without = list(dict.fromkeys(instance for instance, _ in samples if instance not in measured))
     if not is_concluded(store):
         if without or set(asked) - set(KNEE_INDICATORS):
             yield "Only igd and gd on the built-in instances are known before the study ends."
@@ -90,7 +95,7 @@ def _unjudged(store: Store, samples: dict[Key, Sample]) -> Iterator[str]:
         )
 
 
-def _without_volume(samples: dict[Key, Sample], reference: str) -> Iterator[str]:
+def _without_volume(samples: Samples, reference: str) -> Iterator[str]:
     empty = [key for key, one in samples.items() if not one.values.get("hv", np.ones(1)).any()]
     cases = [
         f"{name} on {at}" for at, name in empty if name != reference and (at, reference) in empty
@@ -103,12 +108,11 @@ def _without_volume(samples: dict[Key, Sample], reference: str) -> Iterator[str]
         )
 
 
-def _unscaled(store: Store, samples: dict[Key, Sample]) -> Iterator[str]:
-    """Stores of the releases 1.0 and 1.1 have raw distances on every problem."""
-    raw = {u.instance for u in store.units if is_plugin(u.problem)}
-    raw -= Distances.of_algorithms(store).scaled
+def _unscaled(store: Store, samples: Samples) -> Iterator[str]:
+    """Releases 1.0 and 1.1 stored raw distances on users' own problems too."""
+    raw = scaled_instances(store) - Distances.of_algorithms(store).scaled
     raw &= {instance for (instance, _), sample in samples.items() if "igd" in sample.values}
-    if raw and set(asked_indicators(store) or KNEE_INDICATORS) & set(KNEE_INDICATORS):
+    if raw and set(requested_indicators(store) or KNEE_INDICATORS) & set(KNEE_INDICATORS):
         yield (
             f"On {_listed(sorted(raw))}, igd and gd are raw distances, so the objectives' "
             "units decide them. Trust no verdict by them until you have run the study again, "

@@ -6,13 +6,13 @@ from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
 from functools import cache, partial
 from itertools import chain
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import numpy as np
 from scipy.stats import false_discovery_control
 
-from kpi.analysis import pooling
-from kpi.analysis.comparisons import SIGNIFICANCE, a12, can_differ, quartiles, rank_sum
+from kpi.analysis.comparisons import SIGNIFICANCE, compare
+from kpi.analysis.distances import distances_note
 from kpi.analysis.indicators import (
     HV_REFERENCE,
     INDICATORS,
@@ -22,36 +22,32 @@ from kpi.analysis.indicators import (
     Targets,
     indicators_for,
 )
-from kpi.analysis.run_indicators import stored_bases
-from kpi.analysis.samples import Sample, read_samples, reference_point, stored_indicators
+from kpi.analysis.run_indicators import stored_digests
+from kpi.analysis.samples import (
+    Key,
+    Sample,
+    comparable,
+    final_populations,
+    read_samples,
+    reference_point,
+    scaled_instances,
+    stored_indicators,
+)
+from kpi.analysis.targets import find_targets, true_knees
 from kpi.arrays import Floats
 from kpi.errors import InputError
-from kpi.plugins import is_plugin
-from kpi.report.study.document import Cell, Document, ReportTable, Section
-from kpi.report.study.markdown import markdown
-from kpi.report.study.summary import Rows, as_cell, as_text, distances_note
 from kpi.store import Store
 from kpi.store.input_records import read_records
-from kpi.store.schemas import as_matrix
 from kpi.store.units import Unit
-from kpi.wording import counted, printable
+from kpi.wording import counted
 
+Rows = list[dict[str, Any]]
 Verdict = Literal[
     "worse", "better", "not significant", "untested", "not comparable", "other seeds", "identical"
 ]
 
-_MEANINGS: dict[Verdict, str] = {
-    "worse": "worse",
-    "better": "better",
-    "not significant": "different, but not significantly",
-    "untested": "different, with too few seeds to test",
-    "not comparable": "not comparable, since the indicator has changed or no run scores by it",
-    "other seeds": "equal on the seeds that both stores have, but of other runs",
-    "identical": "identical",
-}
 # Another processor may round the last digits differently.
 _TOLERANCE: dict[str, Any] = {"rtol": 1e-12, "atol": 1e-14}
-_MOST_ROWS_SHOWN = 40
 
 
 @dataclass(frozen=True)
@@ -73,7 +69,7 @@ class Change:
 
 @dataclass(frozen=True)
 class Changes:
-    """The differences between two stores. `str()` gives them as text."""
+    """The differences between two stores."""
 
     old: str
     new: str
@@ -104,7 +100,7 @@ class Changes:
         return {
             "old": self.old,
             "new": self.new,
-            "counts": {verdict: counts[verdict] for verdict in _MEANINGS},
+            "counts": {verdict: counts[verdict] for verdict in get_args(Verdict)},
             **{v: [row for row in results if row["verdict"] == v] for v in ("worse", "better")},
             "results": results,
             "times": list(map(_finite, self.times)),
@@ -113,54 +109,6 @@ class Changes:
             "only_new": self.only_new,
             "run_counts": self.run_counts,
         }
-
-    def to_markdown(self) -> str:
-        tables = [
-            ReportTable(
-                "", title, "", list(rows[0]), 1, [list(map(_cell, r.values())) for r in rows]
-            )
-            for title, rows in self._tables()
-        ]
-        section = Section("Results", items=self._sentences(), tables=tables)
-        return markdown(Document(f"{self.new} against {self.old}", [section]))
-
-    def __str__(self) -> str:
-        head = [f"{self.new} against {self.old}", *(f"  {line}" for line in self._sentences())]
-        tables = (f"{title}\n\n{as_text(rows)}" for title, rows in self._tables())
-        return "\n\n".join(["\n".join(map(printable, head)), *tables])
-
-    def _sentences(self) -> list[str]:
-        counts = Counter(change.verdict for change in self.results)
-        lines = [
-            f"{counted(counts[v], 'result')}: {words}"
-            for v, words in _MEANINGS.items()
-            if counts[v]
-        ]
-        lines = lines or ["No result is in both stores."]
-        for which, names in (("old", self.only_old), ("new", self.only_new)):
-            if names:
-                more = f"; and {len(names) - 5:,} more" if len(names) > 5 else ""
-                lines.append(f"Only in the {which} store: {'; '.join(names[:5])}{more}")
-        if not (self.differences or self.run_counts):
-            lines.append("Versions, code and settings are the same.")
-        return [*lines, *self.run_counts, *filter(None, [self.distances])]
-
-    def _tables(self) -> Iterator[tuple[str, Rows]]:
-        tables = {
-            words.capitalize(): [
-                {k: v for k, v in asdict(change).items() if k not in ("stage", "verdict")}
-                for change in self.results
-                if change.verdict == verdict
-            ]
-            for verdict, words in _MEANINGS.items()
-            if verdict != "identical"
-        }
-        tables["Seconds for one run on each instance"] = self.times
-        tables["Versions, code and settings"] = self.differences
-        for title, rows in tables.items():
-            if rows:
-                cut = f" (the first {_MOST_ROWS_SHOWN})" if len(rows) > _MOST_ROWS_SHOWN else ""
-                yield title + cut, rows[:_MOST_ROWS_SHOWN]
 
 
 def compare_stores(old: Store, new: Store) -> Changes:
@@ -178,8 +126,8 @@ def compare_stores(old: Store, new: Store) -> Changes:
         if stage == "evolution":
             algorithms[instance].append(name)
     # A built-in indicator can be computed for the old store, but no user's code is imported.
-    comparable = {*INDICATORS, *(one.name for one in before.indicators)}
-    indicators = [one for one in after.indicators if one.name in comparable]
+    available = {*INDICATORS, *(one.name for one in before.indicators)}
+    indicators = [one for one in after.indicators if one.name in available]
     for instance, names in algorithms.items():
         results += _algorithm_changes(before, after, instance, names, indicators)
     tested = [place for place, change in enumerate(results) if change.p is not None]
@@ -203,15 +151,19 @@ def compare_stores(old: Store, new: Store) -> Changes:
 
 
 class _Side:
+    """What is compared of one store."""
+
     def __init__(self, store: Store) -> None:
         self.store = store
         self.units = {(unit.kind, unit.instance, unit.name): unit for unit in store.units}
         self.indicators = stored_indicators(store)
-        self.samples = read_samples(store, self.indicators)
+        self.samples = comparable(store, read_samples(store, self.indicators))
         rows = store.read("identification").to_pylist()
         self.identified = {(row["instance"], row["method"]): row for row in rows}
         knees = store.read("true_knees", columns=["instance", "pooled"]).to_pylist()
-        self.has_true_knees = {row["instance"] for row in knees if not row["pooled"]}
+        known = {row["instance"] for row in knees if not row["pooled"]}
+        # The instances whose distances depend on no other run.
+        self.has_fixed_distances = known - scaled_instances(store)
         self.seconds = {
             **{("identification", *key): row["seconds"] for key, row in self.identified.items()},
             **{("evolution", *key): np.median(one.seconds) for key, one in self.samples.items()},
@@ -223,6 +175,9 @@ class _Side:
 
     def unit(self, instance: str, name: str) -> Unit:
         return self.units["evolution", instance, name]
+
+    def populations(self, instance: str, names: list[str]) -> Iterator[Floats]:
+        return final_populations(self.store, [self.unit(instance, name) for name in names])
 
 
 def _run_counts(before: _Side, after: _Side) -> Iterator[str]:
@@ -259,89 +214,77 @@ def _algorithm_changes(
 ) -> Iterator[Change]:
     """Values against different pooled fronts or knees are computed again, against those of both."""
     sides = before, after
-    is_raw = not is_plugin(after.unit(instance, names[0]).problem)
-    has_true_knees = is_raw and all(instance in side.has_true_knees for side in sides)
+    is_fixed = all(instance in side.has_fixed_distances for side in sides)
     targets = cache(partial(_common_targets, sides, instance, names))
 
-    def judged_again(name: str, indicator: Indicator) -> list[Floats]:
-        runs = (pooling.populations(s.store, [s.unit(instance, name)]) for s in sides)
+    def measured_again(name: str, indicator: Indicator) -> list[Floats]:
+        runs = (side.populations(instance, [name]) for side in sides)
         return [np.array([indicator(rows, targets()) for rows in one]) for one in runs]
 
     def are_the_same(name: str) -> bool:
-        runs = (pooling.populations(s.store, [s.unit(instance, name)]) for s in sides)
+        runs = (side.populations(instance, [name]) for side in sides)
         return all(map(np.array_equal, *runs))
 
     for name in names:
         samples = [side.samples[instance, name] for side in sides]
-        old_bases, new_bases = (
-            stored_bases(side.store, side.unit(instance, name)) for side in sides
+        old_digests, new_digests = (
+            stored_digests(side.store, side.unit(instance, name)) for side in sides
         )
         # By indicator, the values in both stores, or None if they cannot be compared.
         values: dict[Indicator, list[Floats] | None] = {}
         for one in (one for one in indicators if one.name in samples[1].values):
             is_stored = all(one.name in sample.values for sample in samples)
-            same_basis = old_bases.get(one.name, "") == new_bases.get(one.name)
-            if is_stored and (same_basis or (has_true_knees and one.name in KNEE_INDICATORS)):
+            is_alike = old_digests.get(one.name, "") == new_digests.get(one.name)
+            if is_stored and (is_alike or (is_fixed and one.name in KNEE_INDICATORS)):
                 values[one] = [sample.values[one.name] for sample in samples]
             elif one.name not in INDICATORS:
                 values[one] = None
             elif one.applies(targets()):
-                values[one] = judged_again(name, one)
+                values[one] = measured_again(name, one)
         # Without knees, igd and gd would not notice any change.
         if not any(values.values()):
             other = INDICATORS[indicators_for(None, False, targets().front.shape[1])[0]]
-            values[other] = judged_again(name, other)
+            values[other] = measured_again(name, other)
         for one, both in values.items():
             # A hypervolume of 0 in every run says nothing of whether the runs have changed.
             if both and (np.concatenate(both) == one.worst).all() and not are_the_same(name):
                 values[one] = None
-        yield from (_tested(instance, name, one, samples, both) for one, both in values.items())
+        yield from (_tested((instance, name), one, samples, both) for one, both in values.items())
 
 
 def _common_targets(sides: tuple[_Side, _Side], instance: str, names: list[str]) -> Targets:
     def runs() -> Iterator[Floats]:
-        return chain.from_iterable(
-            pooling.populations(side.store, [side.unit(instance, name) for name in names])
-            for side in sides
-        )
+        return chain.from_iterable(side.populations(instance, names) for side in sides)
 
     widths = {rows.shape[1] for rows in runs()}
     if len(widths) > 1:
         raise InputError(
             f"{instance} has other numbers of objectives in the two stores. Give it another label."
         )
-    objectives, store = widths.pop(), sides[1].store
-    pool = pooling.pool(runs(), objectives)
-    known = pooling.known_front(store, instance, objectives)
-    front = known if len(known) else pooling.thinned(pool.front, pooling.MOST_FRONT_ROWS)
-    if instance in sides[1].has_true_knees:
-        knees = as_matrix(store.read("true_knees", instance=instance)["values"])
-    else:
-        knees = pooling.real_knees(pool, known)
-    is_scaled = is_plugin(sides[1].unit(instance, names[0]).problem)
-    return Targets(front, knees, is_scaled, reference_point(store, objectives))
+    store = sides[1].store
+    knees = true_knees(store, instance)
+    return find_targets(store, instance, widths.pop(), knees, INDICATORS.values(), runs())
 
 
 def _tested(
-    instance: str,
-    name: str,
-    indicator: Indicator,
-    samples: list[Sample],
-    values: list[Floats] | None,
+    key: Key, indicator: Indicator, samples: list[Sample], values: list[Floats] | None
 ) -> Change:
-    change = partial(Change, "evolution", instance, name, indicator.name)
+    change = partial(Change, "evolution", *key, indicator.name)
     change = partial(change, old_runs=len(samples[0].seeds), new_runs=len(samples[1].seeds))
     if values is None:
         return change(math.nan, math.nan, "not comparable")
     old, new = values
-    change = partial(change, float(quartiles(old)[1]), float(quartiles(new)[1]))
+    before, after = compare(
+        {"old": old, "new": new}, "old", higher_is_better=indicator.higher_is_better
+    )
+    change = partial(change, before.median, after.median)
     _, in_old, in_new = np.intersect1d(samples[0].seeds, samples[1].seeds, return_indices=True)
     if len(in_old) and np.allclose(old[in_old], new[in_new], **_TOLERANCE):
         return change("identical" if len(in_old) == len(old) == len(new) else "other seeds")
-    if not can_differ(len(old), len(new)):
+    if not after.testable:
         return change("untested")
-    is_better = (a12(new, old) > 0.5) == indicator.higher_is_better
-    return change("better" if is_better else "worse", rank_sum(old, new))
+    # The verdict of a tie is replaced once p has been adjusted.
+    return change("better" if after.verdict == "better" else "worse", after.p)
 
 
 def _times(before: _Side, after: _Side, shared: list[tuple[str, str, str]]) -> Rows:
@@ -370,7 +313,7 @@ def _differences(before: _Side, after: _Side) -> Rows:
     old, new = _files_read(before.store), _files_read(after.store)
     found |= dict.fromkeys(_differing("file", old, {n: new.get(n, old[n]) for n in old}))
     for key in (key for key in after.units if key in before.units):
-        # A part's `code` is a digest of a user's source, and its `version` that of our results.
+        # `code` is a digest of a user's source, and `version` that of kpi's own results.
         old, new = (
             {"name": unit.part, "problem": unit.problem, "seeds": unit.seeds, **unit.settings}
             for unit in (before.units[key], after.units[key])
@@ -397,17 +340,13 @@ def _files_read(store: Store) -> dict[str, str]:
 
 
 def _differing(owner: str, old: dict[str, Any], new: dict[str, Any]) -> Iterator[tuple[str, ...]]:
-    def spelt(value: Any) -> str:
+    def as_text(value: Any) -> str:
         return ", ".join(map(str, value)) if isinstance(value, list) else str(value)
 
     for name in {**old, **new}:
         if old.get(name) != new.get(name):
-            yield f"{owner}: {name}", spelt(old.get(name, "-")), spelt(new.get(name, "-"))
+            yield f"{owner}: {name}", as_text(old.get(name, "-")), as_text(new.get(name, "-"))
 
 
 def _finite(row: dict[str, Any]) -> dict[str, Any]:
     return {k: None if isinstance(v, float) and not math.isfinite(v) else v for k, v in row.items()}
-
-
-def _cell(value: Any) -> Cell:
-    return Cell(as_cell(value))

@@ -1,8 +1,7 @@
 """Rank statistics over seeds and over instances. Lower values are better unless said."""
 
 import math
-from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
@@ -22,12 +21,12 @@ class Comparison:
     """One algorithm's runs on one instance, against the reference's.
 
     `mean` and `std` are of the finite values. `a12` is the chance that its run has a higher value
-    than the reference's. `verdict` is its standing by the uncorrected `p`, like the paper's marks,
+    than the reference's. `verdict` follows from the uncorrected `p`, like the paper's marks,
     and is "tie" where the runs are too few to be `testable`. Where every run of both has the
     indicator's worst value, nothing was measured: there is no verdict, and no p.
     """
 
-    survival: str
+    algorithm: str
     reference: str
     runs: int
     median: float
@@ -92,7 +91,7 @@ def compare(
             verdict = "better" if (effect > 0.5) == higher_is_better else "worse"
         comparisons.append(
             Comparison(
-                survival=name,
+                algorithm=name,
                 reference=reference,
                 runs=len(sample),
                 median=median,
@@ -144,12 +143,6 @@ def a12(a: ArrayLike, b: ArrayLike) -> float:
         return 0.5
     twice_below = np.searchsorted(b, a, side="left") + np.searchsorted(b, a, side="right")
     return float(twice_below.sum() / (2 * len(a) * len(b)))
-
-
-def win_tie_loss(verdicts: Iterable[str]) -> tuple[int, int, int]:
-    """A survival's record against the reference, from its verdict on each instance."""
-    counts = Counter(verdicts)
-    return counts["better"], counts["tie"], counts["worse"]
 
 
 def friedman_ranks(table: ArrayLike) -> Floats:

@@ -27,8 +27,8 @@ def convergence_curve(seeds: Ints, evaluations: Ints, values: Floats) -> Curve:
     _, firsts, runs = np.unique(seeds[order], return_index=True, return_inverse=True)
     steps = np.unique(evaluations[evaluations >= evaluations[firsts].max()])
     steps = steps[np.linspace(0, len(steps) - 1, min(len(steps), _MOST_STEPS)).round().astype(int)]
-    # Each run gets a stretch of one ascending axis, so that one search serves them all.
-    stretch = steps[-1] + 1
-    wanted = np.arange(len(firsts))[:, None] * stretch + steps
-    latest = np.searchsorted(runs * stretch + evaluations, wanted, side="right") - 1
+    # Each run gets a section of one ascending axis, so that one search serves them all.
+    section = steps[-1] + 1
+    wanted = np.arange(len(firsts))[:, None] * section + steps
+    latest = np.searchsorted(runs * section + evaluations, wanted, side="right") - 1
     return Curve(steps.astype(np.float64), quartiles(values[latest]))

@@ -1,9 +1,9 @@
-"""What a study's `igd` and `gd` measure on each instance, which every caption of them says."""
+"""What a study's `igd` and `gd` measure on each instance, and the caption that says so."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from kpi.analysis.indicators import KNEE_INDICATORS, POOLING_METHOD, Indicator
+from kpi.analysis.indicators import KNEE_INDICATORS, METHOD_INDICATORS, POOLING_METHOD, Indicator
 from kpi.analysis.samples import is_concluded
 from kpi.store import Store
 
@@ -12,7 +12,7 @@ _MOST_NAMED = 4
 
 @dataclass(frozen=True)
 class Distances:
-    """The instances on which they are scaled, and those whose knees are pooled from the runs."""
+    """The instances with scaled distances, and those whose knees are pooled from the runs."""
 
     scaled: frozenset[str] = frozenset()
     pooled: frozenset[str] = frozenset()
@@ -30,7 +30,7 @@ class Distances:
         )
 
     def caption(self, instances: Iterable[str], indicators: Iterable[Indicator]) -> str:
-        """The sentences to add to a caption, each after a space."""
+        """Return the sentences to add to a caption, each after a space."""
         shown = list(instances)
         if not (shown and any(indicator.name in KNEE_INDICATORS for indicator in indicators)):
             return ""
@@ -48,6 +48,15 @@ class Distances:
                 "runs pooled."
             )
         return words
+
+
+def distances_note(store: Store, table: str) -> str:
+    """Say what a result table's `igd` and `gd` measure, unless they are the literature's."""
+    of_methods = table == "identification"
+    distances = Distances.of_methods(store) if of_methods else Distances.of_algorithms(store)
+    rows = store.read(table).to_pylist() if distances != Distances() else []
+    shown = (row["instance"] for row in rows if of_methods or row["indicator"] in KNEE_INDICATORS)
+    return distances.caption(dict.fromkeys(shown), METHOD_INDICATORS).strip()
 
 
 def _flagged(store: Store, table: str, column: str) -> frozenset[str]:

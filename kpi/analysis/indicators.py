@@ -1,4 +1,4 @@
-"""The indicators that judge rows, each with its direction. Rows are shaped (rows, objectives)."""
+"""The quality indicators, each with its direction. Rows are shaped (rows, objectives)."""
 
 import math
 import reprlib
@@ -34,7 +34,7 @@ _MOST_PAIRS_WITHOUT_TREE = 20_000
 
 @dataclass(frozen=True, eq=False)
 class Targets:
-    """What an instance's runs are judged against. Either has no rows where there is none."""
+    """The front and knees against which runs are measured. One that is unknown has no rows."""
 
     # Non-dominated rows.
     front: Floats
@@ -43,6 +43,9 @@ class Targets:
     scales_distances: bool = False
     # Of `hv`: a number on the front's scale, or a point in the objectives' own units.
     reference_point: float | Sequence[float] | None = None
+    # Whether each comes from the runs themselves.
+    front_is_pooled: bool = False
+    knees_are_pooled: bool = False
 
     def with_knees(self, rows: Floats) -> tuple[Floats, Floats]:
         """Return the rows and the knees, in the units in which their distances are measured."""
@@ -67,13 +70,13 @@ class Targets:
     @cached_property
     def _scale(self) -> tuple[Floats, Floats]:
         low, span = self.front.min(axis=0), np.ptp(self.front, axis=0)
-        # An objective without a range goes by its size, which has its unit too.
+        # A constant objective is divided by its value, which also removes its unit.
         return low, np.where(span > 0, span, np.where(low == 0, 1, np.abs(low)))
 
 
 @dataclass(frozen=True)
 class Indicator:
-    """A number for a run's rows. `title` and `definition` are what a report calls it and says."""
+    """A measure of a run's rows. A report prints its `title` and `definition`."""
 
     name: str
     title: str
@@ -202,7 +205,7 @@ METHOD_INDICATORS = [INDICATORS["igd"], INDICATORS["gd"], F1]
 
 
 def indicators_for(asked: Sequence[str] | None, has_knees: bool, objectives: int) -> Sequence[str]:
-    """Those that a spec asks for or, by default, those that favour no algorithm on this problem."""
+    """Return the requested indicators or, by default, ones that favour no algorithm."""
     if asked or has_knees:
         return asked or KNEE_INDICATORS
     return ["hv" if objectives <= MOST_HV_OBJECTIVES else "igd_plus"]
@@ -221,10 +224,10 @@ def get_indicator(name: str) -> Indicator:
         raise InputError(
             f'The indicator "{name}" must be a function (f, front, knees) that returns a number.'
         ) from None
-    return described(name, higher_is_better=bool(getattr(function, "higher_is_better", False)))
+    return lazy_indicator(name, higher_is_better=bool(getattr(function, "higher_is_better", False)))
 
 
-def described(name: str, *, higher_is_better: bool = False) -> Indicator:
+def lazy_indicator(name: str, *, higher_is_better: bool = False) -> Indicator:
     """Return an indicator without importing a user's code, which is loaded on its first call."""
     return INDICATORS.get(name) or Indicator(
         name,

@@ -1,6 +1,5 @@
-"""What a report needs of a store, finished or not."""
+"""A study's results as a report shows them, read from its store, finished or not."""
 
-import re
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -17,26 +16,27 @@ from kpi.analysis.comparisons import Comparison
 from kpi.analysis.curves import Curve, convergence_curve
 from kpi.analysis.distances import Distances
 from kpi.analysis.indicators import KNEE_INDICATORS, METHOD_INDICATORS, Indicator
+from kpi.analysis.ranking import losses
 from kpi.analysis.samples import (
     Key,
-    Sample,
+    Samples,
+    comparable,
     compare_samples,
     is_concluded,
     read_samples,
+    reference_algorithm,
     split,
     stored_indicators,
 )
 from kpi.analysis.thinning import thin
 from kpi.arrays import Floats
-from kpi.errors import unknown_name
-from kpi.store import Store, open_store
+from kpi.store import Store
 from kpi.store.parts import DERIVED, read_file
 from kpi.store.schemas import as_matrix
 from kpi.store.units import Entry
 
 Statistic = Literal["median", "mean"]
 
-GROUPS = ("global", "local", "degenerate", "other")
 _MOST_POINTS, _MOST_LINES = 1_200, 150
 
 
@@ -44,7 +44,7 @@ _MOST_POINTS, _MOST_LINES = 1_200, 150
 class Outcome:
     """What a method found on an instance, or the feasible rows of an algorithm's median run.
 
-    `values` holds each indicator that judges it. For an algorithm they are medians or means.
+    `values` holds each indicator that applies. For an algorithm they are medians or means.
     """
 
     found: Floats
@@ -79,9 +79,9 @@ class Stage:
         return {key[0] for key in self.planned if key not in self.outcomes}
 
     def distances_caption(self, instances: Iterable[str], *indicators: Indicator) -> str:
-        """What to say of these indicators' distances, on those instances that have any."""
-        judged = filter(self._has_distances, instances)
-        return self.distances.caption(judged, indicators or self.indicators)
+        """Say what these indicators' distances measure, on the instances that have any."""
+        measured = filter(self._has_distances, instances)
+        return self.distances.caption(measured, indicators or self.indicators)
 
     def _has_distances(self, instance: str) -> bool:
         outcomes = (self.outcomes.get((instance, name)) for name in self.entrants)
@@ -91,15 +91,18 @@ class Stage:
         outcome = self.outcomes.get(key)
         return outcome.values.get(indicator.name, np.nan) if outcome else np.nan
 
+    def losses(self, instance: str, entrants: list[str], indicator: Indicator) -> Floats:
+        return losses([self.value((instance, name), indicator) for name in entrants], indicator)
+
 
 @dataclass(frozen=True, eq=False)
-class ReportData:
+class StudyResults:
     name: str
     statistic: Statistic
     instances: list[Entry]
     identification: Stage
     evolution: Stage
-    samples: dict[Key, Sample]
+    samples: Samples
     # By indicator.
     comparisons: dict[str, dict[Key, Comparison]]
     histories: dict[str, dict[Key, Curve]]
@@ -123,38 +126,24 @@ class ReportData:
         return max((rows.shape[1] for rows in arrays if rows is not None), default=0)
 
 
-def by_group(instances: Iterable[str]) -> dict[str, list[str]]:
-    """The paper's groups that these instances fall into. Any other problem is "other"."""
-    groups: dict[str, list[str]] = {group: [] for group in GROUPS}
-    for instance in instances:
-        match = re.fullmatch(r"(global|local|degenerate)\d?-\w+-m\d+", instance)
-        groups[match[1] if match else "other"].append(instance)
-    return {group: members for group, members in groups.items() if members}
-
-
-def read_results(location: str, statistic: Statistic = "median") -> ReportData:
-    if statistic not in ("median", "mean"):
-        raise unknown_name("statistic", statistic, ["median", "mean"])
-    store = open_store(location)
-    # Asked first: of a running study, work may then be shown as missing, but never hidden.
+def read_results(store: Store, statistic: Statistic = "median") -> StudyResults:
+    """Read and compare the results of the store's units. Its first algorithm is the reference."""
+    # Read first, so that a running study's work may be shown as missing, but is never hidden.
     missing, missing_count = store.missing(), store.missing_count()
     planned: dict[str, list[Key]] = defaultdict(list)
     for unit in store.units:
         planned[unit.kind].append((unit.instance, unit.name))
 
-    indicators, algorithms = stored_indicators(store), store.entries("algorithms")
-    samples = read_samples(store, indicators)
-    reference = algorithms[0].label if algorithms else ""
+    indicators, reference = stored_indicators(store), reference_algorithm(store)
+    samples = comparable(store, read_samples(store, indicators))
     comparisons = {one.name: compare_samples(samples, one, reference) for one in indicators}
-    judging = [one for one in indicators if comparisons[one.name]]
-    evolved = _evolved(store, samples, comparisons, statistic)
-    methods, identified = store.entries("methods"), _identified(store)
+    applicable = [one for one in indicators if comparisons[one.name]]
     true_knees = store.read("true_knees")
     pooled_fronts = read_file(store.folder, f"fronts/{DERIVED}")
     notes = [*store.notes, *cautions(store, samples)]
     if (store.spec.get("identification") or {}).get("protocol") == "paper":
         notes.append("Identification follows the paper's protocol: it is told the number of knees.")
-    return ReportData(
+    return StudyResults(
         name=str(store.spec.get("name") or store),
         statistic=statistic,
         instances=store.entries("instances"),
@@ -162,23 +151,23 @@ def read_results(location: str, statistic: Statistic = "median") -> ReportData:
             "identification",
             "method",
             METHOD_INDICATORS,
-            methods,
+            store.entries("methods"),
             planned["identification"],
-            identified,
+            _identified(store),
             Distances.of_methods(store),
         ),
         evolution=Stage(
             "evolution",
             "algorithm",
-            judging,
-            algorithms,
+            applicable,
+            store.entries("algorithms"),
             planned["evolution"],
-            evolved,
+            _evolved(store, samples, comparisons, statistic),
             Distances.of_algorithms(store),
         ),
         samples=samples,
         comparisons=comparisons,
-        histories=_histories(store, judging),
+        histories=_histories(store, applicable),
         fronts=_fronts(store, pooled_fronts),
         true_knees={
             name: as_matrix(rows["values"]) for (name,), rows in split(true_knees, "instance")
@@ -194,7 +183,7 @@ def read_results(location: str, statistic: Statistic = "median") -> ReportData:
 
 
 def _fronts(store: Store, pooled: pa.Table) -> dict[str, Floats]:
-    """The rows to draw, without the dominated stretches that the paper's grids hold."""
+    """Return the rows to draw, without the dominated stretches that the paper's grids hold."""
     fronts = {}
     for unit in (unit for unit in store.units if unit.kind == "front"):
         stored = store.read_unit(unit, "fronts", ["values"])["values"]
@@ -228,7 +217,7 @@ def _identified(store: Store) -> dict[Key, Outcome]:
 
 def _evolved(
     store: Store,
-    samples: dict[Key, Sample],
+    samples: Samples,
     comparisons: dict[str, dict[Key, Comparison]],
     statistic: Statistic,
 ) -> dict[Key, Outcome]:
@@ -240,7 +229,7 @@ def _evolved(
         values = {
             n: getattr(rows[key], statistic) for n, rows in comparisons.items() if key in rows
         }
-        # The median run is that by the first indicator that judges it.
+        # The median run is chosen by the first indicator that applies.
         order = sample.values[next(iter(values))] if values else sample.violation
         run = np.argsort(order, kind="stable")[(len(order) - 1) // 2]
         seed = int(sample.seeds[run])

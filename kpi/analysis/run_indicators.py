@@ -1,26 +1,24 @@
-"""The tables `indicators` and `histories`, computed from stored populations and snapshots.
+"""Computing the tables `indicators` and `histories` from stored populations and snapshots.
 
-Each has a file for every thousand seeds of a unit. Its metadata records what the values were
-computed from, so that only what is new or out of date is computed.
+Each table has a file for every thousand seeds of a unit. A file's metadata records what its values
+were computed from, so that only new or outdated values are computed.
 """
 
+import hashlib
 import json
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
-from functools import partial
-from itertools import groupby
-from typing import TYPE_CHECKING, Any
-from uuid import uuid4
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from kpi.analysis.indicators import KNEE_INDICATORS, Targets, described
-from kpi.analysis.pooling import final_rows
+from kpi.analysis.indicators import INDICATORS, KNEE_INDICATORS, Indicator, Targets, lazy_indicator
+from kpi.analysis.samples import final_rows
 from kpi.arrays import Floats
 from kpi.plugins import is_plugin
 from kpi.store import SCHEMAS, Store
@@ -29,36 +27,77 @@ from kpi.store.schemas import snapshot_matrices
 from kpi.store.units import JUDGED_TABLES, SNAPSHOTS, Part, Unit, part_named
 from kpi.store.writing import Writer
 
-if TYPE_CHECKING:
-    from distributed import Client
-
-_Rows = Callable[[], pa.Table]
-# Starts a job of the named indicator of a user's, and returns the call that waits for its rows.
-SubmitOwn = Callable[[str, _Rows], _Rows]
-
-_SEEDS_A_FILE = 1_000
-_POPULATIONS_A_JOB, _VALUES_A_JOB, _MOST_JOBS_IN_FLIGHT = 500, 500_000, 64
+_SEEDS_PER_FILE = 1_000
+_POPULATIONS_PER_JOB, _VALUES_PER_JOB = 500, 500_000
 _METADATA = b"kpi.judged"
 
 
 @dataclass(frozen=True, eq=False)
 class Criteria:
-    """How one instance's runs are judged."""
+    """How the runs on one instance are measured."""
 
     targets: Targets
     # By indicator, a digest of its code and of the targets that it uses.
-    bases: dict[str, str]
-    # The direction of a user's indicator decides the value of a run without a feasible row.
-    higher_is_better: frozenset[str] = frozenset()
+    digests: dict[str, str]
+    # A user's indicator needs its direction to give an infeasible run the worst value.
+    higher_is_better: frozenset[str]
+
+    @classmethod
+    def of(cls, targets: Targets, indicators: list[Indicator], code: dict[str, str]) -> "Criteria":
+        """`code` holds a digest of the source of each of a user's indicators."""
+        digests = {
+            one.name: _digest(one, targets, code.get(one.name, str(one.version)))
+            for one in indicators
+            if one.applies(targets)
+        }
+        return cls(targets, digests, frozenset(i.name for i in indicators if i.higher_is_better))
 
 
 @dataclass(frozen=True, eq=False)
-class _Population:
+class Measurement:
+    """One value to compute: an indicator of a run's final rows, or of a snapshot's."""
+
     seed: int
     # Set for a snapshot.
     evaluations: int | None
+    indicator: str
     rows: Floats
-    indicators: Sequence[str]
+
+
+@dataclass(frozen=True, eq=False)
+class IndicatorJob:
+    """Some values of one file. Calling it computes them, in any process."""
+
+    table: str
+    unit: Unit
+    path: str
+    criteria: Criteria
+    measurements: list[Measurement]
+    # The user's indicator that it runs. Such a job runs no other.
+    own_indicator: str | None
+
+    @property
+    def seeds(self) -> list[int]:
+        return sorted({one.seed for one in self.measurements})
+
+    def __call__(self) -> pa.Table:
+        indicators = {
+            name: lazy_indicator(name, higher_is_better=name in self.criteria.higher_is_better)
+            for name in self.criteria.digests
+        }
+        rows = [
+            vars(one) | {"value": indicators[one.indicator](one.rows, self.criteria.targets)}
+            for one in self.measurements
+        ]
+        return pa.Table.from_pylist(rows, _unlabelled(self.table))
+
+
+# Takes jobs as it has room for them, and yields each with its result, in any order.
+RunJobs = Callable[[Iterator[IndicatorJob]], Iterable[tuple[IndicatorJob, pa.Table]]]
+
+
+def run_here(jobs: Iterator[IndicatorJob]) -> Iterator[tuple[IndicatorJob, pa.Table]]:
+    return ((job, job()) for job in jobs)
 
 
 @dataclass(eq=False)
@@ -67,173 +106,175 @@ class _File:
 
     table: str
     unit: Unit
-    part: Part
+    path: str
     criteria: Criteria
     runs: pa.Table
     pieces: list[pa.Table] = field(default_factory=list)
-
-    @property
-    def path(self) -> str:
-        return f"{self.table}/{self.part.file_name}"
+    # Its unfinished jobs, and one more until all of them have been handed out.
+    pending: int = 1
 
     @property
     def record(self) -> dict[str, Any]:
-        # A run's time tells it from an earlier one of the same seed, as after a damaged part.
+        # A run's time tells it from an earlier run of the same seed, as after a damaged part.
         stamps = zip(self.runs["seed"].to_pylist(), self.runs["seconds"].to_pylist(), strict=True)
         return {
             "labels": [self.unit.instance, self.unit.name],
-            "bases": self.criteria.bases,
+            "bases": self.criteria.digests,
             "runs": {str(seed): seconds for seed, seconds in stamps},
         }
 
 
-_Job = tuple[_File, list[_Population]]
-
-
-def judge(
-    store: Writer,
-    instances: Iterable[tuple[str, Criteria]],
-    client: "Client | None" = None,
-    submit_own: SubmitOwn | None = None,
+def update_indicators(
+    store: Writer, units: Iterable[tuple[Unit, Criteria]], run_jobs: RunJobs = run_here
 ) -> None:
-    """Make both tables hold the values of these instances' runs, and nothing else."""
-    stale = {table: _parts_in(store, table) for table in JUDGED_TABLES}
-    jobs = (
-        job
-        for instance, criteria in instances
-        for unit in store.units
-        if unit.kind == "evolution" and unit.instance == instance and criteria.bases
-        for job in _jobs(store, unit, criteria, stale)
-    )
-    for file, results in groupby(_results(jobs, client, submit_own), lambda result: result[0]):
-        _write(store, file, [*file.pieces, *(rows for _, rows in results)])
-    for table, parts in stale.items():
-        for part in parts.values():
-            store.remove(f"{table}/{part.file_name}")
+    """Make both tables hold the values of these units' runs, and nothing else."""
+    unwanted = {
+        f"{table}/{name}"
+        for table in JUDGED_TABLES
+        for name in store.folder.names(table)
+        if part_named("evolution", name)
+    }
+    unfinished: dict[str, _File] = {}
+
+    def count_down(file: _File) -> None:
+        file.pending -= 1
+        if not file.pending:
+            _write(store, unfinished.pop(file.path))
+
+    def jobs() -> Iterator[IndicatorJob]:
+        for file in (file for unit, criteria in units for file in _files(store, unit, criteria)):
+            unwanted.discard(file.path)
+            rows, record = _read(store, file.path)
+            if record != file.record:
+                unfinished[file.path] = file
+                for job in _jobs(store, file, _reuse(file, rows, record)):
+                    file.pending += 1
+                    yield job
+                count_down(file)
+
+    for job, rows in run_jobs(jobs()):
+        unfinished[job.path].pieces.append(rows)
+        count_down(unfinished[job.path])
+    for path in unwanted:
+        store.remove(path)
 
 
-def stored_bases(store: Store, unit: Unit) -> dict[str, str]:
-    """The digests that a unit's indicators were computed with. Equal ones are comparable."""
-    _, record = _read(store, f"indicators/{_file_part(unit, 0).file_name}")
+def update_distances(store: Writer, unit: Unit, targets: Targets) -> None:
+    """Set a unit's `igd` and `gd` in the table `runs`, or make them null if there are no knees."""
+    parts = {part.seeds[0]: part for part in store.parts(unit)}
+
+    def with_distances(runs: pa.Table) -> pa.Table:
+        seeds = runs["seed"].to_pylist()
+        final = final_rows(store, parts[min(seeds)]) if len(targets.knees) else {}
+        for name in KNEE_INDICATORS:
+            values = [INDICATORS[name](final[seed], targets) if final else None for seed in seeds]
+            runs = runs.set_column(
+                runs.column_names.index(name), name, pa.array(values, pa.float64())
+            )
+        return runs
+
+    store.revise(unit, "runs", with_distances)
+
+
+def stored_digests(store: Store, unit: Unit) -> dict[str, str]:
+    """Return the digests of a unit's stored indicators. Equal digests make values comparable."""
+    _, record = _read(store, _path("indicators", unit, 0))
     return dict(record.get("bases", {}))
 
 
-def measure(table: str, populations: Sequence[_Population], criteria: Criteria) -> pa.Table:
-    """A job: the populations' rows of the table, without the labels."""
-    indicators = {
-        name: described(name, higher_is_better=name in criteria.higher_is_better)
-        for name in criteria.bases
-    }
-    pairs = [(one, name) for one in populations for name in one.indicators]
-    columns = {
-        "seed": [one.seed for one, _ in pairs],
-        "evaluations": [one.evaluations for one, _ in pairs],
-        "indicator": [name for _, name in pairs],
-        "value": [indicators[name](one.rows, criteria.targets) for one, name in pairs],
-    }
-    return pa.Table.from_pydict(columns, _unlabelled(table))
+def _digest(indicator: Indicator, targets: Targets, code: str) -> str:
+    digest = hashlib.sha256(code.encode())
+    arrays = [getattr(targets, target) for target in indicator.against]
+    if indicator.name in KNEE_INDICATORS and targets.scales_distances:
+        arrays.append(targets.front)
+    if "front" in indicator.against and targets.is_flat:
+        digest.update(b"scaled by size")
+    if indicator.name == "hv" and targets.reference_point:
+        arrays.append(targets.reference_point)
+    for array in arrays:
+        digest.update(np.ascontiguousarray(array, dtype="<f8").tobytes())
+    return digest.hexdigest()[:20]
 
 
-def _jobs(
-    store: Store, unit: Unit, criteria: Criteria, stale: Mapping[str, dict[str, Part]]
-) -> Iterator[_Job]:
-    """Yield the jobs of each file that is out of date, and strike the unit's files off `stale`."""
+def _files(store: Store, unit: Unit, criteria: Criteria) -> Iterator[_File]:
+    if not criteria.digests:
+        return
     runs = store.read_unit(unit, "runs", ["seed", "seconds", *KNEE_INDICATORS])
-    blocks = (runs["seed"].to_numpy() - 1) // _SEEDS_A_FILE
+    blocks = (runs["seed"].to_numpy() - 1) // _SEEDS_PER_FILE
     has_snapshots = any(SNAPSHOTS in part.tables for part in store.parts(unit))
     for table in JUDGED_TABLES if has_snapshots else ["indicators"]:
         for block in np.unique(blocks).tolist():
-            file = _File(
-                table, unit, _file_part(unit, block), criteria, runs.filter(blocks == block)
-            )
-            stale[table].pop(file.part.file_name, None)
-            rows, record = _read(store, file.path)
-            if record != file.record:
-                to_do = _reuse(file, rows, record)
-                for batch in _batches(_populations(store, file, to_do)):
-                    yield file, batch
+            path = _path(table, unit, block)
+            yield _File(table, unit, path, criteria, runs.filter(blocks == block))
 
 
 def _reuse(file: _File, rows: pa.Table, record: dict[str, Any]) -> dict[int, list[str]]:
-    """Put the values that are known into the file. Return, by seed, the indicators that are not."""
-    wanted, earlier = file.criteria.bases, record.get("runs", {})
+    """Put the known values into the file. Return, by seed, the indicators left to compute."""
+    wanted, earlier, schema = file.criteria.digests, record.get("runs", {}), _unlabelled(file.table)
     if file.table == "indicators":
         for name in wanted.keys() & KNEE_INDICATORS:
             columns = [file.runs["seed"], pa.repeat(name, len(file.runs)), file.runs[name]]
-            file.pieces.append(pa.table(columns, schema=_unlabelled(file.table)))
-        wanted = {name: basis for name, basis in wanted.items() if name not in KNEE_INDICATORS}
-    kept = [name for name, basis in wanted.items() if record.get("bases", {}).get(name) == basis]
+            file.pieces.append(pa.table(columns, schema=schema))
+        wanted = {name: digest for name, digest in wanted.items() if name not in KNEE_INDICATORS}
+    kept = [name for name, digest in wanted.items() if record.get("bases", {}).get(name) == digest]
     same = {
         int(seed) for seed, stamp in file.record["runs"].items() if earlier.get(seed, "") == stamp
     }
     if kept and same:
         is_kept = pc.field("indicator").isin(kept) & pc.field("seed").isin(same)
-        file.pieces.append(rows.filter(is_kept).select(_unlabelled(file.table).names))
+        file.pieces.append(rows.filter(is_kept).select(schema.names))
     new = [name for name in wanted if name not in kept]
     to_do = {seed: new if seed in same else list(wanted) for seed in file.runs["seed"].to_pylist()}
     return {seed: names for seed, names in to_do.items() if names}
 
 
-def _populations(store: Store, file: _File, to_do: dict[int, list[str]]) -> Iterator[_Population]:
+def _jobs(store: Store, file: _File, to_do: dict[int, list[str]]) -> Iterator[IndicatorJob]:
+    for batch in _batches(_populations(store, file, set(to_do))):
+        # Each of a user's indicators runs in a process of its own.
+        by_owner = defaultdict(list)
+        for seed, evaluations, rows in batch:
+            for name in to_do[seed]:
+                owner = name if is_plugin(name) else None
+                by_owner[owner].append(Measurement(seed, evaluations, name, rows))
+        for owner, measurements in by_owner.items():
+            yield IndicatorJob(file.table, file.unit, file.path, file.criteria, measurements, owner)
+
+
+# A seed, the evaluations at a snapshot, and the rows.
+_Population = tuple[int, int | None, Floats]
+
+
+def _populations(store: Store, file: _File, seeds: set[int]) -> Iterator[_Population]:
     for part in store.parts(file.unit):
-        if to_do.keys().isdisjoint(part.seeds):
+        if seeds.isdisjoint(part.seeds):
             continue
-        found: Iterable[tuple[int, int | None, Floats]]
+        found: Iterable[_Population]
         if file.table == "indicators":
             found = ((seed, None, rows) for seed, rows in final_rows(store, part).items())
         else:
             table = store.read_part(part, SNAPSHOTS)
-            seeds, evaluations = table["seed"].to_pylist(), table["evaluations"].to_pylist()
-            found = zip(seeds, evaluations, snapshot_matrices(table), strict=True)
-        yield from (_Population(*one, to_do[one[0]]) for one in found if one[0] in to_do)
+            columns = table["seed"].to_pylist(), table["evaluations"].to_pylist()
+            found = zip(*columns, snapshot_matrices(table), strict=True)
+        yield from (one for one in found if one[0] in seeds)
 
 
 def _batches(populations: Iterable[_Population]) -> Iterator[list[_Population]]:
-    """At least one, so that a file with nothing to compute is written too."""
     batch: list[_Population] = []
     size = 0
     for population in populations:
-        if len(batch) == _POPULATIONS_A_JOB or size > _VALUES_A_JOB:
+        if len(batch) == _POPULATIONS_PER_JOB or size > _VALUES_PER_JOB:
             yield batch
             batch, size = [], 0
         batch.append(population)
-        size += population.rows.size
+        size += population[2].size
     yield batch
 
 
-def _results(
-    jobs: Iterable[_Job], client: "Client | None", submit_own: SubmitOwn | None
-) -> Iterator[tuple[_File, pa.Table]]:
-    """Run the jobs in order. Only a few are read ahead, which bounds the memory."""
-    window = min(2 * sum(client.nthreads().values()) + 2, _MOST_JOBS_IN_FLIGHT) if client else 0
-    pending: deque[tuple[_File, _Rows]] = deque()
-    for file, batch in jobs:
-        for own, populations in _by_own_indicator(batch).items():
-            # Dask would search a bare list for futures, item by item.
-            job: _Rows = partial(measure, file.table, populations, file.criteria)
-            if own and submit_own:
-                job = submit_own(own, job)
-            elif client and populations:
-                job = client.submit(job, key=f"judge-{uuid4().hex}").result
-            pending.append((file, job))
-        while len(pending) > window:
-            first, result = pending.popleft()
-            yield first, result()
-    yield from ((file, result()) for file, result in pending)
-
-
-def _by_own_indicator(batch: list[_Population]) -> dict[str, list[_Population]]:
-    """Each of a user's indicators runs in a process of its own. The built-in ones are under ""."""
-    divided: dict[str, list[_Population]] = {"": []}
-    for one in batch:
-        for own, names in groupby(one.indicators, lambda name: name if is_plugin(name) else ""):
-            divided.setdefault(own, []).append(replace(one, indicators=list(names)))
-    return divided
-
-
-def _write(store: Writer, file: _File, pieces: list[pa.Table]) -> None:
-    rows = pa.concat_tables(pieces)
-    rows = rows.sort_by([(name, "ascending") for name in ("indicator", "seed")])
+def _write(store: Writer, file: _File) -> None:
+    schema = _unlabelled(file.table)
+    order = [name for name in ("indicator", "seed", "evaluations") if name in schema.names]
+    rows = pa.concat_tables([schema.empty_table(), *file.pieces])
+    rows = rows.sort_by([(name, "ascending") for name in order])
     for name, label in (("survival", file.unit.name), ("instance", file.unit.instance)):
         rows = rows.add_column(0, name, pa.repeat(label, len(rows)))
     rows = rows.combine_chunks().replace_schema_metadata({_METADATA: json.dumps(file.record)})
@@ -241,7 +282,7 @@ def _write(store: Writer, file: _File, pieces: list[pa.Table]) -> None:
 
 
 def _read(store: Store, path: str) -> tuple[pa.Table, dict[str, Any]]:
-    """A file's rows and record. One that is missing or damaged has neither."""
+    """Return a file's rows and record. Both are empty if it is missing or damaged."""
     if (content := store.folder.read(path)) is not None:
         with suppress(pa.ArrowException, OSError, KeyError, TypeError, ValueError):
             file = pq.ParquetFile(pa.BufferReader(content), page_checksum_verification=True)
@@ -250,15 +291,9 @@ def _read(store: Store, path: str) -> tuple[pa.Table, dict[str, Any]]:
     return pa.table({}), {}
 
 
-def _file_part(unit: Unit, block: int) -> Part:
-    return Part(
-        "evolution", unit.key, range(block * _SEEDS_A_FILE + 1, (block + 1) * _SEEDS_A_FILE + 1)
-    )
-
-
-def _parts_in(store: Store, table: str) -> dict[str, Part]:
-    names = store.folder.names(table)
-    return {name: part for name in names if (part := part_named("evolution", name))}
+def _path(table: str, unit: Unit, block: int) -> str:
+    seeds = range(block * _SEEDS_PER_FILE + 1, (block + 1) * _SEEDS_PER_FILE + 1)
+    return f"{table}/{Part('evolution', unit.key, seeds).file_name}"
 
 
 def _unlabelled(table: str) -> pa.Schema:

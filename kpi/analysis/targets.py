@@ -1,79 +1,93 @@
-"""A front and knees for an instance that has none of its own, from all the runs on it."""
+"""The front and knees against which runs are measured: known ones, or those of all runs pooled."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import cycle
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from kpi.analysis.indicators import MATCH_DISTANCE, POOLING_METHOD, Targets
+from kpi.analysis.indicators import MATCH_DISTANCE, POOLING_METHOD, Indicator, Targets
+from kpi.analysis.samples import reference_point, scaled_instances
 from kpi.analysis.thinning import thin
 from kpi.arrays import Floats
 from kpi.kernels.dominance import dominated_and_repeated
+from kpi.problems import get_instance
 from kpi.search.steps import search_points
 from kpi.store import Store
 from kpi.store.schemas import as_matrix
-from kpi.store.units import Part, Unit
 
 # Runs on a continuous front dominate few of each other's rows, so the pool must be thinned.
-MOST_POOLED_ROWS = 25_000
-# IGD+ takes a time in proportion to this.
-MOST_FRONT_ROWS = 5_000
+_MOST_POOLED_ROWS = 25_000
+# The time that IGD+ takes is proportional to this.
+_MOST_FRONT_ROWS = 5_000
 
 
 @dataclass(frozen=True, eq=False)
 class Pool:
-    """The non-dominated rows of all runs, and those of every other run."""
+    """The non-dominated rows of all runs, and those of the even and of the odd runs."""
 
     front: Floats
     halves: list[Floats]
 
 
-def final_rows(store: Store, part: Part) -> dict[int, Floats]:
-    """By seed, the final rows of a part's runs. A run that found no feasible row has none."""
-    runs = store.read_part(part, "runs", ["seed", "violation"]).to_pydict()
-    table = store.read_part(part, "populations", ["seed", "values"])
-    seeds = table["seed"].to_numpy()
-    order = np.argsort(seeds, kind="stable")
-    values = as_matrix(table["values"])[order]
-    starts, ends = (np.searchsorted(seeds[order], runs["seed"], side) for side in ("left", "right"))
-    return {
-        seed: values[start : start if violation else end]
-        for seed, violation, start, end in zip(
-            runs["seed"], runs["violation"], starts, ends, strict=True
-        )
-    }
+def find_targets(
+    store: Store,
+    instance: str,
+    objectives: int,
+    knees: Floats | None,
+    indicators: Iterable[Indicator],
+    runs: Iterable[Floats],
+) -> Targets:
+    """Return what these indicators need on an instance.
+
+    `knees` are its true knees. Where those or its front are unknown, they come from `runs`, the
+    final rows of each run, which are not read otherwise.
+    """
+    needs = {indicator.against for indicator in indicators}
+    is_scaled = instance in scaled_instances(store)
+    needs_front = is_scaled or any("front" in against for against in needs)
+    pools_knees = knees is None and ("knees",) in needs
+    front = np.empty((0, objectives))
+    knees = front if knees is None else knees
+    if needs_front or pools_knees:
+        front = _known_front(store, instance, objectives)
+    pools_front = needs_front and len(front) == 0
+    if pools_knees or pools_front:
+        pooled = pool(runs, objectives)
+        knees = real_knees(pooled, front) if pools_knees else knees
+        front = _thinned(pooled.front, _MOST_FRONT_ROWS) if pools_front else front
+    point = reference_point(store, objectives)
+    return Targets(front, knees, is_scaled, point, pools_front, pools_knees)
 
 
-def populations(store: Store, units: Iterable[Unit]) -> Iterator[Floats]:
-    for unit in units:
-        for part in store.parts(unit):
-            yield from final_rows(store, part).values()
+def true_knees(store: Store, instance: str) -> Floats | None:
+    """Return the knees against which the instance's runs are measured, or None if unknown."""
+    rows = store.read("true_knees", instance=instance)
+    if len(rows) == 0 or any(rows["pooled"].to_pylist()):
+        return None
+    front = next(u for u in store.units if u.kind == "front" and u.instance == instance)
+    # Only methods are measured against the knees of the paper's grid.
+    if front.settings.get("knees") == "grid":
+        return get_instance(front.problem).knees
+    return as_matrix(rows["values"])
 
 
-def known_front(store: Store, instance: str, objectives: int) -> Floats:
-    """The non-dominated rows of the instance's own front. There are none if it is not known."""
-    units = (unit for unit in store.units if unit.kind == "front" and unit.instance == instance)
-    rows = [as_matrix(store.read_unit(unit, "fronts", ["values"])["values"]) for unit in units]
-    return nondominated(np.reshape(rows, (-1, objectives)))
-
-
-def pool(runs: Iterable[Floats], objectives: int) -> Pool:
-    """Gather the runs' non-dominated rows, in bounded memory."""
+def pool(runs: Iterable[Floats], objectives: int, most: int = _MOST_POOLED_ROWS) -> Pool:
+    """Gather the runs' non-dominated rows. A half that exceeds twice `most` rows is thinned."""
     halves, sizes = [[np.empty((0, objectives))] for _ in range(2)], [0, 0]
     for half, rows in zip(cycle((0, 1)), filter(len, runs)):
         halves[half].append(rows)
         sizes[half] += len(rows)
-        if sizes[half] > 2 * MOST_POOLED_ROWS:
-            kept = thinned(nondominated(np.vstack(halves[half])), MOST_POOLED_ROWS)
+        if sizes[half] > 2 * most:
+            kept = _thinned(_nondominated(np.vstack(halves[half])), most)
             halves[half], sizes[half] = [kept], len(kept)
-    fronts = [nondominated(np.vstack(half)) for half in halves]
-    return Pool(nondominated(np.vstack(fronts)), fronts)
+    fronts = [_nondominated(np.vstack(half)) for half in halves]
+    return Pool(_nondominated(np.vstack(fronts)), fronts)
 
 
 def real_knees(pooled: Pool, known_front: Floats) -> Floats:
-    """Return the pooled rows that stand out as knees, if there is reason to think them real.
+    """Return the knees of the pooled front, or none if they may be noise.
 
     Runs that have not converged leave bumps on any front. So the known front must have a knee too
     or, without one, each half of the runs must find the same knee, away from the corners.
@@ -83,7 +97,7 @@ def real_knees(pooled: Pool, known_front: Floats) -> Floats:
         return knees if len(_knees(known_front)) else knees[:0]
     scaled = Targets(pooled.front, knees).scaled
     shares = np.sort(scaled(knees), axis=1)
-    # With two objectives that is how a sharp knee may look, and an end is never prominent.
+    # With two objectives a sharp knee may look like a corner, and an end is never prominent.
     is_real = (shares[:, -2] > MATCH_DISTANCE) | (shares[:, -1] < 0.5) | (knees.shape[1] == 2)
     for half in filter(len, pooled.halves):
         distances = cdist(scaled(knees), scaled(_knees(half)))
@@ -91,14 +105,21 @@ def real_knees(pooled: Pool, known_front: Floats) -> Floats:
     return knees if is_real.any() else knees[:0]
 
 
-def nondominated(rows: Floats) -> Floats:
+def _known_front(store: Store, instance: str, objectives: int) -> Floats:
+    """Return the non-dominated rows of the instance's own front: none if it is unknown."""
+    units = (unit for unit in store.units if unit.kind == "front" and unit.instance == instance)
+    rows = [as_matrix(store.read_unit(unit, "fronts", ["values"])["values"]) for unit in units]
+    return _nondominated(np.reshape(rows, (-1, objectives)))
+
+
+def _nondominated(rows: Floats) -> Floats:
     if len(rows) == 0:
         return rows
     dominated, repeated = dominated_and_repeated(np.ascontiguousarray(rows))
     return rows[~(dominated | repeated)]
 
 
-def thinned(rows: Floats, most: int) -> Floats:
+def _thinned(rows: Floats, most: int) -> Floats:
     return rows[thin(rows, most)]
 
 

@@ -15,8 +15,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     # Imported here so that --help does not wait for SciPy and numba.
     from kpi.analysis.changes import compare_stores
+    from kpi.report.study.changes import changes_text
     from kpi.store import open_store
 
     changes = compare_stores(open_store(arguments.old), open_store(arguments.new))
-    print(json.dumps(changes.to_dict(), indent=1) if arguments.format == "json" else changes)
+    if arguments.format == "json":
+        print(json.dumps(changes.to_dict(), indent=1))
+    else:
+        print(changes_text(changes))
     return 0

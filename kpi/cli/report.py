@@ -32,9 +32,10 @@ def run(arguments: argparse.Namespace) -> int:
     from kpi.analysis.results import read_results
     from kpi.report.study.outline import unfinished
     from kpi.report.study.writing import write_report
+    from kpi.store import open_store
 
     folder = _output_folder(arguments.store, arguments.output)
-    results = read_results(arguments.store, arguments.statistic)
+    results = read_results(open_store(arguments.store), arguments.statistic)
     if results.missing:
         lines = [printable(line) for line in results.missing[:_MOST_MISSING_LISTED]]
         if len(results.missing) > len(lines):

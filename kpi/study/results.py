@@ -52,7 +52,7 @@ class Results:
         from kpi.report.study.writing import write_report
 
         path = Path(folder).expanduser()
-        write_report(read_results(os.fspath(self._location)), path, lambda *_: None)
+        write_report(read_results(open_store(self._location)), path, lambda *_: None)
         return path / "report.html"
 
     def __repr__(self) -> str:

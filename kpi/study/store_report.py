@@ -10,6 +10,7 @@ from kpi.errors import InputError
 from kpi.report.study.inventory import INVENTORY, Inventory
 from kpi.report.study.live import key_figures
 from kpi.report.study.writing import write_report
+from kpi.store import open_store
 from kpi.store.folder import Folder
 from kpi.store.parts import CURRENT_REPORT
 
@@ -32,7 +33,7 @@ def write_store_report(location: str, progress: Callable[[int, int], None]) -> d
     """Write the report into the store, local or not, and return its key figures by caption."""
     store = Folder(location)
     with nullcontext(Path(store.path(REPORT))) if store.is_local else _mirror(store) as folder:
-        write_report(read_results(location), folder, progress)
+        write_report(read_results(open_store(location)), folder, progress)
         figures = key_figures(folder)
     store.write({CURRENT_REPORT: b""})
     return figures

@@ -13,7 +13,6 @@ from kpi.analysis.comparisons import (
     friedman_ranks,
     holm,
     rank_sum,
-    win_tie_loss,
 )
 
 
@@ -65,10 +64,6 @@ def test_each_survival_is_judged_against_the_reference():
 def test_runs_that_found_nothing_rank_last_and_give_no_nan():
     _, failed = compare({"ref": np.arange(6.0), "failed": np.array([inf] * 5 + [nan])}, "ref")
     assert (failed.median, failed.iqr, failed.verdict) == (inf, 0, "worse")
-
-
-def test_verdicts_are_tallied():
-    assert win_tie_loss(["better", "worse", "better", "reference"]) == (2, 0, 1)
 
 
 def test_friedman_ranks_share_ties_and_skip_incomplete_instances():

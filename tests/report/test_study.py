@@ -15,6 +15,7 @@ from kpi.cli.main import main
 from kpi.report.study import writing
 from kpi.report.study.document import Cell, ReportTable
 from kpi.report.study.latex import latex_table
+from kpi.store import open_store
 from tests.report.made_up import AWKWARD
 from tests.report.made_up_store import make_store
 from tests.store.s3 import SECRET
@@ -122,10 +123,10 @@ def test_the_summary_gives_friedmans_p_and_the_post_hoc_test(report):
 
 
 def test_only_a_replication_gets_a_summary_of_the_papers_survivals(report):
-    results = read_results(str(report.parent))
+    results = read_results(open_store(report.parent))
     assert "the paper's" not in (report / "report.md").read_text(encoding="utf-8")
     papers = all_standings(replace(results, name="paper"), results.evolution)[1]
-    assert papers.best_counts("all", INDICATORS["igd"]).tolist() == [3, 1]
+    assert papers.ranking("all", INDICATORS["igd"]).best_counts.tolist() == [3, 1]
 
 
 def test_pooled_knees_are_said_to_be_and_names_stay_text(report):

@@ -18,6 +18,7 @@ from kpi.report.study.rank_figure import undivided
 from kpi.report.study.scenes import Panel, Scene, scenes
 from kpi.report.study.style import Measure, set_scale
 from kpi.report.study.wrapping import wrapped
+from kpi.store import open_store
 from tests.study.made_up_runs import Surface, concluded, final
 
 ARC = Surface()
@@ -28,7 +29,7 @@ DISTANCES = {"_A $x$ (rate=0.5)": 0.02, "_A $x$ (rate=0.3)": 0.01, "far": 9}
 def results(tmp_path_factory):
     path, instances = tmp_path_factory.mktemp("store"), {"arc": ARC, "eight": Surface(8)}
     concluded(path, instances, DISTANCES, ["igd", "hv"], history=2, absent=[("arc", "far", 1)])
-    return read_results(str(path))
+    return read_results(open_store(path))
 
 
 def quartiles_of_igd(distance):
@@ -127,7 +128,7 @@ def test_a_dominated_stretch_is_not_drawn_as_the_front(tmp_path):
         front = np.array([[0, 3], [1, 1], [1.5, 2], [3, 0]])
 
     concluded(tmp_path, {"p": Folded()}, {"a": 0}, seeds=1)
-    assert read_results(str(tmp_path)).fronts["p"].tolist() == [[0, 3], [1, 1], [3, 0]]
+    assert read_results(open_store(tmp_path)).fronts["p"].tolist() == [[0, 3], [1, 1], [3, 0]]
 
 
 def test_a_number_is_rounded_once(results):

@@ -7,6 +7,7 @@ from types import SimpleNamespace
 import numpy as np
 import pyarrow as pa
 
+from kpi.analysis.run_indicators import run_here
 from kpi.store import open_store
 from kpi.store.folder import Folder
 from kpi.store.manifest import Manifest
@@ -54,7 +55,7 @@ def concluded(
     seeds=5,
     history=0,
     absent=(),
-    client=None,
+    run_jobs=run_here,
     code="",
     batch=3,
 ):
@@ -85,7 +86,7 @@ def concluded(
                 some = to_do[start : start + batch]
                 make = _front if unit.kind == "front" else _runs
                 store.add(unit, some, make(unit, instances[unit.instance], some))
-        conclude(plan, store, client)
+        conclude(plan, store, run_jobs)
     return open_store(path)
 
 

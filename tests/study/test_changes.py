@@ -6,6 +6,7 @@ import pytest
 
 from kpi.analysis.changes import compare_stores
 from kpi.cli.main import main
+from kpi.report.study.changes import changes_markdown, changes_text
 from kpi.store import Store, open_store
 from tests.report.made_up_store import make_store
 from tests.study.made_up_runs import Surface, concluded
@@ -33,7 +34,7 @@ def test_the_command_says_what_is_identical_better_and_worse(tmp_path, capsys):
             "worse",
             "not significant",
         ]
-    assert r"| arc      | &lt;b&gt;\|broken |" in changes.to_markdown()
+    assert r"| arc      | &lt;b&gt;\|broken |" in changes_markdown(changes)
 
     stores = [str(tmp_path / name) for name in ("old", "new")]
     assert main(["compare", *stores, "--format", "json"]) == 0
@@ -52,7 +53,7 @@ def test_the_command_says_what_is_identical_better_and_worse(tmp_path, capsys):
 
 def test_a_store_equals_itself_but_for_its_versions(tmp_path):
     store = concluded(tmp_path, ARC, {"a": 0.1})
-    assert "Versions, code and settings are the same." in str(compare_stores(store, store))
+    assert "Versions, code and settings are the same." in changes_text(compare_stores(store, store))
     later = replace(store.manifest, versions=store.manifest.versions | {"numpy": "99"})
     changes = compare_stores(store, Store(store.folder, later))
     assert (changes.worse, {one.verdict for one in changes.results}) == ([], {"identical"})
@@ -134,8 +135,8 @@ def test_stores_with_other_runs_are_not_called_the_same(tmp_path, options, runs,
     assert {(c.verdict, c.old_runs, c.new_runs) for c in changes.results} == {
         ("other seeds", 18, runs)
     }
-    assert words in str(changes)
-    assert not any(claim in str(changes) for claim in ("identical", "are the same"))
+    assert words in changes_text(changes)
+    assert not any(claim in changes_text(changes) for claim in ("identical", "are the same"))
 
 
 def test_other_runs_that_all_have_no_hypervolume_are_not_called_identical(tmp_path):

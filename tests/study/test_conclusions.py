@@ -1,13 +1,13 @@
 import math
+import pickle
 
 import moocore
 import numpy as np
 import pyarrow.parquet as pq
 import pytest
-from distributed import Client
 
-from kpi.analysis import pooling, run_indicators
 from kpi.analysis.indicators import igd
+from kpi.analysis.targets import pool, real_knees
 from kpi.errors import RunError
 from kpi.report.study.summary import summary
 from kpi.store.schemas import as_matrix
@@ -25,19 +25,6 @@ def values(store, table, **wanted):
 def verdicts(store):
     rows = store.read("comparisons").to_pylist()
     return {(row["indicator"], row["survival"]): row["verdict"] for row in rows}
-
-
-@pytest.fixture
-def computed(monkeypatch):
-    """Each value that is computed, as its table, seed and indicator."""
-    calls, measure = [], run_indicators.measure
-
-    def recording(table, populations, criteria):
-        calls.extend((table, one.seed, name) for one in populations for name in one.indicators)
-        return measure(table, populations, criteria)
-
-    monkeypatch.setattr(run_indicators, "measure", recording)
-    return calls
 
 
 @pytest.fixture
@@ -80,11 +67,18 @@ def test_indicators_and_histories_hold_the_definitions_values(own):
     assert len(pq.read_table(own / "histories")) == 3 * 5 * 2 * 4
 
 
-def test_only_what_is_new_is_computed(own, computed):
+def test_only_what_is_new_is_computed(own):
     def again(algorithms=TWO, indicators=("igd", "hv"), **options):
-        computed.clear()
-        store = concluded(own, {"arc": ARC}, algorithms, indicators, history=1, **options)
-        return store, set(computed)
+        """Return the store, and the table, seed and indicator of each value that was computed."""
+        computed = set()
+
+        def recording(jobs):
+            for job in jobs:
+                computed.update((job.table, one.seed, one.indicator) for one in job.measurements)
+                yield job, job()
+
+        options |= {"history": 1, "run_jobs": recording}
+        return concluded(own, {"arc": ARC}, algorithms, indicators, **options), computed
 
     again(indicators=["igd"])
     store, new = again()
@@ -107,22 +101,28 @@ def test_only_what_is_new_is_computed(own, computed):
     }
 
 
-def test_workers_small_files_and_a_damaged_one_give_the_same_tables(tmp_path, monkeypatch):
-    def tables(path, **options):
-        store = concluded(path, {"arc": ARC}, TWO, ["gd", "hv"], history=2, **options)
-        return [
-            sorted(store.read(name).to_pylist(), key=str) for name in ("indicators", "histories")
-        ]
+def test_jobs_may_be_pickled_and_finish_in_any_order(tmp_path):
+    jobs_run = []
 
-    expected = tables(tmp_path / "plain")
-    next((tmp_path / "plain").glob("histories/arc*")).write_bytes(b"PAR1")
-    assert tables(tmp_path / "plain") == expected
-    monkeypatch.setattr(run_indicators, "_SEEDS_A_FILE", 2)
-    monkeypatch.setattr(run_indicators, "_POPULATIONS_A_JOB", 3)
-    with Client(
-        processes=False, n_workers=1, threads_per_worker=1, dashboard_address=None
-    ) as client:
-        assert tables(tmp_path / "workers", client=client) == expected
+    def backwards(jobs):
+        jobs_run.extend(jobs)
+        return ((job, pickle.loads(pickle.dumps(job))()) for job in reversed(jobs_run))
+
+    # More seeds than a file or a job holds.
+    options = {"seeds": 1002, "batch": 1002, "run_jobs": backwards}
+    store = concluded(tmp_path, {"arc": ARC}, {"a": 0.1}, [f"{__name__}:mean"], **options)
+    assert [len(job.seeds) for job in jobs_run] == [500, 500, 2]
+    assert values(store, "indicators") == [final(ARC, 0.1, seed).mean() for seed in range(1, 1003)]
+
+
+def mean(f, front, knees):
+    return f.mean()
+
+
+def test_a_damaged_file_is_computed_again(tmp_path):
+    expected = concluded(tmp_path, {"arc": ARC}, TWO, ["hv"], history=2).read("histories")
+    next(tmp_path.glob("histories/arc*")).write_bytes(b"PAR1")
+    assert concluded(tmp_path, {"arc": ARC}, TWO, ["hv"], history=2).read("histories") == expected
 
 
 def test_an_indicator_that_fails_is_named_and_the_runs_are_kept(own):
@@ -151,20 +151,19 @@ def test_a_front_without_a_knee_gives_no_verdict_by_knees(tmp_path, known):
 
 def test_a_knee_is_real_only_if_the_known_front_or_both_halves_of_the_runs_have_one():
     concave, unknown = Surface(bulges=False).front, ARC.front[:0]
-    agreeing = pooling.pool([ARC.rows(200, 1), ARC.rows(200, 2)], 2)
-    assert len(pooling.real_knees(agreeing, unknown)) == 1
-    assert len(pooling.real_knees(agreeing, concave)) == 0
-    lucky = pooling.pool([ARC.front, concave], 2)
-    assert len(pooling.real_knees(lucky, unknown)) == 0
-    assert len(pooling.real_knees(lucky, ARC.front)) == 1
+    agreeing = pool([ARC.rows(200, 1), ARC.rows(200, 2)], 2)
+    assert len(real_knees(agreeing, unknown)) == 1
+    assert len(real_knees(agreeing, concave)) == 0
+    lucky = pool([ARC.front, concave], 2)
+    assert len(real_knees(lucky, unknown)) == 0
+    assert len(real_knees(lucky, ARC.front)) == 1
 
 
-def test_the_pool_stays_small_and_keeps_the_ends(monkeypatch):
-    monkeypatch.setattr(pooling, "MOST_POOLED_ROWS", 100)
+def test_the_pool_stays_small_and_keeps_the_ends():
     runs = [ARC.rows(60, seed) for seed in range(30)]
-    pool = pooling.pool(runs, 2).front
-    assert len(pool) <= 400
-    assert pool.min(axis=0).tolist() == np.vstack(runs).min(axis=0).tolist()
+    front = pool(runs, 2, most=100).front
+    assert len(front) <= 400
+    assert front.min(axis=0).tolist() == np.vstack(runs).min(axis=0).tolist()
 
 
 def test_too_few_seeds_and_lost_runs_are_said(tmp_path):

@@ -6,6 +6,7 @@ from PIL import Image
 from kpi.analysis.results import read_results
 from kpi.report.study.live import convergence_png, key_figures, standings_so_far
 from kpi.report.study.writing import write_report
+from kpi.store import open_store
 from tests.study.made_up_runs import Surface, concluded
 
 TWO = {"far": 0.2, "near": 0.01}
@@ -45,7 +46,7 @@ def test_runs_without_a_feasible_row_do_not_stop_the_monitor(tmp_path):
 
 def test_key_figures_are_one_of_each_kind(tmp_path):
     concluded(tmp_path, {"p": Surface(), "q": Surface()}, TWO, ["igd"], history=2)
-    write_report(read_results(str(tmp_path)), tmp_path / "report", lambda *_: None)
+    write_report(read_results(open_store(tmp_path)), tmp_path / "report", lambda *_: None)
     figures = key_figures(tmp_path / "report")
     assert [caption[:11] for caption in figures] == [
         "Mean ranks ",

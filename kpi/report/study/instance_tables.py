@@ -8,9 +8,10 @@ import numpy as np
 
 from kpi.analysis.comparisons import Verdict
 from kpi.analysis.indicators import Indicator
-from kpi.analysis.results import ReportData, Stage, by_group
+from kpi.analysis.ranking import are_best, without_noise
+from kpi.analysis.results import Stage, StudyResults
 from kpi.analysis.samples import Key
-from kpi.analysis.standings import are_best, losses, shown
+from kpi.analysis.standings import by_group
 from kpi.report.study.document import Cell, ReportTable, indicator_word
 from kpi.wording import counted
 
@@ -36,7 +37,7 @@ _LEGENDS = {
 }
 
 
-def identification_tables(results: ReportData) -> list[ReportTable]:
+def identification_tables(results: StudyResults) -> list[ReportTable]:
     stage = results.identification
     notes = (
         f"{definitions(stage.indicators)} Every extra solution can only lower IGD, so their number "
@@ -51,11 +52,11 @@ def identification_tables(results: ReportData) -> list[ReportTable]:
     return _group_tables(stage, "identification", "Knees identified", notes, lines)
 
 
-def indicator_tables(results: ReportData) -> list[ReportTable]:
+def indicator_tables(results: StudyResults) -> list[ReportTable]:
     """The table that a paper prints: one indicator, with a line for each instance."""
     stage, tables = results.evolution, []
     for indicator in stage.indicators:
-        instances = _judged(results, stage.instances, indicator)
+        instances = _measured(results, stage.instances, indicator)
         rows = [
             [
                 Cell(name + _remarks(results, name, indicator)),
@@ -77,7 +78,7 @@ def indicator_tables(results: ReportData) -> list[ReportTable]:
     return tables
 
 
-def evolution_tables(results: ReportData) -> list[ReportTable]:
+def evolution_tables(results: StudyResults) -> list[ReportTable]:
     stage = results.evolution
     notes = (
         f"Each indicator's {_statistic(results)}. {definitions(stage.indicators)} "
@@ -86,7 +87,7 @@ def evolution_tables(results: ReportData) -> list[ReportTable]:
 
     def lines(instance: str) -> Iterator[Line]:
         for indicator in stage.indicators:
-            if _judged(results, [instance], indicator):
+            if _measured(results, [instance], indicator):
                 label = indicator.title + _remarks(results, instance, indicator)
                 yield label, _cells(results, stage, instance, indicator)
         yield "found; runs", [Cell(_found_and_runs(results, (instance, e))) for e in stage.entrants]
@@ -95,13 +96,13 @@ def evolution_tables(results: ReportData) -> list[ReportTable]:
         return [
             [Cell(TALLY), Cell(indicator.title), *tallies(results, instances, indicator)]
             for indicator in stage.indicators
-            if len(stage.entrants) > 1 and _judged(results, instances, indicator)
+            if len(stage.entrants) > 1 and _measured(results, instances, indicator)
         ]
 
     return _group_tables(stage, "evolution", "The algorithms", notes, lines, footer=footer)
 
 
-def significance_tables(results: ReportData) -> list[ReportTable]:
+def significance_tables(results: StudyResults) -> list[ReportTable]:
     stage = results.evolution
     reference, *others = stage.entrants
     notes = (
@@ -121,7 +122,7 @@ def significance_tables(results: ReportData) -> list[ReportTable]:
 
     def lines(instance: str) -> Iterator[Line]:
         for indicator in stage.indicators:
-            if _judged(results, [instance], indicator):
+            if _measured(results, [instance], indicator):
                 yield indicator.title, [cell(instance, name, indicator) for name in others]
 
     if not others:
@@ -130,7 +131,7 @@ def significance_tables(results: ReportData) -> list[ReportTable]:
 
 
 def tallies(
-    results: ReportData, instances: list[str], indicator: Indicator, entrants: Iterable[str] = ()
+    results: StudyResults, instances: list[str], indicator: Indicator, entrants: Iterable[str] = ()
 ) -> list[Cell]:
     """How often each algorithm is better than the reference, worse, and not told apart."""
     rows, reference = results.comparisons[indicator.name], results.evolution.entrants[0]
@@ -222,12 +223,12 @@ def _group_tables(
     return tables
 
 
-def _cells(results: ReportData, stage: Stage, instance: str, indicator: Indicator) -> list[Cell]:
-    best = are_best(losses(stage, instance, stage.entrants, indicator))
+def _cells(results: StudyResults, stage: Stage, instance: str, indicator: Indicator) -> list[Cell]:
+    best = are_best(stage.losses(instance, stage.entrants, indicator))
     cells = []
     for entrant, is_best in zip(stage.entrants, best, strict=True):
         key, mark = (instance, entrant), ""
-        value = shown(stage.value(key, indicator), indicator)
+        value = without_noise(stage.value(key, indicator), indicator)
         if np.isnan(value):
             text = "missing" if key in stage.planned else "n/a"
         elif stage.name == "evolution":
@@ -241,7 +242,7 @@ def _cells(results: ReportData, stage: Stage, instance: str, indicator: Indicato
     return cells
 
 
-def _spread(results: ReportData, key: Key, indicator: Indicator) -> str:
+def _spread(results: StudyResults, key: Key, indicator: Indicator) -> str:
     row, sample = results.comparisons[indicator.name][key], results.samples[key]
     if results.statistic == "median":
         centre, spread, runs = row.median, row.iqr, row.runs
@@ -255,7 +256,7 @@ def _spread(results: ReportData, key: Key, indicator: Indicator) -> str:
     return words + (f" [{runs}]" if runs < sample.planned else "")
 
 
-def _judged(results: ReportData, instances: list[str], indicator: Indicator) -> list[str]:
+def _measured(results: StudyResults, instances: list[str], indicator: Indicator) -> list[str]:
     """The instances to which the indicator applies, or still may."""
     stage, rows = results.evolution, results.comparisons[indicator.name]
     return [
@@ -265,20 +266,20 @@ def _judged(results: ReportData, instances: list[str], indicator: Indicator) -> 
     ]
 
 
-def _remarks(results: ReportData, instance: str, indicator: Indicator) -> str:
+def _remarks(results: StudyResults, instance: str, indicator: Indicator) -> str:
     remarks = ["pooled"] * any(instance in results.pooled[target] for target in indicator.against)
     remarks += ["estimated"] * (results.objectives(instance) > indicator.most_exact_objectives)
     return f" ({', '.join(remarks)})" if remarks else ""
 
 
-def _statistic(results: ReportData) -> str:
+def _statistic(results: StudyResults) -> str:
     spread = "interquartile range" if results.statistic == "median" else "standard deviation"
     planned = sorted({sample.planned for sample in results.samples.values()}) or [0]
     fewest = f"{planned[0]:,} to " if len(planned) > 1 else ""
     return f"{results.statistic} ({spread}) over {fewest}{counted(planned[-1], 'run')}"
 
 
-def _reading(results: ReportData) -> str:
+def _reading(results: StudyResults) -> str:
     reference, *others = results.evolution.entrants
     return "The best of a line is in bold." + bool(others) * (
         f" +, − and ≈: significantly better than {reference}, significantly worse, and neither "
@@ -286,6 +287,6 @@ def _reading(results: ReportData) -> str:
     )
 
 
-def _found_and_runs(results: ReportData, key: Key) -> str:
+def _found_and_runs(results: StudyResults, key: Key) -> str:
     outcome = results.evolution.outcomes.get(key)
     return f"{len(outcome.found):,}; {len(results.samples[key].seeds):,}" if outcome else ""

@@ -1,6 +1,6 @@
 """The sections of a report, in their order."""
 
-from kpi.analysis.results import ReportData
+from kpi.analysis.results import StudyResults
 from kpi.analysis.standings import all_standings
 from kpi.report.study import instance_tables, pictures
 from kpi.report.study.document import Document, Section
@@ -12,7 +12,7 @@ _MOST_MISSING_LISTED = 40
 SCENES = "Each instance"
 
 
-def outline(results: ReportData, scenes: list[Scene]) -> Document:
+def outline(results: StudyResults, scenes: list[Scene]) -> Document:
     standings = [one for stage in results.stages for one in all_standings(results, stage)]
     ranks = [picture for one in standings for picture in pictures.rank_pictures(one)]
     sweeps = [
@@ -38,7 +38,7 @@ def outline(results: ReportData, scenes: list[Scene]) -> Document:
     return Document(f"Study: {printable(results.name)}", filled)
 
 
-def unfinished(results: ReportData) -> str:
+def unfinished(results: StudyResults) -> str:
     count = results.missing_count
     lack = f"{counted(count, 'unit')} of work {'is' if count == 1 else 'are'}"
     return (
@@ -47,7 +47,7 @@ def unfinished(results: ReportData) -> str:
     )
 
 
-def _evolution(results: ReportData) -> list[Section]:
+def _evolution(results: StudyResults) -> list[Section]:
     figures = [
         picture
         for kind in (pictures.convergence_pictures, pictures.box_pictures)
@@ -63,7 +63,7 @@ def _evolution(results: ReportData) -> list[Section]:
     ]
 
 
-def _missing(results: ReportData) -> Section:
+def _missing(results: StudyResults) -> Section:
     items = results.missing[:_MOST_MISSING_LISTED]
     if more := len(results.missing) - len(items):
         items.append(f"and {more:,} more, which missing.txt lists")

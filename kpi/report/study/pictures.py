@@ -12,7 +12,7 @@ import numpy as np
 from kpi.analysis.comparisons import quartiles
 from kpi.analysis.curves import Curve
 from kpi.analysis.indicators import Indicator
-from kpi.analysis.results import ReportData, Stage
+from kpi.analysis.results import Stage, StudyResults
 from kpi.analysis.samples import Key
 from kpi.analysis.standings import Standings
 from kpi.arrays import Floats
@@ -25,6 +25,7 @@ from kpi.report.study.rank_figure import is_wide_diagram, rank_figure
 from kpi.report.study.scene_figure import scene_figure
 from kpi.report.study.scenes import Scene
 from kpi.report.study.style import TALLEST, Measure, is_wide
+from kpi.report.study.summary_tables import summary_name
 from kpi.store.units import Entry
 
 _MOST_PANELS = 12
@@ -35,10 +36,11 @@ def bar_picture(standings: Standings) -> Picture:
     stage, panels = standings.stage, {}
     for group, instances in standings.groups.items():
         counts = {
-            f"Best {one.title}": standings.best_counts(group, one) for one in stage.indicators
+            f"Best {one.title}": standings.ranking(group, one).best_counts
+            for one in stage.indicators
         }
         if stage.name == "identification":
-            counts["Perfect IGD"] = standings.perfect_counts(group, stage.indicators[0])
+            counts["Perfect IGD"] = standings.ranking(group, stage.indicators[0]).perfect_counts
         panels[f"{group} ({len(instances)})"] = counts
     caption = (
         f"The number of instances on which each {stage.noun} is the best. A tie counts for each."
@@ -46,14 +48,17 @@ def bar_picture(standings: Standings) -> Picture:
     )
     wide = len(panels) > 1
     return Picture(
-        standings.name, caption, wide, partial(bar_figure, standings.entrants, panels, wide)
+        summary_name(standings),
+        caption,
+        wide,
+        partial(bar_figure, standings.entrants, panels, wide),
     )
 
 
 def rank_pictures(standings: Standings) -> Iterator[Picture]:
-    stage, group = standings.stage, list(standings.groups)[-1]
+    stage = standings.stage
     for indicator in stage.indicators if stage.name == "evolution" else stage.indicators[:1]:
-        everywhere, test = standings.ranking(group, indicator)
+        everywhere, test = standings.ranking(standings.overall, indicator).test()
         entrants = [
             name for name, ranked in zip(standings.entrants, everywhere, strict=True) if ranked
         ]
@@ -72,7 +77,7 @@ def rank_pictures(standings: Standings) -> Iterator[Picture]:
         )
 
 
-def convergence_pictures(results: ReportData, indicator: Indicator) -> Iterator[Picture]:
+def convergence_pictures(results: StudyResults, indicator: Indicator) -> Iterator[Picture]:
     panels: dict[str, dict[str, Curve]] = defaultdict(dict)
     for (instance, algorithm), curve in results.histories[indicator.name].items():
         panels[instance][algorithm] = curve
@@ -90,7 +95,7 @@ def convergence_pictures(results: ReportData, indicator: Indicator) -> Iterator[
         yield Picture(f"convergence-{indicator_word(indicator)}{suffix}", said, wide, draw)
 
 
-def box_pictures(results: ReportData, indicator: Indicator) -> Iterator[Picture]:
+def box_pictures(results: StudyResults, indicator: Indicator) -> Iterator[Picture]:
     stage, panels = results.evolution, {}
     for instance in stage.instances:
         samples = (results.samples.get((instance, algorithm)) for algorithm in stage.entrants)
@@ -109,7 +114,7 @@ def box_pictures(results: ReportData, indicator: Indicator) -> Iterator[Picture]
         yield Picture(f"boxes-{indicator_word(indicator)}{suffix}", said, wide, draw)
 
 
-def sweep_pictures(results: ReportData, stage: Stage, indicator: Indicator) -> Iterator[Picture]:
+def sweep_pictures(results: StudyResults, stage: Stage, indicator: Indicator) -> Iterator[Picture]:
     """The indicator against each parameter that is swept, of an entrant or of a problem."""
     entrants, instances = (
         {e.label: e for e in kind} for kind in (stage.entries, results.instances)
@@ -179,7 +184,9 @@ def _prefix(stage: Stage) -> str:
     return "" if stage.name == "evolution" else "method-"
 
 
-def _quartiles(results: ReportData, stage: Stage, key: Key, indicator: Indicator) -> Floats | None:
+def _quartiles(
+    results: StudyResults, stage: Stage, key: Key, indicator: Indicator
+) -> Floats | None:
     if indicator.name not in stage.outcomes[key].values:
         return None
     if stage.name == "evolution":

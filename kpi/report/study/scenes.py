@@ -6,8 +6,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from kpi.analysis.indicators import POOLING_METHOD
-from kpi.analysis.results import Outcome, ReportData, Stage
-from kpi.analysis.standings import shown
+from kpi.analysis.ranking import without_noise
+from kpi.analysis.results import Outcome, Stage, StudyResults
 from kpi.analysis.thinning import thin
 from kpi.arrays import Bools, Floats, Ints
 from kpi.report.study.instance_tables import scientific
@@ -102,7 +102,7 @@ def piles(shares: Floats) -> tuple[Ints, Ints]:
     return tops, sizes[tops]
 
 
-def scenes(results: ReportData, stage: Stage) -> list[Scene]:
+def scenes(results: StudyResults, stage: Stage) -> list[Scene]:
     found = []
     for instance in stage.instances:
         objectives = results.objectives(instance)
@@ -130,12 +130,12 @@ def _rows(outcome: Outcome, nothing: Floats) -> Floats:
     return outcome.found if len(outcome.found) else nothing
 
 
-def _scores(results: ReportData, stage: Stage, outcome: Outcome) -> str:
+def _scores(results: StudyResults, stage: Stage, outcome: Outcome) -> str:
     seed, kind = (
         ("", "") if outcome.seed is None else (f" (seed {outcome.seed})", f"{results.statistic} ")
     )
     values = [
-        f"{kind}{one.title} {scientific(shown(outcome.values[one.name], one))}"
+        f"{kind}{one.title} {scientific(without_noise(outcome.values[one.name], one))}"
         for one in stage.indicators
         if one.name in outcome.values
     ]

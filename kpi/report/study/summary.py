@@ -6,9 +6,8 @@ from statistics import fmean, median
 from typing import Any
 
 from kpi.analysis.cautions import cautions
-from kpi.analysis.distances import Distances
-from kpi.analysis.indicators import KNEE_INDICATORS, METHOD_INDICATORS
-from kpi.analysis.samples import read_samples, stored_indicators
+from kpi.analysis.distances import distances_note
+from kpi.analysis.samples import comparable, read_samples, reference_algorithm, stored_indicators
 from kpi.report.spelling import listed
 from kpi.store import Store
 from kpi.wording import printable
@@ -42,17 +41,8 @@ def summary(store: Store) -> str:
         if note := distances_note(store, name):
             sections.append(f"{printable(note)}\n")
     samples = read_samples(store, [one for one in stored_indicators(store) if one.name == "hv"])
-    sections += [f"{printable(note)}\n" for note in cautions(store, samples)]
+    sections += [f"{printable(note)}\n" for note in cautions(store, comparable(store, samples))]
     return "\n".join(sections)
-
-
-def distances_note(store: Store, table: str) -> str:
-    """What to say of a result table's `igd` and `gd`, unless they are the literature's."""
-    of_methods = table == "identification"
-    distances = Distances.of_methods(store) if of_methods else Distances.of_algorithms(store)
-    rows = store.read(table).to_pylist() if distances != Distances() else []
-    judged = (row["instance"] for row in rows if of_methods or row["indicator"] in KNEE_INDICATORS)
-    return distances.caption(dict.fromkeys(judged), METHOD_INDICATORS).strip()
 
 
 def as_text(rows: Rows) -> str:
@@ -113,7 +103,7 @@ def _comparisons_title(store: Store) -> str:
     verb = "are" if sum(map(len, directions.values())) > 1 else "is"
     stage = store.spec.get("evolution", {})
     subject = "NSGA-II, each survival" if "survivals" in stage else "Each algorithm"
-    return f"{subject} against {store.entries('algorithms')[0].label} ({better} {verb} better)"
+    return f"{subject} against {reference_algorithm(store)} ({better} {verb} better)"
 
 
 def _method_totals(rows: Rows) -> Rows:

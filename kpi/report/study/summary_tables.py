@@ -5,14 +5,19 @@ from collections.abc import Iterator
 import numpy as np
 
 from kpi.analysis.indicators import Indicator
-from kpi.analysis.results import ReportData
-from kpi.analysis.standings import PERFECT_IGD, Standings, are_best
+from kpi.analysis.ranking import PERFECT_IGD, Ranking, are_best
+from kpi.analysis.results import StudyResults
+from kpi.analysis.standings import Standings
 from kpi.arrays import Floats
 from kpi.report.study.document import Cell, ReportTable
 from kpi.report.study.instance_tables import TALLY, Line, explained, mean_found, p_value, tallies
 
 
-def summary_table(results: ReportData, standings: Standings) -> ReportTable:
+def summary_name(standings: Standings) -> str:
+    return f"{standings.stage.name}-summary{'-paper' if standings.is_papers else ''}"
+
+
+def summary_table(results: StudyResults, standings: Standings) -> ReportTable:
     stage = standings.stage
     notes = (
         f"Over the instances on which every {stage.noun} has results. best: instances with the "
@@ -35,18 +40,21 @@ def summary_table(results: ReportData, standings: Standings) -> ReportTable:
         for place, (label, cells) in enumerate(_lines(results, standings, group))
     ]
     header = ["Instances", "Measure", *standings.entrants]
-    return explained(standings.name, standings.title, notes, header, 2, rows, [])
+    whose = "the paper's" if standings.is_papers else "the"
+    title = f"Summary of {whose} {stage.noun}s"
+    return explained(summary_name(standings), title, notes, header, 2, rows, [])
 
 
-def _lines(results: ReportData, standings: Standings, group: str) -> Iterator[Line]:
+def _lines(results: StudyResults, standings: Standings, group: str) -> Iterator[Line]:
     stage, instances, entrants = standings.stage, standings.groups[group], standings.entrants
     for indicator in stage.indicators:
-        if not (judged := len(standings.losses(group, indicator))):
+        ranking = standings.ranking(group, indicator)
+        if not (ranked := ranking.instances):
             continue
-        title, among = indicator.title, f", of {judged}" if judged < len(instances) else ""
-        yield f"{title}: best{among}", _highest(standings.best_counts(group, indicator), ".0f")
+        title, among = indicator.title, f", of {ranked}" if ranked < len(instances) else ""
+        yield f"{title}: best{among}", _highest(ranking.best_counts, ".0f")
         if stage.name == "identification" and indicator.name == "igd":
-            yield f"{title}: perfect", _highest(standings.perfect_counts(group, indicator), ".0f")
+            yield f"{title}: perfect", _highest(ranking.perfect_counts, ".0f")
         if indicator.name == "f1":
             values = [[stage.value((i, name), indicator) for name in entrants] for i in instances]
             means = np.ma.masked_invalid(values).mean(axis=0).filled(np.nan)
@@ -56,7 +64,7 @@ def _lines(results: ReportData, standings: Standings, group: str) -> Iterator[Li
                 _cells(means, np.where(np.mean(values, axis=0) > 0, -means, np.nan), ".3f"),
             )
         if len(entrants) > 1:
-            yield from _ranks(standings, group, indicator)
+            yield from _ranks(ranking, indicator)
             if stage.name == "evolution":
                 yield f"{title}: {TALLY}", tallies(results, instances, indicator, entrants)
     yield "solutions (mean)", mean_found(stage, instances, entrants)
@@ -65,8 +73,8 @@ def _lines(results: ReportData, standings: Standings, group: str) -> Iterator[Li
         yield "applies to", [Cell(str(count)) for count in applies]
 
 
-def _ranks(standings: Standings, group: str, indicator: Indicator) -> Iterator[Line]:
-    everywhere, test = standings.ranking(group, indicator)
+def _ranks(ranking: Ranking, indicator: Indicator) -> Iterator[Line]:
+    everywhere, test = ranking.test()
     ranks, p = np.full((2, len(everywhere)), np.nan)
     ranks[everywhere], p[everywhere] = test.ranks, test.p_holm
     verdict = f"p = {p_value(test.p)}".replace("= <", "< ") if test.testable else "too few to test"

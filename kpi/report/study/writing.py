@@ -5,7 +5,7 @@ from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
 
-from kpi.analysis.results import ReportData
+from kpi.analysis.results import StudyResults
 from kpi.report.study.drawing import FORMATS, drawn
 from kpi.report.study.inventory import ReportFolder
 from kpi.report.study.latex import latex, latex_figure, latex_table
@@ -18,7 +18,7 @@ from kpi.report.study.study_page import study_page
 CAPTIONS = "figures/captions.json"
 
 
-def write_report(results: ReportData, folder: Path, progress: Callable[[int, int], None]) -> None:
+def write_report(results: StudyResults, folder: Path, progress: Callable[[int, int], None]) -> None:
     """Write the texts, then the figures, calling `progress(drawn, all)` after each figure."""
     views = [scene for stage in results.stages for scene in scenes(results, stage)]
     document = outline(results, views)

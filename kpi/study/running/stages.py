@@ -83,7 +83,7 @@ class Study:
         self.progress.activity = "comparing"
         try:
             check_declared(self.plan.spec.folder, self.plan.spec.inputs or [], self.plan.inputs)
-            work = partial(conclude, self.plan, self.store, self.workers.client, self._submit_own)
+            work = partial(conclude, self.plan, self.store)
             self.workers.wait_for(work)
         except RunError:
             # The study ends with this error, and would never name its failed units.
