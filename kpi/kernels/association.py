@@ -1,19 +1,18 @@
-"""Each row's score, and the lattice weight at the smallest angle to it, without the lattice.
+"""Find each row's score and the weight at the smallest angle to it, without listing the weights.
 
 Let u be the row's direction and R(t) the weight nearest to t·u. With p = u·w and q = |w|², the
 smallest angle has the largest p²/q. That weight is R(q/p), so it lies on the lower convex hull of
 the points (p, q). The angle of R(H) bounds the range of t, and walking the hull from each end of
 the range to R(H) meets every candidate.
 
-Rows go through in batches, one array row an objective, so that each inner loop runs across rows
-and vectorises at any m. search.cu does the same arithmetic in the same order, a row a thread.
+Rows go through in batches, stored objective by objective, so that each inner loop runs across rows
+and vectorises at any m. subregions.cu does the same arithmetic in the same order.
 """
 
 import numpy as np
 
 from kpi.arrays import Floats, Ints
-from kpi.kernels.jit import inner, kernel
-from kpi.kernels.vectors import unmasked
+from kpi.kernels.jit import inner, kernel, unmasked
 
 _VECTOR = 8
 # A compiled loop takes four vectors at a time, and rows left over cost far more each.

@@ -3,9 +3,8 @@
 import numpy as np
 
 from kpi.arrays import Floats
-from kpi.kernels.jit import kernel
+from kpi.kernels.jit import kernel, unmasked
 from kpi.kernels.threads import SPAN, over_spans
-from kpi.kernels.vectors import unmasked
 
 _TILE_ROWS = 64
 

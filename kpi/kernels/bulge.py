@@ -6,7 +6,7 @@ from kpi.arrays import Floats
 from kpi.kernels.jit import inner, kernel
 
 _TOLERANCE = 1e-11
-_MOST_PIVOTS_AN_OBJECTIVE = 20
+_MOST_PIVOTS_PER_OBJECTIVE = 20
 
 
 @kernel
@@ -17,7 +17,7 @@ def bulge(z: Floats, point: Floats) -> float:
     above their plane, it is 1 − s.
     """
     m = z.shape[1]
-    return m * (2.0 - 1.0 / _solved(z, point)[m, -1])
+    return m * (2.0 - 1.0 / _simplex(z, point)[m, -1])
 
 
 @kernel
@@ -28,7 +28,7 @@ def bulge_and_weights(z: Floats, point: Floats) -> tuple[float, Floats]:
     method may stall before the weights are the best, and then they only bound it.
     """
     rows, m = z.shape
-    tableau, weights, total = _solved(z, point), np.empty(m), 0.0
+    tableau, weights, total = _simplex(z, point), np.empty(m), 0.0
     for i in range(m):
         weights[i] = max(tableau[m, rows + i], 0.0)
         total += weights[i]
@@ -38,7 +38,7 @@ def bulge_and_weights(z: Floats, point: Floats) -> tuple[float, Floats]:
 
 
 @inner
-def _solved(z: Floats, point: Floats) -> Floats:
+def _simplex(z: Floats, point: Floats) -> Floats:
     """The simplex method's last tableau for the matrix game of mixtures against objectives.
 
     With the positive payoffs 2 − (z − point), the largest Σx with payoffs·x ≤ 1 is 1 / (2 − δ).
@@ -53,7 +53,7 @@ def _solved(z: Floats, point: Floats) -> Floats:
             tableau[i, rows + slack] = i == slack
         tableau[i, last] = i < m
 
-    for _ in range(_MOST_PIVOTS_AN_OBJECTIVE * m):
+    for _ in range(_MOST_PIVOTS_PER_OBJECTIVE * m):
         entering = 0
         for column in range(last):
             if tableau[m, column] < tableau[m, entering]:

@@ -1,4 +1,4 @@
-"""numba's cache, writing our files. It rests on private classes, so jit.py can do without it."""
+"""numba's cache with our file format. It uses private classes, so jit.py can do without it."""
 
 from collections.abc import Callable
 from contextlib import suppress

@@ -17,7 +17,7 @@ from uuid import uuid4
 import numba
 
 # A kernel calls kernels, and reads constants, only from its own folder and those before it.
-COMPILED_FOLDERS = ("kernels", "problems", "evolution", "algorithms")
+COMPILED_FOLDERS = ("kernels", "problems", "evolution")
 
 
 class KernelFiles:
@@ -48,9 +48,6 @@ class KernelFiles:
         for path in self._folder.glob(f"{self._name}-*.nbc"):
             if not path.name.startswith(self._current):
                 path.unlink()
-
-    def exist(self) -> bool:
-        return any(self._folder.glob(f"{self._current}-*.nbc"))
 
     def _path(self, key: object) -> Path:
         variant = _digest(repr((key, numba.__version__, sys.version)).encode())

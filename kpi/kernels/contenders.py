@@ -1,4 +1,4 @@
-"""A filter that spares most rows of a large front of two or three objectives the association.
+"""Filter a large front of two or three objectives, so that few rows need to be associated.
 
 A sample of the rows gives each subregion a score that its minimum cannot exceed. A fine grid over
 directions names the subregion of each cell that lies wholly inside one. A row in such a cell that
@@ -16,10 +16,9 @@ from numpy.typing import NDArray
 from kpi.arrays import Floats, Ints
 from kpi.kernels.association import associate
 from kpi.kernels.entries import Entries
-from kpi.kernels.jit import kernel
+from kpi.kernels.jit import kernel, unmasked
 from kpi.kernels.lattice import key_steps, subregion_count
 from kpi.kernels.minima import TIE
-from kpi.kernels.vectors import unmasked
 
 Owners = NDArray[np.uint16]
 
@@ -30,16 +29,15 @@ LEAST_ROWS = 400_000
 _LEAST_CELLS_PER_DIVISION = 16
 _SAMPLED_PER_SUBREGION = 40
 _BATCH = 512
+# The grid is cached, so the rows of earlier calls count towards its cost.
 _rows_searched: Counter[tuple[int, int]] = Counter()
 
 
-def pays(rows: int, objectives: int, divisions: int) -> bool:
+def is_worth_filtering(rows: int, objectives: int, divisions: int) -> bool:
+    """Whether the filter saves time. Its grid costs as much as associating millions of rows."""
     fine_enough = divisions * _LEAST_CELLS_PER_DIVISION <= cells_a_side(objectives)
-    return objectives in (2, 3) and fine_enough and rows >= LEAST_ROWS
-
-
-def repays_its_grid(rows: int, objectives: int, divisions: int) -> bool:
-    """Count these rows. Making the grid costs as much as associating some millions of them."""
+    if not (objectives in (2, 3) and fine_enough and rows >= LEAST_ROWS):
+        return False
     _rows_searched[objectives, divisions] += rows
     return _rows_searched[objectives, divisions] >= 5 * LEAST_ROWS
 

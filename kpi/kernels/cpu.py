@@ -7,7 +7,7 @@ import numpy as np
 from kpi.arrays import Bools, Floats, Ints
 from kpi.kernels.association import associate, associate_into
 from kpi.kernels.bounds import bounds
-from kpi.kernels.contenders import cell_owners, contenders, pays, repays_its_grid, score_limits
+from kpi.kernels.contenders import cell_owners, contenders, is_worth_filtering, score_limits
 from kpi.kernels.dominance import dominated_and_repeated, dominators, indexed, undominated
 from kpi.kernels.elementary import logarithms
 from kpi.kernels.entries import NO_ENTRIES, Entries, merge_entries
@@ -29,14 +29,14 @@ __all__ = [
 
 def minima(points: Floats, origin: Floats, factor: Floats, divisions: int) -> Entries:
     m = points.shape[1]
-    among = partial(_minima_of_all, origin, factor, divisions)
-    if not (pays(len(points), m, divisions) and repays_its_grid(len(points), m, divisions)):
-        return among(points)
-    owners, limits = cell_owners(m, divisions), score_limits(points, divisions, among)
+    unfiltered = partial(_minima_of_all, origin, factor, divisions)
+    if not is_worth_filtering(len(points), m, divisions):
+        return unfiltered(points)
+    owners, limits = cell_owners(m, divisions), score_limits(points, divisions, unfiltered)
 
     def minima_of(span: slice) -> Entries:
         positions, highest = contenders(points[span], origin, factor, owners, limits)
-        found = among(points[span].take(positions, axis=0))
+        found = unfiltered(points[span].take(positions, axis=0))
         return Entries(positions[found.positions] + span.start, found.keys, found.scores, highest)
 
     return merge_entries(over_spans(minima_of, len(points)), subregion_count(m, divisions))
@@ -60,7 +60,7 @@ def _minima_of_all(origin: Floats, factor: Floats, divisions: int, points: Float
 
     if subregions < SPAN:
         return merge_entries(over_spans(minima_of, len(points)), subregions)
-    # Hardly two rows of a span share a subregion, so only one table of all rows pays.
+    # Hardly two rows of a span share a subregion, so one table of all rows is quicker.
     keys, scores = np.empty(len(points), np.int64), np.empty(len(points))
     over_spans(lambda span: fill(points[span], keys[span], scores[span]), len(points))
     kept = subregion_minima(keys, scores, subregions)
@@ -72,11 +72,11 @@ def undercutting(
 ) -> Bools:
     m = points.shape[1]
     steps, mask = key_steps(m, divisions), np.zeros(len(points), bool)
-    held, limits = minimum_table(keys, scores, subregion_count(m, divisions))
+    slot_keys, limits = minimum_table(keys, scores, subregion_count(m, divisions))
 
     def mark(span: slice) -> None:
         own = associate(points[span], origin, factor, divisions, steps)
-        mask[span][tying(*own, held, limits)] = True
+        mask[span][tying(*own, slot_keys, limits)] = True
 
     over_spans(mark, len(points))
     return mask

@@ -19,15 +19,16 @@ GPU_SHARD_VALUES = 1 << 26
 
 
 class Kernels(Protocol):
-    """Arguments may lie on the device. Results are NumPy arrays, unless said to lie beside them."""
+    """Arguments may be on the device. Results are NumPy arrays, unless a method says otherwise."""
 
     def bounds(self, points: Any) -> tuple[Floats, Floats]:
         """Each objective's lowest and highest value. One is infinite if any value is not finite."""
 
     def logarithms(self, values: Any) -> Any:
-        """Beside the values, and the same bits on every device, unlike NumPy's and CuPy's."""
+        """Natural logarithms, on the same device. Unlike NumPy's, their bits match everywhere."""
 
-    def minima(self, points: Any, origin: Floats, factor: Floats, divisions: int) -> Entries: ...
+    def minima(self, points: Any, origin: Floats, factor: Floats, divisions: int) -> Entries:
+        """The rows that tie with the lowest score of their subregion."""
 
     def undercutting(
         self,
@@ -38,15 +39,16 @@ class Kernels(Protocol):
         keys: Ints,
         scores: Floats,
     ) -> Any:
-        """A mask, beside the points, of those that no given score of their subregion undercuts."""
+        """Mark, on the same device, the points that score no higher than their subregion's."""
 
     def indexed(self, rivals: Any) -> Any:
-        """Rivals made ready for several calls of `dominators`."""
+        """Index the rivals for several calls of `dominators`."""
 
-    def dominators(self, queries: Any, rivals: Any, or_equal: bool = False) -> Ints: ...
+    def dominators(self, queries: Any, rivals: Any, or_equal: bool = False) -> Ints:
+        """The position of a rival that dominates (or equals, if asked) each query, or −1."""
 
     def undominated(self, points: Any, rivals: Any) -> Any:
-        """A mask, beside the points, of those that no rival dominates."""
+        """Mark, on the same device, the points that no rival dominates."""
 
     def dominated_and_repeated(self, points: Any) -> tuple[Bools, Bools]:
         """Which rows are dominated, and which of the others equal an earlier row."""
@@ -61,7 +63,7 @@ def to_host(array: Any) -> Any:
 
 
 def arrays_of(array: Any) -> Any:
-    """The module, NumPy or CuPy, that makes arrays where this one lies."""
+    """Return NumPy or CuPy, whichever makes arrays on the same device."""
     if not on_gpu(array):
         return np
     import cupy
@@ -70,7 +72,7 @@ def arrays_of(array: Any) -> Any:
 
 
 def laid_out(points: Any) -> Any:
-    """The points as the one array type that the kernels take, copied only if need be."""
+    """Return the points as a contiguous float64 array, copying them only if necessary."""
     if on_gpu(points):
         return arrays_of(points).ascontiguousarray(points, dtype=np.float64)
     points = np.require(points, np.float64, ["C", "ALIGNED", "ENSUREARRAY"])
@@ -82,7 +84,7 @@ def laid_out(points: Any) -> Any:
 
 
 def kernels_for(points: Any) -> Kernels:
-    """The kernels of the device on which the rows lie. Call them `beside` the rows."""
+    """Return the kernels of the points' device, which must be the current one."""
     if not on_gpu(points):
         return cpu
     from kpi.kernels.cuda import search
@@ -102,7 +104,7 @@ def beside(array: Any) -> AbstractContextManager[Any]:
 
 
 def uploaded(block: Block) -> Block:
-    """The block, with its rows' positions, on this process's GPU."""
+    """Copy the block, with its rows' positions, to this process's GPU."""
     require_gpu()
     import cupy
 
@@ -118,7 +120,7 @@ def gpu_has_room() -> bool:
 
 
 def has_room_beside(points: Any) -> bool:
-    """Whether twice their memory may stay beside these rows, for their index or for subsets."""
+    """Whether their device has room for twice the points again, as an index of them needs."""
     if not on_gpu(points):
         return True
     from kpi.kernels.cuda.memory import may_keep
@@ -127,7 +129,7 @@ def has_room_beside(points: Any) -> bool:
 
 
 def knee_positions(gpu: bool, keys: Ints, scores: Floats, m: int, divisions: int) -> Ints:
-    """The positions of the subregion minima that pass KPITU's test, on a GPU if asked and had."""
+    """The positions of the minima that pass KPITU's test. `gpu` uses a GPU if there is one."""
     if not gpu or why_no_gpu():
         return neighbours.knee_positions(keys, scores, m, divisions)
     from kpi.kernels.cuda import search

@@ -22,7 +22,7 @@ _SPAN = 1 << 15
 
 
 class Rivals:
-    """Rows that are asked about again and again. They get a tree once that pays."""
+    """Rows that are queried repeatedly. Their tree is built once the queries justify its cost."""
 
     def __init__(self, points: Floats) -> None:
         self._points, self._effort = points, 0.0
@@ -48,13 +48,13 @@ class Rivals:
         return self._tree.dominators(queries, or_equal)
 
     def _by_reversed_sieve(self, queries: Floats, or_equal: bool) -> Ints:
-        """With all signs turned, a sieve of the queries catches the rivals that dominate one."""
+        """With all signs reversed, a sieve of the queries finds the rivals that dominate any."""
         points, sieve = self._points, Sieve(-queries)
 
-        def caught(span: slice) -> Ints:
+        def dominating(span: slice) -> Ints:
             return np.flatnonzero(sieve.dominators(-points[span], or_equal) != NONE) + span.start
 
-        winners = np.concatenate(over_spans(caught, len(points), _SPAN))
+        winners = np.concatenate(over_spans(dominating, len(points), _SPAN))
         if len(winners) == 0:
             return np.full(len(queries), NONE)
         found = RivalTree(points.take(winners, axis=0), 4).dominators(queries, or_equal)
@@ -113,7 +113,7 @@ def _check_all(points: Floats) -> tuple[Bools, Bools]:
 
 
 def _sweep(points: Floats) -> tuple[Bools, Bools]:
-    """Two objectives: a row stands if it is the lowest at its x, and below all at smaller x."""
+    """For two objectives. A row is kept if it is the lowest at its x, and below all before it."""
     in_order = (points[1:, 0] >= points[:-1, 0]).all()
     order = np.arange(len(points)) if in_order else np.argsort(points[:, 0])
     x, y = (points if in_order else points.take(order, axis=0)).T
@@ -124,8 +124,8 @@ def _sweep(points: Floats) -> tuple[Bools, Bools]:
         dominated[order] = y >= lowest_before
         return dominated, repeated
     lowest, sizes = np.minimum.reduceat(y, starts), np.diff(starts, append=len(points))
-    stands = lowest < lowest_before[starts]
-    standing = y == np.repeat(np.where(stands, lowest, np.nan), sizes)
-    dominated[order], repeated[order] = ~standing, standing
-    repeated[np.minimum.reduceat(np.where(standing, order, len(points)), starts)[stands]] = False
+    improves = lowest < lowest_before[starts]
+    kept = y == np.repeat(np.where(improves, lowest, np.nan), sizes)
+    dominated[order], repeated[order] = ~kept, kept
+    repeated[np.minimum.reduceat(np.where(kept, order, len(points)), starts)[improves]] = False
     return dominated, repeated

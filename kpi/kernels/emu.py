@@ -35,7 +35,7 @@ def emu_ranking(z: Floats, count: int) -> tuple[Ints, int]:
     rows = len(z)
     weights, divisions = _lattice(rows, z.shape[1])
     adjacent = _adjacent(weights, divisions)
-    scaled, interior = _scaled(weights, divisions)
+    scaled, interior = _scale_weights(weights, divisions)
     lists = _sort_by_each_weight(z, scaled)
 
     best, runner_up = np.zeros(len(weights), np.int64), np.zeros(len(weights), np.int64)
@@ -112,7 +112,7 @@ def _adjacent(weights: Ints, divisions: int) -> Ints:
 
 
 @kernel
-def _scaled(weights: Ints, divisions: int) -> tuple[Floats, Bools]:
+def _scale_weights(weights: Ints, divisions: int) -> tuple[Floats, Bools]:
     """The weights scaled to sum to the resolution, and which of them have no zero."""
     scaled, interior = np.empty(weights.shape), np.zeros(len(weights), np.bool_)
     for w in range(len(weights)):

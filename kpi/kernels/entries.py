@@ -1,6 +1,6 @@
 """What a device returns for an array: the rows that tie with their subregion's minimum."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,16 +10,12 @@ from kpi.kernels.minima import subregion_minima
 
 @dataclass(frozen=True, eq=False)
 class Entries:
-    """In ascending position."""
+    """The rows' positions, which ascend, with their subregions' keys and their scores."""
 
     positions: Ints
     keys: Ints
     scores: Floats
     highest_score: float
-
-    def moved(self, start: int) -> "Entries":
-        """The same entries in a larger array, where their rows begin at `start`."""
-        return replace(self, positions=self.positions + start)
 
 
 NO_ENTRIES = Entries(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0), -np.inf)

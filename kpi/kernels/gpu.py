@@ -1,4 +1,4 @@
-"""Whether this process can use a GPU. Asking takes a context on it, so only its user should."""
+"""Whether this process can use a GPU. Asking creates a CUDA context, which takes GPU memory."""
 
 import os
 from functools import cache

@@ -35,5 +35,15 @@ def kernel(function: Function) -> Function:
 
 
 def inner(function: Function) -> Function:
-    """A part of other kernels. With no entry from Python, it compiles in much less time."""
+    """Compile a function that only kernels call. That is much quicker than compiling a kernel."""
     return register_jitable(**_OPTIONS)(function)
+
+
+@inner
+def unmasked(value: float) -> float:
+    """Return the value, with −0 as 0. Use it in `a[i] = unmasked(new if better else a[i])`.
+
+    LLVM would make that choice a masked store, which AMD's Zen 2 runs many times more slowly than
+    a plain one. It cannot see through the sum.
+    """
+    return value + 0.0

@@ -1,4 +1,4 @@
-"""Ruling out the rows that have the least loss at none of many weightings.
+"""Rule out the rows that no weighting of the objectives would choose.
 
 A row is kept if it comes within the margin of the least loss met so far at some weighting. That
 bound only falls, so the rows within the margin of the true least are all kept, in any row order.

@@ -1,7 +1,7 @@
 """The lowest score of each occupied subregion.
 
-The table is one slot a subregion where the lattice is small beside the rows, and a hash table
-where it is not. Its size is thus linear in the rows either way.
+The table has a slot for each subregion if there are few compared with the rows, and is a hash
+table otherwise. Either way, its size is linear in the rows.
 """
 
 import numpy as np
@@ -25,41 +25,41 @@ def minimum_table(keys: Ints, scores: Floats, subregions: int) -> tuple[Ints, Fl
         slots = 2
         while slots < 2 * len(keys):
             slots *= 2
-    held, lowest = np.empty(slots if hashed else 0, np.int64), np.empty(slots)
-    for slot in range(len(held)):
-        held[slot] = FREE
+    slot_keys, lowest = np.empty(slots if hashed else 0, np.int64), np.empty(slots)
+    for slot in range(len(slot_keys)):
+        slot_keys[slot] = FREE
     for slot in range(slots):
         lowest[slot] = np.inf
     for row in range(len(keys)):
-        slot = slot_of(held, keys[row])
+        slot = slot_of(slot_keys, keys[row])
         if hashed:
-            held[slot] = keys[row]
+            slot_keys[slot] = keys[row]
         lowest[slot] = min(lowest[slot], scores[row])
-    return held, lowest
+    return slot_keys, lowest
 
 
 @inner
-def slot_of(held: Ints, key: int) -> int:
+def slot_of(slot_keys: Ints, key: int) -> int:
     """The slot that holds the key, or else the free one that would."""
-    if len(held) == 0:
+    if len(slot_keys) == 0:
         return key
-    slot = int((np.uint64(key) * _HASH_FACTOR) >> np.uint64(24)) & (len(held) - 1)
-    while held[slot] != key and held[slot] != FREE:
-        slot = (slot + 1) & (len(held) - 1)
+    slot = int((np.uint64(key) * _HASH_FACTOR) >> np.uint64(24)) & (len(slot_keys) - 1)
+    while slot_keys[slot] != key and slot_keys[slot] != FREE:
+        slot = (slot + 1) & (len(slot_keys) - 1)
     return slot
 
 
 @kernel
-def tying(keys: Ints, scores: Floats, held: Ints, limits: Floats) -> Ints:
+def tying(keys: Ints, scores: Floats, slot_keys: Ints, limits: Floats) -> Ints:
     """The positions, ascending, of the rows that tie with or undercut their slot's limit."""
     positions, count = np.empty(len(keys) + 1, np.int64), 0
     for row in range(len(keys)):
         positions[count] = row
-        count += scores[row] <= limits[slot_of(held, keys[row])] + TIE
+        count += scores[row] <= limits[slot_of(slot_keys, keys[row])] + TIE
     return positions[:count]
 
 
 def subregion_minima(keys: Ints, scores: Floats, subregions: int) -> Ints:
     """The positions, ascending, of the rows that tie with their subregion's minimum."""
-    held, lowest = minimum_table(keys, scores, subregions)
-    return tying(keys, scores, held, lowest)
+    slot_keys, lowest = minimum_table(keys, scores, subregions)
+    return tying(keys, scores, slot_keys, lowest)

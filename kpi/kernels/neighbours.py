@@ -15,18 +15,18 @@ from kpi.kernels.threads import over_spans
 
 def knee_positions(keys: Ints, scores: Floats, objectives: int, divisions: int) -> Ints:
     """The positions, ascending, of the rows that pass the knee test."""
-    held, lowest = minimum_table(keys, scores, subregion_count(objectives, divisions))
+    slot_keys, lowest = minimum_table(keys, scores, subregion_count(objectives, divisions))
     steps, limits = key_steps(objectives, divisions), np.empty_like(lowest)
     over_spans(
-        lambda span: neighbourhood_minima(held, lowest, steps, span.start, span.stop, limits),
+        lambda span: neighbourhood_minima(slot_keys, lowest, steps, span.start, span.stop, limits),
         len(lowest),
     )
-    return tying(keys, scores, held, limits)
+    return tying(keys, scores, slot_keys, limits)
 
 
 @kernel
 def neighbourhood_minima(
-    held: Ints, lowest: Floats, steps: Ints, start: int, stop: int, limits: Floats
+    slot_keys: Ints, lowest: Floats, steps: Ints, start: int, stop: int, limits: Floats
 ) -> None:
     """Write each occupied slot's neighbourhood minimum, or any score that rules its rows out."""
     m = steps.shape[0]
@@ -35,7 +35,7 @@ def neighbourhood_minima(
         own = lowest[slot]
         if own == np.inf:
             continue
-        key = held[slot] if len(held) else slot
+        key = slot_keys[slot] if len(slot_keys) else slot
         unpack_key(key, steps, rests)
         limit = own
         # The last coordinates first: their neighbours are the nearest in memory.
@@ -45,11 +45,11 @@ def neighbourhood_minima(
             neighbour = key
             for k in range(giver + 1, m):
                 neighbour += steps[k, rests[k] + 1] - steps[k, rests[k]]
-                limit = min(limit, lowest[slot_of(held, neighbour)])
+                limit = min(limit, lowest[slot_of(slot_keys, neighbour)])
             neighbour = key
             for k in range(giver, 0, -1):
                 neighbour += steps[k, rests[k] - 1] - steps[k, rests[k]]
-                limit = min(limit, lowest[slot_of(held, neighbour)])
+                limit = min(limit, lowest[slot_of(slot_keys, neighbour)])
             if own > limit + TIE:
                 break
         limits[slot] = limit

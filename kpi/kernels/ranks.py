@@ -59,7 +59,7 @@ def lowest_bit(word: np.uint64) -> int:
 
 
 @inner
-def beats(rivals: Floats, rival: int, queries: Floats, query: int, or_equal: bool) -> bool:
+def dominates(rivals: Floats, rival: int, queries: Floats, query: int, or_equal: bool) -> bool:
     nowhere_worse, somewhere_better = True, or_equal
     for j in range(rivals.shape[1]):
         own, other = queries[np.uint64(query), j], rivals[np.uint64(rival), j]

@@ -1,4 +1,4 @@
-"""Repeated rows, by hashing: linear where sorting rows is not."""
+"""Find repeated rows in linear time, by hashing."""
 
 import numpy as np
 
@@ -19,9 +19,9 @@ def first_equal(points: Floats) -> Ints:
     slots = 2
     while slots < 2 * len(points):
         slots *= 2
-    held, first = np.empty(slots, np.int64), np.empty(len(points), np.int64)
+    table, first = np.empty(slots, np.int64), np.empty(len(points), np.int64)
     for slot in range(slots):
-        held[slot] = -1
+        table[slot] = -1
     bits = points.view(np.uint64)
     for row in range(len(points)):
         mixed = np.uint64(0)
@@ -34,14 +34,14 @@ def first_equal(points: Floats) -> Ints:
     # reads no row. This loop is kept short, so that the processor overlaps its cache misses.
     for row in range(len(points)):
         slot, mark = (first[row] >> 23) & (slots - 1), first[row] & -slots
-        while held[slot] >= 0:
-            other = held[slot] ^ mark
+        while table[slot] >= 0:
+            other = table[slot] ^ mark
             if other < slots and _are_equal(points, row, other):
                 break
             slot = (slot + 1) & (slots - 1)
-        if held[slot] < 0:
-            held[slot] = mark | row
-        first[row] = held[slot] ^ mark
+        if table[slot] < 0:
+            table[slot] = mark | row
+        first[row] = table[slot] ^ mark
     return first
 
 

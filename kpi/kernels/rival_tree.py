@@ -1,7 +1,7 @@
-"""Dominance by many rivals, which lie in k-d order under a tree whose nodes have 64 children.
+"""Test dominance against many rows, sorted in k-d order under a tree with 64 children a node.
 
 For each objective, a node divides its own range of codes into bins. A word for each bin marks the
-children whose lowest code is in that bin or below, so one AND an objective tests all 64 children.
+children whose lowest code is in that bin or below, so one AND per objective tests all 64 children.
 A child that fails holds no dominator. The bins narrow towards the leaves, so correlated objectives
 are told apart as well as independent ones.
 """
@@ -13,7 +13,7 @@ import numpy as np
 
 from kpi.arrays import Floats, Ints
 from kpi.kernels.jit import inner, kernel
-from kpi.kernels.ranks import NONE, ONE, Codes, Words, beats, encode, lowest_bit, ramps_for
+from kpi.kernels.ranks import NONE, ONE, Codes, Words, dominates, encode, lowest_bit, ramps_for
 from kpi.kernels.threads import over_spans
 
 _FAN = 64
@@ -24,7 +24,7 @@ _BRANCH_ROWS = 1 << 15
 
 
 class RivalTree:
-    """Cutting each part in 2 `ways` gives the quickest queries, and in 4 a quicker start."""
+    """Each part is split in 2 `ways` for the quickest queries, or in 4 for a quicker build."""
 
     def __init__(self, rivals: Floats, ways: int) -> None:
         self.ways, self._rivals, self._ramps = ways, rivals, ramps_for(rivals)
@@ -48,11 +48,11 @@ class RivalTree:
 
     def dominators(self, queries: Floats, or_equal: bool) -> Ints:
         # Queries go in k-d order too, so that those of a batch visit the same nodes.
-        turns = self._order if queries is self._rivals else self._in_kd_order(queries, 2)
+        asked = self._order if queries is self._rivals else self._in_kd_order(queries, 2)
         found = np.full(len(queries), NONE)
         tree = self._rivals, self._order, self._ramps, *self._nodes
         over_spans(
-            lambda span: _descend(queries, turns[span], or_equal, found, *tree), len(queries), 8192
+            lambda span: _descend(queries, asked[span], or_equal, found, *tree), len(queries), 8192
         )
         return found
 
@@ -163,7 +163,7 @@ def _descend(
     children: Words,
     levels: Ints,
 ) -> None:
-    """A batch goes down together, so that a node is fetched once for all who visit it."""
+    """A batch goes down together, so that a node is fetched once for all its queries."""
     top, m = len(levels) - 2, len(ramps)
     codes = np.empty((_BATCH, m), np.int32)
     # For each level: its node, the children to come, and each visitor and the children it needs.
@@ -190,7 +190,7 @@ def _descend(
                 while passing:
                     rival = order[np.uint64(group * _FAN + lowest_bit(passing))]
                     passing &= passing - ONE
-                    if beats(rivals, rival, queries, batch[i], or_equal):
+                    if dominates(rivals, rival, queries, batch[i], or_equal):
                         found[batch[i]], unbeaten[i] = rival, 0
                         break
             groups[level], counts[level] = group, count

@@ -1,7 +1,7 @@
-"""Dominance of many query rows by a few thousand rivals.
+"""Test many query rows for dominance against a few thousand rivals.
 
 For each objective and each bin of its codes, 512 bits mark the rivals of a group that lie in that
-bin or below. One AND an objective leaves those that may dominate a query.
+bin or below. One AND per objective leaves those that may dominate a query.
 """
 
 from typing import Any
@@ -20,7 +20,7 @@ from kpi.kernels.ranks import (
     ONE,
     Codes,
     Words,
-    beats,
+    dominates,
     encode,
     lowest_bit,
     ramps_for,
@@ -84,7 +84,7 @@ def _sift(
         count = 0
         for query in range(start, min(start + _BATCH, len(queries))):
             found[query], rows[count], unbeaten[count] = 0, query, count
-            count += not beats(rivals, 0, queries, query, or_equal)
+            count += not dominates(rivals, 0, queries, query, or_equal)
         encode(queries, rows[:count], ramps, codes)
         for i in range(count):
             for j in range(m):
@@ -98,7 +98,7 @@ def _sift(
                 while occupied:
                     word = lowest_bit(occupied)
                     rival = group * _GROUP + 64 * word + lowest_bit(words[word])
-                    if beats(rivals, rival, queries, query, or_equal):
+                    if dominates(rivals, rival, queries, query, or_equal):
                         winner = rival
                         break
                     words[word] &= words[word] - ONE

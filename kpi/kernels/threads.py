@@ -25,7 +25,7 @@ def thread_count() -> int:
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """For work that is already one of many, as on a Dask worker."""
+    """Keep kernels on one thread, for work that is already parallel, as on a Dask worker."""
     token = _threads.set(1)
     try:
         yield

@@ -105,10 +105,10 @@ def test_a_noisy_or_repeated_front_is_not_compared_pair_by_pair(stand_in, monkey
         pytest.skip("only the stand-in counts launches")
     monkeypatch.setattr(dominance, "TREE_VALUES", 10**6)
     monkeypatch.setattr(dominance, "WALKERS", 10**6)
-    monkeypatch.setattr(dominance, "_MOST_STEPS", 100)
-    monkeypatch.setattr(launch, "LAUNCH_WORK", 2**40)
+    # A node counts as 8 operations for each value.
+    monkeypatch.setattr(launch, "LAUNCH_WORK", 100 * 8 * points.size)
     cuda.dominated_and_repeated(points)
-    # The longest walk sees about a hundred nodes a launch, so under a tenth of the rows in all.
+    # A launch visits a hundred nodes for each row, so all of them make under a tenth of the pairs.
     assert traffic["walk"] < 20
 
 

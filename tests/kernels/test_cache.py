@@ -2,6 +2,7 @@ import ast
 import errno
 import importlib.util
 import os
+import runpy
 import shutil
 import subprocess
 import sys
@@ -112,15 +113,19 @@ def test_a_cache_that_breaks_in_use_costs_only_the_compiling(new_kernel, monkeyp
     assert new_kernel()(2) == 4
 
 
-def test_a_change_reaches_its_own_folder_and_those_above(monkeypatch):
-    modules = [f"kpi.{folder}.any" for folder in ("kernels", "problems", "evolution", "algorithms")]
-    before = [cache_files.source_digest(module) for module in modules]
-    real = cache_files._folder_digest
-    monkeypatch.setattr(
-        cache_files, "_folder_digest", lambda name: b"new" if name == "evolution" else real(name)
-    )
-    after = [cache_files.source_digest(module) for module in modules]
-    assert [old != new for old, new in zip(before, after, strict=True)] == [0, 0, 1, 1]
+def test_a_change_reaches_its_own_folder_and_those_above(tmp_path):
+    folders = ("kernels", "problems", "evolution")
+    for folder in folders:
+        (tmp_path / folder).mkdir()
+    copy = shutil.copy(cache_files.__file__, tmp_path / "kernels")
+
+    def digests():
+        source_digest = runpy.run_path(str(copy))["source_digest"]
+        return [source_digest(f"kpi.{folder}.any") for folder in folders]
+
+    before = digests()
+    (tmp_path / "problems" / "new.py").write_text("LIMIT = 1")
+    assert [old != new for old, new in zip(before, digests(), strict=True)] == [False, True, True]
 
 
 def test_a_full_disk_costs_only_the_cache(new_kernel, monkeypatch):

@@ -2,7 +2,10 @@ import moocore
 import numpy as np
 import pytest
 
-from kpi.kernels import contenders, cpu, dominance, rival_tree
+from kpi.kernels import contenders, cpu
+from kpi.kernels.association import associate
+from kpi.kernels.lattice import key_steps, subregion_count
+from kpi.kernels.minima import TIE
 from tests import brute_force
 
 
@@ -21,13 +24,12 @@ def test_a_value_that_is_not_finite_shows_in_the_bounds(value, row):
 
 
 @pytest.mark.parametrize("m", [2, 3, 5, 16, 17, 50])
-@pytest.mark.parametrize("rivals", [1, 65, 513, 4200])
-def test_a_dominator_is_found_wherever_there_is_one(monkeypatch, m, rivals):
-    monkeypatch.setattr(dominance, "_MOST_SIEVE_ROWS", 600)
+@pytest.mark.parametrize("rivals", [1, 65, 513, 16_500])
+def test_a_dominator_is_found_wherever_there_is_one(m, rivals):
     random = np.random.default_rng(m)
     against = random.integers(0, 12, (rivals, m)) ** 5.0
     against[:, -1] = -against[:, :-1].sum(axis=1)
-    queries = against[random.integers(rivals, size=300)]
+    queries = against[random.integers(rivals, size=100)]
     queries += random.choice([0, 1, -1], queries.shape, p=[1 - 1.5 / m, 1 / m, 0.5 / m])
     for or_equal in (False, True):
         expected = brute_force.dominated(queries, against)
@@ -35,7 +37,7 @@ def test_a_dominator_is_found_wherever_there_is_one(monkeypatch, m, rivals):
             expected |= (queries[:, None] == against).all(axis=2).any(axis=1)
         # Repeated questions of many rivals build their tree.
         indexed = cpu.indexed(against)
-        for _ in range(7):
+        for _ in range(9):
             found = cpu.dominators(queries, indexed, or_equal)
             np.testing.assert_array_equal(found >= 0, expected)
             assert (against[found[expected]] <= queries[expected]).all()
@@ -54,13 +56,11 @@ KINDS = {
 }
 
 
-@pytest.mark.parametrize("m", [2, 3, 4, 10])
+# A tree takes over above 5,000 distinct rows, branches at 32,768, and gets a sieve at 50,000.
+@pytest.mark.parametrize(("rows", "m"), [(50_000, 2), (50_000, 3), (6000, 4), (6000, 10)])
 @pytest.mark.parametrize("kind", KINDS)
-def test_cleaning_agrees_with_moocore(monkeypatch, kind, m):
-    monkeypatch.setattr(dominance, "_LEAST_SIEVED_ROWS", 5000)
-    monkeypatch.setattr(dominance, "_MOST_MOOCORE_ROWS", 0)
-    monkeypatch.setattr(rival_tree, "_BRANCH_ROWS", 512)
-    points = KINDS[kind](brute_force.rough_front(6000, m))
+def test_cleaning_agrees_with_moocore(kind, rows, m):
+    points = KINDS[kind](brute_force.rough_front(rows, m))
     dominated, repeated = cpu.dominated_and_repeated(points)
     np.testing.assert_array_equal(~dominated, moocore.is_nondominated(points, keep_weakly=True))
     first = np.unique(points, axis=0, return_index=True)[1]
@@ -72,15 +72,32 @@ def test_negative_zero_repeats_zero():
     assert cpu.dominated_and_repeated(points)[1].tolist() == [False, True, False]
 
 
+def minima_of_all_rows(points, divisions):
+    m = points.shape[1]
+    keys, scores = associate(points, np.zeros(m), np.ones(m), divisions, key_steps(m, divisions))
+    lowest = np.full(subregion_count(m, divisions), np.inf)
+    np.minimum.at(lowest, keys, scores)
+    return np.flatnonzero(scores <= lowest[keys] + TIE), scores.max()
+
+
 @pytest.mark.parametrize(("m", "divisions"), [(2, 1), (2, 20), (2, 199), (3, 2), (3, 20), (3, 47)])
-def test_ruling_rows_out_keeps_every_minimum(monkeypatch, m, divisions):
-    random = np.random.default_rng(0)
-    bowl = brute_force.bowl(140_000, m)
-    # Rows on borders, ties, the ideal point, and sorted rows, of which some spans keep none.
-    on_borders = random.integers(0, 41, (140_000, m)) / 40
-    for points in (bowl, on_borders, np.concatenate([np.sort(bowl, axis=0), bowl + 1])):
-        lattice = np.zeros(m), np.ones(m), divisions
-        monkeypatch.setattr(contenders, "LEAST_ROWS", 10**9)
-        expected = vars(cpu.minima(points, *lattice))
-        monkeypatch.setattr(contenders, "LEAST_ROWS", 0)
-        np.testing.assert_equal(vars(cpu.minima(points, *lattice)), expected)
+def test_the_filter_keeps_every_minimum(m, divisions):
+    on_borders = np.random.default_rng(0).integers(0, 41, (140_000, m)) / 40
+    scale, owners = (np.zeros(m), np.ones(m)), contenders.cell_owners(m, divisions)
+    for points in (brute_force.bowl(140_000, m), on_borders):
+        limits = contenders.score_limits(
+            points, divisions, lambda rows: cpu.minima(rows, *scale, divisions)
+        )
+        kept, highest = contenders.contenders(points, *scale, owners, limits)
+        minima, highest_of_all = minima_of_all_rows(points, divisions)
+        assert np.isin(minima, kept).all()
+        assert highest == highest_of_all
+
+
+@pytest.mark.parametrize("m", [2, 3])
+def test_millions_of_rows_give_the_minima_of_all_rows(m):
+    bowl = brute_force.bowl(1_000_000, m)
+    # The filter keeps none of the second half.
+    points = np.concatenate([bowl, bowl + 1])
+    found = cpu.minima(points, np.zeros(m), np.ones(m), 20)
+    np.testing.assert_equal((found.positions, found.highest_score), minima_of_all_rows(points, 20))

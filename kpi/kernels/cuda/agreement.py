@@ -1,4 +1,4 @@
-"""Checking the current GPU's kernels against their definitions, with NumPy and CuPy alone."""
+"""Check the current GPU's kernels against their definitions, with NumPy and CuPy alone."""
 
 from collections.abc import Iterator
 from itertools import combinations_with_replacement

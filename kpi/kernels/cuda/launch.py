@@ -1,4 +1,4 @@
-"""Compiling the .cu files through CuPy, and launching their kernels in short runs."""
+"""Compile the .cu files with CuPy, and launch their kernels in short runs."""
 
 from collections.abc import Iterator
 from functools import cache

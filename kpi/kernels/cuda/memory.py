@@ -4,7 +4,7 @@ import cupy
 
 
 def spare_bytes() -> int:
-    """What neither this process's arrays nor other processes hold."""
+    """The free memory, including what CuPy's pool holds unused."""
     return int(cupy.cuda.runtime.memGetInfo()[0] + cupy.get_default_memory_pool().free_bytes())
 
 

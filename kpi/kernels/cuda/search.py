@@ -12,31 +12,31 @@ from kpi.kernels.minima import TIE
 
 
 def bounds(points: Any) -> tuple[Floats, Floats]:
-    return subregions.bounds(_here(points))
+    return subregions.bounds(_on_gpu(points))
 
 
 def logarithms(values: Any) -> Any:
-    return fronts.logarithms(_here(values))
+    return fronts.logarithms(_on_gpu(values))
 
 
 def minima(points: Any, origin: Floats, factor: Floats, divisions: int) -> Entries:
-    return Entries(*subregions.minima(_here(points), origin, factor, divisions, TIE))
+    return Entries(*subregions.minima(_on_gpu(points), origin, factor, divisions, TIE))
 
 
 def undercutting(
     points: Any, origin: Floats, factor: Floats, divisions: int, keys: Ints, scores: Floats
 ) -> Any:
-    lowest = _here(keys, np.int64), _here(scores)
-    return subregions.undercutting(_here(points), origin, factor, divisions, *lowest, TIE)
+    lowest = _on_gpu(keys, np.int64), _on_gpu(scores)
+    return subregions.undercutting(_on_gpu(points), origin, factor, divisions, *lowest, TIE)
 
 
 def knee_positions(keys: Ints, scores: Floats, objectives: int, divisions: int) -> Ints:
-    entries = _here(keys, np.int64), _here(scores)
+    entries = _on_gpu(keys, np.int64), _on_gpu(scores)
     return subregions.knee_positions(*entries, objectives, divisions, TIE)
 
 
 def indexed(rivals: Any) -> list[dominance.Tree]:
-    return list(dominance.trees_of(_here(rivals)))
+    return list(dominance.trees_of(_on_gpu(rivals)))
 
 
 def dominators(queries: Any, rivals: Any, or_equal: bool = False) -> Ints:
@@ -48,15 +48,15 @@ def undominated(points: Any, rivals: Any) -> Any:
 
 
 def dominated_and_repeated(points: Any) -> tuple[Bools, Bools]:
-    marks = cupy.concatenate(dominance.dominated_and_repeated(_here(points)))
+    marks = cupy.concatenate(dominance.dominated_and_repeated(_on_gpu(points)))
     bits = np.unpackbits(cupy.packbits(marks).get(), count=len(marks)).view(bool)
     return bits[: len(points)], bits[len(points) :]
 
 
 def _dominators(queries: Any, rivals: Any, or_equal: bool) -> Any:
-    trees = rivals if isinstance(rivals, list) else dominance.trees_of(_here(rivals))
-    return dominance.dominators(_here(queries), trees, or_equal)
+    trees = rivals if isinstance(rivals, list) else dominance.trees_of(_on_gpu(rivals))
+    return dominance.dominators(_on_gpu(queries), trees, or_equal)
 
 
-def _here(array: Any, dtype: Any = np.float64) -> Any:
+def _on_gpu(array: Any, dtype: Any = np.float64) -> Any:
     return cupy.ascontiguousarray(cupy.asarray(array), dtype=dtype)

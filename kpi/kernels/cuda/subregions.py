@@ -73,7 +73,7 @@ def knee_positions(keys: Any, scores: Any, m: int, divisions: int, tie: float) -
 def _associated(
     points: Any, origin: Floats, factor: Floats, divisions: int, table: _Table, highest: Any
 ) -> Iterator[tuple[int, Any, Any]]:
-    """Each batch's first position, keys and scores. The table and `highest` take them in."""
+    """Each batch's first position, keys and scores. It also updates the table and `highest`."""
     rows, m = points.shape
     lattice = cupy.asarray(np.concatenate([origin, factor])), divisions, _key_steps(m, divisions)
     for start, stop in ranges(rows, BATCH_ROWS):
@@ -112,5 +112,5 @@ def _empty_table(rows: int, m: int, divisions: int) -> _Table:
 
 
 def _unordered(bits: Any) -> Floats:
-    """The numbers behind the ordered bits of subregions.cu."""
+    """Decode floats from the order-preserving integers of subregions.cu."""
     return np.where(bits & _SIGN, bits ^ _SIGN, ~bits).view(np.float64)
