@@ -12,9 +12,9 @@ from kpi.arrays import Floats
 from kpi.block import Block
 from kpi.kernels.threads import one_thread
 from kpi.options import Options
-from kpi.search.checked_front import CheckedFront
 from kpi.search.cleaning import clean
 from kpi.search.front import Front
+from kpi.search.lazy_cleaning import CheckedFront
 from kpi.search.shards import LocalShards
 
 SIZES = ((10**5, 2), (10**5, 3), (10**5, 5), (10**5, 10), (10**6, 2), (10**6, 3))

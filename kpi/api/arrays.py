@@ -13,13 +13,13 @@ from kpi.api.columns import cells_at, labels_at
 from kpi.api.source import Source
 from kpi.arrays import Floats
 from kpi.block import Block
-from kpi.decisions.averages import Limit
+from kpi.decisions.repeated_runs import Limit
 from kpi.errors import InputError
 from kpi.exact import check_columns
 from kpi.kernels.device import arrays_of, on_gpu, to_host
 from kpi.names import numbered_names
 from kpi.options import Options
-from kpi.search.census import NO_ROWS
+from kpi.search.row_stats import NO_ROWS
 from kpi.search.shards import LocalShards, RowFilter
 
 _INPUT = "The input"

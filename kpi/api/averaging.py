@@ -10,9 +10,9 @@ import numpy as np
 
 from kpi.api.source import Source
 from kpi.arrays import Ints
-from kpi.decisions.averages import Runs
 from kpi.decisions.decision import Labels
 from kpi.decisions.groups import numbered
+from kpi.decisions.repeated_runs import Runs
 from kpi.errors import InputError
 from kpi.search.front import Front
 from kpi.search.shards import LocalShards

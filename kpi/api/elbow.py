@@ -12,7 +12,7 @@ from kpi.api.columns import data_frame, labels_at
 from kpi.api.knees import Knees
 from kpi.api.source import Source
 from kpi.block import Block
-from kpi.decisions.course import Course
+from kpi.decisions.curve_shape import Course
 from kpi.decisions.decision import Decision
 from kpi.decisions.elbows import decide_elbows
 from kpi.errors import InputError

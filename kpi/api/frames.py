@@ -14,7 +14,7 @@ from kpi.errors import InputError
 from kpi.names import Column
 from kpi.options import Options
 from kpi.questions import flags_as_keywords
-from kpi.search.census import NO_ROWS
+from kpi.search.row_stats import NO_ROWS
 from kpi.tables import arrow
 from kpi.tables.selection import names_objectives
 from kpi.tables.sheet import Sheet, distinct_names

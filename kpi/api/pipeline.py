@@ -7,10 +7,10 @@ import numpy as np
 from kpi.api.averaging import average_runs, notes_on_failures
 from kpi.api.source import Source
 from kpi.arrays import Ints
-from kpi.decisions.averages import Runs
 from kpi.decisions.decide import decide
 from kpi.decisions.decision import Decision
 from kpi.decisions.groups import decide_groups
+from kpi.decisions.repeated_runs import Runs
 from kpi.directions import direction_question, undirected_gains
 from kpi.search.front import Front
 from kpi.search.steps import checked, searched

@@ -11,8 +11,8 @@ import numpy as np
 
 from kpi.arrays import Ints
 from kpi.block import Block, Shard
-from kpi.decisions.averages import Limit
 from kpi.decisions.decision import Labels
+from kpi.decisions.repeated_runs import Limit
 from kpi.options import Options
 from kpi.search.shards import LocalShards, Progress, Shards, split
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from kpi.arrays import Floats, Ints
 from kpi.block import Block
-from kpi.decisions.course import Course
+from kpi.decisions.curve_shape import Course
 from kpi.decisions.decide import decide
 from kpi.decisions.decision import Decision
 from kpi.kernels.device import kernels_for

@@ -13,10 +13,10 @@ import numpy as np
 from kpi.arrays import Floats, Ints
 from kpi.block import Block
 from kpi.kernels.device import arrays_of, on_gpu, to_host
+from kpi.search.dominance_checks import in_row_order
 from kpi.search.front import Front
 from kpi.search.scale import Scale
 from kpi.search.shards import joined, on_host
-from kpi.search.witnesses import in_row_order
 
 # From points to one or more losses for each, shaped (losses, rows), on the points' own device.
 Loss: TypeAlias = Callable[[Any], Any]

@@ -13,9 +13,9 @@ from kpi.block import Block
 from kpi.kernels.device import arrays_of, on_gpu
 from kpi.kernels.dominance import dominated_and_repeated
 from kpi.kernels.threads import over_spans
+from kpi.search.dominance_checks import distinct, in_row_order, minimised, spread, undominated
 from kpi.search.front import Front
 from kpi.search.shards import joined, on_host
-from kpi.search.witnesses import distinct, in_row_order, minimised, spread, undominated
 
 _LEAST_SAMPLE_ROWS = 8192
 _SPAN = 1 << 14

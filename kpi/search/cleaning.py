@@ -1,7 +1,7 @@
 """Removing dominated and repeated rows, exactly, across shards.
 
 Checking every row is not linear, so a large input first loses what a sample of it dominates. If
-many rows remain, only those that decide the answer are checked (see checked_front.py).
+many rows remain, only those that decide the answer are checked (see lazy_cleaning.py).
 """
 
 from bisect import bisect_left
@@ -16,10 +16,10 @@ from kpi.errors import InputError
 from kpi.kernels.device import arrays_of, kernels_for
 from kpi.kernels.dominance import pivots_of
 from kpi.search.bands import Bands
-from kpi.search.checked_front import CheckedFront
+from kpi.search.dominance_checks import Witnesses, distinct, minimised, sieved, spread
 from kpi.search.front import MOST_VALUES_GATHERED, Front
+from kpi.search.lazy_cleaning import CheckedFront
 from kpi.search.shards import joined
-from kpi.search.witnesses import Witnesses, distinct, minimised, sieved, spread
 
 # Up to this many rows, all are checked in one place and the removed ones are counted.
 MOST_ROWS_COUNTED = 200_000

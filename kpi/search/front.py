@@ -12,10 +12,10 @@ from kpi.kernels.device import knee_positions, to_host
 from kpi.kernels.lattice import subregion_count
 from kpi.methods.minima import Minima
 from kpi.options import Options
-from kpi.search.census import Census, take_census
+from kpi.search.extreme_rows import lowest_rows
 from kpi.search.extremes import worst_rows
-from kpi.search.lowest_scores import lowest_rows
 from kpi.search.minima_table import MinimaTable, tabulate
+from kpi.search.row_stats import Census, take_census
 from kpi.search.scale import Scale, scale_between
 from kpi.search.shards import Shards, joined
 

@@ -6,13 +6,13 @@ from math import ceil
 
 import numpy as np
 
-from kpi.search.checked_front import CheckedFront
 from kpi.search.cleaning import clean
+from kpi.search.dominance_checks import in_row_order
 from kpi.search.front import Front
 from kpi.search.knees import FoundKnees, knees_of
+from kpi.search.lazy_cleaning import CheckedFront
 from kpi.search.tails import up_to
 from kpi.search.useless_rows import Cut, cuts_behind, doubling_cuts, may_be_arm, vast_cuts
-from kpi.search.witnesses import in_row_order
 
 # A knee is gone if every other is better by this share of the objective's range.
 _GONE = 0.1

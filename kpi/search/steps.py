@@ -14,14 +14,14 @@ from kpi.kernels.association import associate
 from kpi.kernels.lattice import key_steps, on_edge
 from kpi.names import numbered_names
 from kpi.options import Options
-from kpi.search.census import NO_ROWS, check_census
-from kpi.search.checked_front import CheckedFront
 from kpi.search.cleaning import clean
 from kpi.search.findings import Findings, accumulated_utility
 from kpi.search.front import Front
-from kpi.search.hints import hints
+from kpi.search.front_warnings import hints
 from kpi.search.knees import FoundKnees
+from kpi.search.lazy_cleaning import CheckedFront
 from kpi.search.off_scale import on_useful_scale
+from kpi.search.row_stats import NO_ROWS, check_census
 from kpi.search.scale import check_logarithms, within_ranges
 from kpi.search.shards import LocalShards, Shards
 from kpi.search.stability import stability

@@ -9,10 +9,10 @@ from kpi.arrays import Bools, Floats
 from kpi.block import Block
 from kpi.kernels.device import arrays_of
 from kpi.kernels.repeats import are_distinct
-from kpi.search.checked_front import CheckedFront
+from kpi.search.dominance_checks import distinct
 from kpi.search.front import Front
+from kpi.search.lazy_cleaning import CheckedFront
 from kpi.search.shards import RowFilter, Shards, joined, on_host
-from kpi.search.witnesses import distinct
 
 TAIL_ROWS = 200
 _SAMPLE_ROWS = 256, 2048, 1 << 15

@@ -9,8 +9,8 @@ import numpy as np
 
 from kpi.arrays import Bools, Floats
 from kpi.block import Block
-from kpi.search.census import take_census
 from kpi.search.front import Front
+from kpi.search.row_stats import take_census
 from kpi.search.tails import TAIL_ROWS, suspects, tail_of, up_to
 
 # A useless row gains no more than this share of any other objective's range.

@@ -9,8 +9,8 @@ import pytest
 
 from kpi import InputError, find_knees, get_instance
 from kpi.problems import shards as generated
+from kpi.search.dominance_checks import MOST_GATHERED_ROWS
 from kpi.search.steps import search
-from kpi.search.witnesses import MOST_GATHERED_ROWS
 from kpi.sharded import cluster, hardware
 from kpi.sharded.cluster import check_cluster, open_cluster
 from kpi.sharded.shards import DaskShards

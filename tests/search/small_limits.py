@@ -1,6 +1,7 @@
 import pytest
 
-from kpi.search import cleaning, shards, witnesses
+from kpi.search import cleaning, shards
+from kpi.search import dominance_checks as witnesses
 
 
 @pytest.fixture

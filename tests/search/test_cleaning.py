@@ -9,7 +9,9 @@ import pytest
 from kpi import InputError, find_knees
 from kpi.block import Block
 from kpi.options import Options
-from kpi.search import cleaning, lowest_scores, minima_table, shards, witnesses
+from kpi.search import cleaning, minima_table, shards
+from kpi.search import dominance_checks as witnesses
+from kpi.search import extreme_rows as lowest_scores
 from kpi.search.front import Front
 from kpi.search.shards import LocalShards
 from kpi.search.steps import search

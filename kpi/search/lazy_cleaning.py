@@ -15,13 +15,13 @@ from kpi.block import Block
 from kpi.kernels.device import arrays_of, kernels_for
 from kpi.kernels.entries import Entries
 from kpi.kernels.minima import FLAT
+from kpi.search.dominance_checks import Witnesses, minimised
+from kpi.search.extreme_rows import lowest_rows
 from kpi.search.extremes import worst_rows
 from kpi.search.front import Front
-from kpi.search.lowest_scores import lowest_rows
 from kpi.search.minima_table import MinimaTable, tabulate
 from kpi.search.scale import Scale
 from kpi.search.shards import RowFilter, Shards, joined, on_host
-from kpi.search.witnesses import Witnesses, minimised
 
 
 class CheckedFront(Front):
