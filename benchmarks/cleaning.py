@@ -14,7 +14,7 @@ from kpi.kernels.threads import one_thread
 from kpi.options import Options
 from kpi.search.cleaning import clean
 from kpi.search.front import Front
-from kpi.search.lazy_cleaning import CheckedFront
+from kpi.search.lazy_cleaning import LazilyCleanedFront
 from kpi.search.shards import LocalShards
 
 SIZES = ((10**5, 2), (10**5, 3), (10**5, 5), (10**5, 10), (10**6, 2), (10**6, 3))
@@ -53,7 +53,7 @@ def _clean(points: Floats) -> object:
     """With all that decides the answer, which a large front checks only when it is asked for."""
     options = Options(method="kpitu").resolve("x" * points.shape[1])
     front = clean(Front(LocalShards([Block(points)]), options))[0]
-    return front.table if isinstance(front, CheckedFront) else front
+    return front.table if isinstance(front, LazilyCleanedFront) else front
 
 
 def _compare(what: str, points: Floats, required: int) -> Row:

@@ -18,9 +18,29 @@ from kpi.wording import quoted
 
 MOST_OBJECTIVES = 50
 MOST_DIVISIONS = 100_000
+MOST_VALUES_GATHERED = 200_000_000
 
 # Some of the objectives: all or none, names, positions, or a flag for each.
 Objectives: TypeAlias = bool | Column | Iterable[Column | bool] | None
+
+
+@dataclass(frozen=True)
+class SizeLimits:
+    """The sizes at which a search changes its strategy. They affect its speed, never its knees."""
+
+    # Up to this many rows, cleaning checks every row and counts the removed ones.
+    cleaned_rows: int = 200_000
+    # The fewest and most rows in the sample that first removes dominated rows from a large input.
+    sieve_rows: tuple[int, int] = 2048, 8192
+    # Lazy cleaning checks this many sampled rows at first, and at most this many values a round.
+    first_check_rows: int = 4096
+    checked_values: int = 1 << 24
+    # So few rows are copied to this process, where a round over them costs no messages.
+    local_rows: int = 1 << 16
+    # Neighbouring shards are joined up to this many values: if all stay in memory, and if not.
+    joined_values: tuple[int, int] = 1 << 26, 1 << 23
+    # What needs all rows in one process refuses more values than this.
+    gathered_values: int = MOST_VALUES_GATHERED
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -58,6 +78,7 @@ class Options:
     keep_dominated: bool = False
     stability: bool = False
     device: str = "auto"
+    size_limits: SizeLimits = SizeLimits()
 
     # The pick.
     weights: Any = None

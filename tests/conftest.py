@@ -3,7 +3,6 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from tests.search.small_limits import small_limits  # noqa: F401
 from tests.store.s3 import s3_endpoint, s3_location  # noqa: F401
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)

@@ -45,7 +45,7 @@ def average_runs(source: Source, given: Front) -> tuple[Source, Runs]:
         "filtered": counts[beyond],
         "averaged": counts[kept] - 1,
     }
-    skipped = given.census.skipped + Counter({why: int(n.sum()) for why, n in left_out.items()})
+    skipped = given.stats.skipped + Counter({why: int(n.sum()) for why, n in left_out.items()})
     names = [", ".join(map(str, keys[design])) for design in np.flatnonzero(unsound)]
     note = f"Skipped {counted(len(names), 'design')} that failed in most runs: {quote_all(names)}."
     runs = runs.of(kept)

@@ -12,7 +12,7 @@ from kpi.api.columns import data_frame, labels_at
 from kpi.api.knees import Knees
 from kpi.api.source import Source
 from kpi.block import Block
-from kpi.decisions.curve_shape import Course
+from kpi.decisions.curve_shape import CurveShape
 from kpi.decisions.decision import Decision
 from kpi.decisions.elbows import decide_elbows
 from kpi.errors import InputError
@@ -20,11 +20,11 @@ from kpi.options import Objectives, Options
 from kpi.questions import Question, Settings, as_keywords
 from kpi.search.scale import within_ranges
 from kpi.search.shards import LocalShards
-from kpi.search.steps import checked
+from kpi.search.steps import validated_front
 from kpi.wording import printable, quoted
 
 POSITION = "position"
-_MOST_STRETCHES_OFFERED = 4
+_MOST_SEGMENTS_OFFERED = 4
 _MOST_NAMED = 10
 _TRADE_OFF = "To weigh the two against each other instead, use kpi find (find_knees in Python)."
 
@@ -113,47 +113,47 @@ def elbow_of(curve: Source, cropping: Cropping, has_positions: bool) -> Decision
         shards = shards.each(lambda block: replace(block, points=block.points + np.array([1, 0])))
         notes.append(f"On a log scale, {quoted(options.objectives[0])} counts from 1.")
     # Neither end of a curve's range is the better one, so both cut it.
-    given = checked(within_ranges(shards, options.maximizing(~options.maximized)), options)
-    block, course = replace(given.shards.gather(), skipped=given.census.skipped), None
-    if given.objectives == 2:
-        course = Course(given.scale.coordinates(block.points))
-        _check_course(course, block, options, cropping)
-        if rows := block.rows_at(course.spikes).tolist():
+    given = validated_front(within_ranges(shards, options.maximizing(~options.maximized)), options)
+    block, shape = replace(given.shards.gather(), skipped=given.stats.skipped), None
+    if given.dimension == 2:
+        shape = CurveShape(given.scale.coordinates(block.points))
+        _check_shape(shape, block, options, cropping)
+        if rows := block.rows_at(shape.spikes).tolist():
             named = ", ".join(map(str, rows[:_MOST_NAMED])) + ", ..." * (len(rows) > _MOST_NAMED)
             notes.append(f"Left out as spikes: row{'s' * (len(rows) > 1)} {named}.")
-            kept = block.taking(np.delete(np.arange(len(block.points)), course.spikes))
+            kept = block.taking(np.delete(np.arange(len(block.points)), shape.spikes))
             block = replace(kept, skipped={**block.skipped, "spikes": len(rows)})
-    decision = decide_elbows(block, options, course)
+    decision = decide_elbows(block, options, shape)
     warnings = (*notes, *decision.warnings)
     return replace(decision, labels=curve.labels, has_positions=has_positions, warnings=warnings)
 
 
-def _check_course(course: Course, block: Block, options: Options, cropping: Cropping) -> None:
+def _check_shape(shape: CurveShape, block: Block, options: Options, cropping: Cropping) -> None:
     """Refuse points that follow no curve, and ask which part is meant of a curve that turns."""
-    along, moving = (options.objectives[j] for j in (course.axis, 1 - course.axis))
-    if course.is_scattered:
+    along, moving = (options.objectives[j] for j in (shape.axis, 1 - shape.axis))
+    if shape.is_scattered:
         raise InputError(
             f"The points follow no one curve: {quoted(moving)} leaps up and down along "
             f"{quoted(along)}, as on a loop or among several runs. Choose one branch or run, as "
             f"with --where. {_TRADE_OFF}"
         )
-    if len(stretches := course.stretches()) == 1:
+    if len(segments := shape.segments()) == 1:
         return
-    offered = stretches[:_MOST_STRETCHES_OFFERED]
-    places = block.points[:, course.axis].tolist()
-    verbs = ["rises" if stretch.rises else "falls" for stretch in offered]
+    offered = segments[:_MOST_SEGMENTS_OFFERED]
+    places = block.points[:, shape.axis].tolist()
+    verbs = ["rises" if segment.rises else "falls" for segment in offered]
     turns = [
-        f"{verb} until {printable(along)} = {places[stretch.last]:.6g}"
-        for verb, stretch in zip(verbs[:-1], offered, strict=False)
+        f"{verb} until {printable(along)} = {places[segment.last]:.6g}"
+        for verb, segment in zip(verbs[:-1], offered, strict=False)
     ]
-    rest = verbs[-1] if offered == stretches else "turns again"
+    rest = verbs[-1] if offered == segments else "turns again"
     raise Question(
         f"The curve turns: {quoted(moving)} {', '.join(turns)}, and then {rest}. If the turn "
         f"itself is not what you seek, choose a part. {_TRADE_OFF}",
         *(
             (
                 f"For the part that {verb} from {places[first]:.6g} to {places[last]:.6g}",
-                cropping(course.axis, places[first], places[last]),
+                cropping(shape.axis, places[first], places[last]),
             )
             for verb, (first, last, _) in zip(verbs, offered, strict=True)
         ),

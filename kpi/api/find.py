@@ -144,11 +144,11 @@ def find_knees(
         shortlist=shortlist,
     )
     with worded_for_python(options.where), beside(points):
-        source = _source_of(points, options)
+        source = source_of(points, options)
         return Knees(recommend(source), index=source.index)
 
 
-def _source_of(given: Any, options: Options) -> Source:
+def source_of(given: Any, options: Options) -> Source:
     """Choose the adapter. Whatever has named columns becomes a `Frame` first."""
     if comes_from(given, "dask") and hasattr(given, "chunks"):
         return dask_source(given, options)

@@ -13,7 +13,7 @@ from kpi.decisions.groups import decide_groups
 from kpi.decisions.repeated_runs import Runs
 from kpi.directions import direction_question, undirected_gains
 from kpi.search.front import Front
-from kpi.search.steps import checked, searched
+from kpi.search.steps import run_search, validated_front
 
 
 def recommend(source: Source) -> Decision:
@@ -23,7 +23,7 @@ def recommend(source: Source) -> Decision:
     if options.average:
         source, runs = average_runs(source, _all_rows(source))
 
-    search = searched(source.shards, options)
+    search = run_search(source.shards, options)
     decision = replace(decide(search), labels=source.labels)
     notes = list(source.notes)
     if runs:
@@ -40,7 +40,7 @@ def recommend(source: Source) -> Decision:
 
 def _all_rows(source: Source) -> Front:
     """The validated rows, including those beyond the ranges."""
-    return checked(source.shards, replace(source.options, ranges={}))
+    return validated_front(source.shards, replace(source.options, ranges={}))
 
 
 def _check_directions(source: Source) -> None:
@@ -48,8 +48,8 @@ def _check_directions(source: Source) -> None:
     names = source.options.objectives
     directions = {names[j]: is_maximized for j, is_maximized in source.options.maximize.items()}
     if gains := undirected_gains(names, directions):
-        census = _all_rows(source).census
-        varies = dict(zip(names, census.low < census.high, strict=True))
+        stats = _all_rows(source).stats
+        varies = dict(zip(names, stats.low < stats.high, strict=True))
         if gains := [name for name in gains if varies[name]]:
             raise direction_question(gains, directions)
 

@@ -1,4 +1,4 @@
-"""The course of a noisy curve: its spikes, where it turns, and how it lies about its chord."""
+"""The shape of a noisy curve: its spikes, its turning points, and its distance from its chord."""
 
 from functools import cached_property
 from statistics import NormalDist
@@ -8,9 +8,9 @@ import numpy as np
 
 from kpi.arrays import Bools, Floats, Ints
 
-# A retreat is a turn from this share of the range on, or from more where noise could make that.
+# A reversal by this share of the range is a turn. Noise raises the share, up to the second.
 _LEAST_TURN, _CLEAR_TURN = 0.1, 0.3
-# A spike leaps this share of the range, or more where noise could.
+# A spike jumps by this share of the range, or more where noise could.
 _LEAST_SPIKE = 0.25
 # The deviations of the noise that a turn or a spike must exceed.
 _DEVIATIONS = 6
@@ -22,33 +22,33 @@ _MOST_BEND_NOISE = 0.06
 _MOST_NOISE, _MOST_SPIKES = 0.15, 0.1
 # Among fewer points, a spike cannot be told from a turn.
 _FEWEST_SMOOTHED = 12
-# The points follow y only if that shortens the way through them to this share.
+# The points follow y only if that shortens the path through them to this share.
 _SHORTER = 0.7
 # Shares are compared without the last bits, which a change of unit disturbs.
 _DIGITS = 9
 
 
-class Stretch(NamedTuple):
-    """The positions of its first and last point."""
+class Segment(NamedTuple):
+    """A part of a curve that only rises or only falls, by the positions of its two ends."""
 
     first: int
     last: int
     rises: bool
 
 
-class Course:
-    """A curve through points whose x and y both vary. Their order has no say in it.
+class CurveShape:
+    """A curve through points whose x and y both vary. Their order does not matter.
 
     It runs along x or, where x turns back, along y.
     """
 
     def __init__(self, points: Floats) -> None:
         z = ((points - points.min(axis=0)) / np.ptp(points, axis=0)).round(_DIGITS + 3)
-        self.axis, (self._order, length) = 0, _way_along(z, 0)
+        self.axis, (self._order, length) = 0, _path_along(z, 0)
         # Evenly spaced values of x were set and not measured, so they cannot turn back.
         steps = np.diff(z[self._order, 0])
         if np.ptp(steps[steps > 0]).round(_DIGITS - 3) > 0:
-            by_y, y_length = _way_along(z, 1)
+            by_y, y_length = _path_along(z, 1)
             if y_length < _SHORTER * length:
                 self.axis, self._order = 1, by_y
         self._along, values = z[self._order, self.axis], z[self._order, 1 - self.axis]
@@ -58,7 +58,7 @@ class Course:
         self._values, self._smooth = (np.array([values, smooth]) - smooth.min()) / np.ptp(smooth)
 
     def _noise(self, share: float = 0.5) -> float:
-        """The deviation of normal noise, if this share of its second differences were as small."""
+        """Estimate the noise's standard deviation from this quantile of the second differences."""
         steps, typical = self._second_steps, NormalDist(0, 6**0.5).inv_cdf((1 + share) / 2)
         return float(steps[int(share * (len(steps) - 1))]) / typical if len(steps) else 0
 
@@ -68,16 +68,16 @@ class Course:
 
     @cached_property
     def spikes(self) -> Ints:
-        """The positions of the points that leap away from their neighbours and back."""
-        leaps = np.abs(self._values - self._smooth).round(_DIGITS)
-        return np.sort(self._order[leaps > max(_LEAST_SPIKE, _DEVIATIONS * self._noise())])
+        """The positions of the points that jump away from their neighbours and back."""
+        jumps = np.abs(self._values - self._smooth).round(_DIGITS)
+        return np.sort(self._order[jumps > max(_LEAST_SPIKE, _DEVIATIONS * self._noise())])
 
     @property
     def is_scattered(self) -> bool:
         is_noisy = len(self._order) >= _FEWEST_SMOOTHED and self._noise(0.8) > _MOST_NOISE
         return is_noisy or len(self.spikes) > _MOST_SPIKES * len(self._order)
 
-    def stretches(self) -> list[Stretch]:
+    def segments(self) -> list[Segment]:
         """The parts between the places at which the curve turns from rising to falling, or back."""
         least = float(np.clip(_DEVIATIONS * self._noise(), _LEAST_TURN, _CLEAR_TURN))
         values, start, found = self._smooth.round(_DIGITS), 0, []
@@ -87,9 +87,9 @@ class Course:
             heights = sign * values[start:fall]
             peak = start + np.flatnonzero(heights == heights.max())
             turn = int(peak[np.argmax(sign * self._values[peak])])
-            found.append(Stretch(int(self._order[start]), int(self._order[turn]), sign > 0))
+            found.append(Segment(int(self._order[start]), int(self._order[turn]), sign > 0))
             start, sign = turn, -sign
-        return [*found, Stretch(int(self._order[start]), int(self._order[-1]), sign > 0)]
+        return [*found, Segment(int(self._order[start]), int(self._order[-1]), sign > 0)]
 
     def corner(self) -> Bools:
         """Whether the corner that the curve bends towards most lies at high x, and at high y."""
@@ -120,8 +120,8 @@ class Course:
         return _LEAST_BEND + min(2 * self._noise(), _MOST_BEND_NOISE)
 
 
-def _way_along(z: Floats, axis: int) -> tuple[Ints, float]:
-    """The points in the order of one axis, and how far the other moves on that way."""
+def _path_along(z: Floats, axis: int) -> tuple[Ints, float]:
+    """The points in the order of one axis, and how far the other moves on that path."""
     along, other = z[:, axis], z[:, 1 - axis]
     orders = [np.argsort(along)]
     if not np.diff(along[orders[0]]).all():
@@ -131,7 +131,7 @@ def _way_along(z: Floats, axis: int) -> tuple[Ints, float]:
 
 
 def _running_median(values: Floats) -> Floats:
-    """Over a tenth of the points. It leaves alone a stretch that only rises or only falls."""
+    """Over a tenth of the points. It leaves alone a segment that only rises or only falls."""
     steps = np.diff(values)
     if len(values) < _FEWEST_SMOOTHED or steps.min() >= 0 or steps.max() <= 0:
         return values

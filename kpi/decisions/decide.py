@@ -1,29 +1,40 @@
-"""From shards to a decision: search for the knees, then pick, and draw up the shortlist."""
+"""Make the pick: the best sound knee, the compromise, or the row that a preference favours."""
 
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 
 import numpy as np
 
+from kpi.arrays import Bools, Floats
+from kpi.block import Block
 from kpi.decisions.decision import Decision, Pick
+from kpi.decisions.losses import STEP, chunks, in_steps, least_rows, tie_order
 from kpi.decisions.outliers import outlier_warnings
-from kpi.decisions.pick import choose
+from kpi.decisions.preferences import loss_of
 from kpi.decisions.shortlist import make_shortlist
+from kpi.kernels.device import to_host
+from kpi.search.front import Front
+from kpi.search.knees import FoundKnees
+from kpi.search.scale import Scale
 from kpi.search.shards import Shards
-from kpi.search.steps import Searched, findings_of, searched
+from kpi.search.steps import SearchState, findings_of, run_search
 
+# A knee gives way to a row that is better by more than this in both worst z and mean z.
+CLEAR_LEAD = 0.01
 _MOST_OUTLIER_WARNINGS = 2
 
 
-def decide(found: Searched) -> Decision:
+def decide(found: SearchState) -> Decision:
+    """Add the pick, any shortlist, and warnings about outliers to what the search found."""
     options = found.front.options
 
     def pick_among(shards: Shards) -> Pick:
-        again = searched(shards, options)
-        return choose(again.front, again.knees)
+        again = run_search(shards, options)
+        return make_pick(again.front, again.knees)
 
-    pick = choose(found.front, found.knees)
-    findings = findings_of(found, pick.point, lambda front, knees: choose(front, knees).point)
+    pick = make_pick(found.front, found.knees)
+    findings = findings_of(found, pick.point, lambda front, knees: make_pick(front, knees).point)
     listed = make_shortlist(found.front, pick, options.shortlist) if options.shortlist else None
     outliers = islice(outlier_warnings(found.front, pick, pick_among), _MOST_OUTLIER_WARNINGS)
     findings = replace(findings, warnings=(*findings.warnings, *outliers))
@@ -34,3 +45,55 @@ def decide(found: Searched) -> Decision:
         findings = replace(findings, front_rows=rows, front_values=values)
     preference = {"weights": options.weights, "worth": options.worth, "target": options.target}
     return Decision(**vars(findings), **preference, pick=pick, shortlist=listed)
+
+
+def make_pick(front: Front, knees: FoundKnees) -> Pick:
+    first, preference = slice(front.options.count), front.options.has_preference
+    listed = Block(knees.values[first], knees.rows[first])
+    if front.dimension == 0:
+        return Pick(int(knees.rows[0]), knees.values[0], "preference" if preference else "knee")
+    if not preference and (knee := _first_sound_knee(front, listed)) is not None:
+        return Pick(int(knees.rows[knee]), knees.values[knee], "knee")
+    least = least_rows(front, loss_of(front))
+    row = int(least.all_rows()[0])
+    return Pick(row, least.points[0], "preference" if preference else "compromise")
+
+
+def _first_sound_knee(front: Front, knees: Block) -> int | None:
+    """The position of the first knee that no row clearly beats."""
+    if len(knees.points) == 0:
+        return None
+    scale, m = front.scale, front.dimension
+    z = scale.by_objective(knees.points)
+    mean = z.sum(axis=0) / m
+    to_beat = np.array([z.max(axis=0), mean]) - CLEAR_LEAD - STEP
+    # The search already knows the lowest mean, which usually saves a round.
+    sound = to_beat[1] <= (front.table.scores.min() - scale.overshoot.sum()) / m
+    if sound[0] and len(sound) == 1:
+        return 0
+    if not sound[0]:
+        sound = ~front.shards.fold(partial(_beaten, scale, to_beat), partial(np.any, axis=0))
+    if not sound.any():
+        return None
+    # Methods list knees of equal score in row order, on which the pick must not depend.
+    tied = np.flatnonzero(sound & (in_steps(mean) == in_steps(mean[sound.argmax()])))
+    if len(tied) == 1:
+        return int(tied[0])
+    return int(tied[tie_order(scale, front.options.objectives, knees.taking(tied))[0]])
+
+
+def _beaten(scale: Scale, to_beat: Floats, block: Block) -> Bools:
+    """For each pair of a worst z and a mean z, whether some row is below both."""
+    beaten = np.zeros(to_beat.shape[1], bool)
+    for chunk in chunks(block.points):
+        if beaten.all():
+            break
+        z = scale.by_objective(block.points[chunk])
+        worst, mean = z.max(axis=0), z.mean(axis=0)
+        highest_worst, highest_mean = to_beat[:, ~beaten].max(axis=1).tolist()
+        rivals = (worst < highest_worst) & (mean < highest_mean)
+        worst, mean = to_host(worst[rivals]), to_host(mean[rivals])
+        order = np.argsort(worst)
+        lowest_means = np.minimum.accumulate(np.concatenate([[np.inf], mean[order]]))
+        beaten |= lowest_means[np.searchsorted(worst[order], to_beat[0])] < to_beat[1]
+    return beaten

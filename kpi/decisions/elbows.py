@@ -9,7 +9,7 @@ import numpy as np
 
 from kpi.arrays import Floats, Ints
 from kpi.block import Block
-from kpi.decisions.curve_shape import Course
+from kpi.decisions.curve_shape import CurveShape
 from kpi.decisions.decide import decide
 from kpi.decisions.decision import Decision
 from kpi.kernels.device import kernels_for
@@ -19,34 +19,34 @@ from kpi.options import Options
 from kpi.search.findings import accumulated_utility
 from kpi.search.shards import LocalShards
 from kpi.search.stability import matched
-from kpi.search.steps import searched
+from kpi.search.steps import run_search
 
 _NO_ELBOW = "A straight line has no elbow."
 _KNEE_ARRAYS = "rows", "values", "scores", "on_edge", "prominence"
 _RESAMPLE_ARRAYS = "share", "low", "high"
 
 
-def decide_elbows(curve: Block, options: Options, course: Course | None) -> Decision:
-    """The decision on a curve that does not turn. A level or upright line has no course."""
+def decide_elbows(curve: Block, options: Options, shape: CurveShape | None) -> Decision:
+    """The decision on a curve that does not turn. A level or upright line has no shape."""
     # A curve's level part and its first steep step are its shape, and neither is left out.
     method = replace(options.knee_method, leaves_out_useless_rows=False)
     options = replace(options, method=method, keep_dominated=True)
-    if course is None:
+    if shape is None:
         # To the search, a level line has one row that is best in everything.
-        decision = _with_knees([_decided(curve, options)], np.empty(0, np.int64))
+        decision = _with_knees([_decide_side(curve, options)], np.empty(0, np.int64))
         pick = replace(decision.pick, kind="compromise")
         return replace(decision, pick=pick, resamples=None, warnings=(_NO_ELBOW,))
-    options = options.maximizing(course.corner())
-    if course.bends_both_ways(options.sensitivity or 1.0):
+    options = options.maximizing(shape.corner())
+    if shape.bends_both_ways(options.sensitivity or 1.0):
         return _on_both_sides(curve, options)
-    decision = _decided(curve, options)
+    decision = _decide_side(curve, options)
     if len(decision.rows) > 1:
-        return _with_knees([decision], _confirmed(decision, options))
+        return _with_knees([decision], _confirmed_knees(decision, options))
     return decision
 
 
-def _decided(curve: Block, options: Options) -> Decision:
-    return replace(decide(searched(LocalShards([curve]), options)), is_curve=True)
+def _decide_side(curve: Block, options: Options) -> Decision:
+    return replace(decide(run_search(LocalShards([curve]), options)), is_curve=True)
 
 
 def _on_both_sides(curve: Block, options: Options) -> Decision:
@@ -55,7 +55,7 @@ def _on_both_sides(curve: Block, options: Options) -> Decision:
     method = Method("chord", "the furthest point of each arc", from_rows=furthest)
     options = replace(options, method=method, sensitivity=None)
     sides = [
-        _decided(curve, options.maximizing(corner))
+        _decide_side(curve, options.maximizing(corner))
         for corner in (options.maximized, ~options.maximized)
     ]
     sides = [replace(side, prominence=_depths(side)) for side in sides]
@@ -65,30 +65,30 @@ def _on_both_sides(curve: Block, options: Options) -> Decision:
 
 
 def _furthest(sensitivity: float, z: Floats, count: int | None) -> Ints:
-    arcs = Course(z).arcs_below(sensitivity)
+    arcs = CurveShape(z).arcs_below(sensitivity)
     lowest = np.array([arc[by_score(z[arc])[0]] for arc in arcs], np.int64)
     return lowest[by_score(z[lowest])]
 
 
 def _depths(side: Decision) -> Floats:
-    """Below the line between the curve's own ends, whatever ranges were given."""
+    """Each knee's depth below the chord between the curve's ends, whatever ranges were given."""
     best, worst = side.scale.coordinates(np.array([side.best, side.worst]))
     return np.asarray(
         1 - ((side.scale.coordinates(side.values) - best) / (worst - best)).sum(axis=1)
     )
 
 
-def _confirmed(decision: Decision, options: Options) -> Ints:
+def _confirmed_knees(decision: Decision, options: Options) -> Ints:
     """The positions of the pick, and of the knees that the curve's outline has too.
 
-    Among dominated points, noise makes a pass between any two low ones, and so many knees. The
-    outline is the other points and the ends. It cannot tell a noisy line from a bend by itself.
+    The outline is the non-dominated points and the ends. With the dominated points, noise makes
+    many false knees. The outline alone, though, cannot tell a noisy line from a bend.
     """
     scale = decision.scale
     z = scale.normalise(decision.front_values)
     on_outline = ~kernels_for(z).dominated_and_repeated(z)[0]
     on_outline[z.argmax(axis=0)] = True
-    knees = searched(LocalShards([Block(decision.front_values[on_outline])]), options).knees
+    knees = run_search(LocalShards([Block(decision.front_values[on_outline])]), options).knees
     found_again = matched(scale.normalise(decision.values), scale.normalise(knees.values))[0]
     return np.union1d(found_again, np.flatnonzero(decision.rows == decision.pick.index))
 

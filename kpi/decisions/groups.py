@@ -15,7 +15,7 @@ from kpi.kernels.device import kernels_for
 from kpi.kernels.repeats import are_distinct
 from kpi.options import Options
 from kpi.search.shards import LocalShards
-from kpi.search.steps import searched
+from kpi.search.steps import run_search
 
 MOST_GROUPS = 100
 
@@ -36,12 +36,12 @@ def decide_groups(block: Block, cells: Sequence[Any], options: Options) -> tuple
             "with fewer values, or leave some rows out."
         )
     members = [LocalShards([block.taking(np.flatnonzero(codes == k))]) for k in range(len(names))]
-    fronts = [searched(shards, options).front for shards in members]
-    low = np.min([front.census.low for front in fronts], axis=0)
-    high = np.max([front.census.high for front in fronts], axis=0)
+    fronts = [run_search(shards, options).front for shards in members]
+    low = np.min([front.stats.low for front in fronts], axis=0)
+    high = np.max([front.stats.high for front in fronts], axis=0)
     ranges = {j: (low[j], high[j]) for j in np.flatnonzero(low < high).tolist()} | options.ranges
     common = replace(options, ranges=ranges, stability=False, shortlist=None)
-    decisions = [decide(searched(shards, common)) for shards in members]
+    decisions = [decide(run_search(shards, common)) for shards in members]
 
     # A row that two groups share counts for both.
     rows = [each.front_values[are_distinct(each.front_values)] for each in decisions]

@@ -23,7 +23,7 @@ Loss: TypeAlias = Callable[[Any], Any]
 
 # Losses are compared in steps of this size, which hides the last bits that a change of unit moves.
 STEP = 2.0**-36
-# Rows at a time: so many that Python's share is small, and so few that they stay in the cache.
+# Chunks are large enough to hide Python's overhead, and small enough to stay in the cache.
 _CHUNK_ROWS, _CHUNK_LOSSES, _LARGER_ON_GPU = 1 << 14, 1 << 16, 256
 
 
@@ -70,23 +70,25 @@ def tie_order(scale: Scale, names: Sequence[str], block: Block) -> Ints:
 
 
 def least_rows(front: Front, loss: Loss, thin: Callable[[Block], Block] | None = None) -> Block:
-    """The rows that have the least of some loss. `thin` may first drop rows that cannot."""
-    settle = partial(_winners, front.scale, front.options.objectives, loss)
-    least = front.shards.fold(partial(_of_shard, loss, settle, thin), settle)
+    """The rows that minimise one of the losses. `thin` may first drop rows that cannot."""
+    keep_winners = partial(_winners, front.scale, front.options.objectives, loss)
+    least = front.shards.fold(partial(_of_shard, loss, keep_winners, thin), keep_winners)
     return (
-        settle([in_row_order([least, front.off_scale])]) if len(front.off_scale.points) else least
+        keep_winners([in_row_order([least, front.off_scale])])
+        if len(front.off_scale.points)
+        else least
     )
 
 
 def _of_shard(
     loss: Loss,
-    settle: Callable[[list[Block]], Block],
+    keep_winners: Callable[[list[Block]], Block],
     thin: Callable[[Block], Block] | None,
     block: Block,
 ) -> Block:
     block = thin(block) if thin else block
     if len(block.points) <= _CHUNK_ROWS and not on_gpu(block.points):
-        return settle([block])
+        return keep_winners([block])
     arrays, least = arrays_of(block.points), loss(block.points[:0]).sum(axis=1) + np.inf
     found, waiting = [Block(np.empty((0, block.points.shape[1])))], 0
     for chunk in chunks(block.points, len(least)):
@@ -96,8 +98,8 @@ def _of_shard(
         found.append(on_host(block.taking(near + chunk.start)))
         # Where every row ties, they must not pile up.
         if (waiting := waiting + len(near)) > _CHUNK_ROWS:
-            found, waiting = [settle(found)], 0
-    return settle(found)
+            found, waiting = [keep_winners(found)], 0
+    return keep_winners(found)
 
 
 def _winners(scale: Scale, names: Sequence[str], loss: Loss, blocks: list[Block]) -> Block:

@@ -1,4 +1,4 @@
-"""Exact searches round a knee that stay quick on millions of rows.
+"""Find the rows near a knee, exactly, and quickly even among millions.
 
 The front is rounded once to 16-bit levels. Sums of levels bound a row's cost and distance from
 below, so they rule out nearly every row, and only the rest are read at full precision.
@@ -88,8 +88,8 @@ class QuantisedFront:
         return positions[no_worse.all(axis=1)]
 
 
-class Surroundings:
-    """The front as seen from one knee. Answers are positions in the front."""
+class NearbyRows:
+    """Searches near one knee. They return positions in the front."""
 
     def __init__(self, front: QuantisedFront, knee: Floats) -> None:
         self._front = front

@@ -8,7 +8,7 @@ import numpy as np
 from kpi.decisions.decision import Pick
 from kpi.search.front import Front
 from kpi.search.shards import Shards
-from kpi.search.tails import suspects, tail_of, up_to
+from kpi.search.tails import long_tailed_objectives, no_worse_than, tail_of
 
 _MOST_LEFT_OUT = 3
 
@@ -16,16 +16,16 @@ _MOST_LEFT_OUT = 3
 def outlier_warnings(front: Front, pick: Pick, pick_of: Callable[[Shards], Pick]) -> Iterator[str]:
     """Warn where leaving out an objective's worst rows halves its range and moves the pick."""
     options, scale = front.options, front.scale
-    most = min(_MOST_LEFT_OUT, front.census.rows // 10)
-    if most == 0 or front.objectives < 2:
+    most = min(_MOST_LEFT_OUT, front.stats.rows // 10)
+    if most == 0 or front.dimension < 2:
         return
-    for j in suspects(front, most + 1, lambda worst: worst[most] < 0.5):
+    for j in long_tailed_objectives(front, most + 1, lambda worst: worst[most] < 0.5):
         tail = tail_of(front, j)
         rows, values = tail.all_rows()[: most + 1], tail.points[: most + 1]
         if len(rows) <= most or scale.shortfalls(values)[most, j] >= 0.5:
             continue
         sign, limit = float(options.signs[j]), float(values[most, j])
-        other = pick_of(front.shards.each(partial(up_to, j, sign, limit)))
+        other = pick_of(front.shards.each(partial(no_worse_than, j, sign, limit)))
         if other.index != pick.index:
             name, left_out = options.objectives[j], np.sort(rows[values[:, j] != limit])
             remedy = "Besides --log," if options.logarithmic[j] else "Use --log, or"

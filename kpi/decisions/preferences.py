@@ -31,7 +31,7 @@ def loss_of(front: Front) -> Loss:
         target[list(options.target)] = list(options.target.values())
         with np.errstate(over="ignore"):
             aims = scale.by_objective(target[None]).clip(-_FAR, _FAR)
-        # Only differences between aims matter, and a distant one would swallow the rows' digits.
+        # Only differences between aims matter, and subtracting a distant one would lose precision.
         return partial(_excess, scale, aims - aims.min())
     weights = np.array(
         [options.weights.get(j, 1.0) for j in np.flatnonzero(scale.varying).tolist()]
@@ -47,7 +47,7 @@ def _excess(scale: Scale, target: Floats, points: Any) -> Any:
 
 
 def _traded_loss(front: Front) -> Loss:
-    """The compromise's loss on the front of the merged objectives, or the only one that is left."""
+    """Merge the objectives that `worth` links, and return the compromise's loss on their front."""
     options, scale = front.options, front.scale
     rates = np.zeros((len(options.objectives),) * 2)
     for j, sign in enumerate(options.signs):
@@ -73,13 +73,14 @@ def _traded_loss(front: Front) -> Loss:
         log=options.logarithmic[left] & alone,
         ranges=[options.ranges.get(j) if alone[k] else None for k, j in enumerate(left.tolist())],
         device=options.device,
+        size_limits=options.size_limits,
     ).resolve([options.objectives[j] for j in left])
     merged = Front(front.shards.each(partial(_merged_block, merge)), merged_options)
-    if not options.keep_dominated and (cleaned := clean(merged)[0]).objectives:
+    if not options.keep_dominated and (cleaned := clean(merged)[0]).dimension:
         merged = cleaned
-    if merged.objectives == 0:
+    if merged.dimension == 0:
         return partial(balanced_loss, scale)
-    # An objective that is constant on the merged front still tells the rows behind that front.
+    # An objective that is constant on the merged front still ranks the rows behind that front.
     return partial(
         _merged_loss, merge, merged.scale, merged_options.signs / np.where(spans, spans, 1)
     )

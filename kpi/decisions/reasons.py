@@ -8,7 +8,7 @@ import numpy as np
 from kpi.arrays import Floats
 from kpi.decisions.decision import Decision
 from kpi.decisions.losses import balanced_loss, in_steps
-from kpi.decisions.nearby import QuantisedFront, Surroundings
+from kpi.decisions.nearby import NearbyRows, QuantisedFront
 from kpi.search.findings import Findings
 
 # On a dense front the step to the adjacent row is mostly noise, so a gain must be this share of
@@ -65,16 +65,16 @@ class Standing:
 
 @dataclass(frozen=True)
 class Reason:
-    """The case for one row."""
+    """Why one row is worth choosing."""
 
     # Its place among the knees, from 1. A pick that is no knee has 0.
     rank: int
     row: int
     standings: tuple[Standing, ...]
     alternatives: tuple[Move, ...]
-    # The way from a preference's pick to the nearest knee.
+    # The move from a preference's pick to the nearest knee.
     nearest_knee: Move | None = None
-    # The way from a knee that is the pick to the best balanced row, if that is far more even.
+    # The move from a knee that is the pick to the best balanced row, if that is far more even.
     more_even: Move | None = None
 
     def rows(self) -> list[int]:
@@ -136,12 +136,12 @@ def _reason(
 
     scale = findings.scale
     coordinates, shortfalls = scale.coordinates(point[None])[0], scale.shortfalls(point[None])[0]
-    surroundings = Surroundings(front, coordinates)
+    nearby = NearbyRows(front, coordinates)
     standings = []
     for objective, left in enumerate(((coordinates - front.best) * front.factor).tolist()):
         gain, price = None, None
         if left > 0:
-            position = surroundings.cheapest_gain(objective, min(LEAST_GAIN, left / 2))
+            position = nearby.cheapest_gain(objective, min(LEAST_GAIN, left / 2))
             if position is not None:
                 gain = move_to(position)
                 price = sum(max(loss, 0) for loss in gain.losses) / -gain.losses[objective]
@@ -157,7 +157,7 @@ def _reason(
                 price=price,
             )
         )
-    alternatives = tuple(map(move_to, surroundings.nearest(ALTERNATIVES)))
+    alternatives = tuple(map(move_to, nearby.nearest(ALTERNATIVES)))
     return Reason(rank, row, tuple(standings), alternatives)
 
 

@@ -1,4 +1,4 @@
-"""Designs made of repeated runs, and whether the pick's lead exceeds the runs' spread."""
+"""The mean and spread of each design's repeated runs."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ Limit: TypeAlias = tuple[int, Callable[[Any], Any]]
 
 @dataclass(frozen=True, eq=False)
 class Runs:
-    """Rows, and the number of the design that each is a run of, counted as designs first appear."""
+    """Rows, and each row's design. Designs are numbered in the order of their first rows."""
 
     block: Block
     designs: Ints
@@ -57,7 +57,7 @@ class Runs:
         rows = designs.all_rows()
         spreads = np.column_stack([self._spread(column) for column in self.block.points.T])
         rival = None
-        if front.objectives and len(rows) > 1:
+        if front.dimension and len(rows) > 1:
             loss, pick = loss_of(front), rows == decision.pick.index
             of_means = loss(designs.points)[0]
             # A lead in one design's loss over another's, against their runs' pooled deviation.

@@ -26,11 +26,11 @@ _FAVOURED = 1.2
 def make_shortlist(front: Front, pick: Pick, size: int) -> Shortlist:
     """Start with the pick, and keep adding the row that most lowers the mean regret."""
     scale = front.scale
-    if front.objectives == 0:
+    if front.dimension == 0:
         return Shortlist(
             np.array([pick.index]), pick.point[None], np.ones(1), ((),), 0, 0, COVERAGE
         )
-    weights = weightings(front.objectives)[:, np.argsort(_objective_order(front, pick))]
+    weights = weightings(front.dimension)[:, np.argsort(_objective_order(front, pick))]
     winners = _winners(front, weights)
     order = tie_order(scale, front.options.objectives, winners)
     rows = np.concatenate([[pick.index], winners.rows_at(order)])
@@ -68,8 +68,8 @@ def weightings(objectives: int) -> Floats:
 
 
 def _objective_order(front: Front, pick: Pick) -> Ints:
-    """The order in which the objectives take the weights. The columns' order has no say in it."""
-    scale, m = front.scale, front.objectives
+    """The order in which the objectives take the weights. The columns' order does not affect it."""
+    scale, m = front.scale, front.dimension
     keys = [in_steps(scale.by_objective(pick.point[None])[:, 0])]
     if len(set(keys[0])) < m:
         doubled = (1 + np.eye(m)) / (m + 1)

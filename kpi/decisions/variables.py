@@ -1,4 +1,4 @@
-"""Which design variables the whole front shares, which the rows round the pick, and which vary."""
+"""Which design variables are constant on the front or steady near the pick, and which vary."""
 
 import re
 from collections import Counter
@@ -61,7 +61,7 @@ def variables_round_pick(decision: Decision) -> tuple[int, list[Variable]]:
     varying = {name: texts for name, texts in columns.items() if len(set(texts)) > 1}
     found = _shared(decision, [name for name in columns if name not in varying])
     if count:
-        judged = [_judged(name, texts, count, rows) for name, texts in varying.items()]
+        judged = [_compare(name, texts, count, rows) for name, texts in varying.items()]
         tried = [each for each in judged if each]
         most = min(_CHANCE, _CHANCE_OF_ANY / max(len(tried), 1))
         found += [variable for variable, chance in tried if not variable.steady or chance <= most]
@@ -91,7 +91,7 @@ def _shared(decision: Decision, names: list[str]) -> list[Variable]:
     ]
 
 
-def _judged(name: str, texts: list[str], count: int, rows: Ints) -> tuple[Variable, float] | None:
+def _compare(name: str, texts: list[str], count: int, rows: Ints) -> tuple[Variable, float] | None:
     """The variable among the first `count` rows, and the share of such sets that is as close."""
     distinct, sets = len(set(texts)), comb(len(texts), count)
     if distinct == len(texts) and numbers_rows(name) and all(map(str.isdecimal, texts)):

@@ -38,7 +38,7 @@ class Method:
     leaves_out_useless_rows: bool = False
     # Raise it when the results change, so that a study computes its stored ones afresh.
     version: int = 1
-    # The options of a search that only this method reads.
+    # The options that only this method reads.
     parameters: tuple[str, ...] = ()
 
     @property
@@ -72,7 +72,7 @@ DEFAULT_METHOD = "prominent"
 
 
 def get_method(method: str | RowMethod | Method) -> Method:
-    """The method of this name, or a researcher's own: a function, or "package.module:name"."""
+    """The method of this name, or a user's own: a function, or "package.module:name"."""
     if isinstance(method, Method):
         return method
     if isinstance(method, str) and not is_plugin(method):
@@ -86,7 +86,7 @@ def get_method(method: str | RowMethod | Method) -> Method:
             f"{', '.join(METHODS)}, or a function (z, count) that returns row positions."
         )
     name = name_of(method)
-    return Method(name, "your own", from_rows=partial(_checked, name, function))
+    return Method(name, "your own", from_rows=partial(_checked_positions, name, function))
 
 
 def name_of(method: str | RowMethod) -> str:
@@ -99,7 +99,7 @@ def applies(name: str, objectives: int) -> bool:
     return get_method(name).only_objectives in (None, objectives)
 
 
-def _checked(name: str, function: RowMethod, z: Floats, count: int | None) -> Ints:
+def _checked_positions(name: str, function: RowMethod, z: Floats, count: int | None) -> Ints:
     returned = function(z.copy(), count)
     positions = np.atleast_1d(returned)
     if positions.size == 0:

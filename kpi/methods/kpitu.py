@@ -19,10 +19,10 @@ def kpitu(minima: Minima) -> KneeRows:
     if mostly_interior(m, divisions):
         interior = knees[~on_edge(minima.keys[knees], m, divisions)]
         knees = interior if len(interior) else knees
-    return KneeRows(minima.rows[knees[by_score(minima.scores[knees])]])
+    return KneeRows(minima.rows[knees[_rank(minima.scores[knees])]])
 
 
-def by_score(scores: Floats) -> Ints:
+def _rank(scores: Floats) -> Ints:
     """Positions from the lowest score up. Ties go by position, so rounding cannot reorder them."""
     order = np.argsort(scores)
     tie_groups = np.cumsum(np.diff(scores[order], prepend=-np.inf) > TIE)

@@ -1,6 +1,7 @@
-"""Cleaning rows in bands, from the lowest weighted sum upwards.
+"""Clean rows in bands, from the lowest weighted sum upwards.
 
-A row's dominators have no higher sum, so a band need only meet itself and the clean rows below it.
+A row's dominators have no higher sum, so a band is compared only with itself and the clean
+rows below it.
 """
 
 from functools import partial
@@ -13,7 +14,7 @@ from kpi.block import Block
 from kpi.kernels.device import arrays_of, on_gpu
 from kpi.kernels.dominance import dominated_and_repeated
 from kpi.kernels.threads import over_spans
-from kpi.search.dominance_checks import distinct, in_row_order, minimised, spread, undominated
+from kpi.search.dominance_checks import distinct, even_sample, in_row_order, minimised, undominated
 from kpi.search.front import Front
 from kpi.search.shards import joined, on_host
 
@@ -23,20 +24,20 @@ _SPAN = 1 << 14
 
 class Bands:
     def __init__(self, front: Front) -> None:
-        self._front, census, signs = front, front.census, front.options.signs
-        # Unequal weights part the rows of a flat front too.
+        self._front, stats, signs = front, front.stats, front.options.signs
+        # Unequal weights give different sums even on a flat front.
         uneven = 1 + np.sqrt(np.arange(2, len(signs) + 2)) % 1 / 8
         self._weights = (
-            signs * uneven / np.where(front.scale.varying, census.high - census.low, np.inf)
+            signs * uneven / np.where(front.scale.varying, stats.high - stats.low, np.inf)
         )
-        sample = spread(front, max(_LEAST_SAMPLE_ROWS / census.rows, 1e-5))
+        sample = even_sample(front, max(_LEAST_SAMPLE_ROWS / stats.rows, 1e-5))
         self._sums = np.append(np.sort(_sums(self._weights, sample.points)), np.inf)
         self._level = -np.inf
         # The share of the rows that the bands have covered, and the clean ones among them.
         self.share, self.clean = 0.0, Block(sample.points[:0])
 
     def advance(self, share: float) -> Block:
-        """Clean about this share more of the rows, in one round, and return those that stand."""
+        """Clean about this share more of the rows, in one round, and return those that remain."""
         signs, sums = self._front.options.signs, self._sums
         at_least = int(np.searchsorted(sums, self._level, "right"))
         level = sums[min(max(int((self.share + share) * (len(sums) - 1)), at_least), len(sums) - 1)]

@@ -1,6 +1,6 @@
-"""Checking a few chosen rows, the witnesses, against all rows of all shards.
+"""Check a few chosen rows for dominance against all rows of all shards.
 
-A round of checks sends the same witnesses to each shard, so its cost is linear in the shards.
+Each round sends the same rows to every shard, so its cost is linear in the number of shards.
 """
 
 from collections.abc import Callable
@@ -18,13 +18,8 @@ from kpi.kernels.repeats import are_distinct
 from kpi.search.front import Front
 from kpi.search.shards import RowFilter, Shards, joined, on_host
 
-MOST_VALUES_A_ROUND = 1 << 24
-FIRST_SAMPLE_ROWS = 4096
-# So few rows are brought here, where a round over them costs no messages.
-MOST_GATHERED_ROWS = 1 << 16
 
-
-class Witnesses:
+class VerifiedRows:
     """The rows of a front that have been shown to be non-dominated."""
 
     def __init__(self, front: Front) -> None:
@@ -47,38 +42,34 @@ class Witnesses:
         self.blocks.append(block)
         self._rows = np.sort(np.append(self._rows, block.all_rows()), kind="stable")
 
-    def settle(
+    def choose_among(
         self,
         front: Front,
         chosen: Block,
         choose: Callable[[Shards], Block],
         narrowing: Callable[[Block], RowFilter] | None = None,
     ) -> Block:
-        """The rows that `choose` would take if none were dominated. It took `chosen` at first.
+        """Return what `choose` would take from the non-dominated rows. `chosen` is its first try.
 
-        While a chosen row is dominated, the dominators remove what they can, and it chooses again.
-        `narrowing` gives a filter of the rows that may still be chosen over the given witnesses.
-        A growing sample is checked as well, so that rounds grow with the logarithm of the rows.
+        While a chosen row is dominated, remove all rows that its dominator dominates, and choose
+        again. `narrowing` takes verified rows, and gives a filter for the rows that could still
+        beat them. A growing sample is checked too, so the rounds are logarithmic in the rows.
         """
-        sample_rows, used = FIRST_SAMPLE_ROWS // 16, 0
+        limits = front.options.size_limits
+        sample_rows, used = limits.first_check_rows // 16, 0
         while not self.has(chosen).all():
-            dominators = self.check(chosen, spread(front, sample_rows / front.census.rows))
+            dominators = self.check(chosen, even_sample(front, sample_rows / front.stats.rows))
             if self.has(chosen).all():
                 break
             shards = front.shards
             if narrowing and len((new := joined(self.blocks[used:])).points):
                 shards, used = shards.each(narrowing(new)), len(self.blocks)
-            front = sieved(front, shards, dominators, front.census.rows)
-            if front.census.rows <= MOST_GATHERED_ROWS:
+            front = sieved(front, shards, dominators, front.stats.rows)
+            if front.stats.rows <= limits.local_rows:
                 front = Front(front.shards.gathered(), front.options)
             chosen = choose(front.shards)
-            sample_rows = max(3 * sample_rows, FIRST_SAMPLE_ROWS)
+            sample_rows = max(3 * sample_rows, limits.first_check_rows)
         return chosen
-
-
-def are_dominated(front: Front, values: Floats) -> Bools:
-    """Which of these rows some row of the front dominates. It costs one round."""
-    return _dominators(front, values)[0]
 
 
 def sieved(front: Front, shards: Shards, rivals: Floats, rows_left: float) -> Front:
@@ -87,13 +78,13 @@ def sieved(front: Front, shards: Shards, rivals: Floats, rows_left: float) -> Fr
     rivals = minimised(rivals[are_distinct(rivals)], signs)
     shards = shards.each(partial(undominated, signs, rivals)).held(int(rows_left) * len(signs))
     left = Front(shards, front.options)
-    left.shards = shards.held(left.census.rows * len(signs))
+    left.shards = shards.held(left.stats.rows * len(signs))
     return left
 
 
-def spread(front: Front, share: float) -> Block:
-    """About this share of the rows, from all through each shard."""
-    return front.shards.fold(partial(_spread, min(share, 1)), joined)
+def even_sample(front: Front, share: float) -> Block:
+    """About this share of the rows, spread evenly through each shard."""
+    return front.shards.fold(partial(_sample, min(share, 1)), joined)
 
 
 def distinct(block: Block) -> Block:
@@ -101,6 +92,7 @@ def distinct(block: Block) -> Block:
 
 
 def in_row_order(blocks: list[Block]) -> Block:
+    """The blocks' rows in the order of the input, each once."""
     block = joined(blocks)
     return block if len(blocks) == 1 else block.taking(np.unique(block.rows, return_index=True)[1])
 
@@ -109,8 +101,8 @@ def minimised(points: Any, signs: Floats) -> Any:
     return points * arrays_of(points).asarray(signs) if (signs < 0).any() else points
 
 
-def _spread(share: float, block: Block) -> Block:
-    # Steps of the golden ratio fall in with no period of the data, as even steps might.
+def _sample(share: float, block: Block) -> Block:
+    # Equal steps could match a period in the data. Steps of the golden ratio do not.
     size = len(block.points)
     step = next(n for n in range(int(0.618034 * size), size + 2) if gcd(n, size) == 1)
     positions = np.arange(ceil(share * size)) * step % max(size, 1)
@@ -126,7 +118,7 @@ def undominated(signs: Floats, rivals: Floats, block: Block) -> Block:
 def _dominators(front: Front, values: Floats) -> tuple[Bools, Floats]:
     signs = front.options.signs
     beaten, dominators = np.zeros(len(values), bool), [values[:0]]
-    size = MOST_VALUES_A_ROUND // len(signs)
+    size = front.options.size_limits.checked_values // len(signs)
     for start in range(0, len(values), size):
         task = partial(_in_block, signs, minimised(values[start : start + size], signs))
         positions, found = front.shards.fold(task, _first_found)
@@ -135,16 +127,16 @@ def _dominators(front: Front, values: Floats) -> tuple[Bools, Floats]:
     return beaten, np.concatenate(dominators)
 
 
-def _in_block(signs: Floats, witnesses: Floats, block: Block) -> tuple[Ints, Floats]:
-    """The positions of the witnesses that the block dominates, and a dominator of each."""
+def _in_block(signs: Floats, queries: Floats, block: Block) -> tuple[Ints, Floats]:
+    """The positions of the queries that the block dominates, and a dominator of each."""
     if len(block.points) == 0:
-        return np.empty(0, np.int64), witnesses[:0]
+        return np.empty(0, np.int64), queries[:0]
     kernels, key = kernels_for(block.points), ("rivals", signs.tobytes())
     if (rivals := block.cache.get(key)) is None:
         rivals = minimised(block.points, signs)
         if has_room_beside(rivals):
             rivals = block.cache[key] = kernels.indexed(rivals)
-    found = kernels.dominators(witnesses, rivals)
+    found = kernels.dominators(queries, rivals)
     beaten = np.flatnonzero(found != NONE)
     return beaten, to_host(block.points[found[beaten]])
 

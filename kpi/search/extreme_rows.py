@@ -1,11 +1,11 @@
-"""The rows with the lowest scores, which are all that a ranking by score needs."""
+"""The rows that are worst in each objective, and the rows with the lowest scores."""
 
 from functools import partial
 
 import numpy as np
 
 from kpi.block import Block
-from kpi.kernels.device import arrays_of, on_gpu
+from kpi.kernels.device import arrays_of, kernels_for, on_gpu, to_host
 from kpi.kernels.minima import TIE
 from kpi.kernels.repeats import are_distinct
 from kpi.kernels.threads import over_spans
@@ -15,6 +15,29 @@ from kpi.search.shards import Shards, joined, on_host
 # Few enough values for their normalised copy to stay in the processor's cache.
 _SPAN_VALUES = 1 << 17
 _GPU_SPAN_VALUES = 1 << 25
+
+
+def worst_rows(shards: Shards, scale: Scale) -> Block:
+    """The worst row in each objective, in row order. A tie goes to the lower score."""
+    return shards.fold(partial(_worst, scale), lambda blocks: _worst(scale, joined(blocks)))
+
+
+def _worst(scale: Scale, block: Block) -> Block:
+    points, positions = block.points, []
+    if len(points) == 0:
+        return on_host(block)
+    low, high = kernels_for(points).bounds(points)
+    worst = np.where(scale.worst > scale.best, high, low)
+    for objective in np.flatnonzero(scale.varying).tolist():
+        tied = to_host(
+            arrays_of(points).flatnonzero(points[:, objective] == float(worst[objective]))
+        )
+        # Rounding hides the last bits, which a change of unit disturbs.
+        z = scale.normalise(to_host(points[tied]))
+        sums = z.sum(axis=1).round(9)
+        lowest = np.flatnonzero(sums == sums.min())
+        positions.append(tied[lowest[np.lexsort(z[lowest].T)[0]]])
+    return on_host(block.taking(np.unique(np.array(positions, np.int64))))
 
 
 def lowest_rows(shards: Shards, scale: Scale, count: int) -> Block:
@@ -37,7 +60,7 @@ def _of_shard(scale: Scale, count: int, block: Block) -> Block:
 
 
 def _of_gpu_shard(scale: Scale, count: int, block: Block) -> Block:
-    """Only rows near the lowest come to the host, whose sums decide."""
+    """Copy only the rows near the lowest to the host, and rank them by the host's own sums."""
     arrays, rows = arrays_of(block.points), len(block.points)
     scores = arrays.empty(rows)
     for start in range(0, rows, step := _GPU_SPAN_VALUES // block.points.shape[1]):

@@ -31,7 +31,7 @@ class Findings:
 
     # The rows among which the knees were sought, in row order, the knees included. Dominated rows
     # remain where they were kept or not all checked. Of rows held by workers or on a GPU, only
-    # the knees and a sample of the subregions' best rows are here, and `front_is_whole` is off.
+    # the knees and a sample of the subregions' best rows are here, and `front_is_whole` is False.
     front_rows: Ints
     front_values: Floats
     front_is_whole: bool
@@ -42,7 +42,7 @@ class Findings:
     # Counts by reason, without zeros.
     rows_skipped: Mapping[str, int]
     warnings: tuple[str, ...]
-    # Off where cleaning checked only the rows that decide the answer.
+    # False where cleaning checked only the rows that decide the answer.
     skipped_are_counted: bool = True
 
     @property

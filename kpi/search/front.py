@@ -1,4 +1,4 @@
-"""The rows that a method searches, wherever they lie."""
+"""A front that is held as shards."""
 
 import re
 from functools import cached_property, partial
@@ -12,19 +12,17 @@ from kpi.kernels.device import knee_positions, to_host
 from kpi.kernels.lattice import subregion_count
 from kpi.methods.minima import Minima
 from kpi.options import Options
-from kpi.search.extreme_rows import lowest_rows
-from kpi.search.extremes import worst_rows
-from kpi.search.minima_table import MinimaTable, tabulate
-from kpi.search.row_stats import Census, take_census
+from kpi.search.extreme_rows import lowest_rows, worst_rows
+from kpi.search.minima_table import MinimaTable, minima_table
+from kpi.search.row_stats import RowStats, row_stats
 from kpi.search.scale import Scale, scale_between
 from kpi.search.shards import Shards, joined
 
 MOST_SUBREGIONS = 2**63 - 1
-MOST_VALUES_GATHERED = 200_000_000
 
 
 class Front:
-    """Shards and a request. Each property costs a round when it is first read."""
+    """Statistics of a sharded front, computed on demand. Each takes one round over the shards."""
 
     def __init__(self, shards: Shards, options: Options) -> None:
         self.shards = shards
@@ -35,41 +33,41 @@ class Front:
         self.tails: dict[int, Block] = {}
 
     @cached_property
-    def census(self) -> Census:
-        return take_census(self.shards)
+    def stats(self) -> RowStats:
+        return row_stats(self.shards)
 
     @cached_property
     def scale(self) -> Scale:
-        return scale_between(self.census.low, self.census.high, self.options)
+        return scale_between(self.stats.low, self.stats.high, self.options)
 
     @property
-    def objectives(self) -> int:
+    def dimension(self) -> int:
         """How many objectives vary."""
         return len(self.scale.origin)
 
     @property
     def by_name(self) -> Ints:
-        """The positions among the varying objectives in the order of their names, f9 before f10."""
+        """The positions of the varying objectives, sorted by name, with f9 before f10."""
         names = np.array(self.options.objectives)[self.scale.varying]
         padded = [re.sub(r"\d+", lambda digits: digits[0].zfill(20), name) for name in names]
         return np.argsort(padded, kind="stable")
 
     def divisions_at(self, rows: int) -> int:
-        return self.options.divisions or self.options.knee_method.divisions(rows, self.objectives)
+        return self.options.divisions or self.options.knee_method.divisions(rows, self.dimension)
 
     @cached_property
     def divisions(self) -> int:
-        divisions = self.divisions_at(self.census.rows)
-        if subregion_count(self.objectives, divisions) > MOST_SUBREGIONS:
+        divisions = self.divisions_at(self.stats.rows)
+        if subregion_count(self.dimension, divisions) > MOST_SUBREGIONS:
             raise InputError(
-                f"{divisions} divisions of {self.objectives} objectives make more than the limit "
+                f"{divisions} divisions of {self.dimension} objectives make more than the limit "
                 "of 2^63 subregions. Choose fewer divisions."
             )
         return divisions
 
     @cached_property
     def table(self) -> MinimaTable:
-        return tabulate(self.shards, self.scale, self.divisions)
+        return minima_table(self.shards, self.scale, self.divisions)
 
     @cached_property
     def worst_rows(self) -> Block:
@@ -82,7 +80,7 @@ class Front:
     def minima(self) -> Minima:
         table = self.table
         return Minima(
-            self.objectives,
+            self.dimension,
             self.divisions,
             table.keys,
             table.scores,
@@ -91,7 +89,7 @@ class Front:
             self._normalised_worst_rows,
             self.by_name,
             self.options.sensitivity or 1.0,
-            partial(self.shards.run, knee_positions, self.census.on_gpu),
+            partial(self.shards.run, knee_positions, self.stats.on_gpu),
         )
 
     def _normalised_worst_rows(self) -> tuple[Ints, Floats]:
@@ -106,10 +104,11 @@ class Front:
         """All rows in this process. If they are too many, the error has this subject and remedy."""
         if block := self.shards.resident():
             return block
-        if self.census.rows * len(self.options.objectives) > MOST_VALUES_GATHERED:
+        most = self.options.size_limits.gathered_values
+        if self.stats.rows * len(self.options.objectives) > most:
             raise InputError(
-                f"{subject} all {self.census.rows:,} rows in one place, and the limit is "
-                f"{MOST_VALUES_GATHERED:,} values. {remedy}."
+                f"{subject} all {self.stats.rows:,} rows in one place, and the limit is "
+                f"{most:,} values. {remedy}."
             )
         return self.shards.gather()
 
@@ -125,7 +124,7 @@ class Front:
         if block := self.shards.resident():
             return block.points[block.positions_of(rows)]
         wanted, places = np.unique(rows, return_inverse=True)
-        holders = np.searchsorted(np.maximum.accumulate(self.census.last_rows), wanted)
+        holders = np.searchsorted(np.maximum.accumulate(self.stats.last_rows), wanted)
         shards = self.shards.only(np.unique(holders).tolist())
         return shards.fold(partial(_held_rows, wanted), joined).points[places]
 

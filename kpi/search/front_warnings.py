@@ -8,13 +8,13 @@ from kpi.search.front import Front
 _LEAST_TAIL, _MOST_DRIFT = 1 / 3, 0.05
 
 
-def hints(given: Front, front: Front) -> list[str]:
+def front_warnings(given: Front, front: Front) -> list[str]:
     """`front` is what cleaning left of `given`."""
     return [*_constants(front), *_level_tail(given, front), *_transposed(given)]
 
 
 def _constants(front: Front) -> list[str]:
-    if front.objectives == 0:
+    if front.dimension == 0:
         return []
     return [
         f'Objective "{name}" is constant ({value:g}) along the front, so it is set aside.'
@@ -28,10 +28,10 @@ def _constants(front: Front) -> list[str]:
 def _level_tail(given: Front, front: Front) -> list[str]:
     """Where a curve saturates, its level part is dominated, and so its corner is an end."""
     names = front.options.objectives
-    if not len(names) == front.objectives == 2:
+    if not len(names) == front.dimension == 2:
         return []
     with np.errstate(over="ignore"):
-        left = (front.census.high - front.census.low) / (given.census.high - given.census.low)
+        left = (front.stats.high - front.stats.low) / (given.stats.high - given.stats.low)
     spent, level = np.argsort(left)
     if left[spent] > 1 - _LEAST_TAIL or left[level] < 1 - _MOST_DRIFT:
         return []
@@ -50,7 +50,7 @@ def _level_tail(given: Front, front: Front) -> list[str]:
 
 
 def _transposed(given: Front) -> list[str]:
-    rows, m = given.census.rows, len(given.options.objectives)
+    rows, m = given.stats.rows, len(given.options.objectives)
     if rows < 2 or not (rows <= 3 < m or m > max(rows, 4)):
         return []
     return [

@@ -1,4 +1,4 @@
-"""Applying a method to a front, with the answers for fronts that have no trade-off to weigh."""
+"""Apply a method to a front. A flat front, or one without conflict, needs no method."""
 
 from dataclasses import dataclass
 
@@ -36,7 +36,7 @@ class FoundKnees:
 def knees_of(front: Front, rows_given: int) -> FoundKnees:
     found = _knee_rows(front, rows_given)
     values = front.values_of(found.rows)
-    # Of equal knees the first row stands, and a method's order has it first.
+    # Of equal knees the first is kept, which is the earliest row.
     distinct = are_distinct(values)
     prominence = None if found.prominence is None else found.prominence[distinct]
     return FoundKnees(found.rows[distinct], values[distinct], prominence, found.warnings)
@@ -44,14 +44,14 @@ def knees_of(front: Front, rows_given: int) -> FoundKnees:
 
 def _knee_rows(front: Front, rows_given: int) -> KneeRows:
     method = front.options.knee_method
-    if front.objectives == 0:
-        first_shard = front.shards.only([int(np.flatnonzero(front.census.sizes)[0])])
+    if front.dimension == 0:
+        first_shard = front.shards.only([int(np.flatnonzero(front.stats.sizes)[0])])
         first_row = first_shard.map(lambda block: block.rows_at(np.array([0])))[0]
         return KneeRows(first_row, (_ONE_ROW if rows_given == 1 else _NO_CONFLICT,))
     table = front.table
     if table.scores.min() == 0:
         return KneeRows(table.rows[table.scores.argmin(0, keepdims=True)], (_NO_CONFLICT,))
-    if front.census.rows == 2:
+    if front.stats.rows == 2:
         return KneeRows(_NO_ROWS, (_TWO_ROWS,))
     if table.flat:
         return KneeRows(_NO_ROWS, (_FLAT,))
@@ -63,7 +63,7 @@ def _from_rows(front: Front) -> KneeRows:
     assert options.knee_method.from_rows is not None
     block = _distinct_rows(front) if options.knee_method.needs_all_rows else front.lowest_rows
     z = front.scale.normalise(block.points)
-    # Methods break ties by column. A researcher's own may count on the columns' given order.
+    # Methods break ties by column. A user's own method may rely on the columns' given order.
     if options.knee_method in METHODS.values() and (np.diff(front.by_name) < 0).any():
         z = z.take(front.by_name, axis=1)
     positions = options.knee_method.from_rows(z, options.count)

@@ -1,7 +1,7 @@
-"""A front that still has dominated rows, and yet answers as its clean rows would.
+"""A front that keeps its dominated rows, but gives the results of a cleaned one.
 
 A method sees a front only through its bounds, its H, its subregion minima, and its worst and
-lowest rows. So only the rows that decide these need be shown to be non-dominated.
+lowest rows. So only the rows that decide these need a check for dominance.
 """
 
 from dataclasses import replace
@@ -15,24 +15,23 @@ from kpi.block import Block
 from kpi.kernels.device import arrays_of, kernels_for
 from kpi.kernels.entries import Entries
 from kpi.kernels.minima import FLAT
-from kpi.search.dominance_checks import Witnesses, minimised
-from kpi.search.extreme_rows import lowest_rows
-from kpi.search.extremes import worst_rows
+from kpi.search.dominance_checks import VerifiedRows, minimised
+from kpi.search.extreme_rows import lowest_rows, worst_rows
 from kpi.search.front import Front
-from kpi.search.minima_table import MinimaTable, tabulate
+from kpi.search.minima_table import MinimaTable, minima_table
 from kpi.search.scale import Scale
 from kpi.search.shards import RowFilter, Shards, joined, on_host
 
 
-class CheckedFront(Front):
-    """Its bounds and H are the clean rows' only once cleaning has made them so."""
+class LazilyCleanedFront(Front):
+    """Verifies rows on demand. `clean` first gives it the bounds and H of the clean rows."""
 
-    def __init__(self, front: Front, witnesses: Witnesses) -> None:
+    def __init__(self, front: Front, verified: VerifiedRows) -> None:
         super().__init__(front.shards, front.options)
-        self.census, self.witnesses, self._unchecked = front.census, witnesses, front
+        self.stats, self.verified, self._unchecked = front.stats, verified, front
 
     def first_choices(self) -> list[Block]:
-        """The rows that decide if none is dominated, so that one round can check them all."""
+        """The rows that a method reads if none is dominated. One round can check them all."""
         blocks = [self._unchecked.worst_rows]
         if not self._unchecked_table.flat:
             blocks.append(_rows_of(self._unchecked_table))
@@ -40,33 +39,33 @@ class CheckedFront(Front):
             blocks.append(self._unchecked.lowest_rows)
         return blocks
 
-    def within_clean_bounds(self) -> "CheckedFront":
-        """Without the rows beyond the worst non-dominated value of an objective."""
-        if self.objectives == 0:
+    def within_clean_bounds(self) -> "LazilyCleanedFront":
+        """The front without the rows beyond the worst non-dominated value of an objective."""
+        if self.dimension == 0:
             return self
         signs = self.options.signs
         limits = minimised(self.worst_rows.points, signs).max(axis=0)
         if (limits >= self.scale.worst * signs)[self.scale.varying].all():
             return self
         inside = partial(_by_limits, signs, np.where(self.scale.varying, limits, np.inf), False)
-        shards = self.shards.each(inside).held(self.census.rows * len(signs))
-        return CheckedFront(Front(shards, self.options), self.witnesses)
+        shards = self.shards.each(inside).held(self.stats.rows * len(signs))
+        return LazilyCleanedFront(Front(shards, self.options), self.verified)
 
     @cached_property
     def worst_rows(self) -> Block:
         signs = self.options.signs
 
-        def narrowing(witnesses: Block) -> RowFilter:
-            limits = minimised(witnesses.points, signs).max(axis=0)
+        def narrowing(rows: Block) -> RowFilter:
+            limits = minimised(rows.points, signs).max(axis=0)
             return partial(_by_limits, signs, np.where(self.scale.varying, limits, np.inf), True)
 
         choose = partial(worst_rows, scale=self.scale)
-        return self.witnesses.settle(self, self._unchecked.worst_rows, choose, narrowing)
+        return self.verified.choose_among(self, self._unchecked.worst_rows, choose, narrowing)
 
     @cached_property
     def lowest_rows(self) -> Block:
         choose = partial(lowest_rows, scale=self.scale, count=self.options.count or 1)
-        return self.witnesses.settle(self, self._unchecked.lowest_rows, choose)
+        return self.verified.choose_among(self, self._unchecked.lowest_rows, choose)
 
     @cached_property
     def table(self) -> MinimaTable:
@@ -76,24 +75,24 @@ class CheckedFront(Front):
 
         def choose(shards: Shards) -> Block:
             nonlocal table
-            table = tabulate(shards, self.scale, self.divisions, True, False)
+            table = minima_table(shards, self.scale, self.divisions, True, False)
             return _rows_of(table)
 
-        def narrowing(witnesses: Block) -> RowFilter:
-            best = self._minima_of(witnesses)
+        def narrowing(rows: Block) -> RowFilter:
+            best = self._minima_of(rows)
             return partial(_undercutting, self.scale, self.divisions, best.keys, best.scores)
 
-        self.witnesses.settle(self, _rows_of(table), choose, narrowing)
+        self.verified.choose_among(self, _rows_of(table), choose, narrowing)
         if np.ptp(table.scores) > FLAT:
             return replace(table, highest_score=unchecked.highest_score)
-        # Minima that all tie leave it to the highest score whether the front is flat.
+        # If all minima tie, the highest score decides whether the front is flat.
         choose_highest = partial(_highest_row, self.scale)
-        highest = self.witnesses.settle(self, choose_highest(self.shards), choose_highest)
+        highest = self.verified.choose_among(self, choose_highest(self.shards), choose_highest)
         return replace(table, highest_score=self._minima_of(highest).highest_score)
 
     @cached_property
     def _unchecked_table(self) -> MinimaTable:
-        return tabulate(self.shards, self.scale, self.divisions, with_values=True)
+        return minima_table(self.shards, self.scale, self.divisions, with_values=True)
 
     def _minima_of(self, block: Block) -> Entries:
         scale, points = self.scale, self.scale.without_constants(block.points)

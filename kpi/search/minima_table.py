@@ -1,4 +1,4 @@
-"""Round two of a search: each shard's sparse table of subregion minima, and their merger."""
+"""The second round of a search: find each shard's subregion minima, and merge them."""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -15,7 +15,7 @@ from kpi.search.scale import Scale
 from kpi.search.shards import Shards
 
 # Up to this many subregions an entry carries its row's values, which saves a round to fetch them.
-_SMALL_LATTICE = 1 << 16
+_MOST_ENTRIES = 1 << 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +28,7 @@ class MinimaTable:
     values: Floats | None
     highest_score: float
     # Every row of a flat shard ties, so a large one sends only its best until more are needed.
-    abridged: bool = False
+    truncated: bool = False
 
     @property
     def flat(self) -> bool:
@@ -47,23 +47,23 @@ class MinimaTable:
         )
 
 
-def tabulate(
+def minima_table(
     shards: Shards,
     scale: Scale,
     divisions: int,
     with_values: bool = False,
-    may_abridge: bool = True,
+    may_truncate: bool = True,
 ) -> MinimaTable:
     subregions = subregion_count(len(scale.origin), divisions)
-    task = partial(_shard_table, scale, divisions, with_values or subregions <= _SMALL_LATTICE)
-    table = shards.fold(partial(task, may_abridge), partial(_merge, subregions))
-    if table.abridged and not table.flat:
+    task = partial(_shard_table, scale, divisions, with_values or subregions <= _MOST_ENTRIES)
+    table = shards.fold(partial(task, may_truncate), partial(_merge, subregions))
+    if table.truncated and not table.flat:
         table = shards.fold(partial(task, False), partial(_merge, subregions))
     return table
 
 
 def _shard_table(
-    scale: Scale, divisions: int, with_values: bool, may_abridge: bool, block: Block
+    scale: Scale, divisions: int, with_values: bool, may_truncate: bool, block: Block
 ) -> MinimaTable:
     if len(block.points) == 0:
         nothing = np.empty(0, np.int64)
@@ -74,8 +74,8 @@ def _shard_table(
     table = MinimaTable(
         block.rows_at(found.positions), found.keys, found.scores, None, found.highest_score
     )
-    if may_abridge and len(table.rows) > _SMALL_LATTICE and table.flat:
-        table = replace(table.taking(table.scores.argmin(0, keepdims=True)), abridged=True)
+    if may_truncate and len(table.rows) > _MOST_ENTRIES and table.flat:
+        table = replace(table.taking(table.scores.argmin(0, keepdims=True)), truncated=True)
     if not with_values:
         return table
     values = to_host(block.points[block.positions_of(table.rows)])
@@ -90,6 +90,6 @@ def _merge(subregions: int, parts: list[MinimaTable]) -> MinimaTable:
         np.concatenate([part.scores for part in parts]),
         np.concatenate(values) if values else None,
         max(part.highest_score for part in parts),
-        any(part.abridged for part in parts),
+        any(part.truncated for part in parts),
     )
     return table.taking(subregion_minima(table.keys, table.scores, subregions)).distinct()

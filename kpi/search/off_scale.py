@@ -1,4 +1,4 @@
-"""Searching a front on a scale that a few useless rows have not set."""
+"""Find the knees of a front, without the few useless rows that would distort its scale."""
 
 from dataclasses import replace
 from functools import partial
@@ -10,8 +10,8 @@ from kpi.search.cleaning import clean
 from kpi.search.dominance_checks import in_row_order
 from kpi.search.front import Front
 from kpi.search.knees import FoundKnees, knees_of
-from kpi.search.lazy_cleaning import CheckedFront
-from kpi.search.tails import up_to
+from kpi.search.lazy_cleaning import LazilyCleanedFront
+from kpi.search.tails import no_worse_than
 from kpi.search.useless_rows import Cut, cuts_behind, doubling_cuts, may_be_arm, vast_cuts
 
 # A knee is gone if every other is better by this share of the objective's range.
@@ -19,49 +19,49 @@ _GONE = 0.1
 
 
 def on_useful_scale(front: Front, rows_given: int) -> tuple[Front, FoundKnees]:
-    """A clean front without its useless rows, if the method leaves them out, and its knees."""
+    """Return the front without its useless rows, if the method leaves them out, and its knees."""
     knees, made = knees_of(front, rows_given), list[Cut]()
     if (
         not front.options.knee_method.leaves_out_useless_rows
-        or front.objectives < 2
+        or front.dimension < 2
         or front.table.flat
     ):
         return front, knees
 
     for cuts_of in vast_cuts, doubling_cuts:
-        if (cuts := cuts_of(front)) and (rest := _searched_without(front, cuts, made)):
+        if (cuts := cuts_of(front)) and (rest := _search_without(front, cuts, made)):
             (front, knees), made = rest, made + cuts
-    # Rows that stretch a range less go only if the first knee goes with them.
-    while len(knees.rows) and len(made) < 3 * front.objectives:
+    # Rows that stretch a range less are left out only if the first knee depends on them.
+    while len(knees.rows) and len(made) < 3 * front.dimension:
         cuts = cuts_behind(front, knees.values[0])
-        rest = _searched_without(front, cuts, made) if cuts else None
+        rest = _search_without(front, cuts, made) if cuts else None
         if rest is None or not _is_gone(knees, *rest, cuts):
             break
         (front, knees), made = rest, made + cuts
     if not made:
         return front, knees
     front.off_scale = in_row_order([front.off_scale, *(cut.useless for cut in made)])
-    return front, replace(knees, warnings=(*knees.warnings, _naming(front, made)))
+    return front, replace(knees, warnings=(*knees.warnings, _warning(front, made)))
 
 
-def _searched_without(
+def _search_without(
     front: Front, cuts: list[Cut], made: list[Cut]
 ) -> tuple[Front, FoundKnees] | None:
-    """None where the rows are rather one arm of the front, and their corner its only knee."""
+    """Search without the cut rows. None if they are one arm of a knee, and so not useless."""
     options, shards = front.options, front.shards
     for cut in cuts:
         shards = shards.each(
-            partial(up_to, cut.objective, float(options.signs[cut.objective]), cut.limit)
+            partial(no_worse_than, cut.objective, float(options.signs[cut.objective]), cut.limit)
         )
-    rest = Front(shards.held(front.census.rows * len(options.objectives)), options)
-    if rest.census.rows == 0:
+    rest = Front(shards.held(front.stats.rows * len(options.objectives)), options)
+    if rest.stats.rows == 0:
         return None
-    if isinstance(front, CheckedFront):
+    if isinstance(front, LazilyCleanedFront):
         rest = clean(rest)[0]
-    if rest.objectives < front.objectives:
+    if rest.dimension < front.dimension:
         return None
-    knees = knees_of(rest, rest.census.rows)
-    is_arm = front.objectives == 2 and any(may_be_arm(cut, made) for cut in cuts)
+    knees = knees_of(rest, rest.stats.rows)
+    is_arm = front.dimension == 2 and any(may_be_arm(cut, made) for cut in cuts)
     return None if is_arm and not len(knees.rows) else (rest, knees)
 
 
@@ -71,7 +71,7 @@ def _is_gone(before: FoundKnees, rest: Front, after: FoundKnees, cuts: list[Cut]
     return bool((leads[:, objectives].round(9) > _GONE).any(axis=1).all())
 
 
-def _naming(front: Front, cuts: list[Cut]) -> str:
+def _warning(front: Front, cuts: list[Cut]) -> str:
     parts = []
     for j in sorted({cut.objective for cut in cuts}):
         own = [cut.useless for cut in cuts if cut.objective == j]

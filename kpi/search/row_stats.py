@@ -1,4 +1,4 @@
-"""Round one of a search: how many rows each shard has, and their bounds."""
+"""The first round of a search: count each shard's rows, and find the objectives' bounds."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -16,15 +16,15 @@ NO_ROWS = "There are no rows. Give at least one row of objective values."
 
 
 @dataclass(frozen=True, eq=False)
-class Census:
+class RowStats:
     # For each shard, its number of rows and its last row (−1 if it has none).
     sizes: Ints
     last_rows: Ints
     low: Floats
     high: Floats
     skipped: Counter[str]
-    # The first value that is not finite: its row, its objective and itself.
-    fault: tuple[int, int, float] | None = None
+    # The row, objective and value of the first number that is not finite.
+    not_finite: tuple[int, int, float] | None = None
     on_gpu: bool = False
 
     @property
@@ -32,52 +32,54 @@ class Census:
         return int(self.sizes.sum())
 
 
-def take_census(shards: Shards) -> Census:
+def row_stats(shards: Shards) -> RowStats:
     return shards.fold(_count, _merge)
 
 
-def check_census(census: Census, objectives: Sequence[str]) -> None:
+def check_rows(stats: RowStats, objectives: Sequence[str]) -> None:
     """Refuse an input with no rows, or with a NaN or infinite value."""
-    if census.fault:
-        row, objective, value = census.fault
+    if stats.not_finite:
+        row, objective, value = stats.not_finite
         raise InputError(
             f'Row {row}, objective "{objectives[objective]}": {value} is not a finite number. '
             "Remove the rows with NaN or infinite values, or correct them."
         )
-    if census.rows == 0 and census.skipped:
-        reasons = ", ".join(f"{why}: {count:,}" for why, count in census.skipped.items())
+    if stats.rows == 0 and stats.skipped:
+        reasons = ", ".join(f"{why}: {count:,}" for why, count in stats.skipped.items())
         raise InputError(
             f"No rows are left, as all were skipped ({reasons}). Check the values and any "
             "conditions on them."
         )
-    if census.rows == 0:
+    if stats.rows == 0:
         raise InputError(NO_ROWS)
 
 
-def _count(block: Block) -> Census:
+def _count(block: Block) -> RowStats:
     size, m = block.points.shape
     skipped = +Counter(block.skipped)
     if size == 0:
         nowhere = np.full(m, np.inf)
-        return Census(np.array([0]), np.array([-1]), nowhere, -nowhere, skipped)
+        return RowStats(np.array([0]), np.array([-1]), nowhere, -nowhere, skipped)
     low, high = kernels_for(block.points).bounds(block.points)
-    fault = None
+    not_finite = None
     if not np.isfinite([low, high]).all():
         first = int(arrays_of(block.points).isfinite(block.points).argmin())
         position, objective = divmod(first, m)
         row = int(block.rows_at(np.array([position]))[0])
-        fault = row, objective, float(to_host(block.points[position])[objective])
+        not_finite = row, objective, float(to_host(block.points[position])[objective])
     last_row = block.rows_at(np.array([size - 1]))
-    return Census(np.array([size]), last_row, low, high, skipped, fault, on_gpu(block.points))
+    return RowStats(
+        np.array([size]), last_row, low, high, skipped, not_finite, on_gpu(block.points)
+    )
 
 
-def _merge(parts: list[Census]) -> Census:
-    return Census(
+def _merge(parts: list[RowStats]) -> RowStats:
+    return RowStats(
         np.concatenate([part.sizes for part in parts]),
         np.concatenate([part.last_rows for part in parts]),
         np.min([part.low for part in parts], axis=0),
         np.max([part.high for part in parts], axis=0),
         sum((part.skipped for part in parts), Counter()),
-        next((part.fault for part in parts if part.fault), None),
+        next((part.not_finite for part in parts if part.not_finite), None),
         any(part.on_gpu for part in parts),
     )

@@ -33,8 +33,6 @@ Progress = Callable[[int, int, int], None]
 FAN_IN = 8
 # Shards that are read from files stay in this process's memory up to this size.
 LOCAL_ROOM_BYTES = 1 << 28
-# Neighbours are joined up to this many values: if they stay in memory, and if not.
-MOST_JOINED_VALUES = 1 << 26, 1 << 23
 
 
 class Rounds:
@@ -44,7 +42,7 @@ class Rounds:
         self.progress, self._count = progress, 0
 
     def begin(self, shards: int) -> Callable[[int], None]:
-        """A function to be called with the number of shards finished."""
+        """Start a round, and return the function to call with the number of finished shards."""
         self._count = number = self._count + 1
 
         def finished(done: int) -> None:
@@ -56,6 +54,8 @@ class Rounds:
 
 
 class Shards(ABC):
+    """The rows of a search, in this process (`LocalShards`) or on Dask workers (`DaskShards`)."""
+
     # Whether every shard is made on, or copied to, a GPU.
     use_gpus = False
 
@@ -80,7 +80,7 @@ class Shards(ABC):
 
     @abstractmethod
     def _loaded(self) -> "Shards":
-        """The same shards, loaded once and for all."""
+        """The same shards, loaded into memory."""
 
     @abstractmethod
     def _joining(self, groups: list[list[Any]]) -> "Shards": ...
@@ -94,7 +94,7 @@ class Shards(ABC):
         return held
 
     def on(self, device: str) -> "Shards":
-        """The same shards on a GPU if `device` is "cuda". For one search, a copy seldom pays."""
+        """The same shards, copied to a GPU only if `device` is "cuda": a copy seldom saves time."""
         if device != "cuda" or self.use_gpus:
             return self
         shards = self._with(self._shards)
@@ -105,11 +105,14 @@ class Shards(ABC):
         """Call a function where the shards are searched."""
         return function(*arguments)
 
-    def coarsened(self, values: Ints) -> "Shards":
-        """The same rows in as few shards as keep all workers busy, given each shard's values."""
+    def coarsened(self, values: Ints, limits: tuple[int, int]) -> "Shards":
+        """The same rows in as few shards as keep all workers busy, given each shard's values.
+
+        `limits` are the most values in a shard: if all stay in memory, and if not.
+        """
         room, tasks = self.room()
         total = int(values.sum())
-        most = MOST_JOINED_VALUES[8 * total > room]
+        most = limits[8 * total > room]
         count = -(-total // (most * tasks)) * tasks
         places = (2 * np.cumsum(values) - values) * count // (2 * total + 1)
         pairs = groupby(zip(places, self._shards, strict=True), key=itemgetter(0))
@@ -129,14 +132,14 @@ class Shards(ABC):
         return self.fold(lambda block: [task(block)], lambda lists: list(chain(*lists)))
 
     def gather(self) -> Block:
-        """All rows, brought here."""
+        """All rows, copied to this process."""
         return self.fold(on_host, joined)
 
     def gathered(self) -> "Shards":
         return self if self.resident() else self.local(self.gather())
 
     def local(self, block: Block) -> "Shards":
-        """Rows that are here, as one shard of the same search."""
+        """A block in this process as one shard. Its rounds count on from these shards'."""
         shards = LocalShards([block])
         shards._rounds = self._rounds
         return shards
@@ -150,8 +153,14 @@ class Shards(ABC):
 class LocalShards(Shards):
     """Shards searched in this process, one at a time."""
 
-    def __init__(self, shards: Sequence[Shard], progress: Progress | None = None) -> None:
+    def __init__(
+        self,
+        shards: Sequence[Shard],
+        progress: Progress | None = None,
+        room_bytes: int = LOCAL_ROOM_BYTES,
+    ) -> None:
         super().__init__([load(s) if isinstance(s, Block) else s for s in shards], progress)
+        self._room_bytes = room_bytes
 
     def fold(self, task: Callable[[Block], T], merge: Callable[[list[T]], T]) -> T:
         finished = self._rounds.begin(len(self))
@@ -176,7 +185,7 @@ class LocalShards(Shards):
 
     def room(self) -> tuple[int, int]:
         in_memory = all(isinstance(shard, Block) for shard in self._shards)
-        return sys.maxsize if in_memory else LOCAL_ROOM_BYTES, 1
+        return sys.maxsize if in_memory else self._room_bytes, 1
 
     def resident(self) -> Block | None:
         first = self._shards[0]
@@ -212,7 +221,7 @@ class JoinedShard:
 class KeptOnGpu:
     """A shard whose rows stay on the GPU once they are loaded, if it has room.
 
-    It travels and spills as its recipe, so its rows never pass through the host.
+    It is pickled as the shard that it wraps, so its rows never pass through the host.
     """
 
     def __init__(self, shard: Shard) -> None:
@@ -234,11 +243,11 @@ class KeptOnGpu:
 
 
 def filtered(shard: Shard, row_filter: RowFilter | None) -> Shard:
-    """Rows in memory are filtered now, and a recipe's whenever it is loaded."""
+    """Rows in memory are filtered now, and other shards' rows whenever they are loaded."""
     if row_filter is None:
         return shard
-    recipe = FilteredShard(shard, row_filter)
-    return recipe.load() if isinstance(shard, Block) and row_filter is not uploaded else recipe
+    lazy = FilteredShard(shard, row_filter)
+    return lazy.load() if isinstance(shard, Block) and row_filter is not uploaded else lazy
 
 
 def load(shard: Shard) -> Block:

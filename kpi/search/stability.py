@@ -29,7 +29,7 @@ _MIXERS = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 
 @dataclass(frozen=True, eq=False)
 class Stability:
-    """How the knees and the pick fare over the resamples.
+    """How often the knees and the pick are found again in the resamples, and where.
 
     A share counts the resamples in which a row is found again within `SAME_KNEE`. `low` and `high`
     bound, in each objective, the row itself and the middle 90% of its counterparts, near or far.
@@ -95,7 +95,7 @@ def _searches(
     for seed in range(RESAMPLES):
         resample = shards.filtered([partial(_resampled, scale, seed)] * len(shards))
         front = Front(resample, options)
-        if rows := front.census.rows:
+        if rows := front.stats.rows:
             front = front if options.keep_dominated else clean(front)[0]
             yield seed, *on_useful_scale(front, rows)
 
@@ -113,13 +113,13 @@ def _summary(scale: Scale, rows: Floats, counterparts: Floats) -> tuple[Floats, 
 
 
 def _resampled(scale: Scale, seed: int, block: Block) -> Block:
-    """A row's lot is a hash of its normalised values, so order, units and shards do not matter."""
+    """Draw rows by a hash of their normalised values, so order, units and shards do not matter."""
     arrays = arrays_of(block.points)
     # Rounding hides the last bits, which a change of unit disturbs. Adding 0 turns −0 into 0.
     z = arrays.rint(scale.normalise(block.points) * 2**24) + 0.0
-    lot = arrays.full(len(z), seed + 1, np.uint64) * _MIXERS[1]
+    draw = arrays.full(len(z), seed + 1, np.uint64) * _MIXERS[1]
     for column in z.view(np.uint64).T:
-        lot ^= column
+        draw ^= column
         for mixer in _MIXERS:
-            lot = (lot ^ (lot >> np.uint64(31))) * mixer
-    return block.where(lot < np.uint64(_KEPT * 2**64))
+            draw = (draw ^ (draw >> np.uint64(31))) * mixer
+    return block.where(draw < np.uint64(_KEPT * 2**64))

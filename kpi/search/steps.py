@@ -1,4 +1,7 @@
-"""The search from shards to findings. It is the same in memory, on a GPU and on a cluster."""
+"""The steps of a search: validate the rows, clean them, find the knees, and measure those.
+
+They are the same in memory, on a GPU and on a cluster.
+"""
 
 from collections import Counter
 from collections.abc import Callable
@@ -17,11 +20,11 @@ from kpi.options import Options
 from kpi.search.cleaning import clean
 from kpi.search.findings import Findings, accumulated_utility
 from kpi.search.front import Front
-from kpi.search.front_warnings import hints
+from kpi.search.front_warnings import front_warnings
 from kpi.search.knees import FoundKnees
-from kpi.search.lazy_cleaning import CheckedFront
+from kpi.search.lazy_cleaning import LazilyCleanedFront
 from kpi.search.off_scale import on_useful_scale
-from kpi.search.row_stats import NO_ROWS, check_census
+from kpi.search.row_stats import NO_ROWS, check_rows
 from kpi.search.scale import check_logarithms, within_ranges
 from kpi.search.shards import LocalShards, Shards
 from kpi.search.stability import stability
@@ -30,44 +33,47 @@ _SAMPLE_ROWS = 20_000
 
 
 @dataclass(frozen=True, eq=False)
-class Searched:
-    """The rows as given, what cleaning left and removed, the part on the scale, and its knees."""
+class SearchState:
+    """The front after each step of a search, and its knees."""
 
     given: Front
     cleaned: Front
+    # How many rows cleaning removed, by reason.
     removed: Counter[str]
+    # The cleaned front without its useless rows.
     front: Front
     knees: FoundKnees
 
 
 def search(shards: Shards, options: Options) -> Findings:
-    return findings_of(searched(shards, options))
+    """Find and measure the knees, without making a pick."""
+    return findings_of(run_search(shards, options))
 
 
 def search_points(points: Floats, **options: Any) -> Findings:
-    """Find the knees of an array without making a pick, as studies do to judge a method."""
+    """`search` on an array, with the keywords of `Options`."""
     names = numbered_names(points.shape[1])
     return search(LocalShards([Block(points)]), Options(**options).resolve(names))
 
 
-def checked(shards: Shards, options: Options) -> Front:
+def run_search(shards: Shards, options: Options) -> SearchState:
+    given = validated_front(shards, options)
+    cleaned, removed = (given, Counter[str]()) if options.keep_dominated else clean(given)
+    return SearchState(given, cleaned, removed, *on_useful_scale(cleaned, given.stats.rows))
+
+
+def validated_front(shards: Shards, options: Options) -> Front:
     """The rows within the given ranges. Input that cannot be searched is refused."""
     if len(shards) == 0:
         raise InputError(NO_ROWS)
     given = Front(within_ranges(shards.on(options.device), options), options)
-    check_census(given.census, options.objectives)
-    check_logarithms(given.shards, given.census.low, options)
+    check_rows(given.stats, options.objectives)
+    check_logarithms(given.shards, given.stats.low, options)
     return given
 
 
-def searched(shards: Shards, options: Options) -> Searched:
-    given = checked(shards, options)
-    cleaned, removed = (given, Counter[str]()) if options.keep_dominated else clean(given)
-    return Searched(given, cleaned, removed, *on_useful_scale(cleaned, given.census.rows))
-
-
 def findings_of(
-    found: Searched,
+    found: SearchState,
     pick: Floats | None = None,
     pick_of: Callable[[Front, FoundKnees], Floats] | None = None,
 ) -> Findings:
@@ -86,7 +92,7 @@ def findings_of(
         objectives=options.objectives,
         maximized=options.maximized,
         scale=front.scale,
-        lowest=given.census.low,
+        lowest=given.stats.low,
         rows=knees.rows[first],
         values=knees.values[first],
         scores=scores[first],
@@ -96,31 +102,31 @@ def findings_of(
         resamples=resamples,
         front_rows=front_rows,
         front_values=front_values,
-        front_is_whole=len(front_rows) == front.census.rows,
+        front_is_whole=len(front_rows) == front.stats.rows,
         off_scale_rows=front.off_scale.all_rows(),
-        rows_read=given.census.rows + given.census.skipped.total(),
-        rows_skipped=dict(given.census.skipped + found.removed + off_scale),
-        warnings=(*knees.warnings, *hints(given, found.cleaned)),
-        skipped_are_counted=not isinstance(found.cleaned, CheckedFront)
-        and found.cleaned.census.rows + found.removed.total() == given.census.rows,
+        rows_read=given.stats.rows + given.stats.skipped.total(),
+        rows_skipped=dict(given.stats.skipped + found.removed + off_scale),
+        warnings=(*knees.warnings, *front_warnings(given, found.cleaned)),
+        skipped_are_counted=not isinstance(found.cleaned, LazilyCleanedFront)
+        and found.cleaned.stats.rows + found.removed.total() == given.stats.rows,
     )
 
 
 def _scores_and_edges(front: Front, values: Floats) -> tuple[Floats, Bools]:
-    if front.objectives < 2:
+    if front.dimension < 2:
         return np.zeros(len(values)), np.zeros(len(values), bool)
-    scale, m, divisions = front.scale, front.objectives, front.divisions
+    scale, m, divisions = front.scale, front.dimension, front.divisions
     points, steps = scale.without_constants(values), key_steps(m, divisions)
     keys, scores = associate(points, scale.origin, scale.factor, divisions, steps)
     return scores - scale.overshoot.sum(), on_edge(keys, m, divisions)
 
 
 def _rows_to_show(front: Front, knees: Ints) -> tuple[Ints, Floats]:
-    """All rows where they are at hand or few, and otherwise the knees among some minima."""
+    """The rows for pictures: all if they are in memory or few, else the knees and some minima."""
     block = front.shards.resident()
-    if block is None and front.objectives == 0:
+    if block is None and front.dimension == 0:
         return knees, front.values_of(knees)
-    if block is None and front.census.rows > _SAMPLE_ROWS:
+    if block is None and front.stats.rows > _SAMPLE_ROWS:
         minima = front.table.rows
         rows = np.union1d(minima[:: -(-len(minima) // _SAMPLE_ROWS)], knees)
         return rows, front.values_of(rows)

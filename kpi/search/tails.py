@@ -11,18 +11,21 @@ from kpi.kernels.device import arrays_of
 from kpi.kernels.repeats import are_distinct
 from kpi.search.dominance_checks import distinct
 from kpi.search.front import Front
-from kpi.search.lazy_cleaning import CheckedFront
+from kpi.search.lazy_cleaning import LazilyCleanedFront
 from kpi.search.shards import RowFilter, Shards, joined, on_host
 
 TAIL_ROWS = 200
 _SAMPLE_ROWS = 256, 2048, 1 << 15
 
 
-def suspects(front: Front, count: int, is_suspect: Callable[[Floats], Bools]) -> list[int]:
-    """The objectives without a given range whose tails a sample cannot clear, which spares rounds.
+def long_tailed_objectives(
+    front: Front, count: int, is_long: Callable[[Floats], Bools]
+) -> list[int]:
+    """The objectives whose worst rows may lie far out, judged from a sample to save rounds.
 
-    `is_suspect` takes lower bounds on each objective's `count` worst shares of its range, shaped
-    (count, objectives), the worst first. Subregion minima give them, as they are never dominated.
+    Those with a given range are exempt. `is_long` takes lower bounds on each objective's `count`
+    worst values of z, shaped (count, objectives), the worst first. The sample consists of
+    subregion minima, which are never dominated.
     """
     scale, minima = front.scale, front.table.rows
     left = scale.varying & ~scale.is_given
@@ -30,7 +33,7 @@ def suspects(front: Front, count: int, is_suspect: Callable[[Floats], Bools]) ->
         sample = front.values_of(minima[:: -(-len(minima) // size)])
         z = scale.shortfalls(sample[are_distinct(sample)])
         z = np.vstack([z, np.zeros((count, z.shape[1]))])
-        left &= is_suspect(np.sort(z, axis=0)[: -count - 1 : -1])
+        left &= is_long(np.sort(z, axis=0)[: -count - 1 : -1])
         if not left.any() or len(minima) <= size:
             break
     return np.flatnonzero(left).tolist()
@@ -46,19 +49,19 @@ def tail_of(front: Front, objective: int) -> Block:
     def choose(shards: Shards) -> Block:
         return shards.fold(task, lambda blocks: task(joined(blocks)))
 
-    def narrowing(proven: Block) -> RowFilter:
-        high = task(proven).points[:, objective] * sign
+    def narrowing(verified: Block) -> RowFilter:
+        high = task(verified).points[:, objective] * sign
         limit = float(high.min()) if len(high) == TAIL_ROWS else -np.inf
-        return partial(up_to, objective, -sign, limit * sign)
+        return partial(no_worse_than, objective, -sign, limit * sign)
 
     worst = choose(front.shards)
-    if isinstance(front, CheckedFront):
-        worst = front.witnesses.settle(front, worst, choose, narrowing)
+    if isinstance(front, LazilyCleanedFront):
+        worst = front.verified.choose_among(front, worst, choose, narrowing)
     order = np.argsort(worst.points[:, objective] * -sign, kind="stable")
     return front.tails.setdefault(objective, worst.taking(order))
 
 
-def up_to(objective: int, sign: float, limit: float, block: Block) -> Block:
+def no_worse_than(objective: int, sign: float, limit: float, block: Block) -> Block:
     """The rows that are no worse than the limit."""
     return block.where(block.points[:, objective] * sign <= limit * sign)
 

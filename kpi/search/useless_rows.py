@@ -1,4 +1,4 @@
-"""Which of an objective's worst rows stretch its range, and gain next to nothing for it."""
+"""Find useless rows: the few that stretch one objective's range and hardly gain in any other."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -10,20 +10,20 @@ import numpy as np
 from kpi.arrays import Bools, Floats
 from kpi.block import Block
 from kpi.search.front import Front
-from kpi.search.row_stats import take_census
-from kpi.search.tails import TAIL_ROWS, suspects, tail_of, up_to
+from kpi.search.row_stats import row_stats
+from kpi.search.tails import TAIL_ROWS, long_tailed_objectives, no_worse_than, tail_of
 
 # A useless row gains no more than this share of any other objective's range.
 _LEAST_GAIN = 0.01
 # Beyond a gap of so many ranges it may gain more in proportion, up to this share.
 _FAR_GAP, _MOST_GAIN = 5, 0.05
-# A gap between rows is a share of the range beneath it. A narrower one than this makes no knee.
+# A gap between rows is a share of the range beneath it. A narrower gap makes no knee.
 LEAST_GAP = 0.03
-# One this wide seldom opens by chance.
+# A gap this wide is seldom chance.
 _WIDE_GAP = 0.25
-# "A few" rows are a tenth of the front, held between these, and always fewer than the others.
+# "A few" rows are a tenth of the front, clipped to these limits, and always a minority.
 _FEW_ROWS, MOST_ROWS = 6, TAIL_ROWS // 10
-# So many rows may lie anywhere. More are useless only beyond a gap that itself doubles the range.
+# Up to this many rows are strays. More are useless only beyond a gap that doubles the range.
 _STRAY_ROWS = 3
 # Rows are no arm of the front if there are this many others for each, or beyond a gap this wide.
 _OUTNUMBERED, _VAST_GAP = 5, 100
@@ -48,7 +48,7 @@ class Cut:
     # The largest share of another objective's range that they gain.
     gain: float
     # Whether they are more than strays, and follow each other at even steps.
-    is_swept: bool
+    is_evenly_spaced: bool
     # How many rows are left without them, as far as the tail counts.
     others: int
     # Along a tail that levels out smoothly there is no break: no row is more useless than the next.
@@ -56,7 +56,7 @@ class Cut:
 
 
 def vast_cuts(front: Front) -> list[Cut]:
-    """The useless rows beyond a vast gap. They go first, as they hide the shape of the others."""
+    """The useless rows beyond a vast gap. They are cut first, as they hide the front's shape."""
     return _cuts_at_breaks(front, _LIKE_GAPS / _VAST_GAP, lambda tail: tail.gaps >= _VAST_GAP)
 
 
@@ -66,9 +66,12 @@ def doubling_cuts(front: Front) -> list[Cut]:
 
 
 def _cuts_at_breaks(front: Front, share: float, wanted: Callable[["_Tail"], Bools]) -> list[Cut]:
-    """Among the objectives in which all but a few rows lie within this share of the range."""
-    few = _few(front.census.rows)
-    tails = [_Tail(front, j) for j in suspects(front, few + 1, lambda worst: worst[few] <= share)]
+    """The wanted cuts in the objectives in which most rows lie within this share of the range."""
+    few = _few(front.stats.rows)
+    tails = [
+        _Tail(front, j)
+        for j in long_tailed_objectives(front, few + 1, lambda worst: worst[few] <= share)
+    ]
     cuts: list[Cut] = []
     for tail in tails:
         cuts += islice((c for c in _cuts(front, tail, wanted(tail), tails) if c.is_at_break), 1)
@@ -82,17 +85,17 @@ def _cuts_at_breaks(front: Front, share: float, wanted: Callable[["_Tail"], Bool
 
 def cuts_behind(front: Front, knee: Floats) -> list[Cut]:
     """The useless rows without which the knee lies within 1/m of an objective's worse end."""
-    most = (front.scale.shortfalls(knee[None])[0] / (1 - 1 / front.objectives)).round(_DIGITS)
+    most = (front.scale.shortfalls(knee[None])[0] / (1 - 1 / front.dimension)).round(_DIGITS)
 
-    def is_suspect(worst: Floats) -> Bools:
+    def is_long(worst: Floats) -> Bools:
         above = np.vstack([np.ones(len(most)), worst[:-1]])
         has_gap = above > worst * (1 + 0.99 * LEAST_GAP)
         return np.asarray((has_gap & (worst.round(_DIGITS) <= most)).any(axis=0))
 
     cuts: list[Cut] = []
-    for j in suspects(front, _few(front.census.rows, _STRAY_ROWS) + 1, is_suspect):
+    for j in long_tailed_objectives(front, _few(front.stats.rows, _STRAY_ROWS) + 1, is_long):
         tail = _Tail(front, j)
-        cuts += islice(_cuts(front, tail, (tail.ranges <= most[j]) & tail.are_spare()), 1)
+        cuts += islice(_cuts(front, tail, (tail.ranges <= most[j]) & tail.are_redundant()), 1)
     return cuts
 
 
@@ -106,7 +109,9 @@ def may_be_arm(cut: Cut, earlier: Sequence[Cut]) -> bool:
     if count <= _STRAY_ROWS:
         cuts, count = [cut], len(cut.useless.points)
     is_large = cut.others < _OUTNUMBERED * count and (count > _STRAY_ROWS or cut.gap < _VAST_GAP)
-    return cut.is_swept or is_large or _exceeds(sum(each.gain for each in cuts), _LEAST_GAIN)
+    return (
+        cut.is_evenly_spaced or is_large or _exceeds(sum(each.gain for each in cuts), _LEAST_GAIN)
+    )
 
 
 def _few(rows: int, fewest: int = _FEW_ROWS) -> int:
@@ -134,13 +139,13 @@ class _Tail:
         return float(self.z[beneath, self.objective].min(initial=1))
 
     def doubles(self) -> Bools:
-        """Whether the gap doubles the range, or else spare rows beyond a wide gap do."""
+        """Whether the gap doubles the range, or else redundant rows beyond a wide gap do."""
         # Rows beyond a gap that doubles the range go anyway, so the others must halve what is left.
         left = np.minimum.accumulate(np.where(self.gaps > 1, self.ranges, 1))
         halved = self.ranges < (left / 2).round(_DIGITS)
-        return (self.gaps > 1) | (halved & (self.gaps >= _WIDE_GAP) & self.are_spare())
+        return (self.gaps > 1) | (halved & (self.gaps >= _WIDE_GAP) & self.are_redundant())
 
-    def are_spare(self) -> Bools:
+    def are_redundant(self) -> Bools:
         """Whether each row has a twin in the other objectives, or is near the best in all of them.
 
         With many objectives hardly any row gains on the best values, so that alone proves little.
@@ -149,8 +154,10 @@ class _Tail:
         worst = others[: len(self.ranges)]
         twins = np.asarray(((others[:, None] - worst).round(_DIGITS) <= _LEAST_GAIN).all(axis=2))
         near_best = np.asarray((worst.round(_DIGITS) <= 2 * _LEAST_GAIN).all(axis=1))
-        spare = [(near_best | twins[k:].any(axis=0))[:k].all() for k in range(1, len(worst) + 1)]
-        return np.array(spare, np.bool_) & self.are_strays
+        redundant = [
+            (near_best | twins[k:].any(axis=0))[:k].all() for k in range(1, len(worst) + 1)
+        ]
+        return np.array(redundant, np.bool_) & self.are_strays
 
 
 def _cuts(front: Front, tail: _Tail, wanted: Bools, tails: Sequence[_Tail] = ()) -> Iterator[Cut]:
@@ -158,11 +165,11 @@ def _cuts(front: Front, tail: _Tail, wanted: Bools, tails: Sequence[_Tail] = ())
     counts = (np.flatnonzero(wanted & (tail.gaps >= LEAST_GAP)) + 1).tolist()
     if not counts:
         return
-    j, bests = tail.objective, _bests(front, tail, counts[-1] + _STEPS)
+    j, bests = tail.objective, _best_values(front, tail, counts[-1] + _STEPS)
     for count in reversed(counts):
         gap, best, worst = float(tail.gaps[count - 1]), bests[count], np.ones(bests.shape[1])
-        # One far row makes all gains in its objective look small, which must not condemn others.
-        # A nearer one is just the steep end of a small front.
+        # One far row makes all gains in its objective look small. That must not make other rows
+        # useless. A nearer row is just the steep end of a small front.
         for other in tails:
             worst[other.objective] = other.range_within(max(_FAR_GAP, gap / _LIKE_GAPS))
         ranges = np.where(front.scale.is_given, 1, worst - best).clip(min=0)
@@ -178,18 +185,20 @@ def _cuts(front: Front, tail: _Tail, wanted: Bools, tails: Sequence[_Tail] = ())
             limit=float(tail.rows.points[count, j]),
             gap=gap,
             gain=gain,
-            is_swept=count > _STRAY_ROWS and not _exceeds(steps, _EVEN * steps.mean()),
+            is_evenly_spaced=count > _STRAY_ROWS and not _exceeds(steps, _EVEN * steps.mean()),
             others=len(tail.z) - count,
             is_at_break=_exceeds(gap, 1 - tail.z[beneath, j] / tail.z[count, j])
             or _exceeds(bests[count + 1] - best, _LEAST_GAIN * ranges),
         )
 
 
-def _bests(front: Front, tail: _Tail, deepest: int) -> Floats:
-    """For each of the tail's first rows, the best z among all rows that are no further out."""
+def _best_values(front: Front, tail: _Tail, deepest: int) -> Floats:
+    """For each of the tail's first rows, each objective's best z among the rows no further out."""
     j, z = tail.objective, tail.z[: deepest + 1]
     limit = float(tail.rows.points[len(z) - 1, j])
-    rest = take_census(front.shards.each(partial(up_to, j, float(front.options.signs[j]), limit)))
+    rest = row_stats(
+        front.shards.each(partial(no_worse_than, j, float(front.options.signs[j]), limit))
+    )
     best = front.scale.shortfalls(np.array([rest.low, rest.high])).min(axis=0)
     return np.array([np.vstack([best, z[z[:, j] <= own]]).min(axis=0) for own in z[:, j]])
 

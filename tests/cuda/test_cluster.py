@@ -8,8 +8,8 @@ import dask
 import pytest
 
 from kpi import InputError, find_knees, get_instance
+from kpi.options import SizeLimits
 from kpi.problems import shards as generated
-from kpi.search.dominance_checks import MOST_GATHERED_ROWS
 from kpi.search.steps import search
 from kpi.sharded import cluster, hardware
 from kpi.sharded.cluster import check_cluster, open_cluster
@@ -98,7 +98,7 @@ def test_a_worker_whose_gpu_does_not_work_is_reported(client):
 @pytest.mark.filterwarnings("ignore:Above 1,000,000 points")
 @pytest.mark.parametrize(
     ("keep_dominated", "most_bytes"),
-    [(True, 4 * 231 * 48 + 1000), (False, 2 * 32 * MOST_GATHERED_ROWS)],
+    [(True, 4 * 231 * 48 + 1000), (False, 2 * 32 * SizeLimits().local_rows)],
 )
 def test_a_study_goes_from_generation_to_knees_on_the_gpus(
     client, monkeypatch, tmp_path, keep_dominated, most_bytes

@@ -10,7 +10,7 @@ from kpi.search.steps import search_points
 from tests import brute_force
 from tests.cuda import host_device
 from tests.cuda.host_device import traffic
-from tests.search.small_limits import small_limits  # noqa: F401
+from tests.search.small_limits import SMALL_LIMITS, find_as_if_large
 
 cupy = pytest.importorskip("cupy")
 pytestmark = pytest.mark.cuda
@@ -24,13 +24,12 @@ def test_an_array_on_the_device_gives_the_reference_answer(stand_in, keep_domina
     assert found.indices.tolist() == brute_force.kpitu(points, keep_dominated)
 
 
-@pytest.mark.usefixtures("small_limits")
 @pytest.mark.parametrize("method", ["kpitu", "prominent", "mmd"])
 @pytest.mark.parametrize("front", [brute_force.bowl, brute_force.rough_front])
 def test_a_large_array_is_cleaned_on_the_device(stand_in, method, front):
     points = front(4000, 3)
     expected = find_knees(points, method=method, device="cpu")
-    found = find_knees(cupy.asarray(points), method=method)
+    found = find_as_if_large(cupy.asarray(points), method=method)
     np.testing.assert_array_equal(found.indices, expected.indices)
     assert found.pick.index == expected.pick.index
 
@@ -91,16 +90,15 @@ def test_host_rows_go_to_the_device_once_and_are_cleaned_there(counted):
     assert traffic["walk"]
 
 
-@pytest.mark.usefixtures("small_limits")
 def test_rows_for_which_the_device_has_no_room_take_turns(stand_in, monkeypatch):
     monkeypatch.setattr(shards, "GPU_SHARD_VALUES", 1500)
     monkeypatch.setattr(shards, "gpu_has_room", lambda: False)
     points = brute_force.rough_front(1500, 3)
-    found = find_knees(points, method="kpitu", device="cuda")
+    found = find_as_if_large(points, method="kpitu", device="cuda")
     assert found.indices.tolist() == brute_force.kpitu(points, keep_dominated=False)
 
 
-@pytest.mark.usefixtures("small_limits", "counted")
+@pytest.mark.usefixtures("counted")
 @pytest.mark.parametrize(
     ("front", "m", "shards_of_memory", "share", "on_device"),
     [(brute_force.bowl, 2, 8, 0.25, False), (brute_force.rough_front, 3, 16, 0.4, True)],
@@ -116,7 +114,7 @@ def test_cleaning_fits_in_a_small_or_crowded_gpu(
     monkeypatch.setattr("kpi.kernels.cuda.dominance.TREE_VALUES", values)
     monkeypatch.setattr("kpi.kernels.cuda.subregions.BATCH_ROWS", values // 4)
     points = front(int(share * shards_of_memory * values / m), m)
-    options = {"method": "kpitu", "divisions": 3}
+    options = {"method": "kpitu", "divisions": 3, "size_limits": SMALL_LIMITS}
     found = search_points(cupy.asarray(points) if on_device else points, device="cuda", **options)
     assert found.rows.tolist() == search_points(points, **options).rows.tolist()
 

@@ -2,14 +2,15 @@ import numpy as np
 import pytest
 
 from kpi import find_knees
+from tests.search.small_limits import find_as_if_large
 
 X = np.linspace(0, 1, 40)
 CURVE = np.column_stack([X, (1 - X) ** 3])
 TAIL = np.array([[20, -0.001], [30, -0.002], [40, -0.003], [50, -0.004]])
 
 
-def warnings(points, **options):
-    found = find_knees(points, method="mmd", **options).warnings
+def warnings(points, find=find_knees, **options):
+    found = find(points, method="mmd", **options).warnings
     return [warning for warning in found if "few rows" in warning]
 
 
@@ -23,13 +24,13 @@ def test_rows_that_set_the_scale_are_named_with_the_other_pick_and_the_remedies(
     assert len(warnings(-points, maximize=True)) == 1
 
 
-def test_dominated_rows_that_cleaning_left_in_are_not_among_the_worst(monkeypatch):
+def test_dominated_rows_that_cleaning_left_in_are_not_among_the_worst():
     x = np.linspace(0, 1, 3000)
     behind = np.column_stack([30 + x[:9], -0.0015 + 0 * x[:9]])
     points = np.concatenate([TAIL[:3], behind, np.column_stack([x, (1 - x) ** 3])])
-    expected = warnings(points)
-    monkeypatch.setattr("kpi.search.cleaning.MOST_ROWS_COUNTED", 100)
-    assert warnings(points) == expected != []
+    (warning,) = warnings(points, find_as_if_large)
+    assert "rows 0, 1, 2," in warning
+    assert warnings(points) == [warning]
 
 
 @pytest.mark.parametrize(

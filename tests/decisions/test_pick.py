@@ -6,7 +6,7 @@ from kpi.api.pipeline import recommend
 from kpi.api.source import Source
 from kpi.block import Block
 from kpi.methods.catalogue import METHODS
-from kpi.options import Options
+from kpi.options import Options, SizeLimits
 from kpi.search.shards import LocalShards
 from tests.decisions import reference
 from tests.decisions.reference import results
@@ -135,12 +135,11 @@ def test_of_two_equal_knees_the_pick_does_not_follow_the_row_order():
         assert find_knees(rows, method="mmd").pick.point.tolist() == [0.1, 0.5]
 
 
-def test_dominated_rows_that_cleaning_left_in_do_not_change_the_answer(monkeypatch):
+def test_dominated_rows_that_cleaning_left_in_do_not_change_the_answer():
     points = results(6000, 3, 2)
     options = {"method": "kpitu", "divisions": 3, "shortlist": 5, "weights": {"a": 2}}
     expected = find_knees(named(points), objectives="all", **options)
-    monkeypatch.setattr("kpi.search.cleaning.MOST_ROWS_COUNTED", 100)
-    found = in_shards(points, 1000, **options)
+    found = in_shards(points, 1000, size_limits=SizeLimits(cleaned_rows=100), **options)
     assert "dominated" not in found.rows_skipped
     assert found.shortlist.rows.tolist() == expected.shortlist.tolist()
 
@@ -180,7 +179,7 @@ def test_there_is_a_pick_on_the_smallest_fronts(points, options):
         ({"sensitivity": 2, "method": "kpitu"}, "no sensitivity"),
     ],
 )
-def test_a_wish_that_cannot_be_used_is_refused(options, words):
+def test_an_option_that_cannot_be_used_is_refused(options, words):
     with pytest.raises(InputError, match=words):
         find_knees({"a": [0, 2, 9], "b": [9, 2, 1]}, **options)
 

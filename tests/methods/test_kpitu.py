@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 from kpi import find_knees
-from kpi.search import minima_table
 from tests import brute_force
 
 
@@ -50,11 +49,11 @@ def test_count_keeps_the_best_and_never_fills_up():
     assert find_knees(points, method="kpitu", count=99).indices.tolist() == expected
 
 
-def test_knees_are_the_same_when_the_table_carries_no_values(monkeypatch):
-    monkeypatch.setattr(minima_table, "_SMALL_LATTICE", 0)
-    points = np.tile(brute_force.rough_front(200, 3), (2, 1))
-    found = find_knees(points, method="kpitu", keep_dominated=True)
-    assert found.indices.tolist() == brute_force.kpitu(points, keep_dominated=True)
+def test_knees_are_the_same_when_the_table_carries_no_values():
+    # It carries none above 65,536 subregions, and here there are 80,730.
+    points = np.tile(brute_force.rough_front(100, 6), (2, 1))
+    found = find_knees(points, method="kpitu", keep_dominated=True, divisions=22)
+    assert found.indices.tolist() == brute_force.kpitu(points, keep_dominated=True, divisions=22)
 
 
 @pytest.mark.parametrize("m", [3, 7])

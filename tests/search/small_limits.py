@@ -1,15 +1,19 @@
-import pytest
+"""Limits that send some thousand rows down the routes that millions take."""
 
-from kpi.search import cleaning, shards
-from kpi.search import dominance_checks as witnesses
+from kpi.api.find import source_of
+from kpi.api.knees import Knees
+from kpi.api.pipeline import recommend
+from kpi.options import Options, SizeLimits
+
+SMALL_LIMITS = SizeLimits(
+    cleaned_rows=100,
+    sieve_rows=(48, 48),
+    first_check_rows=16,
+    checked_values=4000,
+    local_rows=50,
+    joined_values=(2000, 1000),
+)
 
 
-@pytest.fixture
-def small_limits(monkeypatch):
-    """Send some thousand rows down the routes that millions take."""
-    monkeypatch.setattr(cleaning, "MOST_ROWS_COUNTED", 100)
-    monkeypatch.setattr(cleaning, "_SAMPLE_ROWS", (48, 48))
-    monkeypatch.setattr(shards, "MOST_JOINED_VALUES", (2000, 1000))
-    monkeypatch.setattr(witnesses, "FIRST_SAMPLE_ROWS", 16)
-    monkeypatch.setattr(witnesses, "MOST_GATHERED_ROWS", 50)
-    monkeypatch.setattr(witnesses, "MOST_VALUES_A_ROUND", 4000)
+def find_as_if_large(points, **options):
+    return Knees(recommend(source_of(points, Options(**options, size_limits=SMALL_LIMITS))))

@@ -1,6 +1,6 @@
 """Every route through cleaning gives the answer of the rows that brute force leaves."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import moocore
 import numpy as np
@@ -8,14 +8,13 @@ import pytest
 
 from kpi import InputError, find_knees
 from kpi.block import Block
-from kpi.options import Options
-from kpi.search import cleaning, minima_table, shards
-from kpi.search import dominance_checks as witnesses
-from kpi.search import extreme_rows as lowest_scores
+from kpi.options import Options, SizeLimits
+from kpi.search.cleaning import clean
 from kpi.search.front import Front
 from kpi.search.shards import LocalShards
 from kpi.search.steps import search
 from tests import brute_force
+from tests.search.small_limits import SMALL_LIMITS, find_as_if_large
 
 
 def search_in_shards(points, size, **options):
@@ -95,7 +94,6 @@ FRONTS = {
 }
 
 
-@pytest.mark.usefixtures("small_limits")
 @pytest.mark.parametrize("m", [2, 3, 5])
 @pytest.mark.parametrize("front", FRONTS)
 def test_large_inputs_get_the_answer_of_their_clean_rows(front, m):
@@ -109,36 +107,34 @@ def test_large_inputs_get_the_answer_of_their_clean_rows(front, m):
     ):
         expected = find_knees(points[kept], keep_dominated=True, **options)
         for size, sign in [(2400, 1), (700, -1), (130, 1)]:
-            found = search_in_shards(sign * points, size, maximize=sign < 0, **options)
+            found = search_in_shards(
+                sign * points, size, maximize=sign < 0, size_limits=SMALL_LIMITS, **options
+            )
             np.testing.assert_array_equal(found.rows, kept[expected.indices])
             np.testing.assert_array_equal(found.scores, expected.scores)
 
 
-@pytest.mark.usefixtures("small_limits")
 @pytest.mark.parametrize(("m", "divisions"), [(2, 150), (3, 25), (4, 5), (8, 4)])
 @pytest.mark.parametrize("front", ["rough", "concave, with deep hollows", "whole numbers"])
 def test_what_a_method_sees_is_that_of_the_clean_rows(front, m, divisions):
     points = FRONTS[front](6000, m)
     kept = np.flatnonzero(moocore.is_nondominated(points))
-    options = Options(method="kpitu", divisions=divisions, count=5).resolve("x" * m)
+    options = Options(method="kpitu", divisions=divisions, count=5, size_limits=SMALL_LIMITS)
+    options = options.resolve("x" * m)
     expected = Front(LocalShards([Block(points[kept], kept)]), options)
-    found = cleaning.clean(Front(LocalShards(recipes(points, 500)), options))[0]
+    found = clean(Front(LocalShards(recipes(points, 500)), options))[0]
     np.testing.assert_array_equal(found.scale.worst, points[kept].max(axis=0))
     np.testing.assert_array_equal(found.table.rows, expected.table.rows)
     np.testing.assert_array_equal(found.worst_rows.rows, expected.worst_rows.rows)
     assert set(expected.lowest_rows.rows) <= set(found.lowest_rows.rows) <= set(kept)
-    dominated = brute_force.dominated(points[:200], points)
-    np.testing.assert_array_equal(witnesses.are_dominated(found, points[:200]), dominated)
 
 
-@pytest.mark.usefixtures("small_limits")
 @pytest.mark.parametrize(("room", "most_loads"), [(10**9, 3), (0, 150)])
-def test_a_shard_is_loaded_no_more_often_for_there_being_many(monkeypatch, room, most_loads):
-    monkeypatch.setattr(shards, "LOCAL_ROOM_BYTES", room)
+def test_a_shard_is_loaded_no_more_often_for_there_being_many(room, most_loads):
     points = hollows(20_000, 3)
-    parts, options = recipes(points, 100), Options(method="kpitu").resolve("xyz")
-    rounds = []
-    found = search(LocalShards(parts, lambda *state: rounds.append(state)), options)
+    parts, rounds = recipes(points, 100), []
+    options = Options(method="kpitu", size_limits=SMALL_LIMITS).resolve("xyz")
+    found = search(LocalShards(parts, lambda *state: rounds.append(state), room), options)
     assert max(part.loads for part in parts) <= most_loads
     assert rounds[:2] == [(1, 0, 200), (1, 1, 200)]
     assert [state[0] for state in rounds] == sorted(state[0] for state in rounds)
@@ -147,43 +143,49 @@ def test_a_shard_is_loaded_no_more_often_for_there_being_many(monkeypatch, room,
     np.testing.assert_array_equal(found.rows, kept[expected.indices])
 
 
-@pytest.mark.usefixtures("small_limits")
-def test_too_many_clean_rows_for_one_place_are_refused(monkeypatch):
-    monkeypatch.setattr(cleaning, "MOST_VALUES_GATHERED", 3000)
+def test_too_many_clean_rows_for_one_place_are_refused():
+    limits = replace(SMALL_LIMITS, gathered_values=3000)
     with pytest.raises(InputError, match="limit of 3,000 values"):
-        search_in_shards(brute_force.bowl(2400, 3), 300, method="cd")
+        search_in_shards(brute_force.bowl(2400, 3), 300, method="cd", size_limits=limits)
 
 
 @pytest.mark.parametrize("keep_dominated", [False, True])
 @pytest.mark.parametrize("count", [1, 9, 3000])
 @pytest.mark.parametrize("front", ["rough", "few distinct rows", "one row hides whole subregions"])
-def test_mmd_ranks_shards_without_gathering_them(
-    small_limits, monkeypatch, front, count, keep_dominated
-):
+def test_mmd_ranks_shards_without_gathering_them(front, count, keep_dominated):
     points = FRONTS[front](2400, 3)
     dropped = brute_force.repeated(points)
     if not keep_dominated:
         dropped |= brute_force.dominated(points, points)
     kept = np.flatnonzero(~dropped)
     scores = ((points[kept] - points[kept].min(axis=0)) / np.ptp(points[kept], axis=0)).sum(axis=1)
-    monkeypatch.setattr("kpi.search.front.MOST_VALUES_GATHERED", 0)
-    monkeypatch.setattr(lowest_scores, "_SPAN_VALUES", 1000)
+    # Cleaning gathers the 231 rows that fix H, but there is no room for the whole front.
+    limits = replace(SMALL_LIMITS, gathered_values=0 if keep_dominated else 1500)
     for size in (2400, 700):
         options = {"method": "mmd", "count": count, "keep_dominated": keep_dominated}
-        found = search_in_shards(points, size, **options)
+        found = search_in_shards(points, size, size_limits=limits, **options)
         np.testing.assert_array_equal(found.rows, kept[np.argsort(scores)[:count]])
 
 
-def test_a_method_that_needs_all_rows_refuses_to_gather_too_many(monkeypatch):
-    monkeypatch.setattr("kpi.search.front.MOST_VALUES_GATHERED", 299)
+def test_mmd_ranks_a_shard_that_is_too_large_to_score_at_once():
+    distinct = brute_force.bowl(60_000, 3)
+    scores = ((distinct - distinct.min(axis=0)) / np.ptp(distinct, axis=0)).sum(axis=1)
+    found = find_knees(np.tile(distinct, (2, 1)), method="mmd", count=30, keep_dominated=True)
+    np.testing.assert_array_equal(found.indices, np.argsort(scores)[:30])
+
+
+def test_a_method_that_needs_all_rows_refuses_to_gather_too_many():
+    options = {"keep_dominated": True, "size_limits": SizeLimits(gathered_values=299)}
     with pytest.raises(InputError, match="needs all 100 rows in one place"):
-        search_in_shards(brute_force.bowl(100, 3), 50, method="cd", keep_dominated=True)
+        search_in_shards(brute_force.bowl(100, 3), 50, method="cd", **options)
 
 
-def test_a_large_clean_front_is_proved_without_checking_every_row(small_limits, monkeypatch):
-    monkeypatch.setattr(cleaning, "_cleaned", lambda *_: pytest.fail("every row was checked"))
+def test_a_large_clean_front_is_proved_without_checking_every_row():
     points = hiding_a_bound(2400, 3)
-    assert search_in_shards(points, 600, method="kpitu").rows.tolist() == brute_force.kpitu(points)
+    found = search_in_shards(points, 600, method="kpitu", size_limits=SMALL_LIMITS)
+    assert found.rows.tolist() == brute_force.kpitu(points)
+    # Checking every row would have counted the dominated one.
+    assert (found.rows_skipped, found.skipped_are_counted) == ({}, False)
 
 
 @pytest.mark.parametrize("size", [1, 7, 500])
@@ -197,19 +199,18 @@ def test_removed_rows_are_counted_alike_for_any_shard_size(size):
     assert found.rows.tolist() == brute_force.kpitu(points)
 
 
-def test_a_flat_shard_of_a_bent_front_still_gives_all_its_ties(monkeypatch):
-    monkeypatch.setattr(minima_table, "_SMALL_LATTICE", 5)
-    x = np.linspace(0.1, 0.3, 40)
+def test_a_flat_shard_of_a_bent_front_still_gives_all_its_ties():
+    # A flat shard of more than 65,536 rows first sends only one of them.
+    x = np.linspace(0.1, 0.3, 140_000)
     points = np.concatenate([np.column_stack([x, 0.4 - x]), [[0, 1], [1, 0]]])
-    found = search_in_shards(points, 20, method="kpitu", keep_dominated=True)
-    assert found.rows.tolist() == list(range(40))
+    found = search_in_shards(points, 70_000, method="kpitu", keep_dominated=True)
+    assert found.rows.tolist() == list(range(140_000))
 
 
-@pytest.mark.usefixtures("small_limits")
 @pytest.mark.parametrize("front", FRONTS)
 def test_the_skipped_rows_are_all_counted_or_said_not_to_be(front):
     points = FRONTS[front](2400, 3)
-    knees = find_knees(points)
+    knees = find_as_if_large(points)
     removed = len(points) - moocore.is_nondominated(points).sum()
     assert "not counted" in str(knees) or sum(knees._decision.rows_skipped.values()) == removed
-    assert "not counted" not in str(find_knees(points[:50]))
+    assert "not counted" not in str(find_as_if_large(points[:50]))

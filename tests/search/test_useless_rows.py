@@ -9,6 +9,7 @@ from kpi import find_knees
 from tests.brute_force import bowl
 from tests.cli.running import answer, find
 from tests.decisions.test_pick import in_shards
+from tests.search.small_limits import SMALL_LIMITS
 
 SIX = np.array([[0.5, 100], [10, 60], [20, 15], [60, 5], [100, 1], [100_000, 0.99]])
 
@@ -188,15 +189,14 @@ def test_order_units_directions_and_repeats_leave_out_the_same_rows(objectives, 
 
 
 @pytest.mark.parametrize("front", [bowl(3000, 3), line(3000)], ids=["bowl", "line"])
-def test_shards_with_unchecked_dominated_rows_leave_out_the_same_rows(front, request):
+def test_shards_with_unchecked_dominated_rows_leave_out_the_same_rows(front):
     stretch = 1000 if front.shape[1] == 3 else 1.4
     points = with_useless(front, (0, stretch))
     # Rows behind the useless one would fill the gap, if they counted.
     behind = points[-1] + np.random.default_rng(0).random((40, front.shape[1]))
     points, expected = np.vstack([points, behind, front[::9] + 0.01]), find_knees(front).pick.index
-    request.getfixturevalue("small_limits")
     for size in (500, 5000):
-        found = in_shards(points, size)
+        found = in_shards(points, size, size_limits=SMALL_LIMITS)
         assert (found.off_scale_rows.tolist(), found.pick.index) == ([3000], expected)
 
 

@@ -20,6 +20,7 @@ from kpi.sharded import cluster
 from kpi.sharded.cluster import check_cluster, open_cluster
 from kpi.sharded.shards import DaskShards
 from tests import brute_force
+from tests.search.small_limits import SMALL_LIMITS, find_as_if_large
 from tests.sharded.keys import configure_keys_of
 
 
@@ -47,13 +48,11 @@ def test_workers_give_the_reference_answer(client, m, size, keep_dominated):
 
 
 @pytest.mark.parametrize("method", ["kpitu", "prominent", "emu"])
-def test_workers_clean_a_large_input_as_one_process_does(client, request, method):
+def test_workers_clean_a_large_input_as_one_process_does(client, method):
     points = brute_force.rough_front(3000, 3)
     expected = find_knees(points, method=method)
-    request.getfixturevalue("small_limits")
-    found = search(
-        DaskShards.of(blocks_of(points, 800), client), request_for(points, method=method)
-    )
+    options = request_for(points, method=method, size_limits=SMALL_LIMITS)
+    found = search(DaskShards.of(blocks_of(points, 800), client), options)
     np.testing.assert_array_equal(found.rows, expected.indices)
     np.testing.assert_array_equal(found.values, expected.points)
 
@@ -138,7 +137,7 @@ def test_a_worker_that_dies_costs_no_rows(client, tmp_path):
     assert found.rows.tolist() == brute_force.kpitu(points)
 
 
-def test_a_worker_killed_between_rounds_costs_no_rows(client, small_limits):
+def test_a_worker_killed_between_rounds_costs_no_rows(client):
     points = brute_force.rough_front(2000, 3)
     killed = []
 
@@ -155,9 +154,8 @@ def test_a_worker_killed_between_rounds_costs_no_rows(client, small_limits):
             client.wait_for_workers(2)
 
     parts = DaskShards.of(blocks_of(points, 300), client, kill_a_holder).held(points.size)
-    assert search(parts, request_for(points, method="kpitu")).rows.tolist() == brute_force.kpitu(
-        points
-    )
+    options = request_for(points, method="kpitu", size_limits=SMALL_LIMITS)
+    assert search(parts, options).rows.tolist() == brute_force.kpitu(points)
     assert len(killed) == 2
     assert all(killed)
 
@@ -182,9 +180,9 @@ def test_shards_stay_on_their_workers_only_if_they_fit(client, tmp_path, values,
     assert states == [(number, done, 4) for number in (1, 2, 3) for done in range(5)]
 
 
-def test_a_dask_array_is_cleaned_on_the_cluster_and_on_threads(client, small_limits):
+def test_a_dask_array_is_cleaned_on_the_cluster_and_on_threads(client):
     points = brute_force.rough_front(1500, 3)
     for scheduler in (client, "threads"):
         with dask.config.set(scheduler=scheduler):
-            found = find_knees(da.from_array(points, (200, 3)), method="kpitu")
+            found = find_as_if_large(da.from_array(points, (200, 3)), method="kpitu")
         assert found.indices.tolist() == brute_force.kpitu(points)

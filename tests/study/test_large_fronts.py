@@ -1,14 +1,18 @@
+from functools import partial
+
 import moocore
 import numpy as np
 import pytest
 
 from kpi import find_knees, get_instance
+from kpi.options import Options
 from kpi.problems import fronts, shards
 from kpi.sharded.cluster import open_cluster
 from kpi.study import jobs
 from kpi.study.planning.plan import make_plan
 from kpi.study.planning.spec import read_spec
 from kpi.study.running.large_fronts import is_large, on_shards
+from tests.search.small_limits import SMALL_LIMITS
 
 NAME, POINTS = "local-PMOP8-m3", 3000
 
@@ -20,9 +24,8 @@ def client():
 
 
 @pytest.mark.parametrize("keep_dominated", [False, True])
-def test_a_large_front_gives_the_knees_of_its_rows(
-    client, monkeypatch, small_limits, keep_dominated
-):
+def test_a_large_front_gives_the_knees_of_its_rows(client, monkeypatch, keep_dominated):
+    monkeypatch.setattr(jobs, "Options", partial(Options, size_limits=SMALL_LIMITS))
     monkeypatch.setattr(fronts, "MOST_FILTERED_POINTS", 100)
     monkeypatch.setattr(shards, "_SHARD_VALUES", 1500)
     wanted = {"methods": ["kpitu"], "points": POINTS, "keep_dominated": keep_dominated}

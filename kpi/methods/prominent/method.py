@@ -42,7 +42,7 @@ def _prominence_by_knee(z: Floats, sensitivity: float) -> dict[int, float]:
     if np.quantile(heights, thresholds.RIM_QUANTILE) - heights.min() < typical_depth:
         return {}
 
-    # The ways out of a dip multiply with the front's dimension, and noise must bar them all.
+    # A dip has more paths out in more dimensions, so noise is less likely to block them all.
     rise = thresholds.PASS_SHARE * depth / (m - 1) ** 2
     # Where one bowl explains the scores as well as noise allows, there is no room for two dips.
     dips = _separate_dips(z, surface, heights, rise, sensitivity) if bowl.misfit > depth else {}
@@ -55,7 +55,7 @@ def _prominence_by_knee(z: Floats, sensitivity: float) -> dict[int, float]:
 
     dips = {dip: dips[dip] for dip in dips if bulges.of(dip) > rise}
     if len(dips) > 1:
-        return _placed(dips, surface, trend, bulges, rise)
+        return _corrected_for_trend(dips, surface, trend, bulges, rise)
     # The lone knee is the lowest score. On a tilted front that lies near an end and hardly bulges,
     # so the bulge first counts as much as the height, and then decides alone.
     knee = 0
@@ -79,9 +79,9 @@ def _depths_needed(noise: float, rows: int, m: int) -> Floats:
 def _separate_dips(
     z: Floats, surface: Surface, heights: Floats, rise: float, sensitivity: float
 ) -> dict[int, float]:
-    """The dips off the edge that a pass parts from every lower row, and the rise to that pass."""
+    """The interior dips that a pass separates from every lower row, and the rise to that pass."""
     best_in = (z == z.min(axis=0)).sum(axis=1)
-    # An end is best in all objectives but one. It must not drain the dip beside it.
+    # An end is best in all objectives but one. It must not count as the lower row of a dip.
     heights = np.where(best_in >= z.shape[1] - 1, heights.max(), heights)
     rises = surface.prominences(heights)
     dips = np.flatnonzero((rises > thresholds.LEAST_DEPTH / sensitivity) & (best_in == 0))
@@ -90,14 +90,14 @@ def _separate_dips(
         np.abs(heights[surface.neighbours(dips)].mean(axis=1) - floors) + floors - heights.min()
     )
     margins = rises[dips] - thresholds.SLOPE_SHARE * slopes / sensitivity
-    # As in Benjamini and Hochberg's test, each further dip that passes lowers the bar for the next.
+    # As in Benjamini and Hochberg's test, each accepted dip lowers the threshold for the next.
     order = np.argsort(-margins, kind="stable")
     passing = margins[order] > rise / np.sqrt(np.arange(len(dips)).clip(min=1))
     kept = dips[order[: np.flatnonzero(passing).max(initial=-1) + 1]]
     return {dip: float(rises[dip]) for dip in kept.tolist()}
 
 
-def _placed(
+def _corrected_for_trend(
     dips: dict[int, float], surface: Surface, trend: Trend, bulges: Bulges, least: float
 ) -> dict[int, float]:
     """Move several dips back from where the trend has pulled them, and give their prominences."""

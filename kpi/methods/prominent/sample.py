@@ -51,8 +51,8 @@ def sample(minima: Minima) -> tuple[Ints, Floats]:
 
 
 def _with_hidden_ends(minima: Minima, rows: Ints, z: Floats) -> tuple[Ints, Floats]:
-    """A level tail lies in its corner's subregion, and the corner would pass for the end."""
-    # Fetching the ends costs a round over the shards, so a slight loss is put up with.
+    """Add the ends that a level tail hides: it lies in the same subregion as its corner."""
+    # Fetching the ends costs a round over the shards, so a slight loss is accepted.
     short = z.max(axis=0) < 1 - thresholds.CLEAR_DEPTH
     if not short.any():
         return rows, z

@@ -10,7 +10,7 @@ from kpi.methods.prominent import thresholds
 
 
 class Surface:
-    """Rows lie at the square roots of their shares of the score, which opens out the rim."""
+    """Rows are placed at the square roots of their shares z / s, which spreads out the edge."""
 
     def __init__(self, z: Floats) -> None:
         shares = (z + OFFSET) / (z + OFFSET).sum(axis=1, keepdims=True)
@@ -23,7 +23,7 @@ class Surface:
 
     @cached_property
     def links(self) -> Ints:
-        """Each row's nearest: random points hang together if those grow as the logarithm of all."""
+        """Each row's nearest rows. A logarithmic number of links keeps random points connected."""
         m, size = self.places.shape
         count = int(np.ceil((m - 1) * np.log10(size)))
         return nearest_rows(self.places, np.arange(size), min(count, size - 1))
@@ -40,7 +40,7 @@ class Surface:
         return prominences(places, heights[order], rising, thresholds.BETWEEN)[ranks]
 
     def bottom(self, heights: Floats, row: int) -> int:
-        """The row at which the steepest way down from this one ends."""
+        """The row at which the steepest descent from this one ends."""
         while heights[lowest := self.links[row, heights[self.links[row]].argmin()]] < heights[row]:
             row = int(lowest)
         return row

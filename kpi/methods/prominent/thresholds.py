@@ -1,12 +1,12 @@
 """The method's thresholds. Depths are in units of the score, where 1 is one objective's range.
 
-The tenth is `OFFSET` in kpi/kernels/links.py, which the survival of the same name shares.
+One more is `OFFSET` in kpi/kernels/links.py, which the survival of the same name shares.
 """
 
 # A knee is this many times as deep as the noise's usual extreme. A chance dip runs from one extreme
 # to the other, and the noise is measured where it is low, after cleaning has cut off its top.
 NOISE_EXTREMES = 4.5
-# However clean the front, a smaller gain in each objective, or rise to a pass, sways no choice.
+# However clean the front, a smaller gain in each objective, or rise to a pass, changes no choice.
 LEAST_DEPTH = 0.015
 # Among a few rows a sharp bend looks like noise, so this depth is then enough. Noise of 2% in each
 # objective seldom makes it.

@@ -27,12 +27,12 @@ from kpi.evolution.algorithms.catalogue import get_algorithm
 from kpi.evolution.survivals import get_survival
 from kpi.methods.catalogue import METHODS, applies, get_method
 from kpi.methods.emu import MOST_ROWS as MOST_EMU_ROWS
+from kpi.options import MOST_VALUES_GATHERED
 from kpi.plugins import is_plugin, setting_up
 from kpi.problems import instance_names
 from kpi.problems.fronts import is_unfiltered_sample
 from kpi.problems.problem import Problem, as_problem
 from kpi.problems.pymoo_problems import PYMOO
-from kpi.search.front import MOST_VALUES_GATHERED
 from kpi.store.manifest import Manifest
 from kpi.store.units import Entry, Kind, Unit
 from kpi.study.jobs import request_for
