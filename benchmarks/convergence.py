@@ -21,7 +21,7 @@ from kpi.evolution.defaults import (
     default_generations,
     default_population,
 )
-from kpi.evolution.loop import Run
+from kpi.evolution.engine import Run
 from kpi.evolution.survivals import SURVIVALS
 from kpi.problems import Instance, get_instance, instance_names
 from kpi.problems.definition import surface

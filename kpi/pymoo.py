@@ -5,10 +5,10 @@ from typing import Any, ClassVar
 import numpy as np
 
 from kpi.errors import InputError
+from kpi.evolution.algorithms.kpitu import kpitu_cut
+from kpi.evolution.algorithms.prominent import prominent_cut
 from kpi.evolution.sorting import UNRANKED, pareto_ranks
 from kpi.evolution.survivals import Cut
-from kpi.evolution.survivals.kpitu import kpitu_cut
-from kpi.evolution.survivals.prominent import prominent_cut
 from kpi.problems import Instance
 from kpi.problems.problem import as_problem as checked_problem
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from kpi.arrays import Floats, Ints
-from kpi.evolution.survivals.kpitu import kpitu_cut
+from kpi.evolution.algorithms.kpitu import kpitu_cut
 
 
 def kpitu(front: Floats, count: int) -> Ints:

@@ -8,7 +8,7 @@ from typing import Any
 from kpi.arrays import Floats
 from kpi.errors import InputError
 from kpi.evolution.defaults import MOST_POPULATION, default_generations, default_population
-from kpi.evolution.loop import Run
+from kpi.evolution.engine import Run
 from kpi.evolution.population import Population
 from kpi.evolution.survivals import get_survival
 from kpi.problems.problem import as_problem

@@ -16,7 +16,7 @@ from kpi.evolution.defaults import (
     default_generations,
     default_population,
 )
-from kpi.evolution.loop import Run
+from kpi.evolution.engine import Run
 from kpi.evolution.survivals import SURVIVALS
 from kpi.problems import instance_names
 from kpi.problems.problem import as_problem

@@ -3,9 +3,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from kpi.evolution.algorithms.cd import cone_ranks
 from kpi.evolution.rows import ascending, first_equals
 from kpi.evolution.sorting import UNRANKED, constrained_ranks, pareto_ranks
-from kpi.evolution.survivals.cd import cone_ranks
 from tests.evolution import reference
 
 

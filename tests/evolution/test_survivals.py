@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 import kpi
+from kpi.evolution.algorithms.crowding import crowding_by_front
 from kpi.evolution.sorting import UNRANKED
 from kpi.evolution.survivals import SURVIVALS, get_survival
-from kpi.evolution.survivals.crowding import crowding_by_front
 from kpi.kernels.emu import emu_order
 from tests.evolution import reference
 

@@ -7,9 +7,9 @@ from typing import Any
 
 from kpi.errors import InputError, unknown_name
 from kpi.evolution.algorithm import Algorithm
-from kpi.evolution.algorithms.function import FORM, Function
 from kpi.evolution.algorithms.knea import KNEA
-from kpi.evolution.algorithms.nsga2 import Nsga2, OwnSurvival
+from kpi.evolution.algorithms.own_function import FORM, Function
+from kpi.evolution.algorithms.own_survival import Nsga2, OwnSurvival
 from kpi.evolution.survivals import SURVIVALS
 from kpi.plugins import is_plugin, load_plugin
 from kpi.problems.pymoo_problems import PYMOO, require_pymoo

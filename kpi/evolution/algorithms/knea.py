@@ -8,12 +8,12 @@ import math
 import numpy as np
 
 from kpi.arrays import Floats, Ints
-from kpi.evolution.algorithms.nsga2 import Nsga2
+from kpi.evolution.algorithms.chim import chim_cut
+from kpi.evolution.algorithms.own_survival import Nsga2
 from kpi.evolution.parameters import Parameter
 from kpi.evolution.rows import ascending, take
 from kpi.evolution.sorting import UNRANKED, keep_only, last_front
 from kpi.evolution.survivals import Survival
-from kpi.evolution.survivals.chim import chim_cut
 from kpi.kernels.jit import kernel
 
 # A row this close to the plane, for the plane's distance from the origin, lies on it.

@@ -27,7 +27,7 @@ from pymoo.operators.sampling.rnd import BinaryRandomSampling, IntegerRandomSamp
 from kpi.arrays import Floats
 from kpi.errors import InputError, unknown_name
 from kpi.evolution.algorithm import Algorithm, Budget, Outcome, Settings, snapshot_marks
-from kpi.evolution.evaluations import FAILED, Evaluations, OverBudget, have_failed
+from kpi.evolution.evaluator import FAILED, Evaluations, OverBudget, have_failed
 from kpi.evolution.parameters import checked
 from kpi.evolution.population import best_rows, front_rows
 from kpi.evolution.variation import OPERATORS

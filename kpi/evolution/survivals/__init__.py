@@ -15,14 +15,14 @@ import numpy as np
 
 from kpi.arrays import Floats, Ints
 from kpi.errors import InputError, unknown_name
+from kpi.evolution.algorithms.cd import cone_ranks
+from kpi.evolution.algorithms.chim import chim_cut
+from kpi.evolution.algorithms.crowding import crowding_cut, crowding_select
+from kpi.evolution.algorithms.emu import emu_cut
+from kpi.evolution.algorithms.kpitu import kpitu_cut
+from kpi.evolution.algorithms.prominent import prominent_cut
 from kpi.evolution.parameters import Parameter
 from kpi.evolution.sorting import pareto_ranks
-from kpi.evolution.survivals.cd import cone_ranks
-from kpi.evolution.survivals.chim import chim_cut
-from kpi.evolution.survivals.crowding import crowding_cut, crowding_select
-from kpi.evolution.survivals.emu import emu_cut
-from kpi.evolution.survivals.kpitu import kpitu_cut
-from kpi.evolution.survivals.prominent import prominent_cut
 from kpi.kernels.jit import kernel
 from kpi.plugins import is_plugin, load_plugin
 

@@ -42,7 +42,7 @@ def test_a_run_counts_its_evaluations_and_stays_within_its_budget(name):
 @pytest.mark.parametrize("name", PAUSING)
 @pytest.mark.parametrize("make", [lambda: INSTANCE, lambda: Fragile(raises=True)], ids=["", "own"])
 def test_a_run_paused_after_every_generation_equals_the_undisturbed_one(name, make, monkeypatch):
-    monkeypatch.setattr("kpi.evolution.loop._FIRST_SLICE_PAIRS", 0)
+    monkeypatch.setattr("kpi.evolution.engine._FIRST_SLICE_PAIRS", 0)
     budget, state, shares = Budget(20, 6), None, []
     while True:
         algorithm, problem, settings = prepared(name, make(), budget, history=3)

@@ -18,7 +18,7 @@ from kpi.evolution.algorithm import (
     snapshot_marks,
 )
 from kpi.evolution.defaults import default_population
-from kpi.evolution.evaluations import FAILED, Evaluations
+from kpi.evolution.evaluator import FAILED, Evaluations
 from kpi.evolution.population import best_rows, front_rows
 from kpi.plugins import check_parameters
 from kpi.problems.problem import Problem

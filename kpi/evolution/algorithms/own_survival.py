@@ -7,7 +7,7 @@ from math import comb
 from typing import Any
 
 from kpi.errors import InputError, unknown_name
-from kpi.evolution import loop
+from kpi.evolution import engine as loop
 from kpi.evolution.algorithm import (
     Algorithm,
     Budget,
@@ -16,7 +16,7 @@ from kpi.evolution.algorithm import (
     require_real_variables,
     snapshot_marks,
 )
-from kpi.evolution.evaluations import Evaluations
+from kpi.evolution.evaluator import Evaluations
 from kpi.evolution.parameters import checked
 from kpi.evolution.survivals import Survival, get_survival
 from kpi.evolution.variation import OPERATORS
