@@ -10,6 +10,7 @@ have their median row within 0.1% of the surface; failing that, the cap for its 
 
 import argparse
 from collections.abc import Iterator
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -19,13 +20,9 @@ from benchmarks.measure import Row, show
 from kpi.evolution.defaults import (
     GENERATION_CAPS,
     default_generations,
-    default_population,
 )
-from kpi.evolution.engine import Run
-from kpi.evolution.survivals import SURVIVALS
 from kpi.problems import Instance, get_instance, instance_names
 from kpi.problems.definition import surface
-from kpi.problems.problem import as_problem
 
 LADDER = (100, 150, 200, 300, 400, 600, 800, 1200, 1600, 2400, 3200)
 TOLERANCE = 1e-3
@@ -35,20 +32,19 @@ SEEDS = (1001, 1002)
 TABLE = Path(kpi.evolution.__file__).with_name("generations.toml")
 
 
-def distance_from_surface(instance: Instance, run: Run) -> float:
+def distance_from_surface(instance: Instance, best: kpi.Population) -> float:
     """The median over the best rows of |f − f*| / |f*|, with f* at the same position variables."""
-    best = run.best()
     optimal = surface(instance._problem, best.x[:, : instance.objectives - 1])
     gaps = np.linalg.norm(best.f - optimal, axis=1) / np.linalg.norm(optimal, axis=1)
     return float(np.median(gaps))
 
 
 def generations_to_converge(instance: Instance) -> int | None:
-    problem, size = as_problem(instance), default_population(instance.objectives)
-    runs = [Run(problem, SURVIVALS[name], seed, size) for name in COMPARED for seed in SEEDS]
     for rung in LADDER[: LADDER.index(GENERATION_CAPS[instance.objectives]) + 1]:
-        for run in runs:
-            run.advance(rung - run.generations)
+        runs = [
+            kpi.evolve(instance, algorithm=name, seed=seed, generations=rung)
+            for name, seed in product(COMPARED, SEEDS)
+        ]
         if 2 * sum(distance_from_surface(instance, run) <= TOLERANCE for run in runs) > len(runs):
             return rung
     return None

@@ -16,12 +16,15 @@ from pymoo.optimize import minimize
 import kpi.pymoo
 from benchmarks.measure import Row, duration, peak_bytes, seconds, show
 from kpi.arrays import Floats
-from kpi.evolution.algorithm import Budget
-from kpi.evolution.algorithms.catalogue import get_algorithm
+from kpi.evolution.algorithms.chim import chim_cut
+from kpi.evolution.algorithms.crowding import crowding_distances
+from kpi.evolution.algorithms.emu import emu_cut
+from kpi.evolution.algorithms.kpitu import kpitu_cut
+from kpi.evolution.algorithms.prominent import prominent_cut
 from kpi.evolution.defaults import default_population
-from kpi.evolution.survivals import SURVIVALS
+from kpi.evolution.rows import largest
+from kpi.evolution.sorting import pareto_ranks
 from kpi.problems import Instance
-from kpi.problems.problem import as_problem
 from kpi.store.folder import Folder
 from kpi.store.writing import write_store
 from kpi.study.conclusions import conclude
@@ -30,14 +33,21 @@ from kpi.study.planning.plan import make_plan
 from kpi.study.planning.spec import read_spec
 
 GENERATIONS = {3: 200, 10: 50}
+# What sets each survival apart: its cut of the last front or, for `cd`, its sorting into fronts.
+STEPS = {
+    "kpitu": kpitu_cut,
+    "prominent": prominent_cut,
+    "crowding": lambda front, count: largest(crowding_distances(front), count),
+    "cd": pareto_ranks,
+    "emu": emu_cut,
+    "chim": chim_cut,
+}
 # The others compare pairs of rows, or go over the rows once for each few that they take.
 LINEAR = ("crowding", "chim")
 
 
 def run_ours(instance: Instance, name: str, generations: int) -> None:
-    algorithm, problem = get_algorithm(name), as_problem(instance)
-    settings = algorithm.settings(problem, Budget(generations=generations), {})
-    list(algorithm.run_seeds(problem, settings, [1]))
+    kpi.evolve(instance, algorithm=name, seed=1, generations=generations)
 
 
 def run_pymoo(instance: Instance, size: int, generations: int) -> None:
@@ -78,11 +88,8 @@ def against_peers() -> Iterator[Row]:
 
 
 def keep_half(name: str, fronts: list[Floats]) -> None:
-    """What sets a survival apart: its own sort, where it has one, or else its cut."""
-    survival = SURVIVALS[name]
-    step = survival.sort if name == "cd" else survival.cut
     for front in fronts:
-        step(front, len(front) // 2)
+        STEPS[name](front, len(front) // 2)
 
 
 def bowls(rows: int) -> list[Floats]:
@@ -92,7 +99,7 @@ def bowls(rows: int) -> list[Floats]:
 
 
 def at_ten_times_the_rows() -> Iterator[Row]:
-    for name in SURVIVALS:
+    for name in STEPS:
         small, large = (partial(keep_half, name, bowls(rows)) for rows in (1_000, 10_000))
         time = seconds(large, 5) / seconds(small, 5)
         memory = peak_bytes(large) / peak_bytes(small)

@@ -1,14 +1,15 @@
 """Our survivals and problems, for pymoo's own algorithms. This module needs pymoo."""
 
+from collections.abc import Callable
 from typing import Any, ClassVar
 
 import numpy as np
 
+from kpi.arrays import Floats, Ints
 from kpi.errors import InputError
 from kpi.evolution.algorithms.kpitu import kpitu_cut
 from kpi.evolution.algorithms.prominent import prominent_cut
-from kpi.evolution.sorting import UNRANKED, pareto_ranks
-from kpi.evolution.survivals import Cut
+from kpi.evolution.selection import sort_fronts
 from kpi.problems import Instance
 from kpi.problems.problem import as_problem as checked_problem
 
@@ -51,7 +52,7 @@ class _KneeSurvival(Survival):
     ties at random.
     """
 
-    _cut: ClassVar[Cut]
+    _cut: ClassVar[Callable[[Floats, int], Ints]]
 
     def _do(self, problem: Any, pop: Any, *args: Any, n_survive: int, **kwargs: Any) -> Any:
         f = np.array(pop.get("F"), dtype=np.float64, order="C")
@@ -60,12 +61,10 @@ class _KneeSurvival(Survival):
                 "The problem returned NaN or an infinite objective for a feasible row. Return "
                 "finite values, and mark a design that fails with a constraint above 0."
             )
-        ranks = pareto_ranks(f, n_survive)
-        last_rank = ranks[ranks < UNRANKED].max()
-        earlier, last = np.flatnonzero(ranks < last_rank), np.flatnonzero(ranks == last_rank)
-        room = n_survive - len(earlier)
+        ranks, last, room = sort_fronts(f, np.zeros(len(f)), n_survive)
+        earlier = np.flatnonzero(ranks < ranks[last[0]])
         if room < len(last):
-            last = last[type(self)._cut(f[last], room, 0.0)]
+            last = last[type(self)._cut(f[last], room)]
         kept = np.concatenate([earlier[np.argsort(ranks[earlier], kind="stable")], last])
         survivors = pop[kept]
         survivors.set("rank", ranks[kept], "crowding", np.zeros(len(kept)))

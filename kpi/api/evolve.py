@@ -1,73 +1,93 @@
-"""`evolve`: check the request, run NSGA-II, and return its best rows."""
+"""`evolve`: run one algorithm on one problem, as a study does for each seed."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Mapping
 from numbers import Integral
 from typing import Any
 
-from kpi.arrays import Floats
 from kpi.errors import InputError
-from kpi.evolution.defaults import MOST_POPULATION, default_generations, default_population
-from kpi.evolution.engine import Run
+from kpi.evolution.algorithm import Budget
+from kpi.evolution.algorithms.catalogue import get_algorithm
+from kpi.evolution.defaults import MOST_POPULATION
+from kpi.evolution.driver import run_seed
 from kpi.evolution.population import Population
-from kpi.evolution.survivals import get_survival
 from kpi.problems.problem import as_problem
+
+_DEFAULT_ALGORITHM = "prominent"
 
 
 def evolve(
     problem: Any,
     *,
-    survival: str | Callable[[Floats, int], Any] = "prominent",
+    algorithm: Any = None,
     seed: int,
+    evaluations: int | None = None,
     generations: int | None = None,
     population: int | None = None,
+    survival: Any = None,
 ) -> Population:
-    """Minimise a problem with NSGA-II, steered towards the knees by its survival.
+    """Minimise a problem with an evolutionary algorithm, by default one that seeks the knees.
 
-    The same arguments give the same rows, bit for bit, on any thread or worker. An argument that
-    cannot be used, or such an answer from a user's problem or survival, raises `InputError`.
+    The same arguments give the same rows, bit for bit, here and in a study. A design whose
+    evaluation raises an error or gives NaN counts as infeasible, and the run goes on.
 
     Parameters
     ----------
     problem : Instance, str, pymoo problem or object
         An instance or its name, a pymoo problem, an object with `lower`, `upper`, `evaluate(x)`
         and optionally `constraints(x)`, or "package.module:name" for one of those.
-    survival : str or callable, default "prominent"
-        A name from `kpi list`, or a function ``(front, count)`` that returns the positions of the
-        `count` rows to keep, given as such or as "package.module:name".
+    algorithm : str, dict, callable or pymoo algorithm, default "prominent"
+        A name from `kpi list algorithms`, or your own, given as such or as "package.module:name":
+        a survival ``(front, count)``, a function ``(problem, *, seed, evaluations)``, or a pymoo
+        algorithm. A dict adds parameters, as in a spec: ``{"algorithm": "knea", "rate": 0.3}``.
     seed : int
         A whole number from 0.
+    evaluations : int, optional
+        The most designs to evaluate. The run ends with the last whole generation that fits.
     generations : int, optional
-        By default an instance's own, from measured convergence, and otherwise 250.
+        The generations of children, in place of `evaluations`. Without either, an instance gets
+        its own number, from `kpi list instances`, and any other problem 250.
     population : int, optional
         By default 100, 120, 160, 200 or 600, for up to 2, 3, 5, 8 or more objectives.
+    survival : str or callable, optional
+        The survival with which to run NSGA-II. It is another way to give `algorithm`.
 
     Returns
     -------
     Population
         The final non-dominated rows.
 
+    Raises
+    ------
+    InputError
+        If an argument cannot be used, or your problem or algorithm returns something that cannot.
+        If the whole first population fails, the problem's own error is raised.
+
+    See Also
+    --------
+    find_knees : Find the knees of the final rows.
+
     Examples
     --------
     >>> import kpi
-    >>> kpi.evolve("global-DEB2DK-m2", seed=1).f.shape[1]
-    2
+    >>> final = kpi.evolve("global-DEB2DK-m2", algorithm="knea", seed=1, evaluations=2_000)
+    >>> final.f.shape[1], final.generations, final.evaluations
+    (2, 19, 2000)
     """
+    if algorithm is not None and survival is not None:
+        raise InputError("`survival` is another way to give `algorithm`. Keep one of them.")
+    if evaluations is not None and generations is not None:
+        raise InputError("`evaluations` stands in place of `generations`. Keep one of them.")
     seed = _whole_number("seed", seed, 0)
-    if generations is not None:
-        generations = _whole_number("generations", generations, 1)
-    if population is not None:
-        population = _whole_number("population", population, 2, MOST_POPULATION)
-    chosen, problem = get_survival(survival), as_problem(problem)
-    if problem.variable_kind != "real":
-        raise InputError(
-            f'The problem "{problem.name}" has variables that are not real numbers. Use pymoo\'s '
-            "own NSGA-II with kpi.pymoo.KpituSurvival, which works with any operators."
-        )
+    budget = Budget(
+        None if population is None else _whole_number("population", population, 2, MOST_POPULATION),
+        None if generations is None else _whole_number("generations", generations, 1),
+        None if evaluations is None else _whole_number("evaluations", evaluations, 1),
+    )
+    named, parameters = _with_parameters(survival if algorithm is None else algorithm)
+    chosen, problem = get_algorithm(named, parameters), as_problem(problem)
 
-    run = Run(problem, chosen, seed, population or default_population(problem.objectives))
-    run.advance(generations or default_generations(problem))
-    final = run.best()
+    final = run_seed(chosen, problem, chosen.settings(problem, budget, parameters), seed)
     if final.violation > 0:
         warnings.warn(
             f'No feasible row of "{problem.name}" was found, so the least infeasible are returned. '
@@ -76,6 +96,18 @@ def evolve(
             stacklevel=2,
         )
     return final
+
+
+def _with_parameters(algorithm: Any) -> tuple[Any, dict[str, Any]]:
+    if not isinstance(algorithm, Mapping):
+        return _DEFAULT_ALGORITHM if algorithm is None else algorithm, {}
+    if "algorithm" not in algorithm:
+        raise InputError(
+            f'{algorithm!r:.80} names no algorithm. Write it as {{"algorithm": "NAME", …}}.'
+        )
+    # A spec's label names stored runs, and means nothing here.
+    parameters = {name: v for name, v in algorithm.items() if name not in ("algorithm", "label")}
+    return algorithm["algorithm"], parameters
 
 
 def _whole_number(name: str, value: Any, least: int, most: int | None = None) -> int:

@@ -3,9 +3,8 @@
 import argparse
 from collections.abc import Callable
 
-from kpi.evolution.algorithms.catalogue import ALGORITHMS, PYMOO_ALGORITHMS
+from kpi.evolution.algorithms.catalogue import ALGORITHMS, PYMOO_ALGORITHMS, SURVIVALS
 from kpi.evolution.defaults import default_generations, default_population
-from kpi.evolution.survivals import SURVIVALS
 from kpi.methods.catalogue import METHODS
 from kpi.problems import get_instance, instance_names
 from kpi.report.study.summary import Rows, as_text

@@ -1,34 +1,26 @@
-"""What a study asks of an algorithm, and how its runs pause and resume."""
+"""What every algorithm and every run offers, whether it is ours, pymoo's or a user's."""
 
-import io
-import logging
-import pickle
-import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
-from math import inf
-from typing import Any, Protocol
+from typing import Any
 
-import cloudpickle
-
-from kpi.arrays import Floats
 from kpi.errors import InputError
 from kpi.evolution.defaults import MOST_POPULATION, default_generations, default_population
+from kpi.evolution.evaluator import Evaluator
 from kpi.evolution.parameters import Parameter
+from kpi.evolution.population import Population
 from kpi.problems.problem import Problem
 
 POPULATION = Parameter(None, 2, MOST_POPULATION, whole=True)
 
-# All that decides an algorithm's results on a problem, as JSON values.
+# All that decides an algorithm's results on a problem, as JSON values. A store names runs by it.
 Settings = Mapping[str, Any]
-
-_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class Budget:
-    """What a spec allows a run. None stands for the problem's default."""
+    """How large a run may be. None stands for the problem's default."""
 
     population: int | None = None
     generations: int | None = None
@@ -48,41 +40,21 @@ class Budget:
         return population, self.evaluations // population - 1
 
 
-@dataclass(frozen=True, eq=False)
-class Outcome:
-    """A finished run. What is not known of an imported one is None."""
-
-    x: Floats
-    f: Floats
-    violation: float
-    generations: int | None
-    evaluations: int | None
-    failed_evaluations: int | None
-    # The objectives of the feasible non-dominated rows, by the evaluations spent until then.
-    snapshots: dict[int, Floats]
-
-
-@dataclass(frozen=True)
-class Checkpoint:
-    """A paused run: its state, the share of it that is done, and the time that took."""
-
-    seed: int
-    state: bytes
-    share: float
-    seconds: float
-
-
-class Run(Protocol):
-    """A run that has started. To pause it is to pickle it."""
+class Run(ABC):
+    """One seed of an algorithm on a problem. It evaluates nothing itself, and can be pickled."""
 
     @property
-    def share(self) -> float:
-        """How much of it is done: 1 once it has finished."""
+    @abstractmethod
+    def progress(self) -> float:
+        """The share of the run that is done: 0 at first, and 1 once it has finished."""
 
-    def advance(self, deadline: float) -> None:
-        """Go on until the end, or until a generation ends after the deadline."""
+    @abstractmethod
+    def advance(self, evaluator: Evaluator, deadline: float) -> None:
+        """Run to the end, or until a generation ends after this `time.perf_counter()`."""
 
-    def outcome(self) -> Outcome: ...
+    @abstractmethod
+    def result(self) -> Population:
+        """Return the final rows of a finished run."""
 
 
 class Algorithm(ABC):
@@ -92,87 +64,14 @@ class Algorithm(ABC):
 
     @abstractmethod
     def settings(self, problem: Problem, budget: Budget, parameters: Mapping[str, Any]) -> Settings:
-        """Check that it can run like this, or raise `InputError`."""
+        """Return the settings of such a run, or raise `InputError` if it cannot be made."""
 
     @abstractmethod
     def start(self, problem: Problem, settings: Settings, seed: int) -> Run:
-        """Make and evaluate the first population."""
+        """Return a run that has evaluated nothing yet."""
 
     def warm_up(self, problem: Problem, settings: Settings) -> None:  # noqa: B027
         """Compile or load what the runs need, so that their times leave that out."""
-
-    def shared_parts(self) -> list[object]:
-        """What its runs refer to and never change. A checkpoint leaves these out."""
-        return []
-
-    def run_seeds(
-        self,
-        problem: Problem,
-        settings: Settings,
-        seeds: Sequence[int],
-        *,
-        resume: bytes | None = None,
-        seconds: float = inf,
-        on_start: Callable[[int], None] | None = None,
-    ) -> Iterator[tuple[Outcome, float] | Checkpoint]:
-        """Yield each seed's outcome and time, until `seconds` are used up.
-
-        A checkpoint may come last. Its state, given as `resume`, continues the first seed. An
-        engine that runs many seeds at once overrides this.
-        """
-        self.warm_up(problem, settings)
-        shared = [problem, problem.source or problem, *self.shared_parts()]
-        deadline = time.perf_counter() + seconds
-        for seed in seeds:
-            if on_start:
-                on_start(seed)
-            start = time.perf_counter()
-            run, earlier = _restored(resume, seed, shared) if resume else (None, 0.0)
-            resume = None
-            if run is None:
-                run = self.start(problem, settings, seed)
-            elif run.share < 1:
-                run.advance(deadline)
-            if run.share < 1 and time.perf_counter() < deadline:
-                run.advance(deadline)
-            if run.share < 1:
-                spent = earlier + time.perf_counter() - start
-                if state := _saved((seed, run, spent), shared):
-                    yield Checkpoint(seed, state, run.share, spent)
-                    return
-                run.advance(inf)
-            yield run.outcome(), earlier + time.perf_counter() - start
-            if time.perf_counter() > deadline:
-                return
-
-
-def _saved(content: object, shared: list[object]) -> bytes | None:
-    positions = {id(part): position for position, part in enumerate(shared)}
-
-    class Pickler(cloudpickle.Pickler):
-        def persistent_id(self, part: object) -> int | None:
-            return positions.get(id(part))
-
-    with io.BytesIO() as file:
-        try:
-            Pickler(file).dump(content)
-        except Exception as error:
-            _log.warning("The run cannot be pickled, so it goes on without checkpoints: %r", error)
-            return None
-        return file.getvalue()
-
-
-def _restored(state: bytes, seed: int, shared: list[object]) -> tuple[Run | None, float]:
-    class Unpickler(pickle.Unpickler):
-        def persistent_load(self, position: int) -> object:
-            return shared[position]
-
-    try:
-        saved_seed, run, seconds = Unpickler(io.BytesIO(state)).load()
-    except Exception as error:
-        _log.warning("A checkpoint cannot be read, so its run starts again: %r", error)
-        return None, 0.0
-    return (run, seconds) if saved_seed == seed else (None, 0.0)
 
 
 def snapshot_marks(total: int, settings: Settings) -> list[int]:

@@ -1,221 +1,274 @@
-"""NSGA-II's generations: one compiled loop, and the same steps from Python for users' own parts."""
+"""The engine of the built-in algorithms: a run that asks for designs and is told their values.
+
+An algorithm is three kernels and a typed state. `_ask` and `_tell` make one generation of them.
+They are called from Python for any evaluator, and from a compiled loop for a benchmark instance.
+"""
 
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from functools import cache
 from math import inf
 from typing import Any
 
+import numba
 import numpy as np
 from numba import types
+from numba.core.dispatcher import Dispatcher
 
 from kpi.arrays import Floats, Ints
+from kpi.errors import unknown_name
+from kpi.evolution.algorithm import (
+    Algorithm,
+    Budget,
+    Run,
+    Settings,
+    require_real_variables,
+    snapshot_marks,
+)
+from kpi.evolution.evaluator import Evaluator, mark_failures
+from kpi.evolution.generation import Generation
+from kpi.evolution.parameters import Parameter, checked
 from kpi.evolution.population import Population, best_rows
-from kpi.evolution.rows import first_equals, take
-from kpi.evolution.sorting import UNRANKED, constrained_ranks, keep_only, last_front, pareto_ranks
-from kpi.evolution.stream import Stream, open_stream
-from kpi.evolution.survivals import Cut, Select, Survival
-from kpi.evolution.variation import breed, operator_settings, scatter
-from kpi.kernels.jit import kernel
+from kpi.evolution.rows import take
+from kpi.evolution.sorting import feasible_front
+from kpi.evolution.stream import seeded_stream
+from kpi.evolution.variation import OPERATORS, crossover_and_mutate, operators, random_population
+from kpi.kernels.jit import inner, kernel
 from kpi.problems.evaluate import evaluate_rows
-from kpi.problems.problem import Problem
+from kpi.problems.instance import Instance
+from kpi.problems.problem import Problem, as_problem
+
+# An algorithm's own NamedTuple of numbers and arrays. Its kernels change the arrays in place.
+State = Any
+Mate = Callable[[Generation, State], Ints]
+Vary = Callable[[Generation, State, Ints], None]
+Select = Callable[[Generation, State], Ints]
 
 # Compiled code sees neither Ctrl-C nor a deadline, so it returns to Python about this often.
 _SLICE_SECONDS = 0.1
-# The first slice compares about this many pairs of objective values, which takes less than that.
-_FIRST_SLICE_PAIRS = 10**7
 
 
-class Run:
-    """A population in progress. The first half of `x` and `f` is parents, the second children.
+@dataclass(eq=False)
+class Evolutionary(Algorithm):
+    """An algorithm that breeds one child for each parent, and selects the next parents from both.
 
-    `parameters` tune the operators and the survival. After each of the `snapshot_generations`, the
-    objectives of the feasible non-dominated parents are kept. `evaluate` replaces the problem's.
+    Attributes
+    ----------
+    new_state : callable ``(problem, size, **parameters)``
+        Returns the state of a new run. It raises `InputError` if the run cannot be made.
+    mate : kernel ``(generation, state)``
+        Returns the rows of the parents to vary.
+    vary : kernel ``(generation, state, parents)``
+        Writes the children into ``generation.x[generation.size:]``.
+    select : kernel ``(generation, state)``
+        Returns `size` rows: the next parents, in their order. It also sees generation 0.
+    parameters : dict
+        What a spec may set, besides the population and the operators' settings.
+    key : dict
+        Further settings under which a store holds its runs.
     """
 
+    summary: str = field()
+    new_state: Callable[..., State]
+    mate: Mate
+    select: Select
+    vary: Vary = crossover_and_mutate
+    parameters: Mapping[str, Parameter] = field(default_factory=dict)
+    version: int = 1
+    key: Settings = field(default_factory=dict)
+
+    def settings(self, problem: Problem, budget: Budget, parameters: Mapping[str, Any]) -> Settings:
+        require_real_variables(problem)
+        known = {**OPERATORS, **self.parameters}
+        for name in parameters.keys() - {"population", *known}:
+            raise unknown_name("parameter", name, ["population", *known])
+        # A default that is spelled out names the same run.
+        values = checked(known, parameters).items()
+        tuned = {name: value for name, value in values if value != known[name].default}
+        population, generations = budget.sizes(problem, parameters)
+        settings = {"generations": generations, "population": population, **self.key}
+        settings |= {"parameters": tuned} if tuned else {}
+        self.start(problem, settings, 0)  # The state checks what depends on the problem.
+        return settings
+
+    def start(self, problem: Problem, settings: Settings, seed: int) -> "EvolutionaryRun":
+        return EvolutionaryRun(self, problem, settings, seed)
+
+    def warm_up(self, problem: Problem, settings: Settings) -> None:
+        _warm_up(self, problem.instance is not None)
+
+    @property
+    def is_compiled(self) -> bool:
+        return all(isinstance(step, Dispatcher) for step in (self.mate, self.vary, self.select))
+
+
+class EvolutionaryRun(Run):
+    """Call `ask` and `tell` in turn until `progress` is 1, or let `advance` do so."""
+
     def __init__(
-        self,
-        problem: Problem,
-        survival: Survival,
-        seed: int,
-        size: int,
-        parameters: Mapping[str, Any] = {},
-        snapshot_generations: Sequence[int] = (),
-        evaluate: Callable[[Floats], tuple[Floats, Floats]] | None = None,
+        self, algorithm: Evolutionary, problem: Problem, settings: Settings, seed: int
     ) -> None:
-        self.problem, self.survival, self.size = problem, survival, size
-        self.stream, self.generations = open_stream(seed), 0
-        self._evaluate = evaluate or problem.evaluate
-        self._operators = operator_settings(len(problem.lower), parameters)
-        self._state = np.zeros(1 + 2 * size)
-        for name, parameter in survival.parameters.items():
-            self._state[0] = parameters.get(name, parameter.default or 0)
-        self._due = np.array(snapshot_generations, np.int64)
-        self._snapshots = np.empty((len(self._due), size, problem.objectives))
-        self._snapshot_rows = np.zeros(len(self._due), np.int64)
+        given, size = settings.get("parameters", {}), settings["population"]
+        own = {name: given.get(name, p.default) for name, p in algorithm.parameters.items()}
+        self._algorithm, self._state = algorithm, algorithm.new_state(problem, size, **own)
+        self._rows = Generation(
+            number=0,
+            progress=0.0,
+            size=size,
+            x=np.empty((2 * size, len(problem.lower))),
+            f=np.empty((2 * size, problem.objectives)),
+            violation=np.zeros(2 * size),
+            lower=problem.lower,
+            upper=problem.upper,
+            operators=operators(len(problem.lower), given),
+            stream=seeded_stream(seed),
+        )
+        # The numbers of the next generation to evaluate, and of the last one.
+        self._next, self._last = 0, settings["generations"]
+        self._is_asked = False
+        # The counts of evaluated generations at which the history still lacks a snapshot.
+        self._marks = snapshot_marks(self._last + 1, settings)
+        self._snapshots: dict[int, Floats] = {}
 
-        self.x = np.empty((2 * size, len(problem.lower)))
-        self.f = np.empty((2 * size, problem.objectives))
-        self.violation = np.zeros(2 * size)
-        scatter(self.stream, self.x[:size], problem.lower, problem.upper)
-        self.f[:size], self.violation[:size] = self._evaluate(self.x[:size])
-        self.ranks = self._ranks(size)
-        self.crowding = survival.select(self.f[:size], self.ranks, size, self._state)
-        self._snapshot_if_due()
+    @property
+    def progress(self) -> float:
+        return float(self._next / (self._last + 1))
 
-    def advance(self, generations: int, deadline: float = inf) -> None:
-        """Run further generations, but stop once `time.perf_counter()` has passed the deadline.
+    def ask(self) -> Floats:
+        """Return the designs to evaluate, one a row. They stay the same until `tell`."""
+        generation, algorithm = self._generation(), self._algorithm
+        if not self._is_asked and generation.number == 0:
+            random_population(generation.stream, generation.x, generation.lower, generation.upper)
+        elif not self._is_asked:
+            _ask(generation, self._state, algorithm.mate, algorithm.vary)
+        self._is_asked = True
+        return generation.x[-generation.size :].copy()
 
-        How the generations are split over calls does not change the result.
-        """
-        last = self.generations + generations
-        compiled = self.problem.instance is not None and self.survival.compiled
-        batch = 1 + _FIRST_SLICE_PAIRS // (self.size**2 * self.problem.objectives + 10**4)
-        while self.generations < last:
+    def tell(self, f: Floats, violation: Floats | float = 0.0) -> None:
+        """Take the objectives and violations of those designs. NaN marks one that failed."""
+        assert self._is_asked, "Call ask before tell."
+        generation = self._generation()
+        new = slice(-generation.size, None)
+        generation.f[new], generation.violation[new] = f, violation
+        mark_failures(generation.f[new], generation.violation[new])
+        _tell(generation, self._state, self._algorithm.select)
+        self._is_asked = False
+        self._count(1)
+
+    def advance(self, evaluator: Evaluator, deadline: float = inf) -> None:
+        instance, count = evaluator.problem.instance, 1
+        while self._next <= self._last:
             start = time.perf_counter()
-            if compiled:
-                self._compiled_generations(min(self.generations + batch, last))
+            if instance and self._next and self._algorithm.is_compiled:
+                end = min(self._next + count, self._last + 1, *self._marks[:1])
+                evaluator.count += (end - self._next) * self._rows.size
+                self._compiled_generations(instance, end)
+                if time.perf_counter() - start < _SLICE_SECONDS / 2:
+                    count = min(4 * count, self._last)
             else:
-                self._generation_in_python()
-            now = time.perf_counter()
-            if now > deadline:
+                self.tell(*evaluator(self.ask()))
+            if time.perf_counter() > deadline:
                 return
-            if compiled and now - start < _SLICE_SECONDS / 2:
-                batch *= 4
 
-    def best(self) -> Population:
-        size = self.size
-        return best_rows(self.x[:size], self.f[:size], self.violation[:size], self.generations)
+    def result(self) -> Population:
+        rows, size = self._rows, self._rows.size
+        return best_rows(
+            rows.x[:size],
+            rows.f[:size],
+            rows.violation[:size],
+            generations=self._next - 1,
+            evaluations=size * self._next,
+            snapshots=self._snapshots,
+        )
 
-    def snapshots(self) -> dict[int, Floats]:
-        """Return the snapshots by their generation, once the last is taken."""
-        taken = zip(self._due.tolist(), self._snapshots, self._snapshot_rows, strict=True)
-        return {generation: f[:rows] for generation, f, rows in taken}
+    def _generation(self) -> Generation:
+        rows, size = self._rows, self._rows.size
+        if self._next == 0:
+            return rows._replace(x=rows.x[:size], f=rows.f[:size], violation=rows.violation[:size])
+        return rows._replace(number=self._next, progress=self._next / self._last)
 
-    def _ranks(self, rows: int) -> Ints:
-        def sort(f: Floats, count: int) -> Ints:
-            return self.survival.sort(f, count, self._state[0])
+    def _compiled_generations(self, instance: Instance, end: int) -> None:
+        steps = self._algorithm.mate, self._algorithm.vary, self._algorithm.select, evaluate_rows
+        span = self._next, end, float(self._last)
+        loop = _compiled_loop(numba.typeof(self._rows), numba.typeof(self._state))
+        loop(*steps, *span, self._rows, self._state, *instance.kernel_arguments)
+        self._count(end - self._next)
 
-        return constrained_ranks(sort, self.f[:rows], self.violation[:rows], self.size)
+    def _count(self, generations: int) -> None:
+        self._next += generations
+        if self._marks[:1] == [self._next]:
+            rows, size = self._rows, self._rows.size
+            front = feasible_front(rows.f[:size], rows.violation[:size])
+            self._snapshots[size * self._marks.pop(0)] = front
 
-    def _generation_in_python(self) -> None:
-        problem, survival, size = self.problem, self.survival, self.size
-        x, f, violation = self.x, self.f, self.violation
-        bounds = problem.lower, problem.upper
-        breed(self.stream, x, self.ranks, self.crowding, *bounds, self._operators)
-        f[size:], violation[size:] = self._evaluate(x[size:])
-        ranks = self._ranks(2 * size)
-        distances = survival.select(f, ranks, size, self._state)
-        last, room = last_front(ranks, size)
-        if room < len(last):
-            keep_only(last, survival.cut(take(f, last), room, self._state[0]), ranks)
-        violation[:size] = violation[ranks < UNRANKED]
-        _move_up(ranks, distances, x, f, self.ranks, self.crowding)
-        self.generations += 1
-        self._snapshot_if_due()
 
-    def _snapshot_if_due(self) -> None:
-        for place in np.flatnonzero(self._due == self.generations):
-            feasible = self.f[: self.size][self.violation[: self.size] == 0]
-            if len(feasible):
-                self._snapshot_rows[place] = _copy_front(feasible, self._snapshots[place])
+@inner
+def _ask(generation: Generation, state: State, mate: Mate, vary: Vary) -> None:
+    vary(generation, state, mate(generation, state))
 
-    def _compiled_generations(self, last: int) -> None:
-        problem, survival = self.problem, self.survival
-        assert problem.instance is not None
-        population = self.stream, self.x, self.f, self.ranks, self.crowding
-        variation = problem.lower, problem.upper, self._operators
-        evaluation = evaluate_rows, *problem.instance.kernel_arguments
-        selection = survival.sort, survival.select, survival.cut, self._state
-        history = self._due, self._snapshots, self._snapshot_rows
-        span = self.generations + 1, last
-        _compiled_loop()(*span, *population, *variation, *evaluation, *selection, *history)
-        self.generations = last
+
+@inner
+def _tell(generation: Generation, state: State, select: Select) -> None:
+    _make_parents(generation, select(generation, state))
+
+
+@kernel
+def _make_parents(generation: Generation, rows: Ints) -> None:
+    # Copies first, since a row may move up, move down or be chosen twice.
+    x, f = take(generation.x, rows), take(generation.f, rows)
+    violation = generation.violation.copy()
+    for place in range(len(rows)):
+        generation.violation[place] = violation[rows[place]]
+        for i in range(x.shape[1]):
+            generation.x[place, i] = x[place, i]
+        for i in range(f.shape[1]):
+            generation.f[place, i] = f[place, i]
 
 
 @kernel
 def _generations(
-    first: int,
-    final: int,
-    stream: Stream,
-    x: Floats,
-    f: Floats,
-    parent_ranks: Ints,
-    crowding: Floats,
-    lower: Floats,
-    upper: Floats,
-    operators: Floats,
-    evaluate: Callable[[int, Floats, Floats, Floats], None],
-    code: int,
-    parameters: Floats,
-    sort: Cut,
+    mate: Mate,
+    vary: Vary,
     select: Select,
-    cut: Cut,
-    state: Floats,
-    due: Ints,
-    snapshots: Floats,
-    snapshot_rows: Ints,
+    evaluate: Callable[[int, Floats, Floats, Floats], None],
+    first: int,
+    end: int,
+    last: float,
+    rows: Generation,
+    state: State,
+    problem_code: int,
+    problem_parameters: Floats,
 ) -> None:
-    size, taken = len(parent_ranks), 0
-    for generation in due:
-        taken += generation < first
-    for generation in range(first, final + 1):
-        breed(stream, x, parent_ranks, crowding, lower, upper, operators)
-        evaluate(code, parameters, x[size:], f[size:])
-        ranks = sort(f, size, state[0])
-        distances = select(f, ranks, size, state)
-        last, room = last_front(ranks, size)
-        if room < len(last):
-            keep_only(last, cut(take(f, last), room, state[0]), ranks)
-        _move_up(ranks, distances, x, f, parent_ranks, crowding)
-        if taken < len(due) and due[taken] == generation:
-            snapshot_rows[taken] = _copy_front(f[:size], snapshots[taken])
-            taken += 1
+    for number in range(first, end):
+        generation = Generation(number, number / last, *rows[2:])
+        _ask(generation, state, mate, vary)
+        evaluate(problem_code, problem_parameters, rows.x[rows.size :], rows.f[rows.size :])
+        _tell(generation, state, select)
 
 
 @cache
-def _compiled_loop() -> Any:
-    """`_generations`, with the problem and the survival typed as addresses of functions.
+def _compiled_loop(generation: types.Type, state: types.Type) -> Callable[..., None]:
+    """Compile `_generations` with the four steps typed as addresses of functions.
 
-    Left to infer their types, numba would compile the loop anew for each of them in each process.
-    This way one cached loop serves all, and only the parts in use are compiled.
+    Left to infer their types, numba would compile the loop anew for each algorithm in each process.
     """
-    whole, ints = types.int64, types.int64[::1]
-    floats, table = types.float64[::1], types.float64[:, ::1]
-    evaluate = types.FunctionType(types.void(whole, floats, table, table))
-    choose = types.FunctionType(ints(table, whole, types.float64))
-    select = types.FunctionType(floats(table, ints, whole, floats))
-    population = types.uint64[::1], table, table, ints, floats
-    problem = floats, floats, floats, evaluate, whole, floats
-    history = ints, types.float64[:, :, ::1], ints
+    whole, rows = types.int64, types.int64[::1]
+    vector, matrix = types.float64[::1], types.float64[:, ::1]
+    choose = types.FunctionType(rows(generation, state))
+    vary = types.FunctionType(types.void(generation, state, rows))
+    evaluate = types.FunctionType(types.void(whole, vector, matrix, matrix))
+    arguments = whole, whole, types.float64, generation, state, whole, vector
     loop: Any = _generations
-    return loop.compile(
-        (whole, whole, *population, *problem, choose, select, choose, floats, *history)
-    )
+    return loop.compile((choose, vary, choose, evaluate, *arguments))
 
 
-@kernel
-def _move_up(
-    ranks: Ints, distances: Floats, x: Floats, f: Floats, parent_ranks: Ints, crowding: Floats
-) -> None:
-    """Make the ranked rows the parents, in their order."""
-    place = 0
-    for row in range(len(ranks)):
-        if ranks[row] < UNRANKED:
-            parent_ranks[place], crowding[place] = ranks[row], distances[row]
-            for i in range(x.shape[1]):
-                x[place, i] = x[row, i]
-            for i in range(f.shape[1]):
-                f[place, i] = f[row, i]
-            place += 1
-
-
-@kernel
-def _copy_front(f: Floats, out: Floats) -> int:
-    """Copy the distinct non-dominated rows to the start of `out`, and count them."""
-    ranks, firsts, found = pareto_ranks(f, min(len(f), 1)), first_equals(f), 0
-    for row in range(len(f)):
-        for i in range(f.shape[1]):
-            out[found, i] = f[row, i]
-        found += ranks[row] == 0 and firsts[row] == row
-    return found
+@cache
+def _warm_up(algorithm: Evolutionary, with_loop: bool) -> None:
+    problem = as_problem("global-DEB2DK-m2")
+    run = algorithm.start(problem, {"population": 100, "generations": 2, "history": 1}, 0)
+    if with_loop:
+        run.advance(Evaluator(problem))
+    while run.progress < 1:
+        run.tell(run.ask()[:, :2])
+    run.result()

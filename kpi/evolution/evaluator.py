@@ -1,4 +1,4 @@
-"""Counting a run's evaluations in a study, where one that fails only makes its row infeasible."""
+"""Evaluating a run's designs in this process. One that fails only becomes infeasible."""
 
 import logging
 import reprlib
@@ -9,6 +9,7 @@ import numpy as np
 
 from kpi.arrays import Bools, Floats
 from kpi.errors import InputError
+from kpi.evolution.defaults import default_population
 from kpi.problems.problem import Problem
 
 # Every objective of a failed row. It is finite, so that any algorithm can go on with it.
@@ -27,14 +28,24 @@ def have_failed(f: Floats, constraints: Floats) -> Bools:
     return np.asarray(~np.isfinite(f).all(axis=1) | np.isnan(constraints).any(axis=1))
 
 
-class Evaluations:
+def mark_failures(f: Floats, violation: Floats) -> Bools:
+    """Make the failed rows infeasible, in place, and return which they are."""
+    failed = have_failed(f, violation[:, None])
+    f[failed], violation[failed] = FAILED, np.inf
+    return failed
+
+
+class Evaluator:
     """Evaluates a problem, and counts the rows and the failures.
 
-    If the first `population` rows all fail, the fault is the problem's, and is raised.
+    If the whole first population fails, the problem itself is at fault, and the error is raised.
     """
 
-    def __init__(self, problem: Problem, population: int, budget: int | None = None) -> None:
-        self.problem, self.population, self.budget = problem, population, budget
+    def __init__(
+        self, problem: Problem, population: int | None = None, budget: int | None = None
+    ) -> None:
+        self.problem, self.budget = problem, budget
+        self.population = population or default_population(problem.objectives)
         self.count = self.failed = 0
         self._first_error: Exception | None = None
         self._row_by_row = False
@@ -45,9 +56,7 @@ class Evaluations:
         f, violation = np.full((len(x), problem.objectives), np.nan), np.zeros(len(x))
         for rows, returned in self.attempt(len(x), lambda rows: problem.raw(x[rows].copy())):
             f[rows], violation[rows] = problem.as_arrays(returned, rows.stop - rows.start)
-        failed = have_failed(f, violation[:, None])
-        self.record(x, failed)
-        f[failed], violation[failed] = FAILED, np.inf
+        self.record(x, mark_failures(f, violation))
         return f, violation
 
     def attempt(

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from kpi.errors import InputError
 
 
@@ -17,7 +19,9 @@ class Parameter:
     whole: bool = False
 
     def checked(self, name: str, value: Any) -> float:
-        number = isinstance(value, int | float) and not isinstance(value, bool)
+        number = isinstance(value, int | float | np.integer | np.floating) and not isinstance(
+            value, bool
+        )
         if not (number and self.least <= value <= self.most) or (self.whole and value % 1):
             kind = "a whole number" if self.whole else "a number"
             span = f"from {self.least:,} to {self.most:,}"

@@ -1,12 +1,13 @@
 """What a run returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from moocore import is_nondominated
 
 from kpi.arrays import Floats, Ints
-from kpi.evolution.rows import first_equals
+from kpi.evolution.rows import first_occurrences
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,11 +18,13 @@ class Population:
     ----------
     x, f : ndarray
         Their variables and their objectives, one row each.
-    generations : int
-        How many generations of children were bred.
+    generations : int or None
+        How many generations of children were bred. None for an algorithm given as a function.
     violation : float
         0 if the rows are feasible. Otherwise no feasible row was found, and this is the least
         sum of constraint values above 0.
+    evaluations, failed_evaluations : int
+        How many designs were evaluated, and how many of those raised an error or gave NaN.
 
     Examples
     --------
@@ -33,20 +36,26 @@ class Population:
 
     x: Floats
     f: Floats
-    generations: int
+    # The counts that an imported run does not tell are None.
+    generations: int | None = None
     violation: float = 0.0
+    evaluations: int | None = None
+    failed_evaluations: int | None = None
+    # A study's history: the feasible non-dominated objectives, by the evaluations spent until then.
+    snapshots: dict[int, Floats] = field(default_factory=dict, repr=False)
 
     def __len__(self) -> int:
         return len(self.f)
 
 
-def best_rows(x: Floats, f: Floats, violation: Floats, generations: int) -> Population:
+def best_rows(x: Floats, f: Floats, violation: Floats, **counts: Any) -> Population:
+    """Return the non-dominated rows among those of least violation."""
     least = np.flatnonzero(violation == violation.min())
     rows = least[front_rows(f[least])]
-    return Population(x[rows], f[rows], generations, float(violation[rows[0]]))
+    return Population(x[rows], f[rows], violation=float(violation[rows[0]]), **counts)
 
 
 def front_rows(f: Floats) -> Ints:
     """Return the positions of the non-dominated rows, with the first of each set of repeats."""
-    distinct = np.flatnonzero(first_equals(f) == np.arange(len(f)))
+    distinct = np.flatnonzero(first_occurrences(f) == np.arange(len(f)))
     return distinct[is_nondominated(f[distinct])] if len(distinct) > 1 else distinct

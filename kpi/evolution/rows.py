@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kpi.arrays import Floats, Ints
-from kpi.evolution.stream import scramble
+from kpi.evolution.stream import mix_bits
 from kpi.kernels.jit import kernel
 
 # Up to this many values, sorting by insertion is the faster.
@@ -16,7 +16,7 @@ _SIGN = -(2**63)
 
 
 @kernel
-def ascending(values: Floats) -> Ints:
+def argsort(values: Floats) -> Ints:
     """The stable order of `values`, in linear time.
 
     One radix sort orders them by 32 leading bits. The few that it leaves tied are inserted; many,
@@ -78,6 +78,15 @@ def _radix_sort(bits: NDArray[np.uint64], order: Ints) -> NDArray[np.uint64]:
 
 
 @kernel
+def largest(values: Floats, count: int) -> Ints:
+    """The positions of the `count` largest values, the earlier first among equals."""
+    negated = np.empty(len(values))
+    for place in range(len(values)):
+        negated[place] = -values[place]
+    return argsort(negated)[:count]
+
+
+@kernel
 def column(f: Floats, objective: int) -> Floats:
     values = np.empty(len(f))
     for row in range(len(f)):
@@ -95,7 +104,7 @@ def take(f: Floats, rows: Ints) -> Floats:
 
 
 @kernel
-def first_equals(f: Floats) -> Ints:
+def first_occurrences(f: Floats) -> Ints:
     """For each row, the first row with the same values."""
     slots = 4
     while slots < 4 * len(f):
@@ -107,7 +116,7 @@ def first_equals(f: Floats) -> Ints:
         for i in range(f.shape[1]):
             # Adding zero turns -0.0 into 0.0.
             code = code * np.uint64(1_000_003) + np.float64(f[row, i] + 0.0).view(np.uint64)
-        slot = np.int64(scramble(code)) & (slots - 1)
+        slot = np.int64(mix_bits(code)) & (slots - 1)
         while table[slot] >= 0:
             equal = True
             for i in range(f.shape[1]):
@@ -122,7 +131,7 @@ def first_equals(f: Floats) -> Ints:
 
 
 @kernel
-def measure(f: Floats, low: Floats, high: Floats, factor: Floats) -> int:
+def find_bounds(f: Floats, low: Floats, high: Floats, factor: Floats) -> int:
     """Fill in the bounds and 1 / (max − min), and count the objectives that vary.
 
     The factor is 0 for a constant objective, and for one whose range floats cannot hold.
@@ -143,7 +152,7 @@ def normalise(f: Floats) -> Floats:
     """z = (f − min) / (max − min), without the constant objectives."""
     rows, objectives = f.shape
     low, high, factor = np.empty(objectives), np.empty(objectives), np.empty(objectives)
-    z = np.empty((rows, measure(f, low, high, factor)))
+    z = np.empty((rows, find_bounds(f, low, high, factor)))
     place = 0
     for i in range(objectives):
         if factor[i] > 0.0:

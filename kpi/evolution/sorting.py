@@ -1,19 +1,14 @@
 """Non-dominated sorting."""
 
-from collections.abc import Callable
-from typing import TypeAlias
-
 import numpy as np
 from numpy.typing import NDArray
 
 from kpi.arrays import Floats, Ints
-from kpi.evolution.rows import ascending, column, first_equals
+from kpi.evolution.rows import argsort, column, first_occurrences, take
 from kpi.kernels.jit import kernel
 
 # The rank of the rows that a sort did not reach.
 UNRANKED = 2**62
-
-Sort: TypeAlias = Callable[[Floats, int], Ints]
 
 
 @kernel
@@ -56,7 +51,7 @@ def _dominators(f: Floats) -> tuple[NDArray[np.uint64], NDArray[np.uint64]]:
     dominators = np.full((rows, words), ~np.uint64(0), np.uint64)
     for objective in range(objectives):
         values = column(f, objective)
-        order = ascending(values)
+        order = argsort(values)
         no_worse = np.full(words, np.uint64(0), np.uint64)
         start = 0
         for place in range(rows):
@@ -69,7 +64,7 @@ def _dominators(f: Floats) -> tuple[NDArray[np.uint64], NDArray[np.uint64]]:
                 for word in range(words):
                     dominators[row, word] &= no_worse[word]
             start = place + 1
-    firsts = first_equals(f)
+    firsts = first_occurrences(f)
     distinct = np.full(words, np.uint64(0), np.uint64)
     for place in range(rows):
         distinct[firsts[place] >> 6] |= _bit(firsts[place])
@@ -83,47 +78,44 @@ def _bit(row: int | np.uint64) -> np.uint64:
 
 
 @kernel
-def last_front(ranks: Ints, size: int) -> tuple[Ints, int]:
-    """The rows of the last ranked front, and the room that the earlier fronts leave for them."""
-    last_rank = ranked = found = 0
-    for rank in ranks:
-        ranked += rank < UNRANKED
-        last_rank = max(last_rank, rank * (rank < UNRANKED))
-    rows = np.empty(len(ranks), np.int64)
-    for row in range(len(ranks)):
-        rows[found] = row
-        found += ranks[row] == last_rank
-    return rows[:found], size - (ranked - found)
+def constrained_ranks(f: Floats, violation: Floats, count: int) -> Ints:
+    """Like `pareto_ranks`, but a lower violation comes first. Dominance ranks equal violations."""
+    ranks, next_rank = np.full(len(f), UNRANKED, np.int64), 0
+    order, starts = violation_groups(violation)
+    for group in range(len(starts) - 1):
+        rows, wanted = order[starts[group] : starts[group + 1]], count - starts[group]
+        if wanted <= 0:
+            break
+        within, first_rank = pareto_ranks(take(f, rows), wanted), next_rank
+        for place in range(len(rows)):
+            if within[place] < UNRANKED:
+                ranks[rows[place]] = first_rank + within[place]
+                next_rank = max(next_rank, ranks[rows[place]] + 1)
+    return ranks
 
 
 @kernel
-def keep_only(last: Ints, kept: Ints, ranks: Ints) -> None:
-    """Take the rank from every row of the last front but those at the `kept` positions."""
-    last_rank = ranks[last[0]]
-    for row in last:
-        ranks[row] = UNRANKED
-    for position in kept:
-        ranks[last[position]] = last_rank
+def violation_groups(violation: Floats) -> tuple[Ints, Ints]:
+    """Return the rows by rising violation, and the bounds of each stretch of equal ones."""
+    order = argsort(violation) if violation.any() else np.arange(len(violation))
+    starts, groups = np.full(len(order) + 1, 0, np.int64), 1
+    for place in range(1, len(order)):
+        starts[groups] = place
+        groups += violation[order[place]] != violation[order[place - 1]]
+    starts[groups] = len(order)
+    return order, starts[: groups + 1]
 
 
-def constrained_ranks(sort: Sort, f: Floats, violation: Floats, count: int) -> Ints:
-    """Ranks with the feasible rows first, then by violation. `sort` ranks equal violations."""
-    if not violation.any():
-        return sort(f, count)
-    ranks = np.full(len(f), UNRANKED, np.int64)
-    order = np.argsort(violation, kind="stable")
-    starts = np.flatnonzero(violation[order[1:]] != violation[order[:-1]]) + 1
-    next_rank = 0
-    for start, end in zip([0, *starts], [*starts, len(f)], strict=True):
-        if start >= count:
-            break
-        if end - start == 1:
-            ranks[order[start]] = next_rank
-            next_rank += 1
-            continue
-        rows = order[start:end]
-        within = sort(f[rows], int(count - start))
-        reached = within < UNRANKED
-        ranks[rows[reached]] = next_rank + within[reached]
-        next_rank += int(within[reached].max()) + 1
-    return ranks
+@kernel
+def feasible_front(f: Floats, violation: Floats) -> Floats:
+    """Return the distinct, feasible, non-dominated rows of a population."""
+    ranks, rows, found = constrained_ranks(f, violation, min(len(f), 1)), np.arange(len(f)), 0
+    for row in range(len(f)):
+        rows[found] = row
+        found += ranks[row] == 0 and violation[row] == 0
+    front = take(f, rows[:found])
+    firsts, found = first_occurrences(front), 0
+    for row in range(len(front)):
+        rows[found] = row
+        found += firsts[row] == row
+    return take(front, rows[:found])

@@ -10,24 +10,24 @@ from kpi.kernels.jit import kernel
 Stream: TypeAlias = NDArray[np.uint64]
 
 
-def open_stream(seed: int) -> Stream:
+def seeded_stream(seed: int) -> Stream:
     return np.asarray(np.random.SeedSequence(seed).generate_state(1, np.uint64), np.uint64)
 
 
 @kernel
-def scramble(bits: np.uint64) -> np.uint64:
+def mix_bits(bits: np.uint64) -> np.uint64:
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return bits ^ (bits >> np.uint64(31))
 
 
 @kernel
-def draw_bits(stream: Stream) -> np.uint64:
+def random_bits(stream: Stream) -> np.uint64:
     stream[0] += np.uint64(0x9E3779B97F4A7C15)
-    return scramble(stream[0])
+    return mix_bits(stream[0])
 
 
 @kernel
-def draw_share(stream: Stream) -> float:
+def uniform(stream: Stream) -> float:
     """Uniform, strictly between 0 and 1."""
-    return (np.int64(draw_bits(stream) >> np.uint64(12)) + 0.5) * 2.0**-52
+    return (np.int64(random_bits(stream) >> np.uint64(12)) + 0.5) * 2.0**-52

@@ -1,4 +1,4 @@
-"""Parents to children: tournament, crossover and mutation, as in Deb's NSGA-II."""
+"""New designs: the random first population, and crossover and mutation as in Deb's NSGA-II."""
 
 import math
 from collections.abc import Mapping
@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from kpi.arrays import Floats, Ints
+from kpi.evolution.generation import Generation, Operators
 from kpi.evolution.parameters import Parameter
-from kpi.evolution.stream import Stream, draw_bits, draw_share
+from kpi.evolution.stream import Stream, random_bits, uniform
 from kpi.kernels.jit import kernel
 
 OPERATORS = {
@@ -28,56 +29,30 @@ _BITS_OF_ROOT = (1.0 - _ROOT) * (1023 - 0.045) * 2.0**52
 _SAME = 1e-14
 
 
-def operator_settings(variables: int, parameters: Mapping[str, Any]) -> Floats:
-    """Return the values of `OPERATORS`, in their order, for `breed`."""
-    values = (parameters.get(name, parameter.default) for name, parameter in OPERATORS.items())
-    return np.array([1 / variables if value is None else value for value in values], np.float64)
+def operators(variables: int, parameters: Mapping[str, Any]) -> Operators:
+    values = {name: parameters.get(name, known.default) for name, known in OPERATORS.items()}
+    return Operators(**{n: float(1 / variables if v is None else v) for n, v in values.items()})
 
 
 @kernel
-def scatter(stream: Stream, x: Floats, lower: Floats, upper: Floats) -> None:
+def random_population(stream: Stream, x: Floats, lower: Floats, upper: Floats) -> None:
     """Fill `x` uniformly within the bounds."""
     for row in range(len(x)):
         for i in range(len(lower)):
-            x[row, i] = lower[i] + draw_share(stream) * (upper[i] - lower[i])
+            x[row, i] = lower[i] + uniform(stream) * (upper[i] - lower[i])
 
 
 @kernel
-def breed(
-    stream: Stream,
-    x: Floats,
-    ranks: Ints,
-    crowding: Floats,
-    lower: Floats,
-    upper: Floats,
-    operators: Floats,
-) -> None:
-    """Fill the second half of `x` with children of its first half."""
-    size = len(x) // 2
-    parents = tournaments(stream, ranks, crowding, size + size % 2)
-    cross(stream, x, parents, x[size:], lower, upper, operators[0], operators[1])
-    mutate(stream, x[size:], lower, upper, operators[2], operators[3])
+def crossover_and_mutate(generation: Generation, state: Any, parents: Ints) -> None:
+    """Make two children of each pair of parents."""
+    stream, x, lower, upper = generation.stream, generation.x, generation.lower, generation.upper
+    children, settings = x[generation.size :], generation.operators
+    crossover(stream, x, parents, children, lower, upper, *settings[:2])
+    mutate(stream, children, lower, upper, *settings[2:])
 
 
 @kernel
-def tournaments(stream: Stream, ranks: Ints, crowding: Floats, count: int) -> Ints:
-    """The winners of random pairs: by lower rank, then by larger crowding distance.
-
-    A tie goes to the row drawn first, which is as random as a coin.
-    """
-    size = len(ranks)
-    winners = np.empty(count, np.int64)
-    for place in range(count):
-        a = int(draw_share(stream) * size)
-        b = int(draw_share(stream) * (size - 1))
-        b += b >= a
-        b_wins = (ranks[b] < ranks[a]) | ((ranks[b] == ranks[a]) & (crowding[b] > crowding[a]))
-        winners[place] = a + (b - a) * b_wins
-    return winners
-
-
-@kernel
-def cross(
+def crossover(
     stream: Stream,
     x: Floats,
     parents: Ints,
@@ -100,11 +75,11 @@ def cross(
         coins, before = np.uint64(0), count
         for i in range(variables):
             children[second, i], children[first, i] = x[b, i], x[a, i]
-            coins = draw_bits(stream) if i % 64 == 0 else coins >> np.uint64(1)
+            coins = random_bits(stream) if i % 64 == 0 else coins >> np.uint64(1)
             firsts[count], columns[count] = first, i
             apart = abs(x[a, i] - x[b, i]) > _SAME * (upper[i] - lower[i])
             count += np.int64(coins & np.uint64(1)) & apart
-        if probability < 1.0 and draw_share(stream) >= probability:
+        if probability < 1.0 and uniform(stream) >= probability:
             count = before
 
     middles, halves = np.empty(count), np.empty(count)
@@ -116,7 +91,7 @@ def cross(
         below[k], above[k] = middles[k] - lower[i], upper[i] - middles[k]
     chances = np.empty(count)
     for k in range(count):
-        chances[k] = draw_share(stream)
+        chances[k] = uniform(stream)
     if eta + 1.0 == _POWER:
         for k in range(count):
             below[k] = halves[k] * _root(_spread(chances[k], _near(halves[k], below[k]) ** _POWER))
@@ -131,7 +106,7 @@ def cross(
         first, i = firsts[k], columns[k]
         second = min(first + 1, rows - 1)
         low, high = max(middles[k] - below[k], lower[i]), min(middles[k] + above[k], upper[i])
-        swap = draw_bits(stream) >> np.uint64(63)
+        swap = random_bits(stream) >> np.uint64(63)
         children[first, i], children[second, i] = (high, low) if swap else (low, high)
 
 
@@ -175,14 +150,14 @@ def mutate(
     gap_scale = 1.0 / math.log1p(-probability) if probability < 1.0 else 0.0
     place = -1
     while probability > 0.0:
-        place += 1 + int(min(math.log(draw_share(stream)) * gap_scale, x.size))
+        place += 1 + int(min(math.log(uniform(stream)) * gap_scale, x.size))
         if place >= x.size:
             return
         row, i = place // variables, place % variables
         span = upper[i] - lower[i]
         if span == 0.0:
             continue
-        chance = 2.0 * draw_share(stream)
+        chance = 2.0 * uniform(stream)
         far = (upper[i] - x[row, i] if chance < 1.0 else x[row, i] - lower[i]) / span
         tail = far**_POWER if power == _POWER else far**power
         if chance < 1.0:

@@ -51,27 +51,11 @@ class Problem:
     def variable_kind(self) -> str:
         return "real" if self.source is None else variable_kind(self.source)
 
-    def evaluate(self, x: Floats) -> tuple[Floats, Floats]:
-        """Each row's objectives, and its violation: the sum of its constraint values above 0."""
-        f, violation = self.as_arrays(self.raw(x.copy()), len(x))
-        if not np.isfinite(f).all():
-            row, objective = np.argwhere(~np.isfinite(f))[0]
-            value = "NaN" if np.isnan(f[row, objective]) else "an infinite value"
-            raise InputError(
-                f'The problem "{self.name}" returned {value} for '
-                f"f{objective + 1} at x = {reprlib.repr(x[row].tolist())}. Return finite "
-                "values, and mark a design that fails with a constraint above 0."
-            )
-        if np.isnan(violation).any():
-            row = np.argmax(np.isnan(violation))
-            raise InputError(
-                f'The problem "{self.name}" returned a NaN constraint at x = '
-                f"{reprlib.repr(x[row].tolist())}. {_CONSTRAINT_RULE}"
-            )
-        return f, violation
-
     def as_arrays(self, returned: tuple[Any, Any], rows: int) -> tuple[Floats, Floats]:
-        """Check the shapes of what `raw` returned, and give the objectives and violations."""
+        """Check the shapes of what `raw` returned, and give the objectives and violations.
+
+        A row's violation is the sum of its constraint values above 0.
+        """
         f = _objectives(self.name, returned[0], rows)
         if f.shape[1] != self.objectives:
             raise InputError(

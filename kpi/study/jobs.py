@@ -16,8 +16,9 @@ import pyarrow as pa
 from kpi.analysis.indicators import f1, gd, igd
 from kpi.arrays import Floats, Ints
 from kpi.errors import InputError, unknown_name
-from kpi.evolution.algorithm import Checkpoint, Outcome
 from kpi.evolution.algorithms.catalogue import get_algorithm
+from kpi.evolution.driver import Checkpoint, run_in_turns
+from kpi.evolution.population import Population
 from kpi.methods.catalogue import get_method
 from kpi.names import numbered_names
 from kpi.options import Options
@@ -154,8 +155,8 @@ def run_seeds(
     *,
     resume: bytes | None = None,
     seconds: float = inf,
-    on_start: Callable[[int], None] | None = None,
-    given: Mapping[int, Outcome] | None = None,
+    on_start: Callable[[int], None] = lambda seed: None,
+    given: Mapping[int, Population] | None = None,
 ) -> Batch:
     """Run the seeds in order, until all are done or a generation ends after `seconds`.
 
@@ -172,7 +173,7 @@ def run_seeds(
         algorithm = get_algorithm(unit.part, parameters)
         options: dict[str, Any] = {"resume": resume, "seconds": seconds, "on_start": on_start}
         results, before = [], surroundings()
-        for result in algorithm.run_seeds(problem, unit.settings, seeds, **options):
+        for result in run_in_turns(algorithm, problem, unit.settings, seeds, **options):
             results.append(result)
             if has_moved := surroundings() != before:  # The next seed must not inherit that.
                 break
@@ -186,7 +187,7 @@ def _run_tables(
     unit: Unit,
     problem: Problem,
     seeds: list[int],
-    runs: Sequence[Outcome],
+    runs: Sequence[Population],
     seconds: Sequence[float | None],
 ) -> Tables:
     """Distances that must be scaled wait for the study's end, when the front's range is known."""

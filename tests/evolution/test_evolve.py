@@ -10,17 +10,19 @@ import pytest
 
 import kpi
 from kpi.analysis.indicators import igd
+from kpi.evolution.algorithms.catalogue import ALGORITHMS
 from kpi.evolution.defaults import (
     GENERATION_CAPS,
     _converged,
     default_generations,
     default_population,
 )
-from kpi.evolution.engine import Run
-from kpi.evolution.survivals import SURVIVALS
 from kpi.problems import instance_names
-from kpi.problems.problem import as_problem
+from kpi.study.jobs import run_seeds
+from kpi.study.planning.plan import make_plan
+from kpi.study.planning.spec import read_spec
 from tests.evolution import reference
+from tests.evolution.algorithms.problems import OWN, Fragile
 
 NAME = "local-PMOP1-m3"
 
@@ -54,12 +56,12 @@ def test_another_process_repeats_the_run_without_compiling():
     assert printed.split() == ["0", final.f.tobytes().hex()]
 
 
-@pytest.mark.parametrize("survival", SURVIVALS)
+@pytest.mark.parametrize("algorithm", ALGORITHMS)
 @pytest.mark.parametrize("population", [2, 31])
-def test_a_python_problem_gives_the_rows_of_the_compiled_loop(survival, population):
+def test_a_python_problem_gives_the_rows_of_the_compiled_loop(algorithm, population):
     instance = kpi.get_instance(NAME)
     own = SimpleNamespace(lower=instance.lower, upper=instance.upper, evaluate=instance.evaluate)
-    options = {"survival": survival, "seed": 3, "generations": 80, "population": population}
+    options = {"algorithm": algorithm, "seed": 3, "generations": 80, "population": population}
     final = kpi.evolve(instance, **options)
     assert same(final, kpi.evolve(own, **options))
     assert final.generations == 80
@@ -74,12 +76,49 @@ def test_the_slow_kpitu_as_an_own_survival_gives_the_compiled_run():
     assert same(slow, kpi.evolve("local-DEB2DK-m2", survival="kpitu", **options))
 
 
-def test_splitting_the_generations_does_not_change_the_run():
-    run = Run(as_problem(NAME), SURVIVALS["crowding"], 5, 40)
-    for generations in (7, 1, 22):
-        run.advance(generations)
-    whole = kpi.evolve(NAME, survival="crowding", seed=5, generations=30, population=40)
-    assert same(run.best(), whole)
+@pytest.mark.parametrize(
+    "algorithm",
+    [
+        *ALGORITHMS,
+        "pymoo:nsga3",
+        OWN,
+        "examples.own_parts.own_survival:balanced",
+        {"algorithm": "knea", "rate": 0.2, "mutation_eta": 5},
+    ],
+    ids=str,
+)
+def test_a_study_stores_the_rows_that_evolve_returns(algorithm):
+    budget = {"evaluations": 330, "population": 30}
+    stage = {"algorithms": [algorithm], "seeds": 2, **budget}
+    unit = make_plan(read_spec({"instances": NAME, "evolution": stage})).units[-1]
+    stored = run_seeds(unit, [2]).tables["populations"]
+    final = kpi.evolve(NAME, algorithm=algorithm, seed=2, **budget)
+    assert stored["values"].to_pylist() == final.f.tolist()
+    assert stored["x"].to_pylist() == final.x.tolist()
+
+
+@pytest.mark.parametrize("raises", [True, False])
+def test_a_design_that_fails_is_counted_and_left_out(raises):
+    problem = Fragile(raises)
+    final = kpi.evolve(problem, seed=1, evaluations=400, population=20)
+    assert (final.evaluations, final.failed_evaluations) == (400, problem.failed)
+    assert problem.failed > 0
+    assert (final.x[:, 0] >= 0.3).all()
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"algorithm": "knea", "survival": "cd"}, "Keep one of them"),
+        ({"evaluations": 500, "generations": 5}, "Keep one of them"),
+        ({"evaluations": 50}, "do not cover a first population"),
+        ({"algorithm": {"rate": 0.3}}, "names no algorithm"),
+        ({"algorithm": {"algorithm": "knea", "rat": 0.3}}, 'Did you mean "rate"'),
+    ],
+)
+def test_arguments_that_do_not_fit_together_are_refused(options, words):
+    with pytest.raises(kpi.InputError, match=words):
+        kpi.evolve(NAME, seed=0, **options)
 
 
 def test_ctrl_c_stops_an_endless_run():
@@ -106,6 +145,7 @@ def test_kpitu_ends_far_nearer_to_the_knee_than_crowding():
     [
         *[("seed", value) for value in (-1, 1.5, None, "1", True)],
         *[("generations", value) for value in (0, -3, 10.0)],
+        *[("evaluations", value) for value in (0, 1e4)],
         *[("population", value) for value in (0, 1, 20_001, "many")],
     ],
 )

@@ -44,7 +44,7 @@ def test_a_pymoo_problems_equalities_hold():
 
 
 def test_whole_number_variables_are_refused_with_a_remedy():
-    with pytest.raises(kpi.InputError, match="KpituSurvival"):
+    with pytest.raises(kpi.InputError, match="pymoo:nsga2"):
         kpi.evolve(Problem(n_var=2, n_obj=2, xl=0, xu=9, vtype=int), seed=0)
 
 

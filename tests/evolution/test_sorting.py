@@ -3,8 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from kpi.evolution.algorithms.cd import cone_ranks
-from kpi.evolution.rows import ascending, first_equals
+from kpi.evolution.rows import argsort, first_occurrences
 from kpi.evolution.sorting import UNRANKED, constrained_ranks, pareto_ranks
 from tests.evolution import reference
 
@@ -16,19 +15,19 @@ def until_full(ranks, count):
 @given(st.lists(st.floats(allow_nan=False), max_size=80))
 def test_any_floats_are_ordered_stably(values):
     values = np.array(values, dtype=float)
-    assert ascending(values).tolist() == np.argsort(values, kind="stable").tolist()
+    assert argsort(values).tolist() == np.argsort(values, kind="stable").tolist()
 
 
 def test_a_tight_cluster_among_outliers_is_ordered_stably():
     rng = np.random.default_rng(0)
     cluster = 1 + rng.integers(500, size=900) * 2.0**-52
     values = rng.permutation([*cluster, *-cluster[:99], 0.0, -0.0, 1e300, -np.inf])
-    assert ascending(values).tolist() == np.argsort(values, kind="stable").tolist()
+    assert argsort(values).tolist() == np.argsort(values, kind="stable").tolist()
 
 
 def test_rows_are_equal_whatever_the_sign_of_zero():
     f = np.array([[0.0, 1.0], [1.0, 0.0], [-0.0, 1.0], [1.0, 0.0]])
-    assert first_equals(f).tolist() == [0, 1, 0, 1]
+    assert first_occurrences(f).tolist() == [0, 1, 0, 1]
 
 
 @pytest.mark.parametrize("m", [2, 3, 10])
@@ -48,13 +47,5 @@ def test_feasible_rows_come_first_and_the_rest_by_violation(seed):
     violation = rng.choice([0, 0, 1, 2, np.inf, *rng.random(4)], 80)
     expected = reference.ranks(f, violation)
     for count in (1, 40, 80):
-        found = constrained_ranks(pareto_ranks, f, violation, count)
+        found = constrained_ranks(f, violation, count)
         assert found.tolist() == until_full(expected, count).tolist()
-
-
-@pytest.mark.parametrize("m", [2, 3, 8])
-def test_cone_fronts_equal_those_of_the_transformed_rows(m):
-    f = np.random.default_rng(m).random((150, m)) * 10.0 ** np.arange(m)
-    f = np.column_stack([f, np.full(150, 7.0)])
-    assert cone_ranks(f, 150).tolist() == reference.cone_ranks(f).tolist()
-    assert cone_ranks(np.ones((4, m)), 2).tolist() == [0, 0, 0, 0]

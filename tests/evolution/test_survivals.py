@@ -2,11 +2,12 @@ import numpy as np
 import pytest
 
 import kpi
-from kpi.evolution.algorithms.crowding import crowding_by_front
-from kpi.evolution.sorting import UNRANKED
-from kpi.evolution.survivals import SURVIVALS, get_survival
-from kpi.kernels.emu import emu_order
+from kpi.evolution.algorithms.catalogue import ALGORITHMS, SURVIVALS, get_algorithm
+from kpi.evolution.algorithms.kpitu import kpitu_cut
+from kpi.evolution.algorithms.prominent import prominent_cut
 from tests.evolution import reference
+from tests.evolution.algorithms.problems import selected
+from tests.kernels.test_emu import reference_ranking
 
 
 def bumpy_front(rows, m, seed=0):
@@ -38,13 +39,13 @@ EXTREME = {
 }
 
 
-@pytest.mark.parametrize("name", SURVIVALS)
+@pytest.mark.parametrize("name", ALGORITHMS)
 @pytest.mark.parametrize("case", [*AWKWARD, *EXTREME])
-def test_every_survival_keeps_as_many_distinct_rows_as_asked(name, case):
+def test_every_algorithm_selects_as_many_distinct_rows_as_asked(name, case):
     front = (AWKWARD | EXTREME)[case]
     before = front.copy()
     for count in {1, len(front) // 2, len(front) - 1}:
-        kept = SURVIVALS[name].cut(front, count).tolist()
+        kept = selected(name, front, count).tolist()
         assert len(kept) == len(set(kept)) == count
         assert set(kept) <= set(range(len(front)))
     assert (front == before).all()
@@ -53,8 +54,8 @@ def test_every_survival_keeps_as_many_distinct_rows_as_asked(name, case):
 @pytest.mark.parametrize("name", SURVIVALS)
 @pytest.mark.parametrize("m", [2, 3, 5])
 def test_units_do_not_change_what_a_survival_keeps(name, m):
-    front, cut = bumpy_front(120, m), SURVIVALS[name].cut
-    assert set(cut(front * 4.0 ** np.arange(m), 30)) == set(cut(front, 30))
+    front = bumpy_front(120, m)
+    assert set(selected(name, front * 4.0 ** np.arange(m), 30)) == set(selected(name, front, 30))
 
 
 @pytest.mark.parametrize(
@@ -65,21 +66,21 @@ def test_kpitu_equals_searching_the_remainder_afresh_in_every_round(rows, m, see
     front = bumpy_front(rows, m, seed)
     expected = reference.kpitu_cut(front, len(front))
     for count in (1, len(front) // 2, len(front) - 1):
-        assert SURVIVALS["kpitu"].cut(front, count).tolist() == expected[:count]
+        assert kpitu_cut(front, count).tolist() == expected[:count]
 
 
 @pytest.mark.parametrize("case", AWKWARD)
 def test_kpitu_equals_the_reference_on_awkward_fronts(case):
     front = AWKWARD[case]
     for count in range(1, len(front), 3):
-        assert set(SURVIVALS["kpitu"].cut(front, count)) == set(reference.kpitu_cut(front, count))
+        assert set(kpitu_cut(front, count)) == set(reference.kpitu_cut(front, count))
 
 
 def test_kpitu_first_takes_the_knees_that_find_knees_gives():
     # With five objectives most subregions are on the edge, so find_knees drops none either.
     front = bumpy_front(200, 5)
     knees = kpi.find_knees(front, method="kpitu").indices.tolist()
-    assert SURVIVALS["kpitu"].cut(front, len(knees)).tolist() == knees
+    assert kpitu_cut(front, len(knees)).tolist() == knees
 
 
 @pytest.mark.parametrize("front", [bumpy_front(90, 2), bumpy_front(90, 6), *AWKWARD.values()])
@@ -87,23 +88,31 @@ def test_crowding_and_chim_equal_their_definitions(front):
     count = len(front) // 2
     by_crowding = np.argsort(-reference.crowding_distances(front), kind="stable")
     by_score = np.argsort(reference.scores(front), kind="stable")
-    assert SURVIVALS["crowding"].cut(front, count).tolist() == by_crowding[:count].tolist()
-    assert SURVIVALS["chim"].cut(front, count).tolist() == by_score[:count].tolist()
+    assert set(selected("crowding", front, count)) == set(by_crowding[:count])
+    assert set(selected("chim", front, count)) == set(by_score[:count])
 
 
 @pytest.mark.parametrize("m", [2, 4])
 def test_emu_orders_the_normalised_rows_without_a_constant_objective(m):
     front = bumpy_front(100, m)
-    expected = emu_order(np.ascontiguousarray(reference.normalise(front)), 30)
-    assert SURVIVALS["emu"].cut(np.insert(front, 0, 1.0, axis=1), 30).tolist() == expected.tolist()
+    expected, _ = reference_ranking(reference.normalise(front))
+    assert set(selected("emu", np.insert(front, 0, 1.0, axis=1), 30)) == set(expected[:30])
 
 
-def test_crowding_distances_are_taken_within_each_front():
-    f, ranks = np.random.default_rng(0).random((40, 3)), np.tile([0, 1, 2, UNRANKED], 10)
-    distances = crowding_by_front(f, ranks)
-    for rank in range(3):
-        expected = reference.crowding_distances(f[ranks == rank])
-        np.testing.assert_allclose(distances[ranks == rank], expected)
+@pytest.mark.parametrize("m", [2, 3, 8])
+@pytest.mark.parametrize(
+    ("name", "ranks_of"), [("crowding", reference.ranks), ("cd", reference.cone_ranks)]
+)
+def test_whole_fronts_are_kept_and_the_last_is_cut_by_its_own_crowding(name, ranks_of, m):
+    f = np.random.default_rng(m).random((150, m)) * 10.0 ** np.arange(m)
+    f = np.column_stack([f, np.full(150, 7.0)])
+    ranks = ranks_of(f)
+    for size in (10, 75, 140):
+        last_rank = np.sort(ranks)[size - 1]
+        last = np.flatnonzero(ranks == last_rank)
+        by_crowding = last[np.argsort(-reference.crowding_distances(f[last]), kind="stable")]
+        expected = [*np.flatnonzero(ranks < last_rank), *by_crowding][:size]
+        assert set(selected(name, f, size)) == set(expected)
 
 
 @pytest.mark.parametrize(
@@ -125,7 +134,7 @@ def test_a_wrong_answer_of_an_own_survival_is_named(answer, words):
         return answer
 
     with pytest.raises(kpi.InputError, match=f'"mine" returned .*{words}'):
-        get_survival(mine).cut(line(5), 2)
+        get_algorithm(mine).cut(line(5), 2)
 
 
 @pytest.mark.parametrize(
@@ -139,13 +148,13 @@ def test_a_wrong_answer_of_an_own_survival_is_named(answer, words):
 )
 def test_what_is_no_survival_is_refused(survival, words):
     with pytest.raises(kpi.InputError, match=words):
-        get_survival(survival)
+        get_algorithm(survival)
 
 
 def test_prominent_keeps_the_ends_and_gathers_at_both_knees():
     instance = kpi.get_instance("local-DEB2DK-m2")
     front = instance.front(400)
-    kept = front[SURVIVALS["prominent"].cut(front, 60)]
+    kept = front[prominent_cut(front, 60)]
     np.testing.assert_array_equal(kept.min(axis=0), front.min(axis=0))
     span = np.ptp(front, axis=0)
     for knee in instance.knees:
@@ -154,14 +163,14 @@ def test_prominent_keeps_the_ends_and_gathers_at_both_knees():
 
 
 def test_prominent_spreads_evenly_over_a_front_without_a_knee():
-    kept = SURVIVALS["prominent"].cut(line(201), 20)
+    kept = prominent_cut(line(201), 20)
     assert np.diff(np.sort([*kept])).max() <= 3 * 200 / 19
     assert {0, 200} <= set(kept)
 
 
 def test_prominent_takes_repeats_last():
     front = bumpy_front(25, 3)
-    kept = SURVIVALS["prominent"].cut(np.tile(front, (3, 1)), len(front))
+    kept = prominent_cut(np.tile(front, (3, 1)), len(front))
     assert sorted(kept % len(front)) == list(range(len(front)))
 
 
@@ -169,5 +178,5 @@ def test_prominent_keeps_fewer_of_the_rows_that_lag_behind_the_front():
     """The two halves mirror each other, but for their scores."""
     directions = np.random.default_rng(0).dirichlet(np.ones(8), 400)
     lagging = directions[:, 0] > directions[:, 1]
-    kept = SURVIVALS["prominent"].cut(directions * np.where(lagging, 1.5, 1)[:, None], 100)
+    kept = prominent_cut(directions * np.where(lagging, 1.5, 1)[:, None], 100)
     assert 2 * lagging[kept].sum() < (~lagging[kept]).sum()

@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 from scipy.stats import kstest
 
-from kpi.evolution.stream import draw_bits, open_stream
-from kpi.evolution.variation import _root, breed, cross, mutate, operator_settings, tournaments
+from kpi.evolution.generation import Generation
+from kpi.evolution.selection import tournaments
+from kpi.evolution.stream import random_bits, seeded_stream
+from kpi.evolution.variation import _root, crossover, crossover_and_mutate, mutate, operators
 
 PAIRS = 20_000
 
@@ -16,7 +18,7 @@ def test_the_stream_is_splitmix64():
         state = (state + 0x9E3779B97F4A7C15) % 2**64
         bits = (state ^ state >> 30) * 0xBF58476D1CE4E5B9 % 2**64
         bits = (bits ^ bits >> 27) * 0x94D049BB133111EB % 2**64
-        assert draw_bits(stream) == bits ^ bits >> 31
+        assert random_bits(stream) == bits ^ bits >> 31
 
 
 def test_the_fast_root_equals_the_power():
@@ -26,7 +28,8 @@ def test_the_fast_root_equals_the_power():
 
 def test_a_tournament_goes_by_rank_then_crowding_then_chance():
     ranks, crowding = np.array([1, 0, 0, 0]), np.array([np.inf, 1.0, 1.0, 2.0])
-    winners = tournaments(open_stream(0), ranks, crowding, PAIRS)
+    stream = seeded_stream(0)
+    winners = np.concatenate([tournaments(stream, ranks, crowding) for _ in range(PAIRS // 4)])
     # Of the six pairs, row 3 wins three, and rows 1 and 2 one each and share another.
     shares = np.bincount(winners, minlength=4) / PAIRS
     np.testing.assert_allclose(shares, np.array([0, 1.5, 1.5, 3]) / 6, atol=0.015)
@@ -36,7 +39,9 @@ def test_a_tournament_goes_by_rank_then_crowding_then_chance():
 @pytest.mark.parametrize(("low", "high"), [(0.4, 0.6), (0.001, 0.5), (0.0, 1.0)])
 def test_crossover_spreads_half_the_values_by_the_bounded_distribution(low, high, chance, eta):
     x, children = np.array([[low], [high]]), np.empty((2 * PAIRS, 1))
-    cross(open_stream(0), x, np.tile([0, 1], PAIRS), children, np.zeros(1), np.ones(1), chance, eta)
+    crossover(
+        seeded_stream(0), x, np.tile([0, 1], PAIRS), children, np.zeros(1), np.ones(1), chance, eta
+    )
     pairs = children.reshape(PAIRS, 2)
     crossed = pairs[(pairs != [low, high]).any(axis=1)]
     assert len(crossed) / PAIRS == pytest.approx(chance / 2, abs=0.015)
@@ -53,7 +58,7 @@ def test_crossover_spreads_half_the_values_by_the_bounded_distribution(low, high
 @pytest.mark.parametrize(("chance", "eta"), [(1.0, 20.0), (0.25, 20.0), (0.6, 2.5)])
 def test_mutation_moves_its_share_of_values_by_the_polynomial_distribution(chance, eta):
     x, power = np.full((PAIRS, 4), 1.0), eta + 1
-    mutate(open_stream(0), x, np.zeros(4), np.full(4, 10.0), chance, eta)
+    mutate(seeded_stream(0), x, np.zeros(4), np.full(4, 10.0), chance, eta)
     np.testing.assert_allclose((x != 1).mean(axis=0), chance, atol=0.01)
     steps = (x[x != 1] - 1) / 10
     down, up = steps[steps < 0], steps[steps > 0]
@@ -68,7 +73,8 @@ def test_every_child_is_written_within_the_bounds_and_parents_stay(size):
     shares = np.random.default_rng(0).choice([0, 0.3, 1], (size, 90))
     parents = lower + shares * (upper - lower)
     x = np.vstack([parents, np.full_like(parents, np.nan)])
-    ranks, operators = np.zeros(size, np.int64), operator_settings(90, {})
-    breed(open_stream(0), x, ranks, np.zeros(size), lower, upper, operators)
+    rows, stream = (x, np.zeros((2 * size, 2)), np.zeros(2 * size)), seeded_stream(0)
+    generation = Generation(1, 0.5, size, *rows, lower, upper, operators(90, {}), stream)
+    crossover_and_mutate(generation, None, tournaments(stream, np.zeros(size, int), np.zeros(size)))
     assert ((lower <= x) & (x <= upper)).all()
     assert (x[:size] == parents).all()

@@ -157,7 +157,7 @@ def test_an_upgrade_reaches_a_kernel_whose_own_file_is_unchanged(tmp_path):
 
 EVERY_METHOD_AND_SURVIVAL = """
 import sys, numpy, kpi
-from kpi.evolution.survivals import SURVIVALS
+from kpi.evolution.algorithms.catalogue import SURVIVALS
 from kpi.methods.catalogue import METHODS
 
 for m in (2, 5):

@@ -27,7 +27,7 @@ def run(problem):
 
 
 @pytest.mark.parametrize(
-    "problem", [Schaffer(), Schaffer, schaffer, "tests.evolution.test_problem:Schaffer"]
+    "problem", [Schaffer(), Schaffer, schaffer, "tests.problems.test_problem:Schaffer"]
 )
 def test_an_own_problem_is_solved_however_it_is_given(problem):
     x = run(problem).x
@@ -89,9 +89,9 @@ def test_a_single_true_knee_may_be_one_row():
         (schaffer(evaluate=lambda x: x * np.ones(51)), "2 to 50"),
         (schaffer(evaluate=lambda x: [x[:, 0], -x[:, 0]]), r"shaped \(2, 1\)"),
         (schaffer(objectives=3), "2 objectives, not 3"),
-        (schaffer(evaluate=lambda x: np.where(x > [99, 5], np.nan, x)), "NaN for f2 at x"),
-        (schaffer(evaluate=lambda x: np.where(x > [5, 99], np.inf, x)), "infinite value"),
-        (schaffer(constraints=lambda x: np.where(x > 5, np.nan, 0)), "NaN constraint"),
+        (schaffer(evaluate=lambda x: x * [1, np.nan]), "NaN or an infinite value at x"),
+        (schaffer(evaluate=lambda x: x * [np.inf, 1]), "infinite value"),
+        (schaffer(constraints=lambda x: x * np.nan), "NaN or an infinite value"),
         (schaffer(constraints=lambda x: 0.0), "constraints shaped"),
         (schaffer(constraints=lambda x: None), "gave None as its constraints"),
         (schaffer(constraints=lambda x: x > 1), "True and False"),

@@ -14,7 +14,6 @@ import pytest
 
 from kpi.analysis.indicators import INDICATORS
 from kpi.evolution.algorithms.catalogue import ALGORITHMS, PYMOO_ALGORITHMS
-from kpi.evolution.survivals import SURVIVALS
 from kpi.methods.catalogue import METHODS
 from kpi.store import SCHEMAS, open_store
 from kpi.store.folder import Folder
@@ -112,6 +111,6 @@ def test_an_indicator_changes_only_with_its_version(tmp_path):
 def test_every_built_in_part_is_guarded_at_its_present_version():
     guarded = {(u.kind, u.part) for frozen in GUARDING for _, u in unchanged_units(frozen)}
     assert {("identification", name) for name in METHODS} <= guarded
-    assert {("evolution", name) for name in (*SURVIVALS, *ALGORITHMS)} <= guarded
+    assert {("evolution", name) for name in ALGORITHMS} <= guarded
     # Another release of pymoo gives its runs other keys.
     assert {unit.part for unit in open_store(HERE / GUARDING[1]).units} >= set(PYMOO_ALGORITHMS)

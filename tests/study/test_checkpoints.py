@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from kpi.evolution.algorithm import Checkpoint
+from kpi.evolution.driver import Checkpoint
 from kpi.store.folder import Folder
 from kpi.study.running.checkpoints import Checkpoints
 from tests.store.made_up import fill, unit

@@ -8,7 +8,7 @@ import pytest
 
 from kpi.cli.main import main
 from kpi.errors import InputError
-from kpi.evolution.survivals import SURVIVALS
+from kpi.evolution.algorithms.catalogue import SURVIVALS
 from kpi.methods.catalogue import METHODS
 from kpi.study.planning.plan import make_plan
 from kpi.study.planning.spec import Spec, read_spec

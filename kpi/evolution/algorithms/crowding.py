@@ -1,54 +1,48 @@
 """Plain NSGA-II (Deb, Pratap, Agarwal and Meyarivan, 2002): keep the least crowded rows."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from kpi.arrays import Floats, Ints
-from kpi.evolution.rows import ascending, column, take
-from kpi.evolution.sorting import keep_only, last_front
+from kpi.evolution.engine import Evolutionary
+from kpi.evolution.generation import Generation
+from kpi.evolution.rows import argsort, column, largest, take
+from kpi.evolution.selection import rows_of_rank, sort_fronts, survivors, tournaments
 from kpi.kernels.jit import kernel
+from kpi.problems.problem import Problem
+
+
+class CrowdingState(NamedTuple):
+    """Each parent's rank, and its crowding distance within its front."""
+
+    ranks: Ints
+    distances: Floats
+
+
+def _new_state(problem: Problem, size: int) -> CrowdingState:
+    return CrowdingState(np.zeros(size, np.int64), np.zeros(size))
 
 
 @kernel
-def crowding_cut(front: Floats, count: int, _: float = 0.0) -> Ints:
-    return least_crowded(crowding_distances(front), np.arange(len(front)), count)
+def _mate(generation: Generation, state: CrowdingState) -> Ints:
+    return tournaments(generation.stream, state.ranks, state.distances)
 
 
 @kernel
-def crowding_select(f: Floats, ranks: Ints, size: int, state: Floats) -> Floats:
-    """The crowding distances for the tournament. They cut the last front at no further cost."""
-    distances = crowding_by_front(f, ranks)
-    last, room = last_front(ranks, size)
-    if room < len(last):
-        keep_only(last, least_crowded(distances, last, room), ranks)
-    return distances
-
-
-@kernel
-def least_crowded(distances: Floats, rows: Ints, count: int) -> Ints:
-    """The positions in `rows` of the `count` largest distances."""
-    negated = np.empty(len(rows))
+def _select(generation: Generation, state: CrowdingState) -> Ints:
+    f = generation.f
+    fronts = sort_fronts(f, generation.violation, generation.size)
+    distances, of_front = np.empty(len(f)), np.empty(0)
+    for rank in range(fronts.ranks[fronts.last[0]] + 1):
+        members = rows_of_rank(fronts.ranks, rank)
+        of_front = crowding_distances(take(f, members))
+        for place in range(len(members)):
+            distances[members[place]] = of_front[place]
+    rows = survivors(fronts, largest(of_front, fronts.room), state.ranks)
     for place in range(len(rows)):
-        negated[place] = -distances[rows[place]]
-    return ascending(negated)[:count]
-
-
-@kernel
-def crowding_by_front(f: Floats, ranks: Ints) -> Floats:
-    """Each ranked row's crowding distance within its own front."""
-    distances = np.full(len(f), 0.0)
-    members = np.empty(len(f), np.int64)
-    for rank in range(len(f)):
-        found = 0
-        for row in range(len(f)):
-            if ranks[row] == rank:
-                members[found] = row
-                found += 1
-        if found == 0:
-            break
-        within = crowding_distances(take(f, members[:found]))
-        for place in range(found):
-            distances[members[place]] = within[place]
-    return distances
+        state.distances[place] = distances[rows[place]]
+    return rows
 
 
 @kernel
@@ -61,7 +55,7 @@ def crowding_distances(front: Floats) -> Floats:
     distances = np.full(rows, 0.0 if rows > 1 else np.inf)
     for objective in range(front.shape[1]):
         values = column(front, objective)
-        order = ascending(values)
+        order = argsort(values)
         span = values[order[-1]] - values[order[0]]
         if 0.0 < span < np.inf:
             for place in range(1, rows - 1):
@@ -69,3 +63,6 @@ def crowding_distances(front: Floats) -> Floats:
                 distances[order[place]] += gap / span
             distances[order[0]] = distances[order[-1]] = np.inf
     return distances
+
+
+CROWDING = Evolutionary("plain NSGA-II: the least crowded rows", _new_state, _mate, _select)

@@ -1,75 +1,91 @@
-"""KnEA (Zhang, Tian and Jin, 2015), with the details of PlatEMO's version.
-
-Its sorting and variation are NSGA-II's, so it runs in that loop, as a step that selects the rows.
-"""
+"""KnEA (Zhang, Tian and Jin, 2015), with the details of PlatEMO's version."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from kpi.arrays import Floats, Ints
-from kpi.evolution.algorithms.chim import chim_cut
-from kpi.evolution.algorithms.own_survival import Nsga2
+from kpi.arrays import Bools, Floats, Ints
+from kpi.evolution.engine import Evolutionary
+from kpi.evolution.generation import Generation
 from kpi.evolution.parameters import Parameter
-from kpi.evolution.rows import ascending, take
-from kpi.evolution.sorting import UNRANKED, keep_only, last_front
-from kpi.evolution.survivals import Survival
+from kpi.evolution.rows import largest, take
+from kpi.evolution.selection import rows_of_rank, sort_fronts, survivors, tournaments
 from kpi.kernels.jit import kernel
+from kpi.problems.problem import Problem
 
 # A row this close to the plane, for the plane's distance from the origin, lies on it.
 _ON_PLANE = 1e-12
 
 
-@kernel
-def knea_select(f: Floats, ranks: Ints, size: int, state: Floats) -> Floats:
-    """Keep `size` rows, and return their weighted distances.
+class KneaState(NamedTuple):
+    # The paper's T: the share of knees to aim for.
+    rate: float
+    # For each parent.
+    ranks: Ints
+    is_knee: Bools
+    # For each rank, the paper's r and t: the size of a knee's neighbourhood and the share of knees.
+    ratios: Floats
+    knee_shares: Floats
 
-    A rank k becomes 2k for a knee and 2k + 1 for any other row, so that NSGA-II's tournament is
-    KnEA's. `state` holds T, and then the ratio r and the share of knees t of each rank.
-    """
-    is_knee = np.full(len(f), False)
-    # The first population has no knees yet.
-    if len(f) > size:
-        last, room = last_front(ranks, size)
-        members, distances = np.empty(len(f), np.int64), np.empty(0)
-        for rank in range(ranks[last[0]] + 1):
-            found = 0
-            for row in range(len(f)):
-                members[found] = row
-                found += ranks[row] == rank
-            distances = _mark_knees(f, members[:found], state[0], state[1 + 2 * rank :], is_knee)
-        order, kept, found = ascending(-distances), np.empty(len(last), np.int64), 0
-        for knees in (True, False):
-            for position in order:
-                if is_knee[last[position]] == knees:
-                    kept[found] = position
-                    found += 1
-        keep_only(last, kept[:room], ranks)
-    for row in range(len(f)):
-        if ranks[row] < UNRANKED:
-            ranks[row] = 2 * ranks[row] + (not is_knee[row])
-    return _weighted_distances(f, ranks, size)
+
+def _new_state(problem: Problem, size: int, rate: float) -> KneaState:
+    ranks, is_knee = np.zeros(size, np.int64), np.zeros(size, np.bool_)
+    return KneaState(float(rate), ranks, is_knee, np.zeros(size), np.zeros(size))
 
 
 @kernel
-def _mark_knees(f: Floats, rows: Ints, target: float, memory: Floats, is_knee: Ints) -> Floats:
-    """Mark one front's knees, renew its r and t in `memory`, and return its rows' distances."""
+def _mate(generation: Generation, state: KneaState) -> Ints:
+    """Tournaments go to the lower rank, then to a knee, then to the larger weighted distance."""
+    order = np.empty(generation.size, np.int64)
+    for row in range(generation.size):
+        order[row] = 2 * state.ranks[row] + (not state.is_knee[row])
+    distances = _weighted_distances(generation.f, generation.size)
+    return tournaments(generation.stream, order, distances)
+
+
+@kernel
+def _select(generation: Generation, state: KneaState) -> Ints:
+    """Keep the earlier fronts, then the last front's knees, then its other rows, by distance."""
+    f = generation.f
+    fronts = sort_fronts(f, generation.violation, generation.size)
+    last, is_knee = fronts.last, np.full(len(f), False)
+    distances = np.full(len(last), 0.0)
+    if generation.number > 0:  # The first population has no knees.
+        for rank in range(fronts.ranks[last[0]] + 1):
+            distances = _mark_knees(f, rows_of_rank(fronts.ranks, rank), rank, state, is_knee)
+    by_distance, kept, found = largest(distances, len(last)), np.empty(len(last), np.int64), 0
+    for knees in (True, False):
+        for position in by_distance:
+            if is_knee[last[position]] == knees:
+                kept[found] = position
+                found += 1
+    rows = survivors(fronts, kept[: fronts.room], state.ranks)
+    for place in range(len(rows)):
+        state.is_knee[place] = is_knee[rows[place]]
+    return rows
+
+
+@kernel
+def _mark_knees(f: Floats, rows: Ints, rank: int, state: KneaState, is_knee: Bools) -> Floats:
+    """Mark one front's knees, update its r and t, and return its rows' distances from the plane."""
     size, m = len(rows), f.shape[1]
     if size <= m:
         for row in rows:
             is_knee[row] = True
         return np.full(size, 0.0)
-    columns = _columns(f, rows)
+    front = take(f, rows)
+    columns = _columns(front)
     low, high = np.empty(m), np.empty(m)
     for i in range(m):
         low[i], high[i] = columns[i].min(), columns[i].max()
-    distances = _below_plane(take(f, rows), low, high)
-    ratio, share = memory[0], memory[1]
-    ratio = 1.0 if share == 0.0 else ratio * math.exp(-(1.0 - share / target) / m)
+    distances = _below_plane(front, low, high)
+    ratio, share = state.ratios[rank], state.knee_shares[rank]
+    ratio = 1.0 if share == 0.0 else ratio * math.exp(-(1.0 - share / state.rate) / m)
 
     covered, near = np.full(size, False), np.empty(size, np.bool_)
     knees = latest = 0
-    for knee in ascending(-distances):
+    for knee in largest(distances, size):
         if covered[knee]:
             continue
         knees, latest, is_knee[rows[knee]] = knees + 1, knee, True
@@ -81,7 +97,7 @@ def _mark_knees(f: Floats, rows: Ints, target: float, memory: Floats, is_knee: I
         for other in range(size):
             covered[other] |= near[other]
     is_knee[rows[latest]] = False
-    memory[0], memory[1] = ratio, knees / size
+    state.ratios[rank], state.knee_shares[rank] = ratio, knees / size
     return distances
 
 
@@ -141,14 +157,9 @@ def _solve_for_ones(a: Floats) -> Floats:
 
 
 @kernel
-def _weighted_distances(f: Floats, ranks: Ints, size: int) -> Floats:
-    """3d₁ + 2d₂ + d₃, over the distances from each kept row to its three nearest."""
-    kept, found = np.empty(size, np.int64), 0
-    for row in range(len(f)):
-        if ranks[row] < UNRANKED:
-            kept[found] = row
-            found += 1
-    columns, squares = _columns(f, kept), np.empty(size)
+def _weighted_distances(f: Floats, size: int) -> Floats:
+    """3d₁ + 2d₂ + d₃, over the distances from each of the first rows to its three nearest."""
+    columns, squares = _columns(f[:size]), np.empty(size)
     first, second, third = np.full(size, np.inf), np.full(size, np.inf), np.full(size, np.inf)
     # Each row offers its distance to all others at once, which needs no branch.
     for place in range(size):
@@ -163,28 +174,28 @@ def _weighted_distances(f: Floats, ranks: Ints, size: int) -> Floats:
             third[other] = min(third[other], max(second[other], square))
             second[other] = min(second[other], max(first[other], square))
             first[other] = min(first[other], square)
-    weighted = np.full(len(f), 0.0)
+    weighted = np.empty(size)
     for place in range(size):
         nearest = math.sqrt(first[place]), math.sqrt(second[place]), math.sqrt(third[place])
-        weighted[kept[place]] = 3 * nearest[0] + 2 * nearest[1] + nearest[2]
+        weighted[place] = 3 * nearest[0] + 2 * nearest[1] + nearest[2]
     return weighted
 
 
 @kernel
-def _columns(f: Floats, rows: Ints) -> Floats:
-    """These rows, with one array row for each objective, so that loops over them vectorise."""
-    columns = np.empty((f.shape[1], len(rows)))
-    for place in range(len(rows)):
+def _columns(f: Floats) -> Floats:
+    """The transpose, so that loops over the rows vectorise."""
+    columns = np.empty((f.shape[1], len(f)))
+    for row in range(len(f)):
         for i in range(f.shape[1]):
-            columns[i, place] = f[rows[place], i]
+            columns[i, row] = f[row, i]
     return columns
 
 
-# Its selection leaves nothing to cut.
-_SELECTION = Survival(
+KNEA = Evolutionary(
     "KnEA: knees by their distance from the plane of the extremes",
-    chim_cut,
-    select=knea_select,
+    _new_state,
+    _mate,
+    _select,
     parameters={"rate": Parameter(0.5, 0.01, 1)},
+    key={"algorithm": "knea"},
 )
-KNEA = Nsga2(_SELECTION, "knea")

@@ -1,26 +1,60 @@
-"""Take KPITU's knees of the front, remove them, and repeat on the remainder until full.
+"""NSGA-II that keeps KPITU's knees of the last front, then those of the remainder, and so on.
 
 Knees on the edge are taken too. Dropping them would lose the front's ends in every generation, and
 with them the bounds that give the scores their meaning: the population would drift far sooner.
 """
 
+from math import comb
+from typing import NamedTuple
+
 import numpy as np
 
 from kpi.arrays import Floats, Ints
-from kpi.evolution.rows import ascending, first_equals, measure, normalise, scores_of, take
+from kpi.errors import InputError
+from kpi.evolution.engine import Evolutionary
+from kpi.evolution.generation import Generation
+from kpi.evolution.parameters import Parameter
+from kpi.evolution.rows import argsort, find_bounds, first_occurrences, normalise, scores_of, take
+from kpi.evolution.selection import mate_by_rank, sort_fronts, survivors
 from kpi.kernels.association import associate_into
 from kpi.kernels.jit import kernel
 from kpi.kernels.lattice import divisions_for, key_steps
 from kpi.kernels.minima import FLAT, TIE
+from kpi.problems.problem import Problem
+
+# The cut keeps a table of them, and clears it for every round of knees.
+_MOST_SUBREGIONS = 100_000
+
+
+class KpituState(NamedTuple):
+    ranks: Ints
+    divisions: int
+
+
+def _new_state(problem: Problem, size: int, divisions: int | None) -> KpituState:
+    m = problem.objectives
+    if divisions and comb(divisions + m - 1, m - 1) > _MOST_SUBREGIONS:
+        raise InputError(
+            f'{divisions} "divisions" make over {_MOST_SUBREGIONS:,} subregions of {m} objectives. '
+            "Choose fewer."
+        )
+    return KpituState(np.zeros(size, np.int64), divisions or 0)
 
 
 @kernel
-def kpitu_cut(front: Floats, count: int, divisions: float = 0.0) -> Ints:
+def _select(generation: Generation, state: KpituState) -> Ints:
+    fronts = sort_fronts(generation.f, generation.violation, generation.size)
+    kept = kpitu_cut(take(generation.f, fronts.last), fronts.room, state.divisions)
+    return survivors(fronts, kept, state.ranks)
+
+
+@kernel
+def kpitu_cut(front: Floats, count: int, divisions: int = 0) -> Ints:
     """`count` rows of a non-dominated front. Repeats of a row come after all distinct rows.
 
     H is `divisions` or, if that is 0, the method's own for the rows that remain.
     """
-    firsts = first_equals(front)
+    firsts = first_occurrences(front)
     chosen, remainder = np.empty(len(front), np.int64), np.empty(len(front), np.int64)
     left = 0
     for row in range(len(front)):
@@ -36,9 +70,9 @@ def kpitu_cut(front: Floats, count: int, divisions: float = 0.0) -> Ints:
     filled = 0
     while filled < count:
         points = take(front, remainder[:left])
-        picks = _take_knees(_varying(points), count - filled, int(divisions))
+        picks = _take_knees(_varying(points), count - filled, divisions)
         if len(picks) == 0:
-            picks = ascending(scores_of(normalise(points)))[: count - filled]
+            picks = argsort(scores_of(normalise(points)))[: count - filled]
         for pick in picks:
             chosen[filled], remainder[pick] = remainder[pick], -1
             filled += 1
@@ -69,7 +103,7 @@ def _take_knees(points: Floats, count: int, fixed_divisions: int) -> Ints:
     filled, bound_removed, associated_at = 0, True, 0
 
     while filled < count and live >= 3:
-        if bound_removed and measure(points[:live], low, high, factor) < m:
+        if bound_removed and find_bounds(points[:live], low, high, factor) < m:
             break
         divisions = fixed_divisions or divisions_for(live, m)
         if bound_removed or divisions != associated_at:
@@ -100,7 +134,9 @@ def _varying(front: Floats) -> Floats:
     """A copy without the constant objectives."""
     rows, objectives = front.shape
     factor = np.empty(objectives)
-    points = np.empty((rows, measure(front, np.empty(objectives), np.empty(objectives), factor)))
+    points = np.empty(
+        (rows, find_bounds(front, np.empty(objectives), np.empty(objectives), factor))
+    )
     place = 0
     for i in range(objectives):
         if factor[i] > 0.0:
@@ -186,3 +222,12 @@ def _insert(knee: int, scores: Floats, rows: Ints, chosen: Ints, first: int, end
     if place < len(chosen):
         chosen[place] = knee
     return min(end + 1, len(chosen))
+
+
+KPITU = Evolutionary(
+    "KPITU's knees, round after round",
+    _new_state,
+    mate_by_rank,
+    _select,
+    parameters={"divisions": Parameter(None, 1, 1_000, whole=True)},
+)

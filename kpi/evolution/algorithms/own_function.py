@@ -12,14 +12,13 @@ from kpi.errors import InputError
 from kpi.evolution.algorithm import (
     Algorithm,
     Budget,
-    Outcome,
+    Run,
     Settings,
     require_real_variables,
     snapshot_marks,
 )
-from kpi.evolution.defaults import default_population
-from kpi.evolution.evaluator import FAILED, Evaluations
-from kpi.evolution.population import best_rows, front_rows
+from kpi.evolution.evaluator import FAILED, Evaluator
+from kpi.evolution.population import Population, best_rows, front_rows
 from kpi.plugins import check_parameters
 from kpi.problems.problem import Problem
 
@@ -29,7 +28,7 @@ _BOUND_SLACK = 1e-6
 _HASH_BITS = 22
 
 
-class Function(Algorithm):
+class OwnFunction(Algorithm):
     def __init__(self, name: str, function: Callable[..., Any]) -> None:
         try:
             signature(function).bind_partial(None, seed=1, evaluations=1)
@@ -42,7 +41,9 @@ class Function(Algorithm):
         if budget.population and "population" in signature(self.function).parameters:
             parameters = {"population": budget.population, **parameters}
         for name in parameters.keys() & {"seed", "evaluations"}:
-            raise InputError(f'The study gives "{name}" itself. Leave that parameter out.')
+            raise InputError(
+                f'"{name}" is given to the function for you. Leave that parameter out.'
+            )
         check_parameters(self.name, self.function, None, seed=1, evaluations=1, **parameters)
         evaluations = budget.evaluations
         if evaluations is None:
@@ -50,25 +51,32 @@ class Function(Algorithm):
             evaluations = population * (generations + 1)
         return {"algorithm": "function", "evaluations": evaluations, "parameters": dict(parameters)}
 
-    def start(self, problem: Problem, settings: Settings, seed: int) -> "_FinishedRun":
-        counted, budget = CountedProblem(problem, settings), settings["evaluations"]
-        returned = self.function(counted, seed=seed, evaluations=budget, **settings["parameters"])
-        return _FinishedRun(counted._outcome(self.name, returned))
+    def start(self, problem: Problem, settings: Settings, seed: int) -> Run:
+        return _FunctionRun(self, settings, seed)
 
 
-class _FinishedRun:
-    """A function cannot be paused, so it has run to its end when it has started."""
+class _FunctionRun(Run):
+    """The function has its own loop, so it calls the evaluator, and cannot be paused."""
 
-    share = 1.0
+    def __init__(self, algorithm: OwnFunction, settings: Settings, seed: int) -> None:
+        self._algorithm, self._settings, self._seed = algorithm, settings, seed
+        self._final: Population | None = None
 
-    def __init__(self, outcome: Outcome) -> None:
-        self._outcome = outcome
+    @property
+    def progress(self) -> float:
+        return float(self._final is not None)
 
-    def advance(self, deadline: float) -> None:
-        """Nothing is left."""
+    def advance(self, evaluator: Evaluator, deadline: float) -> None:
+        algorithm, settings = self._algorithm, self._settings
+        problem, budget = CountedProblem(evaluator, settings), settings["evaluations"]
+        returned = algorithm.function(
+            problem, seed=self._seed, evaluations=budget, **settings["parameters"]
+        )
+        self._final = problem._result(algorithm.name, returned)
 
-    def outcome(self) -> Outcome:
-        return self._outcome
+    def result(self) -> Population:
+        assert self._final is not None
+        return self._final
 
 
 class _SeenRows:
@@ -94,12 +102,12 @@ class _SeenRows:
 class CountedProblem:
     """The problem as a user's algorithm sees it. `spent` counts the rows evaluated so far."""
 
-    def __init__(self, problem: Problem, settings: Settings) -> None:
+    def __init__(self, evaluator: Evaluator, settings: Settings) -> None:
+        self._evaluator, problem = evaluator, evaluator.problem
         self.lower, self.upper = problem.lower.copy(), problem.upper.copy()
         self.objectives = problem.objectives
         budget, slack = settings["evaluations"], _BOUND_SLACK * (problem.upper - problem.lower)
         self._least, self._most = problem.lower - slack, problem.upper + slack
-        self._evaluations = Evaluations(problem, default_population(self.objectives), budget)
         self._seen = _SeenRows(self.objectives)
         self._seen_x = _SeenRows(len(self.lower)) if problem.constrained else None
         # Of the infeasible rows: the violations by their variables, and their objectives.
@@ -114,7 +122,7 @@ class CountedProblem:
 
     @property
     def spent(self) -> int:
-        return self._evaluations.count
+        return self._evaluator.count
 
     def evaluate(self, x: Any) -> Floats:
         """Return the objectives of x, shaped (rows, objectives). A failed row has 1e30 in all."""
@@ -145,7 +153,7 @@ class CountedProblem:
             raise InputError(f"x is shaped {x.shape}. Give it as (rows, {len(self.lower)}).")
         if kind not in self._latest[1] or not np.array_equal(x, self._latest[0]):
             self._check_bounds(x)
-            f, violation = self._evaluations(x)
+            f, violation = self._evaluator(x)
             self._seen.add(f)
             if self._seen_x:
                 self._seen_x.add(x)
@@ -181,8 +189,8 @@ class CountedProblem:
         self._snapshots[self.spent] = f[front_rows(f)]
         return self._snapshots[self.spent]
 
-    def _outcome(self, name: str, returned: Any) -> Outcome:
-        self._evaluations.raise_if_all_failed()
+    def _result(self, name: str, returned: Any) -> Population:
+        self._evaluator.raise_if_all_failed()
         try:
             x, f = (np.array(part, dtype=np.float64, order="C") for part in returned)
             fits = x.shape == (len(f), len(self.lower)) and f.shape[1:] == (self.objectives,)
@@ -203,11 +211,10 @@ class CountedProblem:
             )
         violation = np.array([self._violations.get(row.tobytes(), 0.0) for row in x])
         violation[(f == FAILED).all(axis=1)] = np.inf
-        final = best_rows(x, f, violation, 0)
+        final = best_rows(x, f, violation, evaluations=self.spent, snapshots=self._snapshots)
         if self._all_marks:
             self._snapshots[self.spent] = final.f[: 0 if final.violation else None]
-        counts = None, self.spent, self._evaluations.failed
-        return Outcome(final.x, final.f, final.violation, *counts, self._snapshots)
+        return final
 
 
 def _described(returned: Any) -> str:

@@ -1,13 +1,17 @@
-"""Thin the front so that it stays dense at its prominent knees and sparse elsewhere.
+"""NSGA-II that thins the last front, so that it stays dense at its knees and sparse elsewhere.
 
-A population is too small and uneven to have a roughness, so a dip stands out here by its
-isolation: the distance to the nearest lower row. Heights, places and bulges are the method's.
+Heights, places and bulges are those of the method `prominent`. A population is too small and uneven
+to estimate its noise, so here a knee stands out by its isolation: the distance to the nearest lower
+row.
 """
 
 import numpy as np
 
 from kpi.arrays import Floats, Ints
-from kpi.evolution.rows import ascending, column, normalise, scores_of, take
+from kpi.evolution.engine import Evolutionary
+from kpi.evolution.generation import Generation
+from kpi.evolution.rows import argsort, column, normalise, scores_of, take
+from kpi.evolution.selection import RankState, mate_by_rank, rank_state, sort_fronts, survivors
 from kpi.kernels.bulge import bulge
 from kpi.kernels.jit import kernel
 from kpi.kernels.links import OFFSET
@@ -28,13 +32,20 @@ _TINY = 1e-9
 
 
 @kernel
-def prominent_cut(front: Floats, count: int, _: float = 0.0) -> Ints:
+def _select(generation: Generation, state: RankState) -> Ints:
+    fronts = sort_fronts(generation.f, generation.violation, generation.size)
+    kept = prominent_cut(take(generation.f, fronts.last), fronts.room)
+    return survivors(fronts, kept, state.ranks)
+
+
+@kernel
+def prominent_cut(front: Floats, count: int) -> Ints:
     z = normalise(front)
     if z.shape[1] < 2:
-        return ascending(scores_of(z))[:count]
+        return argsort(scores_of(z))[:count]
     outline, widest_gap = _outline(_places(z))
     heights = _heights(z, outline)
-    order = ascending(heights)
+    order = argsort(heights)
     outline_z, z = take(z, outline), take(z, order)
 
     # From here on the rows go from the lowest up.
@@ -45,7 +56,7 @@ def prominent_cut(front: Floats, count: int, _: float = 0.0) -> Ints:
     worth = _worth(places, _knees(z, outline_z, isolation, _REACH * widest_gap))
     for row in range(len(z)):
         worth[row] *= np.exp(_SCORE_POWER * (heights[order[0]] - heights[order[row]]))
-    for scout in ascending(isolation)[len(z) - int(_SCOUTS * count) :]:
+    for scout in argsort(isolation)[len(z) - int(_SCOUTS * count) :]:
         worth[scout] = _SCOUT_WORTH
     for objective in range(z.shape[1]):
         worth[_least(column(z, objective))] = _END_WORTH
@@ -188,3 +199,8 @@ def _least(values: Floats) -> int:
         if values[other] < least:
             place, least = other, values[other]
     return place
+
+
+PROMINENT = Evolutionary(
+    "dense at the prominent knees, sparse elsewhere", rank_state, mate_by_rank, _select, version=2
+)

@@ -9,9 +9,9 @@ from inspect import signature
 from typing import Any
 
 import numpy as np
+import pymoo.core.evaluator
 import pymoo.core.problem
 from pymoo.algorithms.moo import nsga3, unsga3
-from pymoo.core.evaluator import Evaluator
 from pymoo.core.mixed import (
     MixedVariableDuplicateElimination,
     MixedVariableMating,
@@ -26,10 +26,10 @@ from pymoo.operators.sampling.rnd import BinaryRandomSampling, IntegerRandomSamp
 
 from kpi.arrays import Floats
 from kpi.errors import InputError, unknown_name
-from kpi.evolution.algorithm import Algorithm, Budget, Outcome, Settings, snapshot_marks
-from kpi.evolution.evaluator import FAILED, Evaluations, OverBudget, have_failed
+from kpi.evolution.algorithm import Algorithm, Budget, Run, Settings, snapshot_marks
+from kpi.evolution.evaluator import FAILED, Evaluator, OverBudget, have_failed
 from kpi.evolution.parameters import checked
-from kpi.evolution.population import best_rows, front_rows
+from kpi.evolution.population import Population, best_rows, front_rows
 from kpi.evolution.variation import OPERATORS
 from kpi.problems.problem import Problem
 from kpi.problems.pymoo_problems import as_numbers, reference_directions
@@ -107,8 +107,8 @@ class PymooAlgorithm(Algorithm):
             _try_mating(trial, problem)
         return settings
 
-    def start(self, problem: Problem, settings: Settings, seed: int) -> "_Run":
-        return _Run(self._set_up(problem, settings, seed), problem, settings)
+    def start(self, problem: Problem, settings: Settings, seed: int) -> Run:
+        return _PymooRun(self._set_up(problem, settings, seed), problem, settings)
 
     def _keywords(self) -> dict[str, Any]:
         """The constructor's arguments that a spec can give, with their defaults."""
@@ -198,45 +198,50 @@ def _operators(variables: str) -> dict[str, Any]:
     return dict(zip(names, operators.get(variables, ()), strict=False))
 
 
-class _Run:
+class _PymooRun(Run):
+    """Some of pymoo's algorithms evaluate between `ask` and `tell`, so they get the evaluator."""
+
     def __init__(self, algorithm: Any, problem: Problem, settings: Settings) -> None:
-        self._algorithm, self._budget = algorithm, settings["evaluations"]
-        size = getattr(algorithm, "pop_size", None) or settings["population"]
-        self._evaluations = Evaluations(problem, size, self._budget)
-        algorithm.evaluator = _Evaluator(self._evaluations, algorithm.evaluator.evaluate_values_of)
-        self._generations, self._finished = 0, False
+        self._algorithm, self._problem, self._budget = algorithm, problem, settings["evaluations"]
+        self._hook = algorithm.evaluator = _EvaluatorHook(algorithm.evaluator.evaluate_values_of)
+        self._generations, self._evaluations, self._finished = 0, 0, False
         self._total = self._budget or settings["generations"] + 1
         self._marks = snapshot_marks(self._total, settings)
         self._has_history = bool(self._marks)
         self._snapshots: dict[int, Floats] = {}
-        self._generation()
 
     @property
-    def share(self) -> float:
-        return 1.0 if self._finished else min(self._progress / self._total, 0.999)
+    def progress(self) -> float:
+        return 1.0 if self._finished else min(self._spent / self._total, 0.999)
 
     @property
-    def _progress(self) -> int:
-        return self._evaluations.count if self._budget else self._generations
+    def _spent(self) -> int:
+        """In the budget's unit: evaluations or generations."""
+        return self._evaluations if self._budget else self._generations
 
-    def advance(self, deadline: float) -> None:
+    def advance(self, evaluator: Evaluator, deadline: float) -> None:
+        self._hook.evaluator = evaluator
         while not self._finished:
-            self._generation()
+            self._generation(evaluator)
             if time.perf_counter() > deadline:
                 return
 
-    def outcome(self) -> Outcome:
-        evaluations, best = self._evaluations, self._algorithm.opt
-        x = as_numbers(evaluations.problem.source, best.get("X"))
-        final = best_rows(x, *_values(best), self._generations - 1)
+    def result(self) -> Population:
+        best = self._algorithm.opt
+        final = best_rows(
+            as_numbers(self._problem.source, best.get("X")),
+            *_values(best),
+            generations=self._generations - 1,
+            evaluations=self._evaluations,
+            snapshots=self._snapshots,
+        )
         if self._has_history:
-            self._snapshots[evaluations.count] = final.f[: 0 if final.violation else None]
-        counts = final.generations, evaluations.count, evaluations.failed
-        return Outcome(final.x, final.f, final.violation, *counts, self._snapshots)
+            self._snapshots[self._evaluations] = final.f[: 0 if final.violation else None]
+        return final
 
-    def _generation(self) -> None:
-        algorithm, evaluations = self._algorithm, self._evaluations
-        number, before = algorithm.n_iter, evaluations.count
+    def _generation(self, evaluator: Evaluator) -> None:
+        algorithm = self._algorithm
+        number, before = algorithm.n_iter, evaluator.count
         try:
             # MOEA/D takes a step for each child.
             while algorithm.n_iter == number and algorithm.has_next():
@@ -246,16 +251,21 @@ class _Run:
                 raise
             self._finished = True
             return
+        finally:
+            self._evaluations = evaluator.count
         self._generations += 1
         # Without this, an algorithm like MOEA/D would start a generation that it cannot end.
         stepwise = hasattr(algorithm, "generator") and self._budget
-        spent = stepwise and 2 * evaluations.count - before > self._budget
-        self._finished = bool(spent) or not algorithm.has_next()
-        if self._marks and self._progress >= self._marks[0]:
-            self._marks = [mark for mark in self._marks if mark > self._progress]
-            f, violation = _values(algorithm.opt)
-            feasible = f[violation == 0]
-            self._snapshots[evaluations.count] = feasible[front_rows(feasible)]
+        is_spent = stepwise and 2 * evaluator.count - before > self._budget
+        self._finished = bool(is_spent) or not algorithm.has_next()
+        if self._marks and self._spent >= self._marks[0]:
+            self._marks = [mark for mark in self._marks if mark > self._spent]
+            self._snapshots[evaluator.count] = _feasible_front(*_values(algorithm.opt))
+
+
+def _feasible_front(f: Floats, violation: Floats) -> Floats:
+    feasible = f[violation == 0]
+    return feasible[front_rows(feasible)]
 
 
 def _values(population: Any) -> tuple[Floats, Floats]:
@@ -263,17 +273,19 @@ def _values(population: Any) -> tuple[Floats, Floats]:
     return f, np.where(violation[:, 0] < FAILED, np.maximum(violation[:, 0], 0), np.inf)
 
 
-class _Evaluator(Evaluator):
-    """pymoo's evaluator, but a row that fails becomes infeasible."""
+class _EvaluatorHook(pymoo.core.evaluator.Evaluator):
+    """pymoo's evaluator, but ours counts the rows, and a row that fails becomes infeasible."""
 
-    def __init__(self, evaluations: Evaluations, values: list[str]) -> None:
+    evaluator: Evaluator
+
+    def __init__(self, values: list[str]) -> None:
         super().__init__(evaluate_values_of=values)
-        self._evaluations, self._replaced = evaluations, 0
+        self._replaced = 0
 
     def _eval(self, problem: Any, pop: Any, values: list[str], **kwargs: Any) -> None:
-        evaluate, evaluations = super()._eval, self._evaluations
+        evaluate = super()._eval
         failed, unusable = np.ones((2, len(pop)), bool)
-        done = evaluations.attempt(
+        done = self.evaluator.attempt(
             len(pop), lambda rows: evaluate(problem, pop[rows], values, **kwargs)
         )
         for rows, _ in done:
@@ -292,7 +304,7 @@ class _Evaluator(Evaluator):
                 row.evaluated.update(values)
             if not problem.has_constraints() and "algorithm" in kwargs:
                 kwargs["algorithm"].problem = _Constrained(problem)
-        evaluations.record(pop.get("X") if failed.any() else None, failed)
+        self.evaluator.record(pop.get("X") if failed.any() else None, failed)
 
 
 class _Constrained:

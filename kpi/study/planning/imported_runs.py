@@ -4,14 +4,15 @@ import hashlib
 import re
 from collections import defaultdict
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from kpi.arrays import Floats
 from kpi.errors import InputError
-from kpi.evolution.algorithm import Outcome, snapshot_marks
-from kpi.evolution.population import best_rows
+from kpi.evolution.algorithm import snapshot_marks
+from kpi.evolution.population import Population, best_rows
 from kpi.problems.problem import Problem
 from kpi.store.units import Entry
 from kpi.study.planning.front_files import digest
@@ -53,9 +54,9 @@ class RunFolder:
         # For each note, the instances that it holds for.
         self._noted: dict[str, list[str]] = defaultdict(list)
 
-    def read(self, instance: Entry, problem: Problem) -> dict[int, Outcome]:
+    def read(self, instance: Entry, problem: Problem) -> dict[int, Population]:
         """Return the run of each of the study's seeds."""
-        files, outcomes = self._files(instance, problem), {}
+        files, runs = self._files(instance, problem), {}
         for seed in range(1, self._stage.seeds + 1):
             if not files[seed]:
                 sizes = f"M{problem.objectives}_D{len(problem.lower)}"
@@ -75,11 +76,11 @@ class RunFolder:
                     f"{path} fits both {self._owners[path]} and {instance.label}. Put each "
                     "instance's runs in a folder named after its label."
                 )
-            outcomes[seed] = self._outcome(path, instance.label, problem)
-        feasible = [run.f for run in outcomes.values() if not run.violation]
+            runs[seed] = self._run(path, instance.label, problem)
+        feasible = [run.f for run in runs.values() if not run.violation]
         if feasible and problem.knees is not None and _beat(np.vstack(feasible), problem.knees):
             self._noted[_BEYOND_THE_FRONT].append(instance.label)
-        return outcomes
+        return runs
 
     def notes(self, label: str) -> list[str]:
         """What a reader must know about the runs read so far."""
@@ -108,7 +109,7 @@ class RunFolder:
                     files[int(match[4])].append(path)
         return files
 
-    def _outcome(self, path: Path, label: str, problem: Problem) -> Outcome:
+    def _run(self, path: Path, label: str, problem: Problem) -> Population:
         if not is_run(path):
             f, names, maximized = read_objectives(path)
             _check_sizes(path, (f.shape[1], len(problem.lower)), label, problem)
@@ -122,8 +123,7 @@ class RunFolder:
                     "Save it without that line, or name the columns f1, f2 and so on."
                 )
             self._noted[_UNCOUNTED].append(label)
-            final = best_rows(f[:, :0], f, np.zeros(len(f)), 0)
-            return Outcome(final.x, final.f, 0.0, None, None, None, {})
+            return best_rows(f[:, :0], f, np.zeros(len(f)))
 
         saved, budget = read_run(path), self._stage.evaluations
         _check_sizes(path, (saved[-1].f.shape[1], saved[-1].x.shape[1]), label, problem)
@@ -138,10 +138,10 @@ class RunFolder:
         for one in (within[place - 1] for place in places):
             if not np.isfinite(one.f).all() or np.isnan(one.violation).any() or len(one.f) == 0:
                 raise InputError(f"{path} has values that are missing or infinite. Replace it.")
-            final = best_rows(one.x, np.ascontiguousarray(one.f), one.violation, 0)
+            final = best_rows(one.x, np.ascontiguousarray(one.f), one.violation)
             if self._stage.history:
                 snapshots[one.evaluations] = final.f[: 0 if final.violation else None]
-        return Outcome(final.x, final.f, final.violation, None, one.evaluations, None, snapshots)
+        return replace(final, evaluations=one.evaluations, snapshots=snapshots)
 
 
 def _within(saved: list[Snapshot], budget: int) -> list[Snapshot]:
@@ -153,11 +153,11 @@ def _within(saved: list[Snapshot], budget: int) -> list[Snapshot]:
     return within + ending[:1]
 
 
-def runs_digest(outcomes: Iterable[Outcome]) -> str:
+def runs_digest(runs: Iterable[Population]) -> str:
     """Name the runs by their numbers, wherever and however they were saved."""
     words = [
         (run.violation, run.evaluations, *run.snapshots, *map(digest, arrays))
-        for run in outcomes
+        for run in runs
         for arrays in [(run.x.ravel(), run.f.ravel(), *(f.ravel() for f in run.snapshots.values()))]
     ]
     return hashlib.sha256(repr(words).encode()).hexdigest()[:20]

@@ -22,9 +22,9 @@ from kpi.analysis.indicators import (
 )
 from kpi.arrays import Floats
 from kpi.errors import InputError, unknown_name
-from kpi.evolution.algorithm import Algorithm, Budget, Outcome
+from kpi.evolution.algorithm import Algorithm, Budget
 from kpi.evolution.algorithms.catalogue import get_algorithm
-from kpi.evolution.survivals import get_survival
+from kpi.evolution.population import Population
 from kpi.methods.catalogue import METHODS, applies, get_method
 from kpi.methods.emu import MOST_ROWS as MOST_EMU_ROWS
 from kpi.options import MOST_VALUES_GATHERED
@@ -78,7 +78,7 @@ class Plan:
     given_fronts: dict[str, Floats] = field(default_factory=dict)
     given_knees: dict[str, Floats] = field(default_factory=dict)
     # By the unit's key, and then by seed.
-    imported: dict[str, dict[int, Outcome]] = field(default_factory=dict)
+    imported: dict[str, dict[int, Population]] = field(default_factory=dict)
 
     @property
     def manifest(self) -> Manifest:
@@ -98,7 +98,7 @@ class Plan:
         code = tuple(self.code[name] for name in names if name in self.code)
         return OwnCode(names, json.dumps(parts), code, self.spec.folder) if parts else None
 
-    def payload(self, unit: Unit, seeds: Sequence[int]) -> dict[int, Outcome] | None:
+    def payload(self, unit: Unit, seeds: Sequence[int]) -> dict[int, Population] | None:
         """Return what `jobs.run_seeds` must be `given` for these seeds: their runs, if imported."""
         runs = self.imported.get(unit.key)
         return runs and {seed: runs[seed] for seed in seeds}
@@ -138,9 +138,6 @@ def _entries(spec: Spec) -> dict[str, list[Entry]]:
         if not is_plugin(method.name) and method.name not in METHODS:
             raise unknown_name("method", method.name, METHODS)
         get_method(method.name)
-    for survival in survivals:
-        if not survival.parameters or not is_plugin(survival.name):
-            get_survival(survival.name)
     return {"instances": instances, "methods": methods, "algorithms": algorithms + survivals}
 
 

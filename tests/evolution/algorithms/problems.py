@@ -1,9 +1,15 @@
 """Small problems that count their rows, and a way to run an algorithm on one."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from kpi.evolution.algorithm import Budget
-from kpi.evolution.algorithms.catalogue import get_algorithm
+from kpi.evolution.algorithms.catalogue import ALGORITHMS, get_algorithm
+from kpi.evolution.driver import run_seed
+from kpi.evolution.generation import Generation
+from kpi.evolution.stream import seeded_stream
+from kpi.evolution.variation import operators
 from kpi.problems.problem import as_problem
 
 OWN = "examples.own_parts.own_algorithm:search"
@@ -48,6 +54,14 @@ def prepared(name, problem, budget=None, history=None, **parameters):
 
 
 def run(name, problem, budget=None, seed=1, **parameters):
-    algorithm, problem, settings = prepared(name, problem, budget, **parameters)
-    [(outcome, _)] = algorithm.run_seeds(problem, settings, [seed])
-    return outcome
+    return run_seed(*prepared(name, problem, budget, **parameters), seed)
+
+
+def selected(name, f, size):
+    """The rows that a built-in algorithm selects from `f`, in its first generation of children."""
+    algorithm, problem = ALGORITHMS[name], replace(as_problem(Bowl()), objectives=f.shape[1])
+    defaults = {name: parameter.default for name, parameter in algorithm.parameters.items()}
+    rows = np.zeros((len(f), 3)), f, np.zeros(len(f))
+    bounds = problem.lower, problem.upper
+    generation = Generation(1, 0.5, size, *rows, *bounds, operators(3, {}), seeded_stream(0))
+    return algorithm.select(generation, algorithm.new_state(problem, size, **defaults))

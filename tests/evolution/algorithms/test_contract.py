@@ -3,14 +3,14 @@
 import numpy as np
 import pytest
 
-from kpi import evolve
-from kpi.evolution.algorithm import Budget, Checkpoint
+from kpi.evolution.algorithm import Budget
 from kpi.evolution.algorithms.catalogue import ALGORITHMS, PYMOO_ALGORITHMS
+from kpi.evolution.driver import Checkpoint, run_in_turns
 from tests.evolution import reference
 from tests.evolution.algorithms.problems import OWN, Bowl, Fenced, Fragile, prepared, run
 
 SURVIVAL = "examples.own_parts.own_survival:balanced"
-PAUSING = ["crowding", SURVIVAL, *ALGORITHMS, *PYMOO_ALGORITHMS]
+PAUSING = [SURVIVAL, *ALGORITHMS, *PYMOO_ALGORITHMS]
 EVERY = [*PAUSING, OWN]
 INSTANCE = "local-DEB3DK-m3"
 
@@ -41,12 +41,11 @@ def test_a_run_counts_its_evaluations_and_stays_within_its_budget(name):
 
 @pytest.mark.parametrize("name", PAUSING)
 @pytest.mark.parametrize("make", [lambda: INSTANCE, lambda: Fragile(raises=True)], ids=["", "own"])
-def test_a_run_paused_after_every_generation_equals_the_undisturbed_one(name, make, monkeypatch):
-    monkeypatch.setattr("kpi.evolution.engine._FIRST_SLICE_PAIRS", 0)
+def test_a_run_paused_after_every_generation_equals_the_undisturbed_one(name, make):
     budget, state, shares = Budget(20, 6), None, []
     while True:
-        algorithm, problem, settings = prepared(name, make(), budget, history=3)
-        [result] = algorithm.run_seeds(problem, settings, [7, 8], resume=state, seconds=0)
+        arguments = prepared(name, make(), budget, history=3)
+        [result] = run_in_turns(*arguments, [7, 8], resume=state, seconds=0)
         if not isinstance(result, Checkpoint):
             break
         state = result.state
@@ -56,8 +55,7 @@ def test_a_run_paused_after_every_generation_equals_the_undisturbed_one(name, ma
 
 
 def test_a_damaged_checkpoint_starts_its_run_again():
-    algorithm, problem, settings = prepared("knea", Bowl())
-    [(outcome, _)] = algorithm.run_seeds(problem, settings, [1], resume=b"\x80\x05 cut short")
+    [(outcome, _)] = run_in_turns(*prepared("knea", Bowl()), [1], resume=b"\x80\x05 cut short")
     assert numbers(outcome) == numbers(run("knea", Bowl()))
 
 
@@ -131,8 +129,3 @@ class Walled(Bowl):
 def test_an_infinite_constraint_is_no_failure_even_in_a_whole_first_population(name):
     assert run(name, Walled(), Budget(4, None, 4)).violation == np.inf
     assert run(name, Walled(), Budget(4, 30)).failed_evaluations == 0
-
-
-def test_a_study_runs_as_evolve_does_with_infinite_constraints():
-    expected = evolve(Walled(), survival="kpitu", seed=1, generations=20, population=20)
-    np.testing.assert_array_equal(run("kpitu", Walled(), Budget(20, 20)).f, expected.f)

@@ -5,13 +5,10 @@ import pytest
 
 import kpi
 from kpi.evolution.algorithm import Budget
-from kpi.evolution.algorithms.knea import knea_select
-from kpi.evolution.sorting import UNRANKED, pareto_ranks
-from kpi.evolution.stream import draw_share, open_stream
-from kpi.evolution.variation import cross, mutate, scatter
+from kpi.evolution.stream import seeded_stream, uniform
+from kpi.evolution.variation import crossover, mutate, random_population
 from tests.evolution import reference
-from tests.evolution.algorithms.problems import run
-from tests.evolution.test_survivals import AWKWARD, EXTREME
+from tests.evolution.algorithms.problems import run, selected
 
 
 def knees_and_distances(front, rank, ratios, shares):
@@ -36,9 +33,9 @@ def knees_and_distances(front, rank, ratios, shares):
 
 
 def plain_knea(instance, size, generations, seed):
-    stream, bounds = open_stream(seed), (instance.lower, instance.upper)
+    stream, bounds = seeded_stream(seed), (instance.lower, instance.upper)
     x = np.empty((size, instance.variables))
-    scatter(stream, x, *bounds)
+    random_population(stream, x, *bounds)
     f = instance.evaluate(x)
     ranks, is_knee, ratios, shares = reference.ranks(f), np.zeros(size, bool), {}, {}
     for _ in range(generations):
@@ -46,10 +43,10 @@ def plain_knea(instance, size, generations, seed):
         merit = list(zip(-ranks, is_knee, nearest @ [3, 2, 1], strict=True))
         parents = []
         for _ in range(size):
-            a, b = int(draw_share(stream) * size), int(draw_share(stream) * (size - 1))
+            a, b = int(uniform(stream) * size), int(uniform(stream) * (size - 1))
             parents.append(max([a, b + (b >= a)], key=merit.__getitem__))
         children = np.empty_like(x)
-        cross(stream, x, np.array(parents), children, *bounds, 1.0, 20.0)
+        crossover(stream, x, np.array(parents), children, *bounds, 1.0, 20.0)
         mutate(stream, children, *bounds, 1 / instance.variables, 20.0)
         x, f = np.vstack([x, children]), np.vstack([f, instance.evaluate(children)])
 
@@ -76,20 +73,8 @@ def test_a_run_equals_the_plain_one(name, seed):
     np.testing.assert_array_equal(np.unique(found, axis=0), np.unique(expected, axis=0))
 
 
-def selected(f, size):
-    ranks, state = pareto_ranks(f, size), np.array([0.5] + [0.0] * 2 * size)
-    knea_select(f, ranks, size, state)
-    return np.flatnonzero(ranks < UNRANKED)
-
-
-@pytest.mark.parametrize("case", [*AWKWARD, *EXTREME])
-def test_it_keeps_as_many_rows_as_asked_of_any_front(case):
-    front = (AWKWARD | EXTREME)[case]
-    assert len(selected(front, len(front) // 2)) == len(front) // 2
-
-
 @pytest.mark.parametrize("shift", [0.0, -1.0, -50.0])
 def test_the_middle_of_a_bulge_is_kept_whatever_the_objectives_sign(shift):
     angles = np.linspace(0, np.pi / 2, 21)
     front = 1 - np.column_stack([np.cos(angles), np.sin(angles)]) + shift
-    assert selected(front, 3).tolist() == [9, 10, 11]
+    assert selected("knea", front, 3).tolist() == [9, 10, 11]
