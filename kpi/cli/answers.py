@@ -16,8 +16,8 @@ from kpi.errors import InputError
 from kpi.questions import Question, Settings
 from kpi.report.labels import RowLabels
 from kpi.report.picture import check_picture_path, write_picture
+from kpi.report.sentences import pick_headline, preamble
 from kpi.report.text import describe
-from kpi.report.wording import pick_headline, preamble
 from kpi.tables import ReadOptions, Table, export
 from kpi.tables.destination import check_destination, check_output_path
 from kpi.wording import printable, quoted

@@ -11,7 +11,7 @@ from matplotlib.patheffects import withStroke
 from kpi.analysis.thinning import thin
 from kpi.arrays import Floats
 from kpi.decisions.decision import Decision
-from kpi.report import wording
+from kpi.report import sentences
 from kpi.report.canvas import BLUE, INK, ORANGE, Canvas, verbatim
 from kpi.report.labels import RowLabels
 from kpi.report.panel import FEW_ROWS, FOUND, KNEES, MANY_ROWS, Layer, Look, Scales, add_panel
@@ -48,7 +48,7 @@ def knee_figure(decision: Decision) -> Canvas:
     width = 8 if objectives <= 3 else max(8, 0.62 * objectives)
     figure = Canvas(figsize=(width, 7 if objectives == 3 else 5.6), layout="constrained")
     axes = add_panel(figure, 111, scales, list(layers.values())[::-1])
-    title = wording.pick_headline(decision, names)
+    title = sentences.pick_headline(decision, names)
     figure.suptitle(title + " (lower on an axis is better)" * (objectives > 3), **verbatim())
     if objectives <= 3:
         _number_knees(axes, decision, len(named))
@@ -67,17 +67,17 @@ def _rows(decision: Decision) -> dict[str, Layer]:
     if not decision.groups:
         rows = thinned(decision.front_values)
         look = FEW_ROWS if len(rows) <= _FEW else MANY_ROWS
-        return {wording.rows_drawn(decision, len(rows)): (rows, look)}
+        return {sentences.rows_drawn(decision, len(rows)): (rows, look)}
     fronts = [thinned(group.decision.front_values) for group in decision.groups]
     look = FEW_ROWS if sum(map(len, fronts)) <= _FEW else MANY_ROWS
     return {
-        wording.group_legend(decision, group): (rows, replace(look, colour=colour))
+        sentences.group_legend(decision, group): (rows, replace(look, colour=colour))
         for group, rows, colour in zip(decision.groups, fronts, cycle(_GROUP_COLOURS))
     }
 
 
 def _axis_names(findings: Findings) -> list[str]:
-    names, logarithmic = wording.objective_names(findings), findings.scale.logarithmic
+    names, logarithmic = sentences.objective_names(findings), findings.scale.logarithmic
     if len(names) > 3:
         return [name + " (log)" * bool(log) for name, log in zip(names, logarithmic, strict=True)]
     directions = np.where(findings.maximized, "maximised", "minimised")

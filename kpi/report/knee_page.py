@@ -9,7 +9,7 @@ from kpi.analysis.thinning import thin
 from kpi.arrays import Ints
 from kpi.decisions.decision import Decision
 from kpi.methods.catalogue import METHODS
-from kpi.report import wording
+from kpi.report import sentences
 from kpi.report.labels import RowLabels
 from kpi.report.markup import each, section_body
 from kpi.report.outline import Section
@@ -44,7 +44,7 @@ def knee_page(decision: Decision, command: Sequence[str] | None) -> str:
         f'<section class="card">{_titled(section)}</section>'
         for section in (*sections.shortlist(), *sections.groups())
     )
-    header = each("h1", [sections.headline]) + each("p", wording.preamble(decision))
+    header = each("h1", [sections.headline]) + each("p", sentences.preamble(decision))
     body = f"""<header>{header}</header>
 {each("p", notices, 'class="notice"')}
 <div class="columns{" wide" if len(decision.objectives) > 10 else ""}">
@@ -54,7 +54,7 @@ def knee_page(decision: Decision, command: Sequence[str] | None) -> str:
 <section class="card" id="reasons" aria-live="polite">{articles}</section></div>
 </div>
 {tables}<section class="card" id="knees">{_titled(sections.knees())}</section>
-<footer>{each("p", [" ".join(wording.footnotes(decision))])}</footer>"""
+<footer>{each("p", [" ".join(sentences.footnotes(decision))])}</footer>"""
     return page(sections.headline, body, data, "pick.js", "knees.js")
 
 
@@ -84,7 +84,7 @@ def _data(sections: Sections) -> dict[str, Any]:
     drawn = every[0][thin(values[places(every[0])], most_drawn)]
     return {
         "axes": [
-            _axis(decision, j, name) for j, name in enumerate(wording.objective_names(decision))
+            _axis(decision, j, name) for j, name in enumerate(sentences.objective_names(decision))
         ],
         "rows": rows.tolist(),
         "values": values.tolist(),
@@ -92,9 +92,9 @@ def _data(sections: Sections) -> dict[str, Any]:
         "columns": labels.columns[:_MOST_LABELS_SHOWN],
         "labels": [labels.of(row)[:_MOST_LABELS_SHOWN] for row in rows.tolist()],
         "front": places(every[0]),
-        "drawn": {"legend": wording.rows_drawn(decision, len(drawn)), "places": places(drawn)},
+        "drawn": {"legend": sentences.rows_drawn(decision, len(drawn)), "places": places(drawn)},
         "groups": [
-            {"legend": wording.group_legend(decision, group), "places": places(own)}
+            {"legend": sentences.group_legend(decision, group), "places": places(own)}
             for group, own in zip(decision.groups, every[1:], strict=True)
         ],
         "shortlist": places(shortlist),

@@ -10,7 +10,7 @@ import numpy as np
 
 from kpi.decisions.decision import Decision
 from kpi.decisions.variables import numbers_rows
-from kpi.report.spelling import number
+from kpi.report.formatting import number
 from kpi.wording import printable
 
 _LONGEST_TEXT = 200

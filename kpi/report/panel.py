@@ -14,7 +14,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from kpi.arrays import Bools, Floats
 from kpi.report.canvas import GREY, INK, ORANGE, verbatim
-from kpi.report.spelling import measured, number
+from kpi.report.formatting import measured, number
 
 
 @dataclass(frozen=True)

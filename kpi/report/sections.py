@@ -10,10 +10,10 @@ from kpi.arrays import Floats
 from kpi.decisions.decision import Decision
 from kpi.decisions.reasons import Reason, reasons
 from kpi.decisions.variables import variables_round_pick
-from kpi.report import wording
+from kpi.report import sentences
+from kpi.report.formatting import listed, number, percent
 from kpi.report.labels import RowLabels
 from kpi.report.outline import Column, Grid, Line, Section
-from kpi.report.spelling import listed, number, percent
 from kpi.wording import printable
 
 _MOST_OBJECTIVES_IN_SENTENCES = 3
@@ -39,36 +39,36 @@ class Sections:
         if decision.repeats and decision.repeats.rival is not None:
             rows.append(decision.repeats.rival)
         self.labels = RowLabels(decision, rows)
-        self.headline = wording.pick_headline(decision, self.labels)
+        self.headline = sentences.pick_headline(decision, self.labels)
 
     def summary(self) -> list[str]:
         """The case for the pick, in a few sentences."""
         decision, reason = self.decision, self.pick_reason
-        sentences = wording.why_picked(decision, reason, self.labels)
-        sentences += wording.balance(decision, reason, self.labels, is_pick=True)
-        sentences += wording.repeats(decision, self.labels)
+        texts = sentences.why_picked(decision, reason, self.labels)
+        texts += sentences.balance(decision, reason, self.labels, is_pick=True)
+        texts += sentences.repeats(decision, self.labels)
         if (again := decision.resamples) and again.pick_share is not None:
             assert again.pick_low is not None
             assert again.pick_high is not None
             ends = again.pick_low, again.pick_high
-            sentences.append(wording.stability(decision, "picked", again.pick_share, *ends))
-        return sentences
+            texts.append(sentences.stability(decision, "picked", again.pick_share, *ends))
+        return texts
 
     def pick(self) -> Section:
         parts = [*map(Line, self.summary()), *self._details(self.pick_reason)]
-        parts += map(Line, wording.variables(self.neighbours, self.variables))
-        parts += map(Line, wording.off_scale(self.decision, self.labels))
+        parts += map(Line, sentences.variables(self.neighbours, self.variables))
+        parts += map(Line, sentences.off_scale(self.decision, self.labels))
         return Section(f"Why {self.labels.mention(self.pick_reason.row)}", parts)
 
     def knee(self, reason: Reason) -> Section:
         facing = self.decision.facing(reason.row)
-        sentences = [wording.REVERSED] * (facing is not self.decision)
-        sentences += wording.balance(facing, reason, self.labels, is_pick=False)
+        texts = [sentences.REVERSED] * (facing is not self.decision)
+        texts += sentences.balance(facing, reason, self.labels, is_pick=False)
         if again := self.decision.resamples:
             found = (part[reason.rank - 1] for part in (again.share, again.low, again.high))
-            sentences.append(wording.stability(self.decision, "found", *found))
+            texts.append(sentences.stability(self.decision, "found", *found))
         title = f"Knee {reason.rank}: {self.labels.mention(reason.row)}"
-        return Section(title, [*map(Line, sentences), *self._details(reason)])
+        return Section(title, [*map(Line, texts), *self._details(reason)])
 
     def other_knees(self) -> list[Section]:
         return [self.knee(each) for each in self.knee_reasons if each.row != self.pick_reason.row]
@@ -76,7 +76,7 @@ class Sections:
     def knees(self) -> Section:
         decision, count = self.decision, len(self.knee_rows)
         if not count:
-            return Section(wording.NO_KNEE, [])
+            return Section(sentences.NO_KNEE, [])
         measures = []
         if decision.prominence is not None:
             measures.append(
@@ -88,12 +88,12 @@ class Sections:
         parts: list[Line | Grid] = [self._rows(ranks, self.knee_rows, decision.values, measures)]
         if hidden := len(decision.rows) - count:
             parts.append(Line(f"... and {hidden:,} more. The exported tables list all."))
-        return Section(wording.knees_headline(decision), parts)
+        return Section(sentences.knees_headline(decision), parts)
 
     def shortlist(self) -> list[Section]:
         if (it := self.decision.shortlist) is None:
             return []
-        names, size = wording.objective_names(self.decision), len(it.rows)
+        names, size = sentences.objective_names(self.decision), len(it.rows)
         uses = [
             listed([names[j] for j in favoured[:_MOST_FAVOURED_NAMED]])
             or ("a balance" if share else "")
@@ -126,7 +126,7 @@ class Sections:
             Column("Knees", [str(len(group.decision.rows)) for group in groups]),
             Column("Share of joint front", [percent(group.share) for group in groups]),
         ]
-        names = Column(by, [wording.group_name(group.name) for group in groups], is_words=True)
+        names = Column(by, [sentences.group_name(group.name) for group in groups], is_words=True)
         values = np.array([pick.point for pick in picks])
         grid = self._rows(names, [pick.index for pick in picks], values, measures)
         return [Section(f"The pick of each {by}, on one scale that covers all groups", [grid])]
@@ -145,8 +145,8 @@ class Sections:
             column for column in words[labels.has_names :] if column.heading != key.heading
         ]
         numbers = [
-            Column(name, [wording.value(self.decision, j, x) for x in values[: len(rows), j]])
-            for j, name in enumerate(wording.objective_names(self.decision))
+            Column(name, [sentences.value(self.decision, j, x) for x in values[: len(rows), j]])
+            for j, name in enumerate(sentences.objective_names(self.decision))
         ]
         if repeats:
             counts = repeats.counts[np.searchsorted(repeats.rows, rows)]
@@ -168,12 +168,12 @@ class Sections:
     def _sentences(self, reason: Reason) -> list[Line]:
         decision, lines = self.decision.facing(reason.row), []
         for j, standing in enumerate(reason.standings):
-            lines.append(Line(wording.standing(decision, reason, j), gauge=standing.shortfall))
+            lines.append(Line(sentences.standing(decision, reason, j), gauge=standing.shortfall))
             if move := standing.cheapest_gain:
-                lines.append(Line(wording.gain(decision, move, j, self.labels), is_detail=True))
+                lines.append(Line(sentences.gain(decision, move, j, self.labels), is_detail=True))
         lines += [Line("Nearest alternatives:")] * bool(reason.alternatives)
         for move in reason.alternatives:
-            pairs = zip(wording.objective_names(decision), move.changes, strict=True)
+            pairs = zip(sentences.objective_names(decision), move.changes, strict=True)
             changes = listed([f"{name} {_signed(change)}" for name, change in pairs if change])
             lines.append(Line(f"{self.labels.mention(move.row)}: {changes}", is_detail=True))
         return lines
@@ -183,7 +183,9 @@ class Sections:
         decision, standings = self.decision, reason.standings
 
         def values(heading: str, amounts: Sequence[float]) -> Column:
-            return Column(heading, [wording.value(decision, *pair) for pair in enumerate(amounts)])
+            return Column(
+                heading, [sentences.value(decision, *pair) for pair in enumerate(amounts)]
+            )
 
         gains = [standing.cheapest_gain for standing in standings]
         cheapest = [
@@ -191,7 +193,7 @@ class Sections:
             for j, move in enumerate(gains)
         ]
         columns = [
-            Column("Objective", wording.objective_names(decision), is_words=True),
+            Column("Objective", sentences.objective_names(decision), is_words=True),
             values("Value", [standing.value for standing in standings]),
             values("Best", [standing.best for standing in standings]),
             values("Worst", [standing.worst for standing in standings]),

@@ -5,7 +5,7 @@ import textwrap
 import unicodedata
 
 from kpi.decisions.decision import Decision
-from kpi.report import wording
+from kpi.report import sentences
 from kpi.report.outline import Grid, Line, Section
 from kpi.report.sections import Sections
 from kpi.wording import printable
@@ -28,12 +28,12 @@ def describe(decision: Decision) -> str:
         decision, min(_MOST_KNEES_LISTED, max(10, _MOST_VALUES_LISTED // m)), explained
     )
     shown = [sections.pick(), *sections.shortlist(), *sections.groups(), sections.knees()]
-    notes = wording.footnotes(decision)
+    notes = sentences.footnotes(decision)
     if explained < len(decision.rows) > 1:
         notes.append("The JSON output and the HTML page give every knee's reason.")
     return "\n\n".join(
         [
-            "\n".join(map(_wrapped, [sections.headline, *wording.preamble(decision)])),
+            "\n".join(map(_wrapped, [sections.headline, *sentences.preamble(decision)])),
             *map(_section, shown + sections.other_knees()),
             textwrap.fill(" ".join(notes), _WIDTH),
         ]

@@ -12,9 +12,9 @@ from kpi.analysis.indicators import INDICATORS
 from kpi.analysis.results import read_results
 from kpi.analysis.standings import all_standings
 from kpi.cli.main import main
+from kpi.report.document import Cell, ReportTable
+from kpi.report.latex import latex_table
 from kpi.report.study import writing
-from kpi.report.study.document import Cell, ReportTable
-from kpi.report.study.latex import latex_table
 from kpi.store import open_store
 from tests.report.made_up import AWKWARD
 from tests.report.made_up_store import make_store

@@ -11,13 +11,13 @@ from kpi.analysis.curves import convergence_curve
 from kpi.analysis.indicators import INDICATORS, igd
 from kpi.analysis.results import Outcome, read_results
 from kpi.report.canvas import Canvas
+from kpi.report.formatting import wrapped
 from kpi.report.study import pictures
 from kpi.report.study.box_figure import box_figure
 from kpi.report.study.instance_tables import indicator_tables
 from kpi.report.study.rank_figure import undivided
 from kpi.report.study.scenes import Panel, Scene, scenes
 from kpi.report.study.style import Measure, set_scale
-from kpi.report.study.wrapping import wrapped
 from kpi.store import open_store
 from tests.study.made_up_runs import Surface, concluded, final
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import asdict
 
 from kpi.analysis.changes import Changes, Verdict
-from kpi.report.study.document import Cell, Document, ReportTable, Section
+from kpi.report.document import Cell, Document, ReportTable, Section
 from kpi.report.study.markdown import markdown
 from kpi.report.study.summary import Rows, as_cell, as_text
 from kpi.wording import counted, printable

@@ -14,7 +14,7 @@ from queue import SimpleQueue
 from typing import Any
 
 from kpi.errors import RunError
-from kpi.report.study.document import Picture
+from kpi.report.document import Picture
 from kpi.report.study.style import rendered
 
 FORMATS = ("png", "pdf")

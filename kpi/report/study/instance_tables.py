@@ -12,7 +12,7 @@ from kpi.analysis.ranking import are_best, without_noise
 from kpi.analysis.results import Stage, StudyResults
 from kpi.analysis.samples import Key
 from kpi.analysis.standings import by_group
-from kpi.report.study.document import Cell, ReportTable, indicator_word
+from kpi.report.document import Cell, ReportTable, indicator_word
 from kpi.wording import counted
 
 Line = tuple[str, list[Cell]]

@@ -2,7 +2,7 @@
 
 import re
 
-from kpi.report.study.document import Cell, Document, ReportTable
+from kpi.report.document import Cell, Document, ReportTable
 from kpi.wording import printable
 
 _ENTITIES = {"&": "&amp;", "<": "&lt;", ">": "&gt;"}

@@ -2,8 +2,8 @@
 
 from kpi.analysis.results import StudyResults
 from kpi.analysis.standings import all_standings
+from kpi.report.document import Document, Section
 from kpi.report.study import instance_tables, pictures
-from kpi.report.study.document import Document, Section
 from kpi.report.study.scenes import Scene
 from kpi.report.study.summary_tables import summary_table
 from kpi.wording import counted, printable

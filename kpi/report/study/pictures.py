@@ -16,10 +16,10 @@ from kpi.analysis.results import Stage, StudyResults
 from kpi.analysis.samples import Key
 from kpi.analysis.standings import Standings
 from kpi.arrays import Floats
+from kpi.report.document import Picture, file_word, indicator_word
 from kpi.report.study.bar_figure import bar_figure
 from kpi.report.study.box_figure import box_figure, panel_height
 from kpi.report.study.curve_figure import curve_figure
-from kpi.report.study.document import Picture, file_word, indicator_word
 from kpi.report.study.instance_tables import p_value
 from kpi.report.study.rank_figure import is_wide_diagram, rank_figure
 from kpi.report.study.scene_figure import scene_figure

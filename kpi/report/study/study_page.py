@@ -8,9 +8,9 @@ import numpy as np
 
 from kpi.analysis.thinning import thin
 from kpi.arrays import Floats
+from kpi.report.document import Cell, Document, ReportTable, Section
 from kpi.report.markup import each
 from kpi.report.page import page
-from kpi.report.study.document import Cell, Document, ReportTable, Section
 from kpi.report.study.scenes import Scene
 from kpi.wording import printable
 

@@ -16,7 +16,7 @@ from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLoca
 from kpi.analysis.indicators import Indicator
 from kpi.arrays import Floats
 from kpi.report.canvas import Canvas, verbatim
-from kpi.report.study.wrapping import wrapped
+from kpi.report.formatting import wrapped
 
 # In inches, as IEEE's journals have them. The tallest figure leaves room for its caption.
 COLUMN, PAGE, TALLEST = 3.5, 7.16, 8.2

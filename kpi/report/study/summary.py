@@ -8,7 +8,7 @@ from typing import Any
 from kpi.analysis.cautions import cautions
 from kpi.analysis.distances import distances_note
 from kpi.analysis.samples import comparable, read_samples, reference_algorithm, stored_indicators
-from kpi.report.spelling import listed
+from kpi.report.formatting import listed
 from kpi.store import Store
 from kpi.wording import printable
 

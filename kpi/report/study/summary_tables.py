@@ -9,7 +9,7 @@ from kpi.analysis.ranking import PERFECT_IGD, Ranking, are_best
 from kpi.analysis.results import StudyResults
 from kpi.analysis.standings import Standings
 from kpi.arrays import Floats
-from kpi.report.study.document import Cell, ReportTable
+from kpi.report.document import Cell, ReportTable
 from kpi.report.study.instance_tables import TALLY, Line, explained, mean_found, p_value, tallies
 
 

@@ -6,9 +6,9 @@ from contextlib import closing
 from pathlib import Path
 
 from kpi.analysis.results import StudyResults
+from kpi.report.latex import latex, latex_figure, latex_table
 from kpi.report.study.drawing import FORMATS, drawn
 from kpi.report.study.inventory import ReportFolder
-from kpi.report.study.latex import latex, latex_figure, latex_table
 from kpi.report.study.markdown import markdown
 from kpi.report.study.outline import SCENES, outline
 from kpi.report.study.scenes import scenes

@@ -3,8 +3,8 @@
 import unicodedata
 from collections.abc import Iterable, Iterator
 
-from kpi.report.study.document import Cell, Document, Picture, ReportTable
-from kpi.report.study.wrapping import wrapped
+from kpi.report.document import Cell, Document, Picture, ReportTable
+from kpi.report.formatting import wrapped
 from kpi.wording import printable
 
 # In points, for IEEEtran's columns and its \footnotesize.

@@ -8,8 +8,8 @@ from kpi.arrays import Floats
 from kpi.decisions.decision import Decision, Group
 from kpi.decisions.reasons import Move, Reason
 from kpi.decisions.variables import Variable
+from kpi.report.formatting import listed, measured, number, percent, percent_bound
 from kpi.report.labels import RowLabels
-from kpi.report.spelling import listed, measured, number, percent, percent_bound
 from kpi.search.findings import Findings
 from kpi.wording import counted, printable
 

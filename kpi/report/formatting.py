@@ -1,7 +1,10 @@
-"""How numbers are written for people to read."""
+"""How numbers, lists and labels are written for people to read."""
 
 import math
+import re
 from collections.abc import Sequence
+
+from kpi.wording import printable
 
 
 def number(value: float, digits: int) -> str:
@@ -36,3 +39,16 @@ def percent_bound(share: float) -> str:
 def listed(items: Sequence[str]) -> str:
     """Items as in "a, b and c"."""
     return f"{', '.join(items[:-1])} and {items[-1]}" if len(items) > 1 else "".join(items)
+
+
+def wrapped(label: str, longest: int) -> list[str]:
+    """Break at spaces, then after punctuation, and only then within a word. At least one line."""
+    words = re.findall(r"\S*\s*", printable(label))
+    parts = rf"[^.:_=-]{{1,{longest}}}[.:_=-]?|[.:_=-]"
+    lines = [""]
+    for word in words:
+        for piece in [word] if len(word.strip()) <= longest else re.findall(parts, word):
+            if lines[-1] and len(lines[-1] + piece.rstrip()) > longest:
+                lines.append("")
+            lines[-1] += piece
+    return [line.strip() for line in lines]
