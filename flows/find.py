@@ -14,7 +14,7 @@ from kpi.options import Options
 from kpi.report.text import describe
 from kpi.sharded.cluster import open_cluster
 from kpi.tables import arrow, export, read_table
-from kpi.tables.destination import check_output_path
+from kpi.tables.export import check_output_path
 from kpi_flows.artifacts import Artifacts, link_dashboard
 from kpi_flows.parameters import Count
 

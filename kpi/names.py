@@ -37,6 +37,13 @@ def without_brackets(name: str) -> str:
     return re.sub(r"\s*(?:\([^()]*\)|\[[^\[\]]*\])$", "", name)
 
 
+def words_of(name: str) -> list[str]:
+    """Cut "valAcc_top1 (%)" into val, acc, top and 1. A remark in brackets is dropped."""
+    bare = re.sub(r"(?<=\S)\s*(?:\([^()]*\)|\[[^\[\]]*\])$", "", name)
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])|(?<=[a-z]{3})(?=[A-Z])", " ", bare)
+    return re.findall(r"[^\W\d_]+|\d+", spaced.casefold().replace("²", "2"))
+
+
 def matching(word: str, names: Collection[str]) -> list[str]:
     """The columns of that name: exactly, else in any letter case, else without a unit."""
     return (

@@ -8,7 +8,7 @@ import numpy as np
 from kpi.api.columns import Frame
 from kpi.arrays import Floats
 from kpi.errors import InputError
-from kpi.feasibility import skip_reason
+from kpi.tables.readers.optuna import skip_reason
 
 
 def optuna_frame(study: Any) -> Frame:

@@ -19,7 +19,7 @@ from kpi.report.picture import check_picture_path, write_picture
 from kpi.report.sentences import pick_headline, preamble
 from kpi.report.text import describe
 from kpi.tables import ReadOptions, Table, export
-from kpi.tables.destination import check_destination, check_output_path
+from kpi.tables.export import check_destination, check_output_path
 from kpi.wording import printable, quoted
 
 REPEATABLE: dict[str, Any] = {"action": "append", "default": []}

@@ -9,16 +9,14 @@ import pyarrow as pa
 
 from kpi.errors import InputError
 from kpi.tables.layout import transposed
-from kpi.tables.readers.encoding import to_utf8
-from kpi.tables.readers.journal import read_journal
 from kpi.tables.readers.json import read_json
-from kpi.tables.readers.matlab import holds_platemo_run, read_mat
+from kpi.tables.readers.matlab import holds_platemo_run, read_mat, read_platemo
 from kpi.tables.readers.numpy import read_npy
+from kpi.tables.readers.optuna import read_journal
 from kpi.tables.readers.parquet import read_parquet
-from kpi.tables.readers.platemo import read_platemo
 from kpi.tables.readers.text import read_text
 from kpi.tables.sheet import ReadOptions, Sheet
-from kpi.tables.sources import is_parquet, read_bytes, source_name
+from kpi.tables.sources import is_parquet, read_bytes, source_name, to_utf8
 
 _EXPORT = "Export the table as CSV, Parquet or JSON."
 _UNPACK = "Unpack it, and name the files to read."

@@ -13,8 +13,8 @@ from kpi.arrays import Floats
 from kpi.names import folded, numbered_names
 from kpi.questions import Question
 from kpi.tables import arrow
+from kpi.tables.cells import is_missing, read_number
 from kpi.tables.sheet import ReadOptions, Sheet, check_width, distinct_names
-from kpi.tables.spelling import is_missing, read_number
 from kpi.wording import counted, quote_all, quoted
 
 # The layout is judged on this many rows from the top.

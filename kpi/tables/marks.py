@@ -7,12 +7,31 @@ import numpy as np
 import pyarrow as pa
 
 from kpi.arrays import Bools
-from kpi.feasibility import SOUND, UNSOUND, verdict_on
+from kpi.names import words_of
 from kpi.tables import arrow
+from kpi.tables.cells import is_missing
 from kpi.tables.roles import is_variable
 from kpi.tables.sheet import Sheet
-from kpi.tables.spelling import is_missing
-from kpi.vocabulary import words_of
+
+SOUND = "sound"
+# Each verdict but the last is a reason to skip a row. The first that fits a status is its verdict.
+_STATUSES = {
+    "infeasible": r"[iu]nfeasible|invalid|violated|(?:not|non) (?:feasible|valid)",
+    "unconverged": r"(?:un|non ?|not |no )converge\w+|max\w* ?iter\w*|iteration limit",
+    "unfinished": r"running|pending|waiting|queued|scheduled|staged|candidate|submitted|paused"
+    r"|in progress|unfinished|incomplete|interrupted|preempted|not (?:finished|complete\w*|run)"
+    r"|(?:not )?started|skipped",
+    "pruned": r"pruned",
+    "failed": r"fail\w*|crash\w*|(?<!no )(?<!without )(?:\w*error\w*|err|exception)|killed"
+    r"|abort\w*|cancell?ed|abandoned|broken|time[d ]*out|time limit|oom|out of memory|memout"
+    r"|diverged|segfault|unsuccessful|not ok|nok|fehler\w*|fehlgeschlagen|abgebrochen",
+    SOUND: r"ok|okay|complete[d]?|finished|done|success\w*|succeeded|pass(?:ed)?|converged"
+    r"|feasible|valid|optimal|solved|terminated|good|no errors?|erfolgreich",
+}
+UNSOUND = frozenset(_STATUSES) - {SOUND}
+# A run that was left out for one of these reasons counts against its design.
+FAILURES = frozenset({"infeasible", "unconverged", "failed", "missing", "infinite"})
+
 
 # A flag's last words, the value that marks a row, and the reason for which it is then skipped.
 _FLAGS = (
@@ -61,6 +80,13 @@ def marking_columns(names: Iterable[str]) -> list[str]:
 
 def is_setting(name: str) -> bool:
     return is_variable(name) or bool(_SETTING.search(_spelt(name)))
+
+
+def verdict_on(status: str) -> str | None:
+    """What a status such as "TrialState.FAIL" or "timed out" says, or None if it is unknown."""
+    words = " ".join(re.findall(r"[^\W\d_]+", status[:200].casefold()))
+    fitting = (name for name, forms in _STATUSES.items() if re.search(rf"\b(?:{forms})\b", words))
+    return next(fitting, None)
 
 
 def is_known(status: str) -> bool:

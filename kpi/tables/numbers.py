@@ -17,9 +17,17 @@ from kpi.exact import check_not_flattened, exact_value, is_large
 from kpi.names import ColumnChoiceError
 from kpi.questions import Question
 from kpi.tables import arrow
+from kpi.tables.cells import (
+    MISSING_WORDS,
+    ParsedNumber,
+    base_unit,
+    converted,
+    is_currency,
+    is_missing,
+    read_duration,
+    read_number,
+)
 from kpi.tables.sheet import Sheet
-from kpi.tables.spelling import MISSING_WORDS, ParsedNumber, is_currency, is_missing, read_number
-from kpi.tables.units import base_unit, converted, read_duration
 from kpi.wording import quoted
 
 _SAMPLE = 200

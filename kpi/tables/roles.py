@@ -2,7 +2,7 @@
 
 import re
 
-from kpi.vocabulary import words_of
+from kpi.names import words_of
 
 IDENTIFIER = re.compile(
     r"(?i:#|№|n[°º]|no|nr|num|number|nummer|id|idx|index|key|row|rank|seed|run|trial|case|design"

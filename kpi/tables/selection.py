@@ -8,19 +8,19 @@ import numpy as np
 
 from kpi.arrays import Bools
 from kpi.block import Block
-from kpi.directions import direction_question
+from kpi.directions import direction_question, stated_direction
 from kpi.errors import InputError
-from kpi.feasibility import FAILURES, UNSOUND
 from kpi.names import ColumnChoiceError, folded
 from kpi.options import Options
-from kpi.tables import arrow, marks, trials
-from kpi.tables.columns import are_settled, choose_axes, choose_objectives, objectives_question
+from kpi.tables import arrow, marks
+from kpi.tables.marks import FAILURES, UNSOUND
 from kpi.tables.numbers import Numbers, check_objective, in_units, read_numbers
+from kpi.tables.objectives import are_settled, choose_axes, choose_objectives, objectives_question
+from kpi.tables.readers import optuna
 from kpi.tables.roles import is_constraint
 from kpi.tables.sheet import Sheet
 from kpi.tables.suspects import Suspect, check_units, find_suspects
 from kpi.tables.where import Condition, parse_condition
-from kpi.vocabulary import stated_direction
 from kpi.wording import quote_all, quoted
 
 # The points of a curve are often on their way to an end that none of them has reached.
@@ -124,7 +124,7 @@ class Selection:
 
     def _marked(self, sheet: Sheet) -> dict[str, Bools]:
         found: dict[str, Bools] = {}
-        by_trial = trials.rejections(sheet) if self.trial_columns else {}
+        by_trial = optuna.rejections(sheet) if self.trial_columns else {}
         for each in (by_trial, sheet.rejected, marks.rejections(sheet, self.marking_columns)):
             for reason in [reason for reason in each if reason not in self.kept_reasons]:
                 found[reason] = found.get(reason, np.False_) | each[reason]
@@ -176,7 +176,7 @@ def select(
         raise direction_question(unclear, directions)
     check_units(sheet, chosen, fixed)
 
-    trial_columns = trials.deciding_columns(names) if trials.objectives_of(sheet) else []
+    trial_columns = optuna.deciding_columns(names) if optuna.objectives_of(sheet) else []
     if trial_columns and not (directions or curve):
         notes.append(
             "Optuna's table does not record the directions, so every objective is minimised. "

@@ -1,7 +1,8 @@
-"""What every reader is told, and what it returns."""
+"""What all readers share: their options, their result, and the limits on an input's size."""
 
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
 import pyarrow as pa
@@ -10,8 +11,28 @@ from kpi.arrays import Bools
 from kpi.errors import InputError
 from kpi.names import ColumnChoiceError, folded
 from kpi.tables import arrow
-from kpi.tables.limits import MOST_COLUMNS
 from kpi.wording import printable, quote_all, quoted
+
+MOST_COLUMNS = 16_384
+LONGEST_LINE = 4 * 2**20
+# Parquet is streamed, and has no such limit.
+LARGEST_FILE = 2 * 2**30
+LARGEST_UNPACKED_WORKBOOK = 2**30
+MOST_SHEET_CELLS = 50_000_000
+# A longer list in a cell is a payload, such as a time series, and is not unfolded into columns.
+LONGEST_VECTOR = 200
+
+
+@contextmanager
+def refuse_on_failure(fault: str, remedy: str) -> Iterator[None]:
+    """Turn the many ways in which a library fails on a damaged file into one message."""
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        raise InputError(f"{fault} ({printable(str(error).strip(), 200)}). {remedy}") from None
+
 
 # What a data frame's index is called, having no name of its own.
 INDEX = "index"

@@ -1,5 +1,6 @@
-"""Find the files that the user named, and unpack their bytes."""
+"""Find the files that the user named, unpack them, and decode those that are text."""
 
+import codecs
 import io
 import lzma
 import os
@@ -18,8 +19,8 @@ import pyarrow as pa
 
 from kpi.errors import InputError
 from kpi.names import choose_part
-from kpi.tables.limits import LARGEST_FILE, refuse_on_failure
-from kpi.wording import printable, quote_all
+from kpi.tables.sheet import LARGEST_FILE, refuse_on_failure
+from kpi.wording import printable, quote_all, quoted
 
 STANDARD_INPUT = "-"
 _PARQUET_SUFFIXES = (".parquet", ".pq", ".parq")
@@ -143,3 +144,45 @@ def _too_large(source: str) -> InputError:
 def _reading(file: str) -> AbstractContextManager[None]:
     remedy = "Check its name and permissions, and close any program that holds it."
     return refuse_on_failure(f"{source_name(file)} cannot be read", remedy)
+
+
+# Unicode, and what Windows saves in most of the world. With more, chardet misreads short tables.
+_ENCODINGS = (
+    *("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"),
+    *("cp1252", "cp1250", "cp1251", "cp932", "cp949", "gb18030"),
+)
+
+
+def to_utf8(source: str, data: bytes, encoding: str | None) -> tuple[bytes, tuple[str, ...]]:
+    """Return the text, and a note if its encoding is a guess."""
+    import chardet  # A data frame or a Parquet file does not need it.
+
+    notes: tuple[str, ...] = ()
+    if encoding is None:
+        # The only accent may be in the last line.
+        found = chardet.detect(data, include_encodings=_ENCODINGS, max_bytes=len(data) + 1)
+        if (encoding := found["encoding"]) is None:
+            raise _not_text(source, "is full of control characters, so it is not text")
+        if not (encoding.lower().startswith("utf") or data.isascii()):
+            notes = (f"Read as {encoding}. If names look wrong, pass --encoding.",)
+    try:
+        data = data.decode(encoding).encode()
+    except LookupError:
+        raise InputError(
+            f"There is no encoding {quoted(encoding)}. Try utf-8, utf-16 or cp1252."
+        ) from None
+    except UnicodeError:
+        raise _not_text(source, f"is not {encoding} text") from None
+    if b"\0" in data:
+        line = data.count(b"\n", 0, data.index(b"\0")) + 1
+        raise _not_text(source, f"has a NUL byte in line {line}, so it is not text")
+    if b"\r" in data:
+        data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return data.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a"), notes
+
+
+def _not_text(source: str, fault: str) -> InputError:
+    return InputError(
+        f"{source} {fault}, nor another format that can be read. Save it as CSV, xlsx, Parquet or "
+        "JSON, or name its encoding with --encoding."
+    )

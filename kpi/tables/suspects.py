@@ -10,16 +10,15 @@ import numpy as np
 import pyarrow as pa
 
 from kpi.arrays import Bools, Floats
-from kpi.feasibility import SOUND
+from kpi.names import words_of
 from kpi.questions import Question
 from kpi.tables import arrow, marks
+from kpi.tables.cells import base_unit, is_missing
 from kpi.tables.layout import value_at
+from kpi.tables.marks import SOUND
 from kpi.tables.numbers import holds_numbers, plain_numbers
 from kpi.tables.roles import is_constraint, is_variable
 from kpi.tables.sheet import Sheet
-from kpi.tables.spelling import is_missing
-from kpi.tables.units import base_unit
-from kpi.vocabulary import words_of
 from kpi.wording import quote_all, quoted
 
 _SAMPLE = 2**16

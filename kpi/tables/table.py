@@ -15,12 +15,12 @@ from kpi.arrays import Floats, Ints
 from kpi.block import Shard
 from kpi.errors import InputError
 from kpi.exact import is_large
-from kpi.feasibility import UNSOUND
 from kpi.names import ColumnChoiceError, folded
 from kpi.options import Options
 from kpi.questions import Question
 from kpi.tables import arrow
 from kpi.tables.formats import read_sheet
+from kpi.tables.marks import UNSOUND
 from kpi.tables.numbers import Numbers, exact_numbers, holds_numbers, written_in_full
 from kpi.tables.pieces import LoadedPiece, StreamedPiece
 from kpi.tables.readers.parquet import BATCH_ROWS, describe_part, read_rows, text_bytes, to_sheet

@@ -12,10 +12,10 @@ import numpy as np
 from kpi.arrays import Bools, Floats
 from kpi.errors import InputError
 from kpi.tables import arrow
+from kpi.tables.cells import is_missing, read_number
 from kpi.tables.layout import Cells, value_at
 from kpi.tables.numbers import holds_numbers, read_numbers
 from kpi.tables.sheet import Sheet
-from kpi.tables.spelling import is_missing, read_number
 from kpi.wording import counted, quoted
 
 _TAIL_ROWS = 12

@@ -17,10 +17,9 @@ from kpi.exact import FIRST_INEXACT, exact_value
 from kpi.names import find_column, matching
 from kpi.questions import Question
 from kpi.tables import arrow
+from kpi.tables.cells import base_unit, converted, read_number
 from kpi.tables.numbers import Numbers, exact_numbers, holds_numbers, read_numbers
 from kpi.tables.sheet import Sheet
-from kpi.tables.spelling import read_number
-from kpi.tables.units import base_unit, converted
 from kpi.wording import quote_all, quoted
 
 _COMPARISONS = {"<=": le, ">=": ge, "==": eq, "!=": ne, "≤": le, "≥": ge, "<": lt, ">": gt, "=": eq}

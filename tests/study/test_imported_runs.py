@@ -9,7 +9,7 @@ import kpi
 from kpi.errors import InputError
 from kpi.store import open_store
 from kpi.store.schemas import as_matrix
-from kpi.tables.readers.platemo import Snapshot
+from kpi.tables.readers.matlab import Snapshot
 from tests.study.test_plan import ONE, fill, plan
 
 SAVED = "NSGAII_ZDT1_M2_D30_1.mat"

@@ -6,19 +6,19 @@ import pytest
 import xlsxwriter
 
 from benchmarks.measure import peak_bytes
-from kpi.tables import limits, sources
+from kpi.tables import sheet, sources
 from kpi.tables.readers import workbook
 from tests.tables.front import CLEAN, assert_is_the_front, assert_refused, read
 
 
 def test_a_line_may_be_long_but_not_endless(save):
-    assert_is_the_front(read(save(CLEAN.replace("D3", "x" * (limits.LONGEST_LINE - 100)))))
-    assert_refused(["line 5", "4 MiB"], save(CLEAN.replace("D3", "x" * limits.LONGEST_LINE)))
+    assert_is_the_front(read(save(CLEAN.replace("D3", "x" * (sheet.LONGEST_LINE - 100)))))
+    assert_refused(["line 5", "4 MiB"], save(CLEAN.replace("D3", "x" * sheet.LONGEST_LINE)))
 
 
 @pytest.mark.parametrize("name", ["a.csv", "a.json"])
 def test_too_many_columns_are_refused(save, name):
-    row = [1] * (limits.MOST_COLUMNS + 1)
+    row = [1] * (sheet.MOST_COLUMNS + 1)
     text = json.dumps([row]) if name == "a.json" else ",".join(map(str, row))
     assert_refused(["limit is 16,384"], save(text, name))
 

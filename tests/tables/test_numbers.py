@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from kpi.tables.spelling import read_number
+from kpi.tables.cells import read_number
 from tests.tables.front import assert_refused, notes, points, read
 
 

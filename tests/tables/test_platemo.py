@@ -7,7 +7,7 @@ from matio import save_to_mat
 from matio.utils.matclass import MatlabOpaque, MatlabOpaqueArray
 
 from kpi.tables import read_objectives
-from kpi.tables.readers.platemo import is_run, read_run
+from kpi.tables.readers.matlab import is_run, read_run
 from tests.tables.front import POINTS, assert_refused, points, read, rows, skipped
 
 CONSTRAINTS = np.array([[0, -1]] * 6 + [[0.5, 2], [-3, 0.25]], float)

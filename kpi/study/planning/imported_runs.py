@@ -18,7 +18,7 @@ from kpi.store.units import Entry
 from kpi.study.planning.front_files import digest
 from kpi.study.planning.spec import Evolution
 from kpi.tables import read_objectives
-from kpi.tables.readers.platemo import Snapshot, is_run, read_run
+from kpi.tables.readers.matlab import Snapshot, is_run, read_run
 
 _PLATEMO_NAME = re.compile(r"(.+_.+)_M([0-9]+)_D([0-9]+)_([0-9]+)\.mat")
 _SEED_NAME = re.compile(r"([0-9]+)\.[A-Za-z].*")

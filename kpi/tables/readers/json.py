@@ -11,11 +11,20 @@ from typing import Any
 from kpi.errors import InputError
 from kpi.names import choose_part, folded
 from kpi.tables import arrow
+from kpi.tables.cells import read_number
 from kpi.tables.layout import read_grid
-from kpi.tables.limits import LONGEST_VECTOR, MOST_SHEET_CELLS, refuse_on_failure
-from kpi.tables.readers.unfinished import unfinished_note
-from kpi.tables.sheet import INDEX, ReadOptions, Sheet, check_width, distinct_names, row_place
-from kpi.tables.spelling import read_number
+from kpi.tables.readers.lines import unfinished_note
+from kpi.tables.sheet import (
+    INDEX,
+    LONGEST_VECTOR,
+    MOST_SHEET_CELLS,
+    ReadOptions,
+    Sheet,
+    check_width,
+    distinct_names,
+    refuse_on_failure,
+    row_place,
+)
 from kpi.wording import quoted
 
 _NOT_SPACE = re.compile(r"[^\s\x1e]")

@@ -13,8 +13,7 @@ from kpi.errors import InputError
 from kpi.names import numbered_names
 from kpi.tables import arrow
 from kpi.tables.layout import transposed
-from kpi.tables.limits import refuse_on_failure
-from kpi.tables.sheet import ReadOptions, Sheet, check_width, distinct_names
+from kpi.tables.sheet import ReadOptions, Sheet, check_width, distinct_names, refuse_on_failure
 
 
 def read_npy(source: str, data: bytes, options: ReadOptions) -> Sheet:

@@ -15,8 +15,14 @@ import pyarrow.compute as pc
 from kpi.errors import InputError
 from kpi.names import folded
 from kpi.tables import arrow
-from kpi.tables.limits import LARGEST_FILE, LONGEST_VECTOR, refuse_on_failure
-from kpi.tables.sheet import Sheet, check_width, distinct_names
+from kpi.tables.sheet import (
+    LARGEST_FILE,
+    LONGEST_VECTOR,
+    Sheet,
+    check_width,
+    distinct_names,
+    refuse_on_failure,
+)
 
 if TYPE_CHECKING:
     import pyarrow.parquet as pq

@@ -11,13 +11,19 @@ import pyarrow.csv
 from kpi.errors import InputError
 from kpi.names import numbered_names
 from kpi.tables import arrow
+from kpi.tables.cells import read_number
 from kpi.tables.layout import HEAD_ROWS, Layout, find_layout, make_sheet, read_grid
-from kpi.tables.limits import LONGEST_LINE
 from kpi.tables.readers import moea
-from kpi.tables.readers.lines import SPACES, WIDE_SPACES, Record, find_separator, records, split
-from kpi.tables.readers.unfinished import without_unfinished_line
-from kpi.tables.sheet import ReadOptions, Sheet, check_width, row_place
-from kpi.tables.spelling import read_number
+from kpi.tables.readers.lines import (
+    SPACES,
+    WIDE_SPACES,
+    Record,
+    find_separator,
+    records,
+    split,
+    without_unfinished_line,
+)
+from kpi.tables.sheet import LONGEST_LINE, ReadOptions, Sheet, check_width, row_place
 from kpi.tables.totals import is_remark, is_summary, without_totals
 from kpi.wording import counted
 

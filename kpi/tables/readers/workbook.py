@@ -11,10 +11,16 @@ from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from kpi.errors import InputError
 from kpi.names import choose_part
+from kpi.tables.cells import read_number
 from kpi.tables.layout import HEAD_ROWS, read_grid
-from kpi.tables.limits import LARGEST_UNPACKED_WORKBOOK, MOST_SHEET_CELLS, refuse_on_failure
-from kpi.tables.sheet import ANSWER_SHEETS, ReadOptions, Sheet
-from kpi.tables.spelling import read_number
+from kpi.tables.sheet import (
+    ANSWER_SHEETS,
+    LARGEST_UNPACKED_WORKBOOK,
+    MOST_SHEET_CELLS,
+    ReadOptions,
+    Sheet,
+    refuse_on_failure,
+)
 from kpi.tables.totals import without_totals
 from kpi.wording import quoted
 

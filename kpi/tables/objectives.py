@@ -9,10 +9,11 @@ from kpi.directions import directed, undirected_gains
 from kpi.errors import InputError
 from kpi.names import find_column
 from kpi.questions import Answer, Question
-from kpi.tables import arrow, marks, roles, trials
+from kpi.tables import arrow, marks, roles
+from kpi.tables.cells import is_missing
 from kpi.tables.numbers import holds_durations, holds_numbers, plain_numbers
+from kpi.tables.readers import optuna
 from kpi.tables.sheet import INDEX, Sheet
-from kpi.tables.spelling import is_missing
 from kpi.tables.suspects import is_violation
 from kpi.wording import quote_all, quoted
 
@@ -38,7 +39,7 @@ def choose_objectives(
     Those that are `wanted` are kept whatever they look like. A condition holds the `fixed` ones
     to one value.
     """
-    if declared := list(sheet.objectives) or trials.objectives_of(sheet):
+    if declared := list(sheet.objectives) or optuna.objectives_of(sheet):
         return declared, []
     numeric = [name for name in sheet.columns if name not in labels and _is_measured(sheet, name)]
     left_out = _left_out_by_name(sheet, numeric, fixed) if sheet.has_header else {}
@@ -66,7 +67,7 @@ def are_settled(sheet: Sheet, chosen: Sequence[str], wanted: Collection[str], wh
 
     Unless the sheet is the `whole` input, a column that is constant here may vary elsewhere.
     """
-    if len(chosen) <= 2 or not sheet.has_header or sheet.objectives or trials.objectives_of(sheet):
+    if len(chosen) <= 2 or not sheet.has_header or sheet.objectives or optuna.objectives_of(sheet):
         return True
     if any(map(roles.MARKED_VARIABLE.fullmatch, sheet.columns)):
         return True
