@@ -8,16 +8,16 @@ import numpy as np
 from kpi.api.columns import Frame
 from kpi.arrays import Floats
 from kpi.errors import InputError
-from kpi.tables.readers.optuna import skip_reason
 
 
 def optuna_frame(study: Any) -> Frame:
     """A row for each trial, so that its position is its number."""
+    from kpi.tables.readers.optuna import rejected_trials  # An array never loads Arrow.
+
     trials, directions = study.get_trials(deepcopy=False), study.directions
     names = study.metric_names or [f"values_{j}" for j in range(len(directions))]
     values = np.array([t.values or [np.nan] * len(names) for t in trials]).reshape(-1, len(names))
-    reasons = np.array([skip_reason(trial) or "" for trial in trials])
-    rejected = {why: reasons == why for why in dict.fromkeys(reasons.tolist()) if why}
+    rejected = rejected_trials(trials)
     parameters = [
         (f"params_{name}" if name in names else name, [trial.params.get(name) for trial in trials])
         for name in dict.fromkeys(name for trial in trials for name in trial.params)

@@ -50,30 +50,34 @@ def read_journal(source: str, data: bytes, wanted: str | None) -> Sheet:
         | {f"user_attrs_{key}": value for key, value in trial.user_attrs.items()}
         for trial in trials
     ]
-    reasons = np.array([skip_reason(trial) or "" for trial in trials])
     return replace(
         read_records(source, records, lambda row: f"trial {row}"),
         objectives=tuple(names),
         maximized=tuple(n for n, d in zip(names, directions, strict=True) if d.name == "MAXIMIZE"),
-        rejected={why: reasons == why for why in dict.fromkeys(reasons.tolist()) if why},
+        rejected=rejected_trials(trials),
     )
 
 
-ENDED_STATES = {"FAIL": "failed", "PRUNED": "pruned"}
+_ENDED_STATES = {"FAIL": "failed", "PRUNED": "pruned"}
 # As trials_dataframe(), the optuna command and Optuna Dashboard name them.
 _VALUES = re.compile(r"values?(?:[_.].+| \d+)?|objective \d+", re.IGNORECASE)
 _CONSTRAINTS = re.compile(r"(?:system.attrs.)?constraints(?:[ _.:].+)?", re.IGNORECASE)
 _NUMBER = re.compile(r"(?<![\w.])[-+]?(?:inf|nan|(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)")
 
 
-def skip_reason(trial: Any) -> str | None:
-    """Say why a trial of a study is no candidate, or return None if it is one."""
+def rejected_trials(trials: Iterable[Any]) -> dict[str, Bools]:
+    """Mark a study's trials that are not searched, by reason."""
+    reasons = np.array([_skip_reason(trial) or "" for trial in trials])
+    return {reason: reasons == reason for reason in dict.fromkeys(reasons.tolist()) if reason}
+
+
+def _skip_reason(trial: Any) -> str | None:
     if trial.state.name != "COMPLETE":
-        return ENDED_STATES.get(trial.state.name, "unfinished")
-    return None if is_feasible(trial.constraints.values()) else "infeasible"
+        return _ENDED_STATES.get(trial.state.name, "unfinished")
+    return None if _is_feasible(trial.constraints.values()) else "infeasible"
 
 
-def is_feasible(constraints: Iterable[float]) -> bool:
+def _is_feasible(constraints: Iterable[float]) -> bool:
     """Optuna's rule: a trial without constraint values is feasible, and one with a NaN is not."""
     return all(value <= 0 for value in constraints)
 
@@ -82,7 +86,7 @@ def objectives_of(sheet: Sheet) -> list[str]:
     """List the columns of the trials' values, or none if this is not a table of trials."""
     state, states = (
         _state_column(sheet.columns),
-        "|".join(["COMPLETE", "RUNNING", "WAITING", *ENDED_STATES]),
+        "|".join(["COMPLETE", "RUNNING", "WAITING", *_ENDED_STATES]),
     )
     if state is None or _is_in_state(sheet.columns[state][:100], states).mean() <= 0.5:
         return []
@@ -96,12 +100,12 @@ def deciding_columns(names: Iterable[str]) -> list[str]:
 def rejections(sheet: Sheet) -> dict[str, Bools]:
     """Mark the rows of a table of trials that are no candidates, by reason."""
     state = sheet.columns[_state_column(sheet.columns) or "state"]
-    rejected = {reason: _is_in_state(state, word) for word, reason in ENDED_STATES.items()}
+    rejected = {reason: _is_in_state(state, word) for word, reason in _ENDED_STATES.items()}
     rejected["unfinished"] = ~_is_in_state(state, "COMPLETE")
     rejected["infeasible"] = np.zeros(len(sheet), bool)
     for name in filter(_CONSTRAINTS.fullmatch, sheet.columns):
         cells = arrow.to_texts(sheet.columns[name])
-        rejected["infeasible"] |= [not is_feasible(_constraints(cell)) for cell in cells]
+        rejected["infeasible"] |= [not _is_feasible(_constraints(cell)) for cell in cells]
     return rejected
 
 
