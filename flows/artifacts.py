@@ -13,7 +13,7 @@ from prefect import get_client, runtime, settings
 from prefect.client.orchestration import SyncPrefectClient
 from prefect.client.schemas.actions import ArtifactCreate, ArtifactUpdate
 
-from kpi.report.study.summary import as_cell
+from kpi.report.formatting import cell_text
 from kpi.sharded.dashboard import dashboard_link
 
 _SECONDS_TO_ANSWER = 10
@@ -46,7 +46,7 @@ class Artifacts:
     def table(self, key: str, rows: Sequence[Mapping[str, Any]], description: str) -> None:
         if rows or key in self._ids:
             # As text, because JSON has no infinity. The UI would draw a hyphen as a list's bullet.
-            cells = [{name: as_cell(value, "–") for name, value in row.items()} for row in rows]
+            cells = [{name: cell_text(value, "–") for name, value in row.items()} for row in rows]
             self._show(key, "table", json.dumps(cells), description)
 
     def _show(self, key: str, kind: str, data: Any, description: str) -> None:

@@ -129,6 +129,6 @@ class Knees:
         return "\n".join([describe(self._decision), *self.warnings])
 
     def _repr_html_(self) -> str:
-        from kpi.report.notebook import notebook_html
+        from kpi.report.knee_page import notebook_html
 
         return notebook_html(self._decision)

@@ -7,7 +7,8 @@ from kpi.evolution.algorithms.catalogue import ALGORITHMS, PYMOO_ALGORITHMS, SUR
 from kpi.evolution.defaults import default_generations, default_population
 from kpi.methods.catalogue import METHODS
 from kpi.problems import get_instance, instance_names
-from kpi.report.study.summary import Rows, as_text
+from kpi.report.document import Rows
+from kpi.report.terminal import as_text
 from kpi.study.planning.spec import presets
 
 

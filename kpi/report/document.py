@@ -1,12 +1,28 @@
-"""A report's content, apart from the format that it is written in. All of it is plain text."""
+"""The content of an answer or a report, apart from its format. Every string is plain text."""
 
-import hashlib
-import re
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
 from typing import Any
 
-from kpi.analysis.indicators import Indicator
+from kpi.report.formatting import cell_text
+
+# The rows of a table, each with the same keys.
+Rows = list[dict[str, Any]]
+
+
+@dataclass(frozen=True)
+class Line:
+    text: str
+    # Whether it adds a detail to the line above it.
+    is_detail: bool = False
+    # Where a value lies between its objective's best (0) and worst (1).
+    gauge: float | None = None
+
+
+@dataclass(frozen=True)
+class Bullets:
+    items: list[str]
+    introduction: str = ""
 
 
 @dataclass(frozen=True)
@@ -18,16 +34,28 @@ class Cell:
 
 
 @dataclass(frozen=True)
-class ReportTable:
-    """The first `keys` columns name a row. A row that goes on from the last leaves one empty."""
-
-    name: str
-    title: str
-    notes: str
+class Table:
     header: list[str]
-    keys: int
     rows: list[list[Cell]]
-    footer: list[list[Cell]] = field(default_factory=list)
+    # So many columns identify a row, and are repeated where a wide table is split. A row that
+    # continues the one above leaves the first of them empty.
+    keys: int = 1
+    # The positions of the columns that are aligned left, and of those that a terminal may omit.
+    text_columns: Collection[int] = ()
+    optional_columns: Collection[int] = ()
+    footer: Sequence[list[Cell]] = ()
+    title: str = ""
+    notes: str = ""
+    # In a report, the table is also in tables/<name>.tex.
+    name: str = ""
+
+    @classmethod
+    def of(cls, rows: Rows, title: str = "") -> "Table":
+        """Make a table whose header is the rows' keys."""
+        header = list(rows[0])
+        cells = [[Cell(cell_text(row[key])) for key in header] for row in rows]
+        texts = [j for j, key in enumerate(header) if any(isinstance(r[key], str) for r in rows)]
+        return cls(header, cells, text_columns=texts, title=title)
 
 
 @dataclass(frozen=True)
@@ -41,26 +69,24 @@ class Picture:
     draw: Callable[[], Any]
 
 
+Part = Line | Bullets | Table | Picture
+
+
 @dataclass(frozen=True)
 class Section:
     title: str
-    introduction: str = ""
-    items: list[str] = field(default_factory=list)
-    tables: list[ReportTable] = field(default_factory=list)
-    pictures: list[Picture] = field(default_factory=list)
+    parts: Sequence[Part]
+
+    @property
+    def tables(self) -> list[Table]:
+        return [part for part in self.parts if isinstance(part, Table)]
+
+    @property
+    def pictures(self) -> list[Picture]:
+        return [part for part in self.parts if isinstance(part, Picture)]
 
 
 @dataclass(frozen=True)
 class Document:
     title: str
     sections: list[Section]
-
-
-def file_word(label: str) -> str:
-    """A part of a file's name that every system and LaTeX accept, and no other label has."""
-    safe = re.sub(r"[^A-Za-z0-9]+", "-", label).strip("-")[:80]
-    return safe if safe == label else f"{safe}-{hashlib.sha256(label.encode()).hexdigest()[:8]}"
-
-
-def indicator_word(indicator: Indicator) -> str:
-    return file_word(indicator.title.lower().replace("+", "-plus").replace("_", "-"))

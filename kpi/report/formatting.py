@@ -1,5 +1,6 @@
-"""How numbers, lists and labels are written for people to read."""
+"""How numbers, lists, labels and file names are written."""
 
+import hashlib
 import math
 import re
 from collections.abc import Sequence
@@ -36,6 +37,26 @@ def percent_bound(share: float) -> str:
     return f"{max(1, math.ceil(100 * share - 1e-9))}%"
 
 
+def scientific(value: float, decimals: int = 3) -> str:
+    if not math.isfinite(value):
+        return "none"
+    mantissa, exponent = f"{value:.{decimals}e}".split("e")
+    return f"{mantissa}e{int(exponent):+}" if value else "0"
+
+
+def p_value(p: float) -> str:
+    return f"{p:.3f}" if p >= 0.01 else scientific(p, 2) if p > 1e-300 else "<1e-300"
+
+
+def cell_text(value: object, absent: str = "-") -> str:
+    """Return a text as it is, a number in a short form, and `absent` for None or NaN."""
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return absent
+    if isinstance(value, str):
+        return value
+    return f"{value:.3g}" if isinstance(value, float) else f"{value:,}"
+
+
 def listed(items: Sequence[str]) -> str:
     """Items as in "a, b and c"."""
     return f"{', '.join(items[:-1])} and {items[-1]}" if len(items) > 1 else "".join(items)
@@ -52,3 +73,13 @@ def wrapped(label: str, longest: int) -> list[str]:
                 lines.append("")
             lines[-1] += piece
     return [line.strip() for line in lines]
+
+
+def file_stem(label: str) -> str:
+    """Return a part of a file's name that every system and LaTeX accept, and no other label has."""
+    safe = re.sub(r"[^A-Za-z0-9]+", "-", label).strip("-")[:80]
+    return safe if safe == label else f"{safe}-{hashlib.sha256(label.encode()).hexdigest()[:8]}"
+
+
+def indicator_stem(title: str) -> str:
+    return file_stem(title.lower().replace("+", "-plus").replace("_", "-"))

@@ -1,4 +1,4 @@
-"""The interactive page of one search, on which limits, scales and weights can be tried out."""
+"""An answer as HTML: an interactive page, or a summary for a notebook."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -10,56 +10,56 @@ from kpi.arrays import Ints
 from kpi.decisions.decision import Decision
 from kpi.methods.catalogue import METHODS
 from kpi.report import sentences
+from kpi.report.document import Document
 from kpi.report.labels import RowLabels
-from kpi.report.markup import each, section_body
-from kpi.report.outline import Section
-from kpi.report.page import page
+from kpi.report.rendering import render
 from kpi.report.sections import Sections
 from kpi.search.findings import Findings
 from kpi.search.useless_rows import LEAST_GAP, MOST_ROWS
-from kpi.wording import printable
 
 # The page picks among more rows than it draws.
 _MOST_ROWS, _MOST_VALUES = 20_000, 100_000
 _MOST_POINTS, _MOST_LINES = 5_000, 1_000
 _MOST_LABELS_SHOWN = 24
+_MOST_KNEES_IN_NOTEBOOK, _MOST_REASONS_IN_NOTEBOOK = 20, 8
 
 
 def knee_page(decision: Decision, command: Sequence[str] | None) -> str:
+    """Return the page on which limits, scales and weights can be tried out."""
     sections = Sections(decision)
     data = _data(sections)
     data |= {"command": command, "preference": _preference(decision)}
     if decision.method in METHODS and METHODS[decision.method].leaves_out_useless_rows:
         left_out = len(decision.off_scale_rows)
         data["uselessRows"] = {"leftOut": left_out, "mostRows": MOST_ROWS, "leastGap": LEAST_GAP}
-    notices = list(map(printable, decision.warnings))
+    notices = list(decision.warnings)
     if not decision.front_is_whole or len(data["front"]) < len(decision.front_rows):
         notices.append(
             f"This page works on a thinned front of {len(data['front']):,} rows. Once you change a "
             "setting, the command that it offers may pick a neighbouring row."
         )
-    reasons = [sections.pick(), *map(sections.knee, sections.knee_reasons)]
-    articles = "\n".join(f"<article>{_titled(section)}</article>" for section in reasons)
-    tables = "".join(
-        f'<section class="card">{_titled(section)}</section>'
-        for section in (*sections.shortlist(), *sections.groups())
+    return render(
+        "knees.html",
+        document=Document(sections.headline, sections.tables()),
+        reasons=[sections.pick(), *map(sections.knee, sections.knee_reasons)],
+        preamble=sentences.preamble(decision),
+        notices=notices,
+        footnotes=sentences.footnotes(decision),
+        data=data,
     )
-    header = each("h1", [sections.headline]) + each("p", sentences.preamble(decision))
-    body = f"""<header>{header}</header>
-{each("p", notices, 'class="notice"')}
-<div class="columns{" wide" if len(decision.objectives) > 10 else ""}">
-<div><section class="card" id="chart"></section>
-<section class="card" id="comparison"></section></div>
-<div><section class="card" id="settings" hidden></section>
-<section class="card" id="reasons" aria-live="polite">{articles}</section></div>
-</div>
-{tables}<section class="card" id="knees">{_titled(sections.knees())}</section>
-<footer>{each("p", [" ".join(sentences.footnotes(decision))])}</footer>"""
-    return page(sections.headline, body, data, "pick.js", "knees.js")
 
 
-def _titled(section: Section) -> str:
-    return each("h2", [section.title]) + section_body(section)
+def notebook_html(decision: Decision) -> str:
+    """Return plain HTML, which takes the notebook's own style."""
+    sections = Sections(decision, _MOST_KNEES_IN_NOTEBOOK, _MOST_REASONS_IN_NOTEBOOK)
+    return render(
+        "notebook.html",
+        document=Document(sections.headline, [sections.pick(), *sections.tables()]),
+        folded=sections.other_knees(),
+        preamble=sentences.preamble(decision),
+        warnings=decision.warnings,
+        footnotes=sentences.footnotes(decision),
+    )
 
 
 def _data(sections: Sections) -> dict[str, Any]:

@@ -1,14 +1,15 @@
-"""A report as LaTeX for pdflatex. Its tables and figures are floats for a two-column journal."""
+"""What the LaTeX templates need: escaping for pdflatex, and tables cut to a journal's page."""
 
 import unicodedata
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import product
 
-from kpi.report.document import Cell, Document, Picture, ReportTable
+from kpi.report.document import Cell, Table
 from kpi.report.formatting import wrapped
-from kpi.wording import printable
 
 # In points, for IEEEtran's columns and its \footnotesize.
-_COLUMN, _PAGE, _CHARACTER, _GAP = 252, 516, 3.5, 8
+_COLUMN, _PAGE, _CHARACTER, GAP = 252, 516, 3.5, 8
 # A table may be shrunk by this factor, which spares it a second part.
 _MOST_SHRINKING = 1.22
 _MOST_LINES = 54
@@ -45,79 +46,43 @@ _ACCENTS = dict(
 )
 _GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"
 
-# In one column a float is a plain block, since LaTeX cannot hold hundreds of them back.
-_PREAMBLE = r"""\documentclass{article}
-\usepackage[textwidth=7.16in,vmargin=0.6in,includefoot]{geometry}
-\usepackage{booktabs,graphicx}
-\renewcommand{\rmdefault}{ptm}
-\makeatletter
-\def\block#1#2[#3]{\par\bigskip\noindent\hfil\minipage{#2}\def\@captype{#1}\small}
-\renewenvironment{table}{\block{table}{3.5in}}{\endminipage\par}
-\renewenvironment{table*}{\block{table}{\linewidth}}{\endminipage\par}
-\renewenvironment{figure}{\block{figure}{3.5in}}{\endminipage\par}
-\renewenvironment{figure*}{\block{figure}{\linewidth}}{\endminipage\par}
-\makeatother
-\setlength{\belowcaptionskip}{4pt}
-\setlength{\parindent}{0pt}
-\renewcommand{\labelitemi}{$\bullet$}
-\sloppy"""
+
+def escape(text: str) -> str:
+    """Return LaTeX that prints the text, which must hold no control characters."""
+    spelt = "".join(map(_character, unicodedata.normalize("NFC", text)))
+    spelt = spelt.replace("+/$-$", "$+$/$-$").replace("+, $-$", "$+$, $-$")
+    return spelt.replace("--", "-{}-").replace("--", "-{}-")
 
 
-def latex(document: Document) -> str:
-    """The whole document. It takes its figures from the folder figures/ beside it."""
-    blocks = [_PREAMBLE, r"\begin{document}", rf"{{\LARGE {escaped(document.title)}\par}}"]
-    for section in document.sections:
-        blocks += [rf"\section*{{{section.title}}}", escaped(section.introduction)]
-        if section.items:
-            items = "\n".join(rf"\item {escaped(item)}" for item in section.items)
-            blocks.append(f"\\begin{{itemize}}\n{items}\n\\end{{itemize}}")
-        blocks += [*map(latex_table, section.tables), *map(latex_figure, section.pictures)]
-    return "\n\n".join([*filter(None, blocks), r"\end{document}"]) + "\n"
+def floats(table: Table) -> Iterator[tuple[Table, bool, set[int]]]:
+    """Split a table that is too long or too wide for a page.
 
-
-def latex_figure(picture: Picture) -> str:
-    return _float(
-        "figure",
-        picture.wide,
-        rf"\includegraphics[width=\linewidth]{{figures/{picture.name}.pdf}}",
-        rf"\caption{{{escaped(picture.caption)}}}\label{{fig:{picture.name}}}",
-    )
-
-
-def latex_table(table: ReportTable) -> str:
-    """One float, or several where the table is too long or too wide for a page."""
+    Each piece comes with whether it spans both of the page's columns, and which of its own columns
+    hold marks.
+    """
     widths = [_width(table, column) for column in range(len(table.header))]
     pages = list(_pages(table))
-    floats: list[str] = []
-    for columns in _column_groups(widths, table.keys):
-        wide = sum(widths[j] for j in columns) > 1.1 * _COLUMN
-        for rows in pages:
-            footer = table.footer if rows is pages[-1] else []
-            label = f"{table.name}-{len(floats) + 1}" if floats else table.name
-            title = escaped(table.title) + (" (continued)" if floats else "")
-            floats.append(
-                _float(
-                    "table",
-                    wide,
-                    rf"\caption{{{title}}}\label{{tab:{label}}}",
-                    rf"\footnotesize\setlength{{\tabcolsep}}{{{_GAP // 2}pt}}",
-                    r"\sbox2{\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
-                    _tabular(table, columns, rows, footer) + r"}}\usebox2\par\smallskip",
-                    r"\parbox{\ifdim\wd2>3in\wd2\else3in\fi}{\scriptsize",
-                    f"{escaped(table.notes)}}}",
-                )
+    for place, (columns, rows) in enumerate(product(_column_groups(widths, table.keys), pages)):
+        piece = replace(
+            table,
+            header=[table.header[j] for j in columns],
+            rows=_select(rows, columns),
+            footer=_select(table.footer, columns) if rows is pages[-1] else [],
+        )
+        if place:
+            piece = replace(
+                piece, name=f"{table.name}-{place + 1}", title=f"{table.title} (continued)"
             )
-    return "\n".join(floats)
+        marked = {j for row in piece.rows for j, cell in enumerate(row) if cell.mark}
+        yield piece, sum(widths[j] for j in columns) > 1.1 * _COLUMN, marked
 
 
-def escaped(text: str) -> str:
-    characters = unicodedata.normalize("NFC", printable(text))
-    spelt = (
-        "".join(map(_character, characters))
-        .replace("+/$-$", "$+$/$-$")
-        .replace("+, $-$", "$+$, $-$")
-    )
-    return spelt.replace("--", "-{}-").replace("--", "-{}-")
+def heading_lines(text: str) -> list[str]:
+    return wrapped(text, _LONGEST_HEADING)
+
+
+def key_lines(text: str) -> list[str]:
+    return wrapped(text, _LONGEST_KEY)
 
 
 def _character(character: str) -> str:
@@ -134,16 +99,15 @@ def _character(character: str) -> str:
     return f"(U+{ord(character):04X})"
 
 
-def _float(kind: str, wide: bool, *lines: str) -> str:
-    name = f"{kind}*" if wide else kind
-    return "\n".join([rf"\begin{{{name}}}[!tp]", r"\centering", *lines, rf"\end{{{name}}}"])
+def _select(rows: Sequence[list[Cell]], columns: list[int]) -> list[list[Cell]]:
+    return [[row[j] for j in columns] for row in rows]
 
 
-def _width(table: ReportTable, column: int) -> float:
-    cells = [row[column] for row in table.rows + table.footer]
+def _width(table: Table, column: int) -> float:
+    cells = [row[column] for row in (*table.rows, *table.footer)]
     lengths = [min(len(cell.text), _LONGEST_KEY) + 2 * len(cell.mark) for cell in cells]
-    heading = wrapped(table.header[column], _LONGEST_HEADING)
-    return _GAP + _CHARACTER * max(*lengths, *map(len, heading))
+    heading = heading_lines(table.header[column])
+    return GAP + _CHARACTER * max(*lengths, *map(len, heading))
 
 
 def _column_groups(widths: list[float], keys: int) -> Iterator[list[int]]:
@@ -158,63 +122,20 @@ def _column_groups(widths: list[float], keys: int) -> Iterator[list[int]]:
         yield [*range(keys), *range(start, min(start + size, len(widths)))]
 
 
-def _pages(table: ReportTable) -> Iterator[list[list[Cell]]]:
+def _pages(table: Table) -> Iterator[list[list[Cell]]]:
     """The rows of each float. A page begins with a row that names its instance."""
     page: list[list[Cell]] = []
     blocks: list[list[list[Cell]]] = []
     for row in table.rows:
         blocks += [[]] * bool(row[0].text or not blocks)
         blocks[-1].append(row)
-    heading = max(len(wrapped(text, _LONGEST_HEADING)) for text in table.header)
+    heading = max(len(heading_lines(text)) for text in table.header)
     lines, most = 0.0, _MOST_LINES - heading - len(table.footer) - len(table.notes) / 150
     for block in blocks:
-        height = (
-            sum(len(wrapped(row[0].text, _LONGEST_KEY)) for row in block) + (table.keys > 1) / 3
-        )
+        height = sum(len(key_lines(row[0].text)) for row in block) + (table.keys > 1) / 3
         if page and lines + height > most:
             yield page
             page, lines = [], 0
         page += block
         lines += height
     yield page
-
-
-def _tabular(
-    table: ReportTable, columns: list[int], rows: list[list[Cell]], footer: list[list[Cell]]
-) -> str:
-    marked = {j for j in columns if any(row[j].mark for row in rows)}
-
-    def line(cells: Iterable[str]) -> str:
-        return " & ".join(cells) + r" \\"
-
-    def cell(row: list[Cell], j: int) -> str:
-        if j < table.keys:
-            return _stacked(row[j].text, _LONGEST_KEY, "t", "l")
-        text = rf"\textbf{{{escaped(row[j].text)}}}" if row[j].best else escaped(row[j].text)
-        mark = "$+$" if row[j].mark == "+" else escaped(row[j].mark)
-        return text + (rf"\makebox[1.1em][r]{{{mark}}}" if j in marked and row in rows else "")
-
-    aligns = ["l" if j < table.keys else "c" for j in columns]
-    headings = (table.header[j] for j in columns)
-    lines = [
-        rf"\begin{{tabular}}{{@{{}}{''.join(aligns)}@{{}}}}",
-        r"\toprule",
-        line(_stacked(text, _LONGEST_HEADING, "b", "c") for text in headings),
-        r"\midrule",
-    ]
-    for row in rows:
-        lines += [r"\addlinespace[3pt]"] * bool(
-            table.keys > 1 and row[0].text and row is not rows[0]
-        )
-        lines.append(line(cell(row, j) for j in columns))
-    lines += [r"\midrule"] * bool(footer) + [line(cell(row, j) for j in columns) for row in footer]
-    return "\n".join([*lines, r"\bottomrule", r"\end{tabular}"])
-
-
-def _stacked(text: str, longest: int, position: str, alignment: str) -> str:
-    """A long label, such as a plug-in's, broken over lines so that the table stays on the page."""
-    lines = [escaped(line) for line in wrapped(text, longest)]
-    if len(lines) == 1:
-        return lines[0]
-    body = r" \\ ".join(lines)
-    return rf"\begin{{tabular}}[{position}]{{@{{}}{alignment}@{{}}}}{body}\end{{tabular}}"

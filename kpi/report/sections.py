@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,15 +11,23 @@ from kpi.decisions.decision import Decision
 from kpi.decisions.reasons import Reason, reasons
 from kpi.decisions.variables import variables_round_pick
 from kpi.report import sentences
+from kpi.report.document import Cell, Line, Section, Table
 from kpi.report.formatting import listed, number, percent
 from kpi.report.labels import RowLabels
-from kpi.report.outline import Column, Grid, Line, Section
 from kpi.wording import printable
 
 _MOST_OBJECTIVES_IN_SENTENCES = 3
 _MOST_LABEL_COLUMNS = 3
 _MOST_LABELS_IN_A_REASON = 40
 _MOST_FAVOURED_NAMED = 2
+
+
+@dataclass(frozen=True)
+class _Column:
+    heading: str
+    cells: list[str]
+    is_text: bool = False
+    is_optional: bool = False
 
 
 class Sections:
@@ -73,24 +81,28 @@ class Sections:
     def other_knees(self) -> list[Section]:
         return [self.knee(each) for each in self.knee_reasons if each.row != self.pick_reason.row]
 
-    def knees(self) -> Section:
+    def tables(self) -> list[Section]:
+        """Return the sections on the shortlist and the groups, if any, and last on the knees."""
+        return [*self._shortlist(), *self._groups(), self._knees()]
+
+    def _knees(self) -> Section:
         decision, count = self.decision, len(self.knee_rows)
         if not count:
             return Section(sentences.NO_KNEE, [])
         measures = []
         if decision.prominence is not None:
             measures.append(
-                Column("Prominence", [f"{x:#.3g}" for x in decision.prominence[:count]])
+                _Column("Prominence", [f"{x:#.3g}" for x in decision.prominence[:count]])
             )
         if decision.stability is not None:
-            measures.append(Column("Stability", [f"{x:.0%}" for x in decision.stability[:count]]))
-        ranks = Column("Knee", [str(rank + 1) for rank in range(count)])
-        parts: list[Line | Grid] = [self._rows(ranks, self.knee_rows, decision.values, measures)]
+            measures.append(_Column("Stability", [f"{x:.0%}" for x in decision.stability[:count]]))
+        ranks = _Column("Knee", [str(rank + 1) for rank in range(count)])
+        parts: list[Line | Table] = [self._rows(ranks, self.knee_rows, decision.values, measures)]
         if hidden := len(decision.rows) - count:
             parts.append(Line(f"... and {hidden:,} more. The exported tables list all."))
         return Section(sentences.knees_headline(decision), parts)
 
-    def shortlist(self) -> list[Section]:
+    def _shortlist(self) -> list[Section]:
         if (it := self.decision.shortlist) is None:
             return []
         names, size = sentences.objective_names(self.decision), len(it.rows)
@@ -100,10 +112,10 @@ class Sections:
             for share, favoured in zip(it.shares, it.favoured, strict=True)
         ]
         measures = [
-            Column("Share of weightings", list(map(percent, it.shares))),
-            Column("Best for", uses, is_words=True),
+            _Column("Share of weightings", list(map(percent, it.shares))),
+            _Column("Best for", uses, is_text=True),
         ]
-        places = Column("Choice", [str(place + 1) for place in range(size)])
+        places = _Column("Choice", [str(place + 1) for place in range(size)])
         these = f"one of these {size}" if size > 1 else "this row"
         guarantee = (
             f"For every weighting of the objectives that was tried, {these} is the best row."
@@ -114,30 +126,30 @@ class Sections:
                 f"For {it.coverage:.0%} of weightings of the objectives, {these} is within {bound} "
                 "of the best row, on a scale where each objective's range is 1."
             )
-        grid = self._rows(places, it.rows.tolist(), it.values, measures)
-        return [Section("Shortlist, the pick first", [grid, Line(guarantee)])]
+        table = self._rows(places, it.rows.tolist(), it.values, measures)
+        return [Section("Shortlist, the pick first", [table, Line(guarantee)])]
 
-    def groups(self) -> list[Section]:
+    def _groups(self) -> list[Section]:
         if not (groups := self.decision.groups):
             return []
         by, picks = printable(self.decision.grouped_by), [g.decision.pick for g in groups]
         measures = [
-            Column("Kind", [pick.kind for pick in picks], is_words=True),
-            Column("Knees", [str(len(group.decision.rows)) for group in groups]),
-            Column("Share of joint front", [percent(group.share) for group in groups]),
+            _Column("Kind", [pick.kind for pick in picks], is_text=True),
+            _Column("Knees", [str(len(group.decision.rows)) for group in groups]),
+            _Column("Share of joint front", [percent(group.share) for group in groups]),
         ]
-        names = Column(by, [sentences.group_name(group.name) for group in groups], is_words=True)
+        names = _Column(by, [sentences.group_name(group.name) for group in groups], is_text=True)
         values = np.array([pick.point for pick in picks])
-        grid = self._rows(names, [pick.index for pick in picks], values, measures)
-        return [Section(f"The pick of each {by}, on one scale that covers all groups", [grid])]
+        table = self._rows(names, [pick.index for pick in picks], values, measures)
+        return [Section(f"The pick of each {by}, on one scale that covers all groups", [table])]
 
     def _rows(
-        self, key: Column, rows: list[int], values: Floats, measures: Sequence[Column] = ()
-    ) -> Grid:
+        self, key: _Column, rows: list[int], values: Floats, measures: Sequence[_Column] = ()
+    ) -> Table:
         """A table of rows: their names, objectives and measures, and last their variables."""
         labels, repeats = self.labels, self.decision.repeats
         words = [
-            Column(name, [labels.of(row)[place] for row in rows], is_words=True)
+            _Column(name, [labels.of(row)[place] for row in rows], is_text=True)
             for place, name in enumerate(labels.columns[: _MOST_LABEL_COLUMNS + 1])
         ]
         names = [column for column in words[: labels.has_names] if column.heading != key.heading]
@@ -145,19 +157,19 @@ class Sections:
             column for column in words[labels.has_names :] if column.heading != key.heading
         ]
         numbers = [
-            Column(name, [sentences.value(self.decision, j, x) for x in values[: len(rows), j]])
+            _Column(name, [sentences.value(self.decision, j, x) for x in values[: len(rows), j]])
             for j, name in enumerate(sentences.objective_names(self.decision))
         ]
         if repeats:
             counts = repeats.counts[np.searchsorted(repeats.rows, rows)]
-            numbers.append(Column("Runs", list(map(str, counts))))
+            numbers.append(_Column("Runs", list(map(str, counts))))
         extras = [replace(column, is_optional=True) for column in variables[:_MOST_LABEL_COLUMNS]]
-        keys = [key, Column("Row", list(map(str, rows)))]
-        return Grid([*keys, *names, *numbers, *measures, *extras], keys=2)
+        keys = [key, _Column("Row", list(map(str, rows)))]
+        return _table_of([*keys, *names, *numbers, *measures, *extras], keys=2)
 
-    def _details(self, reason: Reason) -> list[Line | Grid]:
+    def _details(self, reason: Reason) -> list[Line | Table]:
         few = len(reason.standings) <= _MOST_OBJECTIVES_IN_SENTENCES
-        parts: list[Line | Grid] = [*self._sentences(reason)] if few else [self._table(reason)]
+        parts: list[Line | Table] = [*self._sentences(reason)] if few else [self._table(reason)]
         pairs = zip(self.labels.columns, self.labels.of(reason.row), strict=True)
         if others := [f"{name}={text}" for name, text in pairs][self.labels.has_names :]:
             more = ", ..." if len(others) > _MOST_LABELS_IN_A_REASON else ""
@@ -168,7 +180,8 @@ class Sections:
     def _sentences(self, reason: Reason) -> list[Line]:
         decision, lines = self.decision.facing(reason.row), []
         for j, standing in enumerate(reason.standings):
-            lines.append(Line(sentences.standing(decision, reason, j), gauge=standing.shortfall))
+            gauge = min(max(standing.shortfall, 0), 1)
+            lines.append(Line(sentences.standing(decision, reason, j), gauge=gauge))
             if move := standing.cheapest_gain:
                 lines.append(Line(sentences.gain(decision, move, j, self.labels), is_detail=True))
         lines += [Line("Nearest alternatives:")] * bool(reason.alternatives)
@@ -178,12 +191,12 @@ class Sections:
             lines.append(Line(f"{self.labels.mention(move.row)}: {changes}", is_detail=True))
         return lines
 
-    def _table(self, reason: Reason) -> Grid:
+    def _table(self, reason: Reason) -> Table:
         """One line for each objective. The nearest alternative is its last column."""
         decision, standings = self.decision, reason.standings
 
-        def values(heading: str, amounts: Sequence[float]) -> Column:
-            return Column(
+        def values(heading: str, amounts: Sequence[float]) -> _Column:
+            return _Column(
                 heading, [sentences.value(decision, *pair) for pair in enumerate(amounts)]
             )
 
@@ -193,15 +206,25 @@ class Sections:
             for j, move in enumerate(gains)
         ]
         columns = [
-            Column("Objective", sentences.objective_names(decision), is_words=True),
+            _Column("Objective", sentences.objective_names(decision), is_text=True),
             values("Value", [standing.value for standing in standings]),
             values("Best", [standing.best for standing in standings]),
             values("Worst", [standing.worst for standing in standings]),
-            Column("Gap, % of range", [percent(standing.shortfall) for standing in standings]),
-            Column("Cheapest gain", cheapest, is_words=True),
+            _Column("Gap, % of range", [percent(standing.shortfall) for standing in standings]),
+            _Column("Cheapest gain", cheapest, is_text=True),
         ]
         nearest = [values(f"Near: row {move.row}", move.values) for move in reason.alternatives[:1]]
-        return Grid(columns + nearest)
+        return _table_of(columns + nearest)
+
+
+def _table_of(columns: list[_Column], keys: int = 1) -> Table:
+    return Table(
+        [column.heading for column in columns],
+        [list(map(Cell, row)) for row in zip(*(column.cells for column in columns), strict=True)],
+        keys,
+        text_columns=[j for j, column in enumerate(columns) if column.is_text],
+        optional_columns=[j for j, column in enumerate(columns) if column.is_optional],
+    )
 
 
 def _signed(change: float) -> str:

@@ -1,6 +1,6 @@
 """What a study would compute, and how long that would take."""
 
-from kpi.report.study.summary import as_text
+from kpi.report.terminal import as_text
 from kpi.store.folder import Folder
 from kpi.store.reading import Store
 from kpi.study.planning.cost_estimate import duration, is_predictable, seconds_a_seed

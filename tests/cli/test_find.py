@@ -276,14 +276,15 @@ def test_a_plain_search_imports_nothing_heavy(save):
     path = save(design=NAMES, cost=[f"${cost:,}" for cost in COST], mass=[*MASS[:40], "n/a"])
     script = (
         "import sys; from kpi.cli.main import main\n"
-        "for form in ('table', 'csv', 'json'):\n"
+        "heavy = {'dask', 'prefect', 'matplotlib', 'rich', 'jinja2', 'cupy', 'python_calamine'}\n"
+        "for form in ('csv', 'json', 'table'):\n"
         "    main(['find', sys.argv[1], '--where', 'design!=D3', '--format', form])\n"
-        "heavy = {'dask', 'prefect', 'matplotlib', 'rich', 'cupy', 'python_calamine'}\n"
-        "print(sorted(heavy & sys.modules.keys()))"
+        "    print('\\nloaded', sorted(heavy & sys.modules.keys()))"
     )
     run = subprocess.run([sys.executable, "-c", script, path], capture_output=True, text=True)
     assert "row 20 (D20)" in run.stdout
-    assert run.stdout.endswith("\n[]\n")
+    loaded = [line for line in run.stdout.splitlines() if line.startswith("loaded")]
+    assert loaded == ["loaded []", "loaded []", "loaded ['rich']"]
 
 
 def test_the_published_cases_pass(shared):

@@ -12,8 +12,8 @@ from kpi.analysis.indicators import INDICATORS
 from kpi.analysis.results import read_results
 from kpi.analysis.standings import all_standings
 from kpi.cli.main import main
-from kpi.report.document import Cell, ReportTable
-from kpi.report.latex import latex_table
+from kpi.report.document import Cell, Table
+from kpi.report.rendering import render
 from kpi.report.study import writing
 from kpi.store import open_store
 from tests.report.made_up import AWKWARD
@@ -158,7 +158,8 @@ def test_the_latex_compiles(report):
 def test_tables_of_any_text_and_size_compile_in_two_columns(tmp_path):
     names = [*AWKWARD, r"\input{x}", "[1]", "*", '#~|"`{', "Träger βλΩ 日本 😀", "a.b_c:" * 12]
     rows = [[Cell(name), *[Cell("1.000e-1 (4.00e-3)", True, "≈")] * 11] for name in names * 6]
-    floats = latex_table(ReportTable("t", "[T]", "%", ["key", *names], 1, rows, rows[:1]))
+    table = Table(["key", *names], rows, footer=rows[:1], title="[T]", notes="%", name="t")
+    floats = render("table.tex", table=table)
     preamble = r"\documentclass[journal]{IEEEtran}\usepackage{booktabs,graphicx}\begin{document}"
     document = f"{preamble}Table \\ref{{tab:t}}\n{floats}\\end{{document}}"
     (tmp_path / "report.tex").write_text(document, encoding="utf-8")

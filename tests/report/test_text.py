@@ -9,7 +9,7 @@ import pytest
 from kpi.decisions.decision import Pick
 from kpi.report import text as terminal
 from kpi.report.formatting import measured, number, percent
-from kpi.report.notebook import notebook_html
+from kpi.report.knee_page import notebook_html
 from kpi.search.stability import Stability
 from tests.report.made_up import AWKWARD, bowl, cars, findings_of, labelled
 

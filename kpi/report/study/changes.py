@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from dataclasses import asdict
 
 from kpi.analysis.changes import Changes, Verdict
-from kpi.report.document import Cell, Document, ReportTable, Section
-from kpi.report.study.markdown import markdown
-from kpi.report.study.summary import Rows, as_cell, as_text
+from kpi.report.document import Bullets, Document, Section, Table
+from kpi.report.rendering import render
+from kpi.report.terminal import table_text
 from kpi.wording import counted, printable
 
 _MEANINGS: dict[Verdict, str] = {
@@ -23,19 +23,13 @@ _MOST_ROWS_SHOWN, _MOST_NAMED = 40, 5
 
 
 def changes_markdown(changes: Changes) -> str:
-    tables = [
-        ReportTable(
-            "", title, "", list(rows[0]), 1, [[Cell(as_cell(v)) for v in r.values()] for r in rows]
-        )
-        for title, rows in _tables(changes)
-    ]
-    section = Section("Results", items=_sentences(changes), tables=tables)
-    return markdown(Document(f"{changes.new} against {changes.old}", [section]))
+    section = Section("Results", [Bullets(_sentences(changes)), *_tables(changes)])
+    return render("report.md", document=Document(f"{changes.new} against {changes.old}", [section]))
 
 
 def changes_text(changes: Changes) -> str:
     head = [f"{changes.new} against {changes.old}", *(f"  {x}" for x in _sentences(changes))]
-    tables = (f"{title}\n\n{as_text(rows)}" for title, rows in _tables(changes))
+    tables = (f"{table.title}\n\n{table_text(table)}" for table in _tables(changes))
     return "\n\n".join(["\n".join(map(printable, head)), *tables])
 
 
@@ -55,7 +49,7 @@ def _sentences(changes: Changes) -> list[str]:
     return [*lines, *changes.run_counts, *filter(None, [changes.distances])]
 
 
-def _tables(changes: Changes) -> Iterator[tuple[str, Rows]]:
+def _tables(changes: Changes) -> Iterator[Table]:
     tables = {
         words.capitalize(): [
             {k: v for k, v in asdict(change).items() if k not in ("stage", "verdict")}
@@ -70,4 +64,4 @@ def _tables(changes: Changes) -> Iterator[tuple[str, Rows]]:
     for title, rows in tables.items():
         if rows:
             cut = f" (the first {_MOST_ROWS_SHOWN})" if len(rows) > _MOST_ROWS_SHOWN else ""
-            yield title + cut, rows[:_MOST_ROWS_SHOWN]
+            yield Table.of(rows[:_MOST_ROWS_SHOWN], title + cut)

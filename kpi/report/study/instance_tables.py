@@ -12,7 +12,8 @@ from kpi.analysis.ranking import are_best, without_noise
 from kpi.analysis.results import Stage, StudyResults
 from kpi.analysis.samples import Key
 from kpi.analysis.standings import by_group
-from kpi.report.document import Cell, ReportTable, indicator_word
+from kpi.report.document import Cell, Table
+from kpi.report.formatting import indicator_stem, p_value, scientific
 from kpi.wording import counted
 
 Line = tuple[str, list[Cell]]
@@ -37,7 +38,7 @@ _LEGENDS = {
 }
 
 
-def identification_tables(results: StudyResults) -> list[ReportTable]:
+def identification_tables(results: StudyResults) -> list[Table]:
     stage = results.identification
     notes = (
         f"{definitions(stage.indicators)} Every extra solution can only lower IGD, so their number "
@@ -52,7 +53,7 @@ def identification_tables(results: StudyResults) -> list[ReportTable]:
     return _group_tables(stage, "identification", "Knees identified", notes, lines)
 
 
-def indicator_tables(results: StudyResults) -> list[ReportTable]:
+def indicator_tables(results: StudyResults) -> list[Table]:
     """The table that a paper prints: one indicator, with a line for each instance."""
     stage, tables = results.evolution, []
     for indicator in stage.indicators:
@@ -73,12 +74,12 @@ def indicator_tables(results: StudyResults) -> list[ReportTable]:
         distances = stage.distances_caption(instances, indicator)
         notes = f"{definitions([indicator])}{distances} {_reading(results)}"
         header = ["Instance", *stage.entrants]
-        name = f"indicator-{indicator_word(indicator)}"
+        name = f"indicator-{indicator_stem(indicator.title)}"
         tables.append(explained(name, title, notes, header, 1, rows, footer))
     return tables
 
 
-def evolution_tables(results: StudyResults) -> list[ReportTable]:
+def evolution_tables(results: StudyResults) -> list[Table]:
     stage = results.evolution
     notes = (
         f"Each indicator's {_statistic(results)}. {definitions(stage.indicators)} "
@@ -102,7 +103,7 @@ def evolution_tables(results: StudyResults) -> list[ReportTable]:
     return _group_tables(stage, "evolution", "The algorithms", notes, lines, footer=footer)
 
 
-def significance_tables(results: StudyResults) -> list[ReportTable]:
+def significance_tables(results: StudyResults) -> list[Table]:
     stage = results.evolution
     reference, *others = stage.entrants
     notes = (
@@ -173,7 +174,7 @@ def explained(
     keys: int,
     rows: list[list[Cell]],
     footer: list[list[Cell]],
-) -> ReportTable:
+) -> Table:
     """The table, with a note on each term of ours that it holds."""
     texts = {cell.text for row in rows + footer for cell in row[keys:]}
     texts |= {
@@ -183,18 +184,10 @@ def explained(
         if cell.text.endswith("ed)")
     }
     legends = [words for term, words in _LEGENDS.items() if any(term in text for text in texts)]
-    return ReportTable(name, title, " ".join([notes, *legends]), header, keys, rows, footer)
-
-
-def scientific(value: float, decimals: int = 3) -> str:
-    if not math.isfinite(value):
-        return "none"
-    mantissa, exponent = f"{value:.{decimals}e}".split("e")
-    return f"{mantissa}e{int(exponent):+}" if value else "0"
-
-
-def p_value(p: float) -> str:
-    return f"{p:.3f}" if p >= 0.01 else scientific(p, 2) if p > 1e-300 else "<1e-300"
+    notes = " ".join([notes, *legends])
+    return Table(
+        header, rows, keys, range(keys), footer=footer, title=title, notes=notes, name=name
+    )
 
 
 def _group_tables(
@@ -205,7 +198,7 @@ def _group_tables(
     lines: Callable[[str], Iterable[Line]],
     entrants: list[str] | None = None,
     footer: Callable[[list[str]], list[list[Cell]]] = lambda _: [],
-) -> list[ReportTable]:
+) -> list[Table]:
     header = ["Instance", "Indicator", *(entrants or stage.entrants)]
     groups, tables = by_group(stage.instances), []
     for group, instances in groups.items():

@@ -13,10 +13,10 @@ import numpy as np
 from PIL import Image
 
 from kpi.analysis.live import MOST_INSTANCES, instances_so_far, rank_so_far
+from kpi.report.document import Rows
 from kpi.report.study.box_figure import box_figure
 from kpi.report.study.curve_figure import curve_figure
 from kpi.report.study.style import Measure, rendered
-from kpi.report.study.summary import Rows
 from kpi.report.study.writing import CAPTIONS
 from kpi.store import Store
 

@@ -2,11 +2,11 @@
 
 from kpi.analysis.results import StudyResults
 from kpi.analysis.standings import all_standings
-from kpi.report.document import Document, Section
+from kpi.report.document import Bullets, Document, Section
 from kpi.report.study import instance_tables, pictures
 from kpi.report.study.scenes import Scene
 from kpi.report.study.summary_tables import summary_table
-from kpi.wording import counted, printable
+from kpi.wording import counted
 
 _MOST_MISSING_LISTED = 40
 SCENES = "Each instance"
@@ -14,6 +14,7 @@ SCENES = "Each instance"
 
 def outline(results: StudyResults, scenes: list[Scene]) -> Document:
     standings = [one for stage in results.stages for one in all_standings(results, stage)]
+    summaries = [summary_table(results, one) for one in standings]
     ranks = [picture for one in standings for picture in pictures.rank_pictures(one)]
     sweeps = [
         picture
@@ -22,20 +23,15 @@ def outline(results: StudyResults, scenes: list[Scene]) -> Document:
         for picture in pictures.sweep_pictures(results, stage, indicator)
     ]
     sections = [
-        _missing(results),
-        Section("Notes", items=results.notes),
-        Section(
-            "Summary",
-            tables=[summary_table(results, one) for one in standings],
-            pictures=[*ranks, *map(pictures.bar_picture, standings)],
-        ),
-        Section("Identification", tables=instance_tables.identification_tables(results)),
+        Section("Missing", [_missing(results)] if results.missing else []),
+        Section("Notes", [Bullets(results.notes)] if results.notes else []),
+        Section("Summary", [*summaries, *ranks, *map(pictures.bar_picture, standings)]),
+        Section("Identification", instance_tables.identification_tables(results)),
         *(_evolution(results) if results.evolution.planned else []),
-        Section("Sweeps", pictures=sweeps),
-        Section(SCENES, pictures=[p for scene in scenes for p in pictures.scene_pictures(scene)]),
+        Section("Sweeps", sweeps),
+        Section(SCENES, [p for scene in scenes for p in pictures.scene_pictures(scene)]),
     ]
-    filled = [part for part in sections if part.items or part.tables or part.pictures]
-    return Document(f"Study: {printable(results.name)}", filled)
+    return Document(f"Study: {results.name}", [section for section in sections if section.parts])
 
 
 def unfinished(results: StudyResults) -> str:
@@ -54,17 +50,16 @@ def _evolution(results: StudyResults) -> list[Section]:
         for indicator in results.evolution.indicators
         for picture in kind(results, indicator)
     ]
-    details = instance_tables.evolution_tables(results) + instance_tables.significance_tables(
-        results
-    )
+    details = instance_tables.evolution_tables(results)
+    details += instance_tables.significance_tables(results)
     return [
-        Section("Algorithms", tables=instance_tables.indicator_tables(results), pictures=figures),
-        Section("Algorithms in detail", tables=details),
+        Section("Algorithms", [*instance_tables.indicator_tables(results), *figures]),
+        Section("Algorithms in detail", details),
     ]
 
 
-def _missing(results: StudyResults) -> Section:
+def _missing(results: StudyResults) -> Bullets:
     items = results.missing[:_MOST_MISSING_LISTED]
     if more := len(results.missing) - len(items):
         items.append(f"and {more:,} more, which missing.txt lists")
-    return Section("Missing", unfinished(results), items)
+    return Bullets(items, unfinished(results))

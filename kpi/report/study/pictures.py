@@ -16,11 +16,11 @@ from kpi.analysis.results import Stage, StudyResults
 from kpi.analysis.samples import Key
 from kpi.analysis.standings import Standings
 from kpi.arrays import Floats
-from kpi.report.document import Picture, file_word, indicator_word
+from kpi.report.document import Picture
+from kpi.report.formatting import file_stem, indicator_stem, p_value
 from kpi.report.study.bar_figure import bar_figure
 from kpi.report.study.box_figure import box_figure, panel_height
 from kpi.report.study.curve_figure import curve_figure
-from kpi.report.study.instance_tables import p_value
 from kpi.report.study.rank_figure import is_wide_diagram, rank_figure
 from kpi.report.study.scene_figure import scene_figure
 from kpi.report.study.scenes import Scene
@@ -71,7 +71,7 @@ def rank_pictures(standings: Standings) -> Iterator[Picture]:
             "and then Nemenyi's at 5%. CD is the critical difference."
             + stage.distances_caption(standings.instances, indicator)
         )
-        name = f"{_prefix(stage)}ranks-{indicator_word(indicator)}"
+        name = f"{_prefix(stage)}ranks-{indicator_stem(indicator.title)}"
         yield Picture(
             name, caption, is_wide_diagram(entrants), partial(rank_figure, entrants, test)
         )
@@ -92,7 +92,7 @@ def convergence_pictures(results: StudyResults, indicator: Indicator) -> Iterato
         wide = is_wide(len(page))
         draw = partial(curve_figure, lines, page, "Evaluations", Measure.of(indicator), wide)
         said = caption + results.evolution.distances_caption(page, indicator)
-        yield Picture(f"convergence-{indicator_word(indicator)}{suffix}", said, wide, draw)
+        yield Picture(f"convergence-{indicator_stem(indicator.title)}{suffix}", said, wide, draw)
 
 
 def box_pictures(results: StudyResults, indicator: Indicator) -> Iterator[Picture]:
@@ -111,7 +111,7 @@ def box_pictures(results: StudyResults, indicator: Indicator) -> Iterator[Pictur
         wide = len(page) > min(2, rows)
         draw = partial(box_figure, stage.entrants, page, Measure.of(indicator), wide)
         said = caption + stage.distances_caption(page, indicator)
-        yield Picture(f"boxes-{indicator_word(indicator)}{suffix}", said, wide, draw)
+        yield Picture(f"boxes-{indicator_stem(indicator.title)}{suffix}", said, wide, draw)
 
 
 def sweep_pictures(results: StudyResults, stage: Stage, indicator: Indicator) -> Iterator[Picture]:
@@ -148,11 +148,11 @@ def sweep_pictures(results: StudyResults, stage: Stage, indicator: Indicator) ->
         caption = f"{indicator.title} against {parameter} of {family}"
         caption += ": the median and quartiles of the runs." if stage.name == "evolution" else "."
         caption += stage.distances_caption(stage.instances, indicator)
-        stem = file_word(f"{family}-{parameter.replace('_', '-')}")
+        stem = file_stem(f"{family}-{parameter.replace('_', '-')}")
         for suffix, page in _pages(panels):
             wide = is_wide(len(page))
             draw = partial(curve_figure, lines, page, parameter, Measure.of(indicator), wide, names)
-            name = f"{_prefix(stage)}sweep-{stem}-{indicator_word(indicator)}{suffix}"
+            name = f"{_prefix(stage)}sweep-{stem}-{indicator_stem(indicator.title)}{suffix}"
             yield Picture(name, caption, wide, draw)
 
 
@@ -167,7 +167,7 @@ def scene_pictures(scene: Scene) -> Iterator[Picture]:
         caption += " Each objective is scaled so that the front spans 0 to 1."
     for suffix, page in _pages(dict(enumerate(scene.panels))):
         draw = partial(scene_figure, replace(scene, panels=list(page.values())), bounds)
-        name = f"{scene.stage}-{file_word(scene.instance + ' ' * (scene.instance == 'summary'))}"
+        name = f"{scene.stage}-{file_stem(scene.instance + ' ' * (scene.instance == 'summary'))}"
         yield Picture(name + suffix.replace("-", "--"), caption, is_wide(len(page)), draw)
 
 

@@ -10,7 +10,7 @@ from kpi.analysis.ranking import without_noise
 from kpi.analysis.results import Outcome, Stage, StudyResults
 from kpi.analysis.thinning import thin
 from kpi.arrays import Bools, Floats, Ints
-from kpi.report.study.instance_tables import scientific
+from kpi.report.formatting import scientific
 from kpi.wording import printable
 
 # The common scale takes in rows that lie up to this many times as far out as is typical.

@@ -1,6 +1,5 @@
 """A study's results in brief, for the terminal and for the Prefect UI."""
 
-import math
 from collections import Counter, defaultdict
 from statistics import fmean, median
 from typing import Any
@@ -8,11 +7,11 @@ from typing import Any
 from kpi.analysis.cautions import cautions
 from kpi.analysis.distances import distances_note
 from kpi.analysis.samples import comparable, read_samples, reference_algorithm, stored_indicators
-from kpi.report.formatting import listed
+from kpi.report.document import Rows
+from kpi.report.formatting import cell_text, listed
+from kpi.report.terminal import as_text
 from kpi.store import Store
 from kpi.wording import printable
-
-Rows = list[dict[str, Any]]
 
 _MOST_ROWS_PRINTED, _MOST_P_COLUMNS = 40, 2
 
@@ -45,23 +44,6 @@ def summary(store: Store) -> str:
     return "\n".join(sections)
 
 
-def as_text(rows: Rows) -> str:
-    columns = []
-    for name in rows[0]:
-        cells = [name, *(as_cell(row[name]) for row in rows)]
-        align = str.ljust if any(isinstance(row[name], str) for row in rows) else str.rjust
-        columns.append([align(cell, max(map(len, cells))) for cell in cells])
-    return "\n".join("  ".join(line).rstrip() for line in zip(*columns, strict=True))
-
-
-def as_cell(value: Any, absent: str = "-") -> str:
-    if value is None or (isinstance(value, float) and math.isnan(value)):
-        return absent
-    if isinstance(value, str):
-        return value
-    return f"{value:.3g}" if isinstance(value, float) else f"{value:,}"
-
-
 def _compared(store: Store) -> Rows:
     lines: dict[tuple[str, str], dict[str, Any]] = {}
     for row in store.read("comparisons").to_pylist():
@@ -88,7 +70,7 @@ def _narrowed(rows: Rows) -> Rows:
     return [
         {name: row[name] for name in ("instance", "survival", "runs")}
         | {
-            name: f"{as_cell(row[f'median {name}'])} {as_cell(row[f'{name} verdict'], '')}"
+            name: f"{cell_text(row[f'median {name}'])} {cell_text(row[f'{name} verdict'], '')}"
             for name in indicators
         }
         for row in rows

@@ -9,15 +9,16 @@ from kpi.analysis.ranking import PERFECT_IGD, Ranking, are_best
 from kpi.analysis.results import StudyResults
 from kpi.analysis.standings import Standings
 from kpi.arrays import Floats
-from kpi.report.document import Cell, ReportTable
-from kpi.report.study.instance_tables import TALLY, Line, explained, mean_found, p_value, tallies
+from kpi.report.document import Cell, Table
+from kpi.report.formatting import p_value
+from kpi.report.study.instance_tables import TALLY, Line, explained, mean_found, tallies
 
 
 def summary_name(standings: Standings) -> str:
     return f"{standings.stage.name}-summary{'-paper' if standings.is_papers else ''}"
 
 
-def summary_table(results: StudyResults, standings: Standings) -> ReportTable:
+def summary_table(results: StudyResults, standings: Standings) -> Table:
     stage = standings.stage
     notes = (
         f"Over the instances on which every {stage.noun} has results. best: instances with the "

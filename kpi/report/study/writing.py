@@ -6,10 +6,9 @@ from contextlib import closing
 from pathlib import Path
 
 from kpi.analysis.results import StudyResults
-from kpi.report.latex import latex, latex_figure, latex_table
+from kpi.report.rendering import render
 from kpi.report.study.drawing import FORMATS, drawn
 from kpi.report.study.inventory import ReportFolder
-from kpi.report.study.markdown import markdown
 from kpi.report.study.outline import SCENES, outline
 from kpi.report.study.scenes import scenes
 from kpi.report.study.study_page import study_page
@@ -24,14 +23,15 @@ def write_report(results: StudyResults, folder: Path, progress: Callable[[int, i
     document = outline(results, views)
     pictures = [picture for section in document.sections for picture in section.pictures]
     texts = {
-        "report.md": markdown(document),
-        "report.tex": latex(document),
+        "report.md": render("report.md", document=document),
+        "report.tex": render("report.tex", document=document),
         "report.html": study_page(document, views, {}),
         CAPTIONS: json.dumps({picture.name: picture.caption for picture in pictures}, indent=1),
     }
-    for section in document.sections:
-        texts |= {f"tables/{table.name}.tex": f"{latex_table(table)}\n" for table in section.tables}
-    texts |= {f"figures/{picture.name}.tex": f"{latex_figure(picture)}\n" for picture in pictures}
+    for table in (table for section in document.sections for table in section.tables):
+        texts[f"tables/{table.name}.tex"] = render("table.tex", table=table)
+    for picture in pictures:
+        texts[f"figures/{picture.name}.tex"] = render("figure.tex", picture=picture)
     if results.missing:
         texts["missing.txt"] = "".join(f"{line}\n" for line in results.missing)
 
