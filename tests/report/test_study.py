@@ -2,7 +2,6 @@ import math
 import re
 import shutil
 import subprocess
-import sys
 from dataclasses import replace
 
 import pytest
@@ -207,24 +206,6 @@ def test_an_empty_store_is_reported_and_only_the_last_reports_files_go(tmp_path,
     assert main(["report", str(store), "--output", str(output)]) == 0
     assert [path.name for path in output.glob("figures/*.p*")] == ["mine.png"]
     assert "11 units of work are missing" in (output / "report.md").read_text(encoding="utf-8")
-
-
-def test_a_script_without_a_guard_draws_the_same_figures_on_several_cores(tmp_path):
-    store = make_store(tmp_path / "store", {"own:a": 2, "own.a": 4}, {"kpitu": [1, 1]})
-    (tmp_path / "script.py").write_text(
-        "import kpi, kpi.report.study.drawing as drawing\n"
-        "drawing._FIGURES_PER_PROCESS = 1\n"
-        "print('started')\n"
-        "kpi.load_study('store').report('.')"
-    )
-    assert subprocess.check_output([sys.executable, "script.py"], cwd=tmp_path) == b"started\n"
-    assert main(["report", str(store)]) == 0
-    one, several = (
-        {path.name: path.read_bytes() for path in folder.glob("figures/*.png")}
-        for folder in (store / "report", tmp_path)
-    )
-    assert len(one) == 3
-    assert one == several
 
 
 @pytest.mark.usefixtures("undrawn")

@@ -1,77 +1,78 @@
 """Drawing many figures on several cores.
 
-The processes run this module. `multiprocessing` would run the caller's script again in each.
+The pool is loky's, because `multiprocessing` would run the caller's script again in each process.
 """
 
+import multiprocessing
 import os
-import pickle
-import subprocess
 import sys
-from collections.abc import Generator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, suppress
-from queue import SimpleQueue
-from typing import Any
+import threading
+from collections import deque
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from multiprocessing.connection import Connection
+
+import loky
 
 from kpi.errors import RunError
+from kpi.interrupts import leave_ctrl_c_to_the_command, starting_workers
 from kpi.report.document import Picture
 from kpi.report.study.style import rendered
 
 FORMATS = ("png", "pdf")
 # Starting a process costs about as much as drawing half this many figures.
-_FIGURES_PER_PROCESS = 12
+FIGURES_PER_PROCESS = 12
 _MOST_PROCESSES = 8
 
 
 def drawn(pictures: Sequence[Picture]) -> Generator[list[bytes], None, None]:
-    """Yield each figure's files, in order."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    count = min(cores or 1, _MOST_PROCESSES, len(pictures) // _FIGURES_PER_PROCESS)
-    if count < 2:
+    """Yield each figure's files, in order. Closing the generator ends its processes."""
+    count = min(loky.cpu_count(), _MOST_PROCESSES, len(pictures) // FIGURES_PER_PROCESS)
+    # A daemon, such as a Dask worker, may not start processes.
+    if count < 2 or multiprocessing.current_process().daemon:
         yield from (rendered(picture.draw, FORMATS) for picture in pictures)
         return
-    idle: SimpleQueue[Any] = SimpleQueue()
-
-    def draw(picture: Picture) -> list[bytes]:
-        process = idle.get()
+    watched, held = multiprocessing.Pipe(duplex=False)
+    with watched, held, ExitStack() as stack:
         try:
-            pickle.dump(picture.draw, process.stdin)
-            process.stdin.flush()
-            return list(pickle.load(process.stdout))
-        except (OSError, EOFError, ValueError, pickle.UnpicklingError):
+            with _environment_for_pool():
+                pool = loky.ProcessPoolExecutor(count, initializer=_start, initargs=(watched,))
+                stack.callback(pool.shutdown, kill_workers=True)
+                with starting_workers():
+                    results = deque(pool.submit(rendered, one.draw, FORMATS) for one in pictures)
+            while results:
+                yield results.popleft().result()
+        except loky.BrokenProcessPool:
             raise RunError("A process that drew figures has died. Run the command again.") from None
-        finally:
-            idle.put(process)
-
-    with ExitStack() as stack:
-        threads = ThreadPoolExecutor(count)
-        stack.callback(threads.shutdown, cancel_futures=True)
-        for _ in range(count):
-            process = subprocess.Popen(
-                [sys.executable, "-P", "-m", __name__],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                env={**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
-                # Ctrl-C is for the caller to answer. If that is killed, the closed pipe ends this.
-                process_group=0,
-            )
-            stack.callback(_stop, process)
-            idle.put(process)
-        yield from threads.map(draw, pictures)
 
 
-def _stop(process: subprocess.Popen[bytes]) -> None:
-    with suppress(OSError), process:
-        process.kill()
+@contextmanager
+def _environment_for_pool() -> Iterator[None]:
+    """Set variables in this process, since loky's `env` does not reach its resource tracker."""
+    wanted = {
+        # A file such as random.py in the current folder must not be imported in place of Python's.
+        "PYTHONSAFEPATH": "1",
+        "PYTHONPATH": os.pathsep.join(filter(None, sys.path)),
+        # After a kill, the tracker would warn of the semaphores that it removes.
+        "PYTHONWARNINGS": "ignore:resource_tracker",
+    }
+    before = {name: os.environ[name] for name in wanted if name in os.environ}
+    os.environ.update(wanted)
+    try:
+        yield
+    finally:
+        for name in wanted:
+            os.environ.pop(name, None)
+        os.environ.update(before)
 
 
-def _serve() -> None:
-    with suppress(EOFError, BrokenPipeError, pickle.UnpicklingError):
-        while True:
-            pickle.dump(rendered(pickle.load(sys.stdin.buffer), FORMATS), sys.stdout.buffer)
-            sys.stdout.buffer.flush()
-    os._exit(0)
+def _start(watched: Connection) -> None:
+    """Make a process end when the pipe closes, as it does even if the command is killed."""
 
+    def watch() -> None:
+        with suppress(OSError):
+            watched.poll(None)
+        os._exit(0)
 
-if __name__ == "__main__":
-    _serve()
+    leave_ctrl_c_to_the_command()
+    threading.Thread(target=watch, daemon=True).start()
