@@ -6,9 +6,9 @@ from pathlib import Path
 from prefect import flow, get_run_logger
 from prefect.artifacts import create_markdown_artifact, create_table_artifact
 
-from kpi.api.output import write_answer
-from kpi.api.pipeline import recommend
-from kpi.api.source import table_source
+from kpi.api.inputs.source import table_source
+from kpi.cli.answer_files import write_answer
+from kpi.decisions.recommend import recommend
 from kpi.methods.catalogue import DEFAULT_METHOD
 from kpi.options import Options
 from kpi.report.text import describe

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from kpi.api.source import Source
+from kpi.api.inputs.source import Source
 from kpi.arrays import Ints
 from kpi.decisions.decision import Labels
 from kpi.decisions.groups import numbered

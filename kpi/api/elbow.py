@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from kpi.api.arrays import stacked
-from kpi.api.columns import data_frame, labels_at
+from kpi.api.inputs.arrays import stacked
+from kpi.api.inputs.frames import data_frame, labels_at
+from kpi.api.inputs.source import Source
 from kpi.api.knees import Knees
-from kpi.api.source import Source
 from kpi.block import Block
 from kpi.decisions.curve_shape import CurveShape
 from kpi.decisions.decision import Decision

@@ -4,12 +4,12 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from kpi.api.arrays import array_source, as_points, dask_source
-from kpi.api.columns import Frame, comes_from, data_frame, named_columns
+from kpi.api.inputs.arrays import array_source, as_points, dask_source
+from kpi.api.inputs.frames import Frame, comes_from, data_frame, named_columns
+from kpi.api.inputs.optimisers import numbered, optuna_frame, population_frame, pymoo_frame
+from kpi.api.inputs.source import Source
 from kpi.api.knees import Knees
-from kpi.api.optimisers import numbered, optuna_frame, population_frame, pymoo_frame
-from kpi.api.pipeline import recommend
-from kpi.api.source import Source
+from kpi.decisions.recommend import recommend
 from kpi.errors import InputError
 from kpi.kernels.device import beside, to_host
 from kpi.methods.catalogue import RowMethod
@@ -166,6 +166,6 @@ def source_of(given: Any, options: Options) -> Source:
         frame = Frame(numbered("f", to_host(as_points(given))))
     else:
         return array_source(given, options)
-    from kpi.api.frames import frame_source  # Arrays never load Arrow.
+    from kpi.api.inputs.tables import frame_source  # Arrays never load Arrow.
 
     return frame_source(frame, options)

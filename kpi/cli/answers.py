@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from kpi.api.output import as_json, write_answer
+from kpi.cli.answer_files import as_json, write_answer
 from kpi.decisions.decision import Decision
 from kpi.errors import InputError
 from kpi.questions import Question, Settings

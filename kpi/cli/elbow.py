@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from kpi.api.elbow import POSITION, elbow_of
-from kpi.api.source import Source
+from kpi.api.inputs.source import Source
 from kpi.cli.answers import (
     add_file_arguments,
     add_scale_arguments,

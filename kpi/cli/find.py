@@ -7,8 +7,7 @@ from dataclasses import fields
 from functools import partial
 from typing import Any
 
-from kpi.api.pipeline import recommend
-from kpi.api.source import table_source
+from kpi.api.inputs.source import table_source
 from kpi.cli.answers import (
     REPEATABLE,
     add_file_arguments,
@@ -22,6 +21,7 @@ from kpi.cli.answers import (
     read_options,
 )
 from kpi.cli.rounds import showing_rounds
+from kpi.decisions.recommend import recommend
 from kpi.errors import InputError
 from kpi.kernels.device import DEVICES
 from kpi.methods.catalogue import DEFAULT_METHOD, METHODS

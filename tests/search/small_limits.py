@@ -2,7 +2,7 @@
 
 from kpi.api.find import source_of
 from kpi.api.knees import Knees
-from kpi.api.pipeline import recommend
+from kpi.decisions.recommend import recommend
 from kpi.options import Options, SizeLimits
 
 SMALL_LIMITS = SizeLimits(

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from kpi.api.columns import cells_at, labels_at
-from kpi.api.source import Source
+from kpi.api.inputs.frames import cells_at, labels_at
+from kpi.api.inputs.source import Source
 from kpi.arrays import Floats
 from kpi.block import Block
 from kpi.decisions.repeated_runs import Limit

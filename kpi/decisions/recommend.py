@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from kpi.api.averaging import average_runs, notes_on_failures
-from kpi.api.source import Source
+from kpi.api.inputs.source import Source
 from kpi.arrays import Ints
 from kpi.decisions.decide import decide
 from kpi.decisions.decision import Decision

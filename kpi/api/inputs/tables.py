@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from kpi.api.columns import Frame, cells_at, labels_at
-from kpi.api.source import Source, table_source
+from kpi.api.inputs.frames import Frame, cells_at, labels_at
+from kpi.api.inputs.source import Source, table_source
 from kpi.errors import InputError
 from kpi.names import Column
 from kpi.options import Options

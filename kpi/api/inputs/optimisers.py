@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from kpi.api.columns import Frame
+from kpi.api.inputs.frames import Frame
 from kpi.arrays import Floats
 from kpi.errors import InputError
 

@@ -1,0 +1,1 @@
+"""Whatever holds the user's results, as a `Source`."""
