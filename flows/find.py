@@ -6,7 +6,7 @@ from pathlib import Path
 from prefect import flow, get_run_logger
 from prefect.artifacts import create_markdown_artifact, create_table_artifact
 
-from kpi.api.inputs.source import table_source
+from kpi.api.inputs.tables import table_source
 from kpi.cli.answer_files import write_answer
 from kpi.decisions.recommend import recommend
 from kpi.methods.catalogue import DEFAULT_METHOD

@@ -1,7 +1,6 @@
 """`find_elbow`: the corner of a curve, whichever way the curve runs."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import replace
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -9,27 +8,14 @@ import numpy as np
 
 from kpi.api.inputs.arrays import stacked
 from kpi.api.inputs.frames import data_frame, labels_at
-from kpi.api.inputs.source import Source
 from kpi.api.knees import Knees
 from kpi.block import Block
-from kpi.decisions.curve_shape import CurveShape
-from kpi.decisions.decision import Decision
-from kpi.decisions.elbows import decide_elbows
+from kpi.decisions.elbows import POSITION, elbow_of
+from kpi.decisions.recommend import Source
 from kpi.errors import InputError
 from kpi.options import Objectives, Options
 from kpi.questions import Question, Settings, as_keywords
-from kpi.search.scale import within_ranges
 from kpi.search.shards import LocalShards
-from kpi.search.steps import validated_front
-from kpi.wording import printable, quoted
-
-POSITION = "position"
-_MOST_SEGMENTS_OFFERED = 4
-_MOST_NAMED = 10
-_TRADE_OFF = "To weigh the two against each other instead, use kpi find (find_knees in Python)."
-
-# From an axis and two of its values, the options that keep the points between those.
-Cropping = Callable[[int, float, float], Settings]
 
 
 def find_elbow(
@@ -104,57 +90,3 @@ def find_elbow(
 def _name(values: Any, default: str) -> str:
     name = getattr(values, "name", None)
     return name if name and isinstance(name, str) else default
-
-
-def elbow_of(curve: Source, cropping: Cropping, has_positions: bool) -> Decision:
-    """The decision on a source whose objectives are x, which may be the positions, and y."""
-    options, shards, notes = curve.options, curve.shards, list(curve.notes)
-    if has_positions and options.logarithmic[0]:
-        shards = shards.each(lambda block: replace(block, points=block.points + np.array([1, 0])))
-        notes.append(f"On a log scale, {quoted(options.objectives[0])} counts from 1.")
-    # Neither end of a curve's range is the better one, so both cut it.
-    given = validated_front(within_ranges(shards, options.maximizing(~options.maximized)), options)
-    block, shape = replace(given.shards.gather(), skipped=given.stats.skipped), None
-    if given.dimension == 2:
-        shape = CurveShape(given.scale.coordinates(block.points))
-        _check_shape(shape, block, options, cropping)
-        if rows := block.rows_at(shape.spikes).tolist():
-            named = ", ".join(map(str, rows[:_MOST_NAMED])) + ", ..." * (len(rows) > _MOST_NAMED)
-            notes.append(f"Left out as spikes: row{'s' * (len(rows) > 1)} {named}.")
-            kept = block.taking(np.delete(np.arange(len(block.points)), shape.spikes))
-            block = replace(kept, skipped={**block.skipped, "spikes": len(rows)})
-    decision = decide_elbows(block, options, shape)
-    warnings = (*notes, *decision.warnings)
-    return replace(decision, labels=curve.labels, has_positions=has_positions, warnings=warnings)
-
-
-def _check_shape(shape: CurveShape, block: Block, options: Options, cropping: Cropping) -> None:
-    """Refuse points that follow no curve, and ask which part is meant of a curve that turns."""
-    along, moving = (options.objectives[j] for j in (shape.axis, 1 - shape.axis))
-    if shape.is_scattered:
-        raise InputError(
-            f"The points follow no one curve: {quoted(moving)} leaps up and down along "
-            f"{quoted(along)}, as on a loop or among several runs. Choose one branch or run, as "
-            f"with --where. {_TRADE_OFF}"
-        )
-    if len(segments := shape.segments()) == 1:
-        return
-    offered = segments[:_MOST_SEGMENTS_OFFERED]
-    places = block.points[:, shape.axis].tolist()
-    verbs = ["rises" if segment.rises else "falls" for segment in offered]
-    turns = [
-        f"{verb} until {printable(along)} = {places[segment.last]:.6g}"
-        for verb, segment in zip(verbs[:-1], offered, strict=False)
-    ]
-    rest = verbs[-1] if offered == segments else "turns again"
-    raise Question(
-        f"The curve turns: {quoted(moving)} {', '.join(turns)}, and then {rest}. If the turn "
-        f"itself is not what you seek, choose a part. {_TRADE_OFF}",
-        *(
-            (
-                f"For the part that {verb} from {places[first]:.6g} to {places[last]:.6g}",
-                cropping(shape.axis, places[first], places[last]),
-            )
-            for verb, (first, last, _) in zip(verbs, offered, strict=True)
-        ),
-    )

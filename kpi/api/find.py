@@ -1,17 +1,12 @@
 """`find_knees`: from whatever holds the user's results to their knees."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from typing import Any
 
-from kpi.api.inputs.arrays import array_source, as_points, dask_source
-from kpi.api.inputs.frames import Frame, comes_from, data_frame, named_columns
-from kpi.api.inputs.optimisers import numbered, optuna_frame, population_frame, pymoo_frame
-from kpi.api.inputs.source import Source
+from kpi.api.inputs import source_of
 from kpi.api.knees import Knees
 from kpi.decisions.recommend import recommend
-from kpi.errors import InputError
-from kpi.kernels.device import beside, to_host
+from kpi.kernels.device import beside
 from kpi.methods.catalogue import RowMethod
 from kpi.options import Objectives, Options
 from kpi.questions import worded_for_python
@@ -146,26 +141,3 @@ def find_knees(
     with worded_for_python(options.where), beside(points):
         source = source_of(points, options)
         return Knees(recommend(source), index=source.index)
-
-
-def source_of(given: Any, options: Options) -> Source:
-    """Choose the adapter. Whatever has named columns becomes a `Frame` first."""
-    if comes_from(given, "dask") and hasattr(given, "chunks"):
-        return dask_source(given, options)
-    if comes_from(given, "optuna") and hasattr(given, "directions"):
-        if options.maximize or options.minimize:
-            raise InputError("An Optuna study has its own directions. Leave yours out.")
-        frame, options = optuna_frame(given), replace(options, maximize=None)
-    elif comes_from(given, "pymoo") and hasattr(given, "F"):
-        frame = pymoo_frame(given)
-    elif comes_from(given, "kpi") and hasattr(given, "f"):
-        frame = population_frame(given)
-    elif (columns := named_columns(given)) is not None:
-        frame = data_frame(given, columns)
-    elif options.average:  # A table knows which runs failed.
-        frame = Frame(numbered("f", to_host(as_points(given))))
-    else:
-        return array_source(given, options)
-    from kpi.api.inputs.tables import frame_source  # Arrays never load Arrow.
-
-    return frame_source(frame, options)

@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from kpi.decisions.decision import Decision, Labels
-from kpi.decisions.listing import listing
+from kpi.decisions.decision import Decision, Labels, listing
 
 if TYPE_CHECKING:
     import pyarrow as pa

@@ -7,8 +7,6 @@ from functools import partial
 
 import numpy as np
 
-from kpi.api.elbow import POSITION, elbow_of
-from kpi.api.inputs.source import Source
 from kpi.cli.answers import (
     add_file_arguments,
     add_scale_arguments,
@@ -18,6 +16,8 @@ from kpi.cli.answers import (
     ranges,
     read_options,
 )
+from kpi.decisions.elbows import POSITION, elbow_of
+from kpi.decisions.recommend import Source
 from kpi.errors import InputError
 from kpi.names import ColumnChoiceError
 from kpi.options import Options

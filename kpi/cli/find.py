@@ -7,7 +7,7 @@ from dataclasses import fields
 from functools import partial
 from typing import Any
 
-from kpi.api.inputs.source import table_source
+from kpi.api.inputs.tables import table_source
 from kpi.cli.answers import (
     REPEATABLE,
     add_file_arguments,

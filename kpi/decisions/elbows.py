@@ -1,6 +1,6 @@
-"""The elbows of a curve: its knees on each side of its chord."""
+"""The elbows of a curve: check its shape, and find its knees on each side of its chord."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -12,21 +12,88 @@ from kpi.block import Block
 from kpi.decisions.curve_shape import CurveShape
 from kpi.decisions.decide import decide
 from kpi.decisions.decision import Decision
+from kpi.decisions.recommend import Source
+from kpi.errors import InputError
 from kpi.kernels.device import kernels_for
 from kpi.methods.catalogue import Method
 from kpi.methods.ties import by_score
 from kpi.options import Options
+from kpi.questions import Question, Settings
 from kpi.search.findings import accumulated_utility
+from kpi.search.scale import within_ranges
 from kpi.search.shards import LocalShards
 from kpi.search.stability import matched
-from kpi.search.steps import run_search
+from kpi.search.steps import run_search, validated_front
+from kpi.wording import printable, quoted
 
+# The name of x where it only counts the points.
+POSITION = "position"
+_MOST_SEGMENTS_OFFERED = 4
+_MOST_NAMED = 10
+_TRADE_OFF = "To weigh the two against each other instead, use kpi find (find_knees in Python)."
 _NO_ELBOW = "A straight line has no elbow."
 _KNEE_ARRAYS = "rows", "values", "scores", "on_edge", "prominence"
 _RESAMPLE_ARRAYS = "share", "low", "high"
 
+# From an axis and two of its values, the options that keep the points between those.
+Cropping = Callable[[int, float, float], Settings]
 
-def decide_elbows(curve: Block, options: Options, shape: CurveShape | None) -> Decision:
+
+def elbow_of(curve: Source, cropping: Cropping, has_positions: bool) -> Decision:
+    """The decision on a source whose objectives are x, which may be the positions, and y."""
+    options, shards, notes = curve.options, curve.shards, list(curve.notes)
+    if has_positions and options.logarithmic[0]:
+        shards = shards.each(lambda block: replace(block, points=block.points + np.array([1, 0])))
+        notes.append(f"On a log scale, {quoted(options.objectives[0])} counts from 1.")
+    # Neither end of a curve's range is the better one, so both cut it.
+    given = validated_front(within_ranges(shards, options.maximizing(~options.maximized)), options)
+    block, shape = replace(given.shards.gather(), skipped=given.stats.skipped), None
+    if given.dimension == 2:
+        shape = CurveShape(given.scale.coordinates(block.points))
+        _check_shape(shape, block, options, cropping)
+        if rows := block.rows_at(shape.spikes).tolist():
+            named = ", ".join(map(str, rows[:_MOST_NAMED])) + ", ..." * (len(rows) > _MOST_NAMED)
+            notes.append(f"Left out as spikes: row{'s' * (len(rows) > 1)} {named}.")
+            kept = block.taking(np.delete(np.arange(len(block.points)), shape.spikes))
+            block = replace(kept, skipped={**block.skipped, "spikes": len(rows)})
+    decision = _decide_elbows(block, options, shape)
+    warnings = (*notes, *decision.warnings)
+    return replace(decision, labels=curve.labels, has_positions=has_positions, warnings=warnings)
+
+
+def _check_shape(shape: CurveShape, block: Block, options: Options, cropping: Cropping) -> None:
+    """Refuse points that follow no curve, and ask which part is meant of a curve that turns."""
+    along, moving = (options.objectives[j] for j in (shape.axis, 1 - shape.axis))
+    if shape.is_scattered:
+        raise InputError(
+            f"The points follow no one curve: {quoted(moving)} leaps up and down along "
+            f"{quoted(along)}, as on a loop or among several runs. Choose one branch or run, as "
+            f"with --where. {_TRADE_OFF}"
+        )
+    if len(segments := shape.segments()) == 1:
+        return
+    offered = segments[:_MOST_SEGMENTS_OFFERED]
+    places = block.points[:, shape.axis].tolist()
+    verbs = ["rises" if segment.rises else "falls" for segment in offered]
+    turns = [
+        f"{verb} until {printable(along)} = {places[segment.last]:.6g}"
+        for verb, segment in zip(verbs[:-1], offered, strict=False)
+    ]
+    rest = verbs[-1] if offered == segments else "turns again"
+    raise Question(
+        f"The curve turns: {quoted(moving)} {', '.join(turns)}, and then {rest}. If the turn "
+        f"itself is not what you seek, choose a part. {_TRADE_OFF}",
+        *(
+            (
+                f"For the part that {verb} from {places[first]:.6g} to {places[last]:.6g}",
+                cropping(shape.axis, places[first], places[last]),
+            )
+            for verb, (first, last, _) in zip(verbs, offered, strict=True)
+        ),
+    )
+
+
+def _decide_elbows(curve: Block, options: Options, shape: CurveShape | None) -> Decision:
     """The decision on a curve that does not turn. A level or upright line has no shape."""
     # A curve's level part and its first steep step are its shape, and neither is left out.
     method = replace(options.knee_method, leaves_out_useless_rows=False)

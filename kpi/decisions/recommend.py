@@ -1,19 +1,41 @@
-"""The steps from a source to a decision, which `find_knees`, `kpi find` and the flow all take."""
+"""The steps from an input to a decision, which `find_knees`, `kpi find` and the flow all take."""
 
-from dataclasses import replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
-from kpi.api.averaging import average_runs, notes_on_failures
-from kpi.api.inputs.source import Source
 from kpi.arrays import Ints
 from kpi.decisions.decide import decide
-from kpi.decisions.decision import Decision
+from kpi.decisions.decision import Decision, Labels
 from kpi.decisions.groups import decide_groups
-from kpi.decisions.repeated_runs import Runs
+from kpi.decisions.repeated_runs import Limit, Runs, sound_runs
 from kpi.directions import direction_question, undirected_gains
+from kpi.options import Options
 from kpi.search.front import Front
+from kpi.search.shards import LocalShards, Shards
 from kpi.search.steps import run_search, validated_front
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """The objectives' values as shards, the options resolved for them, and the other columns."""
+
+    shards: Shards
+    options: Options
+    # The cells of a few rows in all other columns, and of many rows in one.
+    labels: Labels | None = None
+    cells: Callable[[str, Ints], Sequence[Any]] | None = None
+    # The cells of a few rows in a data frame's index.
+    index: Labels | None = None
+    # What the reader decided for the user.
+    notes: Sequence[str] = ()
+    # Raises a question if one of the given rows, with their labels, may be infeasible or failed.
+    check_recommended: Callable[[Ints, Mapping[str, Sequence[Any]]], None] | None = None
+    # With `average`: the limits that apply to the means, and the rows of the runs that failed.
+    limits: Sequence[Limit] = ()
+    failed_rows: Ints = field(default_factory=lambda: np.empty(0, np.int64))
 
 
 def recommend(source: Source) -> Decision:
@@ -21,14 +43,14 @@ def recommend(source: Source) -> Decision:
     options, given, runs = source.options, source, None
     _check_directions(source)
     if options.average:
-        source, runs = average_runs(source, _all_rows(source))
+        source, runs = _averaged(source)
 
     search = run_search(source.shards, options)
     decision = replace(decide(search), labels=source.labels)
     notes = list(source.notes)
     if runs:
         decision = replace(decision, repeats=runs.repeats(search.front, decision))
-        notes += notes_on_failures(runs, decision.pick.index)
+        notes += runs.notes_on(decision.pick.index)
     if options.by:
         decision = _with_groups(decision, search.given, source)
 
@@ -52,6 +74,24 @@ def _check_directions(source: Source) -> None:
         varies = dict(zip(names, stats.low < stats.high, strict=True))
         if gains := [name for name in gains if varies[name]]:
             raise direction_question(gains, directions)
+
+
+def _averaged(source: Source) -> tuple[Source, Runs]:
+    """The designs to search, each the mean of its runs, and those runs."""
+    given, cells = _all_rows(source), source.cells
+    assert cells is not None
+
+    def design_keys(rows: Ints) -> list[tuple[Any, ...]]:
+        columns = [*source.options.by, *source.options.average]
+        return list(zip(*(cells(name, rows) for name in columns), strict=True))
+
+    runs, skipped, notes = sound_runs(
+        given.in_memory(), design_keys, source.failed_rows, source.limits
+    )
+    designs = replace(runs.averaged(), skipped=given.stats.skipped + skipped)
+    labels = source.labels and runs.common_labels(source.labels)
+    notes = [*source.notes, *notes]
+    return replace(source, shards=LocalShards([designs]), labels=labels, notes=notes), runs
 
 
 def _with_groups(decision: Decision, given: Front, source: Source) -> Decision:

@@ -1,19 +1,26 @@
 """The mean and spread of each design's repeated runs."""
 
-from collections.abc import Callable, Sequence
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from kpi.arrays import Bools, Floats, Ints
 from kpi.block import Block
-from kpi.decisions.decision import Decision, Repeats
+from kpi.decisions.decision import Decision, Labels, Repeats
+from kpi.decisions.groups import numbered
 from kpi.decisions.preferences import loss_of
+from kpi.errors import InputError
 from kpi.search.front import Front
+from kpi.wording import counted, quote_all
 
 # An objective's position, and which of its values meet a limit.
 Limit: TypeAlias = tuple[int, Callable[[Any], Any]]
+
+_RUNS_COMPARED = 1_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,9 +31,6 @@ class Runs:
     designs: Ints
     # How many further runs of each design failed.
     failures: Ints
-
-    def mostly_failed(self) -> Bools:
-        return self.failures > np.bincount(self.designs)
 
     def within(self, limits: Sequence[Limit]) -> Bools:
         """Mark the designs whose means meet the limits."""
@@ -67,6 +71,20 @@ class Runs:
             rival = int(rows[close[leads[close].argmin()]]) if len(close) else None
         return Repeats(rows, np.bincount(self.designs), spreads, rival)
 
+    def notes_on(self, pick: int) -> list[str]:
+        design = self.designs[self.block.positions_of(np.array([pick]))[0]]
+        failures, results = self.failures[design], np.count_nonzero(self.designs == design)
+        note = f"The pick failed in {failures:,} of its {failures + results:,} runs."
+        return [note] * bool(failures)
+
+    def common_labels(self, labels: Labels) -> Labels:
+        """The labels without those, such as a seed, that differ between the runs of a design."""
+        order = np.argsort(self.designs, kind="stable")[:_RUNS_COMPARED]
+        same_design = np.flatnonzero(np.diff(self.designs[order]) == 0).tolist()
+        cells = labels(self.block.rows_at(order))
+        varying = [n for n, c in cells.items() if any(c[i] != c[i + 1] for i in same_design)]
+        return partial(_without, labels, varying)
+
     def _mean(self, values: Floats) -> Floats:
         # Summed in the order of their values, runs give the same bits in any row order.
         order, counts = np.lexsort((values, self.designs)), np.bincount(self.designs)
@@ -80,3 +98,39 @@ class Runs:
         squares = np.bincount(self.designs, (values - self._mean(values)[self.designs]) ** 2)
         with np.errstate(invalid="ignore"):
             return np.sqrt(squares / (np.bincount(self.designs) - 1))
+
+
+def sound_runs(
+    results: Block,
+    design_keys: Callable[[Ints], Sequence[tuple[Any, ...]]],
+    failed_rows: Ints,
+    limits: Sequence[Limit],
+) -> tuple[Runs, Counter[str], list[str]]:
+    """The runs of the designs that did not fail in most runs, and whose means meet the limits.
+
+    Also returns how many results are no row of the search, by reason, and any note for the user.
+    """
+    codes, keys = numbered(design_keys(np.concatenate([results.all_rows(), failed_rows])))
+    designs, failed = np.split(codes, [len(results.points)])
+    counts = np.bincount(designs)
+    runs = Runs(results, designs, np.bincount(failed, minlength=len(counts))[: len(counts)])
+    unsound = runs.failures > counts
+    beyond = ~unsound & ~runs.within(limits)
+    if not (kept := ~unsound & ~beyond).any():
+        raise InputError(
+            f"No design is left: {unsound.sum():,} failed in most of their runs, and "
+            f"{beyond.sum():,} miss a limit on average. Check the runs, and the conditions."
+        )
+    left_out = {
+        "mostly failed": counts[unsound],
+        "filtered": counts[beyond],
+        "averaged": counts[kept] - 1,
+    }
+    skipped = Counter({why: int(n.sum()) for why, n in left_out.items()})
+    names = [", ".join(map(str, keys[design])) for design in np.flatnonzero(unsound)]
+    note = f"Skipped {counted(len(names), 'design')} that failed in most runs: {quote_all(names)}."
+    return runs.of(kept), skipped, [note] * bool(names)
+
+
+def _without(labels: Labels, names: list[str], rows: Ints) -> Mapping[str, Sequence[Any]]:
+    return {name: cells for name, cells in labels(rows).items() if name not in names}

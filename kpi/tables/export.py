@@ -16,8 +16,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from kpi.arrays import Floats, Ints
-from kpi.decisions.decision import Decision
-from kpi.decisions.listing import listing
+from kpi.decisions.decision import Decision, listing
 from kpi.errors import InputError
 from kpi.exact import exact_value
 from kpi.tables import arrow

@@ -2,9 +2,8 @@ import numpy as np
 import pytest
 
 from kpi import InputError, find_knees
-from kpi.api.inputs.source import Source
 from kpi.block import Block
-from kpi.decisions.recommend import recommend
+from kpi.decisions.recommend import Source, recommend
 from kpi.methods.catalogue import METHODS
 from kpi.options import Options, SizeLimits
 from kpi.search.shards import LocalShards

@@ -1,6 +1,6 @@
 """Limits that send some thousand rows down the routes that millions take."""
 
-from kpi.api.find import source_of
+from kpi.api.inputs import source_of
 from kpi.api.knees import Knees
 from kpi.decisions.recommend import recommend
 from kpi.options import Options, SizeLimits

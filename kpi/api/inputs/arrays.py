@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from kpi.api.inputs.frames import cells_at, labels_at
-from kpi.api.inputs.source import Source
 from kpi.arrays import Floats
 from kpi.block import Block
+from kpi.decisions.recommend import Source
 from kpi.decisions.repeated_runs import Limit
 from kpi.errors import InputError
 from kpi.exact import check_columns

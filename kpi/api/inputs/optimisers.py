@@ -42,7 +42,7 @@ def pymoo_frame(result: Any) -> Frame:
     if designs.size and isinstance(designs[0, 0], dict):  # Variables of mixed types.
         variables = [(str(name), [d[name] for d in designs[:, 0]]) for name in designs[0, 0]]
     else:
-        variables = numbered("x", designs)
+        variables = numbered_columns("x", designs)
     return _designs(
         f, variables, np.reshape([] if violation is None else violation, (len(f), -1)).sum(axis=1)
     )
@@ -50,15 +50,15 @@ def pymoo_frame(result: Any) -> Frame:
 
 def population_frame(population: Any) -> Frame:
     violation = np.full(len(population.f), population.violation)
-    return _designs(population.f, numbered("x", population.x), violation)
+    return _designs(population.f, numbered_columns("x", population.x), violation)
 
 
-def numbered(letter: str, matrix: Any) -> list[tuple[str, Any]]:
+def numbered_columns(letter: str, matrix: Any) -> list[tuple[str, Any]]:
     return [(f"{letter}{j}", column) for j, column in enumerate(matrix.T, start=1)]
 
 
 def _designs(f: Floats, variables: Sequence[tuple[str, Any]], violation: Floats) -> Frame:
-    objectives, infeasible = numbered("f", f), ~(violation <= 0)
+    objectives, infeasible = numbered_columns("f", f), ~(violation <= 0)
     return Frame(
         [*objectives, *variables, *[("violation", violation)] * bool(infeasible.any())],
         objectives=tuple(name for name, _ in objectives),

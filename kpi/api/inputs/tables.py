@@ -1,4 +1,4 @@
-"""Named columns in memory as a table, so that they get the safeguards that a file gets."""
+"""A file's table as a source. A frame becomes a table first, and so gets the same safeguards."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -9,16 +9,50 @@ import numpy as np
 import pyarrow as pa
 
 from kpi.api.inputs.frames import Frame, cells_at, labels_at
-from kpi.api.inputs.source import Source, table_source
+from kpi.block import Block, Shard
+from kpi.decisions.recommend import Source
 from kpi.errors import InputError
 from kpi.names import Column
 from kpi.options import Options
 from kpi.questions import flags_as_keywords
 from kpi.search.row_stats import NO_ROWS
+from kpi.search.shards import LocalShards, Progress, Shards, split
 from kpi.tables import arrow
 from kpi.tables.selection import names_objectives
 from kpi.tables.sheet import Sheet, distinct_names
-from kpi.tables.table import table_of
+from kpi.tables.table import Table, table_of
+
+
+def table_source(
+    table: Table, options: Options, client: Any = None, progress: Progress | None = None
+) -> Source:
+    """A table's rows, to be searched in this process or on a Dask client's workers."""
+    options = options.resolve(table.objectives, table.columns, table.selection.directions)
+    table.check_rows_are_left()
+    limits = [(table.objectives.index(c.column), c.is_met_by) for c in table.selection.limits]
+    if options.average:
+        table = table.without_limits()
+    return Source(
+        _shards(table.shards(), client, progress),
+        options,
+        labels=table.labels,
+        cells=table.texts,
+        notes=table.notes,
+        check_recommended=table.check_recommended,
+        limits=limits if options.average else (),
+        failed_rows=table.failed_rows() if options.average else np.empty(0, np.int64),
+    )
+
+
+def _shards(shards: list[Shard], client: Any, progress: Progress | None) -> Shards:
+    if client is None:
+        return LocalShards(shards, progress)
+    from kpi.sharded.shards import SHARD_VALUES, DaskShards  # Dask is slow to import.
+
+    parts: list[Shard] = []
+    for shard in shards:
+        parts += split(shard, SHARD_VALUES) if isinstance(shard, Block) else [shard]
+    return DaskShards.of(parts, client, progress)
 
 
 class _ArrowColumns(Mapping[str, pa.ChunkedArray]):
