@@ -28,22 +28,23 @@ def find_elbow(
 ) -> Knees:
     """Find the elbow of a curve, such as k-means inertia, a scree plot or sorted k-distances.
 
-    The curve's ends tell whether it rises or falls, and the side of their chord on which it lies
-    tells which corner is wanted. An S-curve has one on each side. A level part stays, so the corner
-    where a curve goes level is its elbow.
+    The curve may rise or fall, and be convex or concave: no direction is needed. An S-curve has
+    two elbows. Where a curve levels off, that corner is its elbow.
 
     Parameters
     ----------
     y : array_like, shaped (points,)
         The curve's values.
-    x : array_like, shaped (points,), optional
+    x : array_like, shaped (points,), default None
         Where they were taken, in any order. By default, their positions.
-    sensitivity : float, optional
-        Above 1 finds slighter elbows, and below 1 only clearer ones.
-    log, ranges : optional
-        As for `find_knees`. The axes are named "x" and "y", or as the series that were given.
-        Without `x`, the first is named "position", and counts from 1 on a log scale. Points beyond
-        either end of a range are skipped.
+    sensitivity : float, default None
+        None means 1. More finds slighter elbows, and less only clearer ones.
+    log : bool, str, int, or a list or dict of those, default ()
+        The axes to put on a logarithmic scale, or True for both. They are named "x" and "y", or as
+        the series that were given. Without `x`, the first is named "position", and on a
+        logarithmic scale it counts from 1.
+    ranges : dict of (float, float), default None
+        The low and high end of an axis, as in ``{"x": (2, 20)}``. Points beyond either are skipped.
 
     Returns
     -------
@@ -58,9 +59,14 @@ def find_elbow(
         For a value that is not a finite number, or for `x` and `y` of different lengths. Also for
         a curve that both falls and rises: the message gives the `ranges` of each part.
 
+    See Also
+    --------
+    find_knees : The knees of a trade-off between two or more objectives.
+
     Examples
     --------
-    >>> elbow = find_elbow([90, 50, 20, 16, 13, 11, 10], x=range(1, 8))
+    >>> import kpi
+    >>> elbow = kpi.find_elbow([90, 50, 20, 16, 13, 11, 10], x=range(1, 8))
     >>> elbow.pick.point
     array([ 3., 20.])
     """

@@ -36,73 +36,83 @@ def find_knees(
     by: str | int | None = None,
     average: str | int | Iterable[str | int] | None = None,
 ) -> Knees:
-    """Pick a row, and find the knees: rows where a small gain costs a large loss elsewhere.
+    """Find the knees of a Pareto front, and pick one row to recommend.
 
-    Each objective is scaled from 0 at its best to 1 at its worst, and a row's score is their sum.
-    The front is divided by direction into subregions, and knees are sought among the subregions'
+    A knee is a row at which a small gain in one objective costs a large loss in another. Each
+    objective is scaled from 0 at its best to 1 at its worst, and a row's score is their sum. The
+    front is divided by direction into subregions, and knees are sought among the subregions'
     lowest-scoring rows. That takes linear time. Removing dominated rows does not.
-    There is always a pick. A preference moves it, and never the knees.
+
+    There is always a pick, even where there is no knee. One of `weights`, `worth` and `target` may
+    be given as a preference. It moves the pick, and never the knees.
 
     Parameters
     ----------
-    points
-        Anything shaped (rows, objectives), with 2 to 50 objectives: a NumPy, CuPy or Dask array,
-        a list, a pandas or Polars data frame or an Arrow table. Also an Optuna study (whose rows
-        are its trial numbers), a pymoo result or a `Population`. It is never modified.
-    method
-        "prominent" (the default) keeps the knees that stand out. "kpitu" is the paper's method,
-        and "mmd", "chim", "cd", "emu" and "ra" are its peers. Your own is a function of the
-        normalised rows and `count` that returns row positions, best first.
-    maximize, minimize
-        True or "all", or some objectives by name, position or one flag each. An objective with no
-        direction is minimised, unless it is named like a gain such as accuracy.
-    count
-        Return at most this many knees. A front with fewer is never filled up.
-    divisions
-        The number H of divisions of each objective's share. By default it follows the rows.
-    keep_dominated
-        Take the rows as they are, without removing dominated and repeated ones.
-    device
-        "cpu", "cuda", or "auto" to search the rows where they lie.
-    stability
+    points : array_like, data frame or optimiser result, shaped (rows, objectives)
+        A NumPy, CuPy or Dask array, a list of rows, a dict of columns, a pandas or Polars data
+        frame, an Arrow table, an Optuna study (whose rows are its trial numbers), a pymoo result
+        or a `Population`. It has 2 to 50 objectives, and is never modified.
+    method : str or callable, default None
+        None means "prominent", which keeps the knees that stand out from noise. "kpitu" is the
+        paper's method, and "mmd", "chim", "cd", "emu" and "ra" are its peers. Your own is a
+        function ``(z, count)`` of the normalised rows that returns row positions, best first.
+    maximize, minimize : bool, str, int, or a list or dict of those, default None
+        True or "all" for every objective. Otherwise the objectives' names or positions, or one
+        bool for each. An objective with no direction is minimised, but one that is named like a
+        gain, such as "accuracy", raises an error that asks for its direction.
+    count : int, default None
+        The most knees to return, or None for all. A front with fewer is never filled up.
+    divisions : int, default None
+        The number H of divisions along each objective, which sets the subregions' size. By default
+        the method chooses it from the numbers of rows and objectives.
+    keep_dominated : bool, default False
+        Search the rows as they are, without removing dominated and repeated ones.
+    device : {"auto", "cpu", "cuda"}, default "auto"
+        Where to search. "auto" uses the device that holds the rows.
+    stability : bool, default False
         Also measure the share of 100 seeded resamples in which each knee is found again.
-    sensitivity
-        Above 1 finds slighter knees, and below 1 only clearer ones. For "prominent" only.
-    objectives
-        The columns to search, by name or position. The others become labels. By default, all of
-        an array's. A frame with more than two that could be objectives needs this, or "all".
-    where
+    sensitivity : float, default None
+        For "prominent" only. None means 1. More finds slighter knees, and less only clearer ones.
+    objectives : str or list of str or int, default None
+        The columns to search, by name or position, or "all". The others become labels. By default,
+        all columns of an array. A data frame needs this if more than two could be objectives.
+    where : str or list of str, default ()
         Conditions that rows must meet, as in ``["cost<5000", "material!=foam"]``.
-    keep_infeasible
+    keep_infeasible : bool, default False
         Also search the rows that are marked as infeasible, failed or unfinished.
-    log
-        The objectives whose scale follows their logarithm, given as for `maximize`.
-    ranges
+    log : bool, str, int, or a list or dict of those, default ()
+        The objectives to put on a logarithmic scale, given as for `maximize`.
+    ranges : dict of (float, float), default None
         The low and high end of an objective's scale, as in ``{"cost": (0, 5000)}``. Rows beyond
-        the worse end are skipped.
-    weights
+        the worse end are skipped. By default the scale spans the front.
+    weights : dict of float, default None
         How much each objective matters, as in ``{"cost": 2}``. The others have weight 1.
-    worth
-        ``{"mass": (50, "cost")}`` says that one unit of mass is worth 50 of cost.
-    target
-        The values to aim at, as in ``{"cost": 3000}``. Give only one of the last three.
-    shortlist
+    worth : dict of (float, str or int), default None
+        ``{"mass": (50, "cost")}`` says that one unit of mass is worth 50 units of cost.
+    target : dict of float, default None
+        The values to aim at, as in ``{"cost": 3000}``.
+    shortlist : int, default None
         Also choose up to this many rows, of which one suits almost any weighting.
-    by
+    by : str or int, default None
         A column whose groups are also searched one by one, on a common scale.
-    average
-        Columns in which the runs of one design agree. Each design is searched as its runs' mean.
+    average : str, int or list of those, default None
+        The columns that identify a design. Each design is searched as the mean of its runs.
 
     Returns
     -------
     Knees
-        The pick, the knees, best first, and any warnings.
+        The pick, the knees (best first), and any warnings.
 
     Raises
     ------
     InputError
-        A `ValueError` that names the cause and the remedy, as for a NaN or infinite value. Where
-        the input leaves a doubt on which the pick depends, it gives the arguments that settle it.
+        A `ValueError` that names the cause and the remedy, as for a NaN or infinite value. If the
+        input is ambiguous, the message gives the arguments for each possible meaning.
+
+    See Also
+    --------
+    find_elbow : The corner of a curve, whichever way the curve runs.
+    evolve : Optimise a problem towards its knees.
 
     References
     ----------
@@ -110,11 +120,18 @@ def find_knees(
 
     Examples
     --------
-    >>> find_knees([[0, 100], [1, 70], [2, 10], [6, 5], [10, 0]]).indices
+    >>> import kpi
+    >>> kpi.find_knees([[0, 100], [1, 70], [2, 10], [6, 5], [10, 0]]).indices
     array([2])
+
+    Columns may have names, and a preference moves the pick:
+
     >>> designs = {"name": list("ABCDE"), "cost": [0, 1, 2, 6, 10], "mass": [100, 70, 10, 5, 0]}
-    >>> find_knees(designs, objectives=["cost", "mass"], worth={"mass": (1, "cost")}).pick
+    >>> knees = kpi.find_knees(designs, worth={"mass": (1, "cost")})
+    >>> knees.pick
     Pick(index=4, point=array([10.,  0.]), kind='preference')
+    >>> knees.pick.labels
+    {'name': 'E'}
     """
     options = Options(
         objectives=objectives,

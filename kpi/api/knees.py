@@ -25,23 +25,28 @@ class Knees:
         `labels`, which are its other columns and a data frame's index.
     shortlist : ndarray of int
         Positions in the input, the pick first. It is empty unless one was asked for.
-    groups : dict
-        With `by`, each group's own `Knees`. Their `share` is their part of the joint front.
+    groups : dict of Knees
+        Each group's own result, by the group's name. It is empty without `by`.
+    share : float
+        For a group, its share of the rows of the joint front. Otherwise 1.
     indices : ndarray of int
         The knees' row positions in the input. It is empty where there is no knee.
     points : ndarray, shaped (knees, objectives)
         Their objective values, as given.
-    scores : ndarray
+    scores : ndarray of float
         The sum of each knee's objectives, each scaled from 0 at its best to 1 at its worst.
-    utility : ndarray
+    utility : ndarray of float
         Accumulated trade-off utility: a knee's score less another's, summed over the others.
     on_edge : ndarray of bool
         Whether a knee's subregion lies on the edge, where some objective is near its best.
-    prominence, stability : ndarray or None
-        How far each knee stands out, and the share of resamples that find it, where measured.
+    prominence : ndarray of float, or None
+        How far each knee stands out, in units of the score. Only "prominent" measures it.
+    stability : ndarray of float, or None
+        The share of resamples that find each knee again. It needs ``stability=True``.
     stability_ranges : ndarray or None, shaped (knees, 2, objectives)
         The lowest and highest values at which nine resamples in ten find each knee.
     method : str
+        The name of the method that found the knees.
     objectives : tuple of str
         The input's column names, or f1, f2, … where it has none.
     warnings : tuple of str
@@ -107,7 +112,17 @@ class Knees:
         return pa.table(list(map(pa.array, columns)), names=names)
 
     def plot(self, path: str | PathLike[str] | None = None) -> "Figure":
-        """Draw the front, pick and knees, and write a .png, .svg, .pdf or .html file if asked."""
+        """Draw the front, the pick and the knees.
+
+        Parameters
+        ----------
+        path : str or path, default None
+            A .png, .svg, .pdf or .html file to write as well.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         from kpi.report.knee_figure import knee_figure
         from kpi.report.picture import write_picture
 

@@ -23,7 +23,7 @@ class Pick:
     ----------
     index : int
         Its position in the input.
-    point : ndarray
+    point : ndarray of float, shaped (objectives,)
         Its objective values, as given.
     kind : {"knee", "compromise", "preference"}
         Why it was chosen: as the best knee, as the best balanced row, or for your preference.

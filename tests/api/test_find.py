@@ -1,5 +1,7 @@
 import doctest
+import inspect
 import pickle
+import re
 import subprocess
 import sys
 
@@ -193,6 +195,17 @@ def test_every_public_name_resolves_and_the_example_runs():
     for module in (find, elbow, result, decision):
         failed, attempted = doctest.testmod(module)
         assert attempted > failed == 0
+
+
+@pytest.mark.parametrize("function", [find_knees, kpi.find_elbow, kpi.Knees.plot])
+def test_the_help_gives_each_parameters_type_and_default(function):
+    lines = re.findall(r"^(\w[\w, ]*) : (.+)$", inspect.getdoc(function), re.MULTILINE)
+    described = {name: kind for names, kind in lines for name in names.split(", ")}
+    for name, parameter in inspect.signature(function).parameters.items():
+        if parameter.default is not parameter.empty:
+            assert described[name].endswith(f", default {parameter.default!r}".replace("'", '"'))
+        else:
+            assert name == "self" or described[name]
 
 
 def test_with_objectives_a_frames_other_columns_become_labels():

@@ -252,7 +252,7 @@ def test_workers_give_the_same_answer_and_name_a_damaged_part(designs, tmp_path)
         flags = ["--cluster", cluster.scheduler_address]
         for path in (folder, designs):
             assert answer(path, *flags) == answer(path)
-        wishes = [
+        preferences = [
             "--log",
             "cost",
             "--range",
@@ -262,7 +262,7 @@ def test_workers_give_the_same_answer_and_name_a_damaged_part(designs, tmp_path)
             "--shortlist",
             3,
         ]
-        assert answer(folder, *flags, *wishes) == answer(folder, *wishes)
+        assert answer(folder, *flags, *preferences) == answer(folder, *preferences)
         data = (folder / "2.parquet").read_bytes()
         start = pq.read_metadata(folder / "2.parquet").row_group(0).column(1).data_page_offset
         (folder / "2.parquet").write_bytes(data[:start] + b"\xff" * 20 + data[start + 20 :])
