@@ -10,7 +10,7 @@ definitions:
 deployments:
   - name: nightly
     description: The quick study every night, each run into a store of its own.
-    entrypoint: kpi_flows.scheduled.study
+    entrypoint: kpi_flows.study.study
     work_pool: *work_pool
     parameters:
       spec: quick
@@ -22,7 +22,7 @@ deployments:
 
   - name: weekly
     description: The whole paper every Saturday, each run into a store of its own.
-    entrypoint: kpi_flows.scheduled.study
+    entrypoint: kpi_flows.study.study
     work_pool: *work_pool
     parameters:
       spec: paper

@@ -32,7 +32,7 @@ PARAMETERS = {
     "kpi.pymoo:ProminentSurvival": "",
     "kpi.pymoo:as_problem": "instance",
     "kpi_flows:run_study": "spec store * cluster workers dashboard",
-    "kpi_flows.scheduled:study.fn": "spec stores seeds cluster workers store keep_stores dashboard",
+    "kpi_flows.study:study.fn": "spec stores seeds cluster workers store keep_stores dashboard",
     "kpi_flows.find:find.fn": "file objectives maximize where method count keep_dominated output "
     "cluster workers sensitivity log ranges weights worth target shortlist by average "
     "minimize keep_infeasible dashboard",
