@@ -111,10 +111,11 @@ def test_a_bad_given_front_is_named(capsys, columns, message):
     assert message in error
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
-def test_a_spec_saved_on_windows_reads_the_same(encoding):
-    Path("saved.toml").write_text(SMALL, encoding, newline="\r\n")
+def test_a_spec_saved_on_windows_reads_the_same_if_it_is_utf_8(capsys):
+    Path("saved.toml").write_text(SMALL, "utf-8-sig", newline="\r\n")
     assert read_spec("saved.toml") == read_spec(spec_file(SMALL))
+    Path("saved.toml").write_text(SMALL, "utf-16")
+    assert "Save the spec as UTF-8." in refusal(capsys, "saved.toml")
 
 
 def test_a_dict_is_the_same_spec_as_its_file_and_gets_the_same_messages():

@@ -1,6 +1,5 @@
 """A study's spec: a preset, a TOML file or a dict, checked for its form and its limits."""
 
-import codecs
 import json
 import os
 import re
@@ -187,7 +186,7 @@ class Spec(_Table, frozen=True):
         return re.sub(r"[^\w-]+", "-", self.name).strip("-")[:80] or "study"
 
     def to_dict(self) -> dict[str, Any]:
-        """The spec's keys, as its file would have them."""
+        """Return the spec's keys, as its file would have them."""
         return self.model_dump(exclude_none=True)
 
 
@@ -200,7 +199,7 @@ def _refuse_if_misplaced(key: str) -> None:
 
 
 def presets() -> dict[str, str]:
-    """Each preset's name and its summary, which is its first line."""
+    """Return each preset's summary, which is its first line, by its name."""
     paths = sorted(_PRESETS.glob("*.toml"), key=lambda path: path.stem)
     return {path.stem: path.read_text("utf-8").splitlines()[0].lstrip("# ") for path in paths}
 
@@ -237,9 +236,8 @@ def _read_toml(path: Path, source: str) -> dict[str, Any]:
         raise InputError(f"{source} cannot be read ({error.strerror}). Check its path.") from None
     if len(raw) > MOST_SPEC_BYTES:
         raise InputError(f"{source} is over {MOST_SPEC_BYTES:,} bytes. Give a study's TOML spec.")
-    wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
-        return tomllib.loads(raw.decode("utf-16" if wide else "utf-8-sig"))
+        return tomllib.loads(raw.decode("utf-8-sig"))
     except UnicodeDecodeError:
         raise InputError(f"{source} is not UTF-8 text. Save the spec as UTF-8.") from None
     except (ValueError, RecursionError) as error:
