@@ -12,11 +12,12 @@ from benchmarks.measure import Row, duration, seconds, seconds_once, show
 from benchmarks.search import search_of
 from kpi import find_knees, get_instance
 from kpi.kernels.threads import one_thread
+from kpi.problems.shards import front_shards
 from kpi.sharded.cluster import open_cluster
 from kpi.study import jobs
 from kpi.study.planning.plan import make_plan
 from kpi.study.planning.spec import read_spec
-from kpi.study.running.large_fronts import on_shards
+from kpi.study.running.large_fronts import search_shards
 
 INSTANCES = ("local-PMOP2-m5", "local-DEB3DK-m3", "local-PMOP7-m8")
 POINTS = 20_000_000
@@ -68,7 +69,8 @@ def _in_a_study(client: Client, name: str, points: int, method: str) -> tuple[fl
     spec = {"instances": [name], "identification": {"methods": [method], "points": points}}
     front, unit = make_plan(read_spec(spec)).units
     knees = jobs.true_knees(front, None)
-    ((_, tables),) = on_shards(front, [unit], knees, client, False, lambda *_: None)
+    shards = front_shards(get_instance(name), points)
+    tables = search_shards(unit, shards, knees, client, "cpu", lambda *_: None)
     return tables["identification"]["seconds"][0].as_py(), tables["knees"]["row"].to_pylist()
 
 

@@ -21,7 +21,7 @@ _SECONDS_TO_ANSWER = 10
 
 @contextmanager
 def brief_client() -> Iterator[SyncPrefectClient]:
-    """A client that tries once. If the server is away, the rest of the block is skipped."""
+    """Yield a client that tries once. If the server is away, the rest of the block is skipped."""
     with (
         suppress(httpx.HTTPError, OSError),
         settings.temporary_settings({settings.PREFECT_CLIENT_MAX_RETRIES: 0}),
@@ -60,12 +60,12 @@ class Artifacts:
 
 
 def as_text(words: str) -> str:
-    """Words that Markdown shows as they are."""
+    """Escape the words, so that Markdown shows them as they are."""
     return re.sub(r"([\\`*_\[\]<>|#!~&])", r"\\\1", words)
 
 
 def as_image(caption: str, png: bytes) -> str:
-    """A picture within Markdown, which needs no file server."""
+    """Embed a picture in Markdown, so that it needs no file server."""
     return f"![{as_text(caption)}](data:image/png;base64,{b64encode(png).decode()})"
 
 

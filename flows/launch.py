@@ -10,6 +10,7 @@ from typing import Any
 
 from kpi.errors import InputError, RunError
 from kpi.plugins import surroundings_kept
+from kpi.progress import tell
 from kpi.sharded.cluster import check_cluster
 from kpi.store.folder import Folder
 from kpi.store.manifest import read_manifest
@@ -22,7 +23,6 @@ from kpi.study.planning.spec import presets, read_spec
 from kpi.study.results import Results, load_study
 from kpi.study.running.inputs import outdated_keys, seeds_left
 from kpi.study.store_report import has_current_report, write_store_report
-from kpi.study.terminal import tell
 from kpi_flows.parameters import StoreAddress
 from kpi_flows.server import open_server
 
@@ -42,16 +42,17 @@ def run_study(
 
     Parameters
     ----------
-    spec
+    spec : str, path or dict
         A preset's name, the path of a TOML file, or a dict of a spec's keys.
-    store
+    store : str or path
         A folder, or an address such as s3://bucket/study.
-    cluster
+    cluster : str, default "local"
         "local", "cuda", or the address of a Dask scheduler.
-    workers
+    workers : int, optional
         How many workers a local or cuda cluster starts. By default, one for each core or GPU.
-    dashboard
-        Whether such a cluster has Dask's dashboard, whose link is printed. By default, not.
+    dashboard : bool, default False
+        Whether such a cluster has Dask's dashboard. Its link is in the Prefect UI, and is printed
+        on a terminal.
 
     Returns
     -------
@@ -101,8 +102,8 @@ def launch(
     """Run the flow, unless the store has every unit already."""
     total = sum(unit.seeds for unit in plan.units)
     left = sum(map(len, seeds_left(plan, Folder(store)).values()))
-    is_finished = not left and _is_finished(plan, store)
-    tell(f"{plan.spec.name}: {total - left:,} units done, {left:,} to do.")
+    is_finished = not left and _finish_without_workers(plan, store)
+    tell(f"{plan.spec.name}: {total - left:,} results done, {left:,} to do.")
     if is_finished:
         return
     with open_server() as server:
@@ -114,7 +115,7 @@ def launch(
         where = {"cluster": cluster, "workers": workers, "dashboard": dashboard}
         if run_recorded(server, study, spec=spec, store=address, **where):
             return
-    if not _is_finished(plan, store):
+    if not _finish_without_workers(plan, store):
         raise RunError(
             "The Prefect server stopped answering as the study began. Run the same command again."
         )
@@ -122,7 +123,7 @@ def launch(
 
 
 def _as_parameter(plan: Plan, source: Any) -> str | dict[str, Any]:
-    """The flow reads the spec itself, so it gets the keys of one that a pipe gave only once."""
+    """Return the spec's name or path or, since a pipe can be read only once, its keys."""
     if isinstance(source, str | os.PathLike) and (
         source in presets() or Path(source).expanduser().is_file()
     ):
@@ -130,14 +131,14 @@ def _as_parameter(plan: Plan, source: Any) -> str | dict[str, Any]:
     return plan.spec.to_dict()
 
 
-def _is_finished(plan: Plan, store: str) -> bool:
-    """Whether the store has all of this very spec, undamaged. If so, it gets its report too."""
+def _finish_without_workers(plan: Plan, store: str) -> bool:
+    """If the store has all results of this spec, conclude and report them, and return True."""
     folder = Folder(store)
     stored = read_manifest(folder)
     asked = plan.manifest
     if stored is None or (stored.spec, stored.units) != (asked.spec, asked.units):
         return False
-    if plan.own_indicators and stored.sources != asked.sources:  # Those run only on workers.
+    if plan.user_indicators and stored.sources != asked.sources:  # Those run only on workers.
         return False
     with write_store(folder, asked, tell) as writer:
         if writer.missing() or outdated_keys(plan, folder):
@@ -154,7 +155,7 @@ def _is_finished(plan: Plan, store: str) -> bool:
 
 @contextmanager
 def _leaving_no_trace() -> Iterator[None]:
-    """Undo what Dask does to the environment, and a user's parts to the module path."""
+    """Undo what Dask does to the environment, and a user's plug-ins to the module path."""
     main = sys.modules["__main__"]
     # Under this name, workers do not run the caller's script again, so it needs no guard.
     main_spec, main.__spec__ = getattr(main, "__spec__", None), ModuleSpec("__main__", None)

@@ -2,23 +2,24 @@
 
 import contextvars
 import math
+import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 
 from prefect import get_run_logger, runtime
 
+from kpi.progress import progress_display, tell
 from kpi.report.study.live import convergence_png, standings_so_far
 from kpi.sharded.dashboard import dashboard_link
 from kpi.study.errors import StudyCancelled
 from kpi.study.running import overview
 from kpi.study.running.stages import Study
-from kpi.study.terminal import ProgressLine, tell
 from kpi_flows.artifacts import Artifacts, as_image, brief_client, link_dashboard
 
 # A view is drawn again after this many times its own cost, so that it takes little from the study.
-_REST_FOR_EACH_SECOND = 50
+_REST_FACTOR = 50
 _SECONDS_BETWEEN_STATES = 2
 
 
@@ -36,7 +37,7 @@ def is_cancelled() -> bool:
 
 
 def pause_unless_cancelled(seconds: float) -> None:
-    """How a study waits for its turn, which can take days."""
+    """Sleep while waiting for a store, which can take days, and heed Cancel in the UI."""
     time.sleep(seconds + _SECONDS_BETWEEN_STATES)
     if is_cancelled():
         raise StudyCancelled
@@ -46,10 +47,12 @@ def pause_unless_cancelled(seconds: float) -> None:
 def monitoring(study: Study, artifacts: Artifacts) -> Iterator[None]:
     for note in study.plan.notes:
         get_run_logger().warning("%s", note)
-    link = dashboard_link(study.workers.client)
-    tell(f"{study.hardware}." + f" Dask dashboard: {link}" * bool(link))
+    tell(f"{study.hardware}.{_dashboard_notice(dashboard_link(study.workers.client))}")
     link_dashboard(artifacts, study.workers.client)
-    terminal, ended = ProgressLine(), threading.Event()
+
+    def show_progress() -> None:
+        percent, line = study.status()
+        display(percent / 100, line)
 
     def show_state() -> None:
         if is_cancelled():
@@ -66,29 +69,31 @@ def monitoring(study: Study, artifacts: Artifacts) -> Iterator[None]:
         if png := convergence_png(study.store):
             artifacts.markdown("convergence", as_image("Convergence", png), "The runs so far")
 
-    # Apart, so that neither a slow server nor a slow picture holds up the others.
-    threads = [
-        _repeating(lambda: terminal.show(study.status()[1]), 1, ended),
-        _repeating(show_state, _SECONDS_BETWEEN_STATES, ended),
-        _repeating(show_units, 5, ended),
-        _repeating(show_results, 15, ended),
-    ]
+    # Each has a thread, so that neither a slow server nor a slow picture holds up the others.
+    views = {show_progress: 1, show_state: _SECONDS_BETWEEN_STATES, show_units: 5, show_results: 15}
     try:
-        yield
+        with progress_display() as display, _repeating(views):
+            yield
     finally:
-        ended.set()
-        for thread in threads:
-            thread.join()
         study.progress.activity = ""
         tell(study.status()[1])
         artifacts.progress(*study.status())
         show_units()
 
 
-def _repeating(
-    show: Callable[[], None], seconds: float, ended: threading.Event
-) -> threading.Thread:
-    def repeat() -> None:
+def _dashboard_notice(link: str) -> str:
+    """Only a terminal gets a link with a token, since others can often read a job's log."""
+    if "token=" in link and not sys.stderr.isatty():
+        return " The Dask dashboard's link is in the Prefect UI, as the artifact dask-dashboard."
+    return f" Dask dashboard: {link}" if link else ""
+
+
+@contextmanager
+def _repeating(views: Mapping[Callable[[], None], float]) -> Iterator[None]:
+    """Meanwhile, show each view again after its seconds."""
+    ended = threading.Event()
+
+    def repeat(show: Callable[[], None], seconds: float) -> None:
         rest, last_fault = seconds, -math.inf
         while not ended.wait(rest):
             start = time.thread_time()
@@ -98,8 +103,17 @@ def _repeating(
                 if time.monotonic() - last_fault > 600:
                     get_run_logger().exception("A view of the study could not be drawn.")
                     last_fault = time.monotonic()
-            rest = max(seconds, _REST_FOR_EACH_SECOND * (time.thread_time() - start))
+            rest = max(seconds, _REST_FACTOR * (time.thread_time() - start))
 
-    thread = threading.Thread(target=contextvars.copy_context().run, args=[repeat], daemon=True)
-    thread.start()
-    return thread
+    threads = [
+        threading.Thread(target=contextvars.copy_context().run, args=[repeat, *view], daemon=True)
+        for view in views.items()
+    ]
+    for thread in threads:
+        thread.start()
+    try:
+        yield
+    finally:
+        ended.set()
+        for thread in threads:
+            thread.join()

@@ -16,8 +16,8 @@ from prefect.logging.handlers import APILogWorker, PrefectConsoleHandler
 
 from kpi.addresses import without_credentials
 from kpi.errors import InputError, RunError
+from kpi.progress import tell
 from kpi.study.errors import StudyCancelled
-from kpi.study.terminal import tell
 from kpi_flows.server import PrivateServer
 
 _SECONDS_TO_RECORD = 15
@@ -31,7 +31,7 @@ def run_recorded(server: PrivateServer | None, flow: Flow[Any, Any], **parameter
     except CancelledRun:
         raise StudyCancelled from None
     except httpx.HTTPError as error:
-        # If the flow itself failed, that is the news.
+        # The flow's own failure matters more than the server's.
         cause = error.__context__
         while cause is not None and not isinstance(cause, InputError | RunError):
             cause = cause.__context__
@@ -43,7 +43,7 @@ def run_recorded(server: PrivateServer | None, flow: Flow[Any, Any], **parameter
 
 @contextmanager
 def _recorded_on(server: PrivateServer | None, flow: Flow[Any, Any]) -> Iterator[Flow[Any, Any]]:
-    """The flow, set to run on a private server, or else on the one that the caller uses."""
+    """Yield the flow, set to run on the private server, or else on the caller's."""
     with ExitStack() as stack:
         stack.enter_context(_quiet_console())
         if server is None:
@@ -69,7 +69,7 @@ def _recorded_on(server: PrivateServer | None, flow: Flow[Any, Any]) -> Iterator
 
 
 def given_server_ui() -> str:
-    """The address of the UI of the server that Prefect is set to use, if that server answers."""
+    """Return the UI's address on the server that Prefect is set to use, which must answer."""
     current = settings.get_current_settings()
     api = without_credentials(current.api.url or "")
     try:

@@ -29,7 +29,7 @@ class PrivateServer:
         self.password = self._password_file.read_text().strip()
         self._flow_runs: list[str] = []
         self._is_closing, self._lock = False, threading.Lock()
-        self._keeper = threading.Thread(target=self._keep_up, daemon=True)
+        self._keeper = threading.Thread(target=self._restart_when_killed, daemon=True)
         self._start()
         self._port = int(self._next_line())
         self.ui = f"http://127.0.0.1:{self._port}"
@@ -80,7 +80,7 @@ class PrivateServer:
             start_new_session=True,
         )
 
-    def _keep_up(self) -> None:
+    def _restart_when_killed(self) -> None:
         # A server that ends by an error of its own would only do so again.
         while self._process.wait() <= 0:
             with self._lock, suppress(OSError):

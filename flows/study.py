@@ -61,7 +61,7 @@ def study(
     plan, artifacts = make_plan(_with_seeds(read_spec(spec), seeds)), Artifacts()
     with (
         suppress(StudyCancelled),
-        _place(plan.spec, store, stores) as (location, series),
+        _store_location(plan.spec, store, stores) as (location, series),
         write_store(Folder(location), plan.manifest, notify, pause_unless_cancelled) as writer,
         open_study(
             plan, writer, cluster, workers, get_run_logger().log, notify, dashboard
@@ -107,10 +107,10 @@ def _with_seeds(spec: Spec, seeds: int | None) -> Spec:
 
 
 @contextmanager
-def _place(
+def _store_location(
     spec: Spec, store: str | SecretStr | None, stores: str
 ) -> Iterator[tuple[str, Series | None]]:
-    """Where the results go and, for a deployment's run, the series of stores that they join."""
+    """Yield where the results go and, for a deployment's run, the series that they join."""
     if store:
         yield store.get_secret_value() if isinstance(store, SecretStr) else store, None
         return

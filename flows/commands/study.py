@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--dry-run",
         action="store_true",
-        help="list the units done and to do, and estimate the time",
+        help="list the results done and to do, and estimate the time",
     )
 
 
@@ -36,6 +36,7 @@ def run(arguments: argparse.Namespace) -> None:
     spec = read_spec(arguments.spec)
 
     # Imported late, so that help and a spec's mistakes come at once.
+    from kpi.progress import tell
     from kpi.report.study.summary import summary
     from kpi.store import open_store
     from kpi.store.folder import Folder
@@ -43,7 +44,6 @@ def run(arguments: argparse.Namespace) -> None:
     from kpi.study.default_store import default_store
     from kpi.study.dry_run import dry_run
     from kpi.study.store_report import has_current_report
-    from kpi.study.terminal import tell
     from kpi_flows.launch import checked_plan, launch
 
     plan = checked_plan(spec, arguments.cluster, arguments.workers)

@@ -37,8 +37,8 @@ from kpi.analysis.targets import find_targets, true_knees
 from kpi.arrays import Floats
 from kpi.errors import InputError
 from kpi.store import Store
-from kpi.store.input_records import read_records
-from kpi.store.units import Unit
+from kpi.store.input_records import InputRecords
+from kpi.store.units import IdentificationUnit, Unit
 from kpi.wording import counted
 
 Rows = list[dict[str, Any]]
@@ -203,7 +203,7 @@ def _method_changes(before: _Side, after: _Side) -> Iterator[Change]:
             units = (side.units["identification", *key] for side in (before, after))
             if (
                 indicator.name in KNEE_INDICATORS
-                and len({"scaled" in u.settings for u in units}) > 1
+                and len({isinstance(u, IdentificationUnit) and u.scaled for u in units}) > 1
             ):
                 verdict = "not comparable"
             yield Change("identification", *key, indicator.name, old, new, verdict)
@@ -315,7 +315,12 @@ def _differences(before: _Side, after: _Side) -> Rows:
     for key in (key for key in after.units if key in before.units):
         # `code` is a digest of a user's source, and `version` that of kpi's own results.
         old, new = (
-            {"name": unit.part, "problem": unit.problem, "seeds": unit.seeds, **unit.settings}
+            {
+                "name": unit.computed_by,
+                "problem": unit.problem,
+                "seeds": unit.seeds,
+                **unit.settings,
+            }
             for unit in (before.units[key], after.units[key])
         )
         found |= dict.fromkeys(_differing(key[1] if key[0] == "front" else key[2], old, new))
@@ -334,8 +339,8 @@ def _differences(before: _Side, after: _Side) -> Rows:
 
 
 def _files_read(store: Store) -> dict[str, str]:
-    records = read_records(store.folder, {unit.key for unit in store.units})
-    current = (record.files for key, record in records.items() if key == record.owner)
+    records = InputRecords(store.folder, {unit.key for unit in store.units})
+    current = records.current.values()
     return {name.rpartition("}/")[2]: digest for files in current for name, digest in files.items()}
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from kpi.analysis.indicators import KNEE_INDICATORS, METHOD_INDICATORS, POOLING_METHOD, Indicator
 from kpi.analysis.samples import is_concluded
 from kpi.store import Store
+from kpi.store.units import IdentificationUnit
 
 _MOST_NAMED = 4
 
@@ -19,7 +20,7 @@ class Distances:
 
     @classmethod
     def of_methods(cls, store: Store) -> "Distances":
-        return cls(frozenset(u.instance for u in store.units if u.settings.get("scaled")))
+        return cls(frozenset(u.instance for u in store.units_of(IdentificationUnit) if u.scaled))
 
     @classmethod
     def of_algorithms(cls, store: Store) -> "Distances":

@@ -30,8 +30,9 @@ from kpi.analysis.samples import (
 from kpi.analysis.targets import find_targets, true_knees
 from kpi.arrays import Floats
 from kpi.store import Store
+from kpi.store.parts import Part
 from kpi.store.schemas import snapshot_matrices
-from kpi.store.units import SNAPSHOTS, Part, Unit
+from kpi.store.units import Unit
 
 MOST_INSTANCES = 4
 _MOST_RUNS, _MOST_SNAPSHOTS = 7, 20
@@ -65,9 +66,9 @@ class InstanceSoFar:
     def curves(self) -> Iterator[tuple[str, Curve]]:
         """Yield each algorithm that has snapshots, with the convergence of its first runs."""
         for unit in self.units if self.indicator.name in INDICATORS else []:
-            parts = [part for part in self.store.parts(unit) if SNAPSHOTS in part.tables]
+            parts = self.store.parts(unit) if "snapshots" in unit.tables else []
             end = parts[0].seeds[0] + _MOST_RUNS if parts else 0
-            pieces = [self.store.read_part(p, SNAPSHOTS) for p in parts if p.seeds[0] < end]
+            pieces = [self.store.read_part(p, "snapshots") for p in parts if p.seeds[0] < end]
             if not (sum(map(len, pieces)) and self.indicator.applies(self._targets)):
                 continue
             table = pa.concat_tables(pieces)

@@ -31,7 +31,8 @@ from kpi.analysis.samples import (
 from kpi.analysis.thinning import thin
 from kpi.arrays import Floats
 from kpi.store import Store
-from kpi.store.parts import DERIVED, read_file
+from kpi.store.layout import DERIVED
+from kpi.store.parts import read_file
 from kpi.store.schemas import as_matrix
 from kpi.store.units import Entry
 

@@ -22,9 +22,9 @@ from kpi.analysis.samples import final_rows
 from kpi.arrays import Floats
 from kpi.plugins import is_plugin
 from kpi.store import SCHEMAS, Store
-from kpi.store.parts import encode
-from kpi.store.schemas import snapshot_matrices
-from kpi.store.units import JUDGED_TABLES, SNAPSHOTS, Part, Unit, part_named
+from kpi.store.parts import encode, parse_part_name, part_name
+from kpi.store.schemas import JUDGED_TABLES, snapshot_matrices
+from kpi.store.units import Unit
 from kpi.store.writing import Writer
 
 _SEEDS_PER_FILE = 1_000
@@ -132,7 +132,7 @@ def update_indicators(
         f"{table}/{name}"
         for table in JUDGED_TABLES
         for name in store.folder.names(table)
-        if part_named("evolution", name)
+        if parse_part_name(name)
     }
     unfinished: dict[str, _File] = {}
 
@@ -201,7 +201,7 @@ def _files(store: Store, unit: Unit, criteria: Criteria) -> Iterator[_File]:
         return
     runs = store.read_unit(unit, "runs", ["seed", "seconds", *KNEE_INDICATORS])
     blocks = (runs["seed"].to_numpy() - 1) // _SEEDS_PER_FILE
-    has_snapshots = any(SNAPSHOTS in part.tables for part in store.parts(unit))
+    has_snapshots = "snapshots" in unit.tables
     for table in JUDGED_TABLES if has_snapshots else ["indicators"]:
         for block in np.unique(blocks).tolist():
             path = _path(table, unit, block)
@@ -252,7 +252,7 @@ def _populations(store: Store, file: _File, seeds: set[int]) -> Iterator[_Popula
         if file.table == "indicators":
             found = ((seed, None, rows) for seed, rows in final_rows(store, part).items())
         else:
-            table = store.read_part(part, SNAPSHOTS)
+            table = store.read_part(part, "snapshots")
             columns = table["seed"].to_pylist(), table["evaluations"].to_pylist()
             found = zip(*columns, snapshot_matrices(table), strict=True)
         yield from (one for one in found if one[0] in seeds)
@@ -293,7 +293,7 @@ def _read(store: Store, path: str) -> tuple[pa.Table, dict[str, Any]]:
 
 def _path(table: str, unit: Unit, block: int) -> str:
     seeds = range(block * _SEEDS_PER_FILE + 1, (block + 1) * _SEEDS_PER_FILE + 1)
-    return f"{table}/{Part('evolution', unit.key, seeds).file_name}"
+    return f"{table}/{part_name(unit.key, seeds)}"
 
 
 def _unlabelled(table: str) -> pa.Schema:

@@ -18,9 +18,10 @@ from kpi.analysis.indicators import (
 from kpi.arrays import Floats, Ints
 from kpi.plugins import is_plugin
 from kpi.store import Store
-from kpi.store.parts import DERIVED
+from kpi.store.layout import DERIVED
+from kpi.store.parts import Part
 from kpi.store.schemas import as_matrix
-from kpi.store.units import Part, Unit
+from kpi.store.units import Unit
 
 # The labels of an instance, and of a method or algorithm.
 Key = tuple[str, str]

@@ -16,6 +16,7 @@ from kpi.problems import get_instance
 from kpi.search.steps import search_points
 from kpi.store import Store
 from kpi.store.schemas import as_matrix
+from kpi.store.units import FrontUnit
 
 # Runs on a continuous front dominate few of each other's rows, so the pool must be thinned.
 _MOST_POOLED_ROWS = 25_000
@@ -66,9 +67,9 @@ def true_knees(store: Store, instance: str) -> Floats | None:
     rows = store.read("true_knees", instance=instance)
     if len(rows) == 0 or any(rows["pooled"].to_pylist()):
         return None
-    front = next(u for u in store.units if u.kind == "front" and u.instance == instance)
+    front = next(u for u in store.units_of(FrontUnit) if u.instance == instance)
     # Only methods are measured against the knees of the paper's grid.
-    if front.settings.get("knees") == "grid":
+    if front.source.knees == "grid":
         return get_instance(front.problem).knees
     return as_matrix(rows["values"])
 
@@ -107,7 +108,7 @@ def real_knees(pooled: Pool, known_front: Floats) -> Floats:
 
 def _known_front(store: Store, instance: str, objectives: int) -> Floats:
     """Return the non-dominated rows of the instance's own front: none if it is unknown."""
-    units = (unit for unit in store.units if unit.kind == "front" and unit.instance == instance)
+    units = (unit for unit in store.units_of(FrontUnit) if unit.instance == instance)
     rows = [as_matrix(store.read_unit(unit, "fronts", ["values"])["values"]) for unit in units]
     return _nondominated(np.reshape(rows, (-1, objectives)))
 

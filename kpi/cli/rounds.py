@@ -1,34 +1,18 @@
-"""The progress of a long search over shards, on standard error."""
+"""The progress of a long search over shards."""
 
-import sys
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from kpi.progress import progress_display
 from kpi.search.shards import Progress
-
-_SILENT_SECONDS = 2.0
-# A terminal's line is rewritten. A log gets a new one each time, and so gets few.
-_TERMINAL_SECONDS, _LOG_SECONDS = 0.2, 30.0
 
 
 @contextmanager
 def showing_rounds() -> Iterator[Progress]:
-    terminal = sys.stderr.isatty()
-    due, shown = None, False
+    with progress_display() as show:
 
-    def show(number: int, done: int, shards: int) -> None:
-        nonlocal due, shown
-        due = due or time.monotonic() + (_SILENT_SECONDS if terminal else _LOG_SECONDS)
-        if shards > 1 and time.monotonic() >= due:
-            due, shown = time.monotonic() + (_TERMINAL_SECONDS if terminal else _LOG_SECONDS), True
-            line = f"Round {number}: {done:,} of {shards:,} shards"
-            print(
-                f"\r{line}\033[K" if terminal else f"{line}\n", end="", file=sys.stderr, flush=True
-            )
+        def show_round(number: int, done: int, shards: int) -> None:
+            if shards > 1:
+                show(done / shards, f"Round {number}: {done:,} of {shards:,} shards")
 
-    try:
-        yield show
-    finally:
-        if shown and terminal:
-            print("\r\033[K", end="", file=sys.stderr, flush=True)
+        yield show_round

@@ -1,1 +1,1 @@
-"""The search over Dask workers."""
+"""Dask clusters, and the search of shards on their workers."""

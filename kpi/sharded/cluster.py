@@ -13,15 +13,14 @@ from urllib.parse import urlsplit
 
 from kpi.errors import InputError, RunError
 from kpi.home import home
-from kpi.interrupts import starting_workers
+from kpi.interrupts import leave_ctrl_c_to_the_command, starting_workers
 from kpi.kernels.gpu import INSTALL_EXTRA, require_gpu
 from kpi.version import __version__
 
 if TYPE_CHECKING:
-    from distributed import Client, Security
+    from distributed import Client, Security, Worker
 
 MOST_LOCAL_WORKERS = 1024
-_CONNECT_SECONDS = 10
 _FIRST_WORKER_SECONDS = 600
 _DASK_SETTINGS: dict[str, Any] = {
     # Dask samples every task 100 times a second for a profile that cannot see into kernels.
@@ -71,17 +70,20 @@ def check_cluster(cluster: str, workers: int | None) -> None:
 
 @contextmanager
 def open_cluster(
-    cluster: str, workers: int | None = None, *, dashboard: bool = False, shards_only: bool = False
+    cluster: str,
+    workers: int | None = None,
+    *,
+    dashboard: bool = False,
+    shards_only: bool = False,
+    connect_seconds: float = 10,
 ) -> Iterator["Client"]:
-    """A client of the cluster. One that is started here ends here, and admits no other client.
+    """Yield a client of the cluster. One that is started here ends here, and admits no other.
 
     "cuda" has a worker for each GPU and, unless it is to search `shards_only`, one for each other
     core.
     """
     check_cluster(cluster, workers)
     from distributed import Client
-
-    from kpi.sharded.own_worker import OwnWorker
 
     with _noticing_a_lost_scheduler(), ExitStack() as stack:
         if cluster in ("local", "cuda"):
@@ -95,18 +97,18 @@ def open_cluster(
                     if not shards_only:
                         _add_cpu_workers(started)
             client = stack.enter_context(Client(started))
-            client.register_plugin(OwnWorker())
+            client.register_worker_callbacks(_set_up_worker)
             if cluster == "cuda":
                 client.run(require_gpu, workers=gpu_workers)
         else:
-            client = stack.enter_context(_connect(cluster))
+            client = stack.enter_context(_connect(cluster, connect_seconds))
             _check_workers(client, cluster)
         yield client
 
 
 @contextmanager
 def _private_options(dashboard: bool) -> Iterator[dict[str, Any]]:
-    """The options and Dask's settings for a cluster that no other user can enter or read."""
+    """Set Dask up for a cluster that no other user can enter or read, and yield its options."""
     import dask
     from distributed import Security
 
@@ -122,6 +124,14 @@ def _private_options(dashboard: bool) -> Iterator[dict[str, Any]]:
         scheduler = {"dashboard": dashboard, "preload": [pages]}
         with dask.config.set(settings):
             yield {**_LOOPBACK, "security": Security.temporary(), "scheduler_kwargs": scheduler}
+
+
+def _set_up_worker(dask_worker: "Worker") -> None:
+    """Runs on each worker that kpi starts, and on those that replace them."""
+    from kpi.sharded.no_web_pages import close_web_pages
+
+    leave_ctrl_c_to_the_command()
+    close_web_pages(dask_worker)
 
 
 @contextmanager
@@ -144,7 +154,7 @@ def _cores() -> int:
 
 
 def _gpu_count() -> int:
-    """Through NVML. Asking CUDA could leave this process with a context on a worker's GPU."""
+    """Count through NVML. Asking CUDA could leave this process with a context on a worker's GPU."""
     if not (find_spec("dask_cuda") and find_spec("cupy")):
         raise InputError(f"--cluster cuda needs Dask-CUDA and CuPy. {INSTALL_EXTRA}")
     import pynvml
@@ -181,7 +191,7 @@ def _cuda_cluster(workers: int | None, shards_only: bool, **options: Any) -> Any
 
 
 def _add_cpu_workers(cluster: Any) -> None:
-    """A GPU's worker is pinned to one NUMA node and has one GIL. These serve the other cores."""
+    """Give the other cores workers, since a GPU's is pinned to one NUMA node and has one GIL."""
     from distributed import Nanny
 
     options = {**_LOOPBACK, "dashboard_address": None, "nthreads": 1, "env": _NO_GPU}
@@ -201,12 +211,12 @@ def _is_address(text: str) -> bool:
         return False
 
 
-def _connect(address: str) -> "Client":
+def _connect(address: str, seconds: float) -> "Client":
     from distributed import Client
 
     keys = _keys_for(address) if address.startswith("tls://") else None
     try:
-        return Client(address, timeout=_CONNECT_SECONDS, security=keys)
+        return Client(address, timeout=seconds, security=keys)
     except (OSError, ValueError, TypeError) as error:
         protocol = "that it has the same key" if keys else "whether it takes tls://"
         raise InputError(
@@ -216,7 +226,7 @@ def _connect(address: str) -> "Client":
 
 
 def _keys_for(address: str) -> "Security":
-    """Those in Dask's own settings or, if it has none, the key of the recipe for several hosts."""
+    """Return the keys in Dask's settings or else the one that deployments/hosts.sh made."""
     from distributed import Security
 
     if (configured := Security()).get_tls_config_for_role("client")["cert"]:

@@ -1,4 +1,4 @@
-"""Dask's dashboard, for the holder of its link alone."""
+"""Guarding Dask's dashboard with a token, which only its link has."""
 
 import secrets
 from typing import Any
@@ -10,7 +10,7 @@ from tornado.web import Application, RequestHandler
 
 
 def dashboard_link(client: Client) -> str:
-    """The address of the cluster's dashboard, with its token if kpi started it. It may be empty."""
+    """Return the dashboard's address, with its token if kpi started it, or "" if there is none."""
     scheduler: Any = client.cluster and client.cluster.scheduler
     gate = scheduler and scheduler.http_server.request_callback
     if isinstance(gate, _Gate):

@@ -10,6 +10,7 @@ from distributed import Client, Status, Worker, WorkerPlugin
 
 from kpi.errors import InputError
 from kpi.kernels.gpu import gpu_name, why_no_gpu
+from kpi.wording import counted
 
 # The Dask resources of a task that must run on a GPU. `has_gpus` gives them to the workers.
 ON_GPU = {"kpi-gpu": 1}
@@ -53,25 +54,25 @@ def require_gpus(client: Client) -> None:
 
 
 def describe(client: Client) -> str:
-    """For example "6 workers on 1 host, 2 with a GPU (NVIDIA H100)"."""
+    """Return, for example, "6 workers on 1 host, 2 with a GPU (NVIDIA H100)"."""
     workers = workers_of(client)
     hosts = {worker.host for worker in workers}
     gpus = Counter(worker.gpu for worker in workers if worker.gpu)
-    parts = [f"{_counted(len(workers), 'worker')} on {_counted(len(hosts), 'host')}"]
+    parts = [f"{counted(len(workers), 'worker')} on {counted(len(hosts), 'host')}"]
     return ", ".join(parts + [f"{count} with a GPU ({name})" for name, count in gpus.items()])
 
 
 def idle_gpus(client: Client, has_large_fronts: bool) -> str | None:
-    """A warning for the start of a study, if the cluster has GPUs that will get no work."""
+    """Return a warning for the start of a study, if the cluster has GPUs that will get no work."""
     workers = workers_of(client)
     if faulty := [worker for worker in workers if worker.gpu_fault]:
         return (
-            f"{_counted(len(faulty), 'GPU')} will stay idle, as on {faulty[0].host}: "
+            f"{counted(len(faulty), 'GPU')} will stay idle, as on {faulty[0].host}: "
             f"{faulty[0].gpu_fault}"
         )
     if not has_large_fronts and (gpus := sum(bool(worker.gpu) for worker in workers)):
         return (
-            f"This study leaves the cluster's {_counted(gpus, 'GPU')} idle. GPUs generate and "
+            f"This study leaves the cluster's {counted(gpus, 'GPU')} idle. GPUs generate and "
             "search benchmark fronts of over a million points, as in the preset scale. All else, "
             "evolution included, runs on CPU cores."
         )
@@ -106,7 +107,3 @@ async def _hardware(dask_worker: Worker) -> WorkerHardware:
         None if fault else name,
         fault if expected else None,
     )
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -71,33 +71,33 @@ class Folder:
     def is_file(self, name: str = "") -> bool:
         if not name and self._is_s3:  # That key lies outside the store's prefix.
             return False
-        with self._explained("read"):
+        with self._explaining_errors("read"):
             return bool(self.system.get_file_info(self.path(name)).is_file)
 
     def is_folder(self, name: str) -> bool:
-        with self._explained("read"):
+        with self._explaining_errors("read"):
             return self.system.get_file_info(self.path(name)).type == pyarrow.fs.FileType.Directory
 
     def names(self, folder: str = "") -> list[str]:
         selector = pyarrow.fs.FileSelector(self.path(folder), allow_not_found=True)
-        with self._explained("read"):
+        with self._explaining_errors("read"):
             return sorted(entry.base_name for entry in self.system.get_file_info(selector))
 
     def files(self, folder: str = "") -> list[str]:
-        """The path of every file within a folder, at any depth."""
+        """Return the path of every file within a folder, at any depth."""
         selector = pyarrow.fs.FileSelector(self.path(folder), allow_not_found=True, recursive=True)
-        with self._explained("read"):
+        with self._explaining_errors("read"):
             entries = self.system.get_file_info(selector)
         paths = (entry.path for entry in entries if entry.type != pyarrow.fs.FileType.Directory)
         return sorted(path.removeprefix(f"{self.root}/") for path in paths)
 
     def written_at(self, name: str) -> float:
-        with self._explained("read"):
+        with self._explaining_errors("read"):
             return float(self.system.get_file_info(self.path(name)).mtime_ns or 0) / 1e9
 
     def read(self, name: str) -> pa.Buffer | None:
-        """The file's content, or None if it is not there."""
-        with self._explained("read"):
+        """Return the file's content, or None if it is not there."""
+        with self._explaining_errors("read"):
             try:
                 with self.system.open_input_file(self.path(name)) as file:
                     return file.read_buffer()
@@ -105,16 +105,16 @@ class Folder:
                 return None
 
     def make(self, folder: str) -> None:
-        with self._explained("written"):
+        with self._explaining_errors("written"):
             if not self._is_s3:
                 self.system.create_dir(self.path(folder))
             elif folder == TEMPORARY:
                 self._require_bucket()
 
     def _require_bucket(self) -> None:
-        """S3 needs no folders, and pyarrow would look at the bucket and mark all above the store.
+        """Check that the bucket exists, by a listing within the store.
 
-        That takes rights outside the store's prefix, which a listing within it does not.
+        `create_dir` would check that too, but needs rights outside the store's prefix.
         """
         try:
             self.system.get_file_info(pyarrow.fs.FileSelector(self.path(TEMPORARY)))
@@ -123,10 +123,10 @@ class Folder:
                 raise
 
     def write(self, files: Mapping[str, bytes | pa.Buffer]) -> None:
-        """Write every file out of sight, then move them all into place, in order."""
+        """Write every file as a draft, then move them all into place, in order."""
         drafts = {name: f"{TEMPORARY}/{uuid4().hex}" for name in files}
         try:
-            with self._explained("written"):
+            with self._explaining_errors("written"):
                 for name, draft in drafts.items():
                     with self.system.open_output_stream(self.path(draft)) as file:
                         file.write(files[name])
@@ -149,11 +149,11 @@ class Folder:
             self.write({target: content})
 
     def delete(self, name: str) -> None:
-        with self._explained("written"), suppress(FileNotFoundError):
+        with self._explaining_errors("written"), suppress(FileNotFoundError):
             self.system.delete_file(self.path(name))
 
     def delete_folder(self, name: str) -> None:
-        with self._explained("written"), suppress(FileNotFoundError):
+        with self._explaining_errors("written"), suppress(FileNotFoundError):
             self.system.delete_dir(self.path(name))
 
     def set_aside(self, name: str) -> str:
@@ -165,7 +165,7 @@ class Folder:
     def _move(self, name: str, place: str) -> None:
         self.make(place.rpartition("/")[0])
         if self.is_local or not self.is_folder(name):
-            with self._explained("written"):
+            with self._explaining_errors("written"):
                 return self.system.move(self.path(name), self.path(place))
         for inner in self.names(name):
             self._move(f"{name}/{inner}", f"{place}/{inner}")
@@ -186,7 +186,7 @@ class Folder:
                 os.fsync(file.fileno())
 
     @contextmanager
-    def _explained(self, verb: str) -> Iterator[None]:
+    def _explaining_errors(self, verb: str) -> Iterator[None]:
         try:
             yield
         except (OSError, pa.ArrowInvalid) as error:
@@ -208,7 +208,7 @@ class Folder:
 
 
 def _with_endpoint(address: str) -> str:
-    """Name the environment's S3 endpoint outright, so that AWS is never asked for a region."""
+    """Add the environment's S3 endpoint, so that AWS is never asked for a region."""
     base, _, query = address.partition("?")
     options = dict(parse_qsl(query))
     endpoint = os.environ.get("AWS_ENDPOINT_URL_S3") or os.environ.get("AWS_ENDPOINT_URL")

@@ -1,40 +1,66 @@
-"""The files that a user's code read for a unit or an indicator, each with its digest."""
+"""Records of the files that a user's code read for each unit or indicator, and that it wrote."""
 
 import json
-from collections.abc import Set
+from collections.abc import Mapping, Set
 from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import PurePosixPath
 
 from kpi.store.folder import Folder
-from kpi.store.layout import INPUTS, OUTPUTS, is_own
+from kpi.store.layout import INPUTS, OUTPUTS, is_store_file
+from kpi.store.units import json_digest
+
+# By a file's name, the digest of its content.
+Digests = dict[str, str]
 
 
-@dataclass(frozen=True)
-class Record:
-    # The key of the unit or the indicator. A record that is set aside is stored under another.
-    owner: str
-    files: dict[str, str]
+class InputRecords:
+    """The records of some owners. An owner is a unit or an indicator, and goes by its key."""
 
-    def to_json(self) -> bytes:
-        return json.dumps(vars(self), indent=1).encode()
+    def __init__(self, folder: Folder, owners: Set[str]) -> None:
+        self._folder = folder
+        # By owner, the files behind the results in the tables.
+        self.current: dict[str, Digests] = {}
+        # By the key under which results are set aside, their owner and the files behind them.
+        self.retired: dict[str, tuple[str, Digests]] = {}
+        for path in filter(is_store_file, folder.files(INPUTS) if owners else ()):
+            with suppress(ValueError, TypeError, KeyError):  # A damaged record counts as none.
+                record = json.loads(bytes(folder.read(path) or b""))
+                if path != OUTPUTS and record["owner"] in owners:
+                    self._hold(PurePosixPath(path).stem, record["owner"], dict(record["files"]))
 
+    @property
+    def file_names(self) -> list[str]:
+        """The files that any record names."""
+        retired = (files for _, files in self.retired.values())
+        return sorted(set().union(*self.current.values(), *retired))
 
-def record_path(key: str) -> str:
-    return f"{INPUTS}/{key}.json"
+    def save(self, owner: str, files: Digests) -> None:
+        if self.current.get(owner) != files:
+            self._write(owner, owner, files)
 
+    def retire(self, owner: str) -> str:
+        """Copy the owner's record to a key of its own, and return that key."""
+        files = self.current[owner]
+        key = f"{owner.rpartition('.')[0]}.{json_digest([owner, files])}"
+        self._write(key, owner, files)
+        return key
 
-def read_records(folder: Folder, owners: Set[str]) -> dict[str, Record]:
-    """Return these owners' records, by the keys under which they are stored."""
-    records = {}
-    for path in filter(is_own, folder.files(INPUTS) if owners else ()):
-        if path == OUTPUTS:
-            continue
-        with suppress(ValueError, TypeError, KeyError):  # A damaged record counts as none.
-            content = json.loads(bytes(folder.read(path) or b""))
-            if content["owner"] in owners:
-                records[PurePosixPath(path).stem] = Record(content["owner"], dict(content["files"]))
-    return records
+    def delete(self, key: str) -> None:
+        self._folder.delete(f"{INPUTS}/{key}.json")
+        self.current.pop(key, None)
+        self.retired.pop(key, None)
+
+    def _write(self, key: str, owner: str, files: Digests) -> None:
+        content = json.dumps({"owner": owner, "files": files}, indent=1).encode()
+        self._folder.make(INPUTS)
+        self._folder.write({f"{INPUTS}/{key}.json": content})
+        self._hold(key, owner, files)
+
+    def _hold(self, key: str, owner: str, files: Digests) -> None:
+        if key == owner:
+            self.current[owner] = files
+        else:
+            self.retired[key] = owner, files
 
 
 def read_outputs(folder: Folder) -> dict[str, float]:
@@ -44,6 +70,6 @@ def read_outputs(folder: Folder) -> dict[str, float]:
     return {}
 
 
-def write_outputs(folder: Folder, outputs: dict[str, float]) -> None:
+def write_outputs(folder: Folder, outputs: Mapping[str, float]) -> None:
     folder.make(INPUTS)
     folder.write({OUTPUTS: json.dumps(outputs).encode()})

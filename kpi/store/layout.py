@@ -4,19 +4,27 @@ import re
 
 from kpi.store.folder import DRAFT_NAME, TEMPORARY
 from kpi.store.lease import CLAIM_NAME, LEASES
-from kpi.store.manifest import MANIFEST
-from kpi.store.parts import ASIDE, COLUMNS, CURRENT_REPORT, DERIVED
 from kpi.store.schemas import SCHEMAS
-from kpi.store.units import KEY, PART_NAME
+from kpi.store.units import KEY
 
+MANIFEST = "manifest.json"
+# In a table's folder: one unit's rows for consecutive seeds, the rows that follow from all units
+# together, and a file without rows that lets an empty table open.
+PART_NAME = re.compile(rf"({KEY})\.(\d+)-(\d+)\.parquet")
+DERIVED = "derived.parquet"
+COLUMNS = "columns.parquet"
+# Parts that the current spec does not ask for wait here, in the same layout as the tables.
+ASIDE = "_aside/"
 CHECKPOINTS = "_checkpoints"
 INPUTS = "_inputs"
 OUTPUTS = f"{INPUTS}/outputs.json"
 # In a default store, the spec to which it belongs.
 OWNER = ".spec"
+# Present only while the report in the store is whole, and nothing in the store has changed since.
+CURRENT_REPORT = "report/.current"
 
 _TABLE = f"(?:{'|'.join(SCHEMAS)})"
-_OWN_PATH = re.compile(
+_STORE_FILE = re.compile(
     "|".join(
         [
             *map(re.escape, (MANIFEST, OUTPUTS, OWNER, CURRENT_REPORT)),
@@ -31,6 +39,6 @@ _OWN_PATH = re.compile(
 )
 
 
-def is_own(path: str) -> bool:
+def is_store_file(path: str) -> bool:
     """Whether a study writes a file of this name. The report has a list of its own."""
-    return bool(_OWN_PATH.fullmatch(path))
+    return bool(_STORE_FILE.fullmatch(path))

@@ -20,6 +20,9 @@ import psutil
 from kpi.errors import InputError
 from kpi.store.folder import Folder, StoreError
 
+# Tells the user something.
+Notify = Callable[[str], None]
+# Sleeps for so many seconds, or raises to give up.
 Pause = Callable[[float], None]
 
 LEASES = "_leases"
@@ -40,8 +43,8 @@ class Lease:
         # By path, each other claim's content and since when it has been that.
         self._last_seen: dict[str, tuple[bytes, float]] = {}
 
-    def take(self, notify: Callable[[str], None], pause: Pause | None = None) -> None:
-        """Wait until no other study holds the store. `pause` sleeps, or raises to give up."""
+    def take(self, notify: Notify, pause: Pause | None = None) -> None:
+        """Wait until no other study holds the store."""
         self._folder.make(LEASES)
         told = False
         while True:
@@ -94,7 +97,7 @@ class Lease:
                 self.check()
                 self._claim()
 
-    def _other_holder(self, notify: Callable[[str], None]) -> str | None:
+    def _other_holder(self, notify: Notify) -> str | None:
         for name in self._folder.names(LEASES):
             path = f"{LEASES}/{name}"
             if not name.endswith(".json") or self._folder.is_folder(path):
@@ -105,7 +108,7 @@ class Lease:
         return None
 
     def _holder_of(self, path: str) -> str | None:
-        """Who holds this claim. A void claim is deleted.
+        """Return who holds this claim. A void claim is deleted.
 
         S3 can give a claim cut short, or fail to give it, while it is being renewed. So one that
         cannot be read is void like one from another machine: once it has long stayed the same.
@@ -132,8 +135,8 @@ class Lease:
                 self._last_seen[path] = content, now
             is_live = now - self._last_seen[path][1] < EXPIRY_SECONDS
         if not is_live:
-            is_own = re.fullmatch(f"{LEASES}/{CLAIM_NAME}", path)
-            (self._folder.delete if is_own else self._folder.set_aside)(path)
+            is_claim = re.fullmatch(f"{LEASES}/{CLAIM_NAME}", path)
+            (self._folder.delete if is_claim else self._folder.set_aside)(path)
         return holder if is_live else None
 
 
@@ -147,7 +150,7 @@ def _is_running(pid: int, started: float) -> bool:
 
 
 def _process_table() -> str:
-    """Equal for two processes that can see each other. Containers may share a host name."""
+    """Return a name that is equal for processes that see each other, unlike a host's name."""
     try:
         boot = Path("/proc/sys/kernel/random/boot_id").read_text().strip()
         return f"{boot} {Path('/proc/self/ns/pid').readlink()}"

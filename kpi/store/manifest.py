@@ -2,17 +2,18 @@
 
 import json
 import platform
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field
 from importlib.metadata import version
 from typing import Any
 
 from kpi.errors import InputError
 from kpi.store.folder import Folder
-from kpi.store.units import TABLES_OF, Entry, Unit
+from kpi.store.layout import MANIFEST
+from kpi.store.migration import migrate_manifest
+from kpi.store.units import Entry, EvolutionUnit, FrontSource, FrontUnit, IdentificationUnit, Unit
 from kpi.version import __version__
 
 FORMAT = 1
-MANIFEST = "manifest.json"
 
 
 def _current_versions() -> dict[str, str]:
@@ -28,45 +29,67 @@ class Manifest:
     versions: dict[str, str] = field(default_factory=_current_versions)
     # Under "instances", "methods" and "algorithms", in the spec's order.
     entries: dict[str, list[Entry]] = field(default_factory=dict)
-    # The digest of each file of the user's that is part of the units' keys.
+    # The digest of each file of the user's on which the units' keys depend.
     sources: dict[str, str] = field(default_factory=dict)
 
     def to_json(self) -> bytes:
-        return json.dumps({"format": FORMAT, **asdict(self)}, indent=1).encode() + b"\n"
+        content = {"format": FORMAT, **vars(self), "units": list(map(_unit_to_json, self.units))}
+        return json.dumps(content, indent=1, default=asdict).encode() + b"\n"
 
 
 def read_manifest(folder: Folder) -> Manifest | None:
-    """The folder's manifest, or None if it has none."""
+    """Return the folder's manifest, or None if it has none."""
     text = folder.read(MANIFEST)
     if text is None:
         return None
     try:
         content = json.loads(text.to_pybytes())
-        found = content["format"]
-        if found <= FORMAT:
-            units = [_unit(entry) for entry in content["units"]]
-            listed = dict(content.get("entries", {})).items()
-            entries = {kind: [_known(Entry, entry) for entry in group] for kind, group in listed}
-            spec, notes, versions = dict(content["spec"]), content["notes"], content["versions"]
-            return Manifest(spec, units, notes, versions, entries, dict(content.get("sources", {})))
-    except (ValueError, KeyError, TypeError, RecursionError):
+        if content["format"] <= FORMAT:
+            return _manifest_from_json(migrate_manifest(content))
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
         raise InputError(
             f"{folder}/{MANIFEST} is damaged, or is not a store's. If this is a store, delete that "
             "file and run its study again: finished work is kept."
         ) from None
     raise InputError(
-        f"The store {folder} has format {found}, which is newer than this kpi {__version__} can "
-        f"use (format {FORMAT}). Upgrade kpi, or choose another store."
+        f"The store {folder} has format {content['format']}, which is newer than this kpi "
+        f"{__version__} can use (format {FORMAT}). Upgrade kpi, or choose another store."
     )
 
 
-def _unit(entry: dict[str, Any]) -> Unit:
-    if entry["kind"] not in TABLES_OF:
-        raise KeyError(entry["kind"])
-    unit: Unit = _known(Unit, entry)
-    return unit
+def _manifest_from_json(content: dict[str, Any]) -> Manifest:
+    entries = {
+        kind: [Entry(**entry) for entry in listed] for kind, listed in content["entries"].items()
+    }
+    units = list(map(_unit_from_json, content["units"]))
+    spec, sources = dict(content["spec"]), dict(content["sources"])
+    return Manifest(spec, units, content["notes"], content["versions"], entries, sources)
 
 
-def _known(kind: Any, content: dict[str, Any]) -> Any:
-    """A later release may have added keys."""
-    return kind(**{key.name: content[key.name] for key in fields(kind) if key.name in content})
+def _unit_to_json(unit: Unit) -> dict[str, Any]:
+    return {
+        "kind": unit.kind,
+        "instance": unit.instance,
+        "name": unit.name,
+        "settings": unit.settings,
+        "seeds": unit.seeds,
+        "problem": unit.problem,
+        "part": unit.computed_by,
+        "objectives": unit.objectives,
+    }
+
+
+def _unit_from_json(stored: dict[str, Any]) -> Unit:
+    rest = dict(stored["settings"])
+    fields = {name: stored[name] for name in ("instance", "name", "problem", "seeds", "objectives")}
+    fields |= {"version": rest.pop("version"), "copy": rest.pop("copy", 0)}
+    fields |= {"code": tuple(rest.pop("code", ())), "problem_parameters": rest.pop("problem", {})}
+    if stored["kind"] == EvolutionUnit.kind:
+        fields |= {"algorithm": stored["part"], "history": rest.pop("history", 0)}
+        return EvolutionUnit(**fields, algorithm_settings=rest)
+    source = FrontSource(rest.pop("points"), rest.pop("front"), rest.pop("knees"))
+    if stored["kind"] == IdentificationUnit.kind:
+        return IdentificationUnit(**fields, method=stored["part"], source=source, **rest)
+    if stored["kind"] == FrontUnit.kind:
+        return FrontUnit(**fields, source=source, **rest)
+    raise KeyError(stored["kind"])

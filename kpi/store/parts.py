@@ -1,62 +1,96 @@
-"""Finding, reading and encoding the Parquet files of a store."""
+"""Parts: the Parquet files in which a store keeps consecutive seeds of one unit."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from kpi.errors import InputError
 from kpi.store.folder import Folder
-from kpi.store.schemas import ADDED_COLUMNS, SCHEMAS
-from kpi.store.units import SNAPSHOTS, TABLES_OF, Kind, Part, Unit, part_named
+from kpi.store.layout import PART_NAME
+from kpi.store.migration import migrate_rows
+from kpi.store.schemas import SCHEMAS, UNIT_TABLES
+from kpi.store.units import Unit
 
-# Parts that the current spec does not ask for wait here, in the same layout as the tables.
-ASIDE = "_aside/"
-# Rows that are worked out from all the units: a table has at most one such file.
-DERIVED = "derived.parquet"
-# A file without rows, which lets an empty table open with its columns.
-COLUMNS = "columns.parquet"
-# Present only while the report in the store is whole, and nothing in the store has changed since.
-CURRENT_REPORT = "report/.current"
+
+@dataclass(frozen=True)
+class Part:
+    """Consecutive seeds of one unit: a file of the same name in each of the unit's tables."""
+
+    key: str
+    seeds: range
+    tables: tuple[str, ...]
+
+    @property
+    def file_name(self) -> str:
+        return part_name(self.key, self.seeds)
+
+    @property
+    def paths(self) -> list[str]:
+        return [f"{table}/{self.file_name}" for table in self.tables]
+
+
+def part_name(key: str, seeds: range) -> str:
+    return f"{key}.{seeds[0]:06}-{seeds[-1]:06}.parquet"
+
+
+def parse_part_name(name: str) -> tuple[str, range] | None:
+    """Return the key and the seeds in a file's name, or None if it is not that of a part."""
+    match = PART_NAME.fullmatch(name)
+    if match is None or not 1 <= int(match[2]) <= int(match[3]):
+        return None
+    key, seeds = match[1], range(int(match[2]), int(match[3]) + 1)
+    return (key, seeds) if part_name(key, seeds) == name else None
 
 
 def list_parts(
-    folder: Folder, under: str = "", kinds: Iterable[Kind] = TABLES_OF
+    folder: Folder, units: Iterable[Unit], under: str = ""
 ) -> tuple[list[Part], list[Part]]:
-    """Return the parts that have all their files, and the others.
+    """Return the whole parts in the tables or `under` a prefix, and the broken ones.
 
-    In the tables themselves, a part that repeats seeds of an earlier one is among the others.
+    A part of one of `units` is whole if it has a file in each of that unit's tables, and any other
+    if it has more than one. In the tables, one that repeats seeds of an earlier one is broken too.
     """
+    tables_of = {unit.key: unit.tables for unit in units}
+    found = defaultdict(list)
+    for table in UNIT_TABLES:
+        for key_and_seeds in filter(None, map(parse_part_name, folder.names(under + table))):
+            found[key_and_seeds].append(table)
     whole: list[Part] = []
-    others: list[Part] = []
-    ends: dict[str, int] = {}
-    for kind in kinds:
-        tables = TABLES_OF[kind] + (SNAPSHOTS,) * (kind == "evolution")
-        names = {table: set(folder.names(under + table)) for table in tables}
-        parts = filter(None, (part_named(kind, name) for name in set().union(*names.values())))
-        for part in sorted(parts, key=lambda part: (part.key, part.seeds[0], -part.seeds[-1])):
-            name, repeats = part.file_name, not under and part.seeds[0] <= ends.get(part.key, 0)
-            if repeats or not all(name in names[table] for table in part.tables):
-                others.append(part)
-            else:
-                whole.append(part)
-                ends[part.key] = part.seeds[-1]
-    return whole, others
+    broken: list[Part] = []
+    last_seeds: dict[str, int] = {}
+    for key, seeds in sorted(found, key=lambda pair: (pair[0], pair[1][0], -pair[1][-1])):
+        part = Part(key, seeds, tables_of.get(key) or tuple(found[key, seeds]))
+        repeats = not under and seeds[0] <= last_seeds.get(key, 0)
+        if len(part.tables) > 1 and set(part.tables) <= set(found[key, seeds]) and not repeats:
+            whole.append(part)
+            last_seeds[key] = seeds[-1]
+        else:
+            broken.append(part)
+    return whole, broken
+
+
+def by_key(parts: Iterable[Part]) -> dict[str, list[Part]]:
+    grouped = defaultdict(list)
+    for part in parts:
+        grouped[part.key].append(part)
+    return grouped
 
 
 def missing_seeds(units: Iterable[Unit], parts: Iterable[Part]) -> dict[str, list[int]]:
-    """By key, each unit's seeds that are in none of the parts."""
+    """Return, by key, each unit's seeds that are in none of the parts."""
     held: dict[str, set[int]] = defaultdict(set)
     for part in parts:
         held[part.key].update(part.seeds)
-    keyed = ((unit.key, unit) for unit in units)
-    return {key: sorted(set(unit.all_seeds) - held[key]) for key, unit in keyed}
+    return {unit.key: sorted(set(unit.all_seeds) - held[unit.key]) for unit in units}
 
 
 def read_file(folder: Folder, path: str, columns: Sequence[str] | None = None) -> pa.Table:
-    """Return one file's rows, in today's columns. A file that has gone has no rows."""
-    schema = SCHEMAS[path.split("/")[-2]]
+    """Return one file's rows. A file that has gone has none."""
+    table = path.split("/")[-2]
+    schema = SCHEMAS[table]
     if columns is not None:
         schema = pa.schema([schema.field(name) for name in columns])
     content = folder.read(path)
@@ -67,9 +101,7 @@ def read_file(folder: Folder, path: str, columns: Sequence[str] | None = None) -
         rows = file.read(schema.names, use_threads=False)
         if rows.schema.equals(schema):
             return rows
-        for name in ADDED_COLUMNS.intersection(schema.names).difference(rows.column_names):
-            rows = rows.append_column(name, pa.nulls(len(rows), schema.field(name).type))
-        return rows.select(schema.names).cast(schema)
+        return migrate_rows(table, rows).select(schema.names).cast(schema)
     except (pa.ArrowException, OSError, KeyError, ValueError) as error:
         raise InputError(
             f"{folder}/{path} is damaged ({str(error).splitlines()[0]}). Delete it and run the "

@@ -1,8 +1,7 @@
 """Reading a store, finished or not."""
 
 import os
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from typing import Any
@@ -12,12 +11,11 @@ import pyarrow.compute as pc
 
 from kpi.errors import InputError, unknown_name
 from kpi.store.folder import Folder, StoreError
-from kpi.store.manifest import MANIFEST, Manifest, read_manifest
-from kpi.store.parts import DERIVED, list_parts, missing_seeds, read_file
-from kpi.store.schemas import SCHEMAS
-from kpi.store.units import JUDGED_TABLES, Entry, Part, Unit, part_named
-
-_UNITS_OF = {"instances": "front", "methods": "identification", "algorithms": "evolution"}
+from kpi.store.layout import DERIVED, MANIFEST
+from kpi.store.manifest import Manifest, read_manifest
+from kpi.store.parts import Part, by_key, list_parts, missing_seeds, parse_part_name, read_file
+from kpi.store.schemas import JUDGED_TABLES, SCHEMAS
+from kpi.store.units import Entry, EvolutionUnit, SomeUnit, Unit, of_kind
 
 
 class Store:
@@ -43,13 +41,12 @@ class Store:
     def units(self) -> list[Unit]:
         return self.manifest.units
 
+    def units_of(self, kind: type[SomeUnit]) -> list[SomeUnit]:
+        return of_kind(kind, self.units)
+
     def entries(self, kind: str) -> list[Entry]:
         """Return the "instances", "methods" or "algorithms", in the spec's order."""
-        if kind in self.manifest.entries:
-            return self.manifest.entries[kind]
-        units = (unit for unit in self.units if unit.kind == _UNITS_OF[kind])
-        labels = dict.fromkeys(u.instance if kind == "instances" else u.name for u in units)
-        return [Entry(label, label, family=label) for label in labels]
+        return self.manifest.entries[kind]
 
     def parts(self, unit: Unit | None = None) -> list[Part]:
         """Return the stored parts of a unit, by seed, or those of all units."""
@@ -84,18 +81,18 @@ class Store:
         """Return the work that the spec asks for and the store does not hold, in words."""
         seeds = self._missing_seeds()
         words = [unit.describe(seeds[unit.key]) for unit in self.units if seeds[unit.key]]
-        evolves = any(unit.kind == "evolution" for unit in self.units)
+        evolves = bool(self.units_of(EvolutionUnit))
         if evolves and not words and not self.folder.is_file(f"comparisons/{DERIVED}"):
-            words.append("the comparisons of the survivals")
+            words.append("the comparisons of the algorithms")
         return words
 
     def missing_count(self) -> int:
-        """Count the units that the store lacks as a study does: each seed is one."""
+        """Count the results that the store lacks: one for each seed of a unit."""
         return sum(map(len, self._missing_seeds().values()))
 
     @cached_property
     def _parts(self) -> dict[str, list[Part]]:
-        return by_key(list_parts(self.folder)[0])
+        return by_key(list_parts(self.folder, self.units)[0])
 
     def _missing_seeds(self) -> dict[str, list[int]]:
         return missing_seeds(self.units, self.parts())
@@ -104,21 +101,14 @@ class Store:
         self, units: list[Unit], table: str, columns: Sequence[str] | None
     ) -> list[pa.Table]:
         if table in JUDGED_TABLES:
-            named = (part_named("evolution", name) for name in self.folder.names(table))
-            files = by_key(filter(None, named))
+            named = filter(None, map(parse_part_name, self.folder.names(table)))
+            files = by_key(Part(key, seeds, (table,)) for key, seeds in named)
             parts = [part for unit in units for part in files.get(unit.key, ())]
         else:
             parts = [part for unit in units for part in self.parts(unit) if table in part.tables]
         with ThreadPoolExecutor() as pool:
             spread = pool.map if len(parts) > 1 else map
             return list(spread(lambda part: self.read_part(part, table, columns), parts))
-
-
-def by_key(parts: Iterable[Part]) -> dict[str, list[Part]]:
-    grouped = defaultdict(list)
-    for part in parts:
-        grouped[part.key].append(part)
-    return grouped
 
 
 def open_store(location: str | os.PathLike[str]) -> Store:

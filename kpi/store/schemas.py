@@ -61,8 +61,14 @@ SCHEMAS: dict[str, pa.Schema] = {
         scaled=pa.bool_(),
     ),
 }
-# Null in the files of a release that did not have them yet.
-ADDED_COLUMNS = {*SCHEMAS["runs"].names[8:], *SCHEMAS["comparisons"].names[11:]}
+# The tables that units write, in that order.
+UNIT_TABLES = (
+    *("fronts", "true_knees"),
+    *("knees", "identification"),
+    *("snapshots", "populations", "runs"),
+)
+# The tables that are computed from the stored runs. Their files are named like parts.
+JUDGED_TABLES = ("indicators", "histories")
 
 
 def make_table(name: str, length: int, /, **columns: Any) -> pa.Table:
@@ -77,7 +83,7 @@ def make_table(name: str, length: int, /, **columns: Any) -> pa.Table:
 
 
 def as_matrix(vectors: pa.ChunkedArray) -> Floats:
-    """A column of vectors of one length, shaped (rows, length)."""
+    """Return a column of vectors of one length as an array shaped (rows, length)."""
     if len(vectors) == 0:
         return np.empty((0, 0))
     flat = vectors.combine_chunks().flatten().to_numpy(zero_copy_only=False)

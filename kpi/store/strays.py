@@ -3,9 +3,10 @@
 from collections.abc import Callable, Iterator, Sequence
 
 from kpi.store.folder import Folder
-from kpi.store.parts import ASIDE, COLUMNS, DERIVED, list_parts, missing_seeds
-from kpi.store.schemas import SCHEMAS
-from kpi.store.units import JUDGED_TABLES, Unit, part_named
+from kpi.store.layout import ASIDE, COLUMNS, DERIVED
+from kpi.store.parts import list_parts, missing_seeds, parse_part_name
+from kpi.store.schemas import JUDGED_TABLES, SCHEMAS
+from kpi.store.units import Unit
 
 _MOST_NAMED = 10
 
@@ -21,18 +22,18 @@ def set_strays_aside(folder: Folder, units: Sequence[Unit], notify: Callable[[st
 
 
 def _strays(folder: Folder, units: Sequence[Unit]) -> Iterator[str]:
-    whole, others = list_parts(folder)
-    own = {path for part in whole for path in part.paths}
+    whole, broken = list_parts(folder, units)
+    expected = {path for part in whole for path in part.paths}
     # A kill leaves some files of a part, but only of seeds that no other part has.
     most_seeds = sorted(units, key=lambda unit: unit.seeds)
     lacking = {key: set(seeds) for key, seeds in missing_seeds(most_seeds, whole).items()}
-    for part in others:
+    for part in broken:
         if all(seed in lacking.get(part.key, ()) for seed in part.seeds):
-            own.update(part.paths)
+            expected.update(part.paths)
     for table in SCHEMAS:
         for name in folder.names(table):
             # Readers of Parquet skip names that start with a dot or an underscore.
-            if name in (COLUMNS, DERIVED) or name[0] in "._" or f"{table}/{name}" in own:
+            if name in (COLUMNS, DERIVED) or name[0] in "._" or f"{table}/{name}" in expected:
                 continue
-            if table not in JUDGED_TABLES or part_named("evolution", name) is None:
+            if table not in JUDGED_TABLES or parse_part_name(name) is None:
                 yield f"{table}/{name}"

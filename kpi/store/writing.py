@@ -12,31 +12,31 @@ import pyarrow.parquet as pq
 
 from kpi.errors import InputError
 from kpi.store.folder import TEMPORARY, Folder, StoreError
-from kpi.store.layout import CHECKPOINTS, INPUTS, is_own
-from kpi.store.lease import LEASES, Lease, Pause
-from kpi.store.manifest import MANIFEST, Manifest, read_manifest
-from kpi.store.parts import (
+from kpi.store.layout import (
     ASIDE,
+    CHECKPOINTS,
     COLUMNS,
     CURRENT_REPORT,
     DERIVED,
-    encode,
-    list_parts,
-    missing_seeds,
-    read_file,
+    INPUTS,
+    MANIFEST,
+    is_store_file,
 )
-from kpi.store.reading import Store, by_key
+from kpi.store.lease import LEASES, Lease, Notify, Pause
+from kpi.store.manifest import Manifest, read_manifest
+from kpi.store.migration import files_to_migrate
+from kpi.store.parts import Part, by_key, encode, list_parts, missing_seeds, read_file
+from kpi.store.reading import Store
 from kpi.store.schemas import SCHEMAS
 from kpi.store.strays import set_strays_aside
-from kpi.store.units import Part, Unit, stretches
+from kpi.store.units import Unit, consecutive_ranges
 from kpi.wording import quote_all
 
-Notify = Callable[[str], None]
 Tables = Mapping[str, pa.Table]
 Labels = dict[str, str]
 
 _LABELS = {"instance", "method", "survival"}
-_OWN_FOLDERS = {TEMPORARY, LEASES, ASIDE.rstrip("/"), CHECKPOINTS, INPUTS, *SCHEMAS}
+_STORE_FOLDERS = {TEMPORARY, LEASES, ASIDE.rstrip("/"), CHECKPOINTS, INPUTS, *SCHEMAS}
 
 
 def check_store(folder: Folder) -> None:
@@ -50,9 +50,11 @@ def check_store(folder: Folder) -> None:
             return
         foreign = []
         for name in folder.names():
-            if name in _OWN_FOLDERS and folder.is_folder(name):
+            if name in _STORE_FOLDERS and folder.is_folder(name):
                 # A study makes the derived rows only after the manifest.
-                foreign += [p for p in folder.files(name) if not is_own(p) or p.endswith(DERIVED)]
+                foreign += [
+                    p for p in folder.files(name) if not is_store_file(p) or p.endswith(DERIVED)
+                ]
             elif not name.startswith(".") and name not in (MANIFEST, "lost+found"):
                 foreign.append(name)
     except StoreError as error:
@@ -65,8 +67,8 @@ def check_store(folder: Folder) -> None:
 
 
 def seeds_to_do(folder: Folder, units: Sequence[Unit]) -> dict[str, list[int]]:
-    """By key, the seeds that a study would have to compute. Nothing is written."""
-    return missing_seeds(units, list_parts(folder)[0] + list_parts(folder, ASIDE)[0])
+    """Return, by key, the seeds that a study would have to compute. Nothing is written."""
+    return missing_seeds(units, list_parts(folder, units)[0] + list_parts(folder, units, ASIDE)[0])
 
 
 @contextmanager
@@ -101,23 +103,24 @@ class Writer(Store):
         self._lock = threading.Lock()
 
     def to_do(self, unit: Unit) -> list[int]:
+        """Return the unit's seeds that are not stored."""
         return sorted(self._missing[unit.key])
 
     def add(self, unit: Unit, seeds: Sequence[int], tables: Tables) -> None:
-        """Store these seeds of a unit, but for any that are stored already."""
+        """Store these seeds of a unit, except any that are stored already."""
         with self._lock:
             missing = self._missing[unit.key]
-            for stretch in stretches(missing.intersection(seeds)):
-                part = Part(unit.kind, unit.key, stretch)
-                pieces = [encode(_of_seeds(tables[table], stretch)) for table in part.tables]
+            for span in consecutive_ranges(missing.intersection(seeds)):
+                part = Part(unit.key, span, unit.tables)
+                pieces = [encode(_rows_of_seeds(tables[table], span)) for table in part.tables]
                 self._lease.check()
                 self._drop_derived()
                 self.folder.write(dict(zip(part.paths, pieces, strict=True)))
                 self._parts[part.key].append(part)
-                missing.difference_update(stretch)
+                missing.difference_update(span)
 
     def put(self, path: str, content: bytes | pa.Buffer) -> None:
-        """Write a file that is no part, and that the derived rows follow from."""
+        """Write a file other than a part. The derived rows are deleted, as they follow from it."""
         self._lease.check()
         self._drop_derived()
         self.folder.write({path: content})
@@ -142,20 +145,20 @@ class Writer(Store):
         self._lease.check()
         self._drop_derived()
         for under in ("", ASIDE):
-            for part in by_key(list_parts(self.folder, under, [unit.kind])[0])[unit.key]:
+            for part in by_key(list_parts(self.folder, [unit], under)[0])[unit.key]:
                 self._set_aside(part, under, key)
         self._parts[unit.key], self._missing[unit.key] = [], set(unit.all_seeds)
 
     def restore(self, units: Mapping[str, Unit], notify: Notify) -> None:
-        """Give each unit back the results that were retired under its key here."""
+        """Undo `retire`. `units` has each unit by the key under which it was retired."""
         self._lease.check()
-        for part in list_parts(self.folder, ASIDE)[0]:
+        for part in list_parts(self.folder, [], ASIDE)[0]:
             if part.key in units:
                 self._set_aside(part, ASIDE, units[part.key].key)
         self._bring_back({unit.key: unit for unit in self.units}, notify)
 
     def arrange(self, notify: Notify) -> None:
-        """Make the tables hold all that the store has of this manifest's units, and no more.
+        """Make the tables hold all stored results of this manifest's units, and no others.
 
         A kill at any step loses nothing: a part is whole in its new place before it leaves the old.
         """
@@ -163,56 +166,51 @@ class Writer(Store):
         previous = read_manifest(folder)
         self._lay_out()
         set_strays_aside(folder, self.units + (previous.units if previous else []), notify)
-        labels = self._sound_parts("", notify)
+        labels = self._check_parts("", notify)
         parts = [p for p in labels if p.key in units and p.seeds[-1] <= units[p.key].seeds]
         unwanted = labels.keys() - set(parts)
-        if unwanted or previous is None or _asked(previous) != _asked(self.manifest):
+        if unwanted or previous is None or _outdates_derived_rows(previous, self.manifest):
             self._drop_derived()
         for part in unwanted:
             self._set_aside(part)
         if unwanted:
-            notify(
-                f"{_what_changed(previous, self.manifest)} are kept in {folder}/{ASIDE}, and come "
-                "back if the change is undone."
-            )
+            notify(self.set_aside_notice(_changed_sources(previous, self.manifest)))
         for part in parts:
             unit = units[part.key]
             for path, found in zip(part.paths, labels[part], strict=True):
+                # The spec may have given the same results new labels.
                 if not found.items() <= unit.labels.items():
-                    self._replace(path, _labelled(read_file(folder, path), unit))
+                    self._replace(path, _with_labels(read_file(folder, path), unit))
         self._parts = by_key(parts)
         self._missing = {key: set(s) for key, s in missing_seeds(self.units, parts).items()}
         if previous != self.manifest:
             self._overwrite(MANIFEST, self.manifest.to_json())
         self._bring_back(units, notify)
 
+    def set_aside_notice(self, changed_files: Sequence[str], how: str = "changed") -> str:
+        """Say why results were set aside: these files have changed, or else the spec has."""
+        cause = "The spec has changed. Results that it does not ask for"
+        if changed_files:
+            cause = (
+                f"{quote_all(changed_files)} {'has' if len(changed_files) == 1 else 'have'} {how}, "
+                "so the results that depend on that are computed again. The earlier ones"
+            )
+        return f"{cause} are kept in {self}/{ASIDE}, and come back if the change is undone."
+
     def _lay_out(self) -> None:
         for name in self.folder.names(TEMPORARY):
-            if is_own(draft := f"{TEMPORARY}/{name}"):
+            if is_store_file(draft := f"{TEMPORARY}/{name}"):
                 self.folder.delete(draft)
+        for path in files_to_migrate(self.folder):
+            with suppress(InputError):  # Damage is named later.
+                self._replace(path, read_file(self.folder, path))
         for table, schema in SCHEMAS.items():
-            if not self.folder.is_file(f"{table}/{COLUMNS}"):
-                self.folder.make(table)
-            elif self._lacks_columns(table):
-                self._add_columns(table)
+            self.folder.make(table)
             self._replace(f"{table}/{COLUMNS}", schema.empty_table())
 
-    def _lacks_columns(self, table: str) -> bool:
-        with suppress(pa.ArrowException, OSError):
-            stored = pq.read_schema(pa.BufferReader(self.folder.read(f"{table}/{COLUMNS}")))
-            return set(stored.names) < set(SCHEMAS[table].names)
-        return False
-
-    def _add_columns(self, table: str) -> None:
-        """Give an earlier release's files today's columns, since many readers refuse a mixture."""
-        for path in filter(is_own, self.folder.files(table)):
-            if not path.endswith(COLUMNS):
-                with suppress(InputError):  # Damage is named later.
-                    self._replace(path, read_file(self.folder, path))
-
-    def _sound_parts(self, under: str, notify: Notify) -> dict[Part, list[Labels]]:
+    def _check_parts(self, under: str, notify: Notify) -> dict[Part, list[Labels]]:
         """Return the labels in each file of the whole, readable parts, and delete the others."""
-        whole, halves = list_parts(self.folder, under)
+        whole, broken = list_parts(self.folder, self.units, under)
         paths = [under + path for part in whole for path in part.paths]
         with ThreadPoolExecutor() as pool:
             labels = dict(zip(paths, pool.map(self._labels_in, paths), strict=True))
@@ -225,7 +223,7 @@ class Writer(Store):
                 sound[part] = found
             else:
                 self._delete(part, under)
-        for part in halves:
+        for part in broken:
             self._delete(part, under)
         return sound
 
@@ -254,11 +252,11 @@ class Writer(Store):
         self._delete(part, under)
 
     def _bring_back(self, units: dict[str, Unit], notify: Notify) -> None:
-        for part in self._sound_parts(ASIDE, notify):
+        for part in self._check_parts(ASIDE, notify):
             if self._missing.get(part.key, set()).isdisjoint(part.seeds):
                 continue
             unit = units[part.key]
-            rows = [_labelled(read_file(self.folder, ASIDE + path), unit) for path in part.paths]
+            rows = [_with_labels(read_file(self.folder, ASIDE + path), unit) for path in part.paths]
             self.add(unit, part.seeds, dict(zip(part.tables, rows, strict=True)))
             if part.seeds[-1] <= unit.seeds:
                 self._delete(part, ASIDE)
@@ -286,13 +284,14 @@ class Writer(Store):
         self.folder.write({path: content})
 
 
-def _asked(manifest: Manifest) -> object:
-    """All that derived rows depend on."""
-    stage = manifest.spec.get("evolution", {})
-    return manifest.units, manifest.sources, stage.get("indicators"), stage.get("reference_point")
+def _outdates_derived_rows(old: Manifest, new: Manifest) -> bool:
+    before, after = (manifest.spec.get("evolution", {}) for manifest in (old, new))
+    return (old.units, old.sources) != (new.units, new.sources) or any(
+        before.get(key) != after.get(key) for key in ("indicators", "reference_point")
+    )
 
 
-def _what_changed(previous: Manifest | None, manifest: Manifest) -> str:
+def _changed_sources(previous: Manifest | None, manifest: Manifest) -> list[str]:
     old, new = previous.sources if previous else {}, manifest.sources
     files = [name for name in old if new.get(name, old[name]) != old[name]]
     if previous and previous.spec.get("inputs") == manifest.spec.get("inputs"):
@@ -300,22 +299,17 @@ def _what_changed(previous: Manifest | None, manifest: Manifest) -> str:
         files += [
             name for name in sorted(old.keys() ^ new.keys()) if name.startswith(tuple(inputs))
         ]
-    if not files:
-        return "The spec has changed. Results that it does not ask for"
-    return (
-        f"{quote_all(files)} {'has' if len(files) == 1 else 'have'} changed, so the results that "
-        "depend on that are computed again. The earlier ones"
-    )
+    return files
 
 
-def _labelled(table: pa.Table, unit: Unit) -> pa.Table:
+def _with_labels(table: pa.Table, unit: Unit) -> pa.Table:
     for position, name in enumerate(table.column_names):
         if name in _LABELS:
             table = table.set_column(position, name, pa.repeat(unit.labels[name], len(table)))
     return table
 
 
-def _of_seeds(table: pa.Table, seeds: range) -> pa.Table:
+def _rows_of_seeds(table: pa.Table, seeds: range) -> pa.Table:
     """Return these seeds' rows, by seed, since readers pair the runs of two tables by place."""
     if "seed" not in table.column_names:
         return table

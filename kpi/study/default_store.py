@@ -21,8 +21,8 @@ _RESULTS = Path("results")
 def default_store(plan: Plan, source: str, notify: Callable[[str], None], claim: bool) -> str:
     """Return results/NAME or, if that is another spec's, a folder that is named after this one."""
     owner, usual = _owner_name(plan, source), _RESULTS / plan.spec.slug
-    own = Path(f"{usual}-{hashlib.sha256(owner.encode()).hexdigest()[:8]}")
-    if not own.exists():
+    fallback = Path(f"{usual}-{hashlib.sha256(owner.encode()).hexdigest()[:8]}")
+    if not fallback.exists():
         check_store(Folder(usual))
         if claim and _loses_nothing(usual, plan):
             _claim(usual, owner)
@@ -30,14 +30,14 @@ def default_store(plan: Plan, source: str, notify: Callable[[str], None], claim:
         if stored == owner or (stored is None and _loses_nothing(usual, plan)):
             return usual.as_posix()
         notify(
-            f"{usual} holds another spec's results, so this study goes to {own}. To resume that "
-            f"store instead, add --store {usual}"
+            f"{usual} holds another spec's results, so this study goes to {fallback}. To resume "
+            f"that store instead, add --store {usual}"
         )
-    return own.as_posix()
+    return fallback.as_posix()
 
 
 def _owner_name(plan: Plan, source: str) -> str:
-    """A file goes by its path from here, so that a project can be moved as a whole."""
+    """Name the spec. A file goes by its relative path, so that a project can be moved."""
     if source in presets():
         return f"the preset {source}"
     if (path := Path(source).expanduser()).is_file() and not source.startswith("/dev/"):
@@ -46,16 +46,17 @@ def _owner_name(plan: Plan, source: str) -> str:
 
 
 def _loses_nothing(store: Path, plan: Plan) -> bool:
+    """Whether the plan asks for all that the store holds, so that nothing would be set aside."""
     manifest = read_manifest(Folder(store))
     return not manifest or set(map(_request, manifest.units)) <= set(map(_request, plan.units))
 
 
 def _request(unit: Unit) -> str:
-    """What a spec asked for, without what an upgrade of kpi or pymoo changes."""
+    """Return what the spec asked for: the unit, without what upgrading kpi or pymoo changes."""
     settings = {
         k: v for k, v in unit.settings.items() if k not in ("version", "algorithm", "scaled")
     }
-    return json.dumps([unit.kind, unit.problem, unit.part, settings], sort_keys=True)
+    return json.dumps([unit.kind, unit.problem, unit.computed_by, settings], sort_keys=True)
 
 
 def _claim(store: Path, owner: str) -> None:

@@ -18,6 +18,10 @@ class UnitsFailed(RunError):
     """Some units failed, and the others ran. Its cause is the first unit's own exception."""
 
 
+class ProcessFailed(RunError):
+    """The process of a user's code crashed, or took too much memory."""
+
+
 class RunTimedOut(RunError):
     """A run took longer than the spec allows. Trying it again would take as long."""
 

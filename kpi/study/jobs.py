@@ -26,7 +26,7 @@ from kpi.plugins import check_parameters, is_plugin, load_plugin, surroundings
 from kpi.problems.problem import Problem, as_problem
 from kpi.search.steps import search_points
 from kpi.store.schemas import make_table
-from kpi.store.units import Unit
+from kpi.store.units import EvolutionUnit, FrontUnit, IdentificationUnit, Unit
 from kpi.study.protocol import paper_protocol
 
 Tables = dict[str, pa.Table]
@@ -39,57 +39,58 @@ class KnownFront:
 
 
 def problem_of(unit: Unit) -> Problem:
-    return as_problem(unit.problem, unit.settings.get("problem", {}), unit.objectives)
+    return as_problem(unit.problem, unit.problem_parameters, unit.objectives)
 
 
-def search_options(unit: Unit) -> dict[str, Any]:
+def search_options(unit: IdentificationUnit) -> dict[str, Any]:
     """Return an identification unit's method and parameters, as `Options` takes them."""
-    options = dict(unit.settings.get("parameters", {}))
-    method: Any = unit.part
-    if is_plugin(unit.part):
+    options = dict(unit.parameters)
+    method: Any = unit.method
+    if is_plugin(unit.method):
         if own := {name: options.pop(name) for name in options.keys() - {"count"}}:
-            check_parameters(unit.part, load_plugin(unit.part), None, None, **own)
-            method = partial(load_plugin(unit.part), **own)
-            method.__name__ = unit.part
+            check_parameters(unit.method, load_plugin(unit.method), None, None, **own)
+            method = partial(load_plugin(unit.method), **own)
+            method.__name__ = unit.method
     else:
-        chosen = get_method(unit.part)
+        chosen = get_method(unit.method)
         known = ["count", *["divisions"] * bool(chosen.from_minima), *chosen.parameters]
         for name in options.keys() - set(known):
             raise unknown_name("parameter", name, known)
-    if "count" in options and unit.settings["protocol"]:
+    if "count" in options and unit.protocol:
         raise InputError('The paper\'s protocol sets "count" itself. Leave that parameter out.')
-    return {"method": method, "keep_dominated": "keep_dominated" in unit.settings, **options}
+    return {"method": method, "keep_dominated": unit.keep_dominated, **options}
 
 
-def request_for(unit: Unit, objectives: int, **changes: Any) -> Options:
+def options_for(unit: IdentificationUnit, objectives: int, **changes: Any) -> Options:
     return Options(**search_options(unit) | changes).resolve(numbered_names(objectives))
 
 
-def call_own_method(unit: Unit, z: Floats, count: int | None) -> Any:
+def call_user_method(unit: IdentificationUnit, z: Floats, count: int | None) -> Any:
     method = search_options(unit)["method"]
     return (load_plugin(method) if isinstance(method, str) else method)(z, count)
 
 
-def true_knees(unit: Unit, given: Floats | None) -> Floats:
+def true_knees(unit: FrontUnit | IdentificationUnit, given: Floats | None) -> Floats:
     problem = problem_of(unit)
     if given is not None:
         return given
-    if problem.instance is not None and unit.settings["knees"] == "grid":
+    if problem.instance is not None and unit.source.knees == "grid":
         return problem.instance.grid_knees
     return np.empty((0, problem.objectives)) if problem.knees is None else problem.knees
 
 
-def load_front(unit: Unit, points: Floats | None, knees: Floats | None) -> KnownFront:
+def load_front(unit: FrontUnit, points: Floats | None, knees: Floats | None) -> KnownFront:
+    """Generate the front and its true knees, except those that the spec gives as files."""
     knees = true_knees(unit, knees)
     if points is None and (maker := problem_of(unit).front):
-        size = unit.settings["points"]
+        size = unit.source.points
         points = np.ascontiguousarray(maker() if size is None else maker(size), dtype=np.float64)
         if points.shape[1:] != knees.shape[1:] or not np.isfinite(points).all():
             raise InputError(f"`front` must return finite rows of {knees.shape[1]} objectives.")
     return KnownFront(knees[:0] if points is None else points, knees)
 
 
-def describe_front(unit: Unit, front: KnownFront) -> Tables:
+def describe_front(unit: FrontUnit, front: KnownFront) -> Tables:
     size, knees = len(front.points), front.true_knees
     rows = np.arange(size)
     return {
@@ -100,11 +101,12 @@ def describe_front(unit: Unit, front: KnownFront) -> Tables:
     }
 
 
-def identify(unit: Unit, front: KnownFront) -> Tables:
-    points, protocol = front.points, unit.settings["protocol"]
+def identify(unit: IdentificationUnit, front: KnownFront) -> Tables:
+    """Find the method's knees on the front, and judge them by the true ones."""
+    points, protocol = front.points, unit.protocol
     instance = problem_of(unit).instance
     count = instance.knee_count if instance else len(front.true_knees)
-    _warm_up_method(unit.part, protocol, points.shape[1])
+    _warm_up_method(unit.method, protocol, points.shape[1])
     start = time.perf_counter()
     rows, scores = _knee_rows(points, protocol, count, **search_options(unit))
     seconds = time.perf_counter() - start
@@ -127,10 +129,10 @@ class Found:
     seconds: float
 
 
-def judge_knees(unit: Unit, found: Found, true: Floats) -> Tables:
+def judge_knees(unit: IdentificationUnit, found: Found, true: Floats) -> Tables:
     names, count = {"instance": unit.instance, "method": unit.name}, len(found.rows)
     knees = {"rank": np.arange(count) + 1, "row": found.rows, "score": found.scores}
-    scale = np.where(found.span > 0, found.span, 1) if unit.settings.get("scaled") else 1
+    scale = np.where(found.span > 0, found.span, 1) if unit.scaled else 1
     figures = judge_run(found.values / scale, 0, true / scale)
     figures["f1"] = f1(found.values, true, found.span)
     figures |= {"rows": found.front_size, "found": count, "seconds": found.seconds}
@@ -142,49 +144,50 @@ def judge_knees(unit: Unit, found: Found, true: Floats) -> Tables:
 
 @dataclass(frozen=True)
 class Batch:
+    """The seeds that a job has finished, their rows, and a run that it had to pause."""
+
     tables: Tables
     finished: list[int]
     paused: Checkpoint | None = None
     # Whether its last run changed the working folder or the environment.
-    has_moved: bool = False
+    changed_surroundings: bool = False
 
 
 def run_seeds(
-    unit: Unit,
+    unit: EvolutionUnit,
     seeds: Sequence[int],
     *,
     resume: bytes | None = None,
     seconds: float = inf,
     on_start: Callable[[int], None] = lambda seed: None,
-    given: Mapping[int, Population] | None = None,
+    imported: Mapping[int, Population] | None = None,
 ) -> Batch:
     """Run the seeds in order, until all are done or a generation ends after `seconds`.
 
-    `resume` is the first seed's checkpoint, `on_start` hears of each run as it starts, and `given`
-    is the plan's payload.
+    `resume` is the first seed's checkpoint, `on_start` hears of each run as it starts, and
+    `imported` has the runs if they were made elsewhere.
     """
     problem = problem_of(unit)
     results: list[Any]
-    has_moved = False
-    if given is not None:
-        results = [(given[seed], None) for seed in seeds]
+    changed_surroundings = False
+    if imported is not None:
+        results = [(imported[seed], None) for seed in seeds]
     else:
-        parameters = unit.settings.get("parameters", {})
-        algorithm = get_algorithm(unit.part, parameters)
+        algorithm = get_algorithm(unit.algorithm, unit.algorithm_settings.get("parameters", {}))
         options: dict[str, Any] = {"resume": resume, "seconds": seconds, "on_start": on_start}
         results, before = [], surroundings()
         for result in run_in_turns(algorithm, problem, unit.settings, seeds, **options):
             results.append(result)
-            if has_moved := surroundings() != before:  # The next seed must not inherit that.
-                break
+            if changed_surroundings := surroundings() != before:
+                break  # The next seed must not inherit that.
     paused = results.pop() if results and isinstance(results[-1], Checkpoint) else None
     finished = list(seeds[: len(results)])
     tables = _run_tables(unit, problem, finished, *zip(*results, strict=True)) if results else {}
-    return Batch(tables, finished, paused, has_moved)
+    return Batch(tables, finished, paused, changed_surroundings)
 
 
 def _run_tables(
-    unit: Unit,
+    unit: EvolutionUnit,
     problem: Problem,
     seeds: list[int],
     runs: Sequence[Population],
@@ -205,7 +208,7 @@ def _run_tables(
             "runs", len(runs), **names, seed=seeds, seconds=list(seconds), **columns
         ),
     }
-    if unit.settings.get("history"):
+    if unit.history:
         values = [f for run in runs for f in run.snapshots.values()]
         tables["snapshots"] = make_table(
             "snapshots",
@@ -220,7 +223,7 @@ def _run_tables(
 
 
 def judge_run(final: Floats, violation: float, knees: Floats | None) -> dict[str, float | None]:
-    """A run's indicators. One that found no feasible row ranks last."""
+    """Return a run's igd and gd. One that found no feasible row ranks last."""
     if knees is None or len(knees) == 0:
         return {"igd": None, "gd": None}
     feasible = final[:0] if violation > 0 else final
@@ -238,6 +241,7 @@ def _knee_rows(
 
 @cache
 def _warm_up_method(method: str, protocol: str | None, objectives: int) -> None:
+    """Compile or load the method's kernels, so that its time leaves that out."""
     if not is_plugin(method):
         rows = np.random.default_rng(0).random((60, objectives))
         _knee_rows(

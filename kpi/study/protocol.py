@@ -22,7 +22,7 @@ _OWN_ORDERS = {"emu": emu_filled, "ra": ra_filled}
 
 
 def paper_protocol(points: Floats, method: str | RowMethod, count: int, **options: Any) -> Ints:
-    """A method's rows, best first, with dominated rows kept and every objective minimised.
+    """Return a method's rows, best first. Dominated rows are kept, and objectives minimised.
 
     A peer or a researcher's own method gives `count` rows. KPITU and `prominent` give all their
     knees, filled up to `count` from the knees' neighbourhoods. The score fills what is still

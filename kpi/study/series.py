@@ -9,9 +9,8 @@ from contextlib import contextmanager, suppress
 from kpi.errors import InputError
 from kpi.store import Store, open_store
 from kpi.store.folder import TEMPORARY, Folder
-from kpi.store.layout import is_own
+from kpi.store.layout import MANIFEST, is_store_file
 from kpi.store.lease import Lease, Pause
-from kpi.store.manifest import MANIFEST
 from kpi.study.store_report import REPORT, report_inventory
 from kpi.wording import quote_all
 
@@ -85,7 +84,9 @@ def _foreign_files(store: Folder) -> list[str]:
     return [
         path
         for path in store.files()
-        if not (is_own(path) or (path.startswith(within) and report.is_own(path[len(within) :])))
+        if not (
+            is_store_file(path) or (path.startswith(within) and report.is_own(path[len(within) :]))
+        )
     ]
 
 

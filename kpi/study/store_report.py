@@ -12,7 +12,7 @@ from kpi.report.study.live import key_figures
 from kpi.report.study.writing import write_report
 from kpi.store import open_store
 from kpi.store.folder import Folder
-from kpi.store.parts import CURRENT_REPORT
+from kpi.store.layout import CURRENT_REPORT
 
 REPORT = "report"
 

@@ -11,7 +11,7 @@ from kpi import InputError, find_knees, get_instance
 from kpi.options import SizeLimits
 from kpi.problems import shards as generated
 from kpi.search.steps import search
-from kpi.sharded import cluster, hardware
+from kpi.sharded import hardware
 from kpi.sharded.cluster import check_cluster, open_cluster
 from kpi.sharded.shards import DaskShards
 from tests import brute_force
@@ -56,7 +56,7 @@ def client(tmp_path_factory):
             patch.setattr(pynvml, name, lambda *_, answer=answer: answer)
         with_stand_in = partial(dask_cuda.LocalCUDACluster, pre_import="tests.cuda.on_workers")
         patch.setattr(dask_cuda, "LocalCUDACluster", with_stand_in)
-        patch.setattr(cluster, "_cores", lambda: 3)
+        patch.setattr("dask.system.CPU_COUNT", 3)
         patch.setenv(host_device.BUILD_FOLDER, str(tmp_path_factory.getbasetemp()))
         # This process has no stand-in, so it would fail if it opened a GPU.
         with open_cluster("cuda") as client:

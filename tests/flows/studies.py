@@ -11,7 +11,9 @@ from kpi.store.folder import Folder
 from kpi.store.writing import write_store
 from kpi.study.planning.plan import make_plan
 from kpi.study.planning.spec import read_spec
+from kpi.study.running.cluster_health import ClusterHealth
 from kpi.study.running.stages import open_study
+from kpi.study.running.workers import Workers
 from tests.store.made_up import plainly_read
 
 STAGES = ["generate fronts", "search", "evolve", "compare", "publish"]
@@ -36,6 +38,10 @@ def spec_file(text, path="spec.toml"):
 
 def plan_of(text, path="spec.toml"):
     return make_plan(read_spec(spec_file(text, path)))
+
+
+def workers_of(client, **patience):
+    return Workers(client, ClusterHealth(client, print, **patience), print)
 
 
 @contextmanager

@@ -15,7 +15,7 @@ from distributed import Client, LocalCluster, Security
 
 from kpi.errors import InputError
 from kpi.sharded.cluster import open_cluster
-from tests.flows.processes import descendants
+from tests.flows.processes import descendants, wait_until
 from tests.flows.studies import recorded, spec_file
 from tests.flows.test_commands import GATED, started, worker_at_the_gate
 
@@ -71,7 +71,13 @@ def test_another_user_gets_nothing_from_any_port_of_a_study(private_environment,
             runs = recorded(f"{ui}/api", "flow_runs", auth=tuple(password.split(":")))
             assert "RUNNING" in [run["state_type"] for run in runs]
             assert ("Dask dashboard" in said) == bool(flags)
-            for link in re.findall(r"Dask dashboard: (\S+)", said):
+            assert "token=" not in said
+
+            def dashboard_links():
+                shown = recorded(f"{ui}/api", "artifacts", auth=tuple(password.split(":")))
+                return re.findall(r"\[Dask dashboard]\((\S+)\)", str(shown))
+
+            for link in wait_until(dashboard_links, running=[study]) if flags else ():
                 with httpx.Client(trust_env=False) as browser:
                     page = browser.get(link).headers["Refresh"].partition("url=")[2]
                     assert "Dask" in browser.get(httpx.URL(link).join(page)).text

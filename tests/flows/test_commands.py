@@ -179,7 +179,7 @@ def test_kills_a_full_disk_and_a_rival_study_lose_and_double_nothing(environment
     with started(*words, env=environment) as one, started(*words, env=environment) as other:
         errors = [study.communicate()[1] for study in (one, other)]
         assert (one.returncode, other.returncode) == (0, 0), errors
-    assert sum("0 of 0 units" in error or "done, 0 to do" in error for error in errors) == 1
+    assert sum("0 of 0 results" in error or "done, 0 to do" in error for error in errors) == 1
     assert kept.items() <= finished().items()
     assert results() == results("undisturbed")
 

@@ -14,10 +14,10 @@ from kpi.errors import InputError, RunError
 from kpi.store.folder import Folder
 from kpi.study.errors import UnitsFailed
 from kpi.study.running.inputs import seeds_left
-from kpi.study.running.workers import Job, Workers
+from kpi.study.running.workers import Job
 from tests.flows.conftest import CHECKOUT, client_of
-from tests.flows.studies import kpi, plan_of, results, run_steps, spec_file
-from tests.store.made_up import plainly_read, unit
+from tests.flows.studies import kpi, plan_of, results, run_steps, spec_file, workers_of
+from tests.store.made_up import plainly_read
 
 # Every row's second objective is `level()`, so a store tells what each run saw.
 BASE = """
@@ -117,12 +117,12 @@ def test_a_unit_that_segfaults_fails_alone_and_its_workers_live(scheduler):
     assert len(results()["runs"]) == 4
 
 
-def test_a_job_that_kills_its_worker_gets_no_other_job_blamed(monkeypatch):
+def test_a_job_that_kills_its_worker_gets_no_other_job_blamed():
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     options = {"scheduler_kwargs": {"allowed_failures": 0}, "threads_per_worker": 1, **local}
-    jobs = [Job(unit(1), [1], abs, (-n,)) for n in (1, 2)] + [Job(unit(1), [1], os._exit, (1,))]
+    jobs = [Job("abs", abs, (-n,)) for n in (1, 2)] + [Job("exit", os._exit, (1,))]
     with LocalCluster(n_workers=1, **options) as cluster, cluster.get_client() as client:
-        ended = Workers(client, print, print).run(lambda: jobs.pop() if jobs else None)
+        ended = workers_of(client).run(lambda: jobs.pop() if jobs else None)
         assert sorted(type(outcome).__name__ for _, outcome in ended) == [
             "KilledWorker",
             "int",
@@ -308,6 +308,23 @@ class Hidden(Flat):
             plan_of(text.replace('"tool"', f'"{wrong}"'))
 
 
+def test_no_run_made_with_an_edited_file_of_inputs_comes_back_when_the_edit_is_undone(scheduler):
+    edits = """
+class Hidden(Flat):
+    def level(self):
+        script = "if rm edit-once; then echo 2 > tool/tab''le; fi; cat tool/*"
+        return subprocess.check_output(script, shell=True, cwd=HERE)
+"""
+    write(lab_py=edits, tool__table="1")
+    plan = plan_of(spec("Hidden", top='inputs = ["tool"]'))
+    Path("edit-once").touch()
+    with pytest.raises(RunError, match='"tool/table" changed while the study ran'):
+        run_steps(plan, scheduler)
+    write(tool__table="1")
+    run_steps(plan, scheduler)
+    assert levels() == {"Hidden": {1}}
+
+
 def test_an_edited_module_is_named_and_keeps_its_data_while_its_study_runs(scheduler, capsys):
     write(lab_py=READERS, data__cached_txt="1")
     plan = plan_of(spec("Cached"))
@@ -330,6 +347,19 @@ def test_an_indicator_and_a_large_fronts_method_follow_their_files(scheduler):
         run_steps(plan_of(text), scheduler)
         assert [row["value"] for row in results()["indicators"]] == [value] * 2
         assert len(results()["knees"]) == value
+
+
+def test_a_file_that_is_edited_while_a_large_front_is_searched_is_not_mixed_in(scheduler):
+    edits = """
+def pick(z, count):
+    if cached() == 1:
+        subprocess.run("echo 2 > data/cached.tx''t", shell=True, cwd=HERE)
+    return range(int(cached()))
+"""
+    write(lab_py=READERS + edits, data__cached_txt="1")
+    text = 'instances = "global-DEB2DK-m2"\n[identification]\nmethods = "lab:pick"\n'
+    run_steps(plan_of(text + "points = 1_000_001\nkeep_dominated = true"), scheduler)
+    assert len(results()["knees"]) == 2
 
 
 @pytest.mark.parametrize("is_edited", [False, True])

@@ -1,6 +1,7 @@
 """A study's steps on real workers, without Prefect."""
 
 import shutil
+import signal
 import sys
 import traceback
 from pathlib import Path
@@ -72,7 +73,7 @@ def test_a_store_that_went_through_other_specs_ends_like_a_fresh_one(scheduler, 
     assert {run["generations"] for run in results()["runs"]} == {9}
 
     assert main(["study", spec_file(SMALL), "--store", "store", "--dry-run"]) == 0
-    assert "17 units done, 8 to do. Time estimate: about" in capsys.readouterr().out
+    assert "17 results done, 8 to do. Time estimate: about" in capsys.readouterr().out
     log = run_steps(plan_of(SMALL), scheduler)
     assert sum("seeds 4 to 5 took" in line for line in log) == 4
     assert not any("method" in line or "seeds 1" in line for line in log)
@@ -92,13 +93,15 @@ def test_a_damaged_part_is_named_and_comes_back_the_same(scheduler, capsys):
     assert results() == before
 
 
-def test_a_finished_study_starts_nothing_and_changes_no_table(scheduler, capsys, monkeypatch):
+def test_a_finished_study_starts_nothing_and_changes_no_table(scheduler, capsys):
     run_steps(plan_of(SMALL), scheduler, "results/small-study")
     written = {path: path.stat().st_mtime_ns for path in Path().glob("results/*/*/*.parquet")}
-    monkeypatch.setattr("kpi_flows.launch.open_server", lambda *_: pytest.fail("it started"))
-    monkeypatch.setattr("kpi_flows.commands.study._interrupt_on_sigterm", lambda: None)
+    on_sigterm = signal.getsignal(signal.SIGTERM)
     assert main(["study", "spec.toml"]) == 0
-    assert "The results are in results/small-study." in capsys.readouterr().out
+    signal.signal(signal.SIGTERM, on_sigterm)
+    said = capsys.readouterr()
+    assert "The results are in results/small-study." in said.out
+    assert said.err.endswith("small {study}: 25 results done, 0 to do.\n")
     assert {path: path.stat().st_mtime_ns for path in written} == written
     assert Path("results/small-study/report/report.html").exists()
 

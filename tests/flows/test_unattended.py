@@ -16,9 +16,10 @@ import pytest
 from distributed import LocalCluster
 
 from kpi.study.errors import UnitsFailed
+from kpi.study.running.workers import Job
 from tests.flows.conftest import client_of
 from tests.flows.processes import descendants, is_alive, wait_until
-from tests.flows.studies import kpi, plan_of, recorded, results, run_steps, spec_file
+from tests.flows.studies import kpi, plan_of, recorded, results, run_steps, spec_file, workers_of
 from tests.flows.test_commands import assert_all_end, started
 
 SLOW = """
@@ -114,11 +115,16 @@ def small_worker(terminate):
 LEAKY = 'instances = "slow_problems:Leaky"\n[evolution]\nsurvivals = "kpitu"\ngenerations = 2\n'
 
 
-def test_memory_that_is_leaked_by_a_worker_or_a_users_code_is_freed(monkeypatch, capsys):
-    monkeypatch.setattr("kpi.study.running.cluster_health._MOST_SECONDS_PAUSED", 1)
+def test_memory_that_is_leaked_by_a_worker_or_a_users_code_is_freed(capsys):
     with small_worker(terminate=False) as cluster:
         with cluster.get_client() as client:
             client.run(lambda: setattr(os, "leak", b"x" * 1_500_000_000))
+            workers = workers_of(client, seconds_paused=1)
+            wait_until(
+                lambda: [w.status.name for w in cluster.scheduler.workers.values()] == ["paused"]
+            )
+            assert not workers.call(Job("a look for the leak", lambda: hasattr(os, "leak")))
+            workers.health.finish_restarts()
         run_steps(plan_of(LEAKY + "seeds = 2"), cluster.scheduler_address)
     assert "MB of its 4,000 MB, and is restarted" in capsys.readouterr().out
     assert len(results()["runs"]) == 2

@@ -1,7 +1,6 @@
-"""A cluster that fails under a running study."""
+"""Handing jobs to a cluster, which may fail under them."""
 
 import threading
-import time
 
 import dask.config
 import pytest
@@ -9,8 +8,9 @@ from distributed import Client, LocalCluster
 
 from kpi.sharded.hardware import ON_GPU
 from kpi.study.errors import StudyStopped
-from kpi.study.running.workers import Job, Workers
-from tests.store.made_up import unit
+from kpi.study.running.cluster_health import ClusterHealth
+from kpi.study.running.workers import Job
+from tests.flows.studies import workers_of
 
 
 @pytest.fixture
@@ -21,44 +21,48 @@ def cluster():
 
 
 @pytest.fixture
-def workers(cluster):
+def client(cluster):
     with Client(cluster.scheduler_address, set_as_default=False, timeout=3) as client:
-        yield Workers(client, print, print)
+        yield client
 
 
-def test_a_study_without_workers_says_so_and_in_the_end_stops(workers, monkeypatch, capsys):
+def one_worker(resources):
+    local = {"protocol": "tcp", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    return Client(n_workers=1, processes=False, resources=resources, set_as_default=False, **local)
+
+
+def test_a_study_without_workers_says_so_once_and_in_the_end_stops(client):
+    told = []
+    patient = ClusterHealth(client, told.append)
     for _ in range(3):
-        workers.check(now=True)
-    assert capsys.readouterr().out == "The cluster has no workers. Waiting for one to join.\n"
-    monkeypatch.setattr("kpi.study.running.cluster_health._MOST_MINUTES_WITHOUT_WORKERS", 0)
+        patient.check(needs_gpu=False)
+    assert told == ["The cluster has no workers. Waiting for one to join."]
     with pytest.raises(StudyStopped, match="has had no workers"):
-        workers.check(now=True)
+        workers_of(client, minutes_without_workers=0).call(Job("abs", abs, (-1,)))
 
 
-@pytest.mark.parametrize(("resources", "stops"), [({}, True), (ON_GPU, False)])
-def test_a_search_on_gpus_does_not_wait_for_ever_among_cpu_workers(resources, stops, monkeypatch):
-    monkeypatch.setattr("kpi.study.running.cluster_health._MOST_MINUTES_WITHOUT_WORKERS", 0)
-    monkeypatch.setattr("kpi.study.running.workers._SECONDS_BETWEEN_CHECKS", 0.01)
-    local = {
-        "processes": False,
-        "protocol": "tcp",
-        "host": "127.0.0.1",
-        "dashboard_address": "127.0.0.1:0",
-    }
-    with Client(n_workers=1, resources=resources, set_as_default=False, **local) as client:
-        workers = Workers(client, print, print)
-        search = client.submit(abs, -1, resources=ON_GPU).result
-        if stops:
-            with pytest.raises(StudyStopped, match="has had no workers with a GPU"):
-                workers.wait_for(search, needs_gpu=True)
-        else:
-            assert workers.wait_for(lambda: time.sleep(0.2) or search(), needs_gpu=True) == 1
-        assert workers.wait_for(lambda: time.sleep(0.2) or "on the CPU") == "on the CPU"
+def test_a_job_for_a_gpu_does_not_wait_for_ever_among_cpu_workers():
+    with one_worker({}) as client:
+        workers = workers_of(client, minutes_without_workers=0)
+        with pytest.raises(StudyStopped, match="has had no workers with a GPU"):
+            workers.call(Job("abs", abs, (-1,), needs_gpu=True))
+        assert workers.call(Job("abs", abs, (-2,))) == 2
 
 
-def test_losing_the_scheduler_stops_the_study_and_blames_no_unit(cluster, workers, monkeypatch):
+def test_a_local_job_hands_out_jobs_of_its_own():
+    with one_worker(ON_GPU) as client:
+        workers = workers_of(client, minutes_without_workers=0)
+
+        def total():
+            jobs = (Job("abs", abs, (-n,), needs_gpu=n % 2 == 0) for n in range(1, 11))
+            return sum(result for _, result in workers.run(lambda: next(jobs, None)))
+
+        assert workers.call(Job("total", total, is_local=True)) == 55
+
+
+def test_losing_the_scheduler_stops_the_study_and_blames_no_unit(cluster, client, monkeypatch):
     # Closing the cluster would wait this long for its scheduler.
     monkeypatch.setitem(dask.config.get("distributed.comm.timeouts"), "connect", "0.1s")
     threading.Timer(0.5, cluster.sync, [cluster.scheduler.close]).start()
     with pytest.raises(StudyStopped, match="scheduler no longer answers"):
-        next(workers.run(lambda: Job(unit(1), [1], abs, (-1,))))
+        next(workers_of(client).run(lambda: Job("abs", abs, (-1,))))

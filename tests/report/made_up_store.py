@@ -6,7 +6,7 @@ import pyarrow as pa
 from kpi.store.folder import Folder
 from kpi.store.manifest import Manifest
 from kpi.store.schemas import SCHEMAS, make_table
-from kpi.store.units import Unit
+from kpi.store.units import Entry, EvolutionUnit, FrontUnit, IdentificationUnit
 from kpi.store.writing import write_store
 from tests.report.made_up import bowl
 
@@ -20,16 +20,20 @@ def make_store(path, instances, methods=None, survivals=None, *, seeds=9, absent
     work = {}
     for place, (instance, objectives) in enumerate(instances.items()):
         front = bowl(200 if objectives == 2 else 1500, objectives)
+        on = {"instance": instance, "problem": instance}
         tables = _front(instance, front, instance in pooled)
-        work[instance, "front"] = Unit("front", instance, "front", {}), tables
+        work[instance, "front"] = FrontUnit(**on), tables
         for name, igds in (methods or {}).items():
             if igds[place] is not None:
-                unit = Unit("identification", instance, name, {})
+                unit = IdentificationUnit(**on, name=name, method=name)
                 work[instance, f"method {name}"] = unit, _identified(unit, front, igds[place])
         for name, igds in (survivals or {}).items():
-            unit = Unit("evolution", instance, name, {}, seeds)
+            unit = EvolutionUnit(**on, name=name, algorithm=name, seeds=seeds)
             work[instance, f"algorithm {name}"] = unit, _evolved(unit, front, igds[place])
-    manifest = Manifest({"name": "50%_a&b <script>"}, [unit for unit, _ in work.values()])
+    listed = {"instances": instances, "methods": methods or {}, "algorithms": survivals or {}}
+    entries = {kind: [Entry(n, n, family=n) for n in names] for kind, names in listed.items()}
+    units = [unit for unit, _ in work.values()]
+    manifest = Manifest({"name": "50%_a&b <script>"}, units, entries=entries)
     with write_store(Folder(path), manifest, print) as store:
         for key, (unit, tables) in work.items():
             if key not in absent:

@@ -1,5 +1,6 @@
 """Ctrl-C reaches every process of a terminal's job, the local workers too."""
 
+import logging
 import os
 import signal
 import subprocess
@@ -8,7 +9,6 @@ import sys
 import dask.config
 import pytest
 from distributed import LocalCluster
-from distributed.comm import CommClosedError
 
 from kpi.errors import RunError
 from kpi.sharded.cluster import open_cluster
@@ -44,14 +44,17 @@ def test_a_program_that_a_job_runs_still_ends_with_ctrl_c(client):
     assert status == -signal.SIGINT
 
 
-def test_losing_the_scheduler_at_any_step_gets_one_message(monkeypatch):
-    def cut_off(_client, _address):
-        raise CommClosedError("Stream is closed")
+def test_losing_the_scheduler_while_waiting_for_a_worker_gets_one_message(monkeypatch):
+    # Closing the cluster would wait this long for its scheduler.
+    monkeypatch.setitem(dask.config.get("distributed.comm.timeouts"), "connect", "0.1s")
+    with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster:
 
-    monkeypatch.setattr("kpi.sharded.cluster._check_workers", cut_off)
-    with (
-        LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster,
-        pytest.raises(RunError, match="connection to the Dask scheduler was lost"),
-        open_cluster(cluster.scheduler_address),
-    ):
-        pass
+        def close_scheduler(_record):
+            cluster.sync(cluster.scheduler.close)
+
+        monkeypatch.setattr(logging.getLogger("kpi"), "filters", [close_scheduler])
+        with (
+            pytest.raises(RunError, match="connection to the Dask scheduler was lost"),
+            open_cluster(cluster.scheduler_address, connect_seconds=2),
+        ):
+            pass

@@ -99,12 +99,14 @@ def test_a_scheduler_is_reached_by_its_address_and_checked_for_the_version(clien
         pass
 
 
-def test_an_unreachable_scheduler_gets_a_message(monkeypatch):
-    monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 0.3)
+def test_an_unreachable_scheduler_gets_a_message():
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
-        with pytest.raises(InputError, match="No Dask scheduler answers"), open_cluster(address):
+        with (
+            pytest.raises(InputError, match="No Dask scheduler answers"),
+            open_cluster(address, connect_seconds=0.3),
+        ):
             pass
 
 

@@ -1,12 +1,15 @@
 """Every release opens the stores beside this file, which `kpi study` wrote.
 
 format-1/ is of release 1.0. Never write one of them again to make these tests pass: users have
-stores like it. After raising a part's version, add a small store with that part to `GUARDING`.
+stores like it. After raising the version of a method or an algorithm, add a small store with it
+to `GUARDING`.
 """
 
+import json
 import shutil
 from dataclasses import replace
 from functools import cache
+from itertools import count
 from pathlib import Path
 
 import pyarrow.parquet as pq
@@ -23,6 +26,7 @@ from kpi.study import jobs
 from kpi.study.conclusions import conclude
 from kpi.study.planning.plan import make_plan
 from kpi.study.planning.spec import read_spec
+from tests.store.made_up import Doomed, Killed
 
 HERE = Path(__file__).parent
 # The rows of each table, counted when the store was frozen.
@@ -32,6 +36,15 @@ ROWS = {
     "release-1.1/own/store": {"runs": 16, "indicators": 32, "comparisons": 8},
 }
 GUARDING = ["format-1", "release-1.1/built-in", "prominent-3"]
+
+
+def contents(folder):
+    return {p.relative_to(folder): p.read_bytes() for p in folder.rglob("*") if p.is_file()}
+
+
+def assert_has_all_columns(folder):
+    for path in folder.glob("*/*.parquet"):
+        assert pq.read_schema(path).names == SCHEMAS[path.parent.name].names
 
 
 def assert_opens_whole(location, frozen):
@@ -46,15 +59,49 @@ def assert_opens_whole(location, frozen):
 
 @pytest.mark.parametrize("frozen", ROWS)
 def test_a_released_store_opens_whole_and_is_resumed_with_nothing_to_do(frozen, tmp_path):
-    assert_opens_whole(HERE / frozen, frozen)
     folder = Folder(shutil.copytree(HERE / frozen, tmp_path / "store"))
+    assert_opens_whole(tmp_path / "store", frozen)
+    assert contents(tmp_path / "store") == contents(HERE / frozen), "Reading must write nothing."
     manifest, told = read_manifest(folder), []
     with write_store(folder, manifest, told.append) as store:
         assert not any(map(store.to_do, manifest.units))
     assert told == []
     assert_opens_whole(tmp_path / "store", frozen)
-    for path in tmp_path.glob("store/*/*.parquet"):
-        assert pq.read_schema(path).names == SCHEMAS[path.parent.name].names
+    assert_has_all_columns(tmp_path / "store")
+
+
+def test_a_kill_at_any_step_of_the_migration_loses_nothing(tmp_path):
+    manifest = read_manifest(Folder(HERE / "format-1"))
+    for changes in count():
+        copy = shutil.copytree(HERE / "format-1", tmp_path / str(changes))
+        try:
+            with write_store(Doomed(copy, changes), manifest, pytest.fail):
+                break
+        except Killed:
+            assert_opens_whole(copy, "format-1")
+        with write_store(Folder(copy), manifest, pytest.fail) as store:
+            assert not any(map(store.to_do, manifest.units))
+        assert_opens_whole(copy, "format-1")
+        assert_has_all_columns(copy)
+    assert changes > 5
+
+
+def test_a_store_of_the_first_release_is_read_with_what_it_lacks():
+    store = open_store(HERE / "format-1")
+    stage = store.spec["evolution"]
+    assert [entry.name for entry in store.entries("algorithms")] == stage["survivals"]
+    assert {(unit.problem, unit.computed_by) for unit in store.units} == {
+        (unit.instance, unit.name) for unit in store.units
+    }
+    assert set(store.read("comparisons")["higher_is_better"].to_pylist()) == {False}
+    assert set(store.read("runs")["evaluations"].to_pylist()) == {None}
+
+
+@pytest.mark.parametrize("frozen", ["release-1.1/built-in", "release-1.1/own/store", "prominent-3"])
+def test_the_manifest_describes_units_as_it_was_released(frozen):
+    written = json.loads(read_manifest(Folder(HERE / frozen)).to_json())
+    released = json.loads((HERE / frozen / "manifest.json").read_text())
+    assert {key: written[key] for key in released} == released
 
 
 def recomputed(unit):
@@ -86,7 +133,7 @@ def unchanged_units(frozen):
 
 
 @pytest.mark.parametrize("frozen", GUARDING)
-def test_a_result_changes_only_with_its_parts_version(frozen):
+def test_a_result_changes_only_with_its_version(frozen):
     store = open_store(HERE / frozen)
     for old, unit in unchanged_units(frozen):
         assert unit.key == old.key
@@ -108,9 +155,11 @@ def test_an_indicator_changes_only_with_its_version(tmp_path):
         assert_same_rows(store.read(name), frozen.read(name), f"{name} has changed.")
 
 
-def test_every_built_in_part_is_guarded_at_its_present_version():
-    guarded = {(u.kind, u.part) for frozen in GUARDING for _, u in unchanged_units(frozen)}
+def test_every_method_and_algorithm_is_guarded_at_its_present_version():
+    guarded = {(u.kind, u.computed_by) for frozen in GUARDING for _, u in unchanged_units(frozen)}
     assert {("identification", name) for name in METHODS} <= guarded
     assert {("evolution", name) for name in ALGORITHMS} <= guarded
     # Another release of pymoo gives its runs other keys.
-    assert {unit.part for unit in open_store(HERE / GUARDING[1]).units} >= set(PYMOO_ALGORITHMS)
+    assert {unit.computed_by for unit in open_store(HERE / GUARDING[1]).units} >= set(
+        PYMOO_ALGORITHMS
+    )

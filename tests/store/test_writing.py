@@ -11,10 +11,18 @@ import pytest
 from kpi.errors import InputError, RunError
 from kpi.store import SCHEMAS, open_store
 from kpi.store.folder import Folder
+from kpi.store.layout import CURRENT_REPORT
 from kpi.store.manifest import Manifest
-from kpi.store.parts import CURRENT_REPORT
 from kpi.store.writing import seeds_to_do, write_store
-from tests.store.made_up import assert_holds_exactly, fill, plainly_read, tables, unit
+from tests.store.made_up import (
+    Doomed,
+    Killed,
+    assert_holds_exactly,
+    fill,
+    plainly_read,
+    tables,
+    unit,
+)
 
 
 def test_every_table_of_a_new_store_opens_empty_with_its_columns(location):
@@ -63,39 +71,9 @@ def test_studies_at_once_take_turns_and_compute_each_seed_once(location):
     assert_holds_exactly(location, unit(31))
 
 
-class Killed(BaseException):
-    pass
-
-
-class Doomed(Folder):
-    """A folder whose process dies after so many changes to its tables."""
-
-    def __init__(self, location, changes):
-        super().__init__(location)
-        self.changes = changes
-
-    def change(self, name):
-        self.changes -= not name.startswith("_leases")
-        if self.changes < 0 and not name.startswith("_leases"):
-            raise Killed
-
-    def write(self, files):
-        for name, content in files.items():
-            self.change(name)
-            super().write({name: content})
-
-    def copy(self, source, target):
-        self.change(target)
-        super().copy(source, target)
-
-    def delete(self, name):
-        if self.is_file(name):
-            self.change(name)
-        super().delete(name)
-
-
 def test_a_kill_at_any_step_loses_and_doubles_nothing(tmp_path):
-    old, new = [unit(6), unit(2, instance="b")], [unit(4), unit(2, 20, instance="b")]
+    old = [unit(6), replace(unit(2, instance="b"), history=1)]
+    new = [unit(4), unit(2, 20, instance="b")]
     fill(tmp_path / "before", *old)
     for changes in count():
         store = shutil.copytree(tmp_path / "before", tmp_path / str(changes))
@@ -169,6 +147,7 @@ def test_deleting_a_damaged_manifest_as_told_costs_nothing(tmp_path):
     with pytest.raises(InputError, match="delete that file"):
         fill(tmp_path, unit(2))
     (tmp_path / "manifest.json").unlink()
+    assert fill(tmp_path, unit(1, instance="another spec's")) == [1]
     assert fill(tmp_path, unit(2)) == []
 
 
@@ -202,6 +181,7 @@ def test_an_instance_of_any_name_stays_inside_its_table(tmp_path):
         ["runs/{key}.000002-000003.parquet", "populations/{key}.000002-000003.parquet"],
         ["runs/{key}.1-4.parquet", "populations/{key}.1-4.parquet"],
         ["runs/old/{}.parquet", "comparisons/{}.parquet", "knees/notes.txt"],
+        ["knees/{}.parquet"],
     ],
 )
 def test_strays_are_named_and_set_aside(location, names):
@@ -228,7 +208,7 @@ def test_a_new_label_is_written_into_the_parts(location):
 
 
 def test_a_run_without_its_snapshots_is_computed_again(tmp_path):
-    recorded = replace(unit(2), settings={"generations": 10, "history": 1})
+    recorded = replace(unit(2), history=1)
     fill(tmp_path, recorded)
     fill(tmp_path, unit(2))
     assert fill(tmp_path, recorded) == []

@@ -12,7 +12,7 @@ from kpi.store import open_store
 from kpi.store.folder import Folder
 from kpi.store.manifest import Manifest
 from kpi.store.schemas import make_table
-from kpi.store.units import Entry, Unit
+from kpi.store.units import Entry, EvolutionUnit, FrontUnit
 from kpi.store.writing import write_store
 from kpi.study.conclusions import conclude
 from kpi.study.jobs import judge_run
@@ -66,12 +66,13 @@ def concluded(
     entries = [_entry(label) for label in algorithms]
     units = []
     for instance in instances:
-        units.append(Unit("front", instance, "front", {}))
+        on = {"instance": instance, "problem": instance}
+        units.append(FrontUnit(**on))
         for label, distance in algorithms.items():
-            settings = {"distance": str(distance), "history": history}
-            units.append(Unit("evolution", instance, label, settings, seeds, part="made up"))
+            made_up = {"algorithm": "made up", "algorithm_settings": {"distance": str(distance)}}
+            units.append(EvolutionUnit(**on, **made_up, name=label, seeds=seeds, history=history))
     stage = {"indicators": list(indicators), "history": history}
-    listed = {"algorithms": entries, "instances": list(map(_entry, instances))}
+    listed = {"algorithms": entries, "methods": [], "instances": list(map(_entry, instances))}
     manifest = Manifest({"name": "made up", "evolution": stage}, units, entries=listed)
     plan = SimpleNamespace(
         spec=SimpleNamespace(evolution=SimpleNamespace(**stage, reference_point=None)),
@@ -105,7 +106,7 @@ def _front(unit, surface, _):
 
 
 def _runs(unit, surface, seeds):
-    distance, steps = float(unit.settings["distance"]), unit.settings["history"]
+    distance, steps = float(unit.algorithm_settings["distance"]), unit.history
     violation = float(np.isinf(distance))
     tables = {"populations": [], "runs": [], "snapshots": []}
     for seed in seeds:

@@ -98,7 +98,7 @@ def test_an_own_indicator_of_one_store_is_named_and_not_said_to_have_changed(tmp
 def test_a_setting_that_differs_on_every_instance_takes_one_line(tmp_path):
     store = concluded(tmp_path, {"p": Surface(), "q": Surface()}, {"a": 0.1})
     units = [
-        replace(unit, part=unit.instance) if unit.name == "a" else unit for unit in store.units
+        replace(unit, algorithm=unit.instance) if unit.name == "a" else unit for unit in store.units
     ]
     changes = compare_stores(store, Store(store.folder, replace(store.manifest, units=units)))
     assert changes.differences == [

@@ -76,7 +76,7 @@ def test_a_run_beyond_the_budget_is_cut_back_or_else_named(monkeypatch, budget, 
     monkeypatch.setattr("kpi.study.planning.imported_runs.is_run", lambda path: True)
     monkeypatch.setattr("kpi.study.planning.imported_runs.read_run", lambda path: saved)
     planned = plan({"runs": "."}, instances="pymoo:zdt1", seeds=1, evaluations=budget)
-    [run] = planned.payload(planned.units[1], [1]).values()
+    [run] = planned.imported_runs(planned.units[1], [1]).values()
     assert (run.evaluations, run.f[0, 0]) == (spent, 1 / spent)
     assert words in " ".join(planned.notes)
 
@@ -130,6 +130,6 @@ def test_an_overshoot_of_less_than_a_population_is_accepted(monkeypatch, last, s
     monkeypatch.setattr("kpi.study.planning.imported_runs.is_run", lambda path: True)
     monkeypatch.setattr("kpi.study.planning.imported_runs.read_run", lambda path: saved)
     planned = plan({"runs": "."}, instances="pymoo:zdt1", seeds=1, evaluations=10_000)
-    [run] = planned.payload(planned.units[1], [1]).values()
+    [run] = planned.imported_runs(planned.units[1], [1]).values()
     assert (run.evaluations, run.f[0, 0]) == (spent, 1 / spent)
     assert ("within budget" in " ".join(planned.notes)) == (spent != last)

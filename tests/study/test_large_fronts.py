@@ -1,20 +1,17 @@
-from functools import partial
-
 import moocore
 import numpy as np
 import pytest
 
 from kpi import find_knees, get_instance
-from kpi.options import Options
-from kpi.problems import fronts, shards
+from kpi.block import Block
 from kpi.sharded.cluster import open_cluster
-from kpi.study import jobs
 from kpi.study.planning.plan import make_plan
 from kpi.study.planning.spec import read_spec
-from kpi.study.running.large_fronts import is_large, on_shards
+from kpi.study.running.large_fronts import search_shards
+from tests import brute_force
 from tests.search.small_limits import SMALL_LIMITS
 
-NAME, POINTS = "local-PMOP8-m3", 3000
+NAME, POINTS = "local-DEB3DK-m3", 3000
 
 
 @pytest.fixture(scope="module")
@@ -24,20 +21,22 @@ def client():
 
 
 @pytest.mark.parametrize("keep_dominated", [False, True])
-def test_a_large_front_gives_the_knees_of_its_rows(client, monkeypatch, keep_dominated):
-    monkeypatch.setattr(jobs, "Options", partial(Options, size_limits=SMALL_LIMITS))
-    monkeypatch.setattr(fronts, "MOST_FILTERED_POINTS", 100)
-    monkeypatch.setattr(shards, "_SHARD_VALUES", 1500)
+def test_a_front_in_shards_gives_the_knees_of_its_rows(client, keep_dominated):
     wanted = {"methods": ["kpitu"], "points": POINTS, "keep_dominated": keep_dominated}
-    front, unit = make_plan(read_spec({"instances": [NAME], "identification": wanted})).units
-    assert is_large(front)
-    reports = []
-    knees = jobs.true_knees(front, None)
-    ((_, tables),) = on_shards(
-        front, [unit], knees, client, False, lambda *told: reports.append(told[1:])
+    _, unit = make_plan(read_spec({"instances": [NAME], "identification": wanted})).units
+    points = brute_force.rough_front(POINTS, 3)
+    shards = [Block(points[start : start + 500], start) for start in range(0, POINTS, 500)]
+    reports, knees = [], get_instance(NAME).knees
+    tables = search_shards(
+        unit,
+        shards,
+        knees,
+        client,
+        "cpu",
+        lambda *told: reports.append(told),
+        size_limits=SMALL_LIMITS,
     )
 
-    points = fronts.sample(get_instance(NAME)._problem, 0, POINTS)
     kept = np.flatnonzero(moocore.is_nondominated(points) | keep_dominated)
     expected = find_knees(points[kept], method="kpitu", keep_dominated=True)
     assert tables["knees"]["row"].to_pylist() == kept[expected.indices].tolist()

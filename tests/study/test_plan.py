@@ -54,7 +54,9 @@ def fill(planned):
             if not (seeds := store.to_do(unit)):
                 continue
             if unit.kind == "evolution":
-                tables = jobs.run_seeds(unit, seeds, given=planned.payload(unit, seeds)).tables
+                tables = jobs.run_seeds(
+                    unit, seeds, imported=planned.imported_runs(unit, seeds)
+                ).tables
             else:
                 job = jobs.describe_front if unit.kind == "front" else jobs.identify
                 tables = job(unit, jobs.load_front(unit, None, None))

@@ -27,18 +27,18 @@ def test_measured_runs_give_the_time_left():
     progress.finish(first, [1], 4.0)
     progress.finish(second, [1], 1.0)
     # 30 runs of 4 s and 30 of 1 s, on two threads.
-    assert progress.describe(2)[1] == "3%: 2 of 62 units, about 75 s left"
+    assert progress.describe(2)[1] == "3%: 2 of 62 results, about 75 s left"
     assert progress.describe(2, [(first, 2, 3.0), (first, 3, 3.0)])[1].endswith("72 s left")
 
 
 def test_a_long_run_counts_by_its_generations_and_no_time_is_given_before_any(tmp_path):
     (tmp_path / "own.py").write_text(OWN)
     progress, (first, second) = progress_of('"own:P"', 1)
-    assert progress.describe(4) == (0, "0%: 0 of 2 units")
+    assert progress.describe(4) == (0, "0%: 0 of 2 results")
     progress.pause(first, 1, 0.25, 20.0)
     progress.pause(second, 1, 0.5, 20.0)
     # Runs of 80 s and 40 s. More threads do not shorten the 60 s that the first has left.
-    assert progress.describe(4)[1] == "33%: 0 of 2 units, about 60 s left"
+    assert progress.describe(4)[1] == "33%: 0 of 2 results, about 60 s left"
     assert progress.describe(1)[1].endswith("80 s left")
 
 

@@ -39,7 +39,7 @@ def standings_so_far(store: Store) -> Rows:
     planned: Counter[str] = Counter()
     for unit in (unit for unit in store.units if unit.kind == "evolution"):
         planned[unit.name] += unit.seeds
-    seconds = defaultdict(list)
+    seconds: dict[str, list[float]] = defaultdict(list)
     for instance in instances:
         for unit, sample in zip(instance.units, instance.samples, strict=True):
             seconds[unit.name] += sample.seconds.tolist()

@@ -48,9 +48,9 @@ def read_families(
     families = {}
     for item in listed:
         name, label, parameters = (item, None, {}) if isinstance(item, str) else _read(item, keys)
-        spelt = json.dumps(parameters)
+        as_json = json.dumps(parameters)
         for match in matches(name):
-            families[match, label, spelt] = Family(match, label, parameters)
+            families[match, label, as_json] = Family(match, label, parameters)
     return list(families.values())
 
 
@@ -94,8 +94,8 @@ def _combinations(of: Family) -> Iterator[Entry]:
     family = label or _labelled(name, {k: v for k, v in parameters.items() if k not in lists})
     for values in product(*lists.values()):
         swept = dict(zip(lists, values, strict=True))
-        own = _labelled(label, swept) if label else _labelled(name, parameters | swept)
-        yield Entry(own, name, parameters | swept, swept, family)
+        full = _labelled(label, swept) if label else _labelled(name, parameters | swept)
+        yield Entry(full, name, parameters | swept, swept, family)
 
 
 def _labelled(name: str, parameters: dict[str, Any]) -> str:

@@ -51,5 +51,5 @@ def read_given(folder: Path, stems: tuple[str, str], objectives: int) -> Floats 
 
 
 def digest(rows: Floats) -> str:
-    """Names the numbers themselves, wherever and however they were saved."""
+    """Return a digest of the numbers, which does not depend on how they were saved."""
     return hashlib.sha256(np.ascontiguousarray(rows, dtype="<f8").tobytes()).hexdigest()[:20]

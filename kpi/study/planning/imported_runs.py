@@ -62,7 +62,7 @@ class RunFolder:
                 sizes = f"M{problem.objectives}_D{len(problem.lower)}"
                 raise InputError(
                     f"{self._path} has no run {seed} of {instance.label}. Save it there as "
-                    f"{_short(instance.label)}/{seed}.csv or, from PlatEMO, as ALGORITHM_"
+                    f"{_without_module(instance.label)}/{seed}.csv or, from PlatEMO, as ALGORITHM_"
                     f'{_platemo_word(instance)}_{sizes}_{seed}.mat. Or lower "seeds".'
                 )
             if len(files[seed]) > 1:
@@ -78,24 +78,31 @@ class RunFolder:
                 )
             runs[seed] = self._run(path, instance.label, problem)
         feasible = [run.f for run in runs.values() if not run.violation]
-        if feasible and problem.knees is not None and _beat(np.vstack(feasible), problem.knees):
+        if (
+            feasible
+            and problem.knees is not None
+            and _beat_knees(np.vstack(feasible), problem.knees)
+        ):
             self._noted[_BEYOND_THE_FRONT].append(instance.label)
         return runs
 
     def notes(self, label: str) -> list[str]:
-        """What a reader must know about the runs read so far."""
+        """Return what a reader must know about the runs read so far."""
         return [
             note.format(label=label, instances=", ".join(dict.fromkeys(instances)))
             for note, instances in self._noted.items()
         ]
 
     def _files(self, instance: Entry, problem: Problem) -> dict[int, list[Path]]:
-        """By seed, the files in the instance's folder, or else those PlatEMO named after it."""
-        names = [_plain(name) for name in (instance.label, _short(instance.label), instance.name)]
-        names.append(_plain(_short(instance.name)))
-        named = (path for name in names for path in self._inside if _plain(path.name) == name)
+        """Return, by seed, the files in the instance's folder, or PlatEMO's with its name."""
+        names = [
+            _folded(name)
+            for name in (instance.label, _without_module(instance.label), instance.name)
+        ]
+        names.append(_folded(_without_module(instance.name)))
+        named = (path for name in names for path in self._inside if _folded(path.name) == name)
         folder = next(filter(Path.is_dir, named), None)
-        names.append(_plain(_platemo_word(instance)))
+        names.append(_folded(_platemo_word(instance)))
         files = defaultdict(list)
         for path in _listing(folder) if folder else self._inside:
             if folder and (match := _SEED_NAME.fullmatch(path.name)):
@@ -105,7 +112,7 @@ class RunFolder:
                 word = match[1].removeprefix(self._path.name + "_")
                 word = word.partition("_")[2] if word == match[1] else word
                 sizes = int(match[2]), int(match[3])
-                if folder or (_plain(word) in names and sizes == _sizes(problem)):
+                if folder or (_folded(word) in names and sizes == _sizes(problem)):
                     files[int(match[4])].append(path)
         return files
 
@@ -127,7 +134,7 @@ class RunFolder:
 
         saved, budget = read_run(path), self._stage.evaluations
         _check_sizes(path, (saved[-1].f.shape[1], saved[-1].x.shape[1]), label, problem)
-        within = saved if budget is None else _within(saved, budget)
+        within = saved if budget is None else _within_budget(saved, budget)
         if not within:
             self._noted[_OVER_BUDGET].append(label)
             within = saved
@@ -144,7 +151,7 @@ class RunFolder:
         return replace(final, evaluations=one.evaluations, snapshots=snapshots)
 
 
-def _within(saved: list[Snapshot], budget: int) -> list[Snapshot]:
+def _within_budget(saved: list[Snapshot], budget: int) -> list[Snapshot]:
     """PlatEMO ends the generation that reaches the budget, and so overshoots by part of one."""
     within = [one for one in saved if one.evaluations < budget]
     # Some algorithms' populations shrink and grow.
@@ -154,7 +161,7 @@ def _within(saved: list[Snapshot], budget: int) -> list[Snapshot]:
 
 
 def runs_digest(runs: Iterable[Population]) -> str:
-    """Name the runs by their numbers, wherever and however they were saved."""
+    """Return a digest of the runs' numbers, which does not depend on how they were saved."""
     words = [
         (run.violation, run.evaluations, *run.snapshots, *map(digest, arrays))
         for run in runs
@@ -163,7 +170,7 @@ def runs_digest(runs: Iterable[Population]) -> str:
     return hashlib.sha256(repr(words).encode()).hexdigest()[:20]
 
 
-def _beat(rows: Floats, knees: Floats) -> bool:
+def _beat_knees(rows: Floats, knees: Floats) -> bool:
     """Whether the rows beat most of the knees. Some of PMOP6's are dominated by its own rows."""
     tried = knees[:_MOST_KNEES_TRIED]
     tried = tried[[not (knees < knee).all(axis=1).any() for knee in tried]]
@@ -193,15 +200,17 @@ def _check_sizes(path: Path, sizes: tuple[int, int], label: str, problem: Proble
             )
 
 
-def _short(name: str) -> str:
+def _without_module(name: str) -> str:
     return name.rpartition(":")[2]
 
 
 def _platemo_word(instance: Entry) -> str:
-    """ZDT1 for "pymoo:zdt1", and PMOP2 for "local-PMOP2-m3"."""
-    return (_short(instance.name) if ":" in instance.name else instance.name.split("-")[1]).upper()
+    """Return ZDT1 for "pymoo:zdt1", and PMOP2 for "local-PMOP2-m3"."""
+    return (
+        _without_module(instance.name) if ":" in instance.name else instance.name.split("-")[1]
+    ).upper()
 
 
-def _plain(name: str) -> str:
-    """Without case, and without the marks that not every file system allows."""
+def _folded(name: str) -> str:
+    """Drop the case, and the marks that not every file system allows."""
     return re.sub(r"[^\w.]|_", "", name).casefold()

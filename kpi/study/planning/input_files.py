@@ -13,9 +13,12 @@ from kpi.errors import InputError, RunError
 from kpi.store.lease import LEASES
 from kpi.wording import quote_all
 
-# In place of a digest: the file is not there, it changed while a job was using it, or it did so
-# in the way of a program's output.
-MISSING, CHANGED, REWRITTEN = "missing", "changed", "rewritten"
+# These stand in place of a file's digest.
+MISSING = "missing"
+# It changed while a job was using it.
+CHANGED = "changed"
+# It did so as a program's output does: on every call.
+REWRITTEN = "rewritten"
 MOST_INPUT_FILES = 100_000
 _SPEC, _WORKING = "{spec}/", "{working folder}/"
 
@@ -23,9 +26,8 @@ _SPEC, _WORKING = "{spec}/", "{working folder}/"
 class _Status(NamedTuple):
     size: int
     inode: int
-    # When its content last changed, and when its entry did.
-    modified: float
-    entered: float
+    mtime: float
+    ctime: float
 
 
 # None if the file cannot be looked up.
@@ -34,7 +36,7 @@ Stamp = _Status | None
 
 @dataclass(frozen=True)
 class InputNames:
-    """Names by which a project can be moved or copied, and still finds its own files."""
+    """Names for input files that stay valid when a project is moved or copied."""
 
     spec_folder: Path
     working_folder: Path
@@ -56,13 +58,13 @@ class InputNames:
 
 
 def present_digests(spec_folder: Path, names: Iterable[str]) -> dict[str, str]:
-    """The digests of these inputs, as this process sees them."""
+    """Return the digests of these inputs, as this process sees them."""
     place = InputNames(spec_folder, Path.cwd())
     return {name: file_digest(place.path(name)) for name in names}
 
 
 def stamp_of(path: Path) -> Stamp:
-    """Devices and pipes have none, since reading them could take for ever."""
+    """Return what tells a file's versions apart. A device or a pipe has no stamp."""
     try:
         status = path.stat()
     except (OSError, ValueError):
@@ -73,7 +75,7 @@ def stamp_of(path: Path) -> Stamp:
 
 
 def file_digest(path: Path) -> str:
-    """A digest of a file's content, or of the names in a folder."""
+    """Return a digest of a file's content, or of the names in a folder."""
     stamp = stamp_of(path)
     return MISSING if stamp is None else _digest(path, stamp)
 
@@ -91,7 +93,7 @@ def _digest(path: Path, _stamp: Stamp) -> str:
 
 
 def declared_digests(spec_folder: Path, inputs: Iterable[str]) -> dict[str, str]:
-    """The digest of each file that a spec's `inputs` name, by its path from the spec."""
+    """Return the digest of each file that a spec's `inputs` name, by its path from the spec."""
     found = {}
     for given in inputs:
         path = spec_folder / os.path.expanduser(given)  # noqa: PTH111
@@ -105,7 +107,7 @@ def declared_digests(spec_folder: Path, inputs: Iterable[str]) -> dict[str, str]
                 f'"inputs" names {path}, which holds the spec itself, so that every edit would '
                 "repeat all runs. Name the files and folders in it that your code needs."
             )
-        for file in _within(path, set()):
+        for file in _files_within(path, set()):
             found[Path(given, file.relative_to(path)).as_posix()] = file
             if len(found) > MOST_INPUT_FILES:
                 raise InputError(f'"inputs" names over {MOST_INPUT_FILES:,} files. Name fewer.')
@@ -113,7 +115,7 @@ def declared_digests(spec_folder: Path, inputs: Iterable[str]) -> dict[str, str]
 
 
 def check_declared(spec_folder: Path, inputs: Iterable[str], planned: dict[str, str]) -> None:
-    """Draw no conclusion from runs that may have had different versions of a spec's `inputs`."""
+    """Raise if the files that a spec's `inputs` name have changed since the study was planned."""
     if differing := declared_digests(spec_folder, inputs).items() ^ planned.items():
         raise changed_meanwhile(sorted(dict(differing)))
 
@@ -125,15 +127,15 @@ def changed_meanwhile(files: Iterable[str]) -> RunError:
     )
 
 
-def _within(path: Path, visited: set[Path]) -> Iterator[Path]:
+def _files_within(path: Path, visited: set[Path]) -> Iterator[Path]:
     if not path.is_dir():
         yield path
     elif path.resolve() not in visited and not (path / LEASES).is_dir():
         visited.add(path.resolve())
         for entry in _entries(path) if os.access(path, os.R_OK) else ():
-            yield from _within(entry, visited)
+            yield from _files_within(entry, visited)
 
 
 def _entries(folder: Path) -> list[Path]:
-    """Without what editors, Git and Python leave there."""
+    """List a folder, without what editors, Git and Python leave there."""
     return sorted(p for p in folder.iterdir() if p.name[0] != "." and p.name != "__pycache__")

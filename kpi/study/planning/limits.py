@@ -47,8 +47,8 @@ def check_size(spec: Spec, instances: int, methods: int, algorithms: int) -> Non
             )
 
 
-def check_history(settings: Mapping[str, Any], objectives: int) -> None:
-    values = settings.get("history", 0) * settings.get("population", 0) * objectives
+def check_history(history: int, algorithm_settings: Mapping[str, Any], objectives: int) -> None:
+    values = history * algorithm_settings.get("population", 0) * objectives
     if values > MOST_SNAPSHOT_VALUES:
         raise InputError(
             f"A run's snapshots hold {values:,} values, and the limit is {MOST_SNAPSHOT_VALUES:,}. "

@@ -2,7 +2,7 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
@@ -34,20 +34,29 @@ from kpi.problems.fronts import is_unfiltered_sample
 from kpi.problems.problem import Problem, as_problem
 from kpi.problems.pymoo_problems import PYMOO
 from kpi.store.manifest import Manifest
-from kpi.store.units import Entry, Kind, Unit
-from kpi.study.jobs import request_for
+from kpi.store.units import (
+    Entry,
+    EvolutionUnit,
+    FrontSource,
+    FrontUnit,
+    IdentificationUnit,
+    SomeUnit,
+    Unit,
+    of_kind,
+)
+from kpi.study.jobs import options_for
 from kpi.study.planning.entries import IMPORTED, expand, read_families
 from kpi.study.planning.front_files import digest, read_given
 from kpi.study.planning.imported_runs import RunFolder, runs_digest
 from kpi.study.planning.input_files import declared_digests
 from kpi.study.planning.limits import check_history, check_size
 from kpi.study.planning.plugin_code import (
-    Code,
-    OwnCode,
+    LocalModules,
+    UserCode,
     as_imported,
     digest_of,
     forget_outdated,
-    is_own,
+    is_user_plugin,
     modules_beside,
     read_code,
 )
@@ -56,8 +65,8 @@ from kpi.study.planning.spec import Evolution, Identification, Spec
 # Raise one when all results of that kind change, so that stores compute them afresh. Methods,
 # survivals and algorithms each have a `version` of their own.
 RESULT_VERSIONS = {"front": 1, "identification": 1, "evolution": 1}
-# Added to that for the sampled fronts of over a million rows, whose generator has changed.
-_SAMPLED_FRONT_REVISIONS = 1
+# Added to that for large fronts alone. Raise it when their generator changes.
+_LARGE_FRONT_REVISIONS = 1
 
 
 @dataclass
@@ -69,10 +78,10 @@ class Plan:
     problems: dict[str, Problem] = field(default_factory=dict)
     units: list[Unit] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-    # By the name of each of a user's own parts.
+    # By each plug-in's name.
     code_digests: dict[str, str] = field(default_factory=dict)
-    # By the same names, what only this machine may have, and the workers are sent.
-    code: dict[str, Code] = field(default_factory=dict)
+    # By the same names, the modules that are not installed. The workers are sent these.
+    modules: dict[str, LocalModules] = field(default_factory=dict)
     # By its path from the spec, the digest of each file that its `inputs` name.
     inputs: dict[str, str] = field(default_factory=dict)
     given_fronts: dict[str, Floats] = field(default_factory=dict)
@@ -82,24 +91,29 @@ class Plan:
 
     @property
     def manifest(self) -> Manifest:
-        modules = (file for code in self.code.values() for file in code.files.items())
-        sources = {name: digest_of({name: text}) for name, text in modules} | self.inputs
+        files = (file for modules in self.modules.values() for file in modules.files.items())
+        sources = {name: digest_of({name: text}) for name, text in files} | self.inputs
         spec = self.spec.to_dict()
         return Manifest(spec, self.units, self.notes, entries=self.entries, sources=sources)
 
     @property
-    def own_indicators(self) -> list[str]:
-        return list(filter(is_own, _asked_indicators(self.spec)))
+    def user_indicators(self) -> list[str]:
+        return list(filter(is_user_plugin, _asked_indicators(self.spec)))
 
-    def own_code(self, of: Unit | str) -> OwnCode | None:
+    def units_of(self, kind: type[SomeUnit]) -> list[SomeUnit]:
+        return of_kind(kind, self.units)
+
+    def user_code(self, of: Unit | str) -> UserCode | None:
         """Return the user's code that a unit or an indicator runs, if it runs any."""
-        parts = own_parts(of) if isinstance(of, Unit) else [(of, None)]
-        names = tuple(name for name, _ in parts)
-        code = tuple(self.code[name] for name in names if name in self.code)
-        return OwnCode(names, json.dumps(parts), code, self.spec.folder) if parts else None
+        plugins = user_plugins(of) if isinstance(of, Unit) else [(of, {})]
+        if not plugins:
+            return None
+        names = tuple(name for name, _ in plugins)
+        modules = tuple(self.modules[name] for name in names if name in self.modules)
+        return UserCode(names, json.dumps(plugins), modules, self.spec.folder)
 
-    def payload(self, unit: Unit, seeds: Sequence[int]) -> dict[int, Population] | None:
-        """Return what `jobs.run_seeds` must be `given` for these seeds: their runs, if imported."""
+    def imported_runs(self, unit: Unit, seeds: Sequence[int]) -> dict[int, Population] | None:
+        """Return these seeds' runs, if the unit's were made elsewhere."""
         runs = self.imported.get(unit.key)
         return runs and {seed: runs[seed] for seed in seeds}
 
@@ -109,10 +123,19 @@ def make_plan(spec: Spec) -> Plan:
         return _Planner(spec).plan()
 
 
-def own_parts(unit: Unit) -> list[tuple[str, Any]]:
-    """The name and the parameters of the unit's problem and part, where they are a user's."""
-    parts = (unit.problem, "problem"), (unit.part, "parameters")
-    return [(name, unit.settings.get(key)) for name, key in parts if is_own(name)]
+def is_large_front(unit: FrontUnit | IdentificationUnit) -> bool:
+    """Whether the unit's front is too large for one worker, and is generated in shards."""
+    return is_unfiltered_sample(unit.source.points) and not is_plugin(unit.problem)
+
+
+def user_plugins(unit: Unit) -> list[tuple[str, Mapping[str, Any]]]:
+    """Return the name and the parameters of each of a user's plug-ins that the unit runs."""
+    named = [(unit.problem, unit.problem_parameters)]
+    if isinstance(unit, IdentificationUnit):
+        named.append((unit.method, unit.parameters))
+    elif isinstance(unit, EvolutionUnit):
+        named.append((unit.algorithm, unit.algorithm_settings.get("parameters", {})))
+    return [(name, parameters) for name, parameters in named if is_user_plugin(name)]
 
 
 def _entries(spec: Spec) -> dict[str, list[Entry]]:
@@ -127,10 +150,10 @@ def _entries(spec: Spec) -> dict[str, list[Entry]]:
     check_size(spec, sizes[0], sizes[1], sizes[2] + sizes[3])
     instances, methods, algorithms, survivals = map(expand, families)
     names = [family.name for family in chain(*families)] + _asked_indicators(spec)
-    own = list(filter(is_own, dict.fromkeys(names)))
-    for name in own:
+    plugins = list(filter(is_user_plugin, dict.fromkeys(names)))
+    for name in plugins:
         forget_outdated(name)
-    for name in own:
+    for name in plugins:
         # Imported one by one, so that none moves the working folder of the next.
         with as_imported(name):
             pass
@@ -221,30 +244,29 @@ class _Planner:
 
     def _add_code(self, name: str) -> None:
         found = (metadata.version("pymoo"), None) if name.startswith(PYMOO) else read_code(name)
-        self._plan.code_digests[name], code = found
-        if code is not None:
-            self._plan.code[name] = code
-        if is_own(name) and self._plan.inputs:
+        self._plan.code_digests[name], modules = found
+        if modules is not None:
+            self._plan.modules[name] = modules
+        if is_user_plugin(name) and self._plan.inputs:
             inputs = json.dumps([found[0], self._plan.inputs], sort_keys=True).encode()
             self._plan.code_digests[name] = digest_of({"inputs": inputs})
 
     def _add_instance(self, instance: Entry) -> None:
         search, stage = self._spec.identification, self._spec.evolution
-        front: dict[str, Any] = {"points": None, "front": None, "knees": "exact"}
+        source = search and self._front_source(instance, search)
         units: list[Unit] = []
-        if search and (judged := self._front_to_search(instance, search)):
-            front = judged
-            units += self._identification_units(instance, search, front)
+        if search and source:
+            units += self._identification_units(instance, search, source)
         if stage:
             units += self._evolution_units(instance, stage)
         if units:
-            self._plan.units += [
-                self._unit("front", instance, Entry("front", "front"), front),
-                *units,
-            ]
+            front = FrontUnit(
+                instance=instance.label, problem=instance.name, source=source or FrontSource()
+            )
+            self._plan.units += [self._completed(front, instance), *units]
 
-    def _front_to_search(self, instance: Entry, stage: Identification) -> dict[str, Any] | None:
-        """The settings that decide the front and its true knees, or None if either is lacking."""
+    def _front_source(self, instance: Entry, stage: Identification) -> FrontSource | None:
+        """Return where the front and its true knees come from, or None if either is lacking."""
         name, problem = instance.label, self._plan.problems[instance.label]
         rows, knees = (
             read_given(self._path(folder), (name, instance.name), problem.objectives)
@@ -263,20 +285,18 @@ class _Planner:
             self._noted[f"Identification skips {{}}: {reason}."].append(name)
             return None
         on_grid = stage.protocol if stage.fronts else not stage.points and problem.objectives <= 3
-        settings = {
-            "points": stage.points,
-            "front": None,
-            "knees": "grid" if on_grid and problem.instance else "exact",
-        }
+        source = FrontSource(
+            stage.points, None, "grid" if on_grid and problem.instance else "exact"
+        )
         if rows is not None:
-            self._plan.given_fronts[name], settings["front"] = rows, digest(rows)
+            self._plan.given_fronts[name], source = rows, replace(source, front=digest(rows))
         if knees is not None:
-            self._plan.given_knees[name], settings["knees"] = knees, digest(knees)
-        return settings
+            self._plan.given_knees[name], source = knees, replace(source, knees=digest(knees))
+        return source
 
     def _identification_units(
-        self, instance: Entry, stage: Identification, front: dict[str, Any]
-    ) -> Iterator[Unit]:
+        self, instance: Entry, stage: Identification, source: FrontSource
+    ) -> Iterator[IdentificationUnit]:
         objectives = self._plan.problems[instance.label].objectives
         too_large = (stage.points or 0) * objectives > MOST_VALUES_GATHERED
         for entry in self._plan.entries["methods"]:
@@ -290,14 +310,21 @@ class _Planner:
             else:
                 if entry.name == "emu":
                     self._check_emu_rows(instance.label, stage)
-                optional = {"parameters": entry.parameters, "keep_dominated": stage.keep_dominated}
-                optional["scaled"] = is_plugin(instance.name)
-                settings = {**front, "protocol": stage.protocol}
-                settings |= {key: value for key, value in optional.items() if value}
-                unit = self._unit("identification", instance, entry, settings, method.version)
+                unit = IdentificationUnit(
+                    instance=instance.label,
+                    problem=instance.name,
+                    name=entry.label,
+                    method=entry.name,
+                    parameters=entry.parameters,
+                    version=method.version,
+                    source=source,
+                    protocol=stage.protocol,
+                    keep_dominated=bool(stage.keep_dominated),
+                    scaled=is_plugin(instance.name),
+                )
                 with _naming(entry, instance):
-                    request_for(unit, objectives)
-                yield unit
+                    options_for(unit, objectives)
+                yield self._completed(unit, instance)
 
     def _check_emu_rows(self, name: str, stage: Identification) -> None:
         rows = stage.points or 0
@@ -310,23 +337,32 @@ class _Planner:
                 f"{rows:,}. Give it fewer, or leave emu out."
             )
 
-    def _evolution_units(self, instance: Entry, stage: Evolution) -> Iterator[Unit]:
+    def _evolution_units(self, instance: Entry, stage: Evolution) -> Iterator[EvolutionUnit]:
         problem = self._plan.problems[instance.label]
         self._check_indicators(instance.label, stage)
         budget = Budget(stage.population, stage.generations, stage.evaluations)
-        history = {"history": stage.history} if stage.history else {}
         for entry in self._plan.entries["algorithms"]:
             runs, version = None, 1
             if entry.label in self._run_folders:
                 runs = self._run_folders[entry.label].read(instance, problem)
-                settings = {"algorithm": IMPORTED, "runs": runs_digest(runs.values()), **history}
+                settings = {"algorithm": IMPORTED, "runs": runs_digest(runs.values())}
             else:
                 algorithm = self._algorithm(entry)
                 with _naming(entry, instance):
-                    settings = {**algorithm.settings(problem, budget, entry.parameters), **history}
-                    check_history(settings, problem.objectives)
+                    settings = dict(algorithm.settings(problem, budget, entry.parameters))
+                    check_history(stage.history or 0, settings, problem.objectives)
                 version = algorithm.version
-            unit = self._unit("evolution", instance, entry, settings, version, stage.seeds)
+            unit = EvolutionUnit(
+                instance=instance.label,
+                problem=instance.name,
+                name=entry.label,
+                algorithm=entry.name,
+                algorithm_settings=settings,
+                version=version,
+                seeds=stage.seeds,
+                history=stage.history or 0,
+            )
+            unit = self._completed(unit, instance)
             if runs:
                 self._plan.imported[unit.key] = runs
             yield unit
@@ -354,27 +390,21 @@ class _Planner:
             )
             self._noted[note].append(instance)
 
-    def _unit(
-        self,
-        kind: Kind,
-        instance: Entry,
-        part: Entry,
-        settings: dict[str, Any],
-        version: int = 1,
-        seeds: int = 1,
-    ) -> Unit:
-        if is_unfiltered_sample(settings.get("points")) and not is_plugin(instance.name):
-            version += _SAMPLED_FRONT_REVISIONS
-        settings = {"version": RESULT_VERSIONS[kind] + version - 1, **settings}
-        own = filter(is_plugin, (instance.name, part.name))
-        if code := [self._plan.code_digests[name] for name in own]:
-            settings["code"] = code
-        if instance.parameters:
-            settings["problem"] = instance.parameters
-        names = instance.name, part.name, self._plan.problems[instance.label].objectives
-        unit = Unit(kind, instance.label, part.label, settings, seeds, *names)
+    def _completed(self, unit: SomeUnit, instance: Entry) -> SomeUnit:
+        """Return the unit with the fields that all kinds have, and with a key of its own."""
+        version = unit.version + RESULT_VERSIONS[unit.kind] - 1
+        if isinstance(unit, FrontUnit | IdentificationUnit) and is_large_front(unit):
+            version += _LARGE_FRONT_REVISIONS
+        plugins = filter(is_plugin, (unit.problem, unit.computed_by))
+        unit = replace(
+            unit,
+            version=version,
+            code=tuple(self._plan.code_digests[name] for name in plugins),
+            problem_parameters=instance.parameters,
+            objectives=self._plan.problems[instance.label].objectives,
+        )
         # Two labels may stand for the same runs, and each needs rows of its own.
         while unit.key in self._keys:
-            unit = replace(unit, settings={**settings, "copy": unit.settings.get("copy", 0) + 1})
+            unit = replace(unit, copy=unit.copy + 1)
         self._keys.add(unit.key)
         return unit

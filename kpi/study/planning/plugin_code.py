@@ -1,4 +1,4 @@
-"""The source of a researcher's own parts: it names their results, and travels to the workers."""
+"""The source of a user's plug-ins: it names their results, and travels to the workers."""
 
 import ast
 import atexit
@@ -23,7 +23,7 @@ from kpi.problems.pymoo_problems import PYMOO
 
 
 @dataclass(frozen=True)
-class Code:
+class LocalModules:
     """Modules that are not installed: each file's content, by its path below `root`."""
 
     root: str
@@ -31,33 +31,33 @@ class Code:
 
 
 @dataclass(frozen=True)
-class OwnCode:
-    """The user's parts that a job runs. Jobs that differ in any of this share no process."""
+class UserCode:
+    """The user's plug-ins that a job runs. Only jobs with equal records share a process."""
 
     names: tuple[str, ...]
     parameters: str
-    code: tuple[Code, ...]
+    modules: tuple[LocalModules, ...]
     spec_folder: Path
 
 
 @contextmanager
 def modules_beside(folder: Path) -> Iterator[None]:
-    """Let modules beside a spec, then those in the working folder, follow the installed ones."""
+    """Put the spec's folder and the working folder at the end of the module path."""
     with surroundings_kept():
         sys.path += [str(place) for place in (folder, Path.cwd()) if str(place) not in sys.path]
         importlib.invalidate_caches()
         yield
 
 
-# What importing users' modules has set, which they may need again: by module, its working folder.
+# The variables that users' modules set when imported, and by module the folder that it entered.
 _set_by_imports: dict[str, str] = {}
 _entered_by_import: dict[str, str] = {}
 
 
 @contextmanager
 def as_imported(name: str) -> Iterator[None]:
-    """Call a user's part in this process as if it had just been imported, and undo its changes."""
-    if not is_own(name):
+    """Call a user's plug-in here as if it had just been imported, and then undo its changes."""
+    if not is_user_plugin(name):
         yield
         return
     module_name = name.partition(":")[0]
@@ -74,12 +74,13 @@ def as_imported(name: str) -> Iterator[None]:
         yield
 
 
-def is_own(name: str) -> bool:
+def is_user_plugin(name: str) -> bool:
+    """Whether the name is a user's "module:name". That of a pymoo problem or algorithm is not."""
     return is_plugin(name) and not name.startswith(PYMOO)
 
 
-# By module, its code when a study last named it in this process.
-_last_named: dict[str, Code] = {}
+# By module, its files when a study last named it in this process.
+_last_named: dict[str, LocalModules] = {}
 
 
 def forget_outdated(name: str) -> None:
@@ -92,7 +93,7 @@ def forget_outdated(name: str) -> None:
         return
     files: dict[str, bytes] = {}
     _collect(module_name, root, files)
-    code, earlier = Code(str(root), files), _last_named.get(module_name)
+    code, earlier = LocalModules(str(root), files), _last_named.get(module_name)
     roots = {code.root, *(named.root for named in _last_named.values())}
     _last_named[module_name] = code
     loaded = {}
@@ -125,8 +126,8 @@ def _module_in(file: str) -> str:
     return file.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
 
 
-def read_code(name: str) -> tuple[str, Code | None]:
-    """A digest of the code behind "module:name", and that code if workers may lack it.
+def read_code(name: str) -> tuple[str, LocalModules | None]:
+    """Return a digest of the code behind "module:name", and that code if workers may lack it.
 
     The code is the module and all that it imports from its own folder, directly or not. An
     installed package counts by its version and the named module.
@@ -149,7 +150,7 @@ def read_code(name: str) -> tuple[str, Code | None]:
     root = path.parents[module_name.count(".") + (path.stem == "__init__")]
     files: dict[str, bytes] = {}
     _collect(module_name, root, files)
-    return digest_of(files or {path.name: path.read_bytes()}), Code(str(root), files)
+    return digest_of(files or {path.name: path.read_bytes()}), LocalModules(str(root), files)
 
 
 def digest_of(files: Mapping[str, bytes]) -> str:
@@ -161,6 +162,7 @@ def digest_of(files: Mapping[str, bytes]) -> str:
 
 
 def _collect(module_name: str, root: Path, files: dict[str, bytes]) -> None:
+    """Add the module to `files`, with all that it imports from below `root`."""
     words = module_name.split(".")
     if words[0] in ("kpi", "kpi_flows"):
         return
@@ -187,29 +189,32 @@ def _imports(source: bytes, package: list[str]) -> Iterator[str]:
             yield from (".".join([*module, alias.name]) for alias in node.names)
 
 
-def install(own: OwnCode) -> dict[Path, Path]:
-    """In a new process, make exactly this code importable. Return the copies made, and of what."""
+def install(code: UserCode) -> dict[Path, Path]:
+    """In a new process, make exactly this code importable.
+
+    Return each folder that had to be made for that, with the one that it stands in for.
+    """
     copies = {}
-    sys.path.append(str(own.spec_folder))
-    for code in own.code:
-        root = Path(code.root)
-        if not _is_in_place(code):
-            copies[root := _unpacked(code)] = Path(code.root)
+    sys.path.append(str(code.spec_folder))
+    for modules in code.modules:
+        root = Path(modules.root)
+        if not _is_in_place(modules):
+            copies[root := _unpacked(modules)] = Path(modules.root)
         sys.path.insert(0, str(root))
-        for file in code.files:
+        for file in modules.files:
             sys.modules.pop(_module_in(file), None)
     importlib.invalidate_caches()
     return copies
 
 
-def _is_in_place(code: Code) -> bool:
+def _is_in_place(code: LocalModules) -> bool:
     try:
         return all(Path(code.root, file).read_bytes() == text for file, text in code.files.items())
     except OSError:
         return False
 
 
-def _unpacked(code: Code) -> Path:
+def _unpacked(code: LocalModules) -> Path:
     root = Path(tempfile.mkdtemp(prefix="kpi-plugins-"))
     atexit.register(shutil.rmtree, root, ignore_errors=True)
     for file, content in code.files.items():

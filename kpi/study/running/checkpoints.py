@@ -7,13 +7,14 @@ and one that this user did not sign is never read.
 import hmac
 import json
 import secrets
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from functools import cached_property
 
 from kpi.errors import InputError
 from kpi.home import secret_file
 from kpi.store.folder import Folder
 from kpi.store.layout import CHECKPOINTS
+from kpi.store.lease import Notify
 from kpi.store.units import Unit
 from kpi.study.jobs import Checkpoint
 from kpi.version import __version__
@@ -22,7 +23,7 @@ _SIGNATURE_BYTES = 32
 
 
 class Checkpoints:
-    def __init__(self, folder: Folder, notify: Callable[[str], None]) -> None:
+    def __init__(self, folder: Folder, notify: Notify) -> None:
         self._folder, self._notify = folder, notify
         self._names = set(folder.names(CHECKPOINTS))
 
@@ -35,7 +36,7 @@ class Checkpoints:
         self._names.add(name)
 
     def load(self, unit: Unit, seeds: Iterable[int]) -> list[Checkpoint]:
-        """The sound checkpoints of these seeds."""
+        """Return the checkpoints of these seeds that this user and this kpi wrote."""
         found = []
         for seed in self._held(unit, seeds):
             name = _name(unit, seed)
@@ -60,8 +61,7 @@ class Checkpoints:
             self._names.remove(_name(unit, seed))
 
     def _held(self, unit: Unit, seeds: Iterable[int]) -> list[int]:
-        key = unit.key
-        return [seed for seed in seeds if f"{key}.{seed:06}" in self._names] if self._names else []
+        return [seed for seed in seeds if _name(unit, seed) in self._names] if self._names else []
 
     def _signature(self, name: str, content: bytes) -> bytes:
         return hmac.digest(self._key, f"{name}\n".encode() + content, "sha256")

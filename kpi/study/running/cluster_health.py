@@ -3,7 +3,6 @@
 import math
 import threading
 import time
-from collections.abc import Callable
 from concurrent.futures import CancelledError
 from contextlib import suppress
 from typing import Any
@@ -11,23 +10,31 @@ from typing import Any
 from distributed import Client
 
 from kpi.sharded.hardware import ON_GPU
+from kpi.store.lease import Notify
 from kpi.study.errors import StudyStopped
 
-_MOST_MINUTES_WITHOUT_WORKERS = 10
-# Long enough for Dask to spill what it can, after which it resumes a worker by itself.
-_MOST_SECONDS_PAUSED = 10
 _SECONDS_TO_RESTART = 30
 
 
 class ClusterHealth:
-    def __init__(self, client: Client, notify: Callable[[str], None]) -> None:
+    """Gives up after `minutes_without_workers`, and restarts a worker after `seconds_paused`.
+
+    The latter is long enough for Dask to spill what it can, after which it resumes a worker itself.
+    """
+
+    def __init__(
+        self,
+        client: Client,
+        notify: Notify,
+        minutes_without_workers: float = 10,
+        seconds_paused: float = 10,
+    ) -> None:
         # By address, as in `Client.scheduler_info`.
         self.workers: dict[str, dict[str, Any]] = {}
-        # By address, the work that each worker last began, in words.
-        self.last_work: dict[str, str] = {}
-        # Whether the work under way can run only on a worker with a GPU.
-        self.needs_gpu = False
+        # By address, the name of the job that each worker began last.
+        self.last_job: dict[str, str] = {}
         self._client, self._notify = client, notify
+        self._most_minutes, self._most_seconds_paused = minutes_without_workers, seconds_paused
         self._none_since = math.inf
         self._paused_since: dict[str, float] = {}
         self._restarts: dict[str, threading.Thread] = {}
@@ -36,9 +43,9 @@ class ClusterHealth:
     def threads(self) -> int:
         return sum(worker["nthreads"] for worker in self.workers.values())
 
-    def check(self) -> None:
+    def check(self, needs_gpu: bool) -> None:
         self.workers = self._ask_scheduler()
-        self._wait_for_some_worker()
+        self._require_a_worker(needs_gpu)
         self._restart_paused_workers()
 
     def restart(self, address: str) -> None:
@@ -72,16 +79,16 @@ class ClusterHealth:
             "finished work is kept."
         )
 
-    def _wait_for_some_worker(self) -> None:
-        needed, workers = (ON_GPU, "workers with a GPU") if self.needs_gpu else ({}, "workers")
+    def _require_a_worker(self, needs_gpu: bool) -> None:
+        needed, workers = (ON_GPU, "workers with a GPU") if needs_gpu else ({}, "workers")
         if any(needed.keys() <= worker["resources"].keys() for worker in self.workers.values()):
             self._none_since = math.inf
         elif self._none_since == math.inf:
             self._none_since = time.monotonic()
             self._notify(f"The cluster has no {workers}. Waiting for one to join.")
-        elif time.monotonic() - self._none_since >= 60 * _MOST_MINUTES_WITHOUT_WORKERS:
+        elif time.monotonic() - self._none_since >= 60 * self._most_minutes:
             raise StudyStopped(
-                f"The cluster has had no {workers} for {_MOST_MINUTES_WITHOUT_WORKERS} minutes. "
+                f"The cluster has had no {workers} for {self._most_minutes} minutes. "
                 "Start some and run the same command again: finished work is kept."
             )
 
@@ -95,9 +102,9 @@ class ClusterHealth:
             if not worker["metrics"].get("task_counts", {}).get("executing")
         }
         for address, since in self._paused_since.items():
-            if now - since > _MOST_SECONDS_PAUSED:
+            if now - since > self._most_seconds_paused:
                 worker = self.workers[address]
-                after = f" after {self.last_work[address]}" if address in self.last_work else ""
+                after = f" after {self.last_job[address]}" if address in self.last_job else ""
                 self._notify(
                     f"Worker {worker['name']} still held {worker['metrics']['memory'] / 1e6:,.0f} "
                     f"MB of its {worker['memory_limit'] / 1e6:,.0f} MB{after}, and is restarted. "

@@ -6,7 +6,7 @@ import traceback
 from distributed import KilledWorker
 
 from kpi.errors import InputError, RunError
-from kpi.store.units import Kind, Unit
+from kpi.store.units import Unit
 from kpi.store.writing import Writer
 from kpi.study.errors import RunTimedOut
 from kpi.study.running.workers import Log
@@ -25,8 +25,8 @@ class Failures:
     def count(self, unit: Unit, seed: int, error: BaseException, is_final: bool = False) -> bool:
         """Record a failure, and return whether the seed gets another try."""
         tries = self._tries.get((unit.key, seed), 0) + 1
-        story = "".join(traceback.format_exception(error))
-        self._log(logging.ERROR, f"{unit.describe([seed])} failed, in try {tries}.\n{story}")
+        details = "".join(traceback.format_exception(error))
+        self._log(logging.ERROR, f"{unit.describe([seed])} failed, in try {tries}.\n{details}")
         self._errors[unit.key] = error
         self._tries[unit.key, seed] = TRIES if is_final or isinstance(error, RunTimedOut) else tries
         return not self.is_given_up(unit, seed)
@@ -37,12 +37,12 @@ class Failures:
     def is_given_up(self, unit: Unit, seed: int) -> bool:
         return self._tries.get((unit.key, seed), 0) >= TRIES
 
-    def by_unit(self, kind: Kind | None = None) -> dict[str, BaseException]:
-        """The error of each unit that has one and is not done, by the unit in words."""
+    def by_unit(self, kind: type[Unit]) -> dict[str, BaseException]:
+        """Return the error of each unit that has one and is not done, by the unit in words."""
         return {
             unit.describe(seeds): self._errors[unit.key]
-            for unit in self._store.units
-            if kind in (None, unit.kind) and unit.key in self._errors
+            for unit in self._store.units_of(kind)
+            if unit.key in self._errors
             if (seeds := [s for s in self._store.to_do(unit) if (unit.key, s) in self._tries])
         }
 

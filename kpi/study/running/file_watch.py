@@ -58,32 +58,33 @@ class _Input:
     # Its stamps when it was first seen and when it was last seen.
     first: Stamp
     last: Stamp
+    # How often it was found changed, and how often it was on a command line.
     changes: int = 0
     commands: int = 0
     is_updated: bool = False
-    # It has old content under a new entry: it was given other rights, or is a program's copy.
-    is_tentative: bool = False
+    # Its mtime is old and its ctime new: it was given other rights, or a program copied it here.
+    may_be_copy: bool = False
 
     @property
     def is_unchanged(self) -> bool:
         return _is_same(self.first, self.last)
 
-    def look(self) -> None:
+    def refresh(self) -> None:
         self.changes += not _is_same(self.last, stamp := stamp_of(self.path))
         self.last = stamp
 
 
 @dataclass(frozen=True)
-class Sightings:
-    """What a process saw. Its worker makes the digests, since it keeps them for longer."""
+class FileEvents:
+    """The files that a process has used. Its worker makes the digests, since it can cache them."""
 
     inputs: list[_Input]
     written: dict[str, float]
-    has_programs: bool
+    ran_programs: bool
 
     def use(self) -> FileUse:
         digests = {one.name: self._digest(one) for one in self.inputs}
-        modified = {one.name: one.first.modified if one.first else 0.0 for one in self.inputs}
+        modified = {one.name: one.first.mtime if one.first else 0.0 for one in self.inputs}
         return FileUse(digests, modified, self.written)
 
     def _digest(self, one: _Input) -> str:
@@ -91,41 +92,45 @@ class Sightings:
         if _is_same(one.first, stamp_of(one.path)):
             return digest
         # A program writes its output on every call, and a person saves a file once.
-        is_output = self.has_programs and (one.changes > 1 or one.commands == 1)
+        is_output = self.ran_programs and (one.changes > 1 or one.commands == 1)
         return REWRITTEN if is_output else CHANGED
 
 
 class FileWatch:
-    """`copies` maps each folder that stands in for another to that one. `sources` are known."""
+    """Watches this process from now on.
+
+    `copies` maps each folder that stands in for another to that one. `sources` are the code's own
+    modules, which are not watched, since a unit's key covers them.
+    """
 
     def __init__(self, spec_folder: Path, copies: Mapping[Path, Path], sources: set[Path]) -> None:
         # Whether the folder or the environment was set, other than by importing a module.
-        self.has_moved = False
+        self.has_set_surroundings = False
         self._names, self._copies = InputNames(spec_folder, Path.cwd()), copies
         self._roots = [spec_folder, Path.cwd(), *copies.values()]
-        self._sources, self._started, self._has_programs = sources, time.time(), False
+        self._sources, self._started, self._ran_programs = sources, time.time(), False
         self._inputs: dict[Path, _Input] = {}
         self._written: dict[Path, str] = {}
         places = [*_SYSTEM, sysconfig.get_path("stdlib"), sysconfig.get_path("scripts")]
         places += [str(Path(__file__).parents[2]), *map(str, Path.home().glob(".*"))]
         # A project may itself lie in such a place.
         self._ignored = tuple(f"{p}{os.sep}" for p in places if not spec_folder.is_relative_to(p))
-        sys.addaudithook(self._hear)
+        sys.addaudithook(self._on_audit_event)
         # Arrow opens files without Python, also for pandas, and Parquet is our users' own format.
         pq.read_table = self._noting(pq.read_table)
 
-    def sightings(self) -> Sightings:
-        """All inputs so far, since a module may keep what it read, and the latest outputs."""
+    def events(self) -> FileEvents:
+        """Return the latest outputs, and all inputs so far, since a module may cache them."""
         for one in list(self._inputs.values()):
-            one.look()
-            if not one.is_unchanged and (one.is_updated or one.is_tentative):
+            one.refresh()
+            if not one.is_unchanged and (one.is_updated or one.may_be_copy):
                 self._write(one.path, one.name)
         written, self._written = self._written, {}
         stamps = ((name, stamp_of(path)) for path, name in list(written.items()))
-        outputs = {name: stamp.modified for name, stamp in stamps if stamp}
-        return Sightings(list(self._inputs.values()), outputs, self._has_programs)
+        outputs = {name: stamp.mtime for name, stamp in stamps if stamp}
+        return FileEvents(list(self._inputs.values()), outputs, self._ran_programs)
 
-    def _hear(self, event: str, arguments: tuple[Any, ...]) -> None:
+    def _on_audit_event(self, event: str, arguments: tuple[Any, ...]) -> None:
         if event == "open":
             self._note_open(*arguments)
         elif event in _CHANGES:
@@ -147,7 +152,7 @@ class FileWatch:
             self._note_command(arguments[0], None)
         elif event in ("os.chdir", "os.putenv", "os.unsetenv"):
             files = (frame.f_code.co_filename for frame, _ in walk_stack(sys._getframe()))
-            self.has_moved |= not any(file.startswith(_IMPORTING) for file in files)
+            self.has_set_surroundings |= not any(file.startswith(_IMPORTING) for file in files)
 
     def _noting(self, read: Callable[..., Any]) -> Callable[..., Any]:
         @wraps(read)
@@ -171,7 +176,7 @@ class FileWatch:
 
     def _note_command(self, command: Any, folder: Any) -> None:
         """A program's script, and the files on its command line, are inputs too."""
-        self._has_programs = True
+        self._ran_programs = True
         with suppress(TypeError, ValueError, OSError):
             given: Iterable[Any] = command if isinstance(command, list | tuple) else [command]
             lines = list(map(os.fsdecode, given))
@@ -190,7 +195,7 @@ class FileWatch:
                 path = original / path.relative_to(copy) if path.is_relative_to(copy) else path
             if known := self._inputs.get(path):
                 name = known.name
-                known.look()
+                known.refresh()
             elif path in self._written or self._is_ignored(path):
                 return
             else:
@@ -207,9 +212,9 @@ class FileWatch:
         if stamp is None:
             if use == "list" or not any(map(path.is_relative_to, self._roots)):
                 return None
-        elif self._is_recent(stamp.modified):
+        elif self._is_recent(stamp.mtime):
             return None
-        one.is_tentative = bool(stamp and self._is_recent(stamp.entered))
+        one.may_be_copy = bool(stamp and self._is_recent(stamp.ctime))
         return self._inputs.setdefault(path, one)
 
     def _write(self, path: Path, name: str) -> None:
@@ -233,5 +238,5 @@ class FileWatch:
 
 
 def _is_same(one: Stamp, other: Stamp) -> bool:
-    """New rights or another link change no content."""
+    """Compare without the ctime, which new rights or another link change too."""
     return (one and one[:3]) == (other and other[:3])

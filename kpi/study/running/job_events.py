@@ -1,4 +1,4 @@
-"""What a job tells its study while it runs: that a run begins, and what it logs."""
+"""What a job tells its study while it runs: that a step begins, and what it logs."""
 
 import logging
 import threading
@@ -28,8 +28,9 @@ def sending_events(send: Send) -> Iterator[None]:
         logging.getLogger().removeHandler(forwarder)
 
 
-def announce(seed: int) -> None:
-    _send.get()({"seed": seed})
+def announce(step: int) -> None:
+    """Tell the study that a step begins, such as the run of a seed."""
+    _send.get()({"step": step})
 
 
 class _LogForwarder(logging.Handler):

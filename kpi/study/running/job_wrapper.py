@@ -11,21 +11,21 @@ from typing import Any
 import dask.config
 from distributed import Worker, get_worker
 
-from kpi.study.planning.plugin_code import OwnCode
+from kpi.study.planning.plugin_code import UserCode
 from kpi.study.running.file_watch import FileUse
 from kpi.study.running.job_events import sending_events
-from kpi.study.running.own_process import Limits, call_in_own_process, end_processes
+from kpi.study.running.own_process import Limits, call_in_user_process, end_processes
 from kpi.study.running.process_guard import guard_this_process
 
 
 @dataclass(frozen=True)
-class JobSetting:
-    # Under which a study hears from its jobs.
+class JobContext:
+    # The topic of the job's events, and its number in them.
     topic: str
+    number: int | None
     # Only jobs of the same pool share a process.
     pool: str
-    number: int | None
-    own: OwnCode | None
+    code: UserCode | None
 
 
 @dataclass(frozen=True)
@@ -36,22 +36,22 @@ class Done:
     files: FileUse = field(default_factory=FileUse)
 
 
-def run_job(setting: JobSetting, function: Callable[..., Any], *arguments: Any) -> Done:
+def run_job(context: JobContext, function: Callable[..., Any], *arguments: Any) -> Done:
     """An argument may be an earlier job's `Done`. This job then depends on its files too."""
     worker = get_worker()
 
     def send(event: dict[str, Any]) -> None:
-        origin = {"job": setting.number, "address": worker.address, "worker": str(worker.name)}
-        worker.log_event(setting.topic, origin | event)
+        origin = {"job": context.number, "address": worker.address, "worker": str(worker.name)}
+        worker.log_event(context.topic, origin | event)
 
-    send({"seed": None})
+    send({"step": None})
     earlier = [one.files for one in arguments if isinstance(one, Done)]
     work = partial(function, *(one.value if isinstance(one, Done) else one for one in arguments))
-    if setting.own is None:
+    if context.code is None:
         with sending_events(send):
             return Done(work())
     guard_this_process()
-    value, files = call_in_own_process(setting.pool, setting.own, work, send, _limits(worker))
+    value, files = call_in_user_process(context.pool, context.code, work, send, _limits(worker))
     return Done(value, reduce(or_, earlier, files))
 
 

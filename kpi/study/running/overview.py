@@ -11,19 +11,19 @@ _MOST_ROWS = 100
 
 
 def slowest_units(study: Study) -> Rows:
-    """By the measured time of a run. A job that has outlasted that counts with its own time."""
-    seconds = {key: pace.measured or 0.0 for key, pace in study.progress.paces.items()}
-    for job in study.workers.running:
+    """Rank by a run's measured time, or by that of a job under way if it is longer."""
+    seconds = {key: work.measured or 0.0 for key, work in study.progress.units.items()}
+    for job in study.running:
         seconds[job.unit.key] = max(seconds[job.unit.key], job.spent + job.seconds)
     slowest = sorted(filter(seconds.get, seconds), key=seconds.__getitem__, reverse=True)
     return [
         {
-            "unit": pace.unit.describe(),
+            "unit": work.unit.describe(),
             "each takes": duration(seconds[key]) if seconds[key] >= 10 else f"{seconds[key]:.2g} s",
-            "left": f"{pace.left:,} of {len(pace.seeds):,}",
+            "left": f"{work.left:,} of {len(work.seeds):,}",
         }
         for key in slowest[:_MOST_SLOW_UNITS]
-        for pace in [study.progress.paces[key]]
+        for work in [study.progress.units[key]]
     ]
 
 
@@ -41,7 +41,7 @@ def workers_at_work(study: Study) -> Rows:
             "GPU": study.gpus.get(address) or "none",
             "CPU": f"{worker['metrics'].get('cpu', 0):.0f}%",
             "memory": f"{worker['metrics'].get('memory', 0) / 1e6:,.0f} MB",
-            "doing": job.unit.describe(job.seeds) if (job := jobs.get(address)) else _state(worker),
+            "doing": job.name if (job := jobs.get(address)) else _state(worker),
         }
         for address, worker in list(study.workers.health.workers.items())[:_MOST_ROWS]
     ]

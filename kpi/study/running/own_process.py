@@ -1,4 +1,4 @@
-"""A user's code runs in processes of its own, one for each problem or part and its parameters.
+"""A user's code runs in processes of its own, one for each plug-in and its parameters.
 
 So its folder, its environment, its modules and a crash of it affect no other work, also on a
 worker with many threads, and the files that a process reads are those of its results.
@@ -29,42 +29,43 @@ from tblib import pickling_support
 from kpi.errors import RunError
 from kpi.interrupts import leave_ctrl_c_to_the_command, starting_workers
 from kpi.plugins import load_plugin, surroundings
+from kpi.study.errors import ProcessFailed
 from kpi.study.jobs import Batch
-from kpi.study.planning.plugin_code import OwnCode, install
-from kpi.study.running.file_watch import FileUse, FileWatch, Sightings
+from kpi.study.planning.plugin_code import UserCode, install
+from kpi.study.running.file_watch import FileEvents, FileUse, FileWatch
 from kpi.study.running.job_events import Send, sending_events
 from kpi.study.running.process_guard import end_programs, marked_environment
 
-_IDLE_FOR_EACH_THREAD = 3
-_SECONDS_BETWEEN_LOOKS = 1.0
+_MOST_IDLE_A_THREAD = 3
+_POLL_SECONDS = 1.0
 _SECONDS_TO_END = 4.0
 
 
 @dataclass(frozen=True)
 class Limits:
-    """Those of the worker. Dask does not count the memory of the processes that it starts."""
+    """A worker's limits. Dask itself does not count the memory of the processes started here."""
 
     threads: int = 1
     idle_bytes: float = inf
     busy_bytes: float = inf
 
 
-class OwnError(Exception):
+class PickledError(Exception):
     """What a user's code raised, still pickled, so that the worker need not import its module."""
 
     def original(self) -> BaseException:
-        pickled, summary, story = self.args
+        pickled, summary, traceback = self.args
         with suppress(Exception):
             error: BaseException = cloudpickle.loads(pickled)
             return error
         stand_in = RunError(summary)
-        stand_in.add_note(story)
+        stand_in.add_note(traceback)
         return stand_in
 
 
 class _Process:
-    def __init__(self, pool: str, own: OwnCode) -> None:
-        self.pool, self.own, self.is_reusable = pool, own, True
+    def __init__(self, pool: str, code: UserCode) -> None:
+        self.pool, self.code, self.is_reusable = pool, code, True
         self._programs: list[psutil.Process] = []
         # A fork of a server that has imported kpi starts in a fraction of the time.
         has_server = "forkserver" in multiprocessing.get_all_start_methods()
@@ -72,13 +73,13 @@ class _Process:
         if has_server:
             context.set_forkserver_preload(["kpi.study.running.preload"])
         self._mark, environment = marked_environment(uuid4().hex)
-        self._pipe, far_end = context.Pipe()
+        self._pipe, child_pipe = context.Pipe()
         self._process = context.Process(
-            target=_serve, args=(far_end, own, environment), daemon=True
+            target=_serve, args=(child_pipe, code, environment), daemon=True
         )
         # Dask's workers are daemons, and Python lets those start no process.
         multiprocessing.current_process().daemon = False
-        with starting_workers(), far_end:
+        with starting_workers(), child_pipe:
             self._process.start()
 
     def call(self, work: Callable[[], Any], send: Send, most_bytes: float) -> tuple[Any, FileUse]:
@@ -86,19 +87,21 @@ class _Process:
         with suppress(EOFError, OSError):
             self._pipe.send_bytes(cloudpickle.dumps(work))
             # A program that it forked may hold the pipe open for longer than it lives.
-            while self._pipe.poll(_SECONDS_BETWEEN_LOOKS) or self._process.is_alive():
+            while self._pipe.poll(_POLL_SECONDS) or self._process.is_alive():
                 if not self._pipe.poll():
                     if self.memory > most_bytes:
-                        raise RunError(f"it took over {most_bytes / 1e6:,.0f} MB of its worker")
+                        raise ProcessFailed(
+                            f"it took over {most_bytes / 1e6:,.0f} MB of its worker"
+                        )
                 elif isinstance(message := self._pipe.recv(), dict):
                     send(message)
-                elif isinstance(message, OwnError):
+                elif isinstance(message, PickledError):
                     raise message
                 else:
-                    value, sightings, self.is_reusable = message
-                    return value, sightings.use()
+                    value, events, self.is_reusable = message
+                    return value, events.use()
         self._process.join(_SECONDS_TO_END)
-        raise RunError(f"it crashed its process ({_cause(self._process.exitcode)})")
+        raise ProcessFailed(f"it crashed its process ({_cause(self._process.exitcode)})")
 
     @property
     def memory(self) -> int:
@@ -120,7 +123,7 @@ class _Process:
         with suppress(EOFError, OSError):
             self._pipe.send_bytes(b"")
             if self._pipe.poll(_SECONDS_TO_END) and isinstance(
-                last := self._pipe.recv(), Sightings
+                last := self._pipe.recv(), FileEvents
             ):
                 _written_at_exit[self.pool] |= last.written
         self._pipe.close()
@@ -129,7 +132,7 @@ class _Process:
         end_programs(self._mark, self._programs)
 
     def _note_programs(self) -> None:
-        """Its forks do not show its mark."""
+        """Remember its children, since those that it forked do not show its mark."""
         with suppress(psutil.Error):
             if self.is_alive:
                 self._programs += psutil.Process(self._process.pid).children(recursive=True)
@@ -144,17 +147,17 @@ _ended_pools: set[str] = set()
 _written_at_exit: dict[str, dict[str, float]] = defaultdict(dict)
 
 
-def call_in_own_process(
-    pool: str, own: OwnCode, work: Callable[[], Any], send: Send, limits: Limits
+def call_in_user_process(
+    pool: str, code: UserCode, work: Callable[[], Any], send: Send, limits: Limits
 ) -> tuple[Any, FileUse]:
     """Return the work's result and the files that its process has used. Events go to `send`."""
     with _lock:
         if pool in _ended_pools:
             raise RunError("its study has ended")
-        fitting = (one for one in _idle if (one.pool, one.own) == (pool, own) and one.is_alive)
+        fitting = (one for one in _idle if (one.pool, one.code) == (pool, code) and one.is_alive)
         if process := next(fitting, None):
             _idle.remove(process)
-        _busy.add(process := process or _Process(pool, own))
+        _busy.add(process := process or _Process(pool, code))
     try:
         return process.call(work, send, limits.busy_bytes)
     finally:
@@ -182,7 +185,7 @@ def _put_back(process: _Process, limits: Limits) -> None:
             _idle.append(process)
         else:
             surplus.append(process)
-        while len(_idle) > _IDLE_FOR_EACH_THREAD * limits.threads or (
+        while len(_idle) > _MOST_IDLE_A_THREAD * limits.threads or (
             sum(one.memory for one in _idle) > limits.idle_bytes
         ):
             surplus.append(_idle.pop(0))
@@ -196,47 +199,49 @@ def _cause(status: int | None) -> str:
     return f"exit status {status}"
 
 
-def _serve(pipe: Connection, own: OwnCode, environment: dict[str, str]) -> None:
-    """The life of such a process. One that has changed its folder or environment gets no more."""
+def _serve(pipe: Connection, code: UserCode, environment: dict[str, str]) -> None:
+    """Do the jobs that come down the pipe, and say after each whether this process is reusable."""
     leave_ctrl_c_to_the_command()
     os.set_inheritable(pipe.fileno(), False)
     multiprocessing.current_process().daemon = False
     multiprocessing.set_start_method("spawn", force=True)  # As on a Dask worker.
     os.environ.clear()
     os.environ.update(environment)
-    sources = {Path(code.root, file) for code in own.code for file in code.files}
-    watch, as_imported = FileWatch(own.spec_folder, install(own), sources), None
+    sources = {Path(modules.root, file) for modules in code.modules for file in modules.files}
+    watch, as_imported = FileWatch(code.spec_folder, install(code), sources), None
     with suppress(EOFError, OSError):
         while work := pipe.recv_bytes():
             try:
                 with sending_events(pipe.send):
-                    for name in own.names:
+                    for name in code.names:
                         load_plugin(name)
                     as_imported = as_imported or surroundings()
                     value = cloudpickle.loads(work)()
                 # Every job of runs builds its problem anew, and that may set the same again.
                 differs = (
-                    value.has_moved if isinstance(value, Batch) else surroundings() != as_imported
+                    value.changed_surroundings
+                    if isinstance(value, Batch)
+                    else surroundings() != as_imported
                 )
-                is_reusable = not (watch.has_moved and differs)
+                is_reusable = not (watch.has_set_surroundings and differs)
                 if is_reusable and as_imported[0]:
                     os.chdir(as_imported[0])
-                watch.has_moved = False
-                pipe.send((value, watch.sightings(), is_reusable))
+                watch.has_set_surroundings = False
+                pipe.send((value, watch.events(), is_reusable))
             except BaseException as error:
-                pipe.send(_packed(error))
+                pipe.send(_pickled(error))
     atexit._run_exitfuncs()
     for stream in (sys.stdout, sys.stderr):
         with suppress(OSError, ValueError, AttributeError):
             stream.flush()
     with suppress(OSError):
-        pipe.send(watch.sightings())
+        pipe.send(watch.events())
 
 
-def _packed(error: BaseException) -> OwnError:
+def _pickled(error: BaseException) -> PickledError:
     summary, pickled = f"{type(error).__name__}: {error}", b""
     if isinstance(error, Exception):  # SystemExit must not end the command.
         with suppress(Exception):
             pickling_support.install(error)
             pickled = cloudpickle.dumps(error)
-    return OwnError(pickled, summary, "".join(format_exception(error)))
+    return PickledError(pickled, summary, "".join(format_exception(error)))

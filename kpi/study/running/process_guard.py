@@ -15,7 +15,7 @@ import psutil
 
 # Every program that a worker starts inherits this variable, even one that detaches itself.
 _MARK = "KPI_STARTED_BY"
-_SECONDS_BETWEEN_LOOKS = 5
+_POLL_SECONDS = 5
 _SECONDS_TO_END = 2
 
 
@@ -35,7 +35,7 @@ def guard_this_process() -> "subprocess.Popen[bytes]":
 
 
 def marked_environment(name: str) -> tuple[str, dict[str, str]]:
-    """A mark of its own for a process that this one starts, and an environment that has it."""
+    """Return a mark for a process that this one starts, and an environment that has it."""
     mark = f"{os.environ.get(_MARK, '')}/{name}"
     return mark, {**os.environ, _MARK: mark}
 
@@ -68,7 +68,7 @@ def _guard(worker: psutil.Process, mark: str) -> None:
     with suppress(psutil.Error):
         while closed.is_alive() and worker.status() != psutil.STATUS_ZOMBIE:
             seen = {p for p in seen if p.is_running()} | set(worker.children(recursive=True))
-            closed.join(_SECONDS_BETWEEN_LOOKS)
+            closed.join(_POLL_SECONDS)
     end_programs(mark, seen)
 
 

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 
-from kpi.store.units import Unit
+from kpi.store.units import EvolutionUnit, Unit
 from kpi.study.planning.cost_estimate import duration, is_predictable, seconds_a_seed
 from kpi.study.planning.plan import Plan
 
@@ -14,14 +14,14 @@ _FEW_RUNS = 4
 
 
 @dataclass
-class Pace:
-    """One unit's work in this study. A unit without seeds counts as having one."""
+class UnitProgress:
+    """One unit's work in this study: the seeds that it had to compute, and how many are left."""
 
     unit: Unit
     seeds: list[int]
     left: int
-    # The seconds for each seed, before any is measured.
-    guess: float
+    # The estimated seconds for each seed, then the seeds that were timed and their seconds.
+    estimate: float
     timed: int = 0
     seconds: float = 0.0
     # By seed, the share of a paused run that is done, and its seconds so far.
@@ -36,11 +36,11 @@ class Pace:
 
     @property
     def seconds_each(self) -> float | None:
-        return self.measured or (self.guess if is_predictable(self.unit) else None)
+        return self.measured or (self.estimate if is_predictable(self.unit) else None)
 
     @property
-    def kin(self) -> list[tuple[object, ...]]:
-        """Groups of units that probably miss their guess as this one does, the likeliest first."""
+    def groups(self) -> list[tuple[object, ...]]:
+        """Its groups of similar units, whose estimates err alike. The most similar comes first."""
         kind = self.unit.kind, is_predictable(self.unit)
         return [(*kind, self.unit.instance, None), (*kind, None, self.unit.name), kind]
 
@@ -49,32 +49,32 @@ class Progress:
     """Written by the study's thread, and read by any."""
 
     def __init__(self, plan: Plan, to_do: Callable[[Unit], list[int]]) -> None:
-        self.paces = {
-            unit.key: Pace(unit, seeds, len(seeds), seconds_a_seed(unit, plan))
+        self.units = {
+            unit.key: UnitProgress(unit, seeds, len(seeds), seconds_a_seed(unit, plan))
             for unit in plan.units
             if (seeds := to_do(unit))
         }
-        self.total = sum(pace.left for pace in self.paces.values())
+        self.total = sum(work.left for work in self.units.values())
         self.done = 0
         self.activity = ""
         self._runs_pause = False
 
     def finish(self, unit: Unit, seeds: list[int], seconds: float = 0.0) -> None:
-        pace = self.paces[unit.key]
-        pace.left -= len(seeds)
-        pace.paused.pop(seeds[0], None)
+        work = self.units[unit.key]
+        work.left -= len(seeds)
+        work.paused.pop(seeds[0], None)
         if seconds > 0:
-            pace.seconds, pace.timed = pace.seconds + seconds, pace.timed + len(seeds)
+            work.seconds, work.timed = work.seconds + seconds, work.timed + len(seeds)
         self.done += len(seeds)
         self.activity = ""
 
     def pause(self, unit: Unit, seed: int, share: float, seconds: float) -> None:
-        self.paces[unit.key].paused[seed] = share, seconds
+        self.units[unit.key].paused[seed] = share, seconds
         self._runs_pause = True
 
     def give_up(self, unit: Unit, seed: int) -> None:
-        self.paces[unit.key].left -= 1
-        self.paces[unit.key].paused.pop(seed, None)
+        self.units[unit.key].left -= 1
+        self.units[unit.key].paused.pop(seed, None)
 
     def note(self, unit: Unit, activity: str, share: float, seconds: float) -> None:
         """Say what a sharded search is doing, and the seconds of all threads that it has had."""
@@ -85,29 +85,29 @@ class Progress:
     def describe(
         self, threads: int, running: Sequence[tuple[Unit, int, float]] = ()
     ) -> tuple[float, str]:
-        """The percentage of the work that is done, and a line that says so.
+        """Return the percentage of the work that is done, and a line that says so.
 
         `running` has the unit, the first seed and the seconds so far of each job under way.
         """
         each, is_known = self._seconds_each()
         begun = {
             (key, seed): share * each[key]
-            for key, pace in self.paces.items()
-            for seed, (share, _) in list(pace.paused.items())
+            for key, work in self.units.items()
+            for seed, (share, _) in list(work.paused.items())
         }
         for unit, seed, seconds in running:
             begun[unit.key, seed] = begun.get((unit.key, seed), 0.0) + seconds
         rests = [max(each[key] - seconds, 0.0) for (key, _), seconds in begun.items()]
-        unbegun = {key: pace.left for key, pace in self.paces.items()}
+        not_begun = {key: work.left for key, work in self.units.items()}
         for key, _ in begun:
-            unbegun[key] -= 1
-        waiting = [(each[key], count) for key, count in unbegun.items() if count > 0]
+            not_begun[key] -= 1
+        waiting = [(each[key], count) for key, count in not_begun.items() if count > 0]
 
-        whole = sum(each[key] * len(pace.seeds) for key, pace in self.paces.items())
+        whole = sum(each[key] * len(work.seeds) for key, work in self.units.items())
         left = sum(rests) + sum(seconds * count for seconds, count in waiting)
-        is_over = not any(pace.left for pace in self.paces.values())
+        is_over = not any(work.left for work in self.units.values())
         percent = 100.0 if is_over else min(100 * (1 - left / whole), 99.0) * is_known
-        line = f"{int(percent)}%: {self.done:,} of {self.total:,} units"
+        line = f"{int(percent)}%: {self.done:,} of {self.total:,} results"
         if is_known and threads and not is_over:
             longest = max([*rests, *(seconds for seconds, _ in waiting)], default=0.0)
             seconds = max(left / threads, longest)
@@ -118,19 +118,24 @@ class Progress:
         return percent, f"{line}; {self.activity}" if self.activity else line
 
     def _seconds_each(self) -> tuple[dict[str, float], bool]:
-        """By unit, its own measure or else its kin's, and whether all runs have either."""
-        measured = {key: pace.measured for key, pace in self.paces.items()}
+        """Return each unit's seconds for a seed, and whether all runs' rest on a measurement.
+
+        An estimate is corrected by the factor by which similar units have missed theirs.
+        """
+        measured = {key: work.measured for key, work in self.units.items()}
         sums: dict[tuple[object, ...], list[float]] = defaultdict(lambda: [0.0, 0.0])
-        for key, pace in self.paces.items():
-            for group in pace.kin if measured[key] else ():
+        for key, work in self.units.items():
+            for group in work.groups if measured[key] else ():
                 sums[group][0] += measured[key] or 0.0
-                sums[group][1] += pace.guess
+                sums[group][1] += work.estimate
         each, is_known = {}, bool(sums)
-        for key, pace in self.paces.items():
-            kin = next((sums[group] for group in pace.kin if group in sums), None)
-            each[key] = measured[key] or pace.guess * (kin[0] / kin[1] if kin else 1)
+        for key, work in self.units.items():
+            similar = next((sums[group] for group in work.groups if group in sums), None)
+            each[key] = measured[key] or work.estimate * (similar[0] / similar[1] if similar else 1)
             # Small fronts take too little time to matter, and are never timed.
-            is_known &= kin is not None or not pace.left or pace.unit.kind != "evolution"
+            is_known &= (
+                similar is not None or not work.left or not isinstance(work.unit, EvolutionUnit)
+            )
         return each, is_known
 
 

@@ -11,7 +11,7 @@ from kpi.study.planning.plan import Plan
 from kpi.study.running.cluster_health import ClusterHealth
 from kpi.study.running.job_events import announce
 from kpi.study.running.progress import Progress
-from kpi.study.running.workers import Job
+from kpi.study.running.workers import UnitJob
 
 # A Dask task costs some milliseconds, so short runs go in batches of about this much work.
 _BATCH_SECONDS = 1.0
@@ -27,17 +27,17 @@ class RunQueue:
         self._timeout = (plan.spec.evolution and plan.spec.evolution.timeout) or math.inf
         self._checkpoints: dict[tuple[str, int], jobs.Checkpoint] = {}
         self._begun: deque[tuple[Unit, list[int]]] = deque()
-        self._unbegun: list[tuple[Unit, deque[int]]] = []
+        self._waiting: list[tuple[Unit, deque[int]]] = []
         self._dropped: set[str] = set()
-        self._batches = self._unbegun_batches()
+        self._batches = self._waiting_batches()
 
     def add(self, unit: Unit, seeds: list[int], checkpoints: list[jobs.Checkpoint]) -> None:
         for checkpoint in checkpoints:
             self._pause(unit, checkpoint)
         paused = {checkpoint.seed for checkpoint in checkpoints}
-        self._unbegun.append((unit, deque(seed for seed in seeds if seed not in paused)))
+        self._waiting.append((unit, deque(seed for seed in seeds if seed not in paused)))
 
-    def next_job(self) -> Job | None:
+    def next_job(self) -> UnitJob | None:
         while batch := self._begun.popleft() if self._begun else next(self._batches, None):
             if batch[0].key not in self._dropped:
                 break
@@ -51,12 +51,21 @@ class RunQueue:
             resume=checkpoint.state if checkpoint else None,
             # Turns begin short, so that the speed is soon known.
             seconds=min(max(spent, 3 * self._batch_seconds), _LONGEST_TURN_SECONDS),
-            on_start=announce if self._timeout < math.inf else None,
-            given=self._plan.payload(unit, seeds),
+            on_start=announce if self._timeout < math.inf else lambda seed: None,
+            imported=self._plan.imported_runs(unit, seeds),
         )
-        return Job(unit, seeds, call, batch, self._plan.own_code(unit), self._timeout, spent)
+        return UnitJob(
+            unit.describe(seeds),
+            call,
+            (unit, seeds),
+            code=self._plan.user_code(unit),
+            timeout=self._timeout,
+            spent=spent,
+            unit=unit,
+            seeds=seeds,
+        )
 
-    def advance(self, job: Job, batch: jobs.Batch) -> None:
+    def advance(self, job: UnitJob, batch: jobs.Batch) -> None:
         """Count what the job has done, and queue the rest of its seeds again."""
         unit, rest = job.unit, job.seeds[len(batch.finished) :]
         if batch.finished:
@@ -69,7 +78,7 @@ class RunQueue:
         if rest:
             self._begun.append((unit, rest))
 
-    def retry(self, job: Job, seeds: list[int]) -> None:
+    def retry(self, job: UnitJob, seeds: list[int]) -> None:
         self._begun.extend((job.unit, [seed]) for seed in seeds)
 
     def drop(self, unit: Unit) -> None:
@@ -85,16 +94,16 @@ class RunQueue:
     def _batch_seconds(self) -> float:
         return max(_BATCH_SECONDS, self._cluster.threads / _MOST_JOBS_A_SECOND)
 
-    def _unbegun_batches(self) -> Iterator[tuple[Unit, list[int]]]:
+    def _waiting_batches(self) -> Iterator[tuple[Unit, list[int]]]:
         """One batch of every unit comes first, so that each one's speed is soon known."""
-        for unit, seeds in self._unbegun:
+        for unit, seeds in self._waiting:
             if seeds:
                 yield unit, self._take(unit, seeds)
-        for unit, seeds in self._unbegun:
+        for unit, seeds in self._waiting:
             while seeds:
                 yield unit, self._take(unit, seeds)
 
     def _take(self, unit: Unit, seeds: deque[int]) -> list[int]:
-        expected = self._progress.paces[unit.key].seconds_each
+        expected = self._progress.units[unit.key].seconds_each
         size = max(int(self._batch_seconds / expected), 1) if expected else 1
         return [seeds.popleft() for _ in range(min(size, len(seeds)))]

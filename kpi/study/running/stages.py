@@ -1,39 +1,38 @@
 """A study under way. Each stage computes what the store lacks, so running it again resumes it."""
 
 import logging
-import time
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager, suppress
 from functools import partial
-from typing import Any
 
 import dask.config
 import pyarrow as pa
-from distributed import Future
+from distributed import Future, KilledWorker
 
-from kpi.arrays import Floats
+from kpi.analysis.run_indicators import IndicatorJob
 from kpi.errors import RunError
-from kpi.methods.catalogue import RowMethod
 from kpi.sharded import hardware
 from kpi.sharded.cluster import open_cluster
 from kpi.store.folder import StoreError
-from kpi.store.units import Kind, Unit
+from kpi.store.input_records import Digests
+from kpi.store.lease import Notify
+from kpi.store.units import EvolutionUnit, FrontUnit, IdentificationUnit, SomeUnit, Unit
 from kpi.store.writing import Writer
 from kpi.study import jobs
 from kpi.study.conclusions import conclude
-from kpi.study.errors import RunTimedOut, StudyStopped, UnitsFailed
+from kpi.study.errors import ProcessFailed, RunTimedOut, UnitsFailed
 from kpi.study.planning.input_files import changed_meanwhile, check_declared, present_digests
-from kpi.study.planning.plan import Plan
+from kpi.study.planning.plan import Plan, is_large_front, user_plugins
+from kpi.study.running import large_fronts
 from kpi.study.running.checkpoints import Checkpoints
-from kpi.study.running.failures import TRIES, Failures, listed
+from kpi.study.running.cluster_health import ClusterHealth
+from kpi.study.running.failures import TRIES, Failures, in_words, listed
 from kpi.study.running.inputs import Inputs
-from kpi.study.running.large_fronts import is_large, on_shards
-from kpi.study.running.own_process import OwnError
 from kpi.study.running.progress import Progress
 from kpi.study.running.run_queue import RunQueue
 from kpi.study.running.store_buffer import StoreBuffer
-from kpi.study.running.workers import Job, Log, Notify, Workers
+from kpi.study.running.workers import Job, Log, UnitJob, Workers
 from kpi.wording import quote_all
 
 # By default each Dask process checks on itself 60 times a second, and the runs pay for that.
@@ -42,266 +41,6 @@ _SLOW_CHECKS = {
     "distributed.admin.system-monitor.interval": "2s",
     "distributed.worker.memory.monitor-interval": "500ms",
 }
-
-
-class Study:
-    """A stage in which units fail finishes the others, and then raises `UnitsFailed`."""
-
-    def __init__(
-        self, plan: Plan, store: Writer, workers: Workers, log: Log, notify: Notify
-    ) -> None:
-        self.plan, self.store, self.workers = plan, store, workers
-        self._failures, self._inputs = Failures(store, log), Inputs(plan, store, notify)
-        self._inputs.review(self._look)
-        # By the unit's key, the files that one of its jobs found otherwise than the others did.
-        self._unsettled: dict[str, list[str]] = {}
-        self.progress = Progress(plan, self._seeds_to_do)
-        self._log, self._notify = log, notify
-        self._checkpoints = Checkpoints(store.folder, notify)
-        self._front_units = {unit.instance: unit for unit in plan.units if unit.kind == "front"}
-        self._loaded_fronts: dict[str, Future] = {}
-        self.hardware = hardware.describe(workers.client)
-        self.gpus = {worker.address: worker.gpu for worker in hardware.workers_of(workers.client)}
-        large = any(is_large(self._front_units[u.instance]) for u in self._to_do("identification"))
-        if warning := hardware.idle_gpus(workers.client, large):
-            notify(warning)
-
-    def generate_fronts(self) -> None:
-        """Store each instance's front and true knees. The front stays on its worker."""
-        self._complete(["front"])
-
-    def search(self) -> None:
-        """Find each method's knees on each front."""
-        self._complete(["front", "identification"])
-
-    def evolve(self) -> None:
-        """Run each algorithm's seeds on each instance."""
-        self._complete(["front", "identification", "evolution"])
-
-    def compare(self) -> None:
-        """Judge the runs, and test the algorithms against each other."""
-        self.progress.activity = "comparing"
-        try:
-            check_declared(self.plan.spec.folder, self.plan.spec.inputs or [], self.plan.inputs)
-            work = partial(conclude, self.plan, self.store)
-            self.workers.wait_for(work)
-        except RunError:
-            # The study ends with this error, and would never name its failed units.
-            if failures := self.failures():
-                self._notify(listed(failures))
-            raise
-
-    def status(self) -> tuple[float, str]:
-        """The percentage of the work that is done, and a line that says so."""
-        running = [(job.unit, job.seeds[0], job.seconds) for job in self.workers.running]
-        return self.progress.describe(self.workers.health.threads, running)
-
-    def failures(self, kind: Kind | None = None) -> dict[str, BaseException]:
-        """The error of each unit that has one and is not done, by the unit in words."""
-        return self._failures.by_unit(kind)
-
-    def raise_failures(self, kind: Kind | None = None) -> None:
-        if failures := self.failures(kind):
-            raise UnitsFailed(
-                f"{listed(failures)}\nThe others are in {self.store}. `kpi ui` has the "
-                "tracebacks, and the same command tries again."
-            ) from next(iter(failures.values()))
-
-    def close(self) -> None:
-        written = self.workers.end_own_processes()
-        self.workers.health.finish_restarts()
-        with suppress(StoreError):  # The store may be what ended the study.
-            self._inputs.add_outputs(written)
-            self._inputs.keep_outputs()
-
-    def _complete(self, kinds: list[Kind]) -> None:
-        """Compute the last kind of unit. If a file changes meanwhile, the others may be due too."""
-        due = kinds[-1:]
-        for _ in range(TRIES):
-            self._unsettled.clear()
-            for kind in due:
-                if kind == "evolution":
-                    self._run_seeds()
-                else:
-                    self._on_fronts(kind)
-            if not (self._unsettled or self._inputs.are_outdated(self._look)):
-                break
-            # They may hold what the files were.
-            self._inputs.add_outputs(self.workers.end_own_processes())
-            self._inputs.review(self._look)
-            self._loaded_fronts.clear()
-            self.progress, due = Progress(self.plan, self._seeds_to_do), kinds
-        else:
-            for unit in (unit for kind in kinds for unit in self._to_do(kind)):
-                files = quote_all(self._unsettled.get(unit.key, [])) or "a file that it reads"
-                error = RunError(f"{files} keeps changing, or differs between the workers")
-                for seed in self._seeds_to_do(unit):
-                    self._may_retry(unit, seed, error, is_final=True)
-        self.raise_failures(kinds[-1])
-
-    def _look(self, names: list[str]) -> dict[str, str]:
-        """The inputs' digests, as the workers see them."""
-        seen = self.workers.keep(None, partial(present_digests, self.plan.spec.folder, names))
-        return dict(self.workers.wait_for(seen.result).value)
-
-    def _is_sound(self, job: Job) -> bool:
-        """Whether a result is of the same files as its unit's others. If not, the unit waits."""
-        if job.own and (differing := self._inputs.add(job.unit, job.files)):
-            self._unsettled[job.unit.key] = differing
-        return job.unit.key not in self._unsettled
-
-    def _seeds_to_do(self, unit: Unit) -> list[int]:
-        return [s for s in self.store.to_do(unit) if not self._failures.is_given_up(unit, s)]
-
-    def _to_do(self, kind: Kind) -> list[Unit]:
-        return [unit for unit in self.plan.units if unit.kind == kind and self._seeds_to_do(unit)]
-
-    def _run_seeds(self) -> None:
-        runs = RunQueue(self.plan, self.progress, self.workers.health)
-        for unit in self._to_do("evolution"):
-            seeds = self._seeds_to_do(unit)
-            runs.add(unit, seeds, self._checkpoints.load(unit, seeds))
-        with StoreBuffer(self.store, self._checkpoints, self.workers.stop) as buffer:
-            for job, outcome in self.workers.run(runs.next_job):
-                if isinstance(outcome, BaseException):
-                    runs.retry(job, self._seeds_to_retry(job, outcome))
-                    continue
-                if not self._is_sound(job):
-                    runs.drop(job.unit)
-                    continue
-                buffer.add(job.unit, outcome.finished, outcome.tables)
-                if outcome.paused:
-                    buffer.pause(job.unit, outcome.paused)
-                    # A long run may outlast many wall times, each of which ends its process.
-                    self._failures.forgive(job.unit, outcome.paused.seed)
-                runs.advance(job, outcome)
-                self._log_if_done(job)
-
-    def _submit_own(self, name: str, job: Callable[[], pa.Table]) -> Callable[[], pa.Table]:
-        future = self.workers.keep(self.plan.own_code(name), job)
-
-        def rows() -> pa.Table:
-            try:
-                done = future.result()
-            except OwnError as error:
-                raise error.original() from None
-            except RunError as error:
-                raise RunError(f'The indicator "{name}" failed: {error}.') from None
-            if differing := self._inputs.add(name, done.files):
-                raise changed_meanwhile(differing)
-            return done.value
-
-        return rows
-
-    def _own_method(self, unit: Unit) -> RowMethod:
-        """A large front's rows are gathered here, so that is where the method's process is."""
-
-        def method(z: Floats, count: int | None) -> Any:
-            own = self.plan.own_code(unit)
-            assert own is not None
-            rows, files = self.workers.call_here(own, partial(jobs.call_own_method, unit, z, count))
-            self._inputs.add(unit, files)
-            return rows
-
-        method.__name__ = unit.part
-        return method
-
-    def _on_fronts(self, kind: Kind) -> None:
-        function = jobs.describe_front if kind == "front" else jobs.identify
-        units = self._to_do(kind)
-        large = [unit for unit in units if is_large(self._front_units[unit.instance])]
-        waiting = deque(unit for unit in units if not is_large(self._front_units[unit.instance]))
-
-        def next_job() -> Job | None:
-            if not waiting:
-                return None
-            unit = waiting.popleft()
-            arguments = unit, self._front(unit.instance)
-            return Job(unit, [1], function, arguments, self.plan.own_code(unit))
-
-        with StoreBuffer(self.store, self._checkpoints, self.workers.stop) as buffer:
-            for job, outcome in self.workers.run(next_job):
-                if isinstance(outcome, BaseException):
-                    if self._may_retry(job.unit, 1, outcome):
-                        waiting.append(job.unit)
-                elif self._is_sound(job):
-                    self.progress.finish(job.unit, [1], _own_seconds(outcome))
-                    buffer.add(job.unit, [1], outcome)
-                    self._log_if_done(job)
-        for instance in self._loaded_fronts.keys() - {
-            unit.instance for unit in self._to_do("identification") if kind == "front"
-        }:
-            del self._loaded_fronts[instance]
-        for instance in dict.fromkeys(unit.instance for unit in large):
-            self._on_shards([unit for unit in large if unit.instance == instance])
-
-    def _front(self, instance: str) -> Future:
-        loaded = self._loaded_fronts.get(instance)
-        if loaded is None or loaded.status in ("error", "cancelled"):
-            given = self.plan.given_fronts.get(instance), self.plan.given_knees.get(instance)
-            unit = self._front_units[instance]
-            loaded = self.workers.keep(self.plan.own_code(unit), jobs.load_front, unit, *given)
-        self._loaded_fronts[instance] = loaded
-        return loaded
-
-    def _on_shards(self, units: list[Unit]) -> None:
-        front = self._front_units[units[0].instance]
-        knees = jobs.true_knees(front, self.plan.given_knees.get(front.instance))
-        self._log(logging.INFO, f"{front.instance}: {front.settings['points']:,} rows, in shards")
-        started = time.monotonic()
-
-        def thread_seconds() -> float:
-            return (time.monotonic() - started) * self.workers.health.threads
-
-        def report(unit: Unit, activity: str, share: float) -> None:
-            self.progress.note(unit, activity, share, thread_seconds())
-
-        while units:
-            try:
-                on_gpus = self.workers.wait_for(partial(hardware.has_gpus, self.workers.client))
-                results = on_shards(
-                    front,
-                    list(units),
-                    knees,
-                    self.workers.client,
-                    on_gpus,
-                    report,
-                    self._own_method,
-                )
-                while result := self.workers.wait_for(partial(next, results, None), on_gpus):
-                    self.store.add(result[0], [1], result[1])
-                    self.progress.finish(result[0], [1], thread_seconds())
-                    started = time.monotonic()
-                    units.remove(result[0])
-            except (StudyStopped, StoreError):
-                raise
-            except Exception as error:
-                if not self._may_retry(units[0], 1, error):
-                    units.pop(0)
-
-    def _seeds_to_retry(self, job: Job, error: BaseException) -> list[int]:
-        """A failure counts against one seed. If it is not known which, all go again, each alone."""
-        culprit = job.seeds[0] if len(job.seeds) == 1 else None
-        if isinstance(error, RunTimedOut):
-            culprit = job.seed
-            self._notify(f"{job.unit.describe([culprit or 1])}: {error}.")
-        return [s for s in job.seeds if s != culprit or self._may_retry(job.unit, s, error)]
-
-    def _may_retry(
-        self, unit: Unit, seed: int, error: BaseException, is_final: bool = False
-    ) -> bool:
-        if not (may_retry := self._failures.count(unit, seed, error, is_final)):
-            self.progress.give_up(unit, seed)
-        return may_retry
-
-    def _log_if_done(self, job: Job) -> None:
-        if (pace := self.progress.paces[job.unit.key]).left == 0:
-            self._log(logging.INFO, f"{job.unit.describe(pace.seeds)} took {pace.seconds:.2f} s.")
-
-
-def _own_seconds(tables: jobs.Tables) -> float:
-    """A search's time, without the compiling that a worker's first jobs include."""
-    return tables["identification"]["seconds"][0].as_py() if "identification" in tables else 0.0
 
 
 @contextmanager
@@ -313,10 +52,260 @@ def open_study(
     log: Log,
     notify: Notify,
     dashboard: bool = False,
-) -> Iterator[Study]:
+) -> Iterator["Study"]:
     with (
         dask.config.set(_SLOW_CHECKS),
         open_cluster(cluster, workers, dashboard=dashboard) as client,
-        closing(Study(plan, store, Workers(client, log, notify), log, notify)) as study,
     ):
-        yield study
+        on_cluster = Workers(client, ClusterHealth(client, notify), log)
+        with closing(Study(plan, store, on_cluster, log, notify)) as study:
+            yield study
+
+
+class Study:
+    """The stages of a study. One in which units fail finishes the others, and raises `UnitsFailed`.
+
+    Every result takes one road: `workers` runs its job, `_is_sound` checks the files that it was
+    made from, and a `StoreBuffer` stores it.
+    """
+
+    def __init__(
+        self, plan: Plan, store: Writer, workers: Workers, log: Log, notify: Notify
+    ) -> None:
+        self.plan, self.store, self.workers = plan, store, workers
+        self._log, self._notify = log, notify
+        self._failures, self._inputs = Failures(store, log), Inputs(plan, store, notify)
+        self._inputs.review(self._present_digests())
+        # By the unit's key, the files that one of its jobs found otherwise than the others did.
+        self._unsettled: dict[str, list[str]] = {}
+        self.progress = Progress(plan, self._seeds_to_do)
+        self._checkpoints = Checkpoints(store.folder, notify)
+        self._front_units = {unit.instance: unit for unit in plan.units_of(FrontUnit)}
+        # By instance, the fronts that are on the workers.
+        self._loaded_fronts: dict[str, Future] = {}
+        self.hardware = hardware.describe(workers.client)
+        self.gpus = {worker.address: worker.gpu for worker in hardware.workers_of(workers.client)}
+        has_large_fronts = any(map(is_large_front, self._to_do(IdentificationUnit)))
+        if warning := hardware.idle_gpus(workers.client, has_large_fronts):
+            notify(warning)
+
+    def generate_fronts(self) -> None:
+        """Store each instance's front and true knees."""
+        self._complete(FrontUnit)
+
+    def search(self) -> None:
+        """Find each method's knees on each front."""
+        self._complete(FrontUnit, IdentificationUnit)
+
+    def evolve(self) -> None:
+        """Run each algorithm's seeds on each instance."""
+        self._complete(FrontUnit, IdentificationUnit, EvolutionUnit)
+
+    def compare(self) -> None:
+        """Judge the runs, and test the algorithms against each other."""
+        self.progress.activity = "comparing"
+        try:
+            self._check_declared_inputs()
+            conclude(self.plan, self.store, self._compute_indicators)
+        except RunError:
+            # The study ends with this error, and would never name its failed units.
+            if failures := self.failures():
+                self._notify(listed(failures))
+            raise
+
+    def status(self) -> tuple[float, str]:
+        """Return the percentage of the work that is done, and a line that says so."""
+        running = [(job.unit, job.seeds[0], job.seconds) for job in self.running]
+        return self.progress.describe(self.workers.health.threads, running)
+
+    @property
+    def running(self) -> list[UnitJob]:
+        return [job for job in self.workers.running if isinstance(job, UnitJob)]
+
+    def failures(self, kind: type[Unit] = Unit) -> dict[str, BaseException]:
+        """Return the error of each unit that has one and is not done, by the unit in words."""
+        return self._failures.by_unit(kind)
+
+    def raise_failures(self, kind: type[Unit] = Unit) -> None:
+        if failures := self.failures(kind):
+            raise UnitsFailed(
+                f"{listed(failures)}\nThe others are in {self.store}. `kpi ui` has the "
+                "tracebacks, and the same command tries again."
+            ) from next(iter(failures.values()))
+
+    def close(self) -> None:
+        written = self.workers.end_user_processes()
+        self.workers.health.finish_restarts()
+        with suppress(StoreError):  # The store may be what ended the study.
+            self._inputs.add_outputs(written)
+            self._inputs.keep_outputs()
+
+    def _complete(self, *kinds: type[Unit]) -> None:
+        """Compute the last kind of unit. If a file changes meanwhile, the others may be due too."""
+        compute = {
+            FrontUnit: self._compute_fronts,
+            IdentificationUnit: self._compute_knees,
+            EvolutionUnit: self._compute_runs,
+        }
+        due = kinds[-1:]
+        for _ in range(TRIES):
+            self._unsettled.clear()
+            with StoreBuffer(
+                self.store, self._checkpoints, self._check_declared_inputs, self.workers.stop
+            ) as buffer:
+                for kind in due:
+                    compute[kind](buffer)
+            present = self._present_digests()
+            if not (self._unsettled or self._inputs.are_outdated(present)):
+                break
+            # The processes and the loaded fronts may hold what the files were.
+            self._inputs.add_outputs(self.workers.end_user_processes())
+            self._loaded_fronts.clear()
+            self._inputs.review(present)
+            self.progress, due = Progress(self.plan, self._seeds_to_do), kinds
+        else:
+            for unit in (unit for kind in kinds for unit in self._to_do(kind)):
+                files = quote_all(self._unsettled.get(unit.key, [])) or "a file that it reads"
+                error = RunError(f"{files} keeps changing, or differs between the workers")
+                for seed in self._seeds_to_do(unit):
+                    self._may_retry(unit, seed, error, is_final=True)
+        self.raise_failures(kinds[-1])
+
+    def _compute_fronts(self, buffer: StoreBuffer) -> None:
+        self._compute_on_fronts(self._to_do(FrontUnit), buffer)
+        to_search = {unit.instance for unit in self._to_do(IdentificationUnit)}
+        for instance in self._loaded_fronts.keys() - to_search:
+            del self._loaded_fronts[instance]
+
+    def _compute_knees(self, buffer: StoreBuffer) -> None:
+        units = self._to_do(IdentificationUnit)
+        self._compute_on_fronts([unit for unit in units if not is_large_front(unit)], buffer)
+        self._loaded_fronts.clear()
+        for unit in filter(is_large_front, units):  # Each takes the whole cluster.
+            self._log(logging.INFO, f"{unit.describe()}: {unit.source.points:,} rows, in shards")
+            self._compute_on_fronts([unit], buffer)
+
+    def _compute_on_fronts(
+        self, units: Iterable[FrontUnit | IdentificationUnit], buffer: StoreBuffer
+    ) -> None:
+        waiting = {unit.key: unit for unit in units}
+        keys = deque(waiting)
+        for job, outcome in self.workers.run(
+            lambda: self._job_on_front(waiting[keys.popleft()]) if keys else None
+        ):
+            if isinstance(outcome, BaseException):
+                if self._may_retry(job.unit, 1, outcome):
+                    keys.append(job.unit.key)
+            elif self._is_sound(job):
+                threads = self.workers.health.threads if job.is_local else 1
+                self.progress.finish(job.unit, [1], threads * _search_seconds(outcome))
+                buffer.add(job.unit, [1], outcome)
+                self._log_if_done(job.unit)
+
+    def _job_on_front(self, unit: FrontUnit | IdentificationUnit) -> UnitJob:
+        if is_large_front(unit):
+            return large_fronts.job_for(unit, self.plan, self.workers, self.progress)
+        function = jobs.describe_front if isinstance(unit, FrontUnit) else jobs.identify
+        arguments, code = (unit, self._loaded_front(unit.instance)), self.plan.user_code(unit)
+        return UnitJob(unit.describe(), function, arguments, code=code, unit=unit, seeds=[1])
+
+    def _loaded_front(self, instance: str) -> Future:
+        loaded = self._loaded_fronts.get(instance)
+        if loaded is None or loaded.status in ("error", "cancelled"):
+            unit = self._front_units[instance]
+            given = self.plan.given_fronts.get(instance), self.plan.given_knees.get(instance)
+            code = self.plan.user_code(unit)
+            job = Job(unit.describe(), jobs.load_front, (unit, *given), code=code)
+            loaded = self._loaded_fronts[instance] = self.workers.keep(job)
+        return loaded
+
+    def _compute_runs(self, buffer: StoreBuffer) -> None:
+        runs = RunQueue(self.plan, self.progress, self.workers.health)
+        for unit in self._to_do(EvolutionUnit):
+            seeds = self._seeds_to_do(unit)
+            runs.add(unit, seeds, self._checkpoints.load(unit, seeds))
+        for job, outcome in self.workers.run(runs.next_job):
+            if isinstance(outcome, BaseException):
+                runs.retry(job, self._seeds_to_retry(job, outcome))
+            elif self._is_sound(job):
+                buffer.add(job.unit, outcome.finished, outcome.tables)
+                if outcome.paused:
+                    buffer.pause(job.unit, outcome.paused)
+                    # A long run may outlast many wall times, each of which ends its process.
+                    self._failures.forgive(job.unit, outcome.paused.seed)
+                runs.advance(job, outcome)
+                self._log_if_done(job.unit)
+            else:
+                runs.drop(job.unit)
+
+    def _compute_indicators(
+        self, to_do: Iterator[IndicatorJob]
+    ) -> Iterator[tuple[IndicatorJob, pa.Table]]:
+        submitted: dict[Job, IndicatorJob] = {}
+
+        def next_job() -> Job | None:
+            if (call := next(to_do, None)) is None:
+                return None
+            code = self.plan.user_code(call.own_indicator) if call.own_indicator else None
+            name = f'the indicator "{call.own_indicator}"' if code else "the indicators"
+            # Dask would search a bare dataclass for futures, field by field.
+            submitted[job := Job(name, partial(call), code=code)] = call
+            return job
+
+        for job, outcome in self.workers.run(next_job):
+            call = submitted.pop(job)
+            if isinstance(outcome, ProcessFailed | KilledWorker | ConnectionError):
+                raise RunError(f"Computing {job.name} failed: {in_words(outcome)}.")
+            if isinstance(outcome, BaseException):
+                raise outcome
+            if call.own_indicator:
+                self._check_declared_inputs()
+                if differing := self._inputs.add(call.own_indicator, job.files):
+                    raise changed_meanwhile(differing)
+            yield call, outcome
+
+    def _is_sound(self, job: UnitJob) -> bool:
+        """Whether a result is of the same files as its unit's others. If not, the unit waits."""
+        if user_plugins(job.unit) and (differing := self._inputs.add(job.unit, job.files)):
+            self._unsettled[job.unit.key] = differing
+        return job.unit.key not in self._unsettled
+
+    def _present_digests(self) -> Digests:
+        """Return the digests of the recorded inputs, as the workers see them."""
+        if not (names := self._inputs.file_names):
+            return {}
+        look = partial(present_digests, self.plan.spec.folder, names)
+        return dict(self.workers.call(Job("a look at the input files", look)))
+
+    def _check_declared_inputs(self) -> None:
+        check_declared(self.plan.spec.folder, self.plan.spec.inputs or [], self.plan.inputs)
+
+    def _seeds_to_do(self, unit: Unit) -> list[int]:
+        return [s for s in self.store.to_do(unit) if not self._failures.is_given_up(unit, s)]
+
+    def _to_do(self, kind: type[SomeUnit]) -> list[SomeUnit]:
+        return [unit for unit in self.plan.units_of(kind) if self._seeds_to_do(unit)]
+
+    def _seeds_to_retry(self, job: UnitJob, error: BaseException) -> list[int]:
+        """A failure counts against one seed. If it is not known which, all go again, each alone."""
+        culprit = job.seeds[0] if len(job.seeds) == 1 else None
+        if isinstance(error, RunTimedOut):
+            culprit = job.step
+            self._notify(f"{job.unit.describe([culprit or 1])}: {error}.")
+        return [s for s in job.seeds if s != culprit or self._may_retry(job.unit, s, error)]
+
+    def _may_retry(
+        self, unit: Unit, seed: int, error: BaseException, is_final: bool = False
+    ) -> bool:
+        if not (may_retry := self._failures.count(unit, seed, error, is_final)):
+            self.progress.give_up(unit, seed)
+        return may_retry
+
+    def _log_if_done(self, unit: Unit) -> None:
+        if (work := self.progress.units[unit.key]).left == 0:
+            self._log(logging.INFO, f"{unit.describe(work.seeds)} took {work.seconds:.2f} s.")
+
+
+def _search_seconds(tables: jobs.Tables) -> float:
+    """Return a search's time, without the compiling that a worker's first jobs include."""
+    return tables["identification"]["seconds"][0].as_py() if "identification" in tables else 0.0

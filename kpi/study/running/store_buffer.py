@@ -21,13 +21,19 @@ _MOST_WAITING = 500
 class StoreBuffer:
     """Writes on a thread of its own, which Ctrl-C cannot cut short and workers need not wait for.
 
-    Leaving the context stores all that was added. An error of the store goes to `on_error` at once.
+    `check` is called before each write, and raises if what has arrived must not be stored. Its
+    error, or the store's, goes to `on_error` at once. Leaving the context stores all that is left.
     """
 
     def __init__(
-        self, store: Writer, checkpoints: Checkpoints, on_error: Callable[[Exception], None]
+        self,
+        store: Writer,
+        checkpoints: Checkpoints,
+        check: Callable[[], None],
+        on_error: Callable[[Exception], None],
     ) -> None:
-        self._store, self._checkpoints, self._on_error = store, checkpoints, on_error
+        self._store, self._checkpoints = store, checkpoints
+        self._check, self._on_error = check, on_error
         self._paused: deque[tuple[Unit, Checkpoint]] = deque()
         self._waiting: deque[tuple[Unit, list[int], Tables]] = deque()
         self._closing, self._wake = False, threading.Event()
@@ -67,17 +73,18 @@ class StoreBuffer:
             self._on_error(error)
 
     def _write(self) -> None:
-        # Counted first, so that a run's last checkpoint is never written after its result.
-        finished = len(self._waiting)
-        while self._paused:
+        # Results are counted first, so that a run's last checkpoint is never written after them.
+        finished, paused = len(self._waiting), len(self._paused)
+        self._check()
+        for _ in range(paused):
             self._checkpoints.save(*self._paused.popleft())
         by_unit = defaultdict(list)
         for _ in range(finished):
             result = self._waiting.popleft()
             by_unit[result[0].key].append(result)
         for results in by_unit.values():
-            units, seeds, parts = zip(*sorted(results, key=lambda result: result[1]), strict=True)
-            tables = {name: pa.concat_tables(part[name] for part in parts) for name in parts[0]}
+            units, seeds, pieces = zip(*sorted(results, key=lambda result: result[1]), strict=True)
+            tables = {name: pa.concat_tables(one[name] for one in pieces) for name in pieces[0]}
             stored = [seed for batch in seeds for seed in batch]
             self._store.add(units[0], stored, tables)
             self._checkpoints.drop(units[0], stored)

@@ -1,4 +1,4 @@
-"""Handing jobs to Dask, and taking their results as they finish."""
+"""The one way to hand work to Dask: submit jobs, take results as they finish, watch the cluster."""
 
 import contextvars
 import math
@@ -7,24 +7,24 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent import futures
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
+from functools import partial
 from itertools import count
 from typing import Any, TypeVar
 from uuid import uuid4
 
 from distributed import Client, Future, KilledWorker
 
+from kpi.sharded.hardware import ON_GPU
 from kpi.store.units import Unit
 from kpi.study.errors import RunTimedOut
-from kpi.study.planning.plugin_code import OwnCode
+from kpi.study.planning.plugin_code import UserCode
 from kpi.study.running.cluster_health import ClusterHealth
 from kpi.study.running.file_watch import FileUse
-from kpi.study.running.job_wrapper import JobSetting, end_pool, run_job
-from kpi.study.running.own_process import Limits, OwnError, call_in_own_process, end_processes
+from kpi.study.running.job_wrapper import Done, JobContext, end_pool, run_job
+from kpi.study.running.own_process import Limits, PickledError, call_in_user_process, end_processes
 
 Log = Callable[[int, str], None]
-Notify = Callable[[str], None]
-Result = TypeVar("Result")
 
 _SECONDS_BETWEEN_CHECKS = 1.0
 _SECONDS_TO_ANSWER = 10
@@ -32,127 +32,119 @@ _SECONDS_TO_ANSWER = 10
 
 @dataclass(eq=False)
 class Job:
-    """A call on a worker that computes these seeds of a unit."""
+    """A call to make on a worker. `name` says in words what it computes."""
 
-    unit: Unit
-    seeds: list[int]
+    name: str
     function: Callable[..., Any]
-    arguments: tuple[Any, ...]
-    own: OwnCode | None = None
-    # The most seconds for a run, and those that the first seed's run has had in earlier jobs.
+    arguments: tuple[Any, ...] = ()
+    _: KW_ONLY
+    # The user's code that it runs. If there is any, it gets a process of its own.
+    code: UserCode | None = None
+    needs_gpu: bool = False
+    # A local job runs on this machine instead. It may hand out jobs or shards itself.
+    is_local: bool = False
+    # The most seconds for each step that it announces, and those that its first has had already.
     timeout: float = math.inf
     spent: float = 0.0
-    # Where and when it began, and the run that it has announced last.
-    worker: str | None = None
-    started: float = math.inf
-    seed: int | None = None
-    seed_started: float = math.inf
+
+    # Where and when it began, the step that it announced last, and when that must end.
+    worker: str | None = field(default=None, init=False)
+    started: float = field(default=math.inf, init=False)
+    step: int | None = field(default=None, init=False)
+    deadline: float = field(default=math.inf, init=False)
     # Once it is done, what a user's code has read and written for it.
-    files: FileUse = field(default_factory=FileUse)
+    files: FileUse = field(default_factory=FileUse, init=False)
 
     @property
     def seconds(self) -> float:
         return max(time.monotonic() - self.started, 0.0)
 
-    @property
-    def is_overdue(self) -> bool:
-        earlier = self.spent if self.seed == self.seeds[0] else 0.0
-        return time.monotonic() - self.seed_started + earlier > self.timeout
-
     def forget_start(self) -> None:
-        self.worker, self.started, self.seed_started = None, math.inf, math.inf
+        self.worker, self.started, self.deadline = None, math.inf, math.inf
+
+
+@dataclass(eq=False, kw_only=True)
+class UnitJob(Job):
+    """A job that computes these seeds of a unit."""
+
+    unit: Unit
+    seeds: list[int]
+
+
+SomeJob = TypeVar("SomeJob", bound=Job)
 
 
 class Workers:
-    def __init__(self, client: Client, log: Log, notify: Notify) -> None:
-        self.client, self.health = client, ClusterHealth(client, notify)
+    """A cluster's workers. Waiting for them raises `StudyStopped` once they cannot finish."""
+
+    def __init__(self, client: Client, health: ClusterHealth, log: Log) -> None:
+        self.client, self.health = client, health
+        # Jobs send their events to the topic, and share the pool of processes for a user's code.
         self._topic, self._pool = f"kpi-{uuid4().hex}", ""
         self._jobs: dict[int, Job] = {}
-        self._pending: dict[futures.Future[Any], int] = {}
         self._numbers = count()
         self._stop: Exception | None = None
-        self._checked = -math.inf
+        self._checked, self._checking = -math.inf, threading.Lock()
         # Events arrive on Dask's thread, and the log may depend on the caller's context.
-        self._log, self._context = log, contextvars.copy_context()
+        self._log, self._log_context = log, contextvars.copy_context()
         client.subscribe_topic(self._topic, self._hear)
 
     @property
     def running(self) -> list[Job]:
         return [job for job in list(self._jobs.values()) if job.worker]
 
-    def run(self, next_job: Callable[[], Job | None]) -> Iterator[tuple[Job, Any]]:
-        """Give each job with its result or its exception, as they finish.
+    def run(self, next_job: Callable[[], SomeJob | None]) -> Iterator[tuple[SomeJob, Any]]:
+        """Yield each job with its result or its exception, as they finish.
 
         Only two jobs for each thread are out at a time, so `next_job` can learn from the results.
+        The end comes when it has no job, and none is out.
         """
-        executor, pending = self.client.get_executor(pure=False), self._pending
+        pending: dict[futures.Future[Done], tuple[int, SomeJob]] = {}
         # Dask blames a worker's death on all its jobs, so these go again at the end, each alone.
-        suspects: list[Job] = []
+        suspects: list[SomeJob] = []
         alone = None
 
-        def submit(job: Job) -> None:
+        def submit(job: SomeJob) -> None:
             self._jobs[number := next(self._numbers)] = job
-            call = self._setting(number, job.own), job.function, *job.arguments
-            pending[executor.submit(run_job, *call)] = number
-
-        while True:
-            self.check()
-            while not alone and len(pending) <= 2 * self.health.threads and (job := next_job()):
-                submit(job)
-            if not pending:
-                if not suspects:
-                    return
-                submit(alone := suspects.pop(0))
-            done, _ = futures.wait(pending, _SECONDS_BETWEEN_CHECKS, futures.FIRST_COMPLETED)
-            for future, number in list(pending.items()):
-                if future in done or self._jobs[number].is_overdue:
-                    outcome = self._outcome(future, self._jobs[number])
-                    job = self._jobs.pop(pending.pop(future))
-                    if isinstance(outcome, KilledWorker) and job is not alone:
-                        job.forget_start()
-                        suspects.append(job)
-                    else:
-                        alone = None
-                        yield job, outcome
-
-    def keep(self, own: OwnCode | None, function: Callable[..., Any], *arguments: Any) -> Future:
-        """Compute a `Done` that stays on the workers, as an argument for later jobs."""
-        call = self._setting(None, own), function, *arguments
-        return self.client.submit(run_job, *call, key=f"job-{uuid4().hex}")
-
-    def call_here(self, own: OwnCode, work: Callable[[], Any]) -> tuple[Any, FileUse]:
-        """Run a user's code on this machine, in a process that ends with the call."""
-        pool = uuid4().hex
-
-        def send(event: dict[str, Any]) -> None:
-            self._context.copy().run(self._log, event["level"], event["line"])
+            pending[self._submit(number, job)] = number, job
 
         try:
-            return call_in_own_process(pool, own, work, send, Limits())
-        except OwnError as error:
-            raise error.original() from None
-        finally:
-            end_processes(pool)
-
-    def wait_for(self, call: Callable[[], Result], needs_gpu: bool = False) -> Result:
-        """Make a long call that itself waits on Dask, while the cluster is still checked."""
-        answer: futures.Future[Result] = futures.Future()
-
-        def work() -> None:
-            try:
-                answer.set_result(call())
-            except BaseException as error:
-                answer.set_exception(error)
-
-        threading.Thread(target=contextvars.copy_context().run, args=[work], daemon=True).start()
-        self.health.needs_gpu = needs_gpu
-        try:
-            while not futures.wait([answer], _SECONDS_BETWEEN_CHECKS).done:
+            while True:
                 self.check()
+                while not alone and len(pending) <= 2 * self.health.threads and (new := next_job()):
+                    submit(new)
+                if not pending:
+                    if not suspects:
+                        return
+                    submit(alone := suspects.pop(0))
+                futures.wait(pending, _SECONDS_BETWEEN_CHECKS, futures.FIRST_COMPLETED)
+                for future, (number, job) in list(pending.items()):
+                    if future.done() or time.monotonic() > job.deadline:
+                        outcome = self._outcome(future, job)
+                        del pending[future], self._jobs[number]
+                        if isinstance(outcome, KilledWorker) and job is not alone:
+                            job.forget_start()
+                            suspects.append(job)
+                        else:
+                            alone = None
+                            yield job, outcome
         finally:
-            self.health.needs_gpu = False
-        self.check(now=answer.exception() is not None)
-        return answer.result()
+            for future, (number, _) in pending.items():
+                del self._jobs[number]
+                if self.client.status == "running":
+                    future.cancel()
+
+    def call(self, job: Job) -> Any:
+        """Run one job, and return its result or raise its exception."""
+        [(_, outcome)] = self.run(partial(next, iter([job]), None))
+        if isinstance(outcome, BaseException):
+            raise outcome
+        return outcome
+
+    def keep(self, job: Job) -> Future:
+        """Start a job whose result stays on the workers, as an argument for later jobs."""
+        call = self._context(None, job), job.function, *job.arguments
+        return self.client.submit(run_job, *call, pure=False, resources=_resources(job))
 
     def stop(self, reason: Exception) -> None:
         """From any thread: have the study raise this within a second."""
@@ -165,57 +157,90 @@ class Workers:
     def check(self, now: bool = False) -> None:
         """Raise if the study cannot go on."""
         self.raise_if_stopped()
-        if now or time.monotonic() - self._checked > _SECONDS_BETWEEN_CHECKS:
-            self.health.check()
-            self._checked = time.monotonic()
-            for job in self.running:
-                if job.worker not in self.health.workers:  # Dask will start it again elsewhere.
-                    job.forget_start()
+        with self._checking:
+            if now or time.monotonic() - self._checked > _SECONDS_BETWEEN_CHECKS:
+                self.health.check(any(job.needs_gpu for job in list(self._jobs.values())))
+                self._checked = time.monotonic()
+                for job in self.running:
+                    if job.worker not in self.health.workers:  # Dask starts it again elsewhere.
+                        job.forget_start()
 
-    def end_own_processes(self) -> dict[str, float]:
-        """End those of a user's code, and return what they wrote then. Later jobs get new ones."""
+    def end_user_processes(self) -> dict[str, float]:
+        """End them, and return the files that they wrote as they ended. Later jobs get new ones."""
         pool, self._pool = self._pool, ""
-        written: dict[str, float] = {}
+        written = end_processes(pool) if pool else {}
         if pool and self.client.status == "running":
+            options: dict[str, Any] = {"on_error": "ignore", "callback_timeout": _SECONDS_TO_ANSWER}
             with suppress(Exception):  # The cluster may be what ended the study.
-                for future in self._pending:
-                    future.cancel()
-                options: dict[str, Any] = {
-                    "on_error": "ignore",
-                    "callback_timeout": _SECONDS_TO_ANSWER,
-                }
                 for files in self.client.run(end_pool, pool, **options).values():
                     written |= files
         return written
 
-    def _outcome(self, future: futures.Future[Any], job: Job) -> Any:
+    def _submit(self, number: int, job: Job) -> futures.Future[Done]:
+        context = self._context(number, job)
+        if job.is_local:
+            return _in_a_thread(partial(self._run_locally, job, context.pool))
+        executor = self.client.get_executor(pure=False, resources=_resources(job))
+        return executor.submit(run_job, context, job.function, *job.arguments)
+
+    def _run_locally(self, job: Job, pool: str) -> Done:
+        work = partial(job.function, *job.arguments)
+        if job.code is None:
+            return Done(work())
+
+        def log(event: dict[str, Any]) -> None:
+            self._log(event["level"], event["line"])
+
+        return Done(*call_in_user_process(pool, job.code, work, log, Limits()))
+
+    def _context(self, number: int | None, job: Job) -> JobContext:
+        if job.code is not None:
+            self._pool = self._pool or uuid4().hex
+        return JobContext(self._topic, number, self._pool, job.code)
+
+    def _outcome(self, future: futures.Future[Done], job: Job) -> Any:
         if future.cancelled():
             self.check(now=True)
             # A client that has connected again has lost its subscription too.
             self.client.subscribe_topic(self._topic, self._hear)
             return ConnectionError("the scheduler dropped its job")
-        if future.cancel():  # It is still running.
+        if future.cancel():  # It is past its deadline.
             self.health.restart(job.worker or "")
             return RunTimedOut(job.timeout)
         if error := future.exception():
-            return error.original() if isinstance(error, OwnError) else error
-        job.files = future.result().files
+            self.check(now=job.is_local)  # A lost cluster is no fault of the job's.
+            return error.original() if isinstance(error, PickledError) else error
+        job.files |= future.result().files
         return future.result().value
-
-    def _setting(self, number: int | None, own: OwnCode | None) -> JobSetting:
-        if own is not None:
-            self._pool = self._pool or uuid4().hex
-        return JobSetting(self._topic, self._pool, number, own)
 
     def _hear(self, event: tuple[float, dict[str, Any]]) -> None:
         message, now = event[1], time.monotonic()
         if "line" in message:
             line = f"Worker {message['worker']}: {message['line']}"
-            self._context.run(self._log, message["level"], line)
+            self._log_context.run(self._log, message["level"], line)
         elif job := self._jobs.get(message["job"]):
-            job.worker, job.seed = message["address"], message["seed"]
-            if job.seed is None:
-                job.started, job.seed_started = now, math.inf
-                self.health.last_work[message["address"]] = job.unit.describe(job.seeds)
+            if message["step"] is None:
+                job.started, job.deadline = now, math.inf
+                self.health.last_job[message["address"]] = job.name
             else:
-                job.seed_started = now
+                job.deadline = now + job.timeout - (job.spent if job.step is None else 0.0)
+            job.worker, job.step = message["address"], message["step"]
+
+
+def _resources(job: Job) -> dict[str, int] | None:
+    return ON_GPU if job.needs_gpu else None
+
+
+def _in_a_thread(call: Callable[[], Done]) -> futures.Future[Done]:
+    """Unlike an executor's, this thread lets the command end while it still waits for Dask."""
+    future: futures.Future[Done] = futures.Future()
+    future.set_running_or_notify_cancel()
+
+    def work() -> None:
+        try:
+            future.set_result(call())
+        except BaseException as error:
+            future.set_exception(error)
+
+    threading.Thread(target=contextvars.copy_context().run, args=[work], daemon=True).start()
+    return future
