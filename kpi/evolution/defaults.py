@@ -1,4 +1,4 @@
-"""How large a run is unless the user says, and roughly what it costs."""
+"""How large a run is unless the user says."""
 
 import tomllib
 from functools import cache

@@ -1,4 +1,4 @@
-"""Benchmark problems, their instances, fronts and true knees."""
+"""Benchmark problems with their instances, fronts and true knees, and users' own problems."""
 
 from kpi.problems.catalogue import get_instance, instance_names
 from kpi.problems.instance import Instance

@@ -6,7 +6,7 @@ from functools import cache
 
 from kpi.errors import unknown_name
 from kpi.problems.classic import CKP, DEB2DK, DEB3DK, DO2DK
-from kpi.problems.definition import ClassicProblem, PmopProblem, Problem
+from kpi.problems.definition import Benchmark, ClassicProblem, PmopProblem
 from kpi.problems.instance import Instance
 from kpi.problems.pmop import (
     CONCAVE,
@@ -101,7 +101,7 @@ def _instances(objectives: tuple[int, ...]) -> dict[str, Instance]:
     return {instance.name: instance for instance in instances}
 
 
-def _variants(name: str, dips: int, counts: tuple[int, ...]) -> Iterator[Problem]:
+def _variants(name: str, dips: int, counts: tuple[int, ...]) -> Iterator[Benchmark]:
     """The problem with this many knee positions, at each of its numbers of objectives."""
     definition, for_one, for_two = PROBLEMS[name]
     frequency = for_one if dips == 1 else for_two
@@ -117,6 +117,6 @@ def _variants(name: str, dips: int, counts: tuple[int, ...]) -> Iterator[Problem
             yield PmopProblem(definition._replace(frequency=frequency, s=s), objectives)
 
 
-def _tie(name: str, problem: Problem) -> int:
+def _tie(name: str, problem: Benchmark) -> int:
     """Which of two equally low grid nodes the published knees take: 0 the first, 1 the second."""
     return int(name in ("PMOP6", "PMOP9") or (name == "PMOP1" and problem.objectives != 5))

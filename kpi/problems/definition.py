@@ -1,4 +1,4 @@
-"""A problem with all its parameters set, and the surface on which its front lies."""
+"""A benchmark problem with all its parameters set, and the surface on which its front lies."""
 
 from typing import NamedTuple, TypeAlias
 
@@ -54,16 +54,16 @@ class PmopProblem(NamedTuple):
         return profile(self.pmop, x)
 
 
-Problem: TypeAlias = ClassicProblem | PmopProblem
+Benchmark: TypeAlias = ClassicProblem | PmopProblem
 
 
-def evaluate(problem: Problem, x: Floats) -> Floats:
+def evaluate(problem: Benchmark, x: Floats) -> Floats:
     f = np.empty((len(x), problem.objectives))
     evaluate_rows(problem.code, problem.parameters, x, f)
     return f
 
 
-def surface(problem: Problem, positions: Floats) -> Floats:
+def surface(problem: Benchmark, positions: Floats) -> Floats:
     """The objectives at these positions (rows, m - 1), with every distance variable optimal."""
     x = np.full((len(positions), problem.variables), problem.optimal_y, dtype=np.float64)
     x[:, : problem.objectives - 1] = positions

@@ -8,7 +8,7 @@ import numpy as np
 
 from kpi.arrays import Floats
 from kpi.errors import InputError
-from kpi.problems.definition import Problem, surface
+from kpi.problems.definition import Benchmark, surface
 from kpi.problems.halton import LAST_NUMBER
 from kpi.problems.pool import non_dominated_rows
 from kpi.problems.sample import sample
@@ -47,7 +47,7 @@ def grid_nodes(objectives: int) -> Floats:
     return np.arange(steps + 1) / steps
 
 
-def front(problem: Problem, points: int | None) -> Floats:
+def front(problem: Benchmark, points: int | None) -> Floats:
     m = problem.objectives
     if points is None and m <= 3:
         return surface(problem, np.array(list(product(grid_nodes(m), repeat=m - 1))))

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from kpi.kernels.gpu import require_gpu
-from kpi.problems.definition import ClassicProblem, Problem
+from kpi.problems.definition import Benchmark, ClassicProblem
 from kpi.problems.pmop import _distance
 
 
-def sample(problem: Problem, start: int, stop: int) -> Any:
+def sample(problem: Benchmark, start: int, stop: int) -> Any:
     """Rows `start` to `stop`. They equal those of sample.py to the bit."""
     require_gpu()
     from kpi.kernels.cuda.fronts import surface_rows

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from kpi.arrays import Floats
 from kpi.errors import InputError
 from kpi.problems import fronts
-from kpi.problems.definition import Problem, evaluate
+from kpi.problems.definition import Benchmark, evaluate
 from kpi.problems.true_knees import knee_positions, knees_at, on_grid
 
 
@@ -29,7 +29,7 @@ class Instance:
 
     name: str
     group: str
-    _problem: Problem = field(repr=False)
+    _problem: Benchmark = field(repr=False)
     _dips: int = field(repr=False)
     _grid_tie: int = field(repr=False)
 

@@ -9,7 +9,7 @@ import numpy as np
 from kpi.arrays import Floats
 from kpi.errors import InputError
 from kpi.kernels.dominance import NONE, dominators
-from kpi.problems.definition import Problem, surface
+from kpi.problems.definition import Benchmark, surface
 from kpi.problems.halton import halton_run
 
 LARGEST_POOL = 2**24
@@ -27,7 +27,7 @@ class _Survivors(NamedTuple):
     rows: Floats
 
 
-def non_dominated_rows(problem: Problem, points: int) -> Floats:
+def non_dominated_rows(problem: Benchmark, points: int) -> Floats:
     """The first `points` survivors of the least pool of points * 2^k that has so many."""
     check_pool(problem, points)
     m = problem.objectives
@@ -44,7 +44,7 @@ def non_dominated_rows(problem: Problem, points: int) -> Floats:
     return survivors.rows[:points]
 
 
-def check_pool(problem: Problem, points: int) -> None:
+def check_pool(problem: Benchmark, points: int) -> None:
     """Refuse, from a small trial, a size that is plainly out of reach."""
     if points > _PILOT_ROWS and problem.objectives > 3:
         trial = surface(problem, _positions(0, _PILOT_ROWS, problem.objectives))
@@ -69,7 +69,7 @@ def _out_of_reach(points: int) -> InputError:
     )
 
 
-def _filled_from_neighbours(problem: Problem, survivors: _Survivors, points: int) -> _Survivors:
+def _filled_from_neighbours(problem: Benchmark, survivors: _Survivors, points: int) -> _Survivors:
     """Try positions near the survivors' own, reflected into the cube, until enough survive."""
     if points > MOST_REFINED_POINTS:
         raise _out_of_reach(points)
@@ -86,7 +86,7 @@ def _filled_from_neighbours(problem: Problem, survivors: _Survivors, points: int
 
 
 def _survivors_with(
-    problem: Problem, survivors: _Survivors, batches: Iterable[Floats]
+    problem: Benchmark, survivors: _Survivors, batches: Iterable[Floats]
 ) -> _Survivors:
     """The survivors once the new positions have joined them.
 

@@ -13,7 +13,7 @@ from kpi.kernels.elementary import cos_pi, exp, ln, sin_pi
 from kpi.kernels.jit import inner, kernel
 from kpi.kernels.threads import over_spans
 from kpi.problems.classic import CKP, DEB3DK, DO2DK
-from kpi.problems.definition import ClassicProblem, Problem
+from kpi.problems.definition import Benchmark, ClassicProblem
 from kpi.problems.halton import halton_run
 from kpi.problems.pmop import CONCAVE, EXPONENTIAL, LINEAR, LOG, POWER, _distance
 
@@ -22,7 +22,7 @@ _BATCH = 256
 _K4_HEIGHT = 2 * sin(pi / 8)
 
 
-def sample(problem: Problem, start: int, stop: int) -> Floats:
+def sample(problem: Benchmark, start: int, stop: int) -> Floats:
     m = problem.objectives
     rows = np.empty((stop - start, m))
 

@@ -12,7 +12,7 @@ from kpi.problems.instance import Instance
 from kpi.problems.pool import check_pool
 
 # 32 MB of objectives a shard, whatever their number.
-_SHARD_VALUES = 4_000_000
+SHARD_VALUES = 4_000_000
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ def front_shards(instance: Instance, points: int | None, device: str = "cpu") ->
         return [GeneratedShard(partial(fronts.front, problem, points))]
     on_gpu = device == "cuda"
     sample = gpu_sample.sample if on_gpu else fronts.sample
-    size = (GPU_SHARD_VALUES if on_gpu else _SHARD_VALUES) // instance.objectives
+    size = (GPU_SHARD_VALUES if on_gpu else SHARD_VALUES) // instance.objectives
     return [
         GeneratedShard(partial(sample, problem, start, min(start + size, points)), start)
         for start in range(0, points, size)

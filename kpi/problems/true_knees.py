@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 
 from kpi.arrays import Floats
-from kpi.problems.definition import Problem, surface
+from kpi.problems.definition import Benchmark, surface
 from kpi.problems.fronts import grid_nodes
 
 _SCAN_STEPS = 500
@@ -17,7 +17,7 @@ _DECIMALS = 9
 
 
 @cache
-def knee_positions(problem: Problem, dips: int) -> tuple[float, ...]:
+def knee_positions(problem: Benchmark, dips: int) -> tuple[float, ...]:
     """The profile's deepest local minima strictly inside (0, 1), in ascending order."""
     x = [step / _SCAN_STEPS for step in range(_SCAN_STEPS + 1)]
     values = [problem.profile(position) for position in x]
@@ -29,7 +29,7 @@ def knee_positions(problem: Problem, dips: int) -> tuple[float, ...]:
     return tuple(sorted(sorted(minima, key=problem.profile)[:dips]))
 
 
-def _minimum_between(problem: Problem, low: float, high: float) -> float:
+def _minimum_between(problem: Benchmark, low: float, high: float) -> float:
     while high - low > 10.0 ** -(_DECIMALS + 3):
         middle = (low + high) / 2
         if problem.profile(middle - _SLOPE_STEP) < problem.profile(middle + _SLOPE_STEP):
@@ -39,7 +39,7 @@ def _minimum_between(problem: Problem, low: float, high: float) -> float:
     return round(low, _DECIMALS)
 
 
-def on_grid(problem: Problem, position: float, tie: int) -> float:
+def on_grid(problem: Benchmark, position: float, tie: int) -> float:
     """The lower in profile of the two grid nodes round a position; `tie` picks among equals."""
     nodes = grid_nodes(problem.objectives)
     second = int(np.searchsorted(nodes, position))
@@ -49,7 +49,7 @@ def on_grid(problem: Problem, position: float, tie: int) -> float:
     return min(pair, key=problem.profile)
 
 
-def knees_at(problem: Problem, positions: Sequence[float]) -> Floats:
+def knees_at(problem: Benchmark, positions: Sequence[float]) -> Floats:
     """The surface at every combination of the positions or, if degenerate, along a line of each."""
     m = problem.objectives
     if problem.degenerate:

@@ -8,7 +8,7 @@ import pytest
 
 from kpi import get_instance
 from kpi.cli.main import main
-from kpi.problems import export, fronts, shards
+from kpi.problems import fronts, shards
 
 NAME = "local-DEB3DK-m3"
 pytestmark = pytest.mark.filterwarnings("ignore:Above")
@@ -17,7 +17,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:Above")
 @pytest.fixture(autouse=True)
 def small_parts(monkeypatch):
     monkeypatch.setattr(fronts, "MOST_FILTERED_POINTS", 100)
-    monkeypatch.setattr(shards, "_SHARD_VALUES", 30)
+    monkeypatch.setattr(shards, "SHARD_VALUES", 30)
 
 
 def front(path, *more):
@@ -76,14 +76,14 @@ def test_a_folder_with_other_files_is_refused_and_untouched(tmp_path, capsys, na
 )
 def test_a_failed_write_leaves_what_was_there(tmp_path, monkeypatch, name, failure, status):
     assert front(tmp_path / name) == 0
-    before, table = contents(tmp_path), export._table
+    before, load = contents(tmp_path), shards.GeneratedShard.load
 
     def failing(shard):
         if shard.start == 150:
             raise failure
-        return table(shard)
+        return load(shard)
 
-    monkeypatch.setattr(export, "_table", failing)
+    monkeypatch.setattr(shards.GeneratedShard, "load", failing)
     assert front(tmp_path / name, "--points", "300") == status
     assert contents(tmp_path) == before
 

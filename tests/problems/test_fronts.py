@@ -111,7 +111,7 @@ def test_a_very_large_front_is_an_unfiltered_sample_and_says_so(monkeypatch):
 @pytest.mark.parametrize(("points", "count"), [(None, 1), (100, 1), (250, 7)])
 def test_the_shards_together_are_the_front(monkeypatch, points, count):
     monkeypatch.setattr(fronts, "MOST_FILTERED_POINTS", 100)
-    monkeypatch.setattr(shards, "_SHARD_VALUES", 120)
+    monkeypatch.setattr(shards, "SHARD_VALUES", 120)
     instance = get_instance("local-PMOP8-m3")
     blocks = [pickle.loads(pickle.dumps(s)).load() for s in shards.front_shards(instance, points)]
     assert [block.rows for block in blocks] == list(range(0, 40 * count, 40))

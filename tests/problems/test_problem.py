@@ -90,7 +90,7 @@ def test_a_single_true_knee_may_be_one_row():
         (schaffer(evaluate=lambda x: [x[:, 0], -x[:, 0]]), r"shaped \(2, 1\)"),
         (schaffer(objectives=3), "2 objectives, not 3"),
         (schaffer(evaluate=lambda x: x * [1, np.nan]), "NaN or an infinite value at x"),
-        (schaffer(evaluate=lambda x: x * [np.inf, 1]), "infinite value"),
+        (schaffer(evaluate=lambda x: np.full((len(x), 2), np.inf)), "infinite value"),
         (schaffer(constraints=lambda x: x * np.nan), "NaN or an infinite value"),
         (schaffer(constraints=lambda x: 0.0), "constraints shaped"),
         (schaffer(constraints=lambda x: None), "gave None as its constraints"),

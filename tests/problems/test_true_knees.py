@@ -1,3 +1,4 @@
+from itertools import product
 from math import pi
 
 import numpy as np
@@ -6,11 +7,19 @@ import pytest
 from scipy.spatial import KDTree
 
 from kpi.problems import get_instance, instance_names
-from kpi.problems.true_knees import knee_positions, knees_at
+from kpi.problems.true_knees import knee_positions
 
 
-def positions(text):
-    return [float(word) for word in text.split(";")]
+def optimal_rows(instance, recorded):
+    """The objectives at each combination of the recorded positions, by Yu, Jin and Olhofer."""
+    positions, m = [float(word) for word in recorded.split(";")], instance.objectives
+    problem = instance.name.split("-")[1]
+    if problem in ("PMOP13", "PMOP14"):
+        rows = [[position] * (m - 2) + [step / 25] for position in positions for step in range(26)]
+    else:
+        rows = product(positions, repeat=m - 1)
+    distances = [{"PMOP4": 0.5, "PMOP5": 1.0}.get(problem, 0.0)] * (instance.variables - m + 1)
+    return instance.evaluate([[*row, *distances] for row in rows])
 
 
 @pytest.mark.parametrize(
@@ -37,9 +46,9 @@ def test_every_instance_has_its_number_of_distinct_knees():
 def test_knees_sit_at_the_recorded_positions(published):
     for name, record in published.items():
         instance = get_instance(name)
-        exact = knees_at(instance._problem, positions(record["knee_x_exact"]))
+        exact = optimal_rows(instance, record["knee_x_exact"])
         np.testing.assert_allclose(instance.knees, exact, rtol=1e-4, err_msg=name)
-        on_grid = knees_at(instance._problem, positions(record["knee_x"]))
+        on_grid = optimal_rows(instance, record["knee_x"])
         np.testing.assert_array_equal(instance.grid_knees, on_grid, err_msg=name)
 
 

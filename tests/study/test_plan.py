@@ -183,7 +183,7 @@ def test_a_preset_has_its_size(preset, units):
         ({"algorithm": "pymoo:rvea", "alpha": "two"}, {}, '"alpha" is'),
         ({"algorithm": "pymoo:moead", "decomposition": "pbi"}, {}, "in your own module"),
         ({"algorithm": "mine:search", "speed": 1}, {}, "unexpected keyword argument 'speed'"),
-        ({"algorithm": "mine:search", "seed": 1}, {}, 'gives "seed" itself'),
+        ({"algorithm": "mine:search", "seed": 1}, {}, '"seed" is given to the function'),
         ("mine:tail", {}, "cannot be called with two arguments"),
         ({"label": "A"}, {}, "needs one name"),
         ({"runs": ["a", "b"]}, {}, 'as { runs = "NAME"'),

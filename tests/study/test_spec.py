@@ -8,7 +8,7 @@ import pytest
 
 from kpi.cli.main import main
 from kpi.errors import InputError
-from kpi.evolution.algorithms.catalogue import SURVIVALS
+from kpi.evolution.algorithms.catalogue import ALGORITHMS
 from kpi.methods.catalogue import METHODS
 from kpi.study.planning.plan import make_plan
 from kpi.study.planning.spec import Spec, read_spec
@@ -134,7 +134,9 @@ def test_planning_leaves_the_import_path_alone():
     assert sys.path == before
 
 
-@pytest.mark.parametrize(("table", "kind"), [(METHODS, "identification"), (SURVIVALS, "evolution")])
+@pytest.mark.parametrize(
+    ("table", "kind"), [(METHODS, "identification"), (ALGORITHMS, "evolution")]
+)
 def test_raising_a_parts_version_renames_only_its_units(monkeypatch, table, kind):
     before = {unit.key for unit in plan_of(SMALL).units}
     monkeypatch.setitem(table, "kpitu", replace(table["kpitu"], version=99))
