@@ -1,5 +1,6 @@
 """Parse one cell as people write it: a number with grouping and a unit, or a duration."""
 
+import math
 import re
 from collections.abc import Collection
 from fractions import Fraction
@@ -56,6 +57,12 @@ def is_missing(text: str) -> bool:
 
 def is_currency(unit: str) -> bool:
     return re.fullmatch(_CURRENCY, unit) is not None
+
+
+def number_or_nan(text: str) -> float:
+    """Parse a cell by the decimal point if that fits, and otherwise by the comma."""
+    number = read_number(text)
+    return math.nan if number is None else number.point or number.comma or 0.0
 
 
 def read_number(text: str) -> ParsedNumber | None:

@@ -10,7 +10,7 @@ import pyarrow as pa
 from kpi.errors import InputError
 from kpi.tables.layout import transposed
 from kpi.tables.readers.json import read_json
-from kpi.tables.readers.matlab import holds_platemo_run, read_mat, read_platemo
+from kpi.tables.readers.matlab import read_mat
 from kpi.tables.readers.numpy import read_npy
 from kpi.tables.readers.optuna import read_journal
 from kpi.tables.readers.parquet import read_parquet
@@ -78,8 +78,6 @@ def _read(
 
         return read_workbook(source, data, options)
     is_mat = data.startswith(b"MATLAB ") and b"\0" in data[:1024]
-    if is_mat and holds_platemo_run(data):
-        return read_platemo(source, data, options.sheet)
     if is_mat or (suffix == ".mat" and b"\0" in data[:20]):
         return read_mat(source, data, options, named)
     if data.startswith(b"\x93NUMPY"):

@@ -13,7 +13,7 @@ from kpi.arrays import Floats
 from kpi.names import folded, numbered_names
 from kpi.questions import Question
 from kpi.tables import arrow
-from kpi.tables.cells import is_missing, read_number
+from kpi.tables.cells import is_missing, number_or_nan, read_number
 from kpi.tables.sheet import ReadOptions, Sheet, check_width, distinct_names
 from kpi.wording import counted, quote_all, quoted
 
@@ -191,23 +191,19 @@ def _judge_first_row(
     """Return whether a first row of numbers is the header, and a note. Refuse if it may be."""
     top, *body = rows
     named = [column for column in sorted(numeric) if _is_filled(top, column)]
-    if body and _heads_a_series(top, body):
+    if body and _is_pandas_header(top, body):
         return True, (f"The first row ({quote_all(top)}) is taken as the columns' names.",)
-    if _may_head_values(top, body):
+    if _may_name_a_series(top, body):
         raise _unclear_header(source, top)
     if not body or len(named) < 2:
         return False, ()
     names = np.array([int(top[c]) if re.fullmatch("[0-9]{1,4}", top[c]) else np.nan for c in named])
-    counts_up = (np.diff(names) == 1).all()
-    # A data frame's index has no name.
-    if counts_up and not top[0] and names[0] == 0 and body[-1][0]:
-        return True, (f"The first row ({quote_all(top)}) is taken as the columns' names.",)
     full = [row for row in body if all(_is_filled(row, column) for column in named)]
-    below = np.array([[value_at(row, c) for c in named] for row in full]).reshape(-1, len(named))
+    below = np.array([[_value_at(row, c) for c in named] for row in full]).reshape(-1, len(named))
 
     may_be_names = _are_years(names) and not any(map(_are_years, below))
     is_unclear = may_be_names and (len(numeric) < len(top) or not (abs(below - 2000) <= 1000).any())
-    if counts_up and len(below) > 0 and np.isfinite(below).all():
+    if (np.diff(names) == 1).all() and len(below) > 0 and np.isfinite(below).all():
         low, high = below.min(axis=0), below.max(axis=0)
         far = (names < 2 * low - high) | (names > 2 * high - low)
         alone = not any(row[column].lstrip("-").isdigit() for row in full for column in named)
@@ -224,19 +220,20 @@ def _judge_first_row(
     return False, ()
 
 
-def _heads_a_series(top: Cells, body: Sequence[Cells]) -> bool:
-    """pandas saves a nameless Series under the name 0, beside its index's name or a blank."""
-    if any(top[2:]) or value_at(top, 1) != 0 or not all(row[0] for row in body):
+def _is_pandas_header(top: Cells, body: Sequence[Cells]) -> bool:
+    """Whether the row is 0, 1, 2, … beside an index, as pandas writes columns without names."""
+    positions = [number_or_nan(cell) for cell in top[1:] if cell]
+    if not positions or positions != list(range(len(positions))) or not all(row[0] for row in body):
         return False
-    is_named = top[1] == "0" and not read_number(top[0])
-    return not top[0] or (is_named and all(read_number(row[0]) for row in body))
+    is_name = top[1] == "0" and not (is_missing(top[0]) or read_number(top[0]))
+    return not top[0] or (is_name and all(read_number(row[0]) for row in body))
 
 
-def _may_head_values(top: Cells, body: Sequence[Cells]) -> bool:
+def _may_name_a_series(top: Cells, body: Sequence[Cells]) -> bool:
     """Whether a 0 may name a Series: no other value is whole, or it is far from the next."""
     if top[-1] != "0" or len(top) > 2 or len(body) < 2 or any(map(read_number, top[:-1])):
         return False
-    values = np.array([value_at(row, len(top) - 1) for row in body])
+    values = np.array([_value_at(row, len(top) - 1) for row in body])
     is_far = abs(values[0]) > np.nan_to_num(np.abs(values - values[0])).max()
     return bool(is_far) or not any(row[-1].lstrip("-").isdigit() for row in body)
 
@@ -253,9 +250,8 @@ def _are_years(values: Floats) -> bool:
     return bool(np.isin(values, range(1900, 2200)).all() and (np.diff(values) > 0).all())
 
 
-def value_at(row: Cells, column: int) -> float:
-    spelt = read_number(row[column]) if column < len(row) else None
-    return np.nan if spelt is None else spelt.point or spelt.comma or 0.0
+def _value_at(row: Cells, column: int) -> float:
+    return number_or_nan(row[column]) if column < len(row) else np.nan
 
 
 def make_sheet(

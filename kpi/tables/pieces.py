@@ -17,6 +17,9 @@ from kpi.tables.readers.parquet import BATCH_ROWS, Part, read_rows, stored_colum
 from kpi.tables.selection import Selection
 from kpi.tables.sheet import Sheet, aligned
 
+# Consecutive rows: the position of the first in the whole input, their cells and their numbers.
+Batch = tuple[int, Sheet, Numbers]
+
 _SHARD_ROWS = 2**20
 _SHARD_CELLS = 2**23
 
@@ -38,8 +41,8 @@ class LoadedPiece:
     def shards(self) -> list[Shard]:
         return [self.block]
 
-    def failed_rows(self) -> Ints:
-        return self.first_row + np.flatnonzero(self.selection.failures(self.sheet, self.numbers))
+    def batches(self) -> Iterator[Batch]:
+        yield self.first_row, self.sheet, self.numbers
 
     def cells(self, rows: Ints, names: Sequence[str]) -> dict[str, pa.ChunkedArray]:
         """Return the named columns, as far as the file has them, at ascending rows of the file."""
@@ -62,14 +65,11 @@ class StreamedPiece:
         size = min(_SHARD_ROWS, _SHARD_CELLS // len(self.selection.needed))
         return [ParquetShard(self, *run) for run in _runs(self.part.group_rows, size)]
 
-    def failed_rows(self) -> Ints:
-        runs = _runs(self.part.group_rows, _SHARD_ROWS)
-        sheets = (each for run in runs for each in self.sheets(*run))
-        failures = self.selection.failures
-        return np.concatenate([row + np.flatnonzero(failures(s, n)) for row, s, n in sheets])
+    def batches(self) -> Iterator[Batch]:
+        for run in _runs(self.part.group_rows, _SHARD_ROWS):
+            yield from self.read(*run)
 
-    def sheets(self, start: int, stop: int) -> Iterator[tuple[int, Sheet, Numbers]]:
-        """Read these rows of the file in parts, each with its first row in the whole input."""
+    def read(self, start: int, stop: int) -> Iterator[Batch]:
         needed = self.selection.needed
         wanted = [*needed, *self.selection.marking_columns]
         for first, table in read_rows(self.part, stored_columns(self.part, wanted), start, stop):
@@ -97,7 +97,7 @@ class ParquetShard:
     stop: int
 
     def load(self) -> Block:
-        sheets, block = self.piece.sheets(self.start, self.stop), self.piece.selection.block
+        sheets, block = self.piece.read(self.start, self.stop), self.piece.selection.block
         blocks = [block(sheet, numbers, first_row) for first_row, sheet, numbers in sheets]
         skipped = sum((Counter(block.skipped) for block in blocks), Counter[str]())
         return replace(joined(blocks), skipped=dict(skipped)) if blocks[1:] else blocks[0]

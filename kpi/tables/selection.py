@@ -23,6 +23,8 @@ from kpi.tables.suspects import Suspect, check_units, find_suspects
 from kpi.tables.where import Condition, parse_condition
 from kpi.wording import quote_all, quoted
 
+# Each file's name, and the names of its columns.
+Headers = Sequence[tuple[str, Collection[str]]]
 # The points of a curve are often on their way to an end that none of them has reached.
 _KEPT_ON_A_CURVE = frozenset({"unfinished", "unconverged"})
 
@@ -44,7 +46,6 @@ class Selection:
     # The labels that neither a condition nor a mark has settled.
     unsettled: tuple[str, ...]
     notes: tuple[str, ...]
-    is_guessed: bool
 
     @property
     def needed(self) -> list[str]:
@@ -147,15 +148,22 @@ def names_objectives(options: Options, columns: Collection[str]) -> bool:
     return options.objectives is not None and not is_all
 
 
-def select(
-    sheet: Sheet, options: Options, added: Sequence[str], every: Sequence[str], is_whole: bool
-) -> Selection:
+def file_column(columns: Collection[str], files: int) -> list[str]:
+    """Return the name of the column that names each row's file, if there are several."""
+    name = "file"
+    while name in columns:
+        name = f"source {name}"
+    return [name] if files > 1 else []
+
+
+def select(sheet: Sheet, options: Options, headers: Headers, is_whole: bool) -> Selection:
     """Choose the objectives and rows by the options, judging by this sheet.
 
-    `added` are the columns that no file holds itself, and `every` lists those of all the files.
     `is_whole` says that the sheet has all the rows.
     """
     names, curve = sheet.columns, options.curve
+    every = list(dict.fromkeys([*names, *(name for _, header in headers for name in header)]))
+    added = file_column(every, len(headers))
     conditions = tuple(parse_condition(text, sheet, added) for text in options.where)
     fixed = [condition.column for condition in conditions if condition.fixes_column]
     directed = options.columns_with_directions(names)
@@ -182,13 +190,20 @@ def select(
             "Optuna's table does not record the directions, so every objective is minimised. "
             "Name the others with --maximize."
         )
+    if not (names_objectives(options, names) or trial_columns):
+        _check_same_columns(sheet.source, headers)
     # To ask for one value of a column, as with "feasible=false", is to overrule its marks.
     marking = marks.marking_columns(n for n in every if n not in (*chosen, *fixed, *trial_columns))
     suspects, unsettled = [], []
     if not (options.keep_infeasible or curve or sheet.objectives):
         limited = [condition.column for condition in conditions]
         free = [name for name in names if name not in (*chosen, *trial_columns)]
-        suspects = find_suspects(sheet, free, limited)
+        # The rows of a file that lacks a column are not blank in it.
+        suspects = [
+            suspect
+            for suspect in find_suspects(sheet, free, limited)
+            if suspect.kind != "blank" or all(suspect.column in header for _, header in headers)
+        ]
         unsettled = [name for name in free if name not in (*limited, *marking)]
     return Selection(
         tuple(chosen),
@@ -200,8 +215,19 @@ def select(
         tuple(suspects),
         tuple(unsettled),
         tuple(notes),
-        is_guessed=not (names_objectives(options, names) or trial_columns),
     )
+
+
+def _check_same_columns(model: str, headers: Headers) -> None:
+    expected = dict(headers)[model]
+    for source, names in headers:
+        odd = set(map(folded, names)) ^ set(map(folded, expected))
+        if differing := [name for name in [*expected, *names] if folded(name) in odd]:
+            raise ColumnChoiceError(
+                f"{model} and {source} have different columns: only one has "
+                f"{quote_all(differing)}. Search them one at a time, or choose among the columns "
+                "they share"
+            )
 
 
 def _kept_reasons(sheet: Sheet, options: Options) -> frozenset[str]:

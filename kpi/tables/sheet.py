@@ -1,7 +1,7 @@
 """What all readers share: their options, their result, and the limits on an input's size."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
@@ -118,6 +118,18 @@ def distinct_names(header: Sequence[str]) -> list[str]:
             names[position] = new
             taken.add(new)
     return names
+
+
+def sheet_of(
+    source: str,
+    columns: Iterable[tuple[str, pa.ChunkedArray]],
+    place: Callable[[int], str] = row_place,
+) -> Sheet:
+    """Make a sheet of named columns, whose names may be untidy or repeat."""
+    pairs = list(columns)
+    check_width(source, len(pairs))
+    names = distinct_names([name for name, _ in pairs])
+    return Sheet(source, dict(zip(names, (column for _, column in pairs), strict=True)), place)
 
 
 def aligned(sheet: Sheet, names: Sequence[str], needed: Sequence[str]) -> Sheet:

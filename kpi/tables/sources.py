@@ -154,31 +154,26 @@ _ENCODINGS = (
 
 
 def to_utf8(source: str, data: bytes, encoding: str | None) -> tuple[bytes, tuple[str, ...]]:
-    """Return the text, and a note if its encoding is a guess."""
+    """Return the text as UTF-8 with Unix line ends, and a note if its encoding is a guess."""
     import chardet  # A data frame or a Parquet file does not need it.
 
-    notes: tuple[str, ...] = ()
-    if encoding is None:
-        # The only accent may be in the last line.
-        found = chardet.detect(data, include_encodings=_ENCODINGS, max_bytes=len(data) + 1)
-        if (encoding := found["encoding"]) is None:
-            raise _not_text(source, "is full of control characters, so it is not text")
-        if not (encoding.lower().startswith("utf") or data.isascii()):
-            notes = (f"Read as {encoding}. If names look wrong, pass --encoding.",)
+    detect = partial(chardet.detect, include_encodings=_ENCODINGS, max_bytes=len(data) + 1)
+    if (name := encoding or detect(data)["encoding"]) is None:
+        raise _not_text(source, "is full of control characters, so it is not text")
     try:
-        data = data.decode(encoding).encode()
+        text = data.decode(name).encode()
     except LookupError:
-        raise InputError(
-            f"There is no encoding {quoted(encoding)}. Try utf-8, utf-16 or cp1252."
-        ) from None
+        raise InputError(f"There is no encoding {quoted(name)}. Try utf-8 or cp1252.") from None
     except UnicodeError:
-        raise _not_text(source, f"is not {encoding} text") from None
-    if b"\0" in data:
-        line = data.count(b"\n", 0, data.index(b"\0")) + 1
+        raise _not_text(source, f"is not {name} text") from None
+    if b"\0" in text:
+        line = text.count(b"\n", 0, text.index(b"\0")) + 1
         raise _not_text(source, f"has a NUL byte in line {line}, so it is not text")
-    if b"\r" in data:
-        data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    return data.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a"), notes
+    is_certain = encoding or name.lower().startswith("utf") or data.isascii()
+    notes = () if is_certain else (f"Read as {name}. If names look wrong, pass --encoding.",)
+    if b"\r" in text:
+        text = text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return text.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a"), notes
 
 
 def _not_text(source: str, fault: str) -> InputError:

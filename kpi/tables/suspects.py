@@ -1,7 +1,7 @@
 """Columns that may rule a row out, though the file does not say so: constraints, odd statuses."""
 
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, Literal
@@ -13,10 +13,9 @@ from kpi.arrays import Bools, Floats
 from kpi.names import words_of
 from kpi.questions import Question
 from kpi.tables import arrow, marks
-from kpi.tables.cells import base_unit, is_missing
-from kpi.tables.layout import value_at
+from kpi.tables.cells import base_unit, is_missing, number_or_nan
 from kpi.tables.marks import SOUND
-from kpi.tables.numbers import holds_numbers, plain_numbers
+from kpi.tables.numbers import holds_numbers, missing_cells, plain_numbers
 from kpi.tables.roles import is_constraint, is_variable
 from kpi.tables.sheet import Sheet
 from kpi.wording import quote_all, quoted
@@ -38,13 +37,15 @@ _KEEP = ("To search every row, whatever marks it", {"keep_infeasible": True})
 @dataclass(frozen=True)
 class Suspect:
     column: str
-    kind: Literal["constraint", "slack", "status", "code"]
+    kind: Literal["constraint", "slack", "status", "blank", "code"]
     # A status's words that are not known, or all of a code's values, as far as they were seen.
     values: tuple[str, ...] = ()
 
     def rules_out(self, cells: pa.ChunkedArray) -> Bools:
         if self.kind == "code":
             return np.ones(len(cells), bool)
+        if self.kind == "blank":
+            return missing_cells(cells)
         if self.kind == "status":
             texts = arrow.to_texts(cells)
             return np.array([not is_missing(t) and not marks.is_known(t) for t in texts])
@@ -62,7 +63,7 @@ def find_suspects(sheet: Sheet, names: Sequence[str], limited: Collection[str]) 
     flags = filter(marks.says_feasibility, marking)
     has_flag = any(marks.verdicts(name, sheet.columns[name]) for name in flags)
     names = [name for name in names if not is_variable(name)]
-    statuses = filter(None, (_status(name, sheet) for name in marking))
+    statuses = (suspect for name in marking for suspect in _status(name, sheet))
     constraints = filter(None, (_constraint(name, sheet) for name in names if not has_flag))
     return [s for s in (*statuses, *constraints) if s.column not in limited]
 
@@ -118,6 +119,9 @@ def _question(row: int, suspect: Suspect, cell: str, suspects: Sequence[Suspect]
     name = suspect.column
     fact = f"Row {row} would be recommended, but its {quoted(name)} is {quoted(cell)}"
     failed = f"{fact}, which may mean that it failed."
+    if suspect.kind == "blank":
+        doubt = f"Row {row} would be recommended, but has no {quoted(name)}, so it may have failed."
+        return Question(doubt, ("To leave out such rows", {"where": [f'{name}!=""']}), _KEEP)
     if suspect.kind == "status":
         words = dict.fromkeys([cell, *suspect.values[:_MOST_CODES]])
         conditions = [f"{name}!={word}" for word in words]
@@ -144,30 +148,31 @@ def _constraint(name: str, sheet: Sheet) -> Suspect | None:
     return Suspect(name, "constraint") if is_signed else None
 
 
-def _status(name: str, sheet: Sheet) -> Suspect | None:
+def _status(name: str, sheet: Sheet) -> Iterator[Suspect]:
+    """Yield the ways in which a flag, a status or an exit code may leave a row's outcome open."""
     column, is_named = sheet.columns[name], "status" in words_of(name)
-    if holds_numbers(column) and marks.verdicts(name, column):  # An exit code, or 0 and 1.
-        return None
-    texts = arrow.to_texts(column[:_STATUSES_COUNTED])
-    # A column of error messages is empty where all went well.
-    is_mostly_empty = 2 * sum(map(is_missing, texts)) >= len(texts)
-    if is_mostly_empty and marks.says_failure(name) and not holds_numbers(column):
-        return Suspect(name, "status")
-    if verdicts := {cell.strip(): v for cell, v in marks.verdicts(name, column).items()}:
-        unknown = tuple(cell for cell, verdict in verdicts.items() if verdict is None)
+    texts, is_numeric = arrow.to_texts(column[:_STATUSES_COUNTED]), holds_numbers(column)
+    verdicts = {cell.strip(): v for cell, v in marks.verdicts(name, column).items()}
+    blanks, successes = sum(map(is_missing, texts)), sum(verdicts.get(t) == SOUND for t in texts)
+    unknown = tuple(cell for cell, verdict in verdicts.items() if verdict is None)
+    if is_numeric and is_named and not verdicts:
+        codes = tuple(sorted(set(filter(None, arrow.to_texts(column[:_SAMPLE])))))
+        if 1 < len(codes) <= _MOST_CODES:
+            yield Suspect(name, "code", codes)
+    elif not is_numeric:
+        # A column of error messages is empty where all went well.
+        holds_errors = 2 * blanks >= len(texts) and marks.says_failure(name)
         # One "OK" among the states of the union does not make the others failures.
-        is_usual = 2 * sum(verdicts.get(text) == SOUND for text in texts) >= len(texts)
-        is_likely = is_usual or (is_named and SOUND in verdicts.values())
-        return Suspect(name, "status", unknown) if is_likely else None
-    if not (is_named and holds_numbers(column)):
-        return None
-    codes = tuple(sorted(set(filter(None, arrow.to_texts(column[:_SAMPLE])))))
-    return Suspect(name, "code", codes) if 1 < len(codes) <= _MOST_CODES else None
+        says_success = 2 * successes >= len(texts) or (is_named and SOUND in verdicts.values())
+        if holds_errors or says_success:
+            yield Suspect(name, "status", () if holds_errors else unknown)
+    # Where success is mostly written out, an empty cell is not a way to write it.
+    if successes > blanks:
+        yield Suspect(name, "blank")
 
 
 def _numbers(column: pa.ChunkedArray) -> Floats:
     """The values under either decimal mark, since only their signs matter."""
     if (values := plain_numbers(column)) is not None:
         return values
-    texts = arrow.to_texts(column[:_SAMPLE])
-    return np.array([value_at(texts, row) for row in range(len(texts))])
+    return np.array(list(map(number_or_nan, arrow.to_texts(column[:_SAMPLE]))))

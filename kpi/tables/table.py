@@ -2,7 +2,7 @@
 
 import os
 from collections import defaultdict
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from itertools import accumulate
@@ -23,13 +23,20 @@ from kpi.tables.formats import read_sheet
 from kpi.tables.marks import UNSOUND
 from kpi.tables.numbers import Numbers, exact_numbers, holds_numbers, written_in_full
 from kpi.tables.pieces import LoadedPiece, StreamedPiece
-from kpi.tables.readers.parquet import BATCH_ROWS, describe_part, read_rows, text_bytes, to_sheet
-from kpi.tables.selection import Selection, names_objectives, select
+from kpi.tables.readers.parquet import (
+    BATCH_ROWS,
+    Part,
+    describe_part,
+    read_rows,
+    text_bytes,
+    to_sheet,
+)
+from kpi.tables.selection import Selection, file_column, names_objectives, select
 from kpi.tables.sheet import INDEX, ReadOptions, Sheet, aligned, distinct_names
 from kpi.tables.sources import input_files, is_parquet, source_name
 from kpi.tables.suspects import check_labels, check_rows
 from kpi.tables.where import check_form, notes_on_absent_words
-from kpi.wording import quote_all, quoted
+from kpi.wording import quoted
 
 # Parquet with more cells or more bytes of text than this is streamed.
 _MOST_CELLS_HELD = 2**24
@@ -63,7 +70,10 @@ class Table:
         return replace(self, pieces=tuple(replace(p, selection=selection) for p in self.pieces))
 
     def failed_rows(self) -> Ints:
-        return np.concatenate([piece.failed_rows() for piece in self.pieces])
+        """Return the rows of the runs that failed, which count against their designs."""
+        batches = (batch for piece in self.pieces for batch in piece.batches())
+        failures = self.pieces[0].selection.failures
+        return np.concatenate([row + np.flatnonzero(failures(s, n)) for row, s, n in batches])
 
     def check_rows_are_left(self) -> None:
         """Ask where nothing is left but rows that are marked as unsound."""
@@ -152,15 +162,16 @@ def read_table(
     for text in options.where:
         check_form(text)
     files, reading = input_files(paths), reading or ReadOptions()
-    may_stream = all(map(is_parquet, files)) and not reading.transpose
-    streamed = may_stream and _streamed(files, options, reading.decimal, stream)
-    if streamed:
-        return streamed
+    if all(map(is_parquet, files)) and not reading.transpose:
+        parts = [part for file in files if len(part := describe_part(source_name(file), file))]
+        if parts and (stream or _is_too_large_to_hold(parts)):
+            return _streamed(parts, options, reading.decimal)
     words = filter(None, options.curve or options.objectives or ())
     named = [word.strip() for text in words for word in text.split(",")]
     sheets = [read_sheet(file, reading, named) for file in files]
     if not any(map(len, sheets)):
-        raise _no_rows(files)
+        subject = f"{source_name(files[0])} has" if len(files) == 1 else "The files have"
+        raise InputError(f"{subject} no rows of results. Check that the export finished.")
     return table_of(sheets, options, reading.decimal)
 
 
@@ -183,10 +194,7 @@ def table_of(every: Sequence[Sheet], options: Options, decimal: str | None = Non
     """Make one table of sheets that are in memory. At least one has rows."""
     sheets = [sheet for sheet in every if len(sheet)]
     model = _in_order(max(sheets, key=len), list(sheets[0].columns))
-    held = list(dict.fromkeys(name for sheet in sheets for name in sheet.columns))
-    selection = select(model, options, _file_column(held, len(sheets)), held, len(sheets) == 1)
-    if selection.is_guessed:
-        _check_same_columns({sheet.source: sheet.columns for sheet in sheets}, model.source)
+    selection = select(model, options, [(s.source, s.columns) for s in sheets], len(sheets) == 1)
     sheets = [aligned(sheet, list(model.columns), selection.needed) for sheet in sheets]
     notes = [f"{sheet.source} has no rows." for sheet in every if not len(sheet)]
     pieces: list[Piece] = []
@@ -226,17 +234,6 @@ def _in_order(model: Sheet, first: Sequence[str]) -> Sheet:
     return replace(model, columns={name: model.columns[name] for name in first})
 
 
-def _check_same_columns(files: Mapping[str, Collection[str]], model: str) -> None:
-    for source, names in files.items():
-        odd = set(map(folded, names)) ^ set(map(folded, files[model]))
-        if differing := [name for name in [*files[model], *names] if folded(name) in odd]:
-            raise ColumnChoiceError(
-                f"{model} and {source} have different columns: only one has "
-                f"{quote_all(differing)}. Search them one at a time, or choose among the columns "
-                "they share"
-            )
-
-
 def _check_agreement(
     source: str, what: str, said: Mapping[str, str], seen: dict[str, tuple[str, str]]
 ) -> None:
@@ -250,17 +247,14 @@ def _check_agreement(
             )
 
 
-def _streamed(
-    files: list[str], options: Options, decimal: str | None, always: bool
-) -> Table | None:
-    every = [describe_part(source_name(file), file) for file in files]
-    parts = [part for part in every if len(part)]
-    if not parts:
-        raise _no_rows(files)
-    if not always and sum(len(part) * len(part.names) for part in parts) <= _MOST_CELLS_HELD:
-        sizes = accumulate(text_bytes(part.source, part.path, _MOST_TEXT_HELD) for part in parts)
-        if all(size <= _MOST_TEXT_HELD for size in sizes):
-            return None
+def _is_too_large_to_hold(parts: Sequence[Part]) -> bool:
+    cells = sum(len(part) * len(part.names) for part in parts)
+    sizes = accumulate(text_bytes(part.source, part.path, _MOST_TEXT_HELD) for part in parts)
+    return cells > _MOST_CELLS_HELD or any(size > _MOST_TEXT_HELD for size in sizes)
+
+
+def _streamed(parts: Sequence[Part], options: Options, decimal: str | None) -> Table:
+    """Make one table of Parquet files, judging by the first rows of the longest."""
     model = max(parts, key=len)
     rows = min(len(model), BATCH_ROWS, _MOST_CELLS_HELD // len(model.names))
     sample = to_sheet(model.source, next(read_rows(model, None, 0, rows))[1])
@@ -268,10 +262,9 @@ def _streamed(
     is_whole = len(sample) == sum(map(len, parts))
     if not (is_whole or names_objectives(options, sample.columns)):
         _check_sample_shows_all(sample)
-    held = list(dict.fromkeys([*sample.columns, *(name for part in parts for name in part.names)]))
-    selection = select(sample, options, _file_column(sample.columns, len(parts)), held, is_whole)
-    if selection.is_guessed:
-        _check_same_columns({p.source: distinct_names(p.names) for p in parts}, model.source)
+    selection = select(
+        sample, options, [(p.source, distinct_names(p.names)) for p in parts], is_whole
+    )
     numbers = selection.numbers(sample, decimal)
     selection, decimal = selection.in_units_of(numbers), numbers.decimal or "."
     pieces = [
@@ -293,19 +286,6 @@ def _check_sample_shows_all(sample: Sheet) -> None:
 def _table(
     columns: list[str], selection: Selection, notes: list[str], pieces: Sequence[Piece]
 ) -> Table:
-    columns = [*columns, *_file_column(columns, len(pieces))]
+    columns = [*columns, *file_column(columns, len(pieces))]
     told = tuple(dict.fromkeys([*notes, *selection.notes]))
     return Table(tuple(columns), selection.objectives, selection, told, tuple(pieces))
-
-
-def _file_column(columns: Collection[str], files: int) -> list[str]:
-    """Several files gain a column that names them."""
-    name = "file"
-    while name in columns:
-        name = f"source {name}"
-    return [name] if files > 1 else []
-
-
-def _no_rows(files: list[str]) -> InputError:
-    subject = f"{source_name(files[0])} has" if len(files) == 1 else "The files have"
-    return InputError(f"{subject} no rows of results. Check that the export finished.")

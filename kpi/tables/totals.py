@@ -12,8 +12,8 @@ import numpy as np
 from kpi.arrays import Bools, Floats
 from kpi.errors import InputError
 from kpi.tables import arrow
-from kpi.tables.cells import is_missing, read_number
-from kpi.tables.layout import Cells, value_at
+from kpi.tables.cells import is_missing, number_or_nan, read_number
+from kpi.tables.layout import Cells
 from kpi.tables.numbers import holds_numbers, read_numbers
 from kpi.tables.sheet import Sheet
 from kpi.wording import counted, quoted
@@ -50,13 +50,7 @@ def without_totals(sheet: Sheet, decimal: str | None) -> Sheet:
     """Cut totals and remarks from the end, and reject totals further up, if the numbers agree."""
     if len(sheet) < 2:
         return sheet
-    end = len(sheet)
-    while end > max(len(sheet) - _TAIL_ROWS, 1) and _may_be_footer(_cells(sheet, end - 1)):
-        if _is_run_without_results(sheet, end - 1):
-            break
-        end -= 1
-    if end == len(sheet) >= 5 and _ends_with_largest(sheet):
-        end -= 1
+    end = _possible_footer(sheet)
     labels = next(iter(sheet.columns.values()))[:end]
     name = rf"^\s*{_TOTAL}\s*$"
     named = [] if holds_numbers(labels) else np.flatnonzero(arrow.matches(labels, name)).tolist()
@@ -65,25 +59,24 @@ def without_totals(sheet: Sheet, decimal: str | None) -> Sheet:
 
     values = _numbers(sheet, end, decimal)
     is_total = np.zeros(len(sheet), bool)
-    group = 0
+    group, cut = 0, len(sheet)
+    # The rows that are named like a total, and whose numbers say otherwise.
     kept: list[int] = []
-    for row in [*named, *range(end, len(sheet))]:
-        # A word that many rows have without being totals is a category.
-        if row < end and len(kept) > _TAIL_ROWS:
-            continue
-        cells = _cells(sheet, row)
-        groups = [values[group:row]]
-        if row >= end or row == 0:
-            groups.append(values[:row][~is_total[:row]] if row else values[1:end])
-        is_total[row] = _is_sum(cells, groups) or (row >= end and _is_statistic(cells, groups[1]))
-        if is_total[row] and row >= end:
+    for row in named:
+        if _is_sum(_cells(sheet, row), [values[group:row] if row else values[1:end]]):
+            is_total[row], group = True, row + 1
+        else:
+            kept.append(row)
+        if len(kept) > _TAIL_ROWS:  # The word is a category.
             break
-        if is_total[row]:
-            group = row + 1
-        elif _is_total(_label(cells)):
+    for row in range(end, len(sheet)):
+        cells, above = _cells(sheet, row), values[:row][~is_total[:row]]
+        if _is_sum(cells, [values[group:row], above]) or _is_statistic(cells, above):
+            cut = row
+            break
+        if _is_total(_label(cells)):
             kept.append(row)
 
-    cut = end + int(np.append(is_total[end:], True).argmax())
     notes = [
         f"Skipped {counted(len(rows), 'row')} of {what}, from {sheet.place(rows[0])} "
         f"({quoted(next(filter(None, _cells(sheet, rows[0]))))})."
@@ -106,6 +99,19 @@ def without_totals(sheet: Sheet, decimal: str | None) -> Sheet:
     )
 
 
+def _possible_footer(sheet: Sheet) -> int:
+    """Return the first of the last rows that may be totals or remarks, to judge by their looks."""
+    end = len(sheet)
+    while end > max(len(sheet) - _TAIL_ROWS, 1):
+        row = _cells(sheet, end - 1)
+        # pandas' describe() has its quartiles between "min" and "max".
+        fits = is_remark(row) or is_summary(_label(row)) or row[0] in ("", "25%", "50%", "75%")
+        if not fits or _is_run_without_results(sheet, end - 1):
+            break
+        end -= 1
+    return end - 1 if end == len(sheet) >= 5 and _ends_with_largest(sheet) else end
+
+
 def _cells(sheet: Sheet, row: int) -> Cells:
     return [sheet.cell(name, row) for name in sheet.columns]
 
@@ -122,11 +128,6 @@ def _label(row: Cells) -> str:
     return next((cell for cell in row if cell and not read_number(cell)), "")
 
 
-def _may_be_footer(row: Cells) -> bool:
-    # pandas' describe() has its quartiles between "min" and "max".
-    return is_remark(row) or is_summary(_label(row)) or row[0] in ("", "25%", "50%", "75%")
-
-
 def _is_run_without_results(sheet: Sheet, row: int) -> bool:
     """Whether it has no numbers, and the label of an earlier row with some: a run that failed."""
     cells = _cells(sheet, row)
@@ -140,7 +141,7 @@ def _is_run_without_results(sheet: Sheet, row: int) -> bool:
 def _ends_with_largest(sheet: Sheet) -> bool:
     """A sum outweighs its terms, which spares most files the reading of whole columns."""
     tails = (arrow.to_texts(column[-_TAIL_ROWS:]) for column in sheet.columns.values())
-    sizes = np.abs([[value_at(tail, row) for row in range(len(tail))] for tail in tails])
+    sizes = np.abs([list(map(number_or_nan, tail)) for tail in tails])
     return bool((np.isfinite(sizes[:, -1]) & ~(sizes[:, :-1] >= sizes[:, -1:]).any(1)).sum() >= 2)
 
 
@@ -155,7 +156,7 @@ def _numbers(sheet: Sheet, end: int, decimal: str | None) -> Floats:
             for mark in (decimal, ".", ","):
                 with suppress(InputError):
                     values[:end, position] = read_numbers(body, [name], mark).values[name]
-                    values[end:, position] = [value_at(tail, row) for row in range(len(tail))]
+                    values[end:, position] = list(map(number_or_nan, tail))
                     break
     return np.where(np.isfinite(values), values, np.nan)
 

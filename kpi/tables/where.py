@@ -18,7 +18,7 @@ from kpi.names import find_column, matching
 from kpi.questions import Question
 from kpi.tables import arrow
 from kpi.tables.cells import base_unit, converted, read_number
-from kpi.tables.numbers import Numbers, exact_numbers, holds_numbers, read_numbers
+from kpi.tables.numbers import Numbers, exact_numbers, holds_numbers, missing_cells, read_numbers
 from kpi.tables.sheet import Sheet
 from kpi.wording import quote_all, quoted
 
@@ -114,6 +114,8 @@ class Condition:
         return arrow.from_texts([sheet.source]) if self.is_on_file else sheet.columns[self.column]
 
     def is_equal(self, sheet: Sheet) -> Bools:
+        if self.value == "":
+            return np.broadcast_to(missing_cells(self.cells(sheet)), len(sheet))
         texts = pc.utf8_trim_whitespace(arrow.as_text(self.cells(sheet)))
         literal = "".join(f"\\x{{{ord(character):x}}}" for character in str(self.value))
         return np.broadcast_to(arrow.matches(texts, f"^{literal}$"), len(sheet))
@@ -167,7 +169,7 @@ def parse_condition(text: str, sheet: Sheet, added: Sequence[str]) -> Condition:
         return Condition(column, comparison, value, is_on_file=True)
     cells = sheet.columns[column]
     as_text = Condition(column, comparison, value)
-    if is_equality and not arrow.is_number(cells):
+    if is_equality and not (value and arrow.is_number(cells)):
         # Such as 7B or 007, where a cell is spelt so.
         is_code = (
             number and (number.unit or re.match(r"0\d", value)) and as_text.is_equal(sheet).any()

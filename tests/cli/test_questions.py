@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from kpi import InputError, find_knees
-from tests.cli.running import answer, find
+from tests.cli.running import answer, find, save_streamed
 
 # The scaled sums are 1, 0.7, 0.35, 0.65 and 1, so row 2 is the knee. The extra row beats it.
 COST, MASS = [0, 10, 20, 60, 100], [100, 60, 15, 5, 0]
@@ -22,8 +22,8 @@ def save(tmp_path, monkeypatch):
     def save(columns, form="csv", name="my results"):
         frame, path = pd.DataFrame(columns), f"{name}.{form}"
         if form == "streamed":
-            monkeypatch.setattr("kpi.tables.table._MOST_CELLS_HELD", 4 * len(frame.columns))
-        if form in ("parquet", "streamed"):
+            save_streamed(frame, path, monkeypatch)
+        elif form == "parquet":
             frame.to_parquet(path, row_group_size=2)
         elif form == "xlsx":
             frame.to_excel(path, index=False)
@@ -183,6 +183,7 @@ def test_rows_are_marked_in_many_words(save, name, sound, marked, reason):
         ("state", ["idle"] * 5 + ["running"]),
         ("status", ["new"] * 5 + ["used"]),
         ("timeout", [1] * 6),
+        ("status", ["failed"] + [None] * 5),
         ("cv", [5, 5, 3, 3, 10, 10]),
         ("c1", [0, 1.5, 2, 1.5, 2, 2]),
         ("g1", [4, -1, -1, -1, -1, 0]),
@@ -202,6 +203,12 @@ def test_a_mark_counts_in_the_one_file_that_has_it(save):
     first = save({"cost": COST, "mass": MASS})
     second = save({"cost": [12], "mass": [3], "Valid": [False]}, name="more")
     assert answer(first, second, "--objectives", "cost,mass")["pick"]["row"] == KNEE
+
+
+def test_a_file_without_a_status_has_no_blank_ones(save):
+    first = save({"cost": COST, "mass": MASS, "status": "ok"})
+    second = save({"cost": [12], "mass": [3]}, name="more")
+    assert answer(first, second, "--objectives", "cost,mass")["pick"]["row"] == EXTRA
 
 
 def test_to_ask_for_a_marks_value_overrules_it(save):
@@ -225,6 +232,9 @@ def test_rows_that_are_all_marked_are_not_recommended(save):
         ("timing_slack", 0.2, -0.1),
         ("status", "done", "lost"),
         ("feasible", "yes", "marginal"),
+        ("status", "done", None),
+        ("feasible", True, None),
+        ("exit_code", 0, None),
         ("error_message", None, "Segmentation fault (core dumped)"),
     ],
 )

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from kpi import InputError, find_knees
-from tests.cli.running import answer, find
+from tests.cli.running import answer, find, save_streamed
 
 NAN = np.nan
 
@@ -24,8 +24,7 @@ def search(request, tmp_path, monkeypatch):
         if request.param == "csv":
             frame.to_csv(path := tmp_path / "runs.csv", index=False)
         else:
-            monkeypatch.setattr("kpi.tables.table._MOST_CELLS_HELD", 16)
-            frame.to_parquet(path := tmp_path / "runs.parquet", row_group_size=3)
+            save_streamed(frame, path := tmp_path / "runs", monkeypatch)
         flags = [f"--where={text}" for text in where] + ["--keep-infeasible"] * keep_infeasible
         result = answer(path, "--average", "config", "--weights", "ms=0", *flags)
         return result["pick"]["row"], result["pick"]["runs"], result["rows_skipped"]

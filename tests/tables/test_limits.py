@@ -1,7 +1,7 @@
 import gzip
 import json
-import lzma
 
+import pyarrow as pa
 import pytest
 import xlsxwriter
 
@@ -52,14 +52,16 @@ def test_a_workbook_that_unpacks_too_large_is_refused(tmp_path, monkeypatch):
     assert_refused(["unpacks to more"], corners(tmp_path / "a.xlsx", None))
 
 
-@pytest.mark.parametrize("pack", [gzip.compress, lzma.compress])
-def test_a_packed_file_too_large_to_keep_while_counting_is_read_again(save, monkeypatch, pack):
-    monkeypatch.setattr(sources, "_CHUNK", 4)
-    assert_is_the_front(read(save(pack(CLEAN.encode()))))
+def zeros(mebibytes):
+    return pa.compress(bytes(2**20), "zstd", asbytes=True) * mebibytes
 
 
-def test_refusing_a_packed_file_holds_a_small_part_of_it(save, monkeypatch):
-    monkeypatch.setattr(sources, "_CHUNK", 2**14)
-    monkeypatch.setattr(sources, "LARGEST_FILE", 2**23)
-    path = save(gzip.compress(b"1,2\n" * 2**22))
-    assert peak_bytes(lambda: assert_refused(["limit"], path)) < 2**20
+def test_a_packed_file_too_large_to_keep_while_counting_is_read_whole(save):
+    path = save(zeros(130) + pa.compress(b"end", "zstd", asbytes=True))
+    data = sources.read_bytes(str(path), None)
+    assert (len(data), data[-4:]) == (130 * 2**20 + 3, b"\0end")
+
+
+def test_refusing_a_packed_file_holds_a_small_part_of_it(save):
+    path = save(zeros(2049))
+    assert peak_bytes(lambda: assert_refused(["2 GiB"], path)) < sheet.LARGEST_FILE / 10

@@ -46,6 +46,17 @@ def test_a_whole_last_line_needs_no_line_end(save, last):
     assert rows(read(save(CLEAN + last))) == list(range(9))
 
 
+@pytest.mark.parametrize(
+    "cells", [[9000, 7400, 5100, 3300, 2750], [91.237, 74.412, 51.062, 33.5, 27.583]]
+)
+def test_a_last_number_that_may_be_cut_short_is_pointed_out(save, cells):
+    text = "cost,mass\n" + "\n".join(f"{row}.5,{cell}" for row, cell in enumerate(cells))
+    assert not read(save(text)).notes
+    for lost in range(1, len(str(cells[-1]))):
+        assert "Line 6 has no line end" in notes(read(save(text[:-lost])))
+        assert "line end" not in notes(read(save(text[:-lost] + "\n")))
+
+
 @pytest.mark.parametrize("name", [None, "inertia"])
 @pytest.mark.parametrize(
     "write",

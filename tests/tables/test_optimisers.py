@@ -184,6 +184,12 @@ def test_a_journal_gives_its_directions_and_parameters_even_while_it_is_written(
     assert table.labels(np.array([3])) == {"params_depth": ["2"]}
 
 
+def test_a_journals_last_trial_needs_no_line_end(tmp_path, save):
+    study = add_study(journal(path := tmp_path / "a.log"))
+    study.tell(12, [-1.0, 99.0])
+    assert points(read(save(path.read_bytes().rstrip())))[-1].tolist() == [-1, 99]
+
+
 def test_a_journal_of_two_studies_needs_a_choice(tmp_path):
     add_study(journal(tmp_path / "a.log"))
     add_study(journal(tmp_path / "a.log"), "other", ("minimize", "maximize"))

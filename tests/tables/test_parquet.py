@@ -6,6 +6,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
+from kpi.block import Block
 from kpi.tables import pieces, table
 from kpi.tables.readers import parquet
 from tests.tables.front import (
@@ -22,20 +23,22 @@ from tests.tables.front import (
     skipped,
 )
 
-ROWS = 1000
+ROWS, HUGE_ROWS = 1000, 2**21 + 1000
 VALUES = np.random.default_rng(1).random((ROWS, 2))
 VALUES[[5, 700], 0] = np.nan
 VALUES[333, 1] = np.inf
 TABLE = pa.table({"name": [f"r{row}" for row in range(ROWS)], "a": VALUES[:, 0], "b": VALUES[:, 1]})
 
 
-@pytest.fixture(autouse=True)
-def small_shards(monkeypatch):
-    monkeypatch.setattr(pieces, "_SHARD_ROWS", 128)
-    monkeypatch.setattr(pieces, "BATCH_ROWS", 50)
-    monkeypatch.setattr(parquet, "BATCH_ROWS", 50)
-    monkeypatch.setattr(parquet, "_TEXT_BATCH_ROWS", 20)
-    monkeypatch.setattr(table, "BATCH_ROWS", 50)
+@pytest.fixture(scope="module")
+def huge(tmp_path_factory):
+    """One row group of more than 2^24 cells, whose column "a" counts the rows."""
+    count = np.arange(HUGE_ROWS, dtype=np.int32)
+    labels = {f"id_{j}": np.zeros(HUGE_ROWS, np.int8) for j in range(6)}
+    path = tmp_path_factory.mktemp("huge") / "a.parquet"
+    table = pa.table({"a": count, "b": -count, **labels})
+    pq.write_table(table, path, row_group_size=HUGE_ROWS, use_dictionary=False)
+    return path
 
 
 @pytest.fixture
@@ -61,18 +64,20 @@ def test_parts_are_one_table_whether_streamed_or_not(folder, stream):
     assert parts.labels(np.array(wanted))["name"] == [f"r{row}" for row in wanted]
 
 
-def test_shards_are_small_recipes_that_load_in_any_order(folder):
-    parts = read(folder, stream=True)
-    recipes = [pickle.dumps(shard) for shard in parts.shards()]
+def test_large_input_is_streamed_unasked_as_small_recipes_that_load_in_any_order(huge, folder):
+    assert all(isinstance(shard, Block) for shard in read(folder).shards())
+    table = read(huge)
+    recipes = [pickle.dumps(shard) for shard in table.shards()]
     assert max(map(len, recipes)) < 2000
-    for recipe, block in reversed(list(zip(recipes, blocks(parts), strict=True))):
-        assert 0 < len(block.points) <= 128
-        np.testing.assert_array_equal(pickle.loads(recipe).load().points, block.points)
+    loaded = [pickle.loads(recipe).load().points[:, 0] for recipe in reversed(recipes)]
+    assert list(map(len, loaded)) == [1000, 2**20, 2**20]
+    np.testing.assert_array_equal(np.concatenate(loaded[::-1]), np.arange(HUGE_ROWS))
+    wanted = [HUGE_ROWS - 1, 0, 2**16, 2**16 - 1]
+    assert table.cells(np.array(wanted), ["a"])["a"].to_pylist() == wanted
 
 
-def test_one_huge_row_group_is_read_once_and_only_in_the_needed_columns(tmp_path, monkeypatch):
-    pq.write_table(TABLE, tmp_path / "a.parquet")
-    whole = read(tmp_path / "a.parquet", stream=True)
+def test_one_huge_row_group_is_read_once_and_only_in_the_needed_columns(huge, monkeypatch):
+    whole = read(huge)
     batches = []
     iter_batches = pq.ParquetFile.iter_batches
 
@@ -82,15 +87,9 @@ def test_one_huge_row_group_is_read_once_and_only_in_the_needed_columns(tmp_path
             yield batch
 
     monkeypatch.setattr(pq.ParquetFile, "iter_batches", recorded)
-    assert len(blocks(whole)) == 8
-    assert sum(map(len, batches)) == ROWS
+    assert len(blocks(whole)) == 3
+    assert sum(map(len, batches)) == HUGE_ROWS
     assert {tuple(batch.schema.names) for batch in batches} == {("a", "b")}
-
-
-def test_large_input_is_streamed_unasked(folder, monkeypatch):
-    assert len(read(folder).shards()) == 2
-    monkeypatch.setattr(table, "_MOST_CELLS_HELD", 1000)
-    assert len(read(folder).shards()) > 2
 
 
 @pytest.mark.parametrize("stream", [False, True])
@@ -129,7 +128,8 @@ def test_every_type_of_number_is_read(tmp_path, columns, objectives, stream):
 
 
 def test_a_column_that_starts_empty_is_not_passed_over(tmp_path):
-    late = TABLE.append_column("c", pa.array([None] * 100 + [0.5] * 900))
+    count = np.arange(parquet.BATCH_ROWS + 9)
+    late = pa.table({"a": count, "b": -count, "c": pa.array(count, mask=count < len(count) - 9)})
     pq.write_table(late, tmp_path / "a.parquet")
     assert_refused(['"c"', "--objectives"], tmp_path / "a.parquet", stream=True)
 
@@ -141,10 +141,11 @@ def test_a_folder_without_parts_and_a_missing_file_are_refused(tmp_path):
 
 @pytest.mark.parametrize("encode", [pa.array, lambda labels: pa.array(labels).dictionary_encode()])
 def test_long_labels_are_held_a_few_at_a_time(tmp_path, monkeypatch, encode):
-    monkeypatch.setattr(table, "_MOST_TEXT_HELD", 100_000)
-    monkeypatch.setattr(parquet, "_TABLE_BYTES", 30_000)
-    labels = ["ab"[row % 2] * 1000 for row in range(ROWS)]
-    pq.write_table(TABLE.set_column(0, "name", encode(labels)), tmp_path / "a.parquet")
+    # 80 MB of text, in a file of a few kilobytes.
+    count = np.arange(10_000)
+    labels = ["b" if row % 2 else "a" * 16_000 for row in count]
+    columns = {"name": encode(labels), "a": count, "b": -count}
+    pq.write_table(pa.table(columns), tmp_path / "a.parquet")
     sizes = []
 
     def measured(source, rows, *more):
@@ -154,10 +155,10 @@ def test_long_labels_are_held_a_few_at_a_time(tmp_path, monkeypatch, encode):
     for module in (pieces, table):
         monkeypatch.setattr(module, "to_sheet", measured)
     long = read(tmp_path / "a.parquet", where=[f"name={labels[1]}"])
-    assert rows(long) == [row for row in range(1, ROWS, 2) if row not in (5, 333)]
-    assert skipped(long) == {"missing": 2, "infinite": 1, "filtered": 499}
-    assert long.labels(np.array([999, 0, 49]))["name"] == [labels[1], labels[0], labels[1]]
-    assert 0 < max(sizes) < 70_000
+    assert rows(long) == count[1::2].tolist()
+    assert skipped(long) == {"filtered": 5000}
+    assert long.labels(np.array([9999, 0, 49]))["name"] == [labels[1], labels[0], labels[1]]
+    assert 0 < max(sizes) < 25e6
 
 
 def test_parquet_that_cannot_be_streamed_has_a_limit(tmp_path, save, monkeypatch):

@@ -4,7 +4,7 @@ import json
 import math
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -21,9 +21,9 @@ from kpi.tables.sheet import (
     ReadOptions,
     Sheet,
     check_width,
-    distinct_names,
     refuse_on_failure,
     row_place,
+    sheet_of,
 )
 from kpi.wording import quoted
 
@@ -37,13 +37,11 @@ def read_json(source: str, data: bytes, options: ReadOptions) -> Sheet:
     # Python has limits on nesting and on a number's digits.
     with refuse_on_failure(f"{source} cannot be read", "Save the results as a list of objects."):
         starts, documents = _documents(source, text := data.decode())
-        if len(starts) > len(documents):
-            note = unfinished_note(text.count("\n") + 1)
-            sheet = _rows(source, documents, place, options)
-            return replace(sheet, notes=(*sheet.notes, note))
-        if len(documents) == 1:
+        if len(starts) == len(documents) == 1:
             return _table(source, documents[0], options)
-        return _rows(source, documents, place, options)
+        sheet = _rows(source, documents, place, options)
+    cut = [unfinished_note(text.count("\n") + 1)] if len(starts) > len(documents) else []
+    return replace(sheet, notes=(*sheet.notes, *cut))
 
 
 def _documents(source: str, text: str) -> tuple[list[int], list[Any]]:
@@ -96,8 +94,7 @@ def _table(source: str, value: Any, options: ReadOptions) -> Sheet:
     sheet = _table(source, tables[key], replace(options, sheet=None))
     names = _names_beside(value, len(sheet.columns))
     if names and not sheet.has_header:
-        columns = dict(zip(distinct_names(names), sheet.columns.values(), strict=True))
-        return replace(sheet, columns=columns, has_header=True)
+        return sheet_of(source, zip(names, sheet.columns.values(), strict=True), sheet.place)
     return sheet
 
 
@@ -111,7 +108,7 @@ def _series(members: dict[str, Any]) -> list[dict[str, Any]] | None:
         pairs = list(members.items())
     else:
         return None
-    if any(isinstance(value, dict | list) for _, value in pairs):
+    if not _are_scalars(value for _, value in pairs):
         return None
     return [{INDEX: key, name: value} for key, value in pairs]
 
@@ -172,11 +169,9 @@ def _tables_in(members: dict[str, Any], prefix: str = "") -> Iterator[tuple[str,
 
 
 def _names_beside(members: dict[str, Any], width: int) -> list[str] | None:
-    for key in ("columns", "names", "header", "objectives"):
-        names = members.get(key)
-        fits = isinstance(names, list) and len(names) == width
-        if fits and not any(isinstance(name, dict | list) for name in members[key]):
-            return list(map(str, members[key]))
+    for names in map(members.get, ("columns", "names", "header", "objectives")):
+        if isinstance(names, list) and len(names) == width and _are_scalars(names):
+            return list(map(str, names))
     return None
 
 
@@ -185,10 +180,10 @@ def _rows(
 ) -> Sheet:
     if all(item is None or isinstance(item, dict) for item in items):
         return read_records(source, [item or {} for item in items], place)
-    if not any(isinstance(item, dict | list) for item in items):
+    if _are_scalars(items):
         items = [[item] for item in items]
     for row, item in enumerate(items):
-        if not isinstance(item, list) or any(isinstance(cell, dict | list) for cell in item):
+        if not isinstance(item, list) or not _are_scalars(item):
             raise _no_table(f"{source}, {place(row)},")
         if len(item) != len(items[0]):
             raise InputError(
@@ -199,6 +194,10 @@ def _rows(
     if header is None and not any(isinstance(cell, str) for cell in items[0]):
         header = False
     return read_grid(source, items, place, ReadOptions(header=header))
+
+
+def _are_scalars(values: Iterable[Any]) -> bool:
+    return not any(isinstance(value, dict | list) for value in values)
 
 
 def _no_table(where: str) -> InputError:
@@ -229,14 +228,13 @@ def read_records(
                 columns[name] = [None] * len(records)
             columns[name][row] = value
     # A null in place of a vector or an object is no column of its own.
-    kept = {
-        name: values
+    kept = (
+        (name, arrow.from_values(values))
         for name, values in columns.items()
         if values.count(None) < len(values)
         or not any(other.startswith((f"{name}_", f"{name}.")) for other in columns)
-    }
-    arrays = map(arrow.from_values, kept.values())
-    return Sheet(source, dict(zip(distinct_names(list(kept)), arrays, strict=True)), place)
+    )
+    return sheet_of(source, kept, place)
 
 
 def _flattened(members: dict[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
@@ -246,7 +244,7 @@ def _flattened(members: dict[str, Any], prefix: str) -> Iterator[tuple[str, Any]
             yield from _flattened(value, f"{prefix}{key}.")
         elif not isinstance(value, list):
             yield prefix + key, value
-        elif len(value) <= LONGEST_VECTOR and not any(isinstance(v, dict | list) for v in value):
+        elif len(value) <= LONGEST_VECTOR and _are_scalars(value):
             # JSON has no NaN, so among a vector's numbers pandas writes null for it.
             blank = None if any(isinstance(v, str) for v in value) else math.nan
             items = enumerate(value)

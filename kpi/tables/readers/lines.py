@@ -8,6 +8,8 @@ from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple
 
+import numpy as np
+
 from kpi.errors import InputError
 from kpi.tables.cells import is_missing, read_number
 from kpi.tables.layout import HEAD_ROWS
@@ -20,7 +22,10 @@ WIDE_SPACES = "  "
 
 _COMMENT = re.compile(r"(?:#+|%+|//)(?:\s|$)|```|[-=|:+ ]*(?:[-=]{3}|:-|-:)[-=|:+ ]*$")
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?![^ \t])|([^ \t]+)')
-_SEPARATOR_ROWS = 60
+_START_OF_NUMBER = re.compile(r"[-+]?\d+(?:[.,]\d*)?(?:[eE][-+]?\d*)?")
+_SAMPLE_ROWS = 60
+# One digit fewer than six is short. Floats written in full vary by less than this.
+_SHORT = 0.84
 
 
 class Record(NamedTuple):
@@ -81,11 +86,11 @@ def _quoted_cells(
     return [cell.strip() for cell in cells]
 
 
-def find_separator(source: str, data: bytes) -> str:
+def find_separator(data: bytes) -> str:
     """Find the separator that cuts most lines into as many cells, with numbers among them."""
     data = data[: data.find(b"\n", LONGEST_LINE) + 1 or None]
     candidates = [s for s in ("\t", ";", "|", ",") if s.encode() in data]
-    fits = {s: _fit(source, data, s) for s in (*candidates, SPACES, WIDE_SPACES)}
+    fits = {s: _fit(data, s) for s in (*candidates, SPACES, WIDE_SPACES)}
     # These three stand in no number, so two columns of numbers between them settle it.
     for separator in ("\t", ";", "|"):
         if separator in fits and fits[separator][:2] >= (2, 0.8):
@@ -93,15 +98,17 @@ def find_separator(source: str, data: bytes) -> str:
     return max(fits, key=lambda separator: fits[separator])
 
 
-def _fit(source: str, data: bytes, separator: str) -> tuple[int, float, float]:
-    """Score by the numbers in a row (up to two), the share of equal rows, and that of numbers."""
+def _first_rows(data: bytes, separator: str) -> list[list[str]]:
     try:
-        head = (record.cells for record in records(source, data, separator) if record.cells)
-        rows = list(islice(head, HEAD_ROWS))
-    except InputError:
-        # A stray quotation mark is reported once the separator is known.
-        return _fit(source, data.replace(b'"', b""), separator)
-    rows = rows[len(rows) // 2 :][-_SEPARATOR_ROWS:]
+        return list(islice((r.cells for r in records("", data, separator) if r.cells), HEAD_ROWS))
+    except InputError:  # A stray quotation mark is reported when the rows are read.
+        return _first_rows(data.replace(b'"', b""), separator)
+
+
+def _fit(data: bytes, separator: str) -> tuple[int, float, float]:
+    """Score by the numbers in a row (up to two), the share of equal rows, and that of numbers."""
+    rows = _first_rows(data, separator)
+    rows = rows[len(rows) // 2 :][-_SAMPLE_ROWS:]
     if not rows:
         return 0, 0.0, 0.0
     width, alike = Counter(map(len, rows)).most_common(1)[0]
@@ -112,58 +119,56 @@ def _fit(source: str, data: bytes, separator: str) -> tuple[int, float, float]:
     return min(numbers, 2), alike / len(rows), numbers / width
 
 
-_FEWEST_ROWS_COMPARED = 3
-
-
 def unfinished_note(line: int) -> str:
     return f"Line {line:,} breaks off, as if it were still being written, so it is left out."
 
 
-def without_unfinished_line(data: bytes, separator: str) -> tuple[bytes, tuple[str, ...]]:
+def check_last_line(data: bytes, separator: str) -> tuple[bytes, tuple[str, ...]]:
+    """Drop a last line that is certainly cut off, and return a note on one that may be.
+
+    Only a line without a line end can be cut off.
+    """
     end = data.rfind(b"\n") + 1
     # After an odd number of quotation marks, the line ends a cell that began above it.
     if end in (0, len(data)) or data.count(b'"', 0, end) % 2:
         return data, ()
-    if not _breaks_off(data[:end], data[end:], separator):
-        return data, ()
-    return data[:end], (unfinished_note(data.count(b"\n") + 1),)
-
-
-def _breaks_off(above: bytes, line: bytes, separator: str) -> bool:
+    line = data.count(b"\n") + 1
     try:
-        rows = list(
-            islice(filter(None, (r.cells for r in records("", above, separator))), HEAD_ROWS)
-        )
-    except InputError:
-        return False
-    try:
-        cells = next(records("", line, separator)).cells
+        cells = next(records("", data[end:], separator)).cells
     except InputError:  # A quotation mark is not closed yet.
-        return True
+        return data[:end], (unfinished_note(line),)
+    rows = _first_rows(data[:end], separator)
     # Titles and the header are at the top.
     rows = [row for row in rows[len(rows) // 4 :] if any(map(read_number, row))]
-    if not cells or is_summary(cells[0]) or len(widths := set(map(len, rows))) != 1:
-        return False
+    widths = set(map(len, rows))
+    if not cells or is_summary(cells[0]) or len(widths) != 1 or len(cells) > min(widths):
+        return data, ()
+    last, above = cells[-1], [row[-1] for row in rows]
     if len(cells) < min(widths):
-        return not is_remark([" ".join(cells)]) or any(map(read_number, cells))
-    return len(cells) in widths and _is_cut_number(cells[-1], [row[-1] for row in rows])
+        is_cut = not is_remark([" ".join(cells)]) or any(map(read_number, cells))
+    elif _START_OF_NUMBER.fullmatch(last) and len(above) > 2:
+        is_cut = _breaks_format(last, above)
+        if not is_cut and len(last) < _SHORT * np.median([len(cell) for cell in above]):
+            return data, (
+                f"Line {line:,} has no line end, and its last number, {last}, is shorter than "
+                "most above it. If the file is cut off or still being written, that number is "
+                "wrong. Otherwise add a line end.",
+            )
+    else:
+        is_cut = False
+    return (data[:end], (unfinished_note(line),)) if is_cut else (data, ())
 
 
-def _is_cut_number(cell: str, above: Sequence[str]) -> bool:
-    """Whether it stops short of the form in which a program wrote all the cells above it."""
-    forms = [re.fullmatch(r"[-+]?\d+[.,](\d+)([eE][-+]\d+)?", other) for other in above]
-    own = re.fullmatch(r"[-+]?\d+(?:[.,](\d*))?([eE][-+]?\d*)?", cell)
-    if own is None or len(above) < _FEWEST_ROWS_COMPARED:
-        return False
-    if read_number(cell) is None or cell[-1] in "eE":
+def _breaks_format(cell: str, above: Sequence[str]) -> bool:
+    """Whether a number stops short of the format in which a program wrote all those above it."""
+    if cell[-1] in "eE+-":
         return all(map(read_number, above))
-    if not all(forms):
+    if not all(map(_START_OF_NUMBER.fullmatch, above)):
         return False
-    written = [(form[1], form[2] or "") for form in forms if form]
-    decimals, exponent = len(own[1] or ""), len(own[2] or "")
-    if all(digits and power for digits, power in written):
-        return exponent < min(len(power) for _, power in written)
-    lengths = {len(digits) for digits, _ in written}
+    exponent, *exponents = (len(re.sub("^[^eE]*", "", text)) for text in (cell, *above))
+    if min(exponents):
+        return exponent < min(exponents)
+    own, *decimals = (len(re.sub("^[^.,]*.?", "", text)) for text in (cell, *above))
     # Only a fixed format pads with zeros. People who type 0.25 and 0.75 may well end with 1.
-    is_fixed = len(lengths) == 1 and min(lengths) > 1 and any(d[-1] == "0" for d, _ in written)
-    return decimals < min(lengths) if is_fixed else decimals == 0 and min(lengths) >= 6
+    is_fixed = min(decimals) == max(decimals) > 1 and any(text[-1] == "0" for text in above)
+    return own < min(decimals) if is_fixed else own == 0 and min(decimals) >= 6

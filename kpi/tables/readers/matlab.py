@@ -27,7 +27,7 @@ from kpi.wording import printable, quote_all, quoted
 _HDF5 = b"\x89HDF"
 
 
-def holds_platemo_run(data: bytes) -> bool:
+def _holds_platemo_run(data: bytes) -> bool:
     """Whether the file has a cell array called result, and the workspace that objects need."""
     if data.startswith(_HDF5, 512):
         return b"SOLUTION" in data and b"result" in data
@@ -39,6 +39,8 @@ def holds_platemo_run(data: bytes) -> bool:
 
 def read_mat(source: str, data: bytes, options: ReadOptions, named: Sequence[str]) -> Sheet:
     wanted = options.sheet
+    if _holds_platemo_run(data):
+        return _read_platemo(source, data, wanted)
     if data.startswith(_HDF5, 512):
         raise InputError(
             f"{source} is a MATLAB file of version 7.3, which is HDF5 and is not read. Save the "
@@ -139,7 +141,7 @@ class Snapshot:
 
 def is_run(path: Path) -> bool:
     """Whether PlatEMO saved the file. This needs no mat-io."""
-    return path.suffix.lower() == ".mat" and holds_platemo_run(path.read_bytes())
+    return path.suffix.lower() == ".mat" and _holds_platemo_run(path.read_bytes())
 
 
 def read_run(path: Path, source: str | None = None) -> list[Snapshot]:
@@ -168,7 +170,7 @@ def _snapshot(evaluations: Any, population: Any) -> Snapshot:
     return Snapshot(int(np.ravel(evaluations)[0]), x, f, violation)
 
 
-def read_platemo(source: str, data: bytes, wanted: str | None) -> Sheet:
+def _read_platemo(source: str, data: bytes, wanted: str | None) -> Sheet:
     """Read the last population, or the one that `wanted` names by its evaluations."""
     with TemporaryDirectory() as folder:
         # mat-io reads only from a path, and the data may have been piped or packed.

@@ -13,7 +13,7 @@ from kpi.errors import InputError
 from kpi.names import numbered_names
 from kpi.tables import arrow
 from kpi.tables.layout import transposed
-from kpi.tables.sheet import ReadOptions, Sheet, check_width, distinct_names, refuse_on_failure
+from kpi.tables.sheet import ReadOptions, Sheet, check_width, refuse_on_failure, sheet_of
 
 
 def read_npy(source: str, data: bytes, options: ReadOptions) -> Sheet:
@@ -50,9 +50,7 @@ def matrix_sheet(source: str, array: NDArray[Any], options: ReadOptions) -> Shee
 
 
 def columns_sheet(source: str, columns: dict[str, NDArray[Any]]) -> Sheet:
-    check_width(source, len(columns))
-    arrays = (_column(source, values) for values in columns.values())
-    return Sheet(source, dict(zip(distinct_names(list(columns)), arrays, strict=True)))
+    return sheet_of(source, ((name, _column(source, cells)) for name, cells in columns.items()))
 
 
 def _column(source: str, values: NDArray[Any]) -> pa.ChunkedArray:

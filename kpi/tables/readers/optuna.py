@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -21,11 +22,13 @@ class _Log:
     """A journal backend in memory, so that the user's file is never locked or written."""
 
     def __init__(self, data: bytes) -> None:
-        # A running study may be in the middle of its last line, which Optuna passes over too.
-        self.lines = list(filter(bytes.strip, data.split(b"\n")[:-1]))
+        *lines, last = data.split(b"\n")
+        self.entries = [json.loads(line) for line in lines if line.strip()]
+        with suppress(json.JSONDecodeError):  # A running study may be in the middle of it.
+            self.entries.append(json.loads(last))
 
     def read_logs(self, log_number_from: int) -> list[dict[str, Any]]:
-        return [json.loads(line) for line in self.lines[log_number_from:]]
+        return self.entries[log_number_from:]
 
 
 def read_journal(source: str, data: bytes, wanted: str | None) -> Sheet:
@@ -58,6 +61,7 @@ def read_journal(source: str, data: bytes, wanted: str | None) -> Sheet:
     )
 
 
+_STATES = "COMPLETE|RUNNING|WAITING|FAIL|PRUNED"
 _ENDED_STATES = {"FAIL": "failed", "PRUNED": "pruned"}
 # As trials_dataframe(), the optuna command and Optuna Dashboard name them.
 _VALUES = re.compile(r"values?(?:[_.].+| \d+)?|objective \d+", re.IGNORECASE)
@@ -84,11 +88,8 @@ def _is_feasible(constraints: Iterable[float]) -> bool:
 
 def objectives_of(sheet: Sheet) -> list[str]:
     """List the columns of the trials' values, or none if this is not a table of trials."""
-    state, states = (
-        _state_column(sheet.columns),
-        "|".join(["COMPLETE", "RUNNING", "WAITING", *_ENDED_STATES]),
-    )
-    if state is None or _is_in_state(sheet.columns[state][:100], states).mean() <= 0.5:
+    state = _state_column(sheet.columns)
+    if state is None or _is_in_state(sheet.columns[state][:100], _STATES).mean() <= 0.5:
         return []
     return [name for name in sheet.columns if _VALUES.fullmatch(name)]
 

@@ -5,6 +5,7 @@ from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -22,6 +23,7 @@ from kpi.tables.sheet import (
     check_width,
     distinct_names,
     refuse_on_failure,
+    sheet_of,
 )
 
 if TYPE_CHECKING:
@@ -103,15 +105,8 @@ def to_sheet(source: str, table: pa.Table, first_row: int = 0) -> Sheet:
     """Structs become columns such as "metrics.cost", and vectors such as "values_0"."""
     while any(pa.types.is_struct(field.type) for field in table.schema):
         table = table.flatten()
-    named = [
-        pair
-        for name, column in zip(table.column_names, table.columns, strict=True)
-        for pair in _unfolded(name, column)
-    ]
-    check_width(source, len(named))
-    names = distinct_names([name for name, _ in named])
-    columns = dict(zip(names, (column for _, column in named), strict=True))
-    return Sheet(source, columns, lambda row: f"row {first_row + row}")
+    columns = chain.from_iterable(map(_unfolded, table.column_names, table.columns))
+    return sheet_of(source, columns, lambda row: f"row {first_row + row}")
 
 
 def _unfolded(name: str, column: pa.ChunkedArray) -> list[tuple[str, pa.ChunkedArray]]:

@@ -18,10 +18,10 @@ from kpi.tables.readers.lines import (
     SPACES,
     WIDE_SPACES,
     Record,
+    check_last_line,
     find_separator,
     records,
     split,
-    without_unfinished_line,
 )
 from kpi.tables.sheet import LONGEST_LINE, ReadOptions, Sheet, check_width, row_place
 from kpi.tables.totals import is_remark, is_summary, without_totals
@@ -40,7 +40,7 @@ def read_text(source: str, data: bytes, options: ReadOptions) -> Sheet:
         data = data[declared.end() :]
     if footer := _SERIES_FOOTER.search(data, max(len(data) - 300, 0)):
         data = data[: footer.start() + 1]
-    separator = separator or find_separator(source, data)
+    separator = separator or find_separator(data)
 
     if options.transpose:
         long = [record for record in records(source, data, separator) if record.cells[1:]]
@@ -50,14 +50,15 @@ def read_text(source: str, data: bytes, options: ReadOptions) -> Sheet:
         sheet = replace(read_grid(source, grid, row_place, options), separator=separator)
         return without_totals(sheet, options.decimal)
 
-    data, notes = without_unfinished_line(data, separator)
+    data, notes = check_last_line(data, separator)
     head = _head(source, data, separator)
     rows = [record for record in head if record.cells]
     if not rows:
         return Sheet(source, {})
     check_width(source, max(len(record.cells) for record in rows))
     comments = [r.comment for r in head if r.comment and r.line < rows[0].line]
-    header = False if moea.declares_objectives(comments) else options.header
+    is_moea = moea.declares_objectives(comments)
+    header = False if is_moea else options.header
     # With --header, a line such as "% loss,cost" above a row of numbers is no comment.
     names = split(comments[-1], separator) if header and comments and separator.strip() else []
     is_named = len(names) == len(rows[0].cells) > 1 and any(map(read_number, rows[0].cells))
@@ -82,7 +83,7 @@ def read_text(source: str, data: bytes, options: ReadOptions) -> Sheet:
         layout = replace(layout, notes=layout.notes + _notes_on_gaps(body, layout))
     sheet = make_sheet(source, layout, columns, place)
     sheet = replace(sheet, separator=separator, notes=sheet.notes + notes)
-    if moea.declares_objectives(comments):
+    if is_moea:
         return moea.with_declared_columns(sheet, comments)
     return without_totals(sheet, options.decimal)
 
@@ -189,21 +190,18 @@ def _regular_columns(
     end = len(data)
     while data[end - 1] == ord("\n"):
         end -= 1
-    if separator == WIDE_SPACES or not separator.isascii():
+    has_tabs = separator == SPACES and data.find(b"\t", start) >= 0
+    if has_tabs or separator == WIDE_SPACES or not separator.isascii():
         return None
     if separator == SPACES:
-        if data.find(b"\t", start) >= 0:
-            return None
         width = data[start : start + LONGEST_LINE].partition(b"\n")[0].count(b" ") + 1
-    names = numbered_names(width)
+    names, has_quotes = numbered_names(width), data.find(b'"', start) >= 0
     try:
         table = pyarrow.csv.read_csv(
             pa.BufferReader(pa.py_buffer(data).slice(start, min(end + 1, len(data)) - start)),
             pyarrow.csv.ReadOptions(column_names=names, block_size=LONGEST_LINE + 1),
             pyarrow.csv.ParseOptions(
-                delimiter=separator,
-                newlines_in_values=data.find(b'"', start) >= 0,
-                ignore_empty_lines=False,
+                delimiter=separator, newlines_in_values=has_quotes, ignore_empty_lines=False
             ),
             pyarrow.csv.ConvertOptions(
                 column_types=dict.fromkeys(names, pa.string()),
@@ -219,7 +217,7 @@ def _regular_columns(
         columns = [column for column in columns if column.null_count < len(column)]
         if any(column.null_count for column in columns):
             return None
-    return None if _has_irregular_rows(columns, data.find(b'"', start) >= 0) else columns
+    return None if _has_irregular_rows(columns, has_quotes) else columns
 
 
 def _has_irregular_rows(columns: list[pa.ChunkedArray], has_quotes: bool) -> bool:
