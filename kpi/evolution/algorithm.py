@@ -10,7 +10,7 @@ from kpi.evolution.defaults import MOST_POPULATION, default_generations, default
 from kpi.evolution.evaluator import Evaluator
 from kpi.evolution.parameters import Parameter
 from kpi.evolution.population import Population
-from kpi.problems.problem import Problem
+from kpi.problems.problem import NumericProblem
 
 POPULATION = Parameter(None, 2, MOST_POPULATION, whole=True)
 
@@ -26,7 +26,7 @@ class Budget:
     generations: int | None = None
     evaluations: int | None = None
 
-    def sizes(self, problem: Problem, parameters: Mapping[str, Any]) -> tuple[int, int]:
+    def sizes(self, problem: NumericProblem, parameters: Mapping[str, Any]) -> tuple[int, int]:
         """Return the population, and the generations of children that follow the first one."""
         population = self.population or default_population(problem.objectives)
         population = int(POPULATION.checked("population", parameters.get("population", population)))
@@ -63,14 +63,16 @@ class Algorithm(ABC):
     version = 1
 
     @abstractmethod
-    def settings(self, problem: Problem, budget: Budget, parameters: Mapping[str, Any]) -> Settings:
+    def settings(
+        self, problem: NumericProblem, budget: Budget, parameters: Mapping[str, Any]
+    ) -> Settings:
         """Return the settings of such a run, or raise `InputError` if it cannot be made."""
 
     @abstractmethod
-    def start(self, problem: Problem, settings: Settings, seed: int) -> Run:
+    def start(self, problem: NumericProblem, settings: Settings, seed: int) -> Run:
         """Return a run that has evaluated nothing yet."""
 
-    def warm_up(self, problem: Problem, settings: Settings) -> None:  # noqa: B027
+    def warm_up(self, problem: NumericProblem, settings: Settings) -> None:  # noqa: B027
         """Compile or load what the runs need, so that their times leave that out."""
 
 
@@ -80,7 +82,7 @@ def snapshot_marks(total: int, settings: Settings) -> list[int]:
     return sorted({-(-total * step // steps) for step in range(1, steps + 1)})
 
 
-def require_real_variables(problem: Problem) -> None:
+def require_real_variables(problem: NumericProblem) -> None:
     if problem.variable_kind != "real":
         raise InputError(
             f"The problem has {problem.variable_kind} variables, and this algorithm takes real "

@@ -13,7 +13,7 @@ import cloudpickle
 from kpi.evolution.algorithm import Algorithm, Run, Settings
 from kpi.evolution.evaluator import Evaluator
 from kpi.evolution.population import Population
-from kpi.problems.problem import Problem
+from kpi.problems.problem import NumericProblem
 
 _log = logging.getLogger(__name__)
 
@@ -32,7 +32,7 @@ class _Driver:
     """A run with its evaluator. A checkpoint's state is this object, pickled."""
 
     def __init__(
-        self, algorithm: Algorithm, problem: Problem, settings: Settings, seed: int
+        self, algorithm: Algorithm, problem: NumericProblem, settings: Settings, seed: int
     ) -> None:
         self.seed, self.seconds = seed, 0.0
         self.run: Run = algorithm.start(problem, settings, seed)
@@ -49,7 +49,9 @@ class _Driver:
         return replace(self.run.result(), failed_evaluations=self.evaluator.failed)
 
 
-def run_seed(algorithm: Algorithm, problem: Problem, settings: Settings, seed: int) -> Population:
+def run_seed(
+    algorithm: Algorithm, problem: NumericProblem, settings: Settings, seed: int
+) -> Population:
     final = _Driver(algorithm, problem, settings, seed).advance(inf)
     assert final is not None
     return final
@@ -57,7 +59,7 @@ def run_seed(algorithm: Algorithm, problem: Problem, settings: Settings, seed: i
 
 def run_in_turns(
     algorithm: Algorithm,
-    problem: Problem,
+    problem: NumericProblem,
     settings: Settings,
     seeds: Sequence[int],
     *,

@@ -37,7 +37,7 @@ from kpi.evolution.variation import OPERATORS, crossover_and_mutate, operators, 
 from kpi.kernels.jit import inner, kernel
 from kpi.problems.evaluate import evaluate_rows
 from kpi.problems.instance import Instance
-from kpi.problems.problem import Problem, as_problem
+from kpi.problems.problem import NumericProblem, as_problem
 
 # An algorithm's own NamedTuple of numbers and arrays. Its kernels change the arrays in place.
 State = Any
@@ -78,7 +78,9 @@ class Evolutionary(Algorithm):
     version: int = 1
     key: Settings = field(default_factory=dict)
 
-    def settings(self, problem: Problem, budget: Budget, parameters: Mapping[str, Any]) -> Settings:
+    def settings(
+        self, problem: NumericProblem, budget: Budget, parameters: Mapping[str, Any]
+    ) -> Settings:
         require_real_variables(problem)
         known = {**OPERATORS, **self.parameters}
         for name in parameters.keys() - {"population", *known}:
@@ -92,10 +94,10 @@ class Evolutionary(Algorithm):
         self.start(problem, settings, 0)  # The state checks what depends on the problem.
         return settings
 
-    def start(self, problem: Problem, settings: Settings, seed: int) -> "EvolutionaryRun":
+    def start(self, problem: NumericProblem, settings: Settings, seed: int) -> "EvolutionaryRun":
         return EvolutionaryRun(self, problem, settings, seed)
 
-    def warm_up(self, problem: Problem, settings: Settings) -> None:
+    def warm_up(self, problem: NumericProblem, settings: Settings) -> None:
         _warm_up(self, problem.instance is not None)
 
     @property
@@ -107,7 +109,7 @@ class EvolutionaryRun(Run):
     """Call `ask` and `tell` in turn until `progress` is 1, or let `advance` do so."""
 
     def __init__(
-        self, algorithm: Evolutionary, problem: Problem, settings: Settings, seed: int
+        self, algorithm: Evolutionary, problem: NumericProblem, settings: Settings, seed: int
     ) -> None:
         given, size = settings.get("parameters", {}), settings["population"]
         own = {name: given.get(name, p.default) for name, p in algorithm.parameters.items()}

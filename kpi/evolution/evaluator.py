@@ -10,7 +10,7 @@ import numpy as np
 from kpi.arrays import Bools, Floats
 from kpi.errors import InputError
 from kpi.evolution.defaults import default_population
-from kpi.problems.problem import Problem
+from kpi.problems.problem import NumericProblem
 
 # Every objective of a failed row. It is finite, so that any algorithm can go on with it.
 FAILED = 1e30
@@ -42,7 +42,7 @@ class Evaluator:
     """
 
     def __init__(
-        self, problem: Problem, population: int | None = None, budget: int | None = None
+        self, problem: NumericProblem, population: int | None = None, budget: int | None = None
     ) -> None:
         self.problem, self.budget = problem, budget
         self.population = population or default_population(problem.objectives)

@@ -9,7 +9,7 @@ from kpi.evolution.generation import Generation
 from kpi.evolution.sorting import UNRANKED, constrained_ranks
 from kpi.evolution.stream import Stream, uniform
 from kpi.kernels.jit import kernel
-from kpi.problems.problem import Problem
+from kpi.problems.problem import NumericProblem
 
 
 class Fronts(NamedTuple):
@@ -27,7 +27,7 @@ class RankState(NamedTuple):
     ranks: Ints
 
 
-def rank_state(problem: Problem, size: int) -> RankState:
+def rank_state(problem: NumericProblem, size: int) -> RankState:
     return RankState(np.zeros(size, np.int64))
 
 

@@ -30,7 +30,7 @@ _CONTRACT = (
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class NumericProblem:
     name: str
     lower: Floats
     upper: Floats
@@ -84,20 +84,20 @@ class Problem:
 
 def as_problem(
     problem: Any, parameters: Mapping[str, Any] = {}, objectives: int | None = None
-) -> Problem:
+) -> NumericProblem:
     """Resolve and check an instance, a pymoo problem, a user's object, or the name of one.
 
     A class or function in a problem's place is called with the parameters. Unless `objectives` or
     the object states their number, it is evaluated in the middle of its bounds to learn that.
     """
-    if isinstance(problem, Problem):
+    if isinstance(problem, NumericProblem):
         return problem
     name = problem if isinstance(problem, str) else None
     problem = _made(problem, parameters)
     if isinstance(problem, Instance):
         sizes = problem.lower, problem.upper, problem.objectives
         raw = partial(_evaluate_own, problem)
-        return Problem(problem.name, *sizes, problem.knees, raw, problem.front, problem)
+        return NumericProblem(problem.name, *sizes, problem.knees, raw, problem.front, problem)
     name, source = name or type(problem).__name__, None
     front = problem.front if callable(getattr(problem, "front", None)) else None
 
@@ -130,7 +130,9 @@ def as_problem(
             f"2 to {MOST_OBJECTIVES}: a knee is a trade-off between objectives."
         )
     knees = _knees(name, problem, objectives)
-    return Problem(name, lower, upper, objectives, knees, raw, front, None, source, constrained)
+    return NumericProblem(
+        name, lower, upper, objectives, knees, raw, front, None, source, constrained
+    )
 
 
 def _made(problem: Any, parameters: Mapping[str, Any]) -> Any:

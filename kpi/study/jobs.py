@@ -23,7 +23,7 @@ from kpi.methods.catalogue import get_method
 from kpi.names import numbered_names
 from kpi.options import Options
 from kpi.plugins import check_parameters, is_plugin, load_plugin, surroundings
-from kpi.problems.problem import Problem, as_problem
+from kpi.problems.problem import NumericProblem, as_problem
 from kpi.search.steps import search_points
 from kpi.store.schemas import make_table
 from kpi.store.units import EvolutionUnit, FrontUnit, IdentificationUnit, Unit
@@ -38,7 +38,7 @@ class KnownFront:
     true_knees: Floats
 
 
-def problem_of(unit: Unit) -> Problem:
+def problem_of(unit: Unit) -> NumericProblem:
     return as_problem(unit.problem, unit.problem_parameters, unit.objectives)
 
 
@@ -188,7 +188,7 @@ def run_seeds(
 
 def _run_tables(
     unit: EvolutionUnit,
-    problem: Problem,
+    problem: NumericProblem,
     seeds: list[int],
     runs: Sequence[Population],
     seconds: Sequence[float | None],

@@ -14,7 +14,7 @@ from kpi.evolution.rows import largest, normalise, scores_of, take
 from kpi.evolution.selection import mate_by_rank, sort_fronts, survivors
 from kpi.evolution.sorting import violation_groups
 from kpi.kernels.jit import kernel
-from kpi.problems.problem import Problem
+from kpi.problems.problem import NumericProblem
 
 
 class ConeState(NamedTuple):
@@ -22,7 +22,7 @@ class ConeState(NamedTuple):
     angle: float
 
 
-def _new_state(problem: Problem, size: int, angle: float) -> ConeState:
+def _new_state(problem: NumericProblem, size: int, angle: float) -> ConeState:
     return ConeState(np.zeros(size, np.int64), float(angle))
 
 

@@ -10,7 +10,7 @@ from kpi.evolution.generation import Generation
 from kpi.evolution.rows import argsort, column, largest, take
 from kpi.evolution.selection import rows_of_rank, sort_fronts, survivors, tournaments
 from kpi.kernels.jit import kernel
-from kpi.problems.problem import Problem
+from kpi.problems.problem import NumericProblem
 
 
 class CrowdingState(NamedTuple):
@@ -20,7 +20,7 @@ class CrowdingState(NamedTuple):
     distances: Floats
 
 
-def _new_state(problem: Problem, size: int) -> CrowdingState:
+def _new_state(problem: NumericProblem, size: int) -> CrowdingState:
     return CrowdingState(np.zeros(size, np.int64), np.zeros(size))
 
 

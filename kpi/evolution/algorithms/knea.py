@@ -12,7 +12,7 @@ from kpi.evolution.parameters import Parameter
 from kpi.evolution.rows import largest, take
 from kpi.evolution.selection import rows_of_rank, sort_fronts, survivors, tournaments
 from kpi.kernels.jit import kernel
-from kpi.problems.problem import Problem
+from kpi.problems.problem import NumericProblem
 
 # A row this close to the plane, for the plane's distance from the origin, lies on it.
 _ON_PLANE = 1e-12
@@ -29,7 +29,7 @@ class KneaState(NamedTuple):
     knee_shares: Floats
 
 
-def _new_state(problem: Problem, size: int, rate: float) -> KneaState:
+def _new_state(problem: NumericProblem, size: int, rate: float) -> KneaState:
     ranks, is_knee = np.zeros(size, np.int64), np.zeros(size, np.bool_)
     return KneaState(float(rate), ranks, is_knee, np.zeros(size), np.zeros(size))
 

@@ -20,7 +20,7 @@ from kpi.kernels.association import associate_into
 from kpi.kernels.jit import kernel
 from kpi.kernels.lattice import divisions_for, key_steps
 from kpi.kernels.minima import FLAT, TIE
-from kpi.problems.problem import Problem
+from kpi.problems.problem import NumericProblem
 
 # The cut keeps a table of them, and clears it for every round of knees.
 _MOST_SUBREGIONS = 100_000
@@ -31,7 +31,7 @@ class KpituState(NamedTuple):
     divisions: int
 
 
-def _new_state(problem: Problem, size: int, divisions: int | None) -> KpituState:
+def _new_state(problem: NumericProblem, size: int, divisions: int | None) -> KpituState:
     m = problem.objectives
     if divisions and comb(divisions + m - 1, m - 1) > _MOST_SUBREGIONS:
         raise InputError(

@@ -20,7 +20,7 @@ from kpi.evolution.algorithm import (
 from kpi.evolution.evaluator import FAILED, Evaluator
 from kpi.evolution.population import Population, best_rows, front_rows
 from kpi.plugins import check_parameters
-from kpi.problems.problem import Problem
+from kpi.problems.problem import NumericProblem
 
 FORM = "An algorithm is a function (problem, *, seed, evaluations) that returns x, f."
 # The share of a variable's range by which rounding, even to single precision, may pass a bound.
@@ -36,7 +36,9 @@ class OwnFunction(Algorithm):
             raise InputError(f'"{name}{signature(function)}" has other arguments. {FORM}') from None
         self.name, self.function = name, function
 
-    def settings(self, problem: Problem, budget: Budget, parameters: Mapping[str, Any]) -> Settings:
+    def settings(
+        self, problem: NumericProblem, budget: Budget, parameters: Mapping[str, Any]
+    ) -> Settings:
         require_real_variables(problem)
         if budget.population and "population" in signature(self.function).parameters:
             parameters = {"population": budget.population, **parameters}
@@ -51,7 +53,7 @@ class OwnFunction(Algorithm):
             evaluations = population * (generations + 1)
         return {"algorithm": "function", "evaluations": evaluations, "parameters": dict(parameters)}
 
-    def start(self, problem: Problem, settings: Settings, seed: int) -> Run:
+    def start(self, problem: NumericProblem, settings: Settings, seed: int) -> Run:
         return _FunctionRun(self, settings, seed)
 
 

@@ -16,7 +16,7 @@ from kpi.evolution.generation import Generation
 from kpi.evolution.selection import RankState, mate_by_rank, rank_state, sort_fronts, survivors
 from kpi.evolution.variation import OPERATORS
 from kpi.plugins import check_parameters
-from kpi.problems.problem import Problem
+from kpi.problems.problem import NumericProblem
 
 FORM = "A survival is a function (front, count) that returns the positions of `count` rows."
 
@@ -36,13 +36,15 @@ class OwnSurvival(Evolutionary):
         except TypeError:
             raise InputError(f'"{name}" cannot be called with two arguments. {FORM}') from None
 
-    def settings(self, problem: Problem, budget: Budget, parameters: Mapping[str, Any]) -> Settings:
+    def settings(
+        self, problem: NumericProblem, budget: Budget, parameters: Mapping[str, Any]
+    ) -> Settings:
         shared = {name: value for name, value in parameters.items() if name not in self._own}
         settings = super().settings(problem, budget, shared)
         tuned = settings.get("parameters", {}) | self._own
         return {**settings, "parameters": tuned} if tuned else settings
 
-    def warm_up(self, problem: Problem, settings: Settings) -> None:
+    def warm_up(self, problem: NumericProblem, settings: Settings) -> None:
         """Warm up a stand-in, so that the user's function sees only real runs."""
         Evolutionary.warm_up(_STAND_IN, problem, settings)
 

@@ -31,7 +31,7 @@ from kpi.evolution.evaluator import FAILED, Evaluator, OverBudget, have_failed
 from kpi.evolution.parameters import checked
 from kpi.evolution.population import Population, best_rows, front_rows
 from kpi.evolution.variation import OPERATORS
-from kpi.problems.problem import Problem
+from kpi.problems.problem import NumericProblem
 from kpi.problems.pymoo_problems import as_numbers, reference_directions
 
 # Our name for a parameter: pymoo's operator, and its attribute there.
@@ -48,7 +48,7 @@ _UNSEEDED_TOURNAMENTS = (nsga3.comp_by_cv_then_random, unsga3.comp_by_rank_and_r
 class PymooProblem(pymoo.core.problem.Problem):
     """One of our problems, as pymoo takes it. Its constraints count as one: their violation."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: NumericProblem) -> None:
         sizes = {"n_var": len(problem.lower), "n_obj": problem.objectives}
         super().__init__(
             **sizes, n_ieq_constr=int(problem.constrained), xl=problem.lower, xu=problem.upper
@@ -71,7 +71,9 @@ class PymooAlgorithm(Algorithm):
     def __init__(self, template: Any) -> None:
         self._template = template
 
-    def settings(self, problem: Problem, budget: Budget, parameters: Mapping[str, Any]) -> Settings:
+    def settings(
+        self, problem: NumericProblem, budget: Budget, parameters: Mapping[str, Any]
+    ) -> Settings:
         own, is_pymoos = self._keywords(), self._template.__module__.startswith("pymoo.")
         for name in parameters.keys() - {*OPERATORS, *own}:
             raise unknown_name("parameter", name, [*OPERATORS, *own])
@@ -107,7 +109,7 @@ class PymooAlgorithm(Algorithm):
             _try_mating(trial, problem)
         return settings
 
-    def start(self, problem: Problem, settings: Settings, seed: int) -> Run:
+    def start(self, problem: NumericProblem, settings: Settings, seed: int) -> Run:
         return _PymooRun(self._set_up(problem, settings, seed), problem, settings)
 
     def _keywords(self) -> dict[str, Any]:
@@ -122,7 +124,7 @@ class PymooAlgorithm(Algorithm):
         plain = {n: v for n, v in defaults.items() if isinstance(v, int | float | str | None)}
         return {"population": None, **plain}
 
-    def _set_up(self, problem: Problem, settings: Settings, seed: int) -> Any:
+    def _set_up(self, problem: NumericProblem, settings: Settings, seed: int) -> Any:
         algorithm, parameters = self._template, settings["parameters"]
         if isinstance(algorithm, type):
             taken, population = signature(algorithm).parameters, settings["population"]
@@ -162,7 +164,7 @@ def _with_seeded_ties(tournament: Any, pop: Any, pairs: Any, random_state: Any, 
     return winners
 
 
-def _try_mating(algorithm: Any, problem: Problem) -> None:
+def _try_mating(algorithm: Any, problem: NumericProblem) -> None:
     """Make one generation of children from made-up values, which costs the problem nothing."""
     stream, source = np.random.default_rng(0), problem.source
     try:
@@ -201,7 +203,7 @@ def _operators(variables: str) -> dict[str, Any]:
 class _PymooRun(Run):
     """Some of pymoo's algorithms evaluate between `ask` and `tell`, so they get the evaluator."""
 
-    def __init__(self, algorithm: Any, problem: Problem, settings: Settings) -> None:
+    def __init__(self, algorithm: Any, problem: NumericProblem, settings: Settings) -> None:
         self._algorithm, self._problem, self._budget = algorithm, problem, settings["evaluations"]
         self._hook = algorithm.evaluator = _EvaluatorHook(algorithm.evaluator.evaluate_values_of)
         self._generations, self._evaluations, self._finished = 0, 0, False

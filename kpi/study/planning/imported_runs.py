@@ -13,7 +13,7 @@ from kpi.arrays import Floats
 from kpi.errors import InputError
 from kpi.evolution.algorithm import snapshot_marks
 from kpi.evolution.population import Population, best_rows
-from kpi.problems.problem import Problem
+from kpi.problems.problem import NumericProblem
 from kpi.store.units import Entry
 from kpi.study.planning.front_files import digest
 from kpi.study.planning.spec import Evolution
@@ -54,7 +54,7 @@ class RunFolder:
         # For each note, the instances that it holds for.
         self._noted: dict[str, list[str]] = defaultdict(list)
 
-    def read(self, instance: Entry, problem: Problem) -> dict[int, Population]:
+    def read(self, instance: Entry, problem: NumericProblem) -> dict[int, Population]:
         """Return the run of each of the study's seeds."""
         files, runs = self._files(instance, problem), {}
         for seed in range(1, self._stage.seeds + 1):
@@ -93,7 +93,7 @@ class RunFolder:
             for note, instances in self._noted.items()
         ]
 
-    def _files(self, instance: Entry, problem: Problem) -> dict[int, list[Path]]:
+    def _files(self, instance: Entry, problem: NumericProblem) -> dict[int, list[Path]]:
         """Return, by seed, the files in the instance's folder, or PlatEMO's with its name."""
         names = [
             _folded(name)
@@ -116,7 +116,7 @@ class RunFolder:
                     files[int(match[4])].append(path)
         return files
 
-    def _run(self, path: Path, label: str, problem: Problem) -> Population:
+    def _run(self, path: Path, label: str, problem: NumericProblem) -> Population:
         if not is_run(path):
             f, names, maximized = read_objectives(path)
             _check_sizes(path, (f.shape[1], len(problem.lower)), label, problem)
@@ -185,11 +185,11 @@ def _listing(folder: Path) -> list[Path]:
         raise InputError(f"{folder} cannot be read ({error.strerror}). Check its rights.") from None
 
 
-def _sizes(problem: Problem) -> tuple[int, int]:
+def _sizes(problem: NumericProblem) -> tuple[int, int]:
     return problem.objectives, len(problem.lower)
 
 
-def _check_sizes(path: Path, sizes: tuple[int, int], label: str, problem: Problem) -> None:
+def _check_sizes(path: Path, sizes: tuple[int, int], label: str, problem: NumericProblem) -> None:
     for noun, found, wanted in zip(
         ("objectives", "variables"), sizes, _sizes(problem), strict=True
     ):

@@ -31,7 +31,7 @@ from kpi.options import MOST_VALUES_GATHERED
 from kpi.plugins import is_plugin, setting_up
 from kpi.problems import instance_names
 from kpi.problems.fronts import is_unfiltered_sample
-from kpi.problems.problem import Problem, as_problem
+from kpi.problems.problem import NumericProblem, as_problem
 from kpi.problems.pymoo_problems import PYMOO
 from kpi.store.manifest import Manifest
 from kpi.store.units import (
@@ -75,7 +75,7 @@ class Plan:
     # Under "instances", "methods" and "algorithms".
     entries: dict[str, list[Entry]] = field(default_factory=dict)
     # By the instance's label, as the given fronts and knees are.
-    problems: dict[str, Problem] = field(default_factory=dict)
+    problems: dict[str, NumericProblem] = field(default_factory=dict)
     units: list[Unit] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     # By each plug-in's name.
