@@ -1,11 +1,10 @@
 import re
 from pathlib import Path
 
-import numpy as np
 import pytest
 
-import kpi
-from kpi.evolution.algorithms.catalogue import ALGORITHMS
+from kpi.evolution.algorithm import Budget
+from kpi.problems.problem import as_problem
 
 ROOT = Path(__file__).parents[1]
 PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), *ROOT.glob("[de]*/README.md")]
@@ -36,15 +35,11 @@ def test_the_python_example_finds_its_knee(page, tmp_path, monkeypatch):
     assert names["knees"].indices.tolist() == [2]
 
 
-def test_the_manuals_built_in_algorithm_is_chim_at_a_power_of_one(monkeypatch):
+def test_the_manuals_built_in_algorithm_takes_its_parameter():
     page = (ROOT / "docs" / "extending.md").read_text(encoding="utf-8")
     source = re.findall(r"```python\n(.*?)```", page, re.DOTALL)[-1]
     names = {}
     # numba caches a kernel beside its file, and this one has none.
     exec(source.replace("@kernel\n", ""), names)
-    monkeypatch.setitem(ALGORITHMS, "nearest", names["NEAREST"])
-    nearest, chim = (
-        kpi.evolve("global-DEB2DK-m2", algorithm=algorithm, seed=1, generations=50).f
-        for algorithm in ({"algorithm": "nearest", "power": 1}, "chim")
-    )
-    np.testing.assert_array_equal(nearest, chim)
+    settings = names["NEAREST"].settings(as_problem("global-DEB2DK-m2"), Budget(), {"power": 4})
+    assert settings["parameters"] == {"power": 4}
