@@ -1,4 +1,4 @@
-"""What a reader must know before trusting a study's medians and verdicts."""
+"""Warnings that qualify a study's medians and verdicts."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -24,6 +24,7 @@ _EQUAL_BUDGETS = 0.9
 
 
 def cautions(store: Store, samples: Samples) -> list[str]:
+    """Return a warning for each thing that weakens the results, such as too few seeds."""
     if not samples:
         return []
     reference = reference_algorithm(store)
@@ -55,6 +56,7 @@ def _too_few_runs(samples: Samples, reference: str) -> Iterator[str]:
 
 
 def _cases(samples: Samples, reference: str) -> Iterator[tuple[str, str]]:
+    """Yield each warning's heading with a case to which it applies."""
     for (instance, algorithm), sample in samples.items():
         runs, where = len(sample.seeds), f"{algorithm} on {instance}"
         if runs < sample.planned:
@@ -109,7 +111,7 @@ def _without_volume(samples: Samples, reference: str) -> Iterator[str]:
 
 
 def _unscaled(store: Store, samples: Samples) -> Iterator[str]:
-    """Releases 1.0 and 1.1 stored raw distances on users' own problems too."""
+    """Warn of raw distances on users' own problems, which releases 1.0 and 1.1 stored."""
     raw = scaled_instances(store) - Distances.of_algorithms(store).scaled
     raw &= {instance for (instance, _), sample in samples.items() if "igd" in sample.values}
     if raw and set(requested_indicators(store) or KNEE_INDICATORS) & set(KNEE_INDICATORS):

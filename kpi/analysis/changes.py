@@ -76,7 +76,7 @@ class Changes:
     results: list[Change]
     # Rows of stage, name, old and new seconds, and their ratio.
     times: Rows
-    # Rows of what, old and new: versions of packages, and the code and settings of each part.
+    # Rows of what, old and new: versions of packages, and the code and settings of each unit.
     differences: Rows
     only_old: list[str]
     only_new: list[str]
@@ -118,7 +118,7 @@ def compare_stores(old: Store, new: Store) -> Changes:
     rank-sum test at 5%. Its p is adjusted for all such tests by Benjamini and Hochberg's method, or
     a large study would always have some that look worse by chance.
     """
-    before, after = _Side(old), _Side(new)
+    before, after = _ComparedStore(old), _ComparedStore(new)
     shared = [key for key in after.seconds if key in before.seconds]
     results = list(_method_changes(before, after))
     algorithms = defaultdict(list)
@@ -150,8 +150,8 @@ def compare_stores(old: Store, new: Store) -> Changes:
     return Changes(str(old), str(new), results, times, differences, only_old, only_new, *notes)
 
 
-class _Side:
-    """What is compared of one store."""
+class _ComparedStore:
+    """The results, times and units of one of the two stores."""
 
     def __init__(self, store: Store) -> None:
         self.store = store
@@ -180,7 +180,7 @@ class _Side:
         return final_populations(self.store, [self.unit(instance, name) for name in names])
 
 
-def _run_counts(before: _Side, after: _Side) -> Iterator[str]:
+def _run_counts(before: _ComparedStore, after: _ComparedStore) -> Iterator[str]:
     instances = defaultdict(list)
     for key in (key for key in after.units if key in before.units and key[0] == "evolution"):
         counts = [(side.runs(side.units[key]), side.units[key].seeds) for side in (before, after)]
@@ -194,7 +194,7 @@ def _run_counts(before: _Side, after: _Side) -> Iterator[str]:
         yield f"{words}, on {names[0] if len(names) == 1 else counted(len(names), 'instance')}."
 
 
-def _method_changes(before: _Side, after: _Side) -> Iterator[Change]:
+def _method_changes(before: _ComparedStore, after: _ComparedStore) -> Iterator[Change]:
     for key in (key for key in after.identified if key in before.identified):
         for indicator in METHOD_INDICATORS:
             old, new = (side.identified[key][indicator.name] for side in (before, after))
@@ -210,9 +210,13 @@ def _method_changes(before: _Side, after: _Side) -> Iterator[Change]:
 
 
 def _algorithm_changes(
-    before: _Side, after: _Side, instance: str, names: list[str], indicators: list[Indicator]
+    before: _ComparedStore,
+    after: _ComparedStore,
+    instance: str,
+    names: list[str],
+    indicators: list[Indicator],
 ) -> Iterator[Change]:
-    """Values against different pooled fronts or knees are computed again, against those of both."""
+    """Compare an instance's runs. Values against different pooled targets are computed again."""
     sides = before, after
     is_fixed = all(instance in side.has_fixed_distances for side in sides)
     targets = cache(partial(_common_targets, sides, instance, names))
@@ -252,7 +256,9 @@ def _algorithm_changes(
         yield from (_tested((instance, name), one, samples, both) for one, both in values.items())
 
 
-def _common_targets(sides: tuple[_Side, _Side], instance: str, names: list[str]) -> Targets:
+def _common_targets(
+    sides: tuple[_ComparedStore, _ComparedStore], instance: str, names: list[str]
+) -> Targets:
     def runs() -> Iterator[Floats]:
         return chain.from_iterable(side.populations(instance, names) for side in sides)
 
@@ -269,6 +275,7 @@ def _common_targets(sides: tuple[_Side, _Side], instance: str, names: list[str])
 def _tested(
     key: Key, indicator: Indicator, samples: list[Sample], values: list[Floats] | None
 ) -> Change:
+    """Test an indicator's old and new values against each other. The p is not yet adjusted."""
     change = partial(Change, "evolution", *key, indicator.name)
     change = partial(change, old_runs=len(samples[0].seeds), new_runs=len(samples[1].seeds))
     if values is None:
@@ -287,7 +294,9 @@ def _tested(
     return change("better" if after.verdict == "better" else "worse", after.p)
 
 
-def _times(before: _Side, after: _Side, shared: list[tuple[str, str, str]]) -> Rows:
+def _times(
+    before: _ComparedStore, after: _ComparedStore, shared: list[tuple[str, str, str]]
+) -> Rows:
     totals: dict[tuple[str, str], Floats] = defaultdict(lambda: np.zeros(2))
     for key in shared:
         pair = np.array([before.seconds[key], after.seconds[key]], dtype=np.float64)
@@ -301,7 +310,7 @@ def _times(before: _Side, after: _Side, shared: list[tuple[str, str, str]]) -> R
     ]
 
 
-def _differences(before: _Side, after: _Side) -> Rows:
+def _differences(before: _ComparedStore, after: _ComparedStore) -> Rows:
     old: dict[str, Any]
     new: dict[str, Any]
     old, new = before.store.manifest.versions, after.store.manifest.versions

@@ -1,4 +1,4 @@
-"""Rank statistics over seeds and over instances. Lower values are better unless said."""
+"""Rank statistics over seeds and over instances. By default, lower values are better."""
 
 import math
 from collections.abc import Mapping
@@ -69,7 +69,7 @@ def compare(
 ) -> list[Comparison]:
     """Compare each sample with the reference's, in the given order. Empty ones are left out.
 
-    The reference's own row has p = 1 and a12 = 0.5, and is no part of Holm's family.
+    The reference's own row has p = 1 and a12 = 0.5, and is left out of Holm's adjustment.
     """
     runs = {
         name: ranked_last_if_nan(sample, higher_is_better=higher_is_better)
@@ -110,7 +110,7 @@ def compare(
 
 
 def can_differ(runs: int, other_runs: int) -> bool:
-    """Whether samples of these sizes can differ significantly, as four and four just can."""
+    """Return whether samples of these sizes can differ significantly. Four and four can."""
     # Of all orders of the runs, two keep the samples apart. Beyond 40 runs nothing changes.
     a, b = min(runs, 40), min(other_runs, 40)
     return 2 / math.comb(a + b, a) < SIGNIFICANCE
@@ -175,13 +175,25 @@ def friedman(table: ArrayLike) -> Friedman:
     return Friedman(ranks, n, True, float(chi2.sf(statistic, k - 1)), np.r_[1, p_holm], difference)
 
 
+def indistinct_groups(ranks: Floats, difference: float) -> list[tuple[float, float]]:
+    """Return the lowest and highest rank of each largest group within the critical difference."""
+    ordered, groups, reached = np.sort(ranks), [], 0
+    for first, rank in enumerate(ordered):
+        last = int(np.count_nonzero(ordered < rank + difference)) - 1
+        if last > max(first, reached):
+            groups.append((float(rank), float(ordered[last])))
+            reached = last
+    return groups
+
+
 def ranked_last_if_nan(sample: ArrayLike, *, higher_is_better: bool = False) -> Floats:
+    """Return the sample with each NaN replaced by the worst possible value."""
     values = np.asarray(sample, dtype=np.float64)
     return np.where(np.isnan(values), -np.inf if higher_is_better else np.inf, values)
 
 
 def quartiles(values: Floats) -> Floats:
-    """NumPy's linear quartiles along the first axis, but an infinite value never gives NaN."""
+    """Return the quartiles along the first axis as NumPy does, but never NaN for infinities."""
     ordered = np.sort(values, axis=0)
     places = np.array([0.25, 0.5, 0.75]) * (len(values) - 1)
     low, high = ordered[np.floor(places).astype(int)], ordered[np.ceil(places).astype(int)]

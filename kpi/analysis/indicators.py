@@ -91,6 +91,7 @@ class Indicator:
     version: int = 1
 
     def applies(self, targets: Targets) -> bool:
+        """Return whether the front or the knees that it needs are known."""
         return any(len(getattr(targets, target)) for target in self.against)
 
     def __call__(self, rows: Floats, targets: Targets) -> float:

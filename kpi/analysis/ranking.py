@@ -24,7 +24,7 @@ class Ranking:
 
     @classmethod
     def of_algorithms(cls, losses: Floats) -> "Ranking":
-        """Leave out instances where no run reached anything. A tie would call the runs alike."""
+        """Rank without the instances where no run reached anything, which would count as ties."""
         return cls(losses[np.isfinite(losses).any(axis=1)])
 
     @property

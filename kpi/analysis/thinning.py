@@ -8,7 +8,7 @@ _CANDIDATES_PER_ROW = 40
 
 
 def thin(values: Floats, most: int) -> Ints:
-    """Ascending positions of about `most` rows, with both ends of every objective among them.
+    """Return the positions of about `most` rows, in order, including each objective's extremes.
 
     A plain sample would lose a front's sparse stretches, so in two and three dimensions one row
     stands for each cell of the finest grid that fits.
@@ -20,11 +20,11 @@ def thin(values: Floats, most: int) -> Ints:
     size = most if objectives > 3 else min(rows, _CANDIDATES_PER_ROW * most)
     chosen = np.random.default_rng(0).choice(rows, size, replace=False)
     if objectives <= 3:
-        chosen = chosen[_one_a_cell(values[chosen], most)]
+        chosen = chosen[_one_per_cell(values[chosen], most)]
     return np.union1d(chosen, ends)
 
 
-def _one_a_cell(values: Floats, most: int) -> Ints:
+def _one_per_cell(values: Floats, most: int) -> Ints:
     span = np.ptp(values, axis=0)
     shares = (values - values.min(axis=0)) / np.where(span > 0, span, 1)
     cells = 2 * most

@@ -1,1 +1,1 @@
-"""Reasons, plots, pages and tables for people to read."""
+"""Answers and reports as text, figures, HTML, Markdown and LaTeX."""

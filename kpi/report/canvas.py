@@ -29,20 +29,20 @@ class Canvas(Figure):
     """A figure that a notebook shows even if pyplot was never imported."""
 
     def _repr_png_(self) -> bytes:
-        return self.encoded("png", dpi=100)
+        return self.to_bytes("png", dpi=100)
 
-    def encoded(self, kind: str, dpi: int = 150) -> bytes:
+    def to_bytes(self, kind: str, dpi: int = 150) -> bytes:
         buffer = io.BytesIO()
         with warnings.catch_warnings():
-            # The box drawn in its place says so better than a warning for each letter.
+            # A missing letter is drawn as a box, so a warning for each would add nothing.
             warnings.filterwarnings("ignore", "Glyph .* missing from")
             self.savefig(buffer, format=kind, dpi=dpi, metadata=_UNDATED.get(kind))
         return buffer.getvalue()
 
 
 @cache
-def verbatim() -> dict[str, Any]:
-    """Text properties under which a user's name is drawn as it is spelt."""
+def literal_text() -> dict[str, Any]:
+    """Return Matplotlib's text properties that draw a name as it is, not as a formula."""
     installed = set(font_manager.get_font_names())
     fallbacks = [name for name in _FALLBACK_FONTS if name in installed]
     return {"parse_math": False, "usetex": False, "fontfamily": ["DejaVu Sans", *fallbacks]}

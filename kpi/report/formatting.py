@@ -9,7 +9,7 @@ from kpi.wording import printable
 
 
 def number(value: float, digits: int) -> str:
-    """At least `digits` significant digits, and no exponent at everyday sizes."""
+    """Format with at least `digits` significant digits, and no exponent at everyday sizes."""
     if 1 <= abs(value) < 1e12:
         digits = max(digits, len(str(int(abs(value)))))
         # Rounding up can add a digit, as from 999.9 to 1000.
@@ -17,8 +17,8 @@ def number(value: float, digits: int) -> str:
     return f"{value + 0.0:.{digits}g}"
 
 
-def measured(value: float, span: float) -> str:
-    """An objective's value, with the digits that tell it from others across this range."""
+def number_in_range(value: float, span: float) -> str:
+    """Format a value with enough digits to tell it from others in a range of this size."""
     shared_digits = 0
     if 0 < span < abs(value):
         shared_digits = math.ceil(math.log10(abs(value)) - math.log10(span))
@@ -26,18 +26,19 @@ def measured(value: float, span: float) -> str:
 
 
 def percent(share: float) -> str:
-    """A share as a percentage that is never rounded to nothing."""
+    """Format a share as a percentage. A positive share is never rounded to 0%."""
     if 0 < share < 0.001:
         return "<0.1%"
     return f"{share:.1%}" if 0 < share < 0.0995 else f"{share:.0%}"
 
 
 def percent_bound(share: float) -> str:
-    """A whole percentage that the share does not exceed."""
+    """Format a share as a whole percentage, rounded up."""
     return f"{max(1, math.ceil(100 * share - 1e-9))}%"
 
 
 def scientific(value: float, decimals: int = 3) -> str:
+    """Format as in "1.050e-1", or as "none" if the value is not finite."""
     if not math.isfinite(value):
         return "none"
     mantissa, exponent = f"{value:.{decimals}e}".split("e")
@@ -58,12 +59,12 @@ def cell_text(value: object, absent: str = "-") -> str:
 
 
 def listed(items: Sequence[str]) -> str:
-    """Items as in "a, b and c"."""
+    """Join the items as in "a, b and c"."""
     return f"{', '.join(items[:-1])} and {items[-1]}" if len(items) > 1 else "".join(items)
 
 
-def wrapped(label: str, longest: int) -> list[str]:
-    """Break at spaces, then after punctuation, and only then within a word. At least one line."""
+def wrap_label(label: str, longest: int) -> list[str]:
+    """Return one or more lines, broken at spaces, else after punctuation, else within a word."""
     words = re.findall(r"\S*\s*", printable(label))
     parts = rf"[^.:_=-]{{1,{longest}}}[.:_=-]?|[.:_=-]"
     lines = [""]

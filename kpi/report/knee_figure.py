@@ -12,9 +12,18 @@ from kpi.analysis.thinning import thin
 from kpi.arrays import Floats
 from kpi.decisions.decision import Decision
 from kpi.report import sentences
-from kpi.report.canvas import BLUE, INK, ORANGE, Canvas, verbatim
+from kpi.report.canvas import BLUE, INK, ORANGE, Canvas, literal_text
 from kpi.report.labels import RowLabels
-from kpi.report.panel import FEW_ROWS, FOUND, KNEES, MANY_ROWS, Layer, Look, Scales, add_panel
+from kpi.report.panel import (
+    FEW_ROWS,
+    FOUND,
+    KNEES,
+    MANY_ROWS,
+    AxisRanges,
+    Layer,
+    RowStyle,
+    add_panel,
+)
 from kpi.search.findings import Findings
 
 _MOST_POINTS, _MOST_LINES, _FEW = 5_000, 600, 300
@@ -23,19 +32,19 @@ _COLOURS = (ORANGE, BLUE, "#2b8a3e", "#862e9c", "#b08900", "#0c8599")
 _GROUP_COLOURS = (*_COLOURS[1:], "#d6336c", "#795548", "#74b816", "#748ffc")
 _MOST_GROUPS_NAMED = 18
 _OTHER_KNEES = replace(FOUND, colour=INK, line_opacity=0.4, line_width=0.7)
-_PICK = Look("black", "o", 16, 2.6, line_style="--", filled=False, edge_width=2)
-_SHORTLIST = Look(INK, "s", 9, 1.2, filled=False, edge_width=1.2)
+_PICK = RowStyle("black", "o", 16, 2.6, line_style="--", filled=False, edge_width=2)
+_SHORTLIST = RowStyle(INK, "s", 9, 1.2, filled=False, edge_width=1.2)
 
 
 def knee_figure(decision: Decision) -> Canvas:
-    """A scatter for two or three objectives, and parallel coordinates above."""
+    """Draw a scatter plot for two or three objectives, and parallel coordinates for more."""
     objectives, pick = len(decision.objectives), decision.pick
     named = decision.rows[: len(_COLOURS)].tolist()
     names = RowLabels(decision, [*named, pick.index])
     layers: dict[str, Layer] = {f"Pick: {names.mention(pick.index)}": (pick.point[None], _PICK)}
     for place, row in enumerate(named):
-        look = replace(KNEES, colour=ORANGE if decision.groups else _COLOURS[place])
-        layers[f"Knee {place + 1}: {names.mention(row)}"] = decision.values[[place]], look
+        style = replace(KNEES, colour=ORANGE if decision.groups else _COLOURS[place])
+        layers[f"Knee {place + 1}: {names.mention(row)}"] = decision.values[[place]], style
     if len(others := decision.values[len(named) :]):
         layers[f"Other knees ({len(others):,})"] = others, _OTHER_KNEES
     if decision.shortlist and len(others := decision.shortlist.values[1:]):
@@ -43,22 +52,22 @@ def knee_figure(decision: Decision) -> Canvas:
     layers |= _rows(decision)
 
     drawn = [values for values, _ in layers.values()]
-    scales = Scales.covering(_axis_names(decision), decision.maximized, *drawn)
-    scales = replace(scales, logarithmic=np.flatnonzero(decision.scale.logarithmic).tolist())
+    ranges = AxisRanges.covering(_axis_names(decision), decision.maximized, *drawn)
+    ranges = replace(ranges, logarithmic=np.flatnonzero(decision.scale.logarithmic).tolist())
     width = 8 if objectives <= 3 else max(8, 0.62 * objectives)
     figure = Canvas(figsize=(width, 7 if objectives == 3 else 5.6), layout="constrained")
-    axes = add_panel(figure, 111, scales, list(layers.values())[::-1])
+    axes = add_panel(figure, 111, ranges, list(layers.values())[::-1])
     title = sentences.pick_headline(decision, names)
-    figure.suptitle(title + " (lower on an axis is better)" * (objectives > 3), **verbatim())
+    figure.suptitle(title + " (lower on an axis is better)" * (objectives > 3), **literal_text())
     if objectives <= 3:
         _number_knees(axes, decision, len(named))
-    entries = [look.legend_entry(key, objectives) for key, (_, look) in layers.items()]
+    entries = [style.legend_entry(key, objectives) for key, (_, style) in layers.items()]
     _add_legend(figure, entries[: len(entries) - max(len(decision.groups) - _MOST_GROUPS_NAMED, 0)])
     return figure
 
 
 def _rows(decision: Decision) -> dict[str, Layer]:
-    """The front, or each group's front in a colour of its own."""
+    """Return the layer of the front, or one in its own colour for each group's front."""
     most = _MOST_POINTS if len(decision.objectives) <= 3 else _MOST_LINES
 
     def thinned(values: Floats) -> Floats:
@@ -66,12 +75,12 @@ def _rows(decision: Decision) -> dict[str, Layer]:
 
     if not decision.groups:
         rows = thinned(decision.front_values)
-        look = FEW_ROWS if len(rows) <= _FEW else MANY_ROWS
-        return {sentences.rows_drawn(decision, len(rows)): (rows, look)}
+        style = FEW_ROWS if len(rows) <= _FEW else MANY_ROWS
+        return {sentences.rows_drawn(decision, len(rows)): (rows, style)}
     fronts = [thinned(group.decision.front_values) for group in decision.groups]
-    look = FEW_ROWS if sum(map(len, fronts)) <= _FEW else MANY_ROWS
+    style = FEW_ROWS if sum(map(len, fronts)) <= _FEW else MANY_ROWS
     return {
-        sentences.group_legend(decision, group): (rows, replace(look, colour=colour))
+        sentences.group_legend(decision, group): (rows, replace(style, colour=colour))
         for group, rows, colour in zip(decision.groups, fronts, cycle(_GROUP_COLOURS))
     }
 
@@ -109,4 +118,4 @@ def _add_legend(figure: Canvas, entries: list[Line2D]) -> None:
         handles=entries, loc="outside lower center", ncols=columns, frameon=False, fontsize=9
     )
     for text in legend.get_texts():
-        text.update(verbatim())
+        text.update(literal_text())

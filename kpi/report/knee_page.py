@@ -63,16 +63,18 @@ def notebook_html(decision: Decision) -> str:
 
 
 def _data(sections: Sections) -> dict[str, Any]:
-    """The rows that the page holds. Everything else names them by their places among those."""
+    """Return the scripts' data. Other entries refer to a row by its position in `rows`."""
     decision, m = sections.decision, len(sections.decision.objectives)
     reasons = [sections.pick_reason, *sections.knee_reasons]
     shortlist = decision.shortlist.rows.tolist() if decision.shortlist else []
     named = [row for reason in reasons for row in reason.rows()] + shortlist
     most, most_drawn = min(_MOST_ROWS, _MOST_VALUES // m), _MOST_POINTS if m <= 3 else _MOST_LINES
-    fronts: list[tuple[Findings, Ints]] = [(decision, _held(decision, most, named))]
+    fronts: list[tuple[Findings, Ints]] = [(decision, _included(decision, most, named))]
     for group in decision.groups:
         share = most_drawn // len(decision.groups)
-        fronts.append((group.decision, _held(group.decision, share, [group.decision.pick.index])))
+        fronts.append(
+            (group.decision, _included(group.decision, share, [group.decision.pick.index]))
+        )
     every = [front.front_rows[held] for front, held in fronts]
     rows, firsts = np.unique(np.concatenate(every), return_index=True)
     values = np.concatenate([front.front_values[held] for front, held in fronts])[firsts]
@@ -103,7 +105,8 @@ def _data(sections: Sections) -> dict[str, Any]:
     }
 
 
-def _held(findings: Findings, most: int, named: list[int]) -> Ints:
+def _included(findings: Findings, most: int, named: list[int]) -> Ints:
+    """Return the positions on the front of about `most` rows, and of the `named` rows."""
     return np.union1d(
         thin(findings.front_values, most), np.searchsorted(findings.front_rows, named)
     )

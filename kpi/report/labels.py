@@ -1,4 +1,4 @@
-"""The other columns of the rows that a report names."""
+"""Rows' labels: the input's columns that are not objectives."""
 
 import re
 from collections import Counter
@@ -41,14 +41,14 @@ class RowLabels:
         fetched = decision.labels(np.array(wanted, dtype=np.int64)) if decision.labels else {}
         self._places = {row: place for place, row in enumerate(wanted)}
         columns = [(printable(n, _LONGEST_TEXT), list(map(_shown, c))) for n, c in fetched.items()]
-        powers = [
-            _naming_power(name, [texts[self._places[row]] for row in compared])
+        scores = [
+            _naming_score(name, [texts[self._places[row]] for row in compared])
             for name, texts in columns
         ]
         # The column that best tells rows apart comes first; the others keep their order.
-        self.has_names = any(kind for kind, _ in powers)
+        self.has_names = any(kind for kind, _ in scores)
         if self.has_names:
-            columns.insert(0, columns.pop(powers.index(max(powers))))
+            columns.insert(0, columns.pop(scores.index(max(scores))))
         self.columns = [name for name, _ in columns]
         self._texts = [texts for _, texts in columns]
         self._uses = Counter(self.of(row)[0] for row in compared if self.has_names)
@@ -58,7 +58,7 @@ class RowLabels:
         return [texts[self._places[row]] for texts in self._texts]
 
     def name(self, row: int) -> str:
-        """What a person would call the row, or "" if no label identifies it."""
+        """Return the row's name, or "" if no label identifies it."""
         text = self._texts[0][self._places[row]] if self.has_names else ""
         if self._uses[text] > 1:
             return ""
@@ -67,7 +67,7 @@ class RowLabels:
         return printable(text, _LONGEST_NAME)
 
     def place(self, row: int) -> str:
-        """Such as "k = 4", from the first column of numbers that rise from row to row, if any."""
+        """Return a label such as "k = 4" from the first column of rising numbers, or ""."""
         for name, texts in zip(self.columns, self._texts, strict=True):
             with suppress(ValueError):
                 values = [float(texts[self._places[each]]) for each in self._compared]
@@ -76,14 +76,16 @@ class RowLabels:
         return ""
 
     def mention(self, row: int) -> str:
+        """Return a phrase such as "row 2 (steel)"."""
         name = self.name(row)
         return f"row {row} ({name})" if name else f"row {row}"
 
 
 def _compared_rows(decision: Decision) -> list[int]:
-    """On a small front a material or a status tells rows apart too, so other rows join it."""
+    """Return the rows on which a column must differ to count as their names."""
     rows, skipped = decision.front_rows[:_ROWS_COMPARED].tolist(), decision.rows_skipped
-    # Runs of one design, and rows that a condition left out, rightly repeat a name.
+    # On a small front even a material or a status is unique, so other rows are added. But runs of
+    # one design, and rows that a condition left out, repeat names for good reason.
     if len(rows) >= _FEWEST_COMPARED or decision.repeats or "filtered" in skipped:
         return rows
     others = min(decision.rows_read - skipped.get("totals", 0), _ROWS_COMPARED)
@@ -95,8 +97,8 @@ def _shown(cell: Any) -> str:
     return number(float(text), 4) if _LONG_FRACTION.fullmatch(text) else text
 
 
-def _naming_power(heading: str, texts: list[str]) -> tuple[int, int]:
-    """The kind of column, and how many rows it tells apart.
+def _naming_score(heading: str, texts: list[str]) -> tuple[int, int]:
+    """Return how well a column names rows: its kind, and its number of distinct texts.
 
     The kind is 0 for measurements, times and categories, 1 for serial numbers, 2 for words, and 3
     for words under a heading such as "name".

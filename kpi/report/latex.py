@@ -6,7 +6,7 @@ from dataclasses import replace
 from itertools import product
 
 from kpi.report.document import Cell, Table
-from kpi.report.formatting import wrapped
+from kpi.report.formatting import wrap_label
 
 # In points, for IEEEtran's columns and its \footnotesize.
 _COLUMN, _PAGE, _CHARACTER, GAP = 252, 516, 3.5, 8
@@ -78,11 +78,11 @@ def floats(table: Table) -> Iterator[tuple[Table, bool, set[int]]]:
 
 
 def heading_lines(text: str) -> list[str]:
-    return wrapped(text, _LONGEST_HEADING)
+    return wrap_label(text, _LONGEST_HEADING)
 
 
 def key_lines(text: str) -> list[str]:
-    return wrapped(text, _LONGEST_KEY)
+    return wrap_label(text, _LONGEST_KEY)
 
 
 def _character(character: str) -> str:

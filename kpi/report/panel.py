@@ -1,4 +1,4 @@
-"""One panel of rows: a scatter for two or three objectives, parallel coordinates above."""
+"""One panel of rows: a scatter plot for two or three objectives, parallel coordinates for more."""
 
 import textwrap
 from collections.abc import Sequence
@@ -13,12 +13,12 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from kpi.arrays import Bools, Floats
-from kpi.report.canvas import GREY, INK, ORANGE, verbatim
-from kpi.report.formatting import measured, number
+from kpi.report.canvas import GREY, INK, ORANGE, literal_text
+from kpi.report.formatting import number, number_in_range
 
 
 @dataclass(frozen=True)
-class Look:
+class RowStyle:
     """How one kind of row is drawn. Shapes differ as well as colours, for print."""
 
     colour: str
@@ -46,16 +46,16 @@ class Look:
         return Line2D([], [], label=label, color=self.colour, linestyle=self.line_style)
 
 
-FEW_ROWS = Look(GREY, ".", 10, 0.8, line_opacity=0.6)
-MANY_ROWS = Look(GREY, ".", 4, 0.5, line_opacity=0.3)
-KNEES = Look(ORANGE, "o", 9, 2.0, edge_width=0.7)
-FOUND = Look(ORANGE, "o", 5, 1.0, line_opacity=0.8)
+FEW_ROWS = RowStyle(GREY, ".", 10, 0.8, line_opacity=0.6)
+MANY_ROWS = RowStyle(GREY, ".", 4, 0.5, line_opacity=0.3)
+KNEES = RowStyle(ORANGE, "o", 9, 2.0, edge_width=0.7)
+FOUND = RowStyle(ORANGE, "o", 5, 1.0, line_opacity=0.8)
 
-Layer = tuple[Floats, Look]
+Layer = tuple[Floats, RowStyle]
 
 
 @dataclass(frozen=True, eq=False)
-class Scales:
+class AxisRanges:
     """The objectives' names, directions and drawn ranges."""
 
     names: Sequence[str]
@@ -66,12 +66,12 @@ class Scales:
     logarithmic: Sequence[int] = ()
 
     @classmethod
-    def covering(cls, names: Sequence[str], maximized: Bools, *values: Floats) -> "Scales":
+    def covering(cls, names: Sequence[str], maximized: Bools, *values: Floats) -> "AxisRanges":
         rows = np.vstack([part for part in values if len(part)] or [np.zeros((1, len(names)))])
         return cls(names, maximized, rows.min(axis=0), rows.max(axis=0))
 
     def heights(self, values: Floats) -> Floats:
-        """0 at each objective's better end and 1 at its worse."""
+        """Scale the values to 0 at each objective's better end and 1 at its worse."""
         every = np.vstack([self.low, self.high, values])
         every[:, list(self.logarithmic)] = np.log(every[:, list(self.logarithmic)])
         span, values = every[1] - every[0], every[2:] - every[0]
@@ -87,65 +87,65 @@ class Scales:
         return low - margin, high + margin
 
 
-def add_panel(figure: Figure, place: Any, scales: Scales, layers: Sequence[Layer]) -> Axes:
+def add_panel(figure: Figure, place: Any, ranges: AxisRanges, layers: Sequence[Layer]) -> Axes:
     """Draw the layers, first at the bottom, into a new panel at a place of the figure's grid."""
-    layers = [(values, look) for values, look in layers if len(values)]
-    m = len(scales.names)
+    layers = [(values, style) for values, style in layers if len(values)]
+    m = len(ranges.names)
     space = {"projection": "3d", "computed_zorder": False} if m == 3 else {}
     axes = figure.add_subplot(place, **space)
     if m > 3:
-        _parallel_coordinates(axes, scales, layers)
+        _parallel_coordinates(axes, ranges, layers)
         return axes
-    (_frame_space if space else _frame_plane)(axes, scales)
-    for values, look in layers:
-        axes.plot(*values.T, **look.as_markers())
+    (_frame_space if space else _frame_plane)(axes, ranges)
+    for values, style in layers:
+        axes.plot(*values.T, **style.as_markers())
     return axes
 
 
-def _frame_plane(axes: Axes, scales: Scales) -> None:
-    axes.set(xlim=scales.limits(0), ylim=scales.limits(1), axisbelow=True)
+def _frame_plane(axes: Axes, ranges: AxisRanges) -> None:
+    axes.set(xlim=ranges.limits(0), ylim=ranges.limits(1), axisbelow=True)
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(color="#eceef1")
-    for axis, name in zip((axes.xaxis, axes.yaxis), scales.names, strict=True):
-        axis.set_label_text(name, **verbatim())
+    for axis, name in zip((axes.xaxis, axes.yaxis), ranges.names, strict=True):
+        axis.set_label_text(name, **literal_text())
         axis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10]))
     axes.ticklabel_format(useOffset=False, scilimits=(-4, 7))
-    for objective in scales.logarithmic:
+    for objective in ranges.logarithmic:
         (axes.set_xscale, axes.set_yscale)[objective]("log")
         axis = (axes.xaxis, axes.yaxis)[objective]
-        if (ratio := scales.high[objective] / scales.low[objective]) < 1000:
+        if (ratio := ranges.high[objective] / ranges.low[objective]) < 1000:
             axis.set_major_locator(LogLocator(subs=(1, 2, 5)) if ratio > 10 else MaxNLocator(6))
             axis.set_major_formatter(lambda value, _: number(value, 6))
             axis.set_minor_formatter(NullFormatter())
 
 
-def _frame_space(axes: Any, scales: Scales) -> None:
+def _frame_space(axes: Any, ranges: AxisRanges) -> None:
     # The best corner is at the back whatever the directions, so the front is seen from one side.
-    x, y, z = (scales.limits(j)[:: -1 if scales.maximized[j] else 1] for j in range(3))
+    x, y, z = (ranges.limits(j)[:: -1 if ranges.maximized[j] else 1] for j in range(3))
     axes.set(xlim=x, ylim=y, zlim=z)
     axes.view_init(elev=22, azim=28)
     axes.set_box_aspect((1, 1, 0.85), zoom=0.88)
-    for axis, name in zip((axes.xaxis, axes.yaxis, axes.zaxis), scales.names, strict=True):
-        axis.set_label_text(name, **verbatim())
+    for axis, name in zip((axes.xaxis, axes.yaxis, axes.zaxis), ranges.names, strict=True):
+        axis.set_label_text(name, **literal_text())
         axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
         axis.set_pane_color("#fafbfc")
         axis.set_tick_params(labelsize=8, pad=0)
     axes.ticklabel_format(useOffset=False, scilimits=(-4, 7))
 
 
-def _parallel_coordinates(axes: Axes, scales: Scales, layers: Sequence[Layer]) -> None:
-    places = np.arange(len(scales.names))
-    for values, look in layers:
-        heights = scales.heights(values)
-        crowded = look.colour != GREY and len(values) > 40
+def _parallel_coordinates(axes: Axes, ranges: AxisRanges, layers: Sequence[Layer]) -> None:
+    places = np.arange(len(ranges.names))
+    for values, style in layers:
+        heights = ranges.heights(values)
+        crowded = style.colour != GREY and len(values) > 40
         lines = np.stack([np.broadcast_to(places, heights.shape), heights], axis=-1)
         axes.add_collection(
             LineCollection(
                 list(lines),
-                colors=look.colour,
-                linewidths=look.line_width * (0.6 if crowded else 1),
-                linestyles=look.line_style,
-                alpha=min(look.line_opacity, 0.35 if crowded else 1),
+                colors=style.colour,
+                linewidths=style.line_width * (0.6 if crowded else 1),
+                linestyles=style.line_style,
+                alpha=min(style.line_opacity, 0.35 if crowded else 1),
             ),
             autolim=False,
         )
@@ -156,12 +156,12 @@ def _parallel_coordinates(axes: Axes, scales: Scales, layers: Sequence[Layer]) -
     # Each axis has about this many characters' width to itself.
     inches = axes.bbox.width / axes.figure.dpi
     room = 13 * inches / len(places)
-    slanted = max(len(word) for name in scales.names for word in ["", *name.split()]) > room
+    slanted = max(len(word) for name in ranges.names for word in ["", *name.split()]) > room
     small: dict[str, Any] = {"ha": "center", "fontsize": 8 if room > 6 else 6, "color": INK}
-    for place, name in enumerate(scales.names):
-        ends = scales.low[place], scales.high[place]
-        labels = _end_labels(*ends, place in scales.logarithmic)
-        better, worse = labels[:: -1 if scales.maximized[place] else 1]
+    for place, name in enumerate(ranges.names):
+        ends = ranges.low[place], ranges.high[place]
+        labels = _end_labels(*ends, place in ranges.logarithmic)
+        better, worse = labels[:: -1 if ranges.maximized[place] else 1]
         axes.text(place, -0.02, better, va="top", **small)
         axes.text(place, 1.02, worse, va="bottom", **small)
         slant = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"}
@@ -171,15 +171,15 @@ def _parallel_coordinates(axes: Axes, scales: Scales, layers: Sequence[Layer]) -
             name if slanted else textwrap.fill(name, max(1, int(room))),
             va="top",
             **(slant if slanted else {"ha": "center"}),
-            **verbatim(),
+            **literal_text(),
         )
 
 
 def _end_labels(low: float, high: float, is_logarithmic: bool) -> tuple[str, str]:
     span = high - low
     if span < 0.05 * abs(high):
-        return measured(low, span), measured(high, span)
+        return number_in_range(low, span), number_in_range(high, span)
     if not is_logarithmic:
-        # A value that is nothing beside the range would only take room as 1.23e-17.
+        # A value that is negligible against the range is shown as 0, not as 1.23e-17.
         low, high = (0.0 if abs(end) < 1e-4 * span else end for end in (low, high))
     return number(low, 3 if abs(low) >= 0.1 else 2), number(high, 3)

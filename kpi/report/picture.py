@@ -31,8 +31,8 @@ def write_picture(
 ) -> None:
     """Write a PNG, SVG or PDF image, or an interactive page, by the path's extension.
 
-    The page adds its own choices to the words of `command`, or to a call of `find_knees` if there
-    are none. With None it offers no choices.
+    The page adds its settings to the words of `command`, or to a call of `find_knees` if there
+    are none. With None it has no settings to change.
     """
     check_picture_path(path)
     suffix = Path(path).suffix.lower()
@@ -43,4 +43,4 @@ def write_picture(
     else:
         from kpi.report.knee_figure import knee_figure  # Matplotlib is slow to import.
 
-        write_file(Path(path), knee_figure(decision).encoded(suffix[1:]))
+        write_file(Path(path), knee_figure(decision).to_bytes(suffix[1:]))

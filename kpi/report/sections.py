@@ -31,7 +31,7 @@ class _Column:
 
 
 class Sections:
-    """The pick, the shortlist and the groups, with `listed` knees and reasons for `explained`."""
+    """The sections of an answer. They list `listed` knees and give reasons for `explained`."""
 
     def __init__(
         self, decision: Decision, listed: int | None = None, explained: int | None = None
@@ -50,7 +50,7 @@ class Sections:
         self.headline = sentences.pick_headline(decision, self.labels)
 
     def summary(self) -> list[str]:
-        """The case for the pick, in a few sentences."""
+        """Return a few sentences on why the pick was chosen."""
         decision, reason = self.decision, self.pick_reason
         texts = sentences.why_picked(decision, reason, self.labels)
         texts += sentences.balance(decision, reason, self.labels, is_pick=True)
@@ -146,7 +146,7 @@ class Sections:
     def _rows(
         self, key: _Column, rows: list[int], values: Floats, measures: Sequence[_Column] = ()
     ) -> Table:
-        """A table of rows: their names, objectives and measures, and last their variables."""
+        """Return a table of the rows' names, objectives, measures and variables."""
         labels, repeats = self.labels, self.decision.repeats
         words = [
             _Column(name, [labels.of(row)[place] for row in rows], is_text=True)
@@ -192,7 +192,7 @@ class Sections:
         return lines
 
     def _table(self, reason: Reason) -> Table:
-        """One line for each objective. The nearest alternative is its last column."""
+        """Return a table with a line for each objective, beside the nearest alternative."""
         decision, standings = self.decision, reason.standings
 
         def values(heading: str, amounts: Sequence[float]) -> _Column:

@@ -8,7 +8,7 @@ from kpi.arrays import Floats
 from kpi.decisions.decision import Decision, Group
 from kpi.decisions.reasons import Move, Reason
 from kpi.decisions.variables import Variable
-from kpi.report.formatting import listed, measured, number, percent, percent_bound
+from kpi.report.formatting import listed, number, number_in_range, percent, percent_bound
 from kpi.report.labels import RowLabels
 from kpi.search.findings import Findings
 from kpi.wording import counted, printable
@@ -29,17 +29,17 @@ def objective_names(findings: Findings) -> list[str]:
 
 
 def value(findings: Findings, objective: int, amount: float) -> str:
-    """A value of an objective, at the digits that tell it from others on the front."""
-    return measured(amount, abs(findings.worst[objective] - findings.best[objective]))
+    """Format an objective's value with enough digits to tell it from others on the front."""
+    return number_in_range(amount, abs(findings.worst[objective] - findings.best[objective]))
 
 
 def preamble(findings: Findings) -> list[str]:
-    """What was searched: the objectives with their directions and scales, and the rows."""
-    manners = [_manner(findings, j) for j in range(len(findings.objectives))]
+    """Describe the input: the objectives with their directions and scales, and the rows."""
+    settings = [_direction_and_scale(findings, j) for j in range(len(findings.objectives))]
     names = list(map(printable, findings.objectives))
-    objectives = [f"{name} ({manner})" for name, manner in zip(names, manners, strict=True)]
-    if len(names) > 6 and len(set(manners)) == 1:
-        objectives = [f"{', '.join(names)} (all {manners[0]})"]
+    objectives = [f"{name} ({setting})" for name, setting in zip(names, settings, strict=True)]
+    if len(names) > 6 and len(set(settings)) == 1:
+        objectives = [f"{', '.join(names)} (all {settings[0]})"]
     rows = f"Rows: {findings.rows_read:,} read"
     if findings.rows_skipped:
         causes = [f"{printable(why)}: {count:,}" for why, count in findings.rows_skipped.items()]
@@ -49,7 +49,7 @@ def preamble(findings: Findings) -> list[str]:
     return [f"Objectives: {', '.join(objectives)}", rows]
 
 
-def _manner(findings: Findings, j: int) -> str:
+def _direction_and_scale(findings: Findings, j: int) -> str:
     scale = findings.scale
     low, high = sorted([scale.zero[j], scale.one[j]])
     words = "maximised" if findings.maximized[j] else "minimised"
@@ -96,7 +96,7 @@ def rows_drawn(findings: Findings, drawn: int) -> str:
 
 
 def footnotes(findings: Findings) -> list[str]:
-    """What the reader needs to know to read the tables and reasons."""
+    """Define the terms that the tables and reasons use."""
     given = ", unless you gave its ends" * bool(findings.scale.is_given.any())
     notes = [
         f"Rows count from 0. An objective's range runs from its best to its worst value{given}."
@@ -113,7 +113,7 @@ def footnotes(findings: Findings) -> list[str]:
 
 
 def why_picked(decision: Decision, reason: Reason, labels: RowLabels) -> list[str]:
-    """The rule that chose the pick and, for a preference, the way to the nearest knee."""
+    """State the rule that chose the pick and, for a preference, the nearest knee."""
     if _is_ideal(decision):
         return []
     if decision.pick.kind == "preference":
@@ -139,6 +139,7 @@ def why_picked(decision: Decision, reason: Reason, labels: RowLabels) -> list[st
 
 
 def _more_even(decision: Decision, reason: Reason, labels: RowLabels) -> list[str]:
+    """Name a row whose largest gap is smaller than the pick's, if the reason has one."""
     if (move := reason.more_even) is None:
         return []
     ours, theirs = decision.scale.by_objective(np.array([decision.pick.point, move.values])).T
@@ -193,7 +194,7 @@ def _target_was_given_up(decision: Decision) -> bool:
 
 
 def balance(decision: Decision, reason: Reason, labels: RowLabels, is_pick: bool) -> list[str]:
-    """How far the row is from the best values, and what further gains would cost."""
+    """Say how far the row is from the best values, and what further gains would cost."""
     shortfalls = [standing.shortfall for standing in reason.standings]
     furthest = max(shortfalls)
     if [standing.value for standing in reason.standings] == decision.best.tolist():
@@ -228,6 +229,7 @@ def lost_per_won(move: Move) -> float:
 
 
 def standing(findings: Findings, reason: Reason, j: int) -> str:
+    """Compare the row's value of an objective with the best value."""
     it = reason.standings[j]
     opening = f"{objective_names(findings)[j]} is {value(findings, j, it.value)}"
     if not findings.scale.varying[j]:
@@ -248,13 +250,14 @@ def standing(findings: Findings, reason: Reason, j: int) -> str:
 
 
 def gain(findings: Findings, move: Move, j: int, labels: RowLabels) -> str:
+    """Say what the cheapest improvement of an objective costs."""
     verb = "Raising" if findings.maximized[j] else "Lowering"
     size = f"{number(abs(move.changes[j]), 3)} ({_share(findings, j, -move.losses[j])})"
     return f"{verb} it by {size} {trade(findings, move, j)}: {labels.mention(move.row)}."
 
 
 def trade(findings: Findings, move: Move, besides: int | None = None) -> str:
-    """Such as "costs 3.1 in mass (14% of its range), and wins 20 in cost (2.0% of its range)"."""
+    """Describe a move, as in "costs 3.1 in mass (14% of its range), and wins 20 in cost ..."."""
     worse = [j for j, loss in enumerate(move.losses) if loss > 0]
     better = [j for j, loss in enumerate(move.losses) if loss < 0 and j != besides]
     costs = f"costs {_changes(findings, move, worse) or 'nothing'}"
@@ -262,7 +265,7 @@ def trade(findings: Findings, move: Move, besides: int | None = None) -> str:
 
 
 def _changes(findings: Findings, move: Move, objectives: list[int]) -> str:
-    """Of many changes, the largest are named."""
+    """List the changes in these objectives. Of many, only the largest are named."""
     rest: list[int] = []
     if len(objectives) > _MOST_NAMED:
         by_size = sorted(objectives, key=lambda j: -abs(move.losses[j]))
@@ -297,7 +300,7 @@ def stability(
 
 
 def repeats(decision: Decision, labels: RowLabels) -> list[str]:
-    """How many runs the pick is the mean of, their spread, and whether it hides the pick's lead."""
+    """Give the pick's number of runs and their spread, and say if its lead is within that."""
     if (designs := decision.repeats) is None:
         return []
     place = np.searchsorted(designs.rows, decision.pick.index)
@@ -315,6 +318,7 @@ def repeats(decision: Decision, labels: RowLabels) -> list[str]:
 
 
 def variables(neighbours: int, found: list[Variable]) -> list[str]:
+    """Say which variables are constant, steady or varying near the pick."""
     near = f"in the {neighbours} rows round the pick:"
     openings = {
         "Every row of the front has": [v for v in found if v.shared],
@@ -337,7 +341,9 @@ def _variable(variable: Variable) -> str:
         texts = [printable(text or "empty", _LONGEST_OBJECTIVE) for text in variable.values]
         values = ", ".join(texts[:_MOST_NAMED] + ["..."] * (len(texts) > _MOST_NAMED))
     else:
-        values = _span([measured(end, float(np.ptp(variable.values))) for end in variable.values])
+        values = _span(
+            [number_in_range(end, float(np.ptp(variable.values))) for end in variable.values]
+        )
     name = printable(variable.name, _LONGEST_OBJECTIVE)
     return f"{name} = {values}" if variable.shared else f"{name} ({values})"
 

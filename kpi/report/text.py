@@ -12,7 +12,7 @@ _MOST_VALUES_LISTED = 250
 
 
 def describe(decision: Decision) -> str:
-    """The pick and its reason, the shortlist, the groups, and the knees with reasons.
+    """Return the pick and its reason, the shortlist, the groups, and the knees with reasons.
 
     The warnings are left to the caller, who knows where they should go.
     """

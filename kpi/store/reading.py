@@ -112,7 +112,23 @@ class Store:
 
 
 def open_store(location: str | os.PathLike[str]) -> Store:
-    """Open the store in a folder or at an address such as s3://bucket/study, for reading."""
+    """Open a store for reading.
+
+    Parameters
+    ----------
+    location : str or os.PathLike
+        The study's folder, or an address such as s3://bucket/study.
+
+    Returns
+    -------
+    Store
+        Its tables are read when they are asked for.
+
+    Raises
+    ------
+    InputError
+        The location cannot be read, or is not a store.
+    """
     folder = Folder(location)
     try:
         manifest = read_manifest(folder)

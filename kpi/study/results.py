@@ -13,6 +13,8 @@ from kpi.store import Store, open_store
 class Results:
     """The results of a study, finished or not. Printing or displaying them gives a summary.
 
+    `load_study` and `kpi_flows.run_study` return one.
+
     Examples
     --------
     >>> import kpi
@@ -29,7 +31,7 @@ class Results:
 
         Parameters
         ----------
-        name
+        name : str
             A table that docs/store.md lists, such as "identification", "runs" or "comparisons".
 
         Returns
@@ -42,10 +44,20 @@ class Results:
     def report(self, folder: str | os.PathLike[str]) -> Path:
         """Write the tables and figures into a folder, as ``kpi report`` does.
 
+        Parameters
+        ----------
+        folder : str or os.PathLike
+            A local folder, which is made if it is missing. Files that kpi did not write are kept.
+
         Returns
         -------
         pathlib.Path
             The report's page, report.html.
+
+        Raises
+        ------
+        InputError
+            The folder cannot be written, or the report would replace a file that kpi did not write.
         """
         # Matplotlib is slow to import, and most programs only read tables.
         from kpi.analysis.results import read_results
@@ -71,7 +83,7 @@ def load_study(store: str | os.PathLike[str]) -> Results:
 
     Parameters
     ----------
-    store
+    store : str or os.PathLike
         The study's folder, or an address such as s3://bucket/study.
 
     Returns

@@ -12,6 +12,7 @@ from kpi.analysis.comparisons import (
     friedman,
     friedman_ranks,
     holm,
+    indistinct_groups,
     rank_sum,
 )
 
@@ -109,3 +110,7 @@ def test_the_post_hoc_tests_follow_demsar():
 def test_too_few_instances_get_no_p(instances, methods):
     test = friedman(np.tile(np.arange(methods), (instances, 1)))
     assert (test.testable, test.is_significant) == (False, False)
+
+
+def test_groups_are_the_largest_within_the_critical_difference():
+    assert indistinct_groups(np.array([2, 1, 2.4, 3.1, 5]), 1.5) == [(1, 2.4), (2, 3.1)]

@@ -19,7 +19,7 @@ import os, sys, time
 from kpi.errors import RunError
 from kpi.report.canvas import Canvas
 from kpi.report.document import Picture
-from kpi.report.study.drawing import FIGURES_PER_PROCESS, drawn
+from kpi.report.study.drawing import FIGURES_PER_PROCESS, draw_pictures
 
 def enough(draw):
     return [Picture("", "", False, draw)] * 2 * FIGURES_PER_PROCESS
@@ -32,7 +32,8 @@ from kpi.store import open_store
 
 results, environment = read_results(open_store("store")), dict(os.environ)
 real = [p for scene in scenes(results, results.identification) for p in scene_pictures(scene)]
-one, several = (list(drawn(real + more)) for more in ([], enough(lambda: Canvas((0.1, 0.1)))))
+blanks = enough(lambda: Canvas((0.1, 0.1)))
+one, several = list(draw_pictures(real)), list(draw_pictures(real + blanks))
 print(len(one), len(several), one == several[:2], os.environ == environment)
 """
 WAITING = """
@@ -41,7 +42,7 @@ def wait():
     time.sleep(600)
 
 try:
-    list(drawn(enough(wait)))
+    list(draw_pictures(enough(wait)))
 except (KeyboardInterrupt, RunError) as error:
     sys.exit(str(error) or "interrupted")
 """

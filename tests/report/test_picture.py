@@ -62,7 +62,7 @@ def test_parallel_coordinates_put_the_better_end_at_the_bottom():
 def test_names_are_drawn_as_they_are_spelt(objectives):
     findings = bowl(20, objectives, names=["$x^$", *AWKWARD][:objectives])
     drawn = (
-        draw(findings, labelled([rf"$\oops$ {row}" for row in range(20)])).encoded("svg").decode()
+        draw(findings, labelled([rf"$\oops$ {row}" for row in range(20)])).to_bytes("svg").decode()
     )
     # Matplotlib notes each text in a comment, and would fail on these as formulas.
     texts = " ".join(re.findall("<!-- (.*) -->", drawn))

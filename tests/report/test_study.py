@@ -36,7 +36,7 @@ def report(tmp_path_factory):
 @pytest.fixture
 def undrawn(monkeypatch):
     """Leaves the figures empty, which take most of a report's time."""
-    monkeypatch.setattr(writing, "drawn", lambda pictures: ([b"", b""] for _ in pictures))
+    monkeypatch.setattr(writing, "draw_pictures", lambda pictures: ([b"", b""] for _ in pictures))
 
 
 def table(folder, title, keys=2):

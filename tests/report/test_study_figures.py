@@ -11,13 +11,12 @@ from kpi.analysis.curves import convergence_curve
 from kpi.analysis.indicators import INDICATORS, igd
 from kpi.analysis.results import Outcome, read_results
 from kpi.report.canvas import Canvas
-from kpi.report.formatting import wrapped
+from kpi.report.formatting import wrap_label
 from kpi.report.study import pictures
 from kpi.report.study.box_figure import box_figure
 from kpi.report.study.instance_tables import indicator_tables
-from kpi.report.study.rank_figure import undivided
 from kpi.report.study.scenes import Panel, Scene, scenes
-from kpi.report.study.style import Measure, set_scale
+from kpi.report.study.style import IndicatorAxis, set_scale
 from kpi.store import open_store
 from tests.study.made_up_runs import Surface, concluded, final
 
@@ -77,7 +76,7 @@ def test_an_axis_has_two_to_four_ticks_among_its_values(zeros):
 
 
 def test_an_axis_of_zeros_has_no_negative_tick():
-    figure = box_figure(["a"], {"p": [np.zeros(3)]}, Measure("HV", False), wide=False)
+    figure = box_figure(["a"], {"p": [np.zeros(3)]}, IndicatorAxis("HV", False), wide=False)
     assert list(figure.axes[0].get_xticks()) == [0]
 
 
@@ -99,10 +98,6 @@ def test_a_box_spans_the_quartiles(results):
     (picture,) = pictures.box_pictures(results, INDICATORS["igd"])
     box = picture.draw().axes[0].collections[0].get_paths()[0].vertices[:, 0]
     assert np.unique(box) == pytest.approx(quartiles_of_igd(0.02)[::2])
-
-
-def test_bars_join_the_largest_groups_within_the_critical_difference():
-    assert undivided(np.array([2, 1, 2.4, 3.1, 5]), 1.5) == [(1, 2.4), (2, 3.1)]
 
 
 def test_panels_share_a_scale_that_a_stray_run_does_not_flatten(results):
@@ -150,6 +145,6 @@ def test_tables_say_which_values_are_of_survivors_or_estimated(results):
 
 @pytest.mark.parametrize("label", ["", "Mine (rate=0.3, population=50)", "a.b_c:" * 9, "x" * 70])
 def test_a_wrapped_label_loses_nothing(label):
-    lines = wrapped(label, 12)
+    lines = wrap_label(label, 12)
     assert "".join(lines).replace(" ", "") == label.replace(" ", "")
     assert max(map(len, lines)) <= 13

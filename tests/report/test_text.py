@@ -8,7 +8,7 @@ import pytest
 
 from kpi.decisions.decision import Pick
 from kpi.report import text as terminal
-from kpi.report.formatting import measured, number, percent
+from kpi.report.formatting import number, number_in_range, percent
 from kpi.report.knee_page import notebook_html
 from kpi.search.stability import Stability
 from tests.report.made_up import AWKWARD, bowl, cars, findings_of, labelled
@@ -132,10 +132,10 @@ def test_wide_letters_keep_the_table_aligned():
         (number(999.9, 3), "1000"),
         (number(0.000123456, 3), "0.000123"),
         (number(-0.0, 3), "0"),
-        (measured(0.1 + 0.2, 1), "0.3"),
-        (measured(2974.321, 8000), "2974"),
-        (measured(1_000_000.0128, 0.5), "1000000.013"),
-        (measured(3e-9, 1), "3e-09"),
+        (number_in_range(0.1 + 0.2, 1), "0.3"),
+        (number_in_range(2974.321, 8000), "2974"),
+        (number_in_range(1_000_000.0128, 0.5), "1000000.013"),
+        (number_in_range(3e-9, 1), "3e-09"),
         (percent(1e-5), "<0.1%"),
     ],
 )

@@ -8,40 +8,49 @@ from matplotlib.collections import PolyCollection
 
 from kpi.analysis.comparisons import quartiles
 from kpi.arrays import Floats
-from kpi.report.study.style import COLOURS, Measure, fitted, panel_grid, set_scale, shape
+from kpi.report.study.style import (
+    COLOURS,
+    IndicatorAxis,
+    grid_shape,
+    panel_grid,
+    set_scale,
+    wrap_to_width,
+)
 
 _HALF = 0.3
 _MOST_OUTLIERS = 200
 
 
 def panel_height(algorithms: list[str]) -> float:
-    lines = max(fitted(name, 1.4).count("\n") + 1 for name in algorithms)
+    lines = max(wrap_to_width(name, 1.4).count("\n") + 1 for name in algorithms)
     return 0.6 + len(algorithms) * (0.03 + 0.14 * lines)
 
 
 def box_figure(
-    algorithms: list[str], panels: dict[str, list[Floats]], measure: Measure, wide: bool
+    algorithms: list[str], panels: dict[str, list[Floats]], axis: IndicatorAxis, wide: bool
 ) -> Any:
-    """`panels` holds, by title, the runs' values of each algorithm."""
+    """Draw `panels`: by title, the runs' values of each algorithm."""
     grid = panel_grid(list(panels), panel_height(algorithms), wide, foot=0.05)
-    columns = shape(len(panels))[1] if wide else 1
+    columns = grid_shape(len(panels))[1] if wide else 1
     for place, (axes, samples) in enumerate(zip(grid, panels.values(), strict=True)):
         set_scale(
-            axes.xaxis, np.concatenate(samples), measure.may_be_log, ticks=3 if columns > 3 else 4
+            axes.xaxis, np.concatenate(samples), axis.may_be_log, ticks=3 if columns > 3 else 4
         )
         _add_boxes(axes, samples)
         if place % columns:
             axes.set_yticks([])
         else:
-            axes.set_yticks(range(len(algorithms)), [fitted(name, 1.4) for name in algorithms])
+            axes.set_yticks(
+                range(len(algorithms)), [wrap_to_width(name, 1.4) for name in algorithms]
+            )
         axes.set_ylim(len(algorithms) - 0.5, -0.5)
         if place >= len(panels) - columns:
-            axes.set_xlabel(measure.title)
+            axes.set_xlabel(axis.title)
     return grid[0].figure
 
 
 def _add_boxes(axes: Axes, samples: list[Floats]) -> None:
-    """Matplotlib's own box plot makes seven artists a box, which is slow for hundreds of panels."""
+    """Draw all boxes as three artists. Matplotlib's box plot makes seven a box, and is slow."""
     boxes, colours, strokes, outliers = [], [], [], []
     for y, sample in enumerate(samples):
         values = np.sort(sample[np.isfinite(sample)])

@@ -12,14 +12,14 @@ from kpi.report.study.style import (
     COLUMN,
     LINE,
     PAGE,
-    Measure,
+    IndicatorAxis,
     add_legend,
-    fitted,
+    curve_style,
+    grid_shape,
     legend_columns,
-    look,
     panel_grid,
     set_scale,
-    shape,
+    wrap_to_width,
 )
 
 _MOST_MARKERS = 8
@@ -29,31 +29,31 @@ def curve_figure(
     lines: list[str],
     panels: dict[str, dict[str, Curve]],
     x_label: str,
-    measure: Measure,
+    axis: IndicatorAxis,
     wide: bool,
     names: Sequence[str] = (),
 ) -> Any:
-    """`panels` holds, by title, a curve for some of the `lines`. `names` stand for x = 0, 1, ..."""
-    # A line keeps its look in every figure, whichever of the others are drawn.
+    """Draw `panels`: by title, curves for some of the `lines`. `names` label x = 0, 1, ..."""
+    # A line keeps its style in every figure, whichever of the others are drawn.
     drawn = [name for name in lines if any(name in curves for curves in panels.values())]
     legend_rows = -(-len(drawn) // legend_columns(drawn, PAGE if wide else COLUMN))
     height = 1.55 if len(panels) > 1 else 2
     grid = panel_grid(list(panels), height, wide, foot=0.15 + LINE * legend_rows)
-    columns = shape(len(panels))[1] if wide else 1
+    columns = grid_shape(len(panels))[1] if wide else 1
     for place, (axes, curves) in enumerate(zip(grid, panels.values(), strict=True)):
         set_scale(
             axes.yaxis,
             np.hstack([curve.quartiles for curve in curves.values()]),
-            measure.may_be_log,
+            axis.may_be_log,
         )
         x = np.unique(np.hstack([curve.x for curve in curves.values()]))
         for name, curve in curves.items():
             low, median, high = np.where(np.isfinite(curve.quartiles), curve.quartiles, np.nan)
-            style, every = look(lines.index(name)), -(-len(curve.x) // _MOST_MARKERS)
+            style, every = curve_style(lines.index(name)), -(-len(curve.x) // _MOST_MARKERS)
             axes.fill_between(curve.x, low, high, color=style["color"], alpha=0.18, linewidth=0)
             axes.plot(curve.x, median, markevery=(lines.index(name) % every, every), **style)
         if names:
-            axes.set_xticks(range(len(names)), [fitted(name, 0.7) for name in names])
+            axes.set_xticks(range(len(names)), [wrap_to_width(name, 0.7) for name in names])
         else:
             # Evaluations are evenly spaced, and a parameter that is swept over decades is not.
             is_geometric = len(x) > 2 and x[-1] - x[-2] > 4 * (x[1] - x[0]) and len(x) < 12
@@ -63,8 +63,8 @@ def curve_figure(
         if place >= len(panels) - columns:
             axes.set_xlabel(x_label)
         if place % columns == 0:
-            axes.set_ylabel(measure.title)
+            axes.set_ylabel(axis.title)
     figure = grid[0].figure
     figure.align_ylabels()
-    add_legend(figure, [Line2D([], [], **look(lines.index(name))) for name in drawn], drawn)
+    add_legend(figure, [Line2D([], [], **curve_style(lines.index(name))) for name in drawn], drawn)
     return figure

@@ -17,7 +17,7 @@ import loky
 from kpi.errors import RunError
 from kpi.interrupts import leave_ctrl_c_to_the_command, starting_workers
 from kpi.report.document import Picture
-from kpi.report.study.style import rendered
+from kpi.report.study.style import render_figure
 
 FORMATS = ("png", "pdf")
 # Starting a process costs about as much as drawing half this many figures.
@@ -25,12 +25,12 @@ FIGURES_PER_PROCESS = 12
 _MOST_PROCESSES = 8
 
 
-def drawn(pictures: Sequence[Picture]) -> Generator[list[bytes], None, None]:
+def draw_pictures(pictures: Sequence[Picture]) -> Generator[list[bytes], None, None]:
     """Yield each figure's files, in order. Closing the generator ends its processes."""
     count = min(loky.cpu_count(), _MOST_PROCESSES, len(pictures) // FIGURES_PER_PROCESS)
     # A daemon, such as a Dask worker, may not start processes.
     if count < 2 or multiprocessing.current_process().daemon:
-        yield from (rendered(picture.draw, FORMATS) for picture in pictures)
+        yield from (render_figure(picture.draw, FORMATS) for picture in pictures)
         return
     watched, held = multiprocessing.Pipe(duplex=False)
     with watched, held, ExitStack() as stack:
@@ -39,7 +39,9 @@ def drawn(pictures: Sequence[Picture]) -> Generator[list[bytes], None, None]:
                 pool = loky.ProcessPoolExecutor(count, initializer=_start, initargs=(watched,))
                 stack.callback(pool.shutdown, kill_workers=True)
                 with starting_workers():
-                    results = deque(pool.submit(rendered, one.draw, FORMATS) for one in pictures)
+                    results = deque(
+                        pool.submit(render_figure, one.draw, FORMATS) for one in pictures
+                    )
             while results:
                 yield results.popleft().result()
         except loky.BrokenProcessPool:

@@ -26,7 +26,7 @@ _GROUP_TITLES = {
     "degenerate": " on problems with knee regions",
     "other": " on other problems",
 }
-# A table explains those of these that it holds.
+# A table's notes explain each of these terms that it contains.
 _LEGENDS = {
     "(pooled": "pooled: judged against the front or the knees of all runs together.",
     "estimated)": "estimated: by quasi-Monte Carlo sampling, as the exact value is too slow.",
@@ -54,10 +54,10 @@ def identification_tables(results: StudyResults) -> list[Table]:
 
 
 def indicator_tables(results: StudyResults) -> list[Table]:
-    """The table that a paper prints: one indicator, with a line for each instance."""
+    """Return a table for each indicator with a line for each instance, as papers print them."""
     stage, tables = results.evolution, []
     for indicator in stage.indicators:
-        instances = _measured(results, stage.instances, indicator)
+        instances = _applicable(results, stage.instances, indicator)
         rows = [
             [
                 Cell(name + _remarks(results, name, indicator)),
@@ -72,10 +72,10 @@ def indicator_tables(results: StudyResults) -> list[Table]:
             footer.append([Cell("Solutions (mean)"), *mean_found(stage, instances, stage.entrants)])
         title = f"{indicator.title}: {_statistic(results)}"
         distances = stage.distances_caption(instances, indicator)
-        notes = f"{definitions([indicator])}{distances} {_reading(results)}"
+        notes = f"{definitions([indicator])}{distances} {_marks_legend(results)}"
         header = ["Instance", *stage.entrants]
         name = f"indicator-{indicator_stem(indicator.title)}"
-        tables.append(explained(name, title, notes, header, 1, rows, footer))
+        tables.append(table_with_legend(name, title, notes, header, 1, rows, footer))
     return tables
 
 
@@ -83,12 +83,12 @@ def evolution_tables(results: StudyResults) -> list[Table]:
     stage = results.evolution
     notes = (
         f"Each indicator's {_statistic(results)}. {definitions(stage.indicators)} "
-        f"{_reading(results)} found: the non-dominated solutions of the median run."
+        f"{_marks_legend(results)} found: the non-dominated solutions of the median run."
     )
 
     def lines(instance: str) -> Iterator[Line]:
         for indicator in stage.indicators:
-            if _measured(results, [instance], indicator):
+            if _applicable(results, [instance], indicator):
                 label = indicator.title + _remarks(results, instance, indicator)
                 yield label, _cells(results, stage, instance, indicator)
         yield "found; runs", [Cell(_found_and_runs(results, (instance, e))) for e in stage.entrants]
@@ -97,7 +97,7 @@ def evolution_tables(results: StudyResults) -> list[Table]:
         return [
             [Cell(TALLY), Cell(indicator.title), *tallies(results, instances, indicator)]
             for indicator in stage.indicators
-            if len(stage.entrants) > 1 and _measured(results, instances, indicator)
+            if len(stage.entrants) > 1 and _applicable(results, instances, indicator)
         ]
 
     return _group_tables(stage, "evolution", "The algorithms", notes, lines, footer=footer)
@@ -123,7 +123,7 @@ def significance_tables(results: StudyResults) -> list[Table]:
 
     def lines(instance: str) -> Iterator[Line]:
         for indicator in stage.indicators:
-            if _measured(results, [instance], indicator):
+            if _applicable(results, [instance], indicator):
                 yield indicator.title, [cell(instance, name, indicator) for name in others]
 
     if not others:
@@ -134,7 +134,7 @@ def significance_tables(results: StudyResults) -> list[Table]:
 def tallies(
     results: StudyResults, instances: list[str], indicator: Indicator, entrants: Iterable[str] = ()
 ) -> list[Cell]:
-    """How often each algorithm is better than the reference, worse, and not told apart."""
+    """Count the instances on which each algorithm is better than the reference, worse, or tied."""
     rows, reference = results.comparisons[indicator.name], results.evolution.entrants[0]
     cells = []
     for name in entrants or results.evolution.entrants:
@@ -166,7 +166,7 @@ def definitions(indicators: list[Indicator]) -> str:
     )
 
 
-def explained(
+def table_with_legend(
     name: str,
     title: str,
     notes: str,
@@ -175,7 +175,7 @@ def explained(
     rows: list[list[Cell]],
     footer: list[list[Cell]],
 ) -> Table:
-    """The table, with a note on each term of ours that it holds."""
+    """Make a table whose notes explain each special term in its cells."""
     texts = {cell.text for row in rows + footer for cell in row[keys:]}
     texts |= {
         cell.text[cell.text.rfind(" (") :]
@@ -211,7 +211,9 @@ def _group_tables(
         if rows:
             said = notes + stage.distances_caption(instances)
             tables.append(
-                explained(f"{name}-{group}", whole, said, header, 2, rows, footer(instances))
+                table_with_legend(
+                    f"{name}-{group}", whole, said, header, 2, rows, footer(instances)
+                )
             )
     return tables
 
@@ -249,8 +251,8 @@ def _spread(results: StudyResults, key: Key, indicator: Indicator) -> str:
     return words + (f" [{runs}]" if runs < sample.planned else "")
 
 
-def _measured(results: StudyResults, instances: list[str], indicator: Indicator) -> list[str]:
-    """The instances to which the indicator applies, or still may."""
+def _applicable(results: StudyResults, instances: list[str], indicator: Indicator) -> list[str]:
+    """Return the instances to which the indicator applies, or may once they are finished."""
     stage, rows = results.evolution, results.comparisons[indicator.name]
     return [
         instance
@@ -272,7 +274,7 @@ def _statistic(results: StudyResults) -> str:
     return f"{results.statistic} ({spread}) over {fewest}{counted(planned[-1], 'run')}"
 
 
-def _reading(results: StudyResults) -> str:
+def _marks_legend(results: StudyResults) -> str:
     reference, *others = results.evolution.entrants
     return "The best of a line is in bold." + bool(others) * (
         f" +, − and ≈: significantly better than {reference}, significantly worse, and neither "

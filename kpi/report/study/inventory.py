@@ -15,7 +15,7 @@ INVENTORY = ".kpi-report"
 
 
 class Inventory:
-    """`read` gives the content of a file in the report's folder, or None if there is none."""
+    """The files that kpi wrote. `read` returns a file's content, or None if it is missing."""
 
     def __init__(self, read: Callable[[str], bytes | None]) -> None:
         self._read = read
@@ -25,18 +25,18 @@ class Inventory:
             self.digests[name].add(digest)
 
     def is_own(self, name: str) -> bool:
-        """Whether the file is as kpi wrote it. Reports in released stores list only names."""
+        """Return whether the file is as kpi wrote it. Older reports list no digests."""
         if name not in self.digests or (content := self._read(name)) is None:
             return name == INVENTORY
         return not self.digests[name].isdisjoint({"", _digest(content)})
 
 
 class ReportFolder:
-    """A folder that is ready for the files of these names, and rid of the last report's others."""
+    """Prepares a folder for the files of these names, and deletes the last report's others."""
 
     def __init__(self, path: Path, names: Sequence[str]) -> None:
         self._path = path
-        with self._explained():
+        with self._reporting_errors():
             inventory = Inventory(self._content)
             present = [name for name in names if os.path.lexists(path / name)]
             for name in present:
@@ -58,7 +58,10 @@ class ReportFolder:
 
     def write(self, name: str, content: bytes) -> None:
         # Listed first, so that a kill leaves no file that is not.
-        with self._explained(), (self._path / INVENTORY).open("a", encoding="utf-8") as inventory:
+        with (
+            self._reporting_errors(),
+            (self._path / INVENTORY).open("a", encoding="utf-8") as inventory,
+        ):
             inventory.write(_line(name, content))
         write_file(self._path / name, content)
 
@@ -67,7 +70,7 @@ class ReportFolder:
         return file.read_bytes() if file.is_file() else None
 
     @contextmanager
-    def _explained(self) -> Iterator[None]:
+    def _reporting_errors(self) -> Iterator[None]:
         try:
             yield
         except OSError as error:

@@ -16,7 +16,7 @@ from kpi.analysis.live import MOST_INSTANCES, instances_so_far, rank_so_far
 from kpi.report.document import Rows
 from kpi.report.study.box_figure import box_figure
 from kpi.report.study.curve_figure import curve_figure
-from kpi.report.study.style import Measure, rendered
+from kpi.report.study.style import IndicatorAxis, render_figure
 from kpi.report.study.writing import CAPTIONS
 from kpi.store import Store
 
@@ -67,14 +67,14 @@ def convergence_png(store: Store) -> bytes | None:
         return None
     latest = [one for one in started if one.stored == started[-1].stored][-MOST_INSTANCES:]
     names = list(dict.fromkeys(unit.name for one in latest for unit in one.units))
-    measure = Measure.of(latest[-1].indicator)
+    axis = IndicatorAxis.of(latest[-1].indicator)
     if curves := {one.name: found for one in latest if (found := dict(one.curves()))}:
-        draw = partial(curve_figure, names, curves, "Evaluations", measure, len(curves) > 1)
+        draw = partial(curve_figure, names, curves, "Evaluations", axis, len(curves) > 1)
     else:
         values = {one.name: one.values() for one in latest}
         boxes = {at: [v.get(name, np.empty(0)) for name in names] for at, v in values.items()}
-        draw = partial(box_figure, names, boxes, measure, len(boxes) > 1)
-    return _small(rendered(draw, ["png"], dpi=125)[0])
+        draw = partial(box_figure, names, boxes, axis, len(boxes) > 1)
+    return _small(render_figure(draw, ["png"], dpi=125)[0])
 
 
 def key_figures(report_folder: str | os.PathLike[str]) -> dict[str, bytes]:

@@ -12,7 +12,7 @@ _MOST_MISSING_LISTED = 40
 SCENES = "Each instance"
 
 
-def outline(results: StudyResults, scenes: list[Scene]) -> Document:
+def report_document(results: StudyResults, scenes: list[Scene]) -> Document:
     standings = [one for stage in results.stages for one in all_standings(results, stage)]
     summaries = [summary_table(results, one) for one in standings]
     ranks = [picture for one in standings for picture in pictures.rank_pictures(one)]

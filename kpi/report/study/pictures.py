@@ -24,7 +24,7 @@ from kpi.report.study.curve_figure import curve_figure
 from kpi.report.study.rank_figure import is_wide_diagram, rank_figure
 from kpi.report.study.scene_figure import scene_figure
 from kpi.report.study.scenes import Scene
-from kpi.report.study.style import TALLEST, Measure, is_wide
+from kpi.report.study.style import TALLEST, IndicatorAxis, is_wide
 from kpi.report.study.summary_tables import summary_name
 from kpi.store.units import Entry
 
@@ -90,7 +90,7 @@ def convergence_pictures(results: StudyResults, indicator: Indicator) -> Iterato
         caption += f" There is no history of {', '.join(absent)}."
     for suffix, page in _pages(panels):
         wide = is_wide(len(page))
-        draw = partial(curve_figure, lines, page, "Evaluations", Measure.of(indicator), wide)
+        draw = partial(curve_figure, lines, page, "Evaluations", IndicatorAxis.of(indicator), wide)
         said = caption + results.evolution.distances_caption(page, indicator)
         yield Picture(f"convergence-{indicator_stem(indicator.title)}{suffix}", said, wide, draw)
 
@@ -109,13 +109,13 @@ def box_pictures(results: StudyResults, indicator: Indicator) -> Iterator[Pictur
     rows = max(1, min(3, int(TALLEST / panel_height(stage.entrants))))
     for suffix, page in _pages(panels, 4 * rows if rows > 1 else 4):
         wide = len(page) > min(2, rows)
-        draw = partial(box_figure, stage.entrants, page, Measure.of(indicator), wide)
+        draw = partial(box_figure, stage.entrants, page, IndicatorAxis.of(indicator), wide)
         said = caption + stage.distances_caption(page, indicator)
         yield Picture(f"boxes-{indicator_stem(indicator.title)}{suffix}", said, wide, draw)
 
 
 def sweep_pictures(results: StudyResults, stage: Stage, indicator: Indicator) -> Iterator[Picture]:
-    """The indicator against each parameter that is swept, of an entrant or of a problem."""
+    """Plot the indicator against each swept parameter of a method, algorithm or problem."""
     entrants, instances = (
         {e.label: e for e in kind} for kind in (stage.entries, results.instances)
     )
@@ -151,7 +151,9 @@ def sweep_pictures(results: StudyResults, stage: Stage, indicator: Indicator) ->
         stem = file_stem(f"{family}-{parameter.replace('_', '-')}")
         for suffix, page in _pages(panels):
             wide = is_wide(len(page))
-            draw = partial(curve_figure, lines, page, parameter, Measure.of(indicator), wide, names)
+            draw = partial(
+                curve_figure, lines, page, parameter, IndicatorAxis.of(indicator), wide, names
+            )
             name = f"{_prefix(stage)}sweep-{stem}-{indicator_stem(indicator.title)}{suffix}"
             yield Picture(name, caption, wide, draw)
 
@@ -174,7 +176,7 @@ def scene_pictures(scene: Scene) -> Iterator[Picture]:
 def _pages(
     panels: dict[Any, _Panel], most: int = _MOST_PANELS
 ) -> Iterator[tuple[str, dict[Any, _Panel]]]:
-    """The panels of each figure, with what its name ends in."""
+    """Split the panels among figures. Yield the suffix of each figure's name, and its panels."""
     items = list(panels.items())
     for page, start in enumerate(range(0, len(items), most), start=1):
         yield f"-{page}" if page > 1 else "", dict(items[start : start + most])

@@ -4,10 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from kpi.analysis.comparisons import Friedman
-from kpi.arrays import Floats
+from kpi.analysis.comparisons import Friedman, indistinct_groups
 from kpi.report.canvas import Canvas
-from kpi.report.study.style import CHARACTER, COLOURS, COLUMN, LINE, PAGE, fitted
+from kpi.report.study.style import CHARACTER, COLOURS, COLUMN, LINE, PAGE, wrap_to_width
 
 _BAR_GAP = 0.07
 _SHORT_LABEL = 10
@@ -17,26 +16,17 @@ def is_wide_diagram(entrants: list[str]) -> bool:
     return len(entrants) > 7 or max(map(len, entrants)) > 18
 
 
-def undivided(ranks: Floats, difference: float) -> list[tuple[float, float]]:
-    """The lowest and highest rank of each largest group that the post-hoc test cannot divide."""
-    ordered, groups, reached = np.sort(ranks), [], 0
-    for first, rank in enumerate(ordered):
-        last = int(np.count_nonzero(ordered < rank + difference)) - 1
-        if last > max(first, reached):
-            groups.append((float(rank), float(ordered[last])))
-            reached = last
-    return groups
-
-
 def rank_figure(entrants: list[str], test: Friedman) -> Canvas:
     count, width = len(entrants), PAGE if is_wide_diagram(entrants) else COLUMN
     # Without a significant result of Friedman's test, no pair may be told apart.
-    groups = undivided(test.ranks, test.critical_difference if test.is_significant else np.inf)
+    groups = indistinct_groups(
+        test.ranks, test.critical_difference if test.is_significant else np.inf
+    )
     # In a column the labels break at their spaces, or they would leave little room for the axis.
     unbroken = entrants if width == PAGE else " ".join(entrants).split()
     longest = min(max(map(len, entrants)), max(_SHORT_LABEL, *map(len, unbroken)))
     side = min(0.15 + CHARACTER * longest, 0.3 * width)
-    labels = [fitted(name, side - 0.1) for name in entrants]
+    labels = [wrap_to_width(name, side - 0.1) for name in entrants]
     step = 0.02 + LINE * max(label.count("\n") + 1 for label in labels)
     first_row = 0.12 + _BAR_GAP * len(groups) + step / 2
     top, bottom = -0.5, first_row + step * ((count + 1) // 2 - 0.5)

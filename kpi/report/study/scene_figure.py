@@ -27,16 +27,16 @@ _CROWD = 40
 
 
 def scene_figure(scene: Scene, bounds: tuple[Floats, Floats]) -> Canvas:
-    """The panels are placed by hand, since a layout engine takes longer than the drawing."""
+    """Draw the scene. Panels are placed by hand, as a layout engine is slower than drawing."""
     count, is_space = len(scene.panels), scene.objectives == 3
-    rows, columns = style.shape(count)
+    rows, columns = style.grid_shape(count)
     width = style.PAGE if style.is_wide(count) else style.COLUMN
     # What the figure keeps for its labels, and each panel around its axes.
     (side, foot), (left, bottom) = (
         ((0, 0.2), (0.16, 0.17)) if is_space else ((0.4, 0.5), (0.08, 0.04))
     )
     cell = (width - side) / columns
-    titles = [style.fitted(panel.entrant, cell - 0.2) for panel in scene.panels]
+    titles = [style.wrap_to_width(panel.entrant, cell - 0.2) for panel in scene.panels]
     head = 0.19 + style.LINE * (1 + max(title.count("\n") for title in titles))
     pitch = head + min((0.85 if is_space else 0.7) * cell, 2.1)
     height = rows * pitch + foot
@@ -134,7 +134,7 @@ def _add_lines(axes: Any, scene: Scene, found: Floats, low: Floats, high: Floats
 
 
 def _label_outer(axes: Any, *, is_left: bool, is_lowest: bool) -> None:
-    """The panels share their scales, so only the outer ones are labelled."""
+    """Label only the outer panels, since all share their scales."""
     if not is_left:
         axes.set(ylabel="", yticklabels=[])
     if not is_lowest:

@@ -52,7 +52,7 @@ class Scene:
         return any(len(r) and piles((r - low) / (high - low))[1][0] >= least_pile(r) for r in shown)
 
     def bounds(self) -> tuple[Floats, Floats]:
-        """Every panel's scale. It leaves out rows so far off that they would flatten the rest."""
+        """Return all panels' limits, without rows so far off that they would flatten the rest."""
         found = [panel.found for panel in self.panels if len(panel.found)]
         known = [rows for rows in (self.front, self.true_knees) if len(rows)]
         if not (found or known):
@@ -77,12 +77,12 @@ def within(rows: Floats, low: Floats, high: Floats) -> Bools:
 
 
 def least_pile(rows: Floats) -> float:
-    """The size from which a heap of these rows is labelled."""
+    """Return the size from which a pile of these rows is labelled."""
     return max(2, 0.08 * len(rows))
 
 
 def piles(shares: Floats) -> tuple[Ints, Ints]:
-    """One row of each heap of rows that hide each other, and the heap's size. Largest first."""
+    """Find piles of rows that hide each other. Return a row of each and its size, largest first."""
     if len(shares) > _MOST_ROWS_PILED:
         # So many hide each other anyway, and a sample looks the same.
         sample = thin(shares, _MOST_ROWS_PILED)

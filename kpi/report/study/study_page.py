@@ -12,12 +12,12 @@ from kpi.report.rendering import render
 from kpi.report.study.scenes import Scene
 from kpi.wording import printable
 
-# Of a run's final rows, that is. Knees are never thinned.
+# A run's final rows are thinned to this many. Knees are never thinned.
 _MOST_FINAL_ROWS = 150
 
 
 def study_page(document: Document, scenes: list[Scene], images: dict[str, bytes]) -> str:
-    """The page, which holds those of the document's figures that `images` has as PNG."""
+    """Return the page. `images` holds, by name, the PNG of each figure that it shows."""
     instances: dict[str, dict[str, Any]] = {}
     for scene in scenes:
         instance = instances.setdefault(scene.instance, _instance(scene))
@@ -46,7 +46,7 @@ def _instance(scene: Scene) -> dict[str, Any]:
 
 
 def _rounded(values: Floats) -> list[list[float]]:
-    """To a hundred-thousandth of each objective's range, which keeps a large study's page small."""
+    """Round to a hundred-thousandth of each objective's range, to keep the page small."""
     if len(values) == 0:
         return []
     spans = np.ptp(values, axis=0)

@@ -1,4 +1,4 @@
-"""What a journal asks of a figure: its width, its fonts, and looks that survive grey print."""
+"""The style of a journal's figures: widths, fonts, axes, and lines that differ in grey print."""
 
 import math
 import threading
@@ -15,8 +15,8 @@ from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLoca
 
 from kpi.analysis.indicators import Indicator
 from kpi.arrays import Floats
-from kpi.report.canvas import Canvas, verbatim
-from kpi.report.formatting import wrapped
+from kpi.report.canvas import Canvas, literal_text
+from kpi.report.formatting import wrap_label
 
 # In inches, as IEEE's journals have them. The tallest figure leaves room for its caption.
 COLUMN, PAGE, TALLEST = 3.5, 7.16, 8.2
@@ -30,25 +30,27 @@ _LEAST_RATIO_FOR_LOG = 15
 _SETTINGS_LOCK = threading.Lock()
 
 
-def rendered(draw: Callable[[], Canvas], formats: Sequence[str], dpi: int = 150) -> list[bytes]:
+def render_figure(
+    draw: Callable[[], Canvas], formats: Sequence[str], dpi: int = 150
+) -> list[bytes]:
     """Draw a figure in our style, whatever the user's settings, and encode it in each format."""
     with _SETTINGS_LOCK, matplotlib.style.context(["default", _settings()]):
         figure, files = draw(), []
         for kind in formats:
-            files.append(figure.encoded(kind, dpi=dpi))
+            files.append(figure.to_bytes(kind, dpi=dpi))
             # The first has settled the layout, which costs as much as the drawing.
             figure.set_layout_engine(None)
         return files
 
 
-class Measure(NamedTuple):
-    """An indicator's axis. A logarithm spreads the low values, so it serves only where they win."""
+class IndicatorAxis(NamedTuple):
+    """An indicator's axis. A log scale spreads low values, so it is used only if they win."""
 
     title: str
     may_be_log: bool
 
     @classmethod
-    def of(cls, indicator: Indicator) -> "Measure":
+    def of(cls, indicator: Indicator) -> "IndicatorAxis":
         return cls(indicator.title, not indicator.higher_is_better)
 
 
@@ -56,30 +58,30 @@ def is_wide(panels: int) -> bool:
     return panels > 2
 
 
-def shape(panels: int) -> tuple[int, int]:
-    """The rows and columns of a figure's panels."""
+def grid_shape(panels: int) -> tuple[int, int]:
+    """Return the numbers of rows and columns for so many panels."""
     columns = panels if panels <= 4 else 3 if panels in (5, 6, 9) else 4
     return math.ceil(panels / columns), columns
 
 
 def panel_grid(titles: Sequence[str], height: float, wide: bool, foot: float = 0.3) -> list[Axes]:
-    """A new figure's panels, each `height` inches high and named by its title."""
-    rows, columns = shape(len(titles)) if wide else (len(titles), 1)
+    """Make a figure, and return its panels. Each has a title and is `height` inches high."""
+    rows, columns = grid_shape(len(titles)) if wide else (len(titles), 1)
     width = PAGE if wide else COLUMN
     figure = Canvas(figsize=(width, min(rows * height + foot, TALLEST)), layout="constrained")
     grid = figure.add_gridspec(rows, columns)
     panels = [figure.add_subplot(grid[place]) for place in range(len(titles))]
     for axes, title in zip(panels, titles, strict=True):
-        axes.set_title(fitted(title, width / columns - 0.4), y=1)
+        axes.set_title(wrap_to_width(title, width / columns - 0.4), y=1)
     return panels
 
 
-def fitted(label: str, inches: float) -> str:
-    return "\n".join(wrapped(label, int(inches / CHARACTER)))
+def wrap_to_width(label: str, inches: float) -> str:
+    return "\n".join(wrap_label(label, int(inches / CHARACTER)))
 
 
-def look(place: int) -> dict[str, Any]:
-    """The colour, marker and dashes of the curve at this place."""
+def curve_style(place: int) -> dict[str, Any]:
+    """Return the colour, marker and dashes of the curve with this index."""
     cycles = {"color": COLOURS, "marker": _MARKERS, "linestyle": _DASHES}
     return {name: options[place % len(options)] for name, options in cycles.items()}
 
@@ -98,7 +100,7 @@ def add_legend(figure: Any, handles: Sequence[Artist], labels: Sequence[str]) ->
     )
     # Given directly, a label that begins with an underscore would be left out.
     for text, label in zip(legend.get_texts(), labels, strict=True):
-        text.set_text(fitted(label, width - 0.6))
+        text.set_text(wrap_to_width(label, width - 0.6))
 
 
 def set_scale(axis: Any, values: Floats, may_be_log: bool, ticks: int = 4) -> None:
@@ -126,7 +128,7 @@ def set_scale(axis: Any, values: Floats, may_be_log: bool, ticks: int = 4) -> No
 
 
 def _log_marks(low: float, high: float, most: int) -> list[float]:
-    """The densest round values from `low` to `high`, of which there are at least two."""
+    """Return at least two round values from `low` to `high`, as dense as `most` allows."""
     powers = range(math.floor(math.log10(low)), math.floor(math.log10(high)) + 1)
     marks = [factor * 10.0**power for power in powers for factor in (1, 3)]
     if len(dense := [mark for mark in marks if low <= mark <= high]) <= most:
@@ -157,7 +159,7 @@ def _tick(value: float) -> str:
 def _settings() -> dict[str, Any]:
     return {
         # STIX comes with Matplotlib, and matches a journal's Times.
-        "font.family": ["STIXGeneral", *verbatim()["fontfamily"]],
+        "font.family": ["STIXGeneral", *literal_text()["fontfamily"]],
         "font.size": 8,
         # Type 42 is TrueType. IEEE refuses Matplotlib's default, Type 3.
         "pdf.fonttype": 42,

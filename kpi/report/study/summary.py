@@ -17,14 +17,14 @@ _MOST_ROWS_PRINTED, _MOST_P_COLUMNS = 40, 2
 
 
 def result_tables(store: Store) -> dict[str, Rows]:
-    """By the name of the store's table, one row for each instance and method or survival."""
+    """Return the tables by name, with a row for each instance and method or algorithm."""
     found = store.read("identification").drop_columns(["rows", "seconds"]).to_pylist()
-    tables = {"identification": found, "comparisons": _compared(store)}
+    tables = {"identification": found, "comparisons": _comparison_rows(store)}
     return {name: rows for name, rows in tables.items() if rows}
 
 
 def summary(store: Store) -> str:
-    """The result tables as text, and what qualifies them. Long ones are totalled."""
+    """Return the result tables as text, with their warnings. Long ones are totalled."""
     sections = []
     for name, rows in result_tables(store).items():
         is_long = len(rows) > _MOST_ROWS_PRINTED
@@ -35,7 +35,7 @@ def summary(store: Store) -> str:
             title = f"{_comparisons_title(store)}\nInstances on which it is better/tied/worse"
             shown = _algorithm_totals(rows)
         else:
-            title, shown = _comparisons_title(store), _narrowed(rows)
+            title, shown = _comparisons_title(store), _one_column_per_indicator(rows)
         sections.append(f"{title}\n\n{as_text(shown)}\n")
         if note := distances_note(store, name):
             sections.append(f"{printable(note)}\n")
@@ -44,7 +44,7 @@ def summary(store: Store) -> str:
     return "\n".join(sections)
 
 
-def _compared(store: Store) -> Rows:
+def _comparison_rows(store: Store) -> Rows:
     lines: dict[tuple[str, str], dict[str, Any]] = {}
     for row in store.read("comparisons").to_pylist():
         first = {name: row[name] for name in ("instance", "survival", "runs")}
@@ -63,7 +63,7 @@ def _indicators(rows: Rows) -> list[str]:
     return [name.removeprefix("median ") for name in rows[0] if name.startswith("median ")]
 
 
-def _narrowed(rows: Rows) -> Rows:
+def _one_column_per_indicator(rows: Rows) -> Rows:
     """With many indicators, each gets one column: its median and its verdict."""
     if len(indicators := _indicators(rows)) <= _MOST_P_COLUMNS:
         return rows

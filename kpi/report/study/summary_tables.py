@@ -11,7 +11,7 @@ from kpi.analysis.standings import Standings
 from kpi.arrays import Floats
 from kpi.report.document import Cell, Table
 from kpi.report.formatting import p_value
-from kpi.report.study.instance_tables import TALLY, Line, explained, mean_found, tallies
+from kpi.report.study.instance_tables import TALLY, Line, mean_found, table_with_legend, tallies
 
 
 def summary_name(standings: Standings) -> str:
@@ -43,7 +43,7 @@ def summary_table(results: StudyResults, standings: Standings) -> Table:
     header = ["Instances", "Measure", *standings.entrants]
     whose = "the paper's" if standings.is_papers else "the"
     title = f"Summary of {whose} {stage.noun}s"
-    return explained(summary_name(standings), title, notes, header, 2, rows, [])
+    return table_with_legend(summary_name(standings), title, notes, header, 2, rows, [])
 
 
 def _lines(results: StudyResults, standings: Standings, group: str) -> Iterator[Line]:

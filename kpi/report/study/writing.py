@@ -7,9 +7,9 @@ from pathlib import Path
 
 from kpi.analysis.results import StudyResults
 from kpi.report.rendering import render
-from kpi.report.study.drawing import FORMATS, drawn
+from kpi.report.study.drawing import FORMATS, draw_pictures
 from kpi.report.study.inventory import ReportFolder
-from kpi.report.study.outline import SCENES, outline
+from kpi.report.study.outline import SCENES, report_document
 from kpi.report.study.scenes import scenes
 from kpi.report.study.study_page import study_page
 
@@ -20,7 +20,7 @@ CAPTIONS = "figures/captions.json"
 def write_report(results: StudyResults, folder: Path, progress: Callable[[int, int], None]) -> None:
     """Write the texts, then the figures, calling `progress(drawn, all)` after each figure."""
     views = [scene for stage in results.stages for scene in scenes(results, stage)]
-    document = outline(results, views)
+    document = report_document(results, views)
     pictures = [picture for section in document.sections for picture in section.pictures]
     texts = {
         "report.md": render("report.md", document=document),
@@ -42,7 +42,7 @@ def write_report(results: StudyResults, folder: Path, progress: Callable[[int, i
     # The page has a chart of its own for each instance.
     on_page = {p.name for part in document.sections if part.title != SCENES for p in part.pictures}
     images = {}
-    with closing(drawn(pictures)) as files:
+    with closing(draw_pictures(pictures)) as files:
         for done, (picture, contents) in enumerate(zip(pictures, files, strict=True), start=1):
             for kind, content in zip(FORMATS, contents, strict=True):
                 report.write(f"figures/{picture.name}.{kind}", content)
