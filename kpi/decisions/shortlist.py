@@ -30,7 +30,7 @@ def make_shortlist(front: Front, pick: Pick, size: int) -> Shortlist:
         return Shortlist(
             np.array([pick.index]), pick.point[None], np.ones(1), ((),), 0, 0, COVERAGE
         )
-    weights = weightings(front.dimension)[:, np.argsort(_objective_order(front, pick))]
+    weights = _weightings(front.dimension)[:, np.argsort(_objective_order(front, pick))]
     winners = _winners(front, weights)
     order = tie_order(scale, front.options.objectives, winners)
     rows = np.concatenate([[pick.index], winners.rows_at(order)])
@@ -55,7 +55,7 @@ def make_shortlist(front: Front, pick: Pick, size: int) -> Shortlist:
     )
 
 
-def weightings(objectives: int) -> Floats:
+def _weightings(objectives: int) -> Floats:
     """Uniform on the simplex: the gaps between the sorted coordinates of Roberts' R_d sequence.
 
     It covers the simplex more evenly than random draws do, so a list does better on other weights.

@@ -32,6 +32,15 @@ def pick(z, knees):
     return compromise(z), "compromise"
 
 
+def roberts_weightings(m):
+    """The gaps between the sorted coordinates of the first 512 points of Roberts' sequence."""
+    ratio = np.roots([1, *[0] * (m - 2), -1, -1]).real.max()
+    # One step of Newton's method on x^m = x + 1 corrects the last digits.
+    ratio -= (ratio**m - ratio - 1) / (m * ratio ** (m - 1) - 1)
+    cube = [sorted((0.5 + n / ratio**j) % 1 for j in range(1, m)) for n in range(1, 513)]
+    return np.diff(cube, prepend=0, append=1)
+
+
 def regrets(z, weightings):
     losses = np.array([loss(z, weights) for weights in weightings])
     return losses - losses.min(axis=1, keepdims=True)

@@ -2,14 +2,13 @@ import numpy as np
 import pytest
 
 from kpi import find_knees
-from kpi.decisions.shortlist import weightings
 from tests.decisions import reference
 from tests.decisions.reference import results
 
 
 def expected_shortlist(z, pick, size):
     # The objectives take the weights in the order of the pick's z.
-    weights = weightings(z.shape[1])[:, np.argsort(np.argsort(z[pick]))]
+    weights = reference.roberts_weightings(z.shape[1])[:, np.argsort(np.argsort(z[pick]))]
     return reference.shortlist(z, pick, size, weights), weights
 
 

@@ -8,6 +8,8 @@ from kpi.methods.cd import cd
 from kpi.methods.emu import MOST_ROWS, emu
 from kpi.methods.mmd import mmd
 from kpi.methods.ra import ra, ra_filled
+from tests.brute_force import bowl
+from tests.kernels.test_emu import reference_ranking
 
 # Steep, then a corner at row 2, a straight stretch, and a gentler corner at row 5.
 CORNERS = np.array([[0, 1], [0.05, 0.75], [0.1, 0.5], [0.3, 0.4], [0.45, 0.35], [0.6, 0.1], [1, 0]])
@@ -42,6 +44,13 @@ def test_ra_finds_no_knee_along_dense_straight_stretches():
     x = np.arange(100_001) / 100_000
     z = np.column_stack([x, np.interp(x, [0, 0.3, 1], [1, 0.2, 0])])
     assert ra(z, None).tolist() == [30_000]
+
+
+@pytest.mark.parametrize("m", [2, 3, 5])
+def test_emu_equals_crediting_the_best_row_of_every_weight(m):
+    z = bowl(120, m)
+    order, knees = reference_ranking(z)
+    assert emu(z, None).tolist() == order[:knees]
 
 
 def test_emu_puts_the_knee_before_the_ends():
