@@ -1,7 +1,7 @@
 """The steps from an input to a decision, which `find_knees`, `kpi find` and the flow all take."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from kpi.arrays import Ints
 from kpi.decisions.decide import decide
 from kpi.decisions.decision import Decision, Labels
 from kpi.decisions.groups import decide_groups
-from kpi.decisions.repeated_runs import Limit, Runs, sound_runs
+from kpi.decisions.repeated_runs import RunConditions, Runs, sound_runs
 from kpi.directions import direction_question, undirected_gains
 from kpi.options import Options
 from kpi.search.front import Front
@@ -33,9 +33,8 @@ class Source:
     notes: Sequence[str] = ()
     # Raises a question if one of the given rows, with their labels, may be infeasible or failed.
     check_recommended: Callable[[Ints, Mapping[str, Sequence[Any]]], None] | None = None
-    # With `average`: the limits that apply to the means, and the rows of the runs that failed.
-    limits: Sequence[Limit] = ()
-    failed_rows: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    # Given only with `average`.
+    run_conditions: RunConditions | None = None
 
 
 def recommend(source: Source) -> Decision:
@@ -80,14 +79,13 @@ def _averaged(source: Source) -> tuple[Source, Runs]:
     """The designs to search, each the mean of its runs, and those runs."""
     given, cells = _all_rows(source), source.cells
     assert cells is not None
+    assert source.run_conditions is not None
 
     def design_keys(rows: Ints) -> list[tuple[Any, ...]]:
         columns = [*source.options.by, *source.options.average]
         return list(zip(*(cells(name, rows) for name in columns), strict=True))
 
-    runs, skipped, notes = sound_runs(
-        given.in_memory(), design_keys, source.failed_rows, source.limits
-    )
+    runs, skipped, notes = sound_runs(given.in_memory(), design_keys, source.run_conditions)
     designs = replace(runs.averaged(), skipped=given.stats.skipped + skipped)
     labels = source.labels and runs.common_labels(source.labels)
     notes = [*source.notes, *notes]

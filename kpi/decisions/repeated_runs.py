@@ -24,13 +24,24 @@ _RUNS_COMPARED = 1_000
 
 
 @dataclass(frozen=True, eq=False)
+class RunConditions:
+    """The limits on the designs' means, and the runs that are not among the results."""
+
+    limits: Sequence[Limit]
+    failed_rows: Ints
+    # The runs that miss a limit on a column that is not an objective.
+    excluded_rows: Ints
+
+
+@dataclass(frozen=True, eq=False)
 class Runs:
     """Rows, and each row's design. Designs are numbered in the order of their first rows."""
 
     block: Block
     designs: Ints
-    # How many further runs of each design failed.
+    # How many further runs of each design failed, and how many were excluded.
     failures: Ints
+    exclusions: Ints
 
     def within(self, limits: Sequence[Limit]) -> Bools:
         """Mark the designs whose means meet the limits."""
@@ -43,7 +54,8 @@ class Runs:
         """The runs of the marked designs."""
         own = np.flatnonzero(kept[self.designs])
         numbers = np.cumsum(kept) - 1
-        return Runs(self.block.taking(own), numbers[self.designs[own]], self.failures[kept])
+        designs = numbers[self.designs[own]]
+        return Runs(self.block.taking(own), designs, self.failures[kept], self.exclusions[kept])
 
     def rows_of(self, firsts: Ints) -> Ints:
         """All rows of the designs that have these first rows."""
@@ -73,9 +85,16 @@ class Runs:
 
     def notes_on(self, pick: int) -> list[str]:
         design = self.designs[self.block.positions_of(np.array([pick]))[0]]
-        failures, results = self.failures[design], np.count_nonzero(self.designs == design)
-        note = f"The pick failed in {failures:,} of its {failures + results:,} runs."
-        return [note] * bool(failures)
+        results, notes = np.count_nonzero(self.designs == design), []
+        if failures := self.failures[design]:
+            notes.append(f"The pick failed in {failures:,} of its {failures + results:,} runs.")
+        if excluded := self.exclusions[design]:
+            notes.append(
+                f"The pick misses a limit in {excluded:,} of its {excluded + results:,} runs, and "
+                "only the others are averaged. To apply a limit to the mean of all runs, make its "
+                "column an objective."
+            )
+        return notes
 
     def common_labels(self, labels: Labels) -> Labels:
         """The labels without those, such as a seed, that differ between the runs of a design."""
@@ -103,19 +122,20 @@ class Runs:
 def sound_runs(
     results: Block,
     design_keys: Callable[[Ints], Sequence[tuple[Any, ...]]],
-    failed_rows: Ints,
-    limits: Sequence[Limit],
+    conditions: RunConditions,
 ) -> tuple[Runs, Counter[str], list[str]]:
     """The runs of the designs that did not fail in most runs, and whose means meet the limits.
 
     Also returns how many results are no row of the search, by reason, and any note for the user.
     """
-    codes, keys = numbered(design_keys(np.concatenate([results.all_rows(), failed_rows])))
-    designs, failed = np.split(codes, [len(results.points)])
+    parts = results.all_rows(), conditions.failed_rows, conditions.excluded_rows
+    codes, keys = numbered(design_keys(np.concatenate(parts)))
+    designs, *others = np.split(codes, np.cumsum([len(part) for part in parts[:2]]))
     counts = np.bincount(designs)
-    runs = Runs(results, designs, np.bincount(failed, minlength=len(counts))[: len(counts)])
+    failed, excluded = (np.bincount(each, minlength=len(counts))[: len(counts)] for each in others)
+    runs = Runs(results, designs, failed, excluded)
     unsound = runs.failures > counts
-    beyond = ~unsound & ~runs.within(limits)
+    beyond = ~unsound & ~runs.within(conditions.limits)
     if not (kept := ~unsound & ~beyond).any():
         raise InputError(
             f"No design is left: {unsound.sum():,} failed in most of their runs, and "

@@ -17,7 +17,7 @@ from kpi.tables.marks import FAILURES, UNSOUND
 from kpi.tables.numbers import Numbers, check_objective, in_units, read_numbers
 from kpi.tables.objectives import are_settled, choose_axes, choose_objectives, objectives_question
 from kpi.tables.readers import optuna
-from kpi.tables.roles import is_constraint
+from kpi.tables.roles import IDENTIFIER, is_constraint
 from kpi.tables.sheet import Sheet
 from kpi.tables.suspects import Suspect, check_units, find_suspects
 from kpi.tables.where import Condition, parse_condition
@@ -57,8 +57,16 @@ class Selection:
         """The conditions that bound an objective."""
         return [c for c in self.conditions if c.is_limit and c.column in self.objectives]
 
-    def without_limits(self) -> "Selection":
-        return replace(self, conditions=tuple(c for c in self.conditions if c not in self.limits))
+    @property
+    def other_limits(self) -> list[Condition]:
+        """The conditions that bound another column, unless it is a constraint or an identifier."""
+        limits = (c for c in self.conditions if c.is_limit and c not in self.limits)
+        return [
+            c for c in limits if not (is_constraint(c.column) or IDENTIFIER.fullmatch(c.column))
+        ]
+
+    def without(self, conditions: Collection[Condition]) -> "Selection":
+        return replace(self, conditions=tuple(c for c in self.conditions if c not in conditions))
 
     def in_units_of(self, numbers: Numbers) -> "Selection":
         return replace(self, conditions=tuple(c.in_unit_of(numbers) for c in self.conditions))

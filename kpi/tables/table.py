@@ -2,7 +2,7 @@
 
 import os
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from itertools import accumulate
@@ -35,7 +35,7 @@ from kpi.tables.selection import Selection, file_column, names_objectives, selec
 from kpi.tables.sheet import INDEX, ReadOptions, Sheet, aligned, distinct_names
 from kpi.tables.sources import input_files, is_parquet, source_name
 from kpi.tables.suspects import check_labels, check_rows
-from kpi.tables.where import check_form, notes_on_absent_words
+from kpi.tables.where import Condition, check_form, notes_on_text
 from kpi.wording import quoted
 
 # Parquet with more cells or more bytes of text than this is streamed.
@@ -64,10 +64,21 @@ class Table:
     def shards(self) -> list[Shard]:
         return [shard for piece in self.pieces for shard in piece.shards()]
 
-    def without_limits(self) -> "Table":
-        """The same table with the rows that only a limit on an objective leaves out."""
-        selection = self.selection.without_limits()
-        return replace(self, pieces=tuple(replace(p, selection=selection) for p in self.pieces))
+    def without(self, conditions: Collection[Condition]) -> "Table":
+        """The same table, with the rows that only these conditions leave out."""
+        selection = self.selection.without(conditions)
+        pieces = tuple(replace(piece, selection=selection) for piece in self.pieces)
+        return replace(self, selection=selection, pieces=pieces)
+
+    def rows_excluded_by(self, conditions: Collection[Condition]) -> Ints:
+        """The rows that only these conditions leave out."""
+        if not conditions:
+            return np.empty(0, np.int64)
+        with_them, without_them = (
+            np.concatenate([shard.load().all_rows() for shard in table.shards()])
+            for table in (self, self.without(conditions))
+        )
+        return np.setdiff1d(without_them, with_them)
 
     def failed_rows(self) -> Ints:
         """Return the rows of the runs that failed, which count against their designs."""
@@ -212,7 +223,7 @@ def table_of(every: Sequence[Sheet], options: Options, decimal: str | None = Non
         shown = _with_numbers(sheet, selection.objectives, numbers)
         pieces.append(LoadedPiece(sheet.source, first_row, shown, selection, numbers))
         first_row += len(sheet) + sheet.footer_rows
-    notes += notes_on_absent_words(selection.conditions, sheets)
+    notes += notes_on_text(selection.conditions, sheets)
     columns = dict.fromkeys(name for sheet in (model, *sheets) for name in sheet.columns)
     return _table(list(columns), selection, notes, pieces)
 

@@ -120,11 +120,24 @@ class Condition:
         literal = "".join(f"\\x{{{ord(character):x}}}" for character in str(self.value))
         return np.broadcast_to(arrow.matches(texts, f"^{literal}$"), len(sheet))
 
+    def has_look_alike(self, sheet: Sheet) -> bool:
+        """Whether the value is one of two texts in the column that differ as 3.1 and 3.10 do."""
+        short = re.fullmatch(r"([0-9]+\.[1-9])0?", str(self.value))
+        if self.is_numeric or not short:
+            return False
+        return all(replace(self, value=short[1] + end).is_equal(sheet).any() for end in ("", "0"))
 
-def notes_on_absent_words(conditions: Sequence[Condition], sheets: Sequence[Sheet]) -> list[str]:
-    """A word that no cell holds is probably misspelt. To ask for it is an error."""
+
+def notes_on_text(conditions: Sequence[Condition], sheets: Sequence[Sheet]) -> list[str]:
+    """Notes on the conditions on text. To ask for a word that no cell holds is an error."""
     notes = []
     for condition in conditions:
+        if not _VERSION.fullmatch(condition.column) and any(map(condition.has_look_alike, sheets)):
+            short = str(condition.value).removesuffix("0")
+            notes.append(
+                f"{quoted(condition.column)} holds both {short} and {short}0, so it is compared "
+                f"as text, like a version. To match both, write {short}000."
+            )
         if condition.is_numeric or any(condition.is_equal(sheet).any() for sheet in sheets):
             continue
         samples = (arrow.to_texts(condition.cells(sheet)[:_SAMPLE]) for sheet in sheets)
@@ -174,7 +187,7 @@ def parse_condition(text: str, sheet: Sheet, added: Sequence[str]) -> Condition:
         is_code = (
             number and (number.unit or re.match(r"0\d", value)) and as_text.is_equal(sheet).any()
         )
-        if is_code or not (number and _is_amount(sheet, column)):
+        if is_code or as_text.has_look_alike(sheet) or not (number and _is_amount(sheet, column)):
             return as_text
     if number is None:
         raise InputError(f"--where {quoted(text)}: {quoted(value)} is not a number. {_FORM}")

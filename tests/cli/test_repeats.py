@@ -84,6 +84,20 @@ def test_failures_that_a_condition_rules_out_do_not_count(tmp_path):
     assert "failed in 1 of its 2 runs" in run.err
 
 
+def test_a_pick_that_meets_a_limit_on_a_label_in_only_some_runs_is_pointed_out(tmp_path):
+    rows = [("dear", 9, 1, 2, 0), *[("lucky", 1, 5, mb, k) for k, mb in enumerate((8, 1, 9))]]
+    frame = pd.DataFrame(rows, columns=["config", "cost", "ms", "memory", "seed"])
+    frame.to_csv(path := tmp_path / "runs.csv", index=False)
+    flags = ["--objectives", "cost,ms", "--average", "config", "--weights", "ms=0"]
+    note = "misses a limit in 2 of its 3 runs"
+    assert note in find(path, *flags, "--where", "memory<5").err
+    assert "misses" not in find(path, *flags, "--where", "seed<1").err
+    options = {"average": "config", "where": "memory<5", "weights": {"ms": 0}}
+    assert note in find_knees(frame, objectives=["cost", "ms"], **options).warnings[0]
+    # As the note advises. The mean memory of the lucky design is 6.
+    assert find_knees(frame, objectives=["cost", "ms", "memory"], **options).pick.index == 0
+
+
 def test_any_run_of_the_pick_may_break_a_constraint():
     frame = {"config": list("aabb"), "cost": [1, 1, 9, 9], "ms": [5, 5, 1, 1], "g1": [0, 2, 0, 0]}
     with pytest.raises(InputError, match=r"Row 1 .*\"g1\" is \"2\""):

@@ -150,6 +150,8 @@ def test_files_and_streamed_parts_are_converted_to_the_first_unit(tmp_path):
         ("suite", ["2mm", "3mm", "gemm"]),
         ("batch", ["32", "64", "auto"]),
         ("version", ["1.10", "1.1", "1.2"]),
+        ("py", ["3.10", "3.1", "3.9"]),
+        ("py", ["3.1", "3.10", "3.9"]),
         ("part", ["007", "07", "7"]),
         ("input", ["720p", "720i", "4k"]),
     ],
@@ -158,6 +160,14 @@ def test_a_code_that_starts_like_a_number_is_compared_as_text(save, name, cells)
     path = save(f"{name},cost,mass\n" + "".join(f"{cell},1,2\n" for cell in cells))
     assert rows(read(path, ["cost,mass"], where=[f"{name}={cells[0]}"])) == [0]
     assert rows(read(path, ["cost,mass"], where=[f"{name}!={cells[0]}"])) == [1, 2]
+
+
+def test_two_spellings_of_a_number_are_pointed_out_and_can_both_be_matched(save):
+    path = save("rate,cost,mass\n0.1,1,2\n0.10,1,2\n0.20,1,2\n")
+    (note,) = read(path, ["cost,mass"], where=["rate=0.1"]).notes
+    assert note.endswith("To match both, write 0.1000.")
+    assert rows(read(path, ["cost,mass"], where=["rate=0.1000"])) == [0, 1]
+    assert rows(read(path, ["cost,mass"], where=["rate=0.2"])) == [2]
 
 
 @pytest.mark.parametrize("shape", [(8, 3), (3, 8), (20, 2), (2, 2)])

@@ -11,6 +11,7 @@ import pyarrow as pa
 from kpi.api.inputs.frames import Frame, cells_at, labels_at
 from kpi.block import Block, Shard
 from kpi.decisions.recommend import Source
+from kpi.decisions.repeated_runs import RunConditions
 from kpi.errors import InputError
 from kpi.names import Column
 from kpi.options import Options
@@ -29,18 +30,23 @@ def table_source(
     """A table's rows, to be searched in this process or on a Dask client's workers."""
     options = options.resolve(table.objectives, table.columns, table.selection.directions)
     table.check_rows_are_left()
-    limits = [(table.objectives.index(c.column), c.is_met_by) for c in table.selection.limits]
+    searched, run_conditions = table, None
     if options.average:
-        table = table.without_limits()
+        limits = table.selection.limits
+        searched = table.without(limits)
+        run_conditions = RunConditions(
+            [(table.objectives.index(limit.column), limit.is_met_by) for limit in limits],
+            searched.failed_rows(),
+            searched.rows_excluded_by(table.selection.other_limits),
+        )
     return Source(
-        _shards(table.shards(), client, progress),
+        _shards(searched.shards(), client, progress),
         options,
         labels=table.labels,
         cells=table.texts,
         notes=table.notes,
         check_recommended=table.check_recommended,
-        limits=limits if options.average else (),
-        failed_rows=table.failed_rows() if options.average else np.empty(0, np.int64),
+        run_conditions=run_conditions,
     )
 
 
