@@ -10,7 +10,7 @@ from kpi.api.inputs.arrays import stacked
 from kpi.api.inputs.frames import data_frame, labels_at
 from kpi.api.knees import Knees
 from kpi.block import Block
-from kpi.decisions.elbows import POSITION, elbow_of
+from kpi.decisions.elbows import POSITION, recommend_elbow
 from kpi.decisions.recommend import Source
 from kpi.errors import InputError
 from kpi.options import Objectives, Options
@@ -88,7 +88,7 @@ def find_elbow(
     index, is_shown = partial(labels_at, frame.index), frame.index and not frame.unshown
     curve = Source(LocalShards([Block(points)]), options, labels=index if is_shown else None)
     try:
-        return Knees(elbow_of(curve, cropping, has_positions=x is None), index=index)
+        return Knees(recommend_elbow(curve, cropping, has_positions=x is None), index=index)
     except Question as question:
         raise InputError(question.worded(as_keywords)) from None
 

@@ -1,4 +1,4 @@
-"""A decision on a table as JSON, or as a file in any output format."""
+"""Write the answer for a table as JSON, CSV, Parquet or xlsx."""
 
 from pathlib import Path
 from typing import Any

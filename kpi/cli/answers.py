@@ -1,4 +1,4 @@
-"""What `kpi find` and `kpi elbow` share: the flags on files and scales, and giving the answer."""
+"""What `kpi find` and `kpi elbow` share: the flags on files and scales, and printing the answer."""
 
 import shlex
 import sys
@@ -128,7 +128,7 @@ def command_words(
 
 
 @contextmanager
-def asking(
+def questions_as_commands(
     name: str, add_arguments: Callable[[ArgumentParser], None], arguments: Namespace
 ) -> Iterator[None]:
     """Give each answer to a question as the user's own command, with the flags that settle it."""
@@ -148,10 +148,10 @@ def asking(
         raise InputError(question.worded(command)) from None
 
 
-def give(
+def print_answer(
     decision: Decision, table: Table, arguments: Namespace, command: Sequence[str] | None = None
 ) -> None:
-    """Print the warnings and the answer, and write the files. A page builds on `command`."""
+    """Print the warnings and the answer, and write the files. An HTML plot shows `command`."""
     for warning in decision.warnings:
         print(f"kpi: {printable(warning)}", file=sys.stderr)
     # The files come first, so that a reader such as `head` cannot cut them off.

@@ -10,13 +10,13 @@ import numpy as np
 from kpi.cli.answers import (
     add_file_arguments,
     add_scale_arguments,
-    asking,
     check_destinations,
-    give,
+    print_answer,
+    questions_as_commands,
     ranges,
     read_options,
 )
-from kpi.decisions.elbows import POSITION, elbow_of
+from kpi.decisions.elbows import POSITION, recommend_elbow
 from kpi.decisions.recommend import Source
 from kpi.errors import InputError
 from kpi.names import ColumnChoiceError
@@ -49,15 +49,15 @@ def run(arguments: Namespace) -> None:
         stability=arguments.stability,
     )
     check_destinations(arguments)
-    with asking("elbow", add_arguments, arguments):
+    with questions_as_commands("elbow", add_arguments, arguments):
         try:
             table = read_table(arguments.files, options, read_options(arguments))
             curve = _curve_source(table, options)
         except ColumnChoiceError as error:
             raise InputError(error.naming("--x and --y")) from None
         cropping = partial(_cropping, table, curve.options)
-        decision = elbow_of(curve, cropping, has_positions=len(table.objectives) == 1)
-    give(decision, table, arguments)
+        decision = recommend_elbow(curve, cropping, has_positions=len(table.objectives) == 1)
+    print_answer(decision, table, arguments)
 
 
 def _curve_source(table: Table, options: Options) -> Source:

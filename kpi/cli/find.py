@@ -12,11 +12,11 @@ from kpi.cli.answers import (
     REPEATABLE,
     add_file_arguments,
     add_scale_arguments,
-    asking,
     assignments,
     check_destinations,
     command_words,
-    give,
+    print_answer,
+    questions_as_commands,
     ranges,
     read_options,
 )
@@ -28,7 +28,7 @@ from kpi.methods.catalogue import DEFAULT_METHOD, METHODS
 from kpi.options import Options
 from kpi.tables import read_table
 
-# The page sets these itself, or has no use for them, in the command that it offers.
+# The HTML plot shows the command for its sliders' settings, and leaves out these flags.
 _NOT_ON_THE_PAGE = {"log", "range", "weights", "worth", "target", "plot", "output", "format"}
 
 
@@ -79,13 +79,13 @@ def run(arguments: Namespace) -> None:
     options = _options(arguments)
     check_destinations(arguments)
     _check_cluster(arguments)
-    with asking("find", add_arguments, arguments):
+    with questions_as_commands("find", add_arguments, arguments):
         stream = arguments.cluster is not None
         table = read_table(arguments.files, options, read_options(arguments), stream=stream)
         with _cluster(arguments) as client, showing_rounds() as progress:
             decision = recommend(table_source(table, options, client, progress))
     kept = {name: value for name, value in vars(arguments).items() if name not in _NOT_ON_THE_PAGE}
-    give(decision, table, arguments, command_words("find", add_arguments, kept))
+    print_answer(decision, table, arguments, command_words("find", add_arguments, kept))
 
 
 def _options(arguments: Namespace) -> Options:

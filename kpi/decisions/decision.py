@@ -1,4 +1,4 @@
-"""A search's findings with what was decided from them, as plain data."""
+"""The result of a search, as plain data: the knees, the pick, the shortlist and the groups."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -81,6 +81,8 @@ class Repeats:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Decision(Findings):
+    """The knees, with the pick and whatever else the options asked for."""
+
     pick: Pick
     # The user's preference, by the objectives' positions. At most one of these is not empty.
     weights: Mapping[int, float] = field(default_factory=dict)
@@ -98,7 +100,7 @@ class Decision(Findings):
     reversed_rows: tuple[int, ...] = ()
     reversed_scale: Scale | None = None
 
-    def facing(self, row: int) -> "Decision":
+    def oriented_for(self, row: int) -> "Decision":
         """The decision with the directions in which this row is a knee."""
         if self.reversed_scale is None or row not in self.reversed_rows:
             return self

@@ -39,7 +39,7 @@ _RESAMPLE_ARRAYS = "share", "low", "high"
 Cropping = Callable[[int, float, float], Settings]
 
 
-def elbow_of(curve: Source, cropping: Cropping, has_positions: bool) -> Decision:
+def recommend_elbow(curve: Source, cropping: Cropping, has_positions: bool) -> Decision:
     """The decision on a source whose objectives are x, which may be the positions, and y."""
     options, shards, notes = curve.options, curve.shards, list(curve.notes)
     if has_positions and options.logarithmic[0]:

@@ -150,7 +150,7 @@ class NearbyRows:
         return found
 
     def _rings(self) -> Iterator[Ints]:
-        """All rows, in ever wider rings round the knee."""
+        """All rows, in ever wider rings around the knee."""
         front = self._front
         # |a - b| = 2 max(a - b, 0) - (a - b). Wrapping round on the way does not change the sum.
         rough = 2 * self._rough_costs - front.level_sums + self._knee_levels.sum(dtype=np.uint16)

@@ -35,7 +35,7 @@ class Move:
 
 @dataclass(frozen=True)
 class Standing:
-    """Where a knee stands in one objective, and the cheapest way to do better in it."""
+    """A knee's value in one objective, and the cheapest way to improve it."""
 
     objective: str
     maximized: bool
@@ -97,9 +97,9 @@ def reasons(decision: Decision, count: int | None = None) -> tuple[Reason, list[
     front, pick, rows = QuantisedFront(decision), decision.pick, decision.rows.tolist()
     knees = []
     for place, row in enumerate(rows[:count]):
-        facing = decision.facing(row)
-        own = front if facing is decision else QuantisedFront(facing)
-        knees.append(_reason(facing, own, place + 1, row, decision.values[place]))
+        oriented = decision.oriented_for(row)
+        own = front if oriented is decision else QuantisedFront(oriented)
+        knees.append(_reason(oriented, own, place + 1, row, decision.values[place]))
     rank = rows.index(pick.index) + 1 if pick.index in rows else 0
     if 0 < rank <= len(knees):
         reason = knees[rank - 1]

@@ -42,7 +42,7 @@ def numbers_rows(heading: str) -> bool:
     return bool(_SERIAL.fullmatch(words))
 
 
-def variables_round_pick(decision: Decision) -> tuple[int, list[Variable]]:
+def variables_near_pick(decision: Decision) -> tuple[int, list[Variable]]:
     """How many rows were compared (the tenth of the front nearest the pick), and the variables.
 
     A column that only names or counts the rows is left out, and so is one in which the neighbours

@@ -9,10 +9,15 @@ from kpi.methods.minima import KneeRows, Minima
 
 
 def kpitu(minima: Minima) -> KneeRows:
-    """The rows that no row of their own or an adjacent subregion undercuts.
+    """Return the rows that have the lowest score in their own and all adjacent subregions.
 
-    The utility of x against y is s(x) − s(y), so the paper's pairwise tests come down to
-    comparing subregion minima, and its ranking by accumulated utility to the order of s.
+    The utility of x against y is s(x) − s(y), where s sums the normalised objectives. So only each
+    subregion's minimum of s can be a knee. The search has already normalised the rows, associated
+    them with subregions and found those minima. The steps that remain are:
+
+    1. Keep a minimum unless an adjacent subregion has a lower one.
+    2. If most subregions are interior, drop the knees on the edge, unless all are there.
+    3. Rank by accumulated utility, which is the order of s.
     """
     m, divisions = minima.objectives, minima.divisions
     knees = minima.knee_test(minima.keys, minima.scores, m, divisions)

@@ -96,7 +96,7 @@ def _axis_names(findings: Findings) -> list[str]:
 def _number_knees(axes: Any, findings: Decision, count: int) -> None:
     for place, values in list(enumerate(findings.values[:count]))[::-1]:
         # In the plane, the side towards the best values has no rows to hide.
-        maximized = findings.facing(findings.rows[place]).maximized
+        maximized = findings.oriented_for(findings.rows[place]).maximized
         rightwards, upwards = maximized if len(maximized) == 2 else (True, True)
         axes.text(
             *values,

@@ -9,7 +9,7 @@ import numpy as np
 from kpi.arrays import Floats
 from kpi.decisions.decision import Decision
 from kpi.decisions.reasons import Reason, reasons
-from kpi.decisions.variables import variables_round_pick
+from kpi.decisions.variables import variables_near_pick
 from kpi.report import sentences
 from kpi.report.document import Cell, Line, Section, Table
 from kpi.report.formatting import listed, number, percent
@@ -39,7 +39,7 @@ class Sections:
         self.decision = decision
         self.pick_reason, self.knee_reasons = reasons(decision, explained)
         self.knee_rows: list[int] = decision.rows[:listed].tolist()
-        self.neighbours, self.variables = variables_round_pick(decision)
+        self.neighbours, self.variables = variables_near_pick(decision)
         rows = [row for reason in (self.pick_reason, *self.knee_reasons) for row in reason.rows()]
         rows += self.knee_rows + [group.decision.pick.index for group in decision.groups]
         rows += decision.off_scale_rows.tolist()
@@ -69,7 +69,7 @@ class Sections:
         return Section(f"Why {self.labels.mention(self.pick_reason.row)}", parts)
 
     def knee(self, reason: Reason) -> Section:
-        facing = self.decision.facing(reason.row)
+        facing = self.decision.oriented_for(reason.row)
         texts = [sentences.REVERSED] * (facing is not self.decision)
         texts += sentences.balance(facing, reason, self.labels, is_pick=False)
         if again := self.decision.resamples:
@@ -178,7 +178,7 @@ class Sections:
         return parts
 
     def _sentences(self, reason: Reason) -> list[Line]:
-        decision, lines = self.decision.facing(reason.row), []
+        decision, lines = self.decision.oriented_for(reason.row), []
         for j, standing in enumerate(reason.standings):
             gauge = min(max(standing.shortfall, 0), 1)
             lines.append(Line(sentences.standing(decision, reason, j), gauge=gauge))

@@ -23,6 +23,8 @@ _SPAN = 1 << 14
 
 
 class Bands:
+    """The non-dominated rows of a front, found one band at a time."""
+
     def __init__(self, front: Front) -> None:
         self._front, stats, signs = front, front.stats, front.options.signs
         # Unequal weights give different sums even on a flat front.

@@ -12,13 +12,13 @@ from kpi.search.front import Front
 from kpi.search.knees import FoundKnees, knees_of
 from kpi.search.lazy_cleaning import LazilyCleanedFront
 from kpi.search.tails import no_worse_than
-from kpi.search.useless_rows import Cut, cuts_behind, doubling_cuts, may_be_arm, vast_cuts
+from kpi.search.useless_rows import Cut, doubling_cuts, knee_moving_cuts, may_be_arm, vast_cuts
 
 # A knee is gone if every other is better by this share of the objective's range.
 _GONE = 0.1
 
 
-def on_useful_scale(front: Front, rows_given: int) -> tuple[Front, FoundKnees]:
+def knees_without_useless_rows(front: Front, rows_given: int) -> tuple[Front, FoundKnees]:
     """Return the front without its useless rows, if the method leaves them out, and its knees."""
     knees, made = knees_of(front, rows_given), list[Cut]()
     if (
@@ -33,7 +33,7 @@ def on_useful_scale(front: Front, rows_given: int) -> tuple[Front, FoundKnees]:
             (front, knees), made = rest, made + cuts
     # Rows that stretch a range less are left out only if the first knee depends on them.
     while len(knees.rows) and len(made) < 3 * front.dimension:
-        cuts = cuts_behind(front, knees.values[0])
+        cuts = knee_moving_cuts(front, knees.values[0])
         rest = _search_without(front, cuts, made) if cuts else None
         if rest is None or not _is_gone(knees, *rest, cuts):
             break

@@ -14,7 +14,7 @@ from kpi.options import Options
 from kpi.search.cleaning import clean
 from kpi.search.front import Front
 from kpi.search.knees import FoundKnees
-from kpi.search.off_scale import on_useful_scale
+from kpi.search.off_scale import knees_without_useless_rows
 from kpi.search.scale import Scale
 from kpi.search.shards import Shards
 
@@ -97,7 +97,7 @@ def _searches(
         front = Front(resample, options)
         if rows := front.stats.rows:
             front = front if options.keep_dominated else clean(front)[0]
-            yield seed, *on_useful_scale(front, rows)
+            yield seed, *knees_without_useless_rows(front, rows)
 
 
 def _summary(scale: Scale, rows: Floats, counterparts: Floats) -> tuple[Floats, Floats, Floats]:

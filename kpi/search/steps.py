@@ -23,7 +23,7 @@ from kpi.search.front import Front
 from kpi.search.front_warnings import front_warnings
 from kpi.search.knees import FoundKnees
 from kpi.search.lazy_cleaning import LazilyCleanedFront
-from kpi.search.off_scale import on_useful_scale
+from kpi.search.off_scale import knees_without_useless_rows
 from kpi.search.row_stats import NO_ROWS, check_rows
 from kpi.search.scale import check_logarithms, within_ranges
 from kpi.search.shards import LocalShards, Shards
@@ -59,7 +59,9 @@ def search_points(points: Floats, **options: Any) -> Findings:
 def run_search(shards: Shards, options: Options) -> SearchState:
     given = validated_front(shards, options)
     cleaned, removed = (given, Counter[str]()) if options.keep_dominated else clean(given)
-    return SearchState(given, cleaned, removed, *on_useful_scale(cleaned, given.stats.rows))
+    return SearchState(
+        given, cleaned, removed, *knees_without_useless_rows(cleaned, given.stats.rows)
+    )
 
 
 def validated_front(shards: Shards, options: Options) -> Front:

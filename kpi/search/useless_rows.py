@@ -83,7 +83,7 @@ def _cuts_at_breaks(front: Front, share: float, wanted: Callable[["_Tail"], Bool
     return cuts
 
 
-def cuts_behind(front: Front, knee: Floats) -> list[Cut]:
+def knee_moving_cuts(front: Front, knee: Floats) -> list[Cut]:
     """The useless rows without which the knee lies within 1/m of an objective's worse end."""
     most = (front.scale.shortfalls(knee[None])[0] / (1 - 1 / front.dimension)).round(_DIGITS)
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from kpi import find_knees
-from kpi.decisions.variables import variables_round_pick
+from kpi.decisions.variables import variables_near_pick
 
 
 def knees_with(rows, **columns):
@@ -11,7 +11,7 @@ def knees_with(rows, **columns):
 
 
 def variables(knees):
-    return {variable.name: variable for variable in variables_round_pick(knees._decision)[1]}
+    return {variable.name: variable for variable in variables_near_pick(knees._decision)[1]}
 
 
 def test_variables_that_follow_the_front_are_steady_round_the_pick_and_the_others_vary():
