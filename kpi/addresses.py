@@ -1,4 +1,4 @@
-"""Addresses such as s3://KEY:SECRET@bucket/study, whose secret must never be shown."""
+"""Hide the credentials in addresses such as s3://KEY:SECRET@bucket/study."""
 
 import re
 

@@ -1,4 +1,4 @@
-"""The rows of one shard, and what a shard must offer."""
+"""A block of rows in memory, and the protocol of a shard that loads one."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -32,7 +32,7 @@ class Block:
         return self
 
     def rows_at(self, positions: Ints) -> Ints:
-        """The input rows at these positions of the block."""
+        """Convert positions in the block to rows of the input."""
         if self.is_consecutive:
             return positions + self.rows if self.rows else positions
         rows = self.rows[positions]
@@ -42,7 +42,7 @@ class Block:
         return self.rows_at(np.arange(len(self.points)))
 
     def positions_of(self, rows: Ints) -> Ints:
-        """The positions in the block of input rows that it holds."""
+        """Convert rows of the input, which the block must hold, to positions in it."""
         if self.is_consecutive:
             return rows - self.rows
         if isinstance(self.rows, np.ndarray):
@@ -55,7 +55,7 @@ class Block:
         return Block(self.points[positions], self.rows_at(positions))
 
     def where(self, mask: Any) -> "Block":
-        """The rows that a mask marks. On a GPU, their positions stay there too."""
+        """Keep the rows that a mask marks. On a GPU, their positions stay on the device."""
         positions = mask.nonzero()[0]
         if len(positions) == len(self.points):
             return self
@@ -69,11 +69,11 @@ class Block:
         return Block, (self.points, self.rows, self.skipped)
 
     def __sizeof__(self) -> int:
-        """By this Dask keeps tasks beside their shard, and knows when to spill."""
+        """Report the size in bytes, by which Dask places tasks and spills to disk."""
         return 8 * len(self.points) * (self.points.shape[1] + 1)
 
 
 class Shard(Protocol):
-    """A small, picklable recipe for a block. A search may load it more than once."""
+    """A small, picklable object that loads a block. A search may load it more than once."""
 
     def load(self) -> Block: ...

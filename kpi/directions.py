@@ -42,6 +42,7 @@ _LIKELY_GAINS = re.compile(
 _NEGATIONS = {"neg", "negative", "negated", "minus", "inv", "inverse"}
 _MORE = re.compile(r"(?i)↑|\b(?:higher|more|larger) is better\b|(?<![a-z])maximi[sz]ed?(?![a-z])")
 _LESS = re.compile(r"(?i)↓|\b(?:lower|less|smaller) is better\b|(?<![a-z])minimi[sz]ed?(?![a-z])")
+_NUMBERED = re.compile(r"(?i)(?:.*[\W_])?f[ _]?\d+(?: ?[(\[].*)?")
 
 
 def stated_direction(text: str) -> bool | None:
@@ -49,8 +50,8 @@ def stated_direction(text: str) -> bool | None:
     return True if _MORE.search(text) else False if _LESS.search(text) else None
 
 
-def names_a_gain(name: str) -> bool:
-    """Whether it names something like accuracy. A name's last telling word decides."""
+def _names_a_gain(name: str) -> bool:
+    """Whether more is better, as for accuracy. The last known word of the name decides."""
     words = words_of(re.sub(r"/(?=(?:s|sec|min|h|W)\b)", " per ", name))
     is_negated = bool(_NEGATIONS.intersection(words) or re.match(r"\s*1?\s*[-−]\s*\w|1\s*/", name))
     if _GAIN_PHRASES.search(" ".join(words)):
@@ -67,15 +68,12 @@ def names_a_gain(name: str) -> bool:
     return bool(_LIKELY_GAINS.search(" ".join(words)) or is_rate) and not is_negated
 
 
-_NUMBERED = re.compile(r"(?i)(?:.*[\W_])?f[ _]?\d+(?: ?[(\[].*)?")
-
-
 def undirected_gains(objectives: Sequence[str], directions: Mapping[str, bool]) -> list[str]:
-    """The objectives that are named like a gain. `directions` says which are maximised, or not."""
+    """List the objectives that are named like a gain and have no entry in `directions`."""
     # Beside f2, f1 is the first objective, and not the F1 score.
     numbered = list(filter(_NUMBERED.fullmatch, objectives))
     exempt = {*directions, *(numbered if len(numbered) > 1 else ())}
-    return [name for name in objectives if name not in exempt and names_a_gain(name)]
+    return [name for name in objectives if name not in exempt and _names_a_gain(name)]
 
 
 def directed(directions: Mapping[str, bool], maximize: bool) -> list[str]:

@@ -1,4 +1,4 @@
-"""The two ways in which a request ends without an answer."""
+"""The errors that end a command with a message: bad input, and a failed run."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -23,7 +23,7 @@ class RunError(RuntimeError):
 
 
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:
-    """The error for a name that is not among the known ones, with the likely meant name."""
+    """Return the error for an unknown name, which suggests the closest known one."""
     names = list(known)
     by_folded = {candidate.casefold(): candidate for candidate in names}
     close = get_close_matches(str(name).casefold(), by_folded, n=1)

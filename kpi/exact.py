@@ -1,4 +1,4 @@
-"""Whole numbers from 2^53 on, which float64 rounds."""
+"""Keep or refuse whole numbers from 2^53 on, which float64 rounds."""
 
 import re
 from contextlib import suppress

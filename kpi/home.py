@@ -1,4 +1,4 @@
-"""The folder in which kpi keeps what is for its user alone: secrets, and the record of runs."""
+"""The user's private folder, KPI_HOME, for secrets and the record of runs."""
 
 import os
 import secrets

@@ -1,4 +1,4 @@
-"""Ctrl-C reaches every process of a terminal's job, and only the command should answer it."""
+"""Keep Ctrl-C from worker processes, so that only the command handles it."""
 
 import signal
 from collections.abc import Iterator
@@ -10,7 +10,7 @@ _HAS_MASKS = hasattr(signal, "pthread_sigmask")
 
 @contextmanager
 def starting_workers() -> Iterator[None]:
-    """Processes started within are deaf to Ctrl-C until they `leave_ctrl_c_to_the_command`."""
+    """Block Ctrl-C in processes started here, until they call `leave_ctrl_c_to_the_command`."""
     if not _HAS_MASKS:
         yield
         return

@@ -25,7 +25,7 @@ class ColumnChoiceError(InputError):
 
 
 def numbered_names(width: int) -> list[str]:
-    """The names of columns that have none."""
+    """Return f1, f2, … for columns without names."""
     return [f"f{position + 1}" for position in range(width)]
 
 
@@ -44,8 +44,12 @@ def words_of(name: str) -> list[str]:
     return re.findall(r"[^\W\d_]+|\d+", spaced.casefold().replace("²", "2"))
 
 
+def spaced_words(name: str) -> str:
+    return " ".join(words_of(name))
+
+
 def matching(word: str, names: Collection[str]) -> list[str]:
-    """The columns of that name: exactly, else in any letter case, else without a unit."""
+    """List the names that match: exactly, else in any letter case, else without a unit."""
     return (
         [name for name in names if name == word]
         or [name for name in names if folded(name) == folded(word)]
@@ -129,7 +133,7 @@ class Resolver:
 
 
 def find_column(word: str, names: Collection[str]) -> str:
-    """The column with that name or, failing that, at that position counted from 1."""
+    """Return the column with that name or, failing that, at that position counted from 1."""
     return Resolver(tuple(names)).column(word)
 
 
@@ -143,8 +147,8 @@ def _position(column: Any, names: Sequence[str]) -> int:
     return int(column) % m
 
 
-def choose_part(source: str, parts: str, names: Sequence[str], wanted: str | None) -> str:
-    """The one of a file's sheets or arrays that --sheet names, or its only one."""
+def choose_member(source: str, parts: str, names: Sequence[str], wanted: str | None) -> str:
+    """Return the sheet, array or study of a file that --sheet names, or its only one."""
     if wanted is None:
         if len(names) == 1:
             return names[0]

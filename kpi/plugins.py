@@ -1,4 +1,4 @@
-"""A researcher's own method, survival or problem, named as "package.module:name"."""
+"""Load a user's method, algorithm or problem, named as "package.module:name"."""
 
 import os
 import sys
@@ -41,7 +41,7 @@ def load_plugin(name: str) -> Any:
 
 
 def surroundings() -> tuple[str | None, dict[str, str]]:
-    """The working folder and the environment, which a user's code can change for all."""
+    """Return the working folder and the environment, which a user's code may change."""
     folder = None
     with suppress(OSError):  # It may have been deleted.
         folder = str(Path.cwd())
@@ -50,7 +50,7 @@ def surroundings() -> tuple[str | None, dict[str, str]]:
 
 @contextmanager
 def surroundings_kept() -> Iterator[None]:
-    """Undo what is done within to the working folder, the environment and the module path."""
+    """Restore the working folder, the environment and the module path on exit."""
     (folder, environment), search_path = surroundings(), list(sys.path)
     try:
         yield
@@ -82,7 +82,7 @@ def _import_remedy(error: BaseException) -> str:
 
 @contextmanager
 def setting_up(name: str) -> Iterator[None]:
-    """Turn whatever a user's part raises into one message, which points into its own file."""
+    """Turn any error in a user's code into one message that names its file and line."""
     try:
         yield
     except (Exception, SystemExit) as error:

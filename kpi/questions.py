@@ -1,4 +1,4 @@
-"""A doubt that only the user can settle, with the options that settle it."""
+"""Questions to the user, with the options that answer them."""
 
 import re
 import shlex
@@ -19,14 +19,14 @@ _FILE_OPTIONS = frozenset({"decimal", "transpose"})
 
 
 class Question(InputError):
-    """The command words each answer as a command to run, and Python as keyword arguments."""
+    """An ambiguous input. Each answer is shown as a command, or as keyword arguments in Python."""
 
     def __init__(self, doubt: str, *answers: Answer) -> None:
         super().__init__(doubt, *answers)
         self.doubt, self.answers = doubt, answers
 
     def worded(self, spell: Callable[[Settings], str]) -> str:
-        """The doubt, and each answer as `spell` writes it."""
+        """Return the message, with each answer's options as `spell` writes them."""
         answers = (f"{lead}:\n  {spell(settings)}" for lead, settings in self.answers)
         return "\n".join([self.doubt, *answers])
 

@@ -1,4 +1,4 @@
-"""Users' text and counts, made safe and readable for messages, tables and figures."""
+"""Escape, quote and shorten users' text for messages, tables and figures."""
 
 import unicodedata
 from collections.abc import Iterable

@@ -21,14 +21,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    _say("kpi", f"{__version__} on Python {platform.python_version()}, {platform.machine()}")
-    _say("CPU", f"{_check_cpu()} ({_versions('numba', 'numpy', 'moocore')})")
-    _say("Clusters", _versions("dask", "distributed"))
-    _say("Studies", _versions("prefect", "pyarrow"))
+    _print_line("kpi", f"{__version__} on Python {platform.python_version()}, {platform.machine()}")
+    _print_line("CPU", f"{_check_cpu()} ({_versions('numba', 'numpy', 'moocore')})")
+    _print_line("Clusters", _versions("dask", "distributed"))
+    _print_line("Studies", _versions("prefect", "pyarrow"))
     dask_cuda = _versions("dask-cuda")
-    _say("Dask-CUDA", f"{dask_cuda}. {INSTALL_EXTRA}" if "missing" in dask_cuda else dask_cuda)
+    _print_line(
+        "Dask-CUDA", f"{dask_cuda}. {INSTALL_EXTRA}" if "missing" in dask_cuda else dask_cuda
+    )
     if missing := why_no_gpu():
-        _say("GPU", f"not usable. {missing}")
+        _print_line("GPU", f"not usable. {missing}")
     else:
         _check_gpus()
 
@@ -64,7 +66,7 @@ def _check_gpus() -> None:
                 f"GPU {number} ({name}) gives wrong answers in: {', '.join(wrong)}. Search with "
                 "--device cpu, and report this output."
             )
-        _say(f"GPU {number}", f"{name}, usable: every kernel gives the right answer")
+        _print_line(f"GPU {number}", f"{name}, usable: every kernel gives the right answer")
 
 
 def _versions(*packages: str) -> str:
@@ -77,5 +79,5 @@ def _versions(*packages: str) -> str:
     return ", ".join(map(of, packages))
 
 
-def _say(part: str, state: str) -> None:
+def _print_line(part: str, state: str) -> None:
     print(f"{part:<10} {state}", flush=True)

@@ -58,7 +58,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _whole_number(text: str) -> int:
-    """Also as people write large ones: 100_000 or 1e8."""
+    """Parse a whole number, also in the forms 100_000 and 1e8."""
     with suppress(ValueError):
         if float(text).is_integer():
             return int(float(text))

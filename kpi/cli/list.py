@@ -1,4 +1,4 @@
-"""kpi list"""
+"""`kpi list`: print the built-in instances, methods, survivals, algorithms and presets."""
 
 import argparse
 from collections.abc import Callable

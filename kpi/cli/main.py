@@ -40,7 +40,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)
     words = list(sys.argv[1:] if argv is None else argv)
-    sys.stdout, sys.stderr = _forgiving(sys.stdout), _forgiving(sys.stderr)
+    sys.stdout, sys.stderr = _pipe_safe(sys.stdout), _pipe_safe(sys.stderr)
     try:
         arguments = _parse(words)
         status = int(arguments.run(arguments) or 0)
@@ -89,7 +89,7 @@ class _Output(FileIO):
             raise
 
 
-def _forgiving(stream: TextIO) -> TextIO:
+def _pipe_safe(stream: TextIO) -> TextIO:
     """Return a redirected stream that drops unread output and escapes what it cannot encode."""
     if stream is None or stream not in (sys.__stdout__, sys.__stderr__) or stream.isatty():
         return stream

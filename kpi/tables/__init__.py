@@ -1,4 +1,4 @@
-"""Users' files as objectives, labels and skipped rows."""
+"""Read users' files as objectives, labels and skipped rows."""
 
 from kpi.tables.sheet import ReadOptions
 from kpi.tables.table import Table, read_objectives, read_table

@@ -39,7 +39,7 @@ def take(column: pa.ChunkedArray, rows: Ints) -> pa.ChunkedArray:
     return column.take(from_numpy(rows))
 
 
-def blanked(column: pa.ChunkedArray, rows: Bools) -> pa.ChunkedArray:
+def with_nulls(column: pa.ChunkedArray, rows: Bools) -> pa.ChunkedArray:
     """Return the column with nulls in the marked rows."""
     return column.take(from_numpy(np.arange(len(rows)), rows))
 

@@ -61,12 +61,12 @@ def is_currency(unit: str) -> bool:
 
 def number_or_nan(text: str) -> float:
     """Parse a cell by the decimal point if that fits, and otherwise by the comma."""
-    number = read_number(text)
+    number = parse_number(text)
     return math.nan if number is None else number.point or number.comma or 0.0
 
 
-def read_number(text: str) -> ParsedNumber | None:
-    """Read forms such as 1,234.5, 1.234,5 €, ($12), 85% and 1.5D+03."""
+def parse_number(text: str) -> ParsedNumber | None:
+    """Parse forms such as 1,234.5, 1.234,5 €, ($12), 85% and 1.5D+03."""
     if len(text) > _LONGEST_NUMBER:
         return None
     text = " ".join(text.translate(_TO_ASCII).split()).removeprefix("'")
@@ -91,43 +91,29 @@ def read_number(text: str) -> ParsedNumber | None:
     return ParsedNumber(point, comma, (match["currency"] or "") + (match["unit"] or ""))
 
 
-_PREFIXES = {
-    prefix: Fraction(10) ** power
-    for prefixes, power in [("p", -12), ("n", -9), ("uµμ", -6), ("m", -3), ("kK", 3), ("M", 6)]
-    for prefix in prefixes
-} | {"": Fraction(1), "G": Fraction(10**9), "T": Fraction(10**12)}
-
-
 def _prefixed(base: str) -> dict[str, Fraction]:
-    return {prefix + base: factor for prefix, factor in _PREFIXES.items()}
+    powers = zip(["", *"pnuµμmkKMGT"], (0, -12, -9, -6, -6, -6, -3, 3, 3, 6, 9, 12), strict=True)
+    return {prefix + base: Fraction(10) ** power for prefix, power in powers}
 
 
-def _spelt(factors: dict[str, int | Fraction]) -> dict[str, Fraction]:
+def _sizes(factors: dict[str, int | str]) -> dict[str, Fraction]:
     return {unit: Fraction(factor) for units, factor in factors.items() for unit in units.split()}
 
 
-_SECONDS = _spelt(
-    {
-        "ps": _PREFIXES["p"],
-        "ns nsec": _PREFIXES["n"],
-        "us µs μs usec": _PREFIXES["u"],
-        "ms msec msecs millisecond milliseconds": _PREFIXES["m"],
-        "s sec secs second seconds": 1,
-        "m min mins minute minutes": 60,
-        "h hr hrs hour hours": 3600,
-        "d day days": 86400,
-    }
-)
-_BYTES = _spelt({"B byte bytes Bytes": 1})
+_SECONDS = _sizes({"ps": "1e-12", "ns nsec": "1e-9", "us µs μs usec": "1e-6"})
+_SECONDS |= _sizes({"ms msec msecs millisecond milliseconds": "1e-3"})
+_SECONDS |= _sizes({"s sec secs second seconds": 1, "m min mins minute minutes": 60})
+_SECONDS |= _sizes({"h hr hrs hour hours": 3600, "d day days": 86400})
+_BYTES = _sizes({"B byte bytes Bytes": 1})
 for _power, _letter in enumerate("KMGTP", start=1):
-    _BYTES |= _spelt({f"{_letter}B {_letter}b {_letter.lower()}B {_letter.lower()}b": 1000**_power})
-    _BYTES |= _spelt({f"{_letter}iB {_letter}i {_letter.lower()}iB": 1024**_power})
+    _BYTES |= _sizes({f"{_letter}B {_letter}b {_letter.lower()}B {_letter.lower()}b": 1000**_power})
+    _BYTES |= _sizes({f"{_letter}iB {_letter}i {_letter.lower()}iB": 1024**_power})
 
-# By the unit to which they are converted, the size of each unit of a quantity.
+# For each base unit, the sizes of the units that convert to it.
 _QUANTITIES = {
     "s": _SECONDS,
     "B": _BYTES,
-    "": _spelt({"k K": 10**3, "M": 10**6, "B bn G": 10**9, "T": 10**12}) | {"": Fraction(1)},
+    "": _sizes({"k K": 10**3, "M": 10**6, "B bn G": 10**9, "T": 10**12}) | {"": Fraction(1)},
     "B/s": {f"{unit}/s": factor for unit, factor in _BYTES.items()},
     "m": _prefixed("m") | {"cm": Fraction(1, 100)},
     "g": _prefixed("g") | {"t": Fraction(10**6)},
@@ -139,7 +125,7 @@ _CLOCK = re.compile(r"(?:(\d+)(?: days?,? |-))?(?:(\d+):)?(\d+):(\d\d(?:\.\d+)?)
 
 
 def base_unit(units: Collection[str]) -> str | None:
-    """The unit to which all of these convert, if there is one."""
+    """Return the unit to which all of these convert, if there is one."""
     # Beside 350M, 7B is seven billion. Beside 4K or 2G it may be seven bytes, as du writes them.
     if "B" in units and not {"k", "K", "G"}.isdisjoint(units):
         return None
@@ -147,13 +133,13 @@ def base_unit(units: Collection[str]) -> str | None:
 
 
 def converted(values: Floats, unit: str, target: str, base: str) -> Floats:
-    """Values in `unit` as values in `target`. Both are units of the quantity of `base`."""
+    """Convert from `unit` to `target`, which both measure the same quantity as `base`."""
     ratio = _QUANTITIES[base][unit] / _QUANTITIES[base][target]
     return values * float(ratio.numerator) / float(ratio.denominator)
 
 
-def read_duration(text: str) -> float | None:
-    """The seconds in a text such as "1h 5min", "2m30.5s", "1:02:03" or "1 day, 0:00:05"."""
+def parse_duration(text: str) -> float | None:
+    """Return the seconds in a text such as "1h 5min", "2m30.5s" or "1 day, 0:00:05"."""
     if len(text) > _LONGEST_DURATION:
         return None
     if clock := _CLOCK.fullmatch(text):

@@ -24,6 +24,15 @@ from kpi.tables.sources import STANDARD_INPUT, input_files
 from kpi.tables.table import Table
 from kpi.wording import printable
 
+Columns: TypeAlias = Mapping[str, pa.ChunkedArray]
+
+# A number that loses nothing by being stored as one, unlike 007, version 1.10 or a long serial.
+_WHOLE = re.compile(r"0|-?[1-9][0-9]{0,14}")
+_FRACTION = re.compile(r"-?(?:0|[1-9][0-9]*)\.(?![0-9]0$)[0-9]+(?:[eE][-+]?[0-9]{1,2})?")
+_SMALL = re.compile(r"-?[1-9][eE][-+][0-9]{1,2}")
+_SIGNED_NUMBER = re.compile(r"[-+][0-9.,]+(?:[eE][-+]?[0-9]+)?")
+_CELL_LIMITS = {int: 10**15, float: math.inf}  # A spreadsheet keeps 15 digits.
+
 
 def check_output_path(path: Path, inputs: Sequence[str]) -> None:
     name = printable(path)
@@ -61,34 +70,26 @@ def _is_same_file(path: Path, file: str) -> bool:
     return False
 
 
-Columns: TypeAlias = Mapping[str, pa.ChunkedArray]
-
-# A number that loses nothing by being stored as one, unlike 007, version 1.10 or a long serial.
-_WHOLE = re.compile(r"0|-?[1-9][0-9]{0,14}")
-_FRACTION = re.compile(r"-?(?:0|[1-9][0-9]*)\.(?![0-9]0$)[0-9]+(?:[eE][-+]?[0-9]{1,2})?")
-_SMALL = re.compile(r"-?[1-9][eE][-+][0-9]{1,2}")
-_SIGNED_NUMBER = re.compile(r"[-+][0-9.,]+(?:[eE][-+]?[0-9]+)?")
-_CELL_LIMITS = {int: 10**15, float: math.inf}  # A spreadsheet keeps 15 digits.
-
-
 def knee_columns(decision: Decision, table: Table) -> Columns:
-    """The pick, the shortlist and the knees: rank and row, the input's columns, the measures."""
+    """Return rank, row, the input's columns and the measures, for the pick, shortlist and knees."""
     listed = listing(decision)
     given = cells(decision, table, listed.rows, listed.values)
-    return _joined(listed.before, given, listed.after)
+    return _with_own_columns(listed.before, given, listed.after)
 
 
 def pick_columns(decision: Decision, table: Table) -> Columns:
-    """The pick, and after it the rest of the shortlist."""
+    """Return the columns of the pick, followed by the rest of the shortlist."""
     pick, listed = decision.pick, decision.shortlist
     rows, values = (listed.rows, listed.values) if listed else ([pick.index], pick.point[None])
     before = {"rank": np.arange(1, len(rows) + 1), "row": np.array(rows)}
     after = {"kind": np.array([pick.kind, *["shortlist"] * (len(rows) - 1)])}
-    return _joined(before, cells(decision, table, before["row"], values), after)
+    return _with_own_columns(before, cells(decision, table, before["row"], values), after)
 
 
-def _joined(before: Mapping[str, Any], given: Columns, after: Mapping[str, Any]) -> Columns:
-    """Put our arrays round the input's columns. A name that the input has gains "knee_"."""
+def _with_own_columns(
+    before: Mapping[str, Any], given: Columns, after: Mapping[str, Any]
+) -> Columns:
+    """Add columns before and after the input's. A name that is taken gains "knee_"."""
     taken = {name.casefold() for name in given}
 
     def own(arrays: Mapping[str, Any]) -> Columns:
@@ -103,7 +104,7 @@ def _joined(before: Mapping[str, Any], given: Columns, after: Mapping[str, Any])
 
 
 def cells(decision: Decision, table: Table, rows: Ints, values: Floats) -> Columns:
-    """The input's columns at these rows, with the objectives' values as they were searched."""
+    """Return the input's columns at these rows, with the objectives as they were searched."""
     found = table.cells(rows, [name for name in table.columns if name not in decision.objectives])
     found |= {n: table.exact(rows, n, values[:, j]) for j, n in enumerate(decision.objectives)}
     return {name: found[name] for name in dict.fromkeys([*table.columns, *found])}
@@ -114,7 +115,7 @@ def to_json(document: Mapping[str, Any]) -> str:
 
 
 def _finite(value: Any) -> Any:
-    """JSON has no NaN and no infinity."""
+    """Replace NaN and infinity, which JSON lacks, by None."""
     if isinstance(value, dict):
         return {key: _finite(member) for key, member in value.items()}
     if isinstance(value, list):
@@ -122,8 +123,8 @@ def _finite(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _typed(column: pa.ChunkedArray) -> pa.ChunkedArray:
-    """Text that is all plain numbers, as numbers."""
+def _infer_numbers(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Convert a text column to numbers if that loses nothing."""
     if arrow.is_text(column):
         texts = arrow.to_texts(column)
         filled = list(filter(None, texts))
@@ -136,7 +137,7 @@ def _typed(column: pa.ChunkedArray) -> pa.ChunkedArray:
 
 
 def plain_values(column: pa.ChunkedArray) -> list[Any]:
-    column = _typed(column)
+    column = _infer_numbers(column)
     if pa.types.is_decimal(column.type):
         cells = zip(arrow.to_texts(column), arrow.to_floats(column).tolist(), strict=True)
         return [exact_value(text, rounded) for text, rounded in cells]
@@ -149,16 +150,18 @@ def to_csv(columns: Columns) -> str:
     def written(column: pa.ChunkedArray) -> pa.ChunkedArray:
         if arrow.is_number(column) or pa.types.is_boolean(column.type):
             return column
-        return arrow.from_texts(list(map(_inert, arrow.to_texts(column))))
+        return arrow.from_texts(list(map(_escape_formula, arrow.to_texts(column))))
 
     sink = io.BytesIO()
-    table = pa.Table.from_arrays(list(map(written, columns.values())), list(map(_inert, columns)))
+    table = pa.Table.from_arrays(
+        list(map(written, columns.values())), list(map(_escape_formula, columns))
+    )
     pyarrow.csv.write_csv(table, sink)
     return sink.getvalue().decode()
 
 
-def _inert(text: str) -> str:
-    """A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first."""
+def _escape_formula(text: str) -> str:
+    """Put an apostrophe before a text that a spreadsheet would run as a formula."""
     is_formula = text.startswith(tuple("=+-@＝＋－＠")) and len(text) > 1
     return f"'{text}" if is_formula and not _SIGNED_NUMBER.fullmatch(text) else text
 
@@ -167,7 +170,9 @@ def to_parquet(columns: Columns) -> bytes:
     import pyarrow.parquet as pq
 
     sink = io.BytesIO()
-    pq.write_table(pa.Table.from_arrays(list(map(_typed, columns.values())), list(columns)), sink)
+    pq.write_table(
+        pa.Table.from_arrays(list(map(_infer_numbers, columns.values())), list(columns)), sink
+    )
     return sink.getvalue()
 
 

@@ -56,7 +56,7 @@ _JSON_START = re.compile(rb'\s*(?:\{\s*["}]|\[\s*[\[{"\]]|\[\s*-?[\d.]+(?:[eE][-
 
 
 def read_sheet(file: str, options: ReadOptions, named: Sequence[str] = ()) -> Sheet:
-    """`named` holds the columns that the user asks for, which may choose among a file's parts."""
+    """Read a file. `named` lists the columns that the user wants, to choose a .mat's vectors."""
     source = source_name(file)
     if is_parquet(file):
         return transposed(read_parquet(source, file), options)

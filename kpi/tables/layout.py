@@ -1,4 +1,4 @@
-"""Find the table in a grid of cells: its header, and the titles and units round that."""
+"""Find the table in a grid of cells: its titles, header, row of units and first row of data."""
 
 import re
 from collections import Counter
@@ -13,7 +13,7 @@ from kpi.arrays import Floats
 from kpi.names import folded, numbered_names
 from kpi.questions import Question
 from kpi.tables import arrow
-from kpi.tables.cells import is_missing, number_or_nan, read_number
+from kpi.tables.cells import is_missing, number_or_nan, parse_number
 from kpi.tables.sheet import ReadOptions, Sheet, check_width, distinct_names
 from kpi.wording import counted, quote_all, quoted
 
@@ -43,12 +43,12 @@ class Layout:
     notes: tuple[str, ...] = ()
     # The row of units, or of directions, below the header.
     units: Cells = ()
-    aims: Cells = ()
+    direction_row: Cells = ()
 
 
 def find_layout(source: str, rows: Sequence[Cells], header: bool | None) -> Layout:
     """Find the header and the first row of data among the first rows that are not blank."""
-    numbers = [{i for i, cell in enumerate(row) if read_number(cell)} for row in rows]
+    numbers = [{i for i, cell in enumerate(row) if parse_number(cell)} for row in rows]
     # The lower half stands for the table's body, since titles are at the top.
     body = [i for i, found in enumerate(numbers) if found] or list(range(len(rows)))
     body = body[(len(body) - 1) // 2 :]
@@ -76,7 +76,7 @@ def find_layout(source: str, rows: Sequence[Cells], header: bool | None) -> Layo
         first -= 1
     notes = _title_note(rows[:first])
     if header is None:
-        header, note = _judge_first_row(source, rows[first:], numeric)
+        header, note = _detect_numeric_header(source, rows[first:], numeric)
         notes += note
     return Layout(rows[first] if header else None, first + bool(header), width, numeric, notes)
 
@@ -91,7 +91,7 @@ def _is_second_level(row: Cells, above: Cells) -> bool:
         return False
     name = Counter(filter(None, above)).most_common(1)[0][0] if any(above) else ""
     below = [cell for cell, upper in zip(row, above, strict=True) if upper == name]
-    return len(below) > 1 and not read_number(name) and below == list(map(str, range(len(below))))
+    return len(below) > 1 and not parse_number(name) and below == list(map(str, range(len(below))))
 
 
 def _is_heading(row: Cells, numeric: frozenset[int], numbers: int) -> bool:
@@ -106,14 +106,14 @@ def _is_heading(row: Cells, numeric: frozenset[int], numbers: int) -> bool:
 
 
 def _may_be_data(row: Cells, width: int, numeric: frozenset[int]) -> bool:
-    """A row of missing values, unlike a title, has something in more than its first cell."""
+    """Whether a row without numbers holds missing values. A title fills only its first cell."""
     return len(row) == width and (any(row[1:]) or (0 in numeric and is_missing(row[0])))
 
 
 def _below_heading(
     rows: Sequence[Cells], headings: list[int], width: int, numeric: frozenset[int]
 ) -> Layout:
-    """Among rows of words, tell the header from titles, units and results that failed."""
+    """Choose the header among rows of words, which may also be titles, units or failed runs."""
     units = [i for i in headings if i - 1 in headings and _are_units(rows[i], rows[i - 1], numeric)]
     others = [i for i in headings if i not in units]
     apt = [
@@ -125,10 +125,10 @@ def _below_heading(
     first = top + 1
     notes: tuple[str, ...] = ()
     unit_row: Cells = ()
-    aims: Cells = ()
+    direction_row: Cells = ()
     if first < len(rows) and _are_units(rows[first], rows[top], numeric):
         if _all_match(_DIRECTION, rows[first], numeric):
-            holds, aims = "is passed over", rows[first]
+            holds, direction_row = "is passed over", rows[first]
         else:
             holds, unit_row = "holds units", rows[first]
         notes = (f"The row below the header ({quote_all(filter(None, rows[first]))}) {holds}.",)
@@ -150,13 +150,15 @@ def _below_heading(
         if first < len(rows) and not rows[top + 1][0] and not any(rows[first][1:]):
             names[0] = rows[first][0]
             first += 1
-    return Layout(names, first, width, numeric, _title_note(rows[:top]) + notes, unit_row, aims)
+    return Layout(
+        names, first, width, numeric, _title_note(rows[:top]) + notes, unit_row, direction_row
+    )
 
 
 def _names_all(row: Cells, numeric: frozenset[int]) -> bool:
     """Whether each column of numbers has a word of its own. An index, at the left, needs none."""
     names = [row[c] if c < len(row) else "" for c in numeric if c or row[0]]
-    return all(names) and len(set(names)) == len(names) and not any(map(read_number, names))
+    return all(names) and len(set(names)) == len(names) and not any(map(parse_number, names))
 
 
 def _has_same_form(row: Cells, data: Cells) -> bool:
@@ -167,7 +169,7 @@ def _has_same_form(row: Cells, data: Cells) -> bool:
 
 def _are_units(row: Cells, above: Cells, numeric: frozenset[int]) -> bool:
     cells = [row[column] for column in numeric if _is_filled(row, column)]
-    if not cells or any(map(read_number, cells)) or not _names_all(above, numeric):
+    if not cells or any(map(parse_number, cells)) or not _names_all(above, numeric):
         return False
     labels = [column for column in range(len(above)) if column not in numeric and above[column]]
     unlabelled = bool(labels) and not any(_is_filled(row, column) for column in labels)
@@ -185,10 +187,10 @@ def _title_note(rows: Sequence[Cells]) -> tuple[str, ...]:
     return (f"Passed over {counted(len(rows), 'row')} above the table, starting {start}.",)
 
 
-def _judge_first_row(
+def _detect_numeric_header(
     source: str, rows: Sequence[Cells], numeric: frozenset[int]
 ) -> tuple[bool, tuple[str, ...]]:
-    """Return whether a first row of numbers is the header, and a note. Refuse if it may be."""
+    """Return whether a first row of numbers is the header, and a note. Ask if that is unclear."""
     top, *body = rows
     named = [column for column in sorted(numeric) if _is_filled(top, column)]
     if body and _is_pandas_header(top, body):
@@ -225,13 +227,13 @@ def _is_pandas_header(top: Cells, body: Sequence[Cells]) -> bool:
     positions = [number_or_nan(cell) for cell in top[1:] if cell]
     if not positions or positions != list(range(len(positions))) or not all(row[0] for row in body):
         return False
-    is_name = top[1] == "0" and not (is_missing(top[0]) or read_number(top[0]))
-    return not top[0] or (is_name and all(read_number(row[0]) for row in body))
+    is_name = top[1] == "0" and not (is_missing(top[0]) or parse_number(top[0]))
+    return not top[0] or (is_name and all(parse_number(row[0]) for row in body))
 
 
 def _may_name_a_series(top: Cells, body: Sequence[Cells]) -> bool:
     """Whether a 0 may name a Series: no other value is whole, or it is far from the next."""
-    if top[-1] != "0" or len(top) > 2 or len(body) < 2 or any(map(read_number, top[:-1])):
+    if top[-1] != "0" or len(top) > 2 or len(body) < 2 or any(map(parse_number, top[:-1])):
         return False
     values = np.array([_value_at(row, len(top) - 1) for row in body])
     is_far = abs(values[0]) > np.nan_to_num(np.abs(values - values[0])).max()
@@ -266,8 +268,16 @@ def make_sheet(
     pairs = zip(header, layout.units, strict=False)
     units = {folded(name): unit.strip("()[]").removeprefix("in ") for name, unit in pairs}
     named = dict(zip(names, (column for _, column in kept), strict=True))
-    aims = dict(zip(map(folded, header), layout.aims, strict=False))
-    return Sheet(source, named, place, has_header, units=units, aims=aims, notes=layout.notes)
+    direction_row = dict(zip(map(folded, header), layout.direction_row, strict=False))
+    return Sheet(
+        source,
+        named,
+        place,
+        has_header,
+        units=units,
+        direction_row=direction_row,
+        notes=layout.notes,
+    )
 
 
 def _has_cells(column: pa.ChunkedArray) -> bool:

@@ -1,9 +1,10 @@
-"""Whole columns as numbers: which hold numbers, and with which decimal mark and unit."""
+"""Read whole columns as numbers, and detect their decimal mark and unit."""
 
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -24,8 +25,8 @@ from kpi.tables.cells import (
     converted,
     is_currency,
     is_missing,
-    read_duration,
-    read_number,
+    parse_duration,
+    parse_number,
 )
 from kpi.tables.sheet import Sheet
 from kpi.wording import quoted
@@ -49,13 +50,11 @@ class Numbers:
 
 
 @dataclass(frozen=True, eq=False)
-class _Readings:
+class _Candidates:
     """A column's values under each decimal mark that fits all of its cells."""
 
     by_mark: Mapping[str, Floats]
     unit: str = ""
-    # A row such as 12,345 among 12.5 and 13.25, whose mark may be a slip and not a grouping.
-    odd_row: int | None = None
     is_converted: bool = False
 
 
@@ -77,13 +76,13 @@ def holds_numbers(column: pa.ChunkedArray) -> bool:
 def holds_durations(column: pa.ChunkedArray) -> bool:
     """Whether its cells read as durations. One such as 12:30:00 may also be a time of day."""
     texts = _sample(column[:_SAMPLE]) if not arrow.is_number(column) else []
-    return bool(texts) and None not in map(read_duration, texts)
+    return bool(texts) and None not in map(parse_duration, texts)
 
 
 def _parse(text: str) -> ParsedNumber | None:
-    if (seconds := read_duration(text)) is not None:
+    if (seconds := parse_duration(text)) is not None:
         return ParsedNumber(seconds, seconds, "s")
-    return read_number(text)
+    return parse_number(text)
 
 
 def _sample(column: pa.ChunkedArray) -> list[str]:
@@ -99,7 +98,7 @@ def _is_measure(text: str, number: ParsedNumber, units: Counter[str]) -> bool:
 
 
 def plain_numbers(column: pa.ChunkedArray) -> Floats | None:
-    """The values of a column that is typed as numbers or written as programs write them."""
+    """Return the values of a column of plain numbers, or None if any cell needs parsing."""
     if arrow.is_number(column):
         return arrow.to_floats(column)
     try:
@@ -110,20 +109,15 @@ def plain_numbers(column: pa.ChunkedArray) -> Floats | None:
 
 def read_numbers(sheet: Sheet, names: Sequence[str], decimal: str | None) -> Numbers:
     """Read the named columns, or raise an error that names the first cell that is no number."""
-    readings = {name: _readings(sheet, name) for name in names}
-    proven = {next(iter(r.by_mark)) for r in readings.values() if len(r.by_mark) == 1}
+    candidates = {name: _candidates(sheet, name, decimal) for name in names}
+    proven = {next(iter(r.by_mark)) for r in candidates.values() if len(r.by_mark) == 1}
     mark = decimal or (proven.pop() if len(proven) == 1 else None)
     values, notes = {}, []
-    for name, reading in readings.items():
+    for name, reading in candidates.items():
         by_mark = reading.by_mark
         if decimal and decimal not in by_mark:
             raise InputError(
                 f"{_wrong_mark(sheet, name, decimal)} Correct it, or change --decimal."
-            )
-        if reading.odd_row is not None and not decimal:
-            raise _mark_question(
-                f"{_at(sheet, name, reading.odd_row)}: the column has both points and commas, and "
-                f"{quoted(sheet.cell(name, reading.odd_row))} may be a slip."
             )
         first, *other = by_mark.values()
         if decimal or not other or first is other[0] or np.array_equal(first, other[0], True):
@@ -131,15 +125,15 @@ def read_numbers(sheet: Sheet, names: Sequence[str], decimal: str | None) -> Num
         else:
             values[name], note = _choose_mark(sheet, name, by_mark, mark)
             notes += note
+        unit = quoted(reading.unit) if reading.unit else "plain numbers"
         if reading.is_converted:
-            unit = quoted(reading.unit) if reading.unit else "plain numbers"
             notes.append(
                 f"The cells of {quoted(name)} differ in unit, and are converted to {unit}."
             )
-        elif unit := reading.unit:
-            notes.append(f"The numbers of {quoted(name)} are in {quoted(unit)}.")
-    units = {name: reading.unit for name, reading in readings.items()}
-    mixed = frozenset(name for name, reading in readings.items() if reading.is_converted)
+        elif reading.unit:
+            notes.append(f"The numbers of {quoted(name)} are in {unit}.")
+    units = {name: reading.unit for name, reading in candidates.items()}
+    mixed = frozenset(name for name, reading in candidates.items() if reading.is_converted)
     return Numbers(values, units, mark, tuple(notes), mixed)
 
 
@@ -174,7 +168,7 @@ def written_in_full(column: pa.ChunkedArray) -> Bools:
 
 
 def check_objective(sheet: Sheet, name: str, values: Floats) -> None:
-    """Refuse an objective whose cells lose their differences as these float64 values."""
+    """Refuse an objective whose whole numbers are too large for float64 to tell apart."""
     column, what = sheet.columns[name], f"{sheet.source}: column {quoted(name)}"
     if pa.types.is_integer(column.type):
         check_not_flattened(what, arrow.to_numpy(column.drop_null()))
@@ -199,7 +193,7 @@ def _choose_mark(
         mark = None if _may_group_thousands(sheet, name, point[~differ]) else "."
     if mark is None:
         raise _mark_question(
-            f"{_at(sheet, name, row)}: {quoted(text)} may be {point[row]:.15g} or "
+            f"{_at(sheet, name, row)} may be {point[row]:.15g} or "
             f"{comma[row]:.15g}, and nothing in the file says which."
         )
     # A spreadsheet that groups thousands with points parts no cells with commas or spaces.
@@ -208,7 +202,7 @@ def _choose_mark(
     why = ", as the other columns' decimal mark implies" if proven else ""
     other = _MARK_NAMES["," if mark == "." else "."]
     return by_mark[mark], [
-        f"{_at(sheet, name, row)}: {quoted(text)} is read as {by_mark[mark][row]:.15g}{why}. "
+        f"{_at(sheet, name, row)} is read as {by_mark[mark][row]:.15g}{why}. "
         f"If that is wrong, pass --decimal {other}."
     ]
 
@@ -231,21 +225,21 @@ def _mark_question(doubt: str) -> Question:
     )
 
 
-def _readings(sheet: Sheet, name: str) -> _Readings:
+def _candidates(sheet: Sheet, name: str, decimal: str | None) -> _Candidates:
     column = sheet.columns[name]
     if arrow.is_number(column) or pa.types.is_boolean(column.type):
-        return _Readings(dict.fromkeys(".,", arrow.to_floats(column)))
+        return _Candidates(dict.fromkeys(".,", arrow.to_floats(column)))
     column = arrow.as_text(column)
     return (
-        _plain_readings(column, ".")
-        or _plain_readings(tidy := _without_missing(column), ".")
-        or _plain_readings(tidy, ",")
-        or _parsed_readings(sheet, name)
+        _plain_candidates(column, ".")
+        or _plain_candidates(tidy := _without_missing(column), ".")
+        or _plain_candidates(tidy, ",")
+        or _parsed_candidates(sheet, name, decimal)
     )
 
 
 def _without_missing(column: pa.ChunkedArray) -> pa.ChunkedArray:
-    return arrow.blanked(pc.utf8_trim_whitespace(column), missing_cells(column))
+    return arrow.with_nulls(pc.utf8_trim_whitespace(column), missing_cells(column))
 
 
 def missing_cells(column: pa.ChunkedArray) -> Bools:
@@ -254,7 +248,7 @@ def missing_cells(column: pa.ChunkedArray) -> Bools:
     return arrow.is_in(pc.utf8_lower(trimmed), MISSING_WORDS)
 
 
-def _plain_readings(column: pa.ChunkedArray, mark: str) -> _Readings | None:
+def _plain_candidates(column: pa.ChunkedArray, mark: str) -> _Candidates | None:
     """Convert with Arrow, if the cells hold digits with at most one mark and nothing else."""
     if mark == "," and pc.any(pc.match_substring(column, ".")).as_py():
         return None
@@ -268,10 +262,10 @@ def _plain_readings(column: pa.ChunkedArray, mark: str) -> _Readings | None:
     if all(arrow.matches(part.drop_null(), either).all() for part in (column[:_SAMPLE], column)):
         other = "," if mark == "." else "."
         by_mark[other] = arrow.to_floats(pc.replace_substring(column, mark, ""))
-    return _Readings(by_mark)
+    return _Candidates(by_mark)
 
 
-def _parsed_readings(sheet: Sheet, name: str) -> _Readings:
+def _parsed_candidates(sheet: Sheet, name: str, decimal: str | None) -> _Candidates:
     cells = _parsed_cells(sheet, name)
     fits = {
         ".": [cell.point for cell in cells if cell.point is not None],
@@ -283,17 +277,19 @@ def _parsed_readings(sheet: Sheet, name: str) -> _Readings:
         raise ColumnChoiceError(
             f"{_wrong_mark(sheet, name, usual)} The column's other cells have one. {_REMEDY}"
         )
+    if decimal is None:
+        _check_one_mark(sheet, name)
     if (base := _shared_base(cells)) is None:
-        return _Readings(by_mark, _common_unit(sheet, name, cells), _odd_row(sheet, name))
+        return _Candidates(by_mark, _common_unit(sheet, name, cells))
     units = np.array([cell.unit or base for cell in cells])
     for values in by_mark.values():
         for unit in set(units.tolist()):
             values[units == unit] = converted(values[units == unit], unit, base, base)
-    return _Readings(by_mark, base, _odd_row(sheet, name), is_converted=True)
+    return _Candidates(by_mark, base, is_converted=True)
 
 
 def _shared_base(cells: Sequence[ParsedNumber]) -> str | None:
-    """The unit to which to convert cells that are in several units of one quantity."""
+    """Return the unit to convert to, if the cells are in several units of one quantity."""
     units = {cell.unit for cell in cells if cell.unit or _needs_unit(cell)}
     bare = [cell.point for cell in cells if not cell.unit and _needs_unit(cell)]
     # 950 beside 1.2K is a count. 1.5 beside 900K may be in millions.
@@ -303,37 +299,34 @@ def _shared_base(cells: Sequence[ParsedNumber]) -> str | None:
 
 
 def _needs_unit(cell: ParsedNumber) -> bool:
-    """Zero, infinity and a missing value need none."""
+    """Whether the value depends on its unit, as zero, infinity and a missing value do not."""
     return 0 < abs(cell.point or cell.comma or 0) < np.inf
 
 
-def _odd_row(sheet: Sheet, name: str) -> int | None:
-    """Find the first row with the rarer mark, unless a cell such as 1,234.5 shows both in use."""
+def _check_one_mark(sheet: Sheet, name: str) -> None:
+    """Ask about 12,345 among 12.5 and 13.25, unless a cell such as 1,234.5 has both marks."""
     patterns = (r"\.\d", r",\d", r"\d[.,]\d+[.,]\d")
     points, commas, grouped = (arrow.matches(sheet.columns[name], form) for form in patterns)
-    if grouped.any() or not (points.any() and commas.any()):
-        return None
-    return int(min(points, commas, key=np.count_nonzero).argmax())
+    if points.any() and commas.any() and not grouped.any():
+        row = int(min(points, commas, key=np.count_nonzero).argmax())
+        raise _mark_question(f"{_at(sheet, name, row)} may be a slip among points and commas.")
 
 
 def _parsed_cells(sheet: Sheet, name: str) -> list[ParsedNumber]:
-    cells = []
-    for row, text in enumerate(arrow.to_texts(sheet.columns[name])):
-        cell = ParsedNumber(np.nan, np.nan) if is_missing(text) else _parse(text)
-        if cell is None:
-            if text in sheet.columns:
-                raise InputError(
-                    f"{_at(sheet, name, row)}: {quoted(text)} is a column's name, so a second "
-                    "table seems to start here. Save each table as a file, and name them all."
-                )
-            remedy = _REMEDY
-            if row == 0 and not sheet.has_header:
-                remedy = f"If it is a column's name, pass --header. Otherwise {_REMEDY.lower()}"
-            raise ColumnChoiceError(
-                f"{_at(sheet, name, row)}: {quoted(text)} is not a number. {remedy}"
-            )
-        cells.append(cell)
-    return cells
+    texts = arrow.to_texts(sheet.columns[name])
+    parsed = (ParsedNumber(np.nan, np.nan) if is_missing(text) else _parse(text) for text in texts)
+    cells: list[Any] = list(takewhile(bool, parsed))
+    if (row := len(cells)) == len(texts):
+        return cells
+    remedy = _REMEDY
+    if texts[row] in sheet.columns:
+        raise InputError(
+            f"{_at(sheet, name, row)} is a column's name, so a second table seems to start here. "
+            "Save each table as a file, and name them all."
+        )
+    if row == 0 and not sheet.has_header:
+        remedy = f"If it is a column's name, pass --header. Otherwise {_REMEDY.lower()}"
+    raise ColumnChoiceError(f"{_at(sheet, name, row)} is not a number. {remedy}")
 
 
 def _common_unit(sheet: Sheet, name: str, cells: Sequence[ParsedNumber]) -> str:
@@ -344,20 +337,17 @@ def _common_unit(sheet: Sheet, name: str, cells: Sequence[ParsedNumber]) -> str:
     for row, unit in units.items():
         if unit != usual:
             fault = f"is not in {quoted(usual)}, as other cells are" if usual else "is not a number"
-            raise ColumnChoiceError(
-                f"{_at(sheet, name, row)}: {quoted(sheet.cell(name, row))} {fault}. {_REMEDY}"
-            )
+            raise ColumnChoiceError(f"{_at(sheet, name, row)} {fault}. {_REMEDY}")
     return usual
 
 
 def _wrong_mark(sheet: Sheet, name: str, mark: str) -> str:
     cells = _parsed_cells(sheet, name)
     row = [cell.point if mark == "." else cell.comma for cell in cells].index(None)
-    return (
-        f"{_at(sheet, name, row)}: {quoted(sheet.cell(name, row))} is not a number with a "
-        f"decimal {_MARK_NAMES[mark]}."
-    )
+    return f"{_at(sheet, name, row)} is not a number with a decimal {_MARK_NAMES[mark]}."
 
 
 def _at(sheet: Sheet, name: str, row: int) -> str:
-    return f"{sheet.source}, {sheet.place(row)}, column {quoted(name)}"
+    """Start a message with a cell's place and its text."""
+    place = f"{sheet.source}, {sheet.place(row)}, column {quoted(name)}"
+    return f"{place}: {quoted(sheet.cell(name, row))}"

@@ -41,7 +41,9 @@ def choose_objectives(
     """
     if declared := list(sheet.objectives) or optuna.objectives_of(sheet):
         return declared, []
-    numeric = [name for name in sheet.columns if name not in labels and _is_measured(sheet, name)]
+    numeric = [
+        name for name in sheet.columns if name not in labels and _may_be_objective(sheet, name)
+    ]
     left_out = _left_out_by_name(sheet, numeric, fixed) if sheet.has_header else {}
     left_out = {name: why for name, why in left_out.items() if name not in wanted}
     chosen = [name for name in numeric if name not in left_out]
@@ -62,8 +64,8 @@ def choose_objectives(
     return chosen, notes + unread
 
 
-def are_settled(sheet: Sheet, chosen: Sequence[str], wanted: Collection[str], whole: bool) -> bool:
-    """Whether nothing needs asking: the format or the names say so, or only two columns vary.
+def are_clear(sheet: Sheet, chosen: Sequence[str], wanted: Collection[str], whole: bool) -> bool:
+    """Whether the format or the names say which are the objectives, or only two columns vary.
 
     Unless the sheet is the `whole` input, a column that is constant here may vary elsewhere.
     """
@@ -78,7 +80,7 @@ def are_settled(sheet: Sheet, chosen: Sequence[str], wanted: Collection[str], wh
 def objectives_question(
     sheet: Sheet, chosen: Sequence[str], wanted: Collection[str], directions: Mapping[str, bool]
 ) -> Question:
-    """Each answer also gives the directions that would be asked for next."""
+    """Ask which columns are objectives. Each answer includes directions, to spare a question."""
 
     def answer(lead: str, names: Sequence[str], words: Sequence[str]) -> Answer:
         if not (gains := undirected_gains(names, directions)):
@@ -106,7 +108,7 @@ def objectives_question(
 
 
 def choose_axes(sheet: Sheet, x: str | None, y: str | None) -> list[str]:
-    """Return a curve's columns: any x, and y. A counter such as "epoch" may be one."""
+    """Return a curve's x, if it has one, and its y. A counter such as "epoch" may be either."""
     x, y = (word and find_column(word, sheet.columns) for word in (x, y))
     if y and x == y:
         raise InputError(f"--x and --y both name {quoted(y)}. Name two columns, or only --y.")
@@ -138,7 +140,7 @@ def _index_is_axis(sheet: Sheet) -> bool:
     return bool((np.diff(values) > 0).all()) and not np.array_equal(values, range(len(values)))
 
 
-def _is_measured(sheet: Sheet, name: str) -> bool:
+def _may_be_objective(sheet: Sheet, name: str) -> bool:
     column = sheet.columns[name]
     return holds_numbers(column) or bool(_DURATION.search(name) and holds_durations(column))
 
@@ -209,7 +211,7 @@ def _is_identifier(sheet: Sheet, name: str) -> bool:
 def _is_mark(sheet: Sheet, name: str) -> bool:
     is_named = bool(marks.marking_columns([name]))
     return is_named and (
-        name.lower() == "status" or bool(marks.verdicts(name, sheet.columns[name]))
+        name.lower() == "status" or bool(marks.outcomes(name, sheet.columns[name]))
     )
 
 
@@ -221,10 +223,10 @@ def _is_variable_or_constraint(sheet: Sheet, name: str) -> bool:
 def _check_names_differ(sheet: Sheet, chosen: list[str]) -> None:
     stems = {n: match[1] for n in chosen if (match := re.fullmatch(r"(.*) \[\d+\]", n))}
     for stem in stems.values():
-        if len(twins := [name for name in stems if stems[name] == stem]) > 1:
+        if len(equal := [name for name in stems if stems[name] == stem]) > 1:
             raise InputError(
-                f"{sheet.source} has {len(twins)} columns named {quoted(stem)}. Rename them, or "
-                f"choose with --objectives among {quote_all(twins)}."
+                f"{sheet.source} has {len(equal)} columns named {quoted(stem)}. Rename them, or "
+                f"choose with --objectives among {quote_all(equal)}."
             )
 
 

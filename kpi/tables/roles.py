@@ -1,8 +1,8 @@
-"""What a column's name says that it holds: an objective, a variable, or a detail of the run."""
+"""Tell from a column's name whether it is an objective, variable, constraint or identifier."""
 
 import re
 
-from kpi.names import words_of
+from kpi.names import spaced_words
 
 IDENTIFIER = re.compile(
     r"(?i:#|№|n[°º]|no|nr|num|number|nummer|id|idx|index|key|row|rank|seed|run|trial|case|design"
@@ -41,4 +41,4 @@ def is_variable(name: str) -> bool:
 
 
 def is_constraint(name: str) -> bool:
-    return bool(_CONSTRAINT.fullmatch(" ".join(words_of(name))))
+    return bool(_CONSTRAINT.fullmatch(spaced_words(name)))

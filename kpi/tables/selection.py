@@ -1,4 +1,4 @@
-"""Which columns and rows the search sees."""
+"""Select the columns and rows to search, by the user's options and the file's own marks."""
 
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
@@ -13,9 +13,9 @@ from kpi.errors import InputError
 from kpi.names import ColumnChoiceError, folded
 from kpi.options import Options
 from kpi.tables import arrow, marks
-from kpi.tables.marks import FAILURES, UNSOUND
+from kpi.tables.marks import FAILURES, SKIP_REASONS
 from kpi.tables.numbers import Numbers, check_objective, in_units, read_numbers
-from kpi.tables.objectives import are_settled, choose_axes, choose_objectives, objectives_question
+from kpi.tables.objectives import are_clear, choose_axes, choose_objectives, objectives_question
 from kpi.tables.readers import optuna
 from kpi.tables.roles import IDENTIFIER, is_constraint
 from kpi.tables.sheet import Sheet
@@ -39,12 +39,12 @@ class Selection:
     conditions: tuple[Condition, ...]
     # The columns that say whether a trial counts, if the rows are Optuna's trials.
     trial_columns: tuple[str, ...]
-    # The columns that may mark a row as unsound, and the reasons for which it is searched anyway.
+    # The columns that may mark a row as failed or infeasible, and the reasons that skip no row.
     marking_columns: tuple[str, ...]
     kept_reasons: frozenset[str]
     suspects: tuple[Suspect, ...]
     # The labels that neither a condition nor a mark has settled.
-    unsettled: tuple[str, ...]
+    unchecked_labels: tuple[str, ...]
     notes: tuple[str, ...]
 
     @property
@@ -83,7 +83,7 @@ class Selection:
             # A row that is marked as failed may say why in place of its numbers.
             if not (marked := list(self._marked(sheet).values())):
                 raise
-            blanked = {n: arrow.blanked(sheet.columns[n], np.any(marked, axis=0)) for n in names}
+            blanked = {n: arrow.with_nulls(sheet.columns[n], np.any(marked, axis=0)) for n in names}
             numbers = read_numbers(
                 replace(sheet, columns={**sheet.columns, **blanked}), names, decimal
             )
@@ -120,7 +120,7 @@ class Selection:
         wanted = np.ones(len(sheet), bool)
         for condition in self.conditions:
             name, held = condition.column, condition.holds(sheet, numbers.values)
-            # To ask for the sound runs, as with "g1<=0" or "status=ok", does not undo the others.
+            # Asking for the good runs, as with "g1<=0" or "status=ok", does not hide the others.
             if is_constraint(name):
                 failed |= ~held & ~decided
             elif marked := marks.rejections(sheet, marks.marking_columns([name])):
@@ -184,10 +184,10 @@ def select(sheet: Sheet, options: Options, headers: Headers, is_whole: bool) -> 
         labels = options.resolver([*names, *added]).columns([*options.by, *options.average])
         chosen, notes = choose_objectives(sheet, directed, [*labels, *sheet.labels], fixed)
     directions = {} if curve else _directions(sheet, options, chosen)
-    if not (options.objectives or curve or are_settled(sheet, chosen, directed, is_whole)):
+    if not (options.objectives or curve or are_clear(sheet, chosen, directed, is_whole)):
         raise objectives_question(sheet, chosen, directed, directions)
     # Below "mass", "max" may be an aim, or the greatest of several runs.
-    marked = [n for n in chosen if sheet.aims.get(folded(n), "").lower().startswith("max")]
+    marked = [n for n in chosen if sheet.direction_row.get(folded(n), "").lower().startswith("max")]
     if not curve and (unclear := [name for name in marked if name not in directions]):
         raise direction_question(unclear, directions)
     check_units(sheet, chosen, fixed)
@@ -202,7 +202,7 @@ def select(sheet: Sheet, options: Options, headers: Headers, is_whole: bool) -> 
         _check_same_columns(sheet.source, headers)
     # To ask for one value of a column, as with "feasible=false", is to overrule its marks.
     marking = marks.marking_columns(n for n in every if n not in (*chosen, *fixed, *trial_columns))
-    suspects, unsettled = [], []
+    suspects, unchecked_labels = [], []
     if not (options.keep_infeasible or curve or sheet.objectives):
         limited = [condition.column for condition in conditions]
         free = [name for name in names if name not in (*chosen, *trial_columns)]
@@ -212,7 +212,7 @@ def select(sheet: Sheet, options: Options, headers: Headers, is_whole: bool) -> 
             for suspect in find_suspects(sheet, free, limited)
             if suspect.kind != "blank" or all(suspect.column in header for _, header in headers)
         ]
-        unsettled = [name for name in free if name not in (*limited, *marking)]
+        unchecked_labels = [name for name in free if name not in (*limited, *marking)]
     return Selection(
         tuple(chosen),
         directions,
@@ -221,7 +221,7 @@ def select(sheet: Sheet, options: Options, headers: Headers, is_whole: bool) -> 
         tuple(marking),
         _kept_reasons(sheet, options),
         tuple(suspects),
-        tuple(unsettled),
+        tuple(unchecked_labels),
         tuple(notes),
     )
 
@@ -239,17 +239,23 @@ def _check_same_columns(model: str, headers: Headers) -> None:
 
 
 def _kept_reasons(sheet: Sheet, options: Options) -> frozenset[str]:
-    """The reasons for skipping a row that do not apply."""
+    """Return the reasons for skipping a row that the options switch off."""
     kept = (
-        UNSOUND if options.keep_infeasible else _KEPT_ON_A_CURVE if options.curve else frozenset()
+        SKIP_REASONS
+        if options.keep_infeasible
+        else _KEPT_ON_A_CURVE
+        if options.curve
+        else frozenset()
     )
     # Among repeated runs, a missing value says that the run failed.
     return kept | {"missing"} if sheet.refuses_missing and not options.average else kept
 
 
 def _directions(sheet: Sheet, options: Options, chosen: Sequence[str]) -> dict[str, bool]:
-    """The directions that the file declares, overruled by the user's."""
-    stated = {name: stated_direction(f"{name} {sheet.aims.get(folded(name))}") for name in chosen}
+    """Return the directions that the file declares, overruled by the user's."""
+    stated = {
+        name: stated_direction(f"{name} {sheet.direction_row.get(folded(name))}") for name in chosen
+    }
     declared = {name: is_more for name, is_more in stated.items() if is_more is not None}
     declared |= {name: name in sheet.maximized for name in chosen if name in sheet.objectives}
     directions = options.directions(options.resolver(sheet.columns, chosen), declared)

@@ -1,8 +1,7 @@
-"""What all readers share: their options, their result, and the limits on an input's size."""
+"""What all readers share: their options, their result, and the limits on its size."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import pyarrow as pa
@@ -14,24 +13,9 @@ from kpi.tables import arrow
 from kpi.wording import printable, quote_all, quoted
 
 MOST_COLUMNS = 16_384
-LONGEST_LINE = 4 * 2**20
-# Parquet is streamed, and has no such limit.
-LARGEST_FILE = 2 * 2**30
-LARGEST_UNPACKED_WORKBOOK = 2**30
 MOST_SHEET_CELLS = 50_000_000
 # A longer list in a cell is a payload, such as a time series, and is not unfolded into columns.
 LONGEST_VECTOR = 200
-
-
-@contextmanager
-def refuse_on_failure(fault: str, remedy: str) -> Iterator[None]:
-    """Turn the many ways in which a library fails on a damaged file into one message."""
-    try:
-        yield
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:
-        raise InputError(f"{fault} ({printable(str(error).strip(), 200)}). {remedy}") from None
 
 
 # What a data frame's index is called, having no name of its own.
@@ -80,7 +64,7 @@ class Sheet:
     # Whether a value that is not finite is an error, and not a reason to skip its row.
     refuses_missing: bool = False
     # What a row of directions below the header says, by folded name.
-    aims: Mapping[str, str] = field(default_factory=dict)
+    direction_row: Mapping[str, str] = field(default_factory=dict)
     # The rows that are no candidates, by reason.
     rejected: Mapping[str, Bools] = field(default_factory=dict)
     # How many rows of totals and remarks were cut from the end.
@@ -103,7 +87,7 @@ def check_width(source: str, width: int) -> None:
 
 
 def distinct_names(header: Sequence[str]) -> list[str]:
-    """Tidy names. A nameless column is "column 3", and twins are "mass [2]" and "mass [5]"."""
+    """Tidy names. A nameless column is "column 3", and duplicates are "mass [2]" and "mass [5]"."""
     names = [printable(" ".join(name.replace("\ufeff", "").split())) for name in header]
     unnamed = "__index_level_0__" if "__index_level_0__" in names else ""
     if INDEX not in names and (unnamed or names[:1] == [""]):
@@ -132,7 +116,7 @@ def sheet_of(
     return Sheet(source, dict(zip(names, (column for _, column in pairs), strict=True)), place)
 
 
-def aligned(sheet: Sheet, names: Sequence[str], needed: Sequence[str]) -> Sheet:
+def align_columns(sheet: Sheet, names: Sequence[str], needed: Sequence[str]) -> Sheet:
     """Spell the sheet's columns as in `names`, whatever their order and letter case."""
     if list(sheet.columns) == list(names) and set(needed) <= set(names):
         return sheet

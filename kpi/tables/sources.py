@@ -8,7 +8,7 @@ import re
 import sys
 import zipfile
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -18,15 +18,32 @@ from typing import IO, Any
 import pyarrow as pa
 
 from kpi.errors import InputError
-from kpi.names import choose_part
-from kpi.tables.sheet import LARGEST_FILE, refuse_on_failure
+from kpi.names import choose_member
 from kpi.wording import printable, quote_all, quoted
 
 STANDARD_INPUT = "-"
+# Parquet is streamed, and has no such limit.
+LARGEST_FILE = 2 * 2**30
 _PARQUET_SUFFIXES = (".parquet", ".pq", ".parq")
 _CODECS = {"gzip": rb"\x1f\x8b", "zstd": rb"\(\xb5/\xfd", "bz2": rb"BZh.(?:1AY&SY|\x17rE8P\x90)"}
 _CHUNK = 2**24
 _CHUNKS_KEPT = 8
+# Unicode, and what Windows saves in most of the world. With more, chardet misreads short tables.
+_ENCODINGS = (
+    *("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"),
+    *("cp1252", "cp1250", "cp1251", "cp932", "cp949", "gb18030"),
+)
+
+
+@contextmanager
+def refuse_on_failure(fault: str, remedy: str) -> Iterator[None]:
+    """Turn the many ways in which a library fails on a damaged file into one message."""
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        raise InputError(f"{fault} ({printable(str(error).strip(), 200)}). {remedy}") from None
 
 
 def input_files(paths: Sequence[str | os.PathLike[str]]) -> list[str]:
@@ -117,7 +134,7 @@ def _only_member(source: str, packed: IO[bytes], wanted: str | None) -> IO[bytes
     members = [name for name in archive.namelist() if not re.search(r"(^|/)(\.|__MACOSX|$)", name)]
     if len(members) > 1 and all(member.endswith(".npy") for member in members):
         names = [member.removesuffix(".npy") for member in members]
-        members = [members[names.index(choose_part(source, "arrays", names, wanted))]]
+        members = [members[names.index(choose_member(source, "arrays", names, wanted))]]
     if len(members) != 1:
         raise InputError(
             f"{source} holds {len(members)} files ({quote_all(members)}). "
@@ -144,13 +161,6 @@ def _too_large(source: str) -> InputError:
 def _reading(file: str) -> AbstractContextManager[None]:
     remedy = "Check its name and permissions, and close any program that holds it."
     return refuse_on_failure(f"{source_name(file)} cannot be read", remedy)
-
-
-# Unicode, and what Windows saves in most of the world. With more, chardet misreads short tables.
-_ENCODINGS = (
-    *("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"),
-    *("cp1252", "cp1250", "cp1251", "cp932", "cp949", "gb18030"),
-)
 
 
 def to_utf8(source: str, data: bytes, encoding: str | None) -> tuple[bytes, tuple[str, ...]]:

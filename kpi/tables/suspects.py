@@ -1,4 +1,4 @@
-"""Columns that may rule a row out, though the file does not say so: constraints, odd statuses."""
+"""Ask before recommending a row that may be infeasible or failed, though nothing marks it."""
 
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
@@ -10,11 +10,11 @@ import numpy as np
 import pyarrow as pa
 
 from kpi.arrays import Bools, Floats
-from kpi.names import words_of
+from kpi.names import spaced_words, words_of
 from kpi.questions import Question
 from kpi.tables import arrow, marks
 from kpi.tables.cells import base_unit, is_missing, number_or_nan
-from kpi.tables.marks import SOUND
+from kpi.tables.marks import SUCCESS
 from kpi.tables.numbers import holds_numbers, missing_cells, plain_numbers
 from kpi.tables.roles import is_constraint, is_variable
 from kpi.tables.sheet import Sheet
@@ -28,7 +28,7 @@ _VIOLATION = re.compile(r"(?:(?:total|sum|max|out) ?)?(?:cv|viol)(?: \d+)?")
 _SIGNED = re.compile(r"(?:out )?(?:[cgh](?: \d+)?|(?:g|cons?) .+)")
 _SLACK = re.compile(r"(?:.+ )?(?:slack|wns|tns|margin)(?: \w{1,3})?")
 # Under any heading, as in "DRC" or "timing", such a cell speaks against its row.
-_VERDICT = re.compile(
+_FAILURE_WORD = re.compile(
     r"(?i)fail(?:ed)?|crashed|diverged|violated|[iu]nfeasible|(?:un|not[ _])(?:converged|met)"
 )
 _KEEP = ("To search every row, whatever marks it", {"keep_infeasible": True})
@@ -57,11 +57,11 @@ class Suspect:
 
 
 def find_suspects(sheet: Sheet, names: Sequence[str], limited: Collection[str]) -> list[Suspect]:
-    """Judge these columns. A condition of the user's settles each of the `limited` ones."""
+    """Find the named columns that may rule a row out. The `limited` ones have a condition."""
     # Where a flag says which rows are feasible, the constraints' signs and tolerances are in it.
     marking = marks.marking_columns(names)
     flags = filter(marks.says_feasibility, marking)
-    has_flag = any(marks.verdicts(name, sheet.columns[name]) for name in flags)
+    has_flag = any(marks.outcomes(name, sheet.columns[name]) for name in flags)
     names = [name for name in names if not is_variable(name)]
     statuses = (suspect for name in marking for suspect in _status(name, sheet))
     constraints = filter(None, (_constraint(name, sheet) for name in names if not has_flag))
@@ -90,7 +90,7 @@ def check_units(sheet: Sheet, objectives: Sequence[str], limited: Collection[str
 
 def is_violation(name: str, column: pa.ChunkedArray) -> bool:
     """Whether "cv" holds a violation, which is 0 somewhere, and not a coefficient of variation."""
-    return bool(_VIOLATION.fullmatch(" ".join(words_of(name))) and (_numbers(column) <= 0).any())
+    return bool(_VIOLATION.fullmatch(spaced_words(name)) and (_numbers(column) <= 0).any())
 
 
 def check_rows(
@@ -111,7 +111,11 @@ def check_labels(
     """Ask before recommending a row with a word such as FAIL in one of the named columns."""
     for name in filter(labels.__contains__, names):
         for row, cell in zip(rows, labels[name], strict=True):
-            if isinstance(cell, str) and _VERDICT.fullmatch(cell) and not marks.is_setting(name):
+            if (
+                isinstance(cell, str)
+                and _FAILURE_WORD.fullmatch(cell)
+                and not marks.is_setting(name)
+            ):
                 raise _question(row, Suspect(name, "status"), cell, ())
 
 
@@ -136,15 +140,17 @@ def _question(row: int, suspect: Suspect, cell: str, suspects: Sequence[Suspect]
 
 
 def _constraint(name: str, sheet: Sheet) -> Suspect | None:
-    spelt = " ".join(words_of(name))
-    is_named = is_constraint(name) or any(p.fullmatch(spelt) for p in (_VIOLATION, _SIGNED, _SLACK))
+    spaced = spaced_words(name)
+    is_named = is_constraint(name) or any(
+        p.fullmatch(spaced) for p in (_VIOLATION, _SIGNED, _SLACK)
+    )
     if not is_named or not holds_numbers(column := sheet.columns[name]):
         return None
     if is_constraint(name) or is_violation(name, column):
         return Suspect(name, "constraint")
-    if _SLACK.fullmatch(spelt):
+    if _SLACK.fullmatch(spaced):
         return Suspect(name, "slack")
-    is_signed = _SIGNED.fullmatch(spelt) and (_numbers(column) < 0).any()
+    is_signed = _SIGNED.fullmatch(spaced) and (_numbers(column) < 0).any()
     return Suspect(name, "constraint") if is_signed else None
 
 
@@ -152,10 +158,10 @@ def _status(name: str, sheet: Sheet) -> Iterator[Suspect]:
     """Yield the ways in which a flag, a status or an exit code may leave a row's outcome open."""
     column, is_named = sheet.columns[name], "status" in words_of(name)
     texts, is_numeric = arrow.to_texts(column[:_STATUSES_COUNTED]), holds_numbers(column)
-    verdicts = {cell.strip(): v for cell, v in marks.verdicts(name, column).items()}
-    blanks, successes = sum(map(is_missing, texts)), sum(verdicts.get(t) == SOUND for t in texts)
-    unknown = tuple(cell for cell, verdict in verdicts.items() if verdict is None)
-    if is_numeric and is_named and not verdicts:
+    outcomes = {cell.strip(): v for cell, v in marks.outcomes(name, column).items()}
+    blanks, successes = sum(map(is_missing, texts)), sum(outcomes.get(t) == SUCCESS for t in texts)
+    unknown = tuple(cell for cell, outcome in outcomes.items() if outcome is None)
+    if is_numeric and is_named and not outcomes:
         codes = tuple(sorted(set(filter(None, arrow.to_texts(column[:_SAMPLE])))))
         if 1 < len(codes) <= _MOST_CODES:
             yield Suspect(name, "code", codes)
@@ -163,7 +169,7 @@ def _status(name: str, sheet: Sheet) -> Iterator[Suspect]:
         # A column of error messages is empty where all went well.
         holds_errors = 2 * blanks >= len(texts) and marks.says_failure(name)
         # One "OK" among the states of the union does not make the others failures.
-        says_success = 2 * successes >= len(texts) or (is_named and SOUND in verdicts.values())
+        says_success = 2 * successes >= len(texts) or (is_named and SUCCESS in outcomes.values())
         if holds_errors or says_success:
             yield Suspect(name, "status", () if holds_errors else unknown)
     # Where success is mostly written out, an empty cell is not a way to write it.
@@ -172,7 +178,7 @@ def _status(name: str, sheet: Sheet) -> Iterator[Suspect]:
 
 
 def _numbers(column: pa.ChunkedArray) -> Floats:
-    """The values under either decimal mark, since only their signs matter."""
+    """Return the values by whichever decimal mark fits, since only their signs matter."""
     if (values := plain_numbers(column)) is not None:
         return values
     return np.array(list(map(number_or_nan, arrow.to_texts(column[:_SAMPLE]))))

@@ -1,4 +1,4 @@
-"""The user's files as one table."""
+"""Join the user's files into one table."""
 
 import os
 from collections import defaultdict
@@ -19,31 +19,25 @@ from kpi.names import ColumnChoiceError, folded
 from kpi.options import Options
 from kpi.questions import Question
 from kpi.tables import arrow
+from kpi.tables.files import LoadedFile, StreamedFile
 from kpi.tables.formats import read_sheet
-from kpi.tables.marks import UNSOUND
+from kpi.tables.marks import SKIP_REASONS
 from kpi.tables.numbers import Numbers, exact_numbers, holds_numbers, written_in_full
-from kpi.tables.pieces import LoadedPiece, StreamedPiece
-from kpi.tables.readers.parquet import (
-    BATCH_ROWS,
-    Part,
-    describe_part,
-    read_rows,
-    text_bytes,
-    to_sheet,
-)
+from kpi.tables.readers import parquet
+from kpi.tables.readers.parquet import Footer, read_footer, read_rows, text_bytes, to_sheet
 from kpi.tables.selection import Selection, file_column, names_objectives, select
-from kpi.tables.sheet import INDEX, ReadOptions, Sheet, aligned, distinct_names
+from kpi.tables.sheet import INDEX, ReadOptions, Sheet, align_columns, distinct_names
 from kpi.tables.sources import input_files, is_parquet, source_name
 from kpi.tables.suspects import check_labels, check_rows
 from kpi.tables.where import Condition, check_form, notes_on_text
 from kpi.wording import quoted
 
 # Parquet with more cells or more bytes of text than this is streamed.
-_MOST_CELLS_HELD = 2**24
-_MOST_TEXT_HELD = 2**26
+_MOST_CELLS = 2**24
+_MOST_TEXT = 2**26
 _TEXTS_AT_ONCE = 2**13
 
-Piece = LoadedPiece | StreamedPiece
+File = LoadedFile | StreamedFile
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,23 +49,23 @@ class Table:
     selection: Selection
     # What was decided for the user, in sentences.
     notes: tuple[str, ...]
-    pieces: tuple[Piece, ...]
+    files: tuple[File, ...]
 
     @property
     def maximized(self) -> tuple[str, ...]:
         return tuple(name for name in self.objectives if self.selection.directions.get(name))
 
     def shards(self) -> list[Shard]:
-        return [shard for piece in self.pieces for shard in piece.shards()]
+        return [shard for file in self.files for shard in file.shards()]
 
     def without(self, conditions: Collection[Condition]) -> "Table":
-        """The same table, with the rows that only these conditions leave out."""
+        """Return the table with the rows that only these conditions leave out."""
         selection = self.selection.without(conditions)
-        pieces = tuple(replace(piece, selection=selection) for piece in self.pieces)
-        return replace(self, selection=selection, pieces=pieces)
+        files = tuple(replace(file, selection=selection) for file in self.files)
+        return replace(self, selection=selection, files=files)
 
     def rows_excluded_by(self, conditions: Collection[Condition]) -> Ints:
-        """The rows that only these conditions leave out."""
+        """Return the rows that only these conditions leave out."""
         if not conditions:
             return np.empty(0, np.int64)
         with_them, without_them = (
@@ -82,15 +76,15 @@ class Table:
 
     def failed_rows(self) -> Ints:
         """Return the rows of the runs that failed, which count against their designs."""
-        batches = (batch for piece in self.pieces for batch in piece.batches())
-        failures = self.pieces[0].selection.failures
+        batches = (batch for file in self.files for batch in file.batches())
+        failures = self.files[0].selection.failures
         return np.concatenate([row + np.flatnonzero(failures(s, n)) for row, s, n in batches])
 
     def check_rows_are_left(self) -> None:
-        """Ask where nothing is left but rows that are marked as unsound."""
-        blocks = [piece.block for piece in self.pieces if isinstance(piece, LoadedPiece)]
-        reasons = dict.fromkeys(why for block in blocks for why in block.skipped if why in UNSOUND)
-        skipped = {why for block in blocks for why in block.skipped}
+        """Ask what to do if every row is marked as infeasible, failed or unfinished."""
+        blocks = [file.block for file in self.files if isinstance(file, LoadedFile)]
+        skipped = dict.fromkeys(reason for block in blocks for reason in block.skipped)
+        reasons = [reason for reason in skipped if reason in SKIP_REASONS]
         if reasons and "filtered" not in skipped and not any(len(b.points) for b in blocks):
             raise Question(
                 f"No row can be recommended: they are all {' or '.join(reasons)}.",
@@ -99,7 +93,7 @@ class Table:
 
     def check_recommended(self, rows: Ints, labels: Mapping[str, Sequence[Any]]) -> None:
         """Ask if one of these rows, which have these labels, may be infeasible or have failed."""
-        check_labels(self.selection.unsettled, rows.tolist(), labels)
+        check_labels(self.selection.unchecked_labels, rows.tolist(), labels)
         if suspects := self.selection.suspects:
             check_rows(suspects, rows.tolist(), self.cells(rows, [s.column for s in suspects]))
 
@@ -116,7 +110,7 @@ class Table:
 
     def texts(self, name: str, rows: Ints) -> Sequence[str]:
         """Return one column's texts at many rows. A text that repeats is held once."""
-        step = _TEXTS_AT_ONCE if isinstance(self.pieces[0], StreamedPiece) else max(len(rows), 1)
+        step = _TEXTS_AT_ONCE if isinstance(self.files[0], StreamedFile) else max(len(rows), 1)
         batches = (
             self.cells(rows[start : start + step], [name]) for start in range(0, len(rows), step)
         )
@@ -126,18 +120,18 @@ class Table:
     def cells(self, rows: Ints, names: Sequence[str]) -> dict[str, pa.ChunkedArray]:
         """Return the named columns at these rows, as the files hold them."""
         distinct, order = np.unique(np.asarray(rows, np.int64), return_inverse=True)
-        owners = np.searchsorted([piece.first_row for piece in self.pieces], distinct, "right") - 1
+        owners = np.searchsorted([file.first_row for file in self.files], distinct, "right") - 1
         found: dict[str, list[pa.ChunkedArray]] = {name: [] for name in names}
         for owner in dict.fromkeys(owners.tolist()):
-            piece, own = self.pieces[owner], distinct[owners == owner]
-            cells = piece.cells(own - piece.first_row, names)
+            file, own = self.files[owner], distinct[owners == owner]
+            cells = file.cells(own - file.first_row, names)
             for name in names:
                 # With several files, the last column names a row's file.
-                absent = piece.source if name == self.columns[-1] and self.pieces[1:] else ""
+                absent = file.source if name == self.columns[-1] and self.files[1:] else ""
                 found[name].append(
                     cells[name] if name in cells else arrow.from_texts([absent] * len(own))
                 )
-        return {name: _joined(parts).take(order) for name, parts in found.items()}
+        return {name: _concatenate(parts).take(order) for name, parts in found.items()}
 
     def exact(self, rows: Ints, name: str, values: Floats) -> pa.ChunkedArray:
         """Return an objective's values at these rows, with any digits that float64 lost."""
@@ -152,7 +146,7 @@ class Table:
         return pa.chunked_array([values])
 
 
-def _joined(parts: list[pa.ChunkedArray]) -> pa.ChunkedArray:
+def _concatenate(parts: list[pa.ChunkedArray]) -> pa.ChunkedArray:
     if len({part.type for part in parts}) != 1:
         return arrow.from_texts([text for part in parts for text in arrow.to_texts(part)])
     return pa.chunked_array([chunk for part in parts for chunk in part.chunks], parts[0].type)
@@ -172,16 +166,16 @@ def read_table(
     """
     for text in options.where:
         check_form(text)
-    files, reading = input_files(paths), reading or ReadOptions()
-    if all(map(is_parquet, files)) and not reading.transpose:
-        parts = [part for file in files if len(part := describe_part(source_name(file), file))]
-        if parts and (stream or _is_too_large_to_hold(parts)):
-            return _streamed(parts, options, reading.decimal)
+    inputs, reading = input_files(paths), reading or ReadOptions()
+    if all(map(is_parquet, inputs)) and not reading.transpose:
+        footers = [footer for path in inputs if len(footer := read_footer(source_name(path), path))]
+        if footers and (stream or _is_too_large_to_hold(footers)):
+            return _streamed(footers, options, reading.decimal)
     words = filter(None, options.curve or options.objectives or ())
     named = [word.strip() for text in words for word in text.split(",")]
-    sheets = [read_sheet(file, reading, named) for file in files]
+    sheets = [read_sheet(path, reading, named) for path in inputs]
     if not any(map(len, sheets)):
-        subject = f"{source_name(files[0])} has" if len(files) == 1 else "The files have"
+        subject = f"{source_name(inputs[0])} has" if len(inputs) == 1 else "The files have"
         raise InputError(f"{subject} no rows of results. Check that the export finished.")
     return table_of(sheets, options, reading.decimal)
 
@@ -206,9 +200,9 @@ def table_of(every: Sequence[Sheet], options: Options, decimal: str | None = Non
     sheets = [sheet for sheet in every if len(sheet)]
     model = _in_order(max(sheets, key=len), list(sheets[0].columns))
     selection = select(model, options, [(s.source, s.columns) for s in sheets], len(sheets) == 1)
-    sheets = [aligned(sheet, list(model.columns), selection.needed) for sheet in sheets]
+    sheets = [align_columns(sheet, list(model.columns), selection.needed) for sheet in sheets]
     notes = [f"{sheet.source} has no rows." for sheet in every if not len(sheet)]
-    pieces: list[Piece] = []
+    files: list[File] = []
     seen: dict[str, dict[str, tuple[str, str]]] = defaultdict(dict)
     first_row, units = 0, None
     for sheet in sheets:
@@ -221,15 +215,15 @@ def table_of(every: Sequence[Sheet], options: Options, decimal: str | None = Non
         prefix = f"{sheet.source}: " if len(sheets) > 1 else ""
         notes += [prefix + note for note in sheet.notes] + list(numbers.notes)
         shown = _with_numbers(sheet, selection.objectives, numbers)
-        pieces.append(LoadedPiece(sheet.source, first_row, shown, selection, numbers))
+        files.append(LoadedFile(sheet.source, first_row, shown, selection, numbers))
         first_row += len(sheet) + sheet.footer_rows
     notes += notes_on_text(selection.conditions, sheets)
     columns = dict.fromkeys(name for sheet in (model, *sheets) for name in sheet.columns)
-    return _table(list(columns), selection, notes, pieces)
+    return _table(list(columns), selection, notes, files)
 
 
 def _with_numbers(sheet: Sheet, objectives: Sequence[str], numbers: Numbers) -> Sheet:
-    """A row's cells are shown as the numbers that they were read as, unless that rounds them."""
+    """Replace the objectives' text by the numbers read from it, unless those are rounded."""
     typed = {
         name: pa.chunked_array([numbers.values[name]])
         for name in objectives
@@ -258,34 +252,33 @@ def _check_agreement(
             )
 
 
-def _is_too_large_to_hold(parts: Sequence[Part]) -> bool:
-    cells = sum(len(part) * len(part.names) for part in parts)
-    sizes = accumulate(text_bytes(part.source, part.path, _MOST_TEXT_HELD) for part in parts)
-    return cells > _MOST_CELLS_HELD or any(size > _MOST_TEXT_HELD for size in sizes)
+def _is_too_large_to_hold(footers: Sequence[Footer]) -> bool:
+    sizes = accumulate(text_bytes(f.source, f.path, _MOST_TEXT) for f in footers)
+    cells = sum(len(footer) * len(footer.names) for footer in footers)
+    return cells > _MOST_CELLS or any(size > _MOST_TEXT for size in sizes)
 
 
-def _streamed(parts: Sequence[Part], options: Options, decimal: str | None) -> Table:
+def _streamed(footers: Sequence[Footer], options: Options, decimal: str | None) -> Table:
     """Make one table of Parquet files, judging by the first rows of the longest."""
-    model = max(parts, key=len)
-    rows = min(len(model), BATCH_ROWS, _MOST_CELLS_HELD // len(model.names))
+    model = max(footers, key=len)
+    rows = min(len(model), parquet.BATCH_ROWS, _MOST_CELLS // len(model.names))
     sample = to_sheet(model.source, next(read_rows(model, None, 0, rows))[1])
-    sample = _in_order(sample, distinct_names(parts[0].names))
-    is_whole = len(sample) == sum(map(len, parts))
+    sample = _in_order(sample, distinct_names(footers[0].names))
+    is_whole = len(sample) == sum(map(len, footers))
     if not (is_whole or names_objectives(options, sample.columns)):
-        _check_sample_shows_all(sample)
-    selection = select(
-        sample, options, [(p.source, distinct_names(p.names)) for p in parts], is_whole
-    )
+        _check_no_empty_column(sample)
+    headers = [(footer.source, distinct_names(footer.names)) for footer in footers]
+    selection = select(sample, options, headers, is_whole)
     numbers = selection.numbers(sample, decimal)
     selection, decimal = selection.in_units_of(numbers), numbers.decimal or "."
-    pieces = [
-        StreamedPiece(part.source, first_row, part, selection, decimal, numbers.units)
-        for part, first_row in zip(parts, accumulate(map(len, parts), initial=0), strict=False)
+    files = [
+        StreamedFile(footer.source, end - len(footer), footer, selection, decimal, numbers.units)
+        for footer, end in zip(footers, accumulate(map(len, footers)), strict=True)
     ]
-    return _table(list(sample.columns), selection, list(numbers.notes), pieces)
+    return _table(list(sample.columns), selection, list(numbers.notes), files)
 
 
-def _check_sample_shows_all(sample: Sheet) -> None:
+def _check_no_empty_column(sample: Sheet) -> None:
     for name, column in sample.columns.items():
         if arrow.is_number(column) and not holds_numbers(column):
             raise ColumnChoiceError(
@@ -295,8 +288,8 @@ def _check_sample_shows_all(sample: Sheet) -> None:
 
 
 def _table(
-    columns: list[str], selection: Selection, notes: list[str], pieces: Sequence[Piece]
+    columns: list[str], selection: Selection, notes: list[str], files: Sequence[File]
 ) -> Table:
-    columns = [*columns, *file_column(columns, len(pieces))]
+    columns = [*columns, *file_column(columns, len(files))]
     told = tuple(dict.fromkeys([*notes, *selection.notes]))
-    return Table(tuple(columns), selection.objectives, selection, told, tuple(pieces))
+    return Table(tuple(columns), selection.objectives, selection, told, tuple(files))

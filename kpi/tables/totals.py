@@ -1,4 +1,4 @@
-"""Totals, averages and remarks below a table. A row's name alone never makes it one."""
+"""Find totals, statistics and remarks among the rows. A name alone never makes a row one."""
 
 import re
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ import numpy as np
 from kpi.arrays import Bools, Floats
 from kpi.errors import InputError
 from kpi.tables import arrow
-from kpi.tables.cells import is_missing, number_or_nan, read_number
+from kpi.tables.cells import is_missing, number_or_nan, parse_number
 from kpi.tables.layout import Cells
 from kpi.tables.numbers import holds_numbers, read_numbers
 from kpi.tables.sheet import Sheet
@@ -41,7 +41,7 @@ def is_summary(label: str) -> bool:
 def is_remark(row: Cells) -> bool:
     """Whether the row is one cell of prose, such as "Source: test rig 2"."""
     filled = [cell for cell in row if cell]
-    if len(filled) != 1 or is_missing(filled[0]) or read_number(filled[0]):
+    if len(filled) != 1 or is_missing(filled[0]) or parse_number(filled[0]):
         return False
     return bool(re.search(r"[^\W\d_]{2}[^ :]{0,40}[ :]", filled[0][:200]))
 
@@ -125,21 +125,21 @@ def _is_total(label: str) -> bool:
 
 
 def _label(row: Cells) -> str:
-    return next((cell for cell in row if cell and not read_number(cell)), "")
+    return next((cell for cell in row if cell and not parse_number(cell)), "")
 
 
 def _is_run_without_results(sheet: Sheet, row: int) -> bool:
     """Whether it has no numbers, and the label of an earlier row with some: a run that failed."""
     cells = _cells(sheet, row)
-    if any(map(read_number, cells)) or not (label := _label(cells)):
+    if any(map(parse_number, cells)) or not (label := _label(cells)):
         return False
     column = [*sheet.columns.values()][cells.index(label)][:row]
-    twins = np.flatnonzero(arrow.is_in(column, [label]))[:_TAIL_ROWS].tolist()
-    return any(read_number(cell) for twin in twins for cell in _cells(sheet, twin))
+    duplicates = np.flatnonzero(arrow.is_in(column, [label]))[:_TAIL_ROWS].tolist()
+    return any(parse_number(cell) for duplicate in duplicates for cell in _cells(sheet, duplicate))
 
 
 def _ends_with_largest(sheet: Sheet) -> bool:
-    """A sum outweighs its terms, which spares most files the reading of whole columns."""
+    """Whether the last row is the largest in two columns, as a total without a label would be."""
     tails = (arrow.to_texts(column[-_TAIL_ROWS:]) for column in sheet.columns.values())
     sizes = np.abs([list(map(number_or_nan, tail)) for tail in tails])
     return bool((np.isfinite(sizes[:, -1]) & ~(sizes[:, :-1] >= sizes[:, -1:]).any(1)).sum() >= 2)
@@ -163,7 +163,7 @@ def _numbers(sheet: Sheet, end: int, decimal: str | None) -> Floats:
 
 def _fits(row: Cells, statistics: Floats) -> Bools:
     """Mark the statistics that the row's cells show, under either decimal mark and as rounded."""
-    shown = np.array([(read_number(cell) or (None, None))[:2] for cell in row], float)
+    shown = np.array([(parse_number(cell) or (None, None))[:2] for cell in row], float)
     expected = statistics[..., None]
     return (np.abs(shown - expected) <= _ROUNDING * np.abs(expected)).any(axis=-1)
 
@@ -180,14 +180,14 @@ def _is_sum(row: Cells, groups: Sequence[Floats]) -> bool:
     are_sums = _fits(row, sums) & (sums != 0)
     are_means = _fits(row, sums / [[len(rows)] for rows in groups]) & (sums != 0) & is_named
     # A column with a gap neither proves nor disproves a total.
-    telling = sum(map(bool, map(read_number, compress(row, ~np.isnan(groups[-1].sum(0))))))
+    telling = sum(map(bool, map(parse_number, compress(row, ~np.isnan(groups[-1].sum(0))))))
     enough = min(2, telling) if is_named else 2
     return bool((are_sums.any(axis=1) & ((are_sums | are_means).sum(axis=1) >= enough)).any())
 
 
 def _is_statistic(row: Cells, above: Floats) -> bool:
     """Whether the row is a remark, or holds one statistic of the rows above in two cells."""
-    label, filled = _label(row), [bool(read_number(cell)) for cell in row]
+    label, filled = _label(row), [bool(parse_number(cell)) for cell in row]
     if is_remark(row) or (is_summary(label) and not any(filled)):
         return True
     if len(above) < 3 or not (is_summary(label) or not (label or row[0])):

@@ -1,4 +1,4 @@
-"""Conditions such as "cost<5000". They are parsed, and never run as code."""
+"""Parse and apply conditions such as "cost<5000". They are never run as code."""
 
 import re
 from collections.abc import Collection, Mapping, Sequence
@@ -17,7 +17,7 @@ from kpi.exact import FIRST_INEXACT, exact_value
 from kpi.names import find_column, matching
 from kpi.questions import Question
 from kpi.tables import arrow
-from kpi.tables.cells import base_unit, converted, read_number
+from kpi.tables.cells import base_unit, converted, parse_number
 from kpi.tables.numbers import Numbers, exact_numbers, holds_numbers, missing_cells, read_numbers
 from kpi.tables.sheet import Sheet
 from kpi.wording import quote_all, quoted
@@ -58,7 +58,7 @@ class Condition:
         return _COMPARISONS[self.comparison] is eq
 
     def in_unit_of(self, numbers: Numbers) -> "Condition":
-        """The same condition, with its value in the unit in which the column was read."""
+        """Return the condition with its value in the unit in which the column was read."""
         if isinstance(self.value, str):
             return self
         unit = numbers.units[self.column]
@@ -91,11 +91,11 @@ class Condition:
         return self
 
     def is_met_by(self, values: Any) -> Any:
-        """Compare an array of numbers, wherever it lies. NaN, which differs from itself, fails."""
+        """Compare a NumPy or CuPy array. NaN, which differs from itself, never meets it."""
         return _COMPARISONS[self.comparison](values, float(self.value)) & (values == values)
 
     def holds(self, sheet: Sheet, numbers: Mapping[str, Floats]) -> Bools:
-        """A missing number meets no condition. Text is compared in any letter case."""
+        """Mark the rows that meet it. A missing number never does, and text ignores case."""
         compare = _COMPARISONS[self.comparison]
         if isinstance(self.value, str):
             return compare(self.is_equal(sheet), True)
@@ -164,7 +164,7 @@ def conditions_on_numbers(texts: Sequence[str], names: Sequence[str]) -> list[Co
 
 
 def parse_condition(text: str, sheet: Sheet, added: Sequence[str]) -> Condition:
-    """`added` holds the name of the label that names a row's file, if there is one."""
+    """Parse a condition on the sheet's columns, or on the `added` one that names a row's file."""
     check_form(text)
     names = list(sheet.columns)
     name, comparison, value = _parts(text, [*names, *added])
@@ -174,7 +174,7 @@ def parse_condition(text: str, sheet: Sheet, added: Sequence[str]) -> Condition:
     if not name or not value or (not is_quoted and _COMPARISON.search(value)):
         raise InputError(f"--where {quoted(text)} is not one condition. {_FORM}")
     value = _unquoted(value)
-    number = read_number(value)
+    number = parse_number(value)
     is_equality = _COMPARISONS[comparison] in (eq, ne)
     if column in added:
         if not is_equality:
@@ -183,7 +183,7 @@ def parse_condition(text: str, sheet: Sheet, added: Sequence[str]) -> Condition:
     cells = sheet.columns[column]
     as_text = Condition(column, comparison, value)
     if is_equality and not (value and arrow.is_number(cells)):
-        # Such as 7B or 007, where a cell is spelt so.
+        # Such as 7B or 007, where a cell is spaced so.
         is_code = (
             number and (number.unit or re.match(r"0\d", value)) and as_text.is_equal(sheet).any()
         )
@@ -220,7 +220,7 @@ def _parts(text: str, names: Collection[str]) -> tuple[str, str, str]:
         for match in _COMPARISON.finditer(text)
     ]
     name, comparison, value = next((cut for cut in cuts if matching(cut[0], names)), cuts[0])
-    if not matching(name, names) and (not name or read_number(name)):
+    if not matching(name, names) and (not name or parse_number(name)):
         raise InputError(f"--where {quoted(text)} does not start with a column's name. {_FORM}")
     return name, comparison, value
 

@@ -7,13 +7,13 @@ import xlsxwriter
 
 from benchmarks.measure import peak_bytes
 from kpi.tables import sheet, sources
-from kpi.tables.readers import workbook
+from kpi.tables.readers import lines, workbook
 from tests.tables.front import CLEAN, assert_is_the_front, assert_refused, read
 
 
 def test_a_line_may_be_long_but_not_endless(save):
-    assert_is_the_front(read(save(CLEAN.replace("D3", "x" * (sheet.LONGEST_LINE - 100)))))
-    assert_refused(["line 5", "4 MiB"], save(CLEAN.replace("D3", "x" * sheet.LONGEST_LINE)))
+    assert_is_the_front(read(save(CLEAN.replace("D3", "x" * (lines.LONGEST_LINE - 100)))))
+    assert_refused(["line 5", "4 MiB"], save(CLEAN.replace("D3", "x" * lines.LONGEST_LINE)))
 
 
 @pytest.mark.parametrize("name", ["a.csv", "a.json"])
@@ -64,4 +64,4 @@ def test_a_packed_file_too_large_to_keep_while_counting_is_read_whole(save):
 
 def test_refusing_a_packed_file_holds_a_small_part_of_it(save):
     path = save(zeros(2049))
-    assert peak_bytes(lambda: assert_refused(["2 GiB"], path)) < sheet.LARGEST_FILE / 10
+    assert peak_bytes(lambda: assert_refused(["2 GiB"], path)) < sources.LARGEST_FILE / 10

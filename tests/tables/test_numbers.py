@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from kpi.tables.cells import read_number
+from kpi.tables.cells import parse_number
 from tests.tables.front import assert_refused, notes, points, read
 
 
@@ -29,7 +29,7 @@ from tests.tables.front import assert_refused, notes, points, read
     ],
 )
 def test_a_number_has_a_value_under_each_mark_that_fits(text, point, comma, unit):
-    assert read_number(text) == (point, comma, unit)
+    assert parse_number(text) == (point, comma, unit)
 
 
 @pytest.mark.parametrize(
@@ -37,7 +37,7 @@ def test_a_number_has_a_value_under_each_mark_that_fits(text, point, comma, unit
     ["D07", "2024-03-01", "01.02.2024", "12:30", "1/2", "1..5", "12 34", "--5", "<5", "1_000"],
 )
 def test_other_text_is_no_number(text):
-    assert read_number(text) is None
+    assert parse_number(text) is None
 
 
 def column(save, cells, other, separator=";", **options):

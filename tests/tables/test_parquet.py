@@ -7,7 +7,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from kpi.block import Block
-from kpi.tables import pieces, table
+from kpi.tables import files, table
 from kpi.tables.readers import parquet
 from tests.tables.front import (
     COST,
@@ -152,7 +152,7 @@ def test_long_labels_are_held_a_few_at_a_time(tmp_path, monkeypatch, encode):
         sizes.append(rows.nbytes)
         return parquet.to_sheet(source, rows, *more)
 
-    for module in (pieces, table):
+    for module in (files, table):
         monkeypatch.setattr(module, "to_sheet", measured)
     long = read(tmp_path / "a.parquet", where=[f"name={labels[1]}"])
     assert rows(long) == count[1::2].tolist()

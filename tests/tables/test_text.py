@@ -14,8 +14,8 @@ from hypothesis import strategies as st
 
 from kpi.errors import InputError
 from kpi.tables import ReadOptions, arrow
+from kpi.tables.readers.lines import LONGEST_LINE
 from kpi.tables.readers.text import read_text
-from kpi.tables.sheet import LONGEST_LINE
 from tests.tables.front import (
     CLEAN,
     NAMES,

@@ -9,9 +9,9 @@ from dataclasses import replace
 from typing import Any
 
 from kpi.errors import InputError
-from kpi.names import choose_part, folded
+from kpi.names import choose_member, folded
 from kpi.tables import arrow
-from kpi.tables.cells import read_number
+from kpi.tables.cells import parse_number
 from kpi.tables.layout import read_grid
 from kpi.tables.readers.lines import unfinished_note
 from kpi.tables.sheet import (
@@ -21,10 +21,10 @@ from kpi.tables.sheet import (
     ReadOptions,
     Sheet,
     check_width,
-    refuse_on_failure,
     row_place,
     sheet_of,
 )
+from kpi.tables.sources import refuse_on_failure
 from kpi.wording import quoted
 
 _NOT_SPACE = re.compile(r"[^\s\x1e]")
@@ -50,14 +50,16 @@ def _documents(source: str, text: str) -> tuple[list[int], list[Any]]:
     A last line that is still being written has a position and no value.
     """
 
-    def without_twins(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    def without_duplicates(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         members = dict(pairs)
         if len(members) < len(pairs):
-            twin = Counter(key for key, _ in pairs).most_common(1)[0][0]
-            raise InputError(f"{source}: an object has the key {quoted(twin)} twice. Rename one.")
+            duplicate = Counter(key for key, _ in pairs).most_common(1)[0][0]
+            raise InputError(
+                f"{source}: an object has the key {quoted(duplicate)} twice. Rename one."
+            )
         return members
 
-    decoder = json.JSONDecoder(object_pairs_hook=without_twins)
+    decoder = json.JSONDecoder(object_pairs_hook=without_duplicates)
     starts: list[int] = []
     documents: list[Any] = []
     position = 0
@@ -88,7 +90,7 @@ def _table(source: str, value: Any, options: ReadOptions) -> Sheet:
         return sheet
     if not (tables := dict(_tables_in(value))):
         return read_records(source, [value] if value else [], row_place)
-    key = choose_part(source, "members", list(tables), options.sheet)
+    key = choose_member(source, "members", list(tables), options.sheet)
     if options.header is None and key == "data" and "columns" in value:
         options = replace(options, header=False)  # pandas keeps the names apart from the rows.
     sheet = _table(source, tables[key], replace(options, sheet=None))
@@ -99,12 +101,12 @@ def _table(source: str, value: Any, options: ReadOptions) -> Sheet:
 
 
 def _series(members: dict[str, Any]) -> list[dict[str, Any]] | None:
-    """The rows of a pandas Series, saved by its index or with orient="split"."""
+    """Return the rows of a pandas Series, saved by its index or with orient="split"."""
     name = "0"
     if members.keys() == {"name", "index", "data"}:
         name = name if members["name"] is None else str(members["name"])
         pairs = list(zip(members["index"], members["data"], strict=True))
-    elif len(members) > 1 and all(map(read_number, members)):
+    elif len(members) > 1 and all(map(parse_number, members)):
         pairs = list(members.items())
     else:
         return None
@@ -238,7 +240,7 @@ def read_records(
 
 
 def _flattened(members: dict[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
-    """Objects become columns such as "metrics.cost", and vectors such as "values_0"."""
+    """Flatten objects into columns such as "metrics.cost", and vectors into "values_0"."""
     for key, value in members.items():
         if isinstance(value, dict):
             yield from _flattened(value, f"{prefix}{key}.")

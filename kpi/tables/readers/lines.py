@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from kpi.errors import InputError
-from kpi.tables.cells import is_missing, read_number
+from kpi.tables.cells import is_missing, parse_number
 from kpi.tables.layout import HEAD_ROWS
-from kpi.tables.sheet import LONGEST_LINE
 from kpi.tables.totals import is_remark, is_summary
 
+LONGEST_LINE = 4 * 2**20
 SPACES = " "
 # Aligned columns whose labels contain single spaces.
 WIDE_SPACES = "  "
@@ -41,7 +41,7 @@ def records(source: str, data: bytes, separator: str) -> Iterator[Record]:
     lines = enumerate(map(bytes.decode, io.BytesIO(data)), start=1)
     for number, line in lines:
         text = line.strip()
-        if _COMMENT.match(text) or (text.startswith(("#", "//")) and _is_no_cell(text, separator)):
+        if _COMMENT.match(text) or (text.startswith(("#", "//")) and _is_comment(text, separator)):
             yield Record(number, [], text)
             continue
         if '"' in line and not separator.startswith(SPACES):
@@ -51,8 +51,8 @@ def records(source: str, data: bytes, separator: str) -> Iterator[Record]:
         yield Record(number, cells if any(cells) else [])
 
 
-def _is_no_cell(text: str, separator: str) -> bool:
-    """Between separators, #12, #N/A and //host/share are cells, not comments."""
+def _is_comment(text: str, separator: str) -> bool:
+    """Whether a line that starts with # or // is a comment, and not a cell such as #N/A."""
     if separator.startswith(SPACES):
         return not is_missing(text.split()[0])
     return separator not in text
@@ -112,7 +112,7 @@ def _fit(data: bytes, separator: str) -> tuple[int, float, float]:
     if not rows:
         return 0, 0.0, 0.0
     width, alike = Counter(map(len, rows)).most_common(1)[0]
-    counts = sorted(sum(1 for cell in row[:HEAD_ROWS] if read_number(cell)) for row in rows)
+    counts = sorted(sum(1 for cell in row[:HEAD_ROWS] if parse_number(cell)) for row in rows)
     numbers = counts[3 * len(counts) // 4]
     if width == 1:
         return min(numbers, 1), 0.0, 0.0
@@ -139,13 +139,13 @@ def check_last_line(data: bytes, separator: str) -> tuple[bytes, tuple[str, ...]
         return data[:end], (unfinished_note(line),)
     rows = _first_rows(data[:end], separator)
     # Titles and the header are at the top.
-    rows = [row for row in rows[len(rows) // 4 :] if any(map(read_number, row))]
+    rows = [row for row in rows[len(rows) // 4 :] if any(map(parse_number, row))]
     widths = set(map(len, rows))
     if not cells or is_summary(cells[0]) or len(widths) != 1 or len(cells) > min(widths):
         return data, ()
     last, above = cells[-1], [row[-1] for row in rows]
     if len(cells) < min(widths):
-        is_cut = not is_remark([" ".join(cells)]) or any(map(read_number, cells))
+        is_cut = not is_remark([" ".join(cells)]) or any(map(parse_number, cells))
     elif _START_OF_NUMBER.fullmatch(last) and len(above) > 2:
         is_cut = _breaks_format(last, above)
         if not is_cut and len(last) < _SHORT * np.median([len(cell) for cell in above]):
@@ -162,7 +162,7 @@ def check_last_line(data: bytes, separator: str) -> tuple[bytes, tuple[str, ...]
 def _breaks_format(cell: str, above: Sequence[str]) -> bool:
     """Whether a number stops short of the format in which a program wrote all those above it."""
     if cell[-1] in "eE+-":
-        return all(map(read_number, above))
+        return all(map(parse_number, above))
     if not all(map(_START_OF_NUMBER.fullmatch, above)):
         return False
     exponent, *exponents = (len(re.sub("^[^eE]*", "", text)) for text in (cell, *above))

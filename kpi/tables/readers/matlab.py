@@ -17,10 +17,11 @@ import numpy as np
 
 from kpi.arrays import Floats
 from kpi.errors import InputError
-from kpi.names import choose_part, matching
+from kpi.names import choose_member, matching
 from kpi.tables.layout import transposed
 from kpi.tables.readers.numpy import columns_sheet, matrix_sheet
-from kpi.tables.sheet import LARGEST_FILE, ReadOptions, Sheet, refuse_on_failure
+from kpi.tables.sheet import ReadOptions, Sheet
+from kpi.tables.sources import LARGEST_FILE, refuse_on_failure
 from kpi.wording import printable, quote_all, quoted
 
 # A file of version 7.3 has this mark after its header.
@@ -63,7 +64,7 @@ def read_mat(source: str, data: bytes, options: ReadOptions, named: Sequence[str
     may_join = wanted is None and not (options.transpose and matrices)
     joined = _table_of_vectors(source, shapes, named) if may_join else []
     candidates = matrices if matrices and wanted is None else list(shapes)
-    names = joined or [choose_part(source, "matrices", candidates, wanted)]
+    names = joined or [choose_member(source, "matrices", candidates, wanted)]
     if 8 * sum(math.prod(shapes[name]) for name in names) > LARGEST_FILE:
         raise InputError(
             f"{source}: {quote_all(names)} unpacks to more than the limit of "
@@ -89,7 +90,7 @@ def read_mat(source: str, data: bytes, options: ReadOptions, named: Sequence[str
 def _table_of_vectors(
     source: str, shapes: Mapping[str, tuple[int, ...]], named: Sequence[str]
 ) -> list[str]:
-    """The vectors that are a table's columns, and the matrices with a row for each of its rows."""
+    """List the vectors that are a table's columns, and the matrices with as many rows."""
     vectors = {name: max(shape) for name, shape in shapes.items() if min(shape) == 1}
     matrices = {name: shape for name, shape in shapes.items() if name not in vectors}
     counts = Counter(vectors.values())
@@ -177,7 +178,7 @@ def _read_platemo(source: str, data: bytes, wanted: str | None) -> Sheet:
         (path := Path(folder, "run.mat")).write_bytes(data)
         snapshots = {str(snapshot.evaluations): snapshot for snapshot in read_run(path, source)}
     names = list(snapshots)
-    chosen = snapshots[choose_part(source, "populations", names, wanted or names[-1])]
+    chosen = snapshots[choose_member(source, "populations", names, wanted or names[-1])]
     objectives = {f"f{j}": values for j, values in enumerate(chosen.f.T, 1)}
     variables = {f"x{j}": values for j, values in enumerate(chosen.x.T, 1)}
     return replace(

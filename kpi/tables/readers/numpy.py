@@ -13,7 +13,8 @@ from kpi.errors import InputError
 from kpi.names import numbered_names
 from kpi.tables import arrow
 from kpi.tables.layout import transposed
-from kpi.tables.sheet import ReadOptions, Sheet, check_width, refuse_on_failure, sheet_of
+from kpi.tables.sheet import ReadOptions, Sheet, check_width, sheet_of
+from kpi.tables.sources import refuse_on_failure
 
 
 def read_npy(source: str, data: bytes, options: ReadOptions) -> Sheet:

@@ -12,13 +12,21 @@ import pyarrow as pa
 
 from kpi.arrays import Bools
 from kpi.errors import InputError
-from kpi.names import choose_part
+from kpi.names import choose_member
 from kpi.tables import arrow
 from kpi.tables.readers.json import read_records
-from kpi.tables.sheet import Sheet, distinct_names, refuse_on_failure
+from kpi.tables.sheet import Sheet, distinct_names
+from kpi.tables.sources import refuse_on_failure
+
+_STATES = "COMPLETE|RUNNING|WAITING|FAIL|PRUNED"
+_ENDED_STATES = {"FAIL": "failed", "PRUNED": "pruned"}
+# As trials_dataframe(), the optuna command and Optuna Dashboard name them.
+_VALUES = re.compile(r"values?(?:[_.].+| \d+)?|objective \d+", re.IGNORECASE)
+_CONSTRAINTS = re.compile(r"(?:system.attrs.)?constraints(?:[ _.:].+)?", re.IGNORECASE)
+_NUMBER = re.compile(r"(?<![\w.])[-+]?(?:inf|nan|(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)")
 
 
-class _Log:
+class _MemoryBackend:
     """A journal backend in memory, so that the user's file is never locked or written."""
 
     def __init__(self, data: bytes) -> None:
@@ -40,10 +48,10 @@ def read_journal(source: str, data: bytes, wanted: str | None) -> Sheet:
         raise InputError(f"{source} is an Optuna journal. {remedy}") from None
     remedy = f"Copy it again or, if a version after {optuna.__version__} wrote it, update Optuna."
     with refuse_on_failure(f"{source} is a damaged Optuna journal", remedy):
-        storage = optuna.storages.JournalStorage(_Log(data))  # type: ignore[arg-type]
+        storage = optuna.storages.JournalStorage(_MemoryBackend(data))  # type: ignore[arg-type]
     if not (studies := optuna.get_all_study_names(storage)):
         return Sheet(source, {})
-    name = choose_part(source, "studies", studies, wanted)
+    name = choose_member(source, "studies", studies, wanted)
     study = optuna.load_study(study_name=name, storage=storage)
     trials, directions = study.get_trials(deepcopy=False), study.directions
     names = distinct_names(study.metric_names or [f"values_{j}" for j in range(len(directions))])
@@ -59,14 +67,6 @@ def read_journal(source: str, data: bytes, wanted: str | None) -> Sheet:
         maximized=tuple(n for n, d in zip(names, directions, strict=True) if d.name == "MAXIMIZE"),
         rejected=rejected_trials(trials),
     )
-
-
-_STATES = "COMPLETE|RUNNING|WAITING|FAIL|PRUNED"
-_ENDED_STATES = {"FAIL": "failed", "PRUNED": "pruned"}
-# As trials_dataframe(), the optuna command and Optuna Dashboard name them.
-_VALUES = re.compile(r"values?(?:[_.].+| \d+)?|objective \d+", re.IGNORECASE)
-_CONSTRAINTS = re.compile(r"(?:system.attrs.)?constraints(?:[ _.:].+)?", re.IGNORECASE)
-_NUMBER = re.compile(r"(?<![\w.])[-+]?(?:inf|nan|(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)")
 
 
 def rejected_trials(trials: Iterable[Any]) -> dict[str, Bools]:
@@ -111,7 +111,7 @@ def rejections(sheet: Sheet) -> dict[str, Bools]:
 
 
 def _constraints(cell: str) -> Iterable[float]:
-    """A cell holds one constraint's value, or all of them as "(0.5, -1.0)"."""
+    """Parse a cell with one constraint's value, or with all of them as "(0.5, -1.0)"."""
     if re.fullmatch(r"[-+]?\d+,\d+", cell):
         cell = cell.replace(",", ".")
     return map(float, _NUMBER.findall(cell.lower()))

@@ -1,4 +1,4 @@
-"""Parquet files, whole or a run of rows at a time."""
+"""Parquet files, read whole or a range of rows at a time."""
 
 import threading
 from bisect import bisect_right
@@ -16,15 +16,8 @@ import pyarrow.compute as pc
 from kpi.errors import InputError
 from kpi.names import folded
 from kpi.tables import arrow
-from kpi.tables.sheet import (
-    LARGEST_FILE,
-    LONGEST_VECTOR,
-    Sheet,
-    check_width,
-    distinct_names,
-    refuse_on_failure,
-    sheet_of,
-)
+from kpi.tables.sheet import LONGEST_VECTOR, Sheet, check_width, distinct_names, sheet_of
+from kpi.tables.sources import LARGEST_FILE, refuse_on_failure
 
 if TYPE_CHECKING:
     import pyarrow.parquet as pq
@@ -40,8 +33,8 @@ Batches = Iterator[pa.RecordBatch]
 
 
 @dataclass(frozen=True)
-class Part:
-    """A Parquet file, as its footer describes it."""
+class Footer:
+    """A Parquet file's columns and row groups, as its footer gives them."""
 
     source: str
     path: str
@@ -66,13 +59,13 @@ def _open(file: str | pa.BufferReader) -> "pq.ParquetFile":
     )
 
 
-def describe_part(source: str, file: str) -> Part:
+def read_footer(source: str, file: str) -> Footer:
     path = str(Path(file).absolute())
     with _reading(source), _open(path) as opened:
         check_width(source, opened.metadata.num_columns)
         groups = range(opened.metadata.num_row_groups)
         rows = tuple(opened.metadata.row_group(group).num_rows for group in groups)
-        return Part(source, path, tuple(opened.schema_arrow.names), rows)
+        return Footer(source, path, tuple(opened.schema_arrow.names), rows)
 
 
 def read_parquet(source: str, file: str | pa.BufferReader) -> Sheet:
@@ -102,14 +95,14 @@ def _has_fixed_size(field: pa.Field) -> bool:
 
 
 def to_sheet(source: str, table: pa.Table, first_row: int = 0) -> Sheet:
-    """Structs become columns such as "metrics.cost", and vectors such as "values_0"."""
+    """Flatten structs into columns such as "metrics.cost", and vectors into "values_0"."""
     while any(pa.types.is_struct(field.type) for field in table.schema):
         table = table.flatten()
-    columns = chain.from_iterable(map(_unfolded, table.column_names, table.columns))
+    columns = chain.from_iterable(map(_split_vectors, table.column_names, table.columns))
     return sheet_of(source, columns, lambda row: f"row {first_row + row}")
 
 
-def _unfolded(name: str, column: pa.ChunkedArray) -> list[tuple[str, pa.ChunkedArray]]:
+def _split_vectors(name: str, column: pa.ChunkedArray) -> list[tuple[str, pa.ChunkedArray]]:
     column = arrow.decoded(column)
     kind = column.type
     if pa.types.is_list(kind) or pa.types.is_large_list(kind) or pa.types.is_fixed_size_list(kind):
@@ -127,10 +120,10 @@ def _unfolded(name: str, column: pa.ChunkedArray) -> list[tuple[str, pa.ChunkedA
     return [(name, column)]
 
 
-def stored_columns(part: Part, names: Sequence[str]) -> list[str]:
+def stored_columns(footer: Footer, names: Sequence[str]) -> list[str]:
     """List the file's columns from which the named ones come."""
     wanted = {folded(name) for name in names}
-    tidy = dict(zip(map(folded, distinct_names(part.names)), part.names, strict=True))
+    tidy = dict(zip(map(folded, distinct_names(footer.names)), footer.names, strict=True))
     nested = wanted - tidy.keys()
     return [
         stored
@@ -151,8 +144,8 @@ def _decoded(file: "pq.ParquetFile", columns: Sequence[str] | None, group: int) 
             yield pa.record_batch(plain, batch.schema.names)
 
 
-def _batches_from(part: Part, columns: Sequence[str] | None, group: int) -> Batches:
-    with _open(part.path) as file:
+def _batches_from(footer: Footer, columns: Sequence[str] | None, group: int) -> Batches:
+    with _open(footer.path) as file:
         yield from _decoded(file, columns, group)
     raise OSError("it has fewer rows than its footer says")
 
@@ -163,16 +156,16 @@ _paused = threading.local()
 
 
 def read_rows(
-    part: Part, columns: Sequence[str] | None, start: int, stop: int
+    footer: Footer, columns: Sequence[str] | None, start: int, stop: int
 ) -> Iterator[tuple[int, pa.Table]]:
     """Yield rows `start` to `stop` as tables of bounded size, each with its first row."""
-    with _reading(part.source):
-        starts = np.cumsum([0, *part.group_rows]).tolist()
+    with _reading(footer.source):
+        starts = np.cumsum([0, *footer.group_rows]).tolist()
         group = bisect_right(starts, start) - 1
-        reading = (part, columns, Path(part.path).stat().st_mtime_ns)
+        reading = (footer, columns, Path(footer.path).stat().st_mtime_ns)
         paused, position, batch, batches = vars(_paused).pop("place", (None,) * 4)
         if paused != reading or not starts[group] <= position <= start:
-            position, batches = starts[group], _batches_from(part, columns, group)
+            position, batches = starts[group], _batches_from(footer, columns, group)
             batch = next(batches)
         kept, size = [], 0
         while position + len(batch) < stop:

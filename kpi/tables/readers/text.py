@@ -11,10 +11,11 @@ import pyarrow.csv
 from kpi.errors import InputError
 from kpi.names import numbered_names
 from kpi.tables import arrow
-from kpi.tables.cells import read_number
+from kpi.tables.cells import parse_number
 from kpi.tables.layout import HEAD_ROWS, Layout, find_layout, make_sheet, read_grid
 from kpi.tables.readers import moea
 from kpi.tables.readers.lines import (
+    LONGEST_LINE,
     SPACES,
     WIDE_SPACES,
     Record,
@@ -23,7 +24,7 @@ from kpi.tables.readers.lines import (
     records,
     split,
 )
-from kpi.tables.sheet import LONGEST_LINE, ReadOptions, Sheet, check_width, row_place
+from kpi.tables.sheet import ReadOptions, Sheet, check_width, row_place
 from kpi.tables.totals import is_remark, is_summary, without_totals
 from kpi.wording import counted
 
@@ -45,7 +46,7 @@ def read_text(source: str, data: bytes, options: ReadOptions) -> Sheet:
     if options.transpose:
         long = [record for record in records(source, data, separator) if record.cells[1:]]
         if odd := [record for record in long if len(record.cells) != len(long[-1].cells)]:
-            raise _ragged(source, odd[0], len(long[-1].cells), "the last has")
+            raise _wrong_length(source, odd[0], len(long[-1].cells), "the last has")
         grid = [record.cells for record in long]
         sheet = replace(read_grid(source, grid, row_place, options), separator=separator)
         return without_totals(sheet, options.decimal)
@@ -61,7 +62,7 @@ def read_text(source: str, data: bytes, options: ReadOptions) -> Sheet:
     header = False if is_moea else options.header
     # With --header, a line such as "% loss,cost" above a row of numbers is no comment.
     names = split(comments[-1], separator) if header and comments and separator.strip() else []
-    is_named = len(names) == len(rows[0].cells) > 1 and any(map(read_number, rows[0].cells))
+    is_named = len(names) == len(rows[0].cells) > 1 and any(map(parse_number, rows[0].cells))
     layout = find_layout(source, [record.cells for record in rows], False if is_named else header)
     layout = replace(layout, header=names) if is_named else layout
     if layout.first == len(rows):
@@ -80,7 +81,7 @@ def read_text(source: str, data: bytes, options: ReadOptions) -> Sheet:
     if columns is None:
         body = [record for record in records(source, data, separator) if record.line >= first_line]
         columns = _columns(source, body, layout)
-        layout = replace(layout, notes=layout.notes + _notes_on_gaps(body, layout))
+        layout = replace(layout, notes=layout.notes + _notes_on_blank_lines(body, layout))
     sheet = make_sheet(source, layout, columns, place)
     sheet = replace(sheet, separator=separator, notes=sheet.notes + notes)
     if is_moea:
@@ -114,7 +115,7 @@ def _head(source: str, data: bytes, separator: str) -> list[Record]:
 
 
 def _check_not_one_column(source: str, rows: list[Record], layout: Layout, separator: str) -> None:
-    """One name above lines such as 12,5 is one column with decimal commas, not a title."""
+    """Refuse one name above lines such as 12,5: it is one column with decimal commas."""
     if separator == "," and layout.width == 2 and layout.first:
         above = rows[layout.first - 1]
         cells = [cell.lstrip("-") for record in rows[layout.first :] for cell in record.cells]
@@ -127,7 +128,7 @@ def _check_not_one_column(source: str, rows: list[Record], layout: Layout, separ
 
 
 def _with_commented_header(layout: Layout, comments: Sequence[str], separator: str) -> Layout:
-    """NumPy and gnuplot put the names in the last comment above the numbers."""
+    """Take the names from the last comment above the numbers, as NumPy and gnuplot write."""
     if layout.first or not comments or comments[-1][0] not in "#%":
         return layout
     bare = comments[-1].lstrip("#%").strip()
@@ -136,7 +137,7 @@ def _with_commented_header(layout: Layout, comments: Sequence[str], separator: s
         candidates.insert(0, whole)
     for names in candidates:
         if len(names) == layout.width > 1 and not any(
-            not name or read_number(name) or name[-1] in ":=" for name in names
+            not name or parse_number(name) or name[-1] in ":=" for name in names
         ):
             note = "The columns' names are taken from the comment above them."
             return replace(layout, header=names, notes=(note,))
@@ -162,13 +163,13 @@ def _with_header_fitted(source: str, layout: Layout, rows: list[Record], separat
         names.insert(0, "")
     if any(cell for row in body[:1] + body[len(body) // 2 :] for cell in row[len(names) :]):
         long = next(r for r in rows[layout.first :] if any(r.cells[len(names) :]))
-        raise _ragged(source, long, len(names), "the header has")
+        raise _wrong_length(source, long, len(names), "the header has")
     width = max(layout.width, len(names))
     return replace(layout, header=names + [""] * (width - len(names)), width=width)
 
 
 def _starts_with_row_names(body: Sequence[Sequence[str]], layout: Layout) -> bool:
-    """R and pandas write a name or number before each row, and nothing above it."""
+    """Whether each row starts with a name or number that has no heading, as R writes it."""
     firsts = [row[0] for row in body]
     if not any(row[-1] for row in body) or len(set(firsts)) < len(firsts):
         return False
@@ -236,18 +237,18 @@ def _columns(source: str, body: list[Record], layout: Layout) -> list[pa.Chunked
         cells = record.cells
         if len(cells) == layout.width:
             continue
-        if not any(map(read_number, cells[1:])) and is_remark([remark := " ".join(cells)]):
+        if not any(map(parse_number, cells[1:])) and is_remark([remark := " ".join(cells)]):
             cells[:] = [remark]
         # Programs drop empty labels from a row's end. Without a number, the rest may have shifted.
         elif any(cells[layout.width :]) or (
             len(cells) <= max(layout.numeric, default=-1) and not is_summary(cells[0])
         ):
-            raise _ragged(source, record, layout.width, "the other rows have")
+            raise _wrong_length(source, record, layout.width, "the other rows have")
         cells[:] = (cells + [""] * layout.width)[: layout.width]
     return [arrow.from_texts(texts) for texts in zip(*(r.cells for r in rows), strict=True)]
 
 
-def _ragged(source: str, record: Record, width: int, others: str) -> InputError:
+def _wrong_length(source: str, record: Record, width: int, others: str) -> InputError:
     return InputError(
         f"{source}, line {record.line}: the row has {counted(len(record.cells), 'cell')} and "
         f"{others} {width}. Complete the row, put quotes round a cell that contains the separator "
@@ -255,8 +256,8 @@ def _ragged(source: str, record: Record, width: int, others: str) -> InputError:
     )
 
 
-def _notes_on_gaps(body: list[Record], layout: Layout) -> tuple[str, ...]:
-    """Optimisers part their runs with blank lines or comments."""
+def _notes_on_blank_lines(body: list[Record], layout: Layout) -> tuple[str, ...]:
+    """Note the blank lines or comments among the rows, with which optimisers separate runs."""
     runs = 1 + sum(bool(b.cells and not a.cells) for a, b in pairwise(body))
     if runs == 1:
         return ()

@@ -10,20 +10,15 @@ import pyarrow as pa
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from kpi.errors import InputError
-from kpi.names import choose_part
-from kpi.tables.cells import read_number
+from kpi.names import choose_member
+from kpi.tables.cells import parse_number
 from kpi.tables.layout import HEAD_ROWS, read_grid
-from kpi.tables.sheet import (
-    ANSWER_SHEETS,
-    LARGEST_UNPACKED_WORKBOOK,
-    MOST_SHEET_CELLS,
-    ReadOptions,
-    Sheet,
-    refuse_on_failure,
-)
+from kpi.tables.sheet import ANSWER_SHEETS, MOST_SHEET_CELLS, ReadOptions, Sheet
+from kpi.tables.sources import refuse_on_failure
 from kpi.tables.totals import without_totals
 from kpi.wording import quoted
 
+LARGEST_UNPACKED_WORKBOOK = 2**30
 # A cell with content. One that only has a style closes its own tag, and costs nothing.
 _FILLED_CELL = re.compile(rb"""\sr=["']([A-Z]{1,3})([0-9]{1,10})["'][^<>/]*>""")
 _CHUNK = 2**22
@@ -50,7 +45,7 @@ def read_workbook(source: str, data: bytes, options: ReadOptions) -> Sheet:
 
 
 def _whole_if_possible(column: pa.ChunkedArray) -> pa.ChunkedArray:
-    """A workbook stores every number as a float, also a design's number."""
+    """Convert whole floats to integers, since a workbook stores even an ID as a float."""
     try:
         return column.cast(pa.int64()) if pa.types.is_floating(column.type) else column
     except pa.ArrowInvalid:
@@ -64,16 +59,16 @@ def _sheet_name(source: str, workbook: CalamineWorkbook, wanted: str | None) -> 
     if wanted is None and len(sheets) > 1:
         shown = [s for s in sheets if s.visible == SheetVisibleEnum.Visible] or sheets
         sheets = [s for s in shown if _may_hold_results(workbook, s.name)] or shown[:1]
-    return choose_part(source, "sheets", [sheet.name for sheet in sheets], wanted)
+    return choose_member(source, "sheets", [sheet.name for sheet in sheets], wanted)
 
 
 def _may_hold_results(workbook: CalamineWorkbook, name: str) -> bool:
     rows = workbook.get_sheet_by_name(name).to_python(nrows=HEAD_ROWS)
-    return any(sum(1 for cell in row if read_number(str(cell))) >= 2 for row in rows)
+    return any(sum(1 for cell in row if parse_number(str(cell))) >= 2 for row in rows)
 
 
 def _check_size(source: str, data: bytes) -> None:
-    """The reader lays out every cell up to the farthest, so a tiny file can ask for any memory."""
+    """Refuse a workbook too large to load. Calamine allocates every cell up to the farthest."""
     archive = zipfile.ZipFile(io.BytesIO(data))
     if sum(member.file_size for member in archive.infolist()) > LARGEST_UNPACKED_WORKBOOK:
         raise InputError(
