@@ -162,6 +162,7 @@ def _status(name: str, sheet: Sheet) -> Iterator[Suspect]:
     blanks, successes = sum(map(is_missing, texts)), sum(outcomes.get(t) == SUCCESS for t in texts)
     unknown = tuple(cell for cell, outcome in outcomes.items() if outcome is None)
     if is_numeric and is_named and not outcomes:
+        successes = len(texts) - blanks  # Any of the codes may mean success.
         codes = tuple(sorted(set(filter(None, arrow.to_texts(column[:_SAMPLE])))))
         if 1 < len(codes) <= _MOST_CODES:
             yield Suspect(name, "code", codes)

@@ -235,6 +235,7 @@ def test_rows_that_are_all_marked_are_not_recommended(save):
         ("status", "done", None),
         ("feasible", True, None),
         ("exit_code", 0, None),
+        ("status", 0, None),
         ("error_message", None, "Segmentation fault (core dumped)"),
     ],
 )
