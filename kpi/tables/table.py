@@ -131,7 +131,7 @@ class Table:
                 found[name].append(
                     cells[name] if name in cells else arrow.from_texts([absent] * len(own))
                 )
-        return {name: _concatenate(parts).take(order) for name, parts in found.items()}
+        return {name: arrow.take(_concatenate(parts), order) for name, parts in found.items()}
 
     def exact(self, rows: Ints, name: str, values: Floats) -> pa.ChunkedArray:
         """Return an objective's values at these rows, with any digits that float64 lost."""
@@ -143,7 +143,7 @@ class Table:
                 whole = arrow.from_values(list(exact))
                 decimals = [Decimal(f"{n:.20f}" if n % 1 else int(n)) for n in exact]
                 return whole if arrow.is_number(whole) else pa.chunked_array([decimals])
-        return pa.chunked_array([values])
+        return arrow.from_numpy(values)
 
 
 def _concatenate(parts: list[pa.ChunkedArray]) -> pa.ChunkedArray:
@@ -225,7 +225,7 @@ def table_of(every: Sequence[Sheet], options: Options, decimal: str | None = Non
 def _with_numbers(sheet: Sheet, objectives: Sequence[str], numbers: Numbers) -> Sheet:
     """Replace the objectives' text by the numbers read from it, unless those are rounded."""
     typed = {
-        name: pa.chunked_array([numbers.values[name]])
+        name: arrow.from_numpy(numbers.values[name])
         for name in objectives
         if arrow.is_text(sheet.columns[name]) and not is_large(numbers.values[name])
     }

@@ -107,7 +107,7 @@ class Condition:
         # Rounding keeps the order, so only the cells that round to the limit are in doubt.
         if abs(limit) >= FIRST_INEXACT and not pa.types.is_floating(column.type):
             ties = np.flatnonzero(values == limit)
-            held[ties] = compare(exact_numbers(column.take(ties), values[ties]), self.value)
+            held[ties] = compare(exact_numbers(arrow.take(column, ties), values[ties]), self.value)
         return held
 
     def cells(self, sheet: Sheet) -> pa.ChunkedArray:

@@ -272,11 +272,11 @@ def test_workers_give_the_same_answer_and_name_a_damaged_part(designs, tmp_path)
 
 
 def test_a_plain_search_imports_nothing_heavy(save):
-    """Arrow itself imports pandas, where that is installed."""
     path = save(design=NAMES, cost=[f"${cost:,}" for cost in COST], mass=[*MASS[:40], "n/a"])
     script = (
         "import sys; from kpi.cli.main import main\n"
         "heavy = {'dask', 'prefect', 'matplotlib', 'rich', 'jinja2', 'cupy', 'python_calamine'}\n"
+        "heavy.add('pandas')\n"
         "for form in ('csv', 'json', 'table'):\n"
         "    main(['find', sys.argv[1], '--where', 'design!=D3', '--format', form])\n"
         "    print('\\nloaded', sorted(heavy & sys.modules.keys()))"

@@ -59,6 +59,6 @@ def _column(source: str, values: NDArray[Any]) -> pa.ChunkedArray:
         raise InputError(f"{source} holds complex numbers, which have no order. Save real ones.")
     if values.dtype.kind in "iuf":
         is_kept = values.dtype.kind != "f" or values.dtype == np.float32
-        return pa.chunked_array([values.astype(values.dtype.name if is_kept else np.float64)])
+        return arrow.from_numpy(values.astype(values.dtype.name if is_kept else np.float64))
     cells = (c.decode(errors="replace") if isinstance(c, bytes) else c for c in values.tolist())
     return arrow.from_texts(list(map(str, cells)))
