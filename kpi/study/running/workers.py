@@ -22,7 +22,7 @@ from kpi.study.planning.plugin_code import UserCode
 from kpi.study.running.cluster_health import ClusterHealth
 from kpi.study.running.file_watch import FileUse
 from kpi.study.running.job_wrapper import Done, JobContext, end_pool, run_job
-from kpi.study.running.own_process import Limits, PickledError, call_in_user_process, end_processes
+from kpi.study.running.user_process import Limits, PickledError, call_in_user_process, end_processes
 
 Log = Callable[[int, str], None]
 
