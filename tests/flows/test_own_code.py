@@ -224,6 +224,22 @@ def search(problem, *, seed, evaluations):
     assert (levels(), len(results()["runs"])) == ({"Cached": {2}}, 6)
 
 
+def test_an_edit_that_is_undone_while_its_runs_are_repeated_is_not_mixed_in(scheduler):
+    edits = """
+def search(problem, *, seed, evaluations):
+    x = np.zeros((1, 1))
+    f = problem.evaluate(x)
+    script = "rm ed''it && echo 2 > $0 || { rm un''do && echo 1 > $0; }"
+    subprocess.run(script.replace("$0", "data/cached.tx''t"), shell=True, cwd=HERE)
+    return x, f
+"""
+    write(lab_py=READERS + edits, data__cached_txt="1", edit="", undo="")
+    text = spec("Cached", seeds=1).replace('survivals = "crowding"', 'algorithms = "lab:search"')
+    run_steps(plan_of(text), scheduler)
+    assert not Path("undo").exists()
+    assert levels() == {"Cached": {1}}
+
+
 CACHES = """
 import atexit
 class Memo(Flat):

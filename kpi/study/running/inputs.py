@@ -5,6 +5,7 @@ user's. When one of them changes, its results are set aside and computed again.
 """
 
 import os
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
@@ -21,6 +22,9 @@ from kpi.study.running.file_watch import FileUse
 
 # In place of a digest: some results are of an earlier version, of which nothing is known.
 _UNKNOWN = "unknown"
+# A person may edit a file under a job, and undo that under its repeat. What changes in yet another
+# pass is taken for a program's output.
+MOST_EDITS = 2
 
 
 class Inputs:
@@ -32,9 +36,9 @@ class Inputs:
         self._outputs: dict[str, float] = {}
         has_records = self._records.current or self._records.retired
         self._earlier_outputs = read_outputs(store.folder) if has_records else {}
-        # The files that changed while a job was using them: in this pass, and in earlier ones.
+        # The files that changed under a job in this pass, and in how many earlier ones each did.
         self._changing: set[str] = set()
-        self._changed_before: set[str] = set()
+        self._edits: Counter[str] = Counter()
         # For stored results that have no record, when the first were written.
         self._unrecorded = {
             key: min(store.folder.written_at(part.paths[-1]) for part in store.parts(unit))
@@ -89,7 +93,8 @@ class Inputs:
 
     def review(self, present: Digests) -> None:
         """Set aside the results of files that have changed, and bring back those that fit again."""
-        self._changed_before |= self._changing
+        self._edits.update(self._changing)
+        self._changing.clear()
         changed = _changed_files(self._records, present)
         for owner in changed:
             self._set_aside(owner)
@@ -101,8 +106,7 @@ class Inputs:
     def _inputs_in(self, use: FileUse) -> Digests:
         """Return the files that a job read, without those that the code itself has written."""
         return {
-            # What changes again when its job is repeated is a program's doing.
-            name: REWRITTEN if digest == CHANGED and name in self._changed_before else digest
+            name: REWRITTEN if digest == CHANGED and self._edits[name] >= MOST_EDITS else digest
             for name, digest in use.digests.items()
             if name not in self._outputs and use.modified[name] != self._earlier_outputs.get(name)
         }

@@ -27,8 +27,8 @@ from kpi.study.planning.plan import Plan, is_large_front, user_plugins
 from kpi.study.running import large_fronts
 from kpi.study.running.checkpoints import Checkpoints
 from kpi.study.running.cluster_health import ClusterHealth
-from kpi.study.running.failures import TRIES, Failures, in_words, listed
-from kpi.study.running.inputs import Inputs
+from kpi.study.running.failures import Failures, in_words, listed
+from kpi.study.running.inputs import MOST_EDITS, Inputs
 from kpi.study.running.progress import Progress
 from kpi.study.running.run_queue import RunQueue
 from kpi.study.running.store_buffer import StoreBuffer
@@ -148,7 +148,7 @@ class Study:
             EvolutionUnit: self._compute_runs,
         }
         due = kinds[-1:]
-        for _ in range(TRIES):
+        for _ in range(MOST_EDITS + 2):
             self._unsettled.clear()
             with StoreBuffer(
                 self.store, self._checkpoints, self._check_declared_inputs, self.workers.stop
