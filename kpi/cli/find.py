@@ -20,12 +20,12 @@ from kpi.cli.answers import (
     ranges,
     read_options,
 )
-from kpi.cli.rounds import showing_rounds
 from kpi.decisions.recommend import recommend
 from kpi.errors import InputError
 from kpi.kernels.device import DEVICES
 from kpi.methods.catalogue import DEFAULT_METHOD, METHODS
 from kpi.options import Options
+from kpi.progress import ShowProgress, progress_display
 from kpi.tables import read_table
 
 # The HTML plot shows the command for its sliders' settings, and leaves out these flags.
@@ -82,8 +82,8 @@ def run(arguments: Namespace) -> None:
     with questions_as_commands("find", add_arguments, arguments):
         stream = arguments.cluster is not None
         table = read_table(arguments.files, options, read_options(arguments), stream=stream)
-        with _cluster(arguments) as client, showing_rounds() as progress:
-            decision = recommend(table_source(table, options, client, progress))
+        with _cluster(arguments) as client, progress_display() as show:
+            decision = recommend(table_source(table, options, client, partial(_show_round, show)))
     kept = {name: value for name, value in vars(arguments).items() if name not in _NOT_ON_THE_PAGE}
     print_answer(decision, table, arguments, command_words("find", add_arguments, kept))
 
@@ -103,6 +103,11 @@ def _options(arguments: Namespace) -> Options:
 def _trade(text: str) -> tuple[float, str]:
     rate, other = text.split("*", 1)
     return float(rate), other.strip()
+
+
+def _show_round(show: ShowProgress, number: int, done: int, shards: int) -> None:
+    if shards > 1:
+        show(done / shards, f"Round {number}: {done:,} of {shards:,} shards")
 
 
 def _check_cluster(arguments: Namespace) -> None:

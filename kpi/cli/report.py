@@ -5,10 +5,10 @@ import sys
 from pathlib import Path
 
 from kpi.errors import InputError
+from kpi.progress import progress_display
 from kpi.wording import printable
 
 _MOST_MISSING_LISTED = 5
-_FIGURES_PER_LOG_LINE = 25
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -41,7 +41,8 @@ def run(arguments: argparse.Namespace) -> int:
         if len(results.missing) > len(lines):
             lines.append(f"... all are in {folder / 'missing.txt'}")
         print(unfinished(results), *lines, sep="\n  ", file=sys.stderr)
-    write_report(results, folder, _show_progress)
+    with progress_display() as show:
+        write_report(results, folder, lambda n, of: show(n / of, f"Drawn {n} of {of} figures"))
     print(f"Page      {folder / 'report.html'}")
     print(f"Markdown  {folder / 'report.md'}")
     print(f"LaTeX     {folder / 'report.tex'}, and each table in {folder / 'tables'}")
@@ -55,11 +56,3 @@ def _output_folder(store: str, output: str | None) -> Path:
     if "://" in output or not output:
         raise InputError("A report is written to a local folder. Give one with --output.")
     return Path(output).expanduser()
-
-
-def _show_progress(done: int, total: int) -> None:
-    line = f"Drawn {done} of {total} figures"
-    if sys.stderr.isatty():
-        print(f"\r{line}", end="\n" if done == total else "", file=sys.stderr, flush=True)
-    elif done % _FIGURES_PER_LOG_LINE == 0:
-        print(line, file=sys.stderr)
