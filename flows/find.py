@@ -5,6 +5,7 @@ from pathlib import Path
 
 from prefect import flow, get_run_logger
 from prefect.artifacts import create_markdown_artifact, create_table_artifact
+from pydantic import PositiveInt
 
 from kpi.api.inputs.tables import table_source
 from kpi.cli.answer_files import write_answer
@@ -16,7 +17,6 @@ from kpi.sharded.cluster import open_cluster
 from kpi.tables import arrow, export, read_table
 from kpi.tables.export import check_output_path
 from kpi_flows.artifacts import Artifacts, link_dashboard
-from kpi_flows.parameters import Count
 
 
 @flow(name="find", flow_run_name="{file}", persist_result=False)
@@ -26,18 +26,18 @@ def find(
     maximize: list[str] | None = None,
     where: list[str] | None = None,
     method: str = DEFAULT_METHOD,
-    count: Count | None = None,
+    count: PositiveInt | None = None,
     keep_dominated: bool = False,
     output: str | None = None,
     cluster: str | None = None,
-    workers: Count | None = None,
+    workers: PositiveInt | None = None,
     sensitivity: float | None = None,
     log: list[str] | None = None,
     ranges: dict[str, tuple[float, float]] | None = None,
     weights: dict[str, float] | None = None,
     worth: dict[str, tuple[float, str]] | None = None,
     target: dict[str, float] | None = None,
-    shortlist: Count | None = None,
+    shortlist: PositiveInt | None = None,
     by: str | None = None,
     average: list[str] | None = None,
     minimize: list[str] | None = None,

@@ -23,7 +23,6 @@ from kpi.study.planning.spec import presets, read_spec
 from kpi.study.results import Results, load_study
 from kpi.study.running.inputs import outdated_keys, seeds_left
 from kpi.study.store_report import has_current_report, write_store_report
-from kpi_flows.parameters import StoreAddress
 from kpi_flows.server import open_server
 
 
@@ -109,7 +108,7 @@ def launch(
     with open_server() as server:
         # Importing Prefect takes as long as starting the server, so the two go together.
         from kpi_flows.recording import run_recorded
-        from kpi_flows.study import study
+        from kpi_flows.study import StoreAddress, study
 
         spec, address = _as_parameter(plan, source), StoreAddress(store)
         where = {"cluster": cluster, "workers": workers, "dashboard": dashboard}

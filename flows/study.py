@@ -4,14 +4,15 @@ import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
-from typing import Annotated, Any
+from typing import Any
 
 from prefect import flow, get_run_logger, runtime, task
 from prefect.cache_policies import NO_CACHE
 from prefect.exceptions import CancelledRun, TerminationSignal
 from prefect.states import Cancelled, State
-from pydantic import Field, SecretStr
+from pydantic import NonNegativeInt, PositiveInt, SecretStr
 
+from kpi.addresses import without_credentials
 from kpi.errors import InputError
 from kpi.sharded.cluster import check_cluster
 from kpi.store.folder import Folder
@@ -23,8 +24,14 @@ from kpi.study.running.stages import open_study
 from kpi.study.series import Series, location_under, next_in_series
 from kpi_flows.artifacts import Artifacts
 from kpi_flows.monitor import is_cancelled, monitoring, notify, pause_unless_cancelled
-from kpi_flows.parameters import Count
 from kpi_flows.publishing import publish
+
+
+class StoreAddress(SecretStr):
+    """A store's location, which Prefect records without its credentials."""
+
+    def __str__(self) -> str:
+        return without_credentials(self.get_secret_value())
 
 
 def _run_name() -> str:
@@ -38,11 +45,11 @@ def _run_name() -> str:
 def study(
     spec: str | dict[str, Any] = "quick",
     stores: str = "results",
-    seeds: Count | None = None,
+    seeds: PositiveInt | None = None,
     cluster: str = "local",
-    workers: Count | None = None,
+    workers: PositiveInt | None = None,
     store: str | SecretStr | None = None,
-    keep_stores: Annotated[int, Field(ge=0)] | None = None,
+    keep_stores: NonNegativeInt | None = None,
     dashboard: bool = False,
 ) -> str:
     """Run a study, and return where its store is.

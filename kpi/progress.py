@@ -5,6 +5,8 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 
+# Tells the user something.
+Notify = Callable[[str], None]
 # Takes the share of the work that is done, from 0 to 1, and a line that says what goes on.
 ShowProgress = Callable[[float, str], None]
 

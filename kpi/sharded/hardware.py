@@ -20,8 +20,6 @@ ON_GPU = {"kpi-gpu": 1}
 class WorkerHardware:
     address: str
     host: str
-    threads: int
-    memory: int | None
     # The model of the GPU on which the kernels run.
     gpu: str | None
     # Why a GPU that this worker was given does not work.
@@ -53,18 +51,16 @@ def require_gpus(client: Client) -> None:
         raise InputError(f"No worker can use a GPU. {next(iter(reasons), 'There is no worker.')}")
 
 
-def describe(client: Client) -> str:
+def describe(workers: list[WorkerHardware]) -> str:
     """Return, for example, "6 workers on 1 host, 2 with a GPU (NVIDIA H100)"."""
-    workers = workers_of(client)
     hosts = {worker.host for worker in workers}
     gpus = Counter(worker.gpu for worker in workers if worker.gpu)
-    parts = [f"{counted(len(workers), 'worker')} on {counted(len(hosts), 'host')}"]
-    return ", ".join(parts + [f"{count} with a GPU ({name})" for name, count in gpus.items()])
+    words = [f"{counted(len(workers), 'worker')} on {counted(len(hosts), 'host')}"]
+    return ", ".join(words + [f"{count} with a GPU ({name})" for name, count in gpus.items()])
 
 
-def idle_gpus(client: Client, has_large_fronts: bool) -> str | None:
+def idle_gpus(workers: list[WorkerHardware], has_large_fronts: bool) -> str | None:
     """Return a warning for the start of a study, if the cluster has GPUs that will get no work."""
-    workers = workers_of(client)
     if faulty := [worker for worker in workers if worker.gpu_fault]:
         return (
             f"{counted(len(faulty), 'GPU')} will stay idle, as on {faulty[0].host}: "
@@ -99,11 +95,5 @@ async def _hardware(dask_worker: Worker) -> WorkerHardware:
     # Slurm and Kubernetes name the GPUs that they give, which shows even without CuPy.
     given = os.environ.get("CUDA_VISIBLE_DEVICES", os.environ.get("NVIDIA_VISIBLE_DEVICES", ""))
     expected = name or given not in ("", "-1", "none", "void", "NoDevFiles")
-    return WorkerHardware(
-        dask_worker.address,
-        socket.gethostname(),
-        dask_worker.state.nthreads,
-        dask_worker.memory_manager.memory_limit,
-        None if fault else name,
-        fault if expected else None,
-    )
+    gpu, fault = None if fault else name, fault if expected else None
+    return WorkerHardware(dask_worker.address, socket.gethostname(), gpu, fault)

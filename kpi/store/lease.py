@@ -18,10 +18,9 @@ from uuid import uuid4
 import psutil
 
 from kpi.errors import InputError
+from kpi.progress import Notify
 from kpi.store.folder import Folder, StoreError
 
-# Tells the user something.
-Notify = Callable[[str], None]
 # Sleeps for so many seconds, or raises to give up.
 Pause = Callable[[float], None]
 

@@ -2,7 +2,7 @@
 
 import json
 import platform
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, fields
 from importlib.metadata import version
 from typing import Any
 
@@ -59,11 +59,16 @@ def read_manifest(folder: Folder) -> Manifest | None:
 
 def _manifest_from_json(content: dict[str, Any]) -> Manifest:
     entries = {
-        kind: [Entry(**entry) for entry in listed] for kind, listed in content["entries"].items()
+        kind: list(map(_entry_from_json, listed)) for kind, listed in content["entries"].items()
     }
     units = list(map(_unit_from_json, content["units"]))
     spec, sources = dict(content["spec"]), dict(content["sources"])
     return Manifest(spec, units, content["notes"], content["versions"], entries, sources)
+
+
+def _entry_from_json(stored: dict[str, Any]) -> Entry:
+    """A later release may have added keys."""
+    return Entry(**{key.name: stored[key.name] for key in fields(Entry) if key.name in stored})
 
 
 def _unit_to_json(unit: Unit) -> dict[str, Any]:
@@ -81,15 +86,15 @@ def _unit_to_json(unit: Unit) -> dict[str, Any]:
 
 def _unit_from_json(stored: dict[str, Any]) -> Unit:
     rest = dict(stored["settings"])
-    fields = {name: stored[name] for name in ("instance", "name", "problem", "seeds", "objectives")}
-    fields |= {"version": rest.pop("version"), "copy": rest.pop("copy", 0)}
-    fields |= {"code": tuple(rest.pop("code", ())), "problem_parameters": rest.pop("problem", {})}
+    known = {name: stored[name] for name in ("instance", "name", "problem", "seeds", "objectives")}
+    known |= {"version": rest.pop("version"), "copy": rest.pop("copy", 0)}
+    known |= {"code": tuple(rest.pop("code", ())), "problem_parameters": rest.pop("problem", {})}
     if stored["kind"] == EvolutionUnit.kind:
-        fields |= {"algorithm": stored["part"], "history": rest.pop("history", 0)}
-        return EvolutionUnit(**fields, algorithm_settings=rest)
+        known |= {"algorithm": stored["part"], "history": rest.pop("history", 0)}
+        return EvolutionUnit(**known, algorithm_settings=rest)
     source = FrontSource(rest.pop("points"), rest.pop("front"), rest.pop("knees"))
     if stored["kind"] == IdentificationUnit.kind:
-        return IdentificationUnit(**fields, method=stored["part"], source=source, **rest)
+        return IdentificationUnit(**known, method=stored["part"], source=source, **rest)
     if stored["kind"] == FrontUnit.kind:
-        return FrontUnit(**fields, source=source, **rest)
+        return FrontUnit(**known, source=source, **rest)
     raise KeyError(stored["kind"])

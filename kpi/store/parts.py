@@ -1,7 +1,7 @@
 """Parts: the Parquet files in which a store keeps consecutive seeds of one unit."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import pyarrow as pa
@@ -9,9 +9,9 @@ import pyarrow.parquet as pq
 
 from kpi.errors import InputError
 from kpi.store.folder import Folder
-from kpi.store.layout import PART_NAME
+from kpi.store.layout import COLUMNS, DERIVED, PART_NAME
 from kpi.store.migration import migrate_rows
-from kpi.store.schemas import SCHEMAS, UNIT_TABLES
+from kpi.store.schemas import JUDGED_TABLES, SCHEMAS, UNIT_TABLES
 from kpi.store.units import Unit
 
 
@@ -70,6 +70,25 @@ def list_parts(
         else:
             broken.append(part)
     return whole, broken
+
+
+def find_strays(folder: Folder, units: Sequence[Unit]) -> Iterator[str]:
+    """Yield the files in the tables that no study wrote, and that a Parquet reader would count."""
+    whole, broken = list_parts(folder, units)
+    expected = {path for part in whole for path in part.paths}
+    # A kill leaves some files of a part, but only of seeds that no other part has.
+    most_seeds = sorted(units, key=lambda unit: unit.seeds)
+    lacking = {key: set(seeds) for key, seeds in missing_seeds(most_seeds, whole).items()}
+    for part in broken:
+        if all(seed in lacking.get(part.key, ()) for seed in part.seeds):
+            expected.update(part.paths)
+    for table in SCHEMAS:
+        for name in folder.names(table):
+            # Readers of Parquet skip names that start with a dot or an underscore.
+            if name in (COLUMNS, DERIVED) or name[0] in "._" or f"{table}/{name}" in expected:
+                continue
+            if table not in JUDGED_TABLES or parse_part_name(name) is None:
+                yield f"{table}/{name}"
 
 
 def by_key(parts: Iterable[Part]) -> dict[str, list[Part]]:

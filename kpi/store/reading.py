@@ -15,7 +15,7 @@ from kpi.store.layout import DERIVED, MANIFEST
 from kpi.store.manifest import Manifest, read_manifest
 from kpi.store.parts import Part, by_key, list_parts, missing_seeds, parse_part_name, read_file
 from kpi.store.schemas import JUDGED_TABLES, SCHEMAS
-from kpi.store.units import Entry, EvolutionUnit, SomeUnit, Unit, of_kind
+from kpi.store.units import Entry, EvolutionUnit, SomeUnit, Unit
 
 
 class Store:
@@ -42,7 +42,7 @@ class Store:
         return self.manifest.units
 
     def units_of(self, kind: type[SomeUnit]) -> list[SomeUnit]:
-        return of_kind(kind, self.units)
+        return [unit for unit in self.units if isinstance(unit, kind)]
 
     def entries(self, kind: str) -> list[Entry]:
         """Return the "instances", "methods" or "algorithms", in the spec's order."""
@@ -79,7 +79,7 @@ class Store:
 
     def missing(self) -> list[str]:
         """Return the work that the spec asks for and the store does not hold, in words."""
-        seeds = self._missing_seeds()
+        seeds = missing_seeds(self.units, self.parts())
         words = [unit.describe(seeds[unit.key]) for unit in self.units if seeds[unit.key]]
         evolves = bool(self.units_of(EvolutionUnit))
         if evolves and not words and not self.folder.is_file(f"comparisons/{DERIVED}"):
@@ -88,14 +88,11 @@ class Store:
 
     def missing_count(self) -> int:
         """Count the results that the store lacks: one for each seed of a unit."""
-        return sum(map(len, self._missing_seeds().values()))
+        return sum(map(len, missing_seeds(self.units, self.parts()).values()))
 
     @cached_property
     def _parts(self) -> dict[str, list[Part]]:
         return by_key(list_parts(self.folder, self.units)[0])
-
-    def _missing_seeds(self) -> dict[str, list[int]]:
-        return missing_seeds(self.units, self.parts())
 
     def _pieces(
         self, units: list[Unit], table: str, columns: Sequence[str] | None

@@ -7,6 +7,9 @@ import pyarrow as pa
 
 from kpi.arrays import Floats
 
+# Rows, by the name of their table.
+Tables = dict[str, pa.Table]
+
 _TEXT, _WHOLE, _REAL = pa.string(), pa.int64(), pa.float64()
 _VECTOR = pa.list_(pa.field("element", _REAL))
 

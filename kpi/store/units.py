@@ -177,6 +177,10 @@ class EvolutionUnit(Unit):
         return self.algorithm
 
     @property
+    def parameters(self) -> Mapping[str, Any]:
+        return dict(self.algorithm_settings.get("parameters", {}))
+
+    @property
     def tables(self) -> tuple[str, ...]:
         return ("snapshots", "populations", "runs") if self.history else ("populations", "runs")
 
@@ -194,10 +198,6 @@ class EvolutionUnit(Unit):
 
 
 SomeUnit = TypeVar("SomeUnit", bound=Unit)
-
-
-def of_kind(kind: type[SomeUnit], units: Iterable[Unit]) -> list[SomeUnit]:
-    return [unit for unit in units if isinstance(unit, kind)]
 
 
 def json_digest(content: object) -> str:

@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from kpi.errors import InputError
+from kpi.progress import Notify
 from kpi.store.folder import TEMPORARY, Folder, StoreError
 from kpi.store.layout import (
     ASIDE,
@@ -22,19 +23,18 @@ from kpi.store.layout import (
     MANIFEST,
     is_store_file,
 )
-from kpi.store.lease import LEASES, Lease, Notify, Pause
+from kpi.store.lease import LEASES, Lease, Pause
 from kpi.store.manifest import Manifest, read_manifest
 from kpi.store.migration import files_to_migrate
-from kpi.store.parts import Part, by_key, encode, list_parts, missing_seeds, read_file
+from kpi.store.parts import Part, by_key, encode, find_strays, list_parts, missing_seeds, read_file
 from kpi.store.reading import Store
-from kpi.store.schemas import SCHEMAS
-from kpi.store.strays import set_strays_aside
+from kpi.store.schemas import SCHEMAS, Tables
 from kpi.store.units import Unit, consecutive_ranges
 from kpi.wording import quote_all
 
-Tables = Mapping[str, pa.Table]
 Labels = dict[str, str]
 
+_MOST_STRAYS_NAMED = 10
 _LABELS = {"instance", "method", "survival"}
 _STORE_FOLDERS = {TEMPORARY, LEASES, ASIDE.rstrip("/"), CHECKPOINTS, INPUTS, *SCHEMAS}
 
@@ -97,6 +97,7 @@ class Writer(Store):
     def __init__(self, folder: Folder, manifest: Manifest, lease: Lease) -> None:
         super().__init__(folder, manifest)
         self._lease = lease
+        self._units_by_key = {unit.key: unit for unit in self.units}
         self._parts = by_key([])
         self._missing: dict[str, set[int]] = {}
         self._has_derived = True
@@ -155,17 +156,17 @@ class Writer(Store):
         for part in list_parts(self.folder, [], ASIDE)[0]:
             if part.key in units:
                 self._set_aside(part, ASIDE, units[part.key].key)
-        self._bring_back({unit.key: unit for unit in self.units}, notify)
+        self._bring_back(notify)
 
     def arrange(self, notify: Notify) -> None:
         """Make the tables hold all stored results of this manifest's units, and no others.
 
         A kill at any step loses nothing: a part is whole in its new place before it leaves the old.
         """
-        folder, units = self.folder, {unit.key: unit for unit in self.units}
+        folder, units = self.folder, self._units_by_key
         previous = read_manifest(folder)
         self._lay_out()
-        set_strays_aside(folder, self.units + (previous.units if previous else []), notify)
+        self._set_strays_aside(self.units + (previous.units if previous else []), notify)
         labels = self._check_parts("", notify)
         parts = [p for p in labels if p.key in units and p.seeds[-1] <= units[p.key].seeds]
         unwanted = labels.keys() - set(parts)
@@ -185,7 +186,7 @@ class Writer(Store):
         self._missing = {key: set(s) for key, s in missing_seeds(self.units, parts).items()}
         if previous != self.manifest:
             self._overwrite(MANIFEST, self.manifest.to_json())
-        self._bring_back(units, notify)
+        self._bring_back(notify)
 
     def set_aside_notice(self, changed_files: Sequence[str], how: str = "changed") -> str:
         """Say why results were set aside: these files have changed, or else the spec has."""
@@ -207,6 +208,14 @@ class Writer(Store):
         for table, schema in SCHEMAS.items():
             self.folder.make(table)
             self._replace(f"{table}/{COLUMNS}", schema.empty_table())
+
+    def _set_strays_aside(self, units: list[Unit], notify: Notify) -> None:
+        if strays := list(find_strays(self.folder, units)):
+            for path in strays:
+                self.folder.set_aside(path)
+            more = len(strays) - _MOST_STRAYS_NAMED
+            named = ", ".join(strays[:_MOST_STRAYS_NAMED]) + f" and {more:,} more" * (more > 0)
+            notify(f"No study wrote {named}. Such strays are now in {self}/{ASIDE}strays.")
 
     def _check_parts(self, under: str, notify: Notify) -> dict[Part, list[Labels]]:
         """Return the labels in each file of the whole, readable parts, and delete the others."""
@@ -251,11 +260,11 @@ class Writer(Store):
             self.folder.copy(under + path, ASIDE + place)
         self._delete(part, under)
 
-    def _bring_back(self, units: dict[str, Unit], notify: Notify) -> None:
+    def _bring_back(self, notify: Notify) -> None:
         for part in self._check_parts(ASIDE, notify):
             if self._missing.get(part.key, set()).isdisjoint(part.seeds):
                 continue
-            unit = units[part.key]
+            unit = self._units_by_key[part.key]
             rows = [_with_labels(read_file(self.folder, ASIDE + path), unit) for path in part.paths]
             self.add(unit, part.seeds, dict(zip(part.tables, rows, strict=True)))
             if part.seeds[-1] <= unit.seeds:

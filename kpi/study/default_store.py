@@ -3,10 +3,10 @@
 import hashlib
 import json
 import os
-from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
+from kpi.progress import Notify
 from kpi.store.folder import Folder
 from kpi.store.layout import OWNER
 from kpi.store.manifest import read_manifest
@@ -18,7 +18,7 @@ from kpi.study.planning.spec import presets
 _RESULTS = Path("results")
 
 
-def default_store(plan: Plan, source: str, notify: Callable[[str], None], claim: bool) -> str:
+def default_store(plan: Plan, source: str, notify: Notify, claim: bool) -> str:
     """Return results/NAME or, if that is another spec's, a folder that is named after this one."""
     owner, usual = _owner_name(plan, source), _RESULTS / plan.spec.slug
     fallback = Path(f"{usual}-{hashlib.sha256(owner.encode()).hexdigest()[:8]}")

@@ -4,9 +4,10 @@ from kpi.report.terminal import as_text
 from kpi.store.folder import Folder
 from kpi.store.reading import Store
 from kpi.store.units import EvolutionUnit
-from kpi.study.planning.cost_estimate import duration, is_predictable, seconds_a_seed
 from kpi.study.planning.plan import Plan
 from kpi.study.running.inputs import seeds_left
+from kpi.study.running.progress import duration, is_predictable, seconds_a_seed
+from kpi.wording import counted
 
 _SECONDS_TO_START = 10
 
@@ -27,6 +28,6 @@ def dry_run(plan: Plan, folder: Folder, cores: int) -> str:
     text = f"{as_text(rows)}\n\n{total - left:,} results done, {left:,} to do."
     if left:
         estimate = duration(_SECONDS_TO_START + seconds / cores)
-        text += f" Time estimate: about {estimate} on {cores} worker{'s' * (cores != 1)}"
+        text += f" Time estimate: about {estimate} on {counted(cores, 'worker')}"
         text += ", plus the time that your own code takes." if untimed else "."
     return text

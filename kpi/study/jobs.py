@@ -11,7 +11,6 @@ from math import inf
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
 from kpi.analysis.indicators import f1, gd, igd
 from kpi.arrays import Floats, Ints
@@ -25,11 +24,9 @@ from kpi.options import Options
 from kpi.plugins import check_parameters, is_plugin, load_plugin, surroundings
 from kpi.problems.problem import NumericProblem, as_problem
 from kpi.search.steps import search_points
-from kpi.store.schemas import make_table
+from kpi.store.schemas import Tables, make_table
 from kpi.store.units import EvolutionUnit, FrontUnit, IdentificationUnit, Unit
 from kpi.study.protocol import paper_protocol
-
-Tables = dict[str, pa.Table]
 
 
 @dataclass(frozen=True, eq=False)
@@ -168,14 +165,14 @@ def run_seeds(
     `imported` has the runs if they were made elsewhere.
     """
     problem = problem_of(unit)
-    results: list[Any]
+    results: list[Any] = []
     changed_surroundings = False
     if imported is not None:
         results = [(imported[seed], None) for seed in seeds]
     else:
-        algorithm = get_algorithm(unit.algorithm, unit.algorithm_settings.get("parameters", {}))
+        algorithm = get_algorithm(unit.algorithm, unit.parameters)
         options: dict[str, Any] = {"resume": resume, "seconds": seconds, "on_start": on_start}
-        results, before = [], surroundings()
+        before = surroundings()
         for result in run_in_turns(algorithm, problem, unit.settings, seeds, **options):
             results.append(result)
             if changed_surroundings := surroundings() != before:

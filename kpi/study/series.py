@@ -3,10 +3,11 @@
 Their names are in a folder beside them, so the series outlasts the Prefect server's records.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 from kpi.errors import InputError
+from kpi.progress import Notify
 from kpi.store import Store, open_store
 from kpi.store.folder import TEMPORARY, Folder
 from kpi.store.layout import MANIFEST, is_store_file
@@ -42,7 +43,7 @@ class Series:
                 unfinished = unfinished or store
         return unfinished
 
-    def delete_all_but(self, count: int, notify: Callable[[str], None]) -> list[str]:
+    def delete_all_but(self, count: int, notify: Notify) -> list[str]:
         """Delete the earlier stores but for this many of the latest, and return their names.
 
         A store that holds a file which no study wrote is kept whole.
@@ -66,7 +67,7 @@ class Series:
 
 @contextmanager
 def next_in_series(
-    stores: str, series: str, name: str, notify: Callable[[str], None], pause: Pause | None = None
+    stores: str, series: str, name: str, notify: Notify, pause: Pause | None = None
 ) -> Iterator[Series]:
     """Add a store's name to a series, once no other study of that series is running."""
     record = Folder(location_under(stores, f"_series/{series}"))

@@ -76,9 +76,10 @@ def test_each_gpu_and_each_other_core_has_a_worker(client):
     assert type(client.cluster).__name__ == "LocalCUDACluster"
     visible = client.run(lambda: os.environ["CUDA_VISIBLE_DEVICES"].split(",")[0])
     assert sorted(visible.values()) == ["", "0", "1"]
-    assert hardware.describe(client) == "3 workers on 1 host, 2 with a GPU (stand-in)"
-    assert "2 GPUs idle" in hardware.idle_gpus(client, has_large_fronts=False)
-    assert hardware.idle_gpus(client, has_large_fronts=True) is None
+    workers = hardware.workers_of(client)
+    assert hardware.describe(workers) == "3 workers on 1 host, 2 with a GPU (stand-in)"
+    assert "2 GPUs idle" in hardware.idle_gpus(workers, has_large_fronts=False)
+    assert hardware.idle_gpus(workers, has_large_fronts=True) is None
     with pytest.raises(InputError, match="there are 2"):
         check_cluster("cuda", 3)
 
@@ -87,7 +88,8 @@ def test_a_worker_whose_gpu_does_not_work_is_reported(client):
     [plain] = [worker.address for worker in hardware.workers_of(client) if not worker.gpu]
     client.run(lambda: os.environ.update(CUDA_VISIBLE_DEVICES="7"), workers=[plain])
     try:
-        assert "1 GPU will stay idle" in hardware.idle_gpus(client, has_large_fronts=True)
+        workers = hardware.workers_of(client)
+        assert "1 GPU will stay idle" in hardware.idle_gpus(workers, has_large_fronts=True)
     finally:
         client.run(lambda: os.environ.update(CUDA_VISIBLE_DEVICES=""), workers=[plain])
 

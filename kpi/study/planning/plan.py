@@ -42,7 +42,6 @@ from kpi.store.units import (
     IdentificationUnit,
     SomeUnit,
     Unit,
-    of_kind,
 )
 from kpi.study.jobs import options_for
 from kpi.study.planning.entries import IMPORTED, expand, read_families
@@ -101,7 +100,7 @@ class Plan:
         return list(filter(is_user_plugin, _asked_indicators(self.spec)))
 
     def units_of(self, kind: type[SomeUnit]) -> list[SomeUnit]:
-        return of_kind(kind, self.units)
+        return [unit for unit in self.units if isinstance(unit, kind)]
 
     def user_code(self, of: Unit | str) -> UserCode | None:
         """Return the user's code that a unit or an indicator runs, if it runs any."""
@@ -131,10 +130,8 @@ def is_large_front(unit: FrontUnit | IdentificationUnit) -> bool:
 def user_plugins(unit: Unit) -> list[tuple[str, Mapping[str, Any]]]:
     """Return the name and the parameters of each of a user's plug-ins that the unit runs."""
     named = [(unit.problem, unit.problem_parameters)]
-    if isinstance(unit, IdentificationUnit):
-        named.append((unit.method, unit.parameters))
-    elif isinstance(unit, EvolutionUnit):
-        named.append((unit.algorithm, unit.algorithm_settings.get("parameters", {})))
+    if isinstance(unit, IdentificationUnit | EvolutionUnit):
+        named.append((unit.computed_by, unit.parameters))
     return [(name, parameters) for name, parameters in named if is_user_plugin(name)]
 
 

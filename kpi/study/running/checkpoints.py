@@ -11,12 +11,12 @@ from collections.abc import Iterable
 from functools import cached_property
 
 from kpi.errors import InputError
+from kpi.evolution.driver import Checkpoint
 from kpi.home import secret_file
+from kpi.progress import Notify
 from kpi.store.folder import Folder
 from kpi.store.layout import CHECKPOINTS
-from kpi.store.lease import Notify
 from kpi.store.units import Unit
-from kpi.study.jobs import Checkpoint
 from kpi.version import __version__
 
 _SIGNATURE_BYTES = 32

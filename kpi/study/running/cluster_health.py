@@ -9,8 +9,8 @@ from typing import Any
 
 from distributed import Client
 
+from kpi.progress import Notify
 from kpi.sharded.hardware import ON_GPU
-from kpi.store.lease import Notify
 from kpi.study.errors import StudyStopped
 
 _SECONDS_TO_RESTART = 30

@@ -9,10 +9,10 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
+from kpi.progress import Notify
 from kpi.store.folder import Folder
 from kpi.store.input_records import Digests, InputRecords, read_outputs, write_outputs
 from kpi.store.layout import CHECKPOINTS, COLUMNS, is_store_file
-from kpi.store.lease import Notify
 from kpi.store.schemas import JUDGED_TABLES
 from kpi.store.units import Unit, json_digest
 from kpi.store.writing import Writer, seeds_to_do

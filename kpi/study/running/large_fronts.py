@@ -14,6 +14,7 @@ from kpi.problems.shards import front_shards
 from kpi.search.steps import search
 from kpi.sharded.hardware import has_gpus
 from kpi.sharded.shards import DaskShards
+from kpi.store.schemas import Tables
 from kpi.store.units import FrontUnit, IdentificationUnit
 from kpi.study import jobs
 from kpi.study.planning.plan import Plan
@@ -43,7 +44,7 @@ def job_for(
         job.files |= call.files
         return rows
 
-    def identify() -> jobs.Tables:
+    def identify() -> Tables:
         shards = front_shards(get_instance(unit.problem), unit.source.points, device)
         method = {"method": user_method} if code else {}
         return search_shards(unit, shards, knees, workers.client, device, report, **method)
@@ -61,7 +62,7 @@ def search_shards(
     device: str,
     report: Callable[[str, float], None],
     **options: Any,
-) -> jobs.Tables:
+) -> Tables:
     """Find the unit's knees. `report` hears what is being done, and the share that is done."""
     points, objectives = unit.source.points or 0, true_knees.shape[1]
 
@@ -79,7 +80,7 @@ def search_shards(
     return jobs.judge_knees(unit, found, true_knees)
 
 
-def _sample(unit: FrontUnit, knees: Floats) -> jobs.Tables:
+def _sample(unit: FrontUnit, knees: Floats) -> Tables:
     """The first rows. They come from Halton points, so they spread over the whole front."""
     first = front_shards(get_instance(unit.problem), unit.source.points)[0]
     return jobs.describe_front(unit, jobs.KnownFront(first.load().points[:_SAMPLE_ROWS], knees))

@@ -1,7 +1,7 @@
 """What a person watching a study can act on: its slow and failing units, and its workers."""
 
-from kpi.study.planning.cost_estimate import duration
 from kpi.study.running.failures import in_words
+from kpi.study.running.progress import duration
 from kpi.study.running.stages import Study
 
 Rows = list[dict[str, str]]

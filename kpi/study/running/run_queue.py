@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Iterator
 from functools import partial
 
+from kpi.evolution.driver import Checkpoint
 from kpi.store.units import Unit
 from kpi.study import jobs
 from kpi.study.planning.plan import Plan
@@ -25,13 +26,13 @@ class RunQueue:
     def __init__(self, plan: Plan, progress: Progress, cluster: ClusterHealth) -> None:
         self._plan, self._progress, self._cluster = plan, progress, cluster
         self._timeout = (plan.spec.evolution and plan.spec.evolution.timeout) or math.inf
-        self._checkpoints: dict[tuple[str, int], jobs.Checkpoint] = {}
+        self._checkpoints: dict[tuple[str, int], Checkpoint] = {}
         self._begun: deque[tuple[Unit, list[int]]] = deque()
         self._waiting: list[tuple[Unit, deque[int]]] = []
         self._dropped: set[str] = set()
         self._batches = self._waiting_batches()
 
-    def add(self, unit: Unit, seeds: list[int], checkpoints: list[jobs.Checkpoint]) -> None:
+    def add(self, unit: Unit, seeds: list[int], checkpoints: list[Checkpoint]) -> None:
         for checkpoint in checkpoints:
             self._pause(unit, checkpoint)
         paused = {checkpoint.seed for checkpoint in checkpoints}
@@ -85,7 +86,7 @@ class RunQueue:
         """Give out no more jobs of this unit."""
         self._dropped.add(unit.key)
 
-    def _pause(self, unit: Unit, checkpoint: jobs.Checkpoint) -> None:
+    def _pause(self, unit: Unit, checkpoint: Checkpoint) -> None:
         self._checkpoints[unit.key, checkpoint.seed] = checkpoint
         self._progress.pause(unit, checkpoint.seed, checkpoint.share, checkpoint.seconds)
         self._begun.append((unit, [checkpoint.seed]))

@@ -12,11 +12,12 @@ from distributed import Future, KilledWorker
 
 from kpi.analysis.run_indicators import IndicatorJob
 from kpi.errors import RunError
+from kpi.progress import Notify
 from kpi.sharded import hardware
 from kpi.sharded.cluster import open_cluster
 from kpi.store.folder import StoreError
 from kpi.store.input_records import Digests
-from kpi.store.lease import Notify
+from kpi.store.schemas import Tables
 from kpi.store.units import EvolutionUnit, FrontUnit, IdentificationUnit, SomeUnit, Unit
 from kpi.store.writing import Writer
 from kpi.study import jobs
@@ -83,10 +84,10 @@ class Study:
         self._front_units = {unit.instance: unit for unit in plan.units_of(FrontUnit)}
         # By instance, the fronts that are on the workers.
         self._loaded_fronts: dict[str, Future] = {}
-        self.hardware = hardware.describe(workers.client)
-        self.gpus = {worker.address: worker.gpu for worker in hardware.workers_of(workers.client)}
+        found = hardware.workers_of(workers.client)
+        self.hardware, self.gpus = hardware.describe(found), {w.address: w.gpu for w in found}
         has_large_fronts = any(map(is_large_front, self._to_do(IdentificationUnit)))
-        if warning := hardware.idle_gpus(workers.client, has_large_fronts):
+        if warning := hardware.idle_gpus(found, has_large_fronts):
             notify(warning)
 
     def generate_fronts(self) -> None:
@@ -306,6 +307,6 @@ class Study:
             self._log(logging.INFO, f"{unit.describe(work.seeds)} took {work.seconds:.2f} s.")
 
 
-def _search_seconds(tables: jobs.Tables) -> float:
+def _search_seconds(tables: Tables) -> float:
     """Return a search's time, without the compiling that a worker's first jobs include."""
     return tables["identification"]["seconds"][0].as_py() if "identification" in tables else 0.0

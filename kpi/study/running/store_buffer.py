@@ -8,9 +8,10 @@ from typing import Self
 
 import pyarrow as pa
 
+from kpi.evolution.driver import Checkpoint
+from kpi.store.schemas import Tables
 from kpi.store.units import Unit
 from kpi.store.writing import Writer
-from kpi.study.jobs import Checkpoint, Tables
 from kpi.study.running.checkpoints import Checkpoints
 
 # Results that arrive together share a file.
