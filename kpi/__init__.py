@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from kpi.api.evolve import evolve
     from kpi.api.find import find_knees
     from kpi.api.knees import Knees
+    from kpi.api.problem import Problem
     from kpi.errors import InputError
     from kpi.evolution.population import Population
     from kpi.problems import Instance, get_instance
@@ -24,6 +25,7 @@ __all__ = [
     "Instance",
     "Knees",
     "Population",
+    "Problem",
     "Results",
     "evolve",
     "find_elbow",
@@ -38,6 +40,7 @@ _HOMES = {
     "Instance": "kpi.problems",
     "Knees": "kpi.api.knees",
     "Population": "kpi.evolution.population",
+    "Problem": "kpi.api.problem",
     "Results": "kpi.study.results",
     "evolve": "kpi.api.evolve",
     "find_elbow": "kpi.api.elbow",

@@ -2,18 +2,21 @@
 
 import warnings
 from collections.abc import Mapping
+from concurrent.futures import Executor
+from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
+from kpi.api.problem import starting_from
 from kpi.errors import InputError
-from kpi.evolution.algorithm import Budget
+from kpi.evolution.algorithm import Algorithm, Budget, Settings, run_settings
 from kpi.evolution.algorithms.catalogue import get_algorithm
 from kpi.evolution.defaults import MOST_POPULATION
-from kpi.evolution.driver import run_seed
+from kpi.evolution.design_evaluator import DesignEvaluator
+from kpi.evolution.driver import run_designs, run_seed
+from kpi.evolution.executors import evaluating, spread_over
 from kpi.evolution.population import Population
-from kpi.problems.problem import as_problem
-
-_DEFAULT_ALGORITHM = "prominent"
+from kpi.problems.problem import NumericProblem, as_problem
 
 
 def evolve(
@@ -24,6 +27,8 @@ def evolve(
     evaluations: int | None = None,
     generations: int | None = None,
     population: int | None = None,
+    initial: Any = None,
+    executor: Executor | None = None,
     survival: Any = None,
 ) -> Population:
     """Minimise a problem with an evolutionary algorithm, by default one that seeks the knees.
@@ -33,35 +38,46 @@ def evolve(
 
     Parameters
     ----------
-    problem : Instance, str, pymoo problem or object
-        An instance or its name, a pymoo problem, an object with `lower`, `upper`, `evaluate(x)`
-        and optionally `constraints(x)`, or "package.module:name" for one of those.
-    algorithm : str, dict, callable or pymoo algorithm, default "prominent"
+    problem : Problem, Instance, str, pymoo problem or object
+        Your own `Problem`, an instance or its name, a pymoo problem, an object with `lower`,
+        `upper`, `evaluate(x)` and optionally `constraints(x)`, or "package.module:name" for one
+        of those.
+    algorithm : str, dict, callable or pymoo algorithm, optional
+        By default "surrogate" for a `Problem`, and otherwise "prominent".
         A name from `kpi list algorithms`, or your own, given as such or as "package.module:name":
         a survival ``(front, count)``, a function ``(problem, *, seed, evaluations)``, or a pymoo
         algorithm. A dict adds parameters, as in a spec: ``{"algorithm": "knea", "rate": 0.3}``.
     seed : int
         A whole number from 0.
     evaluations : int, optional
-        The most designs to evaluate. The run ends with the last whole generation that fits.
+        The most designs to evaluate. A `Problem` gets 400 by default. On any other, a run ends
+        with the last whole generation that fits.
     generations : int, optional
         The generations of children, in place of `evaluations`. Without either, an instance gets
-        its own number, from `kpi list instances`, and any other problem 250.
+        its own number, from `kpi list instances`, and a problem in arrays 250.
     population : int, optional
-        By default 100, 120, 160, 200 or 600, for up to 2, 3, 5, 8 or more objectives.
+        By default 100, 120, 160, 200 or 600, for up to 2, 3, 5, 8 or more objectives. For a
+        `Problem`, and for "surrogate", it is 24: the designs that can be evaluated at once.
+    initial : array-like, optional
+        Designs to start from, one a row. For a `Problem` it takes what `Problem` takes, such as
+        an earlier result's `evaluated`, and replaces the problem's own.
+    executor : concurrent.futures.Executor, optional
+        It evaluates each design as a call of its own. The result does not depend on it.
     survival : str or callable, optional
         The survival with which to run NSGA-II. It is another way to give `algorithm`.
 
     Returns
     -------
     Population
-        The final non-dominated rows.
+        The final non-dominated rows and, for a `Problem`, the table of all designs evaluated.
 
     Raises
     ------
     InputError
         If an argument cannot be used, or your problem or algorithm returns something that cannot.
         If the whole first population fails, the problem's own error is raised.
+    KeyboardInterrupt
+        For a `Problem`, whatever ends a run early has the table so far as its `evaluated`.
 
     See Also
     --------
@@ -84,23 +100,59 @@ def evolve(
         None if generations is None else _whole_number("generations", generations, 1),
         None if evaluations is None else _whole_number("evaluations", evaluations, 1),
     )
-    named, parameters = _with_parameters(survival if algorithm is None else algorithm)
-    chosen, problem = get_algorithm(named, parameters), as_problem(problem)
+    if not (executor is None or hasattr(executor, "submit")):
+        raise InputError(
+            f"executor={executor!r:.60} cannot be used. Give a concurrent.futures one."
+        )
+    problem = as_problem(problem)
+    if initial is not None and problem.simulator:
+        problem = replace(as_problem(starting_from(problem.simulator, initial)), name=problem.name)
+    elif initial is not None:
+        problem = problem.starting_from(initial)
+    if algorithm is None:
+        algorithm = (
+            ("surrogate" if problem.simulator else "prominent") if survival is None else survival
+        )
+    named, parameters = _with_parameters(algorithm)
+    chosen = get_algorithm(named, parameters)
+    settings = run_settings(chosen, problem, budget, parameters)
 
-    final = run_seed(chosen, problem, chosen.settings(problem, budget, parameters), seed)
+    if problem.simulator:
+        final = _evolve_designs(chosen, problem, settings, seed, executor)
+    else:
+        final = run_seed(chosen, problem, settings, seed, spread_over(executor, problem))
     if final.violation > 0:
         warnings.warn(
             f'No feasible row of "{problem.name}" was found, so the least infeasible are returned. '
-            "Run more generations, or check the constraints: at most 0 means feasible.",
+            "Run for longer, or check the constraints"
+            + ("." if problem.simulator else ": at most 0 means feasible."),
             RuntimeWarning,
             stacklevel=2,
         )
     return final
 
 
+def _evolve_designs(
+    algorithm: Algorithm,
+    problem: NumericProblem,
+    settings: Settings,
+    seed: int,
+    executor: Executor | None,
+) -> Population:
+    assert problem.simulator is not None
+    with evaluating(problem.simulator, executor) as evaluate:
+        evaluator = DesignEvaluator(problem, settings, evaluate)
+        try:
+            final = run_designs(algorithm, settings, seed, evaluator)
+        except BaseException as error:
+            error.evaluated = evaluator.evaluated()  # type: ignore[attr-defined]
+            raise
+    return replace(final, evaluated=evaluator.evaluated())
+
+
 def _with_parameters(algorithm: Any) -> tuple[Any, dict[str, Any]]:
     if not isinstance(algorithm, Mapping):
-        return _DEFAULT_ALGORITHM if algorithm is None else algorithm, {}
+        return algorithm, {}
     if "algorithm" not in algorithm:
         raise InputError(
             f'{algorithm!r:.80} names no algorithm. Write it as {{"algorithm": "NAME", …}}.'

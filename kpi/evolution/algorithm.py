@@ -1,12 +1,19 @@
 """What every algorithm and every run offers, whether it is ours, pymoo's or a user's."""
 
+import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from kpi.errors import InputError
-from kpi.evolution.defaults import MOST_POPULATION, default_generations, default_population
+from kpi.evolution.defaults import (
+    MOST_POPULATION,
+    NAMED_EVALUATIONS,
+    NAMED_POPULATION,
+    default_generations,
+    default_population,
+)
 from kpi.evolution.evaluator import Evaluator
 from kpi.evolution.parameters import Parameter
 from kpi.evolution.population import Population
@@ -28,16 +35,20 @@ class Budget:
 
     def sizes(self, problem: NumericProblem, parameters: Mapping[str, Any]) -> tuple[int, int]:
         """Return the population, and the generations of children that follow the first one."""
-        population = self.population or default_population(problem.objectives)
+        usual = NAMED_POPULATION if problem.simulator else default_population(problem.objectives)
+        population = self.population or usual
         population = int(POPULATION.checked("population", parameters.get("population", population)))
         if self.evaluations is None:
             return population, self.generations or default_generations(problem)
-        if self.evaluations < population:
+        if problem.simulator:  # Its evaluator ends the run, also within a generation.
+            return population, -(-self.evaluations // population)
+        first = max(population, 0 if problem.initial is None else len(problem.initial))
+        if self.evaluations < first:
             raise InputError(
                 f"{self.evaluations:,} evaluations do not cover a first population of "
-                f'{population:,}. Raise "evaluations", or lower "population".'
+                f'{first:,}. Raise "evaluations", or lower "population".'
             )
-        return population, self.evaluations // population - 1
+        return population, (self.evaluations - first) // population
 
 
 class Run(ABC):
@@ -76,6 +87,23 @@ class Algorithm(ABC):
         """Compile or load what the runs need, so that their times leave that out."""
 
 
+def run_settings(
+    algorithm: Algorithm, problem: NumericProblem, budget: Budget, parameters: Mapping[str, Any]
+) -> Settings:
+    """Return the algorithm's settings and, for a `kpi.Problem`, its budget and its columns."""
+    if (simulator := problem.simulator) is None:
+        return algorithm.settings(problem, budget, parameters)
+    evaluations = budget.evaluations or NAMED_EVALUATIONS
+    if budget.generations:
+        evaluations = budget.sizes(problem, parameters)[0] * (budget.generations + 1)
+    budget = replace(budget, generations=None, evaluations=evaluations)
+    settings = {"evaluations": evaluations, "roles": simulator.roles}
+    if problem.initial is not None:
+        given = repr((simulator.known, simulator.untried)).encode()
+        settings["initial"] = hashlib.sha256(given).hexdigest()[:20]
+    return {**algorithm.settings(problem, budget, parameters), **settings}
+
+
 def snapshot_marks(total: int, settings: Settings) -> list[int]:
     """Return the distinct counts, up to `total`, that divide it into the history's equal steps."""
     steps = settings.get("history", 0)
@@ -86,5 +114,5 @@ def require_real_variables(problem: NumericProblem) -> None:
     if problem.variable_kind != "real":
         raise InputError(
             f"The problem has {problem.variable_kind} variables, and this algorithm takes real "
-            'ones. Use one of pymoo\'s, such as "pymoo:nsga2".'
+            'ones. Use a built-in algorithm, or one of pymoo\'s, such as "pymoo:nsga2".'
         )

@@ -18,6 +18,10 @@ _LARGEST_POPULATION = 600
 GENERATION_CAPS = {2: 3200, 3: 3200, 5: 1600, 8: 800, 10: 600}
 _OWN_PROBLEM_GENERATIONS = 250
 
+# For a `kpi.Problem`, whose evaluations are slow. Most small numbers of workers divide the first.
+NAMED_POPULATION = 24
+NAMED_EVALUATIONS = 400
+
 
 def default_population(objectives: int) -> int:
     return next((size for m, size in _POPULATIONS.items() if objectives <= m), _LARGEST_POPULATION)

@@ -5,13 +5,15 @@ import logging
 import pickle
 import time
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from math import inf
 
 import cloudpickle
 
 from kpi.evolution.algorithm import Algorithm, Run, Settings
-from kpi.evolution.evaluator import Evaluator
+from kpi.evolution.design_evaluator import DesignEvaluator
+from kpi.evolution.evaluator import Evaluator, OverBudget, Spread
 from kpi.evolution.population import Population
 from kpi.problems.problem import NumericProblem
 
@@ -26,6 +28,8 @@ class Checkpoint:
     state: bytes
     share: float
     seconds: float
+    # What an evaluation has cost it so far.
+    seconds_a_row: float = 0.0
 
 
 class _Driver:
@@ -38,10 +42,12 @@ class _Driver:
         self.run: Run = algorithm.start(problem, settings, seed)
         self.evaluator = Evaluator(problem, settings.get("population"), settings.get("evaluations"))
 
-    def advance(self, deadline: float) -> Population | None:
+    def advance(self, deadline: float, spread: Spread | None) -> Population | None:
         """Return the final population, or None if the deadline came first."""
         start = time.perf_counter()
+        self.evaluator.spread = spread
         self.run.advance(self.evaluator, deadline)
+        self.evaluator.spread = None  # It cannot be pickled.
         self.seconds += time.perf_counter() - start
         if self.run.progress < 1:
             return None
@@ -50,11 +56,28 @@ class _Driver:
 
 
 def run_seed(
-    algorithm: Algorithm, problem: NumericProblem, settings: Settings, seed: int
+    algorithm: Algorithm,
+    problem: NumericProblem,
+    settings: Settings,
+    seed: int,
+    spread: Spread | None = None,
 ) -> Population:
-    final = _Driver(algorithm, problem, settings, seed).advance(inf)
+    final = _Driver(algorithm, problem, settings, seed).advance(inf, spread)
     assert final is not None
     return final
+
+
+def run_designs(
+    algorithm: Algorithm, settings: Settings, seed: int, evaluator: DesignEvaluator
+) -> Population:
+    """Run on a `kpi.Problem`. This needs no checkpoint: it plays the evaluator's table again."""
+    problem = evaluator.problem
+    with suppress(OverBudget):
+        algorithm.start(problem, settings, seed).advance(evaluator, inf)
+    if problem.initial is not None:  # A user's own algorithm may have ignored them.
+        with suppress(OverBudget):
+            evaluator.values(problem.initial)
+    return evaluator.result()
 
 
 def run_in_turns(
@@ -66,6 +89,7 @@ def run_in_turns(
     resume: bytes | None = None,
     seconds: float = inf,
     on_start: Callable[[int], None] = lambda seed: None,
+    spread: Spread | None = None,
 ) -> Iterator[tuple[Population, float] | Checkpoint]:
     """Yield each seed's final population and time, until `seconds` are used up.
 
@@ -80,12 +104,13 @@ def run_in_turns(
         on_start(seed)
         if driver is None or driver.seed != seed:
             driver = _Driver(algorithm, problem, settings, seed)
-        final = driver.advance(deadline)
+        final = driver.advance(deadline, spread)
         if final is None and (state := _pickled(driver, constants)):
-            yield Checkpoint(seed, state, driver.run.progress, driver.seconds)
+            each = driver.evaluator.seconds / max(driver.evaluator.count, 1)
+            yield Checkpoint(seed, state, driver.run.progress, driver.seconds, each)
             return
         while final is None:
-            final = driver.advance(inf)
+            final = driver.advance(inf, spread)
         yield final, driver.seconds
         if time.perf_counter() > deadline:
             return

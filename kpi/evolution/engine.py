@@ -23,17 +23,17 @@ from kpi.evolution.algorithm import (
     Budget,
     Run,
     Settings,
-    require_real_variables,
     snapshot_marks,
 )
 from kpi.evolution.evaluator import Evaluator, mark_failures
 from kpi.evolution.generation import Generation
+from kpi.evolution.new_designs import new_designs, random_designs, vary_discrete
 from kpi.evolution.parameters import Parameter, checked
-from kpi.evolution.population import Population, best_rows
+from kpi.evolution.population import Population, best_first, best_rows
 from kpi.evolution.rows import take
 from kpi.evolution.sorting import feasible_front
 from kpi.evolution.stream import seeded_stream
-from kpi.evolution.variation import OPERATORS, crossover_and_mutate, operators, random_population
+from kpi.evolution.variation import OPERATORS, crossover_and_mutate, operators
 from kpi.kernels.jit import inner, kernel
 from kpi.problems.evaluate import evaluate_rows
 from kpi.problems.instance import Instance
@@ -47,6 +47,8 @@ Select = Callable[[Generation, State], Ints]
 
 # Compiled code sees neither Ctrl-C nor a deadline, so it returns to Python about this often.
 _SLICE_SECONDS = 0.1
+# Selection compares every pair of rows, so of more initial designs it sees only the best.
+_MOST_INITIAL = 2_000
 
 
 @dataclass(eq=False)
@@ -81,7 +83,6 @@ class Evolutionary(Algorithm):
     def settings(
         self, problem: NumericProblem, budget: Budget, parameters: Mapping[str, Any]
     ) -> Settings:
-        require_real_variables(problem)
         known = {**OPERATORS, **self.parameters}
         for name in parameters.keys() - {"population", *known}:
             raise unknown_name("parameter", name, ["population", *known])
@@ -95,7 +96,8 @@ class Evolutionary(Algorithm):
         return settings
 
     def start(self, problem: NumericProblem, settings: Settings, seed: int) -> "EvolutionaryRun":
-        return EvolutionaryRun(self, problem, settings, seed)
+        may_repeat = problem.simulator is not None or problem.kinds is not None
+        return EvolutionaryRun(self, problem, settings, seed, set() if may_repeat else None)
 
     def warm_up(self, problem: NumericProblem, settings: Settings) -> None:
         _warm_up(self, problem.instance is not None)
@@ -106,11 +108,20 @@ class Evolutionary(Algorithm):
 
 
 class EvolutionaryRun(Run):
-    """Call `ask` and `tell` in turn until `progress` is 1, or let `advance` do so."""
+    """Call `ask` and `tell` in turn until `progress` is 1, or let `advance` do so.
+
+    Given the set of `known` rows, as bytes, it asks only for new designs while it can find any.
+    """
 
     def __init__(
-        self, algorithm: Evolutionary, problem: NumericProblem, settings: Settings, seed: int
+        self,
+        algorithm: Evolutionary,
+        problem: NumericProblem,
+        settings: Settings,
+        seed: int,
+        known: set[bytes] | None = None,
     ) -> None:
+        self._problem, self._known = problem, known
         given, size = settings.get("parameters", {}), settings["population"]
         own = {name: given.get(name, p.default) for name, p in algorithm.parameters.items()}
         self._algorithm, self._state = algorithm, algorithm.new_state(problem, size, **own)
@@ -128,7 +139,9 @@ class EvolutionaryRun(Run):
         )
         # The numbers of the next generation to evaluate, and of the last one.
         self._next, self._last = 0, settings["generations"]
-        self._is_asked = False
+        self._asked: Floats | None = None
+        # How many more designs than a population the first generation had.
+        self._extra = 0
         # The counts of evaluated generations at which the history still lacks a snapshot.
         self._marks = snapshot_marks(self._last + 1, settings)
         self._snapshots: dict[int, Floats] = {}
@@ -139,28 +152,39 @@ class EvolutionaryRun(Run):
 
     def ask(self) -> Floats:
         """Return the designs to evaluate, one a row. They stay the same until `tell`."""
-        generation, algorithm = self._generation(), self._algorithm
-        if not self._is_asked and generation.number == 0:
-            random_population(generation.stream, generation.x, generation.lower, generation.upper)
-        elif not self._is_asked:
-            _ask(generation, self._state, algorithm.mate, algorithm.vary)
-        self._is_asked = True
-        return generation.x[-generation.size :].copy()
+        if self._asked is None:
+            self._asked = self._children() if self._next else self._first_designs()
+        return self._asked.copy()
 
     def tell(self, f: Floats, violation: Floats | float = 0.0) -> None:
         """Take the objectives and violations of those designs. NaN marks one that failed."""
-        assert self._is_asked, "Call ask before tell."
-        generation = self._generation()
-        new = slice(-generation.size, None)
-        generation.f[new], generation.violation[new] = f, violation
-        mark_failures(generation.f[new], generation.violation[new])
-        _tell(generation, self._state, self._algorithm.select)
-        self._is_asked = False
+        assert self._asked is not None, "Call ask before tell."
+        rows, size, x = self._rows, self._rows.size, self._asked
+        f, violations = np.array(f, np.float64, order="C"), np.zeros(len(x)) + violation
+        mark_failures(f, violations)
+        if self._next:
+            rows.x[size:], rows.f[size:], rows.violation[size:] = x, f, violations
+            _tell(self._generation(), self._state, self._algorithm.select)
+        else:
+            self._extra = len(x) - size
+            if len(x) > (most := max(size, _MOST_INITIAL)):
+                best = best_first(f, violations)[:most]
+                x, f, violations = x[best], f[best], violations[best]
+            _tell(
+                rows._replace(x=x, f=f, violation=violations), self._state, self._algorithm.select
+            )
+            rows.x[:size], rows.f[:size], rows.violation[:size] = (
+                x[:size],
+                f[:size],
+                violations[:size],
+            )
+        self._asked = None
         self._count(1)
 
     def advance(self, evaluator: Evaluator, deadline: float = inf) -> None:
         instance, count = evaluator.problem.instance, 1
-        while self._next <= self._last:
+        # The evaluator of a `kpi.Problem` ends the run, when it has paid for the budget.
+        while self._next <= self._last or self._problem.simulator:
             start = time.perf_counter()
             if instance and self._next and self._algorithm.is_compiled:
                 end = min(self._next + count, self._last + 1, *self._marks[:1])
@@ -180,15 +204,37 @@ class EvolutionaryRun(Run):
             rows.f[:size],
             rows.violation[:size],
             generations=self._next - 1,
-            evaluations=size * self._next,
+            evaluations=size * self._next + self._extra,
             snapshots=self._snapshots,
         )
 
+    def _first_designs(self) -> Floats:
+        problem, size = self._problem, self._rows.size
+        initial = self._rows.x[:0] if problem.initial is None else problem.initial
+        if self._known is not None:
+            self._known.update(map(np.ndarray.tobytes, initial))
+        return np.vstack([initial, self._new(self._random_designs, max(size - len(initial), 0))])
+
+    def _children(self) -> Floats:
+        return self._new(self._breed, self._rows.size)
+
+    def _new(self, make: Callable[[], Floats], count: int) -> Floats:
+        if self._known is None:
+            return make()[:count]
+        return new_designs(self._problem, make, self._random_designs, count, self._known)
+
+    def _random_designs(self) -> Floats:
+        return random_designs(self._problem, self._rows.stream, self._rows.size)
+
+    def _breed(self) -> Floats:
+        generation, algorithm = self._generation(), self._algorithm
+        parents = _ask(generation, self._state, algorithm.mate, algorithm.vary)
+        if self._problem.kinds is not None:
+            vary_discrete(generation, parents, self._problem.kinds)
+        return generation.x[generation.size :].copy()
+
     def _generation(self) -> Generation:
-        rows, size = self._rows, self._rows.size
-        if self._next == 0:
-            return rows._replace(x=rows.x[:size], f=rows.f[:size], violation=rows.violation[:size])
-        return rows._replace(number=self._next, progress=self._next / self._last)
+        return self._rows._replace(number=self._next, progress=min(self._next / self._last, 1.0))
 
     def _compiled_generations(self, instance: Instance, end: int) -> None:
         steps = self._algorithm.mate, self._algorithm.vary, self._algorithm.select, evaluate_rows
@@ -202,12 +248,14 @@ class EvolutionaryRun(Run):
         if self._marks[:1] == [self._next]:
             rows, size = self._rows, self._rows.size
             front = feasible_front(rows.f[:size], rows.violation[:size])
-            self._snapshots[size * self._marks.pop(0)] = front
+            self._snapshots[size * self._marks.pop(0) + self._extra] = front
 
 
 @inner
-def _ask(generation: Generation, state: State, mate: Mate, vary: Vary) -> None:
-    vary(generation, state, mate(generation, state))
+def _ask(generation: Generation, state: State, mate: Mate, vary: Vary) -> Ints:
+    parents = mate(generation, state)
+    vary(generation, state, parents)
+    return parents
 
 
 @inner

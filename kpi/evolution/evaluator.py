@@ -1,8 +1,11 @@
-"""Evaluating a run's designs in this process. One that fails only becomes infeasible."""
+"""Evaluating a run's rows, here or on workers. One that fails only becomes infeasible."""
 
 import logging
 import reprlib
+import time
 from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, TypeVar
 
 import numpy as np
@@ -10,7 +13,7 @@ import numpy as np
 from kpi.arrays import Bools, Floats
 from kpi.errors import InputError
 from kpi.evolution.defaults import default_population
-from kpi.problems.problem import NumericProblem
+from kpi.problems.problem import NumericProblem, violation_of
 
 # Every objective of a failed row. It is finite, so that any algorithm can go on with it.
 FAILED = 1e30
@@ -35,8 +38,30 @@ def mark_failures(f: Floats, violation: Floats) -> Bools:
     return failed
 
 
+@dataclass(frozen=True)
+class Spread:
+    """A way to evaluate elsewhere.
+
+    `map(evaluate, batches)` returns `attempted(evaluate, problem, x)` for each batch of rows.
+    """
+
+    map: Callable[[Callable[..., Any], list[Any]], list[tuple[Any, float]]]
+    # Into how many batches a population is cut at most.
+    width: int
+
+
+def attempted(evaluate: Callable[..., Any], problem: NumericProblem, x: Any) -> tuple[Any, float]:
+    """Return what `evaluate` returns or raises, and its seconds."""
+    start = time.perf_counter()
+    try:
+        outcome = evaluate(problem, x)
+    except Exception as error:
+        outcome = error
+    return outcome, time.perf_counter() - start
+
+
 class Evaluator:
-    """Evaluates a problem, and counts the rows and the failures.
+    """Evaluates a problem, and counts the rows, the failures and the seconds.
 
     If the whole first population fails, the problem itself is at fault, and the error is raised.
     """
@@ -46,41 +71,71 @@ class Evaluator:
     ) -> None:
         self.problem, self.budget = problem, budget
         self.population = population or default_population(problem.objectives)
+        self.spread: Spread | None = None
         self.count = self.failed = 0
+        self.seconds = 0.0
         self._first_error: Exception | None = None
         self._row_by_row = False
+        self._constraints = 0
 
     def __call__(self, x: Floats) -> tuple[Floats, Floats]:
         """Return each row's objectives and violation, which is infinite for a failed row."""
-        problem = self.problem
-        f, violation = np.full((len(x), problem.objectives), np.nan), np.zeros(len(x))
-        for rows, returned in self.attempt(len(x), lambda rows: problem.raw(x[rows].copy())):
-            f[rows], violation[rows] = problem.as_arrays(returned, rows.stop - rows.start)
-        self.record(x, mark_failures(f, violation))
+        f, constraints = self.values(x)
+        violation = violation_of(constraints)
+        mark_failures(f, violation)
         return f, violation
 
+    def values(self, x: Floats) -> tuple[Floats, Floats]:
+        """Return each row's objectives and constraints. A failed row has NaN or infinity."""
+        done = [
+            (rows, *self.problem.as_arrays(returned, rows.stop - rows.start))
+            for rows, returned in self.attempt(x, _raw_values)
+        ]
+        self._constraints = max([self._constraints, *(g.shape[1] for _, _, g in done)])
+        f = np.full((len(x), self.problem.objectives), np.nan)
+        constraints = np.zeros((len(x), self._constraints))
+        for rows, objectives, g in done:
+            f[rows], constraints[rows, : g.shape[1]] = objectives, g
+        self.record(x, have_failed(f, constraints))
+        return f, constraints
+
+    def stored(self) -> Floats:
+        """Return the designs that this run is known to begin with, from an earlier try."""
+        return np.empty((0, len(self.problem.lower)))
+
     def attempt(
-        self, size: int, evaluate: Callable[[slice], _Result]
+        self, x: Any, evaluate: Callable[[NumericProblem, Any], _Result]
     ) -> list[tuple[slice, _Result]]:
-        """Evaluate `size` rows, and return the stretches of them that raised no error."""
-        if self.budget is not None and self.count + size > self.budget:
+        """Evaluate the rows, and return the stretches of them that raised no error."""
+        if self.budget is not None and self.count + len(x) > self.budget:
             raise OverBudget(
-                f"The algorithm asked for {size:,} more evaluations after {self.count:,}, and its "
-                f"budget is {self.budget:,}. Make it stop within `evaluations`."
+                f"The algorithm asked for {len(x):,} more evaluations after {self.count:,}, and "
+                f"its budget is {self.budget:,}. Make it stop within `evaluations`."
             )
-        if not self._row_by_row:
-            try:
-                return [(slice(0, size), evaluate(slice(0, size)))]
-            except Exception:
-                # An error does not tell its row. From now on, no row is paid for twice.
-                self._row_by_row = True
+        width = len(x) if self._row_by_row else self.spread.width if self.spread else 1
+        count = max(min(width, len(x)), 1)
+        waiting = [slice(*ends) for ends in pairwise(len(x) * n // count for n in range(count + 1))]
         results = []
-        for rows in map(slice, range(size), range(1, size + 1)):
-            try:
-                results.append((rows, evaluate(rows)))
-            except Exception as error:
-                self._first_error = self._first_error or error
+        while batches := waiting:
+            waiting = []
+            for rows, outcome in zip(batches, self._map(evaluate, x, batches), strict=True):
+                if not isinstance(outcome, Exception):
+                    results.append((rows, outcome))
+                elif rows.stop - rows.start > 1:
+                    # An error does not tell its row. From now on, no row is paid for twice.
+                    self._row_by_row = True
+                    waiting += [slice(row, row + 1) for row in range(rows.start, rows.stop)]
+                else:
+                    self._first_error = self._first_error or outcome
         return results
+
+    def _map(self, evaluate: Callable[..., Any], x: Any, batches: list[slice]) -> list[Any]:
+        if self.spread:
+            timed = self.spread.map(evaluate, [x[rows] for rows in batches])
+        else:
+            timed = [attempted(evaluate, self.problem, x[rows]) for rows in batches]
+        self.seconds += sum(seconds for _, seconds in timed)
+        return [outcome for outcome, _ in timed]
 
     def record(self, x: Any, failed: Bools) -> None:
         """Count the rows of the latest attempt."""
@@ -99,3 +154,7 @@ class Evaluator:
         if self.failed == self.count and self._first_error is not None:
             raise self._first_error
         self._first_error = None  # Not every exception can be pickled.
+
+
+def _raw_values(problem: NumericProblem, x: Floats) -> tuple[Any, Any]:
+    return problem.raw(x.copy())

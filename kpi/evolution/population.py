@@ -4,7 +4,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from moocore import is_nondominated
+import pyarrow as pa
+from moocore import is_nondominated, pareto_rank
 
 from kpi.arrays import Floats, Ints
 from kpi.evolution.rows import first_occurrences
@@ -17,14 +18,19 @@ class Population:
     Attributes
     ----------
     x, f : ndarray
-        Their variables and their objectives, one row each.
+        Their variables and their objectives, one row each. Every objective is minimised, so those
+        that a `Problem` maximises are negated. A choice is given by its position.
     generations : int or None
-        How many generations of children were bred. None for an algorithm given as a function.
+        How many generations of children were bred. None for an algorithm given as a function,
+        and for a `Problem`.
     violation : float
         0 if the rows are feasible. Otherwise no feasible row was found, and this is the least
         sum of constraint values above 0.
     evaluations, failed_evaluations : int
         How many designs were evaluated, and how many of those raised an error or gave NaN.
+    evaluated : pyarrow.Table or None
+        For a `Problem`, every design that was evaluated, in its own names and signs. `x` and `f`
+        are then the non-dominated among all of those.
 
     Examples
     --------
@@ -43,6 +49,7 @@ class Population:
     failed_evaluations: int | None = None
     # A study's history: the feasible non-dominated objectives, by the evaluations spent until then.
     snapshots: dict[int, Floats] = field(default_factory=dict, repr=False)
+    evaluated: pa.Table | None = field(default=None, repr=False)
 
     def __len__(self) -> int:
         return len(self.f)
@@ -53,6 +60,14 @@ def best_rows(x: Floats, f: Floats, violation: Floats, **counts: Any) -> Populat
     least = np.flatnonzero(violation == violation.min())
     rows = least[front_rows(f[least])]
     return Population(x[rows], f[rows], violation=float(violation[rows[0]]), **counts)
+
+
+def best_first(f: Floats, violation: Floats) -> Ints:
+    """Order rows by violation, the feasible ones by their fronts, and equals newest first."""
+    ranks, is_feasible = np.zeros(len(f)), violation == 0
+    if is_feasible.any():
+        ranks[is_feasible] = pareto_rank(f[is_feasible])
+    return np.lexsort([-np.arange(len(f)), ranks, violation])
 
 
 def front_rows(f: Floats) -> Ints:

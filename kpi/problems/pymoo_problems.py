@@ -14,9 +14,10 @@ from typing import Any
 
 import numpy as np
 
-from kpi.arrays import Floats
+from kpi.arrays import Floats, Ints
 from kpi.errors import InputError
 from kpi.kernels.lattice import weights_of
+from kpi.problems.variables import Kind
 
 PYMOO = "pymoo:"
 _FRONT_ROWS = 500
@@ -56,6 +57,20 @@ def variable_kind(problem: Any) -> str:
     return {"b": "binary", "i": "integer", "u": "integer"}.get(kind, "real")
 
 
+def kinds_of(problem: Any) -> Ints | None:
+    """Return each variable's `Kind`, or None if all are real."""
+    if (kind := variable_kind(problem)) == "mixed":
+        return np.array(list(map(_kind, problem.vars.values())), dtype=np.int64)
+    kinds = {"binary": Kind.CHOICE, "integer": Kind.WHOLE}
+    return np.full(problem.n_var, kinds[kind], np.int64) if kind in kinds else None
+
+
+def _kind(variable: Any) -> Kind:
+    if hasattr(variable, "options") or variable.vtype is bool:
+        return Kind.CHOICE
+    return Kind.WHOLE if variable.vtype is int else Kind.REAL
+
+
 def bounds_of(problem: Any) -> tuple[Any, Any]:
     """Return the bounds of the variables, as `as_numbers` gives them."""
     kind = variable_kind(problem)
@@ -85,6 +100,21 @@ def as_numbers(problem: Any, x: Any) -> Floats:
             for row in x
         ]
     return np.array(x, dtype=np.float64)
+
+
+def from_numbers(problem: Any, x: Floats) -> Any:
+    """Undo `as_numbers`."""
+    if (kind := variable_kind(problem)) != "mixed":
+        return x if kind == "real" else x.astype(problem.vtype)
+    variables = problem.vars.items()
+    rows = [
+        {
+            name: v.options[int(number)] if hasattr(v, "options") else v.vtype(number)
+            for (name, v), number in zip(variables, row, strict=True)
+        }
+        for row in x
+    ]
+    return np.array(rows, dtype=object)
 
 
 def reference_directions(objectives: int, most: int) -> Floats:

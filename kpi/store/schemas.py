@@ -40,6 +40,17 @@ SCHEMAS: dict[str, pa.Schema] = {
     "snapshots": _schema(
         survival=_TEXT, seed=_WHOLE, evaluations=_WHOLE, rows=_WHOLE, values=_VECTOR
     ),
+    # The variables and the results are JSON objects, since each problem has its own.
+    "evaluations": _schema(
+        survival=_TEXT,
+        seed=_WHOLE,
+        number=_WHOLE,
+        variables=_TEXT,
+        results=_TEXT,
+        feasible=pa.bool_(),
+        error=_TEXT,
+        seconds=_REAL,
+    ),
     "indicators": _schema(survival=_TEXT, seed=_WHOLE, indicator=_TEXT, value=_REAL),
     "histories": _schema(
         survival=_TEXT, seed=_WHOLE, evaluations=_WHOLE, indicator=_TEXT, value=_REAL

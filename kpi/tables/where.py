@@ -1,7 +1,9 @@
 """Parse and apply conditions such as "cost<5000". They are never run as code."""
 
+import math
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import chain
 from operator import eq, ge, gt, le, lt, ne
@@ -161,6 +163,30 @@ def conditions_on_numbers(texts: Sequence[str], names: Sequence[str]) -> list[Co
     if any(condition.unit for condition in conditions):
         raise InputError("An array's numbers have no unit. Give --where bare numbers.")
     return conditions
+
+
+def split_condition(
+    text: str, names: Collection[str]
+) -> tuple[str, Callable[[Any, Any], Any], float | str]:
+    """Parse a problem's constraint. Its name is among `names`, or is that of a result to come."""
+    form = 'Write a name, one of < <= > >= = != and a value, as in "stress<=200".'
+    try:
+        check_form(text)
+        name, comparison, given = _parts(text, names)
+    except InputError:
+        raise InputError(f"The constraint {quoted(text)} is not a condition. {form}") from None
+    name, compare = next(iter(matching(name, names)), name), _COMPARISONS[comparison]
+    if not given or (given == _unquoted(given) and _COMPARISON.search(given)):
+        raise InputError(f"The constraint {quoted(text)} is not one condition. {form}")
+    with suppress(ValueError):
+        if math.isfinite(number := float(given)):
+            return name, compare, number
+    if compare not in (eq, ne):
+        raise InputError(
+            f"The constraint {quoted(text)} has no plain number as its limit. Write one without a "
+            "unit or a comma. To compare two quantities, return their difference as a result."
+        )
+    return name, compare, _unquoted(given)
 
 
 def parse_condition(text: str, sheet: Sheet, added: Sequence[str]) -> Condition:

@@ -7,7 +7,7 @@ from typing import Any
 
 from kpi.errors import InputError, unknown_name
 from kpi.evolution.algorithm import Algorithm
-from kpi.evolution.algorithms import cd, chim, crowding, emu, knea, kpitu, prominent
+from kpi.evolution.algorithms import cd, chim, crowding, emu, knea, kpitu, prominent, surrogate
 from kpi.evolution.algorithms.own_function import FORM, OwnFunction
 from kpi.evolution.algorithms.own_survival import OwnSurvival
 from kpi.plugins import is_plugin, load_plugin
@@ -22,9 +22,10 @@ SURVIVALS = {
     "emu": emu.EMU,
     "chim": chim.CHIM,
 }
-ALGORITHMS = {
+ALGORITHMS: dict[str, Algorithm] = {
     **SURVIVALS,
     "knea": knea.KNEA,
+    "surrogate": surrogate.Surrogate(),
 }
 # Their homes in pymoo.algorithms.moo. pymoo is optional, so each is imported when it is named.
 PYMOO_ALGORITHMS = {

@@ -108,6 +108,7 @@ class CountedProblem:
         self._evaluator, problem = evaluator, evaluator.problem
         self.lower, self.upper = problem.lower.copy(), problem.upper.copy()
         self.objectives = problem.objectives
+        self.initial = None if problem.initial is None else problem.initial.copy()
         budget, slack = settings["evaluations"], _BOUND_SLACK * (problem.upper - problem.lower)
         self._least, self._most = problem.lower - slack, problem.upper + slack
         self._seen = _SeenRows(self.objectives)

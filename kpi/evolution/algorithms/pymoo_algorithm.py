@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import pymoo.core.evaluator
+import pymoo.core.population
 import pymoo.core.problem
 from pymoo.algorithms.moo import nsga3, unsga3
 from pymoo.core.mixed import (
@@ -24,15 +25,15 @@ from pymoo.operators.mutation.pm import PM
 from pymoo.operators.repair.rounding import RoundingRepair
 from pymoo.operators.sampling.rnd import BinaryRandomSampling, IntegerRandomSampling
 
-from kpi.arrays import Floats
+from kpi.arrays import Bools, Floats
 from kpi.errors import InputError, unknown_name
 from kpi.evolution.algorithm import Algorithm, Budget, Run, Settings, snapshot_marks
 from kpi.evolution.evaluator import FAILED, Evaluator, OverBudget, have_failed
 from kpi.evolution.parameters import checked
 from kpi.evolution.population import Population, best_rows, front_rows
 from kpi.evolution.variation import OPERATORS
-from kpi.problems.problem import NumericProblem
-from kpi.problems.pymoo_problems import as_numbers, reference_directions
+from kpi.problems.problem import NumericProblem, violation_of
+from kpi.problems.pymoo_problems import as_numbers, from_numbers, reference_directions
 
 # Our name for a parameter: pymoo's operator, and its attribute there.
 _ATTRIBUTES = {
@@ -57,9 +58,9 @@ class PymooProblem(pymoo.core.problem.Problem):
 
     def _evaluate(self, x: Any, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
         returned = self._problem.raw(np.array(x, dtype=np.float64))
-        out["F"], violation = self._problem.as_arrays(returned, len(x))
+        out["F"], constraints = self._problem.as_arrays(returned, len(x))
         if self._problem.constrained:
-            out["G"] = violation
+            out["G"] = violation_of(constraints)
 
     def _calc_pareto_front(self, n_points: int | None = None) -> Floats | None:
         return self._problem.front(n_points) if self._problem.front else None
@@ -151,8 +152,23 @@ class PymooAlgorithm(Algorithm):
         # pymoo counts the first population as a generation.
         budget, generations = settings["evaluations"], settings["generations"] + 1
         termination = ("n_eval", budget) if budget else ("n_gen", generations)
-        target = problem.source or PymooProblem(problem)
-        return algorithm.setup(target, termination=termination, seed=seed)
+        if problem.simulator:  # Known designs are free.
+            termination = "n_eval", budget + len(problem.simulator.known)
+        algorithm.setup(problem.source or PymooProblem(problem), termination=termination, seed=seed)
+        if problem.initial is not None:
+            start = algorithm.initialization
+            start.sampling = partial(_starting_from, problem, start.sampling)
+        return algorithm
+
+
+def _starting_from(
+    problem: NumericProblem, sampling: Any, target: Any, size: int, **more: Any
+) -> Any:
+    """Sample a first population, and put the initial designs in its first places."""
+    assert problem.initial is not None
+    x = from_numbers(problem.source, problem.initial) if problem.source else problem.initial
+    first = pymoo.core.population.Population.new(X=x)
+    return pymoo.core.population.Population.merge(first, sampling(target, size, **more)[len(x) :])
 
 
 def _with_seeded_ties(tournament: Any, pop: Any, pairs: Any, random_state: Any, **more: Any) -> Any:
@@ -285,16 +301,16 @@ class _EvaluatorHook(pymoo.core.evaluator.Evaluator):
         self._replaced = 0
 
     def _eval(self, problem: Any, pop: Any, values: list[str], **kwargs: Any) -> None:
-        evaluate = super()._eval
-        failed, unusable = np.ones((2, len(pop)), bool)
-        done = self.evaluator.attempt(
-            len(pop), lambda rows: evaluate(problem, pop[rows], values, **kwargs)
-        )
-        for rows, _ in done:
-            names = ["F"] + ["G"] * bool(problem.n_ieq_constr) + ["H"] * bool(problem.n_eq_constr)
-            numbers = np.column_stack([pop[rows].get(name) for name in names])
-            unusable[rows] = ~np.isfinite(numbers).all(axis=1)
-            failed[rows] = have_failed(numbers[:, : problem.n_obj], numbers[:, problem.n_obj :])
+        if self.evaluator.problem.source is None:
+            f, violation = self.evaluator(np.array(pop.get("X"), dtype=np.float64))
+            g = np.tile(violation[:, None], problem.n_ieq_constr)
+            pop.set(F=f, G=g, H=g[:, :0])
+            unusable = np.isinf(violation)
+        else:
+            # A worker cannot be sent the algorithm, which few problems look at.
+            unusable = self._evaluate(problem, pop, values, {} if self.evaluator.spread else kwargs)
+        for row in pop:
+            row.evaluated.update(values)
         if unusable.any():
             sizes = {"F": problem.n_obj, "G": problem.n_ieq_constr, "H": problem.n_eq_constr}
             for row in pop[unusable]:
@@ -303,10 +319,25 @@ class _EvaluatorHook(pymoo.core.evaluator.Evaluator):
                 # All different, because pymoo breaks ties in violation without the run's seed.
                 row.CV = np.array([FAILED * (2 + self._replaced)])
                 self._replaced += 1
-                row.evaluated.update(values)
             if not problem.has_constraints() and "algorithm" in kwargs:
                 kwargs["algorithm"].problem = _Constrained(problem)
+
+    def _evaluate(self, problem: Any, pop: Any, values: list[str], kwargs: Any) -> Bools:
+        """Set the values of one of pymoo's own problems, and return the rows that are not finite."""
+        failed, unusable = np.ones((2, len(pop)), bool)
+        for rows, out in self.evaluator.attempt(pop.get("X"), partial(_outputs, values, kwargs)):
+            pop[rows].set(**{name: value for name, value in out.items() if value is not None})
+            names = ["F"] + ["G"] * bool(problem.n_ieq_constr) + ["H"] * bool(problem.n_eq_constr)
+            numbers = np.column_stack([pop[rows].get(name) for name in names])
+            unusable[rows] = ~np.isfinite(numbers).all(axis=1)
+            failed[rows] = have_failed(numbers[:, : problem.n_obj], numbers[:, problem.n_obj :])
         self.evaluator.record(pop.get("X") if failed.any() else None, failed)
+        return np.asarray(unusable)
+
+
+def _outputs(values: list[str], kwargs: Any, problem: NumericProblem, x: Any) -> Any:
+    options = {"return_values_of": values, "return_as_dictionary": True}
+    return problem.source.evaluate(x, **options, **kwargs)
 
 
 class _Constrained:

@@ -22,7 +22,7 @@ from kpi.analysis.indicators import (
 )
 from kpi.arrays import Floats
 from kpi.errors import InputError, unknown_name
-from kpi.evolution.algorithm import Algorithm, Budget
+from kpi.evolution.algorithm import Algorithm, Budget, run_settings
 from kpi.evolution.algorithms.catalogue import get_algorithm
 from kpi.evolution.population import Population
 from kpi.methods.catalogue import METHODS, applies, get_method
@@ -346,7 +346,7 @@ class _Planner:
             else:
                 algorithm = self._algorithm(entry)
                 with _naming(entry, instance):
-                    settings = dict(algorithm.settings(problem, budget, entry.parameters))
+                    settings = dict(run_settings(algorithm, problem, budget, entry.parameters))
                     check_history(stage.history or 0, settings, problem.objectives)
                 version = algorithm.version
             unit = EvolutionUnit(

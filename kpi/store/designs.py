@@ -1,0 +1,66 @@
+"""A table of evaluations as its users see it: with a column for each variable and each result."""
+
+import json
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from typing import Any
+
+import pyarrow as pa
+
+# By "variables", "minimize", "maximize" and "constraints", a problem's names and conditions.
+Roles = Mapping[str, Sequence[str]]
+
+# In a table's metadata: its roles, and under "own" the name of each column that kpi has added.
+_METADATA = b"kpi.problem"
+_AFTER = ("feasible", "error", "seconds")
+ADDED_COLUMNS = ("algorithm", "seed", "number", *_AFTER)
+
+
+def designs_table(rows: pa.Table, roles: Roles, before: Sequence[str] = ("number",)) -> pa.Table:
+    """Unfold rows of the table `evaluations`. `before` names its columns that come first.
+
+    A user's name wins over ours, so an objective called "error" moves ours to "evaluation_error".
+    """
+    columns = _unfolded(rows["variables"], roles["variables"])
+    objectives = [name for name in (*roles["minimize"], *roles["maximize"]) if name not in columns]
+    columns |= _unfolded(rows["results"], objectives, are_numbers=True)
+    own = {}
+    for stored in (*before, *_AFTER):
+        name = "algorithm" if stored == "survival" else stored
+        while name in columns:
+            name = f"evaluation_{name}"
+        own[stored] = name
+    first, last = ({own[name]: rows[name] for name in names} for names in (before, _AFTER))
+    return pa.table(first | columns | last, metadata={_METADATA: json.dumps({**roles, "own": own})})
+
+
+def roles_of(schema: pa.Schema) -> dict[str, Any] | None:
+    """Return the roles in a table that `designs_table` made, or None for any other."""
+    found = (schema.metadata or {}).get(_METADATA)
+    return json.loads(found) if found else None
+
+
+def _unfolded(
+    objects: pa.ChunkedArray, first: Sequence[str], are_numbers: bool = False
+) -> dict[str, pa.Array]:
+    """Return a column for each name in these JSON objects, starting with `first`.
+
+    With `are_numbers` those hold floats, and null for whatever else a failed design gave.
+    """
+    rows = [json.loads(text) for text in objects.to_pylist()]
+    columns = {}
+    for name in dict.fromkeys([*first, *(name for row in rows for name in row)]):
+        cells = [row.get(name) for row in rows]
+        if are_numbers and name in first:
+            numbers = [float(cell) if isinstance(cell, int | float) else None for cell in cells]
+            columns[name] = pa.array(numbers, pa.float64())
+        else:
+            columns[name] = _column(cells)
+    return columns
+
+
+def _column(cells: list[Any]) -> pa.Array:
+    if len({isinstance(cell, bool) for cell in cells if cell is not None}) < 2:
+        with suppress(pa.ArrowException, OverflowError):
+            return pa.array(cells)
+    return pa.array([None if cell is None else str(cell) for cell in cells], pa.string())
