@@ -1,10 +1,22 @@
 """A model of a problem's objectives and constraints, fitted to the designs evaluated so far."""
 
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from kpi.arrays import Floats
-from kpi.problems.problem import NumericProblem
+from kpi.evolution.population import best_first
+from kpi.problems.problem import NumericProblem, violation_of
 from kpi.problems.variables import Kind
+
+# From passing through every design, to following only the trend of noisy ones.
+_SMOOTHINGS = (1e-9, 1e-3, 1e-1)
+_LEAST_HELD_BACK = 8
+_lock = threading.Lock()
 
 
 def features(problem: NumericProblem, x: Floats) -> Floats:
@@ -50,6 +62,53 @@ class ResponseModel:
 
     def _projected(self, places: Floats) -> Floats:
         return np.asarray((places - self._centre) @ self._basis)
+
+
+def fit_model(
+    places: Floats, f: Floats, constraints: Floats, newest: int
+) -> tuple[ResponseModel, float]:
+    """Return a model of the objectives and constraints, and how far it can be trusted.
+
+    The last `newest` rows are first held back. They choose the smoothing, and the trust is the
+    worst rank correlation on them, of any objective or of the objectives' sum.
+    """
+    y, m = np.hstack([f, constraints]), f.shape[1]
+    best = f[best_first(f, violation_of(constraints))[: len(f) // 4]]
+    origin = np.concatenate([best.min(axis=0), np.zeros(constraints.shape[1])])
+    distances = np.abs(y - origin)
+    scale = np.median(distances, axis=0)
+    scale = np.where(scale > 0, scale, distances.max(axis=0) + 1e-300)
+
+    seen = len(y) - min(max(newest, _LEAST_HELD_BACK), len(y) // 3)
+    trials = (ResponseModel(places[:seen], y[:seen], origin, scale, one) for one in _SMOOTHINGS)
+    truth, *guesses = (
+        np.arcsinh((values - origin) / scale)
+        for values in (y[seen:], *(trial(places[seen:]) for trial in trials))
+    )
+    chosen = int(np.argmin([np.abs(guess - truth).mean() for guess in guesses]))
+    columns = ([*one[:, :m].T, one[:, :m].sum(axis=1)] for one in (truth, guesses[chosen]))
+    trust = min(map(_rank_correlation, *columns))
+    return ResponseModel(places, y, origin, scale, _SMOOTHINGS[chosen]), trust
+
+
+def _rank_correlation(truth: Floats, guess: Floats) -> float:
+    """Spearman's, where a tie in the truth may be guessed in either order."""
+    guessed = guess.argsort(kind="stable").argsort()
+    return float(np.corrcoef(np.lexsort([guessed, truth]).argsort(), guessed)[0, 1])
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Linear algebra rounds by its number of threads, and that must not change a run."""
+    with _lock, _libraries().limit(limits=1, user_api="blas"):
+        yield
+
+
+@cache
+def _libraries() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  SciPy has a BLAS of its own, which must be loaded by now.
+
+    return ThreadpoolController()
 
 
 def nearest(places: Floats, others: Floats) -> Floats:

@@ -107,6 +107,6 @@ def _checked(cell: Any, name: str, variable: Variable, place: str, row: Mapping[
         )
     except ValueError as expected:
         raise InputError(
-            f'{place}: "{name}" is {cell!r:.60}, which is out of its bounds. It must be {expected}. '
-            "Correct that design, or leave it out."
+            f'{place}: "{name}" is {cell!r:.60}, which is out of its bounds. It must be '
+            f"{expected}. Correct that design, or leave it out."
         ) from None

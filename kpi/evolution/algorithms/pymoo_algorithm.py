@@ -323,7 +323,7 @@ class _EvaluatorHook(pymoo.core.evaluator.Evaluator):
                 kwargs["algorithm"].problem = _Constrained(problem)
 
     def _evaluate(self, problem: Any, pop: Any, values: list[str], kwargs: Any) -> Bools:
-        """Set the values of one of pymoo's own problems, and return the rows that are not finite."""
+        """Set the values of a pymoo problem, and return the rows that are not finite."""
         failed, unusable = np.ones((2, len(pop)), bool)
         for rows, out in self.evaluator.attempt(pop.get("X"), partial(_outputs, values, kwargs)):
             pop[rows].set(**{name: value for name, value in out.items() if value is not None})

@@ -4,18 +4,13 @@ Each batch is chosen from the seed and the evaluations before it, and from nothi
 can go on from a stored table without choosing that table's batches again.
 """
 
-import os
-import threading
 import time
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import replace
-from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from moocore import is_nondominated
-from threadpoolctl import ThreadpoolController
 
 from kpi.arrays import Bools, Floats, Ints
 from kpi.errors import unknown_name
@@ -26,20 +21,30 @@ from kpi.evolution.engine import EvolutionaryRun
 from kpi.evolution.evaluator import FAILED, Evaluator, have_failed
 from kpi.evolution.new_designs import at_shares, take_new
 from kpi.evolution.population import Population, best_first, best_rows, front_rows
-from kpi.evolution.response_model import ResponseModel, features, nearest
+from kpi.evolution.response_model import (
+    ResponseModel,
+    features,
+    fit_model,
+    nearest,
+    one_blas_thread,
+)
 from kpi.problems.problem import NumericProblem, violation_of
 
-T = lambda n, d: float(os.environ.get(n, d))
-
 _FIRST_DESIGNS = 40
-# The model is fitted to so many of the best designs, and of the newest.
-_BEST_FITTED, _NEWEST_FITTED = 200, 100
-_MODEL_POPULATION, _MODEL_GENERATIONS = int(T("POP", 60)), int(T("GEN", 40))
-_LEAST_FITTED = 12
-_SMOOTHINGS = (1e-9, 1e-3, 1e-1)
+# The model is fitted to so many of the best designs, and of the newest. It needs a few.
+_BEST_FITTED, _NEWEST_FITTED, _LEAST_FITTED = 200, 100, 12
+_MODEL_POPULATION, _MODEL_GENERATIONS = 60, 40
+# Between these rank correlations, the model's share of a batch grows between these shares.
+_TRUST, _SHARES = (0.5, 0.9), (0.1, 0.75)
+# With so few evaluations, it pays to breed from fewer parents than there are children.
+_CHILDREN_A_PARENT = 3
+# A design this near to a known one, as a share of the variables' ranges, would tell nothing new.
+_LEAST_GAP = 1e-4
 
 
 class Evaluated(NamedTuple):
+    """Designs with their values, in the order of their evaluation."""
+
     x: Floats
     f: Floats
     constraints: Floats
@@ -144,7 +149,7 @@ class _SurrogateRun(Run):
         if count < self._first:
             return _spread_designs(problem, self._first - count, rng, self._known)
         size = self._batch - (count - self._first) % self._batch
-        with _one_thread():
+        with one_blas_thread():
             return choose_batch(problem, self._done, size, rng, self._known)
 
 
@@ -169,14 +174,15 @@ def choose_batch(
     sample = done.at(np.union1d(best, np.arange(len(done.x))[-_NEWEST_FITTED:]))
     found = done.x[:0]
     if sample.is_finite.sum() >= _LEAST_FITTED:
-        model, trust = fit_model(problem, sample.at(sample.is_finite), size)
-        share = np.interp(trust, [T("LO", 0.4), T("HI", 0.8)], [T("MIN", 0.1), T("MAX", 0.9)])
-        if os.environ.get("V"):
-            print(round(trust, 2), end=" ")
+        x, f, constraints = sample.at(sample.is_finite)
+        model, trust = fit_model(features(problem, x), f, constraints, size)
+        share = np.interp(trust, _TRUST, _SHARES)
         count = int(np.ceil(share * size))
         found = take_new(problem, _search(problem, model, sample, count, rng), count, known)
-    parents = _started(problem, done.at(best), size, rng, set(known))
-    return np.vstack([found, take_new(problem, parents.ask(), size - len(found), known)])
+    fitting = done.at(best)
+    parents = fitting.at(np.resize(_best(fitting, max(size // _CHILDREN_A_PARENT, 2)), size))
+    children = _started(problem, parents, size, rng, set(known)).ask()
+    return np.vstack([found, take_new(problem, children, size - len(found), known)])
 
 
 def _best(done: Evaluated, count: int) -> Ints:
@@ -187,11 +193,8 @@ def _best(done: Evaluated, count: int) -> Ints:
         return best_first(done.f, done.violation)[:count]
     # Thinning takes the square of the rows, so a very large front gives its lowest and a sample.
     z = (done.f[front] - done.f[front].min(axis=0)) / np.ptp(done.f[front], axis=0).clip(1e-300)
-    lowest, sample = (
-        z.sum(axis=1).argsort()[:count],
-        np.arange(0, len(z), len(z) // (2 * count) + 1),
-    )
-    front = front[np.unique([*lowest, *sample, *z.argmin(axis=0)])]
+    lowest, step = z.sum(axis=1).argsort()[:count], len(z) // (2 * count) + 1
+    front = front[np.unique([*lowest, *range(0, len(z), step), *z.argmin(axis=0)])]
     return front[prominent_cut(done.f[front], count)]
 
 
@@ -203,7 +206,7 @@ def _started(
     known: set[bytes] | None = None,
 ) -> EvolutionaryRun:
     """Return a run of `prominent` whose parents are selected from these rows."""
-    settings = {"population": max(min(size, len(rows.x)), 2), "generations": _MODEL_GENERATIONS}
+    settings = {"population": size, "generations": _MODEL_GENERATIONS}
     run = EvolutionaryRun(
         PROMINENT, replace(problem, initial=rows.x), settings, int(rng.integers(2**63)), known
     )
@@ -229,67 +232,13 @@ def _search(
             more += nearest(at, places[~sample.is_finite]) < nearest(at, places[sample.is_finite])
         return Evaluated(x, y[:, :m], np.column_stack([y[:, m:], more]))
 
-    scattered = at_shares(problem, rng.random((_MODEL_POPULATION, len(problem.lower))))
-    run = _started(problem, predicted(np.vstack([sample.x, scattered])), _MODEL_POPULATION, rng)
+    size = max(_MODEL_POPULATION, 2 * count)
+    scattered = at_shares(problem, rng.random((size, len(problem.lower))))
+    run = _started(problem, predicted(np.vstack([sample.x, scattered])), size, rng)
     while run.progress < 1:
         children = predicted(run.ask())
         run.tell(children.f, children.violation)
     final = run.result()
-    is_new = nearest(features(problem, final.x), places) > T("GAP", 1e-4)
+    is_new = nearest(features(problem, final.x), places) > _LEAST_GAP
     x, f = problem.rounded(final.x[is_new]), final.f[is_new]
     return np.vstack([x[prominent_cut(f, count)], x]) if len(x) > count else x
-
-
-def fit_model(
-    problem: NumericProblem, sample: Evaluated, newest: int
-) -> tuple[ResponseModel, float]:
-    """Return a model, and how well one like it ranked the `newest` rows without having seen them."""
-    from scipy.stats import rankdata
-
-    places, y, m = (
-        features(problem, sample.x),
-        np.hstack([sample.f, sample.constraints]),
-        problem.objectives,
-    )
-    best = sample.f[best_first(sample.f, sample.violation)[: max(len(y) // 4, 4)]]
-    origin = np.concatenate([best.min(axis=0), np.zeros(y.shape[1] - m)])
-    scale = np.median(np.abs(y - origin), axis=0) * T("SC", 1)
-    scale = np.where(scale > 0, scale, np.abs(y - origin).max(axis=0) + 1e-300)
-    seen = len(y) - min(newest, len(y) // 3)
-
-    def damped(v):
-        return np.arcsinh((v - origin) / scale)
-
-    guesses = [
-        damped(ResponseModel(places[:seen], y[:seen], origin, scale, smoothing)(places[seen:]))
-        for smoothing in _SMOOTHINGS
-    ]
-    truth = damped(y[seen:])
-    chosen = int(np.argmin([np.abs(guess - truth).mean() for guess in guesses]))
-
-    def corr(a, b):
-        a, b = rankdata(a), rankdata(b)
-        return 1.0 if np.ptp(a) == 0 or np.ptp(b) == 0 else np.corrcoef(a, b)[0, 1]
-
-    guess = guesses[chosen]
-    each = [corr(guess[:, i], truth[:, i]) for i in range(m)]
-    total = corr(guess[:, :m].sum(axis=1), truth[:, :m].sum(axis=1))
-    trust = [min(each), total, min(*each, total)][int(T("TR", 0))]
-    return ResponseModel(places, y, origin, scale, _SMOOTHINGS[chosen]), trust
-
-
-@contextmanager
-def _one_thread() -> Iterator[None]:
-    """Linear algebra rounds by its number of threads, and that must not change a run."""
-    with _lock, _libraries().limit(limits=1, user_api="blas"):
-        yield
-
-
-_lock = threading.Lock()
-
-
-@cache
-def _libraries() -> ThreadpoolController:
-    import scipy.linalg  # noqa: F401  SciPy has a copy of its own, which must be loaded by now.
-
-    return ThreadpoolController()
