@@ -29,7 +29,7 @@ _MOST_REPEATS = 2_000
 # A result that so many designs lack, and none has, does not exist.
 _MOST_LACKING = 4
 # If so many designs fail and none succeeds, the function itself is at fault.
-MOST_FIRST_FAILURES = 40
+_MOST_FIRST_FAILURES = 40
 
 _log = logging.getLogger(__name__)
 
@@ -141,21 +141,29 @@ class DesignEvaluator(Evaluator):
                     raise self.simulator.unknown_result(name, sorted(self._results_seen))
 
     def _raise_if_over(self) -> None:
-        if len(self.table) >= MOST_FIRST_FAILURES and have_all_failed(self.table):
+        if is_hopeless(self.table, self._settings["evaluations"]):
             raise self._all_failed()
         if self.count == self.budget or self._repeats > _MOST_REPEATS:
             raise OverBudget("The run has spent its evaluations, or finds no new design.")
 
     def _all_failed(self) -> AllFailed:
-        first = self.table[min(self.table)]
+        failed = [one for _, one in sorted(self.table.items()) if one.error is not None]
+        first = failed[0]
         return AllFailed(
-            f'All {len(self.table):,} designs of "{self.problem.name}" failed. The first, '
+            f'All {len(failed):,} designs of "{self.problem.name}" failed. The first, '
             f"{first.design}, with:\n{first.error}"
         )
 
 
-def have_all_failed(table: Mapping[int, Evaluation]) -> bool:
-    return all(evaluation.error is not None for evaluation in table.values())
+def is_hopeless(table: Mapping[int, Evaluation], budget: int) -> bool:
+    """Whether many designs were evaluated, and all have failed."""
+    paid = (evaluation for evaluation in table.values() if evaluation.seconds is not None)
+    failures = 0
+    for evaluation in paid:
+        if evaluation.error is None:
+            return False
+        failures += 1
+    return failures >= min(_MOST_FIRST_FAILURES, budget)
 
 
 def as_rows(simulator: Simulator, table: Mapping[int, Evaluation], **labels: Any) -> pa.Table:

@@ -25,12 +25,14 @@ _IDLE_SECONDS = 3
 
 
 def spread_over(executor: Executor | None, problem: NumericProblem) -> Spread | None:
+    if executor is None:
+        return None
+
     def each(evaluate: Callable[..., Any], batches: list[Any]) -> list[Any]:
-        assert executor is not None
         return list(executor.map(partial(_attempt, evaluate, parcel), batches))
 
     parcel = _Parcel(problem)
-    return executor and Spread(each, MOST_POPULATION)
+    return Spread(each, MOST_POPULATION)
 
 
 @contextmanager

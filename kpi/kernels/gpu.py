@@ -53,3 +53,10 @@ def gpu_name() -> str | None:
         return str(cupy.cuda.runtime.getDeviceProperties(cupy.cuda.Device().id)["name"].decode())
     except (ImportError, RuntimeError):
         return None
+
+
+def gpu_place() -> str:
+    """The current GPU's unique name, which tells the slices of one card apart too."""
+    import cupy
+
+    return repr(cupy.cuda.runtime.getDeviceProperties(cupy.cuda.Device().id)["uuid"])

@@ -29,6 +29,10 @@ FOLDER_PREFIX = "kpi-design-"
 _LONGEST_ERROR = 2_000
 
 
+class UnknownResult(InputError):
+    """An objective or a constraint names a result that the function does not return."""
+
+
 class Evaluation(NamedTuple):
     design: Cells
     results: Cells
@@ -147,10 +151,10 @@ class Simulator:
                 return f'The result "{name}" is {cell!r:.80}, which is not a finite number.'
         return None
 
-    def unknown_result(self, name: str, results: Iterable[str]) -> InputError:
+    def unknown_result(self, name: str, results: Iterable[str]) -> UnknownResult:
         role = "An objective" if name in self.objectives else "A constraint"
         unknown = unknown_name("result or variable", name, [*results, *self.variables])
-        return InputError(f"{role} has a name that the function does not return. {unknown}")
+        return UnknownResult(f"{role} has a name that the function does not return. {unknown}")
 
     def call(self, design: Cells, folder: Path | None) -> Evaluation:
         """Call the function in this process."""

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from distributed import Client, Status, Worker, WorkerPlugin
 
 from kpi.errors import InputError
-from kpi.kernels.gpu import gpu_name, why_no_gpu
+from kpi.kernels.gpu import gpu_name, gpu_place, why_no_gpu
 from kpi.wording import counted
 
 # The Dask resources of a task that must run on a GPU. `has_gpus` gives them to the workers.
@@ -24,6 +24,8 @@ class WorkerHardware:
     gpu: str | None
     # Why a GPU that this worker was given does not work.
     gpu_fault: str | None
+    # Tells its GPU from the host's others.
+    gpu_place: str | None = None
 
 
 def workers_of(client: Client) -> list[WorkerHardware]:
@@ -51,6 +53,22 @@ def require_gpus(client: Client) -> None:
         raise InputError(f"No worker can use a GPU. {next(iter(reasons), 'There is no worker.')}")
 
 
+def require_own_gpus(client: Client, problem: str) -> None:
+    """Refuse a cluster that cannot give each evaluation of the problem a GPU to itself."""
+    need = f'"{problem}" has gpus=1'
+    try:
+        require_gpus(client)
+    except InputError as error:
+        raise InputError(f"{need}, so it needs a GPU worker. {error}") from None
+    places = Counter((w.host, w.gpu_place) for w in workers_of(client) if w.gpu_place)
+    for (host, _), count in places.items():
+        if count > 1:
+            raise InputError(
+                f"{need}, and {count} workers on {host} share one GPU. Start them with `dask cuda "
+                "worker`, or give each its own CUDA_VISIBLE_DEVICES."
+            )
+
+
 def describe(workers: list[WorkerHardware]) -> str:
     """Return, for example, "6 workers on 1 host, 2 with a GPU (NVIDIA H100)"."""
     hosts = {worker.host for worker in workers}
@@ -59,18 +77,18 @@ def describe(workers: list[WorkerHardware]) -> str:
     return ", ".join(words + [f"{count} with a GPU ({name})" for name, count in gpus.items()])
 
 
-def idle_gpus(workers: list[WorkerHardware], has_large_fronts: bool) -> str | None:
+def idle_gpus(workers: list[WorkerHardware], have_work: bool) -> str | None:
     """Return a warning for the start of a study, if the cluster has GPUs that will get no work."""
     if faulty := [worker for worker in workers if worker.gpu_fault]:
         return (
             f"{counted(len(faulty), 'GPU')} will stay idle, as on {faulty[0].host}: "
             f"{faulty[0].gpu_fault}"
         )
-    if not has_large_fronts and (gpus := sum(bool(worker.gpu) for worker in workers)):
+    if not have_work and (gpus := sum(bool(worker.gpu) for worker in workers)):
         return (
             f"This study leaves the cluster's {counted(gpus, 'GPU')} idle. GPUs generate and "
-            "search benchmark fronts of over a million points, as in the preset scale. All else, "
-            "evolution included, runs on CPU cores."
+            "search benchmark fronts of over a million points, as in the preset scale, and "
+            "evaluate a kpi.Problem that has gpus=1. All else runs on CPU cores."
         )
     return None
 
@@ -96,4 +114,6 @@ async def _hardware(dask_worker: Worker) -> WorkerHardware:
     given = os.environ.get("CUDA_VISIBLE_DEVICES", os.environ.get("NVIDIA_VISIBLE_DEVICES", ""))
     expected = name or given not in ("", "-1", "none", "void", "NoDevFiles")
     gpu, fault = None if fault else name, fault if expected else None
-    return WorkerHardware(dask_worker.address, socket.gethostname(), gpu, fault)
+    return WorkerHardware(
+        dask_worker.address, socket.gethostname(), gpu, fault, gpu and gpu_place()
+    )

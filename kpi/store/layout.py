@@ -13,6 +13,9 @@ MANIFEST = "manifest.json"
 PART_NAME = re.compile(rf"({KEY})\.(\d+)-(\d+)\.parquet")
 DERIVED = "derived.parquet"
 COLUMNS = "columns.parquet"
+# This table has a file for each stretch of one seed's evaluations.
+EVALUATIONS = "evaluations"
+SEGMENT_NAME = re.compile(rf"({KEY})\.(\d+)\.(\d+)\.parquet")
 # Parts that the current spec does not ask for wait here, in the same layout as the tables.
 ASIDE = "_aside/"
 CHECKPOINTS = "_checkpoints"
@@ -30,6 +33,7 @@ _STORE_FILE = re.compile(
             *map(re.escape, (MANIFEST, OUTPUTS, OWNER, CURRENT_REPORT)),
             f"{_TABLE}/(?:{re.escape(COLUMNS)}|{re.escape(DERIVED)})",
             f"(?:{ASIDE})?{_TABLE}/{PART_NAME.pattern}",
+            f"(?:{ASIDE})?{EVALUATIONS}/{SEGMENT_NAME.pattern}",
             f"{TEMPORARY}/{DRAFT_NAME}",
             f"{LEASES}/{CLAIM_NAME}",
             rf"{CHECKPOINTS}/{KEY}\.\d+",

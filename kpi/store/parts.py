@@ -12,6 +12,7 @@ from kpi.store.folder import Folder
 from kpi.store.layout import COLUMNS, DERIVED, PART_NAME
 from kpi.store.migration import migrate_rows
 from kpi.store.schemas import JUDGED_TABLES, SCHEMAS, UNIT_TABLES
+from kpi.store.segments import list_segments
 from kpi.store.units import Unit
 
 
@@ -76,6 +77,7 @@ def find_strays(folder: Folder, units: Sequence[Unit]) -> Iterator[str]:
     """Yield the files in the tables that no study wrote, and that a Parquet reader would count."""
     whole, broken = list_parts(folder, units)
     expected = {path for part in whole for path in part.paths}
+    expected.update(segment.path for segment in list_segments(folder))
     # A kill leaves some files of a part, but only of seeds that no other part has.
     most_seeds = sorted(units, key=lambda unit: unit.seeds)
     lacking = {key: set(seeds) for key, seeds in missing_seeds(most_seeds, whole).items()}

@@ -1,7 +1,7 @@
 """Reading a store, finished or not."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from typing import Any
@@ -10,11 +10,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from kpi.errors import InputError, unknown_name
+from kpi.store.designs import Roles, designs_table
 from kpi.store.folder import Folder, StoreError
-from kpi.store.layout import DERIVED, MANIFEST
+from kpi.store.layout import DERIVED, EVALUATIONS, MANIFEST
 from kpi.store.manifest import Manifest, read_manifest
 from kpi.store.parts import Part, by_key, list_parts, missing_seeds, parse_part_name, read_file
 from kpi.store.schemas import JUDGED_TABLES, SCHEMAS
+from kpi.store.segments import Segment, by_run, list_segments
 from kpi.store.units import Entry, EvolutionUnit, SomeUnit, Unit
 
 
@@ -77,6 +79,28 @@ class Store:
     def read_part(self, part: Part, table: str, columns: Sequence[str] | None = None) -> pa.Table:
         return read_file(self.folder, f"{table}/{part.file_name}", columns)
 
+    def read_evaluations(self, unit: EvolutionUnit, seed: int) -> pa.Table:
+        paths = (segment.path for segment in self._segments_of(unit, [seed]))
+        pieces = [read_file(self.folder, path) for path in paths]
+        return pa.concat_tables(pieces or [SCHEMAS[EVALUATIONS].empty_table()])
+
+    @property
+    def roles(self) -> dict[str, Roles]:
+        """By the label of each instance that is a `kpi.Problem`, its columns' roles."""
+        return {unit.instance: unit.roles for unit in self.units_of(EvolutionUnit) if unit.roles}
+
+    def designs(self, instance: str) -> pa.Table:
+        """Return all evaluations of a `kpi.Problem` so far, with a column for each name."""
+        if instance not in self.roles:
+            if not self.roles:
+                raise InputError(
+                    f"The study in {self} has no `kpi.Problem`, so it keeps no table of designs. "
+                    'Read its table "populations".'
+                )
+            raise unknown_name("`kpi.Problem`", instance, self.roles)
+        rows = self.read(EVALUATIONS, instance=instance)
+        return designs_table(rows, self.roles[instance], ("survival", "seed", "number"))
+
     def missing(self) -> list[str]:
         """Return the work that the spec asks for and the store does not hold, in words."""
         seeds = missing_seeds(self.units, self.parts())
@@ -94,9 +118,25 @@ class Store:
     def _parts(self) -> dict[str, list[Part]]:
         return by_key(list_parts(self.folder, self.units)[0])
 
+    @cached_property
+    def _segments(self) -> dict[tuple[str, int], set[Segment]]:
+        return by_run(list_segments(self.folder))
+
+    def _segments_of(self, unit: Unit, seeds: Iterable[int]) -> list[Segment]:
+        if not (isinstance(unit, EvolutionUnit) and unit.roles):
+            return []
+        runs = (self._segments.get((unit.evaluations_key, seed), ()) for seed in seeds)
+        return [segment for run in runs for segment in sorted(run)]
+
     def _pieces(
         self, units: list[Unit], table: str, columns: Sequence[str] | None
     ) -> list[pa.Table]:
+        if table == EVALUATIONS:
+            segments = (one for unit in units for one in self._segments_of(unit, unit.all_seeds))
+            with ThreadPoolExecutor() as pool:
+                return list(
+                    pool.map(lambda one: read_file(self.folder, one.path, columns), segments)
+                )
         if table in JUDGED_TABLES:
             named = filter(None, map(parse_part_name, self.folder.names(table)))
             files = by_key(Part(key, seeds, (table,)) for key, seeds in named)

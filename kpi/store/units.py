@@ -4,7 +4,7 @@ import hashlib
 import json
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import groupby
@@ -12,6 +12,7 @@ from typing import Any, ClassVar, TypeVar
 
 KEY = r"[\w-]+\.[0-9a-f]{20}"
 _LONGEST_KEY_PREFIX = 100
+_BUDGET_SETTINGS = ("evaluations", "generations", "history")
 
 
 @dataclass(frozen=True)
@@ -179,6 +180,18 @@ class EvolutionUnit(Unit):
     @property
     def parameters(self) -> Mapping[str, Any]:
         return dict(self.algorithm_settings.get("parameters", {}))
+
+    @property
+    def roles(self) -> Mapping[str, Sequence[str]]:
+        """The names of a `kpi.Problem`'s variables and objectives. Other problems have none."""
+        return dict(self.algorithm_settings.get("roles", {}))
+
+    @cached_property
+    def evaluations_key(self) -> str:
+        """Names a `kpi.Problem`'s evaluations. It leaves out the budget, which may grow."""
+        settings = {n: v for n, v in self.settings.items() if n not in _BUDGET_SETTINGS}
+        digest = json_digest(["evaluations", self.problem, self.algorithm, settings])
+        return f"{super()._key_prefix()}.{digest}"
 
     @property
     def tables(self) -> tuple[str, ...]:

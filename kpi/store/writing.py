@@ -29,7 +29,8 @@ from kpi.store.migration import files_to_migrate
 from kpi.store.parts import Part, by_key, encode, find_strays, list_parts, missing_seeds, read_file
 from kpi.store.reading import Store
 from kpi.store.schemas import SCHEMAS, Tables
-from kpi.store.units import Unit, consecutive_ranges
+from kpi.store.segments import Segment, by_run, list_segments
+from kpi.store.units import EvolutionUnit, Unit, consecutive_ranges
 from kpi.wording import quote_all
 
 Labels = dict[str, str]
@@ -120,6 +121,25 @@ class Writer(Store):
                 self._parts[part.key].append(part)
                 missing.difference_update(span)
 
+    def put_evaluations(self, segments: Mapping[Segment, pa.Table]) -> None:
+        self._lease.check()
+        self.folder.write({segment.path: encode(rows) for segment, rows in segments.items()})
+        for segment in segments:
+            self._segments[segment.key, segment.seed].add(segment)
+
+    def drop_evaluations(self, unit: EvolutionUnit, seed: int) -> None:
+        for segment in sorted(self._segments.pop((unit.evaluations_key, seed), ()), reverse=True):
+            self.remove(segment.path)
+
+    def retire_evaluations(self, unit: EvolutionUnit, key: str) -> None:
+        """As `retire`, for the unit's evaluations."""
+        self._lease.check()
+        for under in ("", ASIDE):
+            for segment in list_segments(self.folder, under):
+                if segment.key == unit.evaluations_key:
+                    self._move(under + segment.path, ASIDE + replace(segment, key=key).path)
+        self._segments = by_run(list_segments(self.folder))
+
     def put(self, path: str, content: bytes | pa.Buffer) -> None:
         """Write a file other than a part. The derived rows are deleted, as they follow from it."""
         self._lease.check()
@@ -153,6 +173,11 @@ class Writer(Store):
     def restore(self, units: Mapping[str, Unit], notify: Notify) -> None:
         """Undo `retire`. `units` has each unit by the key under which it was retired."""
         self._lease.check()
+        for segment in list_segments(self.folder, ASIDE):
+            if isinstance(unit := units.get(segment.key), EvolutionUnit):
+                place = replace(segment, key=unit.evaluations_key)
+                self._move(ASIDE + segment.path, ASIDE + place.path)
+        self._arrange_evaluations(notify)
         for part in list_parts(self.folder, [], ASIDE)[0]:
             if part.key in units:
                 self._set_aside(part, ASIDE, units[part.key].key)
@@ -167,6 +192,7 @@ class Writer(Store):
         previous = read_manifest(folder)
         self._lay_out()
         self._set_strays_aside(self.units + (previous.units if previous else []), notify)
+        self._arrange_evaluations(notify)
         labels = self._check_parts("", notify)
         parts = [p for p in labels if p.key in units and p.seeds[-1] <= units[p.key].seeds]
         unwanted = labels.keys() - set(parts)
@@ -216,6 +242,33 @@ class Writer(Store):
             more = len(strays) - _MOST_STRAYS_NAMED
             named = ", ".join(strays[:_MOST_STRAYS_NAMED]) + f" and {more:,} more" * (more > 0)
             notify(f"No study wrote {named}. Such strays are now in {self}/{ASIDE}strays.")
+
+    def _arrange_evaluations(self, notify: Notify) -> None:
+        """Make the table `evaluations` hold those of this manifest's runs, under its labels."""
+        units = {u.evaluations_key: u for u in self.units_of(EvolutionUnit) if u.roles}
+        for under, other in (("", ASIDE), (ASIDE, "")):
+            for segment in list_segments(self.folder, under):
+                is_wanted = segment.key in units and segment.seed <= units[segment.key].seeds
+                if is_wanted == (under == ASIDE):
+                    self._move(under + segment.path, other + segment.path)
+        for segment in list_segments(self.folder):
+            unit, labels = units[segment.key], self._labels_in(segment.path)
+            if labels is None:
+                notify(f"{self}/{segment.path} is damaged. What it held will be computed again.")
+                for under in ("", ASIDE):
+                    for part in by_key(list_parts(self.folder, [unit], under)[0])[unit.key]:
+                        if segment.seed in part.seeds:
+                            self._delete(part, under)
+                self.remove(segment.path)
+            elif not labels.items() <= unit.labels.items():
+                rows = read_file(self.folder, segment.path)
+                self._replace(segment.path, _with_labels(rows, unit))
+        self._segments = by_run(list_segments(self.folder))
+
+    def _move(self, path: str, place: str) -> None:
+        self.folder.make(place.rpartition("/")[0])
+        self.folder.copy(path, place)
+        self.folder.delete(path)
 
     def _check_parts(self, under: str, notify: Notify) -> dict[Part, list[Labels]]:
         """Return the labels in each file of the whole, readable parts, and delete the others."""

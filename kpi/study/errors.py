@@ -22,6 +22,14 @@ class ProcessFailed(RunError):
     """The process of a user's code crashed, or took too much memory."""
 
 
+class ProcessTimedOut(ProcessFailed):
+    """A user's code ran past the time limit that its job had set."""
+
+    def __init__(self, seconds: float) -> None:
+        super().__init__(f"it was stopped after {seconds:g} s")
+        self.seconds = seconds
+
+
 class RunTimedOut(RunError):
     """A run took longer than the spec allows. Trying it again would take as long."""
 

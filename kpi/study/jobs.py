@@ -17,6 +17,7 @@ from kpi.arrays import Floats, Ints
 from kpi.errors import InputError, unknown_name
 from kpi.evolution.algorithms.catalogue import get_algorithm
 from kpi.evolution.driver import Checkpoint, run_in_turns
+from kpi.evolution.evaluator import Spread
 from kpi.evolution.population import Population
 from kpi.methods.catalogue import get_method
 from kpi.names import numbered_names
@@ -158,13 +159,16 @@ def run_seeds(
     seconds: float = inf,
     on_start: Callable[[int], None] = lambda seed: None,
     imported: Mapping[int, Population] | None = None,
+    spread: Spread | None = None,
+    problem: NumericProblem | None = None,
 ) -> Batch:
     """Run the seeds in order, until all are done or a generation ends after `seconds`.
 
     `resume` is the first seed's checkpoint, `on_start` hears of each run as it starts, and
-    `imported` has the runs if they were made elsewhere.
+    `imported` has the runs if they were made elsewhere. With `spread`, the rows are evaluated
+    elsewhere, and the `problem` is given so that this process need not build it.
     """
-    problem = problem_of(unit)
+    problem = problem or problem_of(unit)
     results: list[Any] = []
     changed_surroundings = False
     if imported is not None:
@@ -172,18 +176,18 @@ def run_seeds(
     else:
         algorithm = get_algorithm(unit.algorithm, unit.parameters)
         options: dict[str, Any] = {"resume": resume, "seconds": seconds, "on_start": on_start}
-        before = surroundings()
+        options["spread"], before = spread, surroundings()
         for result in run_in_turns(algorithm, problem, unit.settings, seeds, **options):
             results.append(result)
             if changed_surroundings := surroundings() != before:
                 break  # The next seed must not inherit that.
     paused = results.pop() if results and isinstance(results[-1], Checkpoint) else None
     finished = list(seeds[: len(results)])
-    tables = _run_tables(unit, problem, finished, *zip(*results, strict=True)) if results else {}
+    tables = run_tables(unit, problem, finished, *zip(*results, strict=True)) if results else {}
     return Batch(tables, finished, paused, changed_surroundings)
 
 
-def _run_tables(
+def run_tables(
     unit: EvolutionUnit,
     problem: NumericProblem,
     seeds: list[int],

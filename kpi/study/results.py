@@ -6,8 +6,10 @@ from pathlib import Path
 
 import pyarrow as pa
 
+from kpi.errors import InputError
 from kpi.report.study.summary import summary
 from kpi.store import Store, open_store
+from kpi.wording import quote_all
 
 
 class Results:
@@ -40,6 +42,24 @@ class Results:
             Its rows, in the spec's order. Add ``.to_pandas()`` for a data frame.
         """
         return self._store.read(name)
+
+    def designs(self, instance: str | None = None) -> pa.Table:
+        """Read every design that was evaluated on a `Problem`, also while its study runs.
+
+        Parameters
+        ----------
+        instance : str, default None
+            Its name in the spec. It may be left out if the study has only one `Problem`.
+
+        Returns
+        -------
+        pyarrow.Table
+            The algorithm, the seed and the design's number, then a column for each variable and
+            result, and `feasible`, `error` and `seconds`. `find_knees` takes it as it is.
+        """
+        if instance is None and len(self._store.roles) > 1:
+            raise InputError(f"Name one of the study's problems: {quote_all(self._store.roles)}.")
+        return self._store.designs(instance or next(iter(self._store.roles), ""))
 
     def report(self, folder: str | os.PathLike[str]) -> Path:
         """Write the tables and figures into a folder, as ``kpi report`` does.

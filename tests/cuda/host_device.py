@@ -246,7 +246,10 @@ def install(set_attribute=setattr, devices=2):
     set_attribute(cupy.cuda, "Device", Device)
     answers = {
         "getDeviceCount": devices,
-        "getDeviceProperties": {"name": b"stand-in"},
+        "getDeviceProperties": {
+            "name": b"stand-in",
+            "uuid": os.environ.get("CUDA_VISIBLE_DEVICES", "0").split(",")[0],
+        },
     }
     for name, answer in answers.items():
         set_attribute(cupy.cuda.runtime, name, lambda *_, answer=answer: answer)

@@ -78,8 +78,8 @@ def test_each_gpu_and_each_other_core_has_a_worker(client):
     assert sorted(visible.values()) == ["", "0", "1"]
     workers = hardware.workers_of(client)
     assert hardware.describe(workers) == "3 workers on 1 host, 2 with a GPU (stand-in)"
-    assert "2 GPUs idle" in hardware.idle_gpus(workers, has_large_fronts=False)
-    assert hardware.idle_gpus(workers, has_large_fronts=True) is None
+    assert "2 GPUs idle" in hardware.idle_gpus(workers, have_work=False)
+    assert hardware.idle_gpus(workers, have_work=True) is None
     with pytest.raises(InputError, match="there are 2"):
         check_cluster("cuda", 3)
 
@@ -89,7 +89,7 @@ def test_a_worker_whose_gpu_does_not_work_is_reported(client):
     client.run(lambda: os.environ.update(CUDA_VISIBLE_DEVICES="7"), workers=[plain])
     try:
         workers = hardware.workers_of(client)
-        assert "1 GPU will stay idle" in hardware.idle_gpus(workers, has_large_fronts=True)
+        assert "1 GPU will stay idle" in hardware.idle_gpus(workers, have_work=True)
     finally:
         client.run(lambda: os.environ.update(CUDA_VISIBLE_DEVICES=""), workers=[plain])
 

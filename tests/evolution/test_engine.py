@@ -11,12 +11,12 @@ from kpi.evolution.algorithm import Budget
 from kpi.evolution.algorithms.catalogue import ALGORITHMS
 from kpi.evolution.engine import Evolutionary
 from kpi.evolution.parameters import Parameter
-from tests.evolution.algorithms.problems import prepared
+from tests.evolution.algorithms.problems import ON_THE_ENGINE, prepared
 
 NAME = "local-DEB3DK-m3"
 
 
-@pytest.mark.parametrize("name", ALGORITHMS)
+@pytest.mark.parametrize("name", ON_THE_ENGINE)
 def test_a_run_that_is_told_its_values_from_outside_equals_the_compiled_one(name):
     algorithm, problem, settings = prepared(name, NAME, Budget(20, 12))
     run, batches = algorithm.start(problem, settings, 5), 0
@@ -77,7 +77,7 @@ def test_a_new_algorithm_has_its_own_mating_variation_parameters_and_state(prepa
 
 def test_no_two_kinds_of_state_share_a_name():
     """numba tells cached code apart by the name of a NamedTuple."""
-    states = {type(first_state(name)) for name in ALGORITHMS}
+    states = {type(first_state(name)) for name in ON_THE_ENGINE}
     assert len({state.__name__ for state in states}) == len(states)
 
 

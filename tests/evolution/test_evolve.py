@@ -22,7 +22,7 @@ from kpi.study.jobs import run_seeds
 from kpi.study.planning.plan import make_plan
 from kpi.study.planning.spec import read_spec
 from tests.evolution import reference
-from tests.evolution.algorithms.problems import OWN, Fragile
+from tests.evolution.algorithms.problems import ON_THE_ENGINE, OWN, Fragile
 
 NAME = "local-PMOP1-m3"
 
@@ -56,7 +56,7 @@ def test_another_process_repeats_the_run_without_compiling():
     assert printed.split() == ["0", final.f.tobytes().hex()]
 
 
-@pytest.mark.parametrize("algorithm", ALGORITHMS)
+@pytest.mark.parametrize("algorithm", ON_THE_ENGINE)
 @pytest.mark.parametrize("population", [2, 31])
 def test_a_python_problem_gives_the_rows_of_the_compiled_loop(algorithm, population):
     instance = kpi.get_instance(NAME)

@@ -6,7 +6,7 @@ from kpi.evolution.algorithms.catalogue import ALGORITHMS, SURVIVALS, get_algori
 from kpi.evolution.algorithms.kpitu import kpitu_cut
 from kpi.evolution.algorithms.prominent import prominent_cut
 from tests.evolution import reference
-from tests.evolution.algorithms.problems import selected
+from tests.evolution.algorithms.problems import ON_THE_ENGINE, selected
 from tests.kernels.test_emu import reference_ranking
 
 
@@ -39,7 +39,7 @@ EXTREME = {
 }
 
 
-@pytest.mark.parametrize("name", ALGORITHMS)
+@pytest.mark.parametrize("name", ON_THE_ENGINE)
 @pytest.mark.parametrize("case", [*AWKWARD, *EXTREME])
 def test_every_algorithm_selects_as_many_distinct_rows_as_asked(name, case):
     front = (AWKWARD | EXTREME)[case]

@@ -111,6 +111,10 @@ class Plan:
         modules = tuple(self.modules[name] for name in names if name in self.modules)
         return UserCode(names, json.dumps(plugins), modules, self.spec.folder)
 
+    def needs_gpu(self, unit: EvolutionUnit) -> bool:
+        simulator = self.problems[unit.instance].simulator
+        return bool(unit.roles and simulator and simulator.gpus)
+
     def imported_runs(self, unit: Unit, seeds: Sequence[int]) -> dict[int, Population] | None:
         """Return these seeds' runs, if the unit's were made elsewhere."""
         runs = self.imported.get(unit.key)
@@ -337,6 +341,11 @@ class _Planner:
     def _evolution_units(self, instance: Entry, stage: Evolution) -> Iterator[EvolutionUnit]:
         problem = self._plan.problems[instance.label]
         self._check_indicators(instance.label, stage)
+        if problem.simulator and stage.timeout:
+            note = (
+                '"timeout" does not apply to {}. Give that `kpi.Problem` its own, for each design.'
+            )
+            self._noted[note].append(instance.label)
         budget = Budget(stage.population, stage.generations, stage.evaluations)
         for entry in self._plan.entries["algorithms"]:
             runs, version = None, 1

@@ -38,6 +38,8 @@ class UserCode:
     parameters: str
     modules: tuple[LocalModules, ...]
     spec_folder: Path
+    # Whether its process sees its worker's own GPU, and no other.
+    on_gpu: bool = False
 
 
 @contextmanager

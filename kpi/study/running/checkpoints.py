@@ -29,6 +29,7 @@ class Checkpoints:
 
     def save(self, unit: Unit, checkpoint: Checkpoint) -> None:
         header = {"kpi": __version__, "share": checkpoint.share, "seconds": checkpoint.seconds}
+        header["seconds_a_row"] = checkpoint.seconds_a_row
         content = json.dumps(header).encode() + b"\n" + checkpoint.state
         name = _name(unit, checkpoint.seed)
         self._folder.make(CHECKPOINTS)
@@ -50,7 +51,8 @@ class Checkpoints:
             elif (header := json.loads(line))["kpi"] != __version__:
                 fault = f"is from kpi {header['kpi']}"
             else:
-                found.append(Checkpoint(seed, state, header["share"], header["seconds"]))
+                del header["kpi"]
+                found.append(Checkpoint(seed, state, **header))
                 continue
             self._notify(f"The checkpoint of {unit.describe([seed])} {fault}. It starts again.")
         return found

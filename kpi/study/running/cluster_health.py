@@ -43,6 +43,10 @@ class ClusterHealth:
     def threads(self) -> int:
         return sum(worker["nthreads"] for worker in self.workers.values())
 
+    @property
+    def gpus(self) -> int:
+        return sum(ON_GPU.keys() <= worker["resources"].keys() for worker in self.workers.values())
+
     def check(self, needs_gpu: bool) -> None:
         self.workers = self._ask_scheduler()
         self._require_a_worker(needs_gpu)

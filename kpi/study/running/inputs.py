@@ -14,7 +14,7 @@ from kpi.store.folder import Folder
 from kpi.store.input_records import Digests, InputRecords, read_outputs, write_outputs
 from kpi.store.layout import CHECKPOINTS, COLUMNS, is_store_file
 from kpi.store.schemas import JUDGED_TABLES
-from kpi.store.units import Unit, json_digest
+from kpi.store.units import EvolutionUnit, Unit, json_digest
 from kpi.store.writing import Writer, seeds_to_do
 from kpi.study.planning.input_files import CHANGED, MISSING, REWRITTEN, InputNames, present_digests
 from kpi.study.planning.plan import Plan, user_plugins
@@ -31,6 +31,8 @@ class Inputs:
     def __init__(self, plan: Plan, store: Writer, notify: Notify) -> None:
         self._plan, self._store, self._notify = plan, store, notify
         self._units = {unit.key: unit for unit in plan.units if user_plugins(unit)}
+        # A `kpi.Problem`'s evaluations outlast a change of budget, so they have a record too.
+        self._evaluated = _evaluated_units(plan)
         self._records = _read_records(store.folder, plan)
         # What the code has written, and when: in this study, and in earlier ones.
         self._outputs: dict[str, float] = {}
@@ -67,12 +69,17 @@ class Inputs:
                 # Those may have read an output that a person has edited since, such as settings.
                 edited = (n for n in read if n in self._earlier_outputs and read[n] != MISSING)
                 known = dict.fromkeys(edited, _UNKNOWN)
-        known |= self._records.current.get(key, {})
+        keys = [key]
+        if isinstance(owner, EvolutionUnit) and owner.roles:
+            keys.insert(0, owner.evaluations_key)
+        for one in keys:
+            known |= self._records.current.get(one, {})
         self._changing.update(name for name in read if read[name] == CHANGED)
         differing = [n for n, d in read.items() if d == CHANGED or known.get(n, d) != d]
         if differing:
             read = {name: _UNKNOWN for name in differing if known.get(name) == REWRITTEN}
-        self._records.save(key, known | read)
+        for one in keys:
+            self._records.save(one, known | read)
         return self._shown(differing)
 
     def add_outputs(self, written: Mapping[str, float]) -> None:
@@ -125,6 +132,9 @@ class Inputs:
         if unit := self._units.get(owner):
             self._store.retire(unit, self._records.retire(owner))
             stale = [path for path in folder.files(CHECKPOINTS) if Path(path).stem == owner]
+        elif evaluated := self._evaluated.get(owner):
+            self._store.retire_evaluations(evaluated, self._records.retire(owner))
+            stale = []
         else:
             stale = [path for table in JUDGED_TABLES for path in folder.files(table)]
         for path in stale:
@@ -133,11 +143,11 @@ class Inputs:
         self._records.delete(owner)
 
     def _bring_back(self, present: Digests) -> None:
-        units = {}
+        units: dict[str, Unit] = {}
         for key, (owner, files) in self._records.retired.items():
             if files.items() <= present.items():
                 self._records.save(owner, files | self._records.current.get(owner, {}))
-                units[key] = self._units[owner]
+                units[key] = self._evaluated.get(owner) or self._units[owner]
         if units:
             self._store.restore(units, self._notify)
         for key in units:
@@ -165,7 +175,11 @@ def seeds_left(plan: Plan, folder: Folder) -> dict[str, list[int]]:
 def _read_records(folder: Folder, plan: Plan) -> InputRecords:
     owners = {unit.key for unit in plan.units if user_plugins(unit)}
     owners |= {_indicator_key(name, plan) for name in plan.user_indicators}
-    return InputRecords(folder, owners)
+    return InputRecords(folder, owners | _evaluated_units(plan).keys())
+
+
+def _evaluated_units(plan: Plan) -> dict[str, EvolutionUnit]:
+    return {unit.evaluations_key: unit for unit in plan.units_of(EvolutionUnit) if unit.roles}
 
 
 def _changed_files(records: InputRecords, present: Digests) -> dict[str, list[str]]:

@@ -11,6 +11,7 @@ from kpi.kernels.threads import one_thread
 
 Send = Callable[[dict[str, Any]], None]
 
+TIME_LIMIT = "time limit"
 _MOST_LOG_LINES = 200
 _send: ContextVar[Send] = ContextVar("send")
 
@@ -31,6 +32,11 @@ def sending_events(send: Send) -> Iterator[None]:
 def announce(step: int) -> None:
     """Tell the study that a step begins, such as the run of a seed."""
     _send.get()({"step": step})
+
+
+def limit_time(seconds: float) -> None:
+    """In a user's process: have it stopped unless this job ends within so long."""
+    _send.get()({TIME_LIMIT: seconds})
 
 
 class _LogForwarder(logging.Handler):

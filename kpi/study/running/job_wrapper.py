@@ -26,6 +26,7 @@ class JobContext:
     # Only jobs of the same pool share a process.
     pool: str
     code: UserCode | None
+    makes_own_calls: bool = False
 
 
 @dataclass(frozen=True)
@@ -45,14 +46,23 @@ def run_job(context: JobContext, function: Callable[..., Any], *arguments: Any) 
         worker.log_event(context.topic, origin | event)
 
     send({"step": None})
-    earlier = [one.files for one in arguments if isinstance(one, Done)]
-    work = partial(function, *(one.value if isinstance(one, Done) else one for one in arguments))
-    if context.code is None:
+    used = [one.files for one in arguments if isinstance(one, Done)]
+    given = [one.value if isinstance(one, Done) else one for one in arguments]
+    if (code := context.code) is None:
         with sending_events(send):
-            return Done(work())
+            return Done(function(*given))
+
+    def in_user_process(work: Callable[[], Any]) -> Any:
+        value, files = call_in_user_process(context.pool, code, work, send, _limits(worker))
+        used.append(files)
+        return value
+
     guard_this_process()
-    value, files = call_in_user_process(context.pool, context.code, work, send, _limits(worker))
-    return Done(value, reduce(or_, earlier, files))
+    if context.makes_own_calls:
+        value = function(in_user_process, *given)
+    else:
+        value = in_user_process(partial(function, *given))
+    return Done(value, reduce(or_, used, FileUse()))
 
 
 async def end_pool(pool: str) -> dict[str, float]:

@@ -93,6 +93,16 @@ class Progress:
         self.done = 0
         self.activity = ""
         self._runs_pause = False
+        # For each unit on a `kpi.Problem` its runs' budget, and by seed what they have spent.
+        self._budgets = {
+            unit.key: unit.algorithm_settings["evaluations"]
+            for unit in plan.units_of(EvolutionUnit)
+            if unit.roles and unit.key in self.units
+        }
+        self._batch = max(
+            (u.settings.get("population", 1) for u in plan.units_of(EvolutionUnit)), default=1
+        )
+        self._evaluations: dict[tuple[str, int], int] = {}
 
     def finish(self, unit: Unit, seeds: list[int], seconds: float = 0.0) -> None:
         work = self.units[unit.key]
@@ -106,6 +116,13 @@ class Progress:
     def pause(self, unit: Unit, seed: int, share: float, seconds: float) -> None:
         self.units[unit.key].paused[seed] = share, seconds
         self._runs_pause = True
+
+    def count_evaluations(self, unit: EvolutionUnit, seed: int, paid: int, seconds: float) -> None:
+        """Note how many evaluations a run on a `kpi.Problem` has stored, and their seconds."""
+        budget = unit.algorithm_settings["evaluations"]
+        self._evaluations[unit.key, seed] = min(paid, budget)
+        if paid:
+            self.pause(unit, seed, min(paid / budget, 1.0), seconds)
 
     def give_up(self, unit: Unit, seed: int) -> None:
         self.units[unit.key].left -= 1
@@ -143,8 +160,13 @@ class Progress:
         is_over = not any(work.left for work in self.units.values())
         percent = 100.0 if is_over else min(100 * (1 - left / whole), 99.0) * is_known
         line = f"{int(percent)}%: {self.done:,} of {self.total:,} results"
+        if self._budgets and not is_over:
+            budget = sum(n * len(self.units[key].seeds) for key, n in self._budgets.items())
+            line += f", {sum(list(self._evaluations.values())):,} of {budget:,} evaluations"
         if is_known and threads and not is_over:
             longest = max([*rests, *(seconds for seconds, _ in waiting)], default=0.0)
+            if self._budgets:  # Such a run keeps as many threads busy as a batch has designs.
+                longest /= min(threads, self._batch)
             seconds = max(left / threads, longest)
             # Runs that pause take turns, and so end together.
             if not self._runs_pause and sum(n for _, n in waiting) <= _FEW_RUNS * threads:

@@ -6,12 +6,14 @@ from collections.abc import Iterator
 from functools import partial
 
 from kpi.evolution.driver import Checkpoint
-from kpi.store.units import Unit
+from kpi.store.units import EvolutionUnit, Unit
 from kpi.study import jobs
 from kpi.study.planning.plan import Plan
+from kpi.study.planning.plugin_code import is_user_plugin
 from kpi.study.running.cluster_health import ClusterHealth
 from kpi.study.running.job_events import announce
 from kpi.study.running.progress import Progress
+from kpi.study.running.spread_runs import SpreadRuns
 from kpi.study.running.workers import UnitJob
 
 # A Dask task costs some milliseconds, so short runs go in batches of about this much work.
@@ -20,19 +22,26 @@ _BATCH_SECONDS = 1.0
 _MOST_JOBS_A_SECOND = 50
 # A long run pauses after this long, at the end of its generation. No more than that is ever lost.
 _LONGEST_TURN_SECONDS = 20.0
+# From this cost of an evaluation, a Dask task is a small price for sharing out a generation.
+_SLOW_ROW_SECONDS = 0.02
 
 
 class RunQueue:
-    def __init__(self, plan: Plan, progress: Progress, cluster: ClusterHealth) -> None:
-        self._plan, self._progress, self._cluster = plan, progress, cluster
+    def __init__(
+        self, plan: Plan, progress: Progress, cluster: ClusterHealth, spread: SpreadRuns
+    ) -> None:
+        self._plan, self._progress, self._cluster, self._spread = plan, progress, cluster, spread
+        # By instance, what an evaluation has last been seen to cost.
+        self._seconds_a_row = {name: one.probe_seconds for name, one in plan.problems.items()}
         self._timeout = (plan.spec.evolution and plan.spec.evolution.timeout) or math.inf
         self._checkpoints: dict[tuple[str, int], Checkpoint] = {}
-        self._begun: deque[tuple[Unit, list[int]]] = deque()
-        self._waiting: list[tuple[Unit, deque[int]]] = []
+        self._begun: deque[tuple[EvolutionUnit, list[int]]] = deque()
+        self._waiting: list[tuple[EvolutionUnit, deque[int]]] = []
+        self._units = {unit.key: unit for unit in plan.units_of(EvolutionUnit)}
         self._dropped: set[str] = set()
         self._batches = self._waiting_batches()
 
-    def add(self, unit: Unit, seeds: list[int], checkpoints: list[Checkpoint]) -> None:
+    def add(self, unit: EvolutionUnit, seeds: list[int], checkpoints: list[Checkpoint]) -> None:
         for checkpoint in checkpoints:
             self._pause(unit, checkpoint)
         paused = {checkpoint.seed for checkpoint in checkpoints}
@@ -45,6 +54,8 @@ class RunQueue:
         else:
             return None
         unit, seeds = batch
+        if unit.roles:
+            return self._spread.designs_job(unit, seeds[0])
         checkpoint = self._checkpoints.get((unit.key, seeds[0]))
         spent = checkpoint.seconds if checkpoint else 0.0
         call = partial(
@@ -55,7 +66,7 @@ class RunQueue:
             on_start=announce if self._timeout < math.inf else lambda seed: None,
             imported=self._plan.imported_runs(unit, seeds),
         )
-        return UnitJob(
+        job = UnitJob(
             unit.describe(seeds),
             call,
             (unit, seeds),
@@ -65,10 +76,25 @@ class RunQueue:
             unit=unit,
             seeds=seeds,
         )
+        width = self._width(unit) if len(seeds) == 1 else 1
+        return self._spread.rows_job(job, width) if width > 1 else job
+
+    def _width(self, unit: EvolutionUnit) -> int:
+        """Over how many workers to spread a run's rows: those that the other runs leave idle."""
+        if (
+            self._seconds_a_row[unit.instance] < _SLOW_ROW_SECONDS
+            or unit.key in self._plan.imported
+        ):
+            return 1
+        # Only on a worker can a run be stopped in time, and a user's algorithm be watched.
+        if self._timeout < math.inf or is_user_plugin(unit.algorithm):
+            return 1
+        runs = sum(work.left for work in self._progress.units.values())
+        return math.ceil(self._cluster.threads / max(runs, 1))
 
     def advance(self, job: UnitJob, batch: jobs.Batch) -> None:
         """Count what the job has done, and queue the rest of its seeds again."""
-        unit, rest = job.unit, job.seeds[len(batch.finished) :]
+        unit, rest = self._units[job.unit.key], job.seeds[len(batch.finished) :]
         if batch.finished:
             seconds = sum(filter(None, batch.tables["runs"]["seconds"].to_pylist()))
             self._progress.finish(unit, batch.finished, seconds)
@@ -80,14 +106,15 @@ class RunQueue:
             self._begun.append((unit, rest))
 
     def retry(self, job: UnitJob, seeds: list[int]) -> None:
-        self._begun.extend((job.unit, [seed]) for seed in seeds)
+        self._begun.extend((self._units[job.unit.key], [seed]) for seed in seeds)
 
     def drop(self, unit: Unit) -> None:
         """Give out no more jobs of this unit."""
         self._dropped.add(unit.key)
 
-    def _pause(self, unit: Unit, checkpoint: Checkpoint) -> None:
+    def _pause(self, unit: EvolutionUnit, checkpoint: Checkpoint) -> None:
         self._checkpoints[unit.key, checkpoint.seed] = checkpoint
+        self._seconds_a_row[unit.instance] = checkpoint.seconds_a_row
         self._progress.pause(unit, checkpoint.seed, checkpoint.share, checkpoint.seconds)
         self._begun.append((unit, [checkpoint.seed]))
 
@@ -95,7 +122,7 @@ class RunQueue:
     def _batch_seconds(self) -> float:
         return max(_BATCH_SECONDS, self._cluster.threads / _MOST_JOBS_A_SECOND)
 
-    def _waiting_batches(self) -> Iterator[tuple[Unit, list[int]]]:
+    def _waiting_batches(self) -> Iterator[tuple[EvolutionUnit, list[int]]]:
         """One batch of every unit comes first, so that each one's speed is soon known."""
         for unit, seeds in self._waiting:
             if seeds:
@@ -104,7 +131,7 @@ class RunQueue:
             while seeds:
                 yield unit, self._take(unit, seeds)
 
-    def _take(self, unit: Unit, seeds: deque[int]) -> list[int]:
+    def _take(self, unit: EvolutionUnit, seeds: deque[int]) -> list[int]:
         expected = self._progress.units[unit.key].seconds_each
-        size = max(int(self._batch_seconds / expected), 1) if expected else 1
+        size = max(int(self._batch_seconds / expected), 1) if expected and not unit.roles else 1
         return [seeds.popleft() for _ in range(min(size, len(seeds)))]

@@ -1,6 +1,7 @@
 """A study under way. Each stage computes what the store lacks, so running it again resumes it."""
 
 import logging
+import threading
 from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager, suppress
@@ -12,6 +13,8 @@ from distributed import Future, KilledWorker
 
 from kpi.analysis.run_indicators import IndicatorJob
 from kpi.errors import RunError
+from kpi.evolution.design_evaluator import AllFailed
+from kpi.problems.simulator import UnknownResult
 from kpi.progress import Notify
 from kpi.sharded import hardware
 from kpi.sharded.cluster import open_cluster
@@ -32,6 +35,7 @@ from kpi.study.running.failures import Failures, in_words, listed
 from kpi.study.running.inputs import MOST_EDITS, Inputs
 from kpi.study.running.progress import Progress
 from kpi.study.running.run_queue import RunQueue
+from kpi.study.running.spread_runs import FilesChanged, SpreadRuns
 from kpi.study.running.store_buffer import StoreBuffer
 from kpi.study.running.workers import Job, Log, UnitJob, Workers
 from kpi.wording import quote_all
@@ -79,6 +83,7 @@ class Study:
         self._inputs.review(self._present_digests())
         # By the unit's key, the files that one of its jobs found otherwise than the others did.
         self._unsettled: dict[str, list[str]] = {}
+        self._recording = threading.Lock()
         self.progress = Progress(plan, self._seeds_to_do)
         self._checkpoints = Checkpoints(store.folder, notify)
         self._front_units = {unit.instance: unit for unit in plan.units_of(FrontUnit)}
@@ -86,8 +91,11 @@ class Study:
         self._loaded_fronts: dict[str, Future] = {}
         found = hardware.workers_of(workers.client)
         self.hardware, self.gpus = hardware.describe(found), {w.address: w.gpu for w in found}
+        on_gpus = [u.instance for u in self._to_do(EvolutionUnit) if plan.needs_gpu(u)]
+        if on_gpus:
+            hardware.require_own_gpus(workers.client, on_gpus[0])
         has_large_fronts = any(map(is_large_front, self._to_do(IdentificationUnit)))
-        if warning := hardware.idle_gpus(found, has_large_fronts):
+        if warning := hardware.idle_gpus(found, has_large_fronts or bool(on_gpus)):
             notify(warning)
 
     def generate_fronts(self) -> None:
@@ -221,12 +229,31 @@ class Study:
         return loaded
 
     def _compute_runs(self, buffer: StoreBuffer) -> None:
-        runs = RunQueue(self.plan, self.progress, self.workers.health)
+        def may_store(job: UnitJob) -> bool:
+            try:
+                self._check_declared_inputs()
+            except RunError as error:
+                self.workers.stop(error)
+                raise
+            return self._is_sound(job)
+
+        with closing(
+            SpreadRuns(self.plan, self.store, self.workers, self.progress, may_store)
+        ) as spread:
+            self._take_runs(RunQueue(self.plan, self.progress, self.workers.health, spread), buffer)
+
+    def _take_runs(self, runs: RunQueue, buffer: StoreBuffer) -> None:
         for unit in self._to_do(EvolutionUnit):
             seeds = self._seeds_to_do(unit)
             runs.add(unit, seeds, self._checkpoints.load(unit, seeds))
         for job, outcome in self.workers.run(runs.next_job):
-            if isinstance(outcome, BaseException):
+            if isinstance(outcome, FilesChanged):
+                runs.drop(job.unit)
+            elif job.is_local and isinstance(outcome, UnknownResult | StoreError):
+                raise outcome
+            elif isinstance(outcome, AllFailed):
+                self._may_retry(job.unit, job.seeds[0], outcome, is_final=True)
+            elif isinstance(outcome, BaseException):
                 runs.retry(job, self._seeds_to_retry(job, outcome))
             elif self._is_sound(job):
                 buffer.add(job.unit, outcome.finished, outcome.tables)
@@ -267,8 +294,9 @@ class Study:
 
     def _is_sound(self, job: UnitJob) -> bool:
         """Whether a result is of the same files as its unit's others. If not, the unit waits."""
-        if user_plugins(job.unit) and (differing := self._inputs.add(job.unit, job.files)):
-            self._unsettled[job.unit.key] = differing
+        with self._recording:  # Spread runs ask from their own threads.
+            if user_plugins(job.unit) and (differing := self._inputs.add(job.unit, job.files)):
+                self._unsettled[job.unit.key] = differing
         return job.unit.key not in self._unsettled
 
     def _present_digests(self) -> Digests:

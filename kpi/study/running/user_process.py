@@ -18,6 +18,7 @@ from dataclasses import dataclass
 from math import inf
 from multiprocessing.connection import Connection
 from pathlib import Path
+from time import monotonic
 from traceback import format_exception
 from typing import Any
 from uuid import uuid4
@@ -29,15 +30,16 @@ from tblib import pickling_support
 from kpi.errors import RunError
 from kpi.interrupts import leave_ctrl_c_to_the_command, starting_workers
 from kpi.plugins import load_plugin, surroundings
-from kpi.study.errors import ProcessFailed
+from kpi.study.errors import ProcessFailed, ProcessTimedOut
 from kpi.study.jobs import Batch
 from kpi.study.planning.plugin_code import UserCode, install
 from kpi.study.running.file_watch import FileEvents, FileUse, FileWatch
-from kpi.study.running.job_events import Send, sending_events
+from kpi.study.running.job_events import TIME_LIMIT, Send, sending_events
 from kpi.study.running.process_guard import end_programs, marked_environment
 
 _MOST_IDLE_A_THREAD = 3
 _POLL_SECONDS = 1.0
+_VISIBLE_GPUS = "CUDA_VISIBLE_DEVICES"
 _SECONDS_TO_END = 4.0
 
 
@@ -73,6 +75,8 @@ class _Process:
         if has_server:
             context.set_forkserver_preload(["kpi.study.running.preload"])
         self._mark, environment = marked_environment(uuid4().hex)
+        if code.on_gpu:  # Dask-CUDA lists all of a host's GPUs, with the worker's own first.
+            environment[_VISIBLE_GPUS] = environment.get(_VISIBLE_GPUS, "0").split(",")[0]
         self._pipe, child_pipe = context.Pipe()
         self._process = context.Process(
             target=_serve, args=(child_pipe, code, environment), daemon=True
@@ -83,18 +87,24 @@ class _Process:
             self._process.start()
 
     def call(self, work: Callable[[], Any], send: Send, most_bytes: float) -> tuple[Any, FileUse]:
-        self.is_reusable = False
+        self.is_reusable, seconds, deadline = False, inf, inf
         with suppress(EOFError, OSError):
             self._pipe.send_bytes(cloudpickle.dumps(work))
             # A program that it forked may hold the pipe open for longer than it lives.
-            while self._pipe.poll(_POLL_SECONDS) or self._process.is_alive():
+            while self._pipe.poll(min(_POLL_SECONDS, deadline - monotonic())) or self.is_alive:
                 if not self._pipe.poll():
+                    if monotonic() >= deadline:
+                        self.kill()
+                        raise ProcessTimedOut(seconds)
                     if self.memory > most_bytes:
                         raise ProcessFailed(
                             f"it took over {most_bytes / 1e6:,.0f} MB of its worker"
                         )
                 elif isinstance(message := self._pipe.recv(), dict):
-                    send(message)
+                    if TIME_LIMIT in message:
+                        seconds, deadline = message[TIME_LIMIT], monotonic() + message[TIME_LIMIT]
+                    else:
+                        send(message)
                 elif isinstance(message, PickledError):
                     raise message
                 else:
@@ -157,8 +167,13 @@ def call_in_user_process(
         fitting = (one for one in _idle if (one.pool, one.code) == (pool, code) and one.is_alive)
         if process := next(fitting, None):
             _idle.remove(process)
+        # Another problem's process would keep its share of the GPU's memory.
+        rivals = [one for one in _idle if code.on_gpu and one.code.on_gpu]
+        _idle[:] = [one for one in _idle if one not in rivals]
         _busy.add(process := process or _Process(pool, code))
     try:
+        for rival in rivals:
+            rival.end()
         return process.call(work, send, limits.busy_bytes)
     finally:
         _put_back(process, limits)

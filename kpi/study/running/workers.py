@@ -40,6 +40,8 @@ class Job:
     _: KW_ONLY
     # The user's code that it runs. If there is any, it gets a process of its own.
     code: UserCode | None = None
+    # Whether the function stays on the worker, and is first given a way to call into that process.
+    makes_own_calls: bool = False
     needs_gpu: bool = False
     # A local job runs on this machine instead. It may hand out jobs or shards itself.
     is_local: bool = False
@@ -81,6 +83,7 @@ class Workers:
         self.client, self.health = client, health
         # Jobs send their events to the topic, and share the pool of processes for a user's code.
         self._topic, self._pool = f"kpi-{uuid4().hex}", ""
+        self._naming_pool = threading.Lock()
         self._jobs: dict[int, Job] = {}
         self._numbers = count()
         self._stop: Exception | None = None
@@ -93,11 +96,13 @@ class Workers:
     def running(self) -> list[Job]:
         return [job for job in list(self._jobs.values()) if job.worker]
 
-    def run(self, next_job: Callable[[], SomeJob | None]) -> Iterator[tuple[SomeJob, Any]]:
+    def run(
+        self, next_job: Callable[[], SomeJob | None], most: Callable[[], int] | None = None
+    ) -> Iterator[tuple[SomeJob, Any]]:
         """Yield each job with its result or its exception, as they finish.
 
-        Only two jobs for each thread are out at a time, so `next_job` can learn from the results.
-        The end comes when it has no job, and none is out.
+        Only two jobs for each thread, or `most`, are out at a time, so `next_job` can learn from
+        the results. The end comes when it has no job, and none is out.
         """
         pending: dict[futures.Future[Done], tuple[int, SomeJob]] = {}
         # Dask blames a worker's death on all its jobs, so these go again at the end, each alone.
@@ -111,7 +116,8 @@ class Workers:
         try:
             while True:
                 self.check()
-                while not alone and len(pending) <= 2 * self.health.threads and (new := next_job()):
+                room = most() if most else 2 * self.health.threads + 1
+                while not alone and len(pending) < room and (new := next_job()):
                     submit(new)
                 if not pending:
                     if not suspects:
@@ -195,8 +201,9 @@ class Workers:
 
     def _context(self, number: int | None, job: Job) -> JobContext:
         if job.code is not None:
-            self._pool = self._pool or uuid4().hex
-        return JobContext(self._topic, number, self._pool, job.code)
+            with self._naming_pool:
+                self._pool = self._pool or uuid4().hex
+        return JobContext(self._topic, number, self._pool, job.code, job.makes_own_calls)
 
     def _outcome(self, future: futures.Future[Done], job: Job) -> Any:
         if future.cancelled():

@@ -7,12 +7,14 @@ import numpy as np
 from kpi.evolution.algorithm import Budget
 from kpi.evolution.algorithms.catalogue import ALGORITHMS, get_algorithm
 from kpi.evolution.driver import run_seed
+from kpi.evolution.engine import Evolutionary
 from kpi.evolution.generation import Generation
 from kpi.evolution.stream import seeded_stream
 from kpi.evolution.variation import operators
 from kpi.problems.problem import as_problem
 
 OWN = "examples.own_parts.own_algorithm:search"
+ON_THE_ENGINE = [name for name, one in ALGORITHMS.items() if isinstance(one, Evolutionary)]
 
 
 class Bowl:

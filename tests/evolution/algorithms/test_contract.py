@@ -50,7 +50,8 @@ def test_a_run_paused_after_every_generation_equals_the_undisturbed_one(name, ma
             break
         state = result.state
         shares.append(result.share)
-    assert shares == pytest.approx(np.arange(1, 7) / 7)
+    # The surrogate's first batch is twice as large.
+    assert shares == pytest.approx(np.arange(1 + (name == "surrogate"), 7) / 7)
     assert numbers(result[0]) == numbers(run(name, make(), budget, seed=7, history=3))
 
 
@@ -89,7 +90,7 @@ def test_a_whole_first_population_that_fails_gives_the_first_error(name, raises,
         run(name, Fragile(raises, below=2))
 
 
-@pytest.mark.parametrize("name", ["knea", "pymoo:nsga2", OWN])
+@pytest.mark.parametrize("name", ["knea", "surrogate", "pymoo:nsga2", OWN])
 def test_constraints_are_respected(name):
     outcome = run(name, Fenced())
     assert outcome.violation == 0
