@@ -166,6 +166,7 @@ class Simulator:
             if hasattr(returned, "items"):
                 results = {str(n): as_cell(v) for n, v in returned.items() if n not in design}
                 error = self.fault_in(results)
+                results = {n: cell if cell == cell else None for n, cell in results.items()}
             else:
                 error = f"The function returned {returned!r:.80}. Return a dict of results by name."
         except (Exception, SystemExit) as raised:

@@ -2,12 +2,13 @@ import os
 import signal
 from collections import Counter
 from functools import partial
+from itertools import pairwise
 from types import SimpleNamespace
 
 import dask
 import pytest
 
-from kpi import InputError, find_knees, get_instance
+from kpi import InputError, find_knees, get_instance, load_study
 from kpi.options import SizeLimits
 from kpi.problems import shards as generated
 from kpi.search.steps import search
@@ -122,6 +123,35 @@ def test_a_study_goes_from_generation_to_knees_on_the_gpus(
     assert bool(traffic["walk"]) != keep_dominated
     assert 0 < traffic["bytes to host"] < most_bytes
     assert traffic["bytes to device"] < most_bytes
+
+
+TRAINING = """
+import os, time, kpi
+
+def train(design):
+    start = time.time()
+    time.sleep(0.1)
+    seen = {"gpu": os.environ["CUDA_VISIBLE_DEVICES"], "start": start, "end": time.time()}
+    return {"loss": 1 / design["width"], "size": design["width"], **seen}
+
+problem = kpi.Problem(train, variables={"width": (1, 9)}, minimize=["loss", "size"], gpus=1)
+"""
+
+
+def test_each_evaluation_has_one_gpu_to_itself(client, monkeypatch, tmp_path):
+    configure_keys_of(client, monkeypatch)
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "training.py").write_text(TRAINING)
+    stage = 'algorithms = ["surrogate"]\nseeds = 3\nevaluations = 12'
+    plan = plan_of(f'instances = ["training:problem"]\n[evolution]\n{stage}')
+    run_steps(plan, client.scheduler.address)
+    rows = sorted(load_study("store").designs().to_pylist(), key=lambda row: row["start"])
+    assert len(rows) == 36
+    assert {row["gpu"] for row in rows} == {"0", "1"}
+    for gpu in "01":
+        in_turn = [row for row in rows if row["gpu"] == gpu]
+        assert all(one["end"] <= other["start"] for one, other in pairwise(in_turn))
+    assert any(one["end"] > other["start"] for one, other in pairwise(rows))
 
 
 def test_host_rows_go_to_the_gpus_of_a_mixed_cluster_only_on_request(client):

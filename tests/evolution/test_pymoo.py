@@ -14,6 +14,7 @@ import kpi
 from kpi.analysis.indicators import igd
 from kpi.pymoo import KpituSurvival, ProminentSurvival
 from tests.evolution import reference
+from tests.evolution.algorithms.problems import OWN
 
 
 @pytest.mark.parametrize("name", ["zdt1", "dtlz2"])
@@ -43,9 +44,9 @@ def test_a_pymoo_problems_equalities_hold():
     np.testing.assert_allclose(final.x[:, 1], 0.5, atol=1e-4)
 
 
-def test_whole_number_variables_are_refused_with_a_remedy():
-    with pytest.raises(kpi.InputError, match="pymoo:nsga2"):
-        kpi.evolve(Problem(n_var=2, n_obj=2, xl=0, xu=9, vtype=int), seed=0)
+def test_a_users_own_algorithm_refuses_whole_numbers_with_a_remedy():
+    with pytest.raises(kpi.InputError, match="built-in algorithm"):
+        kpi.evolve(Problem(n_var=2, n_obj=2, xl=0, xu=9, vtype=int), algorithm=OWN, seed=0)
 
 
 @pytest.mark.parametrize("count", [1, 25, 60, 80])

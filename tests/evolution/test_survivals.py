@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import kpi
-from kpi.evolution.algorithms.catalogue import ALGORITHMS, SURVIVALS, get_algorithm
+from kpi.evolution.algorithms.catalogue import SURVIVALS, get_algorithm
 from kpi.evolution.algorithms.kpitu import kpitu_cut
 from kpi.evolution.algorithms.prominent import prominent_cut
 from tests.evolution import reference

@@ -95,7 +95,7 @@ class Mixed(ElementwiseProblem):
         out["F"] = [x["n"] * x["r"] + len(x["metal"]), 1 / x["n"] + x["hollow"] - len(x["metal"])]
 
 
-@pytest.mark.parametrize("name", ["pymoo:nsga2", "pymoo:moead"])
+@pytest.mark.parametrize("name", ["pymoo:nsga2", "pymoo:moead", "knea", "surrogate"])
 @pytest.mark.parametrize("vtype", [int, bool])
 def test_whole_variables_stay_whole(name, vtype):
     outcome = run(name, Whole(vtype), Budget(20, 4))
@@ -103,13 +103,12 @@ def test_whole_variables_stay_whole(name, vtype):
     np.testing.assert_array_equal(outcome.f, Whole(vtype).evaluate(outcome.x))
 
 
-def test_a_choice_is_stored_as_its_position():
-    outcome = run("pymoo:nsga2", Mixed(), Budget(20, 4))
+@pytest.mark.parametrize("name", ["pymoo:nsga2", "prominent", "surrogate"])
+def test_a_choice_is_stored_as_its_position(name):
+    outcome = run(name, Mixed(), Budget(20, 4))
     n, metal, hollow, r = outcome.x.T
     letters = np.array([5, 3, 4])[metal.astype(int)]
     np.testing.assert_allclose(outcome.f.T, [n * r + letters, 1 / n + hollow - letters])
-    with pytest.raises(kpi.InputError, match=r"mixed variables.*pymoo:nsga2"):
-        run("knea", Mixed())
 
 
 def test_a_known_front_is_pymoos_and_the_same_on_every_call():
