@@ -140,7 +140,12 @@ def _noticing_a_lost_scheduler() -> Iterator[None]:
 
     try:
         yield
-    except (CommClosedError, CancelledError) as error:
+    except (OSError, CancelledError) as error:
+        # Dask gives up connecting again with a plain OSError, whose cause is the closed connection.
+        if not any(
+            isinstance(e, CommClosedError | CancelledError) for e in (error, error.__cause__)
+        ):
+            raise
         raise RunError(
             "The connection to the Dask scheduler was lost. Start it if it has stopped, and run "
             "the same command again."
