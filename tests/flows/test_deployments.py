@@ -76,9 +76,14 @@ def test_a_real_worker_runs_the_deployments(environment, scheduler, notification
         # Whatever the time of day, the paper must not start here.
         client.post(f"/deployments/{deployment['id']}/pause_deployment").raise_for_status()
 
-    def trigger(name, **parameters):
+    def request_run(name, **parameters):
         path = f"/deployments/{deployed[name]['id']}/create_flow_run"
         return client.post(path, json={"parameters": parameters})
+
+    def trigger(name, **parameters):
+        answer = request_run(name, **parameters)
+        assert answer.is_success, answer.text
+        return answer
 
     def finished(*runs):
         def final_states():
@@ -90,7 +95,7 @@ def test_a_real_worker_runs_the_deployments(environment, scheduler, notification
     def artifacts(run):
         return {artifact["key"]: artifact["data"] for artifact in recorded(api, "artifacts", run)}
 
-    assert trigger("nightly", seeds="many").is_client_error
+    assert request_run("nightly", seeds="many").is_client_error
     Path("cars.csv").write_text("car,cost,range\na,0,0\nb,1,40\nc,2,90\nd,6,95\ne,10,100\n")
     Path("lab.py").write_text(ALGORITHM.format(0.001))
     study = {"spec": spec_file(SPEC), "seeds": 7, "cluster": scheduler}
