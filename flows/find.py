@@ -47,7 +47,7 @@ def find(
     """Pick a row of a file, and return the rows of its knees, best first.
 
     Args:
-        file: A file, or a folder of Parquet parts, on the Prefect worker's machine.
+        file: A file, a folder of Parquet parts or a store, on the Prefect worker's machine.
         objectives: The columns to trade off. Needed where the file does not say, or ["all"].
         maximize: The objectives where more is better.
         where: Conditions that rows must meet, such as cost<5000.

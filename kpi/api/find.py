@@ -51,7 +51,9 @@ def find_knees(
     points : array_like, data frame or optimiser result, shaped (rows, objectives)
         A NumPy, CuPy or Dask array, a list of rows, a dict of columns, a pandas or Polars data
         frame, an Arrow table, an Optuna study (whose rows are its trial numbers), a pymoo result
-        or a `Population`. It has 2 to 50 objectives, and is never modified.
+        or a `Population`. It has 2 to 50 objectives, and is never modified. For a `Problem`, give
+        its `Population` or its table of designs: the rows are those of that table (`evaluated`),
+        and the problem says what the objectives are and which designs are feasible.
     method : str or callable, default None
         None means "prominent", which keeps the knees that stand out from noise. "kpitu" is the
         paper's method, and "mmd", "chim", "cd", "emu" and "ra" are its peers. Your own is a

@@ -10,6 +10,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from kpi.addresses import without_credentials
 from kpi.cli.answer_files import as_json, write_answer
 from kpi.decisions.decision import Decision
 from kpi.errors import InputError
@@ -34,7 +35,11 @@ def add_file_arguments(parser: ArgumentParser) -> None:
     add("--plot", type=Path, metavar="FILE", help="also draw .png, .svg, .pdf or .html")
 
     add = parser.add_argument_group("reading, where a file leaves doubt").add_argument
-    add("--sheet", metavar="NAME", help="a workbook's sheet, or a .mat, .npz or JSON member")
+    add(
+        "--sheet",
+        metavar="NAME",
+        help="a workbook's sheet, a .mat, .npz or JSON member, or a store's problem",
+    )
     add("--separator", type=_separator, metavar="S", help="a character, or tab or space")
     add("--decimal", type=_decimal_mark, metavar="{point,comma}", help="the decimal mark")
     add("--header", action=BooleanOptionalAction, help="whether the first row holds names")
@@ -112,7 +117,7 @@ def command_words(
 ) -> list[str]:
     """The command that has these files and flags."""
     files = (f"./{file}" if file[1:] and file[0] == "-" else file for file in given["files"])
-    words = ["kpi", name, *files]
+    words = ["kpi", name, *map(without_credentials, files)]
     add_arguments(parser := ArgumentParser())
     for key, default in vars(parser.parse_args(["-"])).items():
         value, flag = given.get(key, default), f"--{key.replace('_', '-')}"

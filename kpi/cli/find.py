@@ -37,8 +37,8 @@ def add_arguments(parser: ArgumentParser) -> None:
         "files",
         nargs="+",
         metavar="FILE",
-        help="CSV, text, xlsx, Parquet, JSON, .npy or .mat, a folder of Parquet parts, or - for "
-        "standard input; several are one table",
+        help="CSV, text, xlsx, Parquet, JSON, .npy or .mat, a folder of Parquet parts, the store "
+        "of a study of your own problem, or - for standard input; several are one table",
     )
     add: Callable[..., Any]
     group = parser.add_argument_group("columns and rows")

@@ -17,7 +17,7 @@ from kpi.version import __version__
 
 # Each module has add_arguments(parser) and run(arguments), and is imported only when called.
 COMMANDS = {
-    "find": ("kpi.cli.find", "say which rows of a file of results to pick, and why"),
+    "find": ("kpi.cli.find", "say which rows of a file or a study's designs to pick, and why"),
     "elbow": ("kpi.cli.elbow", "find the elbow of a curve, whichever way it runs"),
     "study": ("kpi_flows.commands.study", "run a study and write its result store"),
     "report": ("kpi.cli.report", "write a store's tables and figures"),
@@ -28,8 +28,9 @@ COMMANDS = {
     "doctor": ("kpi.cli.doctor", "report what is usable here, and check the GPU kernels"),
 }
 
-# Stores, which hide their credentials themselves, and conditions, whose values may be addresses.
-_AS_TYPED = ("store", "old", "new", "where")
+# Stores and inputs, which hide their credentials themselves, and conditions, whose values may be
+# addresses.
+_AS_TYPED = ("store", "old", "new", "files", "where")
 
 # Importing numba makes many objects that last, and by default every 700 start a collection.
 # Collecting them, then and at exit, would take longer than searching a million rows.

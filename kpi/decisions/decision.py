@@ -28,7 +28,8 @@ class Pick:
     kind : {"knee", "compromise", "preference"}
         Why it was chosen: as the best knee, as the best balanced row, or for your preference.
     labels : dict
-        Its other columns by name, with a data frame's index.
+        Its other columns by name, with a data frame's index. For a `Problem`, those are its
+        variables, its other results and its `number` in the table of designs.
 
     Examples
     --------
@@ -79,6 +80,21 @@ class Repeats:
     rival: int | None = None
 
 
+@dataclass(frozen=True)
+class DesignColumns:
+    """The columns of a `kpi.Problem`'s table of designs, by their roles."""
+
+    variables: tuple[str, ...]
+    results: tuple[str, ...]
+    # Those that tell one evaluation from another: its algorithm, seed and number.
+    identity: tuple[str, ...]
+    # None where the user has left that column out.
+    feasible: str | None
+    error: str | None
+    # The problem's conditions, as they were written.
+    constraints: tuple[str, ...]
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Decision(Findings):
     """The knees, with the pick and whatever else the options asked for."""
@@ -93,6 +109,7 @@ class Decision(Findings):
     groups: tuple[Group, ...] = ()
     repeats: Repeats | None = None
     labels: Labels | None = None
+    design_columns: DesignColumns | None = None
     # Whether the objectives are the x and y of a curve, and whether x only counts its points.
     is_curve: bool = False
     has_positions: bool = False

@@ -8,7 +8,7 @@ import numpy as np
 
 from kpi.arrays import Ints
 from kpi.decisions.decide import decide
-from kpi.decisions.decision import Decision, Labels
+from kpi.decisions.decision import Decision, DesignColumns, Labels
 from kpi.decisions.groups import decide_groups
 from kpi.decisions.repeated_runs import RunConditions, Runs, sound_runs
 from kpi.directions import direction_question, undirected_gains
@@ -35,6 +35,7 @@ class Source:
     check_recommended: Callable[[Ints, Mapping[str, Sequence[Any]]], None] | None = None
     # Given only with `average`.
     run_conditions: RunConditions | None = None
+    design_columns: DesignColumns | None = None
 
 
 def recommend(source: Source) -> Decision:
@@ -45,7 +46,7 @@ def recommend(source: Source) -> Decision:
         source, runs = _averaged(source)
 
     search = run_search(source.shards, options)
-    decision = replace(decide(search), labels=source.labels)
+    decision = _labelled(decide(search), source)
     notes = list(source.notes)
     if runs:
         decision = replace(decision, repeats=runs.repeats(search.front, decision))
@@ -57,6 +58,10 @@ def recommend(source: Source) -> Decision:
         rows = _recommended_rows(decision, runs)
         given.check_recommended(rows, given.labels(rows) if given.labels else {})
     return replace(decision, warnings=(*notes, *decision.warnings))
+
+
+def _labelled(decision: Decision, source: Source) -> Decision:
+    return replace(decision, labels=source.labels, design_columns=source.design_columns)
 
 
 def _all_rows(source: Source) -> Front:
@@ -98,7 +103,7 @@ def _with_groups(decision: Decision, given: Front, source: Source) -> Decision:
     # A small group cannot tell by itself that its worst row is useless.
     block = block.where(~np.isin(block.all_rows(), decision.off_scale_rows))
     groups = decide_groups(block, source.cells(column, block.all_rows()), source.options)
-    groups = tuple(replace(g, decision=replace(g.decision, labels=source.labels)) for g in groups)
+    groups = tuple(replace(g, decision=_labelled(g.decision, source)) for g in groups)
     return replace(decision, grouped_by=column, groups=groups)
 
 

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from math import comb
 from typing import Any
@@ -51,13 +51,13 @@ def variables_near_pick(decision: Decision) -> tuple[int, list[Variable]]:
     size = len(decision.front_rows)
     if decision.labels is None or size < 2 or not decision.front_is_whole:
         return 0, []
-    if not decision.labels(decision.front_rows[:1]):
+    if not _candidates(decision, decision.front_rows[:1]):
         return 0, []
     count = min(max(size // 10, _FEWEST_NEIGHBOURS), _MOST_NEIGHBOURS)
     if size < 2 * count:
         count = 0
     rows = _nearest_and_others(decision, count)
-    columns = {name: _texts(cells) for name, cells in decision.labels(rows).items()}
+    columns = {name: _texts(cells) for name, cells in _candidates(decision, rows).items()}
     varying = {name: texts for name, texts in columns.items() if len(set(texts)) > 1}
     found = _shared(decision, [name for name in columns if name not in varying])
     if count:
@@ -66,6 +66,13 @@ def variables_near_pick(decision: Decision) -> tuple[int, list[Variable]]:
         most = min(_CHANCE, _CHANCE_OF_ANY / max(len(tried), 1))
         found += [variable for variable, chance in tried if not variable.steady or chance <= most]
     return count, found
+
+
+def _candidates(decision: Decision, rows: Ints) -> Mapping[str, Sequence[Any]]:
+    """The labels that may be variables. Only a `kpi.Problem` says which are."""
+    assert decision.labels is not None
+    labels, known = decision.labels(rows), decision.design_columns
+    return {name: labels[name] for name in known.variables if name in labels} if known else labels
 
 
 def _nearest_and_others(decision: Decision, count: int) -> Ints:

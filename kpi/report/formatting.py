@@ -17,12 +17,12 @@ def number(value: float, digits: int) -> str:
     return f"{value + 0.0:.{digits}g}"
 
 
-def number_in_range(value: float, span: float) -> str:
+def number_in_range(value: float, span: float, least_digits: int = 4) -> str:
     """Format a value with enough digits to tell it from others in a range of this size."""
     shared_digits = 0
     if 0 < span < abs(value):
         shared_digits = math.ceil(math.log10(abs(value)) - math.log10(span))
-    return number(value, min(max(4, shared_digits + 3), 17))
+    return number(value, min(max(least_digits, shared_digits + least_digits - 1), 17))
 
 
 def percent(share: float) -> str:

@@ -10,7 +10,7 @@ from kpi.arrays import Ints
 from kpi.decisions.decision import Decision
 from kpi.methods.catalogue import METHODS
 from kpi.report import sentences
-from kpi.report.document import Document
+from kpi.report.document import Document, Section
 from kpi.report.labels import RowLabels
 from kpi.report.rendering import render
 from kpi.report.sections import Sections
@@ -38,10 +38,15 @@ def knee_page(decision: Decision, command: Sequence[str] | None) -> str:
             f"This page works on a thinned front of {len(data['front']):,} rows. Once you change a "
             "setting, the command that it offers may pick a neighbouring row."
         )
+    # The page shows one article for the pick.
+    why, design = sections.pick(), [part for one in sections.design() for part in one.parts]
     return render(
         "knees.html",
         document=Document(sections.headline, sections.tables()),
-        reasons=[sections.pick(), *map(sections.knee, sections.knee_reasons)],
+        reasons=[
+            Section(why.title, [*design, *why.parts]),
+            *map(sections.knee, sections.knee_reasons),
+        ],
         preamble=sentences.preamble(decision),
         notices=notices,
         footnotes=sentences.footnotes(decision),
@@ -54,7 +59,9 @@ def notebook_html(decision: Decision) -> str:
     sections = Sections(decision, _MOST_KNEES_IN_NOTEBOOK, _MOST_REASONS_IN_NOTEBOOK)
     return render(
         "notebook.html",
-        document=Document(sections.headline, [sections.pick(), *sections.tables()]),
+        document=Document(
+            sections.headline, [*sections.design(), sections.pick(), *sections.tables()]
+        ),
         folded=sections.other_knees(),
         preamble=sentences.preamble(decision),
         warnings=decision.warnings,

@@ -2,19 +2,21 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from kpi.decisions.decision import Decision
+from kpi.decisions.decision import Decision, DesignColumns
 from kpi.decisions.variables import numbers_rows
-from kpi.report.formatting import number
+from kpi.report.formatting import number, number_in_range
 from kpi.wording import printable
 
 _LONGEST_TEXT = 200
 _LONGEST_NAME = 32
+# A design is built from its variables, and may lie just within a constraint.
+_DESIGN_DIGITS = 6
 _FEWEST_COMPARED, _ROWS_COMPARED = 4, 200
 _LETTER = re.compile(r"[^\W\d_]")
 # A number with or without its unit, a time, or a list of numbers.
@@ -40,13 +42,18 @@ class RowLabels:
         wanted = sorted({*rows, *compared})
         fetched = decision.labels(np.array(wanted, dtype=np.int64)) if decision.labels else {}
         self._places = {row: place for place, row in enumerate(wanted)}
-        columns = [(printable(n, _LONGEST_TEXT), list(map(_shown, c))) for n, c in fetched.items()]
+        if designs := decision.design_columns:
+            shown = _design_labels(designs, fetched, [self._places[row] for row in compared])
+        else:
+            shown = {name: list(map(_shown, cells)) for name, cells in fetched.items()}
+        self._by_name = shown
+        columns = [(printable(name, _LONGEST_TEXT), texts) for name, texts in shown.items()]
         scores = [
             _naming_score(name, [texts[self._places[row]] for row in compared])
             for name, texts in columns
         ]
         # The column that best tells rows apart comes first; the others keep their order.
-        self.has_names = any(kind for kind, _ in scores)
+        self.has_names = not designs and any(kind for kind, _ in scores)
         if self.has_names:
             columns.insert(0, columns.pop(scores.index(max(scores))))
         self.columns = [name for name, _ in columns]
@@ -56,6 +63,10 @@ class RowLabels:
     def of(self, row: int) -> list[str]:
         """The row's text in each of `columns`."""
         return [texts[self._places[row]] for texts in self._texts]
+
+    def by_name(self, row: int) -> dict[str, str]:
+        """The same, by the columns' exact names."""
+        return {name: texts[self._places[row]] for name, texts in self._by_name.items()}
 
     def name(self, row: int) -> str:
         """Return the row's name, or "" if no label identifies it."""
@@ -95,6 +106,27 @@ def _compared_rows(decision: Decision) -> list[int]:
 def _shown(cell: Any) -> str:
     text = "" if cell is None else printable(cell, _LONGEST_TEXT)
     return number(float(text), 4) if _LONG_FRACTION.fullmatch(text) else text
+
+
+def _design_labels(
+    designs: DesignColumns, fetched: Mapping[str, Sequence[Any]], compared: list[int]
+) -> dict[str, list[str]]:
+    """Put the variables first. Whether a design is feasible is shown only if some are not."""
+    names = [*designs.variables, *designs.results, *designs.identity]
+    if designs.feasible and "false" in (str(c).lower() for c in fetched.get(designs.feasible, ())):
+        names.append(designs.feasible)
+    return {name: _in_full(fetched[name], compared) for name in names if name in fetched}
+
+
+def _in_full(cells: Sequence[Any], compared: list[int]) -> list[str]:
+    """Give long fractions the digits that tell apart those at the `compared` places."""
+    plain = (str(c).removesuffix(".0") if isinstance(c, float) else c for c in cells)
+    texts = ["" if cell is None else printable(cell, _LONGEST_TEXT) for cell in plain]
+    long = {at: float(text) for at, text in enumerate(texts) if _LONG_FRACTION.fullmatch(text)}
+    span = float(np.ptp([long[at] for at in compared if at in long] or [0]))
+    for at, value in long.items():
+        texts[at] = number_in_range(value, span, _DESIGN_DIGITS)
+    return texts
 
 
 def _naming_score(heading: str, texts: list[str]) -> tuple[int, int]:

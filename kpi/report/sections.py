@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from kpi.arrays import Floats
-from kpi.decisions.decision import Decision
+from kpi.decisions.decision import Decision, DesignColumns
 from kpi.decisions.reasons import Reason, reasons
 from kpi.decisions.variables import variables_near_pick
 from kpi.report import sentences
@@ -17,7 +17,7 @@ from kpi.report.labels import RowLabels
 from kpi.wording import printable
 
 _MOST_OBJECTIVES_IN_SENTENCES = 3
-_MOST_LABEL_COLUMNS = 3
+_MOST_LABEL_COLUMNS, _MOST_VARIABLE_COLUMNS = 3, 8
 _MOST_LABELS_IN_A_REASON = 40
 _MOST_FAVOURED_NAMED = 2
 
@@ -62,8 +62,16 @@ class Sections:
             texts.append(sentences.stability(decision, "picked", again.pick_share, *ends))
         return texts
 
+    def design(self) -> list[Section]:
+        """Return the section on the picked design, if the rows are those of a `kpi.Problem`."""
+        if not self.decision.design_columns:
+            return []
+        return [Section("The design", self._other_columns(self.pick_reason))]
+
     def pick(self) -> Section:
         parts = [*map(Line, self.summary()), *self._details(self.pick_reason)]
+        if not self.decision.design_columns:
+            parts += self._other_columns(self.pick_reason)
         parts += map(Line, sentences.variables(self.neighbours, self.variables))
         parts += map(Line, sentences.off_scale(self.decision, self.labels))
         return Section(f"Why {self.labels.mention(self.pick_reason.row)}", parts)
@@ -76,7 +84,8 @@ class Sections:
             found = (part[reason.rank - 1] for part in (again.share, again.low, again.high))
             texts.append(sentences.stability(self.decision, "found", *found))
         title = f"Knee {reason.rank}: {self.labels.mention(reason.row)}"
-        return Section(title, [*map(Line, texts), *self._details(reason)])
+        details = [*self._details(reason), *self._other_columns(reason)]
+        return Section(title, [*map(Line, texts), *details])
 
     def other_knees(self) -> list[Section]:
         return [self.knee(each) for each in self.knee_reasons if each.row != self.pick_reason.row]
@@ -147,10 +156,14 @@ class Sections:
         self, key: _Column, rows: list[int], values: Floats, measures: Sequence[_Column] = ()
     ) -> Table:
         """Return a table of the rows' names, objectives, measures and variables."""
-        labels, repeats = self.labels, self.decision.repeats
+        labels, repeats, most = self.labels, self.decision.repeats, _MOST_LABEL_COLUMNS
+        if designs := self.decision.design_columns:
+            most = min(
+                len({*designs.variables} - {*self.decision.objectives}), _MOST_VARIABLE_COLUMNS
+            )
         words = [
             _Column(name, [labels.of(row)[place] for row in rows], is_text=True)
-            for place, name in enumerate(labels.columns[: _MOST_LABEL_COLUMNS + 1])
+            for place, name in enumerate(labels.columns[: most + (not designs)])
         ]
         names = [column for column in words[: labels.has_names] if column.heading != key.heading]
         variables = [
@@ -163,19 +176,38 @@ class Sections:
         if repeats:
             counts = repeats.counts[np.searchsorted(repeats.rows, rows)]
             numbers.append(_Column("Runs", list(map(str, counts))))
-        extras = [replace(column, is_optional=True) for column in variables[:_MOST_LABEL_COLUMNS]]
+        extras = [replace(column, is_optional=True) for column in variables[:most]]
         keys = [key, _Column("Row", list(map(str, rows)))]
         return _table_of([*keys, *names, *numbers, *measures, *extras], keys=2)
 
     def _details(self, reason: Reason) -> list[Line | Table]:
         few = len(reason.standings) <= _MOST_OBJECTIVES_IN_SENTENCES
-        parts: list[Line | Table] = [*self._sentences(reason)] if few else [self._table(reason)]
-        pairs = zip(self.labels.columns, self.labels.of(reason.row), strict=True)
-        if others := [f"{name}={text}" for name, text in pairs][self.labels.has_names :]:
-            more = ", ..." if len(others) > _MOST_LABELS_IN_A_REASON else ""
-            shown = ", ".join(others[:_MOST_LABELS_IN_A_REASON])
-            parts.append(Line(f"Its other columns: {shown}{more}"))
-        return parts
+        return [*self._sentences(reason)] if few else [self._table(reason)]
+
+    def _other_columns(self, reason: Reason) -> list[Line]:
+        if designs := self.decision.design_columns:
+            return self._design(reason, designs)
+        pairs = [*zip(self.labels.columns, self.labels.of(reason.row), strict=True)]
+        return _settings("Its other columns", pairs[self.labels.has_names :])
+
+    def _design(self, reason: Reason, designs: DesignColumns) -> list[Line]:
+        decision, labels = self.decision, self.labels.by_name(reason.row)
+        objectives = {
+            name: sentences.value(decision, j, reason.standings[j].value)
+            for j, name in enumerate(decision.objectives)
+        }
+
+        def filled(names: Sequence[str], texts: dict[str, str]) -> list[tuple[str, str]]:
+            return [(printable(name), texts[name]) for name in names if texts.get(name)]
+
+        is_infeasible = labels.get(designs.feasible or "", "").lower() == "false"
+        return [
+            *_settings("Variables", filled(designs.variables, labels | objectives), most=None),
+            *_settings("Objectives", filled(decision.objectives, objectives), most=None),
+            *_settings("Other results", filled(designs.results, labels)),
+            *_settings("In the table of designs", filled(designs.identity, labels)),
+            *[Line("It is not feasible.")] * is_infeasible,
+        ]
 
     def _sentences(self, reason: Reason) -> list[Line]:
         decision, lines = self.decision.oriented_for(reason.row), []
@@ -215,6 +247,14 @@ class Sections:
         ]
         nearest = [values(f"Near: row {move.row}", move.values) for move in reason.alternatives[:1]]
         return _table_of(columns + nearest)
+
+
+def _settings(
+    lead: str, pairs: Sequence[tuple[str, str]], most: int | None = _MOST_LABELS_IN_A_REASON
+) -> list[Line]:
+    shown = [f"{name}={text}" for name, text in pairs[:most]]
+    shown += ["..."] * (len(shown) < len(pairs))
+    return [Line(f"{lead}: {', '.join(shown)}")] if pairs else []
 
 
 def _table_of(columns: list[_Column], keys: int = 1) -> Table:

@@ -22,7 +22,7 @@ def describe(decision: Decision) -> str:
     sections = Sections(
         decision, min(_MOST_KNEES_LISTED, max(10, _MOST_VALUES_LISTED // m)), explained
     )
-    shown = [sections.pick(), *sections.tables()]
+    shown = [*sections.design(), sections.pick(), *sections.tables()]
     notes = sentences.footnotes(decision)
     if explained < len(decision.rows) > 1:
         notes.append("The JSON output and the HTML page give every knee's reason.")

@@ -20,7 +20,7 @@ from kpi.decisions.decision import Decision, listing
 from kpi.errors import InputError
 from kpi.exact import exact_value
 from kpi.tables import arrow
-from kpi.tables.sources import STANDARD_INPUT, input_files
+from kpi.tables.sources import STANDARD_INPUT, input_files, is_address, is_store
 from kpi.tables.table import Table
 from kpi.wording import printable
 
@@ -42,7 +42,8 @@ def check_output_path(path: Path, inputs: Sequence[str]) -> None:
             ".xlsx."
         )
     check_destination(path, inputs)
-    folders = [folder.resolve() for folder in map(Path, inputs) if folder.is_dir()]
+    parts = (Path(name) for name in inputs if not is_store(name))
+    folders = [folder.resolve() for folder in parts if folder.is_dir()]
     if path.suffix.lower() == ".parquet" and any(map(path.resolve().is_relative_to, folders)):
         raise InputError(f"{name} would become one of the input's parts. Write it elsewhere.")
 
@@ -63,11 +64,19 @@ def check_destination(path: Path, inputs: Sequence[str]) -> None:
 
 
 def _is_same_file(path: Path, file: str) -> bool:
+    if is_store(file):
+        return not is_address(file) and _is_in_store(path.resolve(), Path(file).resolve())
     if file != STANDARD_INPUT:
         return path.samefile(file)
     with suppress(OSError, ValueError):
         return os.path.samestat(path.stat(), os.fstat(sys.stdin.fileno()))
     return False
+
+
+def _is_in_store(path: Path, store: Path) -> bool:
+    from kpi.store.layout import is_store_file  # It loads every remote file system.
+
+    return path.is_relative_to(store) and is_store_file(path.relative_to(store).as_posix())
 
 
 def knee_columns(decision: Decision, table: Table) -> Columns:
@@ -106,6 +115,8 @@ def _with_own_columns(
 def cells(decision: Decision, table: Table, rows: Ints, values: Floats) -> Columns:
     """Return the input's columns at these rows, with the objectives as they were searched."""
     found = table.cells(rows, [name for name in table.columns if name not in decision.objectives])
+    if decision.design_columns:  # As a category, a choice such as "10" is not made a number.
+        found = {n: c.dictionary_encode() if arrow.is_text(c) else c for n, c in found.items()}
     found |= {n: table.exact(rows, n, values[:, j]) for j, n in enumerate(decision.objectives)}
     return {name: found[name] for name in dict.fromkeys([*table.columns, *found])}
 

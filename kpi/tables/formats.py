@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from kpi.errors import InputError
 from kpi.tables.layout import transposed
+from kpi.tables.readers.designs import read_store
 from kpi.tables.readers.json import read_json
 from kpi.tables.readers.matlab import read_mat
 from kpi.tables.readers.numpy import read_npy
@@ -16,7 +17,7 @@ from kpi.tables.readers.optuna import read_journal
 from kpi.tables.readers.parquet import read_parquet
 from kpi.tables.readers.text import read_text
 from kpi.tables.sheet import ReadOptions, Sheet
-from kpi.tables.sources import is_parquet, read_bytes, source_name, to_utf8
+from kpi.tables.sources import is_parquet, is_store, read_bytes, source_name, to_utf8
 
 _EXPORT = "Export the table as CSV, Parquet or JSON."
 _UNPACK = "Unpack it, and name the files to read."
@@ -58,10 +59,13 @@ _JSON_START = re.compile(rb'\s*(?:\{\s*["}]|\[\s*[\[{"\]]|\[\s*-?[\d.]+(?:[eE][-
 def read_sheet(file: str, options: ReadOptions, named: Sequence[str] = ()) -> Sheet:
     """Read a file. `named` lists the columns that the user wants, to choose a .mat's vectors."""
     source = source_name(file)
-    if is_parquet(file):
-        return transposed(read_parquet(source, file), options)
-    suffix = Path(re.sub(r"\.(?:gz|bz2|xz|zst|zip)$", "", file.lower())).suffix
-    sheet = _read(source, read_bytes(file, options.sheet), suffix, options, named)
+    if is_store(file):
+        sheet = read_store(file, options.sheet)
+    elif is_parquet(file):
+        sheet = _read_parquet(source, file, options)
+    else:
+        suffix = Path(re.sub(r"\.(?:gz|bz2|xz|zst|zip)$", "", file.lower())).suffix
+        sheet = _read(source, read_bytes(file, options.sheet), suffix, options, named)
     if options.transpose and sheet.objectives:
         raise InputError(f"{source} says itself what the objectives are. Leave out --transpose.")
     return sheet
@@ -83,7 +87,7 @@ def _read(
     if data.startswith(b"\x93NUMPY"):
         return read_npy(source, data, options)
     if data.startswith(b"PAR1") and b"\0" in data:
-        return transposed(read_parquet(source, pa.BufferReader(data)), options)
+        return _read_parquet(source, pa.BufferReader(data), options)
 
     text, notes = to_utf8(source, data, options.encoding)
     if b'"op_code"' in text[:1000] and b'"worker_id"' in text[:1000]:
@@ -97,6 +101,11 @@ def _read(
     else:
         sheet = read_text(source, text, options)
     return replace(sheet, notes=notes + sheet.notes)
+
+
+def _read_parquet(source: str, file: str | pa.BufferReader, options: ReadOptions) -> Sheet:
+    sheet = read_parquet(source, file)
+    return sheet if sheet.objectives else transposed(sheet, options)
 
 
 def _unread(source: str, name: str) -> InputError:

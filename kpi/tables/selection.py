@@ -8,6 +8,7 @@ import numpy as np
 
 from kpi.arrays import Bools
 from kpi.block import Block
+from kpi.decisions.decision import DesignColumns
 from kpi.directions import direction_question, stated_direction
 from kpi.errors import InputError
 from kpi.names import ColumnChoiceError, folded
@@ -46,6 +47,7 @@ class Selection:
     # The labels that neither a condition nor a mark has settled.
     unchecked_labels: tuple[str, ...]
     notes: tuple[str, ...]
+    design_columns: DesignColumns | None
 
     @property
     def needed(self) -> list[str]:
@@ -169,7 +171,7 @@ def select(sheet: Sheet, options: Options, headers: Headers, is_whole: bool) -> 
 
     `is_whole` says that the sheet has all the rows.
     """
-    names, curve = sheet.columns, options.curve
+    names, curve, designs = sheet.columns, options.curve, sheet.design_columns
     every = list(dict.fromkeys([*names, *(name for _, header in headers for name in header)]))
     added = file_column(every, len(headers))
     conditions = tuple(parse_condition(text, sheet, added) for text in options.where)
@@ -190,9 +192,11 @@ def select(sheet: Sheet, options: Options, headers: Headers, is_whole: bool) -> 
     marked = [n for n in chosen if sheet.direction_row.get(folded(n), "").lower().startswith("max")]
     if not curve and (unclear := [name for name in marked if name not in directions]):
         raise direction_question(unclear, directions)
-    check_units(sheet, chosen, fixed)
+    if not designs:
+        check_units(sheet, chosen, fixed)
 
-    trial_columns = optuna.deciding_columns(names) if optuna.objectives_of(sheet) else []
+    are_trials = not designs and optuna.objectives_of(sheet)
+    trial_columns = optuna.deciding_columns(names) if are_trials else []
     if trial_columns and not (directions or curve):
         notes.append(
             "Optuna's table does not record the directions, so every objective is minimised. "
@@ -201,7 +205,13 @@ def select(sheet: Sheet, options: Options, headers: Headers, is_whole: bool) -> 
     if not (names_objectives(options, names) or trial_columns):
         _check_same_columns(sheet.source, headers)
     # To ask for one value of a column, as with "feasible=false", is to overrule its marks.
-    marking = marks.marking_columns(n for n in every if n not in (*chosen, *fixed, *trial_columns))
+    unsettled = (n for n in every if n not in (*chosen, *fixed, *trial_columns))
+    marking, kept = (
+        [] if designs else marks.marking_columns(unsettled),
+        _kept_reasons(sheet, options),
+    )
+    if designs and designs.feasible in fixed:
+        kept |= {"infeasible"}
     suspects, unchecked_labels = [], []
     if not (options.keep_infeasible or curve or sheet.objectives):
         limited = [condition.column for condition in conditions]
@@ -219,10 +229,11 @@ def select(sheet: Sheet, options: Options, headers: Headers, is_whole: bool) -> 
         conditions,
         tuple(trial_columns),
         tuple(marking),
-        _kept_reasons(sheet, options),
+        kept,
         tuple(suspects),
         tuple(unchecked_labels),
         tuple(notes),
+        designs,
     )
 
 

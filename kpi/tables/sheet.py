@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 import pyarrow as pa
 
 from kpi.arrays import Bools
+from kpi.decisions.decision import DesignColumns
 from kpi.errors import InputError
 from kpi.names import ColumnChoiceError, folded
 from kpi.tables import arrow
@@ -59,6 +60,8 @@ class Sheet:
     # What the file itself declares, if it does.
     objectives: tuple[str, ...] = ()
     maximized: tuple[str, ...] = ()
+    # If the rows are a `kpi.Problem`'s designs, `rejected` is complete, and no name is a mark.
+    design_columns: DesignColumns | None = None
     # Columns that are objectives only if the user says so, such as a data frame's index.
     labels: tuple[str, ...] = ()
     # Whether a value that is not finite is an error, and not a reason to skip its row.

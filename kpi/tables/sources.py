@@ -17,6 +17,7 @@ from typing import IO, Any
 
 import pyarrow as pa
 
+from kpi.addresses import is_mistyped_address, without_credentials
 from kpi.errors import InputError
 from kpi.names import choose_member
 from kpi.wording import printable, quote_all, quoted
@@ -47,20 +48,34 @@ def refuse_on_failure(fault: str, remedy: str) -> Iterator[None]:
 
 
 def input_files(paths: Sequence[str | os.PathLike[str]]) -> list[str]:
-    """List the named files, with each folder replaced by its Parquet parts in name order."""
+    """List the named files and stores, and any other folder's Parquet parts in name order."""
     files = []
     for name in (os.fspath(path) for path in paths):
         path = Path(name)
         with _reading(name):
-            if name == STANDARD_INPUT or (path.exists() and not path.is_dir()):
+            if name == STANDARD_INPUT or is_store(name) or (path.exists() and not path.is_dir()):
                 files.append(name)
             elif name and path.is_dir():
                 files += _parts(path)
             else:
-                raise InputError(f'There is no file "{printable(name)}". Check its path.')
+                raise InputError(f'There is no file "{source_name(name)}". Check its path.')
     if not files:
         raise InputError("Name a file to read, or - for standard input.")
     return files
+
+
+def is_address(name: str) -> bool:
+    """Whether it is meant as a store's address, which may hold credentials."""
+    return not os.path.lexists(name) and (name.startswith("s3://") or is_mistyped_address(name))
+
+
+def is_store(name: str) -> bool:
+    if not os.path.isdir(name):  # noqa: PTH112 (Path.is_dir raises on a name that is too long)
+        return is_address(name)
+    from kpi.store.layout import COLUMNS, MANIFEST  # It loads every remote file system.
+
+    # Other programs leave a manifest beside their Parquet parts too.
+    return all(Path(name, file).is_file() for file in (MANIFEST, f"runs/{COLUMNS}"))
 
 
 def _parts(folder: Path) -> list[str]:
@@ -78,12 +93,12 @@ def _parts(folder: Path) -> list[str]:
 
 
 def source_name(file: str) -> str:
-    return "standard input" if file == STANDARD_INPUT else printable(file)
+    return "standard input" if file == STANDARD_INPUT else printable(without_credentials(file))
 
 
 def is_parquet(file: str) -> bool:
     """Whether it is a Parquet file on disk, which can be read in parts."""
-    if file == STANDARD_INPUT or not (path := Path(file)).is_file():
+    if file == STANDARD_INPUT or is_address(file) or not (path := Path(file)).is_file():
         return False
     with _reading(file), path.open("rb") as stream:
         return stream.read(4) == b"PAR1" or path.suffix.lower() in _PARQUET_SUFFIXES

@@ -24,6 +24,7 @@ from kpi.tables.formats import read_sheet
 from kpi.tables.marks import SKIP_REASONS
 from kpi.tables.numbers import Numbers, exact_numbers, holds_numbers, written_in_full
 from kpi.tables.readers import parquet
+from kpi.tables.readers.designs import check_some_are_feasible
 from kpi.tables.readers.parquet import Footer, read_footer, read_rows, text_bytes, to_sheet
 from kpi.tables.selection import Selection, file_column, names_objectives, select
 from kpi.tables.sheet import INDEX, ReadOptions, Sheet, align_columns, distinct_names
@@ -159,17 +160,18 @@ def read_table(
     *,
     stream: bool = False,
 ) -> Table:
-    """Read files, folders of Parquet parts or "-" as one table, with the rows that `options` keep.
+    """Read files, folders of Parquet parts, stores or "-" as one table of the rows `options` keep.
 
     For a curve, the objectives are its x, if there is one, and its y. Large Parquet input is
-    streamed, and with `stream` all Parquet input is.
+    streamed, and with `stream` all Parquet input is, unless it holds a problem's designs.
     """
     for text in options.where:
         check_form(text)
     inputs, reading = input_files(paths), reading or ReadOptions()
     if all(map(is_parquet, inputs)) and not reading.transpose:
         footers = [footer for path in inputs if len(footer := read_footer(source_name(path), path))]
-        if footers and (stream or _is_too_large_to_hold(footers)):
+        may_stream = footers and not any(footer.holds_designs for footer in footers)
+        if may_stream and (stream or _is_too_large_to_hold(footers)):
             return _streamed(footers, options, reading.decimal)
     words = filter(None, options.curve or options.objectives or ())
     named = [word.strip() for text in words for word in text.split(",")]
@@ -199,6 +201,10 @@ def table_of(every: Sequence[Sheet], options: Options, decimal: str | None = Non
     """Make one table of sheets that are in memory. At least one has rows."""
     sheets = [sheet for sheet in every if len(sheet)]
     model = _in_order(max(sheets, key=len), list(sheets[0].columns))
+    if all(sheet.design_columns for sheet in sheets):
+        check_some_are_feasible(sheets, options.keep_infeasible)
+    else:
+        model = replace(model, design_columns=None)
     selection = select(model, options, [(s.source, s.columns) for s in sheets], len(sheets) == 1)
     sheets = [align_columns(sheet, list(model.columns), selection.needed) for sheet in sheets]
     notes = [f"{sheet.source} has no rows." for sheet in every if not len(sheet)]

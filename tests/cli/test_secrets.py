@@ -1,5 +1,8 @@
 """No slip in a command shows the secret of a store's address, or writes it to the disk."""
 
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
+
 import pytest
 
 from kpi.cli.main import main
@@ -27,6 +30,23 @@ COMMANDS = [
     "elbow {}",
     "list {}",
 ]
+
+
+class Refusal(BaseHTTPRequestHandler):
+    def do_HEAD(self):
+        self.send_response_only(403)
+        self.end_headers()
+
+
+@pytest.fixture(scope="module", autouse=True)
+def refusing_s3():
+    """`kpi find` opens a well-formed address, which must lead nowhere but here."""
+    with HTTPServer(("127.0.0.1", 0), Refusal) as server, pytest.MonkeyPatch.context() as patch:
+        patch.setenv("AWS_ENDPOINT_URL_S3", f"http://127.0.0.1:{server.server_port}")
+        patch.setenv("AWS_EC2_METADATA_DISABLED", "true")
+        threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
+        yield
+        server.shutdown()
 
 
 def said(words, capsys):

@@ -14,6 +14,8 @@ from kpi.options import Options
 
 def source_of(given: Any, options: Options) -> Source:
     """Choose the adapter. Whatever has named columns becomes a `Frame` first."""
+    if comes_from(given, "kpi") and getattr(given, "evaluated", None) is not None:
+        given = given.evaluated
     if comes_from(given, "dask") and hasattr(given, "chunks"):
         return dask_source(given, options)
     if comes_from(given, "optuna") and hasattr(given, "directions"):
@@ -26,6 +28,8 @@ def source_of(given: Any, options: Options) -> Source:
         frame = population_frame(given)
     elif (columns := named_columns(given)) is not None:
         frame = data_frame(given, columns)
+        if frame.roles and options.maximize is False:  # A caller's default is no direction.
+            options = replace(options, maximize=None)
     elif options.average:  # A table knows which runs failed.
         frame = Frame(numbered_columns("f", to_host(as_points(given))))
     else:

@@ -24,6 +24,8 @@ class Frame:
     maximized: tuple[str, ...] = ()
     rejected: Mapping[str, Bools] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    # What a `kpi.Problem`'s table of designs says of its columns.
+    roles: Mapping[str, Any] | None = None
 
 
 def comes_from(thing: object, package: str) -> bool:
@@ -65,6 +67,10 @@ def _is_series(column: Any) -> bool:
 
 def data_frame(given: Any, columns: Sequence[tuple[str, Any]]) -> Frame:
     """The index's levels are named as `reset_index` names them, unless a column has that name."""
+    if comes_from(given, "pyarrow") and given.schema.metadata:
+        from kpi.store.designs import roles_of  # An array never loads Arrow.
+
+        return Frame(columns, roles=roles_of(given.schema))
     index = getattr(given, "index", None)
     if index is None or not hasattr(index, "get_level_values"):
         return Frame(columns)

@@ -19,6 +19,7 @@ from kpi.questions import flags_as_keywords
 from kpi.search.row_stats import NO_ROWS
 from kpi.search.shards import LocalShards, Progress, Shards, split
 from kpi.tables import arrow
+from kpi.tables.readers.designs import with_roles
 from kpi.tables.selection import names_objectives
 from kpi.tables.sheet import Sheet, distinct_names
 from kpi.tables.table import Table, table_of
@@ -47,6 +48,7 @@ def table_source(
         notes=table.notes,
         check_recommended=table.check_recommended,
         run_conditions=run_conditions,
+        design_columns=table.selection.design_columns,
     )
 
 
@@ -103,7 +105,7 @@ def frame_source(frame: Frame, options: Options) -> Source:
         rejected=frame.rejected,
         refuses_missing=True,
     )
-    source = table_source(table_of([sheet], options), options)
+    source = table_source(table_of([with_roles(sheet, frame.roles)], options), options)
     hidden = (*source.options.objectives, *frame.unshown)
     shown = {name: values for name, values in columns.items() if name not in hidden}
     return replace(

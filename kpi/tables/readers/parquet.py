@@ -16,6 +16,7 @@ import pyarrow.compute as pc
 from kpi.errors import InputError
 from kpi.names import folded
 from kpi.tables import arrow
+from kpi.tables.readers.designs import roles_in, with_roles
 from kpi.tables.sheet import LONGEST_VECTOR, Sheet, check_width, distinct_names, sheet_of
 from kpi.tables.sources import LARGEST_FILE, refuse_on_failure
 
@@ -40,6 +41,7 @@ class Footer:
     path: str
     names: tuple[str, ...]
     group_rows: tuple[int, ...]
+    holds_designs: bool
 
     def __len__(self) -> int:
         return sum(self.group_rows)
@@ -65,7 +67,8 @@ def read_footer(source: str, file: str) -> Footer:
         check_width(source, opened.metadata.num_columns)
         groups = range(opened.metadata.num_row_groups)
         rows = tuple(opened.metadata.row_group(group).num_rows for group in groups)
-        return Footer(source, path, tuple(opened.schema_arrow.names), rows)
+        schema = opened.schema_arrow
+        return Footer(source, path, tuple(schema.names), rows, bool(roles_in(schema)))
 
 
 def read_parquet(source: str, file: str | pa.BufferReader) -> Sheet:
@@ -76,7 +79,7 @@ def read_parquet(source: str, file: str | pa.BufferReader) -> Sheet:
         )
     with _reading(source), _open(file) as opened:
         check_width(source, opened.metadata.num_columns)
-        return to_sheet(source, opened.read())
+        return with_roles(to_sheet(source, opened.read()), roles_in(opened.schema_arrow))
 
 
 def text_bytes(source: str, file: str | pa.BufferReader, enough: int) -> int:
