@@ -17,6 +17,7 @@ from kpi.study.errors import StudyCancelled
 from kpi.study.running import overview
 from kpi.study.running.stages import Study
 from kpi_flows.artifacts import Artifacts, as_image, brief_client, link_dashboard
+from kpi_flows.picks import show_picks
 
 # A view is drawn again after this many times its own cost, so that it takes little from the study.
 _REST_FACTOR = 50
@@ -69,8 +70,18 @@ def monitoring(study: Study, artifacts: Artifacts) -> Iterator[None]:
         if png := convergence_png(study.store):
             artifacts.markdown("convergence", as_image("Convergence", png), "The runs so far")
 
+    evaluations_shown = 0
+
+    def show_front() -> None:
+        nonlocal evaluations_shown
+        # When a design takes hours, there is seldom anything new.
+        if (evaluations := study.progress.evaluations) != evaluations_shown:
+            show_picks(study.store, artifacts)
+            evaluations_shown = evaluations
+
     # Each has a thread, so that neither a slow server nor a slow picture holds up the others.
     views = {show_progress: 1, show_state: _SECONDS_BETWEEN_STATES, show_units: 5, show_results: 15}
+    views |= {show_front: 10} if study.store.roles else {}
     try:
         with progress_display() as display, _repeating(views):
             yield

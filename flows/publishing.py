@@ -17,6 +17,7 @@ from kpi.study.series import Series
 from kpi.study.store_report import REPORT, write_store_report
 from kpi_flows.artifacts import Artifacts, as_image, as_text, brief_client
 from kpi_flows.monitor import notify
+from kpi_flows.picks import show_picks
 
 WORSE_EVENT = "kpi.study.worse"
 # Nobody watches a deployment's run, so what it publishes must get through.
@@ -27,6 +28,7 @@ def publish(study: Study, artifacts: Artifacts, series: Series | None, keep: int
     store = study.store
     figures = _write_report(study)
     _wait_for_server(study, _SECONDS_FOR_SERVER_UNATTENDED if series else _SECONDS_FOR_SERVER)
+    show_picks(store, artifacts)
     for name, rows in result_tables(store).items():
         artifacts.table(
             name, rows, f"From the store's {name} table. {distances_note(store, name)}".strip()

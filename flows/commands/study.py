@@ -37,13 +37,10 @@ def run(arguments: argparse.Namespace) -> None:
 
     # Imported late, so that help and a spec's mistakes come at once.
     from kpi.progress import tell
-    from kpi.report.study.summary import summary
-    from kpi.store import open_store
     from kpi.store.folder import Folder
     from kpi.store.writing import check_store
     from kpi.study.default_store import default_store
     from kpi.study.dry_run import dry_run
-    from kpi.study.store_report import has_current_report
     from kpi_flows.launch import checked_plan, launch
 
     plan = checked_plan(spec, arguments.cluster, arguments.workers)
@@ -61,11 +58,27 @@ def run(arguments: argparse.Namespace) -> None:
             plan, arguments.spec, store, arguments.cluster, arguments.workers, arguments.dashboard
         )
     except UnitsFailed:
-        print(summary(open_store(store)))
+        _print_results(store, is_whole=False)
         raise
-    print(summary(open_store(store)))
-    report = f" Their report is {folder}/report/report.html." * has_current_report(folder)
-    print(f"The results are in {folder}.{report}")
+    _print_results(store, is_whole=True)
+
+
+def _print_results(location: str, is_whole: bool) -> None:
+    """The pick comes last, where the user looks."""
+    from kpi.report.study.summary import summary
+    from kpi.store import open_store
+    from kpi.study.picks import picks_text
+    from kpi.study.store_report import current_report
+
+    store = open_store(location)
+    report = current_report(store.folder)
+    if tables := summary(store):
+        print(tables)
+    if is_whole:
+        page = f" Their report is {report}/report.html." if report else ""
+        print(f"The results are in {store}.{page}")
+    if picks := picks_text(store, report):
+        print(f"\n{picks}")
 
 
 def _interrupt_on_sigterm() -> None:

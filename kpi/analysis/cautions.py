@@ -10,6 +10,7 @@ from kpi.analysis.distances import Distances
 from kpi.analysis.indicators import KNEE_INDICATORS
 from kpi.analysis.samples import (
     Samples,
+    compares_nothing,
     is_concluded,
     reference_algorithm,
     requested_indicators,
@@ -25,7 +26,7 @@ _EQUAL_BUDGETS = 0.9
 
 def cautions(store: Store, samples: Samples) -> list[str]:
     """Return a warning for each thing that weakens the results, such as too few seeds."""
-    if not samples:
+    if not samples or compares_nothing(store):
         return []
     reference = reference_algorithm(store)
     cases: dict[str, list[str]] = defaultdict(list)

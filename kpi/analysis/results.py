@@ -22,6 +22,7 @@ from kpi.analysis.samples import (
     Samples,
     comparable,
     compare_samples,
+    compares_nothing,
     is_concluded,
     read_samples,
     reference_algorithm,
@@ -31,6 +32,7 @@ from kpi.analysis.samples import (
 from kpi.analysis.thinning import thin
 from kpi.arrays import Floats
 from kpi.store import Store
+from kpi.store.designs import Roles
 from kpi.store.layout import DERIVED
 from kpi.store.parts import read_file
 from kpi.store.schemas import as_matrix
@@ -115,10 +117,15 @@ class StudyResults:
     missing: list[str]
     missing_count: int
     notes: list[str]
+    # By instance, for those that are a `kpi.Problem`.
+    roles: dict[str, Roles]
+    compares_nothing: bool
 
     @property
     def stages(self) -> list[Stage]:
-        return [stage for stage in (self.identification, self.evolution) if stage.planned]
+        """Those that have something to compare."""
+        evolution = [] if self.compares_nothing else [self.evolution]
+        return [stage for stage in (self.identification, *evolution) if stage.planned]
 
     def objectives(self, instance: str) -> int:
         found = (self.evolution.outcomes.get((instance, e)) for e in self.evolution.entrants)
@@ -180,6 +187,8 @@ def read_results(store: Store, statistic: Statistic = "median") -> StudyResults:
         missing=missing,
         missing_count=missing_count,
         notes=notes,
+        roles=store.roles,
+        compares_nothing=compares_nothing(store),
     )
 
 

@@ -134,6 +134,14 @@ def requested_indicators(store: Store) -> list[str]:
     return list((store.spec.get("evolution") or {}).get("indicators", ()))
 
 
+def compares_nothing(store: Store) -> bool:
+    """Whether the study is one run on each `kpi.Problem`, of which no indicator was asked."""
+    runs = [unit for unit in store.units if unit.kind == "evolution"]
+    is_one_run = len({unit.name for unit in runs}) == 1 and all(unit.seeds == 1 for unit in runs)
+    are_own = {unit.instance for unit in runs} == store.roles.keys()
+    return is_one_run and are_own and not requested_indicators(store)
+
+
 def reference_point(store: Store, objectives: int | None = None) -> float | list[float] | None:
     """Return the spec's reference point, unless it has another number of objectives."""
     point = (store.spec.get("evolution") or {}).get("reference_point")

@@ -33,17 +33,23 @@ def run(arguments: argparse.Namespace) -> int:
     from kpi.report.study.outline import unfinished
     from kpi.report.study.writing import write_report
     from kpi.store import open_store
+    from kpi.study.picks import find_picks
 
     folder = _output_folder(arguments.store, arguments.output)
-    results = read_results(open_store(arguments.store), arguments.statistic)
+    store = open_store(arguments.store)
+    results, picks = read_results(store, arguments.statistic), find_picks(store)
     if results.missing:
         lines = [printable(line) for line in results.missing[:_MOST_MISSING_LISTED]]
         if len(results.missing) > len(lines):
             lines.append(f"... all are in {folder / 'missing.txt'}")
         print(unfinished(results), *lines, sep="\n  ", file=sys.stderr)
     with progress_display() as show:
-        write_report(results, folder, lambda n, of: show(n / of, f"Drawn {n} of {of} figures"))
+        write_report(
+            results, folder, lambda n, of: show(n / of, f"Drawn {n} of {of} figures"), picks
+        )
     print(f"Page      {folder / 'report.html'}")
+    for pick in (pick for pick in picks if pick.decision):
+        print(f"Deciding  {folder / pick.name}.html")
     print(f"Markdown  {folder / 'report.md'}")
     print(f"LaTeX     {folder / 'report.tex'}, and each table in {folder / 'tables'}")
     print(f"Figures   {folder / 'figures'}")

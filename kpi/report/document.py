@@ -20,6 +20,13 @@ class Line:
 
 
 @dataclass(frozen=True)
+class Link:
+    text: str
+    # A file in the report's folder.
+    target: str
+
+
+@dataclass(frozen=True)
 class Bullets:
     items: list[str]
     introduction: str = ""
@@ -69,13 +76,17 @@ class Picture:
     draw: Callable[[], Any]
 
 
-Part = Line | Bullets | Table | Picture
+Part = Line | Link | Bullets | Table | Picture
 
 
 @dataclass(frozen=True)
 class Section:
     title: str
     parts: Sequence[Part]
+
+    @property
+    def has_lines(self) -> bool:
+        return any(isinstance(part, Line) for part in self.parts)
 
     @property
     def tables(self) -> list[Table]:

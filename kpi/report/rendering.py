@@ -13,7 +13,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
 from kpi.report import latex
-from kpi.report.document import Bullets, Cell, Line, Picture, Table
+from kpi.report.document import Bullets, Cell, Line, Link, Picture, Table
 from kpi.wording import printable
 
 _ENTITIES = {"&": "&amp;", "<": "&lt;", ">": "&gt;"}
@@ -58,7 +58,7 @@ def _environment(extension: str) -> Environment:
     )
     environment.policies["json.dumps_kwargs"] = {"allow_nan": False, "separators": (",", ":")}
     environment.globals.update(latex=latex, markdown_table=_markdown_table, web_file=_web_file)
-    for kind in (Bullets, Line, Picture, Table):
+    for kind in (Bullets, Line, Link, Picture, Table):
         environment.tests[kind.__name__] = lambda part, kind=kind: isinstance(part, kind)
     return environment
 

@@ -9,11 +9,14 @@ import pyarrow as pa
 from kpi.errors import InputError
 from kpi.report.study.summary import summary
 from kpi.store import Store, open_store
+from kpi.study.picks import find_picks, picks_text
 from kpi.wording import quote_all
 
 
 class Results:
     """The results of a study, finished or not. Printing or displaying them gives a summary.
+
+    For a `Problem`, that ends with the pick and its reason.
 
     `load_study` and `kpi_flows.run_study` return one.
 
@@ -83,8 +86,8 @@ class Results:
         from kpi.analysis.results import read_results
         from kpi.report.study.writing import write_report
 
-        path = Path(folder).expanduser()
-        write_report(read_results(open_store(self._location)), path, lambda *_: None)
+        path, store = Path(folder).expanduser(), open_store(self._location)
+        write_report(read_results(store), path, lambda *_: None, find_picks(store))
         return path / "report.html"
 
     def __repr__(self) -> str:
@@ -92,7 +95,9 @@ class Results:
 
     def __str__(self) -> str:
         missing = self._store.missing()
-        return summary(self._store) + "".join(f"\nMissing: {work}" for work in missing[:10])
+        text = summary(self._store) + "".join(f"\nMissing: {work}" for work in missing[:10])
+        picks = picks_text(self._store)
+        return f"{text}\n\n{picks}".strip("\n") if picks else text
 
     def _repr_html_(self) -> str:
         return f"<p><b>{escape(repr(self)[1:-1])}</b></p><pre>{escape(str(self))}</pre>"

@@ -13,12 +13,18 @@ from kpi.report.study.writing import write_report
 from kpi.store import open_store
 from kpi.store.folder import Folder
 from kpi.store.layout import CURRENT_REPORT
+from kpi.study.picks import find_picks
 
 REPORT = "report"
 
 
 def has_current_report(store: Folder) -> bool:
     return store.is_file(CURRENT_REPORT)
+
+
+def current_report(store: Folder) -> str | None:
+    """Return the report's folder as it is shown, if the report is current."""
+    return f"{store}/{REPORT}" if has_current_report(store) else None
 
 
 def report_inventory(store: Folder) -> Inventory:
@@ -31,9 +37,9 @@ def report_inventory(store: Folder) -> Inventory:
 
 def write_store_report(location: str, progress: Callable[[int, int], None]) -> dict[str, bytes]:
     """Write the report into the store, local or not, and return its key figures by caption."""
-    store = Folder(location)
+    store, opened = Folder(location), open_store(location)
     with nullcontext(Path(store.path(REPORT))) if store.is_local else _mirror(store) as folder:
-        write_report(read_results(open_store(location)), folder, progress)
+        write_report(read_results(opened), folder, progress, find_picks(opened))
         figures = key_figures(folder)
     store.write({CURRENT_REPORT: b""})
     return figures

@@ -61,7 +61,9 @@ def test_a_table_that_has_lost_its_feasibility_says_so():
 
 
 def test_without_a_feasible_design_there_is_one_message():
-    with pytest.raises(kpi.InputError, match=r'(?s)2 is feasible.*"stress<=200".*keep_infeasible='):
+    with pytest.raises(
+        kpi.InputError, match=r'(?s)2 designs is feasible.*"stress<=200".*keep_infeasible='
+    ):
         kpi.find_knees(beams.table([6, 7]))
-    with pytest.raises(kpi.InputError, match=r"every design failed.*2 failed with .*no mesh"):
+    with pytest.raises(kpi.InputError, match=r"(?s)every design failed.*2 failed with .*no mesh"):
         kpi.find_knees(beams.table([7, 8]), keep_infeasible=True)

@@ -6,6 +6,7 @@ import random
 import signal
 import subprocess
 import sys
+import textwrap
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -13,6 +14,8 @@ import httpx
 import psutil
 import pytest
 
+from tests.api import beams
+from tests.cli.running import find
 from tests.flows.processes import descendants, is_alive, silent_port, stopped_afterwards, wait_until
 from tests.flows.studies import (
     KPI,
@@ -256,9 +259,23 @@ def test_an_unreachable_scheduler_is_named_and_costs_no_finished_work(environmen
     assert results()["populations"] == before
 
 
-def test_a_spec_may_come_through_a_pipe(environment, scheduler):
-    spec = 'name = "piped"\ninstances = "global-DEB2DK-m2"\nidentification.methods = "mmd"'
+def test_a_piped_spec_of_an_own_problem_ends_with_its_pick(environment, scheduler):
+    Path("beam.py").write_text(Path(beams.__file__).read_text().partition("\ndef _rows")[0])
+    stage = 'algorithms = "crowding"\nseeds = 1\nevaluations = 60'
+    spec = f'name = "piped"\ninstances = "beam:problem"\n[evolution]\n{stage}'
     words = ["study", "/dev/stdin", "--store", "store", "--cluster", scheduler]
     done = kpi(*words, env=environment, piped=spec)
     assert done.returncode == 0, done.stderr
-    assert {row["method"] for row in results()["knees"]} == {"mmd"}
+    ending = done.stdout[done.stdout.index("Pick: row") :]
+    assert "Objectives: cost=20, stiffness=85" in ending
+    assert find("store").out.startswith(ending)
+    assert "open store/report/pick.html" in done.stdout
+    assert Path("store/report/pick.html").is_file()
+
+    api = environment["PREFECT_API_URL"]
+    [run] = [run for run in recorded(api, "flow_runs") if run["name"] == "piped"]
+    artifacts = {artifact["key"]: artifact["data"] for artifact in recorded(api, "artifacts", run)}
+    assert not {"comparisons", "standings"} & artifacts.keys()
+    picture, _, text = artifacts["pick"].partition("\n\n")
+    assert picture.startswith("![The front](data:image/png")
+    assert textwrap.dedent(text).endswith(ending.strip())

@@ -10,6 +10,8 @@ from pathlib import Path
 import pytest
 
 import kpi
+from kpi.store.folder import Folder
+from kpi.study.dry_run import dry_run
 from kpi.study.errors import UnitsFailed
 from tests.flows.processes import stopped_afterwards, wait_until
 from tests.flows.studies import plan_of, run_steps
@@ -64,6 +66,10 @@ def designs():
     return kpi.load_study("store").designs("beam:problem").drop_columns("seconds").to_pylist()
 
 
+def stored_and_to_do(plan):
+    return dry_run(plan, Folder("store"), 2).splitlines()[-1].removeprefix("beam:problem: ")
+
+
 def evolved(evaluations, algorithm="surrogate", seed=1):
     final = kpi.evolve("beam:problem", algorithm=algorithm, seed=seed, evaluations=evaluations)
     take_calls()
@@ -76,6 +82,7 @@ def test_more_runs_than_workers_store_the_tables_of_evolve_and_a_larger_budget_a
     algorithms = ("surrogate", "knea", "pymoo:nsga2")
     run_steps(plan(50, algorithms, seeds=2), scheduler)
     paid = len(take_calls())
+    assert stored_and_to_do(plan(300, algorithms, 2)) == "300 evaluations stored, 1,500 to do."
     run_steps(plan(300, algorithms, seeds=2), scheduler)
     paid += len(take_calls())
     assert designs() == [row for a in algorithms for s in (1, 2) for row in evolved(300, a, s)]
@@ -85,6 +92,7 @@ def test_more_runs_than_workers_store_the_tables_of_evolve_and_a_larger_budget_a
     before = designs()
     run_steps(plan_of(Path("spec.toml").read_text().replace("seeds = 2", "seeds = 1")), scheduler)
     assert designs() == [row for row in before if row["seed"] == 1]
+    assert stored_and_to_do(plan(300, algorithms, 2)) == "1,800 evaluations stored, 0 to do."
     run_steps(plan(300, algorithms, seeds=2), scheduler)
     assert (designs(), take_calls()) == (before, [])
 
@@ -142,6 +150,8 @@ def test_evaluations_of_an_edited_input_are_not_reused_by_a_larger_budget(schedu
         return len(take_calls())
 
     assert [masses(1, 10), masses(2, 15), masses(1, 20), masses(2, 10)] == [10, 15, 10, 0]
+    Path("factor.txt").write_text("3")
+    assert stored_and_to_do(plan(10)) == "0 evaluations stored, 10 to do."
 
 
 def test_a_run_whose_designs_all_failed_is_tried_afresh(scheduler):
@@ -149,6 +159,7 @@ def test_a_run_whose_designs_all_failed_is_tried_afresh(scheduler):
     with pytest.raises(UnitsFailed, match=r"(?s)All 40 designs.*no licence"):
         run_steps(plan(60), scheduler)
     assert len(take_calls()) == len(designs()) == 40
+    assert stored_and_to_do(plan(60)) == "0 evaluations stored, 60 to do."
     Path("licence").touch()
     run_steps(plan(60), scheduler)
     assert [row["error"] for row in designs()] == [None] * 60

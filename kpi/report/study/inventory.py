@@ -12,6 +12,7 @@ from kpi.report.files import write_file
 
 # A line for each file: its name, a tab, and the digest of what was written.
 INVENTORY = ".kpi-report"
+_MAY_BE_STALE = ("missing.txt", "pick*.html", "tables/*", "figures/*")
 
 
 class Inventory:
@@ -49,7 +50,7 @@ class ReportFolder:
             for inner in ("tables", "figures"):
                 (path / inner).mkdir(parents=True, exist_ok=True)
             wanted = set(names)
-            for file in [path / "missing.txt", *path.glob("tables/*"), *path.glob("figures/*")]:
+            for file in [file for pattern in _MAY_BE_STALE for file in path.glob(pattern)]:
                 name = file.relative_to(path).as_posix()
                 if name not in wanted and inventory.is_own(name):
                     file.unlink()

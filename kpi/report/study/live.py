@@ -13,7 +13,8 @@ import numpy as np
 from PIL import Image
 
 from kpi.analysis.live import MOST_INSTANCES, instances_so_far, rank_so_far
-from kpi.report.document import Rows
+from kpi.analysis.samples import compares_nothing
+from kpi.report.document import Picture, Rows
 from kpi.report.study.box_figure import box_figure
 from kpi.report.study.curve_figure import curve_figure
 from kpi.report.study.style import IndicatorAxis, render_figure
@@ -34,7 +35,7 @@ _MOST_KEY_FIGURES, _MOST_PIXELS = 4, (900, 900)
 
 def standings_so_far(store: Store) -> Rows:
     """Return a row for each algorithm, or none before the first run is stored."""
-    if not (instances := instances_so_far(store)):
+    if compares_nothing(store) or not (instances := instances_so_far(store)):
         return []
     planned: Counter[str] = Counter()
     for unit in (unit for unit in store.units if unit.kind == "evolution"):
@@ -70,11 +71,17 @@ def convergence_png(store: Store) -> bytes | None:
     axis = IndicatorAxis.of(latest[-1].indicator)
     if curves := {one.name: found for one in latest if (found := dict(one.curves()))}:
         draw = partial(curve_figure, names, curves, "Evaluations", axis, len(curves) > 1)
+    elif compares_nothing(store):
+        return None
     else:
         values = {one.name: one.values() for one in latest}
         boxes = {at: [v.get(name, np.empty(0)) for name in names] for at, v in values.items()}
         draw = partial(box_figure, names, boxes, axis, len(boxes) > 1)
     return _small(render_figure(draw, ["png"], dpi=125)[0])
+
+
+def picture_png(picture: Picture) -> bytes:
+    return _small(render_figure(picture.draw, ["png"], dpi=100)[0])
 
 
 def key_figures(report_folder: str | os.PathLike[str]) -> dict[str, bytes]:

@@ -1,9 +1,12 @@
 """The sections of a report, in their order."""
 
+from collections.abc import Sequence
+
 from kpi.analysis.results import StudyResults
 from kpi.analysis.standings import all_standings
 from kpi.report.document import Bullets, Document, Section
 from kpi.report.study import instance_tables, pictures
+from kpi.report.study.picks import ProblemPick, pick_section
 from kpi.report.study.scenes import Scene
 from kpi.report.study.summary_tables import summary_table
 from kpi.wording import counted
@@ -12,7 +15,9 @@ _MOST_MISSING_LISTED = 40
 SCENES = "Each instance"
 
 
-def report_document(results: StudyResults, scenes: list[Scene]) -> Document:
+def report_document(
+    results: StudyResults, scenes: list[Scene], picks: Sequence[ProblemPick]
+) -> Document:
     standings = [one for stage in results.stages for one in all_standings(results, stage)]
     summaries = [summary_table(results, one) for one in standings]
     ranks = [picture for one in standings for picture in pictures.rank_pictures(one)]
@@ -23,6 +28,7 @@ def report_document(results: StudyResults, scenes: list[Scene]) -> Document:
         for picture in pictures.sweep_pictures(results, stage, indicator)
     ]
     sections = [
+        *map(pick_section, picks),
         Section("Missing", [_missing(results)] if results.missing else []),
         Section("Notes", [Bullets(results.notes)] if results.notes else []),
         Section("Summary", [*summaries, *ranks, *map(pictures.bar_picture, standings)]),
@@ -44,12 +50,11 @@ def unfinished(results: StudyResults) -> str:
 
 
 def _evolution(results: StudyResults) -> list[Section]:
-    figures = [
-        picture
-        for kind in (pictures.convergence_pictures, pictures.box_pictures)
-        for indicator in results.evolution.indicators
-        for picture in kind(results, indicator)
-    ]
+    indicators = results.evolution.indicators
+    curves = [p for one in indicators for p in pictures.convergence_pictures(results, one)]
+    if results.compares_nothing:
+        return [Section("Convergence", curves)]
+    figures = [*curves, *(p for one in indicators for p in pictures.box_pictures(results, one))]
     details = instance_tables.evolution_tables(results)
     details += instance_tables.significance_tables(results)
     return [

@@ -24,6 +24,7 @@ _LINES: list[dict[str, Any]] = [
     {"color": _TRUE, "linewidth": 0.6, "linestyle": "--"},
 ]
 _CROWD = 40
+_MAXIMISED = " (max)"
 
 
 def scene_figure(scene: Scene, bounds: tuple[Floats, Floats]) -> Canvas:
@@ -35,6 +36,8 @@ def scene_figure(scene: Scene, bounds: tuple[Floats, Floats]) -> Canvas:
     (side, foot), (left, bottom) = (
         ((0, 0.2), (0.16, 0.17)) if is_space else ((0.4, 0.5), (0.08, 0.04))
     )
+    if scene.named and scene.objectives > 3:
+        foot += style.CHARACTER * max(len(name + _MAXIMISED * more) for name, more in scene.named)
     cell = (width - side) / columns
     titles = [style.wrap_to_width(panel.entrant, cell - 0.2) for panel in scene.panels]
     head = 0.19 + style.LINE * (1 + max(title.count("\n") for title in titles))
@@ -69,7 +72,10 @@ def scene_figure(scene: Scene, bounds: tuple[Floats, Floats]) -> Canvas:
 def _add_points(axes: Any, scene: Scene, found: Floats, low: Floats, high: Floats) -> None:
     for j, name in enumerate("xyz"[: scene.objectives]):
         axis = getattr(axes, f"{name}axis")
-        axes.set(**{f"{name}lim": (low[j], high[j]), f"{name}label": f"f{j + 1}"})
+        label, is_maximized = scene.axes[j]
+        # In space, the best corner is at the back whatever the directions.
+        limits = (low[j], high[j])[:: -1 if is_maximized and scene.objectives == 3 else 1]
+        axes.set(**{f"{name}lim": limits, f"{name}label": label + _MAXIMISED * is_maximized})
         style.set_ticks(axis, 4 if scene.objectives == 3 else 5)
         if scene.objectives == 3:
             axis.set_pane_color("#f4f5f7")
@@ -129,7 +135,11 @@ def _add_lines(axes: Any, scene: Scene, found: Floats, low: Floats, high: Floats
             _label_pile(axes, (places[place], heights[place]), size, to_left=False)
     limits = ((low - ends[0]) / span).min(), ((high - ends[0]) / span).max()
     axes.set(xlim=(1, places[-1]), ylim=limits, xlabel="Objective", ylabel="Scaled value")
-    axes.set_xticks(places[:: 1 + len(places) // 11])
+    if scene.named:
+        labels = [name + _MAXIMISED * is_maximized for name, is_maximized in scene.named]
+        axes.set_xticks(places, labels, rotation=90)
+    else:
+        axes.set_xticks(places[:: 1 + len(places) // 11])
     style.set_ticks(axes.yaxis, 4)
 
 

@@ -1,6 +1,7 @@
 """What each instance's figure shows, apart from how it is drawn."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -10,7 +11,9 @@ from kpi.analysis.ranking import without_noise
 from kpi.analysis.results import Outcome, Stage, StudyResults
 from kpi.analysis.thinning import thin
 from kpi.arrays import Bools, Floats, Ints
+from kpi.names import numbered_names
 from kpi.report.formatting import scientific
+from kpi.store.designs import Roles
 from kpi.wording import printable
 
 # The common scale takes in rows that lie up to this many times as far out as is typical.
@@ -18,6 +21,7 @@ _FARTHEST = 3
 # Rows this near, as a share of the scale, hide each other.
 _PILE_RADIUS = 0.008
 _MOST_ROWS_PILED = 3_000
+_LONGEST_NAME = 24
 _POOLED_KNEES = f"Pooled knees ({POOLING_METHOD})"
 
 
@@ -42,6 +46,12 @@ class Scene:
     panels: list[Panel]
     # What its caption says of the distances.
     distances: str = ""
+    # A `kpi.Problem`'s objectives, each with whether it is maximised. The rows are in those signs.
+    named: Sequence[tuple[str, bool]] = ()
+
+    @property
+    def axes(self) -> Sequence[tuple[str, bool]]:
+        return self.named or [(name, False) for name in numbered_names(self.objectives)]
 
     @property
     def found_legend(self) -> str:
@@ -120,10 +130,24 @@ def scenes(results: StudyResults, stage: Stage) -> list[Scene]:
                 _POOLED_KNEES if instance in results.pooled["knees"] else "True knees",
             )
             said = stage.distances_caption([instance])
-            found.append(
-                Scene(stage.name, instance, objectives, front, knees, *legends, panels, said)
-            )
+            scene = Scene(stage.name, instance, objectives, front, knees, *legends, panels, said)
+            roles = results.roles.get(instance)
+            found.append(_in_own_terms(scene, roles) if roles else scene)
     return found
+
+
+def _in_own_terms(scene: Scene, roles: Roles) -> Scene:
+    """Name the objectives, and undo the negation with which a store keeps the maximised ones."""
+    names = [*roles["minimize"], *roles["maximize"]]
+    named = [(printable(name, _LONGEST_NAME), name in roles["maximize"]) for name in names]
+    signs = np.array([-1.0 if is_maximized else 1.0 for _, is_maximized in named])
+    return replace(
+        scene,
+        named=named,
+        front=scene.front * signs,
+        true_knees=scene.true_knees * signs,
+        panels=[replace(panel, found=panel.found * signs) for panel in scene.panels],
+    )
 
 
 def _rows(outcome: Outcome, nothing: Floats) -> Floats:

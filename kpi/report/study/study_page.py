@@ -37,7 +37,7 @@ def study_page(document: Document, scenes: list[Scene], images: dict[str, bytes]
 def _instance(scene: Scene) -> dict[str, Any]:
     return {
         "name": printable(scene.instance),
-        "objectives": scene.objectives,
+        "axes": [{"name": name, "maximized": is_more} for name, is_more in scene.axes],
         "front": _rounded(scene.front),
         "trueKnees": _rounded(scene.true_knees),
         "trueLegend": scene.true_legend,

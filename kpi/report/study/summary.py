@@ -6,7 +6,13 @@ from typing import Any
 
 from kpi.analysis.cautions import cautions
 from kpi.analysis.distances import distances_note
-from kpi.analysis.samples import comparable, read_samples, reference_algorithm, stored_indicators
+from kpi.analysis.samples import (
+    comparable,
+    compares_nothing,
+    read_samples,
+    reference_algorithm,
+    stored_indicators,
+)
 from kpi.report.document import Rows
 from kpi.report.formatting import cell_text, listed
 from kpi.report.terminal import as_text
@@ -19,7 +25,8 @@ _MOST_ROWS_PRINTED, _MOST_P_COLUMNS = 40, 2
 def result_tables(store: Store) -> dict[str, Rows]:
     """Return the tables by name, with a row for each instance and method or algorithm."""
     found = store.read("identification").drop_columns(["rows", "seconds"]).to_pylist()
-    tables = {"identification": found, "comparisons": _comparison_rows(store)}
+    compared = [] if compares_nothing(store) else _comparison_rows(store)
+    tables = {"identification": found, "comparisons": compared}
     return {name: rows for name, rows in tables.items() if rows}
 
 

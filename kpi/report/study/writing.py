@@ -1,15 +1,17 @@
 """Writing a report's files into a folder."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from pathlib import Path
 
 from kpi.analysis.results import StudyResults
+from kpi.report.knee_page import knee_page
 from kpi.report.rendering import render
 from kpi.report.study.drawing import FORMATS, draw_pictures
 from kpi.report.study.inventory import ReportFolder
 from kpi.report.study.outline import SCENES, report_document
+from kpi.report.study.picks import ProblemPick
 from kpi.report.study.scenes import scenes
 from kpi.report.study.study_page import study_page
 
@@ -17,10 +19,15 @@ from kpi.report.study.study_page import study_page
 CAPTIONS = "figures/captions.json"
 
 
-def write_report(results: StudyResults, folder: Path, progress: Callable[[int, int], None]) -> None:
+def write_report(
+    results: StudyResults,
+    folder: Path,
+    progress: Callable[[int, int], None],
+    picks: Sequence[ProblemPick] = (),
+) -> None:
     """Write the texts, then the figures, calling `progress(drawn, all)` after each figure."""
     views = [scene for stage in results.stages for scene in scenes(results, stage)]
-    document = report_document(results, views)
+    document = report_document(results, views, picks)
     pictures = [picture for section in document.sections for picture in section.pictures]
     texts = {
         "report.md": render("report.md", document=document),
@@ -28,6 +35,9 @@ def write_report(results: StudyResults, folder: Path, progress: Callable[[int, i
         "report.html": study_page(document, views, {}),
         CAPTIONS: json.dumps({picture.name: picture.caption for picture in pictures}, indent=1),
     }
+    for pick in picks:
+        if pick.decision:
+            texts[f"{pick.name}.html"] = knee_page(pick.decision, pick.command)
     for table in (table for section in document.sections for table in section.tables):
         texts[f"tables/{table.name}.tex"] = render("table.tex", table=table)
     for picture in pictures:

@@ -6,10 +6,9 @@ function explore(card) {
   let instance, panel;
 
   function show() {
-    const axes = Array.from({ length: instance.objectives }, (_, j) => ({ name: `f${j + 1}` }));
     const layer = (kind, values, legend) => ({ kind, values, legend, describe: () => ({ title: legend }) });
     document.getElementById("scores").textContent = `${panel.name} on ${instance.name}: ${panel.scores}`;
-    chart.show(axes, [
+    chart.show(instance.axes, [
       layer("row", instance.front, "Front"),
       layer("found", panel.found, panel.legend),
       layer("true", instance.trueKnees, instance.trueLegend),

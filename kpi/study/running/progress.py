@@ -124,6 +124,11 @@ class Progress:
         if paid:
             self.pause(unit, seed, min(paid / budget, 1.0), seconds)
 
+    @property
+    def evaluations(self) -> int:
+        """How many of the designs of a `kpi.Problem` are stored, in all runs that have begun."""
+        return sum(list(self._evaluations.values()))
+
     def give_up(self, unit: Unit, seed: int) -> None:
         self.units[unit.key].left -= 1
         self.units[unit.key].paused.pop(seed, None)
@@ -162,7 +167,7 @@ class Progress:
         line = f"{int(percent)}%: {self.done:,} of {self.total:,} results"
         if self._budgets and not is_over:
             budget = sum(n * len(self.units[key].seeds) for key, n in self._budgets.items())
-            line += f", {sum(list(self._evaluations.values())):,} of {budget:,} evaluations"
+            line += f", {self.evaluations:,} of {budget:,} evaluations"
         if is_known and threads and not is_over:
             longest = max([*rests, *(seconds for seconds, _ in waiting)], default=0.0)
             if self._budgets:  # Such a run keeps as many threads busy as a batch has designs.

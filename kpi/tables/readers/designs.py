@@ -110,13 +110,13 @@ def check_some_are_feasible(sheets: Sequence[Sheet], keep_infeasible: bool) -> N
     designs, failed, infeasible = outcome_counts(sheets)
     if failed == designs:
         raise InputError(
-            f"There is no pick, since every design failed. Of the {designs:,}, "
-            f"{commonest_errors(sheets)[0]}\nCorrect the cause, and run the problem again."
+            "There is no pick, since every design failed. Correct the cause, and run it again.\n"
+            f"Of the {designs:,}, {commonest_errors(sheets)[0]}"
         )
     if failed + infeasible == designs and not keep_infeasible:
         assert sheets[0].design_columns is not None
         raise Question(
-            f"There is no pick, since no design of the {designs:,} is feasible"
+            f"There is no pick, since none of the {counted(designs, 'design')} is feasible"
             f"{f' ({failed:,} failed)' * bool(failed)}. Run for longer, or relax "
             f"{quote_all(sheets[0].design_columns.constraints)}.",
             ("To search the infeasible designs all the same", {"keep_infeasible": True}),
@@ -144,6 +144,6 @@ def commonest_errors(sheets: Sequence[Sheet]) -> list[str]:
                 kinds[re.sub(r"[-+]?\d[\d.]*(?:e[-+]?\d+)?", "", "\n".join(lines))][error] += 1
     return [
         f"{errors.total():,} failed {'with' if len(errors) == 1 else 'with errors such as'}: "
-        f"{printable(next(iter(errors)), _LONGEST_ERROR)}"
+        + printable(" | ".join(next(iter(errors)).splitlines()), _LONGEST_ERROR)
         for errors in sorted(kinds.values(), key=Counter.total, reverse=True)
     ]
