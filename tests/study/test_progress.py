@@ -42,6 +42,16 @@ def test_a_long_run_counts_by_its_generations_and_no_time_is_given_before_any(tm
     assert progress.describe(1)[1].endswith("80 s left")
 
 
+def test_a_run_on_a_problem_of_ones_own_is_as_far_as_its_evaluations(tmp_path):
+    problem = 'P = kpi.Problem(dict, variables={"a": (0, 1), "b": (0, 1)}, minimize=["a", "b"])'
+    (tmp_path / "named.py").write_text(f"import kpi\n{problem}")
+    progress, runs = progress_of('"named:P"', 1)
+    for run in runs:
+        progress.count_evaluations(run, 1, 100, 5.0)
+    # A quarter of each budget, however long the designs under way have taken.
+    assert progress.describe(2, [(runs[0], 1, 600.0)])[0] == 25
+
+
 def test_the_last_runs_that_cannot_pause_go_in_waves():
     progress, (first, second) = progress_of('"global-CKP-m2"', 4)
     progress.finish(first, [1, 2, 3, 4], 120.0)

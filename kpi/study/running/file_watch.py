@@ -19,6 +19,7 @@ from typing import Any, Literal
 
 import pyarrow.parquet as pq
 
+from kpi.problems.simulator import FOLDER_PREFIX
 from kpi.study.planning.input_files import (
     CHANGED,
     REWRITTEN,
@@ -191,6 +192,11 @@ class FileWatch:
             if text.endswith(".pyc") and use == "read":
                 text = source_from_cache(text)
             path = Path(os.path.abspath(text))  # noqa: PTH100
+            # A design's folder is gone after its call. Only what it links to can be an input.
+            if _is_in_design_folder(path):
+                if use == "write" or _is_in_design_folder(path := Path(os.path.realpath(path))):
+                    return
+                text = str(path)
             for copy, original in self._copies.items():
                 path = original / path.relative_to(copy) if path.is_relative_to(copy) else path
             if known := self._inputs.get(path):
@@ -235,6 +241,10 @@ class FileWatch:
             or is_installed(path)
             or any(part.endswith(_NOT_DATA) for part in path.parts)
         )
+
+
+def _is_in_design_folder(path: Path) -> bool:
+    return f"{os.sep}{FOLDER_PREFIX}" in str(path)
 
 
 def _is_same(one: Stamp, other: Stamp) -> bool:

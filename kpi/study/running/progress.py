@@ -153,7 +153,8 @@ class Progress:
             for seed, (share, _) in list(work.paused.items())
         }
         for unit, seed, seconds in running:
-            begun[unit.key, seed] = begun.get((unit.key, seed), 0.0) + seconds
+            if unit.key not in self._budgets:  # Such a run is as far as its stored evaluations.
+                begun[unit.key, seed] = begun.get((unit.key, seed), 0.0) + seconds
         rests = [max(each[key] - seconds, 0.0) for (key, _), seconds in begun.items()]
         not_begun = {key: work.left for key, work in self.units.items()}
         for key, _ in begun:

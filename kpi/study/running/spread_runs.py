@@ -20,7 +20,7 @@ from kpi.evolution.algorithms.catalogue import get_algorithm
 from kpi.evolution.design_evaluator import DesignEvaluator, as_rows, from_rows, is_hopeless
 from kpi.evolution.driver import run_designs
 from kpi.evolution.evaluator import Spread
-from kpi.problems.simulator import FOLDER_PREFIX, Cells, Evaluation
+from kpi.problems.simulator import Cells, Evaluation
 from kpi.store.segments import Segment, segment_of
 from kpi.store.units import EvolutionUnit
 from kpi.store.writing import Writer
@@ -136,8 +136,11 @@ class _DesignRun:
         waiting = deque(designs)
         shares_jobs = True
 
+        def room() -> int:
+            self._write()  # Here, since a cluster that has shrunk gets no next job for a while.
+            return self._slots()
+
         def next_job() -> UnitJob | None:
-            self._write()
             if not waiting:
                 return None
             count = min(self._designs_a_job(len(designs)) if shares_jobs else 1, len(waiting))
@@ -145,7 +148,7 @@ class _DesignRun:
             return self._job({number: designs[number] for number in numbers})
 
         try:
-            for job, outcome in self._runs.workers.run(next_job, self._slots):
+            for job, outcome in self._runs.workers.run(next_job, room):
                 given = job.arguments[1]
                 if isinstance(outcome, KilledWorker) and len(given) == 1:
                     cause = f"It failed: {in_words(outcome)}."
@@ -189,9 +192,6 @@ class _DesignRun:
         return len(self._evaluator.table) - len(self._simulator.known)
 
     def _check_files(self, job: UnitJob) -> None:
-        # A design's own folder is gone by now, and no later job can take its files for inputs.
-        for name in [name for name in job.files.written if FOLDER_PREFIX in name]:
-            del job.files.written[name]
         with self._runs.alone():
             if not self._runs.is_sound(job):
                 raise FilesChanged
