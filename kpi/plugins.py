@@ -42,25 +42,37 @@ def load_plugin(name: str) -> Any:
 
 def surroundings() -> tuple[str | None, dict[str, str]]:
     """Return the working folder and the environment, which a user's code may change."""
-    folder = None
+    return working_folder(), dict(os.environ)
+
+
+def working_folder() -> str | None:
     with suppress(OSError):  # It may have been deleted.
-        folder = str(Path.cwd())
-    return folder, dict(os.environ)
+        return str(Path.cwd())
+    return None
+
+
+@contextmanager
+def working_folder_kept() -> Iterator[None]:
+    folder = working_folder()
+    try:
+        yield
+    finally:
+        if folder and folder != working_folder():
+            os.chdir(folder)
 
 
 @contextmanager
 def surroundings_kept() -> Iterator[None]:
     """Restore the working folder, the environment and the module path on exit."""
-    (folder, environment), search_path = surroundings(), list(sys.path)
+    environment, search_path = dict(os.environ), list(sys.path)
     try:
-        yield
+        with working_folder_kept():
+            yield
     finally:
         sys.path[:] = search_path
         for name in os.environ.keys() - environment.keys():
             del os.environ[name]
         os.environ.update(environment.items() - os.environ.items())
-        if folder and folder != surroundings()[0]:
-            os.chdir(folder)
 
 
 def _import_remedy(error: BaseException) -> str:

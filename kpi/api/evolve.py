@@ -61,7 +61,7 @@ def evolve(
     initial : array-like, optional
         Designs to start from, one a row. For a `Problem` it takes what `Problem` takes, such as
         an earlier result's `evaluated`, and replaces the problem's own.
-    executor : concurrent.futures.Executor, optional
+    executor : concurrent.futures.Executor or dask.distributed.Client, optional
         It evaluates each design as a call of its own. The result does not depend on it.
     survival : str or callable, optional
         The survival with which to run NSGA-II. It is another way to give `algorithm`.
@@ -100,6 +100,8 @@ def evolve(
         None if generations is None else _whole_number("generations", generations, 1),
         None if evaluations is None else _whole_number("evaluations", evaluations, 1),
     )
+    if executor is not None and hasattr(executor, "get_executor"):  # A Dask client.
+        executor = executor.get_executor(pure=False)
     if not (executor is None or hasattr(executor, "submit")):
         raise InputError(
             f"executor={executor!r:.60} cannot be used. Give a concurrent.futures one."

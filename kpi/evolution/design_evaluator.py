@@ -102,7 +102,10 @@ class DesignEvaluator(Evaluator):
         """Return the best of all the run's designs."""
         rows = [self.table[number] for number in self._asked]
         if not rows:
-            raise InputError("No design that was tried meets the constraints. Correct them.")
+            raise InputError(
+                "No design that was tried meets the constraints on its variables. Correct them, or "
+                "narrow the variables' bounds to fit them."
+            )
         is_sound = np.array([row.error is None for row in rows])
         if not is_sound.any():
             raise self._all_failed()
@@ -132,10 +135,12 @@ class DesignEvaluator(Evaluator):
                 _log.warning("A design failed, and the run goes on: %s", evaluation.error)
             self.failed += 1
         self._results_seen.update(evaluation.results)
-        for name in self.simulator.needed_results if evaluation.results else ():
+        needed = self.simulator.needed_results
+        for name in needed if evaluation.results else ():
             if name not in self._results_seen:
-                self._lacking[name] += 1
-                others = self._results_seen - set(self.simulator.needed_results)
+                # A design with none of them, such as {"status": "diverged"}, has only failed.
+                self._lacking[name] += not evaluation.results.keys().isdisjoint(needed)
+                others = self._results_seen - set(needed)
                 is_misspelt = get_close_matches(name.casefold(), map(str.casefold, others), 1, 0.8)
                 if is_misspelt or self._lacking[name] == _MOST_LACKING:
                     raise self.simulator.unknown_result(name, sorted(self._results_seen))

@@ -17,6 +17,7 @@ from kpi.errors import InputError
 from kpi.evolution.defaults import MOST_POPULATION
 from kpi.evolution.design_evaluator import Evaluate
 from kpi.evolution.evaluator import Spread, attempted
+from kpi.plugins import working_folder, working_folder_kept
 from kpi.problems.problem import NumericProblem
 from kpi.problems.simulator import Cells, Evaluation, Simulator, timed_out, with_folder
 
@@ -38,17 +39,27 @@ def spread_over(executor: Executor | None, problem: NumericProblem) -> Spread | 
 @contextmanager
 def evaluating(simulator: Simulator, executor: Executor | None) -> Iterator[Evaluate]:
     """Designs that have not begun when this ends are cancelled."""
-    work, futures = partial(_evaluate, _Parcel(simulator), os.getpid()), dict[Future, int]()
+    work, futures = partial(_evaluate, _Parcel(simulator), _owner()), dict[Future, int]()
+    folder = working_folder()
 
     def evaluate(designs: Mapping[int, Cells]) -> Iterator[tuple[int, Evaluation]]:
         if executor is None:
-            return ((number, work(design)) for number, design in designs.items())
+            yield from ((number, work(design)) for number, design in designs.items())
+            return
         futures.clear()
         futures.update({executor.submit(work, design): n for n, design in designs.items()})
-        return ((futures[future], future.result()) for future in as_completed(futures))
+        for future in as_completed(futures):
+            if working_folder() != folder:
+                raise InputError(
+                    "The problem's function changes the working folder, which all threads share, "
+                    "so designs would get each other's files. Pass cwd=folder to its programs "
+                    "instead, or use an executor with processes."
+                )
+            yield futures[future], future.result()
 
     try:
-        yield evaluate
+        with working_folder_kept():
+            yield evaluate
     finally:
         for future in futures:
             future.cancel()
@@ -86,17 +97,22 @@ def _attempt(evaluate: Callable[..., Any], parcel: _Parcel, x: Any) -> tuple[Any
     return attempted(evaluate, parcel.content, x)
 
 
-def _evaluate(parcel: _Parcel, caller: int, design: Cells) -> Evaluation:
+def _evaluate(parcel: _Parcel, caller: tuple[int, int], design: Cells) -> Evaluation:
     """Only a process of its own can be stopped in time, or crash without breaking an executor."""
     simulator = parcel.content
-    is_apart = simulator.timeout is not None or os.getpid() != caller
-    call = _call_in_child if is_apart else _call
-    return with_folder(partial(call, parcel, design), simulator.takes_folder)
+    if simulator.timeout is not None or os.getpid() != caller[0]:
+        call = partial(_call_in_child, parcel, design)
+    elif _owner() == caller:
+        call = partial(_call, parcel, design)
+    else:  # One of several threads cannot know which working folder to return to.
+        call = partial(simulator.call, design)
+    return with_folder(call, simulator.takes_folder)
 
 
 def _call(parcel: _Parcel, design: Cells, folder: Path | None) -> Evaluation:
     simulator: Simulator = parcel.content
-    return simulator.call(design, folder)
+    with working_folder_kept():
+        return simulator.call(design, folder)
 
 
 def _load(parcel: _Parcel) -> None:
@@ -106,7 +122,7 @@ def _load(parcel: _Parcel) -> None:
 def _call_in_child(parcel: _Parcel, design: Cells, folder: Path | None) -> Evaluation:
     from loky import BrokenProcessPool, ProcessPoolExecutor
 
-    if (owner := (os.getpid(), threading.get_ident())) not in _children:
+    if (owner := _owner()) not in _children:
         # An executor's workers may be daemons, and Python lets those start no process.
         multiprocessing.current_process().daemon = False
         _children[owner] = ProcessPoolExecutor(1, timeout=_IDLE_SECONDS)
@@ -128,6 +144,10 @@ def _call_in_child(parcel: _Parcel, design: Cells, folder: Path | None) -> Evalu
 _children: dict[tuple[int, int], Any] = {}
 
 
+def _owner() -> tuple[int, int]:
+    return os.getpid(), threading.get_ident()
+
+
 def _end_child() -> None:
-    if child := _children.pop((os.getpid(), threading.get_ident()), None):
+    if child := _children.pop(_owner(), None):
         child.shutdown(kill_workers=True)

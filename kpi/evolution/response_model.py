@@ -16,6 +16,8 @@ from kpi.problems.variables import Kind
 # From passing through every design, to following only the trend of noisy ones.
 _SMOOTHINGS = (1e-9, 1e-3, 1e-1)
 _LEAST_HELD_BACK = 8
+# A solver may mark a bad design with the largest float, on which the model would overflow.
+_LARGEST = 1e100
 _lock = threading.Lock()
 
 
@@ -72,8 +74,8 @@ def fit_model(
     The last `newest` rows are first held back. They choose the smoothing, and the trust is the
     worst rank correlation on them, of any objective or of the objectives' sum.
     """
-    y, m = np.hstack([f, constraints]), f.shape[1]
-    best = f[best_first(f, violation_of(constraints))[: len(f) // 4]]
+    y, m = np.hstack([f, constraints]).clip(-_LARGEST, _LARGEST), f.shape[1]
+    best = y[best_first(f, violation_of(constraints))[: len(f) // 4], :m]
     origin = np.concatenate([best.min(axis=0), np.zeros(constraints.shape[1])])
     distances = np.abs(y - origin)
     scale = np.median(distances, axis=0)

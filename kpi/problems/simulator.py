@@ -58,9 +58,10 @@ class Constraint:
             same = str(cell).strip().casefold() == str(self.limit).casefold()
             return -1.0 if not self.is_limit and self.compare(same, True) else 1.0
         gap = abs(cell - self.limit) / (abs(self.limit) or 1.0)
-        if self.is_limit:
-            return -gap if self.compare(cell, self.limit) else max(gap, math.ulp(1.0))
-        return -1.0 if self.compare(cell, self.limit) else max(gap, math.ulp(1.0))
+        if not self.compare(cell, self.limit):
+            return max(gap, math.ulp(1.0))
+        # A model would take an infinite margin, such as an endless fatigue life, for a failure.
+        return -gap if self.is_limit and math.isfinite(gap) else -1.0
 
 
 @dataclass(eq=False, repr=False)
@@ -147,6 +148,10 @@ class Simulator:
                 is_usable = is_number(cell) and math.isfinite(cell)
             else:  # An infinite value is a way to say that a limit is broken.
                 is_usable = cell == cell and (is_number(cell) or name not in limited)
+            if not is_usable and isinstance(cell, str):
+                return (
+                    f'The result "{name}" is {cell!r:.80}. Return one number, not text or a list.'
+                )
             if not is_usable:
                 return f'The result "{name}" is {cell!r:.80}, which is not a finite number.'
         return None
@@ -154,7 +159,10 @@ class Simulator:
     def unknown_result(self, name: str, results: Iterable[str]) -> UnknownResult:
         role = "An objective" if name in self.objectives else "A constraint"
         unknown = unknown_name("result or variable", name, [*results, *self.variables])
-        return UnknownResult(f"{role} has a name that the function does not return. {unknown}")
+        return UnknownResult(
+            f"{role} has a name that the function does not return. {unknown} If only a design that "
+            "fails lacks it, raise an error for that design."
+        )
 
     def call(self, design: Cells, folder: Path | None) -> Evaluation:
         """Call the function in this process."""

@@ -7,6 +7,7 @@ choice among its values.
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from enum import IntEnum
 from numbers import Real
 from typing import Any
@@ -14,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from kpi.errors import InputError
+from kpi.names import folded
 
 # A value as a table holds it.
 Cell = bool | int | float | str | None
@@ -94,8 +96,9 @@ class Choices:
         if (cell := _choice_cell(cell)) in self.cells:
             return float(self.cells.index(cell))
         # A file, or a column of mixed kinds, holds them as text.
-        if str(cell) in (words := list(map(str, self.cells))):
-            return float(words.index(str(cell)))
+        for spelt in (str, lambda one: folded(str(one))):
+            if (words := list(map(spelt, self.cells))).count(spelt(cell)) == 1:
+                return float(words.index(spelt(cell)))
         raise ValueError(f"one of {list(self.cells)!r:.200}")
 
     def cell(self, code: float) -> Cell:
@@ -155,10 +158,12 @@ def _choice_cell(value: Any) -> Cell:
 def as_cell(value: Any) -> Cell:
     """Return a number, a flag or None as Python's own, and anything else as its text."""
     if hasattr(value, "item") and math.prod(getattr(value, "shape", (0,))) == 1:
-        value = value.item()
-    if value is None or type(value) in (bool, int, str):
+        value = math.nan if np.ma.is_masked(value) else value.item()
+    if value is None or type(value) in (bool, int):
         return value
-    return float(value) if is_number(value) else str(value)
+    if is_number(value) or isinstance(value, Decimal):
+        return float(value)
+    return str(value).encode(errors="replace").decode()  # Arrow takes only valid UTF-8.
 
 
 def is_number(value: Any) -> bool:

@@ -175,7 +175,8 @@ def split_condition(
         name, comparison, given = _parts(text, names)
     except InputError:
         raise InputError(f"The constraint {quoted(text)} is not a condition. {form}") from None
-    name, compare = next(iter(matching(name, names)), name), _COMPARISONS[comparison]
+    # The name stays as it is written, since a result "T" may stand beside a variable "t".
+    compare = _COMPARISONS[comparison]
     if not given or (given == _unquoted(given) and _COMPARISON.search(given)):
         raise InputError(f"The constraint {quoted(text)} is not one condition. {form}")
     with suppress(ValueError):

@@ -5,6 +5,7 @@ import os
 import time
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from decimal import Decimal
 from itertools import product
 from multiprocessing import get_context
 from pathlib import Path
@@ -134,6 +135,64 @@ def test_a_users_names_win_over_the_tables_own():
     assert (row["error"], row["seconds"], row["evaluation_error"]) == (0.25, 4, None)
 
 
+def test_a_result_and_a_variable_may_differ_only_in_letter_case():
+    def wall(design):
+        return {"T": 1000 * design["t"]}
+
+    roles = {"minimize": ["t"], "maximize": ["T"], "constraints": ["T<=400"]}
+    problem = kpi.Problem(wall, variables={"t": (0, 1)}, initial=[{"t": 0.25}, {"t": 0.5}], **roles)
+    rows = rows_of(evolved(problem, 2))
+    assert [(row["T"], row["feasible"]) for row in rows] == [(250, True), (500, False)]
+
+
+@pytest.mark.parametrize(
+    ("given", "cost", "error"),
+    [
+        (Decimal("1.5"), 1.5, None),
+        (np.ma.masked, None, "is nan"),
+        ("1.5", None, "not text"),
+        (np.ones(2), None, "one number"),
+    ],
+)
+def test_an_objective_is_one_number_of_any_type(given, cost, error):
+    def odd(design):
+        return beam(design) | ({"cost": given, "grade": "\udcff"} if design == START else {})
+
+    first = rows_of(evolved(problem_of(odd, initial=[START, START | {"welds": 6}]), 2))[0]
+    assert (first["cost"], first["grade"]) == (cost, "?")
+    assert error in first["error"] if error else first["error"] is None
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_surrogate_models_an_endless_margin_and_the_largest_float():
+    def extreme(life):
+        def function(design):
+            return beam(design) | {"life": life} | ({"cost": 1e308} if design["welds"] == 2 else {})
+
+        return evolved(problem_of(function, constraints=["life>=10"])).x
+
+    np.testing.assert_array_equal(extreme(math.inf), extreme(20))
+
+
+def test_designs_that_return_no_result_are_failures_and_no_wrong_name():
+    starts = [START | {"height": height} for height in range(101, 107)]
+    problem = problem_of(lambda d: {"status": "diverged"} if d in starts else beam(d))
+    assert evolved(problem, 10, initial=starts).failed_evaluations == 6
+
+
+def test_a_function_may_enter_its_folder_unless_threads_share_the_process(tmp_path, monkeypatch):
+    def entering(design, folder):
+        os.chdir(folder)
+        return beam(design)
+
+    monkeypatch.chdir(tmp_path)
+    assert evolved(problem_of(entering), 3).failed_evaluations == 0
+    assert Path.cwd() == tmp_path
+    with ThreadPoolExecutor(1) as threads, pytest.raises(kpi.InputError, match="cwd=folder"):
+        evolved(problem_of(entering), 1, executor=threads)
+    assert Path.cwd() == tmp_path
+
+
 def troubled(design):
     if design["welds"] == 2:
         raise ZeroDivisionError("the mesh is degenerate")
@@ -239,6 +298,19 @@ def test_known_designs_are_free_and_the_others_come_first(form, algorithm, tmp_p
     assert final.f.tolist() == [[1.5, -9e3]]
 
 
+def test_a_known_design_that_is_marked_as_failed_is_evaluated(tmp_path):
+    lines = ["height,gap,welds,material,cost,stiffness,stress,status,feasible"]
+    lines += ["160,0.003,4,Steel,0,0,0,FAILED,yes", "100,0.003,4,WOOD,5,6,300,ok,no"]
+    (path := tmp_path / "known.csv").write_text("\n".join(lines))
+    rows = rows_of(evolved(problem_of(counted(calls := []), initial=path), 1))
+    assert calls == [START]
+    assert [row["cost"] for row in rows] == [5, beam(START)["cost"]]
+
+    path.write_text("\n".join(lines).replace(",5,", ",see note,"))
+    with pytest.raises(kpi.InputError, match=r'line 3.*"see note" is not a number. Correct the f'):
+        problem_of(initial=path)
+
+
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
 @pytest.mark.parametrize("count", [3, 45])
 def test_a_problem_in_arrays_starts_from_an_array(algorithm, count):
@@ -275,6 +347,8 @@ def test_a_problem_in_arrays_starts_from_an_array(algorithm, count):
         ({"initial": [START | {"height": 99}]}, '"height" is 99.* from 100 to 250'),
         ({"initial": [START | {"welds": 3}]}, '"welds" is 3.* a whole number in range'),
         ({"initial": [START | {"material": "tin"}]}, "'tin'.* one of"),
+        ({"initial": [START | {"gap": None}]}, '"gap" is empty'),
+        ({"initial": [START | {"gap": "0.1"}]}, "which is not a number"),
         ({"initial": [{"height": 150}]}, 'has no "gap"'),
         ({"initial": np.ones((2, 4))}, "a data frame, a list of dicts"),
         ({"initial": "absent.csv"}, "no file"),

@@ -13,6 +13,7 @@ import kpi
 from kpi.store.folder import Folder
 from kpi.study.dry_run import dry_run
 from kpi.study.errors import UnitsFailed
+from tests.flows.conftest import client_of
 from tests.flows.processes import stopped_afterwards, wait_until
 from tests.flows.studies import plan_of, run_steps
 
@@ -152,6 +153,32 @@ def test_evaluations_of_an_edited_input_are_not_reused_by_a_larger_budget(schedu
     assert [masses(1, 10), masses(2, 15), masses(1, 20), masses(2, 10)] == [10, 15, 10, 0]
     Path("factor.txt").write_text("3")
     assert stored_and_to_do(plan(10)) == "0 evaluations stored, 10 to do."
+
+
+CASE = """os.chdir(folder)
+    os.symlink(HERE / "mesh.txt", "mesh.txt")
+    os.system("cp -p mesh.txt copy.txt")
+    height *= float(open("mesh.txt").read()) + 0 * len(open("copy.txt").read())"""
+
+
+def test_the_files_in_a_designs_folder_are_no_inputs_but_those_that_they_link_to_are(scheduler):
+    write_beam(CASE)
+    Path("beam.py").write_text(Path("beam.py").read_text().replace("(design)", "(design, folder)"))
+    for mesh, evaluations, calls in (("1", 6, 6), ("1", 8, 2), ("2", 8, 8)):
+        Path("mesh.txt").write_text(mesh)
+        run_steps(plan(evaluations), scheduler)
+        assert len(take_calls()) == calls
+    assert [row["error"] for row in designs()] == [None] * 8
+
+
+def test_evolve_takes_a_dask_client(scheduler):
+    def simulate(design):
+        return {"mass": design["ribs"], "stiffness": design["ribs"] ** 0.5}
+
+    roles = {"minimize": ["mass"], "maximize": ["stiffness"]}
+    problem = kpi.Problem(simulate, variables={"ribs": range(4, 5)}, **roles)
+    with client_of(scheduler) as client:
+        assert kpi.evolve(problem, seed=1, executor=client).f.tolist() == [[4, -2]]
 
 
 def test_a_run_whose_designs_all_failed_is_tried_afresh(scheduler):

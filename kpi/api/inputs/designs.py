@@ -1,7 +1,7 @@
 """The designs from which a `Problem` starts, with their results where those are known."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,11 +9,12 @@ import numpy as np
 
 from kpi.api.inputs.frames import cells_at, named_columns
 from kpi.errors import InputError
-from kpi.names import matching
+from kpi.names import ColumnChoiceError, matching
 from kpi.problems.simulator import Cells, Evaluation, Simulator
 from kpi.problems.variables import Choices, Variable, as_cell, is_number
+from kpi.questions import Question
 from kpi.store.designs import ADDED_COLUMNS
-from kpi.tables import arrow
+from kpi.tables import arrow, marks
 from kpi.tables.formats import read_sheet
 from kpi.tables.numbers import read_numbers
 from kpi.tables.sheet import ReadOptions
@@ -27,18 +28,31 @@ _Row = tuple[str, Mapping[str, Any]]
 def read_designs(given: Any, simulator: Simulator) -> tuple[list[Evaluation], list[Cells]]:
     """Return the designs that have all their results, and the others. Repeats count once."""
     wanted = [*simulator.variables, *simulator.needed_results]
-    rows = _file_rows(given, simulator) if isinstance(given, str | os.PathLike) else _rows(given)
+    try:
+        is_path = isinstance(given, str | os.PathLike)
+        rows = list(_file_rows(given, simulator) if is_path else _rows(given))
+    except (ColumnChoiceError, Question) as error:  # Their remedies are the command's flags.
+        raise InputError(
+            f"{error.args[0].partition(' Correct it')[0]} Correct the file, or read it yourself "
+            "and give `initial` its data frame."
+        ) from None
+    unfinished = _marked_as_failed([row for _, row in rows], wanted)
     known: dict[bytes, Evaluation] = {}
     untried: dict[bytes, Cells] = {}
-    for place, row in rows:
-        cells = {name: _cell(row, name) for name in wanted} | _labels(row, wanted)
+    for position, (place, row) in enumerate(rows):
+        cells = _by_our_names(row, wanted)
+        if lacking := [name for name in simulator.variables if name not in cells]:
+            raise InputError(
+                f'{place} has no "{lacking[0]}", only {quote_all(row)}. Give every variable.'
+            )
         design = {
-            name: _checked(cells.pop(name), name, variable, place, row)
+            name: _checked(cells.pop(name), name, variable, place)
             for name, variable in simulator.variables.items()
         }
         x = simulator.codes([design])
         results = {name: as_cell(cell) for name, cell in cells.items() if cell is not None}
-        if simulator.needed_results and simulator.fault_in(results) is None:
+        is_whole = simulator.needed_results and simulator.fault_in(results) is None
+        if is_whole and position not in unfinished:
             known.setdefault(x.tobytes(), Evaluation(design, results))
         elif not simulator.free_violation(x)[0]:
             untried.setdefault(x.tobytes(), design)
@@ -67,7 +81,7 @@ def _file_rows(path: str | os.PathLike[str], simulator: Simulator) -> Iterator[_
     choices = [name for name, one in simulator.variables.items() if isinstance(one, Choices)]
     words = [n for n in choices if not all(map(is_number, simulator.variables[n].cells))]  # type: ignore[union-attr]
     texts = [one.name for one in simulator.constraints if isinstance(one.limit, str)] + words
-    amounts = [n for n in (*simulator.variables, *simulator.needed_results) if n not in texts]
+    wanted = [*simulator.variables, *simulator.needed_results]
     for file in input_files([Path(path).expanduser()]):
         sheet = read_sheet(file, ReadOptions())
         columns: dict[str, list[Any]] = {
@@ -76,37 +90,57 @@ def _file_rows(path: str | os.PathLike[str], simulator: Simulator) -> Iterator[_
             else column.to_pylist()
             for name, column in sheet.columns.items()
         }
-        numeric = [column for name in amounts for column in matching(name, sheet.columns)[:1]]
+        numeric = [c for name, c in _columns(sheet.columns, wanted).items() if name not in texts]
         for name, values in read_numbers(sheet, numeric, None).values.items():
             columns[name] = [value if value == value else None for value in values.tolist()]
         for row, cells in enumerate(zip(*columns.values(), strict=True)):
             yield f"{sheet.source}, {sheet.place(row)}", dict(zip(columns, cells, strict=True))
 
 
-def _cell(row: Mapping[str, Any], name: str) -> Any:
-    return row[name] if name in row else next((row[n] for n in matching(name, row)), None)
+def _columns(columns: Collection[str], wanted: Sequence[str]) -> dict[str, str]:
+    """Return the column of each name that has one. The column "t" is never also that of "T"."""
+    found = {name: name for name in wanted if name in columns}
+    for name in (name for name in wanted if name not in columns):
+        for column in matching(name, [one for one in columns if one not in found.values()])[:1]:
+            found[name] = column
+    return found
 
 
-def _labels(row: Mapping[str, Any], wanted: Sequence[str]) -> dict[str, Any]:
-    """The other columns, but for those that kpi adds to a table of evaluations itself."""
-    taken = {column for name in wanted if name not in row for column in matching(name, row)}
-    return {
+def _by_our_names(row: Mapping[str, Any], wanted: Sequence[str]) -> dict[str, Any]:
+    """The wanted cells and the labels, without what kpi adds to a table of evaluations itself."""
+    columns = _columns(row, wanted)
+    return {name: row[column] for name, column in columns.items()} | {
         name: cell
         for name, cell in row.items()
-        if name not in wanted and name not in taken
-        if name.removeprefix("evaluation_") not in ADDED_COLUMNS
+        if name not in columns.values() and name.removeprefix("evaluation_") not in ADDED_COLUMNS
     }
 
 
-def _checked(cell: Any, name: str, variable: Variable, place: str, row: Mapping[str, Any]) -> Any:
-    if cell is None and not matching(name, row):
-        raise InputError(f'{place} has no "{name}", only {quote_all(row)}. Give every variable.')
+def _marked_as_failed(rows: Sequence[Mapping[str, Any]], wanted: Sequence[str]) -> set[int]:
+    """Return the rows whose results a status such as "failed" shows to be only placeholders.
+
+    What is feasible is for the constraints to say. In kpi's own table, a failed row has no results.
+    """
+    names = dict.fromkeys(name for row in rows for name in row)
+    if {"feasible", "seconds"} <= names.keys():
+        return set()
+    failed: set[int] = set()
+    for name in marks.marking_columns(names.keys() - _columns(names, wanted).values()):
+        texts = ["" if row.get(name) is None else str(row[name]) for row in rows]
+        outcomes = marks.outcomes(name, arrow.from_texts(texts))
+        reasons = marks.SKIP_REASONS - {"infeasible"}
+        failed.update(row for row, text in enumerate(texts) if outcomes.get(text) in reasons)
+    return failed
+
+
+def _checked(cell: Any, name: str, variable: Variable, place: str) -> Any:
+    is_choice = isinstance(variable, Choices)
     try:
-        return variable.cell(
-            variable.code(cell if isinstance(variable, Choices) else as_cell(cell))
-        )
+        return variable.cell(variable.code(cell if is_choice else as_cell(cell)))
     except ValueError as expected:
+        fault = "out of its bounds" if is_choice or is_number(cell) else "not a number"
+        shown = "empty" if cell is None else f"{cell!r:.60}, which is {fault}"
         raise InputError(
-            f'{place}: "{name}" is {cell!r:.60}, which is out of its bounds. It must be '
-            f"{expected}. Correct that design, or leave it out."
+            f'{place}: "{name}" is {shown}. It must be {expected}. Correct that design, or leave '
+            "it out."
         ) from None

@@ -9,6 +9,7 @@ from typing import Any
 
 from kpi.errors import RunError
 from kpi.evolution.evaluator import attempted
+from kpi.plugins import working_folder_kept
 from kpi.problems.problem import NumericProblem
 from kpi.problems.simulator import Cells, Evaluation, timed_out, with_folder
 from kpi.store.units import Unit
@@ -18,7 +19,8 @@ from kpi.study.running.job_events import limit_time
 
 # A job takes no further design after this long, so that those it has finished get stored.
 _LONGEST_JOB_SECONDS = 0.5
-# A cluster ends a worker by signalling all its processes. That must not count against a design.
+# Ctrl-C, or a cluster that ends a worker, signals all processes. That must not fail a design.
+_ENDING_SIGNALS = ("SIGINT", "SIGTERM", "SIGKILL")
 _SECONDS_TO_BE_ENDED = 3
 
 
@@ -44,7 +46,7 @@ def evaluate_designs(
     done, deadline = {}, time.perf_counter() + _LONGEST_JOB_SECONDS
     for number, design in designs.items():
         done[number] = with_folder(partial(call, design), takes_folder)
-        if any(name in (done[number].error or "") for name in ("SIGTERM", "SIGKILL")):
+        if any(name in (done[number].error or "") for name in _ENDING_SIGNALS):
             time.sleep(_SECONDS_TO_BE_ENDED)
         if time.perf_counter() > deadline:
             break
@@ -64,7 +66,8 @@ def _evaluate(unit: Unit, design: Cells, folder: Path | None) -> Evaluation:
     assert simulator is not None
     if simulator.timeout is not None:
         limit_time(simulator.timeout)
-    return simulator.call(design, folder)
+    with working_folder_kept():  # Otherwise each design would need a new process.
+        return simulator.call(design, folder)
 
 
 # A user's process serves one problem with one set of parameters, so it builds that once.
