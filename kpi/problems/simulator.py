@@ -205,10 +205,11 @@ def with_folder(call: Callable[[Path | None], Evaluation], takes_folder: bool) -
 
 
 def _in_words(error: BaseException) -> str:
-    """The error, the end of what a failed program said, and the line of the user's function."""
-    lines = [f"{type(error).__name__}: {error}"[:_LONGEST_ERROR]]
-    if isinstance(said := getattr(error, "stderr", None), str | bytes) and said.strip():
-        lines.append(os.fsdecode(said).strip()[-_LONGEST_ERROR:])
+    """The end of what a failed program said, the error, and the line of the user's function."""
+    streams = (getattr(error, name, None) for name in ("stderr", "stdout"))
+    said = [os.fsdecode(one).strip() for one in streams if isinstance(one, str | bytes)]
+    lines = [text[-_LONGEST_ERROR:] for text in said if text][:1]
+    lines.append(f"{type(error).__name__}: {error}"[:_LONGEST_ERROR])
     for frame in traceback.extract_tb(error.__traceback__)[1:2]:
         lines.append(f"At line {frame.lineno} of {Path(frame.filename).name}.")
     return "\n".join(lines).encode(errors="replace").decode()

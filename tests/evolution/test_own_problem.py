@@ -2,6 +2,7 @@
 
 import math
 import os
+import subprocess
 import time
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
@@ -208,6 +209,15 @@ def test_a_design_that_fails_keeps_its_error_and_the_run_goes_on(algorithm):
     assert final.failed_evaluations == len(failed) > 0
     assert len(failed) + final.evaluated["error"].null_count == final.evaluations
     assert (final.x[:, 2] > 4).all()
+
+
+@pytest.mark.parametrize("streams", [(b"step 1", b"no mesh\n"), ("no mesh", "")])
+def test_a_failed_programs_own_words_come_first_in_its_error(streams):
+    def failing(design):
+        raise subprocess.CalledProcessError(3, "solver", *streams)
+
+    with pytest.raises(RunError, match=r"with:\nno mesh\nCalledProcessError: .* status 3"):
+        evolved(problem_of(failing), 1)
 
 
 def test_a_function_that_always_fails_is_stopped_early_with_its_error():

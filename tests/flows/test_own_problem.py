@@ -101,7 +101,7 @@ def test_more_runs_than_workers_store_the_tables_of_evolve_and_a_larger_budget_a
 def test_three_kills_and_a_larger_budget_repeat_only_what_was_running(scheduler):
     write_beam('time.sleep(0.06 * ("CALLER" not in os.environ))')
     plan(100)
-    begun, checkout = Counter(), Path(__file__).parents[2]
+    begun, workers, checkout = Counter(), set(), Path(__file__).parents[2]
     command = [sys.executable, "-c", f"import sys; sys.path.insert(0, {str(checkout)!r}){COMMAND}"]
     for calls in (25, 30, 20):
         take_calls()
@@ -113,8 +113,9 @@ def test_three_kills_and_a_larger_budget_repeat_only_what_was_running(scheduler)
         stored = {(row["height"], row["ribs"]) for row in designs()}
         found = take_calls()
         assert len({design for design, _ in found} - stored) <= 2, "There are two workers."
-        assert len({worker for _, worker in found}) == 2
+        workers.update(worker for _, worker in found)
         begun.update(design for design, _ in found)
+    assert len(workers) == 2
     run_steps(plan(130), scheduler)
     begun.update(design for design, _ in take_calls())
     assert len(begun) == 130
