@@ -15,7 +15,7 @@ _FEW_RUNS = 4
 _SECONDS_A_VALUE = 2e-7
 _SECONDS_A_JOB = 0.02
 _SECONDS_AN_IMPORT = 0.001
-# In pymoo or in a user's own Python.
+# In pymoo, in a user's own Python or in a surrogate's model.
 _SECONDS_AN_EVALUATION = 1e-4
 _TYPICAL_FRONT_ROWS = 5_000
 
@@ -29,7 +29,8 @@ def seconds_a_seed(unit: Unit, plan: Plan) -> float:
         settings = unit.algorithm_settings
         generations, population = settings.get("generations", 0), settings.get("population", 0)
         evaluations = settings.get("evaluations") or population * (generations + 1)
-        if is_predictable(unit):
+        # A user's survival is called once a generation, and the rest of its run is compiled.
+        if not is_plugin(unit.problem) and "evaluations" not in settings:
             return float(_SECONDS_A_VALUE * evaluations * problem.objectives)
         return float(_SECONDS_AN_EVALUATION * evaluations)
     assert isinstance(unit, FrontUnit | IdentificationUnit)
