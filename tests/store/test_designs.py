@@ -1,3 +1,10 @@
+import json
+import math
+
+import pytest
+
+from kpi.store.designs import designs_table
+from kpi.store.schemas import make_table
 from tests.api import beams
 from tests.cli.running import answer
 from tests.store.s3 import SECRET
@@ -9,3 +16,23 @@ def test_the_pick_is_found_in_a_store_anywhere_and_its_page_keeps_the_secret(loc
     assert answer(location, "--plot", page)["pick"]["row"] == 5
     assert '"command":["kpi","find","' in page.read_text(encoding="utf-8")
     assert SECRET not in page.read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        [0.1 + 0.2, 5e-324, -1.7976931348623157e308, math.inf, None],
+        [2**53 + 1, -3],
+        ["2024-01-31", "2024-02-01"],
+        ["10", 'a "b"\n\u00e9\U0001f600', ""],
+        [True, None],
+        [None, None],
+    ],
+)
+def test_every_cell_of_a_result_comes_back_as_it_was(cells):
+    results = [json.dumps({"note": cell, "cost": 1, "gain": 2.5}) for cell in cells]
+    rows = make_table("evaluations", len(cells), variables='{"ribs": 3}', results=results)
+    table = designs_table(rows, {"variables": ["ribs"], "minimize": ["cost"], "maximize": ["gain"]})
+    assert table.column_names[1:5] == ["ribs", "cost", "gain", "note"]
+    assert repr(table["note"].to_pylist()) == repr(cells)
+    assert repr([table[name][0].as_py() for name in ("ribs", "cost")]) == "[3, 1.0]"

@@ -37,7 +37,7 @@ class ProblemPick:
         from kpi.report.knee_figure import knee_figure  # Matplotlib is slow to import.
 
         assert self.decision is not None
-        caption = f"The front of all feasible designs of {self.instance}, with the pick ringed."
+        caption = f"The front of all feasible designs of {self.instance}, with the pick."
         # The figure shows no label, and those would take every design to the process that draws.
         draw = partial(knee_figure, replace(self.decision, labels=None))
         return Picture(self.name, caption, True, draw)

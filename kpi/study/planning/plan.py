@@ -388,7 +388,9 @@ class _Planner:
             )
         if problem.knees is None and stage.indicators is None:
             note = f"No true knees are known on {{}}, so the runs there are judged by {names[0]}."
-            self._noted[note].append(instance)
+            # One run of a `kpi.Problem` ends with its pick, and is compared with nothing.
+            if not problem.simulator or stage.seeds * len(self._plan.entries["algorithms"]) > 1:
+                self._noted[note].append(instance)
         elif problem.knees is None and set(KNEE_INDICATORS) & set(names):
             note = (
                 f"On {{}}, igd and gd measure the distance to the knees that {POOLING_METHOD} "
