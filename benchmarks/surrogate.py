@@ -21,7 +21,7 @@ from kpi.arrays import Floats
 SEEDS, EVALUATIONS = range(1, 12), 300
 SMOOTH = ("welded_beam", "truss2d", "carside")
 RUGGED = ("kursawe", "zdt4", "dtlz1")
-# The settings were never tried on these.
+# The settings were not chosen on these.
 HELD_OUT = ("bnh", "zdt2", "dtlz7", "wfg4")
 
 

@@ -71,8 +71,10 @@ def fit_model(
 ) -> tuple[ResponseModel, float]:
     """Return a model of the objectives and constraints, and how far it can be trusted.
 
-    The last `newest` rows are first held back. They choose the smoothing, and the trust is the
-    worst rank correlation on them, of any objective or of the objectives' sum.
+    The last `newest` rows are first held back, and choose the smoothing. The trust is the worst
+    rank correlation on them, of any objective or of their sum, both for the values and for their
+    changes from the nearest other row. On a rugged problem a model may rank only the values well,
+    and on noise only the changes.
     """
     y, m = np.hstack([f, constraints]).clip(-_LARGEST, _LARGEST), f.shape[1]
     best = y[best_first(f, violation_of(constraints))[: len(f) // 4], :m]
@@ -83,13 +85,18 @@ def fit_model(
 
     seen = len(y) - min(max(newest, _LEAST_HELD_BACK), len(y) // 3)
     trials = (ResponseModel(places[:seen], y[:seen], origin, scale, one) for one in _SMOOTHINGS)
-    truth, *guesses = (
+    neighbours = y[_distances(places[seen:], places[:seen]).argmin(axis=1)]
+    truth, before, *guesses = (
         np.arcsinh((values - origin) / scale)
-        for values in (y[seen:], *(trial(places[seen:]) for trial in trials))
+        for values in (y[seen:], neighbours, *(trial(places[seen:]) for trial in trials))
     )
     chosen = int(np.argmin([np.abs(guess - truth).mean() for guess in guesses]))
-    columns = ([*one[:, :m].T, one[:, :m].sum(axis=1)] for one in (truth, guesses[chosen]))
-    trust = min(map(_rank_correlation, *columns))
+
+    def measures(values: Floats) -> list[Floats]:
+        both = values[:, :m], (values - before)[:, :m]
+        return [column for one in both for column in (*one.T, one.sum(axis=1))]
+
+    trust = min(map(_rank_correlation, measures(truth), measures(guesses[chosen])))
     return ResponseModel(places, y, origin, scale, _SMOOTHINGS[chosen]), trust
 
 
@@ -115,6 +122,10 @@ def _libraries() -> ThreadpoolController:
 
 def nearest(places: Floats, others: Floats) -> Floats:
     """Return each place's distance to the nearest of the others."""
+    return np.asarray(_distances(places, others).min(axis=1, initial=np.inf))
+
+
+def _distances(places: Floats, others: Floats) -> Floats:
     from scipy.spatial.distance import cdist
 
-    return np.asarray(cdist(places, others).min(axis=1, initial=np.inf))
+    return np.asarray(cdist(places, others))

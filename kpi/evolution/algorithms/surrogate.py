@@ -35,9 +35,10 @@ _FIRST_DESIGNS = 40
 _BEST_FITTED, _NEWEST_FITTED, _LEAST_FITTED = 200, 100, 12
 _MODEL_POPULATION, _MODEL_GENERATIONS = 60, 40
 # Between these rank correlations, the model's share of a batch grows between these shares.
-_TRUST, _SHARES = (0.5, 0.9), (0.1, 0.75)
+_TRUST, _SHARES = (0.55, 0.9), (0.0, 0.75)
 # With so few evaluations, it pays to breed from fewer parents than there are children.
 _CHILDREN_A_PARENT = 3
+_TILT = 0.1
 # A design this near to a known one, as a share of the variables' ranges, would tell nothing new.
 _LEAST_GAP = 1e-4
 
@@ -176,13 +177,24 @@ def choose_batch(
     if sample.is_finite.sum() >= _LEAST_FITTED:
         x, f, constraints = sample.at(sample.is_finite)
         model, trust = fit_model(features(problem, x), f, constraints, size)
-        share = np.interp(trust, _TRUST, _SHARES)
-        count = int(np.ceil(share * size))
-        found = take_new(problem, _search(problem, model, sample, count, rng), count, known)
-    fitting = done.at(best)
+        if count := round(float(np.interp(trust, _TRUST, _SHARES)) * size):
+            found = take_new(problem, _search(problem, model, sample, count, rng), count, known)
+    fitting = _tilted(done.at(best), size)
     parents = fitting.at(np.resize(_best(fitting, max(size // _CHILDREN_A_PARENT, 2)), size))
     children = _started(problem, parents, size, rng, set(known)).ask()
     return np.vstack([found, take_new(problem, children, size - len(found), known)])
+
+
+def _tilted(rows: Evaluated, leaders: int) -> Evaluated:
+    """Mix some of their sum into the objectives, on the scale of the first feasible rows.
+
+    A row that is barely best in one objective, and far behind in the rest, is then dominated.
+    """
+    if not (is_feasible := rows.violation == 0).any():
+        return rows
+    span = np.ptp(rows.f[is_feasible][:leaders], axis=0)
+    z = np.where(rows.failed[:, None], np.nan, rows.f) / np.where(span > 0, span, 1)
+    return rows._replace(f=z + _TILT * z.sum(axis=1, keepdims=True))
 
 
 def _best(done: Evaluated, count: int) -> Ints:
