@@ -18,6 +18,7 @@ TOPICS = (
     "study",
     "time_left",
     "judging",
+    "own_problem",
 )
 
 if __name__ == "__main__":
