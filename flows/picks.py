@@ -3,6 +3,8 @@
 import textwrap
 import threading
 
+import pyarrow as pa
+
 from kpi.report.study.live import picture_png
 from kpi.report.study.picks import pick_text
 from kpi.store import Store
@@ -26,3 +28,5 @@ def show_picks(store: Store, artifacts: Artifacts) -> None:
             # Indented, the user's names and errors are code to Markdown, whatever they hold.
             blocks.append(textwrap.indent(pick_text(pick, report), "    "))
         artifacts.markdown("pick", "\n\n".join(blocks), "From all designs evaluated so far")
+    # Arrow would keep the table's memory for this thread, while the runs need it.
+    pa.default_memory_pool().release_unused()

@@ -1,7 +1,7 @@
 """A table of evaluations as its users see it: with a column for each variable and each result."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -16,25 +16,34 @@ Roles = Mapping[str, Sequence[str]]
 _METADATA = b"kpi.problem"
 _AFTER = ("feasible", "error", "seconds")
 ADDED_COLUMNS = ("algorithm", "seed", "number", *_AFTER)
-_ROWS_AT_ONCE = 2_000
 _LONG_WHOLE_NUMBER = r": -?\d{16}"
 
 
-def designs_table(rows: pa.Table, roles: Roles, before: Sequence[str] = ("number",)) -> pa.Table:
+def designs_table(
+    rows: pa.Table | Iterable[pa.Table], roles: Roles, before: Sequence[str] = ("number",)
+) -> pa.Table:
     """Unfold rows of the table `evaluations`. `before` names its columns that come first.
 
     A user's name wins over ours, so an objective called "error" moves ours to "evaluation_error".
+    Rows that come in batches are never all in memory as JSON, which is several times their size.
     """
-    columns = _unfolded(rows["variables"], roles["variables"])
-    objectives = [name for name in (*roles["minimize"], *roles["maximize"]) if name not in columns]
-    columns |= _unfolded(rows["results"], objectives, are_numbers=True)
+    objectives = [
+        n for n in (*roles["minimize"], *roles["maximize"]) if n not in roles["variables"]
+    ]
+    variables, results, others = [], [], []
+    for batch in [rows] if isinstance(rows, pa.Table) else rows:
+        variables.append(_unfolded(batch["variables"], roles["variables"]))
+        results.append(_unfolded(batch["results"], objectives, are_numbers=True))
+        others.append(batch.select([*before, *_AFTER]).combine_chunks())
+    lengths, rest = list(map(len, others)), pa.concat_tables(others)
+    columns = _joined(variables, lengths) | _joined(results, lengths)
     own = {}
     for stored in (*before, *_AFTER):
         name = "algorithm" if stored == "survival" else stored
         while name in columns:
             name = f"evaluation_{name}"
         own[stored] = name
-    first, last = ({own[name]: rows[name] for name in names} for names in (before, _AFTER))
+    first, last = ({own[name]: rest[name] for name in names} for names in (before, _AFTER))
     return pa.table(first | columns | last, metadata={_METADATA: json.dumps({**roles, "own": own})})
 
 
@@ -46,14 +55,14 @@ def roles_of(schema: pa.Schema) -> dict[str, Any] | None:
 
 def _unfolded(
     objects: pa.ChunkedArray, first: Sequence[str], are_numbers: bool = False
-) -> dict[str, pa.Array | pa.ChunkedArray]:
+) -> pa.Table:
     """Return a column for each name in these JSON objects, starting with `first`.
 
     With `are_numbers` those hold floats, and null for whatever else a failed design gave.
     """
     numeric = first if are_numbers else ()
     if (table := _read_by_arrow(objects, numeric)) and set(first) <= set(table.column_names):
-        return {name: table[name] for name in (*first, *table.column_names)}
+        return table.select(list(dict.fromkeys([*first, *table.column_names])))
     rows = [json.loads(text) for text in objects.to_pylist()]
     columns = {}
     for name in dict.fromkeys([*first, *(name for row in rows for name in row)]):
@@ -63,28 +72,41 @@ def _unfolded(
             columns[name] = pa.array(numbers, pa.float64())
         else:
             columns[name] = _column(cells)
-    return columns
+    return pa.table(columns)
 
 
 def _read_by_arrow(objects: pa.ChunkedArray, numeric: Sequence[str]) -> pa.Table | None:
-    """Parse in a fraction of Python's time and memory, and without holding up other threads.
+    """Parse in a fraction of Python's time, and without holding up other threads.
 
     Return None where Arrow would change a cell: a long whole number, text that looks like a date,
     or a column of several types.
     """
     if pc.any(pc.match_substring_regex(objects, _LONG_WHOLE_NUMBER)).as_py():
         return None
-    reading = pyarrow.json.ReadOptions(use_threads=False)
-    parsing = pyarrow.json.ParseOptions(pa.schema(dict.fromkeys(numeric, pa.float64())))
     try:
-        pieces = []
-        for start in range(0, len(objects), _ROWS_AT_ONCE):
-            lines = "\n".join(objects[start : start + _ROWS_AT_ONCE].to_pylist()).encode()
-            pieces.append(pyarrow.json.read_json(pa.BufferReader(lines), reading, parsing))
-        table = pa.concat_tables(pieces, promote_options="permissive")
+        table = pyarrow.json.read_json(
+            pa.BufferReader("\n".join(objects.to_pylist()).encode()),
+            pyarrow.json.ReadOptions(use_threads=False),
+            pyarrow.json.ParseOptions(pa.schema(dict.fromkeys(numeric, pa.float64()))),
+        )
     except pa.ArrowException:
         return None
     return None if any(map(pa.types.is_timestamp, table.schema.types)) else table
+
+
+def _joined(pieces: list[pa.Table], lengths: list[int]) -> dict[str, pa.ChunkedArray | pa.Array]:
+    """Join each column's pieces. A piece may lack it, or have it in another type."""
+    columns = {}
+    for name in dict.fromkeys(name for piece in pieces for name in piece.column_names):
+        parts = [
+            piece.select([name]) if name in piece.column_names else pa.table({name: pa.nulls(n)})
+            for piece, n in zip(pieces, lengths, strict=True)
+        ]
+        try:
+            columns[name] = pa.concat_tables(parts, promote_options="permissive")[name]
+        except pa.ArrowException:
+            columns[name] = _column([cell for part in parts for cell in part[name].to_pylist()])
+    return columns
 
 
 def _column(cells: list[Any]) -> pa.Array:

@@ -1,9 +1,9 @@
 """Reading a store, finished or not."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import pyarrow as pa
@@ -18,6 +18,8 @@ from kpi.store.parts import Part, by_key, list_parts, missing_seeds, parse_part_
 from kpi.store.schemas import JUDGED_TABLES, SCHEMAS
 from kpi.store.segments import Segment, by_run, list_segments
 from kpi.store.units import Entry, EvolutionUnit, SomeUnit, Unit
+
+_SEGMENTS_AT_ONCE = 8
 
 
 class Store:
@@ -98,7 +100,7 @@ class Store:
                     'Read its table "populations".'
                 )
             raise unknown_name("`kpi.Problem`", instance, self.roles)
-        rows = self.read(EVALUATIONS, instance=instance)
+        rows = self._batches_of_evaluations(instance)
         return designs_table(rows, self.roles[instance], ("survival", "seed", "number"))
 
     def missing(self) -> list[str]:
@@ -127,6 +129,18 @@ class Store:
             return []
         runs = (self._segments.get((unit.evaluations_key, seed), ()) for seed in seeds)
         return [segment for run in runs for segment in sorted(run)]
+
+    def _batches_of_evaluations(self, instance: str) -> Iterator[pa.Table]:
+        units = (unit for unit in self.units if unit.instance == instance)
+        paths = [one.path for unit in units for one in self._segments_of(unit, unit.all_seeds)]
+        if not paths:
+            yield SCHEMAS[EVALUATIONS].empty_table()
+        with ThreadPoolExecutor() as pool:
+            # Each thread keeps the memory that it has used, which only a network's delays justify.
+            spread = map if self.folder.is_local else pool.map
+            for start in range(0, len(paths), _SEGMENTS_AT_ONCE):
+                some = paths[start : start + _SEGMENTS_AT_ONCE]
+                yield pa.concat_tables(spread(partial(read_file, self.folder), some))
 
     def _pieces(
         self, units: list[Unit], table: str, columns: Sequence[str] | None
