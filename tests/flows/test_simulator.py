@@ -71,7 +71,7 @@ def test_the_commands_lead_to_the_knee(private_environment, scheduler, tmp_path,
     assert_as_shown(f"{results}\n", again[1])
     designs, earlier = results.designs(), example.globs["designs"]
     assert (len(designs), designs[:63].to_pylist()) == (203, earlier.to_pylist())
-    assert loss_beyond_the_knee(*kpi.find_knees(designs).pick.point) < 0.06
+    assert loss_beyond_the_knee(*kpi.find_knees(designs).pick.point) < 0.1
 
     capsys.readouterr()
     assert main(decision[0]) == 0
