@@ -38,8 +38,8 @@ class Problem(Simulator):
         Conditions on results or variables, such as "stress<=200" or "status=ok". A design that
         breaks one on a variable is never evaluated.
     initial : data frame, list of dict or path, default None
-        Designs to start from. Those that come with all their results are not evaluated again, and
-        do not count against the budget.
+        Designs to start from. Those that come with all their results, or as failed, are not
+        evaluated again, and do not count against the budget.
     gpus : {0, 1}, default 0
         With 1, a study evaluates only on workers with a GPU, one design on each at a time.
     timeout : float, default None

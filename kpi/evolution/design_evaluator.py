@@ -121,7 +121,7 @@ class DesignEvaluator(Evaluator):
             f[is_sound],
             violation[is_sound],
             evaluations=self.count,
-            failed_evaluations=int((~is_sound).sum()),
+            failed_evaluations=int((~is_sound[len(self.simulator.known) :]).sum()),
             snapshots=snapshots,
         )
 

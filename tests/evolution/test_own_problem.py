@@ -308,13 +308,29 @@ def test_known_designs_are_free_and_the_others_come_first(form, algorithm, tmp_p
     assert final.f.tolist() == [[1.5, -9e3]]
 
 
-def test_a_known_design_that_is_marked_as_failed_is_evaluated(tmp_path):
+@pytest.mark.parametrize("algorithm", ALGORITHMS)
+@pytest.mark.parametrize("form", [lambda table: table, lambda table: table.to_pandas()])
+def test_an_earlier_tables_failed_designs_are_not_paid_for_again(algorithm, form):
+    earlier = evolved(problem_of(troubled), 120, population=120)
+    assert earlier.failed_evaluations >= 40, "So many failures at its start would end a run."
+    problem = problem_of(counted(calls := [], troubled), initial=form(earlier.evaluated))
+    final = evolved(problem, 30, algorithm=algorithm)
+    before = {tuple(row[name] for name in VARIABLES): row["error"] for row in rows_of(earlier)}
+    given = rows_of(final)[:120]
+    assert {tuple(row[name] for name in VARIABLES): row["error"] for row in given} == before
+    assert before.keys().isdisjoint(tuple(design.values()) for design in calls)
+    assert final.failed_evaluations == sum(design["welds"] < 6 for design in calls)
+
+
+def test_the_results_of_a_known_design_that_failed_or_is_unfinished_are_not_used(tmp_path):
     lines = ["height,gap,welds,material,cost,stiffness,stress,status,feasible"]
-    lines += ["160,0.003,4,Steel,0,0,0,FAILED,yes", "100,0.003,4,WOOD,5,6,300,ok,no"]
+    lines += ["160,0.003,4,Steel,0,0,0,running,yes", "100,0.003,4,WOOD,5,6,300,ok,no"]
+    lines += ["170,0.003,4,wood,0,0,0,FAILED,yes"]
     (path := tmp_path / "known.csv").write_text("\n".join(lines))
     rows = rows_of(evolved(problem_of(counted(calls := []), initial=path), 1))
     assert calls == [START]
-    assert [row["cost"] for row in rows] == [5, beam(START)["cost"]]
+    assert [row["cost"] for row in rows] == [5, None, beam(START)["cost"]]
+    assert rows[1]["error"] == """It was given as failed: "status" is 'FAILED'."""
 
     path.write_text("\n".join(lines).replace(",5,", ",see note,"))
     with pytest.raises(kpi.InputError, match=r'line 3.*"see note" is not a number. Correct the f'):

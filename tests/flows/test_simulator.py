@@ -62,15 +62,16 @@ def test_the_commands_lead_to_the_knee(private_environment, scheduler, tmp_path,
     folder = re.search("Its folder is (.*), on", example.globs["failed"][0]["error"])[1]
     assert Path(folder, "case.json").exists()
 
-    larger = plan_of(SPEC.read_text().replace("evaluations = 60", "evaluations = 200"), SPEC)
-    assert printed_by(dry_run[0]).endswith(dry_run[1].removeprefix("...\n"))
-    # The same study, on a cluster and without the seconds that Prefect takes.
+    # To save time, the budget grows less than on the page, and the study runs without Prefect.
+    larger = plan_of(SPEC.read_text().replace("evaluations = 60", "evaluations = 100"), SPEC)
+    assert_as_shown(printed := printed_by(dry_run[0]), dry_run[1])
+    assert "60 evaluations stored, 40 to do" in printed
     assert again[0] == first[0]
     run_steps(larger, scheduler, STORE)
     results = kpi.load_study(STORE)
     assert_as_shown(f"{results}\n", again[1])
     designs, earlier = results.designs(), example.globs["designs"]
-    assert (len(designs), designs[:63].to_pylist()) == (203, earlier.to_pylist())
+    assert (len(designs), designs[:63].to_pylist()) == (103, earlier.to_pylist())
     assert loss_beyond_the_knee(*kpi.find_knees(designs).pick.point) < 0.1
 
     capsys.readouterr()
@@ -83,5 +84,5 @@ def test_the_commands_lead_to_the_knee(private_environment, scheduler, tmp_path,
     with pytest.MonkeyPatch.context() as patch:
         patch.syspath_prepend(SPEC.parent)
         patch.setattr("tempfile.tempdir", str(tmp_path))
-        final = kpi.evolve("heat_sink:problem", seed=1, evaluations=1, initial="earlier.parquet")
-    assert len(final.evaluated) == designs["error"].null_count + 1
+        final = kpi.evolve("heat_sink:problem", seed=1, evaluations=4, initial="earlier.parquet")
+    assert len(final.evaluated) == 103 + 4

@@ -26,7 +26,7 @@ _Row = tuple[str, Mapping[str, Any]]
 
 
 def read_designs(given: Any, simulator: Simulator) -> tuple[list[Evaluation], list[Cells]]:
-    """Return the designs that have all their results, and the others. Repeats count once."""
+    """Return the designs that have all their results or have failed, and the others, each once."""
     wanted = [*simulator.variables, *simulator.needed_results]
     try:
         is_path = isinstance(given, str | os.PathLike)
@@ -36,8 +36,9 @@ def read_designs(given: Any, simulator: Simulator) -> tuple[list[Evaluation], li
             f"{error.args[0].partition(' Correct it')[0]} Correct the file, or read it yourself "
             "and give `initial` its data frame."
         ) from None
-    unfinished = _marked_as_failed([row for _, row in rows], wanted)
+    errors, unfinished = _outcomes([row for _, row in rows], wanted)
     known: dict[bytes, Evaluation] = {}
+    failed: dict[bytes, Evaluation] = {}
     untried: dict[bytes, Cells] = {}
     for position, (place, row) in enumerate(rows):
         cells = _by_our_names(row, wanted)
@@ -52,10 +53,14 @@ def read_designs(given: Any, simulator: Simulator) -> tuple[list[Evaluation], li
         x = simulator.codes([design])
         results = {name: as_cell(cell) for name, cell in cells.items() if cell is not None}
         is_whole = simulator.needed_results and simulator.fault_in(results) is None
-        if is_whole and position not in unfinished:
+        if position in errors:
+            labels = {name: cell for name, cell in results.items() if name not in wanted}
+            failed.setdefault(x.tobytes(), Evaluation(design, labels, errors[position]))
+        elif is_whole and position not in unfinished:
             known.setdefault(x.tobytes(), Evaluation(design, results))
         elif not simulator.free_violation(x)[0]:
             untried.setdefault(x.tobytes(), design)
+    known |= {key: one for key, one in failed.items() if key not in known and key not in untried}
     return list(known.values()), [design for key, design in untried.items() if key not in known]
 
 
@@ -116,21 +121,29 @@ def _by_our_names(row: Mapping[str, Any], wanted: Sequence[str]) -> dict[str, An
     }
 
 
-def _marked_as_failed(rows: Sequence[Mapping[str, Any]], wanted: Sequence[str]) -> set[int]:
-    """Return the rows whose results a status such as "failed" shows to be only placeholders.
+def _outcomes(
+    rows: Sequence[Mapping[str, Any]], wanted: Sequence[str]
+) -> tuple[dict[int, str], set[int]]:
+    """Return the error of each row that has failed, and the rows that are not finished.
 
-    What is feasible is for the constraints to say. In kpi's own table, a failed row has no results.
+    Their results may be placeholders. What is feasible is for the constraints to say.
     """
     names = dict.fromkeys(name for row in rows for name in row)
-    if {"feasible", "seconds"} <= names.keys():
-        return set()
-    failed: set[int] = set()
-    for name in marks.marking_columns(names.keys() - _columns(names, wanted).values()):
-        texts = ["" if row.get(name) is None else str(row[name]) for row in rows]
-        outcomes = marks.outcomes(name, arrow.from_texts(texts))
-        reasons = marks.SKIP_REASONS - {"infeasible"}
-        failed.update(row for row, text in enumerate(texts) if outcomes.get(text) in reasons)
-    return failed
+    if {"feasible", "seconds"} <= names.keys():  # In kpi's own table, a status is only a label.
+        own = "evaluation_error" if "evaluation_error" in names or "error" in wanted else "error"
+        texts = (row.get(own) for row in rows)
+        return {n: text for n, text in enumerate(texts) if text and isinstance(text, str)}, set()
+    errors, unfinished = {}, set()
+    taken = _columns(names, wanted).values()
+    for name in marks.marking_columns(name for name in names if name not in taken):
+        cells = ["" if row.get(name) is None else str(row[name]) for row in rows]
+        outcomes = marks.outcomes(name, arrow.from_texts(cells))
+        for position, cell in enumerate(cells):
+            if outcomes.get(cell) in ("failed", "unconverged"):
+                errors[position] = f'It was given as failed: "{name}" is {cell!r:.200}.'
+            elif outcomes.get(cell) in ("unfinished", "pruned"):
+                unfinished.add(position)
+    return errors, unfinished
 
 
 def _checked(cell: Any, name: str, variable: Variable, place: str) -> Any:
