@@ -172,10 +172,10 @@ def _starting_from(
 
 
 def _with_seeded_ties(tournament: Any, pop: Any, pairs: Any, random_state: Any, **more: Any) -> Any:
-    """Draws only for a tie, so that a run without one stays that of pymoo's `minimize`."""
+    """Draws only for a tie of two rows, so that a run without one stays as pymoo makes it."""
     winners = tournament(pop, pairs, random_state=random_state, **more)
     first, second = pop.get("CV")[pairs[:, :2], 0].T
-    for tie in np.flatnonzero((first == second) & (first > 0)):
+    for tie in np.flatnonzero((first == second) & (first > 0) & (pairs[:, 0] != pairs[:, 1])):
         winners[tie] = random_state.choice(pairs[tie, :2])
     return winners
 

@@ -1,6 +1,7 @@
 """How long a study's units take: estimated at first, and then from their measured speed."""
 
 import heapq
+import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
@@ -11,6 +12,7 @@ from kpi.study.planning.plan import Plan
 
 # With no more runs than this for each thread, the order in which they end matters.
 _FEW_RUNS = 4
+_BATCHES_TO_PACE = 2
 # Compiled code, for each objective value that it searches or evolves.
 _SECONDS_A_VALUE = 2e-7
 _SECONDS_A_JOB = 0.02
@@ -104,6 +106,9 @@ class Progress:
             (u.settings.get("population", 1) for u in plan.units_of(EvolutionUnit)), default=1
         )
         self._evaluations: dict[tuple[str, int], int] = {}
+        # When the first new evaluation was stored, and how many have been since.
+        self._paying_since: float | None = None
+        self._paid = 0
 
     def finish(self, unit: Unit, seeds: list[int], seconds: float = 0.0) -> None:
         work = self.units[unit.key]
@@ -121,6 +126,9 @@ class Progress:
     def count_evaluations(self, unit: EvolutionUnit, seed: int, paid: int, seconds: float) -> None:
         """Note how many evaluations a run on a `kpi.Problem` has stored, and their seconds."""
         budget = unit.algorithm_settings["evaluations"]
+        if (before := self._evaluations.get((unit.key, seed))) is not None:
+            self._paid += max(paid - before, 0) if self._paying_since else 0
+            self._paying_since = self._paying_since or time.monotonic()
         self._evaluations[unit.key, seed] = min(paid, budget)
         if paid:
             self.pause(unit, seed, min(paid / budget, 1.0), seconds)
@@ -167,8 +175,8 @@ class Progress:
         is_over = not any(work.left for work in self.units.values())
         percent = 100.0 if is_over else min(100 * (1 - left / whole), 99.0) * is_known
         line = f"{int(percent)}%: {self.done:,} of {self.total:,} results"
-        if self._budgets and not is_over:
-            budget = sum(n * len(self.units[key].seeds) for key, n in self._budgets.items())
+        budget = sum(n * len(self.units[key].seeds) for key, n in self._budgets.items())
+        if budget and not is_over:
             line += f", {self.evaluations:,} of {budget:,} evaluations"
         if is_known and threads and not is_over:
             longest = max([*rests, *(seconds for seconds, _ in waiting)], default=0.0)
@@ -178,6 +186,10 @@ class Progress:
             # Runs that pause take turns, and so end together.
             if not self._runs_pause and sum(n for _, n in waiting) <= _FEW_RUNS * threads:
                 seconds = _last_end([*rests, *(s for s, n in waiting for _ in range(n))], threads)
+            # Between quick designs, most of the time goes to choosing and storing them.
+            if self._paying_since and self._paid > _BATCHES_TO_PACE * self._batch:
+                pace = (time.monotonic() - self._paying_since) / self._paid
+                seconds = max(seconds, pace * (budget - self.evaluations))
             line += f", about {duration(seconds)} left"
         return percent, f"{line}; {self.activity}" if self.activity else line
 

@@ -58,6 +58,13 @@ def test_generations_follow_the_first_population(name, problem):
     assert_same_front(run("pymoo:nsga2", name, Budget(30, 8)), result)
 
 
+def test_a_row_that_meets_itself_in_a_tournament_leaves_the_run_as_pymoos():
+    algorithm = NSGA3(get_reference_directions("das-dennis", 2, n_partitions=20), pop_size=21)
+    for seed in (1, 2):
+        result = minimize(get_problem("welded_beam"), algorithm, ("n_gen", 14), seed=seed)
+        assert_same_front(run("pymoo:nsga3", "pymoo:welded_beam", Budget(21, 13), seed), result)
+
+
 def test_an_instance_is_the_same_problem_in_pymoo():
     instance = kpi.get_instance("local-PMOP3-m4")
     problem = as_pymoo_problem(instance)
