@@ -201,7 +201,8 @@ class Writer(Store):
         for part in unwanted:
             self._set_aside(part)
         if unwanted:
-            notify(self.set_aside_notice(_changed_sources(previous, self.manifest)))
+            notice = self.set_aside_notice(_changed_sources(previous, self.manifest))
+            notify(notice + " The stored evaluations are used again." * bool(self._segments))
         for part in parts:
             unit = units[part.key]
             for path, found in zip(part.paths, labels[part], strict=True):

@@ -18,6 +18,7 @@ import pytest
 
 import kpi
 from kpi.errors import RunError
+from kpi.evolution.algorithms.catalogue import PYMOO_ALGORITHMS
 from tests.evolution import reference
 from tests.evolution.algorithms.problems import OWN, Bowl, Fragile
 
@@ -64,7 +65,7 @@ def evolved(problem, evaluations=90, **options):
 def test_the_table_holds_every_call_once_in_the_users_names_and_signs(algorithm):
     final = evolved(problem_of(counted(calls := [])), 250, algorithm=algorithm)
     assert len({tuple(design.values()) for design in calls}) == len(calls) == final.evaluations
-    assert len(calls) == 250 if algorithm in ALGORITHMS[:3] else 150 < len(calls) <= 250
+    assert len(calls) == 250 if algorithm in ALGORITHMS else 150 < len(calls) <= 250
     assert rows_of(final) == [
         {"number": n, **design, **beam(design), "feasible": design["height"] >= 150, "error": None}
         for n, design in enumerate(calls, 1)
@@ -78,6 +79,12 @@ def test_the_table_holds_every_call_once_in_the_users_names_and_signs(algorithm)
     feasible = [beam(design) for design in calls if design["height"] >= 150]
     f = np.unique([[row["cost"], -row["stiffness"]] for row in feasible], axis=0)
     np.testing.assert_array_equal(np.unique(final.f, axis=0), f[reference.ranks(f) == 0])
+
+
+@pytest.mark.parametrize("algorithm", PYMOO_ALGORITHMS)
+def test_each_of_pymoos_algorithms_spends_the_budget_exactly(algorithm):
+    final = evolved(problem_of(constraints=[]), 101, algorithm=algorithm)
+    assert len(final.evaluated) == 101
 
 
 def test_the_default_is_the_surrogate_with_400_evaluations():
@@ -113,7 +120,7 @@ def test_a_constraint_on_a_variable_costs_no_evaluation(algorithm):
     problem = problem_of(counted(calls := []), constraints=["height > 220", "material != Wood"])
     final = evolved(problem, algorithm=algorithm)
     assert all(one["height"] > 220 and one["material"] != "wood" for one in calls)
-    assert final.evaluations == len(calls) >= (10 if "pymoo" in algorithm else 90)
+    assert final.evaluations == len(calls) == 90
 
 
 def test_choices_reach_the_function_as_they_are_and_the_table_by_name():
@@ -303,7 +310,7 @@ def test_known_designs_are_free_and_the_others_come_first(form, algorithm, tmp_p
     assert calls[0] == other
     assert START not in calls
     assert len(final.evaluated) - 1 == len(calls) == final.evaluations
-    assert len(calls) == 60 or "pymoo" in algorithm
+    assert len(calls) == 60
     assert measured.items() <= final.evaluated.to_pylist()[0].items()
     assert final.f.tolist() == [[1.5, -9e3]]
 

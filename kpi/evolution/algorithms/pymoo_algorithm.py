@@ -152,8 +152,6 @@ class PymooAlgorithm(Algorithm):
         # pymoo counts the first population as a generation.
         budget, generations = settings["evaluations"], settings["generations"] + 1
         termination = ("n_eval", budget) if budget else ("n_gen", generations)
-        if problem.simulator:  # Known designs are free.
-            termination = "n_eval", budget + len(problem.simulator.known)
         algorithm.setup(problem.source or PymooProblem(problem), termination=termination, seed=seed)
         if problem.initial is not None:
             start = algorithm.initialization
@@ -257,12 +255,17 @@ class _PymooRun(Run):
             self._snapshots[self._evaluations] = final.f[: 0 if final.violation else None]
         return final
 
+    def _has_next(self) -> bool:
+        if self._problem.simulator:  # pymoo counts free designs too, so the evaluator ends the run.
+            return not self._algorithm.termination.force_termination
+        return bool(self._algorithm.has_next())
+
     def _generation(self, evaluator: Evaluator) -> None:
         algorithm = self._algorithm
         number, before = algorithm.n_iter, evaluator.count
         try:
             # MOEA/D takes a step for each child.
-            while algorithm.n_iter == number and algorithm.has_next():
+            while algorithm.n_iter == number and self._has_next():
                 algorithm.next()
         except OverBudget:
             if not self._generations:
@@ -275,7 +278,7 @@ class _PymooRun(Run):
         # Without this, an algorithm like MOEA/D would start a generation that it cannot end.
         stepwise = hasattr(algorithm, "generator") and self._budget
         is_spent = stepwise and 2 * evaluator.count - before > self._budget
-        self._finished = bool(is_spent) or not algorithm.has_next()
+        self._finished = bool(is_spent and not self._problem.simulator) or not self._has_next()
         if self._marks and self._spent >= self._marks[0]:
             self._marks = [mark for mark in self._marks if mark > self._spent]
             self._snapshots[evaluator.count] = _feasible_front(*_values(algorithm.opt))
