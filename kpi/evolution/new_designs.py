@@ -58,7 +58,7 @@ def new_designs(
 def take_new(problem: NumericProblem, x: Floats, most: int, known: set[bytes]) -> Floats:
     """Return the first rows that are new and admissible, and add them to `known`."""
     rows: list[int] = []
-    for row in np.flatnonzero(problem.free_violation(x) == 0):
+    for row in np.flatnonzero(problem.free_violation(x) == 0).tolist():
         if len(rows) < most and (key := x[row].tobytes()) not in known:
             known.add(key)
             rows.append(row)
