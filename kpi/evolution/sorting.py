@@ -97,7 +97,11 @@ def constrained_ranks(f: Floats, violation: Floats, count: int) -> Ints:
 @kernel
 def violation_groups(violation: Floats) -> tuple[Ints, Ints]:
     """Return the rows by rising violation, and the bounds of each stretch of equal ones."""
-    order = argsort(violation) if violation.any() else np.arange(len(violation))
+    # With `any`, loading this from the cache would import much of numba's compiler.
+    infeasible = 0
+    for value in violation:
+        infeasible += value != 0
+    order = argsort(violation) if infeasible else np.arange(len(violation))
     starts, groups = np.full(len(order) + 1, 0, np.int64), 1
     for place in range(1, len(order)):
         starts[groups] = place

@@ -17,7 +17,6 @@ from kpi.study.running.inputs import seeds_left
 from kpi.study.running.workers import Job
 from tests.flows.conftest import CHECKOUT, client_of
 from tests.flows.studies import kpi, plan_of, results, run_steps, spec_file, workers_of
-from tests.store.made_up import plainly_read
 
 # Every row's second objective is `level()`, so a store tells what each run saw.
 BASE = """
@@ -392,4 +391,4 @@ def test_a_released_store_keeps_its_runs_unless_their_file_is_newer(scheduler, i
 
 
 def plain_runs():
-    return plainly_read("store")["runs"].to_pylist()
+    return pq.read_table("store/runs").to_pylist()
