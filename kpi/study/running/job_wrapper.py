@@ -15,7 +15,12 @@ from kpi.study.planning.plugin_code import UserCode
 from kpi.study.running.file_watch import FileUse
 from kpi.study.running.job_events import sending_events
 from kpi.study.running.process_guard import guard_this_process
-from kpi.study.running.user_process import Limits, call_in_user_process, end_processes
+from kpi.study.running.user_process import (
+    Limits,
+    call_in_user_process,
+    end_processes,
+    start_fork_server,
+)
 
 
 @dataclass(frozen=True)
@@ -63,6 +68,11 @@ def run_job(context: JobContext, function: Callable[..., Any], *arguments: Any) 
     else:
         value = in_user_process(partial(function, *given))
     return Done(value, reduce(or_, used, FileUse()))
+
+
+def prepare_for_user_code() -> None:
+    guard_this_process()
+    start_fork_server()
 
 
 async def end_pool(pool: str) -> dict[str, float]:

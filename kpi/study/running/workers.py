@@ -21,13 +21,14 @@ from kpi.study.errors import RunTimedOut
 from kpi.study.planning.plugin_code import UserCode
 from kpi.study.running.cluster_health import ClusterHealth
 from kpi.study.running.file_watch import FileUse
-from kpi.study.running.job_wrapper import Done, JobContext, end_pool, run_job
+from kpi.study.running.job_wrapper import Done, JobContext, end_pool, prepare_for_user_code, run_job
 from kpi.study.running.user_process import Limits, PickledError, call_in_user_process, end_processes
 
 Log = Callable[[int, str], None]
 
 _SECONDS_BETWEEN_CHECKS = 1.0
 _SECONDS_TO_ANSWER = 10
+_SECONDS_TO_PREPARE = 60
 
 
 @dataclass(eq=False)
@@ -170,6 +171,13 @@ class Workers:
                 for job in self.running:
                     if job.worker not in self.health.workers:  # Dask starts it again elsewhere.
                         job.forget_start()
+
+    def prepare_user_processes(self) -> None:
+        """On all workers at once. Otherwise all but one wait until the fronts are done."""
+        with suppress(Exception):  # A job would meet the same fault, and name it.
+            self.client.run(
+                prepare_for_user_code, on_error="ignore", callback_timeout=_SECONDS_TO_PREPARE
+            )
 
     def end_user_processes(self) -> dict[str, float]:
         """End them, and return the files that they wrote as they ended. Later jobs get new ones."""
