@@ -16,6 +16,7 @@ from pymoo.optimize import minimize
 import kpi.pymoo
 from benchmarks.measure import Row, duration, peak_bytes, seconds, show
 from kpi.arrays import Floats
+from kpi.evolution.algorithms.cd import cone_values
 from kpi.evolution.algorithms.chim import chim_cut
 from kpi.evolution.algorithms.crowding import crowding_distances
 from kpi.evolution.algorithms.emu import emu_cut
@@ -38,7 +39,7 @@ STEPS = {
     "kpitu": kpitu_cut,
     "prominent": prominent_cut,
     "crowding": lambda front, count: largest(crowding_distances(front), count),
-    "cd": pareto_ranks,
+    "cd": lambda front, count: pareto_ranks(cone_values(front, np.zeros(len(front)), 135.0), count),
     "emu": emu_cut,
     "chim": chim_cut,
 }

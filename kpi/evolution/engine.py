@@ -47,6 +47,8 @@ Select = Callable[[Generation, State], Ints]
 
 # Compiled code sees neither Ctrl-C nor a deadline, so it returns to Python about this often.
 _SLICE_SECONDS = 0.1
+# The first such slice has no time to go by, and compares about this many pairs of rows.
+_FIRST_SLICE_PAIRS = 4_000_000
 # Selection compares every pair of rows, so of more initial designs it sees only the best.
 _MOST_INITIAL = 2_000
 
@@ -178,17 +180,19 @@ class EvolutionaryRun(Run):
                 f[:size],
                 violations[:size],
             )
-        self._asked = None
-        self._count(1)
+        self._asked, self._next = None, self._next + 1
+        if self._marks[:1] == [self._next]:
+            self._snapshot(rows.f[:size], rows.violation[:size])
 
     def advance(self, evaluator: Evaluator, deadline: float = inf) -> None:
-        instance, count = evaluator.problem.instance, 1
+        instance, size = evaluator.problem.instance, self._rows.size
+        count = max(_FIRST_SLICE_PAIRS // size**2, 1) if time.perf_counter() < deadline else 1
         # The evaluator of a `kpi.Problem` ends the run, when it has paid for the budget.
         while self._next <= self._last or self._problem.simulator:
             start = time.perf_counter()
             if instance and self._next and self._algorithm.is_compiled:
-                end = min(self._next + count, self._last + 1, *self._marks[:1])
-                evaluator.count += (end - self._next) * self._rows.size
+                end = min(self._next + count, self._last + 1)
+                evaluator.count += (end - self._next) * size
                 self._compiled_generations(instance, end)
                 if time.perf_counter() - start < _SLICE_SECONDS / 2:
                     count = min(4 * count, self._last)
@@ -239,16 +243,25 @@ class EvolutionaryRun(Run):
     def _compiled_generations(self, instance: Instance, end: int) -> None:
         steps = self._algorithm.mate, self._algorithm.vary, self._algorithm.select, evaluate_rows
         span = self._next, end, float(self._last)
-        loop = _compiled_loop(numba.typeof(self._rows), numba.typeof(self._state))
-        loop(*steps, *span, self._rows, self._state, *instance.kernel_arguments)
-        self._count(end - self._next)
+        rows, algorithm = self._rows, self._algorithm
+        if algorithm not in _loops:
+            _loops[algorithm] = _compiled_loop(numba.typeof(rows), numba.typeof(self._state))
+        marks = np.array([mark for mark in self._marks if mark <= end], np.int64)
+        marked = np.empty((len(marks), rows.size, rows.f.shape[1]))
+        _loops[algorithm](
+            *steps, *span, rows, self._state, *instance.kernel_arguments, marks, marked
+        )
+        self._next = end
+        for f in marked:
+            self._snapshot(f, np.zeros(rows.size))
 
-    def _count(self, generations: int) -> None:
-        self._next += generations
-        if self._marks[:1] == [self._next]:
-            rows, size = self._rows, self._rows.size
-            front = feasible_front(rows.f[:size], rows.violation[:size])
-            self._snapshots[size * self._marks.pop(0) + self._extra] = front
+    def _snapshot(self, f: Floats, violation: Floats) -> None:
+        spent = len(f) * self._marks.pop(0) + self._extra
+        self._snapshots[spent] = feasible_front(f, violation)
+
+
+# Finding the types takes longer than ten generations, so it is done once for each algorithm.
+_loops: dict[Evolutionary, Callable[..., None]] = {}
 
 
 @inner
@@ -289,12 +302,21 @@ def _generations(
     state: State,
     problem_code: int,
     problem_parameters: Floats,
+    marks: Ints,
+    marked: Floats,
 ) -> None:
+    """`marked` gets the parents' objectives after each count of generations that is in `marks`."""
+    taken = 0
     for number in range(first, end):
         generation = Generation(number, number / last, *rows[2:])
         _ask(generation, state, mate, vary)
         evaluate(problem_code, problem_parameters, rows.x[rows.size :], rows.f[rows.size :])
         _tell(generation, state, select)
+        if taken < len(marks) and marks[taken] == number + 1:
+            for row in range(rows.size):
+                for i in range(rows.f.shape[1]):
+                    marked[taken, row, i] = rows.f[row, i]
+            taken += 1
 
 
 @cache
@@ -309,8 +331,9 @@ def _compiled_loop(generation: types.Type, state: types.Type) -> Callable[..., N
     vary = types.FunctionType(types.void(generation, state, rows))
     evaluate = types.FunctionType(types.void(whole, vector, matrix, matrix))
     arguments = whole, whole, types.float64, generation, state, whole, vector
+    history = rows, types.float64[:, :, ::1]
     loop: Any = _generations
-    return loop.compile((choose, vary, choose, evaluate, *arguments))
+    return loop.compile((choose, vary, choose, evaluate, *arguments, *history))
 
 
 @cache

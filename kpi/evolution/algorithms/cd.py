@@ -29,13 +29,13 @@ def _new_state(problem: NumericProblem, size: int, angle: float) -> ConeState:
 @kernel
 def _select(generation: Generation, state: ConeState) -> Ints:
     f, violation = generation.f, generation.violation
-    fronts = sort_fronts(_cone_values(f, violation, state.angle), violation, generation.size)
+    fronts = sort_fronts(cone_values(f, violation, state.angle), violation, generation.size)
     kept = largest(crowding_distances(take(f, fronts.last)), fronts.room)
     return survivors(fronts, kept, state.ranks)
 
 
 @kernel
-def _cone_values(f: Floats, violation: Floats, angle: float) -> Floats:
+def cone_values(f: Floats, violation: Floats, angle: float) -> Floats:
     """Return Az, with A_ii = 1 and A_ij = the slope. Its Pareto fronts are the cone's fronts of f.
 
     Only rows of equal violation are compared, so each such group is normalised on its own.
