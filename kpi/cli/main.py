@@ -34,7 +34,7 @@ _AS_TYPED = ("store", "old", "new", "files", "where")
 
 # Importing numba makes many objects that last, and by default every 700 start a collection.
 # Collecting them, then and at exit, would take longer than searching a million rows.
-_OBJECTS_BETWEEN_COLLECTIONS = 100_000
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 
 def main(argv: Sequence[str] | None = None) -> int:
