@@ -1,4 +1,4 @@
-"""`make bench`: the speed and memory benchmarks, but for billion, many_runs and soak."""
+"""`make bench`: the speed and memory benchmarks, except billion, many_runs, soak and surrogate."""
 
 from importlib import import_module
 
