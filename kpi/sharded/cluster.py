@@ -141,10 +141,9 @@ def _noticing_a_lost_scheduler() -> Iterator[None]:
     try:
         yield
     except (OSError, CancelledError) as error:
-        # Dask gives up connecting again with a plain OSError, whose cause is the closed connection.
-        if not any(
-            isinstance(e, CommClosedError | CancelledError) for e in (error, error.__cause__)
-        ):
+        # Dask gives up connecting again with a plain OSError, whose cause varies.
+        has_given_up = str(error).startswith("Timed out trying to connect")
+        if not (has_given_up or isinstance(error, CommClosedError | CancelledError)):
             raise
         raise RunError(
             "The connection to the Dask scheduler was lost. Start it if it has stopped, and run "
