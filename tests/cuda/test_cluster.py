@@ -126,10 +126,14 @@ def test_a_study_goes_from_generation_to_knees_on_the_gpus(
 
 
 TRAINING = """
-import os, time, kpi
+import glob, os, time, kpi
 
 def train(design):
     start = time.time()
+    # One GPU may be ready long before the other, so each waits until both have begun.
+    open(f"{__file__}.gpu-{os.environ['CUDA_VISIBLE_DEVICES']}", "w").close()
+    while len(glob.glob(f"{__file__}.gpu-*")) < 2 and time.time() < start + 60:
+        time.sleep(0.05)
     time.sleep(0.1)
     seen = {"gpu": os.environ["CUDA_VISIBLE_DEVICES"], "start": start, "end": time.time()}
     return {"loss": 1 / design["width"], "size": design["width"], **seen}

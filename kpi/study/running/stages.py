@@ -94,7 +94,7 @@ class Study:
         on_gpus = [u.instance for u in self._to_do(EvolutionUnit) if plan.needs_gpu(u)]
         if on_gpus:
             hardware.require_own_gpus(workers.client, on_gpus[0])
-        elif any(unit.roles for unit in self._to_do(EvolutionUnit)):
+        if any(unit.roles for unit in self._to_do(EvolutionUnit)):
             workers.prepare_user_processes()
         has_large_fronts = any(map(is_large_front, self._to_do(IdentificationUnit)))
         if warning := hardware.idle_gpus(found, has_large_fronts or bool(on_gpus)):
