@@ -50,6 +50,13 @@ class Budget:
             )
         return population, (self.evaluations - first) // population
 
+    def in_evaluations(self, problem: NumericProblem, parameters: Mapping[str, Any]) -> int:
+        """Return the evaluations given, or else those that the generations take."""
+        if self.evaluations is not None:
+            return self.evaluations
+        population, generations = self.sizes(problem, parameters)
+        return population * (generations + 1)
+
 
 class Run(ABC):
     """One seed of an algorithm on a problem. It evaluates nothing itself, and can be pickled."""
@@ -93,9 +100,8 @@ def run_settings(
     """Return the algorithm's settings and, for a `kpi.Problem`, its budget and its columns."""
     if (simulator := problem.simulator) is None:
         return algorithm.settings(problem, budget, parameters)
-    evaluations = budget.evaluations or NAMED_EVALUATIONS
-    if budget.generations:
-        evaluations = budget.sizes(problem, parameters)[0] * (budget.generations + 1)
+    is_given = budget.evaluations or budget.generations
+    evaluations = budget.in_evaluations(problem, parameters) if is_given else NAMED_EVALUATIONS
     budget = replace(budget, generations=None, evaluations=evaluations)
     settings = {"evaluations": evaluations, "roles": simulator.roles}
     if problem.initial is not None:

@@ -15,7 +15,7 @@ from kpi.arrays import Floats
 from kpi.errors import InputError, RunError
 from kpi.evolution.algorithm import Settings, snapshot_marks
 from kpi.evolution.evaluator import FAILED, Evaluator, OverBudget
-from kpi.evolution.population import Population, best_rows, front_rows
+from kpi.evolution.population import Population, best_rows, feasible_front_of
 from kpi.problems.problem import NumericProblem, violation_of
 from kpi.problems.simulator import Cells, Evaluation, Simulator
 from kpi.store.designs import designs_table
@@ -111,11 +111,11 @@ class DesignEvaluator(Evaluator):
             raise self._all_failed()
         objectives, constraints = zip(*map(self.simulator.values, rows), strict=True)
         f, violation = np.array(objectives, float), violation_of(np.array(constraints, float))
-        snapshots, is_feasible = {}, is_sound & (violation == 0)
+        violation[~is_sound] = np.inf
+        snapshots = {}
         for spent in snapshot_marks(self.count, self._settings):
             end = len(self.simulator.known) + spent
-            feasible = f[:end][is_feasible[:end]]
-            snapshots[spent] = feasible[front_rows(feasible)]
+            snapshots[spent] = feasible_front_of(f[:end], violation[:end])
         return best_rows(
             self.simulator.numbers(row.design for row in rows)[is_sound],
             f[is_sound],

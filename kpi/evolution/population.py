@@ -70,6 +70,12 @@ def best_first(f: Floats, violation: Floats) -> Ints:
     return np.lexsort([-np.arange(len(f)), ranks, violation])
 
 
+def feasible_front_of(f: Floats, violation: Floats) -> Floats:
+    """As the kernel `feasible_front`, for more rows than it can compare in pairs."""
+    feasible = f[violation == 0]
+    return feasible[front_rows(feasible)]
+
+
 def front_rows(f: Floats) -> Ints:
     """Return the positions of the non-dominated rows, with the first of each set of repeats."""
     distinct = np.flatnonzero(first_occurrences(f) == np.arange(len(f)))

@@ -47,10 +47,7 @@ class OwnFunction(Algorithm):
                 f'"{name}" is given to the function for you. Leave that parameter out.'
             )
         check_parameters(self.name, self.function, None, seed=1, evaluations=1, **parameters)
-        evaluations = budget.evaluations
-        if evaluations is None:
-            population, generations = budget.sizes(problem, {})
-            evaluations = population * (generations + 1)
+        evaluations = budget.in_evaluations(problem, {})
         return {"algorithm": "function", "evaluations": evaluations, "parameters": dict(parameters)}
 
     def start(self, problem: NumericProblem, settings: Settings, seed: int) -> Run:

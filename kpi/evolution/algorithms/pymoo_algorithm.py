@@ -30,7 +30,7 @@ from kpi.errors import InputError, unknown_name
 from kpi.evolution.algorithm import Algorithm, Budget, Run, Settings, snapshot_marks
 from kpi.evolution.evaluator import FAILED, Evaluator, OverBudget, have_failed
 from kpi.evolution.parameters import checked
-from kpi.evolution.population import Population, best_rows, front_rows
+from kpi.evolution.population import Population, best_rows, feasible_front_of
 from kpi.evolution.variation import OPERATORS
 from kpi.problems.problem import NumericProblem, violation_of
 from kpi.problems.pymoo_problems import as_numbers, from_numbers, reference_directions
@@ -281,12 +281,7 @@ class _PymooRun(Run):
         self._finished = bool(is_spent and not self._problem.simulator) or not self._has_next()
         if self._marks and self._spent >= self._marks[0]:
             self._marks = [mark for mark in self._marks if mark > self._spent]
-            self._snapshots[evaluator.count] = _feasible_front(*_values(algorithm.opt))
-
-
-def _feasible_front(f: Floats, violation: Floats) -> Floats:
-    feasible = f[violation == 0]
-    return feasible[front_rows(feasible)]
+            self._snapshots[evaluator.count] = feasible_front_of(*_values(algorithm.opt))
 
 
 def _values(population: Any) -> tuple[Floats, Floats]:

@@ -20,7 +20,7 @@ from kpi.evolution.defaults import NAMED_POPULATION
 from kpi.evolution.engine import EvolutionaryRun
 from kpi.evolution.evaluator import FAILED, Evaluator, have_failed
 from kpi.evolution.new_designs import at_shares, take_new
-from kpi.evolution.population import Population, best_first, best_rows, front_rows
+from kpi.evolution.population import Population, best_first, best_rows, feasible_front_of
 from kpi.evolution.response_model import (
     ResponseModel,
     features,
@@ -75,10 +75,7 @@ class Surrogate(Algorithm):
         for name in parameters.keys() - {"population"}:
             raise unknown_name("parameter", name, ["population"])
         batch = parameters.get("population", budget.population or NAMED_POPULATION)
-        evaluations = budget.evaluations
-        if evaluations is None:  # As many as the other algorithms get.
-            population, generations = budget.sizes(problem, parameters)
-            evaluations = population * (generations + 1)
+        evaluations = budget.in_evaluations(problem, parameters)
         return {"population": POPULATION.checked("population", batch), "evaluations": evaluations}
 
     def start(self, problem: NumericProblem, settings: Settings, seed: int) -> Run:
@@ -124,8 +121,7 @@ class _SurrogateRun(Run):
         done, snapshots = self._done, {}
         violation = done.violation
         for spent in snapshot_marks(len(done.x), self._settings):
-            feasible = done.f[:spent][violation[:spent] == 0]
-            snapshots[spent] = feasible[front_rows(feasible)]
+            snapshots[spent] = feasible_front_of(done.f[:spent], violation[:spent])
         f = np.where(done.failed[:, None], FAILED, done.f)
         return best_rows(done.x, f, violation, evaluations=len(f), snapshots=snapshots)
 
