@@ -6,6 +6,7 @@ A template escapes every value for its format, so users' text stays text.
 import re
 from collections.abc import Callable
 from functools import cache
+from importlib.metadata import distribution
 from importlib.resources import files
 from typing import Any
 
@@ -57,7 +58,8 @@ def _environment(extension: str) -> Environment:
         **(_LATEX_DELIMITERS if extension == "tex" else {}),
     )
     environment.policies["json.dumps_kwargs"] = {"allow_nan": False, "separators": (",", ":")}
-    environment.globals.update(latex=latex, markdown_table=_markdown_table, web_file=_web_file)
+    environment.globals.update(latex=latex, markdown_table=_markdown_table)
+    environment.globals.update(web_file=_web_file, bokeh_script=_bokeh_script)
     for kind in (Bullets, Line, Link, Picture, Table):
         environment.tests[kind.__name__] = lambda part, kind=kind: isinstance(part, kind)
     return environment
@@ -65,6 +67,13 @@ def _environment(extension: str) -> Environment:
 
 def _web_file(name: str) -> Markup:
     return Markup((files("kpi.report") / "web" / name).read_text(encoding="utf-8"))
+
+
+def _bokeh_script() -> Markup:
+    """Return BokehJS, with its licence, from the installed package. Importing that takes longer."""
+    folder = distribution("bokeh").locate_file("bokeh/server/static/js")
+    parts = (folder / f"{name}.min.js" for name in ("bokeh", "bokeh-api"))
+    return Markup("\n".join(part.read_text(encoding="utf-8") for part in parts))
 
 
 def _escape_markdown(text: str) -> str:

@@ -3,7 +3,7 @@ import shutil
 import pytest
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def browser():
     playwright = pytest.importorskip("playwright.sync_api")
     found = filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome")))
@@ -17,19 +17,25 @@ def browser():
 
 @pytest.fixture
 def visit(browser):
-    """Opens a file. The test fails on any console message, error, dialog or further request."""
-    page = browser.new_page(viewport={"width": 1280, "height": 1000}, offline=True)
-    faults, opened = [], []
-    page.on("console", lambda message: faults.append(message.text))
-    page.on("pageerror", lambda error: faults.append(str(error)))
-    page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
-    page.on("request", lambda request: request.url in opened or faults.append(request.url))
+    """Opens a file in a new tab, with any options of a browser context, such as `has_touch`.
 
-    def open_file(path):
-        opened.append(path.as_uri())
+    The test fails on any console message, error, dialog or further request.
+    """
+    pages, faults = [], []
+
+    def open_file(path, **options):
+        page = browser.new_page(
+            **{"viewport": {"width": 1280, "height": 1000}, "offline": True} | options
+        )
+        pages.append(page)
+        page.on("console", lambda message: faults.append(message.text))
+        page.on("pageerror", lambda error: faults.append(str(error)))
+        page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
+        page.on("request", lambda asked: asked.url == path.as_uri() or faults.append(asked.url))
         page.goto(path.as_uri())
         return page
 
     yield open_file
-    page.close()
+    for page in pages:
+        page.close()
     assert faults == []
