@@ -29,6 +29,7 @@ from kpi.analysis.samples import (
     split,
     stored_indicators,
 )
+from kpi.analysis.selection import EVERYTHING, Selection
 from kpi.analysis.thinning import thin
 from kpi.arrays import Floats
 from kpi.store import Store
@@ -76,6 +77,10 @@ class Stage:
         planned = {entrant for _, entrant in self.planned}
         return [entry.label for entry in self.entries if entry.label in planned]
 
+    def places(self, entrants: Iterable[str] | None = None) -> dict[str, int]:
+        """Return the positions of these entrants, or of all, among `entrants`."""
+        return {name: self.entrants.index(name) for name in entrants or self.entrants}
+
     @cached_property
     def unfinished(self) -> set[str]:
         """The instances on which some entrant has no result, so that none is the best."""
@@ -120,6 +125,7 @@ class StudyResults:
     # By instance, for those that are a `kpi.Problem`.
     roles: dict[str, Roles]
     compares_nothing: bool
+    selection: Selection
 
     @property
     def stages(self) -> list[Stage]:
@@ -134,8 +140,11 @@ class StudyResults:
         return max((rows.shape[1] for rows in arrays if rows is not None), default=0)
 
 
-def read_results(store: Store, statistic: Statistic = "median") -> StudyResults:
-    """Read and compare the results of the store's units. Its first algorithm is the reference."""
+def read_results(
+    whole: Store, statistic: Statistic = "median", selection: Selection = EVERYTHING
+) -> StudyResults:
+    """Read and compare the selected results. The first algorithm is the reference."""
+    store = selection.within(whole)
     # Read first, so that a running study's work may be shown as missing, but is never hidden.
     missing, missing_count = store.missing(), store.missing_count()
     planned: dict[str, list[Key]] = defaultdict(list)
@@ -149,7 +158,10 @@ def read_results(store: Store, statistic: Statistic = "median") -> StudyResults:
     true_knees = store.read("true_knees")
     pooled_fronts = read_file(store.folder, f"fronts/{DERIVED}")
     notes = [*store.notes, *cautions(store, samples)]
-    if (store.spec.get("identification") or {}).get("protocol") == "paper":
+    if len(pooled_fronts) and len(store.entries("algorithms")) < len(whole.entries("algorithms")):
+        notes.append("Pooled fronts and knees are those of all runs in the store, not only these.")
+    protocol = (store.spec.get("identification") or {}).get("protocol")
+    if planned["identification"] and protocol == "paper":
         notes.append("Identification follows the paper's protocol: it is told the number of knees.")
     return StudyResults(
         name=str(store.spec.get("name") or store),
@@ -189,6 +201,7 @@ def read_results(store: Store, statistic: Statistic = "median") -> StudyResults:
         notes=notes,
         roles=store.roles,
         compares_nothing=compares_nothing(store),
+        selection=selection,
     )
 
 

@@ -2,9 +2,7 @@
 
 import argparse
 import sys
-from pathlib import Path
 
-from kpi.errors import InputError
 from kpi.progress import progress_display
 from kpi.wording import printable
 
@@ -16,7 +14,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--output",
         metavar="DIR",
-        help="the folder to write to (default: STORE/report, or ./report for a remote store)",
+        help="the folder to write to (default: STORE/report, or one in STORE/reports for each "
+        "choice of algorithms and instances; for a remote store, the same in this folder)",
+    )
+    parser.add_argument(
+        "--algorithms",
+        metavar="A,B",
+        action="append",
+        help="rank and test only these: labels, the name of a sweep, or patterns such as 'knea*'",
+    )
+    parser.add_argument(
+        "--instances",
+        metavar="PATTERN",
+        action="append",
+        help="only these instances, as in 'local-*' or '*-m2,*-m3'",
+    )
+    parser.add_argument(
+        "--reference",
+        metavar="A",
+        help="the algorithm against which the others are tested (default: the first)",
     )
     parser.add_argument(
         "--statistic",
@@ -29,15 +45,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     # Imported here so that --help does not wait for Matplotlib and SciPy.
-    from kpi.analysis.results import read_results
+    from kpi.analysis.selection import Selection
     from kpi.report.study.outline import unfinished
     from kpi.report.study.writing import write_report
     from kpi.store import open_store
-    from kpi.study.picks import find_picks
+    from kpi.study.store_report import report_contents, report_folder
 
-    folder = _output_folder(arguments.store, arguments.output)
     store = open_store(arguments.store)
-    results, picks = read_results(store, arguments.statistic), find_picks(store)
+    algorithms, instances = (
+        ",".join(given) if given else None for given in (arguments.algorithms, arguments.instances)
+    )
+    selection = Selection.of(store, algorithms, instances, arguments.reference)
+    folder = report_folder(store, selection, arguments.output)
+    results, picks = report_contents(store, arguments.statistic, selection)
     if results.missing:
         lines = [printable(line) for line in results.missing[:_MOST_MISSING_LISTED]]
         if len(results.missing) > len(lines):
@@ -54,11 +74,3 @@ def run(arguments: argparse.Namespace) -> int:
     print(f"LaTeX     {folder / 'report.tex'}, and each table in {folder / 'tables'}")
     print(f"Figures   {folder / 'figures'}")
     return 0
-
-
-def _output_folder(store: str, output: str | None) -> Path:
-    if output is None:
-        return Path("report") if "://" in store else Path(store).expanduser() / "report"
-    if "://" in output or not output:
-        raise InputError("A report is written to a local folder. Give one with --output.")
-    return Path(output).expanduser()

@@ -55,6 +55,8 @@ class Table:
     notes: str = ""
     # In a report, the table is also in tables/<name>.tex.
     name: str = ""
+    # Whether the column after the keys is the reference's, which each part of a split table has.
+    has_reference: bool = False
 
     @classmethod
     def of(cls, rows: Rows, title: str = "") -> "Table":

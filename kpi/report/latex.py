@@ -62,7 +62,8 @@ def floats(table: Table) -> Iterator[tuple[Table, bool, set[int]]]:
     """
     widths = [_width(table, column) for column in range(len(table.header))]
     pages = list(_pages(table))
-    for place, (columns, rows) in enumerate(product(_column_groups(widths, table.keys), pages)):
+    groups = _column_groups(widths, min(table.keys + table.has_reference, len(widths) - 1))
+    for place, (columns, rows) in enumerate(product(groups, pages)):
         piece = replace(
             table,
             header=[table.header[j] for j in columns],
@@ -111,7 +112,7 @@ def _width(table: Table, column: int) -> float:
 
 
 def _column_groups(widths: list[float], keys: int) -> Iterator[list[int]]:
-    """As few groups of columns as fit a page, of about equal size, each with the keys."""
+    """As few groups of columns as fit a page, of about equal size, each with the first `keys`."""
     values = len(widths) - keys
     room = _MOST_SHRINKING * _PAGE - sum(widths[:keys])
     groups = (

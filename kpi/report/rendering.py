@@ -60,6 +60,8 @@ def _environment(extension: str) -> Environment:
     environment.policies["json.dumps_kwargs"] = {"allow_nan": False, "separators": (",", ":")}
     environment.globals.update(latex=latex, markdown_table=_markdown_table)
     environment.globals.update(web_file=_web_file, bokeh_script=_bokeh_script)
+    # What a float's label has before its name.
+    environment.globals["prefix"] = ""
     for kind in (Bullets, Line, Link, Picture, Table):
         environment.tests[kind.__name__] = lambda part, kind=kind: isinstance(part, kind)
     return environment

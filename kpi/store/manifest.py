@@ -34,7 +34,7 @@ class Manifest:
 
     def to_json(self) -> bytes:
         content = {"format": FORMAT, **vars(self), "units": list(map(_unit_to_json, self.units))}
-        return json.dumps(content, indent=1, default=asdict).encode() + b"\n"
+        return json.dumps(content, indent=1, default=_entry_to_json).encode() + b"\n"
 
 
 def read_manifest(folder: Folder) -> Manifest | None:
@@ -64,6 +64,10 @@ def _manifest_from_json(content: dict[str, Any]) -> Manifest:
     units = list(map(_unit_from_json, content["units"]))
     spec, sources = dict(content["spec"]), dict(content["sources"])
     return Manifest(spec, units, content["notes"], content["versions"], entries, sources)
+
+
+def _entry_to_json(entry: Entry) -> dict[str, Any]:
+    return {key: value for key, value in asdict(entry).items() if value or key != "defaults"}
 
 
 def _entry_from_json(stored: dict[str, Any]) -> Entry:

@@ -25,6 +25,8 @@ class Entry:
     # The parameters of which the spec lists several values, and the label without them.
     swept: dict[str, Any] = field(default_factory=dict)
     family: str = ""
+    # The defaults, where known, of the parameters that the spec sweeps under this name.
+    defaults: dict[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, kw_only=True)

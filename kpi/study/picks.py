@@ -1,5 +1,7 @@
 """The pick among all designs of each `kpi.Problem` in a store, by the steps of `kpi find`."""
 
+from collections.abc import Iterable
+
 from kpi.api.inputs.tables import table_source
 from kpi.decisions.recommend import recommend
 from kpi.errors import InputError
@@ -15,8 +17,8 @@ from kpi.wording import counted, printable
 _MOST_ERRORS = 3
 
 
-def find_picks(store: Store) -> list[ProblemPick]:
-    return [_pick(store, instance) for instance in store.roles]
+def find_picks(store: Store, instances: Iterable[str] | None = None) -> list[ProblemPick]:
+    return [_pick(store, name) for name in (store.roles if instances is None else instances)]
 
 
 def picks_text(store: Store, report: str | None = None) -> str:

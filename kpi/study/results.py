@@ -1,15 +1,18 @@
 """`load_study`: a store's results in Python. It needs neither Prefect nor Dask."""
 
 import os
+from collections.abc import Iterable
 from html import escape
 from pathlib import Path
+from typing import Literal
 
 import pyarrow as pa
 
+from kpi.analysis.selection import Selection
 from kpi.errors import InputError
 from kpi.report.study.summary import summary
 from kpi.store import Store, open_store
-from kpi.study.picks import find_picks, picks_text
+from kpi.study.picks import picks_text
 from kpi.wording import quote_all
 
 
@@ -64,13 +67,31 @@ class Results:
             raise InputError(f"Name one of the study's problems: {quote_all(self._store.roles)}.")
         return self._store.designs(instance or next(iter(self._store.roles), ""))
 
-    def report(self, folder: str | os.PathLike[str]) -> Path:
+    def report(
+        self,
+        folder: str | os.PathLike[str] | None = None,
+        *,
+        algorithms: str | Iterable[str] | None = None,
+        instances: str | Iterable[str] | None = None,
+        reference: str | None = None,
+        statistic: Literal["median", "mean"] = "median",
+    ) -> Path:
         """Write the tables and figures into a folder, as ``kpi report`` does.
 
         Parameters
         ----------
-        folder : str or os.PathLike
+        folder : str or os.PathLike, default None
             A local folder, which is made if it is missing. Files that kpi did not write are kept.
+            By default it is the store's "report", or one in its "reports" for each choice of
+            algorithms and instances.
+        algorithms : str or iterable of str, default None
+            Rank and test only these: labels, the name of a sweep, or patterns such as "knea*".
+        instances : str or iterable of str, default None
+            Report only these instances, by label or by a pattern such as "local-*".
+        reference : str, default None
+            The algorithm against which the others are tested. By default it is the first.
+        statistic : {"median", "mean"}, default "median"
+            What the tables give of the runs, with the interquartile range or the deviation.
 
         Returns
         -------
@@ -80,14 +101,18 @@ class Results:
         Raises
         ------
         InputError
-            The folder cannot be written, or the report would replace a file that kpi did not write.
+            A name matches nothing, the folder cannot be written, or the report would replace a
+            file that kpi did not write.
         """
         # Matplotlib is slow to import, and most programs only read tables.
-        from kpi.analysis.results import read_results
         from kpi.report.study.writing import write_report
+        from kpi.study.store_report import report_contents, report_folder
 
-        path, store = Path(folder).expanduser(), open_store(self._location)
-        write_report(read_results(store), path, lambda *_: None, find_picks(store))
+        store = open_store(self._location)
+        selection = Selection.of(store, algorithms, instances, reference)
+        path = report_folder(store, selection, folder)
+        results, picks = report_contents(store, statistic, selection)
+        write_report(results, path, lambda *_: None, picks)
         return path / "report.html"
 
     def __repr__(self) -> str:

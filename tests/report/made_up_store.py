@@ -11,7 +11,9 @@ from kpi.store.writing import write_store
 from tests.report.made_up import bowl
 
 
-def make_store(path, instances, methods=None, survivals=None, *, seeds=9, absent=(), pooled=()):
+def make_store(
+    path, instances, methods=None, survivals=None, *, seeds=9, absent=(), pooled=(), entries=None
+):
     """`instances` maps names to objectives; `methods` and `survivals` map names to an igd each.
 
     A method's igd of None means that it does not apply. A run's igd is the survival's plus a
@@ -31,7 +33,10 @@ def make_store(path, instances, methods=None, survivals=None, *, seeds=9, absent
             unit = EvolutionUnit(**on, name=name, algorithm=name, seeds=seeds)
             work[instance, f"algorithm {name}"] = unit, _evolved(unit, front, igds[place])
     listed = {"instances": instances, "methods": methods or {}, "algorithms": survivals or {}}
-    entries = {kind: [Entry(n, n, family=n) for n in names] for kind, names in listed.items()}
+    given = entries or {}
+    entries = {
+        kind: [given.get(n, Entry(n, n, family=n)) for n in names] for kind, names in listed.items()
+    }
     units = [unit for unit, _ in work.values()]
     manifest = Manifest({"name": "50%_a&b <script>"}, units, entries=entries)
     with write_store(Folder(path), manifest, print) as store:

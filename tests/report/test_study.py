@@ -13,10 +13,10 @@ from kpi.analysis.standings import all_standings
 from kpi.cli.main import main
 from kpi.report.document import Cell, Table
 from kpi.report.rendering import render
-from kpi.report.study import writing
 from kpi.store import open_store
 from tests.report.made_up import AWKWARD
 from tests.report.made_up_store import make_store
+from tests.report.reading import table, undrawn  # noqa: F401
 from tests.store.s3 import SECRET
 
 OWN = "own.problems:50%_a&b<script>"
@@ -31,26 +31,6 @@ def report(tmp_path_factory):
     make_store(store, INSTANCES, METHODS, SURVIVALS, pooled=[OWN])
     assert main(["report", str(store)]) == 0
     return store / "report"
-
-
-@pytest.fixture
-def undrawn(monkeypatch):
-    """Leaves the figures empty, which take most of a report's time."""
-    monkeypatch.setattr(writing, "draw_pictures", lambda pictures: ([b"", b""] for _ in pictures))
-
-
-def table(folder, title, keys=2):
-    """A Markdown table's cells by their keys, with the header under "header"."""
-    text = (folder / "report.md").read_text(encoding="utf-8").split(f"### {title}\n")[1]
-    header, _, *rows = (
-        [cell.strip() for cell in line.strip("|").split(" | ")]
-        for line in text.split("\n\n")[0].strip().splitlines()
-    )
-    cells, first = {"header": header[keys:]}, ""
-    for row in rows:
-        first = row[0] or first
-        cells[(first, row[1]) if keys == 2 else first] = row[keys:]
-    return cells
 
 
 def compiled(folder, needs="booktabs.sty", name="report"):
@@ -99,7 +79,7 @@ def test_the_tests_give_p_holm_and_a12(report):
     # Two samples of 9 that do not overlap: U = 0, with mean 40.5 and variance 81 * 19 / 12.
     p = math.erfc(40 / math.sqrt(2 * 81 * 19 / 12))
     cells = table(report, "Rank-sum tests on problems with one global knee")
-    same, worse = (map(float, cell.split(" / ")) for cell in cells["global-PMOP1-m3", "IGD"])
+    same, worse = (map(float, cell.split(" / ")) for cell in cells["global-PMOP1-m3", "IGD"][1:])
     assert list(same) == [1, 1, 0.5]
     assert list(worse) == pytest.approx([p, 2 * p, 1], rel=0.01)
 

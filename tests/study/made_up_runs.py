@@ -93,7 +93,8 @@ def concluded(
 
 def _entry(label):
     family, *swept = re.split(r" \((\w+)=(.*)\)", label)
-    return Entry(label, family, swept={swept[0]: float(swept[1])} if swept else {}, family=family)
+    values = {swept[0]: float(swept[1])} if swept else {}
+    return Entry(label, family, values, values, family)
 
 
 def _front(unit, surface, _):

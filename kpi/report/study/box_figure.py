@@ -8,8 +8,8 @@ from matplotlib.collections import PolyCollection
 
 from kpi.analysis.comparisons import quartiles
 from kpi.arrays import Floats
+from kpi.report.study.colours import colour
 from kpi.report.study.style import (
-    COLOURS,
     IndicatorAxis,
     grid_shape,
     panel_grid,
@@ -62,7 +62,7 @@ def _add_boxes(axes: Axes, samples: list[Floats]) -> None:
         low, median, high = quartiles(values)
         near = (values >= low - 1.5 * (high - low)) & (values <= high + 1.5 * (high - low))
         boxes.append([(low, y - _HALF), (high, y - _HALF), (high, y + _HALF), (low, y + _HALF)])
-        colours.append((COLOURS[y % len(COLOURS)], 0.45))
+        colours.append((colour(y), 0.6))
         least, most = min(values[near][0], low), max(values[near][-1], high)
         for stroke in (
             (least, y, low, y),

@@ -1,6 +1,6 @@
 """Medians with bands between the quartiles, along the evaluations or a swept parameter."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -26,15 +26,19 @@ _MOST_MARKERS = 8
 
 
 def curve_figure(
-    lines: list[str],
+    lines: Mapping[str, int],
     panels: dict[str, dict[str, Curve]],
     x_label: str,
     axis: IndicatorAxis,
     wide: bool,
     names: Sequence[str] = (),
+    default: float | None = None,
 ) -> Any:
-    """Draw `panels`: by title, curves for some of the `lines`. `names` label x = 0, 1, ..."""
-    # A line keeps its style in every figure, whichever of the others are drawn.
+    """Draw `panels`: by title, curves for some of the `lines`, which give the place of each style.
+
+    `names` label x = 0, 1, ... An upright line marks the `default` x, and a level one is drawn for
+    a point whose x is NaN.
+    """
     drawn = [name for name in lines if any(name in curves for curves in panels.values())]
     legend_rows = -(-len(drawn) // legend_columns(drawn, PAGE if wide else COLUMN))
     height = 1.55 if len(panels) > 1 else 2
@@ -47,18 +51,23 @@ def curve_figure(
             axis.may_be_log,
         )
         x = np.unique(np.hstack([curve.x for curve in curves.values()]))
+        x = x[~np.isnan(x)]
         for name, curve in curves.items():
             low, median, high = np.where(np.isfinite(curve.quartiles), curve.quartiles, np.nan)
-            style, every = curve_style(lines.index(name)), -(-len(curve.x) // _MOST_MARKERS)
+            style, every = curve_style(lines[name]), -(-len(curve.x) // _MOST_MARKERS)
             axes.fill_between(curve.x, low, high, color=style["color"], alpha=0.18, linewidth=0)
-            axes.plot(curve.x, median, markevery=(lines.index(name) % every, every), **style)
+            axes.plot(curve.x, median, markevery=(lines[name] % every, every), **style)
+            for level in median[np.isnan(curve.x)]:
+                axes.axhline(level, color=style["color"], linestyle=":")
+        if default is not None:
+            axes.axvline(default, color="#8d99a8", linewidth=0.5, zorder=0)
         if names:
             axes.set_xticks(range(len(names)), [wrap_to_width(name, 0.7) for name in names])
         else:
             # Evaluations are evenly spaced, and a parameter that is swept over decades is not.
             is_geometric = len(x) > 2 and x[-1] - x[-2] > 4 * (x[1] - x[0]) and len(x) < 12
             set_scale(axes.xaxis, x, is_geometric, ticks=3 if wide else 5)
-            if len(x) <= 4 and all(len(curve.x) == len(x) for curve in curves.values()):
+            if len(x) <= 4 and all(len(curve.x) >= len(x) for curve in curves.values()):
                 axes.xaxis.set_major_locator(FixedLocator(x.tolist()))
         if place >= len(panels) - columns:
             axes.set_xlabel(x_label)
@@ -66,5 +75,5 @@ def curve_figure(
             axes.set_ylabel(axis.title)
     figure = grid[0].figure
     figure.align_ylabels()
-    add_legend(figure, [Line2D([], [], **curve_style(lines.index(name))) for name in drawn], drawn)
+    add_legend(figure, [Line2D([], [], **curve_style(lines[name])) for name in drawn], drawn)
     return figure

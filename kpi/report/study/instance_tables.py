@@ -116,6 +116,8 @@ def significance_tables(results: StudyResults) -> list[Table]:
         rows = results.comparisons[indicator.name]
         if not ((row := rows.get((instance, algorithm))) and (instance, reference) in rows):
             return Cell("missing")
+        if algorithm == reference:
+            return Cell("reference")
         if row.p is None or row.p_holm is None:
             return Cell("no verdict")
         words = f"{p_value(row.p)} / {p_value(row.p_holm)} / {row.a12:.2f}"
@@ -124,11 +126,11 @@ def significance_tables(results: StudyResults) -> list[Table]:
     def lines(instance: str) -> Iterator[Line]:
         for indicator in stage.indicators:
             if _applicable(results, [instance], indicator):
-                yield indicator.title, [cell(instance, name, indicator) for name in others]
+                yield indicator.title, [cell(instance, name, indicator) for name in stage.entrants]
 
     if not others:
         return []
-    return _group_tables(stage, "significance", "Rank-sum tests", notes, lines, others)
+    return _group_tables(stage, "significance", "Rank-sum tests", notes, lines)
 
 
 def tallies(
@@ -174,6 +176,7 @@ def table_with_legend(
     keys: int,
     rows: list[list[Cell]],
     footer: list[list[Cell]],
+    has_reference: bool = True,
 ) -> Table:
     """Make a table whose notes explain each special term in its cells."""
     texts = {cell.text for row in rows + footer for cell in row[keys:]}
@@ -186,7 +189,15 @@ def table_with_legend(
     legends = [words for term, words in _LEGENDS.items() if any(term in text for text in texts)]
     notes = " ".join([notes, *legends])
     return Table(
-        header, rows, keys, range(keys), footer=footer, title=title, notes=notes, name=name
+        header,
+        rows,
+        keys,
+        range(keys),
+        footer=footer,
+        title=title,
+        notes=notes,
+        name=name,
+        has_reference=has_reference,
     )
 
 
@@ -196,10 +207,9 @@ def _group_tables(
     title: str,
     notes: str,
     lines: Callable[[str], Iterable[Line]],
-    entrants: list[str] | None = None,
     footer: Callable[[list[str]], list[list[Cell]]] = lambda _: [],
 ) -> list[Table]:
-    header = ["Instance", "Indicator", *(entrants or stage.entrants)]
+    header = ["Instance", "Indicator", *stage.entrants]
     groups, tables = by_group(stage.instances), []
     for group, instances in groups.items():
         rows = [
@@ -210,9 +220,17 @@ def _group_tables(
         whole = title + ("" if list(groups) == ["other"] else _GROUP_TITLES[group])
         if rows:
             said = notes + stage.distances_caption(instances)
+            has_reference = stage.name == "evolution"
             tables.append(
                 table_with_legend(
-                    f"{name}-{group}", whole, said, header, 2, rows, footer(instances)
+                    f"{name}-{group}",
+                    whole,
+                    said,
+                    header,
+                    2,
+                    rows,
+                    footer(instances),
+                    has_reference,
                 )
             )
     return tables

@@ -68,9 +68,10 @@ def convergence_png(store: Store) -> bytes | None:
         return None
     latest = [one for one in started if one.stored == started[-1].stored][-MOST_INSTANCES:]
     names = list(dict.fromkeys(unit.name for one in latest for unit in one.units))
+    places = {name: place for place, name in enumerate(names)}
     axis = IndicatorAxis.of(latest[-1].indicator)
     if curves := {one.name: found for one in latest if (found := dict(one.curves()))}:
-        draw = partial(curve_figure, names, curves, "Evaluations", axis, len(curves) > 1)
+        draw = partial(curve_figure, places, curves, "Evaluations", axis, len(curves) > 1)
     elif compares_nothing(store):
         return None
     else:

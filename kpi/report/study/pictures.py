@@ -15,9 +15,10 @@ from kpi.analysis.indicators import Indicator
 from kpi.analysis.results import Stage, StudyResults
 from kpi.analysis.samples import Key
 from kpi.analysis.standings import Standings
+from kpi.analysis.sweeps import Point, Sweep, find_sweeps
 from kpi.arrays import Floats
 from kpi.report.document import Picture
-from kpi.report.formatting import file_stem, indicator_stem, p_value
+from kpi.report.formatting import file_stem, indicator_stem, listed, p_value
 from kpi.report.study.bar_figure import bar_figure
 from kpi.report.study.box_figure import box_figure, panel_height
 from kpi.report.study.curve_figure import curve_figure
@@ -26,7 +27,6 @@ from kpi.report.study.scene_figure import scene_figure
 from kpi.report.study.scenes import Scene
 from kpi.report.study.style import TALLEST, IndicatorAxis, is_wide
 from kpi.report.study.summary_tables import summary_name
-from kpi.store.units import Entry
 
 _MOST_PANELS = 12
 _Panel = TypeVar("_Panel")
@@ -51,7 +51,7 @@ def bar_picture(standings: Standings) -> Picture:
         summary_name(standings),
         caption,
         wide,
-        partial(bar_figure, standings.entrants, panels, wide),
+        partial(bar_figure, stage.places(standings.entrants), panels, wide),
     )
 
 
@@ -73,7 +73,10 @@ def rank_pictures(standings: Standings) -> Iterator[Picture]:
         )
         name = f"{_prefix(stage)}ranks-{indicator_stem(indicator.title)}"
         yield Picture(
-            name, caption, is_wide_diagram(entrants), partial(rank_figure, entrants, test)
+            name,
+            caption,
+            is_wide_diagram(entrants),
+            partial(rank_figure, stage.places(entrants), test),
         )
 
 
@@ -82,7 +85,7 @@ def convergence_pictures(results: StudyResults, indicator: Indicator) -> Iterato
     for (instance, algorithm), curve in results.histories[indicator.name].items():
         panels[instance][algorithm] = curve
     drawn = {algorithm for curves in panels.values() for algorithm in curves}
-    lines = results.evolution.entrants
+    lines = results.evolution.places()
     caption = (
         f"{indicator.title} against the evaluations spent: the median and quartiles of the runs."
     )
@@ -116,46 +119,53 @@ def box_pictures(results: StudyResults, indicator: Indicator) -> Iterator[Pictur
 
 def sweep_pictures(results: StudyResults, stage: Stage, indicator: Indicator) -> Iterator[Picture]:
     """Plot the indicator against each swept parameter of a method, algorithm or problem."""
-    entrants, instances = (
-        {e.label: e for e in kind} for kind in (stage.entries, results.instances)
-    )
-    # By family and parameter, by panel, and by line: each value with the quartiles there.
-    sweeps: dict[Any, Any] = defaultdict(lambda: defaultdict(lambda: defaultdict(list)))
-    for key in stage.outcomes:
+    for sweep in find_sweeps([one for one in stage.entries if one.label in stage.entrants]):
+        # A line has the colour of its first entry.
+        firsts = {point.line: point.label for point in reversed(sweep.points)}
+        lines = {point.line: stage.entrants.index(firsts[point.line]) for point in sweep.points}
+        dots = [(at, p.line, p, (at, p.label)) for at in stage.instances for p in sweep.points]
+        yield from _sweep_pictures(results, stage, indicator, sweep, lines, dots)
+    for sweep in find_sweeps([one for one in results.instances if one.label in stage.instances]):
+        dots = [(p.line, name, p, (p.label, name)) for p in sweep.points for name in stage.entrants]
+        yield from _sweep_pictures(results, stage, indicator, sweep, stage.places(), dots)
+
+
+def _sweep_pictures(
+    results: StudyResults,
+    stage: Stage,
+    indicator: Indicator,
+    sweep: Sweep,
+    lines: dict[str, int],
+    dots: list[tuple[str, str, Point, Key]],
+) -> Iterator[Picture]:
+    """Each of `dots` has its panel, its line, its point of the sweep and the key of its result."""
+    values = [point.value for point in sweep.points if point.value is not None]
+    are_numbers = all(isinstance(value, Real) and not isinstance(value, bool) for value in values)
+    names = [] if are_numbers else list(dict.fromkeys(map(str, values)))
+
+    def x(point: Point) -> float:
+        if point.value is None:
+            return np.nan
+        return float(names.index(str(point.value)) if names else point.value)
+
+    pairs: dict[str, dict[str, list[tuple[float, Floats]]]] = defaultdict(lambda: defaultdict(list))
+    for title, line, point, key in dots:
         if (spread := _quartiles(results, stage, key, indicator)) is not None:
-            instance, entrant = instances[key[0]], entrants[key[1]]
-            for name, value in entrant.swept.items():
-                sweeps[entrant.family, name][key[0]][_without(entrant, name)].append(
-                    (value, spread)
-                )
-            for name, value in instance.swept.items():
-                sweeps[instance.family, name][_without(instance, name)][key[1]].append(
-                    (value, spread)
-                )
-    for (family, parameter), points in sweeps.items():
-        lines = list(dict.fromkeys(line for panel in points.values() for line in panel))
-        values = [
-            value for panel in points.values() for line in panel.values() for value, _ in line
-        ]
-        are_numbers = all(
-            isinstance(value, Real) and not isinstance(value, bool) for value in values
-        )
-        names = [] if are_numbers else list(dict.fromkeys(map(str, values)))
-        panels = {
-            title: {line: _curve(pairs, names) for line, pairs in panel.items()}
-            for title, panel in points.items()
-        }
-        caption = f"{indicator.title} against {parameter} of {family}"
-        caption += ": the median and quartiles of the runs." if stage.name == "evolution" else "."
-        caption += stage.distances_caption(stage.instances, indicator)
-        stem = file_stem(f"{family}-{parameter.replace('_', '-')}")
-        for suffix, page in _pages(panels):
-            wide = is_wide(len(page))
-            draw = partial(
-                curve_figure, lines, page, parameter, IndicatorAxis.of(indicator), wide, names
-            )
-            name = f"{_prefix(stage)}sweep-{stem}-{indicator_stem(indicator.title)}{suffix}"
-            yield Picture(name, caption, wide, draw)
+            pairs[title][line].append((x(point), spread))
+    panels = {at: {line: _curve(one) for line, one in panel.items()} for at, panel in pairs.items()}
+    caption = f"{indicator.title} against {sweep.parameter} of {sweep.family}"
+    caption += ": the median and quartiles of the runs." if stage.name == "evolution" else "."
+    default = next((x(p) for p in sweep.points if p.is_default and p.value is not None), None)
+    caption += " The upright line marks the default." * (default is not None)
+    if unplaced := [point.label for point in sweep.points if point.value is None]:
+        caption += f" A dotted level line is of {listed(unplaced)}, with the default."
+    caption += stage.distances_caption(stage.instances, indicator)
+    stem = file_stem(f"{sweep.family}-{sweep.parameter.replace('_', '-')}")
+    for suffix, page in _pages(panels):
+        wide, axis = is_wide(len(page)), IndicatorAxis.of(indicator)
+        draw = partial(curve_figure, lines, page, sweep.parameter, axis, wide, names, default)
+        name = f"{_prefix(stage)}sweep-{stem}-{indicator_stem(indicator.title)}{suffix}"
+        yield Picture(name, caption, wide, draw)
 
 
 def scene_pictures(scene: Scene) -> Iterator[Picture]:
@@ -189,21 +199,14 @@ def _prefix(stage: Stage) -> str:
 def _quartiles(
     results: StudyResults, stage: Stage, key: Key, indicator: Indicator
 ) -> Floats | None:
-    if indicator.name not in stage.outcomes[key].values:
+    if np.isnan(stage.value(key, indicator)):
         return None
     if stage.name == "evolution":
         return quartiles(results.samples[key].values[indicator.name])
     return np.full(3, stage.value(key, indicator))
 
 
-def _without(entry: Entry, parameter: str) -> str:
-    others = ", ".join(
-        f"{name}={value}" for name, value in entry.swept.items() if name != parameter
-    )
-    return f"{entry.family} ({others})" if others else entry.family
-
-
-def _curve(points: list[tuple[Any, Floats]], names: list[str]) -> Curve:
-    x = np.array([names.index(str(value)) if names else value for value, _ in points], dtype=float)
+def _curve(points: list[tuple[float, Floats]]) -> Curve:
+    x = np.array([value for value, _ in points])
     order = np.argsort(x)
     return Curve(x[order], np.column_stack([spread for _, spread in points])[:, order])

@@ -1,12 +1,14 @@
 """Demšar's critical-difference diagram of mean ranks."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from kpi.analysis.comparisons import Friedman, indistinct_groups
 from kpi.report.canvas import Canvas
-from kpi.report.study.style import CHARACTER, COLOURS, COLUMN, LINE, PAGE, wrap_to_width
+from kpi.report.study.colours import colour
+from kpi.report.study.style import CHARACTER, COLUMN, LINE, PAGE, wrap_to_width
 
 _BAR_GAP = 0.07
 _SHORT_LABEL = 10
@@ -16,7 +18,9 @@ def is_wide_diagram(entrants: list[str]) -> bool:
     return len(entrants) > 7 or max(map(len, entrants)) > 18
 
 
-def rank_figure(entrants: list[str], test: Friedman) -> Canvas:
+def rank_figure(places: Mapping[str, int], test: Friedman) -> Canvas:
+    """`places` gives the place of each entrant's colour."""
+    entrants = list(places)
     count, width = len(entrants), PAGE if is_wide_diagram(entrants) else COLUMN
     # Without a significant result of Friedman's test, no pair may be told apart.
     groups = indistinct_groups(
@@ -52,10 +56,10 @@ def rank_figure(entrants: list[str], test: Friedman) -> Canvas:
         y = first_row + step * (place if is_left else count - 1 - place)
         end, outwards = (side, -1) if is_left else (width - side, 1)
         near, far = ("left", "right") if is_left else ("right", "left")
-        axes.plot([x(rank), x(rank), end], [0, y, y], **thin)
+        axes.plot([x(rank), x(rank), end], [0, y, y], color=colour(places[entrants[entrant]]))
         axes.text(end, y - 0.01, f"{rank:.2f}", ha=near, va="bottom", fontsize=6.5)
         axes.text(end + 0.04 * outwards, y, labels[entrant], ha=far, va="center", linespacing=0.9)
     for place, (low, high) in enumerate(groups):
         y = 0.08 + _BAR_GAP * place
-        axes.plot([x(low) - 0.02, x(high) + 0.02], [y, y], color=COLOURS[0], linewidth=2.2)
+        axes.plot([x(low) - 0.02, x(high) + 0.02], [y, y], color="k", linewidth=2.2)
     return figure

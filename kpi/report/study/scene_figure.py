@@ -9,10 +9,12 @@ from mpl_toolkits.mplot3d.proj3d import proj_transform
 from kpi.arrays import Floats
 from kpi.report.canvas import Canvas
 from kpi.report.study import style
+from kpi.report.study.colours import colour
 from kpi.report.study.scenes import Scene, least_pile, piles, within
 from kpi.wording import counted
 
-_GREY, _FOUND, _TRUE = "#b4bcc6", *style.COLOURS[:2]
+# What was found has its entrant's colour, and this one only in the legend.
+_GREY, _FOUND, _TRUE = "#b4bcc6", "#59636e", "#000000"
 _DOTS: list[dict[str, Any]] = [
     {"color": _GREY, "marker": ".", "markersize": 2.5, "markeredgewidth": 0},
     {"color": _FOUND, "marker": "o", "markersize": 3, "markeredgewidth": 0},
@@ -51,7 +53,7 @@ def scene_figure(scene: Scene, bounds: tuple[Floats, Floats]) -> Canvas:
         axes = figure.add_axes(tuple(box / [width, height, width, height]), **options)
         inside = within(panel.found, *bounds)
         (_add_points if scene.objectives <= 3 else _add_lines)(
-            axes, scene, panel.found[inside], *bounds
+            axes, scene, panel.found[inside], colour(panel.place), *bounds
         )
         if not is_space:
             _label_outer(axes, is_left=place % columns == 0, is_lowest=place + columns >= count)
@@ -69,7 +71,13 @@ def scene_figure(scene: Scene, bounds: tuple[Floats, Floats]) -> Canvas:
     return figure
 
 
-def _add_points(axes: Any, scene: Scene, found: Floats, low: Floats, high: Floats) -> None:
+def _coloured(looks: list[dict[str, Any]], own: str) -> list[dict[str, Any]]:
+    return [looks[0], looks[1] | {"color": own}, looks[2]]
+
+
+def _add_points(
+    axes: Any, scene: Scene, found: Floats, own: str, low: Floats, high: Floats
+) -> None:
     for j, name in enumerate("xyz"[: scene.objectives]):
         axis = getattr(axes, f"{name}axis")
         label, is_maximized = scene.axes[j]
@@ -87,13 +95,14 @@ def _add_points(axes: Any, scene: Scene, found: Floats, low: Floats, high: Float
         axes.grid(False)
     shares = (found - low) / (high - low)
     tops, sizes = piles(shares)
-    for rows, dots in zip((scene.front, found[tops], scene.true_knees), _DOTS, strict=True):
+    looks = _coloured(_DOTS, own)
+    for rows, dots in zip((scene.front, found[tops], scene.true_knees), looks, strict=True):
         axes.plot(*rows.T, linestyle="", **dots)
     labelled: list[int] = []
     for top, size in zip(tops, sizes, strict=True):
         if size < least_pile(found):
             break
-        larger = {**_DOTS[1], "markersize": 4 + 4 * np.sqrt(size / len(found)), "zorder": 1.9}
+        larger = {**looks[1], "markersize": 4 + 4 * np.sqrt(size / len(found)), "zorder": 1.9}
         axes.plot(*found[[top]].T, **larger)
         if all(np.abs(shares[top] - shares[other]).max() > 0.12 for other in labelled):
             labelled.append(top)
@@ -107,7 +116,7 @@ def _add_points(axes: Any, scene: Scene, found: Floats, low: Floats, high: Float
             )
 
 
-def _add_lines(axes: Any, scene: Scene, found: Floats, low: Floats, high: Floats) -> None:
+def _add_lines(axes: Any, scene: Scene, found: Floats, own: str, low: Floats, high: Floats) -> None:
     """Parallel coordinates, on which 0 and 1 are each objective's ends over the front."""
     ends = np.array(
         [scene.front.min(axis=0), scene.front.max(axis=0)] if len(scene.front) else [low, high]
@@ -115,9 +124,10 @@ def _add_lines(axes: Any, scene: Scene, found: Floats, low: Floats, high: Floats
     span = np.where(ends[1] > ends[0], ends[1] - ends[0], high - low)
     places = np.arange(1, scene.objectives + 1)
     tops, sizes = piles((found - low) / (high - low))
-    for rows, look in zip((scene.front, found[tops], scene.true_knees), _LINES, strict=True):
+    looks = _coloured(_LINES, own)
+    for rows, look in zip((scene.front, found[tops], scene.true_knees), looks, strict=True):
         heights, is_crowd = (rows - ends[0]) / span, len(rows) > _CROWD
-        crowded = {"linewidth": 0.2, "zorder": _LINES.index(look) % 2} if is_crowd else {}
+        crowded = {"linewidth": 0.2, "zorder": looks.index(look) % 2} if is_crowd else {}
         # One line with gaps is drawn many times faster than a line for each row.
         y = np.column_stack([heights, np.full(len(rows), np.nan)]).ravel()
         axes.plot(np.tile([*places, 0], len(rows)), y, **look | crowded)
@@ -127,7 +137,7 @@ def _add_lines(axes: Any, scene: Scene, found: Floats, low: Floats, high: Floats
             axes.plot(
                 places,
                 heights,
-                color=_FOUND,
+                color=own,
                 linewidth=1 + 2 * np.sqrt(size / len(found)),
                 zorder=1.9,
             )

@@ -30,6 +30,8 @@ class Panel:
     entrant: str
     scores: str
     found: Floats
+    # The entrant's position in its stage, which gives its colour.
+    place: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,9 +120,9 @@ def scenes(results: StudyResults, stage: Stage) -> list[Scene]:
         objectives = results.objectives(instance)
         nothing = np.empty((0, objectives))
         panels = [
-            Panel(printable(entrant), _scores(results, stage, outcome), _rows(outcome, nothing))
-            for entrant in stage.entrants
-            if (outcome := stage.outcomes.get((instance, entrant)))
+            Panel(printable(entrant), _scores(results, stage, one), _rows(one, nothing), place)
+            for place, entrant in enumerate(stage.entrants)
+            if (one := stage.outcomes.get((instance, entrant)))
         ]
         if panels and objectives > 1:
             front = results.fronts.get(instance, nothing)

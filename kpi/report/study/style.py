@@ -17,12 +17,11 @@ from kpi.analysis.indicators import Indicator
 from kpi.arrays import Floats
 from kpi.report.canvas import Canvas, literal_text
 from kpi.report.formatting import wrap_label
+from kpi.report.study.colours import colour
 
 # In inches, as IEEE's journals have them. The tallest figure leaves room for its caption.
 COLUMN, PAGE, TALLEST = 3.5, 7.16, 8.2
 CHARACTER, LINE = 0.058, 0.165
-# Okabe and Ito's colours, which colour-blind readers can tell apart, less their yellow.
-COLOURS = ("#d55e00", "#0072b2", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 _MARKERS = "os^vDPX*"
 _DASHES = ("-", "--", "-.", ":")
 _LEAST_RATIO_FOR_LOG = 15
@@ -82,8 +81,9 @@ def wrap_to_width(label: str, inches: float) -> str:
 
 def curve_style(place: int) -> dict[str, Any]:
     """Return the colour, marker and dashes of the curve with this index."""
-    cycles = {"color": COLOURS, "marker": _MARKERS, "linestyle": _DASHES}
-    return {name: options[place % len(options)] for name, options in cycles.items()}
+    cycles = {"marker": _MARKERS, "linestyle": _DASHES}
+    shapes = {name: options[place % len(options)] for name, options in cycles.items()}
+    return {"color": colour(place), **shapes}
 
 
 def legend_columns(labels: Sequence[str], width: float) -> int:
@@ -171,6 +171,7 @@ def _settings() -> dict[str, Any]:
         "axes.linewidth": 0.5,
         "axes.spines.top": False,
         "axes.spines.right": False,
+        "hatch.linewidth": 0.5,
         "lines.linewidth": 1,
         "lines.markersize": 3,
         "legend.frameon": False,

@@ -6,6 +6,7 @@ from contextlib import closing
 from pathlib import Path
 
 from kpi.analysis.results import StudyResults
+from kpi.report.formatting import file_stem
 from kpi.report.knee_page import knee_page
 from kpi.report.rendering import render
 from kpi.report.study.drawing import FORMATS, draw_pictures
@@ -29,6 +30,8 @@ def write_report(
     views = [scene for stage in results.stages for scene in scenes(results, stage)]
     document = report_document(results, views, picks)
     pictures = [picture for section in document.sections for picture in section.pictures]
+    # A paper may take floats of one name from several reports.
+    prefix = f"{file_stem(folder.resolve().name)}:" if results.selection else ""
     texts = {
         "report.md": render("report.md", document=document),
         "report.tex": render("report.tex", document=document),
@@ -39,9 +42,9 @@ def write_report(
         if pick.decision:
             texts[f"{pick.name}.html"] = knee_page(pick.decision, pick.command)
     for table in (table for section in document.sections for table in section.tables):
-        texts[f"tables/{table.name}.tex"] = render("table.tex", table=table)
+        texts[f"tables/{table.name}.tex"] = render("table.tex", table=table, prefix=prefix)
     for picture in pictures:
-        texts[f"figures/{picture.name}.tex"] = render("figure.tex", picture=picture)
+        texts[f"figures/{picture.name}.tex"] = render("figure.tex", picture=picture, prefix=prefix)
     if results.missing:
         texts["missing.txt"] = "".join(f"{line}\n" for line in results.missing)
 

@@ -44,6 +44,7 @@ from kpi.store.units import (
     Unit,
 )
 from kpi.study.jobs import options_for
+from kpi.study.planning.defaults import with_defaults
 from kpi.study.planning.entries import IMPORTED, expand, read_families
 from kpi.study.planning.front_files import digest, read_given
 from kpi.study.planning.imported_runs import RunFolder, runs_digest
@@ -162,7 +163,8 @@ def _entries(spec: Spec) -> dict[str, list[Entry]]:
         if not is_plugin(method.name) and method.name not in METHODS:
             raise unknown_name("method", method.name, METHODS)
         get_method(method.name)
-    return {"instances": instances, "methods": methods, "algorithms": algorithms + survivals}
+    entries = {"instances": instances, "methods": methods, "algorithms": algorithms + survivals}
+    return {kind: with_defaults(kind, listed) for kind, listed in entries.items()}
 
 
 def _asked_indicators(spec: Spec) -> list[str]:
