@@ -43,7 +43,7 @@ def recommend_elbow(curve: Source, cropping: Cropping, has_positions: bool) -> D
     """The decision on a source whose objectives are x, which may be the positions, and y."""
     options, shards, notes = curve.options, curve.shards, list(curve.notes)
     if has_positions and options.logarithmic[0]:
-        shards = shards.each(lambda block: replace(block, points=block.points + np.array([1, 0])))
+        shards = shards.transformed(lambda one: replace(one, points=one.points + np.array([1, 0])))
         notes.append(f"On a log scale, {quoted(options.objectives[0])} counts from 1.")
     # Neither end of a curve's range is the better one, so both cut it.
     given = validated_front(within_ranges(shards, options.maximizing(~options.maximized)), options)

@@ -75,7 +75,7 @@ def _traded_loss(front: Front) -> Loss:
         device=options.device,
         size_limits=options.size_limits,
     ).resolve([options.objectives[j] for j in left])
-    merged = Front(front.shards.each(partial(_merged_block, merge)), merged_options)
+    merged = Front(front.shards.transformed(partial(_merged_block, merge)), merged_options)
     if not options.keep_dominated and (cleaned := clean(merged)[0]).dimension:
         merged = cleaned
     if merged.dimension == 0:

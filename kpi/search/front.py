@@ -113,7 +113,7 @@ class Front:
         return self.shards.gather()
 
     def values_of(self, rows: Ints) -> Floats:
-        """The given rows' values: from the table if it has them all, else from their shards."""
+        """The given rows' values: from the table if it has them all, else from their source."""
         if len(rows) == 0:
             return np.empty((0, len(self.options.objectives)))
         table = vars(self).get("table")
@@ -123,6 +123,8 @@ class Front:
                 return table.values[positions]
         if block := self.shards.resident():
             return block.points[block.positions_of(rows)]
+        if self.shards.generate:
+            return self.shards.generate(rows)
         wanted, places = np.unique(rows, return_inverse=True)
         holders = np.searchsorted(np.maximum.accumulate(self.stats.last_rows), wanted)
         shards = self.shards.only(np.unique(holders).tolist())

@@ -11,7 +11,7 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 
-from kpi.arrays import Ints
+from kpi.arrays import Floats, Ints
 from kpi.block import Block, Shard
 from kpi.kernels.device import (
     GPU_SHARD_VALUES,
@@ -58,6 +58,8 @@ class Shards(ABC):
 
     # Whether every shard is made on, or copied to, a GPU.
     use_gpus = False
+    # Computes any rows' values from their positions in the input, if the rows are generated.
+    generate: Callable[[Ints], Floats] | None = None
 
     def __init__(self, shards: Sequence[Any], progress: Progress | None) -> None:
         self._shards, self._rounds = list(shards), Rounds(progress)
@@ -120,6 +122,12 @@ class Shards(ABC):
 
     def each(self, row_filter: RowFilter) -> "Shards":
         return self.filtered([row_filter] * len(self))
+
+    def transformed(self, transform: Callable[[Block], Block]) -> "Shards":
+        """The same rows with other values. A filter, by contrast, may only leave rows out."""
+        shards = self.each(transform)
+        shards.generate = None
+        return shards
 
     def only(self, numbers: Sequence[int]) -> "Shards":
         return self._with([self._shards[number] for number in numbers])
