@@ -84,6 +84,7 @@ class Options:
     weights: Any = None
     worth: Any = None
     target: Any = None
+    limits: Any = None
     shortlist: int | None = None
 
     def __post_init__(self) -> None:
@@ -160,6 +161,10 @@ class Options:
             weights=_weights(objectives, preferences["weights"]),
             worth=_worth(resolver, preferences["worth"]),
             target=_target(objectives, preferences["target"], log),
+            limits={
+                j: _finite_number(f"The limit of {quoted(objectives[j])}", limit)
+                for j, limit in _by_objective(resolver, "limits", self.limits).items()
+            },
         )
 
     def directions(self, resolver: Resolver, declared: Mapping[str, bool]) -> dict[int, bool]:

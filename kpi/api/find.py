@@ -32,6 +32,7 @@ def find_knees(
     weights: Mapping[Any, float] | None = None,
     worth: Mapping[Any, tuple[float, str | int]] | None = None,
     target: Mapping[Any, float] | None = None,
+    limits: Mapping[Any, float] | None = None,
     shortlist: int | None = None,
     by: str | int | None = None,
     average: str | int | Iterable[str | int] | None = None,
@@ -93,6 +94,9 @@ def find_knees(
         ``{"mass": (50, "cost")}`` says that one unit of mass is worth 50 units of cost.
     target : dict of float, default None
         The values to aim at, as in ``{"cost": 3000}``.
+    limits : dict of float, default None
+        The worst acceptable values, as in ``{"cost": 5000}``. A pick that meets them stays, and
+        otherwise the best row that does is picked. Unlike `where`, they move no scale or knee.
     shortlist : int, default None
         Also choose up to this many rows, of which one suits almost any weighting.
     by : str or int, default None
@@ -108,8 +112,8 @@ def find_knees(
     Raises
     ------
     InputError
-        A `ValueError` that names the cause and the remedy, as for a NaN or infinite value. If the
-        input is ambiguous, the message gives the arguments for each possible meaning.
+        A `ValueError` that names the cause and the remedy, as for a NaN or for limits that no row
+        meets. If the input is ambiguous, the message gives the arguments for each possible meaning.
 
     See Also
     --------
@@ -155,6 +159,7 @@ def find_knees(
         weights=weights,
         worth=worth,
         target=target,
+        limits=limits,
         shortlist=shortlist,
     )
     with worded_for_python(options.where), beside(points):

@@ -127,7 +127,8 @@ class Knees:
         from kpi.report.picture import write_picture
 
         if path is not None:
-            write_picture(self._decision, Path(path))
+            # No arguments of `find_knees` give a curve's elbow, so its page offers none.
+            write_picture(self._decision, Path(path), None if self._decision.is_curve else ())
         return knee_figure(self._decision)
 
     def __repr__(self) -> str:

@@ -29,7 +29,8 @@ from kpi.progress import ShowProgress, progress_display
 from kpi.tables import read_table
 
 # The HTML plot shows the command for its sliders' settings, and leaves out these flags.
-_NOT_ON_THE_PAGE = {"log", "range", "weights", "worth", "target", "plot", "output", "format"}
+_NOT_ON_THE_PAGE = {"log", "range", "weights", "worth", "target", "limit"}
+_NOT_ON_THE_PAGE |= {"plot", "output", "format"}
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -46,7 +47,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--objectives", metavar="A,B", help="names, or positions from 1, or all")
     add("--maximize", "--maximise", metavar="A,B", help="where more is better, or all")
     add("--minimize", "--minimise", metavar="A,B", help="where less is better, or all")
-    add("--where", metavar="CONDITION", help='a limit such as "cost<5000"; may be repeated')
+    add("--where", metavar="CONDITION", help='search only rows such as "year>2020"; repeatable')
     add("--by", metavar="COLUMN", help="also search each of its groups, on one scale")
     add("--average", metavar="A,B", help="search the mean of the rows that agree in these columns")
     group.add_argument(
@@ -55,11 +56,12 @@ def add_arguments(parser: ArgumentParser) -> None:
 
     add_scale_arguments(parser)
 
-    group = parser.add_argument_group("preference", "Any one of these moves the pick.")
+    group = parser.add_argument_group("preference", "Give limits, and one of the others.")
     add = partial(group.add_argument, **REPEATABLE)
     add("--weights", metavar="A=2,B=1", help="how much each objective matters (default: 1)")
     add("--worth", metavar="A=50*B", help="one unit of A is worth 50 of B")
     add("--target", metavar="A=3000,B=10", help="the values to aim at")
+    add("--limit", metavar="A=5000,B=8", help="the worst values that the pick may have")
 
     add = parser.add_argument_group("search").add_argument
     add("--method", metavar="M", help=f"{', '.join(METHODS)} (default: {DEFAULT_METHOD})")
@@ -96,6 +98,7 @@ def _options(arguments: Namespace) -> Options:
         "weights": assignments(arguments, "weights", float, "cost=2,mass=1"),
         "worth": assignments(arguments, "worth", _trade, "mass=50*cost"),
         "target": assignments(arguments, "target", float, "cost=3000,mass=10"),
+        "limits": assignments(arguments, "limit", float, "cost=5000,mass=8"),
     }
     return Options(**named | parsed, from_command=True)
 

@@ -8,8 +8,9 @@ import numpy as np
 
 from kpi.arrays import Bools, Floats
 from kpi.block import Block
-from kpi.decisions.decision import Decision, Pick
-from kpi.decisions.losses import STEP, chunks, in_steps, least_rows, tie_order
+from kpi.decisions.decision import Decision, Kind, Pick
+from kpi.decisions.limits import meet_limits, unmet_limits, within_limits
+from kpi.decisions.losses import STEP, Loss, chunks, in_steps, least_rows, tie_order
 from kpi.decisions.outliers import outlier_warnings
 from kpi.decisions.preferences import loss_of
 from kpi.decisions.shortlist import make_shortlist
@@ -27,36 +28,74 @@ _MOST_OUTLIER_WARNINGS = 2
 
 def decide(found: SearchState) -> Decision:
     """Add the pick, any shortlist, and warnings about outliers to what the search found."""
-    options = found.front.options
+    front, options = found.front, found.front.options
+    loss = loss_of(front) if front.dimension else None
+    unlimited = _unlimited_pick(front, found.knees, loss)
+    if (pick := _limited_pick(front, unlimited, loss)) is None:
+        raise unmet_limits(front)
 
-    def pick_among(shards: Shards) -> Pick:
+    def pick_among(shards: Shards) -> Pick | None:
         again = run_search(shards, options)
-        return make_pick(again.front, again.knees)
+        return _pick(again.front, again.knees)
 
-    pick = make_pick(found.front, found.knees)
-    findings = findings_of(found, pick.point, lambda front, knees: make_pick(front, knees).point)
-    listed = make_shortlist(found.front, pick, options.shortlist) if options.shortlist else None
-    outliers = islice(outlier_warnings(found.front, pick, pick_among), _MOST_OUTLIER_WARNINGS)
+    findings = findings_of(found, pick.point, _picked_point)
+    listed = None
+    if options.shortlist:
+        listed = make_shortlist(within_limits(front), pick, options.shortlist)
+    outliers = islice(outlier_warnings(front, pick, pick_among), _MOST_OUTLIER_WARNINGS)
     findings = replace(findings, warnings=(*findings.warnings, *outliers))
     rows, values = (listed.rows, listed.values) if listed else ([pick.index], [pick.point])
+    rows, values = [*rows, unlimited.index], [*values, unlimited.point]
     if not findings.front_is_whole or set(rows) & set(findings.off_scale_rows):
         rows, firsts = np.unique(np.concatenate([findings.front_rows, rows]), return_index=True)
         values = np.concatenate([findings.front_values, values])[firsts]
         findings = replace(findings, front_rows=rows, front_values=values)
-    preference = {"weights": options.weights, "worth": options.worth, "target": options.target}
-    return Decision(**vars(findings), **preference, pick=pick, shortlist=listed)
+    return Decision(
+        **vars(findings),
+        **{name: getattr(options, name) for name in ("weights", "worth", "target", "limits")},
+        pick=pick,
+        unlimited_pick=None if pick is unlimited else unlimited,
+        loss=loss,
+        off_scale_values=front.off_scale.points,
+        shortlist=listed,
+    )
 
 
-def make_pick(front: Front, knees: FoundKnees) -> Pick:
+def _pick(front: Front, knees: FoundKnees) -> Pick | None:
+    loss = loss_of(front) if front.dimension else None
+    return _limited_pick(front, _unlimited_pick(front, knees, loss), loss)
+
+
+def _picked_point(front: Front, knees: FoundKnees) -> Floats:
+    """The pick's values on a resample, or NaN if none of its rows meets the limits."""
+    pick = _pick(front, knees)
+    return pick.point if pick else np.full(len(front.options.objectives), np.nan)
+
+
+def _unlimited_pick(front: Front, knees: FoundKnees, loss: Loss | None) -> Pick:
+    """`loss` is None where no objective varies."""
     first, preference = slice(front.options.count), front.options.has_preference
     listed = Block(knees.values[first], knees.rows[first])
-    if front.dimension == 0:
+    if loss is None:
         return Pick(int(knees.rows[0]), knees.values[0], "preference" if preference else "knee")
     if not preference and (knee := _first_sound_knee(front, listed)) is not None:
         return Pick(int(knees.rows[knee]), knees.values[knee], "knee")
-    least = least_rows(front, loss_of(front))
-    row = int(least.all_rows()[0])
-    return Pick(row, least.points[0], "preference" if preference else "compromise")
+    return _as_pick(front, least_rows(front, loss))
+
+
+def _limited_pick(front: Front, unlimited: Pick, loss: Loss | None) -> Pick | None:
+    """The same pick if it meets the limits, or else the row of least loss that does, if any."""
+    if meet_limits(front.options.limits, front.options.maximized, unlimited.point[None])[0]:
+        return unlimited
+    if loss is None:
+        return None
+    least = least_rows(within_limits(front), loss)
+    return _as_pick(front, least) if len(least.points) else None
+
+
+def _as_pick(front: Front, least: Block) -> Pick:
+    kind: Kind = "preference" if front.options.has_preference else "compromise"
+    return Pick(int(least.all_rows()[0]), least.points[0], kind)
 
 
 def _first_sound_knee(front: Front, knees: Block) -> int | None:

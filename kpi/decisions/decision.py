@@ -7,6 +7,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 
 from kpi.arrays import Floats, Ints
+from kpi.decisions.losses import Loss
 from kpi.search.findings import Findings
 from kpi.search.scale import Scale
 
@@ -104,6 +105,12 @@ class Decision(Findings):
     weights: Mapping[int, float] = field(default_factory=dict)
     worth: Mapping[int, tuple[float, int]] = field(default_factory=dict)
     target: Mapping[int, float] = field(default_factory=dict)
+    # The worst acceptable values, and the row that would be the pick if it met them.
+    limits: Mapping[int, float] = field(default_factory=dict)
+    unlimited_pick: Pick | None = None
+    # It orders the other rows, and those off the scale, which may be picked too.
+    loss: Loss | None = None
+    off_scale_values: Floats = field(default_factory=lambda: np.empty(0))
     shortlist: Shortlist | None = None
     grouped_by: str = ""
     groups: tuple[Group, ...] = ()

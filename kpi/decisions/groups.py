@@ -9,7 +9,8 @@ import numpy as np
 from kpi.arrays import Ints
 from kpi.block import Block
 from kpi.decisions.decide import decide
-from kpi.decisions.decision import Group
+from kpi.decisions.decision import Decision, Group
+from kpi.decisions.limits import UnmetLimits
 from kpi.errors import InputError
 from kpi.kernels.device import kernels_for
 from kpi.kernels.repeats import are_distinct
@@ -28,7 +29,10 @@ def numbered(cells: Sequence[Any]) -> tuple[Ints, list[Any]]:
 
 
 def decide_groups(block: Block, cells: Sequence[Any], options: Options) -> tuple[Group, ...]:
-    """`cells` names each row's group. The groups come in the order of their first rows."""
+    """`cells` names each row's group. The groups come in the order of their first rows.
+
+    A group in which no row meets the limits has a decision without limits.
+    """
     codes, names = numbered(cells)
     if len(names) > MOST_GROUPS:
         raise InputError(
@@ -41,7 +45,7 @@ def decide_groups(block: Block, cells: Sequence[Any], options: Options) -> tuple
     high = np.max([front.stats.high for front in fronts], axis=0)
     ranges = {j: (low[j], high[j]) for j in np.flatnonzero(low < high).tolist()} | options.ranges
     common = replace(options, ranges=ranges, stability=False, shortlist=None)
-    decisions = [decide(run_search(shards, common)) for shards in members]
+    decisions = [_decided(shards, common) for shards in members]
 
     # A row that two groups share counts for both.
     rows = [each.front_values[are_distinct(each.front_values)] for each in decisions]
@@ -50,3 +54,10 @@ def decide_groups(block: Block, cells: Sequence[Any], options: Options) -> tuple
     owners = np.repeat(np.arange(len(rows)), list(map(len, rows)))
     shares = np.bincount(owners[on_front], minlength=len(rows)) / on_front.sum()
     return tuple(map(Group, names, decisions, shares.tolist()))
+
+
+def _decided(shards: LocalShards, options: Options) -> Decision:
+    try:
+        return decide(run_search(shards, options))
+    except UnmetLimits:
+        return decide(run_search(shards, replace(options, limits={})))

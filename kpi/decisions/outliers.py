@@ -13,7 +13,9 @@ from kpi.search.tails import long_tailed_objectives, no_worse_than, tail_of
 _MOST_LEFT_OUT = 3
 
 
-def outlier_warnings(front: Front, pick: Pick, pick_of: Callable[[Shards], Pick]) -> Iterator[str]:
+def outlier_warnings(
+    front: Front, pick: Pick, pick_of: Callable[[Shards], Pick | None]
+) -> Iterator[str]:
     """Warn where leaving out an objective's worst rows halves its range and moves the pick."""
     options, scale = front.options, front.scale
     most = min(_MOST_LEFT_OUT, front.stats.rows // 10)
@@ -26,7 +28,7 @@ def outlier_warnings(front: Front, pick: Pick, pick_of: Callable[[Shards], Pick]
             continue
         sign, limit = float(options.signs[j]), float(values[most, j])
         other = pick_of(front.shards.each(partial(no_worse_than, j, sign, limit)))
-        if other.index != pick.index:
+        if other and other.index != pick.index:
             name, left_out = options.objectives[j], np.sort(rows[values[:, j] != limit])
             remedy = "Besides --log," if options.logarithmic[j] else "Use --log, or"
             yield (

@@ -76,19 +76,21 @@ class Reason:
     nearest_knee: Move | None = None
     # The move from a knee that is the pick to the best balanced row, if that is far more even.
     more_even: Move | None = None
+    # The move from the pick to the row that a limit kept from being picked.
+    without_limits: Move | None = None
 
     def rows(self) -> list[int]:
         """Every input row that the reason names."""
         gains = [standing.cheapest_gain for standing in self.standings]
-        moves = (*gains, *self.alternatives, self.nearest_knee, self.more_even)
+        moves = (*gains, *self.alternatives, self.nearest_knee, self.more_even, self.without_limits)
         return [self.row, *(move.row for move in moves if move)]
 
     def to_dict(self) -> dict[str, Any]:
+        moves = {key: vars(self)[key] for key in ("nearest_knee", "more_even", "without_limits")}
         return {
             "objectives": [standing.to_dict() for standing in self.standings],
             "alternatives": [move.to_dict() for move in self.alternatives],
-            **({"nearest_knee": self.nearest_knee.to_dict()} if self.nearest_knee else {}),
-            **({"more_even": self.more_even.to_dict()} if self.more_even else {}),
+            **{key: move.to_dict() for key, move in moves.items() if move},
         }
 
 
@@ -112,6 +114,8 @@ def reasons(decision: Decision, count: int | None = None) -> tuple[Reason, list[
         reason = replace(reason, nearest_knee=move)
     if pick.kind == "knee" and not decision.is_curve:
         reason = replace(reason, more_even=_more_even(decision, front))
+    if free := decision.unlimited_pick:
+        reason = replace(reason, without_limits=_move(decision, pick.point, free.index, free.point))
     return reason, knees
 
 

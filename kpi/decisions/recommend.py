@@ -16,6 +16,7 @@ from kpi.options import Options
 from kpi.search.front import Front
 from kpi.search.shards import LocalShards, Shards
 from kpi.search.steps import run_search, validated_front
+from kpi.wording import quoted
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,8 +104,12 @@ def _with_groups(decision: Decision, given: Front, source: Source) -> Decision:
     # A small group cannot tell by itself that its worst row is useless.
     block = block.where(~np.isin(block.all_rows(), decision.off_scale_rows))
     groups = decide_groups(block, source.cells(column, block.all_rows()), source.options)
-    groups = tuple(replace(g, decision=_labelled(g.decision, source)) for g in groups)
-    return replace(decision, grouped_by=column, groups=groups)
+    kept = [group for group in groups if group.decision.limits == decision.limits]
+    warnings = decision.warnings
+    if names := [quoted(str(group.name)) for group in groups if group not in kept]:
+        warnings += (f"No row meets the limits where {quoted(column)} is {' or '.join(names)}.",)
+    groups = tuple(replace(g, decision=_labelled(g.decision, source)) for g in kept)
+    return replace(decision, grouped_by=column, groups=groups, warnings=warnings)
 
 
 def _recommended_rows(decision: Decision, runs: Runs | None) -> Ints:

@@ -12,6 +12,7 @@ from kpi.arrays import Bools, Floats, Ints
 from kpi.block import Block
 from kpi.decisions.decision import Decision, Labels, Repeats
 from kpi.decisions.groups import numbered
+from kpi.decisions.limits import meet_limits
 from kpi.decisions.preferences import loss_of
 from kpi.errors import InputError
 from kpi.search.front import Front
@@ -79,7 +80,8 @@ class Runs:
             # A lead in one design's loss over another's, against their runs' pooled deviation.
             variances = np.nan_to_num(self._spread(loss(self.block.points)[0]) ** 2)
             leads = np.abs(of_means - of_means[pick])
-            close = np.flatnonzero(~pick & (leads**2 < (variances + variances[pick]) / 2))
+            others = ~pick & meet_limits(decision.limits, decision.maximized, designs.points)
+            close = np.flatnonzero(others & (leads**2 < (variances + variances[pick]) / 2))
             rival = int(rows[close[leads[close].argmin()]]) if len(close) else None
         return Repeats(rows, np.bincount(self.designs), spreads, rival)
 

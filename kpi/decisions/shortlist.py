@@ -30,7 +30,7 @@ def make_shortlist(front: Front, pick: Pick, size: int) -> Shortlist:
         return Shortlist(
             np.array([pick.index]), pick.point[None], np.ones(1), ((),), 0, 0, COVERAGE
         )
-    weights = _weightings(front.dimension)[:, np.argsort(_objective_order(front, pick))]
+    weights = weightings(front.dimension)[:, np.argsort(_objective_order(front, pick))]
     winners = _winners(front, weights)
     order = tie_order(scale, front.options.objectives, winners)
     rows = np.concatenate([[pick.index], winners.rows_at(order)])
@@ -55,7 +55,7 @@ def make_shortlist(front: Front, pick: Pick, size: int) -> Shortlist:
     )
 
 
-def _weightings(objectives: int) -> Floats:
+def weightings(objectives: int) -> Floats:
     """Uniform on the simplex: the gaps between the sorted coordinates of Roberts' R_d sequence.
 
     It covers the simplex more evenly than random draws do, so a list does better on other weights.
@@ -80,10 +80,11 @@ def _objective_order(front: Front, pick: Pick) -> Ints:
 
 def _winners(front: Front, weights: Floats) -> Block:
     loss = partial(weighted_loss, front.scale, weights)
-    return least_rows(front, loss, partial(_thinned, front.scale, weights))
+    return least_rows(front, loss, partial(near_winners, front.scale, weights))
 
 
-def _thinned(scale: Scale, weights: Floats, block: Block) -> Block:
+def near_winners(scale: Scale, weights: Floats, block: Block) -> Block:
+    """Drop most of the rows that win at none of these weightings."""
     if on_gpu(block.points) or len(block.points) < _LEAST_ROWS_THINNED:
         return block
     heaviest = weights.max(axis=1)

@@ -220,7 +220,8 @@ class Sections:
         for move in reason.alternatives:
             pairs = zip(sentences.objective_names(decision), move.changes, strict=True)
             changes = listed([f"{name} {_signed(change)}" for name, change in pairs if change])
-            lines.append(Line(f"{self.labels.mention(move.row)}: {changes}", is_detail=True))
+            named = sentences.destination(decision, move, self.labels)
+            lines.append(Line(f"{named}: {changes}", is_detail=True))
         return lines
 
     def _table(self, reason: Reason) -> Table:

@@ -6,6 +6,7 @@ import numpy as np
 
 from kpi.arrays import Floats
 from kpi.decisions.decision import Decision, Group
+from kpi.decisions.limits import limit_text, meet_limits
 from kpi.decisions.reasons import Move, Reason
 from kpi.decisions.variables import Variable
 from kpi.report.formatting import listed, number, number_in_range, percent, percent_bound
@@ -33,7 +34,7 @@ def value(findings: Findings, objective: int, amount: float) -> str:
     return number_in_range(amount, abs(findings.worst[objective] - findings.best[objective]))
 
 
-def preamble(findings: Findings) -> list[str]:
+def preamble(findings: Decision) -> list[str]:
     """Describe the input: the objectives with their directions and scales, and the rows."""
     settings = [_direction_and_scale(findings, j) for j in range(len(findings.objectives))]
     names = list(map(printable, findings.objectives))
@@ -49,10 +50,12 @@ def preamble(findings: Findings) -> list[str]:
     return [f"Objectives: {', '.join(objectives)}", rows]
 
 
-def _direction_and_scale(findings: Findings, j: int) -> str:
+def _direction_and_scale(findings: Decision, j: int) -> str:
     scale = findings.scale
     low, high = sorted([scale.zero[j], scale.one[j]])
     words = "maximised" if findings.maximized[j] else "minimised"
+    if j in findings.limits:
+        words += f", {limit_text(findings.limits[j], findings.maximized[j])}"
     words += ", log scale" * bool(scale.logarithmic[j])
     return words + f", range {number(low, 6)} to {number(high, 6)}" * bool(scale.is_given[j])
 
@@ -66,6 +69,8 @@ def pick_headline(decision: Decision, labels: RowLabels) -> str:
         place = f"{objective_names(decision)[0]} = {value(decision, 0, x)}"
         return f"Pick: {place}{f' ({name})' * bool(name)}, {kind}"
     kind = "the best in every objective" if _is_ideal(decision) else _KINDS[decision.pick.kind]
+    if decision.unlimited_pick:
+        kind = "the best within your limits"
     return f"Pick: {labels.mention(decision.pick.index)}, {kind}"
 
 
@@ -116,26 +121,35 @@ def why_picked(decision: Decision, reason: Reason, labels: RowLabels) -> list[st
     """State the rule that chose the pick and, for a preference, the nearest knee."""
     if _is_ideal(decision):
         return []
+    if move := reason.without_limits:
+        return [
+            f"Of the rows within your limits, it is {rule(decision)}.",
+            f"Without them, the pick is {labels.mention(move.row)}. Going there "
+            f"{trade(decision, move)}.",
+        ]
     if decision.pick.kind == "preference":
         sentences = [_preference(decision)]
         if _target_was_given_up(decision):
-            sentences.append("Other rows meet the target. To insist on it, add --where or --range.")
+            sentences.append("Other rows meet the target. To insist on it, add --limit.")
         if reason.rank:
             sentences.append(f"It is also knee {reason.rank}.")
         elif move := reason.nearest_knee:
             going = f"Going there {trade(decision, move)}."
-            sentences.append(f"The nearest knee is {labels.mention(move.row)}. {going}")
+            sentences.append(f"The nearest knee is {destination(decision, move, labels)}. {going}")
         return sentences
     if decision.pick.kind == "knee":
         which = "the first knee, and" if reason.rank == 1 else f"knee {reason.rank}, the first that"
         beats = "no row clearly beats" + " it" * (reason.rank == 1)
-        rule = f"It is {which} {beats} in both largest and mean gap to the best values."
-        return [rule, *_more_even(decision, reason, labels)]
+        why = f"It is {which} {beats} in both largest and mean gap to the best values."
+        return [why, *_more_even(decision, reason, labels)]
     cause = "Better balanced rows beat every knee" if len(decision.rows) else "There is no knee"
-    return [
-        f"{cause}, so the pick is the best balanced row: its largest and its mean gap to the best "
-        "values add up to least."
-    ]
+    return [f"{cause}, so the pick is {rule(decision)}."]
+
+
+def destination(decision: Decision, move: Move, labels: RowLabels) -> str:
+    """Name the row to which a move leads, and say if a limit rules it out."""
+    is_allowed = meet_limits(decision.limits, decision.maximized, np.array([move.values]))[0]
+    return labels.mention(move.row) + ", beyond a limit" * (not is_allowed)
 
 
 def _more_even(decision: Decision, reason: Reason, labels: RowLabels) -> list[str]:
@@ -144,9 +158,9 @@ def _more_even(decision: Decision, reason: Reason, labels: RowLabels) -> list[st
         return []
     ours, theirs = decision.scale.by_objective(np.array([decision.pick.point, move.values])).T
     return [
-        f"More even is {labels.mention(move.row)}: its largest gap is {percent(theirs.max())} of a "
-        f"range, against {percent(ours.max())}, and its mean gap {percent(theirs.mean())}, against "
-        f"{percent(ours.mean())}."
+        f"More even is {destination(decision, move, labels)}: its largest gap is "
+        f"{percent(theirs.max())} of a range, against {percent(ours.max())}, and its mean gap "
+        f"{percent(theirs.mean())}, against {percent(ours.mean())}."
     ]
 
 
@@ -156,19 +170,33 @@ def off_scale(findings: Findings, labels: RowLabels) -> list[str]:
     return [f"Left out of the scale: {_and_more(named, len(rows))}."] if rows else []
 
 
-def _preference(decision: Decision) -> str:
+def rule(decision: Decision) -> str:
+    """Describe the row of least loss, as in "the best row for the weights ..."."""
     names = objective_names(decision)
     if decision.weights:
         weights = [f"{names[j]} {weight:g}" for j, weight in decision.weights.items()]
         others = ["every other objective 1"] * (len(weights) < len(names))
-        return f"It is the best row for the weights {listed(weights + others)}."
+        return f"the best row for the weights {listed(weights + others)}"
     if decision.worth:
         trades = [
             f"one unit of {names[j]} is worth {number(rate, 6)} of {names[other]}"
             for j, (rate, other) in decision.worth.items()
         ]
-        return f"It is the best row if {listed(trades)}."
-    target = listed([f"{names[j]} {number(aim, 6)}" for j, aim in decision.target.items()])
+        return f"the best row if {listed(trades)}"
+    if decision.target:
+        return f"the best row for the target of {_target(decision)}"
+    return "the best balanced row: its largest and its mean gap to the best values add up to least"
+
+
+def _target(decision: Decision) -> str:
+    names = objective_names(decision)
+    return listed([f"{names[j]} {number(aim, 6)}" for j, aim in decision.target.items()])
+
+
+def _preference(decision: Decision) -> str:
+    if not decision.target:
+        return f"It is {rule(decision)}."
+    names, target = objective_names(decision), _target(decision)
     signs = np.where(decision.maximized, -1, 1)
     missed = [
         f"{names[j]} by {number(gap, 3)}"
@@ -249,11 +277,11 @@ def standing(findings: Findings, reason: Reason, j: int) -> str:
     )
 
 
-def gain(findings: Findings, move: Move, j: int, labels: RowLabels) -> str:
+def gain(findings: Decision, move: Move, j: int, labels: RowLabels) -> str:
     """Say what the cheapest improvement of an objective costs."""
     verb = "Raising" if findings.maximized[j] else "Lowering"
     size = f"{number(abs(move.changes[j]), 3)} ({_share(findings, j, -move.losses[j])})"
-    return f"{verb} it by {size} {trade(findings, move, j)}: {labels.mention(move.row)}."
+    return f"{verb} it by {size} {trade(findings, move, j)}: {destination(findings, move, labels)}."
 
 
 def trade(findings: Findings, move: Move, besides: int | None = None) -> str:

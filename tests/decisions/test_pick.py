@@ -20,6 +20,7 @@ PREFERENCES = [
     {"worth": {"a": (2, "b")}},
     {"target": {"a": 0.2}},
     {"ranges": {"b": (0.05, 0.6)}},
+    {"limits": {"a": 0.15}},
 ]
 
 
