@@ -28,6 +28,7 @@ from kpi.analysis.samples import (
     Sample,
     comparable,
     final_populations,
+    gives_knees,
     read_samples,
     reference_point,
     scaled_instances,
@@ -162,8 +163,8 @@ class _ComparedStore:
         self.identified = {(row["instance"], row["method"]): row for row in rows}
         knees = store.read("true_knees", columns=["instance", "pooled"]).to_pylist()
         known = {row["instance"] for row in knees if not row["pooled"]}
-        # The instances whose distances depend on no other run.
-        self.has_fixed_distances = known - scaled_instances(store)
+        # The instances whose distances depend on no other run, and on no file.
+        self.has_fixed_distances = set() if gives_knees(store) else known - scaled_instances(store)
         self.seconds = {
             **{("identification", *key): row["seconds"] for key, row in self.identified.items()},
             **{("evolution", *key): np.median(one.seconds) for key, one in self.samples.items()},

@@ -1,9 +1,14 @@
-"""What a study's `igd` and `gd` measure on each instance, and the caption that says so."""
+"""What a study's distances to the knees measure on each instance, and the caption that says so."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from kpi.analysis.indicators import KNEE_INDICATORS, METHOD_INDICATORS, POOLING_METHOD, Indicator
+from kpi.analysis.indicators import (
+    DISTANCE_INDICATORS,
+    METHOD_INDICATORS,
+    POOLING_METHOD,
+    Indicator,
+)
 from kpi.analysis.samples import is_concluded
 from kpi.store import Store
 from kpi.store.units import IdentificationUnit
@@ -33,7 +38,7 @@ class Distances:
     def caption(self, instances: Iterable[str], indicators: Iterable[Indicator]) -> str:
         """Return the sentences to add to a caption, each after a space."""
         shown = list(instances)
-        if not (shown and any(indicator.name in KNEE_INDICATORS for indicator in indicators)):
+        if not (shown and any(indicator.name in DISTANCE_INDICATORS for indicator in indicators)):
             return ""
         words = " Distances are in the objectives' raw units."
         if self.scaled.issuperset(shown):
@@ -56,7 +61,9 @@ def distances_note(store: Store, table: str) -> str:
     of_methods = table == "identification"
     distances = Distances.of_methods(store) if of_methods else Distances.of_algorithms(store)
     rows = store.read(table).to_pylist() if distances != Distances() else []
-    shown = (row["instance"] for row in rows if of_methods or row["indicator"] in KNEE_INDICATORS)
+    shown = (
+        row["instance"] for row in rows if of_methods or row["indicator"] in DISTANCE_INDICATORS
+    )
     return distances.caption(dict.fromkeys(shown), METHOD_INDICATORS).strip()
 
 

@@ -3,7 +3,8 @@
 import math
 import reprlib
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from inspect import signature
 from numbers import Real
@@ -29,6 +30,8 @@ MOST_HV_OBJECTIVES = 31
 HV_SAMPLES = 2**15
 # The method that finds knees in the runs themselves, where none are known and a spec asks for it.
 POOLING_METHOD = "prominent"
+# A user's indicator gets those of these `Targets` for which it has a parameter of that name.
+OPTIONAL_TARGETS = ("instance", "regions")
 _MOST_PAIRS_WITHOUT_TREE = 20_000
 
 
@@ -46,12 +49,19 @@ class Targets:
     # Whether each comes from the runs themselves.
     front_is_pooled: bool = False
     knees_are_pooled: bool = False
+    # The rows of the knee regions, and the instance's label.
+    regions: Floats = field(default_factory=lambda: np.empty((0, 0)))
+    instance: str = ""
 
     def with_knees(self, rows: Floats) -> tuple[Floats, Floats]:
         """Return the rows and the knees, in the units in which their distances are measured."""
-        if self.scales_distances:
-            return self.scaled(rows), self.scaled(self.knees)
-        return rows, self.knees
+        return self.for_distances(rows), self.for_distances(self.knees)
+
+    def with_regions(self, rows: Floats) -> tuple[Floats, Floats]:
+        return self.for_distances(rows), self.for_distances(self.regions)
+
+    def for_distances(self, rows: Floats) -> Floats:
+        return self.scaled(rows) if self.scales_distances else rows
 
     def scaled(self, rows: Floats) -> Floats:
         """Return the rows with each objective's range over the front mapped to 0..1."""
@@ -89,10 +99,13 @@ class Indicator:
     most_exact_objectives: float = math.inf
     # Raise it when the values change, so that stores compute them again.
     version: int = 1
+    # Which of `OPTIONAL_TARGETS` it uses too.
+    extras: tuple[str, ...] = ()
 
     def applies(self, targets: Targets) -> bool:
-        """Return whether the front or the knees that it needs are known."""
-        return any(len(getattr(targets, target)) for target in self.against)
+        """Return whether the front, the knees or the regions that it needs are known."""
+        knows_regions = "regions" in self.extras and len(targets.regions) > 0
+        return knows_regions or any(len(getattr(targets, target)) for target in self.against)
 
     def __call__(self, rows: Floats, targets: Targets) -> float:
         return self.function(rows, targets) if len(rows) else self.worst
@@ -109,6 +122,22 @@ def igd(found: Floats, true: Floats) -> float:
 def gd(found: Floats, true: Floats) -> float:
     """The mean over the found rows of the distance to the nearest true knee."""
     return _mean_distance(found, true)
+
+
+def kigd(found: Floats, regions: Floats) -> float:
+    """The mean over the rows of the knee regions of the distance to the nearest found row."""
+    return float(_nearest_distances(regions, found).mean()) if len(found) else math.inf
+
+
+def kgd(found: Floats, regions: Floats) -> float:
+    """The Euclidean norm of the found rows' distances to the knee regions, over their number.
+
+    That is the definition by Yu, Jin and Olhofer (2019). At equal distances it falls with the
+    square root of the number of rows, so compare populations of one size.
+    """
+    if len(found) == 0:
+        return math.inf
+    return float(np.linalg.norm(_nearest_distances(found, regions)) / len(found))
 
 
 def f1(found: Floats, true: Floats, span: Floats) -> float:
@@ -172,6 +201,29 @@ INDICATORS = {
             lambda rows, targets: gd(*targets.with_knees(rows)),
         ),
         Indicator(
+            "kd",
+            "KD",
+            "the mean distance from each true knee to the nearest solution found",
+            ("knees",),
+            lambda rows, targets: igd(*targets.with_knees(rows)),
+        ),
+        Indicator(
+            "kigd",
+            "KIGD",
+            "the mean distance from each point of the knee regions to the nearest solution found",
+            ("knees",),
+            lambda rows, targets: kigd(*targets.with_regions(rows)),
+            extras=("regions",),
+        ),
+        Indicator(
+            "kgd",
+            "KGD",
+            "the norm of the solutions' distances to the knee regions, divided by their number",
+            ("knees",),
+            lambda rows, targets: kgd(*targets.with_regions(rows)),
+            extras=("regions",),
+        ),
+        Indicator(
             "hv",
             "HV",
             hv_definition(None),
@@ -192,6 +244,8 @@ INDICATORS = {
 }
 # These have columns in the table `runs`.
 KNEE_INDICATORS = ("igd", "gd")
+# These are in the objectives' units on a built-in instance, and on the front's scale elsewhere.
+DISTANCE_INDICATORS = (*KNEE_INDICATORS, "kd", "kigd", "kgd")
 F1 = Indicator(
     "f1",
     "F1",
@@ -220,12 +274,15 @@ def get_indicator(name: str) -> Indicator:
         return INDICATORS[name]
     function = load_plugin(name)
     try:
-        signature(function).bind("f", "front", "knees")
+        extras = _extras_of(function)
+        signature(function).bind("f", "front", "knees", **dict.fromkeys(extras))
     except (TypeError, ValueError):
         raise InputError(
-            f'The indicator "{name}" must be a function (f, front, knees) that returns a number.'
+            f'The indicator "{name}" must be a function (f, front, knees) that returns a number. '
+            "It may also take `instance` and `regions`."
         ) from None
-    return lazy_indicator(name, higher_is_better=bool(getattr(function, "higher_is_better", False)))
+    higher_is_better = bool(getattr(function, "higher_is_better", False))
+    return replace(lazy_indicator(name, higher_is_better=higher_is_better), extras=extras)
 
 
 def lazy_indicator(name: str, *, higher_is_better: bool = False) -> Indicator:
@@ -241,10 +298,17 @@ def lazy_indicator(name: str, *, higher_is_better: bool = False) -> Indicator:
     )
 
 
+def _extras_of(function: Callable[..., Any]) -> tuple[str, ...]:
+    later = list(signature(function).parameters.values())
+    names = {one.name for i, one in enumerate(later) if i > 2 or one.kind == one.KEYWORD_ONLY}
+    return tuple(name for name in OPTIONAL_TARGETS if name in names)
+
+
 def _call_own(name: str, rows: Floats, targets: Targets) -> float:
     function = load_plugin(name)
+    extras = {name: copy(getattr(targets, name)) for name in _extras_of(function)}
     try:
-        value: Any = function(rows.copy(), targets.front.copy(), targets.knees.copy())
+        value: Any = function(rows.copy(), targets.front.copy(), targets.knees.copy(), **extras)
     except Exception as error:
         raise RunError(
             f'The indicator "{name}" raised {type(error).__name__}: {error}. Correct it and run '
@@ -266,3 +330,7 @@ def _mean_distance(sources: Floats, targets: Floats) -> float:
     if len(sources) * len(targets) <= _MOST_PAIRS_WITHOUT_TREE and sources.shape[1] < 8:
         return float(cdist(sources, targets).min(axis=1).mean())
     return float(KDTree(targets).query(sources)[0].mean())
+
+
+def _nearest_distances(sources: Floats, targets: Floats) -> Floats:
+    return KDTree(targets).query(sources)[0]

@@ -17,7 +17,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from kpi.analysis.indicators import INDICATORS, KNEE_INDICATORS, Indicator, Targets, lazy_indicator
+from kpi.analysis.indicators import (
+    DISTANCE_INDICATORS,
+    INDICATORS,
+    KNEE_INDICATORS,
+    Indicator,
+    Targets,
+    lazy_indicator,
+)
 from kpi.analysis.samples import final_rows
 from kpi.arrays import Floats
 from kpi.plugins import is_plugin
@@ -159,8 +166,11 @@ def update_indicators(
         store.remove(path)
 
 
-def update_distances(store: Writer, unit: Unit, targets: Targets) -> None:
-    """Set a unit's `igd` and `gd` in the table `runs`, or make them null if there are no knees."""
+def update_distances(store: Writer, unit: Unit, targets: Targets, given_knees: str | None) -> None:
+    """Set a unit's `igd` and `gd` in the table `runs`, or make them null if there are no knees.
+
+    `given_knees` is the digest of the knees, if the spec gives them as a file.
+    """
     parts = {part.seeds[0]: part for part in store.parts(unit)}
 
     def with_distances(runs: pa.Table) -> pa.Table:
@@ -171,9 +181,16 @@ def update_distances(store: Writer, unit: Unit, targets: Targets) -> None:
             runs = runs.set_column(
                 runs.column_names.index(name), name, pa.array(values, pa.float64())
             )
-        return runs
+        marks = pa.repeat(pa.scalar(given_knees, pa.string()), len(runs))
+        return runs.set_column(runs.column_names.index("given_knees"), "given_knees", marks)
 
     store.revise(unit, "runs", with_distances)
+
+
+def has_other_knees(store: Store, unit: Unit, given_knees: str | None) -> bool:
+    """Whether `igd` or `gd` of some run was measured against knees of another file, or of none."""
+    stored = store.read_unit(unit, "runs", ["given_knees"])["given_knees"]
+    return not set(stored.to_pylist()) <= {given_knees}
 
 
 def stored_digests(store: Store, unit: Unit) -> dict[str, str]:
@@ -185,8 +202,12 @@ def stored_digests(store: Store, unit: Unit) -> dict[str, str]:
 def _digest(indicator: Indicator, targets: Targets, code: str) -> str:
     digest = hashlib.sha256(code.encode())
     arrays = [getattr(targets, target) for target in indicator.against]
-    if indicator.name in KNEE_INDICATORS and targets.scales_distances:
+    if indicator.name in DISTANCE_INDICATORS and targets.scales_distances:
         arrays.append(targets.front)
+    if "regions" in indicator.extras:
+        arrays.append(targets.regions)
+    if "instance" in indicator.extras:
+        digest.update(targets.instance.encode())
     if "front" in indicator.against and targets.is_flat:
         digest.update(b"scaled by size")
     if indicator.name == "hv" and targets.reference_point:

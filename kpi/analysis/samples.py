@@ -134,6 +134,11 @@ def requested_indicators(store: Store) -> list[str]:
     return list((store.spec.get("evolution") or {}).get("indicators", ()))
 
 
+def gives_knees(store: Store) -> bool:
+    """Whether the spec names a folder of the knees against which runs are measured."""
+    return "knees" in (store.spec.get("evolution") or {})
+
+
 def compares_nothing(store: Store) -> bool:
     """Whether the study is one run on each `kpi.Problem`, of which no indicator was asked."""
     runs = [unit for unit in store.units if unit.kind == "evolution"]

@@ -1,18 +1,20 @@
 """The front and knees against which runs are measured: known ones, or those of all runs pooled."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import cycle
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
 from kpi.analysis.indicators import MATCH_DISTANCE, POOLING_METHOD, Indicator, Targets
-from kpi.analysis.samples import reference_point, scaled_instances
+from kpi.analysis.samples import gives_knees, reference_point, scaled_instances
 from kpi.analysis.thinning import thin
 from kpi.arrays import Floats
 from kpi.kernels.dominance import dominated_and_repeated
+from kpi.plugins import is_plugin
 from kpi.problems import get_instance
+from kpi.problems.knee_regions import near_knees
 from kpi.search.steps import search_points
 from kpi.store import Store
 from kpi.store.schemas import as_matrix
@@ -39,15 +41,21 @@ def find_targets(
     knees: Floats | None,
     indicators: Iterable[Indicator],
     runs: Iterable[Floats],
+    regions: Floats | None = None,
 ) -> Targets:
     """Return what these indicators need on an instance.
 
     `knees` are its true knees. Where those or its front are unknown, they come from `runs`, the
-    final rows of each run, which are not read otherwise.
+    final rows of each run, which are not read otherwise. `regions` are by default the stored ones.
+    Where there are none, they are the rows of the front near the knees.
     """
-    needs = {indicator.against for indicator in indicators}
+    indicators = list(indicators)
+    needs_regions = any("regions" in indicator.extras for indicator in indicators)
+    if regions is None:
+        regions = _stored_regions(store, instance) if needs_regions else np.empty((0, objectives))
+    needs = {one.against for one in indicators if not (len(regions) and "regions" in one.extras)}
     is_scaled = instance in scaled_instances(store)
-    needs_front = is_scaled or any("front" in against for against in needs)
+    needs_front = is_scaled or any("front" in indicator.against for indicator in indicators)
     pools_knees = knees is None and ("knees",) in needs
     front = np.empty((0, objectives))
     knees = front if knees is None else knees
@@ -59,7 +67,11 @@ def find_targets(
         knees = real_knees(pooled, front) if pools_knees else knees
         front = _thinned(pooled.front, _MOST_FRONT_ROWS) if pools_front else front
     point = reference_point(store, objectives)
-    return Targets(front, knees, is_scaled, point, pools_front, pools_knees)
+    targets = Targets(front, knees, is_scaled, point, pools_front, pools_knees, regions, instance)
+    if needs_regions and len(front) and not len(regions):
+        near = near_knees(*targets.with_knees(front))
+        return replace(targets, regions=np.vstack([knees, front[near]]))
+    return targets
 
 
 def true_knees(store: Store, instance: str) -> Floats | None:
@@ -68,10 +80,14 @@ def true_knees(store: Store, instance: str) -> Floats | None:
     if len(rows) == 0 or any(rows["pooled"].to_pylist()):
         return None
     front = next(u for u in store.units_of(FrontUnit) if u.instance == instance)
-    # Only methods are measured against the knees of the paper's grid.
-    if front.source.knees == "grid":
-        return get_instance(front.problem).knees
+    # The paper's grid, and the files that only [identification] names, are for methods alone.
+    if front.source.knees != "exact" and not (is_plugin(front.problem) or gives_knees(store)):
+        return get_instance(front.problem, **front.problem_parameters).knees
     return as_matrix(rows["values"])
+
+
+def _stored_regions(store: Store, instance: str) -> Floats:
+    return as_matrix(store.read("regions", instance=instance)["values"])
 
 
 def pool(runs: Iterable[Floats], objectives: int, most: int = _MOST_POOLED_ROWS) -> Pool:

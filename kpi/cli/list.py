@@ -1,12 +1,14 @@
-"""`kpi list`: print the built-in instances, methods, survivals, algorithms and presets."""
+"""`kpi list`: print the built-in instances, methods, algorithms, indicators and presets."""
 
 import argparse
 from collections.abc import Callable
 
+from kpi.analysis.indicators import INDICATORS
 from kpi.evolution.algorithms.catalogue import ALGORITHMS, PYMOO_ALGORITHMS, SURVIVALS
 from kpi.evolution.defaults import default_generations, default_population
 from kpi.methods.catalogue import METHODS
 from kpi.problems import get_instance, instance_names
+from kpi.problems.instance import STANDARD
 from kpi.report.document import Rows
 from kpi.report.terminal import as_text
 from kpi.study.planning.spec import presets
@@ -22,7 +24,7 @@ def _instances() -> Rows:
             "population": default_population(instance.objectives),
             "generations": default_generations(instance),
         }
-        for instance in map(get_instance, instance_names())
+        for instance in map(get_instance, [*instance_names(), *instance_names(STANDARD)])
     ]
 
 
@@ -32,11 +34,23 @@ def _algorithms() -> Rows:
     return [{"algorithm": name, "what it is": summary} for name, summary in summaries.items()]
 
 
+def _indicators() -> Rows:
+    return [
+        {
+            "indicator": name,
+            "better": "higher" if indicator.higher_is_better else "lower",
+            "what it is": indicator.definition,
+        }
+        for name, indicator in INDICATORS.items()
+    ]
+
+
 _LISTS: dict[str, Callable[[], Rows]] = {
     "instances": _instances,
     "methods": lambda: [{"method": n, "what it is": m.summary} for n, m in METHODS.items()],
     "survivals": lambda: [{"survival": n, "what it is": s.summary} for n, s in SURVIVALS.items()],
     "algorithms": _algorithms,
+    "indicators": _indicators,
     "presets": lambda: [{"preset": n, "what it is": summary} for n, summary in presets().items()],
 }
 

@@ -23,7 +23,7 @@ COMMANDS = {
     "report": ("kpi.cli.report", "write a store's tables and figures"),
     "compare": ("kpi.cli.compare", "say what changed between two stores"),
     "front": ("kpi.cli.front", "write the front of a benchmark instance"),
-    "list": ("kpi.cli.list", "list the instances, methods, survivals and presets"),
+    "list": ("kpi.cli.list", "list the instances, methods, algorithms, indicators and presets"),
     "ui": ("kpi_flows.commands.ui", "open the Prefect UI on the studies run here"),
     "doctor": ("kpi.cli.doctor", "report what is usable here, and check the GPU kernels"),
 }

@@ -5,6 +5,7 @@ from functools import cache
 from importlib.resources import files
 from typing import Any
 
+from kpi.problems.instance import STANDARD
 from kpi.problems.problem import as_problem
 
 # Sorting takes population² / 2 bytes: 200 MB at this limit.
@@ -34,7 +35,11 @@ def default_generations(problem: Any) -> int:
         return _OWN_PROBLEM_GENERATIONS
     # Any other number of objectives counts as the paper's next larger one, or as its largest.
     m = min((m for m in GENERATION_CAPS if m >= instance.objectives), default=max(GENERATION_CAPS))
-    return _converged().get(f"{instance.name.rpartition('-m')[0]}-m{m}", GENERATION_CAPS[m])
+    group, name, _ = instance.name.split("-")
+    # The distance function decides it, so a standard instance counts as the paper's of its problem.
+    groups = ("local", "degenerate2") if group == STANDARD else (group,)
+    counts = (_converged().get(f"{group}-{name}-m{m}") for group in groups)
+    return next(filter(None, counts), GENERATION_CAPS[m])
 
 
 @cache

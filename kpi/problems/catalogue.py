@@ -1,13 +1,14 @@
-"""The 18 problems, and the 134 instances that the KPITU paper makes of them."""
+"""The 18 problems, and their instances: the KPITU paper's 134, and the 54 of PMOP's authors."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from functools import cache
 
-from kpi.errors import unknown_name
+from kpi.errors import InputError, unknown_name
 from kpi.problems.classic import CKP, DEB2DK, DEB3DK, DO2DK
 from kpi.problems.definition import Benchmark, ClassicProblem, PmopProblem
-from kpi.problems.instance import Instance
+from kpi.problems.instance import STANDARD, Instance
 from kpi.problems.pmop import (
     CONCAVE,
     CONVEX,
@@ -18,6 +19,7 @@ from kpi.problems.pmop import (
     POWER,
     Pmop,
 )
+from kpi.problems.pmop_parameters import with_parameters
 
 # Name: the problem, then the A that gives one knee position (if any does) and the A for two.
 PROBLEMS: dict[str, tuple[ClassicProblem | Pmop, int | None, int]] = {
@@ -41,8 +43,14 @@ PROBLEMS: dict[str, tuple[ClassicProblem | Pmop, int | None, int]] = {
     "PMOP13": (Pmop(1, 1, 1, POWER, 0.5, LINEAR, s=-2, free=1), 1, 3),
     "PMOP14": (Pmop(6, 8, 3, POWER, 0.5, LINEAR, s=-1, free=1), 2, 4),
 }
-_PAPER_OBJECTIVES = (2, 3, 5, 8, 10)
+# The A and s that Yu, Jin and Olhofer (2019) give PMOP1 to PMOP14. Their l is 12.
+_STANDARD_A = (4, 4, 4, 6, 1, 2, 4, 4, 2, 1, 4, 4, 2, 2)
+_STANDARD_S = (-1, 2, 2, -1, 2, 2, 2, 2, 2, 2, 2, 2, -2, -1)
+_STANDARD_L = 12
+_PAPER_OBJECTIVES, _STANDARD_OBJECTIVES = (2, 3, 5, 8, 10), (2, 3, 5, 8)
 MOST_PMOP_OBJECTIVES = 20
+# As many as two positions give with the most objectives.
+_MOST_KNEES = 2 ** (MOST_PMOP_OBJECTIVES - 1)
 # Group: the knee positions of each variable, and whether the knees are lines.
 _GROUPS = {
     "global": (1, False),
@@ -53,20 +61,24 @@ _GROUPS = {
 
 
 def instance_names(pattern: str = "") -> list[str]:
-    """Return the names of the paper's instances, as GROUP-PROBLEM-mOBJECTIVES, in its order.
+    """Return the names, as GROUP-PROBLEM-mOBJECTIVES, among which a name or pattern chooses.
 
-    For a name or pattern that ends with an exact m, return those of all instances with that m.
+    Those are the standard instances if it begins with "standard", and else the paper's, in its
+    order. If it ends with an exact m, they are all of those with that m.
     """
-    return list(_instances(_objectives_in(pattern)))
+    return list(_candidates(pattern))
 
 
-def get_instance(name: str) -> Instance:
+def get_instance(name: str, **parameters: float) -> Instance:
     """Return the benchmark instance of this name.
 
     Parameters
     ----------
     name : str
         GROUP-PROBLEM-mOBJECTIVES, as `kpi list` shows. PMOP takes any m from 2 to 20.
+    **parameters : float
+        Any of PMOP's `A`, `B`, `s`, `p` and `l`, in place of the instance's own. With another `A`,
+        every dip of the surface is a knee, whatever the group.
 
     Returns
     -------
@@ -76,21 +88,63 @@ def get_instance(name: str) -> Instance:
     --------
     >>> get_instance("local-DEB3DK-m3").knees.shape
     (4, 3)
+    >>> get_instance("standard-PMOP2-m3", A=6).knee_count
+    9
     """
-    instances = _instances(_objectives_in(str(name)))
+    instances = _candidates(str(name))
     if not isinstance(name, str) or name not in instances:
         raise unknown_name("instance", name, instances)
-    return instances[name]
+    return varied(instances[name], parameters)
 
 
-def _objectives_in(pattern: str) -> tuple[int, ...]:
+def varied(instance: Instance, parameters: Mapping[str, float]) -> Instance:
+    """Return the instance with these of PMOP's parameters in place of its own."""
+    own = instance._problem
+    if not parameters:
+        return instance
+    if not isinstance(own, PmopProblem):
+        raise InputError(
+            f'{instance.name} takes no parameters, such as "{next(iter(parameters))}". Only '
+            "PMOP's can be set."
+        )
+    try:
+        problem = with_parameters(own, parameters)
+    except InputError as error:
+        raise InputError(f"{instance.name}: {error}") from None
+    dips = instance._dips if problem.frequency == own.frequency else None
+    changed = replace(instance, _problem=problem, _dips=dips)
+    if not 1 <= changed.knee_count <= _MOST_KNEES:
+        given = ", ".join(f"{name} = {value}" for name, value in parameters.items())
+        raise InputError(
+            f"With {given}, {instance.name} has {changed.knee_count:,} knees, and it must have 1 "
+            f'to {_MOST_KNEES:,}. {"Lower" if changed.knee_count else "Raise"} "A".'
+        )
+    return changed
+
+
+def _candidates(pattern: str) -> dict[str, Instance]:
     exact = re.search(r"m([0-9]{1,2})$", pattern)
-    m = int(exact[1]) if exact else 0
-    return (m,) if 2 <= m <= MOST_PMOP_OBJECTIVES else _PAPER_OBJECTIVES
+    objectives = (int(exact[1]),) if exact and 2 <= int(exact[1]) <= MOST_PMOP_OBJECTIVES else ()
+    if pattern.startswith(STANDARD):
+        return _standard_instances(objectives or _STANDARD_OBJECTIVES)
+    return _paper_instances(objectives or _PAPER_OBJECTIVES)
 
 
 @cache
-def _instances(objectives: tuple[int, ...]) -> dict[str, Instance]:
+def _standard_instances(objectives: tuple[int, ...]) -> dict[str, Instance]:
+    family = [(name, pmop) for name, (pmop, _, _) in PROBLEMS.items() if isinstance(pmop, Pmop)]
+    instances = [
+        Instance(f"{STANDARD}-{name}-m{m}", STANDARD, PmopProblem(own, m), None, 0)
+        for (name, pmop), a, s in zip(family, _STANDARD_A, _STANDARD_S, strict=True)
+        for own in [pmop._replace(frequency=a, s=s, phase=_STANDARD_L)]
+        for m in objectives
+        if m - 1 > pmop.free
+    ]
+    return {instance.name: instance for instance in instances}
+
+
+@cache
+def _paper_instances(objectives: tuple[int, ...]) -> dict[str, Instance]:
     instances = [
         Instance(f"{group}-{name}-m{problem.objectives}", group, problem, dips, _tie(name, problem))
         for group, (dips, degenerate) in _GROUPS.items()

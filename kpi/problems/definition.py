@@ -19,6 +19,7 @@ class ClassicProblem(NamedTuple):
     optimal_y: float = 0
     largest_y: float = 1
     degenerate: bool = False
+    bias: float = 1
 
     @property
     def parameters(self) -> Floats:
@@ -45,6 +46,14 @@ class PmopProblem(NamedTuple):
     @property
     def degenerate(self) -> bool:
         return self.pmop.free > 0
+
+    @property
+    def frequency(self) -> float:
+        return self.pmop.frequency
+
+    @property
+    def bias(self) -> float:
+        return self.pmop.bias
 
     @property
     def parameters(self) -> Floats:

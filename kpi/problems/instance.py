@@ -9,8 +9,13 @@ from numpy.typing import ArrayLike
 from kpi.arrays import Floats
 from kpi.errors import InputError
 from kpi.problems import fronts
-from kpi.problems.definition import Benchmark, evaluate
+from kpi.problems.definition import Benchmark, PmopProblem, evaluate, surface
+from kpi.problems.pmop_parameters import parameters_of
 from kpi.problems.true_knees import knee_positions, knees_at, on_grid
+
+STANDARD = "standard"
+# The points on a line of knees: in the KPITU paper, and by PMOP's authors at three objectives.
+_PAPER_LINE_POINTS, _STANDARD_LINE_POINTS = 26, 101
 
 
 @dataclass(frozen=True)
@@ -30,8 +35,14 @@ class Instance:
     name: str
     group: str
     _problem: Benchmark = field(repr=False)
-    _dips: int = field(repr=False)
+    # How many of the profile's minima are knee positions. None stands for all.
+    _dips: int | None = field(repr=False)
     _grid_tie: int = field(repr=False)
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """PMOP's A, B, s, p and l. The other problems have none that can be set."""
+        return parameters_of(self._problem) if isinstance(self._problem, PmopProblem) else {}
 
     @property
     def objectives(self) -> int:
@@ -60,13 +71,30 @@ class Instance:
     def knee_count(self) -> int:
         """The number of true knees: the paper's K."""
         if self._problem.degenerate:
-            return self._dips * len(fronts.grid_nodes(self.objectives))
-        return int(self._dips ** (self.objectives - 1))
+            return len(self._positions) * self._line_points
+        return int(len(self._positions) ** (self.objectives - 1))
 
     @property
     def knees(self) -> Floats:
         """The true knees, at their exact positions: where an optimiser should converge."""
-        return knees_at(self._problem, knee_positions(self._problem, self._dips))
+        return knees_at(self._problem, self._positions, self._line_points)
+
+    @property
+    def regions(self) -> Floats:
+        """The rows of the knee regions, against which `kigd` and `kgd` are measured.
+
+        They are the true knees, and the rows of a sample of the front that lie within a ninth of
+        its diagonal from one. Where the knees are lines, the regions are those lines.
+        """
+        knees = knees_at(self._problem, self._positions, _STANDARD_LINE_POINTS)
+        return self.regions_around(knees)
+
+    def regions_around(self, knees: Floats) -> Floats:
+        """Internal: the regions by the same rule, around other knees."""
+        # SciPy's tree takes long to import, and only the indicators need it.
+        from kpi.problems.knee_regions import regions_around
+
+        return knees if self._problem.degenerate else regions_around(self._problem, knees)
 
     @property
     def grid_knees(self) -> Floats:
@@ -74,8 +102,16 @@ class Instance:
 
         With two or three objectives they are rows of `front()`, so a method can score 0 there.
         """
-        exact = knee_positions(self._problem, self._dips)
-        return knees_at(self._problem, [on_grid(self._problem, x, self._grid_tie) for x in exact])
+        nodes = [on_grid(self._problem, x, self._grid_tie) for x in self._positions]
+        return knees_at(self._problem, nodes, _PAPER_LINE_POINTS)
+
+    @property
+    def _positions(self) -> tuple[float, ...]:
+        return knee_positions(self._problem, self._dips)
+
+    @property
+    def _line_points(self) -> int:
+        return _STANDARD_LINE_POINTS if self.group == STANDARD else _PAPER_LINE_POINTS
 
     def evaluate(self, x: ArrayLike) -> Floats:
         """The objectives (rows, m) of the decision vectors x (rows, n)."""
@@ -87,6 +123,10 @@ class Instance:
         if rows.ndim != 2 or rows.shape[1] != self.variables:
             raise InputError(f"{wanted}, not {rows.shape}. Give one row for each decision vector.")
         return evaluate(self._problem, rows)
+
+    def surface(self, x: Floats) -> Floats:
+        """Internal: the objectives of x with its distance variables moved to their optimum."""
+        return surface(self._problem, x[:, : self.objectives - 1])
 
     def front(self, points: int | None = None) -> Floats:
         """`points` mutually non-dominated rows of the optimal surface, the same on every call.

@@ -143,8 +143,12 @@ def evaluate_pmop(parameters: Floats, x: Floats, f_out: Floats) -> None:
         f_out[row, 0] = odd * rest
 
 
+def knee_function(pmop: Pmop, x: float) -> float:
+    a, b, phase = float(pmop.frequency), float(pmop.bias), float(pmop.phase)
+    return _knee_function(pmop.k, a, b, 2.0**-pmop.s, phase, x)
+
+
 def profile(pmop: Pmop, x: float) -> float:
     """The function of one position that is least at the knees."""
-    a, b, phase = float(pmop.frequency), float(pmop.bias), float(pmop.phase)
-    value = _knee_function(pmop.k, a, b, 2.0**-pmop.s, phase, x)
+    value = knee_function(pmop, x)
     return -value if pmop.transform == FALLING_LOG else value

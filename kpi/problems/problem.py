@@ -14,7 +14,7 @@ import numpy as np
 from kpi.arrays import Floats, Ints
 from kpi.errors import InputError
 from kpi.plugins import check_parameters, is_plugin, load_plugin
-from kpi.problems.catalogue import get_instance
+from kpi.problems.catalogue import get_instance, varied
 from kpi.problems.instance import Instance
 from kpi.problems.pymoo_problems import (
     PYMOO,
@@ -217,7 +217,9 @@ def _made(problem: Any, parameters: Mapping[str, Any]) -> Any:
     if isinstance(problem, str):
         if name.startswith(PYMOO):
             return named_problem(name, parameters)
-        problem = load_plugin(name) if is_plugin(name) else get_instance(name)
+        if not is_plugin(name):
+            return varied(get_instance(name), parameters)
+        problem = load_plugin(name)
     if not (isinstance(problem, type) or (callable(problem) and not hasattr(problem, "evaluate"))):
         if parameters:
             raise InputError(

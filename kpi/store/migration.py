@@ -17,7 +17,7 @@ from kpi.store.schemas import SCHEMAS
 
 # By table, the columns that were added, each with its value in older files. None is "not known".
 _ADDED_COLUMNS: dict[str, dict[str, bool | None]] = {
-    "runs": {"evaluations": None, "failed_evaluations": None},
+    "runs": {"evaluations": None, "failed_evaluations": None, "given_knees": None},
     "comparisons": {
         **dict.fromkeys(["mean", "std", "failed", "testable", "scaled"]),
         # Release 1.0 had only igd and gd.

@@ -21,6 +21,7 @@ def _schema(**columns: pa.DataType) -> pa.Schema:
 SCHEMAS: dict[str, pa.Schema] = {
     "fronts": _schema(row=_WHOLE, values=_VECTOR),
     "true_knees": _schema(values=_VECTOR, pooled=pa.bool_()),
+    "regions": _schema(values=_VECTOR),
     "knees": _schema(method=_TEXT, rank=_WHOLE, row=_WHOLE, values=_VECTOR, score=_REAL),
     "identification": _schema(
         method=_TEXT, rows=_WHOLE, found=_WHOLE, igd=_REAL, gd=_REAL, f1=_REAL, seconds=_REAL
@@ -36,6 +37,8 @@ SCHEMAS: dict[str, pa.Schema] = {
         violation=_REAL,
         evaluations=_WHOLE,
         failed_evaluations=_WHOLE,
+        # The digest of the knees behind `igd` and `gd`, if the spec gives them as a file.
+        given_knees=_TEXT,
     ),
     "snapshots": _schema(
         survival=_TEXT, seed=_WHOLE, evaluations=_WHOLE, rows=_WHOLE, values=_VECTOR

@@ -349,8 +349,9 @@ class Writer(Store):
 
 def _outdates_derived_rows(old: Manifest, new: Manifest) -> bool:
     before, after = (manifest.spec.get("evolution", {}) for manifest in (old, new))
+    keys = ("indicators", "reference_point", "knees", "regions")
     return (old.units, old.sources) != (new.units, new.sources) or any(
-        before.get(key) != after.get(key) for key in ("indicators", "reference_point")
+        before.get(key) != after.get(key) for key in keys
     )
 
 

@@ -1,5 +1,6 @@
-"""The end of a study: storing its pooled targets, indicators and comparisons."""
+"""The end of a study: storing its pooled targets, knee regions, indicators and comparisons."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import asdict
 from itertools import chain
@@ -8,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from kpi.analysis.indicators import (
-    KNEE_INDICATORS,
+    DISTANCE_INDICATORS,
     Indicator,
     Targets,
     get_indicator,
@@ -17,6 +18,7 @@ from kpi.analysis.indicators import (
 from kpi.analysis.run_indicators import (
     Criteria,
     RunJobs,
+    has_other_knees,
     run_here,
     update_distances,
     update_indicators,
@@ -29,6 +31,7 @@ from kpi.analysis.samples import (
     scaled_instances,
 )
 from kpi.analysis.targets import find_targets
+from kpi.arrays import Floats
 from kpi.store import SCHEMAS
 from kpi.store.schemas import make_table
 from kpi.store.units import Unit
@@ -49,7 +52,7 @@ def conclude(plan: Plan, store: Writer, run_jobs: RunJobs = run_here) -> None:
         for instance, p in plan.problems.items()
     }
     indicators = {name: get_indicator(name) for name in dict.fromkeys(chain(*names.values()))}
-    pooled: dict[str, list[pa.Table]] = {"fronts": [], "true_knees": []}
+    derived: dict[str, list[pa.Table]] = defaultdict(list)
 
     def units_with_criteria() -> Iterator[tuple[Unit, Criteria]]:
         """One instance at a time, so that only its targets are in memory."""
@@ -57,23 +60,42 @@ def conclude(plan: Plan, store: Writer, run_jobs: RunJobs = run_here) -> None:
             chosen = [indicators[name] for name in names[instance]]
             units = [u for u in plan.units if u.kind == "evolution" and u.instance == instance]
             runs = final_populations(store, units)
-            targets = find_targets(store, instance, problem.objectives, problem.knees, chosen, runs)
-            for table, rows in _pooled_rows(instance, targets):
-                pooled[table].append(rows)
+            regions = _known_regions(plan, instance, chosen)
+            targets = find_targets(
+                store, instance, problem.objectives, problem.knees, chosen, runs, regions
+            )
+            for table, rows in _derived_rows(instance, targets):
+                derived[table].append(rows)
             criteria = Criteria.of(targets, chosen, plan.code_digests)
+            given = plan.runs_knees.get(instance)
+            may_move = targets.scales_distances or problem.knees is None
             for unit in units:
-                if targets.scales_distances or problem.knees is None:
-                    update_distances(store, unit, targets)
+                if may_move or has_other_knees(store, unit, given):
+                    update_distances(store, unit, targets, given)
                 yield unit, criteria
 
     update_indicators(store, units_with_criteria(), run_jobs)
-    for table, pieces in pooled.items():
-        if pieces:
-            store.derive(table, pa.concat_tables(pieces))
+    for table, pieces in derived.items():
+        store.derive(table, pa.concat_tables(pieces))
     store.derive("comparisons", _comparisons(plan, store, list(indicators.values())))
 
 
-def _pooled_rows(instance: str, targets: Targets) -> Iterator[tuple[str, pa.Table]]:
+def _known_regions(plan: Plan, instance: str, indicators: list[Indicator]) -> Floats:
+    """Return the knee regions that the spec gives or a built-in instance has, if any are needed."""
+    problem = plan.problems[instance]
+    if any("regions" in indicator.extras for indicator in indicators):
+        if instance in plan.given_regions:
+            return plan.given_regions[instance]
+        if problem.instance and instance in plan.runs_knees:
+            return problem.instance.regions_around(plan.given_knees[instance])
+        if problem.instance:
+            return problem.instance.regions
+    return np.empty((0, problem.objectives))
+
+
+def _derived_rows(instance: str, targets: Targets) -> Iterator[tuple[str, pa.Table]]:
+    if count := len(targets.regions):
+        yield "regions", make_table("regions", count, instance=instance, values=targets.regions)
     if targets.knees_are_pooled:
         columns = {"instance": instance, "values": targets.knees, "pooled": True}
         yield "true_knees", make_table("true_knees", len(targets.knees), **columns)
@@ -96,7 +118,7 @@ def _comparisons(plan: Plan, store: Writer, indicators: list[Indicator]) -> pa.T
             "failed": samples[instance, algorithm].planned - row.runs,
             "higher_is_better": indicator.higher_is_better,
             "approximate": plan.problems[instance].objectives > indicator.most_exact_objectives,
-            "scaled": instance in scaled if indicator.name in KNEE_INDICATORS else None,
+            "scaled": instance in scaled if indicator.name in DISTANCE_INDICATORS else None,
         }
         for indicator in indicators
         for (instance, algorithm), row in compare_samples(samples, indicator, reference).items()

@@ -69,7 +69,10 @@ def test_hv_and_igd_plus_equal_moocores(objectives, tolerance):
 @pytest.mark.parametrize("indicator", INDICATORS.values(), ids=list(INDICATORS))
 def test_every_indicator_prefers_the_front_to_rows_behind_it_and_those_to_none(indicator):
     front = sphere(40, 3)
-    values = [indicator(rows, Targets(front, front)) for rows in (front, front + 0.05, front[:0])]
+    values = [
+        indicator(rows, Targets(front, front, regions=front))
+        for rows in (front, front + 0.05, front[:0])
+    ]
     assert values == sorted(set(values), reverse=indicator.higher_is_better)
     assert not indicator.applies(Targets(front[:0], front[:0]))
 

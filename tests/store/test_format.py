@@ -149,7 +149,11 @@ def test_an_indicator_changes_only_with_its_version(tmp_path):
     plan = replace(make_plan(read_spec(frozen.spec)), units=frozen.units)
     with write_store(Folder(tmp_path / "store"), frozen.manifest, print) as store:
         conclude(plan, store)
-    assert set(frozen.read("histories")["indicator"].to_pylist()) == set(INDICATORS)
+    assert set(frozen.read("histories")["indicator"].to_pylist()) == set(INDICATORS) - {
+        "kd",
+        "kigd",
+        "kgd",
+    }
     assert {indicator.version for indicator in INDICATORS.values()} == {1}, "Freeze a new store."
     for name in judged:
         assert_same_rows(store.read(name), frozen.read(name), f"{name} has changed.")

@@ -25,6 +25,7 @@ class Surface:
     objectives: int = 2
     bulges: bool = True
     known: tuple[str, ...] = ("front", "knees")
+    instance = None
 
     def rows(self, count, seed):
         rows = np.abs(np.random.default_rng(seed).normal(size=(count, self.objectives)))
@@ -77,6 +78,8 @@ def concluded(
     plan = SimpleNamespace(
         spec=SimpleNamespace(evolution=SimpleNamespace(**stage, reference_point=None)),
         problems=instances,
+        given_regions={},
+        runs_knees={},
         units=units,
         code_digests={name: code for name in indicators if ":" in name},
     )

@@ -183,8 +183,9 @@ def test_list_shows_every_kind(capsys):
     assert main(["list"]) == 0
     sections = [part.splitlines() for part in capsys.readouterr().out.split("\n\n")]
     names = [[line.split()[0] for line in section[1:]] for section in sections]
-    assert len(names[0]) == 134
+    assert len(names[0]) == 134 + 54
     assert {"kpitu", "prominent", "mmd", "chim", "cd", "emu", "ra"} == set(names[1])
     assert {"kpitu", "crowding", "cd", "emu", "chim"} <= set(names[2])
     assert {"knea", "pymoo:nsga3"} <= set(names[3])
-    assert {"quick", "paper", "paper-nsga2", "rivals", "scale"} <= set(names[4])
+    assert {"igd", "gd", "kd", "kigd", "kgd", "hv", "igd_plus"} == set(names[4])
+    assert {"quick", "paper", "paper-nsga2", "rivals", "scale"} <= set(names[5])

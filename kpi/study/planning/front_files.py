@@ -1,7 +1,8 @@
-"""Fronts and true knees that a spec gives as folders of <instance>.parquet files."""
+"""Fronts, true knees and knee regions that a spec gives as folders of files, by instance."""
 
 import hashlib
 import os
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -10,20 +11,42 @@ import pyarrow.parquet as pq
 
 from kpi.arrays import Floats
 from kpi.errors import InputError
+from kpi.tables import read_objectives
+
+# Where an instance has several files, the first of these is read.
+_SUFFIXES = (".parquet", ".csv", ".tsv", ".txt", ".dat", ".pf", ".npy", ".mat")
 
 
-def read_given(folder: Path, stems: tuple[str, str], objectives: int) -> Floats | None:
-    """Return the rows in the file of an instance's label or else its name, if there is one."""
+def read_given(folder: Path, stems: Sequence[str], objectives: int) -> Floats | None:
+    """Return the rows in the file of the first of an instance's names that has one."""
     if not folder.is_dir():
         raise InputError(
             f"There is no folder {folder}. Correct the spec, where paths are relative to its file."
         )
+    paths = (folder / f"{stem}{suffix}" for stem in stems for suffix in _SUFFIXES)
     # Unlike Path.exists, this also answers for a label that is too long to name a file.
-    found = (stem for stem in stems if os.path.exists(folder / f"{stem}.parquet"))  # noqa: PTH110
-    instance = next(found, None)
-    if instance is None:
+    path = next(filter(os.path.exists, paths), None)
+    if path is None:
         return None
-    path = folder / f"{instance}.parquet"
+    rows = _parquet_rows(path, objectives) if path.suffix == ".parquet" else read_minimised(path)
+    if rows.shape[1] != objectives or len(rows) == 0:
+        raise InputError(
+            f"{path} has {len(rows)} rows and {rows.shape[1]} columns of numbers, and {path.stem} "
+            f"has {objectives} objectives. Give it rows, with the columns f1 to f{objectives}."
+        )
+    if not np.isfinite(rows).all():
+        row = np.argmin(np.isfinite(rows).all(axis=1))
+        raise InputError(f"{path}, row {row}: a value is missing or infinite. Remove that row.")
+    return rows
+
+
+def read_minimised(path: Path) -> Floats:
+    """Return the objectives in any file that `kpi find` reads, with maximised ones negated."""
+    f, names, maximized = read_objectives(path)
+    return np.ascontiguousarray(f * np.where(np.isin(names, maximized), -1.0, 1.0))
+
+
+def _parquet_rows(path: Path, objectives: int) -> Floats:
     try:
         table = pq.read_table(path)
     except (pa.ArrowException, OSError) as error:
@@ -38,16 +61,8 @@ def read_given(folder: Path, stems: tuple[str, str], objectives: int) -> Floats 
     names = [f"f{i + 1}" for i in range(objectives)]
     if not set(names) <= set(numeric) or f"f{objectives + 1}" in numeric:
         names = numeric
-    if len(names) != objectives or len(table) == 0:
-        raise InputError(
-            f"{path} has {len(table)} rows and {len(names)} columns of numbers, and {instance} has "
-            f"{objectives} objectives. Give it rows, with the columns f1 to f{objectives}."
-        )
-    rows = np.column_stack([table[name].to_numpy() for name in names]).astype(np.float64)
-    if not np.isfinite(rows).all():
-        row = np.argmin(np.isfinite(rows).all(axis=1))
-        raise InputError(f"{path}, row {row}: a value is missing or infinite. Remove that row.")
-    return rows
+    columns = [table[name].to_numpy() for name in names]
+    return np.array(columns, dtype=np.float64).reshape(len(names), len(table)).T.copy()
 
 
 def digest(rows: Floats) -> str:

@@ -15,9 +15,8 @@ from kpi.evolution.algorithm import snapshot_marks
 from kpi.evolution.population import Population, best_rows
 from kpi.problems.problem import NumericProblem
 from kpi.store.units import Entry
-from kpi.study.planning.front_files import digest
+from kpi.study.planning.front_files import digest, read_minimised
 from kpi.study.planning.spec import Evolution
-from kpi.tables import read_objectives
 from kpi.tables.readers.matlab import Snapshot, is_run, read_run
 
 _PLATEMO_NAME = re.compile(r"(.+_.+)_M([0-9]+)_D([0-9]+)_([0-9]+)\.mat")
@@ -118,9 +117,8 @@ class RunFolder:
 
     def _run(self, path: Path, label: str, problem: NumericProblem) -> Population:
         if not is_run(path):
-            f, names, maximized = read_objectives(path)
+            f = read_minimised(path)
             _check_sizes(path, (f.shape[1], len(problem.lower)), label, problem)
-            f = np.ascontiguousarray(f * np.where(np.isin(names, maximized), -1.0, 1.0))
             if len(f) == 0:
                 raise InputError(f"{path} has no feasible row. Save the run's final population.")
             # With two objectives, (0, 1) is an end of many fronts.

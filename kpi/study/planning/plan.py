@@ -14,7 +14,7 @@ from typing import Any
 from moocore import is_nondominated
 
 from kpi.analysis.indicators import (
-    KNEE_INDICATORS,
+    DISTANCE_INDICATORS,
     MOST_HV_OBJECTIVES,
     POOLING_METHOD,
     get_indicator,
@@ -31,6 +31,7 @@ from kpi.options import MOST_VALUES_GATHERED
 from kpi.plugins import is_plugin, setting_up
 from kpi.problems import instance_names
 from kpi.problems.fronts import is_unfiltered_sample
+from kpi.problems.instance import STANDARD
 from kpi.problems.problem import NumericProblem, as_problem
 from kpi.problems.pymoo_problems import PYMOO
 from kpi.store.manifest import Manifest
@@ -86,6 +87,9 @@ class Plan:
     inputs: dict[str, str] = field(default_factory=dict)
     given_fronts: dict[str, Floats] = field(default_factory=dict)
     given_knees: dict[str, Floats] = field(default_factory=dict)
+    given_regions: dict[str, Floats] = field(default_factory=dict)
+    # The digest of those given knees against which the runs are measured too.
+    runs_knees: dict[str, str] = field(default_factory=dict)
     # By the unit's key, and then by seed.
     imported: dict[str, dict[int, Population]] = field(default_factory=dict)
 
@@ -176,8 +180,14 @@ def _matching_instances(pattern: str) -> list[str]:
     found = [pattern] if is_plugin(pattern) else [n for n in known if fnmatchcase(n, pattern)]
     if found:
         return found
+    if pattern in {name.partition("-")[0] for name in known}:
+        raise InputError(f'"{pattern}" is a group. Write "{pattern}-*" for all its instances.')
     if any(fnmatchcase(name, wider := f"*-{pattern.upper()}-*") for name in known):
-        raise InputError(f'"{pattern}" is a problem. Write "{wider}" for all its instances.')
+        standard = f', or "{STANDARD}{wider[1:]}" for its authors\' own' * ("PMOP" in wider)
+        raise InputError(
+            f'"{pattern}" is a problem. Write "{wider}" for all its instances in the KPITU paper'
+            f"{standard}."
+        )
     raise InputError(
         f"{unknown_name('instance', pattern, known)} `kpi list` shows all. A problem of pymoo's "
         'is named like "pymoo:zdt1", and your own "module:name".'
@@ -218,6 +228,8 @@ class _Planner:
         for instance in instances:
             with setting_up(instance.name), as_imported(instance.name):
                 plan.problems[instance.label] = as_problem(instance.name, instance.parameters)
+        if stage:
+            self._add_given_targets(stage)
         names = [entry.name for entry in chain(*plan.entries.values())]
         for name in filter(is_plugin, dict.fromkeys(names + indicators)):
             self._add_code(name)
@@ -254,6 +266,40 @@ class _Planner:
             inputs = json.dumps([found[0], self._plan.inputs], sort_keys=True).encode()
             self._plan.code_digests[name] = digest_of({"inputs": inputs})
 
+    def _given(self, folder: str, instance: Entry) -> Floats | None:
+        # A built-in instance with other parameters has another surface than the file of its name.
+        is_varied = instance.parameters and not is_plugin(instance.name)
+        stems = [instance.label] if is_varied else [instance.label, instance.name]
+        return read_given(self._path(folder), stems, self._plan.problems[instance.label].objectives)
+
+    def _add_given_targets(self, stage: Evolution) -> None:
+        """Read the knees and the knee regions that [evolution] gives as files."""
+        plan = self._plan
+        for label, knees in self._given_for_runs("knees", stage.knees).items():
+            plan.problems[label] = replace(plan.problems[label], knees=knees)
+            plan.given_knees[label], plan.runs_knees[label] = knees, digest(knees)
+        plan.given_regions = self._given_for_runs("regions", stage.regions)
+        asked = map(get_indicator, stage.indicators or [])
+        if stage.regions and not any("regions" in indicator.extras for indicator in asked):
+            raise InputError(
+                'No indicator of the spec uses "regions". Add indicators = ["kd", "kigd", "kgd"].'
+            )
+
+    def _given_for_runs(self, key: str, folder: str | None) -> dict[str, Floats]:
+        instances, found = self._plan.entries["instances"] if folder else [], {}
+        for instance in instances:
+            if folder and (rows := self._given(folder, instance)) is not None:
+                found[instance.label] = rows
+            else:
+                note = f"The {key} folder has no file for {{}}, so the usual {key} are used there."
+                self._noted[note].append(instance.label)
+        if folder and not found:
+            raise InputError(
+                f'{self._path(folder)} has no file for any instance. Correct "{key}", or name each '
+                f"file after its instance, as in {instances[0].label}.csv."
+            )
+        return found
+
     def _add_instance(self, instance: Entry) -> None:
         search, stage = self._spec.identification, self._spec.evolution
         source = search and self._front_source(instance, search)
@@ -263,18 +309,15 @@ class _Planner:
         if stage:
             units += self._evolution_units(instance, stage)
         if units:
-            front = FrontUnit(
-                instance=instance.label, problem=instance.name, source=source or FrontSource()
-            )
+            source = source or FrontSource(knees=self._plan.runs_knees.get(instance.label, "exact"))
+            front = FrontUnit(instance=instance.label, problem=instance.name, source=source)
             self._plan.units += [self._completed(front, instance), *units]
 
     def _front_source(self, instance: Entry, stage: Identification) -> FrontSource | None:
         """Return where the front and its true knees come from, or None if either is lacking."""
         name, problem = instance.label, self._plan.problems[instance.label]
         rows, knees = (
-            read_given(self._path(folder), (name, instance.name), problem.objectives)
-            if folder
-            else None
+            self._given(folder, instance) if folder else None
             for folder in (stage.fronts, stage.knees)
         )
         lacks_knees = knees is None if stage.knees else problem.knees is None
@@ -393,12 +436,17 @@ class _Planner:
             # One run of a `kpi.Problem` ends with its pick, and is compared with nothing.
             if not problem.simulator or stage.seeds * len(self._plan.entries["algorithms"]) > 1:
                 self._noted[note].append(instance)
-        elif problem.knees is None and set(KNEE_INDICATORS) & set(names):
+        elif problem.knees is None and self._pools_knees(instance, names):
             note = (
-                f"On {{}}, igd and gd measure the distance to the knees that {POOLING_METHOD} "
-                "finds in all runs pooled. That may favour an algorithm that seeks those knees."
+                f"On {{}}, distances are measured to the knees that {POOLING_METHOD} finds in all "
+                "runs pooled. That may favour an algorithm that seeks those knees."
             )
             self._noted[note].append(instance)
+
+    def _pools_knees(self, instance: str, indicators: Sequence[str]) -> bool:
+        distances = (get_indicator(name) for name in indicators if name in DISTANCE_INDICATORS)
+        has_regions = instance in self._plan.given_regions
+        return any(not (has_regions and "regions" in one.extras) for one in distances)
 
     def _completed(self, unit: SomeUnit, instance: Entry) -> SomeUnit:
         """Return the unit with the fields that all kinds have, and with a key of its own."""

@@ -142,6 +142,8 @@ class Evolution(_Table, frozen=True):
     reference_point: Annotated[Number, Field(gt=0)] | list[Number] | None = Field(
         None, description="a number above 0, or a list with a value for each objective"
     )
+    knees: Text | None = Field(None, description=_TEXT)
+    regions: Text | None = Field(None, description=_TEXT)
     history: Count | None = Field(None, description=_COUNT)
     timeout: Seconds | None = Field(None, description="a number of seconds above 0")
 
@@ -178,6 +180,12 @@ class Spec(_Table, frozen=True):
             raise InputError(
                 "It asks for no work. Add an [identification] or an [evolution] table."
             )
+        search, stage = self.identification, self.evolution
+        if search and stage and stage.knees not in (None, search.knees):
+            raise InputError(
+                'A study has one set of true knees. Give [identification] the same "knees" as '
+                "[evolution], or make it a study of its own."
+            )
         return self
 
     @property
@@ -192,10 +200,13 @@ class Spec(_Table, frozen=True):
 
 def _refuse_if_misplaced(key: str) -> None:
     """TOML gives a key to the latest heading above it, which is easy to overlook."""
-    for table in (Spec, Identification, Evolution):
-        if key in table.model_fields and not table.model_fields[key].exclude:
-            place = f"below [{table.title}]" if table.title else "above the first [heading]"
-            raise InputError(f'"{key}" is in the wrong table. Move it {place}.')
+    places = [
+        f"below [{table.title}]" if table.title else "above the first [heading]"
+        for table in (Spec, Identification, Evolution)
+        if key in table.model_fields and not table.model_fields[key].exclude
+    ]
+    if places:
+        raise InputError(f'"{key}" is in the wrong table. Move it {" or ".join(places)}.')
 
 
 def presets() -> dict[str, str]:

@@ -45,7 +45,9 @@ def job_for(
         return rows
 
     def identify() -> Tables:
-        shards = front_shards(get_instance(unit.problem), unit.source.points, device)
+        shards = front_shards(
+            get_instance(unit.problem, **unit.problem_parameters), unit.source.points, device
+        )
         method = {"method": user_method} if code else {}
         return search_shards(unit, shards, knees, workers.client, device, report, **method)
 
@@ -82,5 +84,7 @@ def search_shards(
 
 def _sample(unit: FrontUnit, knees: Floats) -> Tables:
     """The first rows. They come from Halton points, so they spread over the whole front."""
-    first = front_shards(get_instance(unit.problem), unit.source.points)[0]
+    first = front_shards(get_instance(unit.problem, **unit.problem_parameters), unit.source.points)[
+        0
+    ]
     return jobs.describe_front(unit, jobs.KnownFront(first.load().points[:_SAMPLE_ROWS], knees))
