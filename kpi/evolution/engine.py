@@ -6,7 +6,7 @@ They are called from Python for any evaluator, and from a compiled loop for a be
 
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from math import inf
 from typing import Any
@@ -27,7 +27,12 @@ from kpi.evolution.algorithm import (
 )
 from kpi.evolution.evaluator import Evaluator, mark_failures
 from kpi.evolution.generation import Generation
-from kpi.evolution.new_designs import new_designs, random_designs, vary_discrete
+from kpi.evolution.new_designs import (
+    new_designs,
+    new_designs_in_place,
+    random_designs,
+    vary_discrete,
+)
 from kpi.evolution.parameters import Parameter, checked
 from kpi.evolution.population import Population, best_first, best_rows
 from kpi.evolution.rows import take
@@ -71,6 +76,11 @@ class Evolutionary(Algorithm):
         What a spec may set, besides the population and the operators' settings.
     key : dict
         Further settings under which a store holds its runs.
+    operators : dict
+        Its own defaults for crossover and mutation.
+    children_keep_places : bool
+        Whether `select` must find each child where `vary` put it. Otherwise the new children move
+        up where those that the run has seen before are bred again.
     """
 
     summary: str = field()
@@ -81,11 +91,14 @@ class Evolutionary(Algorithm):
     parameters: Mapping[str, Parameter] = field(default_factory=dict)
     version: int = 1
     key: Settings = field(default_factory=dict)
+    operators: Mapping[str, float] = field(default_factory=dict)
+    children_keep_places: bool = False
 
     def settings(
         self, problem: NumericProblem, budget: Budget, parameters: Mapping[str, Any]
     ) -> Settings:
-        known = {**OPERATORS, **self.parameters}
+        own = {name: replace(OPERATORS[name], default=v) for name, v in self.operators.items()}
+        known = {**OPERATORS, **own, **self.parameters}
         for name in parameters.keys() - {"population", *known}:
             raise unknown_name("parameter", name, ["population", *known])
         # A default that is spelled out names the same run.
@@ -136,7 +149,7 @@ class EvolutionaryRun(Run):
             violation=np.zeros(2 * size),
             lower=problem.lower,
             upper=problem.upper,
-            operators=operators(len(problem.lower), given),
+            operators=operators(len(problem.lower), {**algorithm.operators, **given}),
             stream=seeded_stream(seed),
         )
         # The numbers of the next generation to evaluate, and of the last one.
@@ -220,6 +233,9 @@ class EvolutionaryRun(Run):
         return np.vstack([initial, self._new(self._random_designs, max(size - len(initial), 0))])
 
     def _children(self) -> Floats:
+        if self._known is not None and self._algorithm.children_keep_places:
+            sources = self._breed, self._random_designs
+            return new_designs_in_place(self._problem, *sources, self._known)
         return self._new(self._breed, self._rows.size)
 
     def _new(self, make: Callable[[], Floats], count: int) -> Floats:

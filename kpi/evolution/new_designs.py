@@ -55,14 +55,35 @@ def new_designs(
     return np.vstack([found, first[::-1]])[:count]
 
 
+def new_designs_in_place(
+    problem: NumericProblem,
+    make: Callable[[], Floats],
+    at_random: Callable[[], Floats],
+    known: set[bytes],
+) -> Floats:
+    """As `new_designs`, but each has the place that it had in the batch that it came from."""
+    found = problem.rounded(make())
+    lacking = np.delete(np.arange(len(found)), _new_rows(problem, found, len(found), known))
+    for source in [make] * _TRIES + [at_random] * _TRIES:
+        if len(lacking):
+            more = problem.rounded(source())[lacking]
+            rows = _new_rows(problem, more, len(more), known)
+            found[lacking[rows]], lacking = more[rows], np.delete(lacking, rows)
+    return found
+
+
 def take_new(problem: NumericProblem, x: Floats, most: int, known: set[bytes]) -> Floats:
     """Return the first rows that are new and admissible, and add them to `known`."""
+    return x[_new_rows(problem, x, most, known)]
+
+
+def _new_rows(problem: NumericProblem, x: Floats, most: int, known: set[bytes]) -> list[int]:
     rows: list[int] = []
     for row in np.flatnonzero(problem.free_violation(x) == 0).tolist():
         if len(rows) < most and (key := x[row].tobytes()) not in known:
             known.add(key)
             rows.append(row)
-    return x[rows]
+    return rows
 
 
 @kernel

@@ -169,3 +169,37 @@ def scores_of(z: Floats) -> Floats:
         for i in range(z.shape[1]):
             scores[row] += z[row, i]
     return scores
+
+
+@kernel
+def transposed(f: Floats) -> Floats:
+    """The transpose, so that loops over the rows vectorise."""
+    columns = np.empty((f.shape[1], len(f)))
+    for row in range(len(f)):
+        for i in range(f.shape[1]):
+            columns[i, row] = f[row, i]
+    return columns
+
+
+@kernel
+def solve_for_ones(a: Floats) -> Floats:
+    """Solve a · x = 1 by Gauss–Jordan elimination. If `a` is singular, x is not finite."""
+    m = len(a)
+    x = np.full(m, 1.0)
+    for i in range(m):
+        pivot = i
+        for row in range(i + 1, m):
+            if abs(a[row, i]) > abs(a[pivot, i]):
+                pivot = row
+        x[i], x[pivot] = x[pivot], x[i]
+        for j in range(m):
+            a[i, j], a[pivot, j] = a[pivot, j], a[i, j]
+        for row in range(m):
+            if row != i:
+                factor = a[row, i] / a[i, i]
+                x[row] -= factor * x[i]
+                for j in range(i, m):
+                    a[row, j] -= factor * a[i, j]
+    for i in range(m):
+        x[i] /= a[i, i]
+    return x

@@ -81,6 +81,15 @@ def mate_by_rank(generation: Generation, state: RankState) -> Ints:
 
 
 @kernel
+def random_parents(stream: Stream, children: int, among: int) -> Ints:
+    """Return one of the first rows for each child, and one more to complete the last pair."""
+    parents = np.empty(children + children % 2, np.int64)
+    for place in range(len(parents)):
+        parents[place] = int(uniform(stream) * among)
+    return parents
+
+
+@kernel
 def tournaments(stream: Stream, ranks: Ints, distances: Floats) -> Ints:
     """Return a parent for each child, and one more to complete the last pair.
 

@@ -5,6 +5,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from kpi.arrays import Ints
 from kpi.kernels.jit import kernel
 
 Stream: TypeAlias = NDArray[np.uint64]
@@ -31,3 +32,14 @@ def random_bits(stream: Stream) -> np.uint64:
 def uniform(stream: Stream) -> float:
     """Uniform, strictly between 0 and 1."""
     return (np.int64(random_bits(stream) >> np.uint64(12)) + 0.5) * 2.0**-52
+
+
+@kernel
+def shuffled(stream: Stream, count: int) -> Ints:
+    """The numbers below `count`, in a random order."""
+    order = np.empty(count, np.int64)
+    for number in range(count):
+        place = int(uniform(stream) * (number + 1))
+        order[number] = order[place]
+        order[place] = number
+    return order

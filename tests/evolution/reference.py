@@ -10,10 +10,16 @@ import numpy as np
 def ranks(f, violation=None):
     violation = np.zeros(len(f)) if violation is None else violation
     dominates = (f[:, None] <= f).all(axis=2) & (f[:, None] < f).any(axis=2)
-    beats = (violation[:, None] < violation) | ((violation[:, None] == violation) & dominates)
-    found = np.full(len(f), -1)
+    equal = violation[:, None] == violation
+    return levels((violation[:, None] < violation) | (equal & dominates))
+
+
+def levels(beats):
+    """Peel off the rows that the fewest others beat: none, unless the relation has cycles."""
+    found = np.full(len(beats), -1)
     while (found < 0).any():
-        found[(found < 0) & ~beats[found < 0].any(axis=0)] = found.max() + 1
+        beaten = np.where(found < 0, beats[found < 0].sum(axis=0), np.inf)
+        found[beaten == beaten.min()] = found.max() + 1
     return found
 
 

@@ -35,7 +35,7 @@ ROWS = {
     "release-1.1/built-in": {"identification": 13, "runs": 64, "snapshots": 128, "histories": 512},
     "release-1.1/own/store": {"runs": 16, "indicators": 32, "comparisons": 8},
 }
-GUARDING = ["format-1", "release-1.1/built-in", "prominent-3", "surrogate-1"]
+GUARDING = ["format-1", "release-1.1/built-in", "prominent-3", "surrogate-1", "rivals-1"]
 
 
 def contents(folder):

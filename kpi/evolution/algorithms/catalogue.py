@@ -7,7 +7,21 @@ from typing import Any
 
 from kpi.errors import InputError, unknown_name
 from kpi.evolution.algorithm import Algorithm
-from kpi.evolution.algorithms import cd, chim, crowding, emu, knea, kpitu, prominent, surrogate
+from kpi.evolution.algorithms import (
+    cd,
+    chim,
+    crowding,
+    emu,
+    knea,
+    kpitu,
+    la_moea,
+    lbd_moea,
+    moead,
+    nsga3,
+    prominent,
+    rvea,
+    surrogate,
+)
 from kpi.evolution.algorithms.own_function import FORM, OwnFunction
 from kpi.evolution.algorithms.own_survival import OwnSurvival
 from kpi.plugins import is_plugin, load_plugin
@@ -25,6 +39,11 @@ SURVIVALS = {
 ALGORITHMS: dict[str, Algorithm] = {
     **SURVIVALS,
     "knea": knea.KNEA,
+    "la-moea": la_moea.LA_MOEA,
+    "lbd-moea": lbd_moea.LBD_MOEA,
+    "nsga3": nsga3.NSGA3,
+    "rvea": rvea.RVEA,
+    "moead": moead.MOEAD,
     "surrogate": surrogate.Surrogate(),
 }
 # Their homes in pymoo.algorithms.moo. pymoo is optional, so each is imported when it is named.

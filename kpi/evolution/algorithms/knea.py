@@ -9,7 +9,7 @@ from kpi.arrays import Bools, Floats, Ints
 from kpi.evolution.engine import Evolutionary
 from kpi.evolution.generation import Generation
 from kpi.evolution.parameters import Parameter
-from kpi.evolution.rows import largest, take
+from kpi.evolution.rows import largest, solve_for_ones, take, transposed
 from kpi.evolution.selection import rows_of_rank, sort_fronts, survivors, tournaments
 from kpi.kernels.jit import kernel
 from kpi.problems.problem import NumericProblem
@@ -75,7 +75,7 @@ def _mark_knees(f: Floats, rows: Ints, rank: int, state: KneaState, is_knee: Boo
             is_knee[row] = True
         return np.full(size, 0.0)
     front = take(f, rows)
-    columns = _columns(front)
+    columns = transposed(front)
     low, high = np.empty(m), np.empty(m)
     for i in range(m):
         low[i], high[i] = columns[i].min(), columns[i].max()
@@ -119,7 +119,7 @@ def _below_plane(front: Floats, low: Floats, high: Floats) -> Floats:
             if not taken[row] and (worst < 0 or front[row, i] > front[worst, i]):
                 worst = row
         extremes[i], taken[worst] = worst, True
-    normal = _solve_for_ones(take(front, extremes))
+    normal = solve_for_ones(take(front, extremes))
     if not np.isfinite(normal.sum()):
         for i in range(m):
             normal[i] = 1.0 / (high[i] - low[i]) if high[i] > low[i] else 0.0
@@ -133,33 +133,9 @@ def _below_plane(front: Floats, low: Floats, high: Floats) -> Floats:
 
 
 @kernel
-def _solve_for_ones(a: Floats) -> Floats:
-    """Solve a · x = 1 by Gauss–Jordan elimination. If `a` is singular, x is not finite."""
-    m = len(a)
-    x = np.full(m, 1.0)
-    for i in range(m):
-        pivot = i
-        for row in range(i + 1, m):
-            if abs(a[row, i]) > abs(a[pivot, i]):
-                pivot = row
-        x[i], x[pivot] = x[pivot], x[i]
-        for j in range(m):
-            a[i, j], a[pivot, j] = a[pivot, j], a[i, j]
-        for row in range(m):
-            if row != i:
-                factor = a[row, i] / a[i, i]
-                x[row] -= factor * x[i]
-                for j in range(i, m):
-                    a[row, j] -= factor * a[i, j]
-    for i in range(m):
-        x[i] /= a[i, i]
-    return x
-
-
-@kernel
 def _weighted_distances(f: Floats, size: int) -> Floats:
     """3d₁ + 2d₂ + d₃, over the distances from each of the first rows to its three nearest."""
-    columns, squares = _columns(f[:size]), np.empty(size)
+    columns, squares = transposed(f[:size]), np.empty(size)
     first, second, third = np.full(size, np.inf), np.full(size, np.inf), np.full(size, np.inf)
     # Each row offers its distance to all others at once, which needs no branch.
     for place in range(size):
@@ -179,16 +155,6 @@ def _weighted_distances(f: Floats, size: int) -> Floats:
         nearest = math.sqrt(first[place]), math.sqrt(second[place]), math.sqrt(third[place])
         weighted[place] = 3 * nearest[0] + 2 * nearest[1] + nearest[2]
     return weighted
-
-
-@kernel
-def _columns(f: Floats) -> Floats:
-    """The transpose, so that loops over the rows vectorise."""
-    columns = np.empty((f.shape[1], len(f)))
-    for row in range(len(f)):
-        for i in range(f.shape[1]):
-            columns[i, row] = f[row, i]
-    return columns
 
 
 KNEA = Evolutionary(

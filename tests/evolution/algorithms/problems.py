@@ -59,11 +59,11 @@ def run(name, problem, budget=None, seed=1, **parameters):
     return run_seed(*prepared(name, problem, budget, **parameters), seed)
 
 
-def selected(name, f, size):
+def selected(name, f, size, violation=0.0, progress=0.5):
     """The rows that a built-in algorithm selects from `f`, in its first generation of children."""
     algorithm, problem = ALGORITHMS[name], replace(as_problem(Bowl()), objectives=f.shape[1])
     defaults = {name: parameter.default for name, parameter in algorithm.parameters.items()}
-    rows = np.zeros((len(f), 3)), f, np.zeros(len(f))
+    rows = np.zeros((len(f), 3)), f, np.zeros(len(f)) + violation
     bounds = problem.lower, problem.upper
-    generation = Generation(1, 0.5, size, *rows, *bounds, operators(3, {}), seeded_stream(0))
+    generation = Generation(1, progress, size, *rows, *bounds, operators(3, {}), seeded_stream(0))
     return algorithm.select(generation, algorithm.new_state(problem, size, **defaults))

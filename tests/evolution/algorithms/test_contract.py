@@ -90,7 +90,7 @@ def test_a_whole_first_population_that_fails_gives_the_first_error(name, raises,
         run(name, Fragile(raises, below=2))
 
 
-@pytest.mark.parametrize("name", ["knea", "surrogate", "pymoo:nsga2", OWN])
+@pytest.mark.parametrize("name", [*ALGORITHMS, "pymoo:nsga2", OWN])
 def test_constraints_are_respected(name):
     outcome = run(name, Fenced())
     assert outcome.violation == 0
@@ -107,6 +107,14 @@ def test_constraints_are_respected(name):
         ("kpitu", "divisions", 2),
         ("cd", "angle", 160),
         ("knea", "rate", 0.1),
+        ("la-moea", "alpha", 0.1),
+        ("lbd-moea", "alpha", 0.1),
+        ("nsga3", "crossover_eta", 20),
+        ("rvea", "alpha", 0.5),
+        ("rvea", "adaptations", 0),
+        ("moead", "neighbours", 4),
+        ("moead", "theta", 1),
+        ("moead", "crossover_eta", 5),
         ("pymoo:moead", "n_neighbors", 4),
         (OWN, "rate", 0.1),
     ],
