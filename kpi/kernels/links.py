@@ -29,14 +29,10 @@ def nearest_rows(places: NDArray[np.int32], rows: Ints, count: int) -> Ints:
 
 
 @kernel
-def prominences(places: NDArray[np.int32], heights: Floats, pairs: Ints, between: float) -> Floats:
-    """How far the height must rise from each row before a path leads to a lower row.
+def flooded_rises(heights: Floats, pairs: Ints, passes: Floats) -> Floats:
+    """How far the height must rise from each row before linked pairs lead to a lower row.
 
-    A path follows the linked `pairs`. From a dip it may also go straight to either of the two
-    nearest lower rows, over the highest row that lies between. So a gap in the rows is no ridge. A
-    row lies between two if its squared distances from them sum to less than `between` of theirs.
-
-    `heights` ascend, and `pairs` are in the order of their higher row. The first row gets infinity.
+    `heights` ascend, and so do the `passes` of the `pairs`. With no such way the rise is infinite.
     """
     rows = len(heights)
     rises, basins = np.empty(rows), np.empty(rows, np.int64)
@@ -44,29 +40,42 @@ def prominences(places: NDArray[np.int32], heights: Floats, pairs: Ints, between
         rises[row], basins[row] = np.inf, row
     for pair in range(len(pairs)):
         one, other = pairs[pair, 0], pairs[pair, 1]
-        saddle = heights[max(one, other)]
         while basins[one] != one:
             basins[one] = one = basins[basins[one]]
         while basins[other] != other:
             basins[other] = other = basins[basins[other]]
         if one != other:
             shallower = max(one, other)
-            basins[shallower], rises[shallower] = min(one, other), saddle - heights[shallower]
-
-    from_dip, from_lower = np.empty(rows, np.int32), np.empty(rows, np.int32)
-    close, lowers = np.empty(rows, np.int64), np.empty(2, np.int64)
-    for dip in range(1, rows):
-        if rises[dip] > 0:
-            _squared_distances(places, dip, from_dip)
-            _smallest(from_dip[:dip], close, lowers[:dip])
-            for lower in lowers[:dip]:
-                _squared_distances(places, lower, from_lower)
-                top = dip
-                for row in range(dip + 1, rows):
-                    if from_dip[row] + from_lower[row] < between * from_dip[lower]:
-                        top = row
-                rises[dip] = min(rises[dip], heights[top] - heights[dip])
+            basins[shallower] = min(one, other)
+            rises[shallower] = passes[pair] - heights[shallower]
     return rises
+
+
+@kernel
+def shortcuts(places: NDArray[np.int32], dips: Ints, between: float) -> tuple[Ints, Ints]:
+    """The two nearest lower rows of each dip, and the highest row on the straight way to each.
+
+    Rows ascend in height, and no dip is row 0. A row lies on the way if its squared distances from
+    the two rows sum to less than `between` of theirs.
+    """
+    rows = places.shape[1]
+    lowers, tops = np.empty((len(dips), 2), np.int64), np.empty((len(dips), 2), np.int64)
+    from_dip, from_lower = np.empty(rows, np.int32), np.empty(rows, np.int32)
+    close = np.empty(rows, np.int64)
+    for i in range(len(dips)):
+        dip = dips[i]
+        _squared_distances(places, dip, from_dip)
+        # Row 1 has only one lower row.
+        lowers[i, 1] = 0
+        _smallest(from_dip[:dip], close, lowers[i][:dip])
+        for way in range(2):
+            lower, top = lowers[i, way], dip
+            _squared_distances(places, lower, from_lower)
+            for row in range(dip + 1, rows):
+                if from_dip[row] + from_lower[row] < between * from_dip[lower]:
+                    top = row
+            tops[i, way] = top
+    return lowers, tops
 
 
 @inner

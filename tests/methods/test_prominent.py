@@ -182,29 +182,38 @@ def test_no_row_of_a_sphere_bulges_though_the_simplex_method_stalls_there():
 def test_the_search_by_bounds_equals_trying_every_row(m):
     z, _ = drawn(partial(bowl, m), 200)
     z = z[np.argsort(z.sum(axis=1))]
-    heights, bulges = np.random.default_rng(m).random(200), np.array([bulge(z, row) for row in z])
-    assert Bulges(z).lowest_less_bulge(heights) == (heights - bulges).argmin()
+    assert Bulges(z).deepest() == np.argmax([bulge(z, row) for row in z])
 
 
 @pytest.mark.parametrize("m", [2, 3, 6])
 def test_prominence_equals_flooding_the_surface(m):
     rng = np.random.default_rng(m)
-    surface, heights = Surface(rng.dirichlet(np.ones(m), 80)), rng.random(80)
-    links = np.column_stack([np.arange(80).repeat(surface.links.shape[1]), surface.links.ravel()])
-    expected = np.full(80, np.inf)
-    for level in np.sort(heights)[::-1]:
-        pairs = links[heights[links].max(axis=1) <= level]
-        _, lakes = connected_components(coo_array((np.ones(len(pairs)), pairs.T), (80, 80)), False)
-        drains = np.array([heights[lakes == lake].min() for lake in lakes]) < heights
-        expected[drains] = level - heights[drains]
-
+    # Rows at two distances from the ideal point leave holes between neighbours.
+    z = rng.dirichlet(np.ones(m), 80) * rng.choice([1, 2], (80, 1), p=[0.8, 0.2])
+    surface, heights = Surface(z), z.sum(axis=1) + 0.1 * rng.random(80)
     squares = cdist(surface.places.T, surface.places.T, "sqeuclidean")
     nearest = np.argsort(squares, axis=1, kind="stable")[:, 1:]
     np.testing.assert_array_equal(surface.links, nearest[:, : surface.links.shape[1]])
+
+    # 1.5 ln 80 rows, rounded up, measure a row's reach.
+    around = np.take_along_axis(cdist(z, z, "cityblock"), nearest[:, :7], axis=1)
+    reaches, lifts = thresholds.REACH * np.median(around, axis=1), heights - z.sum(axis=1)
+    corners = np.maximum(z[:, None], z).sum(axis=2) + np.add.outer(lifts, lifts) / 2
+    holes = corners - np.maximum.outer(reaches, reaches) / 2
+    passes = np.maximum(np.maximum.outer(heights, heights), holes)
+    links = np.column_stack([np.arange(80).repeat(surface.links.shape[1]), surface.links.ravel()])
+    levels, expected = passes[*links.T], np.full(80, np.inf)
+    assert (levels > heights[links].max(axis=1)).any()
+    for level in np.unique(levels)[::-1]:
+        pairs = links[levels <= level]
+        _, lakes = connected_components(coo_array((np.ones(len(pairs)), pairs.T), (80, 80)), False)
+        drains = ((lakes[:, None] == lakes) & (heights[:, None] > heights)).any(axis=1)
+        expected[drains] = level - heights[drains]
+
     for row, others in enumerate(nearest):
         for lower in others[heights[others] < heights[row]][:2]:
             between = squares[row] + squares[lower] < thresholds.BETWEEN * squares[row, lower]
-            rise = heights[between].max(initial=heights[row]) - heights[row]
+            rise = heights[between].max(initial=passes[row, lower]) - heights[row]
             expected[row] = min(expected[row], rise)
     np.testing.assert_allclose(surface.prominences(heights), expected)
 

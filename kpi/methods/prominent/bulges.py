@@ -33,10 +33,8 @@ class Bulges:
             self._exact[row] = True
         return float(self._bounds[row])
 
-    def lowest_less_bulge(self, heights: Floats) -> int:
-        """The row whose height less its bulge is lowest."""
-        while True:
-            row = int((heights - self._bounds).argmin())
-            if self._exact[row]:
-                return row
+    def deepest(self) -> int:
+        """The row that bulges most."""
+        while not self._exact[row := int(self._bounds.argmax())]:
             self.of(row)
+        return row

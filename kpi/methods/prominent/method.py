@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from kpi.arrays import Floats
+from kpi.arrays import Floats, Ints
 from kpi.methods.minima import KneeRows, Minima
 from kpi.methods.prominent import thresholds
 from kpi.methods.prominent.bulges import Bulges
-from kpi.methods.prominent.sample import sample
-from kpi.methods.prominent.shape import Trend, bowl_of, noise_of, trend_of
+from kpi.methods.prominent.sample import rounded, sample
+from kpi.methods.prominent.shape import Trend, bowl_of, breadth_of, noise_of, trend_of
 from kpi.methods.prominent.surface import Surface
 
 _NO_BEND = (
@@ -50,19 +50,34 @@ def _prominence_by_knee(z: Floats, sensitivity: float) -> dict[int, float]:
     deepest = max(bulges.of(row) for row in sorted(lowest))
     # A bowl rests on all rows, and shows where they are too few or too noisy for one to bulge.
     bowl_depth = max(typical_depth, min(depth, thresholds.CLEAR_DEPTH / sensitivity))
-    if deepest <= depth and bowl.depth <= bowl_depth:
+    # With many objectives, a front's own bends pass for noise, but its trend is still plain.
+    convex = trend.slope + trend.error < -thresholds.CLEAR_SLOPE / sensitivity
+    if deepest <= depth and bowl.depth <= bowl_depth and not convex:
         return {}
 
     dips = {dip: dips[dip] for dip in dips if bulges.of(dip) > rise}
-    if len(dips) > 1:
-        return _corrected_for_trend(dips, surface, trend, bulges, rise)
-    # The lone knee is the lowest score. On a tilted front that lies near an end and hardly bulges,
-    # so the bulge first counts as much as the height, and then decides alone.
-    knee = 0
-    for level in heights, np.zeros(rows):
-        if bulges.of(knee) < (deepest / 2 if deepest > depth else -depth):
-            knee = bulges.lowest_less_bulge(level)
+    if len(dips) > 1 and len(knees := _corrected_for_trend(dips, surface, trend, bulges, rise)) > 1:
+        return knees
+    knee = _lone_knee(z, bulges, depth)
     return {knee: bulges.of(knee) if deepest > depth else max(deepest, bowl.depth)}
+
+
+def _lone_knee(z: Floats, bulges: Bulges, depth: float) -> int:
+    """The lowest score, unless that is lopsided, or the front is so tilted that it hardly bulges.
+
+    Bulges rest on the few outermost rows and change when one is missing, so they decide only where
+    they leave no doubt. Otherwise a row is judged by its own values.
+    """
+    deepest = bulges.deepest()
+    most = bulges.of(deepest)
+    if bulges.of(0) >= most - thresholds.LEAST_DEPTH:
+        return 0
+    worst = z.max(axis=1)
+    lopsided = (worst - worst.min() - thresholds.BALANCE).clip(min=0)
+    # Along a curve no other row has as low a score, so there is no choice to make.
+    weight = min(1, thresholds.BREADTH * breadth_of(z))
+    knee = int(rounded(z.sum(axis=1) + weight * lopsided).argmin())
+    return knee if bulges.of(knee) >= (most - depth) / 2 else deepest
 
 
 def _depths_needed(noise: float, rows: int, m: int) -> Floats:
@@ -84,12 +99,16 @@ def _separate_dips(
     # An end is best in all objectives but one. It must not count as the lower row of a dip.
     heights = np.where(best_in >= z.shape[1] - 1, heights.max(), heights)
     rises = surface.prominences(heights)
-    dips = np.flatnonzero((rises > thresholds.LEAST_DEPTH / sensitivity) & (best_in == 0))
-    floors = heights[dips]
-    slopes = (
-        np.abs(heights[surface.neighbours(dips)].mean(axis=1) - floors) + floors - heights.min()
-    )
-    margins = rises[dips] - thresholds.SLOPE_SHARE * slopes / sensitivity
+    least = thresholds.LEAST_DEPTH / sensitivity / (z.shape[1] - 1) ** 2
+    dips = np.flatnonzero((rises > least) & (best_in == 0))
+    ledges = (heights[dips] - heights.min()) / sensitivity
+    inside = _distances_from_rim(z, dips) > thresholds.RIM_SHARE * ledges
+    dips, ledges = dips[inside], ledges[inside]
+    # However high the way to it, a lower row costs no more than what is given up for it.
+    for dip in dips:
+        losses = (z[heights < heights[dip]] - z[dip]).clip(min=0).sum(axis=1)
+        rises[dip] = losses.min(initial=rises[dip])
+    margins = np.where(rises[dips] > least, rises[dips] - thresholds.LEDGE_SHARE * ledges, -np.inf)
     # As in Benjamini and Hochberg's test, each accepted dip lowers the threshold for the next.
     order = np.argsort(-margins, kind="stable")
     passing = margins[order] > rise / np.sqrt(np.arange(len(dips)).clip(min=1))
@@ -97,14 +116,25 @@ def _separate_dips(
     return {dip: float(rises[dip]) for dip in kept.tolist()}
 
 
+def _distances_from_rim(z: Floats, rows: Ints) -> Floats:
+    """How far each of these rows is from being the best in some objective.
+
+    That is the mean of its value and its quantile, since all values of a strongly convex front are
+    small, and a strand along the rim may hold many of the rows.
+    """
+    better = [np.searchsorted(np.sort(column), column[rows]) for column in z.T]
+    return (z[rows] + np.transpose(better) / len(z)).min(axis=1) / 2
+
+
 def _corrected_for_trend(
     dips: dict[int, float], surface: Surface, trend: Trend, bulges: Bulges, least: float
 ) -> dict[int, float]:
     """Move several dips back from where the trend has pulled them, and give their prominences."""
-    heights = trend.levelled(thresholds.TREND_SHARE)
+    heights, before = trend.levelled(thresholds.TREND_SHARE), trend.levelled(share=0)
     rises = {}
     for dip, rise in dips.items():
-        row = surface.bottom(heights, dip)
+        near = before <= before[dip] + thresholds.MOST_CLIMB
+        row = surface.bottom(np.where(near, heights, np.inf), dip)
         rises[row if bulges.of(row) > least else dip] = rise
     # The first knee has no better one to rise to. If another lay lower, their pass counts for that.
     first = min(rises)

@@ -42,6 +42,8 @@ class Trend:
     shares: Floats
     entropies: Floats
     slope: float
+    # The slope's standard error, infinite where there are too few rows to tell.
+    error: float
 
     def levelled(self, share: float) -> Floats:
         """The scores without a concave trend, and without this share of a convex one and a tilt."""
@@ -58,7 +60,19 @@ def trend_of(z: Floats) -> Trend:
     entropies -= entropies.mean()
     curved = _residuals(shares, entropies)
     slope = curved @ np.log(scores) / (curved @ curved + _TINY)
-    return Trend(scores, shares, entropies, float(np.clip(slope, -_STEEPEST, _STEEPEST)))
+    errors = _residuals(shares, np.log(scores)) - slope * curved
+    rows, m = z.shape
+    spare = rows - m - 1
+    error = np.sqrt(errors @ errors / spare / (curved @ curved + _TINY)) if spare > m else np.inf
+    slope = np.clip(slope, -_STEEPEST, _STEEPEST)
+    return Trend(scores, shares, entropies, float(slope), float(error))
+
+
+def breadth_of(z: Floats) -> float:
+    """The front's width over its length, seen from the ideal point: 0 for a curve, and up to 1."""
+    across = _terms(z)[:, :-1] - 1
+    *_, width, length = np.linalg.eigvalsh(across.T @ across)
+    return float(np.sqrt(max(width, 0) / (length + _TINY)))
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,16 +16,29 @@ CLEAR_DEPTH = 0.12
 CLEAR_VALUES = 150
 # This quantile of the scores must rise above the noise too, so that a few strays make no knee.
 RIM_QUANTILE = 0.9
+# A trend ‖z‖ₚ = constant is clearly convex if p is this far below 1. Noise of 2% seldom makes that.
+CLEAR_SLOPE = 0.1
 
 # A dip's pass is the lowest of its ways out, so it needs only this share of the depth.
-PASS_SHARE = 0.4
-# The pass also needs this share of the slope round the dip: a path through sparse rows overstates
-# a pass, and a ledge high above the best knee is of little use.
-SLOPE_SHARE = 0.15
+PASS_SHARE = 0.55
+# A ledge high above the best knee is of little use, so its pass also needs this share of its height.
+LEDGE_SHARE = 0.15
+# A strand or an island that falls towards the rim ends in a dip, but only because the front ends
+# there. A ledge must lie this share of its height inside the rim.
+RIM_SHARE = 0.2
+# Chance leaves gaps of up to about this many times a row's median distance from those around it.
+REACH = 1.5
 # A row lies between two others if its squared distances from them sum to less than this share of
 # theirs. At 1, as in Gabriel's graph, the walls of a narrow valley would count as its floor.
 BETWEEN = 0.8
 
 # A convex or tilted trend pulls several knees off their places, but is partly their own doing.
 # This share of it is taken out to place them.
-TREND_SHARE = 0.5
+TREND_SHARE = 0.8
+# A trend that fits badly would carry a knee far up a slope, so its score may rise by only this.
+MOST_CLIMB = 0.1
+
+# A row is lopsided by as much as its worst value exceeds the least worst value plus this.
+BALANCE = 0.1
+# Being lopsided counts in full on a front whose length is at most this many times its width.
+BREADTH = 1.5
