@@ -4,7 +4,8 @@
 
 PUBLISHED is a folder with the paper's fronts/ and knees/, one <instance>.parquet each. FOLDER holds
 real fronts as *.pf files, whose knees nobody knows: those are judged by how steady the answer is.
-No method is told how many knees there are.
+Ours are called as users call them, with cleaning, and the others get the non-dominated rows. No
+method is told how many knees there are.
 """
 
 import argparse
@@ -27,10 +28,11 @@ from benchmarks.known_knees import (
     Generator,
     with_noise,
 )
-from kpi import find_knees
+from benchmarks.steadiness import show_steadiness
+from kpi import find_knees, get_instance
 from kpi.analysis.indicators import f1, gd, igd
 from kpi.arrays import Floats
-from kpi.methods.catalogue import METHODS, applies
+from kpi.methods.catalogue import DEFAULT_METHOD, METHODS, applies
 
 # Develop on seeds below 1000.
 SEEDS = range(1000, 1020)
@@ -38,7 +40,7 @@ ROWS = (30, 60, 100, 300, 1000, 2000)
 NOISE = (0, 0.01)
 CURVE_SEEDS = range(1000, 1200)
 CURVE_ROWS = (8, 12, 16, 30, 100)
-SUBSAMPLE_SEEDS = range(1000, 1100)
+PMOP_ROWS = 2000
 Case = tuple[Floats, Floats]
 
 
@@ -46,14 +48,20 @@ def random_fronts(generators: dict[str, Generator]) -> Iterator[Case]:
     for generate, rows, noise, seed in product(generators.values(), ROWS, NOISE, SEEDS):
         rng = np.random.default_rng([seed, rows])
         points, knees = generate(rng, rows)
-        points = with_noise(rng, points, noise)
-        yield points[moocore.is_nondominated(points)], knees
+        yield with_noise(rng, points, noise), knees
 
 
 def noisy_curves() -> Iterator[Case]:
     for generate, rows, seed in product(CURVES.values(), CURVE_ROWS, CURVE_SEEDS):
-        points, knees = generate(np.random.default_rng([seed, rows]), rows)
-        yield points[moocore.is_nondominated(points)], knees
+        yield generate(np.random.default_rng([seed, rows]), rows)
+
+
+def pmop_fronts(m: int) -> Iterator[Case]:
+    """The 22 global and local instances. Their fronts have holes, islands and strands."""
+    for kind, number in product(("global", "local"), range(1, 13)):
+        if kind == "local" or number not in (5, 10):
+            instance = get_instance(f"{kind}-PMOP{number}-m{m}")
+            yield instance.front(PMOP_ROWS), instance.knees
 
 
 def published_fronts(folder: Path, objectives: str) -> Iterator[Case]:
@@ -65,6 +73,8 @@ def published_fronts(folder: Path, objectives: str) -> Iterator[Case]:
 
 def knees_by(method: str, z: Floats) -> Floats | None:
     """None where the method does not apply."""
+    if method not in METHODS:
+        z = z[moocore.is_nondominated(z)]
     if method == "pymoo":
         found = HighTradeoffPoints().do(z)
         return z[:0] if found is None else z[found]
@@ -74,13 +84,14 @@ def knees_by(method: str, z: Floats) -> Floats | None:
         z = z[np.argsort(z[:, 0])]
         found = KneeLocator(*z.T, curve="convex", direction="decreasing", online=True).all_knees
         return z[np.isin(z[:, 0], list(found))]
-    return find_knees(z, method=method, keep_dominated=True).points
+    return find_knees(z, method=method).points
 
 
 def show(title: str, cases: Iterable[Case], methods: list[str]) -> None:
     scores: dict[str, list[tuple[float, ...]]] = {name: [] for name in methods}
     for points, true in cases:
-        low, span = points.min(axis=0), np.ptp(points, axis=0)
+        front = points[moocore.is_nondominated(points)]
+        low, span = front.min(axis=0), np.ptp(front, axis=0)
         z, true = (points - low) / span, (true - low) / span
         for method, rows in scores.items():
             if (found := knees_by(method, z)) is not None:
@@ -96,30 +107,6 @@ def show(title: str, cases: Iterable[Case], methods: list[str]) -> None:
             print(f"| {method} | {len(rows)} | {cells} |", flush=True)
 
 
-def steadiness(points: Floats, method: str) -> float:
-    """The share of 90% subsamples that agree with the whole front on its first knee, or on none.
-
-    Two knees are the same if they lie within 0.15 of the range in every objective.
-    """
-    z = (points - points.min(axis=0)) / np.ptp(points, axis=0)
-    whole, agreeing = find_knees(z, method=method).points[:1], 0
-    for seed in SUBSAMPLE_SEEDS:
-        subsample = np.random.default_rng(seed).permutation(z)[: round(0.9 * len(z))]
-        first = find_knees(subsample, method=method).points[:1]
-        agreeing += len(first) == len(whole) and bool((np.abs(first - whole) <= 0.15).all())
-    return agreeing / len(SUBSAMPLE_SEEDS)
-
-
-def show_steadiness(folder: Path, methods: list[str]) -> None:
-    ours = [method for method in methods if method in METHODS and METHODS[method].from_minima]
-    print("\nReal fronts: 90% subsamples with the same first knee\n")
-    print(f"| Front | {' | '.join(ours)} |\n{'|---' * (len(ours) + 1)}|")
-    for path in sorted(folder.glob("*.pf")):
-        points = np.loadtxt(path.read_text().replace(",", " ").splitlines())
-        cells = " | ".join(f"{steadiness(points, method):.0%}" for method in ours)
-        print(f"| {path.stem} | {cells} |", flush=True)
-
-
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(usage=__doc__)
     parser.add_argument("published", nargs="?", type=Path)
@@ -133,8 +120,10 @@ if __name__ == "__main__":
     show("Sparse and noisy random fronts", random_fronts(WITH_KNEES), methods)
     show("Flat and concave fronts, which have no knee", random_fronts(WITHOUT_KNEES), methods)
     show("Held-out kinds of front", random_fronts(HELD_OUT), methods)
+    for m in 2, 3, 4:
+        show(f"Global and local PMOP fronts, m = {m}", pmop_fronts(m), methods)
     if published:
         show("Published global and local fronts, m ≤ 3", published_fronts(published, "23"), methods)
         show("Published global and local fronts, m = 5", published_fronts(published, "5"), methods)
     if arguments.real:
-        show_steadiness(arguments.real, methods)
+        show_steadiness(arguments.real, DEFAULT_METHOD)

@@ -99,7 +99,7 @@ def _separate_dips(
     # An end is best in all objectives but one. It must not count as the lower row of a dip.
     heights = np.where(best_in >= z.shape[1] - 1, heights.max(), heights)
     rises = surface.prominences(heights)
-    least = thresholds.LEAST_DEPTH / sensitivity / (z.shape[1] - 1) ** 2
+    least = thresholds.LEAST_DEPTH / sensitivity / (z.shape[1] - 1)
     dips = np.flatnonzero((rises > least) & (best_in == 0))
     ledges = (heights[dips] - heights.min()) / sensitivity
     inside = _distances_from_rim(z, dips) > thresholds.RIM_SHARE * ledges
@@ -108,7 +108,9 @@ def _separate_dips(
     for dip in dips:
         losses = (z[heights < heights[dip]] - z[dip]).clip(min=0).sum(axis=1)
         rises[dip] = losses.min(initial=rises[dip])
-    margins = np.where(rises[dips] > least, rises[dips] - thresholds.LEDGE_SHARE * ledges, -np.inf)
+    slopes = np.abs(heights[surface.neighbours(dips)].mean(axis=1) - heights[dips]) / sensitivity
+    margins = rises[dips] - thresholds.LEDGE_SHARE * ledges - thresholds.SLOPE_SHARE * slopes
+    margins[rises[dips] <= least] = -np.inf
     # As in Benjamini and Hochberg's test, each accepted dip lowers the threshold for the next.
     order = np.argsort(-margins, kind="stable")
     passing = margins[order] > rise / np.sqrt(np.arange(len(dips)).clip(min=1))

@@ -21,7 +21,9 @@ CLEAR_SLOPE = 0.1
 
 # A dip's pass is the lowest of its ways out, so it needs only this share of the depth.
 PASS_SHARE = 0.55
-# A ledge high above the best knee is of little use, so its pass also needs this share of its height.
+# The pass also needs this share of the slope round the dip, as sparse rows overstate a pass.
+SLOPE_SHARE = 0.15
+# A ledge high above the best knee is of little use, so its pass needs this share of its height.
 LEDGE_SHARE = 0.15
 # A strand or an island that falls towards the rim ends in a dip, but only because the front ends
 # there. A ledge must lie this share of its height inside the rim.
