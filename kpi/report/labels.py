@@ -46,7 +46,7 @@ class RowLabels:
             shown = _design_labels(designs, fetched, [self._places[row] for row in compared])
         else:
             shown = {name: list(map(_shown, cells)) for name, cells in fetched.items()}
-        self._by_name = shown
+        self._by_name, self._fetched = shown, fetched
         columns = [(printable(name, _LONGEST_TEXT), texts) for name, texts in shown.items()]
         scores = [
             _naming_score(name, [texts[self._places[row]] for row in compared])
@@ -54,8 +54,9 @@ class RowLabels:
         ]
         # The column that best tells rows apart comes first; the others keep their order.
         self.has_names = not designs and any(kind for kind, _ in scores)
-        if self.has_names:
-            columns.insert(0, columns.pop(scores.index(max(scores))))
+        self._order = list(shown)
+        for each in (columns, self._order) if self.has_names else ():
+            each.insert(0, each.pop(scores.index(max(scores))))
         self.columns = [name for name, _ in columns]
         self._texts = [texts for _, texts in columns]
         self._uses = Counter(self.of(row)[0] for row in compared if self.has_names)
@@ -67,6 +68,12 @@ class RowLabels:
     def by_name(self, row: int) -> dict[str, str]:
         """The same, by the columns' exact names."""
         return {name: texts[self._places[row]] for name, texts in self._by_name.items()}
+
+    def exact(self, column: int, rows: Iterable[int]) -> list[str]:
+        """These rows' cells in one of `columns`, neither rounded nor cut."""
+        cells = self._fetched[self._order[column]]
+        wanted = (cells[self._places[row]] for row in rows)
+        return ["" if cell is None else printable(cell) for cell in wanted]
 
     def name(self, row: int) -> str:
         """Return the row's name, or "" if no label identifies it."""

@@ -19,6 +19,7 @@ REVERSED = "Here the curve bends the other way, so both directions are reversed.
 _KINDS = {"knee": "a knee", "compromise": "the compromise", "preference": "for your preference"}
 
 _LONGEST_OBJECTIVE = 40
+_DIGITS_IN_FULL = 7
 _MOST_NAMED = 4
 _MOST_NAMED_ITEMS = 8
 # Between these, the ratio to the best value says more than the difference.
@@ -31,12 +32,17 @@ def objective_names(findings: Findings) -> list[str]:
 
 def value(findings: Findings, objective: int, amount: float) -> str:
     """Format an objective's value with enough digits to tell it from others on the front."""
+    # A value as short as a price is not rounded.
+    if float(f"{amount:.{_DIGITS_IN_FULL}g}") == amount:
+        return number(amount, _DIGITS_IN_FULL)
     return number_in_range(amount, abs(findings.worst[objective] - findings.best[objective]))
 
 
-def preamble(findings: Decision) -> list[str]:
+def preamble(findings: Decision, with_limits: bool = True) -> list[str]:
     """Describe the input: the objectives with their directions and scales, and the rows."""
     settings = [_direction_and_scale(findings, j) for j in range(len(findings.objectives))]
+    for j, limit in findings.limits.items() if with_limits else ():
+        settings[j] += f", {limit_text(limit, findings.maximized[j])}"
     names = list(map(printable, findings.objectives))
     objectives = [f"{name} ({setting})" for name, setting in zip(names, settings, strict=True)]
     if len(names) > 6 and len(set(settings)) == 1:
@@ -50,12 +56,10 @@ def preamble(findings: Decision) -> list[str]:
     return [f"Objectives: {', '.join(objectives)}", rows]
 
 
-def _direction_and_scale(findings: Decision, j: int) -> str:
+def _direction_and_scale(findings: Findings, j: int) -> str:
     scale = findings.scale
     low, high = sorted([scale.zero[j], scale.one[j]])
     words = "maximised" if findings.maximized[j] else "minimised"
-    if j in findings.limits:
-        words += f", {limit_text(findings.limits[j], findings.maximized[j])}"
     words += ", log scale" * bool(scale.logarithmic[j])
     return words + f", range {number(low, 6)} to {number(high, 6)}" * bool(scale.is_given[j])
 

@@ -1,207 +1,311 @@
-import re
+"""The page for deciding, in a browser. A page is slow to open, so each test makes one do much."""
+
+import csv
+import io
 import shlex
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import kpi
+from kpi.report import knee_page_data
 from kpi.report.picture import write_picture
 from tests.cli.running import answer, find
 from tests.decisions.reference import results
-from tests.report.made_up import AWKWARD, bowl, cars, findings_of, labelled
+from tests.report.made_up import AWKWARD, bowl, cars, labelled
+
+INSULATION = Path(__file__).parents[2] / "examples" / "insulation.csv"
+PHONE = {"viewport": {"width": 360, "height": 740}, "has_touch": True, "is_mobile": True}
+# What Bokeh holds of the latest figure: its rows' columns, and where they are in the window.
+DRAWN = """() => {
+  const view = Bokeh.index.roots.findLast((root) => root.frame);
+  const {left, top} = view.el.getBoundingClientRect();
+  const rows = view.model.document.get_model_by_name("rows").data;
+  const places = rows.x?.map((x, k) =>
+    [left + view.frame.x_scale.compute(x), top + view.frame.y_scale.compute(rows.y[k])]);
+  const ticks = view.axis_views.map((axis) => axis.tick_coords.major[0].length);
+  return {...rows, places, ticks, paper: view.model.background_fill_color};
+}"""
 
 
 @pytest.fixture
-def show(visit, tmp_path):
-    def show_page(findings, labels=None):
-        write_picture(replace(findings, labels=labels), tmp_path / "knees.html")
-        return visit(tmp_path / "knees.html")
+def page_of(visit, tmp_path):
+    """Opens the page of a decision, or of `kpi find` on a file or a data frame."""
 
-    return show_page
+    def open_page(source, *flags, **options):
+        page = tmp_path / "page.html"
+        if isinstance(source, pd.DataFrame):
+            source.to_csv(tmp_path / "my results.csv", index=False)
+            source = tmp_path / "my results.csv"
+        if isinstance(source, Path):
+            run = find(source, *flags, "--plot", page)
+            assert run.status == 0, run.err
+        elif isinstance(source, kpi.Knees):
+            source.plot(page)
+        else:
+            write_picture(source, page)
+        return visit(page, **options)
+
+    return open_page
 
 
-def dots(page, kind):
-    """Where the dots of one kind are in the window."""
-    box = page.locator(".plot > svg").bounding_box()
-    path = page.locator(f".plot .dots.{kind}").get_attribute("d")
-    return [
-        (box["x"] + float(x), box["y"] + float(y)) for x, y in re.findall("M(.*?),(.*?)h", path)
-    ]
+def drawn(page):
+    page.wait_for_selector(".plot[aria-busy=false]")
+    return page.evaluate(DRAWN)
+
+
+def heading(page):
+    return page.inner_text("h1")
 
 
 def reason(page):
-    return page.locator("#reasons article:visible").inner_text()
+    return page.inner_text("#reasons article:visible")
 
 
-def test_hovering_shows_a_rows_labels_as_text(show):
-    page = show(cars(names=AWKWARD[:2], warnings=(AWKWARD[0],)), labelled(AWKWARD, AWKWARD[4]))
-    places = dots(page, "row")
-    assert len(places) == 5
-    for row, place in enumerate(places):
-        page.mouse.move(*place)
-        assert page.locator(".tip strong").inner_text().lower().count(f"row {row}") == 1
-        assert page.locator(".tip dd").last.inner_text() == AWKWARD[row]
-    assert page.locator(".notice").inner_text() == AWKWARD[0]
-    assert page.locator("script").count() == 2
+def enter(page, label, value):
+    field = page.get_by_label(label)
+    field.fill(str(value))
+    field.dispatch_event("change")
 
 
-def test_choosing_a_knee_shows_its_reason(show):
-    page = show(cars(knees=[2, 3]))
-    assert "Lowering it by 500 (10% of its range) costs 120 in range" in reason(page)
-    page.mouse.click(*dots(page, "knee")[1])
-    assert reason(page).startswith("Knee 2: row 3")
-    page.get_by_role("button", name="Knee 1").click()
-    assert reason(page).startswith("Knee 1: row 2")
+def listed(page, column):
+    return page.locator(f"#rows tbody td:nth-child({column + 2})").all_inner_texts()
 
 
-def test_the_keyboard_reaches_every_row_and_knee(show):
-    page = show(cars(knees=[2, 3]), labelled("ABCDE"))
-    page.locator(".plot").focus()
-    for key in ("ArrowRight", "ArrowRight"):
-        page.keyboard.press(key)
-    assert page.locator(".tip dd").last.inner_text() == "B"
-    for key in ("ArrowRight", "ArrowRight", "Enter"):
-        page.keyboard.press(key)
-    assert reason(page).startswith("Knee 2")
-    page.get_by_role("button", name="Knee 2").press("ArrowUp")
-    assert reason(page).startswith("Knee 1")
-
-
-def test_three_objectives_can_be_turned_and_seen_in_other_views(show):
-    page = show(bowl(30_000, 3, knees=30))
-    before = dots(page, "knee")
-    assert len(before) == 30
-    assert len(dots(page, "row")) < 5_500
-    page.get_by_label("Turn").fill("-120")
-    assert dots(page, "knee") != before
-    page.get_by_label("View").select_option("Parallel coordinates")
-    assert page.locator(".plot .lines.knee").count() == 30
-    page.get_by_label("View").select_option("Two objectives")
-    page.get_by_label("Up").select_option("f3")
-    assert "f3 (minimised)" in page.locator(".plot").text_content()
-
-
-def test_hovering_works_on_parallel_coordinates(show):
-    page = show(bowl(1, 6), labelled(["only"]))
-    page.locator(".plot").hover()
-    assert page.locator(".tip dd").last.inner_text() == "only"
-
-
-def test_a_front_without_a_knee_is_still_drawn(show):
-    page = show(findings_of([[0, 1], [1, 0]], []))
-    assert page.locator("h1").inner_text().startswith("Pick: row 1, the compromise")
-    assert len(dots(page, "row")) == 2
-
-
-@pytest.fixture
-def decide(visit, tmp_path):
-    """Opens the page of 400 designs whose file and objectives have names that need quoting."""
-
-    def open_page(objectives, *flags):
-        names = ["cost", "it's mass, dry", "-range", "noise"][:objectives]
-        frame = pd.DataFrame(results(400, objectives, 0) * 100, columns=names)
-        frame["cost"] = 200 - frame["cost"]
-        frame["maker"] = ["Ash", "Elm"] * 200
-        frame.to_csv(path := tmp_path / "my results.csv", index=False)
-        chosen = [f"--objectives={name}" for name in names]
-        run = find(path, *chosen, "--maximize", "cost", *flags, "--plot", tmp_path / "page.html")
-        assert run.status == 0, run.err
-        return visit(tmp_path / "page.html")
-
-    return open_page
+def along(page, axis, share):
+    """The point of an axis at this share of the way from its better end to its worse."""
+    drawn(page)
+    script = """(node, share) => {
+      const mark = node.appendChild(document.createElement("i"));
+      mark.style = `position: absolute; top: 50%; left: ${100 * share}%`;
+      const {x, y} = mark.getBoundingClientRect();
+      mark.remove();
+      return [x, y];
+    }"""
+    return np.array(page.locator(".ruler").nth(axis).evaluate(script, share))
 
 
 def drag(page, start, end):
     page.mouse.move(*start)
     page.mouse.down()
-    page.mouse.move(*end, steps=3)
+    page.mouse.move(*end, steps=2)
     page.mouse.up()
 
 
-def brush(page, axis, share):
-    """Drag from near an axis's better end to this share of the way to its worse."""
-    box = page.locator(".plot > svg").bounding_box()
-    path = page.locator(".plot .ruler").nth(axis).get_attribute("d")
-    better, worse = np.array([end.split(",") for end in path[1:].split("L")], float)
-    drag(page, *(better + at * (worse - better) + [box["x"], box["y"]] for at in (0.1, share)))
+def swipe(page, start, end):
+    """Move a finger with touch events, which the browser may take for scrolling."""
+    send = page.context.new_cdp_session(page).send
+    for step, (x, y) in enumerate(np.linspace(start, end, 5).tolist()):
+        kind = "touchMove" if step else "touchStart"
+        send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": [{"x": x, "y": y}]})
+    send("Input.dispatchTouchEvent", {"type": "touchEnd", "touchPoints": []})
 
 
-def agreed_pick(page):
-    """The page's pick, which the command that it copies must give too."""
+def agreed_pick(page, points=None, of="#command"):
+    """The page's pick, which its command, or its call on these points, must give too."""
+    command = page.text_content(of)
+    if points is None:
+        assert shlex.split(command)[:2] == ["kpi", "find"]
+        row = answer(*shlex.split(command)[2:])["pick"]["row"]
+    else:
+        row = eval(command.replace("...", "points"), {"kpi": kpi, "points": points}).pick.index
+    assert heading(page).replace(",", " ").startswith(f"Pick: row {row} ")
+    assert reason(page).split()[:3] == ["Why", "row", str(row)]
+    return row
+
+
+def test_a_limit_holds_and_leaves_a_pick_that_meets_it_alone(page_of):
+    page = page_of(INSULATION, "--objectives=cost_eur,saving_kwh", "--maximize=saving_kwh")
+    first, costs = (heading(page), reason(page)), pd.read_csv(INSULATION)["cost_eur"]
+    own = costs[agreed_pick(page)]
+    for budget in (own, 100_000):
+        enter(page, "Limit of cost_eur", budget)
+        assert (heading(page), reason(page)) == first
+    assert costs[agreed_pick(page)] == own
+    page.get_by_label("Weight of cost_eur").fill("5")
+    assert "weights cost_eur 5" in reason(page)
+    page.get_by_label("Weight of cost_eur").fill("1")
+    assert (heading(page), reason(page)) == first
+
+    enter(page, "Limit of cost_eur", 3000)
+    assert costs[agreed_pick(page)] == 2960
+    assert "Of the rows with cost_eur at most 3000" in page.inner_text("#why")
+    assert "6 of 43 rows are within the limits" in page.inner_text("#status")
+    assert page.locator("#rows td.broken").count() == drawn(page)["marker"].count("x") == 43 - 6
+    enter(page, "Limit of saving_kwh", 6000)
+    assert heading(page) == "No row meets your limits"
+    assert "the best cost_eur is 3920, and your limit is 3000" in reason(page)
+    enter(page, "Limit of saving_kwh", "")
+    enter(page, "Limit of cost_eur", costs.min())
+    assert agreed_pick(page) == costs.argmin()
+    enter(page, "Limit of cost_eur", 2000)
+    assert heading(page) == "No row meets your limits"
+    assert "No row has cost_eur at most 2000. The best is 2160." in reason(page)
+
+    page.get_by_role("button", name="Reset").click()
+    assert (heading(page), reason(page)) == first
     page.evaluate("navigator.clipboard.writeText = async (text) => { window.copied = text; }; 0")
     page.get_by_role("button", name="Copy the command").click()
-    kpi, command, *words = shlex.split(page.evaluate("window.copied"))
-    assert (kpi, command) == ("kpi", "find")
-    row = answer(*words)["pick"]["row"]
-    assert page.locator("h1").inner_text().startswith(f"Pick: row {row},")
-    return row
+    assert page.evaluate("window.copied") == page.text_content("#command")
 
 
 @pytest.mark.parametrize(
     ("objectives", "flags"),
-    [(2, []), (3, ["--by", "maker", "--worth", "cost=2*-range"]), (4, ["--range", "noise=1:90"])],
+    [
+        (3, ["--worth", "cost=2*-range", "--limit", "it's mass, dry=60"]),
+        (4, ["--target", "cost=150", "--range", "noise=1:90"]),
+    ],
 )
-def test_the_copied_command_gives_the_pages_pick(decide, objectives, flags):
-    page = decide(objectives, *flags)
+def test_preferences_stay_and_the_command_gives_the_pick_of_every_setting(
+    page_of, objectives, flags
+):
+    names = ["cost", "it's mass, dry", "-range", "noise"][:objectives]
+    frame = pd.DataFrame(results(400, objectives, 0) * 100, columns=names)
+    frame["cost"] = 200 - frame["cost"]
+    page = page_of(frame, "--objectives=all", "--maximize=cost", *flags)
     picks = [agreed_pick(page)]
-    brush(page, 0, 0.3)
-    assert 160 < float(page.get_by_label("Limit of cost").input_value()) < 185
-    assert page.locator(".plot .out").count() > 0
+    drag(page, along(page, 0, 1), along(page, 0, 0.01))
+    limit = float(page.get_by_label("Limit of cost").input_value())
     picks.append(agreed_pick(page))
-    page.get_by_label("Weight of it's mass").fill("4.5")
-    picks.append(agreed_pick(page))
-    page.get_by_label("Log scale for it's mass").check()
-    picks.append(agreed_pick(page))
-    assert len(set(picks)) >= 3
-    page.get_by_role("button", name="Reset").click()
+    assert frame["cost"][picks[0]] < limit <= frame["cost"][picks[1]]
+    assert flags[1] in page.text_content("#command")
+    page.mouse.click(*along(page, 0, 0.5))
     assert agreed_pick(page) == picks[0]
 
-
-@pytest.mark.parametrize("last", [[100_000, 0.99], [0.4, 20_000]])
-def test_useless_rows_do_not_part_the_command_from_the_page(visit, tmp_path, last):
-    rows = [[0.5, 100], [10, 60], [20, 15], [40, 9], [60, 5], [100, 1], [300, 0.995], last]
-    pd.DataFrame(rows, columns=["cost", "mass"]).to_csv(tmp_path / "d.csv", index=False)
-    assert find(tmp_path / "d.csv", "--plot", tmp_path / "page.html").status == 0
-    page = visit(tmp_path / "page.html")
-    page.get_by_label("Weight of mass").fill("1.5")
-    agreed_pick(page)
-    page.get_by_label("Limit of mass").fill("70")
-    page.get_by_label("Limit of mass").press("Enter")
-    agreed_pick(page)
-    page.get_by_label("Log scale for cost").check()
-    agreed_pick(page)
+    page.get_by_label("Pick", exact=True).select_option("by the weights below")
+    picks.append(agreed_pick(page))
+    page.get_by_label("Weight of it's mass").fill("4.5")
+    page.get_by_label("Log scale for it's mass").check()
+    enter(page, "Limit of -range", 2)
+    picks.append(agreed_pick(page))
+    assert len(set(picks)) >= 3
+    page.reload()
+    assert agreed_pick(page) == picks[-1]
+    assert page.get_by_label("Weight of it's mass").input_value() == "4.5"
 
 
-def test_a_page_made_in_python_gives_the_arguments_of_its_pick(visit, tmp_path):
-    points = results(300, 3, 1)
-    kpi.find_knees(points).plot(tmp_path / "page.html")
-    page = visit(tmp_path / "page.html")
-    page.get_by_label("Log scale for f2").check()
-    brush(page, 2, 0.2)
-    call = page.locator("#command").inner_text().replace("...", "points")
-    pick = eval(call, {"kpi": kpi, "points": points}).pick
-    assert "ranges=" in call
-    assert page.locator("h1").inner_text().startswith(f"Pick: row {pick.index},")
+def test_rows_off_the_scale_do_not_part_the_call_from_the_page(page_of):
+    points = [[0.5, 100], [10, 60], [20, 15], [40, 9], [60, 5], [100, 1], [100_000, 0.99]]
+    page = page_of(kpi.find_knees(points, weights={0: 0.25}))
+    first = heading(page), reason(page)
+    for weight in ("3", "0.3"):
+        page.get_by_label("Weight of f1").fill(weight)
+        agreed_pick(page, points)
+    assert (heading(page), reason(page)) == first
+    enter(page, "Limit of f2", 0.995)
+    assert agreed_pick(page, points) == 6
+    page.get_by_label("Log scale for f1").check()
+    assert agreed_pick(page, points) == 6
+    enter(page, "Limit of f2", 70)
+    agreed_pick(page, points)
 
 
-def test_a_box_zooms_and_rows_are_compared_side_by_side(decide):
-    page = decide(2, "--shortlist", "3")
-    assert page.locator("#comparison thead th").count() == 1 + 3
-    before = dots(page, "row")
-    (x, y), box = max(before), page.locator(".plot > svg").bounding_box()
-    drag(page, (x - 60, box["y"] + 12), (x + 9, y + 200))
-    assert 1 < len(dots(page, "row")) < len(before) / 2
-    page.mouse.click(*max(dots(page, "row")))
-    assert page.locator("#comparison thead th").count() == 1 + 4
+def test_on_a_thinned_front_the_call_gives_the_same_row(page_of, monkeypatch):
+    monkeypatch.setattr(knee_page_data, "MOST_ROWS", 1_000)
+    points = bowl(4_000, 6).front_values
+    page = page_of(kpi.find_knees(points))
+    assert len(drawn(page)["xs"]) < 1_000
+    agreed_pick(page, points)
+    # The rows that win under one weight or one limit are kept, so a whole search agrees.
+    page.get_by_label("Weight of f2").fill("3")
+    assert agreed_pick(page, points) == agreed_pick(page, points, "#search-command")
+    page.get_by_label("Weight of f2").fill("1")
+    enter(page, "Limit of f5", 0.3)
+    assert agreed_pick(page, points) == agreed_pick(page, points, "#search-command")
+    for label, value in [("Limit of f1", 0.8), ("Limit of f3", 0.6), ("weighting of f4", 7)]:
+        enter(page, label, value)
+        agreed_pick(page, points)
+    assert "thinned" in page.inner_text("#settings")
+
+
+def test_the_page_of_an_elbow_offers_no_call_that_would_pick_another_row(page_of):
+    page = page_of(kpi.find_elbow([100, 60, 20, 15, 12, 10], x=[1, 2, 3, 4, 5, 6]))
+    assert len(drawn(page)["x"]) >= 6
+    assert heading(page) == "Pick: x = 3, an elbow"
+    assert page.locator("#command, .ruler").count() == 0
+
+
+def test_rows_can_be_found_sorted_and_downloaded_with_their_exact_values(page_of):
+    frame = pd.DataFrame({"name": AWKWARD, "cost": [900, 1500.4, 2000, 4000, 10_000]})
+    frame["mass"], frame["x"] = [90, 50, 1 / 0.03, 25, 20], np.arange(5) / 7
+    page = page_of(frame, "--objectives=cost,mass")
+    by_cost = page.locator("#rows").get_by_role("button", name="cost")
+    by_cost.click()
+    assert listed(page, 2) == ["900", "1500.4", "2000", "4000", "10000"]
+    with page.expect_download() as download:
+        page.get_by_role("button", name="Download these rows").click()
+    rows = list(csv.DictReader(io.StringIO(download.value.path().read_text())))
+    assert [row["name"] for row in rows] == [text.replace("=1", "'=1") for text in AWKWARD]
+    for column in ("cost", "mass", "x"):
+        assert [float(row[column]) for row in rows] == frame[column].tolist()
+    by_cost.click()
+    page.get_by_label("Find a row").fill("SCRIPT")
+    page.get_by_label("Compare row 4").check()
+    page.reload()
+    assert listed(page, 1) == [AWKWARD[4], AWKWARD[0]]
+    assert "row 4" in page.inner_text("#comparison thead")
+    page.get_by_role("button", name="Remove row 4").click()
+    assert "row 4" not in page.inner_text("#comparison thead")
+
+
+def test_the_mouse_and_the_keyboard_reach_every_row_and_its_labels_stay_text(page_of):
+    made = cars(knees=[2, 3], names=["$$x$$", AWKWARD[0]], warnings=(AWKWARD[0],))
+    page = page_of(replace(made, labels=labelled(AWKWARD, AWKWARD[4])))
+    places = sorted({*map(tuple, drawn(page)["places"])})
+    assert page.inner_text(".notice") == AWKWARD[0]
+    page.focus(".plot")
+    for text in AWKWARD[:4]:
+        page.keyboard.press("ArrowRight")
+        assert page.locator(".tip dd").last.inner_text() == text
+    page.keyboard.press("Enter")
+    assert reason(page).startswith("Knee 2: row 3")
+    page.get_by_role("button", name="Knee 2").press("ArrowUp")
+    assert "Lowering it by 500 (10% of its range) costs 120" in reason(page)
+
+    page.evaluate("scrollTo(0, 0)")
+    page.mouse.move(*places[4])
+    assert page.locator(".tip dd").all_inner_texts() == ["6000", "500", AWKWARD[4]]
+    page.mouse.click(*places[4])
+    assert "row 4" in page.inner_text("#comparison thead")
+    drag(page, np.add(places[3], [-40, 40]), np.add(places[4], [15, -15]))
+    assert set(drawn(page)["x"]) == {4000, 6000}
     page.get_by_role("button", name="Zoom out").click()
-    assert dots(page, "row") == before
+    assert len(set(drawn(page)["x"])) == 5
 
 
-def test_groups_have_colours_and_a_thinned_front_is_owned_up_to(decide, show):
-    page = decide(2, "--by", "maker")
-    colours = "paths => new Set(paths.map((path) => getComputedStyle(path).stroke)).size"
-    assert page.locator(".plot .dots.row").evaluate_all(colours) == 2
-    assert page.locator(".notice").count() == 0
-    assert "thinned" in show(bowl(25_000, 2)).locator(".notice").inner_text()
+def test_on_a_phone_a_finger_brushes_every_view_and_the_legend_isolates_a_group(page_of):
+    frame = pd.DataFrame(results(240, 3, 1) * 10_000, columns=["a", "b", "c"])
+    frame["maker"] = [f"m{row % 12}" for row in range(240)]
+    page = page_of(frame, "--objectives=all", "--by=maker", "--method=mmd", **PHONE)
+    light = drawn(page)
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+    for view, axis in [("Three objectives", 2), ("Parallel coordinates", 1), ("Two objectives", 0)]:
+        page.get_by_label("View").select_option(view)
+        page.evaluate("document.querySelector('.plot').scrollIntoView()")
+        scrolled, column = page.evaluate("scrollY"), frame.iloc[:, axis]
+        swipe(page, along(page, axis, 0.1), along(page, axis, 0.6))
+        limit = float(page.get_by_label(f"Limit of {column.name}").input_value())
+        assert 0.5 < limit / column.max() < 0.7
+        assert page.evaluate("scrollY") == scrolled
+    assert min(drawn(page)["ticks"]) >= 3
+    agreed_pick(page)
+    # Elsewhere in the chart, a finger scrolls the page.
+    swipe(page, start := along(page, 0, 0.7) - [0, 60], start - [0, 120])
+    page.wait_for_function(f"scrollY > {scrolled}")
+
+    page.get_by_role("button", name="Reset").click()
+    colours = {colour for colour in drawn(page)["line_color"] if colour.startswith("hsl")}
+    assert len(colours) == 12
+    page.get_by_role("button", name="maker: m10").press("Enter")
+    page.emulate_media(color_scheme="dark")
+    page.wait_for_function(f"({DRAWN})().paper !== '{light['paper']}'")
+    assert len(colours.intersection(drawn(page)["line_color"])) == 1
+    assert set(listed(page, 4)) == {"m10"}
+
+    page.get_by_label("View").select_option("Three objectives")
+    before = drawn(page)["x"]
+    page.get_by_label("Turn").fill("-120")
+    assert drawn(page)["x"] != before

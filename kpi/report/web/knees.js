@@ -1,67 +1,115 @@
-// The page of one search. Limits, log scales and weights move the pick, and a command repeats them.
+// The page of one search. Its state is kept in the address, and every change shows all of it anew.
 
-const GROUP_COLOURS = ["#1c7ed6", "#2f9e44", "#ae3ec9", "#c99700", "#1098ad", "#d6336c", "#8d6e63", "#74b816", "#748ffc"];
 const MOST_KNEES_COMPARED = 3;
+const MOST_MATCHES_DRAWN = 200;
 
-const byId = (id) => document.getElementById(id);
 const mayDecide = data.command !== null;
-const chart = new Chart(byId("chart"), { zoomable: true, onLimit: mayDecide ? setLimit : null });
-const articles = [...document.querySelectorAll("#reasons article")];
-const kneeRows = [...document.querySelectorAll("#knees tbody tr")];
-const [firstPick, ...knees] = data.reasons.map(([place]) => place);
 const heading = document.querySelector("h1");
 const firstHeading = heading.textContent;
-const stale = html("p", { class: "caption", hidden: "" }, "The reasons, knees and tables are for the settings that the page was made with.");
-const extents = data.axes.map((axis, j) => scaleOf({ ...axis, log: false }, j, [{ values: data.front.map((place) => data.values[place]) }]));
-const compared = new Set(data.shortlist.length ? data.shortlist : knees.slice(0, MOST_KNEES_COMPARED));
-let [settings, changed, pick, explained, byGroup] = [null, false, firstPick, 0, data.groups.length > 0];
+const articles = [...document.querySelectorAll("#reasons article")];
+const ownReason = byId("reasons").appendChild(html("article"));
+const kneeRows = [...document.querySelectorAll("#knees tbody tr")];
+const [onFront, offScale] = [new Set(data.front), new Set(data.offScale)];
+const everyRow = [...data.front, ...[...data.rows.keys()].filter((place) => !onFront.has(place))];
+const firstCompared = data.shortlist.length ? data.shortlist : knees.slice(0, MOST_KNEES_COMPARED);
+const rowsOf = (places) => [...places].map((place) => data.rows[place]).join(" ");
 
-const mention = (place) => `row ${data.rows[place]}${data.names[place] ? ` (${data.names[place]})` : ""}`;
-const limitOf = ({ range, maximized }) => range?.[maximized ? 0 : 1];
+let settings, outcome, listing, compared;
+let [explained, byGroup] = [0, data.groups.length > 0];
 
-function reset() {
-  const weights = new Map(data.preference.weights);
-  settings = data.axes.map((axis, j) => ({ ...axis, weight: weights.get(j) ?? 1 }));
-  changed = false;
-  show();
+/** Reads the state from the address, in which whatever makes no sense is ignored. */
+function load() {
+  const address = new URLSearchParams(location.hash.slice(1));
+  const number = (key) => (address.get(key) && Number.isFinite(Number(address.get(key))) ? Number(address.get(key)) : null);
+  settings = firstSettings();
+  for (const axis of mayDecide ? settings.axes : []) {
+    const [limit, weight, log] = ["limit", "weight", "log"].map((key) => number(`${key}.${axis.column}`));
+    if (address.has(`limit.${axis.column}`)) axis.limit = limit;
+    if (weight !== null && weight >= 0) axis.weight = weight;
+    if (log !== null && axis.mayLog) axis.log = log > 0;
+  }
+  if (settings.axes.every(({ weight }) => weight === 0)) settings = firstSettings();
+  settings.weighs ||= address.has("weighs");
+  const sort = Math.trunc(number("sort"));
+  listing = {
+    find: address.get("find") ?? "",
+    within: address.has("within"),
+    sort: Math.abs(sort) <= allColumns.length ? sort : 0,
+    group: data.groups.find(({ legend }) => legend === address.get("group")),
+  };
+  const rows = (address.get("compare") ?? rowsOf(firstCompared)).split(" ");
+  compared = new Set(rows.map((row) => data.rows.indexOf(parseInt(row))).filter((place) => place >= 0));
+  decide();
 }
 
-function change(j, setting) {
-  Object.assign(settings[j], setting);
-  if (settings.every(({ weight }) => weight === 0)) settings[j].weight = 0.1;
-  changed = true;
-  show();
+function save() {
+  const address = new URLSearchParams();
+  settings.axes.forEach((axis, j) => {
+    for (const key of ["limit", "weight", "log"]) {
+      if (axis[key] !== data.axes[j][key]) address.set(`${key}.${axis.column}`, axis[key] === null ? "" : Number(axis[key]));
+    }
+  });
+  const others = { ...listing, within: Number(listing.within), group: listing.group?.legend, weighs: Number(hasTradeOrTarget && settings.weighs) };
+  for (const [key, value] of Object.entries(others)) if (value) address.set(key, value);
+  if (rowsOf(compared) !== rowsOf(firstCompared)) address.set("compare", rowsOf(compared));
+  // A preview in a frame may have no address to change.
+  if (!location.href.startsWith("about:")) history.replaceState(null, "", `#${address}`);
 }
 
-/** A limit is the worse end of a range. It can only tighten a range that the page was made with. */
-function setLimit(j, limit) {
-  const { range, maximized } = data.axes[j];
-  const { low, high, span } = extents[j];
-  const [best, sign] = maximized ? [range?.[1] ?? Number(spelt(high, span, 4)), -1] : [range?.[0] ?? Number(spelt(low, span, 4)), 1];
-  const binds = Number.isFinite(limit) && sign * limit > sign * best && !(sign * limit > sign * limitOf(data.axes[j]));
-  if (!binds && settings[j].range === range) return show();
-  const narrowed = maximized ? [limit, best] : [best, limit];
-  change(j, { range: binds && !(data.axes[j].mayLog && narrowed[0] <= 0) ? narrowed : range });
+function decide() {
+  outcome = outcomeOf(settings);
+  explained = 0;
+  const isFirst = isFirstOutcome(outcome);
+  document.title = heading.textContent = isFirst ? firstHeading : headingOf(outcome);
+  const pairs = data.values[outcome.pick]?.map((value, j) => html("span", {}, `${data.axes[j].name} `, html("strong", {}, value), " "));
+  byId("values").replaceChildren(...(pairs ?? []));
+  ownReason.replaceChildren(...(isFirst ? [] : reasonOf(outcome)));
+  byId("why").textContent = (isFirst ? articles[0] : ownReason).querySelector(".line")?.textContent ?? "";
+  for (const remark of document.querySelectorAll(".stale")) {
+    remark.hidden = remark.closest("#knees") ? !outcome.rescaled : !outcome.reweighed && !differIn(outcome, "limit");
+  }
+  form?.show(settings, outcome);
+  show();
 }
 
 function show() {
-  const allowed = data.front.filter((place) => isWithin(data.values[place], settings));
-  pick = !changed ? firstPick : allowed.length ? leastLoss(data.values, allowed, settings) : undefined;
-  heading.textContent = !changed ? firstHeading : allowed.length ? `Pick: ${mention(pick)}, for your settings` : "No row is within the limits";
-  stale.hidden = !changed;
-  showReason();
-  showChart();
-  showComparison();
-  if (mayDecide) showSettings(allowed);
+  const isOwn = explained === 0 && !isFirstOutcome(outcome);
+  articles.forEach((article, place) => (article.hidden = isOwn || place !== explained));
+  ownReason.hidden = !isOwn;
+  kneeButtons.forEach((node, rank) => {
+    kneeRows[rank].classList.toggle("chosen", rank + 1 === explained);
+    node.setAttribute("aria-pressed", rank + 1 === explained);
+    node.tabIndex = rank + 1 === Math.max(explained, 1) ? 0 : -1;
+  });
+  const places = listing.group?.members ?? everyRow;
+  const standing = (place) => (place === outcome.pick ? 0 : meets(place, outcome.axes) ? 1 : 2);
+  table.show([0, 1, 2].flatMap((each) => places.filter((place) => standing(place) === each)), listing, outcome.axes, compared);
+  byId("comparison").replaceChildren(...comparison(outcome, compared, { toggleCompared, note }));
+  showChart(isOwn ? [] : data.reasons[explained]);
 }
 
-function showReason() {
-  articles.forEach((article, place) => (article.hidden = place !== explained));
-  kneeButtons.forEach((button, rank) => {
-    kneeRows[rank].classList.toggle("chosen", rank + 1 === explained);
-    button.setAttribute("aria-pressed", rank + 1 === explained);
-    button.tabIndex = rank + 1 === Math.max(explained, 1) ? 0 : -1;
-  });
+function change(j, setting, isFinal = true) {
+  Object.assign(settings.axes[j], setting);
+  if (settings.axes.every(({ weight }) => weight === 0)) settings.axes[j].weight = WEIGHT_STEP;
+  decide();
+  if (isFinal) save();
+}
+
+function changeAll(next) {
+  settings = next;
+  decide();
+  save();
+}
+
+function list(changed) {
+  Object.assign(listing, changed);
+  show();
+  save();
+}
+
+function toggleCompared(place) {
+  if (!compared.delete(place)) compared.add(place);
+  list({});
 }
 
 function explain(place) {
@@ -69,128 +117,78 @@ function explain(place) {
   show();
 }
 
-function toggleCompared(place) {
-  if (!compared.delete(place)) compared.add(place);
-  show();
+/** What a row is to the decision, as in "pick, knee 1". */
+function note(place) {
+  const broken = outcome.axes.filter((axis, j) => breaks(data.values[place][j], axis)).map(({ name }) => name);
+  return [
+    place === outcome.pick && "pick",
+    knees.includes(place) && `knee ${knees.indexOf(place) + 1}`,
+    broken.length && `breaks the limit on ${listed(broken)}`,
+    offScale.has(place) && "off the scale",
+    data.groups.length && data.isWhole && !onFront.has(place) && "only on its group's front",
+  ].filter(Boolean).join(", ");
 }
 
-function describeRow(place) {
-  const rank = knees.indexOf(place) + 1;
-  const roles = [...(place === pick ? ["Pick"] : []), ...(rank ? [`Knee ${rank}`] : [])].join(", ");
-  return {
-    title: roles ? `${roles}: ${mention(place)}` : `R${mention(place).slice(1)}`,
-    pairs: data.columns.map((name, column) => [name, data.labels[place][column]]),
-  };
-}
-
-function showChart() {
-  const layer = (kind, places, more = {}) => ({ kind, values: places.map((place) => data.values[place]), ...more });
-  const live = (kind, places, more) => layer(kind, places, {
-    describe: (k) => describeRow(places[k]), choose: (k) => toggleCompared(places[k]), ...more,
+function showChart([chosen, ...named]) {
+  const { axes, pick } = outcome;
+  const describe = (place) => ({
+    title: [`R${mention(place).slice(1)}`, note(place)].filter(Boolean).join(": "),
+    pairs: data.columns.slice(0, 12).map((name, column) => [name, data.labels[column][place]]),
   });
-  const within = (place) => isWithin(data.values[place], settings);
+  const layer = (kind, places, more) => ({
+    kind,
+    values: places.map((place) => data.values[place]),
+    describe: (k) => describe(places[k]),
+    choose: (k) => toggleCompared(places[k]),
+    ...more,
+  });
   const fronts = byGroup ? data.groups : [data.drawn];
-  const [chosen, ...named] = data.reasons[explained];
-  chart.show(settings.map((setting) => ({ ...setting, limit: limitOf(setting) })), [
-    layer("out", fronts.flatMap(({ places }) => places.filter((place) => !within(place))), { legend: "Beyond a limit" }),
-    ...fronts.map(({ places, legend }, k) =>
-      live("row", places.filter(within), { legend, colour: byGroup && GROUP_COLOURS[k % GROUP_COLOURS.length] })),
-    layer("named", byGroup || changed ? [] : named, { legend: "Rows in the reason" }),
-    live("knee", knees, { legend: "Knees: choose one for its reason", numbered: true, choose: (k) => explain(k + 1) }),
-    layer("chosen", explained ? [chosen] : []),
-    live("compared", [...compared].filter((place) => place !== pick && !knees.includes(place)), { legend: "Compared" }),
-    live("pick", pick === undefined ? [] : [pick], { legend: "Pick", choose: () => explain(0) }),
+  const drawnOf = (front) => (listing.group && listing.group !== front ? [] : front.places);
+  const asGroup = (group, k) => ({
+    ...groupStyle(k),
+    legend: group.legend,
+    isIsolated: group === listing.group,
+    isolate: () => list({ group: group === listing.group ? undefined : group }),
+  });
+  const legend = limitsOf(axes).length ? "Within the limits" : data.drawn.legend;
+  const picked = pick === undefined ? [] : [pick];
+  const matches = listing.find.trim() ? table.places.slice(0, MOST_MATCHES_DRAWN) : [];
+  // The axes stay as they are when a group is isolated.
+  const onChart = [...fronts.flatMap(({ places }) => places), ...knees, ...picked, ...compared, ...matches];
+  const rows = onChart.map((place) => data.values[place]);
+  chart.show(axes.map((axis, j) => ({ ...axis, ends: extentOf(rows, j) })), [
+    layer("out", fronts.flatMap(drawnOf).filter((place) => !meets(place, axes)), { legend: "Beyond a limit" }),
+    ...fronts.map((front, k) => layer("row", drawnOf(front).filter((place) => meets(place, axes)), byGroup ? asGroup(front, k) : { legend })),
+    layer("named", byGroup || matches.length ? [] : named.filter((place) => meets(place, axes)), { legend: "Rows in the reason" }),
+    layer("true", matches, { legend: "Found in the table" }),
+    layer("knee", knees, { legend: "Knees: choose one for its reason", numbered: true, choose: (k) => explain(k + 1) }),
+    layer("chosen", explained ? [chosen] : [], { choose: () => explain(0) }),
+    layer("compared", [...compared].filter((place) => place !== pick && !knees.includes(place)), { legend: "Compared" }),
+    layer("pick", picked, { legend: "Pick", choose: () => explain(0) }),
   ]);
 }
 
-/** The pick and the compared rows, one a column, with the best value of each objective marked. */
-function showComparison() {
-  const places = [...new Set([pick, ...compared])].filter((place) => place !== undefined);
-  const head = places.map((place) => {
-    const remove = html("button", { "aria-label": `Remove ${mention(place)}`, class: "plain" }, "×");
-    remove.addEventListener("click", () => toggleCompared(place));
-    return html("th", {}, ...(place === pick ? [`Pick: ${mention(place)}`] : [mention(place), remove]));
-  });
-  const line = (name, cells) => html("tr", {}, html("th", { class: "words", scope: "row" }, name), ...cells);
-  const objectives = data.axes.map(({ name, maximized }, j) => {
-    const column = places.map((place) => data.values[place][j]);
-    const best = (maximized ? Math.max : Math.min)(...column);
-    const marked = (value) => (value === best && places.length > 1 ? { class: "best" } : {});
-    return line(name, column.map((value) => html("td", marked(value), spelt(value, extents[j].span, 4))));
-  });
-  const labels = data.columns.map((name, k) => line(name, places.map((place) => html("td", {}, data.labels[place][k]))));
-  byId("comparison").replaceChildren(
-    html("h2", {}, "Side by side"),
-    html("div", { class: "scroll" }, html("table", {}, html("thead", {}, line("", head)), html("tbody", {}, ...objectives, ...labels))),
-    html("p", { class: "caption" }, "Click a row in the chart to add it."),
-  );
+function zoomToLimits() {
+  const rows = outcome.allowed.filter((place) => !offScale.has(place)).map((place) => data.values[place]);
+  chart.zoom(data.axes.map((_, j) => extentOf(rows, j)).map(([low, high]) => (low < high ? [low, high] : null)));
 }
 
-function input(attributes, event, handle) {
-  const node = html("input", attributes);
-  node.addEventListener(event, () => handle(node));
-  return node;
-}
-
-const controls = data.axes.map(({ name, maximized, mayLog }, j) => ({
-  slider: input(
-    { type: "range", min: 0, max: Math.max(5, ...data.preference.weights.map(([, weight]) => weight)), step: 0.1, "aria-label": `Weight of ${name}` },
-    "input", (node) => change(j, { weight: node.valueAsNumber }),
-  ),
-  weight: html("output"),
-  limit: input(
-    { type: "number", step: "any", placeholder: maximized ? "at least" : "at most", "aria-label": `Limit of ${name}` },
-    "change", (node) => setLimit(j, node.valueAsNumber),
-  ),
-  log: input(
-    { type: "checkbox", "aria-label": `Log scale for ${name}`, ...(mayLog ? {} : { disabled: "", title: "Some values are not positive" }) },
-    "change", (node) => change(j, { log: node.checked }),
-  ),
-}));
-const command = html("code", { id: "command" });
-const copy = button("Copy the command", async () => {
-  getSelection().selectAllChildren(command);
-  await (navigator.clipboard?.writeText(command.textContent) ?? Promise.reject()).catch(() => document.execCommand("copy"));
-  copy.textContent = "Copied";
-});
-
-function showSettings(allowed) {
-  controls.forEach(({ slider, weight, limit, log }, j) => {
-    slider.value = weight.value = settings[j].weight;
-    limit.value = limitOf(settings[j]) ?? "";
-    log.checked = settings[j].log;
-  });
-  // Even equal weights are spelt out: without any, the command would look for a knee first.
-  const weights = [...settings.entries()].map(([j, { weight }]) => [j, weight]);
-  const uneven = weights.filter(([, weight]) => weight !== 1);
-  const preference = changed ? { weights: uneven.length ? uneven : weights.slice(0, 1) } : data.preference;
-  const fixed = changed && data.uselessRows ? withFixedEnds(data.values, allowed, settings, data.uselessRows) : settings;
-  command.textContent = commandFor(data.command, fixed, preference);
-  copy.textContent = "Copy the command";
-  copy.disabled = !allowed.length;
-}
-
-if (mayDecide) {
-  const cell = (...children) => html("td", {}, ...children);
-  const lines = controls.map(({ slider, weight, limit, log }, j) =>
-    html("tr", {}, html("th", { class: "words", scope: "row" }, data.axes[j].name), cell(slider, weight), cell(limit), cell(log)));
-  const head = html("tr", {}, ...["", "Weight", "Limit", "Log"].map((title) => html("th", {}, title)));
-  byId("settings").append(
-    html("h2", {}, "What matters to you"),
-    html("div", { class: "scroll" }, html("table", {}, html("thead", {}, head), html("tbody", {}, ...lines))),
-    command,
-    html("div", { class: "controls" }, copy, button("Reset", reset)),
-  );
-  byId("settings").hidden = false;
-}
+const chart = new Chart(byId("chart"), { height: 400, zoomable: true, over: mayDecide ? limitRulers((j, limit) => change(j, { limit })) : null });
+if (mayDecide) chart.extraControls.push(button("Zoom to the limits", zoomToLimits));
+chart.extraControls.push(button("Zoom out", () => chart.zoom([])));
 if (byGroup) {
   const box = input({ type: "checkbox", checked: "" }, "change", (node) => {
     byGroup = node.checked;
-    show();
+    list({ group: undefined });
   });
   chart.extraControls.push(html("label", {}, box, "Colour by group"));
 }
-byId("reasons").prepend(stale);
+const table = new RowTable(byId("rows"), { change: list, toggleCompared, note });
+const form = !mayDecide ? null : new SettingsForm(byId("settings"), {
+  change,
+  weigh: (weighs) => changeAll({ ...settings, weighs }),
+  reset: () => changeAll(firstSettings()),
+});
 
 const kneeButtons = kneeRows.map((row, rank) => {
   const node = html("button", { "aria-label": `Knee ${rank + 1}` }, rank + 1);
@@ -208,4 +206,5 @@ const kneeButtons = kneeRows.map((row, rank) => {
   return node;
 });
 
-reset();
+addEventListener("hashchange", load);
+load();

@@ -8,7 +8,7 @@ const MOST_NUMBERED = 12;
 // For each kind of layer: its colour in page.css, its size as a point, and its width as a line.
 // A layer of more than `few` rows is drawn smaller and fainter.
 const KINDS = {
-  out: { colour: "faint", size: 6, width: 1, alpha: 0.6, few: 300, marker: "x" },
+  out: { colour: "faint", size: 7, width: 1, alpha: 0.4, few: 300, marker: "x" },
   row: { colour: "row", size: 7, width: 1, alpha: 0.6, few: 300 },
   named: { colour: "true", size: 8, width: 1.2, alpha: 0.8 },
   found: { colour: "knee", size: 10, width: 1.4, alpha: 0.7, few: 20 },
@@ -83,11 +83,14 @@ class Chart {
     this.tip = html("div", { class: "tip", role: "status", hidden: "" });
     card.append(...(controls ? [this.controls] : []), this.plot, this.legend, this.tip);
     this.plot.addEventListener("keydown", (event) => this.press(event));
-    this.plot.addEventListener("blur", () => this.point(null));
+    for (const name of ["blur", "pointercancel", "wheel"]) this.plot.addEventListener(name, () => this.point(null), { passive: true });
     this.plot.addEventListener("pointerleave", ({ pointerType }) => pointerType === "touch" || this.point(null));
     this.redraw = () => this.axes && this.draw();
     darkScheme.addEventListener("change", this.redraw);
-    this.resizing = new ResizeObserver(() => requestAnimationFrame(() => this.width !== this.plot.clientWidth && this.redraw()));
+    this.resizing = new ResizeObserver(() => {
+      clearTimeout(this.resized);
+      this.resized = setTimeout(() => this.width !== this.plot.clientWidth && this.redraw(), this.width ? 100 : 0);
+    });
     this.resizing.observe(this.plot);
   }
 
@@ -145,12 +148,15 @@ class Chart {
 
   /** Makes a new figure. Other changes only set the columns and ranges of the present one. */
   build() {
-    const [width, { height, pair }] = [this.width, this];
+    const { width, pair } = this;
+    const height = Math.min(this.height, 60 + width);
+    // The page must not jump while one figure replaces another.
+    this.stage.style.minHeight = `${height}px`;
     const isFlat = this.chosenView === "Two objectives";
     // A finger that drags across the chart scrolls the page.
     this.zoomsByHand = this.zoomable && isFlat && !matchMedia("(pointer: coarse)").matches;
     const tools = this.zoomsByHand ? ["box_zoom"] : [];
-    const { figure } = (this.view = VIEWS[this.chosenView](this.axes, { width, height: Math.min(height, 60 + width), pair, tools }));
+    const { figure } = (this.view = VIEWS[this.chosenView](this.axes, { width, height, pair, tools }));
     const asLines = this.chosenView === "Parallel coordinates";
     this.drawGrid = glyph(figure, "multi_line", "grid", ["xs", "ys"], { line_color: colourOf("rule") });
     this.drawRows = rowGlyph(figure, "rows", asLines);

@@ -49,8 +49,9 @@ function pageFigure(attributes) {
     y_range: [0, 1],
     tools: [],
     toolbar_location: null,
-    background_fill_color: null,
-    border_fill_color: null,
+    background_fill_color: colourOf("card"),
+    border_fill_color: colourOf("card"),
+    min_border_top: 10,
     outline_line_color: null,
     lod_threshold: null,
     ...attributes,
@@ -82,7 +83,8 @@ function scaleOf(axis, [low, high]) {
 function planeView(axes, { width, height, pair, tools }) {
   const [x_axis_type, y_axis_type] = pair.map((j) => (axes[j].log ? "log" : "linear"));
   const figure = pageFigure({ height, tools, x_axis_type, y_axis_type, min_border_right: 16 });
-  figure.xaxes[0].ticker.desired_num_ticks = Math.max(4, Math.round(width / TICK_ROOM) - 2);
+  figure.xaxes[0].ticker.desired_num_ticks = Math.max(5, Math.round(width / TICK_ROOM) - 2);
+  figure.xaxes[0].major_label_policy = new Bokeh.NoOverlap();
 
   function arrange(scales) {
     const [across, up] = pair.map((j) => scales[j]);
@@ -147,8 +149,8 @@ function parallelView(axes, { width, height }) {
 
 /** Bokeh draws in two dimensions, so this projects a cube whose walls stand on the far sides. */
 function spaceView(axes, { width, height }) {
-  const reach = Math.max(1.02, (0.76 * width) / height);
-  const figure = pageFigure({ height, x_range: [-reach, reach], y_range: [-0.92, 0.76], x_axis_type: null, y_axis_type: null });
+  const reach = Math.max(1.08, (0.76 * width) / height);
+  const figure = pageFigure({ height, x_range: [-reach, reach], y_range: [-0.98, 0.74], x_axis_type: null, y_axis_type: null });
 
   function arrange(scales, degrees) {
     const [sin, cos] = [Math.sin, Math.cos].map((of) => of((degrees * Math.PI) / 180));
@@ -163,7 +165,9 @@ function spaceView(axes, { width, height }) {
       (at) => [[near[0], at, 0], [far[0], at, 0], [far[0], at, 1]],
       (at) => [[near[0], far[1], at], [...far, at], [far[0], near[1], at]],
     ];
-    const edges = [(at) => [at, near[1], 0], (at) => [near[0], at, 0], (at) => [near[1], far[0], at]];
+    // The scales stand a little off the cube, so that their ends do not meet.
+    const off = near.map((side) => 1.16 * side - 0.08);
+    const edges = [(at) => [at, off[1], 0], (at) => [off[0], at, 0], (at) => [near[1], far[0], at]];
     const [grid, words] = [[], []];
     scales.forEach(({ low, high, span, log, height, title }, j) => {
       const along = (at) => project(edges[j](at));
