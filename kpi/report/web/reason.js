@@ -57,7 +57,7 @@ function reasonOf(outcome) {
   const isKnee = pick === unlimited && !reweighed && data.unlimitedKind === "knee";
   const why = isKnee ? "the first knee that no row clearly beats in both largest and mean gap to the best values" : ruleOf(outcome);
   const texts = pick === unlimited ? [`It is ${why}.`] : [
-    `Of the rows with ${listed(limitsOf(axes).map(limitText))}, it is ${why}.`,
+    `Of the rows ${data.isWhole ? "" : "on this page "}with ${listed(limitsOf(axes).map(limitText))}, it is ${why}.`,
     `Without limits, the pick is ${mention(unlimited)}: ${changes(pick, unlimited)}.`,
   ];
   if (reweighed && pick !== firstPick) texts.push(`The page's first pick was ${mention(firstPick)}: ${changes(pick, firstPick)}.`);

@@ -58,7 +58,7 @@ class SettingsForm {
       log.title = axes[j].mayLog ? "" : "Some values are not positive";
     });
     this.preference.lastChild.selectedIndex = Number(weighs);
-    const count = `${counted(allowed.length)} of ${counted(data.front.length)} rows ${allowed.length === 1 ? "is" : "are"} within the limits.`;
+    const count = `${counted(allowed.length)} of ${counted(data.front.length)} rows ${data.isWhole ? "" : "on this page "}${allowed.length === 1 ? "is" : "are"} within the limits.`;
     this.status.replaceChildren(
       html("strong", {}, `${pick === undefined ? headingOf(outcome) : `Pick: ${mention(pick)}`}. `),
       limitsOf(axes).length ? count : "For a limit, type it or drag along an axis.",
