@@ -77,6 +77,7 @@ def finished_store(location, *runs, instances=("beam",)):
             problems=dict.fromkeys(instances, SimpleNamespace(knees=None, objectives=2)),
             units=store.units,
             code_digests={},
+            runs_knees={},
         )
         conclude(plan, store)
     return location

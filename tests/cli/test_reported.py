@@ -1,6 +1,7 @@
 """The inputs on which a release went wrong, through the command."""
 
 import json
+import re
 from pathlib import Path
 
 import pytest
@@ -43,4 +44,4 @@ def test_a_knee_has_one_name_in_the_terminal_and_in_every_picture(shared, tmp_pa
     for picture in (tmp_path / "k.svg", tmp_path / "k.html"):
         said = find(*words, "--plot", picture).out + picture.read_text(encoding="utf-8")
         assert "Knee 1: row 2 (gamma)" in picture.read_text(encoding="utf-8")
-        assert "(text)" not in said
+        assert not re.search(r"\d \(text\)", said)

@@ -60,8 +60,8 @@ def test_the_report_opens_with_the_pick_and_its_page_offers_a_command_that_runs(
     assert "stiffness (maximised)" in page.text_content("#chart")
     page = visit(report.with_name(page.get_attribute(".pick a", "href")))
     page.get_by_label("Weight of cost").fill("0")
-    assert page.inner_text("h1") == "Pick: row 8, for your settings"
-    assert answer(*shlex.split(page.inner_text("#command"))[2:])["pick"]["labels"]["ribs"] == 5
+    assert page.inner_text("h1") == "Pick: row 8, for your weights"
+    assert answer(*shlex.split(page.text_content("#command"))[2:])["pick"]["labels"]["ribs"] == 5
 
 
 def test_each_of_several_problems_has_its_own_pick_and_page():

@@ -148,7 +148,8 @@ class Chart {
 
   /** Makes a new figure. Other changes only set the columns and ranges of the present one. */
   build() {
-    const { width, pair } = this;
+    // A width of whole pixels may have been rounded up, and would bring a scroll bar.
+    const [width, pair] = [this.width - 1, this.pair];
     const height = Math.min(this.height, 60 + width);
     // The page must not jump while one figure replaces another.
     this.stage.style.minHeight = `${height}px`;

@@ -41,10 +41,10 @@ function styleAxis(axis, attributes = {}) {
   return axis;
 }
 
-/** A figure in the page's colours, as wide as its parent, and without tools unless they are given. */
+/** A figure in the page's colours, by default as wide as its parent, and without tools unless they are given. */
 function pageFigure(attributes) {
   const figure = Bokeh.Plotting.figure({
-    sizing_mode: "stretch_width",
+    sizing_mode: attributes.width ? "fixed" : "stretch_width",
     x_range: [0, 1],
     y_range: [0, 1],
     tools: [],
@@ -82,7 +82,7 @@ function scaleOf(axis, [low, high]) {
 
 function planeView(axes, { width, height, pair, tools }) {
   const [x_axis_type, y_axis_type] = pair.map((j) => (axes[j].log ? "log" : "linear"));
-  const figure = pageFigure({ height, tools, x_axis_type, y_axis_type, min_border_right: 16 });
+  const figure = pageFigure({ width, height, tools, x_axis_type, y_axis_type, min_border_right: 16 });
   figure.xaxes[0].ticker.desired_num_ticks = Math.max(5, Math.round(width / TICK_ROOM) - 2);
   figure.xaxes[0].major_label_policy = new Bokeh.NoOverlap();
 
@@ -113,8 +113,8 @@ function parallelView(axes, { width, height }) {
   // The first axis has its numbers on its left, and any slanted name too.
   const margin = Math.max(52, slanted ? 4.5 * axes[0].name.length : longest / 2) / (needed / (last + 2));
   const figure = pageFigure({
+    width: needed,
     height,
-    min_width: needed - 2,
     x_range: [-margin, last + (slanted ? 0.3 : 0.5)],
     y_range: [-0.04, 1.04],
     y_axis_type: null,
@@ -150,7 +150,7 @@ function parallelView(axes, { width, height }) {
 /** Bokeh draws in two dimensions, so this projects a cube whose walls stand on the far sides. */
 function spaceView(axes, { width, height }) {
   const reach = Math.max(1.08, (0.76 * width) / height);
-  const figure = pageFigure({ height, x_range: [-reach, reach], y_range: [-0.98, 0.74], x_axis_type: null, y_axis_type: null });
+  const figure = pageFigure({ width, height, x_range: [-reach, reach], y_range: [-0.98, 0.74], x_axis_type: null, y_axis_type: null });
 
   function arrange(scales, degrees) {
     const [sin, cos] = [Math.sin, Math.cos].map((of) => of((degrees * Math.PI) / 180));
