@@ -1,6 +1,7 @@
 """Join the user's files into one table."""
 
 import os
+import re
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -22,7 +23,7 @@ from kpi.tables import arrow
 from kpi.tables.files import LoadedFile, StreamedFile
 from kpi.tables.formats import read_sheet
 from kpi.tables.marks import SKIP_REASONS
-from kpi.tables.numbers import Numbers, exact_numbers, holds_numbers, written_in_full
+from kpi.tables.numbers import Numbers, exact_numbers, holds_numbers, plain_numbers, written_in_full
 from kpi.tables.readers import parquet
 from kpi.tables.readers.designs import check_some_are_feasible
 from kpi.tables.readers.parquet import Footer, read_footer, read_rows, text_bytes, to_sheet
@@ -195,6 +196,20 @@ def read_objectives(
     is_numbered = any(np.array_equal(points[:, 0], np.arange(len(points)) + n) for n in (0, 1))
     first = int(is_numbered and not objectives and len(points) > 3 and points.shape[1] > 2)
     return points[:, first:], table.objectives[first:], table.maximized
+
+
+def read_variables(path: str | os.PathLike[str], count: int) -> Floats | None:
+    """Return the columns x1 to xN, or from x0, at the rows of `read_objectives`, if any."""
+    table = read_table([path], Options(objectives="all", from_command=True))
+    matches = (re.fullmatch(r"(?i)x_?([0-9]{1,9})", name) for name in table.columns)
+    names = {int(match[1]): match[0] for match in matches if match}
+    if sorted(names) not in (list(range(count)), list(range(1, count + 1))):
+        return None
+    rows = np.concatenate([shard.load().all_rows() for shard in table.shards()])
+    cells = table.cells(rows, [names[number] for number in sorted(names)])
+    columns = [values for values in map(plain_numbers, cells.values()) if values is not None]
+    x = np.array(columns).T
+    return x if len(columns) == count and np.isfinite(x).all() else None
 
 
 def table_of(every: Sequence[Sheet], options: Options, decimal: str | None = None) -> Table:

@@ -1,5 +1,6 @@
+from dataclasses import replace
 from itertools import permutations
-from math import inf
+from math import dist, hypot, inf
 
 import moocore
 import numpy as np
@@ -48,6 +49,27 @@ def sphere(rows, objectives, seed=0):
     return points / np.linalg.norm(points, axis=1, keepdims=True)
 
 
+@pytest.mark.parametrize("is_scaled", [False, True])
+@pytest.mark.parametrize("objectives", [2, 8])
+def test_the_knee_indicators_equal_their_definitions(objectives, is_scaled):
+    units = np.arange(1, objectives + 1)
+    front, found = units * sphere(90, objectives), units * (0.1 + sphere(25, objectives, seed=1))
+    targets = Targets(front, front[:3], is_scaled, regions=front[:40])
+    span = np.ptp(front, axis=0) if is_scaled else 1
+
+    def nearest(sources, others):
+        return [min(dist(a / span, b / span) for b in others) for a in sources]
+
+    # By Yu, Jin and Olhofer (2019).
+    expected = {
+        "kd": sum(nearest(front[:3], found)) / 3,
+        "kigd": sum(nearest(front[:40], found)) / 40,
+        "kgd": hypot(*nearest(found, front[:40])) / 25,
+    }
+    values = {name: INDICATORS[name](found, targets) for name in expected}
+    assert values == pytest.approx(expected, rel=1e-12)
+
+
 def test_hv_and_igd_plus_follow_their_formulas_on_the_fronts_scale():
     targets = Targets(np.array([[10.0, 4], [30, 2]]), np.empty((0, 2)))
     middle, beyond = np.array([[20.0, 3]]), np.array([[40.0, 1]])
@@ -85,6 +107,8 @@ def own(tmp_path, monkeypatch):
         "def vector(f, front, knees): return f[0]\n"
         "def broken(f, front, knees): return 1 / 0\n"
         "def short(f): return 0\n"
+        "def asks(f, front, knees, instance, *, regions): return len(instance) * len(regions)\n"
+        "def renames(f, front, regions): return len(regions)\n"
     )
     monkeypatch.syspath_prepend(tmp_path)
     return Targets(np.ones((2, 2)), np.empty((0, 2)))
@@ -95,6 +119,12 @@ def test_a_users_indicator_has_its_direction_and_cannot_change_the_front(own):
     assert (count(np.ones((5, 2)), own), count(np.empty((0, 2)), own)) == (5, -np.inf)
     assert count.higher_is_better
     assert own.front.all()
+
+
+def test_a_users_indicator_gets_the_instance_and_the_regions_if_it_names_them(own):
+    targets = replace(own, regions=np.ones((3, 2)), instance="seven 7")
+    assert get_indicator("own_indicators:asks")(own.front, targets) == 21
+    assert get_indicator("own_indicators:renames")(own.front, targets) == 0
 
 
 def test_a_wrong_indicator_is_named(own):

@@ -55,7 +55,8 @@ def test_a_row_undercuts_a_subregion_that_has_no_minimum_or_a_higher_one(stand_i
 
 
 def problems_with(m):
-    found = [get_instance(name)._problem for name in instance_names() if name.endswith(f"-m{m}")]
+    names = [*instance_names(), *instance_names("standard")]
+    found = [get_instance(name)._problem for name in names if name.endswith(f"-m{m}")]
     pmop = get_instance("local-PMOP5-m3")._problem.pmop._replace(bias=1.5, shape_bias=2)
     return [*found, PmopProblem(pmop, m)]
 

@@ -133,3 +133,62 @@ def test_an_overshoot_of_less_than_a_population_is_accepted(monkeypatch, last, s
     [run] = planned.imported_runs(planned.units[1], [1]).values()
     assert (run.evaluations, run.f[0, 0]) == (spent, 1 / spent)
     assert ("within budget" in " ".join(planned.notes)) == (spent != last)
+
+
+def designs(instance, count=20):
+    """Rows that have all but converged."""
+    x = np.random.default_rng(0).random((count, instance.variables))
+    x[:, instance.objectives - 1 :] /= 10
+    return x
+
+
+def save_designs(name, x, f, digits="%.17g"):
+    names = [
+        f"{letter}{i + 1}" for letter, rows in (("x", x), ("f", f)) for i in range(len(rows.T))
+    ]
+    save("1.csv", "", f"theirs/{name}")
+    header = ",".join(names)
+    np.savetxt(f"theirs/{name}/1.csv", np.hstack([x, f]), digits, ",", header=header, comments="")
+    return plan({"runs": "theirs"}, instances=name, seeds=1)
+
+
+def test_platemos_pmop_fits_the_standard_instance_and_no_other(monkeypatch):
+    instance = kpi.get_instance("standard-PMOP2-m3")
+    x = designs(instance)
+    Path("LBD_PMOP2_M3_D12_1.mat").touch()
+    saved = [Snapshot(600, x, instance.evaluate(x), np.zeros(len(x)))]
+    monkeypatch.setattr("kpi.study.planning.imported_runs.is_run", lambda path: True)
+    monkeypatch.setattr("kpi.study.planning.imported_runs.read_run", lambda path: saved)
+    assert plan({"runs": "."}, instances=instance.name, seeds=1).notes == []
+    for other in ("local-PMOP2-m3", {"problem": instance.name, "s": 3}):
+        with pytest.raises(InputError, match=r"20 of its 20 rows .* those of standard-PMOP2-m3"):
+            plan({"runs": "."}, instances=other, seeds=1)
+
+
+@pytest.mark.parametrize("digits", ["%.17g", "%.6g", "%.4f"])
+@pytest.mark.parametrize("name", ["standard-PMOP4-m2", "standard-PMOP12-m8"])
+def test_a_table_with_variables_may_be_rounded_but_not_scaled(name, digits):
+    instance = kpi.get_instance(name)
+    x = designs(instance)
+    f = instance.evaluate(x)
+    assert save_designs(name, x, f, digits).imported
+    f[3] *= 0.9
+    with pytest.raises(InputError, match=r"1\.csv is not a run of .* 1 of its 20 rows"):
+        save_designs(name, x, f, digits)
+
+
+@pytest.mark.parametrize("problem", ["PMOP1", "PMOP7", "PMOP10"])
+def test_the_distance_functions_of_the_authors_code_get_a_note(problem):
+    instance = kpi.get_instance(f"standard-{problem}-m3")
+    x = designs(instance)
+    y, surface = x[:, 2:], instance.evaluate(x * (np.arange(12) < 2))
+    # From PMOP1.m, PMOP7.m and PMOP10.m by Yu, Jin and Olhofer. The last has 1 + g3 = 2 at best.
+    g3 = 1 + (y**2 - 10 * np.cos(4 * np.pi * y) + 10).sum(axis=1)
+    g7 = 12 * (y**2).sum(axis=1) / 4000 + np.cos(y / np.arange(1, 11) ** 0.5).prod(axis=1) + 1
+    factors = {
+        "PMOP1": 1,
+        "PMOP7": 1 + g7[:, None],
+        "PMOP10": np.column_stack([(1 + g3) / 2, np.ones(20), (1 + g3) / 2]),
+    }
+    notes = save_designs(instance.name, x, surface * factors[problem]).notes
+    assert "another distance function" in " ".join(notes)

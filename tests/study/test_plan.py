@@ -59,7 +59,9 @@ def fill(planned):
                 ).tables
             else:
                 job = jobs.describe_front if unit.kind == "front" else jobs.identify
-                tables = job(unit, jobs.load_front(unit, None, None))
+                tables = job(
+                    unit, jobs.load_front(unit, None, planned.given_knees.get(unit.instance))
+                )
             store.add(unit, seeds, tables)
             computed.append(unit.name)
     return computed

@@ -13,10 +13,13 @@ from kpi.arrays import Floats
 from kpi.errors import InputError
 from kpi.evolution.algorithm import snapshot_marks
 from kpi.evolution.population import Population, best_rows
+from kpi.problems import Instance
 from kpi.problems.problem import NumericProblem
 from kpi.store.units import Entry
 from kpi.study.planning.front_files import digest, read_minimised
 from kpi.study.planning.spec import Evolution
+from kpi.study.planning.surface_check import check_surface
+from kpi.tables import read_variables
 from kpi.tables.readers.matlab import Snapshot, is_run, read_run
 
 _PLATEMO_NAME = re.compile(r"(.+_.+)_M([0-9]+)_D([0-9]+)_([0-9]+)\.mat")
@@ -33,6 +36,10 @@ _UNCOUNTED = (
 _BEYOND_THE_FRONT = (
     "On {instances}, runs of {label} beat the true knees in every objective. Check that its files "
     "hold this problem's objectives, unscaled and minimised, and have no header of numbers."
+)
+_OTHER_DISTANCE = (
+    "On {instances}, the comparison with {label} is not fair: its runs solved the PMOP authors' "
+    "MATLAB code, which has the same surface there, and another distance function or none."
 )
 # The share of a knee's value that rounding in a file cannot explain.
 _KNEE_MARGIN = 0.01
@@ -127,6 +134,8 @@ class RunFolder:
                     f"{path} begins with 0, 1, 2, as pandas numbers columns that have no names. "
                     "Save it without that line, or name the columns f1, f2 and so on."
                 )
+            if problem.instance and (x := read_variables(path, len(problem.lower))) is not None:
+                self._check_surface(path, label, problem.instance, x, f)
             self._noted[_UNCOUNTED].append(label)
             return best_rows(f[:, :0], f, np.zeros(len(f)))
 
@@ -146,7 +155,15 @@ class RunFolder:
             final = best_rows(one.x, np.ascontiguousarray(one.f), one.violation)
             if self._stage.history:
                 snapshots[one.evaluations] = final.f[: 0 if final.violation else None]
+        if problem.instance:
+            self._check_surface(path, label, problem.instance, one.x, one.f)
         return replace(final, evaluations=one.evaluations, snapshots=snapshots)
+
+    def _check_surface(
+        self, path: Path, label: str, instance: Instance, x: Floats, f: Floats
+    ) -> None:
+        if check_surface(path, label, instance, x, f):
+            self._noted[_OTHER_DISTANCE].append(label)
 
 
 def _within_budget(saved: list[Snapshot], budget: int) -> list[Snapshot]:
@@ -203,7 +220,7 @@ def _without_module(name: str) -> str:
 
 
 def _platemo_word(instance: Entry) -> str:
-    """Return ZDT1 for "pymoo:zdt1", and PMOP2 for "local-PMOP2-m3"."""
+    """Return ZDT1 for "pymoo:zdt1", and PMOP2 for "standard-PMOP2-m3"."""
     return (
         _without_module(instance.name) if ":" in instance.name else instance.name.split("-")[1]
     ).upper()
