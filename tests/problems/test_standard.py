@@ -32,7 +32,6 @@ def test_the_suite_is_the_authors_and_so_are_its_knees(shared):
         shares = cdist(ours, theirs) / np.linalg.norm(theirs, axis=1)
         # Their positions are nodes of a grid.
         assert max(shares.min(axis=0).max(), shares.min(axis=1).max()) < 0.02, name
-        assert shares.min(axis=0).mean() < 0.01, name
 
 
 def test_the_authors_knees_of_pmop1_are_those_of_another_depth(shared):

@@ -11,8 +11,7 @@ from kpi.errors import InputError
 from kpi.problems import Instance, get_instance, instance_names
 from kpi.problems.instance import STANDARD
 
-# The share of a row's length that six digits cannot explain. At their knees, the closest instances
-# of one problem differ by ten times as much.
+# A share of a row's largest objective. Numbers with six digits stay well within it.
 _TOLERANCE = 1e-3
 # A file whose numbers all end within so many decimals has been rounded.
 _ROUNDED_DECIMALS = range(3, 9)
