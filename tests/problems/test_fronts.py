@@ -39,7 +39,8 @@ def test_halton_points_are_exact_up_to_the_last_number():
 
 @pytest.mark.parametrize("start", [0, LAST_NUMBER - 600])
 def test_a_large_front_holds_the_problems_own_values(start):
-    problems = [get_instance(name)._problem for name in instance_names()]
+    names = [*instance_names("standard"), *instance_names()]
+    problems = [get_instance(name)._problem for name in names]
     biased = problems[-1].pmop._replace(bias=1.5, shape_bias=2)
     for problem in [*problems, problems[-1]._replace(pmop=biased, objectives=20)]:
         expected = surface(problem, halton_run(start + 1, start + 601, problem.objectives - 1).T)

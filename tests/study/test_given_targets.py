@@ -106,7 +106,7 @@ def test_an_instance_without_a_file_keeps_its_own_knees_with_a_note():
     save("knees", KNEES)
     planned = plan("crowding", instances=[NAME, {"problem": NAME, "s": 1}], knees="knees")
     assert list(planned.given_knees) == [NAME]
-    assert f"no file for {NAME} (s=1)" in planned.notes[0]
+    assert f"no file for {NAME} (s=1)" in planned.notes[1]
 
 
 @pytest.mark.parametrize(

@@ -286,18 +286,21 @@ class _Planner:
             )
 
     def _given_for_runs(self, key: str, folder: str | None) -> dict[str, Floats]:
-        instances, found = self._plan.entries["instances"] if folder else [], {}
+        if folder is None:
+            return {}
+        instances, found = self._plan.entries["instances"], {}
         for instance in instances:
-            if folder and (rows := self._given(folder, instance)) is not None:
+            if (rows := self._given(folder, instance)) is not None:
                 found[instance.label] = rows
             else:
                 note = f"The {key} folder has no file for {{}}, so the usual {key} are used there."
                 self._noted[note].append(instance.label)
-        if folder and not found:
+        if not found:
             raise InputError(
                 f'{self._path(folder)} has no file for any instance. Correct "{key}", or name each '
                 f"file after its instance, as in {instances[0].label}.csv."
             )
+        self._plan.notes.append(f'The runs are judged by the {key} in the folder "{folder}".')
         return found
 
     def _add_instance(self, instance: Entry) -> None:
