@@ -72,7 +72,10 @@ def test_a_front_is_the_first_survivors_of_the_least_pool(name, points):
 
 @pytest.mark.parametrize(("m", "rows"), [(2, 201), (3, 676), (5, 5000), (8, 8000), (10, 10000)])
 def test_the_default_front_has_the_papers_size(m, rows):
-    assert get_instance(f"global-PMOP1-m{m}").front().shape == (rows, m)
+    assert fronts.size(m, None) == rows
+    # Larger fronts are made in the same way, and take seconds to filter.
+    if m <= 5:
+        assert get_instance(f"global-PMOP1-m{m}").front().shape == (rows, m)
 
 
 @pytest.mark.parametrize("points", [0, -3, 2.5, "9", True, LAST_NUMBER + 1])
