@@ -36,6 +36,7 @@ ROWS = {
     "release-1.1/own/store": {"runs": 16, "indicators": 32, "comparisons": 8},
 }
 GUARDING = ["format-1", "release-1.1/built-in", "prominent-3", "surrogate-1", "rivals-1"]
+GUARDING_INDICATORS = ["release-1.1/built-in", "standard-1"]
 
 
 def contents(folder):
@@ -142,18 +143,16 @@ def test_a_result_changes_only_with_its_version(frozen):
             assert_same_rows(rows, store.read_unit(old, name), fault)
 
 
-def test_an_indicator_changes_only_with_its_version(tmp_path):
-    frozen = open_store(HERE / GUARDING[1])
+@pytest.mark.parametrize("place", GUARDING_INDICATORS)
+def test_an_indicator_changes_only_with_its_version(place, tmp_path):
+    frozen = open_store(HERE / place)
     judged = ("indicators", "histories", "comparisons")
-    shutil.copytree(HERE / GUARDING[1], tmp_path / "store", ignore=shutil.ignore_patterns(*judged))
+    shutil.copytree(HERE / place, tmp_path / "store", ignore=shutil.ignore_patterns(*judged))
     plan = replace(make_plan(read_spec(frozen.spec)), units=frozen.units)
     with write_store(Folder(tmp_path / "store"), frozen.manifest, print) as store:
         conclude(plan, store)
-    assert set(frozen.read("histories")["indicator"].to_pylist()) == set(INDICATORS) - {
-        "kd",
-        "kigd",
-        "kgd",
-    }
+    histories = (open_store(HERE / one).read("histories") for one in GUARDING_INDICATORS)
+    assert {name for rows in histories for name in rows["indicator"].to_pylist()} == set(INDICATORS)
     assert {indicator.version for indicator in INDICATORS.values()} == {1}, "Freeze a new store."
     for name in judged:
         assert_same_rows(store.read(name), frozen.read(name), f"{name} has changed.")
