@@ -29,15 +29,13 @@ def rows(size: int = ROWS) -> Iterator[Row]:
 
 
 def _kernels(size: int, m: int) -> Iterator[Row]:
-    import cupy
-
     from kpi.kernels.cuda import dominance, subregions
     from kpi.kernels.cuda.agreement import pmop2_rows
 
     points = pmop2_rows(m, 0, size)
     low, high = subregions.bounds(points)
     minima = partial(subregions.minima, points, low, 1 / (high - low), _DIVISIONS, _TIE)
-    table = [cupy.asarray(column) for column in minima()[1:3]]
+    table = minima()[1:3]
     works: dict[str, Callable[[], object]] = {
         "generation": partial(pmop2_rows, m, 0, size),
         "bounds": partial(subregions.bounds, points),

@@ -74,6 +74,9 @@ class Block:
 
 
 class Shard(Protocol):
-    """A small, picklable object that loads a block. A search may load it more than once."""
+    """A small, picklable object that loads a block. A search may load it more than once.
+
+    Beside a GPU, several are loaded at once, unless they have a true attribute `is_made_on_gpu`.
+    """
 
     def load(self) -> Block: ...

@@ -22,6 +22,7 @@ __all__ = [
     "indexed",
     "logarithms",
     "minima",
+    "minimum_positions",
     "undercutting",
     "undominated",
 ]
@@ -65,6 +66,10 @@ def _minima_of_all(origin: Floats, factor: Floats, divisions: int, points: Float
     over_spans(lambda span: fill(points[span], keys[span], scores[span]), len(points))
     kept = subregion_minima(keys, scores, subregions)
     return Entries(kept, keys[kept], scores[kept], scores.max())
+
+
+def minimum_positions(keys: Ints, scores: Floats, m: int, divisions: int) -> Ints:
+    return subregion_minima(keys, scores, subregion_count(m, divisions))
 
 
 def undercutting(

@@ -28,7 +28,10 @@ class Kernels(Protocol):
         """Natural logarithms, on the same device. Unlike NumPy's, their bits match everywhere."""
 
     def minima(self, points: Any, origin: Floats, factor: Floats, divisions: int) -> Entries:
-        """The rows that tie with the lowest score of their subregion."""
+        """The rows that tie with the lowest score of their subregion, on the same device."""
+
+    def minimum_positions(self, keys: Any, scores: Any, m: int, divisions: int) -> Any:
+        """The positions, on the same device, of the scores that tie with their key's lowest."""
 
     def undercutting(
         self,
@@ -117,6 +120,13 @@ def gpu_has_room() -> bool:
     from kpi.kernels.cuda.memory import may_keep_rows
 
     return may_keep_rows()
+
+
+def gpu_is_crowded() -> bool:
+    """Whether what the GPU keeps leaves too little for the work on a shard."""
+    from kpi.kernels.cuda.memory import may_keep
+
+    return not may_keep(0)
 
 
 def has_room_beside(points: Any) -> bool:

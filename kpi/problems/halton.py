@@ -5,7 +5,7 @@ from math import ceil, log
 
 import numpy as np
 
-from kpi.arrays import Floats
+from kpi.arrays import Floats, Ints
 
 _PRIMES = (2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37, 41, 43, 47, 53, 59, 61, 67)
 # Digits are mirrored a group at a time, from a table that stays in the cache.
@@ -30,6 +30,18 @@ def halton_run(start: int, stop: int, dimensions: int) -> Floats:
             lowest = table[first - run * size : last - run * size]
             np.add(lowest, higher, out=coordinates[first - start : last - start])
         coordinates /= size**groups
+    return points
+
+
+def halton_at(numbers: Ints, dimensions: int) -> Floats:
+    """The points with these numbers, which equal those of `halton_run` to the bit."""
+    points = np.empty((dimensions, len(numbers)))
+    for coordinates, base in zip(points, _PRIMES, strict=False):
+        table = _mirrored_groups(base)
+        size = len(table)
+        groups = ceil(log(LAST_NUMBER, size))
+        mirrored = sum(table[numbers // size**k % size] // size**k for k in range(groups))
+        coordinates[:] = mirrored / size**groups
     return points
 
 

@@ -1,20 +1,21 @@
-"""Any run of rows of a problem's unfiltered sample, whose row j is at Halton point j + 1.
+"""Any rows of a problem's unfiltered sample, whose row j is at Halton point j + 1.
 
 These are the formulas of classic.py and pmop.py on the optimal surface, where the distance is a
 constant. Each loop runs across the rows of a batch, so that it vectorises.
 """
 
+from collections.abc import Callable
 from math import pi, sin, sqrt
 
 import numpy as np
 
-from kpi.arrays import Floats
+from kpi.arrays import Floats, Ints
 from kpi.kernels.elementary import cos_pi, exp, ln, sin_pi
 from kpi.kernels.jit import inner, kernel
 from kpi.kernels.threads import over_spans
 from kpi.problems.classic import CKP, DEB3DK, DO2DK
 from kpi.problems.definition import Benchmark, ClassicProblem
-from kpi.problems.halton import halton_run
+from kpi.problems.halton import halton_at, halton_run
 from kpi.problems.pmop import CONCAVE, EXPONENTIAL, LINEAR, LOG, POWER, _distance
 
 _SPAN_VALUES = 1 << 17
@@ -23,11 +24,20 @@ _K4_HEIGHT = 2 * sin(pi / 8)
 
 
 def sample(problem: Benchmark, start: int, stop: int) -> Floats:
+    first, free = start + 1, problem.objectives - 1
+    return _rows(problem, stop - start, lambda s: halton_run(first + s.start, first + s.stop, free))
+
+
+def sample_at(problem: Benchmark, rows: Ints) -> Floats:
+    return _rows(problem, len(rows), lambda span: halton_at(rows[span] + 1, problem.objectives - 1))
+
+
+def _rows(problem: Benchmark, count: int, points_in: Callable[[slice], Floats]) -> Floats:
     m = problem.objectives
-    rows = np.empty((stop - start, m))
+    rows = np.empty((count, m))
 
     def fill(span: slice) -> None:
-        x = halton_run(start + span.start + 1, start + span.stop + 1, m - 1)
+        x = points_in(span)
         if isinstance(problem, ClassicProblem):
             _classic(problem.code, float(problem.frequency), 2.0**problem.s, x, rows[span])
             return

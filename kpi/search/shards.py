@@ -13,15 +13,10 @@ import numpy as np
 
 from kpi.arrays import Floats, Ints
 from kpi.block import Block, Shard
-from kpi.kernels.device import (
-    GPU_SHARD_VALUES,
-    gpu_has_room,
-    has_room_beside,
-    laid_out,
-    on_gpu,
-    to_host,
-    uploaded,
-)
+from kpi.kernels.device import GPU_SHARD_VALUES, has_room_beside, on_gpu, to_host, uploaded
+from kpi.kernels.threads import thread_count
+from kpi.search.folding import Fold
+from kpi.search.lazy_shards import KeptOnGpu, filtered, load
 
 T = TypeVar("T")
 RowFilter = Callable[[Block], Block]
@@ -29,8 +24,6 @@ RowFilter = Callable[[Block], Block]
 # Takes the round's number, from 1, and how many of how many shards it has finished.
 Progress = Callable[[int, int, int], None]
 
-# How many shards' results are merged at a time.
-FAN_IN = 8
 # Shards that are read from files stay in this process's memory up to this size.
 LOCAL_ROOM_BYTES = 1 << 28
 
@@ -44,9 +37,12 @@ class Rounds:
     def begin(self, shards: int) -> Callable[[int], None]:
         """Start a round, and return the function to call with the number of finished shards."""
         self._count = number = self._count + 1
+        told = -1
 
         def finished(done: int) -> None:
-            if self.progress:
+            nonlocal told
+            if self.progress and done > told:
+                told = done
                 self.progress(number, done, shards)
 
         finished(0)
@@ -68,9 +64,21 @@ class Shards(ABC):
     def __len__(self) -> int:
         return len(self._shards)
 
+    def fold(
+        self,
+        task: Callable[[Block], T],
+        merge: Callable[[list[T]], T],
+        fetch: Callable[[T], T] | None = None,
+    ) -> T:
+        """Run the task on every shard, and merge neighbouring results, in order, into one.
+
+        With `fetch`, which copies a result to the host, a task may leave its result on the GPU.
+        `merge` then joins those there, so that each GPU sends only one.
+        """
+        return self._folded(Fold(task, merge, fetch), self._rounds.begin(len(self)))
+
     @abstractmethod
-    def fold(self, task: Callable[[Block], T], merge: Callable[[list[T]], T]) -> T:
-        """Run the task on every shard, and merge neighbouring results, in order, into one."""
+    def _folded(self, fold: Fold[T], finished: Callable[[int], None]) -> T: ...
 
     @abstractmethod
     def filtered(self, filters: Sequence[RowFilter | None]) -> "Shards":
@@ -170,15 +178,10 @@ class LocalShards(Shards):
         super().__init__([load(s) if isinstance(s, Block) else s for s in shards], progress)
         self._room_bytes = room_bytes
 
-    def fold(self, task: Callable[[Block], T], merge: Callable[[list[T]], T]) -> T:
-        finished = self._rounds.begin(len(self))
-        results: list[T] = []
-        for done, shard in enumerate(self._shards, 1):
-            if len(results) == FAN_IN:
-                results = [merge(results)]
-            results.append(task(load(shard)))
-            finished(done)
-        return merge(results) if len(results) > 1 else results[0]
+    def _folded(self, fold: Fold[T], finished: Callable[[int], None]) -> T:
+        if self.use_gpus and len(self) > 1:
+            return fold.on_gpu(self._shards, finished, thread_count())
+        return fold.over(self._shards, finished)
 
     def filtered(self, filters: Sequence[RowFilter | None]) -> Shards:
         return self._with([filtered(*pair) for pair in zip(self._shards, filters, strict=True)])
@@ -209,64 +212,11 @@ class LocalShards(Shards):
 
 
 @dataclass(frozen=True)
-class FilteredShard:
-    shard: Shard
-    row_filter: RowFilter
-
-    def load(self) -> Block:
-        block = load(self.shard)
-        return self.row_filter(block) if len(block.points) else block
-
-
-@dataclass(frozen=True)
 class JoinedShard:
     shards: list[Shard]
 
     def load(self) -> Block:
         return joined([load(shard) for shard in self.shards])
-
-
-class KeptOnGpu:
-    """A shard whose rows stay on the GPU once they are loaded, if it has room.
-
-    It is pickled as the shard that it wraps, so its rows never pass through the host.
-    """
-
-    def __init__(self, shard: Shard) -> None:
-        self._shard = shard
-        self._block: Block | None = None
-
-    def load(self) -> Block:
-        block = self._block or load(self._shard)
-        if self._block is None and gpu_has_room():
-            self._block = block
-        return block
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return KeptOnGpu, (self._shard,)
-
-    def __sizeof__(self) -> int:
-        """Enough for Dask to keep tasks beside the shard. It takes little of the host's memory."""
-        return sys.getsizeof(self._shard) + (1 << 23)
-
-
-def filtered(shard: Shard, row_filter: RowFilter | None) -> Shard:
-    """Rows in memory are filtered now, and other shards' rows whenever they are loaded."""
-    if row_filter is None:
-        return shard
-    lazy = FilteredShard(shard, row_filter)
-    return lazy.load() if isinstance(shard, Block) and row_filter is not uploaded else lazy
-
-
-def load(shard: Shard) -> Block:
-    """The shard's block, laid out as the kernels need it."""
-    block = shard.load()
-    points = laid_out(block.points)
-    if points is block.points:
-        return block
-    laid = Block(points, block.rows, block.skipped)
-    object.__setattr__(laid, "cache", block.cache)
-    return laid
 
 
 def split(block: Block, values: int) -> list[Block]:

@@ -1,13 +1,16 @@
-"""Shards searched on Dask workers.
+"""Shards searched on Dask workers, in bundles.
 
-Shards that stay on a worker are results of tasks like any other, so Dask spills them when memory
-runs short, and computes them again when the worker is lost.
+A bundle that stays on a worker is the result of a task like any other, so Dask spills it when
+memory runs short, and computes it again when the worker is lost.
 """
 
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from functools import partial
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from functools import cache, partial
+from itertools import groupby, pairwise
+from operator import attrgetter
 from typing import Any, TypeVar
 from uuid import uuid4
 
@@ -16,69 +19,51 @@ from dask.delayed import Delayed, delayed
 
 from kpi.block import Block, Shard
 from kpi.errors import InputError, RunError
-from kpi.kernels.threads import one_thread, thread_count
-from kpi.search.shards import (
-    FAN_IN,
-    LOCAL_ROOM_BYTES,
-    JoinedShard,
-    KeptOnGpu,
-    Progress,
-    RowFilter,
-    Shards,
-    filtered,
-    load,
-)
+from kpi.kernels.threads import thread_count
+from kpi.search.folding import FAN_IN, Fold
+from kpi.search.shards import LOCAL_ROOM_BYTES, Progress, RowFilter, Shards
+from kpi.sharded.bundles import Bundle, Parts, Round, hold, join, merge_results, search_bundle, take
 
 T = TypeVar("T")
 
 SHARD_VALUES = 4_000_000
+# The most shards in a bundle. A lost worker's work starts again from the first of its bundle.
+BUNDLE_SHARDS, GPU_BUNDLE_SHARDS = 8, 256
 # Cleaning holds the rows, up to three subsets of them, and a tree.
 _SHARE_OF_MEMORY = 1 / 6
+_SECONDS_BETWEEN_LOOKS = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class _Member:
+    """A shard as the client knows it: its bundle, its place in that, and its filters."""
+
+    # Returns a future or a delayed value.
+    bundle: Callable[[], Any]
+    place: int = 0
+    filters: tuple[RowFilter, ...] = ()
+    # The shard in that place, if this process gave it.
+    given: Shard | None = None
 
 
 class DaskShards(Shards):
     def __init__(
-        self, shards: Sequence[Any], client: Any = None, progress: Progress | None = None
+        self, blocks: Sequence[Delayed], client: Any = None, progress: Progress | None = None
     ) -> None:
-        """Each shard is a future or a delayed value. Without a client, Dask's default serves."""
-        super().__init__(shards, progress)
-        self._client = client
+        """Without a client, Dask's default scheduler serves."""
+        super().__init__([_Member(_Opaque(block)) for block in blocks], progress)
+        self._client, self._topic = client, _key("rounds")
 
     @classmethod
     def of(
         cls, shards: Sequence[Shard], client: Any, progress: Progress | None = None
     ) -> "DaskShards":
-        # Submitted, not scattered: the scheduler can hand a shard out again when a worker dies.
-        with _no_graph_warning():
-            futures = [client.submit(_Opaque(shard), key=_key("shard")) for shard in shards]
-        return cls(futures, client, progress)
-
-    def fold(self, task: Callable[[Block], T], merge: Callable[[list[T]], T]) -> T:
-        from distributed import KilledWorker
-
-        shared_task = _call("task", _Opaque(task))
-        results = leaves = [_call("search", _run, shared_task, shard) for shard in self._shards]
-        while len(results) > 1:
-            groups = [results[start : start + FAN_IN] for start in range(0, len(results), FAN_IN)]
-            results = [_call("merge", _merge, _Opaque(merge), group) for group in groups]
-        try:
-            result = self._computed(results[0], leaves)
-        except KilledWorker as error:
-            raise RunError(
-                "Several workers in a row died on one shard, most likely for want of memory. Give "
-                "the workers more memory, or save the input in smaller parts."
-            ) from error
-        if isinstance(result, InputError):
-            raise result
-        return result
+        none = cls([], client, progress)
+        return none._with(none._bundled(shards, none._threads(), BUNDLE_SHARDS))
 
     def filtered(self, filters: Sequence[RowFilter | None]) -> Shards:
-        # A filter that all shards share is sent once.
-        sent = {id(one): _call("rows", _Opaque(one)) for one in set(filters)}
         pairs = zip(self._shards, filters, strict=True)
-        return self._with(
-            [_call("filter", _filtered, s, sent[id(f)]) if f else s for s, f in pairs]
-        )
+        return self._with([replace(s, filters=(*s.filters, f)) if f else s for s, f in pairs])
 
     def on(self, device: str) -> Shards:
         """With "auto", GPUs serve if all workers have one. Else the others would stand idle."""
@@ -89,7 +74,7 @@ class DaskShards(Shards):
         if device == "auto" and not hardware.all_have_gpus(self._client):
             return self
         hardware.require_gpus(self._client)
-        return super().on("cuda")
+        return Shards.on(self._bundled_for_gpus(), "cuda")
 
     def run(self, function: Callable[..., T], *arguments: Any) -> T:
         if self._client is None:
@@ -99,59 +84,125 @@ class DaskShards(Shards):
             future = self._client.submit(call, key=_key("table"), resources=self._resources)
         return future.result()
 
+    def room(self) -> tuple[int, int]:
+        if self._client is None:
+            return LOCAL_ROOM_BYTES, thread_count()
+        workers = self._workers().values()
+        memory = sum(_SHARE_OF_MEMORY * w["memory_limit"] or LOCAL_ROOM_BYTES for w in workers)
+        return int(memory), max(sum(worker["nthreads"] for worker in workers), 1)
+
+    def _folded(self, fold: Fold[T], finished: Callable[[int], None]) -> T:
+        from distributed import KilledWorker
+
+        bundles, parts = _by_bundle(self._shards)
+        topic = self._topic if self._client and self._rounds.progress else None
+        round_ = Round(fold, parts, self.use_gpus, topic, _key("round"))
+        results = _calls("search", search_bundle, round_, bundles)
+        while len(results) > 1:
+            groups = [results[start : start + FAN_IN] for start in range(0, len(results), FAN_IN)]
+            results = [_call("merge", partial(merge_results, fold.merge), *g) for g in groups]
+        try:
+            result = self._computed(results[0], round_, finished)
+        except KilledWorker as error:
+            raise RunError(
+                "Several workers in a row died on one shard, most likely for want of memory. Give "
+                "the workers more memory, or save the input in smaller parts."
+            ) from error
+        if isinstance(result, InputError):
+            raise result
+        finished(len(self))
+        return result
+
+    def _computed(self, root: Delayed, round_: Round, finished: Callable[[int], None]) -> Any:
+        from distributed import wait
+
+        with _no_graph_warning():
+            if self._client is None:
+                return root.compute()
+            future = self._client.compute(root, resources=self._resources)
+        if round_.topic is None:
+            return future.result()
+        done = [0] * len(round_.parts)
+
+        def hear(event: tuple[float, tuple[str, int, int]]) -> None:
+            name, number, shards = event[1]
+            if name == round_.name:
+                done[number] = max(done[number], shards)
+
+        self._client.subscribe_topic(round_.topic, hear)
+        try:
+            while not future.done():
+                finished(sum(done))
+                with suppress(TimeoutError), self._client.as_current():
+                    wait(future, _SECONDS_BETWEEN_LOOKS)
+        finally:
+            if self._client.status == "running":
+                self._client.unsubscribe_topic(round_.topic)
+        return future.result()
+
+    def _loaded(self) -> Shards:
+        bundles, parts = _by_bundle(self._shards)
+        held = _calls("held", partial(hold, self.use_gpus), parts, bundles)
+        with _no_graph_warning():
+            if self._client is None:
+                held = dask.persist(*held)
+            else:
+                held = self._client.compute(held, resources=self._resources)
+        pairs = zip(map(_Opaque, held), parts, strict=True)
+        return self._with([_Member(one, place) for one, own in pairs for place in range(len(own))])
+
+    def _joining(self, groups: list[list[Any]]) -> Shards:
+        threads, joins = self._threads(), []
+        for number, group in enumerate(groups):
+            pairs = zip(*_by_bundle(group), strict=True)
+            taken = [_call("take", partial(take, parts), bundle) for bundle, parts in pairs]
+            with dask.annotate(**_preferring(threads, number * len(threads) // len(groups))):
+                joins.append(_Member(_Opaque(_call("join", join, *taken))))
+        return self._with(joins)
+
+    def _bundled(self, shards: Sequence[Shard], workers: list[str], most: int) -> list[_Member]:
+        """Give each of the workers equally many bundles. They are sent when first needed."""
+        turns = max(len(workers), 1)
+        count = min(-(-len(shards) // (most * turns)) * turns, len(shards))
+        ends = [len(shards) * number // (count or 1) for number in range(count + 1)]
+        members = []
+        for number, (start, stop) in enumerate(pairwise(ends)):
+            own, place = shards[start:stop], _preferring(workers, number * turns // count)
+            bundle = cache(partial(_submitted, self._client, own, place))
+            members += [_Member(bundle, at, given=shard) for at, shard in enumerate(own)]
+        return members
+
+    def _bundled_for_gpus(self) -> Shards:
+        from kpi.sharded.hardware import ON_GPU
+
+        given = [member.given for member in self._shards]
+        if any(shard is None for shard in given):
+            return self
+        gpus = [a for a, w in self._workers().items() if ON_GPU.keys() <= w["resources"].keys()]
+        # Rows in memory travel with their bundle, as one message.
+        has_rows = any(isinstance(shard, Block) for shard in given)
+        members = self._bundled(given, gpus, BUNDLE_SHARDS if has_rows else GPU_BUNDLE_SHARDS)
+        pairs = zip(members, self._shards, strict=True)
+        return self._with([replace(new, filters=old.filters) for new, old in pairs])
+
     @property
     def _resources(self) -> dict[str, int] | None:
         from kpi.sharded.hardware import ON_GPU
 
         return ON_GPU if self.use_gpus else None
 
-    def room(self) -> tuple[int, int]:
-        if self._client is None:
-            return LOCAL_ROOM_BYTES, thread_count()
+    def _workers(self) -> dict[str, dict[str, Any]]:
         # Dask's own updates may overwrite what scheduler_info returns.
-        identity = self._client.sync(self._client.scheduler.identity, n_workers=-1)
-        workers = identity["workers"].values()
-        memory = sum(_SHARE_OF_MEMORY * w["memory_limit"] or LOCAL_ROOM_BYTES for w in workers)
-        return int(memory), max(sum(worker["nthreads"] for worker in workers), 1)
+        return dict(self._client.sync(self._client.scheduler.identity, n_workers=-1)["workers"])
 
-    def _loaded(self) -> Shards:
-        blocks = [_call("held", KeptOnGpu if self.use_gpus else _held, s) for s in self._shards]
-        with _no_graph_warning():
-            if self._client is None:
-                return self._with(dask.persist(*blocks))
-            return self._with(self._client.compute(blocks, resources=self._resources))
-
-    def _joining(self, groups: list[list[Any]]) -> Shards:
-        # Left to itself, Dask may make two joins on one worker while another has none.
+    def _threads(self) -> list[str]:
+        """The address of each thread's worker."""
         workers = self._client.nthreads() if self._client else {}
-        threads = [worker for worker, count in workers.items() for _ in range(count)]
-        joins = []
-        for number, group in enumerate(groups):
-            place = {"workers": [threads[number % len(threads)]]} if threads else {}
-            with dask.annotate(**place, allow_other_workers=True):
-                joins.append(_call("join", _joined, group))
-        return self._with(joins)
-
-    def _computed(self, root: Delayed, leaves: list[Delayed]) -> Any:
-        from distributed import as_completed
-
-        finished = self._rounds.begin(len(leaves))
-        with _no_graph_warning():
-            if self._client is None:
-                return root.compute()
-            future, *watched = self._client.compute(
-                [root, *leaves * bool(self._rounds.progress)], resources=self._resources
-            )
-        # A shard's result is freed once it is merged, unless a future of it is kept here.
-        arrivals = as_completed(watched, loop=self._client.loop)
-        del watched
-        for done, _ in enumerate(arrivals, 1):
-            finished(done)
-        return future.result()
+        return [worker for worker, count in workers.items() for _ in range(count)]
 
 
 class _Opaque:
-    """A value that Dask passes on whole, where it would take a dataclass or a partial apart."""
+    """A call that Dask passes on whole, where it would take a dataclass or a partial apart."""
 
     def __init__(self, value: Any) -> None:
         self._value = value
@@ -160,42 +211,37 @@ class _Opaque:
         return self._value
 
 
+def _by_bundle(members: list[_Member]) -> tuple[list[Any], list[Parts]]:
+    runs = [(bundle(), list(run)) for bundle, run in groupby(members, attrgetter("bundle"))]
+    return [bundle for bundle, _ in runs], [[(m.place, m.filters) for m in run] for _, run in runs]
+
+
+def _preferring(workers: list[str], number: int) -> dict[str, Any]:
+    """Left to itself, Dask may give one worker two tasks while another has none."""
+    return {"workers": [workers[number]], "allow_other_workers": True} if workers else {}
+
+
+def _submitted(client: Any, shards: Sequence[Shard], place: dict[str, Any]) -> Any:
+    # Submitted, not scattered: the scheduler can hand a bundle out again when a worker dies.
+    with _no_graph_warning():
+        return client.submit(_Opaque(Bundle(shards)), key=_key("shards"), **place)
+
+
+def _calls(name: str, function: Callable[..., Any], shared: Any, bundles: list[Any]) -> list[Any]:
+    """A call for each bundle. If they are many, the workers pass on what they share."""
+    if len(bundles) <= FAN_IN:
+        function, first = partial(function, shared), []
+    else:
+        first = [_call("shared", _Opaque(shared))]
+    return [_call(name, function, *first, number, bundle) for number, bundle in enumerate(bundles)]
+
+
 def _key(name: str) -> str:
     return f"{name}-{uuid4().hex}"
 
 
 def _call(name: str, function: Callable[..., Any], *arguments: Any) -> Delayed:
     return delayed(function, pure=False)(*arguments, dask_key_name=_key(name))
-
-
-def _run(task: Callable[[Block], T], shard: Shard) -> T | InputError:
-    # Bad input travels as a result, or the worker would log a traceback beside the one message.
-    try:
-        with one_thread():
-            return task(load(shard))
-    except InputError as error:
-        return error
-
-
-def _held(shard: Shard) -> Shard:
-    """A shard that is refused stays a recipe, for the next round to report."""
-    block = _run(lambda block: block, shard)
-    return shard if isinstance(block, InputError) else block
-
-
-def _filtered(shard: Shard, row_filter: RowFilter) -> Shard:
-    with one_thread():
-        return filtered(shard, row_filter)
-
-
-def _joined(shards: list[Shard]) -> Shard:
-    recipe = JoinedShard(shards)
-    return recipe.load() if all(isinstance(shard, Block) for shard in shards) else recipe
-
-
-def _merge(merge: _Opaque, results: list[Any]) -> Any:
-    refusals = [result for result in results if isinstance(result, InputError)]
-    return refusals[0] if refusals else merge()(results)
 
 
 @contextmanager

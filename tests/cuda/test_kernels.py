@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from kpi.kernels import cpu, neighbours
+from kpi.kernels.device import to_host
 from kpi.problems import gpu_sample
 from kpi.problems.catalogue import get_instance, instance_names
 from kpi.problems.definition import PmopProblem
@@ -41,7 +42,8 @@ def test_every_kernel_meets_its_definition(stand_in, m):
 def test_equal_angles_and_large_lattices_go_as_on_the_cpu(stand_in, m, divisions):
     points, lattice = tied_rows(m), (np.zeros(m), np.ones(m), divisions)
     table = cpu.minima(points, *lattice)
-    np.testing.assert_equal(vars(cuda.minima(points, *lattice)), vars(table))
+    found = {name: to_host(value) for name, value in vars(cuda.minima(points, *lattice)).items()}
+    np.testing.assert_equal(found, vars(table))
     entries = table.keys, table.scores, m, divisions
     np.testing.assert_equal(cuda.knee_positions(*entries), neighbours.knee_positions(*entries))
 

@@ -92,7 +92,7 @@ def test_host_rows_go_to_the_device_once_and_are_cleaned_there(counted):
 
 def test_rows_for_which_the_device_has_no_room_take_turns(stand_in, monkeypatch):
     monkeypatch.setattr(shards, "GPU_SHARD_VALUES", 1500)
-    monkeypatch.setattr(shards, "gpu_has_room", lambda: False)
+    monkeypatch.setattr("kpi.search.lazy_shards.gpu_has_room", lambda: False)
     points = brute_force.rough_front(1500, 3)
     found = find_as_if_large(points, method="kpitu", device="cuda")
     assert found.indices.tolist() == brute_force.kpitu(points, keep_dominated=False)

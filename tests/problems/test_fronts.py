@@ -120,3 +120,11 @@ def test_the_shards_together_are_the_front(monkeypatch, points, count):
     blocks = [pickle.loads(pickle.dumps(s)).load() for s in shards.front_shards(instance, points)]
     assert [block.rows for block in blocks] == list(range(0, 40 * count, 40))
     assert np.array_equal(np.concatenate([b.points for b in blocks]), instance.front(points))
+
+
+@pytest.mark.parametrize("name", ["local-DEB3DK-m3", "local-PMOP2-m10"])
+@pytest.mark.parametrize("start", [0, 2**15 - 50, 10**11 - 100])
+def test_rows_by_index_equal_those_of_their_shard(name, start):
+    instance, wanted = get_instance(name), np.array([99, 0, 49, 50, 49])
+    shard = fronts.sample(instance._problem, start, start + 100)
+    assert np.array_equal(shards.unfiltered_rows(instance, start + wanted), shard[wanted])

@@ -179,7 +179,8 @@ def test_shards_stay_on_their_workers_only_if_they_fit(client, tmp_path, values,
     for _ in range(3):
         assert held.map(lambda block: len(block.points)) == [50] * 4
     assert [len(path.read_text()) for path in tmp_path.iterdir()] == [loads] * 4
-    assert states == [(number, done, 4) for number in (1, 2, 3) for done in range(5)]
+    assert states == sorted(states)
+    assert set(states) >= {(number, done, 4) for number in (1, 2, 3) for done in (0, 4)}
 
 
 def test_a_dask_array_is_cleaned_on_the_cluster_and_on_threads(client):

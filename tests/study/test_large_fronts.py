@@ -44,4 +44,4 @@ def test_a_front_in_shards_gives_the_knees_of_its_rows(client, keep_dominated):
     assert "searching 3,000 rows: round 2, 6 of 6 shards" in words
     assert list(shares) == sorted(shares)
     assert 0 <= shares[0] < shares[-1] < 1
-    assert (len(words) > 50) != keep_dominated
+    assert any("round 5," in line for line in words) != keep_dominated

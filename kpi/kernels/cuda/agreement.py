@@ -52,7 +52,8 @@ def _wrong_minima(points: Floats, origin: Floats, factor: Floats) -> Iterator[st
     np.minimum.at(lowest, keys, scores)
     kept = np.flatnonzero(scores <= lowest[keys] + _TIE)
 
-    found: Any = subregions.minima(cupy.asarray(points), origin, factor, divisions, _TIE)
+    *entries, highest = subregions.minima(cupy.asarray(points), origin, factor, divisions, _TIE)
+    found = *(column.get() for column in entries), highest
     if not all(map(np.array_equal, found, (kept, keys[kept], scores[kept], scores.max()))):
         yield "subregion minima"
     table = cupy.asarray(keys[kept]), cupy.asarray(scores[kept])

@@ -23,6 +23,10 @@ def minima(points: Any, origin: Floats, factor: Floats, divisions: int) -> Entri
     return Entries(*subregions.minima(_on_gpu(points), origin, factor, divisions, TIE))
 
 
+def minimum_positions(keys: Any, scores: Any, m: int, divisions: int) -> Any:
+    return subregions.minimum_positions(keys, scores, m, divisions, TIE)
+
+
 def undercutting(
     points: Any, origin: Floats, factor: Floats, divisions: int, keys: Ints, scores: Floats
 ) -> Any:

@@ -28,23 +28,26 @@ def bounds(points: Any) -> tuple[Floats, Floats]:
 
 def minima(
     points: Any, origin: Floats, factor: Floats, divisions: int, tie: float
-) -> tuple[Ints, Ints, Floats, float]:
+) -> tuple[Any, Any, Any, float]:
     """The positions, keys and scores of the subregions' minima, and the highest score of all.
 
-    The host waits once for each batch, and once for the result.
+    The host waits once for each batch, and once for the highest score. The rest stays on the GPU.
     """
     rows, m = points.shape
     table, highest, batches = _empty_table(rows, m, divisions), cupy.zeros(1, np.uint64), []
     for start, keys, scores in _associated(points, origin, factor, divisions, table, highest):
         kept = cupy.flatnonzero(_tying(m, keys, scores, table, tie))
-        batches.append((kept + start, keys[kept], scores[kept].view(np.int64)))
-    columns = [cupy.concatenate(column) for column in zip(*batches, strict=True)]
+        batches.append((kept + start, keys[kept], scores[kept]))
+    positions, keys, scores = (cupy.concatenate(column) for column in zip(*batches, strict=True))
     if len(batches) > 1:
-        kept = cupy.flatnonzero(_tying(m, columns[1], columns[2].view(np.float64), table, tie))
-        columns = [column[kept] for column in columns]
-    packed = cupy.concatenate([highest.view(np.int64), *columns]).get()
-    positions, keys, scores = packed[1:].reshape(3, -1)
-    return positions, keys, scores.view(np.float64), _unordered(packed[:1].view(np.uint64))[0]
+        kept = cupy.flatnonzero(_tying(m, keys, scores, table, tie))
+        positions, keys, scores = positions[kept], keys[kept], scores[kept]
+    return positions, keys, scores, _unordered(highest.get())[0]
+
+
+def minimum_positions(keys: Any, scores: Any, m: int, divisions: int, tie: float) -> Any:
+    """The positions of the scores that tie with the lowest of their subregion."""
+    return cupy.flatnonzero(_tying(m, keys, scores, _table_of(keys, scores, m, divisions), tie))
 
 
 def undercutting(
