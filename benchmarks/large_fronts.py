@@ -1,42 +1,58 @@
-"""A study's search of a large front on two workers, beside one process on the same cores."""
+"""A study's search of a large front on two workers, beside one process on the same cores.
+
+Name instances to measure only those, as in `python -m benchmarks.large_fronts global-PMOP11-m5`.
+"""
 
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from contextlib import closing
+from dataclasses import dataclass
 from functools import partial
 
-import numpy as np
 from distributed import Client
 
 from benchmarks.measure import Row, duration, seconds, seconds_once, show
 from benchmarks.search import search_of
 from kpi import find_knees, get_instance
 from kpi.kernels.threads import one_thread
-from kpi.problems.shards import front_shards
 from kpi.sharded.cluster import open_cluster
 from kpi.study import jobs
 from kpi.study.planning.plan import make_plan
 from kpi.study.planning.spec import read_spec
-from kpi.study.running.large_fronts import search_shards
-
-INSTANCES = ("local-PMOP2-m5", "local-DEB3DK-m3", "local-PMOP7-m8")
-POINTS = 20_000_000
+from kpi.study.running.large_fronts import ShardedFront
 
 
-def rows(instances: tuple[str, ...] = INSTANCES) -> Iterator[Row]:
+@dataclass(frozen=True)
+class Case:
+    instance: str
+    method: str
+    points: int
+    # The most times as long as one process that the study may take.
+    most: float = 2
+    repeats: int = 1
+
+
+CASES = (
+    # Fewer than one row in a thousand is on the front, so the search is short.
+    Case("global-PMOP11-m5", "prominent", 12_000_000, most=1.5, repeats=5),
+    Case("local-DEB3DK-m3", "kpitu", 20_000_000),
+    Case("local-PMOP2-m5", "prominent", 20_000_000),
+    Case("local-PMOP7-m8", "prominent", 12_000_000),
+)
+
+
+def rows(instances: Collection[str] = ()) -> Iterator[Row]:
     with warnings.catch_warnings(), open_cluster("local", 2) as client:
         warnings.filterwarnings("ignore", "Above")
-        for name in instances:
-            yield _generating(name)
-            # These load the kernels in each process.
-            _in_a_study(client, name, POINTS // 10, "prominent")
-            _in_one_process(name, POINTS // 10, "prominent")
-            for method in ("kpitu", "prominent"):
-                yield from _searching(client, name, method)
+        for case in CASES:
+            if case.instance in instances or not instances:
+                yield _generating(case.instance)
+                yield from _searching(client, case)
 
 
 def _generating(name: str) -> Row:
-    generate = partial(get_instance(name).front, POINTS // 10)
+    generate = partial(get_instance(name).front, 2_000_000)
     with one_thread():
         making, searching = seconds(generate), seconds(search_of(generate()))
     return Row(
@@ -48,40 +64,44 @@ def _generating(name: str) -> Row:
     )
 
 
-def _searching(client: Client, name: str, method: str) -> Iterator[Row]:
-    small = _in_a_study(client, name, POINTS // 10, method)[0]
-    sharded, found = _in_a_study(client, name, POINTS, method)
-    alone, expected = _in_one_process(name, POINTS, method)
+def _searching(client: Client, case: Case) -> Iterator[Row]:
+    points, tenth = case.points, case.points // 10
+    # These load the kernels in each process.
+    _in_a_study(client, case, tenth)
+    _in_one_process(case, tenth)
+    small = _in_a_study(client, case, tenth)[0]
+    sharded, found = min(_in_a_study(client, case, points) for _ in range(case.repeats))
+    alone, expected = min(_in_one_process(case, points) for _ in range(case.repeats))
     same = found == expected
-    work = f"a study's `{method}` on 2e7 rows of {name}, two workers: {duration(sharded)}"
+    work = f"a study's `{case.method}` on {points:,} rows of {case.instance}, two workers"
+    work += f": {duration(sharded)}"
     yield Row(
         work,
         f"generating and searching them in one process: {duration(alone)}",
         f"{sharded / alone:.2f}× the time, {'the same' if same else 'OTHER'} knees",
-        "at most 2×",
-        same and sharded <= 2 * alone,
+        f"at most {case.most}×",
+        same and sharded <= case.most * alone,
     )
-    figure = f"{sharded / small:.1f}× the time"
-    yield Row(work, f"2e6 rows: {duration(small)}", figure, "at most 15×", sharded <= 15 * small)
+    against, figure = f"a tenth of the rows: {duration(small)}", f"{sharded / small:.1f}× the time"
+    yield Row(work, against, figure, "at most 15×", sharded <= 15 * small)
 
 
-def _in_a_study(client: Client, name: str, points: int, method: str) -> tuple[float, list[int]]:
-    spec = {"instances": [name], "identification": {"methods": [method], "points": points}}
-    front, unit = make_plan(read_spec(spec)).units
-    knees = jobs.true_knees(front, None)
-    shards = front_shards(get_instance(name), points)
-    tables = search_shards(unit, shards, knees, client, "cpu", lambda *_: None)
+def _in_a_study(client: Client, case: Case, points: int) -> tuple[float, list[int]]:
+    wanted = {"methods": [case.method], "points": points}
+    _, unit = make_plan(read_spec({"instances": [case.instance], "identification": wanted})).units
+    knees, instance = jobs.true_knees(unit, None), get_instance(case.instance)
+    with closing(ShardedFront.generated(instance, points, client, "cpu")) as front:
+        tables = front.identify(unit, knees, lambda *_: None)
     return tables["identification"]["seconds"][0].as_py(), tables["knees"]["row"].to_pylist()
 
 
-def _in_one_process(name: str, points: int, method: str) -> tuple[float, list[int]]:
-    found: list[np.ndarray] = []
-    instance = get_instance(name)
+def _in_one_process(case: Case, points: int) -> tuple[float, list[int]]:
+    found, instance = [], get_instance(case.instance)
     time = seconds_once(
-        lambda: found.append(find_knees(instance.front(points), method=method).indices)
+        lambda: found.extend(find_knees(instance.front(points), method=case.method).indices)
     )
-    return time, found[0].tolist()
+    return time, found
 
 
 if __name__ == "__main__":
-    show(rows(tuple(sys.argv[1:]) or INSTANCES))
+    show(rows(sys.argv[1:]))

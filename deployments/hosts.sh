@@ -77,10 +77,13 @@ scheduler="tls://${3:?$usage}:$port"
 started=
 trap 'kill $started; wait; exit' INT TERM HUP
 if [ "$gpus" -gt 0 ]; then
+    # Dask-CUDA shares all of the host's memory out among these.
     rejoining dask cuda worker &
     started="$started $!"
 fi
 if [ "$cores" -gt "$gpus" ]; then
+    # This tells a study that finds only these workers to wait for the GPUs'.
+    [ "$gpus" -eq 0 ] || export KPI_BESIDE_GPU=1
     rejoining env CUDA_VISIBLE_DEVICES= dask worker --nworkers $((cores - gpus)) &
     started="$started $!"
 fi

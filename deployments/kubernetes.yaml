@@ -65,6 +65,7 @@ spec:
             - --nthreads=1
             - --memory-limit=4GiB
             - --preload=kpi.sharded.first_worker_gpu
+            - --preload-nanny=kpi.sharded.first_worker_gpu
             - --protocol=tls
             - --tls-ca-file=/key/cluster.pem
             - --tls-cert=/key/cluster.pem
@@ -73,8 +74,10 @@ spec:
             - --preload=kpi.sharded.no_web_pages
           env:
             - {name: POD, valueFrom: {fieldRef: {fieldPath: metadata.name}}}
+            # The first worker's limit, for CUDA itself, its readers and the tables that it merges.
+            - {name: KPI_GPU_WORKER_MEMORY, value: 12GiB}
           resources:
-            limits: {nvidia.com/gpu: 1, cpu: 8, memory: 32Gi}
+            limits: {nvidia.com/gpu: 1, cpu: 8, memory: 40Gi}
           volumeMounts:
             - {name: key, mountPath: /key, readOnly: true}
       volumes:

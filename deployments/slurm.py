@@ -20,6 +20,7 @@ from pathlib import Path
 from typing import Any
 
 import dask
+from dask.utils import format_bytes, parse_bytes
 from dask_jobqueue import SLURMCluster
 
 SECONDS_BETWEEN_LOOKS = 5
@@ -28,6 +29,8 @@ SECONDS_TO_RETIRE = 120
 MOST_BARREN_ROUNDS = 3
 # Even without a dashboard, Dask would serve its logs to anyone.
 NO_WEB_PAGES = "kpi.sharded.no_web_pages"
+FIRST_WORKER_GPU = "kpi.sharded.first_worker_gpu"
+LEAST_GPU_WORKER_BYTES = 4 * 10**9
 
 
 def main() -> int:
@@ -36,10 +39,14 @@ def main() -> int:
     extra = ["--no-dashboard", "--preload", NO_WEB_PAGES]
     if wall:
         extra += ["--lifetime", f"{wall - min(SECONDS_TO_RETIRE, wall // 4)}s"]
-    if arguments.gpu and arguments.cores > 1:
-        extra += ["--preload", "kpi.sharded.first_worker_gpu"]
     prologue = ["export DASK_DISTRIBUTED__WORKER__HTTP__ROUTES='[]'"]
-    if not arguments.gpu:
+    if arguments.gpu:
+        for_gpu, for_each_other = shares_of(arguments.memory, arguments.cores)
+        if arguments.cores > 1:
+            extra += ["--preload", FIRST_WORKER_GPU, "--preload-nanny", FIRST_WORKER_GPU]
+            extra += ["--memory-limit", str(for_each_other)]
+            prologue.append(f"export KPI_GPU_WORKER_MEMORY={for_gpu}")
+    else:
         # Where Slurm does not fence GPUs off, each worker of a CPU job would open the first.
         prologue.append("export CUDA_VISIBLE_DEVICES=")
     no_dashboard = {"dashboard": False, "dashboard_address": "127.0.0.1:0", "preload": NO_WEB_PAGES}
@@ -86,12 +93,31 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("--queue", help="the Slurm partition")
     parser.add_argument("--jobs", type=int, default=4)
     parser.add_argument("--cores", type=int, default=configured("cores") or 16, help="of each job")
-    parser.add_argument("--memory", default=configured("memory") or "32GB", help="of each job")
+    parser.add_argument("--memory", default=configured("memory"), help="of each job")
     parser.add_argument(
         "--walltime", default=own_walltime() or "04:00:00", help="of each job, as sbatch takes it"
     )
     parser.add_argument("--gpu", action="store_true", help="give each job one GPU")
-    return parser.parse_args()
+    arguments = parser.parse_args()
+    arguments.memory = arguments.memory or ("40GB" if arguments.gpu else "32GB")
+    return arguments
+
+
+def shares_of(memory: str, cores: int) -> tuple[int, int]:
+    """The bytes for a job's GPU worker, and for each other one.
+
+    The first holds CUDA itself, the shards that it reads ahead and the tables that it merges.
+    """
+    total = parse_bytes(memory)
+    # As much as five others, which by default is a quarter.
+    for_gpu = total * 5 // (cores + 4)
+    if for_gpu < LEAST_GPU_WORKER_BYTES:
+        print(
+            f"The GPU worker gets only {format_bytes(for_gpu)}, and may be restarted for want of "
+            "memory. Give a larger --memory, or fewer --cores.",
+            file=sys.stderr,
+        )
+    return for_gpu, (total - for_gpu) // max(cores - 1, 1)
 
 
 def own_walltime() -> str | None:

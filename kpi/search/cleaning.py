@@ -19,6 +19,7 @@ from kpi.search.bands import Bands
 from kpi.search.dominance_checks import VerifiedRows, distinct, even_sample, minimised, sieved
 from kpi.search.front import Front
 from kpi.search.lazy_cleaning import LazilyCleanedFront
+from kpi.search.row_stats import RowStats
 from kpi.search.shards import joined
 
 # Rows in memory are all checked up to this multiple of the limit, if some are dominated.
@@ -28,6 +29,29 @@ _LEAST_SIEVED_SHARE = 0.25
 
 def clean(given: Front) -> tuple[Front, Counter[str]]:
     """Return a front that gives the clean rows' results, and the removed rows' counts if known."""
+    options = given.options
+    m, limits = len(options.objectives), options.size_limits
+    sieving = partial(_sieved_by_samples, given)
+    front, stats, has_dominated = given.shards.once(("sieve", options.signs, limits), sieving)
+    if front.options is not options:
+        front = Front(front.shards, options)
+        front.stats = stats
+
+    in_memory = has_dominated and front.shards.resident() is not None
+    if front.stats.rows > limits.cleaned_rows * (_TIMES_IF_IN_MEMORY if in_memory else 1):
+        if lazy := _lazily_cleaned(front, has_dominated):
+            return lazy, Counter()
+    elif len(front.shards) > 1:
+        front = Front(front.shards.gathered(), options)
+    values = given.stats.rows * m
+    front = Front(front.shards.each(partial(_cleaned, options.signs)).held(values), options)
+    repeated = front.stats.skipped["repeated"]
+    dominated = given.stats.rows - front.stats.rows - repeated
+    return front, +Counter(dominated=dominated, repeated=repeated)
+
+
+def _sieved_by_samples(given: Front) -> tuple[Front, RowStats, bool]:
+    """What samples leave of the front, for any method, and whether they had dominated rows."""
     front, options, has_dominated = given, given.options, False
     m, limits = len(options.objectives), options.size_limits
     while (rows := front.stats.rows) > limits.cleaned_rows:
@@ -42,18 +66,7 @@ def clean(given: Front) -> tuple[Front, Counter[str]]:
         if front.stats.rows > rows * (1 - _LEAST_SIEVED_SHARE / 2):
             front = _coarsened(front)
             break
-
-    in_memory = has_dominated and front.shards.resident() is not None
-    if front.stats.rows > limits.cleaned_rows * (_TIMES_IF_IN_MEMORY if in_memory else 1):
-        if lazy := _lazily_cleaned(front, has_dominated):
-            return lazy, Counter()
-    elif len(front.shards) > 1:
-        front = Front(front.shards.gathered(), options)
-    values = given.stats.rows * m
-    front = Front(front.shards.each(partial(_cleaned, options.signs)).held(values), options)
-    repeated = front.stats.skipped["repeated"]
-    dominated = given.stats.rows - front.stats.rows - repeated
-    return front, +Counter(dominated=dominated, repeated=repeated)
+    return front, front.stats, has_dominated
 
 
 def _coarsened(front: Front) -> Front:

@@ -7,7 +7,7 @@ from copy import copy
 from dataclasses import dataclass
 from itertools import chain, groupby
 from operator import itemgetter
-from typing import Any, Self, TypeVar
+from typing import Any, Protocol, Self, TypeVar
 
 import numpy as np
 
@@ -32,6 +32,9 @@ class Rounds:
     """Counts the rounds over some shards and over all that derive from them."""
 
     def __init__(self, progress: Progress | None = None) -> None:
+        self.restart(progress)
+
+    def restart(self, progress: Progress | None) -> None:
         self.progress, self._count = progress, 0
 
     def begin(self, shards: int) -> Callable[[int], None]:
@@ -49,6 +52,10 @@ class Rounds:
         return finished
 
 
+class SharedResults(Protocol):
+    def result(self, key: object, work: Callable[[], T]) -> T: ...
+
+
 class Shards(ABC):
     """The rows of a search, in this process (`LocalShards`) or on Dask workers (`DaskShards`)."""
 
@@ -56,6 +63,8 @@ class Shards(ABC):
     use_gpus = False
     # Computes any rows' values from their positions in the input, if the rows are generated.
     generate: Callable[[Ints], Floats] | None = None
+    # Keeps results for later searches of these very shards.
+    shared: SharedResults | None = None
 
     def __init__(self, shards: Sequence[Any], progress: Progress | None) -> None:
         self._shards, self._rounds = list(shards), Rounds(progress)
@@ -75,7 +84,15 @@ class Shards(ABC):
         With `fetch`, which copies a result to the host, a task may leave its result on the GPU.
         `merge` then joins those there, so that each GPU sends only one.
         """
-        return self._folded(Fold(task, merge, fetch), self._rounds.begin(len(self)))
+        fold, finished = Fold(task, merge, fetch), self._rounds.begin(len(self))
+        return self.once(fold, lambda: self._folded(fold, finished))
+
+    def once(self, key: object, work: Callable[[], T]) -> T:
+        """Call `work`, or take its result from an earlier search. The key is all it depends on."""
+        return self.shared.result(key, work) if self.shared else work()
+
+    def count_rounds_anew(self, progress: Progress | None) -> None:
+        self._rounds.restart(progress)
 
     @abstractmethod
     def _folded(self, fold: Fold[T], finished: Callable[[int], None]) -> T: ...
@@ -162,7 +179,7 @@ class Shards(ABC):
 
     def _with(self, shards: Sequence[Any]) -> Self:
         derived = copy(self)
-        derived._shards, derived._is_held = list(shards), False
+        derived._shards, derived._is_held, derived.shared = list(shards), False, None
         return derived
 
 

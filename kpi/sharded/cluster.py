@@ -85,6 +85,8 @@ def open_cluster(
     check_cluster(cluster, workers)
     from distributed import Client
 
+    from kpi.sharded.hardware import await_gpu_worker
+
     with _noticing_a_lost_scheduler(), ExitStack() as stack:
         if cluster in ("local", "cuda"):
             options = stack.enter_context(_private_options(dashboard))
@@ -103,6 +105,7 @@ def open_cluster(
         else:
             client = stack.enter_context(_connect(cluster, connect_seconds))
             _check_workers(client, cluster)
+            await_gpu_worker(client)
         yield client
 
 
@@ -188,7 +191,7 @@ def _cuda_cluster(workers: int | None, shards_only: bool, **options: Any) -> Any
     from dask_cuda import LocalCUDACluster
 
     workers = workers or _gpu_count()
-    # Reading files releases the GIL, so threads can share out the cores for that.
+    # These threads serve --device cpu. A GPU runs one task at a time, which has its own readers.
     threads = max(_cores() // workers, 1) if shards_only else 1
     # The search keeps only as many rows on a device as fit, so there is nothing to spill.
     return LocalCUDACluster(n_workers=workers, threads_per_worker=threads, data=dict, **options)

@@ -1,8 +1,10 @@
 """What a cluster's workers have to work with, and how a task asks for a GPU."""
 
 import asyncio
+import logging
 import os
 import socket
+import time
 from collections import Counter
 from dataclasses import dataclass
 
@@ -14,6 +16,7 @@ from kpi.wording import counted
 
 # The Dask resources of a task that must run on a GPU. `has_gpus` gives them to the workers.
 ON_GPU = {"kpi-gpu": 1}
+_SECONDS_FOR_GPU_WORKER = 300
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,23 @@ def has_gpus(client: Client) -> bool:
         return False
     client.register_plugin(_OfferGpu())
     return True
+
+
+def await_gpu_worker(client: Client, seconds: float = _SECONDS_FOR_GPU_WORKER) -> None:
+    """On a GPU host, the recipes' CPU workers may join first, since CUDA is slow to start."""
+
+    def is_due() -> bool:
+        workers = client.run(_gpu_settings, on_error="ignore").values()
+        return any(beside for beside, _ in workers) and all(hidden for _, hidden in workers)
+
+    if is_due():
+        log, deadline = logging.getLogger("kpi"), time.monotonic() + seconds
+        log.warning("The CPU workers of a GPU host have joined. Waiting for its GPU worker.")
+        while is_due():
+            if time.monotonic() > deadline:
+                log.warning("No GPU worker joined in %g seconds. Its log should say why.", seconds)
+                return
+            time.sleep(0.5)
 
 
 def all_have_gpus(client: Client) -> bool:
@@ -105,6 +125,11 @@ class _OfferGpu(WorkerPlugin):
             # Tasks that await a resource are looked at again only when a worker resumes.
             worker.status = Status.paused
             worker.status = Status.running
+
+
+def _gpu_settings() -> tuple[bool, bool]:
+    """Whether a recipe started this worker beside a GPU's, and whether GPUs are hidden from it."""
+    return "KPI_BESIDE_GPU" in os.environ, os.environ.get("CUDA_VISIBLE_DEVICES") == ""
 
 
 async def _hardware(dask_worker: Worker) -> WorkerHardware:

@@ -57,6 +57,7 @@ keys = distributed.Security(tls_ca_file=cert, tls_client_cert=cert, tls_client_k
 client = distributed.Client(address, security=keys)
 workers = client.scheduler_info(-1)["workers"].values()
 print(sorted(client.run(os.getenv, "CUDA_VISIBLE_DEVICES").values()))
+print([w["memory_limit"] for w in sorted(workers, key=lambda worker: worker["name"])])
 print(set(client.run(os.getenv, "MODULES").values()))
 print({tuple(worker["resources"].items()) for worker in workers})
 print({tuple(server["services"]) for server in [client.scheduler_info(), *workers]})
@@ -119,14 +120,16 @@ def test_jobs_that_retire_or_time_out_are_replaced(slurm, tmp_path, undisturbed)
 def test_a_gpu_job_has_the_users_settings_one_worker_with_the_gpu_and_no_open_port(slurm, tmp_path):
     (tmp_path / "dask").mkdir()
     (tmp_path / "dask/jobqueue.yaml").write_text(USERS_SETTINGS)
-    sizes = "--jobs", "1", "--cores", "2", "--gpu"
+    sizes = "--jobs", "1", "--cores", "2", "--gpu", "--memory", "9GB"
     recipe = slurm.start(*RECIPE, *sizes, log=tmp_path / "log", DASK_CONFIG=str(tmp_path / "dask"))
     wait_for_text(output := tmp_path / "slurm-2.out", "Registered to", times=2, running=[recipe])
     scheduler = re.search(r"Registered to: +(\S+)", output.read_text())[1]
     keys = {path.name.split(".")[3]: path for path in tmp_path.glob(".dask-jobqueue.worker.*")}
     assert {path.stat().st_mode & 0o077 for path in keys.values()} == {0}
     answers = slurm.run(sys.executable, "-c", ASKING, scheduler, keys["cert"], keys["key"])
-    assert answers.splitlines() == ["['', '0']", "{'loaded'}", "{(('lab', 1.0),)}", "{()}"]
+    gpus, memory, *settings = answers.splitlines()
+    assert (gpus, memory) == ("['', '0']", "[7500000000, 1500000000]")
+    assert settings == ["{'loaded'}", "{(('lab', 1.0),)}", "{()}"]
     assert scheduler.startswith("tls://")
     job = slurm.run("scontrol", "show", "job", "2")
     assert all(words in job for words in ("Comment=the-labs", "TimeLimit=00:42:00", "gpu:1"))

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 import yaml
+from dask.utils import parse_bytes
 
 from tests.flows.processes import descendants, is_alive, stopped_afterwards, wait_until
 
@@ -15,10 +16,10 @@ RECIPES = Path(__file__).parents[2] / "deployments"
 
 
 def test_a_gpu_host_gives_its_other_cores_workers_that_see_no_gpu(tmp_path):
-    calls = tmp_path / "calls"
+    calls, seen = tmp_path / "calls", "${CUDA_VISIBLE_DEVICES-all};$KPI_BESIDE_GPU"
     programs = {
         "nvidia-smi": "echo GPU 0; echo GPU 1",
-        "dask": f'echo "${{CUDA_VISIBLE_DEVICES-all}};$*" >> {calls}; exec sleep 600',
+        "dask": f'echo "{seen};$*" >> {calls}; exec sleep 600',
     }
     for name, script in programs.items():
         (tmp_path / name).write_text(f"#!/bin/sh\n{script}\n")
@@ -36,8 +37,8 @@ def test_a_gpu_host_gives_its_other_cores_workers_that_see_no_gpu(tmp_path):
         assert not any(map(is_alive, started))
 
     on_cores, on_gpus = sorted(calls.read_text().splitlines())
-    assert on_cores.startswith(";worker --nworkers 14 ")
-    assert on_gpus.startswith("all;cuda worker ")
+    assert on_cores.startswith(";1;worker --nworkers 14 ")
+    assert on_gpus.startswith("all;;cuda worker ")
     flags = cuda_cli.worker.make_context("worker", on_gpus.split()[2:]).params
     assert (flags["nthreads"], flags["scheduler"]) == (1, "tls://127.0.0.1:8786")
     assert flags["tls_key"] == flags["tls_ca_file"] == str(tmp_path / "secrets/cluster.pem")
@@ -66,5 +67,8 @@ def test_a_kubernetes_pod_has_a_worker_for_each_core_and_runs_the_gpu_preset(tmp
         assert "kpi.sharded.no_web_pages" in server["preload"]
     assert all(one["volumeMounts"][0]["mountPath"] == "/key" for one in containers.values())
     assert int(flags["n_workers"]) == worker["resources"]["limits"]["cpu"]
-    assert "kpi.sharded.first_worker_gpu" in flags["preload"]
+    assert "kpi.sharded.first_worker_gpu" in set(flags["preload"]) & set(flags["preload_nanny"])
+    [for_gpu] = [one["value"] for one in worker["env"] if one["name"] == "KPI_GPU_WORKER_MEMORY"]
+    for_others = (int(flags["n_workers"]) - 1) * parse_bytes(flags["memory_limit"])
+    assert parse_bytes(for_gpu) + for_others == parse_bytes(worker["resources"]["limits"]["memory"])
     assert containers["study"]["command"][:3] == ["kpi", "study", "scale"]

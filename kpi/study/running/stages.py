@@ -28,11 +28,11 @@ from kpi.study.conclusions import conclude
 from kpi.study.errors import ProcessFailed, RunTimedOut, UnitsFailed
 from kpi.study.planning.input_files import changed_meanwhile, check_declared, present_digests
 from kpi.study.planning.plan import Plan, is_large_front, user_plugins
-from kpi.study.running import large_fronts
 from kpi.study.running.checkpoints import Checkpoints
 from kpi.study.running.cluster_health import ClusterHealth
 from kpi.study.running.failures import Failures, in_words, listed
 from kpi.study.running.inputs import MOST_EDITS, Inputs
+from kpi.study.running.large_fronts import LargeFronts
 from kpi.study.running.progress import Progress
 from kpi.study.running.run_queue import RunQueue
 from kpi.study.running.spread_runs import FilesChanged, SpreadRuns
@@ -89,6 +89,7 @@ class Study:
         self._front_units = {unit.instance: unit for unit in plan.units_of(FrontUnit)}
         # By instance, the fronts that are on the workers.
         self._loaded_fronts: dict[str, Future] = {}
+        self._large_fronts = LargeFronts(plan, workers, notify)
         found = hardware.workers_of(workers.client)
         self.hardware, self.gpus = hardware.describe(found), {w.address: w.gpu for w in found}
         on_gpus = [u.instance for u in self._to_do(EvolutionUnit) if plan.needs_gpu(u)]
@@ -195,6 +196,7 @@ class Study:
         for unit in filter(is_large_front, units):  # Each takes the whole cluster.
             self._log(logging.INFO, f"{unit.describe()}: {unit.source.points:,} rows, in shards")
             self._compute_on_fronts([unit], buffer)
+        self._large_fronts.release()
 
     def _compute_on_fronts(
         self, units: Iterable[FrontUnit | IdentificationUnit], buffer: StoreBuffer
@@ -215,7 +217,7 @@ class Study:
 
     def _job_on_front(self, unit: FrontUnit | IdentificationUnit) -> UnitJob:
         if is_large_front(unit):
-            return large_fronts.job_for(unit, self.plan, self.workers, self.progress)
+            return self._large_fronts.job_for(unit, self.progress)
         function = jobs.describe_front if isinstance(unit, FrontUnit) else jobs.identify
         arguments, code = (unit, self._loaded_front(unit.instance)), self.plan.user_code(unit)
         return UnitJob(unit.describe(), function, arguments, code=code, unit=unit, seeds=[1])
