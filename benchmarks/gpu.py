@@ -9,6 +9,8 @@ from functools import partial
 from importlib.util import find_spec
 from typing import Any
 
+import numpy as np
+
 from benchmarks.measure import Row, duration, seconds, show
 from kpi.kernels.gpu import why_no_gpu
 
@@ -29,16 +31,20 @@ def rows(size: int = ROWS) -> Iterator[Row]:
 
 
 def _kernels(size: int, m: int) -> Iterator[Row]:
-    from kpi.kernels.cuda import dominance, subregions
+
+    from kpi.kernels.cells import Cells
+    from kpi.kernels.cuda import cells, dominance, subregions
     from kpi.kernels.cuda.agreement import pmop2_rows
 
     points = pmop2_rows(m, 0, size)
     low, high = subregions.bounds(points)
     minima = partial(subregions.minima, points, low, 1 / (high - low), _DIVISIONS, _TIE)
     table = minima()[1:3]
+    grid = Cells(low, 1 / (high - low), {3: 48, 5: 24}.get(m, 18), m, np.arange(m))
     works: dict[str, Callable[[], object]] = {
         "generation": partial(pmop2_rows, m, 0, size),
         "bounds": partial(subregions.bounds, points),
+        "the sample of cells": partial(cells.sample_contenders, points, grid),
         "association and minima": minima,
         "the knee test": partial(subregions.knee_positions, *table, m, _DIVISIONS, _TIE),
         "cleaning a tenth": partial(dominance.dominated_and_repeated, points[: size // 10]),
@@ -59,19 +65,27 @@ def _searches(size: int, m: int) -> Iterator[Row]:
     from kpi import find_knees
     from kpi.kernels.cuda.agreement import pmop2_rows
 
-    search = partial(find_knees, method="kpitu", keep_dominated=True)
     on_device = pmop2_rows(m, 0, size)
     on_host: Any = on_device.get()
-    on_cpu = seconds(partial(search, on_host, device="cpu"))
-    for where, points in (("host", on_host), ("device", on_device)):
-        on_gpu = seconds(partial(search, points, device="cuda"))
-        yield Row(
-            f"`kpitu` on a GPU, {size:,} rows on the {where}, m = {m}: {duration(on_gpu)}",
-            f"all the CPU's cores: {duration(on_cpu)}",
-            f"{on_cpu / on_gpu:.1f}× faster",
-            "faster" if where == "device" else "–",
-            on_gpu < on_cpu if where == "device" else None,
-        )
+    searches: dict[str, dict[str, Any]] = {
+        "the default call": {},
+        "with `keep_dominated`": {"keep_dominated": True},
+        "`kpitu` with `keep_dominated`": {"method": "kpitu", "keep_dominated": True},
+    }
+    for name, options in searches.items():
+        on_cpu = partial(find_knees, on_host, device="cpu", **options)
+        expected, cpu_time = on_cpu().indices, seconds(on_cpu, 1)
+        for where, points in (("host", on_host), ("device", on_device)):
+            on_gpu = partial(find_knees, points, device="cuda", **options)
+            assert np.array_equal(on_gpu().indices, expected), "the GPU finds other knees"
+            time = seconds(on_gpu, 2)
+            yield Row(
+                f"{name} on a GPU, {size:,} rows on the {where}, m = {m}: {duration(time)}",
+                f"all the CPU's cores: {duration(cpu_time)}",
+                f"{cpu_time / time:.1f}× faster",
+                "faster" if where == "device" else "–",
+                time < cpu_time if where == "device" else None,
+            )
 
 
 def _seconds_on_gpu(work: Callable[[], object]) -> float:

@@ -33,7 +33,7 @@ class SizeLimits:
     # The fewest and most rows in the sample that first removes dominated rows from a large input.
     sieve_rows: tuple[int, int] = 2048, 8192
     # Lazy cleaning checks this many sampled rows at first, and at most this many values a round.
-    first_check_rows: int = 4096
+    first_check_rows: int = 2048
     checked_values: int = 1 << 24
     # So few rows are copied to this process, where a round over them costs no messages.
     local_rows: int = 1 << 16

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kpi.arrays import Floats
+from kpi.arrays import Bools, Floats
 from kpi.kernels.jit import kernel, unmasked
 from kpi.kernels.threads import SPAN, over_spans
 
@@ -34,3 +34,25 @@ def tile_bounds(values: Floats, objectives: int) -> Floats:
             ends[0, k] = unmasked(value if value < low else low)
             ends[1, k] = unmasked(high if value <= high else (value if value == value else np.inf))
     return ends
+
+
+def outside(points: Floats, low: Floats, high: Floats) -> Bools:
+    marks, (rows, m) = np.zeros(len(points), bool), points.shape
+    tiles = np.tile(low, _TILE_ROWS), np.tile(high, _TILE_ROWS)
+    over_spans(lambda s: _mark_outside(points[s].ravel(), m, *tiles, marks[s]), rows, 8 * SPAN)
+    return marks
+
+
+@kernel
+def _mark_outside(values: Floats, m: int, lows: Floats, highs: Floats, marks: Bools) -> None:
+    beyond = np.empty(len(lows), np.uint8)
+    for first in range(0, len(marks), _TILE_ROWS):
+        tile, found = values[first * m : (first + _TILE_ROWS) * m], np.uint8(0)
+        for k in range(len(tile)):
+            beyond[k] = (tile[k] < lows[k]) | (tile[k] > highs[k])
+            found |= beyond[k]
+        for row in range(len(tile) // m if found else 0):
+            found = np.uint8(0)
+            for j in range(m):
+                found |= beyond[row * m + j]
+            marks[first + row] = found

@@ -6,7 +6,8 @@ import numpy as np
 
 from kpi.arrays import Bools, Floats, Ints
 from kpi.kernels.association import associate, associate_into
-from kpi.kernels.bounds import bounds
+from kpi.kernels.bounds import bounds, outside
+from kpi.kernels.cell_filter import may_join_sample, sample_contenders
 from kpi.kernels.contenders import cell_owners, contenders, is_worth_filtering, score_limits
 from kpi.kernels.dominance import dominated_and_repeated, dominators, indexed, undominated
 from kpi.kernels.elementary import logarithms
@@ -21,8 +22,11 @@ __all__ = [
     "dominators",
     "indexed",
     "logarithms",
+    "may_join_sample",
     "minima",
     "minimum_positions",
+    "outside",
+    "sample_contenders",
     "undercutting",
     "undominated",
 ]

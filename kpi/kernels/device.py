@@ -10,6 +10,7 @@ import numpy as np
 from kpi.arrays import Bools, Floats, Ints
 from kpi.block import Block
 from kpi.kernels import cpu, neighbours
+from kpi.kernels.cells import Cells, Ranks
 from kpi.kernels.entries import Entries
 from kpi.kernels.gpu import require_gpu, why_no_gpu
 
@@ -23,6 +24,9 @@ class Kernels(Protocol):
 
     def bounds(self, points: Any) -> tuple[Floats, Floats]:
         """Each objective's lowest and highest value. One is infinite if any value is not finite."""
+
+    def outside(self, points: Any, low: Floats, high: Floats) -> Any:
+        """Mark, on the same device, the points that lie beyond an objective's limits."""
 
     def logarithms(self, values: Any) -> Any:
         """Natural logarithms, on the same device. Unlike NumPy's, their bits match everywhere."""
@@ -43,6 +47,12 @@ class Kernels(Protocol):
         scores: Floats,
     ) -> Any:
         """Mark, on the same device, the points that score no higher than their subregion's."""
+
+    def sample_contenders(self, points: Any, cells: Cells) -> tuple[Ints, float]:
+        """The ascending positions of a few rows that include the sample, and the highest score."""
+
+    def may_join_sample(self, points: Any, cells: Cells, known: Floats, limits: Ranks) -> Any:
+        """Mark, on the same device, the points within a limit that no known row displaces."""
 
     def indexed(self, rivals: Any) -> Any:
         """Index the rivals for several calls of `dominators`."""

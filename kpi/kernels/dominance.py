@@ -3,18 +3,19 @@
 import numpy as np
 
 from kpi.arrays import Bools, Floats, Ints
+from kpi.kernels.coded_rivals import CodedRivals
 from kpi.kernels.ranks import NONE
 from kpi.kernels.repeats import first_equal
 from kpi.kernels.rival_tree import RivalTree
-from kpi.kernels.sieve import Sieve
+from kpi.kernels.sieve import GROUP, Sieve
 from kpi.kernels.threads import over_spans
 
 __all__ = ["NONE", "dominated_and_repeated", "dominators", "indexed", "pivots_of", "undominated"]
 
 # A sieve's time grows with its rivals, and at about this many a tree overtakes it.
 _MOST_SIEVE_ROWS = 1 << 14
-# A tree takes about as long to build as this many passes through a small sieve.
-_EFFORT_OF_A_TREE = 8
+# A tree takes about as long to build as this many groups of queries take to pass all rivals.
+_EFFORT_OF_A_TREE = 64
 # moocore needs no compiling, and up to here it takes only milliseconds.
 _MOST_MOOCORE_ROWS = 5_000
 _LEAST_SIEVED_ROWS = 50_000
@@ -25,7 +26,8 @@ class Rivals:
     """Rows that are queried repeatedly. Their tree is built once the queries justify its cost."""
 
     def __init__(self, points: Floats) -> None:
-        self._points, self._effort = points, 0.0
+        self._points, self._effort = points, 0
+        self._coded: CodedRivals | None = None
         self._tree: RivalTree | None = None
 
     def dominators(self, queries: Floats, or_equal: bool) -> Ints:
@@ -37,28 +39,17 @@ class Rivals:
             return np.concatenate(
                 over_spans(lambda s: sieve.dominators(queries[s], or_equal), len(queries), _SPAN)
             )
-        # A pass of a sieve costs about as much again for every 1,024 rows in it.
-        self._effort += 1 + len(queries) / 1024
-        if self._tree is None and self._effort <= _EFFORT_OF_A_TREE and 8 * len(queries) <= rows:
-            return self._by_reversed_sieve(queries, or_equal)
+        effort = self._effort + len(queries) / GROUP
+        if self._tree is None and effort <= _EFFORT_OF_A_TREE and 8 * len(queries) <= rows:
+            self._coded = self._coded or CodedRivals(self._points)
+            if (found := self._coded.dominators(queries, or_equal)) is not None:
+                self._effort += 1 + np.count_nonzero(found == NONE) // GROUP
+                return found
         ways = 2 if m > 3 and 2**m * len(queries) > 2 * rows else 4
         if self._tree is None or ways < self._tree.ways:
             self._tree = None  # Its memory is free before the next is built.
             self._tree = RivalTree(self._points, ways)
         return self._tree.dominators(queries, or_equal)
-
-    def _by_reversed_sieve(self, queries: Floats, or_equal: bool) -> Ints:
-        """With all signs reversed, a sieve of the queries finds the rivals that dominate any."""
-        points, sieve = self._points, Sieve(-queries)
-
-        def dominating(span: slice) -> Ints:
-            return np.flatnonzero(sieve.dominators(-points[span], or_equal) != NONE) + span.start
-
-        winners = np.concatenate(over_spans(dominating, len(points), _SPAN))
-        if len(winners) == 0:
-            return np.full(len(queries), NONE)
-        found = RivalTree(points.take(winners, axis=0), 4).dominators(queries, or_equal)
-        return np.where(found == NONE, NONE, winners[found])
 
 
 def indexed(rivals: Floats) -> Rivals:

@@ -26,8 +26,8 @@ from kpi.kernels.ranks import (
     ramps_for,
 )
 
-_WORDS = 8
-_GROUP = 64 * _WORDS
+WORDS = 8
+GROUP = 64 * WORDS
 _BATCH = 4096
 
 
@@ -41,11 +41,7 @@ class Sieve:
         self._shift = 21 + min(m // 3, 2)
         codes = np.empty((rows, m), np.int32)
         encode(rivals, np.arange(rows), self._ramps, codes)
-        shape = -(-rows // _GROUP), m, (HIGHEST_CODE >> self._shift) + 1, _WORDS
-        # Each bin's words fill one cache line.
-        memory = np.zeros(np.prod(shape) + _WORDS, np.uint64)
-        self._bits = memory[-(memory.ctypes.data // 8) % _WORDS :][: np.prod(shape)].reshape(shape)
-        _mark(codes >> self._shift, self._bits)
+        self._bits = bit_table(codes >> self._shift, (HIGHEST_CODE >> self._shift) + 1)
 
     def dominators(self, queries: Floats, or_equal: bool) -> Ints:
         found = np.empty(len(queries), np.int64)
@@ -53,17 +49,28 @@ class Sieve:
         return found
 
 
+def bit_table(codes: Codes, bins: int, above: bool = False) -> Words:
+    """By group, objective and bin, the bits of the rows in that bin or below (or above)."""
+    shape = -(-len(codes) // GROUP), codes.shape[1], bins, WORDS
+    # Each bin's words fill one cache line.
+    memory = np.zeros(np.prod(shape) + WORDS, np.uint64)
+    bits = memory[-(memory.ctypes.data // 8) % WORDS :][: np.prod(shape)].reshape(shape)
+    _mark(codes, above, bits)
+    return bits
+
+
 @kernel
-def _mark(codes: Codes, bits: Words) -> None:
+def _mark(codes: Codes, above: bool, bits: Words) -> None:
     for rival in range(len(codes)):
-        group, word, bit = rival // _GROUP, rival // 64 % _WORDS, ONE << np.uint64(rival % 64)
+        group, word, bit = rival // GROUP, rival // 64 % WORDS, ONE << np.uint64(rival % 64)
         for j in range(codes.shape[1]):
             bits[group, j, codes[rival, j], word] |= bit
     for group in range(len(bits)):
         for j in range(codes.shape[1]):
-            for place in range(1, bits.shape[2]):
-                for word in range(_WORDS):
-                    bits[group, j, place, word] |= bits[group, j, place - 1, word]
+            for step in range(1, bits.shape[2]):
+                place = bits.shape[2] - 1 - step if above else step
+                for word in range(WORDS):
+                    bits[group, j, place, word] |= bits[group, j, place + 2 * above - 1, word]
 
 
 @kernel
@@ -76,7 +83,7 @@ def _sift(
     shift: int,
     bits: Words,
 ) -> None:
-    m, words = len(ramps), np.empty(_WORDS, np.uint64)
+    m, bins, words = len(ramps), bits.shape[2], np.empty(WORDS, np.uint64)
     codes, rows = np.empty((_BATCH, m), np.int32), np.empty(_BATCH + 1, np.int64)
     unbeaten = np.empty(_BATCH + 1, np.uint32)
     for start in range(0, len(queries), _BATCH):
@@ -88,16 +95,16 @@ def _sift(
         encode(queries, rows[:count], ramps, codes)
         for i in range(count):
             for j in range(m):
-                codes[i, j] = j * bits.shape[2] + (codes[i, j] >> shift)
+                codes[i, j] >>= shift
         for group in range(len(bits)):
             table, left = bits[group], 0
             for k in range(count):
                 i = unbeaten[k]
                 winner, query = NONE, rows[i]
-                occupied: np.uint64 = _intersect(table, codes, i, words)  # type: ignore[call-arg]
+                occupied: np.uint64 = intersect(table, bins, codes, m, i, words)  # type: ignore[call-arg]
                 while occupied:
                     word = lowest_bit(occupied)
-                    rival = group * _GROUP + 64 * word + lowest_bit(words[word])
+                    rival = group * GROUP + 64 * word + lowest_bit(words[word])
                     if dominates(rivals, rival, queries, query, or_equal):
                         winner = rival
                         break
@@ -109,29 +116,31 @@ def _sift(
 
 
 @intrinsic
-def _intersect(_: Any, table: Any, lines: Any, row: Any, words: Any) -> Any:
-    """words = the AND of the table's lines[row]. Returns a bit for each word that is not zero.
+def intersect(_: Any, table: Any, bins: Any, codes: Any, m: Any, row: Any, words: Any) -> Any:
+    """words = the AND of table[j, codes[row, j]] over j. Returns a bit for each word but zeros.
 
-    It is written as LLVM's vector code, since the compiler makes eight scalar loops of it.
+    It is written as LLVM's vector code, since the compiler makes eight scalar loops of it. It
+    is quickest where the caller's `bins` and `m` are constants.
     """
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        line = ir.VectorType(ir.IntType(64), _WORDS)
-        table, lines, words = (
-            context.make_array(signature.args[k])(context, builder, values[k]) for k in (0, 1, 3)
+        line = ir.VectorType(ir.IntType(64), WORDS)
+        table, codes, words = (
+            context.make_array(signature.args[k])(context, builder, values[k]) for k in (0, 2, 5)
         )
-        m = builder.extract_value(lines.shape, 1)
-        first = builder.gep(lines.data, [builder.mul(values[2], m)])
-        common = cgutils.alloca_once_value(builder, line([-1] * _WORDS))
+        bins, m, row = values[1], values[3], values[4]
+        first = builder.gep(codes.data, [builder.mul(row, m)])
+        common = cgutils.alloca_once_value(builder, line([-1] * WORDS))
         with cgutils.for_range(builder, m) as loop:
-            place = builder.load(builder.gep(first, [loop.index]))
+            code = builder.zext(builder.load(builder.gep(first, [loop.index])), bins.type)
+            place = builder.add(builder.mul(loop.index, bins), code)
             address = builder.gep(builder.bitcast(table.data, line.as_pointer()), [place])
             builder.store(
                 builder.and_(builder.load(common), builder.load(address, align=8)), common
             )
         result = builder.load(common)
         builder.store(result, builder.bitcast(words.data, line.as_pointer()), align=8)
-        flags = builder.bitcast(builder.icmp_unsigned("!=", result, line(None)), ir.IntType(_WORDS))
+        flags = builder.bitcast(builder.icmp_unsigned("!=", result, line(None)), ir.IntType(WORDS))
         return builder.zext(flags, ir.IntType(64))
 
-    return types.uint64(table, lines, types.int64, words), generate
+    return types.uint64(table, types.int64, codes, types.int64, types.int64, words), generate

@@ -40,3 +40,8 @@ def over_spans(work: Callable[[slice], T], length: int, span: int = SPAN) -> lis
         return [work(part) for part in spans]
     with ThreadPoolExecutor(_threads.get()) as pool:
         return list(pool.map(work, spans))
+
+
+def over_parts(work: Callable[[slice], T], length: int) -> list[T]:
+    """`over_spans` with one span for each thread, for work that is costly to start."""
+    return over_spans(work, length, max(-(-length // _threads.get()), SPAN))

@@ -32,6 +32,8 @@ class Method:
     from_rows: Callable[[Floats, int | None], Ints] | None = None
     divisions: Callable[[int, int], int] = divisions_for
     only_objectives: int | None = None
+    # Otherwise its minima are a bounded sample: see kpi/kernels/cells.py.
+    needs_subregions: bool = False
     # Such a method is given only the lowest-scoring rows, which each shard can choose.
     ranks_by_score: bool = False
     # The published methods take the scale from all rows, as their papers do.
@@ -49,7 +51,12 @@ class Method:
 METHODS = {
     method.name: method
     for method in (
-        Method("kpitu", "every local minimum of the score, as in the paper", from_minima=kpitu),
+        Method(
+            "kpitu",
+            "every local minimum of the score, as in the paper",
+            from_minima=kpitu,
+            needs_subregions=True,
+        ),
         Method(
             "prominent",
             "the dips that are deeper than noise could make them",

@@ -45,7 +45,7 @@ class VerifiedRows:
     def choose_among(
         self,
         front: Front,
-        chosen: Block,
+        chosen: Block | None,
         choose: Callable[[Shards], Block],
         narrowing: Callable[[Block], RowFilter] | None = None,
     ) -> Block:
@@ -53,30 +53,36 @@ class VerifiedRows:
 
         While a chosen row is dominated, remove all rows that its dominator dominates, and choose
         again. `narrowing` takes verified rows, and gives a filter for the rows that could still
-        beat them. A growing sample is checked too, so the rounds are logarithmic in the rows.
+        beat them. A sample is checked too, which triples in a round that does not halve the rows.
+        So the rounds are logarithmic in the rows.
         """
         limits = front.options.size_limits
         sample_rows, used = limits.first_check_rows // 16, 0
-        while not self.has(chosen).all():
-            dominators = self.check(chosen, even_sample(front, sample_rows / front.stats.rows))
-            if self.has(chosen).all():
-                break
-            shards = front.shards
+        while chosen is None or not self.has(chosen).all():
+            dominators = self.blocks[0].points
+            if chosen is not None:
+                dominators = self.check(chosen, even_sample(front, sample_rows / front.stats.rows))
+                if self.has(chosen).all():
+                    break
+            shards, rows = front.shards, front.stats.rows
             if narrowing and len((new := joined(self.blocks[used:])).points):
                 shards, used = shards.each(narrowing(new)), len(self.blocks)
             front = sieved(front, shards, dominators, front.stats.rows)
             if front.stats.rows <= limits.local_rows:
                 front = Front(front.shards.gathered(), front.options)
             chosen = choose(front.shards)
-            sample_rows = max(3 * sample_rows, limits.first_check_rows)
+            growth = 3 if 2 * front.stats.rows > rows else 1
+            sample_rows = max(growth * sample_rows, limits.first_check_rows)
         return chosen
 
 
 def sieved(front: Front, shards: Shards, rivals: Floats, rows_left: float) -> Front:
     """The shards without the rows that a rival dominates. Those left are held where they fit."""
     signs = front.options.signs
-    rivals = minimised(rivals[are_distinct(rivals)], signs)
-    shards = shards.each(partial(undominated, signs, rivals)).held(int(rows_left) * len(signs))
+    if len(rivals):
+        rivals = minimised(rivals[are_distinct(rivals)], signs)
+        shards = shards.each(partial(undominated, signs, rivals))
+    shards = shards.held(int(rows_left) * len(signs))
     left = Front(shards, front.options)
     left.shards = shards.held(left.stats.rows * len(signs))
     return left

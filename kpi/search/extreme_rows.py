@@ -5,10 +5,11 @@ from functools import partial
 import numpy as np
 
 from kpi.block import Block
-from kpi.kernels.device import arrays_of, kernels_for, on_gpu, to_host
+from kpi.kernels.device import arrays_of, on_gpu, to_host
 from kpi.kernels.minima import TIE
 from kpi.kernels.repeats import are_distinct
 from kpi.kernels.threads import over_spans
+from kpi.search.row_stats import bounds_of, span_bounds
 from kpi.search.scale import Scale
 from kpi.search.shards import Shards, joined, on_host
 
@@ -26,12 +27,11 @@ def _worst(scale: Scale, block: Block) -> Block:
     points, positions = block.points, []
     if len(points) == 0:
         return on_host(block)
-    low, high = kernels_for(points).bounds(points)
-    worst = np.where(scale.worst > scale.best, high, low)
-    for objective in np.flatnonzero(scale.varying).tolist():
-        tied = to_host(
-            arrays_of(points).flatnonzero(points[:, objective] == float(worst[objective]))
-        )
+    worst = np.where(scale.worst > scale.best, *bounds_of(block)[::-1]).tolist()
+    for j in np.flatnonzero(scale.varying).tolist():
+        spans = [span for span, low, high in span_bounds(block) if worst[j] in (low[j], high[j])]
+        equal = partial(arrays_of(points).equal, worst[j])
+        tied = np.concatenate([to_host(equal(points[s, j]).nonzero()[0]) + s.start for s in spans])
         # Rounding hides the last bits, which a change of unit disturbs.
         z = scale.normalise(to_host(points[tied]))
         sums = z.sum(axis=1).round(9)

@@ -8,6 +8,7 @@ import numpy as np
 from kpi.arrays import Floats, Ints
 from kpi.block import Block
 from kpi.errors import InputError
+from kpi.kernels.cells import Cells
 from kpi.kernels.device import knee_positions, to_host
 from kpi.kernels.lattice import subregion_count
 from kpi.methods.minima import Minima
@@ -15,10 +16,12 @@ from kpi.options import Options
 from kpi.search.extreme_rows import lowest_rows, worst_rows
 from kpi.search.minima_table import MinimaTable, minima_table
 from kpi.search.row_stats import RowStats, row_stats
+from kpi.search.sample_table import sampled_rows
 from kpi.search.scale import Scale, scale_between
 from kpi.search.shards import Shards, joined
 
 MOST_SUBREGIONS = 2**63 - 1
+_CURVE_CELLS = 100
 
 
 class Front:
@@ -67,7 +70,25 @@ class Front:
 
     @cached_property
     def table(self) -> MinimaTable:
+        """The best rows of the subregions if the method needs them all, else a sample of cells."""
+        if self.options.knee_method.needs_subregions:
+            return self.minima_table()
+        table = self.sample_table(self.divisions)
+        # A curve passes through few cells, however many objectives it has.
+        finer = self.options.divisions or self.options.knee_method.divisions(self.stats.rows, 2)
+        is_curve = self.options.knee_method.from_minima and len(set(table.keys)) < _CURVE_CELLS
+        return self.sample_table(finer) if is_curve and finer > self.divisions else table
+
+    def minima_table(self) -> MinimaTable:
         return minima_table(self.shards, self.scale, self.divisions)
+
+    def sample_table(self, divisions: int) -> MinimaTable:
+        return sampled_rows(self.shards, self.scale, self.cells(divisions)).table()
+
+    def cells(self, divisions: int) -> Cells:
+        scale = self.scale
+        highest = scale.normalise(scale.worst[None]).sum() + 0.25
+        return Cells(scale.origin, scale.factor, divisions, highest, self.by_name)
 
     @cached_property
     def worst_rows(self) -> Block:

@@ -6,21 +6,24 @@ lowest rows. So only the rows that decide these need a check for dominance.
 
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 
 from kpi.arrays import Floats, Ints
 from kpi.block import Block
-from kpi.kernels.device import arrays_of, kernels_for
+from kpi.kernels.cells import Cells
+from kpi.kernels.device import kernels_for
 from kpi.kernels.entries import Entries
 from kpi.kernels.minima import FLAT
 from kpi.search.dominance_checks import VerifiedRows, minimised
 from kpi.search.extreme_rows import lowest_rows, worst_rows
 from kpi.search.front import Front
 from kpi.search.minima_table import MinimaTable, minima_table
+from kpi.search.sample_table import SampledRows, may_join_sample, sampled_rows
 from kpi.search.scale import Scale
 from kpi.search.shards import RowFilter, Shards, joined, on_host
+
+_WIDER = 4
 
 
 class LazilyCleanedFront(Front):
@@ -29,12 +32,17 @@ class LazilyCleanedFront(Front):
     def __init__(self, front: Front, verified: VerifiedRows) -> None:
         super().__init__(front.shards, front.options)
         self.stats, self.verified, self._unchecked = front.stats, verified, front
+        self._samples: dict[tuple[int, int], SampledRows] = {}
 
     def first_choices(self) -> list[Block]:
         """The rows that a method reads if none is dominated. One round can check them all."""
         blocks = [self._unchecked.worst_rows]
-        if not self._unchecked_table.flat:
-            blocks.append(_rows_of(self._unchecked_table))
+        if self.options.knee_method.needs_subregions:
+            table = self._unchecked_minima
+        else:
+            table = self._wide_sample(self.divisions, 1).table()
+        if not table.flat:
+            blocks.append(_rows_of(table))
         if self.options.knee_method.ranks_by_score:
             blocks.append(self._unchecked.lowest_rows)
         return blocks
@@ -67,11 +75,10 @@ class LazilyCleanedFront(Front):
         choose = partial(lowest_rows, scale=self.scale, count=self.options.count or 1)
         return self.verified.choose_among(self, self._unchecked.lowest_rows, choose)
 
-    @cached_property
-    def table(self) -> MinimaTable:
-        table = unchecked = self._unchecked_table
-        if table.flat:
-            return table
+    def minima_table(self) -> MinimaTable:
+        table = unchecked = self._unchecked_minima
+        if unchecked.flat:
+            return unchecked
 
         def choose(shards: Shards) -> Block:
             nonlocal table
@@ -83,16 +90,55 @@ class LazilyCleanedFront(Front):
             return partial(_undercutting, self.scale, self.divisions, best.keys, best.scores)
 
         self.verified.choose_among(self, _rows_of(table), choose, narrowing)
+        return self._with_highest_score(table, unchecked.highest_score)
+
+    def sample_table(self, divisions: int) -> MinimaTable:
+        """Seek the sample within the limits of a wider one, and widen that until it is enough."""
+        cells, width = self.cells(divisions), _WIDER
+        # `first_choices` may have taken a narrow sample, and that is enough if none is dominated.
+        unchecked = wide = self._samples.get((divisions, 1)) or self._wide_sample(divisions, width)
+        if (table := self._narrowed(wide, cells).table()).flat:
+            return table
+        self.verified.check(_rows_of(table))
+
+        def choose(shards: Shards) -> Block:
+            return sampled_rows(shards, self.scale, cells).block
+
+        def narrowing(_: Block) -> RowFilter:
+            known = self.scale.without_constants(joined(self.verified.blocks).points)
+            return partial(may_join_sample, self.scale, cells, known, wide.sample.limits)
+
+        while not self.verified.has(_rows_of(table)).all():
+            wide = self._wide_sample(divisions, width)
+            chosen = self.verified.choose_among(self, None, choose, narrowing)
+            found = sampled_rows(self.shards.local(chosen), self.scale, cells)
+            if (found.sample.limits <= wide.sample.limits).all():
+                table = found.table()
+            width *= _WIDER
+        return self._with_highest_score(table, unchecked.highest_score)
+
+    def _wide_sample(self, divisions: int, width: int) -> SampledRows:
+        """A sample of all rows, dominated or not."""
+        if (divisions, width) not in self._samples:
+            cells = self.cells(divisions).widened(width)
+            self._samples[divisions, width] = sampled_rows(self.shards, self.scale, cells)
+        return self._samples[divisions, width]
+
+    def _narrowed(self, wide: SampledRows, cells: Cells) -> SampledRows:
+        found = sampled_rows(self.shards.local(wide.block), self.scale, cells)
+        return replace(found, highest_score=wide.highest_score)
+
+    @cached_property
+    def _unchecked_minima(self) -> MinimaTable:
+        return minima_table(self.shards, self.scale, self.divisions, with_values=True)
+
+    def _with_highest_score(self, table: MinimaTable, unchecked: float) -> MinimaTable:
         if np.ptp(table.scores) > FLAT:
-            return replace(table, highest_score=unchecked.highest_score)
+            return replace(table, highest_score=unchecked)
         # If all minima tie, the highest score decides whether the front is flat.
         choose_highest = partial(_highest_row, self.scale)
         highest = self.verified.choose_among(self, choose_highest(self.shards), choose_highest)
         return replace(table, highest_score=self._minima_of(highest).highest_score)
-
-    @cached_property
-    def _unchecked_table(self) -> MinimaTable:
-        return minima_table(self.shards, self.scale, self.divisions, with_values=True)
 
     def _minima_of(self, block: Block) -> Entries:
         scale, points = self.scale, self.scale.without_constants(block.points)
@@ -105,10 +151,9 @@ def _rows_of(table: MinimaTable) -> Block:
 
 def _by_limits(signs: Floats, limits: Floats, reaching: bool, block: Block) -> Block:
     """The rows that reach some limit, or else those that pass none."""
-    points = minimised(block.points, signs)
-    marked: Any = arrays_of(points).zeros(len(points), bool)
-    for objective, limit in enumerate(limits.tolist()):
-        marked |= points[:, objective] >= limit if reaching else points[:, objective] > limit
+    highest = np.nextafter(limits, -np.inf) if reaching else limits
+    ends = np.where(signs < 0, -highest, -np.inf), np.where(signs < 0, np.inf, highest)
+    marked = kernels_for(block.points).outside(block.points, *ends)
     return block.where(marked if reaching else ~marked)
 
 

@@ -10,6 +10,7 @@ from kpi.arrays import Floats, Ints
 from kpi.block import Block
 from kpi.errors import InputError
 from kpi.kernels.device import arrays_of, kernels_for, on_gpu, to_host
+from kpi.kernels.threads import SPAN, over_spans
 from kpi.search.shards import Shards
 
 NO_ROWS = "There are no rows. Give at least one row of objective values."
@@ -54,13 +55,27 @@ def check_rows(stats: RowStats, objectives: Sequence[str]) -> None:
         raise InputError(NO_ROWS)
 
 
+def span_bounds(block: Block) -> list[tuple[slice, Floats, Floats]]:
+    """The bounds of each span of a block's rows. They are kept, to find its extreme rows by."""
+    if "bounds" not in block.cache:
+        points, bounds = block.points, kernels_for(block.points).bounds
+        size = len(points) if on_gpu(points) else SPAN
+        block.cache["bounds"] = over_spans(lambda s: (s, *bounds(points[s])), len(points), size)
+    return block.cache["bounds"]
+
+
+def bounds_of(block: Block) -> tuple[Floats, Floats]:
+    _, lows, highs = zip(*span_bounds(block), strict=True)
+    return np.min(lows, axis=0), np.max(highs, axis=0)
+
+
 def _count(block: Block) -> RowStats:
     size, m = block.points.shape
     skipped = +Counter(block.skipped)
     if size == 0:
         nowhere = np.full(m, np.inf)
         return RowStats(np.array([0]), np.array([-1]), nowhere, -nowhere, skipped)
-    low, high = kernels_for(block.points).bounds(block.points)
+    low, high = bounds_of(block)
     not_finite = None
     if not np.isfinite([low, high]).all():
         first = int(arrays_of(block.points).isfinite(block.points).argmin())

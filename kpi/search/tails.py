@@ -12,6 +12,7 @@ from kpi.kernels.repeats import are_distinct
 from kpi.search.dominance_checks import distinct
 from kpi.search.front import Front
 from kpi.search.lazy_cleaning import LazilyCleanedFront
+from kpi.search.row_stats import bounds_of, span_bounds
 from kpi.search.shards import RowFilter, Shards, joined, on_host
 
 TAIL_ROWS = 200
@@ -64,6 +65,17 @@ def tail_of(front: Front, objective: int) -> Block:
 def no_worse_than(objective: int, sign: float, limit: float, block: Block) -> Block:
     """The rows that are no worse than the limit."""
     return block.where(block.points[:, objective] * sign <= limit * sign)
+
+
+def bounds_within(objective: int, sign: float, limit: float, block: Block) -> Floats:
+    """Rows that have the same bounds as the block's rows that are no worse than the limit."""
+    ends = [np.empty((0, block.points.shape[1]))]
+    for span, low, high in span_bounds(block) if len(block.points) else ():
+        if max(low[objective] * sign, high[objective] * sign) <= limit * sign:
+            ends.append(np.array([low, high]))
+        elif len((rest := no_worse_than(objective, sign, limit, Block(block.points[span]))).points):
+            ends.append(np.array(bounds_of(rest)))
+    return np.concatenate(ends)
 
 
 def _highest(objective: int, sign: float, count: int, block: Block) -> Block:

@@ -10,8 +10,7 @@ import numpy as np
 from kpi.arrays import Bools, Floats
 from kpi.block import Block
 from kpi.search.front import Front
-from kpi.search.row_stats import row_stats
-from kpi.search.tails import TAIL_ROWS, long_tailed_objectives, no_worse_than, tail_of
+from kpi.search.tails import TAIL_ROWS, bounds_within, long_tailed_objectives, tail_of
 
 # A useless row gains no more than this share of any other objective's range.
 _LEAST_GAIN = 0.01
@@ -196,10 +195,8 @@ def _best_values(front: Front, tail: _Tail, deepest: int) -> Floats:
     """For each of the tail's first rows, each objective's best z among the rows no further out."""
     j, z = tail.objective, tail.z[: deepest + 1]
     limit = float(tail.rows.points[len(z) - 1, j])
-    rest = row_stats(
-        front.shards.each(partial(no_worse_than, j, float(front.options.signs[j]), limit))
-    )
-    best = front.scale.shortfalls(np.array([rest.low, rest.high])).min(axis=0)
+    rest = front.shards.map(partial(bounds_within, j, float(front.options.signs[j]), limit))
+    best = front.scale.shortfalls(np.concatenate(rest)).min(axis=0)
     return np.array([np.vstack([best, z[z[:, j] <= own]]).min(axis=0) for own in z[:, j]])
 
 

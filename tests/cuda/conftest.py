@@ -10,7 +10,7 @@ from tests.cuda import host_device
 def stand_in(monkeypatch, tmp_path_factory):
     """Whether the device is the stand-in. A real GPU is used wherever one works."""
     cupy = pytest.importorskip("cupy")
-    from kpi.kernels.cuda import dominance, launch, subregions
+    from kpi.kernels.cuda import cells, dominance, launch, subregions
 
     if cupy.is_available():
         yield False
@@ -23,6 +23,7 @@ def stand_in(monkeypatch, tmp_path_factory):
     monkeypatch.setattr(launch, "MOST_BLOCKS", 3)
     monkeypatch.setattr(launch, "LAUNCH_WORK", 2_000_000)
     monkeypatch.setattr(subregions, "BATCH_ROWS", 7000)
+    monkeypatch.setattr(cells, "GROWTH", 2)
     monkeypatch.setattr(dominance, "TREE_VALUES", 12_000)
     monkeypatch.setattr(dominance, "WALKERS", 1500)
     why_no_gpu.cache_clear()

@@ -45,7 +45,7 @@ def compile_through_cupy(monkeypatch):
     ("architecture", "m"), [(75, 2), (75, 50), (80, 3), (86, 5), (87, 20), (89, 24), (90, 10)]
 )
 def test_cupy_compiles_every_kernel_with_the_extra_alone(compile_through_cupy, architecture, m):
-    for file in ("subregions", "dominance", "fronts")[: 3 if m <= 20 else 2]:
+    for file in ("subregions", "cells", "dominance", "fronts")[: 4 if m <= 20 else 3]:
         cubin = compile_through_cupy(launch.source(file), launch.options_for(m), architecture)
         assert cubin.startswith(b"\x7fELF")
         for name in re.findall(r"__global__ void (\w+)", launch.source(file)):

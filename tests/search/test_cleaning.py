@@ -114,12 +114,18 @@ def test_large_inputs_get_the_answer_of_their_clean_rows(front, m):
             np.testing.assert_array_equal(found.scores, expected.scores)
 
 
-@pytest.mark.parametrize(("m", "divisions"), [(2, 150), (3, 25), (4, 5), (8, 4)])
+@pytest.mark.parametrize(
+    ("method", "m", "divisions"),
+    [
+        *[("kpitu", *lattice) for lattice in [(2, 150), (3, 25), (4, 5), (8, 4)]],
+        *[("prominent", *lattice) for lattice in [(3, 48), (3, 900), (5, 32)]],
+    ],
+)
 @pytest.mark.parametrize("front", ["rough", "concave, with deep hollows", "whole numbers"])
-def test_what_a_method_sees_is_that_of_the_clean_rows(front, m, divisions):
+def test_what_a_method_sees_is_that_of_the_clean_rows(front, method, m, divisions):
     points = FRONTS[front](6000, m)
     kept = np.flatnonzero(moocore.is_nondominated(points))
-    options = Options(method="kpitu", divisions=divisions, count=5, size_limits=SMALL_LIMITS)
+    options = Options(method=method, divisions=divisions, count=5, size_limits=SMALL_LIMITS)
     options = options.resolve("x" * m)
     expected = Front(LocalShards([Block(points[kept], kept)]), options)
     found = clean(Front(LocalShards(recipes(points, 500)), options))[0]
@@ -127,6 +133,15 @@ def test_what_a_method_sees_is_that_of_the_clean_rows(front, m, divisions):
     np.testing.assert_array_equal(found.table.rows, expected.table.rows)
     np.testing.assert_array_equal(found.worst_rows.rows, expected.worst_rows.rows)
     assert set(expected.lowest_rows.rows) <= set(found.lowest_rows.rows) <= set(kept)
+
+
+def test_the_sample_is_sought_further_where_most_of_its_rows_are_dominated():
+    clean_rows = brute_force.bowl(2500, 5)
+    shadows = np.repeat(clean_rows, 9, axis=0) + 1e-6 * np.random.default_rng(0).random((22500, 5))
+    options = Options(divisions=999, size_limits=SMALL_LIMITS).resolve("vwxyz")
+    found = clean(Front(LocalShards(recipes(np.vstack([clean_rows, shadows]), 9000)), options))[0]
+    expected = Front(LocalShards([Block(clean_rows)]), options)
+    np.testing.assert_array_equal(found.table.rows, expected.table.rows)
 
 
 @pytest.mark.parametrize(("room", "most_loads"), [(10**9, 3), (0, 150)])

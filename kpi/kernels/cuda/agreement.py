@@ -9,7 +9,8 @@ import cupy
 import numpy as np
 
 from kpi.arrays import Floats, Ints
-from kpi.kernels.cuda import dominance, fronts, subregions
+from kpi.kernels.cells import Cells, ranked, sample_of
+from kpi.kernels.cuda import cells, dominance, fronts, subregions
 
 _TIE = 1e-12
 # The definitions compare all pairs of these, and each row with every weight.
@@ -29,6 +30,8 @@ def disagreements(objectives: int, rows: int) -> Iterator[str]:
     # A few rows in many subregions take the hashed table.
     wrong = [_wrong_minima(part, low, 1 / (high - low)) for part in (points, points[:4])]
     yield from sorted(set().union(*wrong))
+    if not _sample_is_right(points, low, 1 / (high - low)):
+        yield "the sample of cells"
     few = np.concatenate([points[:_MOST_PAIRED_ROWS], points[:100], points[:100] + 0.01])
     if not _dominance_is_right(few):
         yield "dominance"
@@ -64,6 +67,22 @@ def _wrong_minima(points: Floats, origin: Floats, factor: Floats) -> Iterator[st
     knees = np.flatnonzero(scores[kept] <= np.array(around) + _TIE)
     if not np.array_equal(subregions.knee_positions(*table, m, divisions, _TIE), knees):
         yield "the knee test"
+
+
+def _sample_is_right(points: Floats, origin: Floats, factor: Floats) -> bool:
+    m = points.shape[1]
+    grid = Cells(origin, factor, 48, m, np.arange(m))
+    positions, highest = cells.sample_contenders(cupy.asarray(points), grid)
+    # Only a copy of a chosen row, or a rare tie, is left for the host to rule out.
+    chosen, (_, scores, names, ranks) = sample_of(points, grid), ranked(points, grid)
+    like_chosen = np.isin(names, chosen.cells) & np.isin(ranks, ranks[:, chosen.positions]).any(0)
+    marks = cells.may_join_sample(cupy.asarray(points), grid, points, grid.open_limits).get()
+    return bool(
+        highest == scores.max()
+        and np.isin(chosen.positions, positions).all()
+        and like_chosen[positions].all()
+        and np.array_equal(np.flatnonzero(marks), positions)
+    )
 
 
 def _weights_by_key(m: int, divisions: int) -> Ints:

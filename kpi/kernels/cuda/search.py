@@ -6,6 +6,8 @@ import cupy
 import numpy as np
 
 from kpi.arrays import Bools, Floats, Ints
+from kpi.kernels.cells import Cells, Ranks
+from kpi.kernels.cuda import cells as sampling
 from kpi.kernels.cuda import dominance, fronts, subregions
 from kpi.kernels.entries import Entries
 from kpi.kernels.minima import TIE
@@ -13,6 +15,10 @@ from kpi.kernels.minima import TIE
 
 def bounds(points: Any) -> tuple[Floats, Floats]:
     return subregions.bounds(_on_gpu(points))
+
+
+def outside(points: Any, low: Floats, high: Floats) -> Any:
+    return ((points < cupy.asarray(low)) | (points > cupy.asarray(high))).any(axis=1)
 
 
 def logarithms(values: Any) -> Any:
@@ -32,6 +38,14 @@ def undercutting(
 ) -> Any:
     lowest = _on_gpu(keys, np.int64), _on_gpu(scores)
     return subregions.undercutting(_on_gpu(points), origin, factor, divisions, *lowest, TIE)
+
+
+def sample_contenders(points: Any, cells: Cells) -> tuple[Ints, float]:
+    return sampling.sample_contenders(_on_gpu(points), cells)
+
+
+def may_join_sample(points: Any, cells: Cells, known: Floats, limits: Ranks) -> Any:
+    return sampling.may_join_sample(_on_gpu(points), cells, known, limits)
 
 
 def knee_positions(keys: Ints, scores: Floats, objectives: int, divisions: int) -> Ints:

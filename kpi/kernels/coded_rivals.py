@@ -1,0 +1,130 @@
+"""Test a few thousand queries for dominance against many rows, in a pass over one byte a value.
+
+Each value has a code, which keeps its objective's order. For each objective and code, 512 bits
+mark the queries of a group that have that code or a higher one. One AND per objective leaves the
+queries that a row may dominate, and only those are compared exactly.
+"""
+
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kpi.arrays import Floats, Ints
+from kpi.kernels.jit import kernel
+from kpi.kernels.ranks import NONE, ONE, Codes, Words, dominates, lowest_bit
+from kpi.kernels.sieve import GROUP, WORDS, bit_table, intersect
+from kpi.kernels.threads import over_parts
+
+Bytes = NDArray[np.uint8]
+
+_SAMPLE_ROWS = 4096
+# A value's height above the lowest is looked up by its exponent and eight more bits.
+_STEP_BITS, _OCTAVES = 8, 32
+_SHIFT = 52 - _STEP_BITS
+_PLACES = (_OCTAVES << _STEP_BITS) + 1
+_LEAST_HEIGHT = 2.0**-_OCTAVES
+_FIRST_PLACE = (1023 - _OCTAVES) << _STEP_BITS
+_BINS = 256
+_BATCH = 32
+# A group's table stays in the cache while this many rows pass it.
+_SPAN = 1 << 15
+# Beyond this many exact comparisons for each row, the codes are too coarse for these rows.
+_MOST_COMPARISONS = 16
+
+
+class CodedRivals:
+    """The codes are about the quantiles of a sample of the rivals."""
+
+    @np.errstate(all="ignore")
+    def __init__(self, rivals: Floats) -> None:
+        rows, m = rivals.shape
+        # With more objectives, coarser codes rule out as much, and their tables fit the cache.
+        self._rivals, bins = rivals, _BINS if m <= 5 else _BINS // 2
+        sample = np.sort(rivals[np.random.default_rng(0).integers(rows, size=_SAMPLE_ROWS)].T)
+        low, factor = sample[:, 0].copy(), np.clip(1 / np.ptp(sample, axis=1), 1e-300, 1e300)
+        heights = np.clip((sample - low[:, None]) * factor[:, None], _LEAST_HEIGHT, 1)
+        places = (heights.view(np.int64) >> _SHIFT) - _FIRST_PLACE
+        below = np.array([np.searchsorted(own, np.arange(_PLACES)) for own in places])
+        self._coding = low, factor, (below * bins // (_SAMPLE_ROWS + 1)).astype(np.uint8)
+        self._codes = self._encoded(rivals)
+
+    def dominators(self, queries: Floats, or_equal: bool) -> Ints | None:
+        """The position of a rival that dominates each query, or NONE. None if it gives up."""
+        found, codes = np.full(len(queries), NONE), self._encoded(queries).astype(np.int32)
+        # The first few rivals beat most dominated queries, and the rest then fill fewer groups.
+        for start, stop in pairwise(len(self._rivals) * np.array([0, 1, 8, 64]) // 64):
+            left = np.flatnonzero(found == NONE)
+            scan = partial(self._scanned, start, queries[left], codes[left], or_equal)
+            for finished, winners in over_parts(scan, stop - start):
+                if not finished:
+                    return None
+                found[left] = np.maximum(found[left], winners)
+        return found
+
+    def _scanned(
+        self, first: int, queries: Floats, codes: Codes, or_equal: bool, part: slice
+    ) -> tuple[bool, Ints]:
+        found, span = np.full(len(queries), NONE), slice(first + part.start, first + part.stop)
+        # A tuple's length is part of its type, so the loop is compiled for this many objectives.
+        rivals = self._rivals[span], self._codes[span], (0,) * queries.shape[1]
+        finished = _scan(*rivals, queries, or_equal, bit_table(codes, _BINS, True), found)
+        return finished, np.where(found == NONE, NONE, found + span.start)
+
+    def _encoded(self, points: Floats) -> Bytes:
+        codes = np.empty(points.shape, np.uint8)
+        over_parts(lambda part: _encode(points[part], *self._coding, codes[part]), len(points))
+        return codes
+
+
+@kernel
+def _encode(points: Floats, low: Floats, factor: Floats, lookup: Bytes, codes: Bytes) -> None:
+    # Repeating each objective's numbers for a batch of rows makes one loop of it, which vectorises.
+    m, width = len(low), _BATCH * len(low)
+    lows, factors = np.empty(width), np.empty(width)
+    firsts, places = np.empty(width, np.int64), np.empty(width, np.uint64)
+    for k in range(width):
+        lows[k], factors[k], firsts[k] = low[k % m], factor[k % m], k % m * _PLACES - _FIRST_PLACE
+    values, table = points.reshape(-1), lookup.reshape(-1)
+    for start in range(0, len(values), width):
+        batch, out = values[start : start + width], codes.reshape(-1)[start:]
+        for k in range(len(batch)):
+            height = (batch[k] - lows[k]) * factors[k]
+            height = height if height > _LEAST_HEIGHT else _LEAST_HEIGHT
+            bits = np.float64(height if height < 1.0 else 1.0).view(np.uint64)
+            places[k] = np.int64(bits >> np.uint64(_SHIFT)) + firsts[k]
+        for k in range(len(batch)):
+            out[k] = table[places[k]]
+
+
+@kernel
+def _scan(
+    rivals: Floats,
+    codes: Bytes,
+    objectives: tuple[int, ...],
+    queries: Floats,
+    or_equal: bool,
+    bits: Words,
+    found: Ints,
+) -> bool:
+    m, words, comparisons = len(objectives), np.empty(WORDS, np.uint64), -GROUP * _SPAN // 16
+    for start in range(0, len(rivals), _SPAN):
+        for group in range(len(bits)):
+            table = bits[group]
+            for rival in range(start, min(start + _SPAN, len(rivals))):
+                occupied: np.uint64 = intersect(table, _BINS, codes, m, rival, words)  # type: ignore[call-arg]
+                while occupied:
+                    word = lowest_bit(occupied)
+                    bit = lowest_bit(words[word])
+                    query = group * GROUP + 64 * word + bit
+                    if dominates(rivals, rival, queries, query, or_equal):
+                        found[query] = rival
+                        for code in range(table.shape[1]):
+                            table[0, code, word] &= ~(ONE << np.uint64(bit))
+                    words[word] &= words[word] - ONE
+                    occupied ^= np.uint64(words[word] == 0) << np.uint64(word)
+                    comparisons += 1
+        if comparisons > _MOST_COMPARISONS * (start + _SPAN):
+            return False
+    return True
