@@ -14,6 +14,7 @@ TOPICS = (
     "sharded",
     "large_fronts",
     "gpu",
+    "gpu_cluster",
     "evolution",
     "study",
     "time_left",

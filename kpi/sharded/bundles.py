@@ -50,7 +50,7 @@ class Round:
 
 def search_bundle(round_: Round, number: int, bundle: Bundle | Block) -> Any:
     shards = _shards(round_.parts[number], bundle, FilteredShard)
-    finished = _reporting(round_, number) if round_.topic else lambda done: None
+    finished = _reporting(round_.topic, round_, number) if round_.topic else lambda done: None
     readers = _readers() if round_.use_gpus else 0
     # Bad input travels as a result, or the worker would log a traceback beside the one message.
     try:
@@ -112,7 +112,7 @@ def _readers() -> int:
     return max(min(thread_count(), memory // 2 // _READER_BYTES), 1)
 
 
-def _reporting(round_: Round, number: int) -> Callable[[int], None]:
+def _reporting(topic: str, round_: Round, number: int) -> Callable[[int], None]:
     from distributed import get_worker
 
     worker, last = get_worker(), time.monotonic()
@@ -120,7 +120,7 @@ def _reporting(round_: Round, number: int) -> Callable[[int], None]:
     def finished(done: int) -> None:
         nonlocal last
         if done == len(round_.parts[number]) or time.monotonic() > last + _SECONDS_BETWEEN_REPORTS:
-            worker.log_event(round_.topic, (round_.name, number, done))
+            worker.log_event(topic, (round_.name, number, done))
             last = time.monotonic()
 
     return finished
