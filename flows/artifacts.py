@@ -5,6 +5,7 @@ import re
 from base64 import b64encode
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from functools import lru_cache
 from typing import Any
 from uuid import UUID
 
@@ -12,6 +13,7 @@ import httpx
 from prefect import get_client, runtime, settings
 from prefect.client.orchestration import SyncPrefectClient
 from prefect.client.schemas.actions import ArtifactCreate, ArtifactUpdate
+from prefect.context import SettingsContext, get_settings_context
 
 from kpi.report.formatting import cell_text
 from kpi.sharded.dashboard import dashboard_link
@@ -22,12 +24,18 @@ _SECONDS_TO_ANSWER = 10
 @contextmanager
 def brief_client() -> Iterator[SyncPrefectClient]:
     """Yield a client that tries once. If the server is away, the rest of the block is skipped."""
-    with (
-        suppress(httpx.HTTPError, OSError),
-        settings.temporary_settings({settings.PREFECT_CLIENT_MAX_RETRIES: 0}),
-        get_client({"timeout": _SECONDS_TO_ANSWER}, sync_client=True) as client,
-    ):
+    client, trying_once = _connection(runtime.flow_run.id)
+    with suppress(httpx.HTTPError, OSError), trying_once.model_copy():
         yield client
+
+
+@lru_cache(maxsize=8)
+def _connection(_flow_run: str) -> tuple[SyncPrefectClient, SettingsContext]:
+    """One for each flow run, since making it takes as long as twenty requests."""
+    # A request could fail on a kept connection that the server has just closed.
+    options = {"timeout": _SECONDS_TO_ANSWER, "limits": httpx.Limits(max_keepalive_connections=0)}
+    with settings.temporary_settings({settings.PREFECT_CLIENT_MAX_RETRIES: 0}):
+        return get_client(options, sync_client=True), get_settings_context()
 
 
 class Artifacts:

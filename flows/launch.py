@@ -6,8 +6,9 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from importlib.machinery import ModuleSpec
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+import kpi
 from kpi.errors import InputError, RunError
 from kpi.plugins import surroundings_kept
 from kpi.progress import tell
@@ -15,15 +16,16 @@ from kpi.sharded.cluster import check_cluster
 from kpi.store.folder import Folder
 from kpi.store.manifest import read_manifest
 from kpi.store.writing import check_store, write_store
-from kpi.study.conclusions import conclude
 from kpi.study.errors import UnitsFailed
 from kpi.study.planning.plan import Plan, make_plan
 from kpi.study.planning.plugin_code import modules_beside
 from kpi.study.planning.spec import presets, read_spec
-from kpi.study.results import Results, load_study
 from kpi.study.running.inputs import outdated_keys, seeds_left
-from kpi.study.store_report import has_current_report, write_store_report
 from kpi_flows.server import open_server
+
+# What only a study's end needs is imported late, so that the server starts first.
+if TYPE_CHECKING:
+    from kpi.study.results import Results
 
 
 def run_study(
@@ -33,7 +35,7 @@ def run_study(
     cluster: str = "local",
     workers: int | None = None,
     dashboard: bool = False,
-) -> Results:
+) -> "Results":
     """Run a study as ``kpi study`` does, computing only what the store lacks.
 
     Inside a Prefect flow, the study is a subflow. Elsewhere it is recorded on the server at
@@ -82,7 +84,7 @@ def run_study(
             error = failure.__cause__ or failure
             error.add_note(str(failure))
         else:
-            return load_study(store)
+            return kpi.load_study(store)
     raise error
 
 
@@ -132,6 +134,9 @@ def _as_parameter(plan: Plan, source: Any) -> str | dict[str, Any]:
 
 def _finish_without_workers(plan: Plan, store: str) -> bool:
     """If the store has all results of this spec, conclude and report them, and return True."""
+    from kpi.study.conclusions import conclude
+    from kpi.study.store_report import has_current_report, write_store_report
+
     folder = Folder(store)
     stored = read_manifest(folder)
     asked = plan.manifest

@@ -51,7 +51,7 @@ def _recorded_on(server: PrivateServer | None, flow: Flow[Any, Any]) -> Iterator
             yield flow
             return
         private: dict[Any, Any] = {
-            settings.PREFECT_API_URL: f"{server.ui}/api",
+            settings.PREFECT_API_URL: server.api,
             settings.PREFECT_API_AUTH_STRING: server.password,
             settings.PREFECT_HOME: server.folder,
         }

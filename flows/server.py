@@ -1,6 +1,8 @@
 """The private Prefect server, for a study that has no other. Prefect is not imported here."""
 
 import os
+import re
+import socket
 import subprocess
 import sys
 import tempfile
@@ -9,6 +11,8 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import IO
+
+import locket
 
 from kpi.errors import RunError
 from kpi.home import private_folder, secret_file
@@ -24,15 +28,16 @@ class PrivateServer:
 
     def __init__(self, port: int, log: IO[str]) -> None:
         self._port, self._log = port, log
-        self.folder = private_folder("prefect")
+        self.folder = _host_folder()
         self._password_file = secret_file("prefect-password", prefix="kpi:")
         self.password = self._password_file.read_text().strip()
-        self._flow_runs: list[str] = []
         self._is_closing, self._lock = False, threading.Lock()
         self._keeper = threading.Thread(target=self._restart_when_killed, daemon=True)
         self._start()
-        self._port = int(self._next_line())
-        self.ui = f"http://127.0.0.1:{self._port}"
+        self._port, link_port = map(int, self._next_line().split())
+        self.api = f"http://127.0.0.1:{self._port}/api"
+        # The same for all of this host's studies and for `kpi ui`, so that links last.
+        self.ui = f"http://127.0.0.1:{port or link_port}"
 
     def password_notice(self, stream: IO[str]) -> str:
         """Only a terminal gets the password itself, since others can often read a job's log."""
@@ -45,11 +50,17 @@ class PrivateServer:
             pass
         self._keeper.start()
 
-    def watch(self, flow_run_id: str) -> None:
-        """Have the run marked as crashed if this process ends before it does."""
-        with self._lock, suppress(OSError):
-            self._flow_runs.append(flow_run_id)
-            print(flow_run_id, file=self._process.stdin, flush=True)
+    @contextmanager
+    def watching(self, flow_run_id: str) -> Iterator[None]:
+        """Have the run marked as crashed if this process ends, or the block fails, meanwhile."""
+        mark = self.folder / "running" / f"{flow_run_id}.run"
+        mark.parent.mkdir(exist_ok=True)
+        with locket.lock_file(lock := mark.with_suffix(".lock")):
+            mark.touch()
+            yield
+            mark.unlink(missing_ok=True)
+        with suppress(OSError):
+            lock.unlink()
 
     def wait_until_stopped(self) -> None:
         self._keeper.join()
@@ -87,7 +98,6 @@ class PrivateServer:
                 if self._is_closing:
                     return
                 self._start()
-                print(*self._flow_runs, file=self._process.stdin, flush=True)
 
     def _next_line(self) -> str:
         assert self._process.stdout is not None
@@ -105,6 +115,18 @@ class PrivateServer:
             f"If its folder {self.folder} is damaged, delete it: it holds the UI's history, and "
             "no results."
         )
+
+
+def _host_folder() -> Path:
+    """Hosts often share a home folder, and two of them would damage one SQLite database."""
+    shared, host = private_folder("prefect"), re.sub(r"[^\w.-]", "-", socket.gethostname())
+    folder = private_folder(f"prefect/hosts/{host}")
+    with suppress(OSError), locket.lock_file(shared / "migration.lock"):
+        # Release 1.1 kept one history for all hosts. The first to come takes it.
+        if not any(folder.iterdir()):
+            for file in [*shared.glob("prefect.db*"), *shared.glob("prefect-version")]:
+                file.rename(folder / file.name)
+    return folder
 
 
 @contextmanager

@@ -1,24 +1,35 @@
-"""The private Prefect server's process. `server.py` starts it, in its home folder.
+"""The private Prefect server's process. `server.py` starts it, in this host's folder.
 
-It prints its port and then "ready", and stops when its standard input closes. The system closes
-that however the command ends, so not even SIGKILL leaves a server behind. Its input is the ids of
-the command's flow runs.
+It prints two ports and then "ready", and stops when its standard input closes. The system closes
+that however the command ends, so not even SIGKILL leaves a server behind.
+
+The first port is its command's own. The second is that of the links. A host's servers share their
+database, so any one of them can answer there, and another takes over when it ends.
 """
 
 import asyncio
+import gc
 import os
+import random
+import re
 import socket
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 import locket
 
 _SECONDS_TO_STOP = 4
 _SECONDS_TO_RECORD_A_KILL = 20
+_SECONDS_BETWEEN_ROUNDS = 1
+# Below the ports that systems hand out to any socket that asks.
+_LINK_PORTS = range(10_000, 20_000)
+_LINK_PORT, _RUNNING = Path("port"), Path("running")
+_KILLED = "The command was killed."
 # This server only records runs, and each of these would wake up to take time from the workers.
 _UNUSED_SERVICES = (
     "CANCELLATION_CLEANUP",
@@ -34,36 +45,83 @@ _UNUSED_SERVICES = (
 
 
 def serve(port: int) -> None:
-    stopping = threading.Event()
-    listener = socket.create_server(("127.0.0.1", port))
-    port = listener.getsockname()[1]
+    stopping, own = threading.Event(), _listen(port)
+    port, links = own.getsockname()[1], _Links(own)
+    threading.Thread(target=_stop_with_parent, args=[stopping], daemon=True).start()
+    print(port, links.claim(), flush=True)
     address = f"http://127.0.0.1:{port}"
-    threading.Thread(target=_stop_with_parent, args=(address, stopping), daemon=True).start()
-    print(port, flush=True)
     os.environ.update(_settings(address))
-    asyncio.run(_run(listener, stopping))
+    asyncio.run(_run(own, links, address, stopping))
 
 
-async def _run(listener: socket.socket, stopping: threading.Event) -> None:
+def _listen(port: int) -> socket.socket:
+    return socket.create_server(("127.0.0.1", port))
+
+
+class _Links:
+    """The port of the links. Only while its lock is held is the one who listens there ours."""
+
+    def __init__(self, own: socket.socket) -> None:
+        self.listener: socket.socket | None = None
+        self._own, self._held = own, ExitStack()
+
+    def claim(self) -> int:
+        """Listen there unless another of our servers does, and return the port."""
+        with locket.lock_file("port-choice.lock"):
+            known = _LINK_PORT.read_text() if _LINK_PORT.exists() else ""
+            try:
+                self._held.enter_context(locket.lock_file("port.lock", timeout=0))
+            except locket.LockError:
+                return int(known)
+            # If another program has taken the port, links must not lead the password there.
+            for port in [*map(int, re.findall(r"^\d+$", known)), *random.sample(_LINK_PORTS, 99), 0]:
+                with suppress(OSError, OverflowError):
+                    is_own = port == self._own.getsockname()[1]
+                    self.listener = self._own if is_own else _listen(port)
+                    break
+            assert self.listener is not None
+            _LINK_PORT.write_text(str(port := self.listener.getsockname()[1]))
+            return int(port)
+
+
+async def _run(own: socket.socket, links: _Links, address: str, stopping: threading.Event) -> None:
+    # Collections would add a quarter to the time of the imports, and find next to nothing.
+    gc.disable()
     with _migration() as needed:
         os.environ["PREFECT_SERVER_DATABASE_MIGRATE_ON_START"] = str(needed)
-        import uvicorn
         from prefect.server.api.server import create_app
 
         app = create_app(final=True)
-        config = uvicorn.Config(app, log_level="warning", timeout_graceful_shutdown=1)
-        server = uvicorn.Server(config)
-        serving = asyncio.create_task(server.serve([listener]))
-        while not server.started:
-            if serving.done():
-                os._exit(1)
-            await asyncio.sleep(0.02)
+        serving = [await _answer(app, own, lifespan="on")]
+    gc.freeze()
+    gc.enable()
     print("ready", flush=True)
-    while not (stopping.is_set() or serving.done()):
-        await asyncio.sleep(0.1)
-    server.should_exit = True
-    await serving
+    is_linked = False
+    while not (stopping.is_set() or any(task.done() for task in serving)):
+        if links.listener is None:
+            links.claim()
+        if links.listener not in (None, own) and not is_linked:
+            serving.append(await _answer(app, links.listener, lifespan="off"))
+            is_linked = True
+        await asyncio.to_thread(_record_kills, address, 0)
+        await asyncio.to_thread(stopping.wait, _SECONDS_BETWEEN_ROUNDS)
+    # A killed command's files close one after another, so its lock may last a moment longer.
+    await asyncio.to_thread(_record_kills, address, 0.2)
+    # All that it has answered for is in the database, so there is nothing to wind down.
     os._exit(0)
+
+
+async def _answer(app: Any, listener: Any, **options: Any) -> "asyncio.Task[None]":
+    import uvicorn
+
+    config = uvicorn.Config(app, log_level="warning", timeout_graceful_shutdown=1, **options)
+    server = uvicorn.Server(config)
+    serving = asyncio.create_task(server.serve([listener]))
+    while not server.started:
+        if serving.done():
+            os._exit(1)
+        await asyncio.sleep(0.02)
+    return serving
 
 
 def _settings(address: str) -> dict[str, str]:
@@ -74,12 +132,14 @@ def _settings(address: str) -> dict[str, str]:
         "DO_NOT_TRACK": "1",
         "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
         "PREFECT_SERVER_UI_API_URL": "/api",
-        "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(Path.cwd() / "ui"),
+        "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(Path.cwd().parents[1] / "ui"),
         # By default any web page that the user has open could call the API.
         "PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS": address,
         "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
         # By default a task's state waits for others, and is lost if the server stops first.
         "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE": "1",
+        # Each of Prefect's hundreds of models would look for them.
+        "PYDANTIC_DISABLE_PLUGINS": "1",
     }
 
 
@@ -99,30 +159,52 @@ def _migration() -> Iterator[bool]:
     yield False
 
 
-def _stop_with_parent(address: str, stopping: threading.Event) -> None:
-    flow_runs = sys.stdin.read().split()
-    seconds = _SECONDS_TO_RECORD_A_KILL if flow_runs else _SECONDS_TO_STOP
+def _stop_with_parent(stopping: threading.Event) -> None:
+    sys.stdin.read()
+    seconds = _SECONDS_TO_RECORD_A_KILL if any(_RUNNING.glob("*.run")) else _SECONDS_TO_STOP
     threading.Timer(seconds, os._exit, [0]).start()
-    try:
-        for flow_run in flow_runs:
-            _mark_unfinished_as_crashed(f"{address}/api", flow_run)
-    finally:
-        stopping.set()
+    stopping.set()
 
 
-def _mark_unfinished_as_crashed(api: str, flow_run: str) -> None:
-    """A killed command cannot say so itself, and the UI would show it running for ever."""
+def _record_kills(address: str, seconds: float) -> None:
+    """A killed command cannot say so itself, and the UI would show it running for ever.
+
+    Each run has a file here, which its command keeps locked. If the server was killed too, the
+    next one finds that.
+    """
     import httpx
 
-    running = {"state": {"type": {"any_": ["PENDING", "RUNNING"]}}}
-    crashed = {"state": {"type": "CRASHED", "message": "The command was killed."}, "force": True}
+    for mark in _RUNNING.glob("*.run"):
+        lock = mark.with_suffix(".lock")
+        with suppress(locket.LockError, httpx.HTTPError, OSError), locket.lock_file(lock, seconds):
+            if mark.exists():
+                _mark_as_killed(f"{address}/api", mark.stem)
+                mark.unlink()
+            lock.unlink()
+
+
+def _mark_as_killed(api: str, flow_run: str) -> None:
+    import httpx
+
+    unfinished = {"state": {"type": {"any_": ["PENDING", "RUNNING", "CANCELLING"]}}}
+    crashed = {"state": {"type": "CRASHED", "message": _KILLED}, "force": True}
     user, _, password = os.environ["PREFECT_SERVER_API_AUTH_STRING"].partition(":")
     with httpx.Client(base_url=api, auth=(user, password), trust_env=False, timeout=None) as client:
-        for kind in ("flow_runs", "task_runs"):
-            query: dict[str, dict[str, object]] = {"flow_runs": {"id": {"any_": [flow_run]}}}
-            query[kind] = query.get(kind, {}) | running
-            for run in client.post(f"/{kind}/filter", json=query).json():
-                client.post(f"/{kind}/{run['id']}/set_state", json=crashed)
+
+        def of_run(kind: str, conditions: dict[str, Any]) -> Any:
+            query: dict[str, dict[str, Any]] = {"flow_runs": {"id": {"any_": [flow_run]}}}
+            query[kind] = query.get(kind, {}) | conditions
+            return client.post(f"/{kind}/filter", json=query).raise_for_status().json()
+
+        if of_run("flow_runs", unfinished):
+            for artifact in of_run("artifacts", {"key": {"any_": ["progress"]}}):
+                # What follows the counts is the time left and the work in hand.
+                counts = re.sub(r"(, about |; ).*", "", artifact["description"]).rstrip(".")
+                changes = {"description": f"{counts}. {_KILLED}"}
+                client.patch(f"/artifacts/{artifact['id']}", json=changes)
+        for kind in ("task_runs", "flow_runs"):
+            for run in of_run(kind, unfinished):
+                client.post(f"/{kind}/{run['id']}/set_state", json=crashed).raise_for_status()
 
 
 if __name__ == "__main__":

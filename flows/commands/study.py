@@ -3,10 +3,11 @@
 import argparse
 import os
 import signal
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 
 from kpi.study.errors import UnitsFailed
-from kpi.study.planning.spec import presets, read_spec
+from kpi.study.planning.spec import Spec, presets, read_spec
+from kpi.study.running.fork_server import forking_workers
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -34,7 +35,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     spec = read_spec(arguments.spec)
+    starts_workers = arguments.cluster == "local" and not arguments.dry_run
+    with forking_workers() if starts_workers else nullcontext():
+        _run(spec, arguments)
 
+
+def _run(spec: Spec, arguments: argparse.Namespace) -> None:
     # Imported late, so that help and a spec's mistakes come at once.
     from kpi.progress import tell
     from kpi.store.folder import Folder

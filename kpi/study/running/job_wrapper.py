@@ -13,14 +13,10 @@ from distributed import Worker, get_worker
 
 from kpi.study.planning.plugin_code import UserCode
 from kpi.study.running.file_watch import FileUse
+from kpi.study.running.fork_server import start_fork_server
 from kpi.study.running.job_events import sending_events
 from kpi.study.running.process_guard import guard_this_process
-from kpi.study.running.user_process import (
-    Limits,
-    call_in_user_process,
-    end_processes,
-    start_fork_server,
-)
+from kpi.study.running.user_process import Limits, call_in_user_process, end_processes
 
 
 @dataclass(frozen=True)

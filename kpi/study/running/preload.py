@@ -1,9 +1,14 @@
 """What every process for a user's code needs, loaded once by the server that forks them."""
 
-from numba.core.registry import cpu_target
+from kpi.garbage import lasting_objects
 
-import kpi.study.jobs
-import kpi.study.running.user_process  # noqa: F401
+with lasting_objects():
+    import pyarrow as pa
+    from numba.core.registry import cpu_target
 
-# Most of the time that the first call of a cached kernel takes.
-cpu_target.target_context.refresh()
+    import kpi.study.running.user_process  # noqa: F401
+
+    # Most of the time that the first call of a cached kernel takes.
+    cpu_target.target_context.refresh()
+    # Arrow's first array imports pandas, if that is installed.
+    pa.array([0])

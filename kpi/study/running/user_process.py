@@ -15,7 +15,6 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
-from importlib import import_module
 from math import inf
 from multiprocessing.connection import Connection
 from pathlib import Path
@@ -35,6 +34,7 @@ from kpi.study.errors import ProcessFailed, ProcessTimedOut
 from kpi.study.jobs import Batch
 from kpi.study.planning.plugin_code import UserCode, install
 from kpi.study.running.file_watch import FileEvents, FileUse, FileWatch
+from kpi.study.running.fork_server import process_context
 from kpi.study.running.job_events import TIME_LIMIT, Send, sending_events
 from kpi.study.running.process_guard import end_programs, marked_environment
 
@@ -66,26 +66,11 @@ class PickledError(Exception):
         return stand_in
 
 
-def _context() -> Any:
-    """A fork of a server that has imported kpi starts in a fraction of the time."""
-    if "forkserver" not in multiprocessing.get_all_start_methods():
-        return multiprocessing.get_context("spawn")
-    multiprocessing.set_forkserver_preload(["kpi.study.running.preload"])
-    return multiprocessing.get_context("forkserver")
-
-
-def start_fork_server() -> None:
-    """Have it begin its imports now, and not when the first job waits for it."""
-    if _context().get_start_method() == "forkserver":
-        with starting_workers():
-            import_module("multiprocessing.forkserver").ensure_running()
-
-
 class _Process:
     def __init__(self, pool: str, code: UserCode) -> None:
         self.pool, self.code, self.is_reusable = pool, code, True
         self._programs: list[psutil.Process] = []
-        context = _context()
+        context = process_context()
         self._mark, environment = marked_environment(uuid4().hex)
         if code.on_gpu:  # Dask-CUDA lists all of a host's GPUs, with the worker's own first.
             environment[_VISIBLE_GPUS] = environment.get(_VISIBLE_GPUS, "0").split(",")[0]
