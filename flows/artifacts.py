@@ -5,6 +5,7 @@ import re
 from base64 import b64encode
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from datetime import datetime
 from functools import lru_cache
 from typing import Any
 from uuid import UUID
@@ -13,7 +14,9 @@ import httpx
 from prefect import get_client, runtime, settings
 from prefect.client.orchestration import SyncPrefectClient
 from prefect.client.schemas.actions import ArtifactCreate, ArtifactUpdate
+from prefect.client.schemas.filters import ArtifactFilter, ArtifactFilterFlowRunId
 from prefect.context import SettingsContext, get_settings_context
+from prefect.exceptions import ObjectNotFound
 
 from kpi.report.formatting import cell_text
 from kpi.sharded.dashboard import dashboard_link
@@ -39,11 +42,19 @@ def _connection(_flow_run: str) -> tuple[SyncPrefectClient, SettingsContext]:
 
 
 class Artifacts:
-    """A flow run's artifacts. Showing a key again replaces what it showed."""
+    """A flow run's artifacts. Showing a key again replaces what it showed.
+
+    An open page does not load them again, so each says as of when it is.
+    """
 
     def __init__(self) -> None:
         self._flow_run = runtime.flow_run.id
         self._ids: dict[str, UUID] = {}
+        if runtime.flow_run.run_count > 1:  # Those of its earlier tries are no longer true.
+            own = ArtifactFilter(flow_run_id=ArtifactFilterFlowRunId(any_=[self._flow_run]))
+            with brief_client() as client:
+                for artifact in client.read_artifacts(artifact_filter=own):
+                    client.delete_artifact(artifact.id)
 
     def progress(self, percent: float, description: str) -> None:
         self._show("progress", "progress", percent, description)
@@ -52,13 +63,23 @@ class Artifacts:
         self._show(key, "markdown", text, description)
 
     def table(self, key: str, rows: Sequence[Mapping[str, Any]], description: str) -> None:
-        if rows or key in self._ids:
-            # As text, because JSON has no infinity. The UI would draw a hyphen as a list's bullet.
-            cells = [{name: cell_text(value, "–") for name, value in row.items()} for row in rows]
+        # As text, because JSON has no infinity. The UI would draw a hyphen as a list's bullet.
+        cells = [{name: cell_text(value, "–") for name, value in row.items()} for row in rows]
+        if cells:
             self._show(key, "table", json.dumps(cells), description)
+        else:
+            self.remove(key)
+
+    def remove(self, key: str) -> None:
+        if key in self._ids:
+            with brief_client() as client, suppress(ObjectNotFound):
+                client.delete_artifact(self._ids[key])
+                del self._ids[key]
 
     def _show(self, key: str, kind: str, data: Any, description: str) -> None:
-        content = {"data": data, "description": as_text(description)}
+        now = datetime.now().astimezone()
+        dated = f"As of {now:%H:%M:%S %Z} on {now.day} {now:%b}: {as_text(description)}"
+        content = {"data": data, "description": dated}
         with brief_client() as client:
             if key in self._ids:
                 client.update_artifact(self._ids[key], ArtifactUpdate(**content))
@@ -79,4 +100,4 @@ def as_image(caption: str, png: bytes) -> str:
 
 def link_dashboard(artifacts: Artifacts, client: Any) -> None:
     if link := dashboard_link(client):
-        artifacts.markdown("dask-dashboard", f"[Dask dashboard]({link})", "While the cluster is up")
+        artifacts.markdown("dask-dashboard", f"[Dask dashboard]({link})", "while the cluster is up")

@@ -2,13 +2,15 @@
 
 from contextlib import nullcontext
 from pathlib import Path
+from typing import Any
 
-from prefect import flow, get_run_logger
+from prefect import flow, get_run_logger, runtime
 from prefect.artifacts import create_markdown_artifact, create_table_artifact
 from pydantic import PositiveInt
 
 from kpi.api.inputs.tables import table_source
 from kpi.cli.answer_files import write_answer
+from kpi.cli.answers import assignments
 from kpi.decisions.recommend import recommend
 from kpi.methods.catalogue import DEFAULT_METHOD
 from kpi.options import Options
@@ -17,9 +19,14 @@ from kpi.sharded.cluster import open_cluster
 from kpi.tables import arrow, export, read_table
 from kpi.tables.export import check_output_path
 from kpi_flows.artifacts import Artifacts, link_dashboard
+from kpi_flows.run_names import typed_name
 
 
-@flow(name="find", flow_run_name="{file}", persist_result=False)
+def _run_name() -> str:
+    return typed_name() or str(runtime.flow_run.parameters["file"])
+
+
+@flow(name="find", flow_run_name=_run_name, persist_result=False)
 def find(
     file: str,
     objectives: list[str] | None = None,
@@ -33,16 +40,17 @@ def find(
     workers: PositiveInt | None = None,
     sensitivity: float | None = None,
     log: list[str] | None = None,
-    ranges: dict[str, tuple[float, float]] | None = None,
-    weights: dict[str, float] | None = None,
-    worth: dict[str, tuple[float, str]] | None = None,
-    target: dict[str, float] | None = None,
+    ranges: str | dict[str, tuple[float, float]] | None = None,
+    weights: str | dict[str, float] | None = None,
+    worth: str | dict[str, tuple[float, str]] | None = None,
+    target: str | dict[str, float] | None = None,
     shortlist: PositiveInt | None = None,
     by: str | None = None,
     average: list[str] | None = None,
     minimize: list[str] | None = None,
     keep_infeasible: bool = False,
     dashboard: bool = False,
+    limits: str | dict[str, float] | None = None,
 ) -> list[int]:
     """Pick a row of a file, and return the rows of its knees, best first.
 
@@ -59,17 +67,19 @@ def find(
         workers: How many workers a local or cuda cluster starts.
         sensitivity: Above 1 finds slighter knees, and below 1 only clearer ones.
         log: The objectives whose scale follows their logarithm.
-        ranges: The ends of an objective's scale, as in {"cost": [0, 5000]}.
-        weights: How much each objective matters, as in {"cost": 2}.
-        worth: {"mass": [50, "cost"]} says that one unit of mass is worth 50 of cost.
-        target: The values to aim at, as in {"cost": 3000}.
+        ranges: The ends of an objective's scale, as in cost=0:5000.
+        weights: How much each objective matters, as in cost=2,mass=1.
+        worth: mass=50*cost says that one unit of mass is worth 50 of cost.
+        target: The values to aim at, as in cost=3000,mass=10.
         shortlist: Also choose this many rows, of which one suits almost any weighting.
         by: A column whose groups are also searched one by one.
         average: The columns in which the runs of one design agree.
         minimize: The objectives where less is better, whatever their names suggest.
         keep_infeasible: Also search the rows that are marked as infeasible or failed.
         dashboard: Give a local or cuda cluster Dask's dashboard.
+        limits: The worst values that the pick may have, as in cost=5000,mass=8.
     """
+    artifacts = Artifacts()
     if output:
         check_output_path(Path(output), [file])
     options = Options(
@@ -84,10 +94,11 @@ def find(
         keep_dominated=keep_dominated,
         sensitivity=sensitivity,
         log=log,
-        ranges=ranges,
-        weights=weights,
-        worth=worth,
-        target=target,
+        ranges=_by_name("range", ranges),
+        weights=_by_name("weights", weights),
+        worth=_by_name("worth", worth),
+        target=_by_name("target", target),
+        limits=_by_name("limit", limits),
         shortlist=shortlist,
         by=by or None,
         average=average,
@@ -96,8 +107,9 @@ def find(
     opened = cluster and open_cluster(cluster, workers, dashboard=dashboard, shards_only=True)
     with opened or nullcontext() as client:
         if client is not None:
-            link_dashboard(Artifacts(), client)
+            link_dashboard(artifacts, client)
         decision = recommend(table_source(table, options, client))
+    artifacts.remove("dask-dashboard")
     for warning in decision.warnings:
         get_run_logger().warning("%s", warning)
     lines = describe(decision).splitlines()
@@ -118,3 +130,8 @@ def find(
     # Indented, the user's labels are code to Markdown, whatever they hold.
     create_markdown_artifact("\n".join(f"    {line}" for line in lines), key="reasons")
     return decision.rows.tolist()
+
+
+def _by_name(flag: str, given: str | dict[str, Any] | None) -> dict[str, Any] | None:
+    """The form has an input for text, written as for the command's flag, but none for a dict."""
+    return assignments(flag, [given] if given.strip() else []) if isinstance(given, str) else given

@@ -3,7 +3,8 @@
 import os
 import sys
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from functools import partial
 from importlib.machinery import ModuleSpec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import kpi
 from kpi.errors import InputError, RunError
 from kpi.plugins import surroundings_kept
-from kpi.progress import tell
+from kpi.progress import Notify, on_compiling, say_compiling, tell
 from kpi.sharded.cluster import check_cluster
 from kpi.store.folder import Folder
 from kpi.store.manifest import read_manifest
@@ -75,17 +76,24 @@ def run_study(
     >>> run_study(spec, "results/first", workers=1).table("identification")["method"].to_pylist()
     ['kpitu', 'mmd']
     """
-    with _leaving_no_trace():
+    with _leaving_no_trace(), on_compiling(say_compiling), told_afterwards() as at_end:
         plan = checked_plan(spec, cluster, workers)
         check_store(Folder(store))
         try:
-            launch(plan, spec, os.fspath(store), cluster, workers, dashboard)
+            launch(plan, spec, os.fspath(store), cluster, workers, dashboard, at_end)
         except UnitsFailed as failure:
             error = failure.__cause__ or failure
             error.add_note(str(failure))
         else:
             return kpi.load_study(store)
     raise error
+
+
+@contextmanager
+def told_afterwards() -> Iterator[Notify]:
+    """Yield a function that keeps messages until the block ends, however it ends."""
+    with ExitStack() as stack:
+        yield partial(stack.callback, tell)  # type: ignore[misc]
 
 
 def checked_plan(spec: Any, cluster: str, workers: int | None) -> Plan:
@@ -98,9 +106,15 @@ def checked_plan(spec: Any, cluster: str, workers: int | None) -> Plan:
 
 
 def launch(
-    plan: Plan, source: Any, store: str, cluster: str, workers: int | None, dashboard: bool
+    plan: Plan,
+    source: Any,
+    store: str,
+    cluster: str,
+    workers: int | None,
+    dashboard: bool,
+    at_end: Notify,
 ) -> None:
-    """Run the flow, unless the store has every unit already."""
+    """Run the flow, unless the store has every unit already. `at_end` gets the last lines."""
     total = sum(unit.seeds for unit in plan.units)
     left = sum(map(len, seeds_left(plan, Folder(store)).values()))
     is_finished = not left and _finish_without_workers(plan, store)
@@ -114,7 +128,7 @@ def launch(
 
         spec, address = _as_parameter(plan, source), StoreAddress(store)
         where = {"cluster": cluster, "workers": workers, "dashboard": dashboard}
-        if run_recorded(server, study, spec=spec, store=address, **where):
+        if run_recorded(server, study, at_end, spec=spec, store=address, **where):
             return
     if not _finish_without_workers(plan, store):
         raise RunError(

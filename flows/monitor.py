@@ -11,13 +11,11 @@ from contextlib import contextmanager
 from prefect import get_run_logger, runtime
 
 from kpi.progress import progress_display, tell
-from kpi.report.study.live import convergence_png, standings_so_far
 from kpi.sharded.dashboard import dashboard_link
-from kpi.study.errors import StudyCancelled
+from kpi.study.errors import StudyCancelled, UnitsFailed
 from kpi.study.running import overview
 from kpi.study.running.stages import Study
-from kpi_flows.artifacts import Artifacts, as_image, brief_client, link_dashboard
-from kpi_flows.picks import show_picks
+from kpi_flows.artifacts import Artifacts, brief_client, link_dashboard
 
 # A view is drawn again after this many times its own cost, so that it takes little from the study.
 _REST_FACTOR = 50
@@ -62,33 +60,28 @@ def monitoring(study: Study, artifacts: Artifacts) -> Iterator[None]:
 
     def show_units() -> None:
         artifacts.table("workers", overview.workers_at_work(study), study.hardware)
-        artifacts.table("slowest-units", overview.slowest_units(study), "By their measured speed")
-        artifacts.table("failing-units", overview.failing_units(study), "The logs have tracebacks")
-
-    def show_results() -> None:
-        artifacts.table("standings", standings_so_far(study.store), "From the runs stored so far")
-        if png := convergence_png(study.store):
-            artifacts.markdown("convergence", as_image("Convergence", png), "The runs so far")
-
-    evaluations_shown = 0
-
-    def show_front() -> None:
-        nonlocal evaluations_shown
-        # When a design takes hours, there is seldom anything new.
-        if (evaluations := study.progress.evaluations) != evaluations_shown:
-            show_picks(study.store, artifacts)
-            evaluations_shown = evaluations
+        artifacts.table("slowest-units", overview.slowest_units(study), "by their measured speed")
+        artifacts.table(
+            "failing-units", overview.failing_units(study), "the logs have the tracebacks"
+        )
 
     # Each has a thread, so that neither a slow server nor a slow picture holds up the others.
-    views = {show_progress: 1, show_state: _SECONDS_BETWEEN_STATES, show_units: 5, show_results: 15}
-    views |= {show_front: 10} if study.store.roles else {}
+    views = {show_progress: 1, show_state: _SECONDS_BETWEEN_STATES, show_units: 5}
+    ending = ""
     try:
-        with progress_display() as display, _repeating(views):
+        with progress_display() as display, repeating(views):
             yield
+    except UnitsFailed:
+        raise
+    except BaseException:
+        ending = ". The study has stopped."
+        raise
     finally:
         study.progress.activity = ""
-        tell(study.status()[1])
-        artifacts.progress(*study.status())
+        percent, line = study.progress.describe(threads=0)
+        tell(line)
+        artifacts.progress(percent, line + ending)
+        artifacts.remove("dask-dashboard")
         show_units()
 
 
@@ -100,7 +93,7 @@ def _dashboard_notice(link: str) -> str:
 
 
 @contextmanager
-def _repeating(views: Mapping[Callable[[], None], float]) -> Iterator[None]:
+def repeating(views: Mapping[Callable[[], None], float]) -> Iterator[None]:
     """Meanwhile, show each view again after its seconds."""
     ended = threading.Event()
 

@@ -1,7 +1,6 @@
 """The artifact `pick`: each `kpi.Problem`'s front and pick, so far or at the study's end."""
 
 import textwrap
-import threading
 
 import pyarrow as pa
 
@@ -13,20 +12,17 @@ from kpi.study.store_report import current_report
 from kpi_flows.artifacts import Artifacts, as_image
 
 _MOST_PICTURES = 4
-# The monitor must not replace the final pick by one that it began to find earlier.
-_ONE_AT_A_TIME = threading.Lock()
 
 
 def show_picks(store: Store, artifacts: Artifacts) -> None:
     if not store.roles:
         return
-    with _ONE_AT_A_TIME:
-        blocks, report = [], current_report(store.folder)
-        for place, pick in enumerate(find_picks(store)):
-            if pick.decision and place < _MOST_PICTURES:
-                blocks.append(as_image("The front", picture_png(pick.picture())))
-            # Indented, the user's names and errors are code to Markdown, whatever they hold.
-            blocks.append(textwrap.indent(pick_text(pick, report), "    "))
-        artifacts.markdown("pick", "\n\n".join(blocks), "From all designs evaluated so far")
+    blocks, report = [], current_report(store.folder)
+    for place, pick in enumerate(find_picks(store)):
+        if pick.decision and place < _MOST_PICTURES:
+            blocks.append(as_image("The front", picture_png(pick.picture())))
+        # Indented, the user's names and errors are code to Markdown, whatever they hold.
+        blocks.append(textwrap.indent(pick_text(pick, report), "    "))
+    artifacts.markdown("pick", "\n\n".join(blocks), "from all designs evaluated so far")
     # Arrow would keep the table's memory for this thread, while the runs need it.
     pa.default_memory_pool().release_unused()

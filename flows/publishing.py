@@ -31,15 +31,16 @@ def publish(study: Study, artifacts: Artifacts, series: Series | None, keep: int
     show_picks(store, artifacts)
     for name, rows in result_tables(store).items():
         artifacts.table(
-            name, rows, f"From the store's {name} table. {distances_note(store, name)}".strip()
+            name, rows, f"from the store's {name} table. {distances_note(store, name)}".strip()
         )
-    artifacts.table("standings", standings_so_far(store), "From all stored runs")
+    artifacts.table("standings", standings_so_far(store), "from all stored runs")
     place = store.folder.root if store.folder.is_local else str(store)
-    artifacts.markdown("store", as_text(place), "Where the results are")
+    artifacts.markdown("store", as_text(place), "where the results are")
     if figures is not None:
+        artifacts.remove("convergence")  # The report's figures are of all runs.
         pictures = [f"{as_text(text)}\n\n{as_image(text, png)}" for text, png in figures.items()]
         page = as_text(f"{place}/{REPORT}/report.html")
-        artifacts.markdown("report", "\n\n".join([page, *pictures]), "Its page and key figures")
+        artifacts.markdown("report", "\n\n".join([page, *pictures]), "its page and key figures")
     get_run_logger().info("The results are in %s", place)
     if series is None:
         return
@@ -75,7 +76,7 @@ def _wait_for_server(study: Study, seconds: float) -> None:
 
 def _publish_changes(last: Store, store: Store, artifacts: Artifacts) -> None:
     changes = compare_stores(last, store)
-    artifacts.markdown("changes", changes_markdown(changes), f"Since {last}")
+    artifacts.markdown("changes", changes_markdown(changes), f"since {last}")
     if changes.worse:
         notify(f"Results are significantly worse than in {last}. See the artifact `changes`.")
         emit_event(

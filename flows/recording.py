@@ -1,6 +1,7 @@
 """Pointing Prefect at a server for one flow run, without touching the caller's settings."""
 
 import logging
+import socket
 import sys
 import time
 from collections.abc import Iterator
@@ -16,17 +17,23 @@ from prefect.logging.handlers import APILogWorker, PrefectConsoleHandler
 
 from kpi.addresses import without_credentials
 from kpi.errors import InputError, RunError
-from kpi.progress import tell
+from kpi.progress import Notify, tell
 from kpi.study.errors import StudyCancelled
 from kpi_flows.server import PrivateServer
+from kpi_flows.stops import holding_signals
 
 _SECONDS_TO_RECORD = 15
 
 
-def run_recorded(server: PrivateServer | None, flow: Flow[Any, Any], **parameters: Any) -> bool:
-    """Run the flow, and return whether the server was there to record its end."""
+def run_recorded(
+    server: PrivateServer | None, flow: Flow[Any, Any], at_end: Notify, **parameters: Any
+) -> bool:
+    """Run the flow, and return whether the server was there to record its end.
+
+    However that ends, `at_end` is told where its page is.
+    """
     try:
-        with _recorded_on(server, flow) as recorded:
+        with holding_signals(), _recorded_on(server, flow, at_end) as recorded:
             recorded(**parameters)
     except CancelledRun:
         raise StudyCancelled from None
@@ -42,30 +49,37 @@ def run_recorded(server: PrivateServer | None, flow: Flow[Any, Any], **parameter
 
 
 @contextmanager
-def _recorded_on(server: PrivateServer | None, flow: Flow[Any, Any]) -> Iterator[Flow[Any, Any]]:
+def _recorded_on(
+    server: PrivateServer | None, flow: Flow[Any, Any], at_end: Notify
+) -> Iterator[Flow[Any, Any]]:
     """Yield the flow, set to run on the private server, or else on the caller's."""
     with ExitStack() as stack:
         stack.enter_context(_quiet_console())
         if server is None:
-            tell(f"Prefect UI: {given_server_ui()}")
-            yield flow
-            return
-        private: dict[Any, Any] = {
-            settings.PREFECT_API_URL: server.api,
-            settings.PREFECT_API_AUTH_STRING: server.password,
-            settings.PREFECT_HOME: server.folder,
-        }
-        stack.enter_context(settings.temporary_settings(private))
+            ui = given_server_ui()
+        else:
+            private: dict[Any, Any] = {
+                settings.PREFECT_API_URL: server.api,
+                settings.PREFECT_API_AUTH_STRING: server.password,
+                settings.PREFECT_HOME: server.folder,
+            }
+            stack.enter_context(settings.temporary_settings(private))
+            server.wait_until_ready()
+            ui = server.pages
 
-        def watch(_flow: Any, run: Any, _state: Any) -> None:
-            server.watch(run.id)
+        def announce(_flow: Any, run: Any, _state: Any) -> None:
+            link = f"{ui.rstrip('/')}/runs/flow-run/{run.id}"
+            if server is None:
+                tell(f"Prefect UI: {link}")
+                return
+            stack.enter_context(server.watching(run.id))
             stack.callback(_wait_until_recorded, run.id)
+            tell(f"Prefect UI: {link}\n{server.password_notice(sys.stderr)}")
+            at_end(f"To open this run again, run `kpi ui` on {socket.gethostname()}: {link}")
 
-        server.wait_until_ready()
-        tell(f"Prefect UI: {server.ui}\n{server.password_notice(sys.stderr)}")
-        watched = flow.with_options()
-        watched.on_running_hooks = [watch]
-        yield watched
+        announced = flow.with_options()
+        announced.on_running_hooks = [announce]
+        yield announced
 
 
 def given_server_ui() -> str:
@@ -121,7 +135,7 @@ def _wait_until_recorded(flow_run_id: Any) -> None:
         for sender in (EventsWorker, APILogWorker):
             sender.drain_all(timeout=_SECONDS_TO_RECORD)
         while time.monotonic() < deadline:
-            time.sleep(0.1)
+            time.sleep(0.05)
             tasks = client.read_task_runs(flow_run_filter=of_run)
             if all(task.state and task.state.is_final() for task in tasks):
                 return

@@ -31,6 +31,7 @@ class PrivateServer:
         self.folder = _host_folder()
         self._password_file = secret_file("prefect-password", prefix="kpi:")
         self.password = self._password_file.read_text().strip()
+        self._flow_runs: list[str] = []
         self._is_closing, self._lock = False, threading.Lock()
         self._keeper = threading.Thread(target=self._restart_when_killed, daemon=True)
         self._start()
@@ -38,6 +39,8 @@ class PrivateServer:
         self.api = f"http://127.0.0.1:{self._port}/api"
         # The same for all of this host's studies and for `kpi ui`, so that links last.
         self.ui = f"http://127.0.0.1:{port or link_port}"
+        # Once it is ready, the address below which the pages of Prefect's present UI are.
+        self.pages = self.ui
 
     def password_notice(self, stream: IO[str]) -> str:
         """Only a terminal gets the password itself, since others can often read a job's log."""
@@ -46,21 +49,22 @@ class PrivateServer:
         return f"Its password is in {self._password_file}"
 
     def wait_until_ready(self) -> None:
-        while self._next_line() != "ready":
+        while not (line := self._next_line()).startswith("ready"):
             pass
+        self.pages = self.ui + line.removeprefix("ready").strip()
         self._keeper.start()
 
     @contextmanager
     def watching(self, flow_run_id: str) -> Iterator[None]:
-        """Have the run marked as crashed if this process ends, or the block fails, meanwhile."""
+        """Have the run marked as crashed if it is unfinished after this, or after a kill."""
         mark = self.folder / "running" / f"{flow_run_id}.run"
         mark.parent.mkdir(exist_ok=True)
-        with locket.lock_file(lock := mark.with_suffix(".lock")):
+        with locket.lock_file(mark.with_suffix(".lock")):
             mark.touch()
+            with self._lock, suppress(OSError):
+                self._flow_runs.append(flow_run_id)
+                print(flow_run_id, file=self._process.stdin, flush=True)
             yield
-            mark.unlink(missing_ok=True)
-        with suppress(OSError):
-            lock.unlink()
 
     def wait_until_stopped(self) -> None:
         self._keeper.join()
@@ -98,6 +102,7 @@ class PrivateServer:
                 if self._is_closing:
                     return
                 self._start()
+                print(*self._flow_runs, file=self._process.stdin, flush=True)
 
     def _next_line(self) -> str:
         assert self._process.stdout is not None

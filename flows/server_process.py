@@ -1,7 +1,8 @@
 """The private Prefect server's process. `server.py` starts it, in this host's folder.
 
-It prints two ports and then "ready", and stops when its standard input closes. The system closes
-that however the command ends, so not even SIGKILL leaves a server behind.
+It prints two ports, then "ready" and the path of the pages. Its input is the ids of the command's
+flow runs, and it stops when that closes. The system closes it however the command ends, so not even
+SIGKILL leaves a server behind.
 
 The first port is its command's own. The second is that of the links. A host's servers share their
 database, so any one of them can answer there, and another takes over when it ends.
@@ -9,14 +10,19 @@ database, so any one of them can answer there, and another takes over when it en
 
 import asyncio
 import gc
+import json
 import os
 import random
 import re
 import socket
 import sys
 import threading
+import time
 from collections.abc import Iterator
+from concurrent.futures import Future, wait
 from contextlib import ExitStack, contextmanager, suppress
+from http import HTTPStatus
+from http.client import HTTPConnection
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -24,8 +30,10 @@ from typing import Any
 import locket
 
 _SECONDS_TO_STOP = 4
-_SECONDS_TO_RECORD_A_KILL = 20
+_SECONDS_TO_RECORD_AN_END = 20
 _SECONDS_BETWEEN_ROUNDS = 1
+# The page of an unfinished run asks for its state every five seconds.
+_SECONDS_BETWEEN_POLLS = 7
 # Below the ports that systems hand out to any socket that asks.
 _LINK_PORTS = range(10_000, 20_000)
 _LINK_PORT, _RUNNING = Path("port"), Path("running")
@@ -45,7 +53,8 @@ _UNUSED_SERVICES = (
 
 
 def serve(port: int) -> None:
-    stopping, own = threading.Event(), _listen(port)
+    stopping: Future[list[str]] = Future()
+    own = _listen(port)
     port, links = own.getsockname()[1], _Links(own)
     threading.Thread(target=_stop_with_parent, args=[stopping], daemon=True).start()
     print(port, links.claim(), flush=True)
@@ -74,7 +83,11 @@ class _Links:
             except locket.LockError:
                 return int(known)
             # If another program has taken the port, links must not lead the password there.
-            for port in [*map(int, re.findall(r"^\d+$", known)), *random.sample(_LINK_PORTS, 99), 0]:
+            for port in [
+                *map(int, re.findall(r"^\d+$", known)),
+                *random.sample(_LINK_PORTS, 99),
+                0,
+            ]:
                 with suppress(OSError, OverflowError):
                     is_own = port == self._own.getsockname()[1]
                     self.listener = self._own if is_own else _listen(port)
@@ -84,29 +97,67 @@ class _Links:
             return int(port)
 
 
-async def _run(own: socket.socket, links: _Links, address: str, stopping: threading.Event) -> None:
+class _Watched:
+    """The app, which knows of which runs a browser has the page open."""
+
+    def __init__(self, app: Any) -> None:
+        self._app = app
+        # By the run's id, when a page last asked for its state.
+        self._asked: dict[str, float] = {}
+
+    async def __call__(self, scope: Any, receive: Any, send: Any) -> None:
+        is_browser = b"sec-fetch-mode" in dict(scope.get("headers", ()))
+        folder, _, flow_run = scope.get("path", "").rpartition("/")
+        asked = time.monotonic()
+
+        async def noting(message: Any) -> None:
+            await send(message)
+            if message.get("status") == HTTPStatus.OK:
+                self._asked[flow_run] = asked
+
+        await self._app(
+            scope, receive, noting if is_browser and folder == "/api/flow_runs" else send
+        )
+
+    async def let_page_catch_up(self, flow_run: str) -> None:
+        """A page that never learns of its run's end would say "Running" for ever."""
+        ended = time.monotonic()
+        while flow_run in self._asked:
+            if self._asked[flow_run] >= ended:
+                await asyncio.sleep(_SECONDS_BETWEEN_ROUNDS)  # It asks for the rest next.
+                return
+            if time.monotonic() > self._asked[flow_run] + _SECONDS_BETWEEN_POLLS:
+                return
+            await asyncio.sleep(0.05)
+
+
+async def _run(
+    own: socket.socket, links: _Links, address: str, stopping: Future[list[str]]
+) -> None:
     # Collections would add a quarter to the time of the imports, and find next to nothing.
     gc.disable()
     with _migration() as needed:
         os.environ["PREFECT_SERVER_DATABASE_MIGRATE_ON_START"] = str(needed)
         from prefect.server.api.server import create_app
 
-        app = create_app(final=True)
+        app = _Watched(create_app(final=True))
         serving = [await _answer(app, own, lifespan="on")]
     gc.freeze()
     gc.enable()
-    print("ready", flush=True)
+    print("ready", await asyncio.to_thread(_pages_path, address), flush=True)
     is_linked = False
-    while not (stopping.is_set() or any(task.done() for task in serving)):
+    while not (stopping.done() or any(task.done() for task in serving)):
         if links.listener is None:
             links.claim()
         if links.listener not in (None, own) and not is_linked:
             serving.append(await _answer(app, links.listener, lifespan="off"))
             is_linked = True
         await asyncio.to_thread(_record_kills, address, 0)
-        await asyncio.to_thread(stopping.wait, _SECONDS_BETWEEN_ROUNDS)
+        await asyncio.to_thread(wait, [stopping], _SECONDS_BETWEEN_ROUNDS)
     # A killed command's files close one after another, so its lock may last a moment longer.
     await asyncio.to_thread(_record_kills, address, 0.2)
+    for flow_run in stopping.result() if stopping.done() else ():
+        await app.let_page_catch_up(flow_run)
     # All that it has answered for is in the database, so there is nothing to wind down.
     os._exit(0)
 
@@ -122,6 +173,16 @@ async def _answer(app: Any, listener: Any, **options: Any) -> "asyncio.Task[None
             os._exit(1)
         await asyncio.sleep(0.02)
     return serving
+
+
+def _pages_path(address: str) -> str:
+    """Prefect has two UIs for now, and a bare path leads to the old one."""
+    with suppress(OSError, ValueError, KeyError):
+        connection = HTTPConnection(address.removeprefix("http://"))
+        connection.request("GET", "/ui-settings")
+        settings = json.load(connection.getresponse())
+        return str(settings[f"{settings['default_ui']}_base_url"] or "").rstrip("/")
+    return ""
 
 
 def _settings(address: str) -> dict[str, str]:
@@ -159,11 +220,11 @@ def _migration() -> Iterator[bool]:
     yield False
 
 
-def _stop_with_parent(stopping: threading.Event) -> None:
-    sys.stdin.read()
-    seconds = _SECONDS_TO_RECORD_A_KILL if any(_RUNNING.glob("*.run")) else _SECONDS_TO_STOP
+def _stop_with_parent(stopping: Future[list[str]]) -> None:
+    flow_runs = sys.stdin.read().split()
+    seconds = _SECONDS_TO_RECORD_AN_END if flow_runs else _SECONDS_TO_STOP
     threading.Timer(seconds, os._exit, [0]).start()
-    stopping.set()
+    stopping.set_result(flow_runs)
 
 
 def _record_kills(address: str, seconds: float) -> None:

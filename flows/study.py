@@ -8,7 +8,7 @@ from typing import Any
 
 from prefect import flow, get_run_logger, runtime, task
 from prefect.cache_policies import NO_CACHE
-from prefect.exceptions import CancelledRun, TerminationSignal
+from prefect.exceptions import CancelledRun
 from prefect.states import Cancelled, State
 from pydantic import NonNegativeInt, PositiveInt, SecretStr
 
@@ -23,8 +23,11 @@ from kpi.study.planning.spec import Spec, read_spec
 from kpi.study.running.stages import open_study
 from kpi.study.series import Series, location_under, next_in_series
 from kpi_flows.artifacts import Artifacts
+from kpi_flows.live_results import showing_results
 from kpi_flows.monitor import is_cancelled, monitoring, notify, pause_unless_cancelled
 from kpi_flows.publishing import publish
+from kpi_flows.run_names import typed_name
+from kpi_flows.stops import SIGNALS, cancelled_by
 
 
 class StoreAddress(SecretStr):
@@ -35,6 +38,8 @@ class StoreAddress(SecretStr):
 
 
 def _run_name() -> str:
+    if name := typed_name():
+        return name
     spec = runtime.flow_run.parameters.get("spec", "quick")
     with suppress(InputError):  # The flow itself reports a faulty spec.
         return read_spec(spec).name
@@ -64,26 +69,31 @@ def study(
         keep_stores: How many of a deployment's older stores of this study to keep. By default, all.
         dashboard: Give a local or cuda cluster Dask's dashboard.
     """
-    check_cluster(cluster, workers)
-    plan, artifacts = make_plan(_with_seeds(read_spec(spec), seeds)), Artifacts()
-    with (
-        suppress(StudyCancelled),
-        _store_location(plan.spec, store, stores) as (location, series),
-        write_store(Folder(location), plan.manifest, notify, pause_unless_cancelled) as writer,
-        open_study(
-            plan, writer, cluster, workers, get_run_logger().log, notify, dashboard
-        ) as running,
-        monitoring(running, artifacts),
-    ):
-        _stage("generate fronts", running.generate_fronts)
-        _stage("search", running.search)
-        _stage("evolve", running.evolve)
-        _stage("compare", running.compare)
-        _stage("publish", partial(publish, running, artifacts, series, keep_stores))
-        if not is_cancelled():
+    try:
+        check_cluster(cluster, workers)
+        artifacts, plan = Artifacts(), make_plan(_with_seeds(read_spec(spec), seeds))
+        with (
+            _store_location(plan.spec, store, stores) as (location, series),
+            write_store(Folder(location), plan.manifest, notify, pause_unless_cancelled) as writer,
+            open_study(
+                plan, writer, cluster, workers, get_run_logger().log, notify, dashboard
+            ) as running,
+            monitoring(running, artifacts),
+        ):
+            with showing_results(running, artifacts):
+                _stage("generate fronts", running.generate_fronts)
+                _stage("search", running.search)
+                _stage("evolve", running.evolve)
+                _stage("compare", running.compare)
+            _stage("publish", partial(publish, running, artifacts, series, keep_stores))
+            if is_cancelled():
+                raise StudyCancelled
             running.raise_failures()
             return str(writer)
-    return Cancelled(message=str(StudyCancelled()))  # type: ignore[return-value]
+    except StudyCancelled as cancelled:
+        return Cancelled(message=str(cancelled))  # type: ignore[return-value]
+    except SIGNALS as stop:
+        return cancelled_by(stop)  # type: ignore[return-value]
 
 
 def _stage(name: str, work: Callable[[], None]) -> None:
@@ -95,7 +105,7 @@ def _stage(name: str, work: Callable[[], None]) -> None:
     def stage() -> State | None:
         try:
             work()
-        except (StudyCancelled, KeyboardInterrupt, TerminationSignal) as stop:
+        except (StudyCancelled, *SIGNALS) as stop:
             # Prefect would show the task as failed or crashed.
             stops.append(stop)
             return Cancelled()

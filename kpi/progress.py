@@ -4,6 +4,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import cache
 
 # Tells the user something.
 Notify = Callable[[str], None]
@@ -16,6 +17,35 @@ _SECONDS_BETWEEN_LOG_LINES = 30.0
 
 def tell(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
+
+
+_compiling_listeners: list[Callable[[], None]] = []
+
+
+def note_compiling() -> None:
+    """A kernel is about to be compiled. A library's caller hears of it only at a terminal."""
+    for listener in list(_compiling_listeners):
+        listener()
+    if not _compiling_listeners and sys.stderr and sys.stderr.isatty():
+        from multiprocessing import parent_process
+
+        if parent_process() is None:
+            say_compiling()
+
+
+@contextmanager
+def on_compiling(listener: Callable[[], None]) -> Iterator[None]:
+    _compiling_listeners.append(listener)
+    try:
+        yield
+    finally:
+        _compiling_listeners.remove(listener)
+
+
+@cache
+def say_compiling() -> None:
+    """Say so once in a process."""
+    tell("kpi: compiling for this processor, which takes a while the first time.")
 
 
 @contextmanager

@@ -3,6 +3,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from kpi.progress import say_compiling
 from tests.store.s3 import s3_endpoint, s3_location  # noqa: F401
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
@@ -23,6 +24,12 @@ def kpi_home(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("KPI_HOME", str(home := tmp_path_factory.mktemp("kpi-home")))
         yield home
+
+
+@pytest.fixture(scope="session", autouse=True)
+def compiling_said():
+    """A process says so once, and which test would hear it depends on the cache."""
+    say_compiling()
 
 
 @pytest.fixture(scope="session")

@@ -3,7 +3,8 @@
 import argparse
 import os
 import signal
-from contextlib import nullcontext, suppress
+from collections.abc import Callable
+from contextlib import ExitStack, nullcontext, suppress
 
 from kpi.study.errors import UnitsFailed
 from kpi.study.planning.spec import Spec, presets, read_spec
@@ -47,7 +48,7 @@ def _run(spec: Spec, arguments: argparse.Namespace) -> None:
     from kpi.store.writing import check_store
     from kpi.study.default_store import default_store
     from kpi.study.dry_run import dry_run
-    from kpi_flows.launch import checked_plan, launch
+    from kpi_flows.launch import checked_plan, launch, told_afterwards
 
     plan = checked_plan(spec, arguments.cluster, arguments.workers)
     store = arguments.store
@@ -59,17 +60,18 @@ def _run(spec: Spec, arguments: argparse.Namespace) -> None:
         print(dry_run(plan, folder, arguments.workers or os.cpu_count() or 1))
         return
     _interrupt_on_sigterm()
-    try:
-        launch(
-            plan, arguments.spec, store, arguments.cluster, arguments.workers, arguments.dashboard
-        )
-    except UnitsFailed:
-        _print_results(store, is_whole=False)
-        raise
-    _print_results(store, is_whole=True)
+    where = arguments.cluster, arguments.workers, arguments.dashboard
+    with ExitStack() as last_lines:
+        at_end = last_lines.enter_context(told_afterwards())
+        try:
+            launch(plan, arguments.spec, store, *where, at_end)
+        except UnitsFailed:
+            _print_results(store, last_lines.close, is_whole=False)
+            raise
+        _print_results(store, last_lines.close, is_whole=True)
 
 
-def _print_results(location: str, is_whole: bool) -> None:
+def _print_results(location: str, tell_link: Callable[[], None], is_whole: bool) -> None:
     """The pick comes last, where the user looks."""
     from kpi.report.study.summary import summary
     from kpi.store import open_store
@@ -83,6 +85,7 @@ def _print_results(location: str, is_whole: bool) -> None:
     if is_whole:
         page = f" Their report is {report}/report.html." if report else ""
         print(f"The results are in {store}.{page}")
+    tell_link()
     if picks := picks_text(store, report):
         print(f"\n{picks}")
 

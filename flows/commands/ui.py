@@ -12,7 +12,9 @@ from kpi_flows.server import open_server
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--port", type=int, default=0, help="on 127.0.0.1 (default: a free one)")
+    parser.add_argument(
+        "--port", type=int, default=0, help="on 127.0.0.1 (default: that of the studies' links)"
+    )
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -24,7 +26,7 @@ def run(arguments: argparse.Namespace) -> None:
             from kpi_flows.recording import given_server_ui
         else:
             server.wait_until_ready()
-        ui = server.ui if server else given_server_ui()
+        ui = f"{server.pages}/runs" if server else given_server_ui()
         print(f"The Prefect UI is at {ui}", flush=True)
         if server:
             print(server.password_notice(sys.stdout), flush=True)

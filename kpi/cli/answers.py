@@ -67,15 +67,14 @@ def add_scale_arguments(parser: ArgumentParser) -> None:
 
 
 def ranges(arguments: Namespace) -> dict[str, tuple[float, float]]:
-    return assignments(arguments, "range", _range, "cost=0:5000")
+    return assignments("range", arguments.range)
 
 
-def assignments(
-    arguments: Namespace, flag: str, read: Callable[[str], Any], example: str
-) -> dict[str, Any]:
-    """Items such as "cost=2,mass=1", by name. A name may itself hold commas."""
+def assignments(flag: str, texts: Sequence[str]) -> dict[str, Any]:
+    """A flag's items, such as "cost=2,mass=1", by name. A name may itself hold commas."""
+    read, example = _ASSIGNMENTS[flag]
     found: dict[str, Any] = {}
-    for text in vars(arguments)[flag]:
+    for text in texts:
         items = [""]
         parts = text.split(",")
         for place, part in enumerate(parts):
@@ -98,6 +97,21 @@ def assignments(
 def _range(text: str) -> tuple[float, float]:
     low, high = text.split(":")
     return float(low), float(high)
+
+
+def _trade(text: str) -> tuple[float, str]:
+    rate, other = text.split("*", 1)
+    return float(rate), other.strip()
+
+
+# By flag, what reads a value, and an example.
+_ASSIGNMENTS: dict[str, tuple[Callable[[str], Any], str]] = {
+    "range": (_range, "cost=0:5000"),
+    "weights": (float, "cost=2,mass=1"),
+    "worth": (_trade, "mass=50*cost"),
+    "target": (float, "cost=3000,mass=10"),
+    "limit": (float, "cost=5000,mass=8"),
+}
 
 
 def read_options(arguments: Namespace) -> ReadOptions:

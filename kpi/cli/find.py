@@ -95,17 +95,12 @@ def _options(arguments: Namespace) -> Options:
     parsed: dict[str, Any] = {
         "objectives": arguments.objectives or None,
         "ranges": ranges(arguments),
-        "weights": assignments(arguments, "weights", float, "cost=2,mass=1"),
-        "worth": assignments(arguments, "worth", _trade, "mass=50*cost"),
-        "target": assignments(arguments, "target", float, "cost=3000,mass=10"),
-        "limits": assignments(arguments, "limit", float, "cost=5000,mass=8"),
+        "weights": assignments("weights", arguments.weights),
+        "worth": assignments("worth", arguments.worth),
+        "target": assignments("target", arguments.target),
+        "limits": assignments("limit", arguments.limit),
     }
     return Options(**named | parsed, from_command=True)
-
-
-def _trade(text: str) -> tuple[float, str]:
-    rate, other = text.split("*", 1)
-    return float(rate), other.strip()
 
 
 def _show_round(show: ShowProgress, number: int, done: int, shards: int) -> None:

@@ -13,6 +13,7 @@ from typing import Any, TextIO
 
 from kpi.addresses import without_credentials
 from kpi.errors import InputError, RunError
+from kpi.progress import on_compiling, say_compiling
 from kpi.version import __version__
 
 # Each module has add_arguments(parser) and run(arguments), and is imported only when called.
@@ -44,7 +45,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     sys.stdout, sys.stderr = _pipe_safe(sys.stdout), _pipe_safe(sys.stderr)
     try:
         arguments = _parse(words)
-        status = int(arguments.run(arguments) or 0)
+        with on_compiling(say_compiling):
+            status = int(arguments.run(arguments) or 0)
         print(end="", flush=True)  # At exit, it would be too late to report a full disk.
         return status
     except (InputError, RunError) as error:

@@ -5,15 +5,31 @@ from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 from numba.extending import register_jitable
 
 from kpi.kernels.cache_files import source_digest
+from kpi.progress import note_compiling
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # No fastmath: the CPU and the GPU must round alike. NumPy's error model leaves out the check for
 # division by zero, which would stop loops from vectorising.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+
+
+class _Compiling(event.Listener):
+    """numba sends this event only when its cache lacks the function."""
+
+    def on_start(self, started: Any) -> None:
+        if str(started.data["dispatcher"].py_func.__module__).startswith("kpi."):
+            note_compiling()
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Compiling())
 
 
 def kernel(function: Function) -> Function:

@@ -21,6 +21,8 @@ ASIDE = "_aside/"
 CHECKPOINTS = "_checkpoints"
 INPUTS = "_inputs"
 OUTPUTS = f"{INPUTS}/outputs.json"
+# The errors of the results that are missing because they failed.
+FAILURES = "failures.json"
 # In a default store, the spec to which it belongs.
 OWNER = ".spec"
 # Present only while the report in the store is whole, and nothing in the store has changed since.
@@ -30,7 +32,7 @@ _TABLE = f"(?:{'|'.join(SCHEMAS)})"
 _STORE_FILE = re.compile(
     "|".join(
         [
-            *map(re.escape, (MANIFEST, OUTPUTS, OWNER, CURRENT_REPORT)),
+            *map(re.escape, (MANIFEST, FAILURES, OUTPUTS, OWNER, CURRENT_REPORT)),
             f"{_TABLE}/(?:{re.escape(COLUMNS)}|{re.escape(DERIVED)})",
             f"(?:{ASIDE})?{_TABLE}/{PART_NAME.pattern}",
             f"(?:{ASIDE})?{EVALUATIONS}/{SEGMENT_NAME.pattern}",

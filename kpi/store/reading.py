@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 
 from kpi.errors import InputError, unknown_name
 from kpi.store.designs import Roles, designs_table
+from kpi.store.failures import read_failures
 from kpi.store.folder import Folder, StoreError
 from kpi.store.layout import DERIVED, EVALUATIONS, MANIFEST
 from kpi.store.manifest import Manifest, read_manifest
@@ -111,6 +112,14 @@ class Store:
         if evolves and not words and not self.folder.is_file(f"comparisons/{DERIVED}"):
             words.append("the comparisons of the algorithms")
         return words
+
+    def failures(self) -> dict[tuple[str, int], str]:
+        """Return the error of each result that failed and is missing, by its unit's key and seed."""
+        if not (recorded := read_failures(self.folder)):
+            return {}
+        seeds = missing_seeds(self.units, self.parts())
+        runs = ((unit.key, seed) for unit in self.units for seed in seeds[unit.key])
+        return {run: recorded[run].error for run in runs if run in recorded}
 
     def missing_count(self) -> int:
         """Count the results that the store lacks: one for each seed of a unit."""

@@ -12,6 +12,7 @@ import pyarrow.parquet as pq
 
 from kpi.errors import InputError
 from kpi.progress import Notify
+from kpi.store.failures import FailedSeeds, failures_json, read_failures
 from kpi.store.folder import TEMPORARY, Folder, StoreError
 from kpi.store.layout import (
     ASIDE,
@@ -19,6 +20,7 @@ from kpi.store.layout import (
     COLUMNS,
     CURRENT_REPORT,
     DERIVED,
+    FAILURES,
     INPUTS,
     MANIFEST,
     is_store_file,
@@ -121,6 +123,20 @@ class Writer(Store):
                 self._parts[part.key].append(part)
                 missing.difference_update(span)
 
+    def put_failures(self, failures: FailedSeeds) -> None:
+        """Record these, and forget the earlier ones whose results are no longer missing."""
+        earlier = read_failures(self.folder)
+        left = {
+            (key, seed): failure
+            for (key, seed), failure in (earlier | failures).items()
+            if seed in self._missing.get(key, ())
+        }
+        if left and left != earlier:
+            self._overwrite(FAILURES, failures_json(left, self._units_by_key))
+        elif earlier and not left:
+            self._lease.check()
+            self.folder.delete(FAILURES)
+
     def put_evaluations(self, segments: Mapping[Segment, pa.Table]) -> None:
         self._lease.check()
         self.folder.write({segment.path: encode(rows) for segment, rows in segments.items()})
@@ -201,7 +217,8 @@ class Writer(Store):
         for part in unwanted:
             self._set_aside(part)
         if unwanted:
-            notice = self.set_aside_notice(_changed_sources(previous, self.manifest))
+            changed = _changed_sources(previous, self.manifest)
+            notice = self.set_aside_notice(changed or _changed_code(previous, self.manifest))
             notify(notice + " The stored evaluations are used again." * bool(self._segments))
         for part in parts:
             unit = units[part.key]
@@ -364,6 +381,23 @@ def _changed_sources(previous: Manifest | None, manifest: Manifest) -> list[str]
             name for name in sorted(old.keys() ^ new.keys()) if name.startswith(tuple(inputs))
         ]
     return files
+
+
+def _changed_code(previous: Manifest | None, manifest: Manifest) -> list[str]:
+    """Name what has changed without a file to show for it, such as an installed package."""
+    old = {unit.describe(): unit for unit in previous.units} if previous else {}
+    is_same_spec = previous is not None and previous.spec == manifest.spec
+    names = []
+    for unit in manifest.units:
+        if (before := old.get(unit.describe())) is None or before.key == unit.key:
+            continue
+        parts = [name for name in (unit.problem, unit.computed_by) if ":" in name]
+        if parts == [name for name in (before.problem, before.computed_by) if ":" in name]:
+            edited = zip(parts, before.code, unit.code, strict=False)
+            names += (found := [name for name, was, now in edited if was != now])
+            if is_same_spec and not found:
+                names.append(unit.describe())
+    return list(dict.fromkeys(names))
 
 
 def _with_labels(table: pa.Table, unit: Unit) -> pa.Table:

@@ -2,14 +2,17 @@
 
 import logging
 import traceback
+from collections import defaultdict
 
 from distributed import KilledWorker
 
 from kpi.errors import InputError, RunError
+from kpi.store.failures import Failure
 from kpi.store.units import Unit
 from kpi.store.writing import Writer
 from kpi.study.errors import RunTimedOut
 from kpi.study.running.workers import Log
+from kpi.wording import printable
 
 TRIES = 3
 _MOST_NAMED = 50
@@ -18,33 +21,48 @@ _MOST_NAMED = 50
 class Failures:
     def __init__(self, store: Writer, log: Log) -> None:
         self._store, self._log = store, log
-        # Each unit's latest error, by its key, and how often each of its seeds has failed.
-        self._errors: dict[str, BaseException] = {}
+        # By the unit's key and the seed, its latest error, and how often it has failed.
+        self._errors: dict[tuple[str, int], BaseException] = {}
         self._tries: dict[tuple[str, int], int] = {}
 
     def count(self, unit: Unit, seed: int, error: BaseException, is_final: bool = False) -> bool:
         """Record a failure, and return whether the seed gets another try."""
         tries = self._tries.get((unit.key, seed), 0) + 1
-        details = "".join(traceback.format_exception(error))
-        self._log(logging.ERROR, f"{unit.describe([seed])} failed, in try {tries}.\n{details}")
-        self._errors[unit.key] = error
+        self._log(
+            logging.ERROR, f"{unit.describe([seed])} failed, in try {tries}.\n{_traceback(error)}"
+        )
+        self._errors[unit.key, seed] = error
         self._tries[unit.key, seed] = TRIES if is_final or isinstance(error, RunTimedOut) else tries
         return not self.is_given_up(unit, seed)
 
     def forgive(self, unit: Unit, seed: int) -> None:
         self._tries.pop((unit.key, seed), None)
+        self._errors.pop((unit.key, seed), None)
 
     def is_given_up(self, unit: Unit, seed: int) -> bool:
         return self._tries.get((unit.key, seed), 0) >= TRIES
 
     def by_unit(self, kind: type[Unit]) -> dict[str, BaseException]:
-        """Return the error of each unit that has one and is not done, by the unit in words."""
-        return {
-            unit.describe(seeds): self._errors[unit.key]
-            for unit in self._store.units_of(kind)
-            if unit.key in self._errors
-            if (seeds := [s for s in self._store.to_do(unit) if (unit.key, s) in self._tries])
-        }
+        """Return the errors of what is not done, each by its unit and its seeds in words."""
+        errors, found = dict(self._errors), {}
+        keys = {key for key, _ in errors}
+        for unit in (unit for unit in self._store.units_of(kind) if unit.key in keys):
+            alike = defaultdict(list)
+            for seed in self._store.to_do(unit):
+                if (unit.key, seed) in errors:
+                    alike[in_words(errors[unit.key, seed])].append(seed)
+            found |= {unit.describe(seeds): errors[unit.key, seeds[0]] for seeds in alike.values()}
+        return found
+
+    def store(self) -> None:
+        """Keep the errors of the seeds that are given up."""
+        self._store.put_failures(
+            {
+                run: Failure(printable(in_words(error)), _traceback(error))
+                for run, error in self._errors.items()
+                if self._tries[run] >= TRIES
+            }
+        )
 
 
 def listed(failures: dict[str, BaseException]) -> str:
@@ -59,3 +77,7 @@ def in_words(error: BaseException) -> str:
         return "it crashed its workers, or took too much of their memory"
     plain = isinstance(error, InputError | RunError)
     return str(error) if plain else f"{type(error).__name__}: {error}"
+
+
+def _traceback(error: BaseException) -> str:
+    return "".join(traceback.format_exception(error))

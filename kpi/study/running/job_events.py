@@ -2,16 +2,19 @@
 
 import logging
 import threading
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import cache, partial
 from typing import Any
 
 from kpi.kernels.threads import one_thread
+from kpi.progress import on_compiling
 
 Send = Callable[[dict[str, Any]], None]
 
-TIME_LIMIT = "time limit"
+TIME_LIMIT, COMPILING = "time limit", "compiling"
 _MOST_LOG_LINES = 200
 _send: ContextVar[Send] = ContextVar("send")
 
@@ -23,7 +26,7 @@ def sending_events(send: Send) -> Iterator[None]:
     forwarder = _LogForwarder(send)
     logging.getLogger().addHandler(forwarder)
     try:
-        with one_thread():
+        with one_thread(), on_compiling(cache(partial(send, {COMPILING: True}))):
             yield
     finally:
         logging.getLogger().removeHandler(forwarder)
@@ -44,9 +47,15 @@ class _LogForwarder(logging.Handler):
 
     def __init__(self, send: Send) -> None:
         super().__init__()
-        self._send, self._thread, self._room = send, threading.get_ident(), _MOST_LOG_LINES
+        self._send, self._thread = send, threading.get_ident()
+        # By level, so that chatter does not crowd a warning out.
+        self._lines: Counter[int] = Counter()
 
     def emit(self, record: logging.LogRecord) -> None:
-        if record.thread == self._thread and self._room:
-            self._room -= 1
-            self._send({"level": record.levelno, "line": self.format(record)})
+        if record.thread != self._thread:
+            return
+        self._lines[record.levelno] += 1
+        if (count := self._lines[record.levelno]) <= _MOST_LOG_LINES:
+            rest = f" (This job's further lines of level {record.levelname} are left out.)"
+            line = self.format(record) + rest * (count == _MOST_LOG_LINES)
+            self._send({"level": record.levelno, "line": line})

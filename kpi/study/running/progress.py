@@ -93,7 +93,7 @@ class Progress:
             if (seeds := to_do(unit))
         }
         self.total = sum(work.left for work in self.units.values())
-        self.done = 0
+        self.done = self.failed = 0
         self.activity = ""
         self._runs_pause = False
         # For each unit on a `kpi.Problem` its runs' budget, and by seed what they have spent.
@@ -139,6 +139,7 @@ class Progress:
         return sum(list(self._evaluations.values()))
 
     def give_up(self, unit: Unit, seed: int) -> None:
+        self.failed += 1
         self.units[unit.key].left -= 1
         self.units[unit.key].paused.pop(seed, None)
 
@@ -175,6 +176,8 @@ class Progress:
         is_over = not any(work.left for work in self.units.values())
         percent = 100.0 if is_over else min(100 * (1 - left / whole), 99.0) * is_known
         line = f"{int(percent)}%: {self.done:,} of {self.total:,} results"
+        if self.failed:
+            line += f", {self.failed:,} failed"
         budget = sum(n * len(self.units[key].seeds) for key, n in self._budgets.items())
         if budget and not is_over:
             line += f", {self.evaluations:,} of {budget:,} evaluations"

@@ -1,5 +1,6 @@
 """Dividing runs into jobs of some seconds: short runs together, and long ones in turns."""
 
+import heapq
 import math
 from collections import deque
 from collections.abc import Iterator
@@ -20,6 +21,8 @@ from kpi.study.running.workers import UnitJob
 _BATCH_SECONDS = 1.0
 # Batches are longer on a cluster that would otherwise finish more than this many a second.
 _MOST_JOBS_A_SECOND = 50
+# A unit's turn has a batch for so many threads. Consecutive seeds that end together share a file.
+_THREADS_A_BATCH = 8
 # A long run pauses after this long, at the end of its generation. No more than that is ever lost.
 _LONGEST_TURN_SECONDS = 20.0
 # From this cost of an evaluation, a Dask task is a small price for sharing out a generation.
@@ -123,13 +126,18 @@ class RunQueue:
         return max(_BATCH_SECONDS, self._cluster.threads / _MOST_JOBS_A_SECOND)
 
     def _waiting_batches(self) -> Iterator[tuple[EvolutionUnit, list[int]]]:
-        """One batch of every unit comes first, so that each one's speed is soon known."""
-        for unit, seeds in self._waiting:
+        """The unit that is fewest seeds along goes next, so that the standings so far are fair."""
+        behind = [(seeds[0], place) for place, (_, seeds) in enumerate(self._waiting) if seeds]
+        heapq.heapify(behind)
+        while behind:
+            seed, place = heapq.heappop(behind)
+            unit, seeds = self._waiting[place]
+            # The first turn is one batch, so that every unit's speed is soon known.
+            for _ in range(min(seed, math.ceil(self._cluster.threads / _THREADS_A_BATCH)) or 1):
+                if seeds:
+                    yield unit, self._take(unit, seeds)
             if seeds:
-                yield unit, self._take(unit, seeds)
-        for unit, seeds in self._waiting:
-            while seeds:
-                yield unit, self._take(unit, seeds)
+                heapq.heappush(behind, (seeds[0], place))
 
     def _take(self, unit: EvolutionUnit, seeds: deque[int]) -> list[int]:
         expected = self._progress.units[unit.key].seconds_each

@@ -20,6 +20,7 @@ from kpi.sharded import hardware
 from kpi.sharded.cluster import open_cluster
 from kpi.store.folder import StoreError
 from kpi.store.input_records import Digests
+from kpi.store.layout import FAILURES
 from kpi.store.schemas import Tables
 from kpi.store.units import EvolutionUnit, FrontUnit, IdentificationUnit, SomeUnit, Unit
 from kpi.store.writing import Writer
@@ -135,14 +136,14 @@ class Study:
         return [job for job in self.workers.running if isinstance(job, UnitJob)]
 
     def failures(self, kind: type[Unit] = Unit) -> dict[str, BaseException]:
-        """Return the error of each unit that has one and is not done, by the unit in words."""
+        """Return the errors of what is not done, each by its unit and its seeds in words."""
         return self._failures.by_unit(kind)
 
     def raise_failures(self, kind: type[Unit] = Unit) -> None:
         if failures := self.failures(kind):
             raise UnitsFailed(
-                f"{listed(failures)}\nThe others are in {self.store}. `kpi ui` has the "
-                "tracebacks, and the same command tries again."
+                f"{listed(failures)}\nThe others are in {self.store}, and the tracebacks in its "
+                f"{FAILURES}. The same command tries again."
             ) from next(iter(failures.values()))
 
     def close(self) -> None:
@@ -151,6 +152,7 @@ class Study:
         with suppress(StoreError):  # The store may be what ended the study.
             self._inputs.add_outputs(written)
             self._inputs.keep_outputs()
+            self._failures.store()
 
     def _complete(self, *kinds: type[Unit]) -> None:
         """Compute the last kind of unit. If a file changes meanwhile, the others may be due too."""
@@ -181,6 +183,7 @@ class Study:
                 error = RunError(f"{files} keeps changing, or differs between the workers")
                 for seed in self._seeds_to_do(unit):
                     self._may_retry(unit, seed, error, is_final=True)
+        self._failures.store()
         self.raise_failures(kinds[-1])
 
     def _compute_fronts(self, buffer: StoreBuffer) -> None:

@@ -5,6 +5,7 @@ worker with many threads, and the files that a process reads are those of its re
 """
 
 import atexit
+import logging
 import multiprocessing
 import os
 import signal
@@ -219,6 +220,7 @@ def _serve(pipe: Connection, code: UserCode, environment: dict[str, str]) -> Non
     multiprocessing.set_start_method("spawn", force=True)  # As on a Dask worker.
     os.environ.clear()
     os.environ.update(environment)
+    logging.getLogger().setLevel(logging.INFO)
     sources = {Path(modules.root, file) for modules in code.modules for file in modules.files}
     watch, as_imported = FileWatch(code.spec_folder, install(code), sources), None
     with suppress(EOFError, OSError):

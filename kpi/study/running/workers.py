@@ -15,12 +15,14 @@ from uuid import uuid4
 
 from distributed import Client, Future, KilledWorker
 
+from kpi.progress import note_compiling
 from kpi.sharded.hardware import ON_GPU
 from kpi.store.units import Unit
 from kpi.study.errors import RunTimedOut
 from kpi.study.planning.plugin_code import UserCode
 from kpi.study.running.cluster_health import ClusterHealth
 from kpi.study.running.file_watch import FileUse
+from kpi.study.running.job_events import COMPILING
 from kpi.study.running.job_wrapper import Done, JobContext, end_pool, prepare_for_user_code, run_job
 from kpi.study.running.user_process import Limits, PickledError, call_in_user_process, end_processes
 
@@ -203,7 +205,10 @@ class Workers:
             return Done(work())
 
         def log(event: dict[str, Any]) -> None:
-            self._log(event["level"], event["line"])
+            if COMPILING in event:
+                note_compiling()
+            else:
+                self._log(event["level"], event["line"])
 
         return Done(*call_in_user_process(pool, job.code, work, log, Limits()))
 
@@ -230,7 +235,9 @@ class Workers:
 
     def _hear(self, event: tuple[float, dict[str, Any]]) -> None:
         message, now = event[1], time.monotonic()
-        if "line" in message:
+        if COMPILING in message:
+            note_compiling()
+        elif "line" in message:
             line = f"Worker {message['worker']}: {message['line']}"
             self._log_context.run(self._log, message["level"], line)
         elif job := self._jobs.get(message["job"]):
