@@ -1,4 +1,4 @@
-"""The results so far, in the Prefect UI: as artifacts, and in the log, which an open page follows."""
+"""The results so far, as artifacts and in the log, which an open page follows."""
 
 import time
 from collections.abc import Iterator

@@ -114,7 +114,7 @@ class Store:
         return words
 
     def failures(self) -> dict[tuple[str, int], str]:
-        """Return the error of each result that failed and is missing, by its unit's key and seed."""
+        """Return the error of each failed result that is missing, by its unit's key and seed."""
         if not (recorded := read_failures(self.folder)):
             return {}
         seeds = missing_seeds(self.units, self.parts())
