@@ -237,7 +237,10 @@ def _record_kills(address: str, seconds: float) -> None:
 
     for mark in _RUNNING.glob("*.run"):
         lock = mark.with_suffix(".lock")
-        with suppress(locket.LockError, httpx.HTTPError, OSError), locket.lock_file(lock, seconds):
+        with (
+            suppress(locket.LockError, httpx.HTTPError, OSError),
+            locket.lock_file(lock, timeout=seconds),
+        ):
             if mark.exists():
                 _mark_as_killed(f"{address}/api", mark.stem)
                 mark.unlink()
