@@ -32,6 +32,13 @@ def brief_client() -> Iterator[SyncPrefectClient]:
         yield client
 
 
+def is_server_there() -> bool:
+    with brief_client() as client:
+        client.hello()
+        return True
+    return False
+
+
 @lru_cache(maxsize=8)
 def _connection(_flow_run: str) -> tuple[SyncPrefectClient, SettingsContext]:
     """One for each flow run, since making it takes as long as twenty requests."""

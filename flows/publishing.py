@@ -15,7 +15,7 @@ from kpi.store import Store
 from kpi.study.running.stages import Study
 from kpi.study.series import Series
 from kpi.study.store_report import REPORT, write_store_report
-from kpi_flows.artifacts import Artifacts, as_image, as_text, brief_client
+from kpi_flows.artifacts import Artifacts, as_image, as_text, is_server_there
 from kpi_flows.monitor import notify
 from kpi_flows.picks import show_picks
 
@@ -66,12 +66,10 @@ def _write_report(study: Study) -> dict[str, bytes] | None:
 
 def _wait_for_server(study: Study, seconds: float) -> None:
     deadline = time.monotonic() + seconds
-    while time.monotonic() < deadline:
+    while time.monotonic() < deadline and not is_server_there():
         study.workers.raise_if_stopped()
-        with brief_client() as client:
-            client.hello()
-            return
         time.sleep(1)
+    study.workers.raise_if_stopped()
 
 
 def _publish_changes(last: Store, store: Store, artifacts: Artifacts) -> None:

@@ -8,13 +8,15 @@ from contextvars import ContextVar
 from prefect.exceptions import TerminationSignal
 from prefect.states import Cancelled, State
 
+from kpi_flows.artifacts import is_server_there
+
 SIGNALS = KeyboardInterrupt, TerminationSignal
 _held: ContextVar[list[BaseException] | None] = ContextVar("held", default=None)
 
 
 def cancelled_by(stop: BaseException) -> State:
     """Return the state in which the flow ends. A deployment's signals are left to Prefect."""
-    if (held := _held.get()) is None:
+    if (held := _held.get()) is None or not is_server_there():
         raise stop
     held.append(stop)
     cause = "Ctrl-C" if isinstance(stop, KeyboardInterrupt) else "SIGTERM"

@@ -27,7 +27,7 @@ def private_environment(tmp_path_factory, kpi_home):
         "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
         "PREFECT_HOME": str(home / "prefect"),
         "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
-        "PREFECT_SERVER_UI_ENABLED": "false",
+        "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(home / "prefect/ui"),
         "DO_NOT_TRACK": "1",
         "AWS_EC2_METADATA_DISABLED": "true",
     }
@@ -35,11 +35,13 @@ def private_environment(tmp_path_factory, kpi_home):
     base = tmp_path_factory.getbasetemp()
     first = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "first-home"
     with locket.lock_file(first.with_suffix(".lock")):
-        if not (first / "prefect/prefect-version").exists():
+        if not any(first.rglob("prefect-version")):
             command = [sys.executable, "-c", START_AND_STOP]
             subprocess.run(command, env=private | {"KPI_HOME": str(first)}, check=True)
     for copy in (kpi_home, home):
         shutil.copytree(first / "prefect", copy / "prefect", dirs_exist_ok=True)
+    for file in first.rglob("prefect.db*"):
+        shutil.copy(file, home / "prefect")
     return private
 
 

@@ -71,6 +71,17 @@ def is_alive(process):
     return False
 
 
+def assert_all_end(processes):
+    def all_ended():
+        return not any(map(is_alive, processes))
+
+    wait_until(all_ended)
+
+
+def listening(*processes):
+    return [c.laddr for p in processes for c in p.net_connections() if c.status == "LISTEN"]
+
+
 @contextmanager
 def stopped_afterwards(process):
     try:

@@ -14,6 +14,7 @@ from kpi.study.planning.spec import read_spec
 from kpi.study.running.cluster_health import ClusterHealth
 from kpi.study.running.stages import open_study
 from kpi.study.running.workers import Workers
+from tests.flows.processes import stopped_afterwards
 from tests.store.made_up import plainly_read
 
 STAGES = ["generate fronts", "search", "evolve", "compare", "publish"]
@@ -65,6 +66,30 @@ def run_steps(plan, scheduler, store="store"):
         study.evolve()
         study.compare()
     return log
+
+
+def run_spec_file(scheduler):
+    run_steps(make_plan(read_spec("spec.toml")), scheduler)
+
+
+def script(source):
+    """The command that runs this source, which may import from the tests."""
+    checkout = str(Path(__file__).parents[2])
+    return [sys.executable, "-c", f"import sys; sys.path.insert(0, {checkout!r})\n{source}"]
+
+
+def study_to_kill(scheduler):
+    """The stages of spec.toml in a process, which starts in half the time of the command."""
+    source = f"from tests.flows.studies import run_spec_file\nrun_spec_file({scheduler!r})"
+    return stopped_afterwards(subprocess.Popen(script(source)))
+
+
+@contextmanager
+def started(*words, env):
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    command = subprocess.Popen([*KPI, *words], env=env, start_new_session=True, **pipes)
+    with command, stopped_afterwards(command):
+        yield command
 
 
 def kpi(*words, env, piped=None):

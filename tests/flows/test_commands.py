@@ -1,24 +1,16 @@
 """`kpi study` and `kpi ui` as whole processes, in good times and bad."""
 
 import json
-import os
 import random
 import signal
 import subprocess
-import sys
 import textwrap
-from contextlib import contextmanager
 from pathlib import Path
-
-import httpx
-import psutil
-import pytest
 
 from tests.api import beams
 from tests.cli.running import find
-from tests.flows.processes import descendants, is_alive, silent_port, stopped_afterwards, wait_until
+from tests.flows.processes import silent_port, wait_until
 from tests.flows.studies import (
-    KPI,
     SMALL,
     STAGES,
     kpi,
@@ -26,32 +18,18 @@ from tests.flows.studies import (
     recorded,
     results,
     run_steps,
+    script,
     spec_file,
+    started,
 )
 from tests.store.s3 import SECRET
 
-# While the file "closed" exists, a run of `Gated` starts a simulator outside its process group,
-# says which process it is in, and waits.
-GATED = """
-import os, subprocess, time, pathlib, numpy as np
-class Gated:
-    lower, upper, objectives, knees = [0], [1], 2, [[0.4, 0.1]]
-    def evaluate(self, x):
-        here = pathlib.Path(__file__).parent
-        if (here / "closed").exists():
-            subprocess.Popen(["sleep", "3000"], start_new_session=True)
-        while (here / "closed").exists():
-            (here / f"{os.getpid()}.waiting").touch()
-            time.sleep(0.05)
-        return np.hstack([x, (1 - x) ** 4])
-"""
-WITH_GATE = SMALL.replace('"local-DEB3DK-m3"', '"gated:Gated"')
-
-# The command, with a mishap in the middle of writing its nth file.
+# A study with a mishap in the middle of writing its nth file. A kill leaves Prefect no part in it.
 WITH_MISHAP = """
 import errno, itertools, os, signal, sys
 from kpi.cli.main import main
 from kpi.store import lease
+from tests.flows.studies import run_spec_file
 lease.RENEWAL_SECONDS = 3600  # A renewal would count as a file.
 mishap, nth, files = sys.argv[1], int(sys.argv[2]), itertools.count(1)
 def fsync(_):
@@ -60,100 +38,8 @@ def fsync(_):
             os.kill(os.getpid(), signal.SIGKILL)
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 os.fsync = fsync
-sys.exit(main(sys.argv[3:]))
+sys.exit(run_spec_file(sys.argv[-1]) if mishap == "kill" else main(sys.argv[3:]))
 """
-
-
-@contextmanager
-def started(*words, env):
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    command = subprocess.Popen([*KPI, *words], env=env, start_new_session=True, **pipes)
-    with command, stopped_afterwards(command):
-        yield command
-
-
-def worker_at_the_gate(study):
-    def waiting():
-        assert study.poll() is None, study.communicate()
-        return list(Path().glob("*.waiting"))
-
-    return psutil.Process(int(wait_until(waiting)[0].stem))
-
-
-def assert_all_end(processes):
-    def all_ended():
-        return not any(map(is_alive, processes))
-
-    wait_until(all_ended)
-
-
-@pytest.fixture
-def undisturbed(scheduler):
-    Path("gated.py").write_text(GATED)
-    run_steps(plan_of(SMALL.replace(', "local-DEB3DK-m3"', "")), scheduler)
-    run_steps(plan_of(WITH_GATE), scheduler, "undisturbed")
-    Path("closed").touch()
-    return results("undisturbed")
-
-
-def test_a_study_outlives_being_stopped_in_every_way(private_environment, undisturbed, tmp_path):
-    # As on a first use, in which two servers both find no database.
-    private_environment = private_environment | {"KPI_HOME": str(tmp_path / "new home")}
-    words = ("study", "spec.toml", "--store", "store", "--workers")
-    with started("ui", env=private_environment) as ui:
-        for stop, status in [
-            (lambda study: study.kill(), -signal.SIGKILL),
-            (lambda study: os.killpg(study.pid, signal.SIGINT), 130),
-            (lambda study: study.terminate(), 130),
-        ]:
-            with started(*words, "1", env=private_environment) as study:
-                worker_at_the_gate(study)
-                family = descendants(study)
-                assert "sleep" in [process.name() for process in family]
-                listening = [
-                    c.laddr.ip
-                    for p in [psutil.Process(study.pid), *family]
-                    for c in p.net_connections()
-                    if c.status == "LISTEN"
-                ]
-                assert set(listening) == {"127.0.0.1"}
-                stop(study)
-                assert_all_end(family)
-                error = study.communicate()[1]
-                assert study.returncode == status
-                assert status < 0 or (
-                    error.endswith("kpi: interrupted.\n") and "Traceback" not in error
-                )
-            assert len(results()["runs"]) == 10
-            for mark in Path().glob("*.waiting"):
-                mark.unlink()
-
-        with started(*words, "2", env=private_environment) as study:
-            # The worker starts the server that forks the process of a user's code.
-            worker_at_the_gate(study).parent().parent().kill()
-            family = descendants(study)
-            Path("closed").unlink()
-            out, error = study.communicate()
-            assert study.returncode == 0, error
-        assert "done, 10 to do" in error or "done, 11 to do" in error
-        assert "gated:Gated" in out
-        assert results() == undisturbed
-
-        address = ui.stdout.readline().split()[-1]
-        assert "<html" in httpx.get(address, follow_redirects=True, trust_env=False).text
-        auth = tuple(Path(ui.stdout.readline().split(" is in ")[1].strip()).read_text().split(":"))
-        runs = sorted(
-            recorded(f"{address}/api", "flow_runs", auth=auth), key=lambda run: run["created"]
-        )
-        assert [run["state_type"] for run in runs] == [*["CRASHED"] * 3, "COMPLETED"]
-        tasks = recorded(f"{address}/api", "task_runs", runs[-1], auth)
-        assert {task["name"]: task["state_type"] for task in tasks} == dict.fromkeys(
-            STAGES, "COMPLETED"
-        )
-        family += descendants(ui)
-        ui.send_signal(signal.SIGINT)
-        assert ui.wait() == 0
-    assert_all_end(family)
 
 
 def test_kills_a_full_disk_and_a_rival_study_lose_and_double_nothing(environment, scheduler):
@@ -161,7 +47,7 @@ def test_kills_a_full_disk_and_a_rival_study_lose_and_double_nothing(environment
     words = ("study", "spec.toml", "--store", "store", "--cluster", scheduler)
 
     def suffer(mishap, nth):
-        command = [sys.executable, "-c", WITH_MISHAP, mishap, str(nth), *words]
+        command = [*script(WITH_MISHAP), mishap, str(nth), *words]
         return subprocess.run(command, env=environment, capture_output=True, text=True)
 
     def finished():

@@ -2,8 +2,6 @@
 
 import json
 import signal
-import subprocess
-import sys
 from collections import Counter
 from pathlib import Path
 
@@ -14,8 +12,8 @@ from kpi.store.folder import Folder
 from kpi.study.dry_run import dry_run
 from kpi.study.errors import UnitsFailed
 from tests.flows.conftest import client_of
-from tests.flows.processes import stopped_afterwards, wait_until
-from tests.flows.studies import plan_of, run_steps
+from tests.flows.processes import wait_until
+from tests.flows.studies import plan_of, run_steps, study_to_kill
 
 BEAM = """
 import json, os, pathlib, time, kpi
@@ -35,14 +33,6 @@ problem = kpi.Problem(
     maximize=["stiffness"],
     MORE
 )
-"""
-# Killing the command needs no Prefect.
-COMMAND = """
-import sys
-from kpi.study.planning.plan import make_plan
-from kpi.study.planning.spec import read_spec
-from tests.flows.studies import run_steps
-run_steps(make_plan(read_spec("spec.toml")), sys.argv[1])
 """
 
 
@@ -102,11 +92,10 @@ def test_more_runs_than_workers_store_the_tables_of_evolve_and_a_larger_budget_a
 def test_three_kills_and_a_larger_budget_repeat_only_what_was_running(scheduler):
     write_beam('time.sleep(0.06 * ("CALLER" not in os.environ))')
     plan(100)
-    begun, workers, checkout = Counter(), set(), Path(__file__).parents[2]
-    command = [sys.executable, "-c", f"import sys; sys.path.insert(0, {str(checkout)!r}){COMMAND}"]
+    begun, workers = Counter(), set()
     for calls in (25, 30, 20):
         take_calls()
-        with stopped_afterwards(subprocess.Popen([*command, scheduler])) as study:
+        with study_to_kill(scheduler) as study:
             lines = lambda n=calls: Path("calls.log").read_text().count("\n") >= n  # noqa: E731
             wait_until(lines, pause=0.01, running=[study])
             study.kill()

@@ -9,8 +9,7 @@ import pytest
 
 import kpi
 from tests.flows.conftest import CHECKOUT
-from tests.flows.studies import SMALL, recorded, results, spec_file
-from tests.flows.studies import kpi as command
+from tests.flows.studies import SMALL, plan_of, recorded, results, run_steps, spec_file
 
 # No guard for __main__, and the second study runs inside an event loop, as in a notebook.
 SCRIPT = """
@@ -60,18 +59,15 @@ def python(source, environment):
     return done
 
 
-def test_a_dict_gives_the_commands_tables_and_leaves_no_trace(
-    private_environment, environment, scheduler
-):
+def test_a_dict_gives_a_spec_files_tables_and_leaves_no_trace(private_environment, scheduler):
     Path("mine.py").write_text("def method(z, count): return 1 / 0")
     done = python(
         SCRIPT.format(spec=tomllib.loads(SMALL), scheduler=scheduler), private_environment
     )
     assert done.stdout.split() == ["started", "20", "True"]
     assert "Traceback" not in done.stderr
-    words = "study", spec_file(SMALL), "--store", "command", "--cluster", scheduler
-    assert command(*words, env=environment).returncode == 0
-    assert results("store") == results("command")
+    run_steps(plan_of(SMALL), scheduler, "from a file")
+    assert results("store") == results("from a file")
 
 
 def test_inside_a_users_flow_the_study_is_a_subflow(environment, scheduler):

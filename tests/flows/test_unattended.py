@@ -18,9 +18,18 @@ from distributed import LocalCluster
 from kpi.study.errors import UnitsFailed
 from kpi.study.running.workers import Job
 from tests.flows.conftest import client_of
-from tests.flows.processes import descendants, is_alive, wait_until
-from tests.flows.studies import kpi, plan_of, recorded, results, run_steps, spec_file, workers_of
-from tests.flows.test_commands import assert_all_end, started
+from tests.flows.processes import assert_all_end, is_alive, wait_until
+from tests.flows.studies import (
+    kpi,
+    plan_of,
+    recorded,
+    results,
+    run_steps,
+    spec_file,
+    started,
+    study_to_kill,
+    workers_of,
+)
 
 SLOW = """
 name = "slow"
@@ -50,31 +59,25 @@ def simulators():
     return [psutil.Process(int(path.stem)) for path in Path().glob("*.simulator")]
 
 
-def test_a_study_killed_three_times_in_mid_run_repeats_only_what_followed_a_checkpoint(
-    environment, scheduler
-):
+def test_a_study_killed_three_times_in_mid_run_repeats_only_what_followed_a_checkpoint(scheduler):
     run_steps(plan_of(SLOW), scheduler, "undisturbed")
     needed = Counter(calls())
     Path("calls").unlink()
-    words = ("study", "spec.toml", "--store", "store", "--workers", "2")
     # With turns of 3 s or more, a turn has two generations or more.
     Path("1.6.delay").touch()
     for _ in range(3):
         before = checkpoints()
-        with started(*words, env=environment) as study:
+        with study_to_kill(scheduler) as study:
 
             def both_runs_have_paused_again(before=before):
                 now = checkpoints()
                 return len(now) == 2 and all(now[path] != before.get(path) for path in now)
 
             wait_until(both_runs_have_paused_again, running=[study])
-            family = descendants(study)
             study.kill()
-            assert_all_end(family)
     made = len(calls())
     Path("1.6.delay").unlink()
-    done = kpi(*words[:4], "--cluster", scheduler, env=environment)
-    assert done.returncode == 0, done.stderr
+    run_steps(plan_of(SLOW), scheduler)
     assert results() == results("undisturbed")
     assert checkpoints() == {}
     repeated = (Counter(calls()) - needed).total()
@@ -190,24 +193,6 @@ def test_cancel_in_the_ui_stops_the_study_and_keeps_what_is_finished(environment
         client.wait_for_workers(2, timeout=120)
 
 
-def test_a_study_outlives_its_server(private_environment):
-    spec_file(
-        'instances = "slow_problems:Slow"\n'
-        '[evolution]\nsurvivals = "kpitu"\nseeds = 1\ngenerations = 2'
-    )
-    words = ("study", "spec.toml", "--store", "store", "--workers", "1")
-    Path("1.delay").touch()
-    with started(*words, env=private_environment) as study:
-        wait_until(calls, running=[study])
-        [server] = [p for p in descendants(study) if "server_process" in " ".join(p.cmdline())]
-        server.kill()
-        error = study.communicate()[1]
-    assert study.returncode == 0, error
-    assert "Traceback" not in error
-    assert "no record of the study's end" not in error
-    assert Path("store/report/report.html").exists()
-
-
 def test_a_server_that_wants_credentials_is_not_called_absent(private_environment):
     class Locked(BaseHTTPRequestHandler):
         def do_GET(self):
@@ -216,7 +201,7 @@ def test_a_server_that_wants_credentials_is_not_called_absent(private_environmen
     with HTTPServer(("127.0.0.1", 0), Locked) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
         api = {"PREFECT_API_URL": f"http://127.0.0.1:{server.server_port}/api"}
-        done = kpi("study", "quick", env=private_environment | api)
+        done = kpi("ui", env=private_environment | api)
         server.shutdown()
     assert done.returncode == 2
     assert "HTTP 401 (Unauthorized). Set PREFECT_API_AUTH_STRING" in done.stderr
