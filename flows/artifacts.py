@@ -64,7 +64,8 @@ class Artifacts:
                     client.delete_artifact(artifact.id)
 
     def progress(self, percent: float, description: str) -> None:
-        self._show("progress", "progress", percent, description)
+        lines = re.sub(r", (?=about )|; ", "\n", description)
+        self._show("progress", "progress", percent, lines)
 
     def markdown(self, key: str, text: str, description: str) -> None:
         self._show(key, "markdown", text, description)
@@ -85,8 +86,9 @@ class Artifacts:
 
     def _show(self, key: str, kind: str, data: Any, description: str) -> None:
         now = datetime.now().astimezone()
-        dated = f"As of {now:%H:%M:%S %Z} on {now.day} {now:%b}: {as_text(description)}"
-        content = {"data": data, "description": dated}
+        # An artifact's card shows only the first few words of each paragraph.
+        lines = [*description.splitlines(), f"As of {now:%H:%M:%S %Z} on {now.day} {now:%b}"]
+        content = {"data": data, "description": "\n\n".join(map(as_text, lines))}
         with brief_client() as client:
             if key in self._ids:
                 client.update_artifact(self._ids[key], ArtifactUpdate(**content))
@@ -107,4 +109,4 @@ def as_image(caption: str, png: bytes) -> str:
 
 def link_dashboard(artifacts: Artifacts, client: Any) -> None:
     if link := dashboard_link(client):
-        artifacts.markdown("dask-dashboard", f"[Dask dashboard]({link})", "while the cluster is up")
+        artifacts.markdown("dask-dashboard", f"[Dask dashboard]({link})", "While the cluster is up")

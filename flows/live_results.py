@@ -6,9 +6,9 @@ from contextlib import contextmanager, suppress
 
 from prefect import get_run_logger
 
-from kpi.report.document import Rows
 from kpi.report.formatting import cell_text
 from kpi.report.study.live import convergence_png, standings_so_far
+from kpi.store import Store
 from kpi.study.running.stages import Study
 from kpi.wording import printable
 from kpi_flows.artifacts import Artifacts, as_image
@@ -26,17 +26,16 @@ def showing_results(study: Study, artifacts: Artifacts) -> Iterator[None]:
     started = due = time.monotonic()
     evaluations_shown = 0
 
-    def show_standings() -> None:
+    def show_and_log_standings() -> None:
         nonlocal due
-        rows = standings_so_far(study.store)
-        artifacts.table("standings", rows, "from the runs stored so far")
+        ranks = show_standings(study.store, artifacts, "From the runs stored so far")
         if (now := time.monotonic()) >= due:
-            get_run_logger().info("%s.%s", study.status()[1], _in_words(rows))
+            get_run_logger().info("%s.%s", study.status()[1], ranks)
             due = now + _SHARE_BETWEEN_LINES * (now - started)
 
     def show_convergence() -> None:
         if png := convergence_png(study.store):
-            artifacts.markdown("convergence", as_image("Convergence", png), "the runs so far")
+            artifacts.markdown("convergence", as_image("Convergence", png), "The runs so far")
 
     def show_front() -> None:
         nonlocal evaluations_shown
@@ -45,17 +44,20 @@ def showing_results(study: Study, artifacts: Artifacts) -> Iterator[None]:
             show_picks(study.store, artifacts)
             evaluations_shown = evaluations
 
-    views = {show_standings: _SECONDS_BETWEEN_STANDINGS, show_convergence: 20}
+    views = {show_and_log_standings: _SECONDS_BETWEEN_STANDINGS, show_convergence: 20}
     try:
         with repeating(views | ({show_front: 10} if study.store.roles else {})):
             yield
     except BaseException:
         with suppress(Exception):  # The store may be what ended the study.
-            artifacts.table("standings", standings_so_far(study.store), "when the study stopped")
+            show_standings(study.store, artifacts, "When the study stopped")
         raise
 
 
-def _in_words(standings: Rows) -> str:
+def show_standings(store: Store, artifacts: Artifacts, description: str) -> str:
+    """Also return them as a sentence to follow another, if there are any."""
+    standings = standings_so_far(store)
+    artifacts.table("standings", standings, description)
     column = next((name for row in standings for name in row if name.startswith("mean rank")), "")
     ranked = sorted((row for row in standings if row.get(column)), key=lambda row: row[column])
     if len(ranked) < 2:

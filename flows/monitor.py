@@ -60,10 +60,8 @@ def monitoring(study: Study, artifacts: Artifacts) -> Iterator[None]:
 
     def show_units() -> None:
         artifacts.table("workers", overview.workers_at_work(study), study.hardware)
-        artifacts.table("slowest-units", overview.slowest_units(study), "by their measured speed")
-        artifacts.table(
-            "failing-units", overview.failing_units(study), "the logs have the tracebacks"
-        )
+        artifacts.table("slowest-units", overview.slowest_units(study), "By their measured speed")
+        artifacts.table("failing-units", overview.failing_units(study), "The logs have tracebacks")
 
     # Each has a thread, so that neither a slow server nor a slow picture holds up the others.
     views = {show_progress: 1, show_state: _SECONDS_BETWEEN_STATES, show_units: 5}
@@ -74,7 +72,7 @@ def monitoring(study: Study, artifacts: Artifacts) -> Iterator[None]:
     except UnitsFailed:
         raise
     except BaseException:
-        ending = ". The study has stopped."
+        ending = "; The study has stopped."
         raise
     finally:
         study.progress.activity = ""

@@ -23,6 +23,6 @@ def show_picks(store: Store, artifacts: Artifacts) -> None:
             blocks.append(as_image("The front", picture_png(pick.picture())))
         # Indented, the user's names and errors are code to Markdown, whatever they hold.
         blocks.append(textwrap.indent(pick_text(pick, report), "    "))
-    artifacts.markdown("pick", "\n\n".join(blocks), "from all designs evaluated so far")
+    artifacts.markdown("pick", "\n\n".join(blocks), "From all designs evaluated so far")
     # Arrow would keep the table's memory for this thread, while the runs need it.
     pa.default_memory_pool().release_unused()

@@ -9,13 +9,13 @@ from kpi.analysis.changes import compare_stores
 from kpi.analysis.distances import distances_note
 from kpi.errors import InputError
 from kpi.report.study.changes import changes_markdown, changes_text
-from kpi.report.study.live import standings_so_far
 from kpi.report.study.summary import result_tables
 from kpi.store import Store
 from kpi.study.running.stages import Study
 from kpi.study.series import Series
 from kpi.study.store_report import REPORT, write_store_report
 from kpi_flows.artifacts import Artifacts, as_image, as_text, is_server_there
+from kpi_flows.live_results import show_standings
 from kpi_flows.monitor import notify
 from kpi_flows.picks import show_picks
 
@@ -31,16 +31,16 @@ def publish(study: Study, artifacts: Artifacts, series: Series | None, keep: int
     show_picks(store, artifacts)
     for name, rows in result_tables(store).items():
         artifacts.table(
-            name, rows, f"from the store's {name} table. {distances_note(store, name)}".strip()
+            name, rows, f"From the store's {name} table. {distances_note(store, name)}".strip()
         )
-    artifacts.table("standings", standings_so_far(store), "from all stored runs")
+    show_standings(store, artifacts, "From all stored runs")
     place = store.folder.root if store.folder.is_local else str(store)
-    artifacts.markdown("store", as_text(place), "where the results are")
+    artifacts.markdown("store", as_text(place), "Where the results are")
     if figures is not None:
         artifacts.remove("convergence")  # The report's figures are of all runs.
         pictures = [f"{as_text(text)}\n\n{as_image(text, png)}" for text, png in figures.items()]
         page = as_text(f"{place}/{REPORT}/report.html")
-        artifacts.markdown("report", "\n\n".join([page, *pictures]), "its page and key figures")
+        artifacts.markdown("report", "\n\n".join([page, *pictures]), "Its page and key figures")
     get_run_logger().info("The results are in %s", place)
     if series is None:
         return
@@ -74,7 +74,7 @@ def _wait_for_server(study: Study, seconds: float) -> None:
 
 def _publish_changes(last: Store, store: Store, artifacts: Artifacts) -> None:
     changes = compare_stores(last, store)
-    artifacts.markdown("changes", changes_markdown(changes), f"since {last}")
+    artifacts.markdown("changes", changes_markdown(changes), f"Since {last}")
     if changes.worse:
         notify(f"Results are significantly worse than in {last}. See the artifact `changes`.")
         emit_event(

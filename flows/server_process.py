@@ -233,12 +233,10 @@ def _record_kills(address: str, seconds: float) -> None:
     Each run has a file here, which its command keeps locked. If the server was killed too, the
     next one finds that.
     """
-    import httpx
-
     for mark in _RUNNING.glob("*.run"):
         lock = mark.with_suffix(".lock")
         with (
-            suppress(locket.LockError, httpx.HTTPError, OSError),
+            suppress(Exception),
             locket.lock_file(lock, timeout=seconds),
         ):
             if mark.exists():
@@ -262,9 +260,9 @@ def _mark_as_killed(api: str, flow_run: str) -> None:
 
         if of_run("flow_runs", unfinished):
             for artifact in of_run("artifacts", {"key": {"any_": ["progress"]}}):
-                # What follows the counts is the time left and the work in hand.
-                counts = re.sub(r"(, about |; ).*", "", artifact["description"]).rstrip(".")
-                changes = {"description": f"{counts}. {_KILLED}"}
+                # Between the counts and the date are the time left and the work in hand.
+                counts, *_, date = artifact["description"].split("\n\n")
+                changes = {"description": "\n\n".join([counts, _KILLED, date])}
                 client.patch(f"/artifacts/{artifact['id']}", json=changes)
         for kind in ("task_runs", "flow_runs"):
             for run in of_run(kind, unfinished):

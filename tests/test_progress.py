@@ -39,3 +39,12 @@ def test_a_terminal_gets_a_bar_after_a_while_and_messages_stay_whole():
     assert "too early" not in shown
     assert "[bold]half" in shown
     assert "a long message " * 10 in shown
+
+
+def test_a_command_that_compiles_says_so_once_and_only_on_standard_error(tmp_path):
+    command = [sys.executable, "-m", "kpi", "front", "global-CKP-m2", "--points", "20"]
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    options = {"env": environment, "capture_output": True, "text": True, "check": True}
+    first, second = (subprocess.run(command, **options) for _ in range(2))
+    assert (first.stderr.count("compiling"), second.stderr) == (1, "")
+    assert first.stdout == second.stdout != ""

@@ -109,20 +109,30 @@ def test_a_failing_unit_is_retried_then_named_and_the_others_finish(environment,
         "    return len(path.read_text())\n"
         "def always(z, count): raise ValueError(f'try {tries(\"always\")}')\n"
         "def once(z, count): return [0] if tries('once') > 1 else 1 / 0\n"
-        "def survival(front, count): raise SystemExit('100% gone')\n"
+        "def search(problem, *, seed, evaluations):\n"
+        "    raise KeyError('lost') if seed == 2 else SystemExit('100% gone')\n"
     )
     spec_file(
         'instances = "global-DEB2DK-m2"\n'
         '[identification]\nmethods = ["faulty:always", "faulty:once", "kpitu"]\n'
-        '[evolution]\nsurvivals = ["kpitu", "faulty:survival"]\nseeds = 2\ngenerations = 20'
+        '[evolution]\nalgorithms = ["kpitu", "faulty:search"]\nseeds = 3\nevaluations = 2000'
     )
     done = kpi("study", "spec.toml", "--store", "store", "--cluster", scheduler, env=environment)
     assert done.returncode == 1
     assert "global-DEB2DK-m2: method faulty:always: ValueError: try 3\n" in done.stderr
-    assert "algorithm faulty:survival, seeds 1 to 2: SystemExit: 100% gone\n" in done.stderr
+    assert "algorithm faulty:search, seeds 1, 3: SystemExit: 100% gone\n" in done.stderr
+    assert "algorithm faulty:search, seed 2: KeyError: 'lost'\n" in done.stderr
+    stored = json.loads(Path("store/failures.json").read_text())
+    assert {
+        one["error"]: one["seeds"] for one in stored if 'faulty.py", line' in one["traceback"]
+    } == {
+        "ValueError: try 3": [1],
+        "SystemExit: 100% gone": [1, 3],
+        "KeyError: 'lost'": [2],
+    }
     assert "Traceback" not in done.stderr
     assert {row["method"] for row in results()["identification"]} == {"faulty:once", "kpitu"}
-    assert {(row["survival"], row["runs"]) for row in results()["comparisons"]} == {("kpitu", 2)}
+    assert {(row["survival"], row["runs"]) for row in results()["comparisons"]} == {("kpitu", 3)}
 
 
 def test_an_unreachable_prefect_server_is_named(private_environment):

@@ -181,7 +181,7 @@ def test_editing_a_module_that_a_plugin_imports_computes_it_afresh(scheduler):
     Path("lab/__init__.py").touch()
     Path("lab/methods.py").write_text(
         "import logging\nfrom .choice import ROW\n"
-        "def pick(z, count):\n    logging.warning('picking %d', ROW)\n    return [ROW]"
+        "def pick(z, count):\n    logging.info('picking %d', ROW)\n    return [ROW]"
     )
     text = 'instances = "global-DEB2DK-m2"\n[identification]\nmethods = "lab.methods:pick"'
     for row in (7, 100):

@@ -15,6 +15,7 @@ from kpi.progress import on_compiling
 Send = Callable[[dict[str, Any]], None]
 
 TIME_LIMIT, COMPILING = "time limit", "compiling"
+_COMPILING_EVENT = {COMPILING: True, "level": logging.INFO, "line": "compiling for its processor."}
 _MOST_LOG_LINES = 200
 _send: ContextVar[Send] = ContextVar("send")
 
@@ -26,7 +27,7 @@ def sending_events(send: Send) -> Iterator[None]:
     forwarder = _LogForwarder(send)
     logging.getLogger().addHandler(forwarder)
     try:
-        with one_thread(), on_compiling(cache(partial(send, {COMPILING: True}))):
+        with one_thread(), on_compiling(cache(partial(send, _COMPILING_EVENT))):
             yield
     finally:
         logging.getLogger().removeHandler(forwarder)

@@ -339,7 +339,9 @@ class Study:
 
     def _log_if_done(self, unit: Unit) -> None:
         if (work := self.progress.units[unit.key]).left == 0:
-            self._log(logging.INFO, f"{unit.describe(work.seeds)} took {work.seconds:.2f} s.")
+            is_slight = work.seconds < 1 and not isinstance(unit, EvolutionUnit)
+            level = logging.DEBUG if is_slight else logging.INFO
+            self._log(level, f"{unit.describe(work.seeds)} took {work.seconds:.2f} s.")
 
 
 def _search_seconds(tables: Tables) -> float:

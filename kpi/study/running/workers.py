@@ -207,8 +207,7 @@ class Workers:
         def log(event: dict[str, Any]) -> None:
             if COMPILING in event:
                 note_compiling()
-            else:
-                self._log(event["level"], event["line"])
+            self._log(event["level"], event["line"])
 
         return Done(*call_in_user_process(pool, job.code, work, log, Limits()))
 
@@ -237,7 +236,7 @@ class Workers:
         message, now = event[1], time.monotonic()
         if COMPILING in message:
             note_compiling()
-        elif "line" in message:
+        if "line" in message:
             line = f"Worker {message['worker']}: {message['line']}"
             self._log_context.run(self._log, message["level"], line)
         elif job := self._jobs.get(message["job"]):
