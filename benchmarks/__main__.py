@@ -16,6 +16,7 @@ TOPICS = (
     "gpu",
     "gpu_cluster",
     "evolution",
+    "small_study",
     "study",
     "time_left",
     "judging",

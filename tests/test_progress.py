@@ -42,9 +42,17 @@ def test_a_terminal_gets_a_bar_after_a_while_and_messages_stay_whole():
 
 
 def test_a_command_that_compiles_says_so_once_and_only_on_standard_error(tmp_path):
-    command = [sys.executable, "-m", "kpi", "front", "global-CKP-m2", "--points", "20"]
+    command = [
+        sys.executable,
+        "-m",
+        "kpi",
+        "front",
+        "global-CKP-m2",
+        "--output",
+        tmp_path / "f.csv",
+    ]
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     options = {"env": environment, "capture_output": True, "text": True, "check": True}
     first, second = (subprocess.run(command, **options) for _ in range(2))
     assert (first.stderr.count("compiling"), second.stderr) == (1, "")
-    assert first.stdout == second.stdout != ""
+    assert first.stdout == second.stdout

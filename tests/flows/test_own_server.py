@@ -164,7 +164,7 @@ def test_a_page_follows_a_study_that_loses_a_worker_and_its_server(lab, browser,
         worker_at_the_gate(study).parent().parent().kill()
         said = first_lines(study)
         assert "done, 10 to do" in said
-        [server] = [p for p in descendants(study) if "server_process" in " ".join(p.cmdline())]
+        [server] = [p for p in psutil.Process(study.pid).children() if "-P" in p.cmdline()]
         with page_at(browser, link := link_in(said), lab.password()) as page:
             assert wait_for(page, "The gate is closed.").startswith("Worker ")
             assert "small {study}" in page.title()
