@@ -33,7 +33,8 @@ def compiling_said():
     say_compiling()
 
 
-@pytest.fixture(scope="session")
+# Not for the session: an open Playwright keeps this thread's event loop running for later tests.
+@pytest.fixture(scope="module")
 def browser():
     playwright = pytest.importorskip("playwright.sync_api")
     found = filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome")))

@@ -42,17 +42,8 @@ def test_a_terminal_gets_a_bar_after_a_while_and_messages_stay_whole():
 
 
 def test_a_command_that_compiles_says_so_once_and_only_on_standard_error(tmp_path):
-    command = [
-        sys.executable,
-        "-m",
-        "kpi",
-        "front",
-        "global-CKP-m2",
-        "--output",
-        tmp_path / "f.csv",
-    ]
+    command = [sys.executable, "-m", "kpi", "front", "global-CKP-m2", "--output", "f.csv"]
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-    options = {"env": environment, "capture_output": True, "text": True, "check": True}
-    first, second = (subprocess.run(command, **options) for _ in range(2))
-    assert (first.stderr.count("compiling"), second.stderr) == (1, "")
-    assert first.stdout == second.stdout
+    options = {"env": environment, "cwd": tmp_path, "capture_output": True, "text": True}
+    calls = [subprocess.run(command, check=True, **options) for _ in range(2)]
+    assert [(call.stderr.count("compiling"), call.stdout) for call in calls] == [(1, ""), (0, "")]

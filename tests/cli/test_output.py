@@ -1,6 +1,7 @@
 """Output that cannot be written costs no file, and gives no traceback."""
 
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -13,7 +14,13 @@ def find(tmp_path):
     (tmp_path / "rows.csv").write_text("name,a,b\nx,0,9\n\u6728,1,1\ny,9,0\n", encoding="utf-8")
     command = [sys.executable, "-m", "kpi", "find", tmp_path / "rows.csv", "--method", "kpitu"]
     command += ["--output", tmp_path / "knees.csv"]
-    return lambda **options: subprocess.run(command, stderr=subprocess.PIPE, text=True, **options)
+
+    def run(**options):
+        done = subprocess.run(command, stderr=subprocess.PIPE, text=True, **options)
+        done.stderr = re.sub(r"\Akpi: compiling .*\n", "", done.stderr)  # If the cache is cold.
+        return done
+
+    return run
 
 
 def test_a_closed_pipe_changes_neither_the_work_nor_the_status(find, tmp_path):
