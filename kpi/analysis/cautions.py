@@ -42,6 +42,11 @@ def cautions(store: Store, samples: Samples) -> list[str]:
     ]
 
 
+def are_unequal(evaluations: float, other: float) -> bool:
+    """Whether two budgets differ by more than a tenth. One that is not known (NaN) does not."""
+    return evaluations < _EQUAL_BUDGETS * other or other < _EQUAL_BUDGETS * evaluations
+
+
 def _too_few_runs(samples: Samples, reference: str) -> Iterator[str]:
     enough = [
         can_differ(len(sample.seeds), len(samples[instance, reference].seeds))
@@ -75,7 +80,7 @@ def _cases(samples: Samples, reference: str) -> Iterator[tuple[str, str]]:
             yield "Evaluations that failed count as infeasible", f"{failed:,} of {where}"
         if baseline := samples.get((instance, reference)):
             own, other = np.median(sample.evaluations), np.median(baseline.evaluations)
-            if np.minimum(own, other) < _EQUAL_BUDGETS * np.maximum(own, other):
+            if are_unequal(float(own), float(other)):
                 yield (
                     f"These runs spent other numbers of evaluations than those of {reference}",
                     f"{where} ({own:,.0f} against {other:,.0f})",

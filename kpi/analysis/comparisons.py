@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
 from typing import Literal
 
 import numpy as np
@@ -109,6 +110,18 @@ def compare(
     return comparisons
 
 
+def clear_winner(samples: Mapping[str, Floats], *, higher_is_better: bool = False) -> str | None:
+    """Return the sample that is significantly better than every other, after Holm's adjustment."""
+    sign = -1 if higher_is_better else 1
+    runs = {name: ranked_last_if_nan(sign * sample) for name, sample in samples.items()}
+    for name, own in runs.items():
+        others = [sample for other, sample in runs.items() if other != name]
+        if others and all(a12(own, one) < 0.5 and can_differ(len(own), len(one)) for one in others):
+            ps = holm([rank_sum(own, one) for one in others])
+            return name if ps.max() < SIGNIFICANCE else None
+    return None
+
+
 def can_differ(runs: int, other_runs: int) -> bool:
     """Return whether samples of these sizes can differ significantly. Four and four can."""
     # Of all orders of the runs, two keep the samples apart. Beyond 40 runs nothing changes.
@@ -163,8 +176,7 @@ def friedman(table: ArrayLike) -> Friedman:
     values = values[~np.isnan(values).any(axis=1)]
     (n, k), ranks = values.shape, friedman_ranks(values)
     error = math.sqrt(k * (k + 1) / (6 * n)) if n else math.inf
-    quantile = studentized_range.ppf(1 - SIGNIFICANCE, k, np.inf) if k > 1 else math.nan
-    difference = float(quantile / math.sqrt(2) * error)
+    difference = _nemenyi_quantile(k) * error
     # By chance, all instances agree on one order with probability k!^(1 - n).
     if n < 2 or (n - 1) * math.lgamma(k + 1) <= -math.log(SIGNIFICANCE):
         return Friedman(ranks, n, False, math.nan, np.full(k, np.nan), difference)
@@ -173,6 +185,12 @@ def friedman(table: ArrayLike) -> Friedman:
     statistic = n**2 * (k - 1) * ((ranks - middle) ** 2).sum() / spread if spread else 0.0
     p_holm = holm(2 * norm.sf(np.abs(ranks[1:] - ranks[0]) / error))
     return Friedman(ranks, n, True, float(chi2.sf(statistic, k - 1)), np.r_[1, p_holm], difference)
+
+
+@cache
+def _nemenyi_quantile(count: int) -> float:
+    quantile = studentized_range.ppf(1 - SIGNIFICANCE, count, np.inf) if count > 1 else math.nan
+    return float(quantile / math.sqrt(2))
 
 
 def indistinct_groups(ranks: Floats, difference: float) -> list[tuple[float, float]]:

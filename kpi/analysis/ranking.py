@@ -17,15 +17,19 @@ class Ranking:
     """A table of `losses`, shaped (instances, entrants). NaN: the entrant does not apply."""
 
     losses: Floats
+    # Which rows of the table that it was made of are in `losses`.
+    kept: Bools
 
     @classmethod
     def of_methods(cls, losses: Floats) -> "Ranking":
-        return cls(losses[~np.isnan(losses).all(axis=1)])
+        kept = np.asarray(~np.isnan(losses).all(axis=1))
+        return cls(losses[kept], kept)
 
     @classmethod
     def of_algorithms(cls, losses: Floats) -> "Ranking":
         """Rank without the instances where no run reached anything, which would count as ties."""
-        return cls(losses[np.isfinite(losses).any(axis=1)])
+        kept = np.asarray(np.isfinite(losses).any(axis=1))
+        return cls(losses[kept], kept)
 
     @property
     def instances(self) -> int:

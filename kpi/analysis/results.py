@@ -1,9 +1,11 @@
 """A study's results as a report shows them, read from its store, finished or not."""
 
+import datetime
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import product
 from typing import Literal
 
 import moocore
@@ -11,14 +13,16 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from kpi.analysis.absences import Absence, find_absences
 from kpi.analysis.cautions import cautions
-from kpi.analysis.comparisons import Comparison
+from kpi.analysis.comparisons import Comparison, clear_winner
 from kpi.analysis.curves import Curve, convergence_curve
 from kpi.analysis.distances import Distances
 from kpi.analysis.indicators import KNEE_INDICATORS, METHOD_INDICATORS, Indicator
 from kpi.analysis.ranking import losses
 from kpi.analysis.samples import (
     Key,
+    Sample,
     Samples,
     comparable,
     compare_samples,
@@ -37,7 +41,7 @@ from kpi.store.designs import Roles
 from kpi.store.layout import DERIVED
 from kpi.store.parts import read_file
 from kpi.store.schemas import as_matrix
-from kpi.store.units import Entry
+from kpi.store.units import Entry, Unit
 
 Statistic = Literal["median", "mean"]
 
@@ -45,15 +49,45 @@ _MOST_POINTS, _MOST_LINES = 1_200, 150
 
 
 @dataclass(frozen=True, eq=False)
+class MedianRun:
+    """The run in the middle when they are sorted by each indicator in turn."""
+
+    seed: int
+    # Its own value of each indicator.
+    values: dict[str, float]
+    # The indicators that it took to place it: the first, and the next for as long as others tied.
+    sorted_by: list[str]
+    # How many other runs have the same value in every indicator, and how many there are in all.
+    ties: int
+    runs: int
+
+    @classmethod
+    def of(cls, sample: Sample, indicators: list[Indicator]) -> "MedianRun":
+        values = {one.name: sample.values[one.name] for one in indicators}
+        keys = [values[one.name] * (-1 if one.higher_is_better else 1) for one in indicators]
+        run = np.lexsort([sample.violation, *keys[::-1]])[(len(sample.seeds) - 1) // 2]
+        tied, sorted_by = np.ones(len(sample.seeds), dtype=np.bool_), []
+        for name, column in values.items():
+            if not sorted_by or np.count_nonzero(tied) > 1:
+                tied &= column == column[run]
+                sorted_by.append(name)
+        own = {name: float(column[run]) for name, column in values.items()}
+        ties = int(np.count_nonzero(tied)) - 1
+        return cls(int(sample.seeds[run]), own, sorted_by, ties, len(tied))
+
+
+@dataclass(frozen=True, eq=False)
 class Outcome:
     """What a method found on an instance, or the feasible rows of an algorithm's median run.
 
-    `values` holds each indicator that applies. For an algorithm they are medians or means.
+    `values` holds each indicator that applies. For an algorithm they are medians or means, and
+    `mean_found` is the mean number of feasible rows with which its runs ended.
     """
 
     found: Floats
     values: dict[str, float]
-    seed: int | None = None
+    mean_found: float
+    run: MedianRun | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +101,7 @@ class Stage:
     planned: list[Key]
     outcomes: dict[Key, Outcome]
     distances: Distances = field(default_factory=Distances)
+    absences: list[Absence] = field(default_factory=list)
 
     @cached_property
     def instances(self) -> list[str]:
@@ -85,6 +120,11 @@ class Stage:
     def unfinished(self) -> set[str]:
         """The instances on which some entrant has no result, so that none is the best."""
         return {key[0] for key in self.planned if key not in self.outcomes}
+
+    @cached_property
+    def failed(self) -> set[Key]:
+        """The results of which some seed has failed."""
+        return {(one.unit.instance, one.unit.name) for one in self.absences if one.error}
 
     def distances_caption(self, instances: Iterable[str], *indicators: Indicator) -> str:
         """Say what these indicators' distances measure, on the instances that have any."""
@@ -119,8 +159,12 @@ class StudyResults:
     true_knees: dict[str, Floats]
     # By "front" and "knees", the instances on which that is pooled from all runs.
     pooled: dict[str, set[str]]
+    # All that the store lacks, and in words what of that has not failed.
+    absences: list[Absence]
     missing: list[str]
-    missing_count: int
+    date: datetime.date
+    # The runs' lengths, for the stores that do not hold their evaluations.
+    generations: set[int]
     notes: list[str]
     # By instance, for those that are a `kpi.Problem`.
     roles: dict[str, Roles]
@@ -133,6 +177,19 @@ class StudyResults:
         evolution = [] if self.compares_nothing else [self.evolution]
         return [stage for stage in (self.identification, *evolution) if stage.planned]
 
+    @cached_property
+    def winners(self) -> dict[str, dict[str, str]]:
+        """By indicator and instance, any algorithm that is significantly better than all others."""
+        stage, found = self.evolution, defaultdict[str, dict[str, str]](dict)
+        finished = [name for name in stage.instances if name not in stage.unfinished]
+        for indicator, instance in product(stage.indicators, finished):
+            keys = [(instance, name) for name in stage.entrants]
+            if all(key in self.comparisons[indicator.name] for key in keys):
+                runs = {key[1]: self.samples[key].values[indicator.name] for key in keys}
+                if name := clear_winner(runs, higher_is_better=indicator.higher_is_better):
+                    found[indicator.name][instance] = name
+        return found
+
     def objectives(self, instance: str) -> int:
         found = (self.evolution.outcomes.get((instance, e)) for e in self.evolution.entrants)
         known = [self.fronts.get(instance), self.true_knees.get(instance)]
@@ -141,12 +198,20 @@ class StudyResults:
 
 
 def read_results(
-    whole: Store, statistic: Statistic = "median", selection: Selection = EVERYTHING
+    whole: Store,
+    statistic: Statistic = "median",
+    selection: Selection = EVERYTHING,
+    *,
+    with_rows: bool = True,
 ) -> StudyResults:
-    """Read and compare the selected results. The first algorithm is the reference."""
+    """Read and compare the selected results. The first algorithm is the reference.
+
+    Only tables and figures need the fronts, populations and histories that `with_rows` reads.
+    """
     store = selection.within(whole)
     # Read first, so that a running study's work may be shown as missing, but is never hidden.
-    missing, missing_count = store.missing(), store.missing_count()
+    absences = find_absences(store)
+    missing = [str(one) for one in absences if one.error is None] if absences else store.missing()
     planned: dict[str, list[Key]] = defaultdict(list)
     for unit in store.units:
         planned[unit.kind].append((unit.instance, unit.name))
@@ -175,6 +240,7 @@ def read_results(
             planned["identification"],
             _identified(store),
             Distances.of_methods(store),
+            [one for one in absences if one.unit.kind == "identification"],
         ),
         evolution=Stage(
             "evolution",
@@ -182,13 +248,14 @@ def read_results(
             applicable,
             store.entries("algorithms"),
             planned["evolution"],
-            _evolved(store, samples, comparisons, statistic),
+            _evolved(store, samples, comparisons, applicable, statistic, with_rows),
             Distances.of_algorithms(store),
+            [one for one in absences if one.unit.kind == "evolution"],
         ),
         samples=samples,
         comparisons=comparisons,
-        histories=_histories(store, applicable),
-        fronts=_fronts(store, pooled_fronts),
+        histories=_histories(store, applicable) if with_rows else {},
+        fronts=_fronts(store, pooled_fronts) if with_rows else {},
         true_knees={
             name: as_matrix(rows["values"]) for (name,), rows in split(true_knees, "instance")
         },
@@ -197,7 +264,11 @@ def read_results(
             "knees": set(true_knees.filter(pc.field("pooled"))["instance"].to_pylist()),
         },
         missing=missing,
-        missing_count=missing_count,
+        absences=absences,
+        date=store.date,
+        generations={
+            unit.settings["generations"] for unit in store.units if "generations" in unit.settings
+        },
         notes=notes,
         roles=store.roles,
         compares_nothing=compares_nothing(store),
@@ -234,7 +305,7 @@ def _identified(store: Store) -> dict[Key, Outcome]:
         key = row["instance"], row["method"]
         found = as_matrix(knees[key]["values"]) if key in knees else np.empty((0, 0))
         names = [one.name for one in METHOD_INDICATORS if row[one.name] is not None]
-        outcomes[key] = Outcome(found, {name: row[name] for name in names})
+        outcomes[key] = Outcome(found, {name: row[name] for name in names}, len(found))
     return outcomes
 
 
@@ -242,7 +313,9 @@ def _evolved(
     store: Store,
     samples: Samples,
     comparisons: dict[str, dict[Key, Comparison]],
+    indicators: list[Indicator],
     statistic: Statistic,
+    with_rows: bool,
 ) -> dict[Key, Outcome]:
     outcomes = {}
     for unit in store.units:
@@ -252,15 +325,23 @@ def _evolved(
         values = {
             n: getattr(rows[key], statistic) for n, rows in comparisons.items() if key in rows
         }
-        # The median run is chosen by the first indicator that applies.
-        order = sample.values[next(iter(values))] if values else sample.violation
-        run = np.argsort(order, kind="stable")[(len(order) - 1) // 2]
-        seed = int(sample.seeds[run])
-        for part in (part for part in store.parts(unit) if seed in part.seeds):
-            stored = store.read_part(part, "populations", ["seed", "values"])
-            rows = as_matrix(stored.filter(pc.field("seed") == seed)["values"])
-            outcomes[key] = Outcome(rows[:0] if sample.violation[run] > 0 else rows, values, seed)
+        run = MedianRun.of(sample, [one for one in indicators if one.name in values])
+        found, mean = _found(store, unit, sample, run) if with_rows else (np.empty((0, 0)), np.nan)
+        outcomes[key] = Outcome(found, values, mean, run)
     return outcomes
+
+
+def _found(store: Store, unit: Unit, sample: Sample, run: MedianRun) -> tuple[Floats, float]:
+    """Return the run's feasible rows, and the mean number of those over all runs."""
+    feasible, count = sample.seeds[~(sample.violation > 0)], 0
+    for part in store.parts(unit):
+        has_run = run.seed in part.seeds
+        stored = store.read_part(part, "populations", ["seed", *["values"] * has_run])
+        seeds = stored["seed"].to_numpy()
+        count += int(np.count_nonzero(np.isin(seeds, feasible)))
+        if has_run:
+            rows = as_matrix(stored["values"].filter(seeds == run.seed))
+    return rows if run.seed in feasible else rows[:0], count / len(sample.seeds)
 
 
 def _histories(store: Store, indicators: list[Indicator]) -> dict[str, dict[Key, Curve]]:

@@ -42,6 +42,11 @@ class Standings:
         rank = Ranking.of_algorithms if self.stage.name == "evolution" else Ranking.of_methods
         return rank(np.array(rows))
 
+    def ranked(self, indicator: Indicator) -> list[str]:
+        """Return the instances that count in the overall ranking."""
+        kept = self.ranking(self.overall, indicator).kept
+        return [name for name, counts in zip(self.instances, kept, strict=True) if counts]
+
 
 def all_standings(results: StudyResults, stage: Stage) -> list[Standings]:
     """Return those of all entrants and, in a replication that adds others, those of the paper's."""

@@ -46,7 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     # Imported here so that --help does not wait for Matplotlib and SciPy.
     from kpi.analysis.selection import Selection
-    from kpi.report.study.outline import unfinished
+    from kpi.report.study.findings import for_terminal, in_full
     from kpi.report.study.writing import write_report
     from kpi.store import open_store
     from kpi.study.store_report import report_contents, report_folder
@@ -62,7 +62,7 @@ def run(arguments: argparse.Namespace) -> int:
         lines = [printable(line) for line in results.missing[:_MOST_MISSING_LISTED]]
         if len(results.missing) > len(lines):
             lines.append(f"... all are in {folder / 'missing.txt'}")
-        print(unfinished(results), *lines, sep="\n  ", file=sys.stderr)
+        print("Missing:", *lines, sep="\n  ", file=sys.stderr)
     with progress_display() as show:
         write_report(
             results, folder, lambda n, of: show(n / of, f"Drawn {n} of {of} figures"), picks
@@ -73,4 +73,6 @@ def run(arguments: argparse.Namespace) -> int:
     print(f"Markdown  {folder / 'report.md'}")
     print(f"LaTeX     {folder / 'report.tex'}, and each table in {folder / 'tables'}")
     print(f"Figures   {folder / 'figures'}")
+    if words := for_terminal(in_full(results)):
+        print(f"\n{words}")
     return 0

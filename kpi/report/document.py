@@ -103,3 +103,4 @@ class Section:
 class Document:
     title: str
     sections: list[Section]
+    subtitle: str = ""

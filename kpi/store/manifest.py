@@ -1,5 +1,6 @@
 """manifest.json: the format, the spec, and the units that the spec asks for."""
 
+import datetime
 import json
 import platform
 from dataclasses import asdict, dataclass, field, fields
@@ -31,6 +32,8 @@ class Manifest:
     entries: dict[str, list[Entry]] = field(default_factory=dict)
     # The digest of each file of the user's on which the units' keys depend.
     sources: dict[str, str] = field(default_factory=dict)
+    # The day on which a study first asked for these units, or "" if that is not known.
+    date: str = field(default_factory=lambda: datetime.date.today().isoformat(), compare=False)
 
     def to_json(self) -> bytes:
         content = {"format": FORMAT, **vars(self), "units": list(map(_unit_to_json, self.units))}
@@ -63,7 +66,8 @@ def _manifest_from_json(content: dict[str, Any]) -> Manifest:
     }
     units = list(map(_unit_from_json, content["units"]))
     spec, sources = dict(content["spec"]), dict(content["sources"])
-    return Manifest(spec, units, content["notes"], content["versions"], entries, sources)
+    date = content["date"] and datetime.date.fromisoformat(content["date"]).isoformat()
+    return Manifest(spec, units, content["notes"], content["versions"], entries, sources, date)
 
 
 def _entry_to_json(entry: Entry) -> dict[str, Any]:

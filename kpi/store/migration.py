@@ -43,7 +43,7 @@ def migrate_manifest(manifest: dict[str, Any]) -> dict[str, Any]:
         "methods": entries("identification", "name"),
         "algorithms": entries("evolution", "name"),
     }
-    return {"entries": listed, "sources": {}} | manifest | {"units": units}
+    return {"entries": listed, "sources": {}, "date": ""} | manifest | {"units": units}
 
 
 def migrate_rows(table: str, rows: pa.Table) -> pa.Table:

@@ -1,5 +1,6 @@
 """Reading a store, finished or not."""
 
+import datetime
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -41,6 +42,14 @@ class Store:
     def notes(self) -> list[str]:
         """What the study left out, and why."""
         return self.manifest.notes
+
+    @property
+    def date(self) -> datetime.date:
+        """The day on which the study began. An older store has only the date of its files."""
+        if self.manifest.date:
+            return datetime.date.fromisoformat(self.manifest.date)
+        path = next((part.paths[0] for part in self.parts()[::-1]), MANIFEST)
+        return datetime.date.fromtimestamp(self.folder.written_at(path))
 
     @property
     def units(self) -> list[Unit]:

@@ -228,6 +228,8 @@ class Writer(Store):
                     self._replace(path, _with_labels(read_file(folder, path), unit))
         self._parts = by_key(parts)
         self._missing = {key: set(s) for key, s in missing_seeds(self.units, parts).items()}
+        if previous and previous.units == self.units:
+            self.manifest = replace(self.manifest, date=previous.date)
         if previous != self.manifest:
             self._overwrite(MANIFEST, self.manifest.to_json())
         self._bring_back(notify)

@@ -8,18 +8,20 @@ from typing import Literal
 
 import pyarrow as pa
 
+from kpi.analysis.results import read_results
 from kpi.analysis.selection import Selection
 from kpi.errors import InputError
+from kpi.report.study.findings import for_terminal, in_full
 from kpi.report.study.summary import summary
 from kpi.store import Store, open_store
 from kpi.study.picks import picks_text
-from kpi.wording import quote_all
+from kpi.wording import printable, quote_all
 
 
 class Results:
     """The results of a study, finished or not. Printing or displaying them gives a summary.
 
-    For a `Problem`, that ends with the pick and its reason.
+    That ends with the findings in words or, for a `Problem`, with the pick and its reason.
 
     `load_study` and `kpi_flows.run_study` return one.
 
@@ -119,10 +121,11 @@ class Results:
         return f"<Results of {self._store.spec['name']!r} in {self._store}>"
 
     def __str__(self) -> str:
-        missing = self._store.missing()
-        text = summary(self._store) + "".join(f"\nMissing: {work}" for work in missing[:10])
-        picks = picks_text(self._store)
-        return f"{text}\n\n{picks}".strip("\n") if picks else text
+        results = read_results(self._store, with_rows=False)
+        missing = "\n".join(f"Missing: {printable(work)}" for work in results.missing[:10])
+        findings = for_terminal(in_full(results))
+        blocks = summary(self._store), missing, findings, picks_text(self._store)
+        return "\n\n".join(block.strip("\n") for block in blocks if block)
 
     def _repr_html_(self) -> str:
         return f"<p><b>{escape(repr(self)[1:-1])}</b></p><pre>{escape(str(self))}</pre>"

@@ -14,6 +14,7 @@ from kpi.analysis.samples import Key
 from kpi.analysis.standings import by_group
 from kpi.report.document import Cell, Table
 from kpi.report.formatting import indicator_stem, p_value, scientific
+from kpi.report.study.omissions import left_out
 from kpi.wording import counted
 
 Line = tuple[str, list[Cell]]
@@ -32,6 +33,7 @@ _LEGENDS = {
     "estimated)": "estimated: by quasi-Monte Carlo sampling, as the exact value is too slow.",
     "]": "[n]: only of the n runs that survived, which may flatter the algorithm.",
     "none": "none: nothing was found to measure.",
+    "failed": "failed: it raised an error, in every run if it is an algorithm.",
     "n/a": "n/a: it does not apply.",
     "no verdict": "no verdict: every run of both has the worst value, so nothing was measured.",
     "too few runs": "too few runs: no result of the test could be significant.",
@@ -68,11 +70,13 @@ def indicator_tables(results: StudyResults) -> list[Table]:
         footer = [[Cell(TALLY), *tallies(results, instances, indicator)]] * (
             len(stage.entrants) > 1
         )
-        if "knees" in indicator.against and "front" not in indicator.against:
-            footer.append([Cell("Solutions (mean)"), *mean_found(stage, instances, stage.entrants)])
         title = f"{indicator.title}: {_statistic(results)}"
         distances = stage.distances_caption(instances, indicator)
         notes = f"{definitions([indicator])}{distances} {_marks_legend(results)}"
+        if "knees" in indicator.against and "front" not in indicator.against:
+            footer.append([Cell("Solutions (mean)"), *mean_found(stage, instances, stage.entrants)])
+            notes += " Solutions: their number, as a mean over the runs and then the instances."
+        notes += left_out(stage, instances)
         header = ["Instance", *stage.entrants]
         name = f"indicator-{indicator_stem(indicator.title)}"
         tables.append(table_with_legend(name, title, notes, header, 1, rows, footer))
@@ -114,8 +118,10 @@ def significance_tables(results: StudyResults) -> list[Table]:
 
     def cell(instance: str, algorithm: str, indicator: Indicator) -> Cell:
         rows = results.comparisons[indicator.name]
-        if not ((row := rows.get((instance, algorithm))) and (instance, reference) in rows):
-            return Cell("missing")
+        if not (row := rows.get((instance, algorithm))):
+            return Cell(_why_absent(stage, (instance, algorithm)))
+        if (instance, reference) not in rows:
+            return Cell("n/a")
         if algorithm == reference:
             return Cell("reference")
         if row.p is None or row.p_holm is None:
@@ -131,6 +137,28 @@ def significance_tables(results: StudyResults) -> list[Table]:
     if not others:
         return []
     return _group_tables(stage, "significance", "Rank-sum tests", notes, lines)
+
+
+def instance_table(results: StudyResults, stage: Stage, instance: str) -> Table:
+    """Return one instance's table, with a line for each method or algorithm."""
+    keys, are_runs = [(instance, name) for name in stage.entrants], stage.name == "evolution"
+    columns = [(stage.noun.capitalize(), list(map(Cell, stage.entrants)))]
+    for one in stage.indicators:
+        if not are_runs:
+            title = f"{one.title}{' (found)' * (one.name == 'igd')}"
+            columns.append((title, _cells(results, stage, instance, one)))
+        elif _applicable(results, [instance], one):
+            title = one.title + _remarks(results, instance, one)
+            columns.append((title, _cells(results, stage, instance, one)))
+            rows = (results.comparisons[one.name].get(key) for key in keys)
+            ps = (row.p if row and row.testable and row.verdict != "reference" else None for row in rows)
+            columns += [("p", [Cell("" if p is None else p_value(p)) for p in ps])] * (len(keys) > 1)
+    notes = "The best of a column is in bold."
+    if are_runs:
+        notes = f"The {_statistic(results)}. {_marks_legend(results, 'column')}"
+    header, cells = zip(*columns, strict=True)
+    lines = [list(line) for line in zip(*cells, strict=True)]
+    return table_with_legend("", "", notes, list(header), 1, lines, [])
 
 
 def tallies(
@@ -154,7 +182,7 @@ def tallies(
 
 def mean_found(stage: Stage, instances: list[str], entrants: list[str]) -> list[Cell]:
     counts = (
-        [len(stage.outcomes[i, entrant].found) for i in instances if (i, entrant) in stage.outcomes]
+        [stage.outcomes[i, entrant].mean_found for i in instances if (i, entrant) in stage.outcomes]
         for entrant in entrants
     )
     return [Cell(f"{np.mean(found):,.1f}" if found else "n/a") for found in counts]
@@ -219,7 +247,7 @@ def _group_tables(
         ]
         whole = title + ("" if list(groups) == ["other"] else _GROUP_TITLES[group])
         if rows:
-            said = notes + stage.distances_caption(instances)
+            said = notes + stage.distances_caption(instances) + left_out(stage, instances)
             has_reference = stage.name == "evolution"
             tables.append(
                 table_with_legend(
@@ -243,7 +271,7 @@ def _cells(results: StudyResults, stage: Stage, instance: str, indicator: Indica
         key, mark = (instance, entrant), ""
         value = without_noise(stage.value(key, indicator), indicator)
         if np.isnan(value):
-            text = "missing" if key in stage.planned else "n/a"
+            text = _why_absent(stage, key)
         elif stage.name == "evolution":
             row = results.comparisons[indicator.name][key]
             text = scientific(value) + _spread(results, key, indicator)
@@ -253,6 +281,12 @@ def _cells(results: StudyResults, stage: Stage, instance: str, indicator: Indica
             text += f" ({len(stage.outcomes[key].found):,})" if indicator.name == "igd" else ""
         cells.append(Cell(text, bool(is_best) and instance not in stage.unfinished, mark))
     return cells
+
+
+def _why_absent(stage: Stage, key: Key) -> str:
+    if key in stage.outcomes or key not in stage.planned:
+        return "n/a"
+    return "failed" if key in stage.failed else "missing"
 
 
 def _spread(results: StudyResults, key: Key, indicator: Indicator) -> str:
@@ -292,9 +326,9 @@ def _statistic(results: StudyResults) -> str:
     return f"{results.statistic} ({spread}) over {fewest}{counted(planned[-1], 'run')}"
 
 
-def _marks_legend(results: StudyResults) -> str:
+def _marks_legend(results: StudyResults, among: str = "line") -> str:
     reference, *others = results.evolution.entrants
-    return "The best of a line is in bold." + bool(others) * (
+    return f"The best of a {among} is in bold." + bool(others) * (
         f" +, − and ≈: significantly better than {reference}, significantly worse, and neither "
         "(two-sided Wilcoxon rank-sum test at 5%, uncorrected)."
     )

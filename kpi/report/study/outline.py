@@ -5,14 +5,14 @@ from collections.abc import Sequence
 from kpi.analysis.results import StudyResults
 from kpi.analysis.standings import all_standings
 from kpi.report.document import Bullets, Document, Section
-from kpi.report.study import instance_tables, pictures
+from kpi.report.study import instance_tables, omissions, pictures
+from kpi.report.study.findings import about, findings
 from kpi.report.study.picks import ProblemPick, pick_section
 from kpi.report.study.scenes import Scene
-from kpi.report.study.summary_tables import summary_table
-from kpi.wording import counted
+from kpi.report.study.summary_tables import standings_table, summary_table
 
 _MOST_MISSING_LISTED = 40
-SCENES = "Each instance"
+FINDINGS, SCENES = "Findings", "Each instance"
 
 
 def report_document(
@@ -27,9 +27,17 @@ def report_document(
         for indicator in stage.indicators
         for picture in pictures.sweep_pictures(results, stage, indicator)
     ]
+    tables = [
+        standings_table(results, one)
+        for one in standings
+        if one.stage.name == "evolution" and not one.is_papers
+    ]
+    failed = [str(one) for one in results.absences if one.error is not None]
     sections = [
         *map(pick_section, picks),
-        Section("Missing", [_missing(results)] if results.missing else []),
+        Section(FINDINGS, [*findings(results), *filter(None, tables)]),
+        Section("Failed", _listing(failed, omissions.failures_heading(results))),
+        Section("Missing", _listing(results.missing, omissions.unfinished_heading(results))),
         Section("Notes", [Bullets(results.notes)] if results.notes else []),
         Section("Summary", [*summaries, *ranks, *map(pictures.bar_picture, standings)]),
         Section("Identification", instance_tables.identification_tables(results)),
@@ -37,16 +45,8 @@ def report_document(
         Section("Sweeps", sweeps),
         Section(SCENES, [p for scene in scenes for p in pictures.scene_pictures(scene)]),
     ]
-    return Document(f"Study: {results.name}", [section for section in sections if section.parts])
-
-
-def unfinished(results: StudyResults) -> str:
-    count = results.missing_count
-    lack = f"{counted(count, 'unit')} of work {'is' if count == 1 else 'are'}"
-    return (
-        f"The study is not finished: {lack if count else 'its conclusions are'} missing. Run it "
-        "again to compute only that."
-    )
+    filled = [section for section in sections if section.parts]
+    return Document(f"Study: {results.name}", filled, about(results))
 
 
 def _evolution(results: StudyResults) -> list[Section]:
@@ -63,8 +63,8 @@ def _evolution(results: StudyResults) -> list[Section]:
     ]
 
 
-def _missing(results: StudyResults) -> Bullets:
-    items = results.missing[:_MOST_MISSING_LISTED]
-    if more := len(results.missing) - len(items):
+def _listing(lines: list[str], heading: str) -> list[Bullets]:
+    items = lines[:_MOST_MISSING_LISTED]
+    if more := len(lines) - len(items):
         items.append(f"and {more:,} more, which missing.txt lists")
-    return Bullets(items, unfinished(results))
+    return [Bullets(items, heading)] if items else []

@@ -1,7 +1,7 @@
 """Which figures a report has, with their data, names and captions."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from functools import partial
 from numbers import Real
@@ -22,13 +22,13 @@ from kpi.report.formatting import file_stem, indicator_stem, listed, p_value
 from kpi.report.study.bar_figure import bar_figure
 from kpi.report.study.box_figure import box_figure, panel_height
 from kpi.report.study.curve_figure import curve_figure
+from kpi.report.study.omissions import left_out, left_out_of_ranks
 from kpi.report.study.rank_figure import is_wide_diagram, rank_figure
 from kpi.report.study.scene_figure import scene_figure
-from kpi.report.study.scenes import Scene
+from kpi.report.study.scenes import MOST_PANELS, Scene
 from kpi.report.study.style import TALLEST, IndicatorAxis, is_wide
 from kpi.report.study.summary_tables import summary_name
 
-_MOST_PANELS = 12
 _Panel = TypeVar("_Panel")
 
 
@@ -45,6 +45,7 @@ def bar_picture(standings: Standings) -> Picture:
     caption = (
         f"The number of instances on which each {stage.noun} is the best. A tie counts for each."
         + stage.distances_caption(standings.instances)
+        + left_out_of_ranks(standings, stage.indicators)
     )
     wide = len(panels) > 1
     return Picture(
@@ -70,6 +71,7 @@ def rank_pictures(standings: Standings) -> Iterator[Picture]:
             f"best. A bar joins {stage.noun}s that do not differ significantly, by Friedman's test "
             "and then Nemenyi's at 5%. CD is the critical difference."
             + stage.distances_caption(standings.instances, indicator)
+            + left_out_of_ranks(standings, [indicator])
         )
         name = f"{_prefix(stage)}ranks-{indicator_stem(indicator.title)}"
         yield Picture(
@@ -94,7 +96,7 @@ def convergence_pictures(results: StudyResults, indicator: Indicator) -> Iterato
     for suffix, page in _pages(panels):
         wide = is_wide(len(page))
         draw = partial(curve_figure, lines, page, "Evaluations", IndicatorAxis.of(indicator), wide)
-        said = caption + results.evolution.distances_caption(page, indicator)
+        said = caption + _remarks(results.evolution, indicator, page, panels)
         yield Picture(f"convergence-{indicator_stem(indicator.title)}{suffix}", said, wide, draw)
 
 
@@ -113,7 +115,7 @@ def box_pictures(results: StudyResults, indicator: Indicator) -> Iterator[Pictur
     for suffix, page in _pages(panels, 4 * rows if rows > 1 else 4):
         wide = len(page) > min(2, rows)
         draw = partial(box_figure, stage.entrants, page, IndicatorAxis.of(indicator), wide)
-        said = caption + stage.distances_caption(page, indicator)
+        said = caption + _remarks(stage, indicator, page, panels)
         yield Picture(f"boxes-{indicator_stem(indicator.title)}{suffix}", said, wide, draw)
 
 
@@ -160,6 +162,7 @@ def _sweep_pictures(
     if unplaced := [point.label for point in sweep.points if point.value is None]:
         caption += f" A dotted level line is of {listed(unplaced)}, with the default."
     caption += stage.distances_caption(stage.instances, indicator)
+    caption += left_out(stage, (key[0] for *_, key in dots))
     stem = file_stem(f"{sweep.family}-{sweep.parameter.replace('_', '-')}")
     for suffix, page in _pages(panels):
         wide, axis = is_wide(len(page)), IndicatorAxis.of(indicator)
@@ -169,27 +172,30 @@ def _sweep_pictures(
 
 
 def scene_pictures(scene: Scene) -> Iterator[Picture]:
-    found = (
-        "The knees found" if scene.stage == "identification" else "The solutions of the median run"
-    )
-    caption = f"{found} on {scene.instance}, on one scale.{scene.distances}"
-    bounds = scene.bounds()
-    caption += " ×n marks n solutions in one place." if scene.has_piles(*bounds) else ""
+    caption = scene.caption + " ×n marks n solutions in one place." * scene.has_piles
     if scene.objectives > 3 and len(scene.front):
         caption += " Each objective is scaled so that the front spans 0 to 1."
-    for suffix, page in _pages(dict(enumerate(scene.panels))):
-        draw = partial(scene_figure, replace(scene, panels=list(page.values())), bounds)
-        name = f"{scene.stage}-{file_stem(scene.instance + ' ' * (scene.instance == 'summary'))}"
-        yield Picture(name + suffix.replace("-", "--"), caption, is_wide(len(page)), draw)
+    pages = _pages(dict(enumerate(scene.panels)))
+    for name, (_, page) in zip(scene.figure_names, pages, strict=True):
+        draw = partial(scene_figure, replace(scene, panels=list(page.values())), scene.bounds)
+        yield Picture(name, caption, is_wide(len(page)), draw)
 
 
 def _pages(
-    panels: dict[Any, _Panel], most: int = _MOST_PANELS
+    panels: dict[Any, _Panel], most: int = MOST_PANELS
 ) -> Iterator[tuple[str, dict[Any, _Panel]]]:
     """Split the panels among figures. Yield the suffix of each figure's name, and its panels."""
     items = list(panels.items())
     for page, start in enumerate(range(0, len(items), most), start=1):
         yield f"-{page}" if page > 1 else "", dict(items[start : start + most])
+
+
+def _remarks(
+    stage: Stage, indicator: Indicator, page: Collection[str], drawn: Collection[str]
+) -> str:
+    """Say what a page's distances measure, and what it lacks, also of instances with no panel."""
+    instances = [name for name in stage.instances if name in page or name not in drawn]
+    return stage.distances_caption(page, indicator) + left_out(stage, instances)
 
 
 def _prefix(stage: Stage) -> str:

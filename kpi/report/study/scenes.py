@@ -2,20 +2,23 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from kpi.analysis.indicators import POOLING_METHOD
 from kpi.analysis.ranking import without_noise
-from kpi.analysis.results import Outcome, Stage, StudyResults
+from kpi.analysis.results import MedianRun, Outcome, Stage, StudyResults
 from kpi.analysis.thinning import thin
 from kpi.arrays import Bools, Floats, Ints
 from kpi.names import numbered_names
-from kpi.report.formatting import scientific
+from kpi.report.formatting import file_stem, scientific
+from kpi.report.study.omissions import left_out
 from kpi.store.designs import Roles
-from kpi.wording import printable
+from kpi.wording import counted, printable
 
+MOST_PANELS = 12
 # The common scale takes in rows that lie up to this many times as far out as is typical.
 _FARTHEST = 3
 # Rows this near, as a share of the scale, hide each other.
@@ -32,6 +35,8 @@ class Panel:
     found: Floats
     # The entrant's position in its stage, which gives its colour.
     place: int = 0
+    # Which of an algorithm's runs it shows, and why.
+    which: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,8 +51,8 @@ class Scene:
     front_legend: str
     true_legend: str
     panels: list[Panel]
-    # What its caption says of the distances.
-    distances: str = ""
+    # What its caption says of the run shown, the distances and the results left out.
+    remarks: str = ""
     # A `kpi.Problem`'s objectives, each with whether it is maximised. The rows are in those signs.
     named: Sequence[tuple[str, bool]] = ()
 
@@ -59,12 +64,28 @@ class Scene:
     def found_legend(self) -> str:
         return "Knees found" if self.stage == "identification" else "Median run"
 
-    def has_piles(self, low: Floats, high: Floats) -> bool:
+    @property
+    def caption(self) -> str:
+        is_run = self.stage == "evolution"
+        found = "The solutions of the median run" if is_run else "The knees found"
+        return f"{found} on {self.instance}, on one scale.{self.remarks}"
+
+    @property
+    def figure_names(self) -> list[str]:
+        """The names of its figures, of which each holds up to `MOST_PANELS`."""
+        name = f"{self.stage}-{file_stem(self.instance + ' ' * (self.instance == 'summary'))}"
+        pages = range(1, 1 + -(-len(self.panels) // MOST_PANELS))
+        return [f"{name}--{page}" if page > 1 else name for page in pages]
+
+    @property
+    def has_piles(self) -> bool:
+        low, high = self.bounds
         shown = (panel.found[within(panel.found, low, high)] for panel in self.panels)
         return any(len(r) and piles((r - low) / (high - low))[1][0] >= least_pile(r) for r in shown)
 
+    @cached_property
     def bounds(self) -> tuple[Floats, Floats]:
-        """Return all panels' limits, without rows so far off that they would flatten the rest."""
+        """All panels' limits, without rows so far off that they would flatten the rest."""
         found = [panel.found for panel in self.panels if len(panel.found)]
         known = [rows for rows in (self.front, self.true_knees) if len(rows)]
         if not (found or known):
@@ -120,7 +141,13 @@ def scenes(results: StudyResults, stage: Stage) -> list[Scene]:
         objectives = results.objectives(instance)
         nothing = np.empty((0, objectives))
         panels = [
-            Panel(printable(entrant), _scores(results, stage, one), _rows(one, nothing), place)
+            Panel(
+                printable(entrant),
+                _scores(stage, one),
+                one.found if len(one.found) else nothing,
+                place,
+                _which(stage, one.run),
+            )
             for place, entrant in enumerate(stage.entrants)
             if (one := stage.outcomes.get((instance, entrant)))
         ]
@@ -131,11 +158,23 @@ def scenes(results: StudyResults, stage: Stage) -> list[Scene]:
                 "Pooled front" if instance in results.pooled["front"] else "Front",
                 _POOLED_KNEES if instance in results.pooled["knees"] else "True knees",
             )
-            said = stage.distances_caption([instance])
+            said = _choice(stage, instance) + stage.distances_caption([instance])
+            said += left_out(stage, [instance])
             scene = Scene(stage.name, instance, objectives, front, knees, *legends, panels, said)
             roles = results.roles.get(instance)
             found.append(_in_own_terms(scene, roles) if roles else scene)
     return found
+
+
+def _choice(stage: Stage, instance: str) -> str:
+    """Say how the runs that are shown were chosen."""
+    outcomes = (stage.outcomes.get((instance, name)) for name in stage.entrants)
+    runs = [one.run for one in outcomes if one and one.run and one.run.runs > 1]
+    titles = [i.title for i in stage.indicators if any(i.name in run.sorted_by for run in runs)]
+    if not titles:
+        return " No indicator applies, so the run is chosen by its seed." * bool(runs)
+    last = ", then seed" * any(run.ties for run in runs)
+    return f" The runs are sorted by {', then '.join(titles)}{last}."
 
 
 def _in_own_terms(scene: Scene, roles: Roles) -> Scene:
@@ -152,17 +191,24 @@ def _in_own_terms(scene: Scene, roles: Roles) -> Scene:
     )
 
 
-def _rows(outcome: Outcome, nothing: Floats) -> Floats:
-    return outcome.found if len(outcome.found) else nothing
-
-
-def _scores(results: StudyResults, stage: Stage, outcome: Outcome) -> str:
-    seed, kind = (
-        ("", "") if outcome.seed is None else (f" (seed {outcome.seed})", f"{results.statistic} ")
-    )
+def _scores(stage: Stage, outcome: Outcome) -> str:
+    """Return the scores of the very rows that are shown."""
+    own = outcome.run.values if outcome.run else outcome.values
     values = [
-        f"{kind}{one.title} {scientific(without_noise(outcome.values[one.name], one))}"
+        f"{one.title} {scientific(without_noise(own[one.name], one))}"
         for one in stage.indicators
-        if one.name in outcome.values
+        if one.name in own
     ]
-    return ", ".join([f"{len(outcome.found):,} found{seed}", *values])
+    return ", ".join([f"{len(outcome.found):,} found", *values])
+
+
+def _which(stage: Stage, run: MedianRun | None) -> str:
+    if run is None:
+        return ""
+    titles = [one.title for one in stage.indicators if one.name in run.sorted_by]
+    if run.runs == 1 or not titles:
+        return f"Seed {run.seed}, " + ("the only run" if run.runs == 1 else "since no indicator applies")
+    if run.ties == run.runs - 1:
+        return f"Seed {run.seed}, since all {run.runs:,} runs tie"
+    ties = f", tied with {counted(run.ties, 'other')}" if run.ties else ""
+    return f"Seed {run.seed}, the median run by {', then '.join(titles)}{ties}"

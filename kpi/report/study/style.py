@@ -103,12 +103,17 @@ def add_legend(figure: Any, handles: Sequence[Artist], labels: Sequence[str]) ->
         text.set_text(wrap_to_width(label, width - 0.6))
 
 
+def suits_log_scale(values: Floats) -> bool:
+    positive = values[values > 0]
+    spans_decades = len(positive) and _LEAST_RATIO_FOR_LOG * positive.min() < positive.max()
+    return bool(spans_decades and not (values < 0).any())
+
+
 def set_scale(axis: Any, values: Floats, may_be_log: bool, ticks: int = 4) -> None:
     """Make the axis logarithmic where the values span decades, with a linear stretch for any 0."""
     values = values[np.isfinite(values)]
     positive = values[values > 0]
-    spans_decades = len(positive) and _LEAST_RATIO_FOR_LOG * positive.min() < positive.max()
-    if not (may_be_log and spans_decades) or (values < 0).any():
+    if not (may_be_log and suits_log_scale(values)):
         set_ticks(axis, ticks)
         if len(values) and not values.any():
             # Other ticks would suggest a hypervolume or a distance below 0.

@@ -1,9 +1,11 @@
 """The counts, ranks and tests over all instances."""
 
 from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 
+from kpi.analysis.contests import Contest
 from kpi.analysis.indicators import Indicator
 from kpi.analysis.ranking import PERFECT_IGD, Ranking, are_best
 from kpi.analysis.results import StudyResults
@@ -12,6 +14,7 @@ from kpi.arrays import Floats
 from kpi.report.document import Cell, Table
 from kpi.report.formatting import p_value
 from kpi.report.study.instance_tables import TALLY, Line, mean_found, table_with_legend, tallies
+from kpi.report.study.omissions import left_out_of_ranks
 
 
 def summary_name(standings: Standings) -> str:
@@ -30,20 +33,52 @@ def summary_table(results: StudyResults, standings: Standings) -> Table:
     if stage.name == "evolution":
         notes += (
             f" Values are {results.statistic}s over the runs. {TALLY}: instances on which it is "
-            f"significantly better than {stage.entrants[0]}, significantly worse, and neither."
+            f"significantly better than {stage.entrants[0]}, significantly worse, and neither. "
+            "solutions: their number, as a mean over the runs and then the instances."
         )
     else:
         notes += f" perfect: IGD at most {PERFECT_IGD:.0e}."
     notes += stage.distances_caption(standings.instances)
-    rows = [
-        [Cell("" if place else f"{group} ({len(instances)})"), Cell(label), *cells]
+    notes += left_out_of_ranks(standings, stage.indicators)
+    *groups, overall = (
+        [
+            [Cell("" if place else f"{group} ({len(instances)})"), Cell(label), *cells]
+            for place, (label, cells) in enumerate(_lines(results, standings, group))
+        ]
         for group, instances in standings.groups.items()
-        for place, (label, cells) in enumerate(_lines(results, standings, group))
-    ]
+    )
+    rows, footer = (list(chain(*groups)), overall) if groups else (overall, [])
     header = ["Instances", "Measure", *standings.entrants]
     whose = "the paper's" if standings.is_papers else "the"
     title = f"Summary of {whose} {stage.noun}s"
-    return table_with_legend(summary_name(standings), title, notes, header, 2, rows, [])
+    return table_with_legend(summary_name(standings), title, notes, header, 2, rows, footer)
+
+
+def standings_table(results: StudyResults, standings: Standings) -> Table | None:
+    """Return a line for each ranked algorithm, the best first."""
+    stage = standings.stage
+    contests = [Contest.of(results, standings, indicator) for indicator in stage.indicators]
+    if not (contests := [one for one in contests if len(one.ranks) > 1]):
+        return None
+    names = sorted(standings.entrants, key=lambda e: sum(c.ranks.get(e, np.inf) for c in contests))
+    header, columns = ["Algorithm"], [list(map(Cell, names))]
+    for one in contests:
+        ranks = np.array([one.ranks.get(name, np.nan) for name in names])
+        header += [f"{one.indicator.title} rank", "wins", TALLY]
+        columns += [
+            _cells(ranks, ranks, ".2f"),
+            [Cell(str(one.wins[name])) for name in names],
+            tallies(results, one.instances, one.indicator, names),
+        ]
+    notes = (
+        "rank: the mean over the instances, 1 being best. wins: instances on which it is "
+        "significantly better than every other algorithm (rank-sum tests at 5%, with Holm's "
+        f"adjustment). {TALLY}: instances on which it is significantly better than "
+        f"{stage.entrants[0]}, significantly worse, and neither (uncorrected)."
+    ) + left_out_of_ranks(standings, stage.indicators)
+    rows = [list(row) for row in zip(*columns, strict=True)]
+    title = "The algorithms' standings"
+    return table_with_legend("standings", title, notes, header, 1, rows, [], has_reference=False)
 
 
 def _lines(results: StudyResults, standings: Standings, group: str) -> Iterator[Line]:
