@@ -7,7 +7,7 @@ import numpy as np
 
 from kpi.analysis.comparisons import SIGNIFICANCE, can_differ
 from kpi.analysis.distances import Distances
-from kpi.analysis.indicators import KNEE_INDICATORS
+from kpi.analysis.indicators import DISTANCE_INDICATORS, KNEE_INDICATORS
 from kpi.analysis.samples import (
     Samples,
     compares_nothing,
@@ -94,12 +94,12 @@ def _without_distances(store: Store, samples: Samples) -> Iterator[str]:
     if not is_concluded(store):
         if without or set(asked) - set(KNEE_INDICATORS):
             yield "Only igd and gd on the built-in instances are known before the study ends."
-    elif without and set(asked) & set(KNEE_INDICATORS):
+    elif without and (distances := [name for name in DISTANCE_INDICATORS if name in asked]):
         remedy = ' Add "hv" or "igd_plus" to the indicators, which runs nothing again.'
-        remedy = "" if set(asked) - set(KNEE_INDICATORS) else remedy
+        remedy = "" if set(asked) - set(distances) else remedy
         yield (
-            f"The runs show no real knee on {counted(len(without), 'instance')}, so igd and gd "
-            f"give no verdict there: {_listed(without)}.{remedy}"
+            f"The runs show no real knee on {counted(len(without), 'instance')}, so there is "
+            f"no verdict by {' or '.join(distances)} there: {_listed(without)}.{remedy}"
         )
 
 

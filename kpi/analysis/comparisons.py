@@ -1,4 +1,7 @@
-"""Rank statistics over seeds and over instances. By default, lower values are better."""
+"""Rank statistics over seeds and over instances. By default, lower values are better.
+
+`scipy.stats` is imported where it is used: it is slow to import, and drawing does not need it.
+"""
 
 import math
 from collections.abc import Mapping
@@ -8,7 +11,6 @@ from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.stats import chi2, mannwhitneyu, norm, rankdata, studentized_range
 
 from kpi.arrays import Floats
 
@@ -134,6 +136,8 @@ def rank_sum(a: ArrayLike, b: ArrayLike) -> float:
 
     Samples with nothing to tell them apart, all equal or empty, give 1.
     """
+    from scipy.stats import mannwhitneyu
+
     a, b = ranked_last_if_nan(a), ranked_last_if_nan(b)
     if len(a) == 0 or len(b) == 0 or len(np.union1d(a, b)) == 1:
         return 1.0
@@ -163,6 +167,8 @@ def friedman_ranks(table: ArrayLike) -> Floats:
 
     An instance on which some method has no value (NaN) is left out. With none left, all are NaN.
     """
+    from scipy.stats import rankdata
+
     values = np.asarray(table, dtype=np.float64)
     complete = values[~np.isnan(values).any(axis=1)]
     if len(complete) == 0:
@@ -172,6 +178,8 @@ def friedman_ranks(table: ArrayLike) -> Floats:
 
 def friedman(table: ArrayLike) -> Friedman:
     """Test a table (instances, methods) by the chi-squared statistic, corrected for ties."""
+    from scipy.stats import chi2, norm, rankdata
+
     values = np.asarray(table, dtype=np.float64)
     values = values[~np.isnan(values).any(axis=1)]
     (n, k), ranks = values.shape, friedman_ranks(values)
@@ -189,6 +197,8 @@ def friedman(table: ArrayLike) -> Friedman:
 
 @cache
 def _nemenyi_quantile(count: int) -> float:
+    from scipy.stats import studentized_range
+
     quantile = studentized_range.ppf(1 - SIGNIFICANCE, count, np.inf) if count > 1 else math.nan
     return float(quantile / math.sqrt(2))
 

@@ -18,7 +18,7 @@ from kpi.analysis.cautions import cautions
 from kpi.analysis.comparisons import Comparison, clear_winner
 from kpi.analysis.curves import Curve, convergence_curve
 from kpi.analysis.distances import Distances
-from kpi.analysis.indicators import KNEE_INDICATORS, METHOD_INDICATORS, Indicator
+from kpi.analysis.indicators import DISTANCE_INDICATORS, METHOD_INDICATORS, Indicator
 from kpi.analysis.ranking import losses
 from kpi.analysis.samples import (
     Key,
@@ -133,7 +133,7 @@ class Stage:
 
     def _has_distances(self, instance: str) -> bool:
         outcomes = (self.outcomes.get((instance, name)) for name in self.entrants)
-        return any(one.values.keys() & KNEE_INDICATORS for one in outcomes if one)
+        return any(one.values.keys() & DISTANCE_INDICATORS for one in outcomes if one)
 
     def value(self, key: Key, indicator: Indicator) -> float:
         outcome = self.outcomes.get(key)
@@ -157,6 +157,7 @@ class StudyResults:
     # By instance. The fronts are thinned for drawing.
     fronts: dict[str, Floats]
     true_knees: dict[str, Floats]
+    regions: dict[str, Floats]
     # By "front" and "knees", the instances on which that is pooled from all runs.
     pooled: dict[str, set[str]]
     # All that the store lacks, and in words what of that has not failed.
@@ -259,6 +260,7 @@ def read_results(
         true_knees={
             name: as_matrix(rows["values"]) for (name,), rows in split(true_knees, "instance")
         },
+        regions=_regions(store) if with_rows else {},
         pooled={
             "front": set(pooled_fronts["instance"].to_pylist()),
             "knees": set(true_knees.filter(pc.field("pooled"))["instance"].to_pylist()),
@@ -285,6 +287,14 @@ def _fronts(store: Store, pooled: pa.Table) -> dict[str, Floats]:
         if len(rows):
             fronts[unit.instance] = _nondominated_sample(rows)
     return fronts
+
+
+def _regions(store: Store) -> dict[str, Floats]:
+    regions = {}
+    for (instance,), stored in split(store.read("regions"), "instance"):
+        rows = as_matrix(stored["values"])
+        regions[instance] = rows[thin(rows, (_MOST_POINTS if rows.shape[1] <= 3 else _MOST_LINES) // 4)]
+    return regions
 
 
 def _nondominated_sample(rows: Floats) -> Floats:

@@ -15,7 +15,7 @@ PAPER_ENTRANTS = {
     "evolution": ("kpitu", "cd", "emu", "chim"),
 }
 _PAPER_STUDIES = ("paper", "paper-identification", "paper-nsga2")
-_GROUPS = ("global", "local", "degenerate", "other")
+_GROUPS = ("global", "local", "degenerate", "standard", "other")
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,9 +68,9 @@ def all_standings(results: StudyResults, stage: Stage) -> list[Standings]:
 
 
 def by_group(instances: Iterable[str]) -> dict[str, list[str]]:
-    """Sort instances into the paper's groups. Any other problem is in the group "other"."""
+    """Sort instances into the paper's groups and the standard suite. Any other problem is "other"."""
     groups: dict[str, list[str]] = {group: [] for group in _GROUPS}
     for instance in instances:
-        match = re.fullmatch(r"(global|local|degenerate)\d?-\w+-m\d+", instance)
+        match = re.fullmatch(r"(global|local|degenerate|standard)\d?-\w+-m\d+", instance)
         groups[match[1] if match else "other"].append(instance)
     return {group: members for group, members in groups.items() if members}

@@ -130,10 +130,6 @@ class Store:
         runs = ((unit.key, seed) for unit in self.units for seed in seeds[unit.key])
         return {run: recorded[run].error for run in runs if run in recorded}
 
-    def missing_count(self) -> int:
-        """Count the results that the store lacks: one for each seed of a unit."""
-        return sum(map(len, missing_seeds(self.units, self.parts()).values()))
-
     @cached_property
     def _parts(self) -> dict[str, list[Part]]:
         return by_key(list_parts(self.folder, self.units)[0])

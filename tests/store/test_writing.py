@@ -214,7 +214,7 @@ def test_a_run_without_its_snapshots_is_computed_again(tmp_path):
     assert fill(tmp_path, recorded) == []
     [path] = tmp_path.glob("snapshots/*-*.parquet")
     path.unlink()
-    assert open_store(tmp_path).missing_count() == 2
+    assert open_store(tmp_path).XX
     assert fill(tmp_path, recorded) == [1, 2]
 
 

@@ -10,13 +10,12 @@ from matplotlib.ticker import FixedLocator
 from kpi.analysis.curves import Curve
 from kpi.report.study.style import (
     COLUMN,
-    LINE,
     PAGE,
     IndicatorAxis,
     add_legend,
     curve_style,
     grid_shape,
-    legend_columns,
+    legend_height,
     panel_grid,
     set_scale,
     wrap_to_width,
@@ -40,9 +39,9 @@ def curve_figure(
     a point whose x is NaN.
     """
     drawn = [name for name in lines if any(name in curves for curves in panels.values())]
-    legend_rows = -(-len(drawn) // legend_columns(drawn, PAGE if wide else COLUMN))
+    foot = 0.11 + legend_height(drawn, PAGE if wide else COLUMN)
     height = 1.55 if len(panels) > 1 else 2
-    grid = panel_grid(list(panels), height, wide, foot=0.15 + LINE * legend_rows)
+    grid = panel_grid(list(panels), height, wide, foot=foot)
     columns = grid_shape(len(panels))[1] if wide else 1
     for place, (axes, curves) in enumerate(zip(grid, panels.values(), strict=True)):
         set_scale(

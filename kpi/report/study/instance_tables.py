@@ -25,6 +25,7 @@ _GROUP_TITLES = {
     "global": " on problems with one global knee",
     "local": " on problems with local knees",
     "degenerate": " on problems with knee regions",
+    "standard": " on the standard PMOP suite",
     "other": " on other problems",
 }
 # A table's notes explain each of these terms that it contains.
@@ -151,8 +152,13 @@ def instance_table(results: StudyResults, stage: Stage, instance: str) -> Table:
             title = one.title + _remarks(results, instance, one)
             columns.append((title, _cells(results, stage, instance, one)))
             rows = (results.comparisons[one.name].get(key) for key in keys)
-            ps = (row.p if row and row.testable and row.verdict != "reference" else None for row in rows)
-            columns += [("p", [Cell("" if p is None else p_value(p)) for p in ps])] * (len(keys) > 1)
+            ps = (
+                row.p if row and row.testable and row.verdict != "reference" else None
+                for row in rows
+            )
+            columns += [("p", [Cell("" if p is None else p_value(p)) for p in ps])] * (
+                len(keys) > 1
+            )
     notes = "The best of a column is in bold."
     if are_runs:
         notes = f"The {_statistic(results)}. {_marks_legend(results, 'column')}"

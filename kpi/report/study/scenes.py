@@ -1,7 +1,7 @@
 """What each instance's figure shows, apart from how it is drawn."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -55,6 +55,8 @@ class Scene:
     remarks: str = ""
     # A `kpi.Problem`'s objectives, each with whether it is maximised. The rows are in those signs.
     named: Sequence[tuple[str, bool]] = ()
+    # A sample of the knee regions, if an indicator measures against them.
+    regions: Floats = field(default_factory=lambda: np.empty((0, 0)))
 
     @property
     def axes(self) -> Sequence[tuple[str, bool]]:
@@ -87,7 +89,7 @@ class Scene:
     def bounds(self) -> tuple[Floats, Floats]:
         """All panels' limits, without rows so far off that they would flatten the rest."""
         found = [panel.found for panel in self.panels if len(panel.found)]
-        known = [rows for rows in (self.front, self.true_knees) if len(rows)]
+        known = [rows for rows in (self.front, self.true_knees, self.regions) if len(rows)]
         if not (found or known):
             return np.zeros(self.objectives), np.ones(self.objectives)
         anchor = self.front if len(self.front) > 1 else np.vstack(found + known)
@@ -161,6 +163,8 @@ def scenes(results: StudyResults, stage: Stage) -> list[Scene]:
             said = _choice(stage, instance) + stage.distances_caption([instance])
             said += left_out(stage, [instance])
             scene = Scene(stage.name, instance, objectives, front, knees, *legends, panels, said)
+            regions = results.regions if stage.name == "evolution" else {}
+            scene = replace(scene, regions=regions.get(instance, nothing))
             roles = results.roles.get(instance)
             found.append(_in_own_terms(scene, roles) if roles else scene)
     return found
@@ -187,6 +191,7 @@ def _in_own_terms(scene: Scene, roles: Roles) -> Scene:
         named=named,
         front=scene.front * signs,
         true_knees=scene.true_knees * signs,
+        regions=scene.regions * signs,
         panels=[replace(panel, found=panel.found * signs) for panel in scene.panels],
     )
 
@@ -207,7 +212,9 @@ def _which(stage: Stage, run: MedianRun | None) -> str:
         return ""
     titles = [one.title for one in stage.indicators if one.name in run.sorted_by]
     if run.runs == 1 or not titles:
-        return f"Seed {run.seed}, " + ("the only run" if run.runs == 1 else "since no indicator applies")
+        return f"Seed {run.seed}, " + (
+            "the only run" if run.runs == 1 else "since no indicator applies"
+        )
     if run.ties == run.runs - 1:
         return f"Seed {run.seed}, since all {run.runs:,} runs tie"
     ties = f", tied with {counted(run.ties, 'other')}" if run.ties else ""

@@ -78,7 +78,9 @@ class StudyPage:
 
     def _instance_named(self, text: str) -> str | None:
         """Return the instance that a table's cell names, with or without a remark after it."""
-        return next((name for name in (text, text.rpartition(" (")[0]) if name in self._views), None)
+        return next(
+            (name for name in (text, text.rpartition(" (")[0]) if name in self._views), None
+        )
 
 
 def _view(results: StudyResults, stage: Stage, instance: str, scene: Scene | None) -> _StageView:
@@ -111,7 +113,9 @@ def _boxes(results: StudyResults, instance: str, indicator: Indicator) -> dict[s
         runs = sample.values.get(indicator.name, np.empty(0)) if sample else np.empty(0)
         if len(finite := runs[np.isfinite(runs)]):
             label = name + f" [{len(finite)}]" * bool(sample and len(finite) < sample.planned)
-            series.append(_series(label, place, np.r_[finite.min(), quartiles(finite), finite.max()]))
+            series.append(
+                _series(label, place, np.r_[finite.min(), quartiles(finite), finite.max()])
+            )
     return _chart("boxes", indicator, series)
 
 
@@ -148,6 +152,7 @@ def _scene(scene: Scene) -> dict[str, Any]:
         ],
         "front": _rounded(scene.front, high - low),
         "frontLegend": scene.front_legend,
+        "regions": _rounded(scene.regions, high - low),
         "trueKnees": _rounded(scene.true_knees, high - low),
         "trueLegend": scene.true_legend,
         "panels": [_panel(scene, panel) for panel in scene.panels],

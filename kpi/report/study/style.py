@@ -25,6 +25,7 @@ CHARACTER, LINE = 0.058, 0.165
 _MARKERS = "os^vDPX*"
 _DASHES = ("-", "--", "-.", ":")
 _LEAST_RATIO_FOR_LOG = 15
+_STEPS = [1, 2, 5, 10]
 # Matplotlib's settings belong to the whole process.
 _SETTINGS_LOCK = threading.Lock()
 
@@ -92,6 +93,10 @@ def legend_columns(labels: Sequence[str], width: float) -> int:
     return max(1, int(width / (0.5 + CHARACTER * max(map(len, labels)))))
 
 
+def legend_height(labels: Sequence[str], width: float) -> float:
+    return 0.04 + LINE * math.ceil(len(labels) / legend_columns(labels, width))
+
+
 def add_legend(figure: Any, handles: Sequence[Artist], labels: Sequence[str]) -> None:
     width = figure.get_figwidth()
     place = "outside lower center" if figure.get_layout_engine() else "lower center"
@@ -142,12 +147,22 @@ def _log_marks(low: float, high: float, most: int) -> list[float]:
     return decades[:: math.ceil(len(decades) / most)]
 
 
-def set_ticks(axis: Axis, ticks: int) -> None:
+def round_ticks(low: float, high: float, most: int) -> list[tuple[float, str]]:
+    """Return round values from `low` to `high`, with their labels."""
+    values = MaxNLocator(most, steps=_STEPS).tick_values(low, high)
+    return [(one, _label(one, high - low)) for one in values if low <= one <= high]
+
+
+def _label(value: float, span: float) -> str:
+    return _tick(0 if abs(value) < 1e-9 * abs(span) else value)
+
+
+def set_ticks(axis: Axis, most: int) -> None:
     def label(value: float, _: object) -> str:
         low, high = axis.get_view_interval()
-        return _tick(0 if abs(value) < 1e-9 * abs(high - low) else value)
+        return _label(value, high - low)
 
-    axis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 5, 10]))
+    axis.set_major_locator(MaxNLocator(most, steps=_STEPS))
     axis.set_major_formatter(FuncFormatter(label))
 
 

@@ -14,7 +14,7 @@ class Panel extends Chart {
   }
 }
 
-function showScene(place, { axes, front, frontLegend, trueKnees, trueLegend, panels }) {
+function showScene(place, { axes, front, frontLegend, regions, trueKnees, trueLegend, panels }) {
   const least = axes.length > 3 ? Math.max(290, 52 * axes.length + 10) : axes.length === 3 ? 300 : 270;
   const grid = html("div", { class: "panels scene", style: `--least: ${least}px` });
   place.append(grid);
@@ -28,6 +28,7 @@ function showScene(place, { axes, front, frontLegend, trueKnees, trueLegend, pan
     const chart = new Panel(cards[k], { height: axes.length === 3 ? 290 : 240, controls: false });
     chart.show(axes, [
       layer("row", front, frontLegend, { legend: frontLegend, colour: colourOf("faint") }),
+      layer("row", regions, "Knee regions", { legend: "Knee regions", marker: "square" }),
       layer("found", found, name, { colour: shade(colour) }),
       layer("true", trueKnees, trueLegend, { legend: trueLegend, colour: colourOf("ink") }),
     ]);
