@@ -112,6 +112,13 @@ def compare(
     return comparisons
 
 
+def is_better(sample: Floats, other: Floats, *, higher_is_better: bool = False) -> bool:
+    """Whether the first sample is significantly the better, without any adjustment."""
+    effect = a12(sample, other)
+    is_ahead = effect > 0.5 if higher_is_better else effect < 0.5
+    return is_ahead and can_differ(len(sample), len(other)) and rank_sum(sample, other) < SIGNIFICANCE
+
+
 def clear_winner(samples: Mapping[str, Floats], *, higher_is_better: bool = False) -> str | None:
     """Return the sample that is significantly better than every other, after Holm's adjustment."""
     sign = -1 if higher_is_better else 1

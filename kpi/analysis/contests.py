@@ -3,7 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass
 
-from kpi.analysis.comparisons import Friedman
+from kpi.analysis.comparisons import Friedman, is_better
 from kpi.analysis.indicators import Indicator
 from kpi.analysis.results import StudyResults
 from kpi.analysis.standings import Standings
@@ -19,6 +19,8 @@ class Contest:
     test: Friedman
     # On how many instances each algorithm is significantly better than every other.
     wins: Counter[str]
+    # On how many some algorithm is significantly better than the first in rank.
+    defeats: int
 
     @classmethod
     def of(cls, results: StudyResults, standings: Standings, indicator: Indicator) -> "Contest":
@@ -29,7 +31,12 @@ class Contest:
         instances = standings.ranked(indicator)
         winners = results.winners[indicator.name] if standings.stage.name == "evolution" else {}
         wins = Counter(winners[instance] for instance in instances if instance in winners)
-        return cls(indicator, instances, dict(ranks) if test.instances else {}, test, wins)
+        defeats = sum(
+            _is_beaten(results, indicator, instance, ranks[0][0])
+            for instance in instances
+            if standings.stage.name == "evolution" and winners.get(instance) != ranks[0][0]
+        )
+        return cls(indicator, instances, dict(ranks) if test.instances else {}, test, wins, defeats)
 
     @property
     def leaders(self) -> list[str]:
@@ -53,3 +60,11 @@ class Contest:
             return None
         leader = self.leaders[0]
         return leader if not self.close_behind or self.wins[leader] == len(self.instances) else None
+
+
+def _is_beaten(results: StudyResults, indicator: Indicator, instance: str, name: str) -> bool:
+    runs = results.runs(instance, indicator)
+    return name in runs and any(
+        is_better(other, runs[name], higher_is_better=indicator.higher_is_better)
+        for other in runs.values()
+    )

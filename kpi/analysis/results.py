@@ -184,12 +184,18 @@ class StudyResults:
         stage, found = self.evolution, defaultdict[str, dict[str, str]](dict)
         finished = [name for name in stage.instances if name not in stage.unfinished]
         for indicator, instance in product(stage.indicators, finished):
-            keys = [(instance, name) for name in stage.entrants]
-            if all(key in self.comparisons[indicator.name] for key in keys):
-                runs = {key[1]: self.samples[key].values[indicator.name] for key in keys}
-                if name := clear_winner(runs, higher_is_better=indicator.higher_is_better):
-                    found[indicator.name][instance] = name
+            runs = self.runs(instance, indicator)
+            if name := clear_winner(runs, higher_is_better=indicator.higher_is_better):
+                found[indicator.name][instance] = name
         return found
+
+    def runs(self, instance: str, indicator: Indicator) -> dict[str, Floats]:
+        """Return the runs' values, for each algorithm that has them on this instance."""
+        return {
+            name: self.samples[instance, name].values[indicator.name]
+            for name in self.evolution.entrants
+            if (instance, name) in self.comparisons[indicator.name]
+        }
 
     def objectives(self, instance: str) -> int:
         found = (self.evolution.outcomes.get((instance, e)) for e in self.evolution.entrants)
@@ -293,7 +299,9 @@ def _regions(store: Store) -> dict[str, Floats]:
     regions = {}
     for (instance,), stored in split(store.read("regions"), "instance"):
         rows = as_matrix(stored["values"])
-        regions[instance] = rows[thin(rows, (_MOST_POINTS if rows.shape[1] <= 3 else _MOST_LINES) // 4)]
+        regions[instance] = rows[
+            thin(rows, (_MOST_POINTS if rows.shape[1] <= 3 else _MOST_LINES) // 4)
+        ]
     return regions
 
 

@@ -68,7 +68,7 @@ def all_standings(results: StudyResults, stage: Stage) -> list[Standings]:
 
 
 def by_group(instances: Iterable[str]) -> dict[str, list[str]]:
-    """Sort instances into the paper's groups and the standard suite. Any other problem is "other"."""
+    """Sort instances into the paper's groups, "standard" and "other"."""
     groups: dict[str, list[str]] = {group: [] for group in _GROUPS}
     for instance in instances:
         match = re.fullmatch(r"(global|local|degenerate|standard)\d?-\w+-m\d+", instance)

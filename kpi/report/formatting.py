@@ -46,6 +46,8 @@ def scientific(value: float, decimals: int = 3) -> str:
 
 
 def p_value(p: float) -> str:
+    if 0.0495 <= p < 0.05:  # As 0.050, it would not look significant.
+        return f"{min(p, 0.0499):.4f}"
     return f"{p:.3f}" if p >= 0.01 else scientific(p, 2) if p > 1e-300 else "<1e-300"
 
 

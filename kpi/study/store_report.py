@@ -80,7 +80,9 @@ def report_inventory(store: Folder) -> Inventory:
     return Inventory(read)
 
 
-def write_store_report(location: str, progress: Callable[[int, int], None], draw: Draw | None = None) -> dict[str, bytes]:
+def write_store_report(
+    location: str, progress: Callable[[int, int], None], draw: Draw | None = None
+) -> dict[str, bytes]:
     """Write the report into the store, local or not, and return its key figures by caption."""
     store, opened = Folder(location), open_store(location)
     with nullcontext(Path(store.path(REPORT))) if store.is_local else _mirror(store) as folder:

@@ -8,6 +8,7 @@ from types import SimpleNamespace
 
 import pytest
 
+from kpi.analysis.absences import find_absences
 from kpi.errors import InputError, RunError
 from kpi.store import SCHEMAS, open_store
 from kpi.store.folder import Folder
@@ -214,7 +215,7 @@ def test_a_run_without_its_snapshots_is_computed_again(tmp_path):
     assert fill(tmp_path, recorded) == []
     [path] = tmp_path.glob("snapshots/*-*.parquet")
     path.unlink()
-    assert open_store(tmp_path).XX
+    assert [one.seeds for one in find_absences(open_store(tmp_path))] == [[1, 2]]
     assert fill(tmp_path, recorded) == [1, 2]
 
 

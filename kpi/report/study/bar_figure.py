@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from kpi.arrays import Floats
 from kpi.report.study.colours import colour
-from kpi.report.study.style import add_legend, grid_shape, panel_grid, wrap_to_width
+from kpi.report.study.style import COLUMN, PAGE, add_legend, arrange, grid_shape, legend_height, panel_grid, wrap_to_width
 
 _HATCHES = ("", "//////", "......", "xxxxxx", "||||||", "\\" * 6)
 
@@ -42,7 +42,7 @@ def bar_figure(
         axes.xaxis.set_major_locator(MaxNLocator(4, integer=True))
     keys = [Patch(facecolor="#59636e", **_hatched(layer)) for layer in range(len(measures))]
     add_legend(grid[0].figure, keys, measures)
-    return grid[0].figure
+    return arrange(grid, legend_height(measures, PAGE if wide else COLUMN))
 
 
 def _hatched(layer: int) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from kpi.arrays import Floats
 from kpi.report.study.colours import colour
 from kpi.report.study.style import (
     IndicatorAxis,
+    arrange,
     grid_shape,
     panel_grid,
     set_scale,
@@ -46,7 +47,7 @@ def box_figure(
         axes.set_ylim(len(algorithms) - 0.5, -0.5)
         if place >= len(panels) - columns:
             axes.set_xlabel(axis.title)
-    return grid[0].figure
+    return arrange(grid)
 
 
 def _add_boxes(axes: Axes, samples: list[Floats]) -> None:

@@ -13,6 +13,7 @@ from kpi.report.study.style import (
     PAGE,
     IndicatorAxis,
     add_legend,
+    arrange,
     curve_style,
     grid_shape,
     legend_height,
@@ -39,9 +40,9 @@ def curve_figure(
     a point whose x is NaN.
     """
     drawn = [name for name in lines if any(name in curves for curves in panels.values())]
-    foot = 0.11 + legend_height(drawn, PAGE if wide else COLUMN)
+    foot = legend_height(drawn, PAGE if wide else COLUMN)
     height = 1.55 if len(panels) > 1 else 2
-    grid = panel_grid(list(panels), height, wide, foot=foot)
+    grid = panel_grid(list(panels), height, wide, foot=0.11 + foot)
     columns = grid_shape(len(panels))[1] if wide else 1
     for place, (axes, curves) in enumerate(zip(grid, panels.values(), strict=True)):
         set_scale(
@@ -72,7 +73,6 @@ def curve_figure(
             axes.set_xlabel(x_label)
         if place % columns == 0:
             axes.set_ylabel(axis.title)
-    figure = grid[0].figure
-    figure.align_ylabels()
+    figure = arrange(grid, foot)
     add_legend(figure, [Line2D([], [], **curve_style(lines[name])) for name in drawn], drawn)
     return figure

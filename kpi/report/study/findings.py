@@ -88,8 +88,9 @@ def _budget(results: StudyResults) -> str:
     if evaluations or results.generations:
         noun = "evaluation" if evaluations else "generation"
         words += f", of {_span(evaluations or results.generations, noun)}"
-    is_unfair = any(are_unequal(min(each), max(each)) for each in spent.values())
-    return words + (". The algorithms' budgets are not equal." if is_unfair else ".")
+    if any(are_unequal(min(each), max(each)) for each in spent.values()):
+        return f"{words}. The algorithms' budgets are not equal."
+    return f"{words}."
 
 
 def _span(counts: Collection[int], noun: str) -> str:
@@ -161,7 +162,7 @@ def _evidence(results: StudyResults, stage: Stage, contest: Contest) -> str:
     p = f"p = {p_value(test.p)}".replace("= <", "< ") if test.testable else ""
     if test.is_significant:
         close = contest.close_behind
-        reach = f"does not separate {shown[0]} from {listed(close)}"
+        reach = f"does not separate {shown[0]} from {listed(close) if len(close) < _MOST_RANKS else f'{len(close)} others'}"
         reach = reach if close else f"separates {shown[0]} from all others"
         words += f"They differ (Friedman's {p}), and Nemenyi's test {reach}."
     elif test.testable:
@@ -176,11 +177,14 @@ def _wins(results: StudyResults, contest: Contest) -> str:
     keys = [(at, name) for at in contest.instances for name in contest.ranks]
     if not any(rows[key].testable for key in keys if rows[key].verdict != "reference"):
         return "There are too few runs for rank-sum tests."
-    counts = [f"{name} on {count:,}" for name, count in contest.wins.most_common()]
-    if not counts:
-        where = " on any instance" * (len(contest.instances) > 1)
-        return f"By rank-sum tests, none beats all others{where}."
-    (best, count), *_ = contest.wins.most_common()
-    where = f" on {counted(count, 'instance')}" * (len(contest.instances) > 1)
-    others = f", and so {'does' if len(counts) == 2 else 'do'} {listed(counts[1:])}"
-    return f"By rank-sum tests, {best} beats all others{where}{others * (len(counts) > 1)}."
+    first = next(iter(contest.ranks))
+    wins, defeats = contest.wins[first], contest.defeats
+    if len(contest.instances) == 1:
+        if contest.wins:
+            return f"By rank-sum tests, {next(iter(contest.wins))} beats all others."
+        return "By rank-sum tests, none beats all others."
+    return (
+        f"By rank-sum tests, {first} beats all others on "
+        f"{counted(wins, 'instance') if wins else 'no instance'}, and is beaten on "
+        f"{defeats or 'none'}."
+    )

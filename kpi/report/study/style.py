@@ -2,6 +2,7 @@
 
 import math
 import threading
+import warnings
 from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any, NamedTuple
@@ -11,6 +12,8 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.font_manager import FontProperties
+from matplotlib.textpath import text_to_path
 from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLocator
 
 from kpi.analysis.indicators import Indicator
@@ -65,15 +68,55 @@ def grid_shape(panels: int) -> tuple[int, int]:
 
 
 def panel_grid(titles: Sequence[str], height: float, wide: bool, foot: float = 0.3) -> list[Axes]:
-    """Make a figure, and return its panels. Each has a title and is `height` inches high."""
+    """Make a figure, and return its panels. Each has a title and is `height` inches high.
+
+    Once they are filled, `arrange` makes room for their labels.
+    """
     rows, columns = grid_shape(len(titles)) if wide else (len(titles), 1)
     width = PAGE if wide else COLUMN
-    figure = Canvas(figsize=(width, min(rows * height + foot, TALLEST)), layout="constrained")
+    figure = Canvas(figsize=(width, min(rows * height + foot, TALLEST)))
     grid = figure.add_gridspec(rows, columns)
     panels = [figure.add_subplot(grid[place]) for place in range(len(titles))]
     for axes, title in zip(panels, titles, strict=True):
         axes.set_title(wrap_to_width(title, width / columns - 0.4), y=1)
     return panels
+
+
+def arrange(panels: list[Axes], foot: float = 0) -> Any:
+    """Fit the panels and their labels above `foot` inches, and return their figure.
+
+    Matplotlib's layout engines would cost as much as the drawing.
+    """
+    figure: Any = panels[0].figure
+    width, height = figure.get_size_inches()
+    rows, columns = panels[0].get_gridspec().get_geometry()  # type: ignore[union-attr]
+    sides = [0.07 + max(map(_inches, _tick_lines(axes.yaxis)), default=0) for axes in panels]
+    left = max(sides[::columns]) + LINE * bool(panels[0].get_ylabel())
+    gap = 0.12 + max((side for j, side in enumerate(sides) if j % columns), default=0)
+    head = 0.05 + 0.135 * max(axes.get_title().count("\n") + 1 for axes in panels)
+    below = 0.06 + 0.125 * max(t.count("\n") + 1 for a in panels for t in ["", *_ticks(a.xaxis)])
+    cell, pitch = (width - left - 0.16 + gap) / columns, (height - foot - LINE) / rows
+    for place, axes in enumerate(panels):
+        x, y = left + place % columns * cell, height - (1 + place // columns) * pitch + below
+        box = np.array([x, y, cell - gap, pitch - head - below])
+        axes.set_position(tuple(box / [width, height, width, height]))
+        axes.xaxis.set_label_coords(x + box[2] / 2, y - below, figure.dpi_scale_trans)
+        axes.yaxis.set_label_coords(LINE - 0.03, y + box[3] / 2, figure.dpi_scale_trans)
+    return figure
+
+
+def _ticks(axis: Axis) -> list[str]:
+    return axis.get_major_formatter().format_ticks(list(axis.get_majorticklocs()))
+
+
+def _tick_lines(axis: Axis) -> list[str]:
+    return "\n".join(_ticks(axis)).splitlines()
+
+
+def _inches(label: str) -> float:
+    font = FontProperties(size=matplotlib.rcParams["ytick.labelsize"])
+    with warnings.catch_warnings(action="ignore"):  # Of letters that no font has.
+        return float(text_to_path.get_text_width_height_descent(label, font, False)[0]) / 72
 
 
 def wrap_to_width(label: str, inches: float) -> str:
@@ -99,9 +142,8 @@ def legend_height(labels: Sequence[str], width: float) -> float:
 
 def add_legend(figure: Any, handles: Sequence[Artist], labels: Sequence[str]) -> None:
     width = figure.get_figwidth()
-    place = "outside lower center" if figure.get_layout_engine() else "lower center"
     legend = figure.legend(
-        handles, ["x"] * len(labels), loc=place, ncols=legend_columns(labels, width)
+        handles, ["x"] * len(labels), loc="lower center", ncols=legend_columns(labels, width)
     )
     # Given directly, a label that begins with an underscore would be left out.
     for text, label in zip(legend.get_texts(), labels, strict=True):

@@ -16,7 +16,7 @@ class Panel extends Chart {
 
 function showScene(place, { axes, front, frontLegend, regions, trueKnees, trueLegend, panels }) {
   const least = axes.length > 3 ? Math.max(290, 52 * axes.length + 10) : axes.length === 3 ? 300 : 270;
-  const grid = html("div", { class: "panels scene", style: `--least: ${least}px` });
+  const grid = html("div", { class: "panels scene", style: `--least: ${least}px; --count: ${panels.length}` });
   place.append(grid);
   const layer = (kind, values, title, more) => ({ kind, values, describe: () => ({ title }), ...more });
   const cards = panels.map(({ name, colour, which, scores }) => {
@@ -43,7 +43,7 @@ function showScene(place, { axes, front, frontLegend, regions, trueKnees, trueLe
 function showStage(place, { scene, charts }) {
   const spreads = Object.keys(SPREADS).flatMap((kind) => {
     const those = charts.filter((chart) => chart.kind === kind);
-    const grid = html("div", { class: `panels ${kind}`, style: "--least: 340px" });
+    const grid = html("div", { class: `panels ${kind}`, style: `--least: 340px; --count: ${those.length}` });
     if (those.length) place.append(grid);
     return those.map((chart) => showSpread(grid.appendChild(html("div")), chart));
   });
