@@ -116,7 +116,9 @@ def is_better(sample: Floats, other: Floats, *, higher_is_better: bool = False) 
     """Whether the first sample is significantly the better, without any adjustment."""
     effect = a12(sample, other)
     is_ahead = effect > 0.5 if higher_is_better else effect < 0.5
-    return is_ahead and can_differ(len(sample), len(other)) and rank_sum(sample, other) < SIGNIFICANCE
+    return (
+        is_ahead and can_differ(len(sample), len(other)) and rank_sum(sample, other) < SIGNIFICANCE
+    )
 
 
 def clear_winner(samples: Mapping[str, Floats], *, higher_is_better: bool = False) -> str | None:

@@ -9,7 +9,16 @@ from matplotlib.ticker import MaxNLocator
 
 from kpi.arrays import Floats
 from kpi.report.study.colours import colour
-from kpi.report.study.style import COLUMN, PAGE, add_legend, arrange, grid_shape, legend_height, panel_grid, wrap_to_width
+from kpi.report.study.style import (
+    COLUMN,
+    PAGE,
+    add_legend,
+    arrange,
+    grid_shape,
+    legend_height,
+    panel_grid,
+    wrap_to_width,
+)
 
 _HATCHES = ("", "//////", "......", "xxxxxx", "||||||", "\\" * 6)
 

@@ -162,9 +162,12 @@ def _evidence(results: StudyResults, stage: Stage, contest: Contest) -> str:
     p = f"p = {p_value(test.p)}".replace("= <", "< ") if test.testable else ""
     if test.is_significant:
         close = contest.close_behind
-        reach = f"does not separate {shown[0]} from {listed(close) if len(close) < _MOST_RANKS else f'{len(close)} others'}"
-        reach = reach if close else f"separates {shown[0]} from all others"
-        words += f"They differ (Friedman's {p}), and Nemenyi's test {reach}."
+        whom = listed(close) if len(close) < _MOST_RANKS else f"{len(close)} others"
+        words += f"They differ (Friedman's {p}), " + (
+            f"but Nemenyi's test does not separate {shown[0]} from {whom}."
+            if close
+            else f"and Nemenyi's test separates {shown[0]} from all others."
+        )
     elif test.testable:
         words += f"They do not differ significantly (Friedman's {p})."
     elif len(instances) > 1 or stage.name != "evolution":
