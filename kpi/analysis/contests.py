@@ -1,9 +1,10 @@
 """Who leads in an indicator over all instances, and whether the tests make that a win."""
 
+import math
 from collections import Counter
 from dataclasses import dataclass
 
-from kpi.analysis.comparisons import Friedman, is_better
+from kpi.analysis.comparisons import SIGNIFICANCE, Friedman, is_better
 from kpi.analysis.indicators import Indicator
 from kpi.analysis.results import StudyResults
 from kpi.analysis.standings import Standings
@@ -54,12 +55,23 @@ class Contest:
         ]
 
     @property
+    def sign_p(self) -> float:
+        """The sign test's p for the first in rank winning most instances, or 1 if it does not."""
+        wins, count = self.wins[next(iter(self.ranks))], len(self.instances)
+        return min(1, 2 * sum(math.comb(count, k) for k in range(wins, count + 1)) / 2**count)
+
+    @property
     def winner(self) -> str | None:
-        """The leader, if it beats every other by mean rank, or by its runs on every instance."""
+        """The leader, if it beats every other by mean rank, or by its runs on enough instances.
+
+        Among many algorithms, Nemenyi's test cannot separate one that is always first from one that
+        is always second, which the sign test can.
+        """
         if len(self.ranks) < 2 or len(self.leaders) > 1:
             return None
         leader = self.leaders[0]
-        return leader if not self.close_behind or self.wins[leader] == len(self.instances) else None
+        wins_most = self.wins[leader] == len(self.instances) or self.sign_p < SIGNIFICANCE
+        return leader if wins_most or not self.close_behind else None
 
 
 def _is_beaten(results: StudyResults, indicator: Indicator, instance: str, name: str) -> bool:

@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterator
 import numpy as np
 
 from kpi.analysis.cautions import are_unequal
+from kpi.analysis.comparisons import SIGNIFICANCE
 from kpi.analysis.contests import Contest
 from kpi.analysis.results import Stage, StudyResults, read_results
 from kpi.analysis.standings import all_standings
@@ -159,7 +160,7 @@ def _evidence(results: StudyResults, stage: Stage, contest: Contest) -> str:
         values = [f"{name} {contest.ranks[name]:.2f}" for name in shown]
         words = f"{indicator.title}, mean ranks on {len(instances):,} instances: "
     words += ", ".join(values) + (", ... " if len(contest.ranks) > len(shown) else ". ")
-    p = f"p = {p_value(test.p)}".replace("= <", "< ") if test.testable else ""
+    p = _p(test.p) if test.testable else ""
     if test.is_significant:
         close = contest.close_behind
         whom = listed(close) if len(close) < _MOST_RANKS else f"{len(close)} others"
@@ -186,8 +187,13 @@ def _wins(results: StudyResults, contest: Contest) -> str:
         if contest.wins:
             return f"By rank-sum tests, {next(iter(contest.wins))} beats all others."
         return "By rank-sum tests, none beats all others."
+    majority = f" (a significant majority: sign test, {_p(contest.sign_p)})"
     return (
-        f"By rank-sum tests, {first} beats all others on "
-        f"{counted(wins, 'instance') if wins else 'no instance'}, and is beaten on "
-        f"{defeats or 'none'}."
+        f"By rank-sum tests, {first} beats all others on {wins:,} of the "
+        f"{len(contest.instances):,}{majority * (contest.sign_p < SIGNIFICANCE)}, and is beaten "
+        f"on {defeats:,}."
     )
+
+
+def _p(p: float) -> str:
+    return f"p = {p_value(p)}".replace("= <", "< ")
