@@ -73,7 +73,8 @@ def instance_finding(results: StudyResults, instance: str) -> str:
         if (instance, stage.entrants[0]) in results.comparisons[one.name]:
             titles[results.winners[one.name].get(instance)].append(one.title)
     return " ".join(
-        f"{name or 'No algorithm'} is significantly better than all others in {listed(those)}."
+        f"{name or 'No algorithm'} is significantly better than all others in "
+        f"{listed(those) if name else ' or '.join(those)}."
         for name, those in sorted(titles.items(), key=lambda pair: pair[0] is None)
     )
 

@@ -12,7 +12,7 @@ from kpi.report.study.scenes import Scene
 from kpi.report.study.summary_tables import standings_table, summary_table
 
 _MOST_MISSING_LISTED = 40
-FINDINGS, SCENES = "Findings", "Each instance"
+FINDINGS, SUMMARY, SCENES = "Findings", "Summary", "Each instance"
 
 
 def report_document(
@@ -39,7 +39,7 @@ def report_document(
         Section("Failed", _listing(failed, omissions.failures_heading(results))),
         Section("Missing", _listing(results.missing, omissions.unfinished_heading(results))),
         Section("Notes", [Bullets(results.notes)] if results.notes else []),
-        Section("Summary", [*summaries, *ranks, *map(pictures.bar_picture, standings)]),
+        Section(SUMMARY, [*summaries, *ranks, *map(pictures.bar_picture, standings)]),
         Section("Identification", instance_tables.identification_tables(results)),
         *(_evolution(results) if results.evolution.planned else []),
         Section("Sweeps", sweeps),

@@ -16,9 +16,9 @@ from kpi.report.rendering import render
 from kpi.report.study.colours import colour
 from kpi.report.study.findings import instance_finding
 from kpi.report.study.instance_tables import instance_table
-from kpi.report.study.outline import FINDINGS, SCENES
+from kpi.report.study.outline import FINDINGS, SCENES, SUMMARY
 from kpi.report.study.scenes import Panel, Scene, within
-from kpi.report.study.style import suits_log_scale
+from kpi.report.study.style import log_marks, suits_log_scale
 from kpi.wording import printable
 
 DRAWING = (
@@ -67,6 +67,7 @@ class StudyPage:
             images={name: b64encode(png).decode() for name, png in (images or {}).items()},
             drawing=DRAWING if images is None else "",
             findings=FINDINGS,
+            summary=SUMMARY,
             scenes=SCENES,
         )
 
@@ -140,7 +141,8 @@ def _chart(kind: str, indicator: Indicator, series: list[dict[str, Any]]) -> dic
     is_log = not indicator.higher_is_better and values.all() and suits_log_scale(values)
     better = "higher" if indicator.higher_is_better else "lower"
     title = f"{printable(indicator.title)} ({better} is better)"
-    return {"kind": kind, "title": title, "log": bool(is_log), "series": series}
+    marks = log_marks(values.min(), values.max(), 4) if is_log else None
+    return {"kind": kind, "title": title, "logTicks": marks, "series": series}
 
 
 def _scene(scene: Scene) -> dict[str, Any]:

@@ -116,7 +116,9 @@ def _tick_lines(axis: Axis) -> list[str]:
 def _inches(label: str) -> float:
     font = FontProperties(size=matplotlib.rcParams["ytick.labelsize"])
     with warnings.catch_warnings(action="ignore"):  # Of letters that no font has.
-        return float(text_to_path.get_text_width_height_descent(label, font, False)[0]) / 72
+        points = text_to_path.get_text_width_height_descent(label, font, False)[0]
+    # Fitted to a PNG's pixels, letters come out a little wider.
+    return 1.1 * float(points) / 72
 
 
 def wrap_to_width(label: str, inches: float) -> str:
@@ -168,10 +170,10 @@ def set_scale(axis: Any, values: Floats, may_be_log: bool, ticks: int = 4) -> No
         return
     set_kind, least = getattr(axis.axes, f"set_{axis.axis_name}scale"), positive.min()
     if values.all():
-        marks = _log_marks(least, positive.max(), ticks + 1)
+        marks = log_marks(least, positive.max(), ticks + 1)
         set_kind("log")
     else:
-        marks = _log_marks(10.0 ** math.floor(math.log10(least)), positive.max(), ticks)
+        marks = log_marks(10.0 ** math.floor(math.log10(least)), positive.max(), ticks)
         set_kind("symlog", linthresh=marks[0], linscale=math.log10(marks[1] / marks[0]))
         marks.insert(0, 0)
     axis.set_major_locator(FixedLocator(marks))
@@ -179,7 +181,7 @@ def set_scale(axis: Any, values: Floats, may_be_log: bool, ticks: int = 4) -> No
     axis.set_major_formatter(FuncFormatter(lambda value, _: _tick(value)))
 
 
-def _log_marks(low: float, high: float, most: int) -> list[float]:
+def log_marks(low: float, high: float, most: int) -> list[float]:
     """Return at least two round values from `low` to `high`, as dense as `most` allows."""
     powers = range(math.floor(math.log10(low)), math.floor(math.log10(high)) + 1)
     marks = [factor * 10.0**power for power in powers for factor in (1, 3)]

@@ -12,13 +12,13 @@ function rangeOf(values, log) {
   return [-0.06, 1.06].map(valueAt);
 }
 
-/** A logarithmic axis has room for few labels. */
-function thinTicks(axis, count) {
-  axis.ticker.desired_num_ticks = count;
-  if (axis instanceof Bokeh.LogAxis) axis.ticker.mantissas = [1, 3];
+/** Bokeh spaces the ticks of a short logarithmic axis evenly, which leaves its low end bare. */
+function setTicks(axis, logTicks) {
+  if (logTicks) axis.ticker = new Bokeh.FixedTicker({ ticks: logTicks });
+  else axis.ticker.desired_num_ticks = 4;
 }
 
-function boxesFigure({ log, series }) {
+function boxesFigure({ logTicks: log, series }) {
   const figure = pageFigure({
     height: 44 + 24 * series.length,
     x_range: rangeOf(series.flatMap(({ values }) => values), log),
@@ -32,7 +32,7 @@ function boxesFigure({ log, series }) {
     major_label_overrides: new Map(series.map(({ name }, place) => [place, plainText(short(name))])),
     major_label_text_color: colourOf("ink"),
   });
-  thinTicks(figure.xaxes[0], 3);
+  setTicks(figure.xaxes[0], log);
   const [least, low, median, high, most] = [0, 1, 2, 3, 4].map((k) => series.map(({ values }) => values[k]));
   const y = [...series.keys()];
   const colours = series.map(({ colour }) => shade(colour));
@@ -42,7 +42,7 @@ function boxesFigure({ log, series }) {
   return figure;
 }
 
-function curvesFigure({ log, series }) {
+function curvesFigure({ logTicks: log, series }) {
   const figure = pageFigure({
     height: 220,
     x_range: rangeOf(series.flatMap(({ evaluations }) => evaluations), false),
@@ -51,8 +51,8 @@ function curvesFigure({ log, series }) {
     min_border_right: 20,
   });
   figure.xaxes[0].axis_label = "Evaluations";
-  thinTicks(figure.xaxes[0], 3);
-  thinTicks(figure.yaxes[0], 4);
+  setTicks(figure.xaxes[0], null);
+  setTicks(figure.yaxes[0], log);
   for (const { colour, evaluations, values } of series) {
     figure[values.length > 1 ? "line" : "scatter"]({ x: evaluations, y: values, line_color: shade(colour), line_width: 2 });
   }

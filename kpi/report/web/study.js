@@ -21,7 +21,8 @@ function showScene(place, { axes, front, frontLegend, regions, trueKnees, trueLe
   const layer = (kind, values, title, more) => ({ kind, values, describe: () => ({ title }), ...more });
   const cards = panels.map(({ name, colour, which, scores }) => {
     const title = html("strong", {}, html("i", { style: `color: ${shade(colour)}`, "aria-hidden": true }, "●"), name);
-    const captions = [which, scores].filter(Boolean).map((words) => html("p", { class: "caption" }, words));
+    // A line breaks only between two scores.
+    const captions = [which, scores.replace(/(?<![,;]) /g, "\u00a0")].filter(Boolean).map((words) => html("p", { class: "caption" }, words));
     return grid.appendChild(html("div", {}, html("header", {}, title, ...captions)));
   });
   const group = panels.map(({ name, colour, found }, k) => {
@@ -98,5 +99,8 @@ for (const fold of document.querySelectorAll(".fold")) {
     fold.closest(".scroll").focus({ preventScroll: true });
     fold.remove();
   });
+}
+for (const link of document.querySelectorAll(".index a")) {
+  link.addEventListener("click", () => byId(link.hash.slice(1)).closest("details")?.setAttribute("open", ""));
 }
 if (data.instances.length) exploreInstances();
