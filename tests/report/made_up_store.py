@@ -74,7 +74,7 @@ def _evolved(unit, front, igd):
     populations, runs = [], []
     for seed in unit.all_seeds:
         names = {"instance": unit.instance, "survival": unit.name, "seed": seed}
-        rows = front.front_values[: 20 + seed]
+        rows = front.front_values[: 20 + seed + 9 * (seed == 9)]
         populations.append(make_table("populations", len(rows), **names, x=rows, values=rows))
         scores = {"igd": igd + seed / 1000, "gd": abs(10 - igd - seed / 1000)}
         scores["violation"] = float(np.isinf(igd))

@@ -1,14 +1,21 @@
 """Reading a written report back."""
 
+from types import SimpleNamespace
+
 import pytest
 
 from kpi.report.study import writing
+from kpi.report.study.study_page import StudyPage
+
+
+def blank_figures(pictures):
+    return ([b"", b""] for _ in pictures)
 
 
 @pytest.fixture
 def undrawn(monkeypatch):
     """Leaves the figures empty, which take most of a report's time."""
-    monkeypatch.setattr(writing, "draw_pictures", lambda pictures: ([b"", b""] for _ in pictures))
+    monkeypatch.setattr(writing, "draw_pictures", blank_figures)
 
 
 def table(folder, title, keys=2):
@@ -23,3 +30,9 @@ def table(folder, title, keys=2):
         first = row[0] or first
         cells[(first, row[1]) if keys == 2 else first] = row[keys:]
     return cells
+
+
+def page_of(document, images=None):
+    """The page of a document that has no instances."""
+    results = SimpleNamespace(stages=[])
+    return StudyPage(results, document, []).render(images or {})

@@ -8,6 +8,7 @@ import pytest
 from kpi.report.document import Bullets, Cell, Document, Line, Picture, Section, Table
 from kpi.report.rendering import render
 from kpi.report.terminal import as_text, section_text
+from tests.report.reading import page_of
 
 TEXT = "<i>{{x}}|\\_&\x1b"
 PLACES = 12
@@ -38,11 +39,13 @@ def test_markdown_and_latex_escape_every_text_once(template, escaped):
 
 
 def test_a_page_escapes_every_text_once():
-    values = {"data": {"instances": [], "name": "</script>"}, "images": {"p--2": ""}}
-    page = render("report.html", document=document(TEXT), **values)
+    bullets, *others = document(TEXT).sections[0].parts
+    sections = [Section(TEXT, [bullets]), Section(TEXT, others)]
+    page = page_of(Document(TEXT, sections, TEXT), {"p--2": b""})
     body = page[page.index("<main>") : page.index("</main>")]
-    assert unescape(re.sub("<.*?>", "", body)).count(r"<i>{{x}}|\_&\x1b") == PLACES
-    assert page.count("</script>") == 2
+    # The subtitle, and each section's title in the contents, are three more.
+    assert unescape(re.sub("<.*?>", "", body)).count(r"<i>{{x}}|\_&\x1b") == PLACES + 3
+    assert "<i>" not in body
 
 
 def test_a_terminal_table_shows_markup_and_emoji_codes_as_they_are():

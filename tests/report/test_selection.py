@@ -110,7 +110,7 @@ def test_each_algorithm_has_its_own_colour_in_every_figure(store):
     ranks, bars = next(pictures.rank_pictures(standings)), pictures.bar_picture(standings)
     drawn = [
         boxes.draw().axes[0].collections[0].get_facecolors(),
-        [axes.lines[1].get_color() for axes in scene.draw().axes],
+        [line.get_color() for line in scene.draw().artists if line.get_markersize() == 3],
         [line.get_color() for line in ranks.draw().axes[0].lines if len(line.get_xdata()) == 3],
         [bar.get_facecolor() for bar in bars.draw().axes[0].containers[1]],
     ]

@@ -11,12 +11,12 @@ from kpi.analysis.indicators import INDICATORS
 from kpi.analysis.results import read_results
 from kpi.analysis.standings import all_standings
 from kpi.cli.main import main
-from kpi.report.document import Cell, Table
+from kpi.report.document import Cell, Document, Section, Table
 from kpi.report.rendering import render
 from kpi.store import open_store
 from tests.report.made_up import AWKWARD
 from tests.report.made_up_store import make_store
-from tests.report.reading import table, undrawn  # noqa: F401
+from tests.report.reading import page_of, table, undrawn  # noqa: F401
 from tests.store.s3 import SECRET
 
 OWN = "own.problems:50%_a&b<script>"
@@ -115,7 +115,7 @@ def test_pooled_knees_are_said_to_be_and_names_stay_text(report):
 
 
 def test_every_figure_is_a_column_or_a_page_wide_with_truetype_fonts(report):
-    linked = re.findall(r"\]\((.*)\.png\)", (report / "report.md").read_text(encoding="utf-8"))
+    linked = re.findall(r"\]\((\S*)\.png\)", (report / "report.md").read_text(encoding="utf-8"))
     # Two bar graphs, three diagrams of ranks, two box plots, and each instance in each stage.
     assert len(linked) == 7 + 2 * len(INSTANCES)
     for name in linked:
@@ -147,18 +147,31 @@ def test_tables_of_any_text_and_size_compile_in_two_columns(tmp_path):
     assert all(name in text for name in (*AWKWARD[:2], r"\input{x}", "[1]", "U+65E5"))
 
 
-def test_the_page_shows_any_instance_and_method(report, visit):
+def test_the_page_links_every_table_and_figure_to_its_files(report, visit):
     page = visit(report / "report.html")
     assert page.locator("h1").inner_text() == "Study: 50%_a&b <script>"
     assert page.locator("figure img").count() == 7
-    page.locator(".plot").press("ArrowRight")
-    assert page.locator(".tip dt").all_inner_texts() == ["f1", "f2"]
-    page.get_by_label("Instance").select_option("global-PMOP1-m3")
-    page.get_by_label("Method").select_option("cd (runs)")
-    assert "25 found (seed 5), median IGD 2.050e-1" in page.locator("#scores").inner_text()
-    page.get_by_label("Instance").select_option(OWN)
-    assert page.locator(".plot .lines.found").count() == 25
-    assert "Pooled" in page.locator(".legend").inner_text()
+    links = page.locator(".files a").evaluate_all("all => all.map(a => a.getAttribute('href'))")
+    files = {path.relative_to(report).as_posix() for path in report.glob("*/*")}
+    assert set(links) == files - {"figures/captions.json"}
+    # The runs end with 21 to 28 rows and one with 38, so the mean is not the median run's 25.
+    mean = page.locator("#table-indicator-igd tfoot tr").last.inner_text()
+    assert mean.split("\t") == ["Solutions (mean)", *["26.0"] * 3]
+    assert page.locator("#table-evolution-summary tfoot td").first.inner_text() == "all (3)"
+    page.locator("#names").get_by_text(OWN).click()
+    page.get_by_role("heading", name=OWN).wait_for()
+    assert page.locator(".scene:visible > div").count() == 3 + 2
+    assert "Pooled knees" in page.locator(".legend:visible").first.inner_text()
+
+
+def test_a_long_table_is_folded_but_for_its_overall_rows(tmp_path, visit):
+    rows = [[Cell(f"p{place}"), Cell("1")] for place in range(60)]
+    long = Table(["Instance", "a"], rows, footer=[[Cell("all"), Cell("60")]], name="t")
+    (tmp_path / "report.html").write_text(page_of(Document("", [Section("S", [long])])), "utf-8")
+    page = visit(tmp_path / "report.html")
+    assert (page.get_by_text("p59").is_visible(), page.is_visible("tfoot")) == (False, True)
+    page.get_by_role("button", name="Show all 60 rows").press("Enter")
+    assert page.get_by_text("p59").is_visible()
 
 
 @pytest.mark.usefixtures("undrawn")

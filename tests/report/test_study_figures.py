@@ -101,11 +101,24 @@ def test_a_box_spans_the_quartiles(results):
 
 
 def test_panels_share_a_scale_that_a_stray_run_does_not_flatten(results):
-    (picture,) = pictures.scene_pictures(scenes(results, results.evolution)[0])
+    scene = scenes(results, results.evolution)[0]
+    (picture,) = pictures.scene_pictures(scene)
     figure = picture.draw()
-    (limits,) = {(*axes.get_xlim(), *axes.get_ylim()) for axes in figure.axes}
-    assert limits == pytest.approx([0, 1, 0, 1], abs=0.1)
+    assert np.array(scene.bounds) == pytest.approx(np.array([[0, 0], [1, 1]]), abs=0.1)
+    fronts = [line.get_xydata() for line in figure.artists if line.get_marker() == "."]
+    assert len(fronts) == 3
+    for front in fronts:
+        assert front - front[0] == pytest.approx(fronts[0] - fronts[0][0])
     assert "60 solutions, 60 off the scale" in texts(figure)
+
+
+def test_a_row_is_drawn_where_the_ticks_say():
+    front, row = np.array([[0.0, 40], [10, 0]]), np.array([[5.0, 20]])
+    scene = Scene("evolution", "p", 2, front, front[:0], "", "", [Panel("a", "", row)])
+    figure = next(pictures.scene_pictures(scene)).draw()
+    ((x, y),) = next(line.get_xydata() for line in figure.artists if line.get_marker() == "o")
+    places = {text.get_text(): text.get_position() for text in figure.texts}
+    assert (places["5"][0], places["20"][1]) == pytest.approx((x, y))
 
 
 @pytest.mark.parametrize("objectives", [2, 3, 5])
@@ -129,7 +142,7 @@ def test_a_dominated_stretch_is_not_drawn_as_the_front(tmp_path):
 def test_a_number_is_rounded_once(results):
     # By way of 5.3245, this could become 5.325.
     stage = replace(
-        results.evolution, outcomes={("arc", "far"): Outcome(ARC.front, {"igd": 5.32449})}
+        results.evolution, outcomes={("arc", "far"): Outcome(ARC.front, {"igd": 5.32449}, 1)}
     )
     assert scenes(results, stage)[0].panels[0].scores == "300 found, IGD 5.324e+0"
 

@@ -48,8 +48,8 @@ def test_the_figures_are_in_the_problems_names_and_signs():
     results = read_results(open_store(beams.finished_store("store", *RUNS)))
     [scene] = scenes(results, results.evolution)
     assert sorted(scene.front.tolist()) == [[0, 0], [10, 40], [20, 85], [60, 95], [100, 100]]
-    [axes] = scene_figure(scene, scene.bounds()).axes
-    assert (axes.get_xlabel(), axes.get_ylabel()) == ("cost", "stiffness (max)")
+    turned = {t.get_text(): t.get_rotation() for t in scene_figure(scene, scene.bounds).texts}
+    assert (turned["cost"], turned["stiffness (max)"]) == (0, 90)
 
 
 def test_the_report_opens_with_the_pick_and_its_page_offers_a_command_that_runs(visit):  # noqa: F811
@@ -57,7 +57,8 @@ def test_the_report_opens_with_the_pick_and_its_page_offers_a_command_that_runs(
     page = visit(report)
     assert page.inner_text("h2 >> nth=0") == "Pick: row 7, a knee"
     assert "<i>no mesh</i>" in page.inner_text(".pick")
-    assert "stiffness (maximised)" in page.text_content("#chart")
+    page.locator(".scene .plot[aria-busy=false]").press("ArrowRight")
+    assert page.locator(".tip dt").all_inner_texts() == ["cost", "stiffness"]
     page = visit(report.with_name(page.get_attribute(".pick a", "href")))
     page.get_by_label("Weight of cost").fill("0")
     assert page.inner_text("h1") == "Pick: row 8, for your weights"
