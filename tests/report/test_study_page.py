@@ -27,7 +27,8 @@ ERRORS = {
 SEEDS_2_AND_5 = "arc: algorithm near, seeds 2, 5 (failed: ValueError: <i>no mesh</i>)"
 PHONE = {"viewport": {"width": 390, "height": 800}, "has_touch": True, "color_scheme": "dark"}
 # What each panel of the instance that is shown has drawn.
-PANELS = """Bokeh.index.roots.filter(({ el }) => el.closest(".scene")).map(({ model }) => ({
+PANELS = """Bokeh.index.roots.filter(({ el }) => el.closest(".scene"))
+.map(({ model }) => model).filter((model) => model.x_range).map((model) => ({
   scale: [model.x_range.start, model.x_range.end, model.y_range.start, model.y_range.end],
   ...model.document.get_model_by_name("rows").data,
 }))"""

@@ -75,7 +75,9 @@ def standings_table(results: StudyResults, standings: Standings) -> Table | None
         "significantly better than every other algorithm (rank-sum tests at 5%, with Holm's "
         f"adjustment). {TALLY}: instances on which it is significantly better than "
         f"{stage.entrants[0]}, significantly worse, and neither (uncorrected)."
-    ) + left_out_of_ranks(standings, stage.indicators)
+    )
+    notes += stage.distances_caption(standings.instances)
+    notes += left_out_of_ranks(standings, stage.indicators)
     rows = [list(row) for row in zip(*columns, strict=True)]
     title = "The algorithms' standings"
     return table_with_legend("standings", title, notes, header, 1, rows, [], has_reference=False)
