@@ -71,6 +71,6 @@ def by_group(instances: Iterable[str]) -> dict[str, list[str]]:
     """Sort instances into the paper's groups, "standard" and "other"."""
     groups: dict[str, list[str]] = {group: [] for group in _GROUPS}
     for instance in instances:
-        match = re.fullmatch(r"(global|local|degenerate|standard)\d?-\w+-m\d+", instance)
+        match = re.fullmatch(r"(global|local|degenerate|standard)\d?-\w+-m\d+( \(.*\))?", instance)
         groups[match[1] if match else "other"].append(instance)
     return {group: members for group, members in groups.items() if members}
