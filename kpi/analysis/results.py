@@ -66,7 +66,8 @@ class MedianRun:
         values = {one.name: sample.values[one.name] for one in indicators}
         keys = [values[one.name] * (-1 if one.higher_is_better else 1) for one in indicators]
         run = np.lexsort([sample.violation, *keys[::-1]])[(len(sample.seeds) - 1) // 2]
-        tied, sorted_by = np.ones(len(sample.seeds), dtype=np.bool_), []
+        tied = np.ones(len(sample.seeds), dtype=np.bool_)
+        sorted_by: list[str] = []
         for name, column in values.items():
             if not sorted_by or np.count_nonzero(tied) > 1:
                 tied &= column == column[run]

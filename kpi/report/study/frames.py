@@ -1,6 +1,7 @@
 """The axes of an instance's panels: a plane, a cube, or parallel coordinates."""
 
 from abc import ABC, abstractmethod
+from typing import Any
 
 import numpy as np
 from matplotlib.patches import Polygon
@@ -13,6 +14,7 @@ from kpi.report.study.sheet import Box, Sheet
 # In inches: a tick's length, and how far its label stands from the axis.
 _TICK, _GAP = 0.028, 0.055
 _ELEVATION, _AZIMUTH = np.radians([22, 35])
+_WALL: dict[str, Any] = {"facecolor": "#f4f5f7", "edgecolor": "#dfe3e8", "linewidth": 0.4}
 
 
 class Frame(ABC):
@@ -145,8 +147,7 @@ class _Cube(Frame):
         square = np.array([[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0]])
         for turn in range(3):
             wall = box.at(self._project(np.roll(square, turn, axis=1)))
-            look = {"facecolor": "#f4f5f7", "edgecolor": "#dfe3e8", "linewidth": 0.4}
-            sheet.figure.add_artist(Polygon(wall, transform=sheet.inches, zorder=1, **look))
+            sheet.figure.add_artist(Polygon(wall, transform=sheet.inches, **_WALL))
         # Each objective's edge starts at this corner, and its labels lie in this direction from it.
         edges = ([0, 1, 0], (0.8, -0.6), "left"), ([1, 0, 0], (-0.3, -0.95), "center")
         for j, (start, outwards, side) in enumerate([*edges, ([1, 0, 0], (-1, 0), "right")]):
@@ -156,11 +157,12 @@ class _Cube(Frame):
             for share, label in ticks:
                 at = first + (last - first) * self._from_best(np.full(3, share))[j]
                 sheet.rule(at, at + _TICK * away)
-                reach = _GAP + 0.03 * (side == "center")
-                sheet.text(*(at + reach * away), label, ha=side, fontsize=6)
+                x, y = at + (_GAP + 0.03 * (side == "center")) * away
+                sheet.text(x, y, label, ha=side, fontsize=6)
             reach = 0.2 if side == "center" else 0.1 + 0.85 * _longest(ticks)
             angle = 90 if j == 2 else np.degrees(np.arctan(np.divide(*(last - first)[::-1])))
-            sheet.text(*((first + last) / 2 + reach * away), self.labels[j], rotation=angle)
+            x, y = (first + last) / 2 + reach * away
+            sheet.text(x, y, self.labels[j], rotation=angle)
 
 
 def _ticks(low: float, high: float, most: int) -> _Ticks:

@@ -37,7 +37,7 @@ class Sheet:
         self._rules.append(np.array([start, end]))
 
     def text(self, x: float, y: float, words: str, **look: Any) -> None:
-        placed = {"ha": "center", "va": "center", "zorder": 10} | look
+        placed: dict[str, Any] = {"ha": "center", "va": "center", "zorder": 10} | look
         self.figure.text(x, y, words, transform=self.inches, **placed)
 
     def finished(self) -> Canvas:
