@@ -12,7 +12,7 @@ from kpi.report.study.scenes import scenes
 from kpi.store import open_store
 from tests.api import beams
 from tests.cli.running import answer, find
-from tests.report.conftest import browser, visit  # noqa: F401
+from tests.report.conftest import visit  # noqa: F401
 
 # The knee is only in the second seed's designs.
 RUNS = [1, 2, 7, 6, 8], [1, 4, 3, 5]
