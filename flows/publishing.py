@@ -9,11 +9,13 @@ from kpi.analysis.changes import compare_stores
 from kpi.analysis.distances import distances_note
 from kpi.errors import InputError
 from kpi.report.study.changes import changes_markdown, changes_text
+from kpi.report.study.findings import findings_lines
 from kpi.report.study.summary import result_tables
 from kpi.store import Store
 from kpi.study.running.stages import Study
 from kpi.study.series import Series
 from kpi.study.store_report import REPORT, write_store_report
+from kpi.wording import printable
 from kpi_flows.artifacts import Artifacts, as_image, as_text, is_server_there
 from kpi_flows.live_results import show_standings
 from kpi_flows.monitor import notify
@@ -42,6 +44,7 @@ def publish(study: Study, artifacts: Artifacts, series: Series | None, keep: int
         page = as_text(f"{place}/{REPORT}/report.html")
         artifacts.markdown("report", "\n\n".join([page, *pictures]), "Its page and key figures")
     get_run_logger().info("The results are in %s", place)
+    _publish_findings(store, artifacts)
     if series is None:
         return
     if last := series.last_store():
@@ -70,6 +73,14 @@ def _wait_for_server(study: Study, seconds: float) -> None:
         study.workers.raise_if_stopped()
         time.sleep(1)
     study.workers.raise_if_stopped()
+
+
+def _publish_findings(store: Store, artifacts: Artifacts) -> None:
+    if lines := findings_lines(store):
+        text = "\n\n".join("- " * line.is_detail + as_text(printable(line.text)) for line in lines)
+        artifacts.markdown("findings", text, "Who won, and on what evidence")
+        verdicts = (printable(line.text) for line in lines[1:] if not line.is_detail)
+        get_run_logger().info("%s", " ".join(verdicts))
 
 
 def _publish_changes(last: Store, store: Store, artifacts: Artifacts) -> None:

@@ -72,7 +72,8 @@ def _run(spec: Spec, arguments: argparse.Namespace) -> None:
 
 
 def _print_results(location: str, tell_link: Callable[[], None], is_whole: bool) -> None:
-    """The pick comes last, where the user looks."""
+    """Who won and the pick come last, where the user looks."""
+    from kpi.report.study.findings import findings_text
     from kpi.report.study.summary import summary
     from kpi.store import open_store
     from kpi.study.picks import picks_text
@@ -86,8 +87,8 @@ def _print_results(location: str, tell_link: Callable[[], None], is_whole: bool)
         page = f" Their report is {report}/report.html." if report else ""
         print(f"The results are in {store}.{page}")
     tell_link()
-    if picks := picks_text(store, report):
-        print(f"\n{picks}")
+    for words in filter(None, (findings_text(store), picks_text(store, report))):
+        print(f"\n{words}")
 
 
 def _interrupt_on_sigterm() -> None:

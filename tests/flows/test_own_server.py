@@ -193,6 +193,9 @@ def test_a_page_follows_a_study_that_loses_a_worker_and_its_server(lab, browser,
         with page_at(browser, link, lab.password()) as page:
             cards = artifact_cards(page)
             assert all(re.search(r"As of \d\d:\d\d:\d\d", card) for card in cards)
+            page.get_by_text("findings", exact=True).click()
+            verdict = wait_for(page, "Of the algorithms,")
+            assert verdict in " ".join(out.partition("The results are in")[2].split())
             for stop, words in [("kill", "The command was killed."), ("Ctrl-C", "has stopped.")]:
                 page.goto(lab.stopped[stop].link)
                 wait_for_state(page, "Crashed" if stop == "kill" else "Cancelled")
