@@ -55,8 +55,9 @@ class RowLabels:
         # The column that best tells rows apart comes first; the others keep their order.
         self.has_names = not designs and any(kind for kind, _ in scores)
         self._order = list(shown)
-        for each in (columns, self._order) if self.has_names else ():
-            each.insert(0, each.pop(scores.index(max(scores))))
+        if self.has_names:
+            columns.insert(0, columns.pop(best := scores.index(max(scores))))
+            self._order.insert(0, self._order.pop(best))
         self.columns = [name for name, _ in columns]
         self._texts = [texts for _, texts in columns]
         self._uses = Counter(self.of(row)[0] for row in compared if self.has_names)

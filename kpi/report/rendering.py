@@ -8,6 +8,7 @@ from collections.abc import Callable
 from functools import cache
 from importlib.metadata import distribution
 from importlib.resources import files
+from pathlib import Path
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -73,7 +74,7 @@ def _web_file(name: str) -> Markup:
 
 def _bokeh_script() -> Markup:
     """Return BokehJS, with its licence, from the installed package. Importing that takes longer."""
-    folder = distribution("bokeh").locate_file("bokeh/server/static/js")
+    folder = Path(str(distribution("bokeh").locate_file("bokeh/server/static/js")))
     parts = (folder / f"{name}.min.js" for name in ("bokeh", "bokeh-api"))
     return Markup("\n".join(part.read_text(encoding="utf-8") for part in parts))
 

@@ -88,7 +88,7 @@ class RowTable {
     }));
     this.body.rows[focused]?.querySelector("input").focus();
     this.more.hidden = shown.length === this.places.length;
-    const absent = `Dominated and skipped rows are not on this page${data.isWhole ? "" : ", and the front is thinned"}.`;
+    const absent = `Rows that the search skipped, as dominated or otherwise, are not on this page${data.isWhole ? "" : ", and the front is thinned"}.`;
     const columns = data.columnsLeftOut ? ` Nor are ${counted(data.columnsLeftOut)} further columns.` : "";
     this.count.textContent = `${shown.length ? `${counted(shown.length)} of ${counted(this.places.length)} shown.` : "No row matches."} ${absent}${columns}`;
   }

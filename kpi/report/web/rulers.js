@@ -1,7 +1,7 @@
 // A strip over each axis of a chart, along which a mouse or a finger drags that objective's limit.
 // They are elements of their own, because only there must a finger not scroll the page.
 
-const HANDLE_REACH = 20;
+const [HANDLE_REACH, LABEL_ROOM] = [20, 80]; // In pixels.
 
 /** Returns a chart's `over`. Calls `setLimit(objective, value)`, with null to remove the limit. */
 function limitRulers(setLimit) {
@@ -81,7 +81,12 @@ class Ruler {
 
   showLimit(limit) {
     this.node.classList.toggle("set", limit !== null);
-    this.node.style.setProperty("--height", `${100 * this.heightOf(limit)}%`);
+    const height = this.heightOf(limit);
+    this.node.style.setProperty("--height", `${100 * height}%`);
+    // The label keeps within the chart.
+    const [x, y] = [Math.cos, Math.sin].map((of, k) => this.start[k] + height * this.length * of(this.angle));
+    const isAtRight = x > this.node.parentNode.clientWidth - LABEL_ROOM;
+    this.node.style.setProperty("--aside", `${isAtRight ? "-100%" : "4px"}, ${y < LABEL_ROOM / 2 ? "70%" : "-130%"}`);
     this.label.value = limit === null ? "" : `${this.scale.maximized ? "≥" : "≤"} ${tickText(limit)}`;
   }
 }
