@@ -13,7 +13,7 @@ pytestmark = pytest.mark.cuda
     [
         {},
         {"method": "kpitu", "log": [0], "ranges": {1: (0.3, 0.9)}},
-        {"weights": {0: 3}},
+        {"weights": {0: 3}, "limits": {1: 0.3}},
         {"worth": {0: (2, 1)}},
         {"target": {0: 0.3}},
     ],

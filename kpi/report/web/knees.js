@@ -61,7 +61,7 @@ function decide() {
   explained = 0;
   const isFirst = isFirstOutcome(outcome);
   document.title = heading.textContent = isFirst ? firstHeading : headingOf(outcome);
-  const pairs = data.values[outcome.pick]?.map((value, j) => html("span", {}, `${data.axes[j].name} `, html("strong", {}, value), " "));
+  const pairs = data.values[outcome.pick]?.map((value, j) => html("span", {}, `${data.axes[j].name} `, html("strong", {}, briefly(value, j)), " "));
   byId("values").replaceChildren(...(pairs ?? []));
   ownReason.replaceChildren(...(isFirst ? [] : reasonOf(outcome)));
   byId("why").textContent = (isFirst ? articles[0] : ownReason).querySelector(".line")?.textContent ?? "";

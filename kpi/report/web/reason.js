@@ -6,6 +6,8 @@ const [firstPick, ...knees] = data.reasons.map(([place]) => place);
 const mention = (place) => `row ${data.rows[place]}${data.names[place] ? ` (${data.names[place]})` : ""}`;
 const listed = (items) => new Intl.ListFormat("en-GB").format(items);
 const counted = (count) => count.toLocaleString("en");
+// A value as short as a price is not rounded. The tables give every value in full.
+const briefly = (value, j) => (Number(value.toPrecision(7)) === value ? value : rounded(value, frontExtents[j][1] - frontExtents[j][0], 5));
 const limitText = ({ name, maximized, limit }) => `${name} at ${maximized ? "least" : "most"} ${limit}`;
 const limitsOf = (axes) => axes.filter(({ limit }) => limit !== null);
 
@@ -69,7 +71,7 @@ function reasonOf(outcome) {
     if (!varies) return [];
     const mark = html("i", { style: `left: ${100 * Math.min(1, gap)}%` });
     const share = `${rounded(100 * gap, 0, gap < 1 ? 2 : 3)}% of its ${axes[j].log ? "log " : ""}range`;
-    return [line(`${name} is ${value}. The gap to the best is ${share}.`, "line standing"), html("div", { class: "gauge", "aria-hidden": true }, mark)];
+    return [line(`${name} is ${briefly(value, j)}. The gap to the best is ${share}.`, "line standing"), html("div", { class: "gauge", "aria-hidden": true }, mark)];
   });
   const distance = (place) => gaps.reduce((sum, gap, j) => sum + Math.abs(gap(data.values[place][j]) - gap(data.values[pick][j])), 0);
   const gains = (place) => axes.some((axis, j) => isBeyond(data.values[pick][j], data.values[place][j], axis));

@@ -131,14 +131,18 @@ function parallelView(axes, { width, height }) {
   const named = (make) => Object.fromEntries(axes.map((axis, j) => [`axis${j}`, make(axis)]));
   figure.extra_y_ranges = named(() => new Bokeh.Range1d({ start: 1, end: 2 }));
   figure.extra_y_scales = named(({ log }) => (log ? new Bokeh.LogScale() : new Bokeh.LinearScale()));
-  axes.forEach(({ log }, j) => {
+  const uprights = axes.map(({ log }, j) => {
     const axis = new (log ? Bokeh.LogAxis : Bokeh.LinearAxis)({ y_range_name: `axis${j}`, fixed_location: j });
     axis.ticker.desired_num_ticks = 5;
     figure.add_layout(styleAxis(axis, { major_label_text_color: colourOf("ink"), major_label_text_font_size: "11px" }), "left");
+    return axis;
   });
 
   function arrange(scales) {
-    scales.forEach(({ valueAt }, j) => figure.extra_y_ranges[`axis${j}`].setv({ start: valueAt(-0.04), end: valueAt(1.04) }));
+    scales.forEach(({ valueAt }, j) => {
+      figure.extra_y_ranges[`axis${j}`].setv({ start: valueAt(-0.04), end: valueAt(1.04) });
+      uprights[j].bounds = [-0.015, 1.015].map(valueAt).sort((a, b) => a - b);
+    });
     return {
       rulers: scales.map((_, j) => [j, [j, 0], [j, 1]]),
       place: (row) => row.map((value, j) => [j, scales[j].height(value)]),
