@@ -20,10 +20,10 @@ class UnmetLimits(InputError):
 
 def meet_limits(limits: Mapping[int, float], maximized: Bools, points: Any) -> Any:
     """Mark the points that are no worse than any limit, on their own device."""
-    met = arrays_of(points).ones(len(points), bool)
+    beyond = arrays_of(points).zeros(len(points), bool)
     for j, limit in limits.items():
-        met &= points[:, j] >= limit if maximized[j] else points[:, j] <= limit
-    return met
+        beyond |= points[:, j] < limit if maximized[j] else points[:, j] > limit
+    return ~beyond
 
 
 def within_limits(front: Front) -> Front:

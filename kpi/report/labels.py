@@ -13,7 +13,7 @@ from kpi.decisions.variables import numbers_rows
 from kpi.report.formatting import number, number_in_range
 from kpi.wording import printable
 
-_LONGEST_TEXT = 200
+_LONGEST_TEXT, _LONGEST_EXACT_TEXT = 200, 1_000
 _LONGEST_NAME = 32
 # A design is built from its variables, and may lie just within a constraint.
 _DESIGN_DIGITS = 6
@@ -71,10 +71,10 @@ class RowLabels:
         return {name: texts[self._places[row]] for name, texts in self._by_name.items()}
 
     def exact(self, column: int, rows: Iterable[int]) -> list[str]:
-        """These rows' cells in one of `columns`, neither rounded nor cut."""
+        """These rows' cells in one of `columns`, with no number rounded."""
         cells = self._fetched[self._order[column]]
         wanted = (cells[self._places[row]] for row in rows)
-        return ["" if cell is None else printable(cell) for cell in wanted]
+        return ["" if cell is None else printable(cell, _LONGEST_EXACT_TEXT) for cell in wanted]
 
     def name(self, row: int) -> str:
         """Return the row's name, or "" if no label identifies it."""

@@ -1,4 +1,14 @@
+from functools import cache
+
 import pytest
+
+LAPTOP = {"viewport": {"width": 1280, "height": 1000}, "offline": True}
+
+
+@cache
+def _window(browser):
+    """A window takes seconds to open, so the tests' tabs share one. A blank tab keeps it open."""
+    return browser.new_context(**LAPTOP).new_page().context
 
 
 @pytest.fixture
@@ -10,9 +20,7 @@ def visit(browser):
     pages, faults = [], []
 
     def open_file(path, **options):
-        page = browser.new_page(
-            **{"viewport": {"width": 1280, "height": 1000}, "offline": True} | options
-        )
+        page = browser.new_page(**LAPTOP | options) if options else _window(browser).new_page()
         pages.append(page)
         page.on("console", lambda message: faults.append(message.text))
         page.on("pageerror", lambda error: faults.append(str(error)))

@@ -152,19 +152,10 @@ def test_a_limit_holds_and_leaves_a_pick_that_meets_it_alone(page_of):
     assert page.evaluate("window.copied") == page.text_content("#command")
 
 
-@pytest.mark.parametrize(
-    ("objectives", "flags"),
-    [
-        (3, ["--worth", "cost=2*-range", "--limit", "it's mass, dry=60"]),
-        (4, ["--target", "cost=150", "--range", "noise=1:90"]),
-    ],
-)
-def test_preferences_stay_and_the_command_gives_the_pick_of_every_setting(
-    page_of, objectives, flags
-):
-    names = ["cost", "it's mass, dry", "-range", "noise"][:objectives]
-    frame = pd.DataFrame(results(400, objectives, 0) * 100, columns=names)
+def test_preferences_stay_and_the_command_gives_the_pick_of_every_setting(page_of):
+    frame = pd.DataFrame(results(400, 3, 0) * 100, columns=["cost", "it's mass, dry", "-range"])
     frame["cost"] = 200 - frame["cost"]
+    flags = ["--worth", "cost=2*-range", "--limit", "it's mass, dry=60", "--range=-range=1:90"]
     page = page_of(frame, "--objectives=all", "--maximize=cost", *flags)
     picks = [agreed_pick(page)]
     drag(page, along(page, 0, 1), along(page, 0, 0.01))
@@ -231,7 +222,11 @@ def test_the_page_of_an_elbow_offers_no_call_that_would_pick_another_row(page_of
 def test_rows_can_be_found_sorted_and_downloaded_with_their_exact_values(page_of):
     frame = pd.DataFrame({"name": AWKWARD, "cost": [900, 1500.4, 2000, 4000, 10_000]})
     frame["mass"], frame["x"] = [90, 50, 1 / 0.03, 25, 20], np.arange(5) / 7
-    page = page_of(frame, "--objectives=cost,mass")
+    page = page_of(frame, "--objectives=cost,mass", "--target=cost=1000")
+    enter(page, "Limit of cost", 1500.4)
+    assert agreed_pick(page) == 1
+    assert "cost is 1500.4." in reason(page)
+    assert "--target cost=1000" in page.text_content("#command")
     by_cost = page.locator("#rows").get_by_role("button", name="cost")
     by_cost.click()
     assert listed(page, 2) == ["900", "1500.4", "2000", "4000", "10000"]
