@@ -12,9 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kpi.arrays import Floats, Ints
+from kpi.kernels.bit_lines import GROUP, WORDS, intersect
 from kpi.kernels.jit import kernel
 from kpi.kernels.ranks import NONE, ONE, Codes, Words, dominates, lowest_bit
-from kpi.kernels.sieve import GROUP, WORDS, bit_table, intersect
+from kpi.kernels.sieve import bit_table
 from kpi.kernels.threads import over_parts
 
 Bytes = NDArray[np.uint8]

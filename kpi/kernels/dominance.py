@@ -3,11 +3,12 @@
 import numpy as np
 
 from kpi.arrays import Bools, Floats, Ints
+from kpi.kernels.bit_lines import GROUP
 from kpi.kernels.coded_rivals import CodedRivals
 from kpi.kernels.ranks import NONE
 from kpi.kernels.repeats import first_equal
 from kpi.kernels.rival_tree import RivalTree
-from kpi.kernels.sieve import GROUP, Sieve
+from kpi.kernels.sieve import Sieve
 from kpi.kernels.threads import over_spans
 
 __all__ = ["NONE", "dominated_and_repeated", "dominators", "indexed", "pivots_of", "undominated"]

@@ -1,26 +1,28 @@
-"""Test dominance against many rows, sorted in k-d order under a tree with 64 children a node.
+"""Test dominance against many rows, in k-d order, with 512 rows a leaf and 64 children a node.
 
-For each objective, a node divides its own range of codes into bins. A word for each bin marks the
-children whose lowest code is in that bin or below, so one AND per objective tests all 64 children.
+For each objective, a node divides its own range of codes into bins. Each bin has a bit for every
+child whose lowest code is in that bin or below, so one AND per objective tests all its children.
 A child that fails holds no dominator. The bins narrow towards the leaves, so correlated objectives
 are told apart as well as independent ones.
 """
 
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from kpi.arrays import Floats, Ints
-from kpi.kernels.jit import inner, kernel
+from kpi.kernels.bit_lines import BINS, GROUP, LANES, WORDS, bin_codes, empty_lines, intersect
+from kpi.kernels.jit import kernel
 from kpi.kernels.ranks import NONE, ONE, Codes, Words, dominates, encode, lowest_bit, ramps_for
 from kpi.kernels.threads import over_spans
 
+Singles = NDArray[np.float32]
+
 _FAN = 64
-_BINS = 32
 _SORTING_BINS = 256
-_BATCH = 256
-_BRANCH_ROWS = 1 << 15
+_BATCH = 2048
+_BRANCH_ROWS = _FAN * GROUP
 
 
 class RivalTree:
@@ -28,23 +30,28 @@ class RivalTree:
 
     def __init__(self, rivals: Floats, ways: int) -> None:
         self.ways, self._rivals, self._ramps = ways, rivals, ramps_for(rivals)
-        sizes = [-(-len(rivals) // _FAN)]
+        m, sizes = rivals.shape[1], [-(-len(rivals) // GROUP)]
         while sizes[-1] > 1:
             sizes.append(-(-sizes[-1] // _FAN))
         # The first node of each level, from the leaves up.
         levels = np.cumsum([0, *sizes])
-        # By node and objective: the lowest code, and the number of bins to 2^32 codes.
-        ranges = np.empty((levels[-1], rivals.shape[1], 2), np.int64)
-        children = np.empty((levels[-1], rivals.shape[1], _BINS), np.uint64)
-        self._nodes = ranges, children, levels
+        # By node and objective: the lowest code, and the bins to a code.
+        lows = np.zeros((levels[-1], -(-m // LANES) * LANES), np.int32)
+        stretches = np.zeros(lows.shape, np.float32)
+        leaves = empty_lines(sizes[0], m, BINS)
+        children = np.zeros((levels[-1], m, BINS, 1), np.uint64)
+        self._nodes = lows, stretches, leaves, children, levels
 
-        def fill(first: int, corners: Codes, order: Ints) -> None:
-            nodes = slice(first, first - (-len(order) // _FAN))
-            _fill_nodes(corners, order, ranges[nodes], children[nodes])
+        def fill_leaves(first: int, codes: Codes, order: Ints) -> None:
+            nodes = slice(first, first - (-len(order) // GROUP))
+            _fill_nodes(codes, order, lows[nodes], stretches[nodes], leaves[nodes])
 
-        self._order = self._in_kd_order(rivals, ways, fill)
-        for below, first in pairwise(levels[:-1]):
-            fill(first, ranges[below:first, :, 0].astype(np.int32), np.arange(first - below))
+        self._order = self._in_kd_order(rivals, ways, fill_leaves)
+        for below, first, last in zip(levels, levels[1:], levels[2:], strict=False):
+            corners, nodes = lows[below:first, :m].copy(), slice(first, last)
+            _fill_nodes(
+                corners, np.arange(first - below), lows[nodes], stretches[nodes], children[nodes]
+            )
 
     def dominators(self, queries: Floats, or_equal: bool) -> Ints:
         # Queries go in k-d order too, so that those of a batch visit the same nodes.
@@ -66,10 +73,10 @@ class RivalTree:
         def finish(span: slice) -> None:
             # A branch's own copy of its codes stays in the cache.
             own, places = codes.take(order[span], axis=0), np.arange(span.stop - span.start)
-            _partition(own, places, _FAN, ways)
+            _partition(own, places, GROUP, ways)
             order[span] = order[span][places]
             if fill:
-                fill(span.start // _FAN, own, places)
+                fill(span.start // GROUP, own, places)
 
         over_spans(finish, rows, _BRANCH_ROWS)
         return order
@@ -110,7 +117,7 @@ def _partition(codes: Codes, order: Ints, smallest: int, ways: int) -> None:
             part[np.uint64(places[bins[k]])] = spare[k]
             places[bins[k]] += 1
 
-        node = _FAN
+        node = GROUP
         while node * _FAN < size:
             node *= _FAN
         node = max(node, smallest)
@@ -121,33 +128,30 @@ def _partition(codes: Codes, order: Ints, smallest: int, ways: int) -> None:
 
 
 @kernel
-def _fill_nodes(corners: Codes, order: Ints, ranges: Ints, children: Words) -> None:
-    columns = corners.shape[1]
-    own = np.empty((columns, _FAN), np.int32)
-    for node in range(len(ranges)):
-        count = min(_FAN, len(order) - node * _FAN)
+def _fill_nodes(
+    corners: Codes, order: Ints, lows: Codes, stretches: Singles, children: Words
+) -> None:
+    columns, words = corners.shape[1], children.shape[3]
+    own = np.empty((columns, 64 * words), np.int32)
+    for node in range(len(lows)):
+        count = min(64 * words, len(order) - node * 64 * words)
         for child in range(count):
-            row = np.uint64(order[node * _FAN + child])
+            row = np.uint64(order[node * 64 * words + child])
             for j in range(columns):
                 own[j, child] = corners[row, j]
         for j in range(columns):
             low = high = own[j, 0]
             for child in range(count):
                 low, high = min(low, own[j, child]), max(high, own[j, child])
-            stretch = min(((_BINS - 1) << 32) // (high - low + 1), 1 << 32)
-            ranges[node, j, 0], ranges[node, j, 1] = low, stretch
-            for place in range(_BINS):
-                children[node, j, place] = 0
+            stretch = np.float32(min((BINS - 1) / (high - low + 1), 1))
+            lows[node, j], stretches[node, j] = low, stretch
             for child in range(count):
-                children[node, j, _bin(own[j, child], low, stretch)] |= ONE << np.uint64(child)
-            for place in range(1, _BINS):
-                children[node, j, place] |= children[node, j, place - 1]
-
-
-@inner
-def _bin(code: int, low: int, stretch: int) -> np.uint64:
-    """Bin 0 lies below all children."""
-    return np.uint64(min(max(((code - low) * stretch >> 32) + 1, 0), _BINS - 1))
+                # As `bin_codes` does.
+                place = int(min(np.float32(own[j, child] - low) * stretch, BINS - 2)) + 1
+                children[node, j, place, child >> 6] |= ONE << np.uint64(child & 63)
+            for place in range(1, BINS):
+                for word in range(words):
+                    children[node, j, place, word] |= children[node, j, place - 1, word]
 
 
 @kernel
@@ -159,17 +163,20 @@ def _descend(
     rivals: Floats,
     order: Ints,
     ramps: Floats,
-    ranges: Ints,
+    lows: Codes,
+    stretches: Singles,
+    leaves: Words,
     children: Words,
     levels: Ints,
 ) -> None:
     """A batch goes down together, so that a node is fetched once for all its queries."""
-    top, m = len(levels) - 2, len(ramps)
-    codes = np.empty((_BATCH, m), np.int32)
+    top, m, width = len(levels) - 2, len(ramps), lows.shape[1]
+    codes = np.zeros((_BATCH, lows.shape[1]), np.int32)
     # For each level: its node, the children to come, and each visitor and the children it needs.
     groups, pending = np.empty(top + 1, np.int64), np.empty(top + 1, np.uint64)
     counts, visitors = np.empty(top + 1, np.int64), np.empty((top + 1, _BATCH + 1), np.uint32)
     needs, unbeaten = np.empty((top + 1, _BATCH), np.uint64), np.empty(_BATCH, np.uint64)
+    places, words = np.empty(codes.shape, np.int32), np.empty(WORDS, np.uint64)
     for start in range(0, len(asked), _BATCH):
         batch = asked[start : start + _BATCH]
         encode(queries, batch, ramps, codes)
@@ -178,23 +185,32 @@ def _descend(
         level, group, count = top, 0, len(batch)
         while True:
             node, needed, at = np.uint64(levels[level] + group), np.uint64(0), np.uint64(level)
-            for k in range(count):
-                i, passing = visitors[at, k], ~np.uint64(0)
-                for j in range(m):
-                    place = _bin(codes[i, j], ranges[node, j, 0], ranges[node, j, 1])
-                    passing &= children[node, j, place]
-                needs[at, k] = passing
-                needed |= passing
-            for k in range(count if level == 0 and needed else 0):
-                i, passing = visitors[0, k], needs[0, k]
-                while passing:
-                    rival = order[np.uint64(group * _FAN + lowest_bit(passing))]
-                    passing &= passing - ONE
-                    if dominates(rivals, rival, queries, batch[i], or_equal):
-                        found[batch[i]], unbeaten[i] = rival, 0
-                        break
+            for j in range(0, width, LANES):
+                for k in range(count):
+                    bin_codes(codes, visitors[at, k], lows, stretches, node, j, places, k)  # type: ignore[call-arg]
+            if level:
+                for k in range(count):
+                    passing = ~np.uint64(0)
+                    for j in range(m):
+                        passing &= children[node, j, np.uint32(places[k, j]), 0]
+                    needs[at, k] = passing
+                    needed |= passing
+            else:
+                table = leaves[node]
+                for k in range(count):
+                    occupied: np.uint64 = intersect(table, BINS, places, m, k, words)  # type: ignore[call-arg]
+                    while occupied:
+                        word, i = lowest_bit(occupied), visitors[0, k]
+                        rival = order[
+                            np.uint64(group * GROUP + 64 * word + lowest_bit(words[word]))
+                        ]
+                        if dominates(rivals, rival, queries, batch[i], or_equal):
+                            found[batch[i]], unbeaten[i] = rival, 0
+                            break
+                        words[word] &= words[word] - ONE
+                        occupied ^= np.uint64(words[word] == 0) << np.uint64(word)
             groups[level], counts[level] = group, count
-            pending[level] = needed if level else np.uint64(0)
+            pending[level] = needed
 
             count = 0
             while count == 0:

@@ -4,15 +4,10 @@ For each objective and each bin of its codes, 512 bits mark the rivals of a grou
 bin or below. One AND per objective leaves those that may dominate a query.
 """
 
-from typing import Any
-
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
 
 from kpi.arrays import Floats, Ints
+from kpi.kernels.bit_lines import GROUP, WORDS, empty_lines, intersect
 from kpi.kernels.jit import kernel
 from kpi.kernels.ranks import (
     HIGHEST_CODE,
@@ -26,8 +21,6 @@ from kpi.kernels.ranks import (
     ramps_for,
 )
 
-WORDS = 8
-GROUP = 64 * WORDS
 _BATCH = 4096
 
 
@@ -51,10 +44,7 @@ class Sieve:
 
 def bit_table(codes: Codes, bins: int, above: bool = False) -> Words:
     """By group, objective and bin, the bits of the rows in that bin or below (or above)."""
-    shape = -(-len(codes) // GROUP), codes.shape[1], bins, WORDS
-    # Each bin's words fill one cache line.
-    memory = np.zeros(np.prod(shape) + WORDS, np.uint64)
-    bits = memory[-(memory.ctypes.data // 8) % WORDS :][: np.prod(shape)].reshape(shape)
+    bits = empty_lines(-(-len(codes) // GROUP), codes.shape[1], bins)
     _mark(codes, above, bits)
     return bits
 
@@ -113,34 +103,3 @@ def _sift(
                 found[query], unbeaten[left] = winner, i
                 left += winner == NONE
             count = left
-
-
-@intrinsic
-def intersect(_: Any, table: Any, bins: Any, codes: Any, m: Any, row: Any, words: Any) -> Any:
-    """words = the AND of table[j, codes[row, j]] over j. Returns a bit for each word but zeros.
-
-    It is written as LLVM's vector code, since the compiler makes eight scalar loops of it. It
-    is quickest where the caller's `bins` and `m` are constants.
-    """
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        line = ir.VectorType(ir.IntType(64), WORDS)
-        table, codes, words = (
-            context.make_array(signature.args[k])(context, builder, values[k]) for k in (0, 2, 5)
-        )
-        bins, m, row = values[1], values[3], values[4]
-        first = builder.gep(codes.data, [builder.mul(row, m)])
-        common = cgutils.alloca_once_value(builder, line([-1] * WORDS))
-        with cgutils.for_range(builder, m) as loop:
-            code = builder.zext(builder.load(builder.gep(first, [loop.index])), bins.type)
-            place = builder.add(builder.mul(loop.index, bins), code)
-            address = builder.gep(builder.bitcast(table.data, line.as_pointer()), [place])
-            builder.store(
-                builder.and_(builder.load(common), builder.load(address, align=8)), common
-            )
-        result = builder.load(common)
-        builder.store(result, builder.bitcast(words.data, line.as_pointer()), align=8)
-        flags = builder.bitcast(builder.icmp_unsigned("!=", result, line(None)), ir.IntType(WORDS))
-        return builder.zext(flags, ir.IntType(64))
-
-    return types.uint64(table, types.int64, codes, types.int64, types.int64, words), generate
