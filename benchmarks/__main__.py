@@ -5,6 +5,7 @@ from importlib import import_module
 from benchmarks.measure import show
 
 TOPICS = (
+    "default_call",
     "search",
     "cleaning",
     "decisions",

@@ -10,7 +10,15 @@ from kpi.arrays import Bools, Floats
 from kpi.block import Block
 from kpi.decisions.decision import Decision, Kind, Pick
 from kpi.decisions.limits import meet_limits, unmet_limits, within_limits
-from kpi.decisions.losses import STEP, Loss, chunks, in_steps, least_rows, tie_order
+from kpi.decisions.losses import (
+    STEP,
+    Loss,
+    chunks,
+    in_steps,
+    least_rows,
+    tie_order,
+    with_worst_below,
+)
 from kpi.decisions.outliers import outlier_warnings
 from kpi.decisions.preferences import loss_of
 from kpi.decisions.shortlist import make_shortlist
@@ -24,6 +32,7 @@ from kpi.search.steps import SearchState, findings_of, run_search
 # A knee gives way to a row that is better by more than this in both worst z and mean z.
 CLEAR_LEAD = 0.01
 _MOST_OUTLIER_WARNINGS = 2
+_KNOWN_ROWS = 2048
 
 
 def decide(found: SearchState) -> Decision:
@@ -49,7 +58,7 @@ def decide(found: SearchState) -> Decision:
     if not findings.front_is_whole or set(rows) & set(findings.off_scale_rows):
         rows, firsts = np.unique(np.concatenate([findings.front_rows, rows]), return_index=True)
         values = np.concatenate([findings.front_values, values])[firsts]
-        findings = replace(findings, front_rows=rows, front_values=values)
+        findings = replace(findings, front=Block(values, rows))
     return Decision(
         **vars(findings),
         **{name: getattr(options, name) for name in ("weights", "worth", "target", "limits")},
@@ -80,7 +89,16 @@ def _unlimited_pick(front: Front, knees: FoundKnees, loss: Loss | None) -> Pick:
         return Pick(int(knees.rows[0]), knees.values[0], "preference" if preference else "knee")
     if not preference and (knee := _first_sound_knee(front, listed)) is not None:
         return Pick(int(knees.rows[knee]), knees.values[knee], "knee")
-    return _as_pick(front, least_rows(front, loss))
+    if preference:
+        return _as_pick(front, least_rows(front, loss))
+    # The loss is half the worst z plus half the mean z, so any row's loss bounds the worst z.
+    some = front.values_of(front.table.rows[:: -(-len(front.table.rows) // _KNOWN_ROWS)])
+    thin = partial(with_worst_below, front.scale, 2 * loss(some).min() - _lowest_mean(front))
+    return _as_pick(front, least_rows(front, loss, thin))
+
+
+def _lowest_mean(front: Front) -> float:
+    return float(front.table.scores.min() - front.scale.overshoot.sum()) / front.dimension
 
 
 def _limited_pick(front: Front, unlimited: Pick, loss: Loss | None) -> Pick | None:
@@ -107,7 +125,7 @@ def _first_sound_knee(front: Front, knees: Block) -> int | None:
     mean = z.sum(axis=0) / m
     to_beat = np.array([z.max(axis=0), mean]) - CLEAR_LEAD - STEP
     # The search already knows the lowest mean, which usually saves a round.
-    sound = to_beat[1] <= (front.table.scores.min() - scale.overshoot.sum()) / m
+    sound = to_beat[1] <= _lowest_mean(front)
     if sound[0] and len(sound) == 1:
         return 0
     if not sound[0]:
@@ -123,7 +141,10 @@ def _first_sound_knee(front: Front, knees: Block) -> int | None:
 
 def _beaten(scale: Scale, to_beat: Floats, block: Block) -> Bools:
     """For each pair of a worst z and a mean z, whether some row is below both."""
-    beaten = np.zeros(to_beat.shape[1], bool)
+    beaten, block = (
+        np.zeros(to_beat.shape[1], bool),
+        with_worst_below(scale, to_beat[0].max(), block),
+    )
     for chunk in chunks(block.points):
         if beaten.all():
             break

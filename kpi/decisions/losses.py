@@ -13,7 +13,7 @@ import numpy as np
 from kpi.arrays import Floats, Ints
 from kpi.block import Block
 from kpi.kernels.device import arrays_of, on_gpu, to_host
-from kpi.search.dominance_checks import in_row_order
+from kpi.search.dominance_checks import in_row_order, not_beyond
 from kpi.search.front import Front
 from kpi.search.scale import Scale
 from kpi.search.shards import joined, on_host
@@ -48,6 +48,15 @@ def balanced_loss(scale: Scale, points: Any) -> Any:
     """The loss at equal weights: half of the worst z plus half of the mean z."""
     z = scale.by_objective(points)
     return ((z.max(axis=0) + z.mean(axis=0)) / 2)[None]
+
+
+def with_worst_below(scale: Scale, z: float, block: Block) -> Block:
+    """The rows whose worst z is at most this, and perhaps a few more. It is one quick pass."""
+    coordinates, signs = scale.start + (z + 2 * STEP) / scale.factor, np.ones(len(scale.varying))
+    limits, signs[scale.varying] = np.full(len(signs), np.inf), np.sign(scale.factor)
+    values = np.exp(coordinates, out=coordinates, where=scale.logarithmic[scale.varying])
+    limits[scale.varying] = values * np.sign(scale.factor) + 1e-12 * np.abs(values)
+    return not_beyond(signs, limits, block) if len(block.points) > _CHUNK_ROWS else block
 
 
 def in_steps(losses: Floats) -> Floats:

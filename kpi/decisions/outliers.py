@@ -8,7 +8,7 @@ import numpy as np
 from kpi.decisions.decision import Pick
 from kpi.search.front import Front
 from kpi.search.shards import Shards
-from kpi.search.tails import long_tailed_objectives, no_worse_than, tail_of
+from kpi.search.tails import long_tailed_objectives, no_worse_than, tails_of
 
 _MOST_LEFT_OUT = 3
 
@@ -21,8 +21,8 @@ def outlier_warnings(
     most = min(_MOST_LEFT_OUT, front.stats.rows // 10)
     if most == 0 or front.dimension < 2:
         return
-    for j in long_tailed_objectives(front, most + 1, lambda worst: worst[most] < 0.5):
-        tail = tail_of(front, j)
+    objectives = long_tailed_objectives(front, most + 1, lambda worst: worst[most] < 0.5)
+    for j, tail in zip(objectives, tails_of(front, objectives), strict=True):
         rows, values = tail.all_rows()[: most + 1], tail.points[: most + 1]
         if len(rows) <= most or scale.shortfalls(values)[most, j] >= 0.5:
             continue

@@ -48,7 +48,7 @@ def variables_near_pick(decision: Decision) -> tuple[int, list[Variable]]:
     A column that only names or counts the rows is left out, and so is one in which the neighbours
     are close, but no closer than chance would make them.
     """
-    size = len(decision.front_rows)
+    size = len(decision.front_values)
     if decision.labels is None or size < 2 or not decision.front_is_whole:
         return 0, []
     if not _candidates(decision, decision.front_rows[:1]):
@@ -76,7 +76,7 @@ def _candidates(decision: Decision, rows: Ints) -> Mapping[str, Sequence[Any]]:
 
 
 def _nearest_and_others(decision: Decision, count: int) -> Ints:
-    scale, size = decision.scale, len(decision.front_rows)
+    scale, size = decision.scale, len(decision.front_values)
     steps = scale.by_objective(decision.front_values) - scale.by_objective(
         decision.pick.point[None]
     )
@@ -87,7 +87,7 @@ def _nearest_and_others(decision: Decision, count: int) -> Ints:
 
 def _shared(decision: Decision, names: list[str]) -> list[Variable]:
     assert decision.labels is not None
-    if not names or len(decision.front_rows) > _MOST_ROWS_READ:
+    if not names or len(decision.front_values) > _MOST_ROWS_READ:
         return []
     columns = decision.labels(np.union1d(decision.front_rows, decision.off_scale_rows))
     distinct = {name: tuple(set(_texts(columns[name]))) for name in names}

@@ -14,7 +14,8 @@ def bounds(points: Floats) -> tuple[Floats, Floats]:
     ends = np.array(
         over_spans(lambda span: tile_bounds(points[span].ravel(), m), len(points), 8 * SPAN)
     )
-    return ends[:, 0].reshape(-1, m).min(axis=0), ends[:, 1].reshape(-1, m).max(axis=0)
+    low, high = (ends[:, end].reshape(-1, m).T.copy() for end in (0, 1))
+    return low.min(axis=1), high.max(axis=1)
 
 
 @kernel

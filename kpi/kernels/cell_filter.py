@@ -60,7 +60,9 @@ def may_join_sample(points: Floats, cells: Cells, known: Floats, limits: Ranks) 
 
 
 def _empty_tables(cells: Cells) -> Ranks:
-    return np.full((2, 1 << int(4 * cells.counts.max()).bit_length() + 1, 3), NO_LIMIT)
+    """By way, field and slot. Few cells each have a slot of their own, and never fill them."""
+    slots = 1 << int(cells.counts.max() * (2 if cells.are_few else 8)).bit_length()
+    return np.full((2, 3, slots), NO_LIMIT)
 
 
 def _contenders(points: Floats, cells: Cells, limits: Ranks) -> tuple[Ints, float]:
@@ -71,10 +73,10 @@ def _contenders(points: Floats, cells: Cells, limits: Ranks) -> tuple[Ints, floa
         done, tied, high = _enter(points[start:], cells, tables, limits, ties)
         found.append(ties[:tied] + start)
         for way, count in enumerate(cells.counts):
-            entries = tables[way, tables[way, :, _POSITION] != NO_LIMIT]
-            if len(entries) >= count > 0:
-                limits[way] = np.partition(entries[:, _RANK], count - 1)[count - 1]
-            found.append(entries[entries[:, _RANK] <= limits[way], _POSITION].astype(int) + start)
+            _, ranks, positions = tables[way].compress(tables[way, _POSITION] != NO_LIMIT, axis=1)
+            if len(ranks) >= count > 0:
+                limits[way] = np.partition(ranks, count - 1)[count - 1]
+            found.append(positions[ranks <= limits[way]].astype(np.int64) + start)
         start, highest = start + done, max(highest, high)
     positions = np.sort(np.concatenate(found))
     return positions[np.diff(positions, prepend=-1) > 0], highest
@@ -101,8 +103,9 @@ def _enter_rows(
     ties: Ints,
     marks: Bools,
 ) -> tuple[int, int, float]:
-    m, last = len(objectives), np.uint64(tables.shape[1] - 1)
+    m, last = len(objectives), np.uint64(tables.shape[2] - 1)
     divisions, offset, shrink = numbers[3 * m], numbers[3 * m + 1], numbers[3 * m + 2]
+    first_name = numbers[3 * m + 3]
     # For each row of a batch: its level, its draw, its cell, and the highest score in its place.
     described, suspects = np.zeros((4, _BATCH)), np.empty(_BATCH + 1, np.uint32)
     bits, own = described.view(np.uint64), np.empty(3 * m)
@@ -113,7 +116,7 @@ def _enter_rows(
         values = points[start : start + _BATCH].reshape(-1)
         size, count = len(values) // m, 0
         for i in range(size):
-            score = squares = name = 0.0
+            score, squares, name = 0.0, 0.0, first_name
             for j in range(m):
                 z = (values[i * m + j] - own[j]) * own[m + j]
                 score, squares = score + z, squares + z * z
@@ -127,18 +130,18 @@ def _enter_rows(
             described[2, i] = name
             described[3, i] = unmasked(score if score > described[3, i] else described[3, i])
 
-        # A first look, without branches, spares nearly all rows the search of the tables.
+        # A first look spares nearly all rows the search of the tables.
         score_limit, draw_limit = limits[0], limits[1]
-        if draw_limit:
+        if not first_name:
             for i in range(size):
                 suspects[np.uint64(count)] = i
                 is_low = bits[0, i] << TIE_BITS <= score_limit
                 count += is_low | (bits[1, i] * MIXER <= draw_limit)
         else:
             for i in range(size):
-                slot, suspects[np.uint64(count)] = _first_slot(bits[2, i], last), i
-                is_low = bits[0, i] << TIE_BITS <= tables[0, slot, _RANK]
-                count += is_low | (tables[0, slot, _CELL] != bits[2, i])
+                if bits[0, i] << TIE_BITS <= tables[0, _RANK, _first_slot(bits[2, i], last)]:
+                    suspects[np.uint64(count)] = i
+                    count += 1
 
         for i in suspects[:count]:
             cell, draw, row = bits[2, i], bits[1, i] * MIXER, start + i
@@ -147,17 +150,17 @@ def _enter_rows(
                 if rank > limits[way]:
                     continue
                 slot = _first_slot(cell, last)
-                while tables[way, slot, _CELL] != cell and tables[way, slot, _POSITION] != NO_LIMIT:
+                while tables[way, _CELL, slot] != cell and tables[way, _POSITION, slot] != NO_LIMIT:
                     slot = (slot + np.uint64(1)) & last
-                best, holder = tables[way, slot, _RANK], tables[way, slot, _POSITION]
+                best, holder = tables[way, _RANK, slot], tables[way, _POSITION, slot]
                 if rank > best:
                     continue
                 if len(marks):
                     marks[row] = True
                 elif rank < best or holder == NO_LIMIT:
                     filled += holder == NO_LIMIT
-                    tables[way, slot, _CELL], tables[way, slot, _RANK] = cell, rank
-                    tables[way, slot, _POSITION] = row
+                    tables[way, _CELL, slot], tables[way, _RANK, slot] = cell, rank
+                    tables[way, _POSITION, slot] = row
                 else:
                     # A later copy is never chosen. Other ties are left to `sample_of`.
                     is_copy = True
@@ -174,4 +177,4 @@ def _enter_rows(
 
 @inner
 def _first_slot(cell: np.uint64, last: np.uint64) -> np.uint64:
-    return (cell * MIXER >> np.uint64(40)) & last
+    return (cell ^ cell >> np.uint64(20)) & last

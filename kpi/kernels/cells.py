@@ -10,7 +10,6 @@ arithmetic step for step, to rule out most rows beforehand.
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from math import comb
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,8 +19,9 @@ from kpi.arrays import Floats, Ints
 Ranks = NDArray[np.uint64]
 
 LOWEST_CELLS, DRAWN_CELLS = 750, 1000
-# Where there can be no more cells than this, the sample has the lowest row of each.
-_FEW_CELLS = 2500
+# So many names cover two objectives up to H = 3,749, and three up to H = 49.
+_FEW_NAMES = 7500
+_MANY_OBJECTIVES = 6
 NO_LIMIT = np.uint64(2**64 - 1)
 # Adding these rounds to multiples of 2^-40 and 2^-30, which hides the last bits, in which a change
 # of unit or of column order shows. The shift moves the cuts off the decimals on which data sits.
@@ -47,11 +47,16 @@ class Cells:
     width: int = 1
 
     @cached_property
+    def are_few(self) -> bool:
+        """Whether the sample has the lowest row of every cell, and draws none."""
+        m = len(self.origin)
+        return m <= _MANY_OBJECTIVES and m * (self.divisions + 1) ** (m - 1) <= _FEW_NAMES
+
+    @cached_property
     def counts(self) -> Ints:
         """How many cells are taken by score, and how many by draw."""
-        across = len(self.origin) - 1
-        if across * comb(self.divisions + across, across) <= _FEW_CELLS:
-            return np.array([2 * _FEW_CELLS, 0])
+        if self.are_few:
+            return np.array([_FEW_NAMES, 0])
         return self.width * np.array([LOWEST_CELLS, DRAWN_CELLS])
 
     @property
@@ -61,15 +66,23 @@ class Cells:
 
     @cached_property
     def numbers(self) -> Floats:
-        """All that a kernel needs: origin, factor, weights, H, the cells' offset, and a shrink."""
-        m = len(self.origin)
-        # A weighted sum names a cell. That of two cells is equal about once in 1e14 times.
-        weights = 1 + np.random.Generator(np.random.PCG64(0)).random(m)
+        """All that a kernel needs: origin, factor, weights, H, offset, shrink and first name.
+
+        A weighted sum of a cell's coordinates names it.
+        """
+        m, divisions = len(self.origin), self.divisions
+        if self.are_few:
+            # The coordinates' sum is within m of H, so the name's last bits number the cells.
+            weights = np.append(m * (divisions + 1) ** np.arange(m - 1), 0) - 1
+            first_name = 2.0**52 + divisions
+        else:
+            # Two cells share a name about once in 1e14 times.
+            weights, first_name = 1 + np.random.Generator(np.random.PCG64(0)).random(m), 0.0
         # With many objectives most shares are near 1/m, so that is where the cells should meet.
-        offset = SHIFT - (self.divisions / m if m > 6 else 0)
+        offset = SHIFT - (divisions / m if m > _MANY_OBJECTIVES else 0)
         # A rank has room for scores below 64.
         shrink = 0.5 ** max(np.frexp(self.highest_score)[1] - 5, 0)
-        return np.concatenate([self.origin, self.factor, weights, [self.divisions, offset, shrink]])
+        return np.hstack([self.origin, self.factor, weights, divisions, offset, shrink, first_name])
 
     def widened(self, width: int) -> "Cells":
         return replace(self, width=width)
@@ -101,21 +114,25 @@ def sample_of(points: Floats, cells: Cells) -> Sample:
 def ranked(points: Floats, cells: Cells) -> tuple[Floats, Floats, Ints, Ranks]:
     """The rows' z by objective, their scores, their cells, and their ranks by score and by draw."""
     z = np.ascontiguousarray(((points - cells.origin) * cells.factor).T)
-    *weights, divisions, offset, shrink = cells.numbers[2 * len(z) :]
+    *weights, divisions, offset, shrink, names = cells.numbers[2 * len(z) :]
     scores, squares = sum(z), sum(z * z)
     zoom = divisions / np.maximum(scores, LEAST_SCORE)
-    names = sum(np.floor(own * zoom + offset) * w for own, w in zip(z, weights, strict=True))
+    for own, weight in zip(z, weights, strict=True):
+        names = names + np.floor(own * zoom + offset) * weight
     # The squares keep rows of equal score from being drawn together.
     draws = (scores + squares * np.pi + SHIFT + DRAW_ROUNDER).view(np.uint64) * MIXER
     levels = (np.minimum(scores * shrink, 63.0) + SHIFT + SCORE_ROUNDER).view(np.uint64)
     ranks = np.array([levels << TIE_BITS | draws >> (64 - TIE_BITS), draws])
-    return z, scores, (names + 0.0).view(np.int64), ranks
+    return z, scores, names.view(np.int64), ranks
 
 
 def _in_order(ranks: Ranks, z: Floats, by_name: Ints) -> Ints:
     order = np.argsort(ranks)
-    if (ranks[order[1:]] > ranks[order[:-1]]).all():
-        return order
-    # Mirror images differ in nothing but their columns, so those decide last.
-    z = z[by_name[::-1]]
-    return np.lexsort((*z, *(z + SHIFT + DRAW_ROUNDER), ranks))
+    equal = ranks[order[1:]] == ranks[order[:-1]]
+    if equal.any():
+        # Mirror images differ in nothing but their columns, so those decide last.
+        places = np.append(equal, False) | np.append(False, equal)
+        tied = np.sort(order[places])
+        z = z[:, tied][by_name[::-1]]
+        order[places] = tied[np.lexsort((*z, *(z + SHIFT + DRAW_ROUNDER), ranks[tied]))]
+    return order

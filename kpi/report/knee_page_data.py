@@ -99,7 +99,7 @@ def _groups(decision: Decision, most: int) -> list[Block]:
         most = min(most, _SAMPLE_ROWS) // len(fronts)
     blocks = []
     for front in fronts:
-        block = Block(front.front_values, front.front_rows)
+        block = front.front
         pick = block.positions_of(np.array([front.pick.index]))
         blocks.append(block.taking(np.union1d(thin(block.points, most), pick)))
     return blocks

@@ -98,7 +98,7 @@ def group_legend(decision: Decision, group: Group) -> str:
 
 
 def rows_drawn(findings: Findings, drawn: int) -> str:
-    searched = len(findings.front_rows)
+    searched = len(findings.front_values)
     if not findings.front_is_whole:
         return f"A sample of {counted(drawn, 'row')}"
     return counted(drawn, "row") if drawn == searched else f"{drawn:,} of {searched:,} rows"

@@ -33,7 +33,8 @@ class VerifiedRows:
 
     def check(self, *blocks: Block) -> Floats:
         """Add the blocks' non-dominated rows, and return a row that dominates each other one."""
-        block = in_row_order([block.where(~self.has(block)) for block in blocks])
+        new = [block.where(~self.has(block)) for block in blocks]
+        block = new[0] if len(new) == 1 else in_row_order(new)
         beaten, dominators = _dominators(self._front, block.points)
         self.add(block.where(~beaten))
         return dominators
@@ -100,11 +101,26 @@ def distinct(block: Block) -> Block:
 def in_row_order(blocks: list[Block]) -> Block:
     """The blocks' rows in the order of the input, each once."""
     block = joined(blocks)
-    return block if len(blocks) == 1 else block.taking(np.unique(block.rows, return_index=True)[1])
+    return block.taking(np.unique(block.all_rows(), return_index=True)[1])
 
 
 def minimised(points: Any, signs: Floats) -> Any:
     return points * arrays_of(points).asarray(signs) if (signs < 0).any() else points
+
+
+def reaching(signs: Floats, limits: Floats, block: Block) -> Block:
+    """The rows that reach the limit on some objective's signed value."""
+    return block.where(_beyond(signs, np.nextafter(limits, -np.inf), block))
+
+
+def not_beyond(signs: Floats, limits: Floats, block: Block) -> Block:
+    """The rows that pass no limit on an objective's signed value."""
+    return block.where(~_beyond(signs, limits, block))
+
+
+def _beyond(signs: Floats, limits: Floats, block: Block) -> Any:
+    ends = np.where(signs < 0, -limits, -np.inf), np.where(signs < 0, np.inf, limits)
+    return kernels_for(block.points).outside(block.points, *ends)
 
 
 def _sample(share: float, block: Block) -> Block:

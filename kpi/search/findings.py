@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from kpi.arrays import Bools, Floats, Ints
+from kpi.block import Block
 from kpi.search.scale import Scale
 from kpi.search.stability import Stability
 
@@ -31,9 +32,8 @@ class Findings:
 
     # The rows among which the knees were sought, in row order, the knees included. Dominated rows
     # remain where they were kept or not all checked. Of rows held by workers or on a GPU, only
-    # the knees and a sample of the subregions' best rows are here, and `front_is_whole` is False.
-    front_rows: Ints
-    front_values: Floats
+    # the knees and a sample of the others are here, and `front_is_whole` is False.
+    front: Block
     front_is_whole: bool
     # The useless rows that were left out of the scale, and so of the front.
     off_scale_rows: Ints
@@ -44,6 +44,14 @@ class Findings:
     warnings: tuple[str, ...]
     # False where cleaning checked only the rows that decide the answer.
     skipped_are_counted: bool = True
+
+    @property
+    def front_rows(self) -> Ints:
+        return self.front.all_rows()
+
+    @property
+    def front_values(self) -> Floats:
+        return self.front.points
 
     @property
     def best(self) -> Floats:

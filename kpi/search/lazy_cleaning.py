@@ -15,7 +15,7 @@ from kpi.kernels.cells import Cells
 from kpi.kernels.device import kernels_for
 from kpi.kernels.entries import Entries
 from kpi.kernels.minima import FLAT
-from kpi.search.dominance_checks import VerifiedRows, minimised
+from kpi.search.dominance_checks import VerifiedRows, minimised, not_beyond, reaching
 from kpi.search.extreme_rows import lowest_rows, worst_rows
 from kpi.search.front import Front
 from kpi.search.minima_table import MinimaTable, minima_table
@@ -55,7 +55,7 @@ class LazilyCleanedFront(Front):
         limits = minimised(self.worst_rows.points, signs).max(axis=0)
         if (limits >= self.scale.worst * signs)[self.scale.varying].all():
             return self
-        inside = partial(_by_limits, signs, np.where(self.scale.varying, limits, np.inf), False)
+        inside = partial(not_beyond, signs, np.where(self.scale.varying, limits, np.inf))
         shards = self.shards.each(inside).held(self.stats.rows * len(signs))
         return LazilyCleanedFront(Front(shards, self.options), self.verified)
 
@@ -65,7 +65,7 @@ class LazilyCleanedFront(Front):
 
         def narrowing(rows: Block) -> RowFilter:
             limits = minimised(rows.points, signs).max(axis=0)
-            return partial(_by_limits, signs, np.where(self.scale.varying, limits, np.inf), True)
+            return partial(reaching, signs, np.where(self.scale.varying, limits, np.inf))
 
         choose = partial(worst_rows, scale=self.scale)
         return self.verified.choose_among(self, self._unchecked.worst_rows, choose, narrowing)
@@ -147,14 +147,6 @@ class LazilyCleanedFront(Front):
 
 def _rows_of(table: MinimaTable) -> Block:
     return Block(table.values, table.rows)
-
-
-def _by_limits(signs: Floats, limits: Floats, reaching: bool, block: Block) -> Block:
-    """The rows that reach some limit, or else those that pass none."""
-    highest = np.nextafter(limits, -np.inf) if reaching else limits
-    ends = np.where(signs < 0, -highest, -np.inf), np.where(signs < 0, np.inf, highest)
-    marked = kernels_for(block.points).outside(block.points, *ends)
-    return block.where(marked if reaching else ~marked)
 
 
 def _undercutting(scale: Scale, divisions: int, keys: Ints, scores: Floats, block: Block) -> Block:

@@ -10,10 +10,11 @@ from kpi.arrays import Floats, Ints
 from kpi.block import Block
 from kpi.errors import InputError
 from kpi.kernels.device import arrays_of, kernels_for, on_gpu, to_host
-from kpi.kernels.threads import SPAN, over_spans
+from kpi.kernels.threads import over_spans
 from kpi.search.shards import Shards
 
 NO_ROWS = "There are no rows. Give at least one row of objective values."
+_SPAN_VALUES = 1 << 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +60,7 @@ def span_bounds(block: Block) -> list[tuple[slice, Floats, Floats]]:
     """The bounds of each span of a block's rows. They are kept, to find its extreme rows by."""
     if "bounds" not in block.cache:
         points, bounds = block.points, kernels_for(block.points).bounds
-        size = len(points) if on_gpu(points) else SPAN
+        size = len(points) if on_gpu(points) else _SPAN_VALUES // points.shape[1]
         block.cache["bounds"] = over_spans(lambda s: (s, *bounds(points[s])), len(points), size)
     return block.cache["bounds"]
 

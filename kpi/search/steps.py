@@ -84,7 +84,7 @@ def findings_of(
     scores, edge = _scores_and_edges(front, knees.values)
     utility = accumulated_utility(scores)
     first = slice(options.count)
-    front_rows, front_values = _rows_to_show(front, knees.rows[first])
+    shown = _rows_to_show(front, knees.rows[first])
     off_scale = Counter({"off the scale": len(front.off_scale.points)})
     resamples = None
     if options.stability:
@@ -102,9 +102,8 @@ def findings_of(
         on_edge=edge[first],
         prominence=None if knees.prominence is None else knees.prominence[first],
         resamples=resamples,
-        front_rows=front_rows,
-        front_values=front_values,
-        front_is_whole=len(front_rows) == front.stats.rows,
+        front=shown,
+        front_is_whole=len(shown.points) == front.stats.rows,
         off_scale_rows=front.off_scale.all_rows(),
         rows_read=given.stats.rows + given.stats.skipped.total(),
         rows_skipped=dict(given.stats.skipped + found.removed + off_scale),
@@ -123,14 +122,15 @@ def _scores_and_edges(front: Front, values: Floats) -> tuple[Floats, Bools]:
     return scores - scale.overshoot.sum(), on_edge(keys, m, divisions)
 
 
-def _rows_to_show(front: Front, knees: Ints) -> tuple[Ints, Floats]:
+def _rows_to_show(front: Front, knees: Ints) -> Block:
     """The rows for pictures: all if they are in memory or few, else the knees and some minima."""
     block = front.shards.resident()
     if block is None and front.dimension == 0:
-        return knees, front.values_of(knees)
+        return Block(front.values_of(knees), knees)
     if block is None and front.stats.rows > _SAMPLE_ROWS:
         minima = front.table.rows
         rows = np.union1d(minima[:: -(-len(minima) // _SAMPLE_ROWS)], knees)
-        return rows, front.values_of(rows)
+        return Block(front.values_of(rows), rows)
     block = block or front.shards.gather()
-    return block.rows_at(np.arange(len(block.points))), block.points
+    # A new block, so that the result does not keep the search's indexes alive.
+    return Block(block.points, block.rows)

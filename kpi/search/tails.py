@@ -7,16 +7,16 @@ import numpy as np
 
 from kpi.arrays import Bools, Floats
 from kpi.block import Block
-from kpi.kernels.device import arrays_of
 from kpi.kernels.repeats import are_distinct
-from kpi.search.dominance_checks import distinct
+from kpi.search.dominance_checks import distinct, in_row_order, reaching
 from kpi.search.front import Front
 from kpi.search.lazy_cleaning import LazilyCleanedFront
 from kpi.search.row_stats import bounds_of, span_bounds
 from kpi.search.shards import RowFilter, Shards, joined, on_host
 
 TAIL_ROWS = 200
-_SAMPLE_ROWS = 256, 2048, 1 << 15
+# So many rows of a large shard show where its tails start.
+_STARTING_ROWS = 1 << 15
 
 
 def long_tailed_objectives(
@@ -25,41 +25,35 @@ def long_tailed_objectives(
     """The objectives whose worst rows may lie far out, judged from a sample to save rounds.
 
     Those with a given range are exempt. `is_long` takes lower bounds on each objective's `count`
-    worst values of z, shaped (count, objectives), the worst first. The sample consists of
-    subregion minima, which are never dominated.
+    worst values of z, shaped (count, objectives), the worst first. The sample is the
+    method's own, and has no dominated row.
     """
-    scale, minima = front.scale, front.table.rows
-    left = scale.varying & ~scale.is_given
-    for size in _SAMPLE_ROWS:
-        sample = front.values_of(minima[:: -(-len(minima) // size)])
-        z = scale.shortfalls(sample[are_distinct(sample)])
-        z = np.vstack([z, np.zeros((count, z.shape[1]))])
-        left &= is_long(np.sort(z, axis=0)[: -count - 1 : -1])
-        if not left.any() or len(minima) <= size:
-            break
-    return np.flatnonzero(left).tolist()
+    rows = front.table.rows
+    scale, sample = front.scale, front.values_of(rows[:: -(-len(rows) // _STARTING_ROWS)])
+    z = np.vstack(
+        [scale.shortfalls(sample[are_distinct(sample)]), np.zeros((count, len(scale.best)))]
+    )
+    is_wanted = scale.varying & ~scale.is_given & is_long(np.sort(z, axis=0)[: -count - 1 : -1])
+    return np.flatnonzero(is_wanted).tolist()
 
 
-def tail_of(front: Front, objective: int) -> Block:
-    """The clean front's `TAIL_ROWS` worst distinct rows in an objective, the worst first."""
-    if objective in front.tails:
-        return front.tails[objective]
-    sign = float(front.options.signs[objective])
-    task = partial(_highest, objective, sign, TAIL_ROWS)
+def tails_of(front: Front, objectives: list[int]) -> list[Block]:
+    """For each objective, the clean front's `TAIL_ROWS` worst distinct rows, the worst first."""
+    signs, wanted = front.options.signs, [j for j in objectives if j not in front.tails]
+    task = partial(_in_tails, wanted, signs)
 
     def choose(shards: Shards) -> Block:
         return shards.fold(task, lambda blocks: task(joined(blocks)))
 
     def narrowing(verified: Block) -> RowFilter:
-        high = task(verified).points[:, objective] * sign
-        limit = float(high.min()) if len(high) == TAIL_ROWS else -np.inf
-        return partial(no_worse_than, objective, -sign, limit * sign)
+        return partial(reaching, signs, _tail_starts(wanted, signs, verified))
 
-    worst = choose(front.shards)
-    if isinstance(front, LazilyCleanedFront):
-        worst = front.verified.choose_among(front, worst, choose, narrowing)
-    order = np.argsort(worst.points[:, objective] * -sign, kind="stable")
-    return front.tails.setdefault(objective, worst.taking(order))
+    if wanted:
+        worst = choose(front.shards)
+        if isinstance(front, LazilyCleanedFront):
+            worst = front.verified.choose_among(front, worst, choose, narrowing)
+        front.tails |= {j: _tail(j, signs[j], worst) for j in wanted}
+    return [front.tails[j] for j in objectives]
 
 
 def no_worse_than(objective: int, sign: float, limit: float, block: Block) -> Block:
@@ -78,16 +72,33 @@ def bounds_within(objective: int, sign: float, limit: float, block: Block) -> Fl
     return np.concatenate(ends)
 
 
-def _highest(objective: int, sign: float, count: int, block: Block) -> Block:
-    """The `count` distinct rows with the highest signed values, in row order."""
-    signed, taken = block.points[:, objective] * sign, count
+def _in_tails(objectives: list[int], signs: Floats, block: Block) -> Block:
+    """The rows that are in one of the block's own tails, in row order."""
+    if (step := len(block.points) // _STARTING_ROWS) > 1:
+        some = on_host(block.taking(np.arange(0, len(block.points), step)))
+        block = reaching(signs, _tail_starts(objectives, signs, some), block)
+    block = on_host(block)
+    return in_row_order([_tail(j, signs[j], block) for j in objectives])
+
+
+def _tail_starts(objectives: list[int], signs: Floats, some: Block) -> Floats:
+    """Signed values that no row of these objectives' tails is below, judged from some rows."""
+    starts = np.full(len(signs), np.inf)
+    for j in objectives:
+        high = _tail(j, signs[j], some).points[:, j] * signs[j]
+        starts[j] = high[-1] if len(high) == TAIL_ROWS else -np.inf
+    return starts
+
+
+def _tail(objective: int, sign: float, block: Block) -> Block:
+    signed, taken = block.points[:, objective] * sign, TAIL_ROWS
     while True:
         high = block
         if taken < len(signed):
-            high = block.where(signed >= arrays_of(signed).partition(signed, -taken)[-taken])
-        high = distinct(on_host(high))
-        if len(high.points) >= count or taken >= len(signed):
+            high = block.where(signed >= np.partition(signed, -taken)[-taken])
+        high = distinct(high)
+        if len(high.points) >= TAIL_ROWS or taken >= len(signed):
             order = np.argsort(high.points[:, objective] * -sign, kind="stable")
-            return high.taking(np.sort(order[:count]))
+            return high.taking(order[:TAIL_ROWS])
         # Repeats took some of the places.
         taken *= 8

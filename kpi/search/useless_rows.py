@@ -10,7 +10,7 @@ import numpy as np
 from kpi.arrays import Bools, Floats
 from kpi.block import Block
 from kpi.search.front import Front
-from kpi.search.tails import TAIL_ROWS, bounds_within, long_tailed_objectives, tail_of
+from kpi.search.tails import TAIL_ROWS, bounds_within, long_tailed_objectives, tails_of
 
 # A useless row gains no more than this share of any other objective's range.
 _LEAST_GAIN = 0.01
@@ -67,10 +67,7 @@ def doubling_cuts(front: Front) -> list[Cut]:
 def _cuts_at_breaks(front: Front, share: float, wanted: Callable[["_Tail"], Bools]) -> list[Cut]:
     """The wanted cuts in the objectives in which most rows lie within this share of the range."""
     few = _few(front.stats.rows)
-    tails = [
-        _Tail(front, j)
-        for j in long_tailed_objectives(front, few + 1, lambda worst: worst[few] <= share)
-    ]
+    tails = _tails(front, long_tailed_objectives(front, few + 1, lambda worst: worst[few] <= share))
     cuts: list[Cut] = []
     for tail in tails:
         cuts += islice((c for c in _cuts(front, tail, wanted(tail), tails) if c.is_at_break), 1)
@@ -92,9 +89,10 @@ def knee_moving_cuts(front: Front, knee: Floats) -> list[Cut]:
         return np.asarray((has_gap & (worst.round(_DIGITS) <= most)).any(axis=0))
 
     cuts: list[Cut] = []
-    for j in long_tailed_objectives(front, _few(front.stats.rows, _STRAY_ROWS) + 1, is_long):
-        tail = _Tail(front, j)
-        cuts += islice(_cuts(front, tail, (tail.ranges <= most[j]) & tail.are_redundant()), 1)
+    count = _few(front.stats.rows, _STRAY_ROWS) + 1
+    for tail in _tails(front, long_tailed_objectives(front, count, is_long)):
+        wanted = (tail.ranges <= most[tail.objective]) & tail.are_redundant()
+        cuts += islice(_cuts(front, tail, wanted), 1)
     return cuts
 
 
@@ -120,10 +118,10 @@ def _few(rows: int, fewest: int = _FEW_ROWS) -> int:
 class _Tail:
     """An objective's worst rows. Its arrays are for leaving out one row, two, and so on."""
 
-    def __init__(self, front: Front, objective: int) -> None:
+    def __init__(self, front: Front, objective: int, rows: Block) -> None:
         self.objective = objective
         # Cleaning may not have counted the front's rows, so the tail does, as far as that matters.
-        self.rows = tail_of(front, objective)
+        self.rows = rows
         self.z = front.scale.shortfalls(self.rows.points)
         own = self.z[:, objective]
         ranges = own[1 : _few(len(own)) + 1]
@@ -157,6 +155,10 @@ class _Tail:
             (near_best | twins[k:].any(axis=0))[:k].all() for k in range(1, len(worst) + 1)
         ]
         return np.array(redundant, np.bool_) & self.are_strays
+
+
+def _tails(front: Front, objectives: list[int]) -> list[_Tail]:
+    return list(map(partial(_Tail, front), objectives, tails_of(front, objectives)))
 
 
 def _cuts(front: Front, tail: _Tail, wanted: Bools, tails: Sequence[_Tail] = ()) -> Iterator[Cut]:

@@ -3,6 +3,7 @@ import json
 import numpy as np
 import pytest
 
+from kpi.block import Block
 from kpi.decisions.reasons import reasons as with_pick
 from tests.report.made_up import bowl, cars, findings_of
 
@@ -83,7 +84,9 @@ def test_units_directions_and_row_order_do_not_change_the_rows_named():
 
 
 def test_rows_are_named_by_their_place_in_the_input():
-    (reason,) = reasons(cars(front_rows=np.array([3, 10, 11, 40, 41]), rows=np.array([11])))
+    (reason,) = reasons(
+        cars(front=Block(cars().front_values, np.array([3, 10, 11, 40, 41])), rows=np.array([11]))
+    )
     assert reason.rows()[:5] == [11, 10, 40, 10, 40]
 
 

@@ -6,6 +6,7 @@ from kpi.kernels import contenders, cpu
 from kpi.kernels.association import associate
 from kpi.kernels.lattice import key_steps, subregion_count
 from kpi.kernels.minima import TIE
+from kpi.kernels.rival_tree import RivalTree
 from tests import brute_force
 
 
@@ -35,12 +36,25 @@ def test_a_dominator_is_found_wherever_there_is_one(m, rivals):
         expected = brute_force.dominated(queries, against)
         if or_equal:
             expected |= (queries[:, None] == against).all(axis=2).any(axis=1)
-        # Repeated questions of many rivals build their tree.
-        indexed = cpu.indexed(against)
-        for _ in range(9):
-            found = cpu.dominators(queries, indexed, or_equal)
+        for rivals in (cpu.indexed(against), RivalTree(against, 2)):
+            found = rivals.dominators(queries, or_equal)
             np.testing.assert_array_equal(found >= 0, expected)
             assert (against[found[expected]] <= queries[expected]).all()
+
+
+def test_rivals_that_share_their_codes_are_still_told_apart():
+    x = 0.5 + 1e-9 * np.linspace(0, 1, 60_000)
+    against = np.vstack([np.column_stack([x, 1 - x]), np.eye(2).repeat(300, axis=0)])
+    queries = against[:60_000:20] + [[0, 1e-12], [0, 0]] * 1500
+    assert (cpu.dominators(queries, against) >= 0).tolist() == [True, False] * 1500
+
+
+@pytest.mark.parametrize("rows", [1, 64, 1000])
+def test_rows_outside_the_limits_are_marked(rows):
+    points = np.random.default_rng(0).integers(0, 40, (rows, 3)).astype(float)
+    low, high = np.array([1, -np.inf, 0]), np.array([38, 37, np.inf])
+    expected = ((points < low) | (points > high)).any(axis=1)
+    np.testing.assert_array_equal(cpu.outside(points, low, high), expected)
 
 
 KINDS = {

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from kpi.block import Block
 from kpi.decisions.decision import Decision, Pick
 from kpi.options import Options
 from kpi.search.scale import scale_between
@@ -32,8 +33,7 @@ def findings_of(points, knees, *, names=None, maximized=None, **changes):
         "on_edge": np.zeros(len(knees), bool),
         "prominence": None,
         "resamples": None,
-        "front_rows": np.arange(rows),
-        "front_values": points,
+        "front": Block(points),
         "front_is_whole": True,
         "off_scale_rows": np.arange(0),
         "rows_read": rows,

@@ -21,7 +21,7 @@ struct Ranked {
 __device__ inline bool rank_row(
     const double* values, const double* numbers, const u64* limits, Ranked& row
 ) {
-    double z[M], score = 0.0, squares = 0.0, name = 0.0;
+    double z[M], score = 0.0, squares = 0.0, name = numbers[3 * M + 3];
 #pragma unroll
     for (int j = 0; j < M; j++) {
         z[j] = (values[j] - numbers[j]) * numbers[M + j];
