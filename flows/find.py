@@ -40,17 +40,17 @@ def find(
     workers: PositiveInt | None = None,
     sensitivity: float | None = None,
     log: list[str] | None = None,
-    ranges: str | dict[str, tuple[float, float]] | None = None,
-    weights: str | dict[str, float] | None = None,
-    worth: str | dict[str, tuple[float, str]] | None = None,
-    target: str | dict[str, float] | None = None,
+    ranges: str | dict[str, tuple[float, float]] | None = "",
+    weights: str | dict[str, float] | None = "",
+    worth: str | dict[str, tuple[float, str]] | None = "",
+    target: str | dict[str, float] | None = "",
     shortlist: PositiveInt | None = None,
     by: str | None = None,
     average: list[str] | None = None,
     minimize: list[str] | None = None,
     keep_infeasible: bool = False,
     dashboard: bool = False,
-    limits: str | dict[str, float] | None = None,
+    limits: str | dict[str, float] | None = "",
 ) -> list[int]:
     """Pick a row of a file, and return the rows of its knees, best first.
 

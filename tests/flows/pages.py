@@ -40,5 +40,5 @@ def fill_in_and_submit(page, typed):
     """Type each parameter's text into the form of a deployment's run."""
     for name, text in typed.items():
         label = page.locator("label", has_text=re.compile(rf"^\s*{name}", re.IGNORECASE))
-        label.locator("xpath=ancestor::div[.//textarea][1]").locator("textarea").fill(text)
+        label.locator("xpath=ancestor::div[fieldset][1]").locator("textarea").fill(text)
     page.get_by_role("button", name="Submit").click()

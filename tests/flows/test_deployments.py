@@ -145,8 +145,8 @@ def test_a_real_worker_runs_the_deployments(environment, scheduler, notification
             shown = "\n".join(artifact_cards(page))
             assert [shown.count(key) for key in ("standings", "failing-units")] == [1, 0]
             assert "first-try" in page.title()
-        logs = wait_until(lambda: re.findall(r"\S+ has changed", str(recorded(api, "logs", first))))
-        assert logs == ['"lab.py" has changed']
+        logs = "\n".join(log["message"] for log in recorded(api, "logs", first))
+        assert re.findall(r"\S+ has changed", logs) == ['"lab.py" has changed']
         assert not (old / "failures.json").exists()
         assert (len(open_store(old).read("runs")), open_store(old).missing()) == (14, [])
 
