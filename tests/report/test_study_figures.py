@@ -18,6 +18,8 @@ from kpi.report.study.instance_tables import indicator_tables
 from kpi.report.study.scenes import Panel, Scene, scenes
 from kpi.report.study.style import IndicatorAxis, set_scale
 from kpi.store import open_store
+from kpi.store.schemas import make_table
+from kpi.store.writing import write_store
 from tests.study.made_up_runs import Surface, concluded, final
 
 ARC = Surface()
@@ -137,6 +139,18 @@ def test_a_dominated_stretch_is_not_drawn_as_the_front(tmp_path):
 
     concluded(tmp_path, {"p": Folded()}, {"a": 0}, seeds=1)
     assert read_results(open_store(tmp_path)).fronts["p"].tolist() == [[0, 3], [1, 1], [3, 0]]
+
+
+def test_knee_regions_are_drawn_where_the_store_has_them(tmp_path):
+    store, region = concluded(tmp_path, {"p": ARC}, {"a": 0}, seeds=1), ARC.front[:7]
+    with write_store(store.folder, store.manifest, print) as writer:
+        writer.derive("regions", make_table("regions", 7, instance="p", values=region))
+    results = read_results(open_store(tmp_path))
+    figure = next(pictures.scene_pictures(scenes(results, results.evolution)[0])).draw()
+    front, drawn = (line.get_xydata() for line in figure.artists if line.get_marker() == ".")
+    assert len(drawn) == 7
+    assert set(map(tuple, drawn)) < set(map(tuple, front))
+    assert "Knee regions" in texts(figure)
 
 
 def test_a_number_is_rounded_once(results):

@@ -2,6 +2,13 @@
 
 /** One of several charts on one scale. They turn and change their view together. */
 class Panel extends Chart {
+  /** In so small a chart, the front must recede behind what was found. */
+  styleOf(layer) {
+    const style = super.styleOf(layer);
+    if (layer.kind === "row") return { ...style, many: false, size: 3, alpha: 0.3 };
+    return layer.kind === "found" && style.many ? { ...style, many: false, size: 5.5, width: 1, alpha: 0.5 } : style;
+  }
+
   draw() {
     const { chosenView, pair, degrees } = this;
     super.draw();
@@ -26,7 +33,7 @@ function showScene(place, { axes, front, frontLegend, regions, trueKnees, trueLe
     return grid.appendChild(html("div", {}, html("header", {}, title, ...captions)));
   });
   const group = panels.map(({ name, colour, found }, k) => {
-    const chart = new Panel(cards[k], { height: axes.length === 3 ? 290 : 240, controls: false });
+    const chart = new Panel(cards[k], { height: axes.length === 3 ? 340 : 240, controls: false });
     chart.show(axes, [
       layer("row", front, frontLegend, { legend: frontLegend, colour: colourOf("faint") }),
       layer("row", regions, "Knee regions", { legend: "Knee regions", marker: "square" }),
