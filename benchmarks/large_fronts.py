@@ -1,6 +1,6 @@
 """A study's search of a large front on two workers, beside one process on the same cores.
 
-Name instances to measure only those, as in `python -m benchmarks.large_fronts global-PMOP11-m5`.
+Name instances to measure only those, as in `python -m benchmarks.large_fronts local-PMOP11-m5`.
 """
 
 import sys
@@ -34,8 +34,8 @@ class Case:
 
 
 CASES = (
-    # Fewer than one row in a thousand is on the front, so the search is short.
-    Case("global-PMOP11-m5", "prominent", 12_000_000, most=1.5, repeats=5),
+    # Nearly all of these rows are dominated, so the search is short, and each round counts.
+    Case("local-PMOP11-m5", "prominent", 12_000_000, most=1.5, repeats=5),
     Case("local-DEB3DK-m3", "kpitu", 20_000_000),
     Case("local-PMOP2-m5", "prominent", 20_000_000),
     Case("local-PMOP7-m8", "prominent", 12_000_000),

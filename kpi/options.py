@@ -32,6 +32,8 @@ class SizeLimits:
     cleaned_rows: int = 200_000
     # The fewest and most rows in the sample that first removes dominated rows from a large input.
     sieve_rows: tuple[int, int] = 2048, 8192
+    # If some rows are dominated and such samples leave at most this many, one process takes all.
+    sieved_rows: int = 1_000_000
     # Lazy cleaning checks this many sampled rows at first, and at most this many values a round.
     first_check_rows: int = 2048
     checked_values: int = 1 << 24

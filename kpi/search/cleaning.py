@@ -38,11 +38,9 @@ def clean(given: Front) -> tuple[Front, Counter[str]]:
         front.stats = stats
 
     in_memory = has_dominated and front.shards.resident() is not None
-    if front.stats.rows > limits.cleaned_rows * (_TIMES_IF_IN_MEMORY if in_memory else 1):
-        if lazy := _lazily_cleaned(front, has_dominated):
-            return lazy, Counter()
-    elif len(front.shards) > 1:
-        front = Front(front.shards.gathered(), options)
+    is_large = front.stats.rows > limits.cleaned_rows * (_TIMES_IF_IN_MEMORY if in_memory else 1)
+    if is_large and (lazy := _lazily_cleaned(front, has_dominated)):
+        return lazy, Counter()
     values = given.stats.rows * m
     front = Front(front.shards.each(partial(_cleaned, options.signs)).held(values), options)
     repeated = front.stats.skipped["repeated"]
@@ -64,8 +62,13 @@ def _sieved_by_samples(given: Front) -> tuple[Front, RowStats, bool]:
             pivots = minimised(pivots, options.signs)
             front = sieved(front, front.shards, pivots, (1 - share) * rows)
         if front.stats.rows > rows * (1 - _LEAST_SIEVED_SHARE / 2):
-            front = _coarsened(front)
             break
+    # Copying these rows here costs less than the dozens of rounds that lazy cleaning would take.
+    few = limits.sieved_rows if has_dominated and not front.stats.on_gpu else limits.cleaned_rows
+    if front.stats.rows <= few and len(front.shards) > 1:
+        front = Front(front.shards.gathered(), options)
+    elif front.stats.rows > limits.cleaned_rows:
+        front = _coarsened(front)
     return front, front.stats, has_dominated
 
 

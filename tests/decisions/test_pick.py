@@ -139,7 +139,8 @@ def test_dominated_rows_that_cleaning_left_in_do_not_change_the_answer():
     points = results(6000, 3, 2)
     options = {"method": "kpitu", "divisions": 3, "shortlist": 5, "weights": {"a": 2}}
     expected = find_knees(named(points), objectives="all", **options)
-    found = in_shards(points, 1000, size_limits=SizeLimits(cleaned_rows=100), **options)
+    limits = SizeLimits(cleaned_rows=100, sieved_rows=100)
+    found = in_shards(points, 1000, size_limits=limits, **options)
     assert "dominated" not in found.rows_skipped
     assert found.shortlist.rows.tolist() == expected.shortlist.tolist()
 

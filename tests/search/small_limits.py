@@ -8,6 +8,7 @@ from kpi.options import Options, SizeLimits
 SMALL_LIMITS = SizeLimits(
     cleaned_rows=100,
     sieve_rows=(48, 48),
+    sieved_rows=120,
     first_check_rows=16,
     checked_values=4000,
     local_rows=50,
