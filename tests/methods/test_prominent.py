@@ -211,7 +211,10 @@ def test_no_row_of_a_sphere_bulges_though_the_simplex_method_stalls_there():
 def test_the_search_by_bounds_equals_trying_every_row(m):
     z, _ = drawn(partial(bowl, m), 200)
     z = z[np.argsort(z.sum(axis=1))]
-    assert Bulges(z).deepest() == np.argmax([bulge(z, row) for row in z])
+    bulges = np.array([bulge(z, row) for row in z])
+    assert Bulges(z).deepest() == bulges.argmax()
+    assert Bulges(z).any_exceeds(bulges.max() - 1e-6)
+    assert not Bulges(z).any_exceeds(bulges.max() + 1e-6)
 
 
 @pytest.mark.parametrize("m", [2, 3, 6])

@@ -33,6 +33,12 @@ class Bulges:
             self._exact[row] = True
         return float(self._bounds[row])
 
+    def any_exceeds(self, depth: float) -> bool:
+        while self._bounds[row := int(self._bounds.argmax())] > depth:
+            if self.of(row) > depth:
+                return True
+        return False
+
     def deepest(self) -> int:
         """The row that bulges most."""
         while not self._exact[row := int(self._bounds.argmax())]:

@@ -58,26 +58,24 @@ def _prominence_by_knee(z: Floats, sensitivity: float) -> dict[int, float]:
     dips = {dip: dips[dip] for dip in dips if bulges.of(dip) > rise}
     if len(dips) > 1 and len(knees := _corrected_for_trend(dips, surface, trend, bulges, rise)) > 1:
         return knees
-    knee = _lone_knee(z, bulges, depth)
+    knee = _lone_knee(z, heights, bulges, depth)
     return {knee: bulges.of(knee) if deepest > depth else max(deepest, bowl.depth)}
 
 
-def _lone_knee(z: Floats, bulges: Bulges, depth: float) -> int:
+def _lone_knee(z: Floats, heights: Floats, bulges: Bulges, depth: float) -> int:
     """The lowest score, unless that is lopsided, or the front is so tilted that it hardly bulges.
 
     Bulges rest on the few outermost rows and change when one is missing, so they decide only where
     they leave no doubt. Otherwise a row is judged by its own values.
     """
-    deepest = bulges.deepest()
-    most = bulges.of(deepest)
-    if bulges.of(0) >= most - thresholds.LEAST_DEPTH:
-        return 0
     worst = z.max(axis=1)
     lopsided = (worst - worst.min() - thresholds.BALANCE).clip(min=0)
-    # Along a curve no other row has as low a score, so there is no choice to make.
+    # On a curve the weight would move the knee off a corner, to the middle of a straight arm.
     weight = min(1, thresholds.BREADTH * breadth_of(z))
-    knee = int(rounded(z.sum(axis=1) + weight * lopsided).argmin())
-    return knee if bulges.of(knee) >= (most - depth) / 2 else deepest
+    knee = int(rounded(heights + weight * lopsided).argmin())
+    if knee != 0 and not bulges.any_exceeds(bulges.of(0) + thresholds.LEAST_DEPTH):
+        return 0
+    return bulges.deepest() if bulges.any_exceeds(2 * bulges.of(knee) + depth) else knee
 
 
 def _depths_needed(noise: float, rows: int, m: int) -> Floats:
