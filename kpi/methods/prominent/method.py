@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from kpi.arrays import Floats, Ints
+from kpi.arrays import Floats
 from kpi.methods.minima import KneeRows, Minima
 from kpi.methods.prominent import thresholds
 from kpi.methods.prominent.bulges import Bulges
+from kpi.methods.prominent.dips import separate_dips
 from kpi.methods.prominent.sample import rounded, sample
 from kpi.methods.prominent.shape import Trend, bowl_of, breadth_of, noise_of, trend_of
 from kpi.methods.prominent.surface import Surface
@@ -45,7 +46,7 @@ def _prominence_by_knee(z: Floats, sensitivity: float) -> dict[int, float]:
     # A dip has more paths out in more dimensions, so noise is less likely to block them all.
     rise = thresholds.PASS_SHARE * depth / (m - 1) ** 2
     # Where one bowl explains the scores as well as noise allows, there is no room for two dips.
-    dips = _separate_dips(z, surface, heights, rise, sensitivity) if bowl.misfit > depth else {}
+    dips = separate_dips(z, surface, heights, rise, sensitivity) if bowl.misfit > depth else {}
     lowest = {0, int(heights.argmin()), int(bowl.above_plane.argmin()), *dips}
     deepest = max(bulges.of(row) for row in sorted(lowest))
     # A bowl rests on all rows, and shows where they are too few or too noisy for one to bulge.
@@ -89,43 +90,6 @@ def _depths_needed(noise: float, rows: int, m: int) -> Floats:
     return np.clip([chance, chance / 2], [thresholds.LEAST_DEPTH * m, 0], enough)
 
 
-def _separate_dips(
-    z: Floats, surface: Surface, heights: Floats, rise: float, sensitivity: float
-) -> dict[int, float]:
-    """The interior dips that a pass separates from every lower row, and the rise to that pass."""
-    best_in = (z == z.min(axis=0)).sum(axis=1)
-    # An end is best in all objectives but one. It must not count as the lower row of a dip.
-    heights = np.where(best_in >= z.shape[1] - 1, heights.max(), heights)
-    rises = surface.prominences(heights)
-    least = thresholds.LEAST_DEPTH / sensitivity / (z.shape[1] - 1)
-    dips = np.flatnonzero((rises > least) & (best_in == 0))
-    ledges = (heights[dips] - heights.min()) / sensitivity
-    inside = _distances_from_rim(z, dips) > thresholds.RIM_SHARE * ledges
-    dips, ledges = dips[inside], ledges[inside]
-    # However high the way to it, a lower row costs no more than what is given up for it.
-    for dip in dips:
-        losses = (z[heights < heights[dip]] - z[dip]).clip(min=0).sum(axis=1)
-        rises[dip] = losses.min(initial=rises[dip])
-    slopes = np.abs(heights[surface.neighbours(dips)].mean(axis=1) - heights[dips]) / sensitivity
-    margins = rises[dips] - thresholds.LEDGE_SHARE * ledges - thresholds.SLOPE_SHARE * slopes
-    margins[rises[dips] <= least] = -np.inf
-    # As in Benjamini and Hochberg's test, each accepted dip lowers the threshold for the next.
-    order = np.argsort(-margins, kind="stable")
-    passing = margins[order] > rise / np.sqrt(np.arange(len(dips)).clip(min=1))
-    kept = dips[order[: np.flatnonzero(passing).max(initial=-1) + 1]]
-    return {dip: float(rises[dip]) for dip in kept.tolist()}
-
-
-def _distances_from_rim(z: Floats, rows: Ints) -> Floats:
-    """How far each of these rows is from being the best in some objective.
-
-    That is the mean of its value and its quantile, since all values of a strongly convex front are
-    small, and a strand along the rim may hold many of the rows.
-    """
-    better = [np.searchsorted(np.sort(column), column[rows]) for column in z.T]
-    return (z[rows] + np.transpose(better) / len(z)).min(axis=1) / 2
-
-
 def _corrected_for_trend(
     dips: dict[int, float], surface: Surface, trend: Trend, bulges: Bulges, least: float
 ) -> dict[int, float]:
@@ -134,7 +98,7 @@ def _corrected_for_trend(
     rises = {}
     for dip, rise in dips.items():
         near = before <= before[dip] + thresholds.MOST_CLIMB
-        row = surface.bottom(np.where(near, heights, np.inf), dip)
+        row = surface.bottom(np.where(near, heights, heights[dip]), dip)
         rises[row if bulges.of(row) > least else dip] = rise
     # The first knee has no better one to rise to. If another lay lower, their pass counts for that.
     first = min(rises)

@@ -27,52 +27,53 @@ class Surface:
         """Each row's nearest rows. A logarithmic number of links keeps random points connected."""
         return self._nearest[:, : self._counts[0]]
 
-    @cached_property
-    def reaches(self) -> Floats:
-        """How wide a gap chance may leave beside each row. What is wider is a hole."""
-        around = self._nearest[:, : self._counts[1]]
-        distances = self._distances(np.arange(len(around))[:, None], around)
-        return thresholds.REACH * np.median(distances, axis=1)
-
-    def passes(self, heights: Floats, one: Ints, other: Ints) -> Floats:
-        """The height of a step between two rows: that of the higher, or of a hole between them.
-
-        In a hole, nothing is to be had but what the two rows dominate, and the lowest such point is
-        their maximum in each objective. Its score exceeds their mean by half of their distance.
-        """
-        hole = self._distances(one, other) - np.maximum(self.reaches[one], self.reaches[other])
-        here, there = heights[one], heights[other]
-        return np.maximum(np.maximum(here, there), (here + there + hole) / 2)
-
-    def prominences(self, heights: Floats) -> Floats:
+    def prominences(self, heights: Floats, *, holes: bool) -> Floats:
         """How far the height must rise from each row before a path leads to a lower row.
 
         A path follows the links. From a dip it may also go straight to either of the two nearest
-        lower rows, so that a link which is missing by chance makes no dip.
+        lower rows, so that a link which is missing by chance makes no dip. It goes over the rows
+        between, and over the ridges of any `holes`.
         """
         order = np.argsort(heights, kind="stable")
         ranks = np.argsort(order)
-        pairs = np.stack(np.broadcast_arrays(np.arange(len(order))[:, None], self.links))
-        pairs = pairs.reshape(2, -1)
-        passes = self.passes(heights, *pairs)
+        rows = np.arange(len(order))[:, None]
+        passes = _passes(heights[rows], heights[self.links], self._link_holes * holes).ravel()
+        pairs = np.column_stack([ranks.repeat(self.links.shape[1]), ranks[self.links.ravel()]])
         rising = np.argsort(passes)
-        rises = flooded_rises(heights[order], ranks[pairs.T[rising]], passes[rising])
+        rises = flooded_rises(heights[order], pairs.take(rising, axis=0), passes[rising])
 
         dips = 1 + np.flatnonzero(rises[1:] > 0)
         lowers, tops = shortcuts(self.places.take(order, axis=1), dips, thresholds.BETWEEN)
-        straight = self.passes(heights, order[dips, None], order[lowers])
-        straight = np.maximum(straight, heights[order[tops]]).min(axis=1)
-        rises[dips] = np.minimum(rises[dips], straight - heights[order[dips]])
+        here, there = order[dips, None], order[lowers]
+        straight = _passes(heights[here], heights[there], self._holes(here, there) * holes)
+        straight = np.maximum(straight, heights[order[tops]]) - heights[here]
+        rises[dips] = np.minimum(rises[dips], straight.min(axis=1))
         return rises[ranks]
 
     def bottom(self, heights: Floats, row: int) -> int:
-        """The row at which the steepest descent from this one ends. It crosses no hole."""
+        """The row at which the steepest descent from this one ends. It climbs over no hole."""
         while True:
             steps = self.links[row]
-            steps = steps[self.passes(heights, np.array([row]), steps) <= heights[row]]
-            if heights[steps].min(initial=np.inf) >= heights[row]:
+            passes = _passes(heights[row], heights[steps], self._link_holes[row])
+            steps = steps[(heights[steps] < heights[row]) & (passes <= heights[row])]
+            if len(steps) == 0:
                 return row
             row = int(steps[heights[steps].argmin()])
+
+    def _holes(self, one: Ints, other: Ints) -> Floats:
+        """How much further apart two rows are than chance would leave them."""
+        reaches = np.maximum(self._reaches[one], self._reaches[other])
+        return np.asarray((self._distances(one, other) - reaches).clip(min=0))
+
+    @cached_property
+    def _link_holes(self) -> Floats:
+        return self._holes(np.arange(len(self._z))[:, None], self.links)
+
+    @cached_property
+    def _reaches(self) -> Floats:
+        around = self._nearest[:, : self._counts[1]]
+        distances = self._distances(np.arange(len(around))[:, None], around)
+        return np.asarray(thresholds.REACH * np.median(distances, axis=1))
 
     @cached_property
     def _counts(self) -> tuple[int, int]:
@@ -86,4 +87,16 @@ class Surface:
         return nearest_rows(self.places, np.arange(len(self._z)), max(self._counts))
 
     def _distances(self, one: Ints, other: Ints) -> Floats:
-        return sum(np.abs(column[one] - column[other]) for column in self._z.T)
+        return np.asarray(sum(np.abs(column[one] - column[other]) for column in self._z.T))
+
+
+def _passes(here: Floats, there: Floats, holes: Floats) -> Floats:
+    """The height of a step between two rows: that of the higher, or of a hole between them.
+
+    In a hole, nothing is to be had but what the two rows dominate, and the lowest such point is
+    their maximum in each objective. Its score exceeds the higher row's by half of their distance
+    less their drop.
+    """
+    drops = np.abs(here - there)
+    ridges = (holes - drops) / 2 - thresholds.DROP_SHARE * drops
+    return np.maximum(here, there) + ridges.clip(min=0)

@@ -21,18 +21,24 @@ CLEAR_SLOPE = 0.1
 
 # A dip's pass is the lowest of its ways out, so it needs only this share of the depth.
 PASS_SHARE = 0.55
-# The pass also needs this share of the slope round the dip, as sparse rows overstate a pass.
+# The pass also needs this share of the slope round the dip: a path through sparse rows overstates
+# a pass, and a ledge high above the best knee is of little use.
 SLOPE_SHARE = 0.15
-# A ledge high above the best knee is of little use, so its pass needs this share of its height.
-LEDGE_SHARE = 0.15
+# A row lies between two others if its squared distances from them sum to less than this share of
+# theirs. At 1, that is the test of Gabriel's graph.
+BETWEEN = 1.0
 # A strand or an island that falls towards the rim ends in a dip, but only because the front ends
 # there. A ledge must lie this share of its height inside the rim.
-RIM_SHARE = 0.2
+RIM_SHARE = 0.35
+
 # Chance leaves gaps of up to about this many times a row's median distance from those around it.
 REACH = 1.5
-# A row lies between two others if its squared distances from them sum to less than this share of
-# theirs. At 1, as in Gabriel's graph, the walls of a narrow valley would count as its floor.
-BETWEEN = 0.8
+# A step over a hole that gains far more than it loses is no obstacle, so its ridge is lowered by
+# this share of the drop.
+DROP_SHARE = 0.5
+# Any gap in a slope has a shore, but the front need not bend there. So a hole's ridge counts only
+# up to this share of the shore's bulge, among the rows within so many times the hole's width.
+BEND_SHARE, BEND_RADIUS = 0.35, 1.2
 
 # A convex or tilted trend pulls several knees off their places, but is partly their own doing.
 # This share of it is taken out to place them.
@@ -41,6 +47,6 @@ TREND_SHARE = 0.8
 MOST_CLIMB = 0.1
 
 # A row is lopsided by as much as its worst value exceeds the least worst value plus this.
-BALANCE = 0.1
+BALANCE = 0.05
 # Being lopsided counts in full on a front whose length is at most this many times its width.
 BREADTH = 1.5
