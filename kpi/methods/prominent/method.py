@@ -76,7 +76,9 @@ def _lone_knee(z: Floats, heights: Floats, bulges: Bulges, depth: float) -> int:
     knee = int(rounded(heights + weight * lopsided).argmin())
     if knee != 0 and not bulges.any_exceeds(bulges.of(0) + thresholds.LEAST_DEPTH):
         return 0
-    return bulges.deepest() if bulges.any_exceeds(2 * bulges.of(knee) + depth) else knee
+    rows, m = z.shape
+    doubt = depth + weight * thresholds.SPACING_SHARE * m * rows ** (-1 / (m - 1))
+    return bulges.deepest() if bulges.any_exceeds(2 * bulges.of(knee) + doubt) else knee
 
 
 def _depths_needed(noise: float, rows: int, m: int) -> Floats:

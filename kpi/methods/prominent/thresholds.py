@@ -47,6 +47,8 @@ TREND_SHARE = 0.8
 MOST_CLIMB = 0.1
 
 # A row is lopsided by as much as its worst value exceeds the least worst value plus this.
-BALANCE = 0.05
+BALANCE = 0.1
 # Being lopsided counts in full on a front whose length is at most this many times its width.
 BREADTH = 1.5
+# A bulge is in doubt, in each objective, by this share of the distance between evenly spread rows.
+SPACING_SHARE = 0.2
