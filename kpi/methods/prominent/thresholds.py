@@ -25,8 +25,8 @@ PASS_SHARE = 0.55
 # a pass, and a ledge high above the best knee is of little use.
 SLOPE_SHARE = 0.15
 # A row lies between two others if its squared distances from them sum to less than this share of
-# theirs. At 1, that is the test of Gabriel's graph.
-BETWEEN = 1.0
+# theirs. At 1, as in Gabriel's graph, the walls of a narrow valley would count as its floor.
+BETWEEN = 0.8
 # A strand or an island that falls towards the rim ends in a dip, but only because the front ends
 # there. A ledge must lie this share of its height inside the rim.
 RIM_SHARE = 0.35
@@ -51,4 +51,4 @@ BALANCE = 0.1
 # Being lopsided counts in full on a front whose length is at most this many times its width.
 BREADTH = 1.5
 # A bulge is in doubt, in each objective, by this share of the distance between evenly spread rows.
-SPACING_SHARE = 0.2
+SPACING_SHARE = 0.4
