@@ -98,6 +98,12 @@ def test_most_of_a_real_front_has_the_first_knee_of_all_of_it(shared, name, rows
     assert steadiness(front[:rows], "prominent", range(20)) >= 0.75
 
 
+@pytest.mark.parametrize(("lag", "knees"), [(0.05, 0), (0.3, 1)])
+def test_an_end_that_lags_behind_a_straight_front_must_lag_far_to_make_a_knee(lag, knees):
+    x = np.linspace(0, 1, 50)
+    assert len(find_knees(np.column_stack([x, 1 - x + lag * (x == 0)]))) == knees
+
+
 def test_a_curve_in_three_objectives_keeps_its_knees():
     points, knees = deb2dk(2, np.random.default_rng(0), 500)
     found = find_knees(points[:, [0, 0, 1]])

@@ -40,7 +40,7 @@ def _prominence_by_knee(z: Floats, sensitivity: float) -> dict[int, float]:
     depth, typical_depth = _depths_needed(noise_of(z, surface), rows, m) / sensitivity
     # On a concave front the lowest scores are its ends, so dips are sought against the trend.
     heights = trend.levelled(share=0)
-    if np.quantile(heights, thresholds.RIM_QUANTILE) - heights.min() < typical_depth:
+    if _relief(heights) < typical_depth:
         return {}
 
     # A dip has more paths out in more dimensions, so noise is less likely to block them all.
@@ -53,7 +53,9 @@ def _prominence_by_knee(z: Floats, sensitivity: float) -> dict[int, float]:
     bowl_depth = max(typical_depth, min(depth, thresholds.CLEAR_DEPTH / sensitivity))
     # With many objectives, a front's own bends pass for noise, but its trend is still plain.
     convex = trend.slope + trend.error < -thresholds.CLEAR_SLOPE / sensitivity
-    if deepest <= depth and bowl.depth <= bowl_depth and not convex:
+    # Where nearly all rows lie in a plane, a bulge rests on the few that stray from it.
+    strays = thresholds.STRAY_DEPTHS if _relief(bowl.above_plane) < depth / 2 else 1
+    if deepest <= strays * depth and bowl.depth <= bowl_depth and not convex:
         return {}
 
     dips = {dip: dips[dip] for dip in dips if bulges.of(dip) > rise}
@@ -61,6 +63,11 @@ def _prominence_by_knee(z: Floats, sensitivity: float) -> dict[int, float]:
         return knees
     knee = _lone_knee(z, heights, bulges, depth)
     return {knee: bulges.of(knee) if deepest > depth else max(deepest, bowl.depth)}
+
+
+def _relief(heights: Floats) -> float:
+    """How far the lowest row lies below all but the highest few."""
+    return float(np.quantile(heights, thresholds.RIM_QUANTILE) - heights.min())
 
 
 def _lone_knee(z: Floats, heights: Floats, bulges: Bulges, depth: float) -> int:

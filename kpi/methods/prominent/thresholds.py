@@ -16,6 +16,8 @@ CLEAR_DEPTH = 0.12
 CLEAR_VALUES = 150
 # This quantile of the scores must rise above the noise too, so that a few strays make no knee.
 RIM_QUANTILE = 0.9
+# A stray end tilts the scores, and so passes that test. Its knee needs this many times the depth.
+STRAY_DEPTHS = 2
 # A trend ‖z‖ₚ = constant is clearly convex if p is this far below 1. Noise of 2% seldom makes that.
 CLEAR_SLOPE = 0.1
 
