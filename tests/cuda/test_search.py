@@ -5,6 +5,7 @@ import pytest
 
 from kpi import InputError, find_knees
 from kpi.block import Block
+from kpi.kernels.cells import DRAWN_CELLS, LOWEST_CELLS
 from kpi.search import shards
 from kpi.search.steps import search_points
 from tests import brute_force
@@ -79,6 +80,22 @@ def test_only_the_sparse_table_comes_back(counted, method):
     # and the few lowest rows.
     assert 0 < traffic["bytes to host"] <= 231 * 48 + 1000
     assert traffic["knee_test"] == (method == "kpitu")
+
+
+def test_the_default_method_brings_back_only_its_sample_of_any_number_of_rows(counted):
+    points = brute_force.bowl(60_000, 10)
+    found = find_knees(cupy.asarray(points), keep_dominated=True)
+    assert found.indices.tolist() == find_knees(points, keep_dominated=True).indices.tolist()
+    # Each sampled row has a position and ten values.
+    assert 0 < traffic["bytes to host"] <= (LOWEST_CELLS + DRAWN_CELLS) * 88 + 2000
+    assert not traffic["associate"]
+
+
+def test_dominated_rows_leave_the_sample_on_the_device_too(stand_in):
+    points = brute_force.rough_front(9000, 5)
+    found, expected = find_as_if_large(cupy.asarray(points)), find_knees(points)
+    assert found.indices.tolist() == expected.indices.tolist()
+    assert found.prominence.tolist() == expected.prominence.tolist()
 
 
 def test_host_rows_go_to_the_device_once_and_are_cleaned_there(counted):
