@@ -4,6 +4,8 @@ For each of the two ranks, a hash table holds the best row so far of each cell. 
 up, the rank of its last wanted cell becomes a limit, since no row above that can be chosen.
 """
 
+from functools import reduce
+
 import numpy as np
 
 from kpi.arrays import Bools, Floats, Ints
@@ -33,7 +35,7 @@ _NO_MARKS = np.empty(0, bool)
 def sample_contenders(points: Floats, cells: Cells) -> tuple[Ints, float]:
     """The ascending positions of some rows that include the sample, and the highest score."""
     if len(points) <= _MOST_UNFILTERED_ROWS:
-        scores = sum(((points - cells.origin) * cells.factor).T)
+        scores = reduce(np.add, ((points - cells.origin) * cells.factor).T)
         return np.arange(len(points)), float(scores.max())
     limits = cells.open_limits
     if cells.counts[1]:

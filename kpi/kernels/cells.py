@@ -9,7 +9,7 @@ arithmetic step for step, to rule out most rows beforehand.
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 from numpy.typing import NDArray
@@ -115,7 +115,7 @@ def ranked(points: Floats, cells: Cells) -> tuple[Floats, Floats, Ints, Ranks]:
     """The rows' z by objective, their scores, their cells, and their ranks by score and by draw."""
     z = np.ascontiguousarray(((points - cells.origin) * cells.factor).T)
     *weights, divisions, offset, shrink, names = cells.numbers[2 * len(z) :]
-    scores, squares = sum(z), sum(z * z)
+    scores, squares = reduce(np.add, z), reduce(np.add, z * z)
     zoom = divisions / np.maximum(scores, LEAST_SCORE)
     for own, weight in zip(z, weights, strict=True):
         names = names + np.floor(own * zoom + offset) * weight

@@ -44,7 +44,7 @@ class Rivals:
         if self._tree is None and effort <= _EFFORT_OF_A_TREE and 8 * len(queries) <= rows:
             self._coded = self._coded or CodedRivals(self._points)
             if (found := self._coded.dominators(queries, or_equal)) is not None:
-                self._effort += 1 + np.count_nonzero(found == NONE) // GROUP
+                self._effort += 1 + int(np.count_nonzero(found == NONE)) // GROUP
                 return found
         ways = 2 if m > 3 and 2**m * len(queries) > 2 * rows else 4
         if self._tree is None or ways < self._tree.ways:

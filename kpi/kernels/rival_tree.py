@@ -147,7 +147,7 @@ def _fill_nodes(
             lows[node, j], stretches[node, j] = low, stretch
             for child in range(count):
                 # As `bin_codes` does.
-                place = int(min(np.float32(own[j, child] - low) * stretch, BINS - 2)) + 1
+                place = min(int(np.float32(own[j, child] - low) * stretch) + 1, BINS - 1)
                 children[node, j, place, child >> 6] |= ONE << np.uint64(child & 63)
             for place in range(1, BINS):
                 for word in range(words):

@@ -7,6 +7,7 @@ import numpy as np
 
 from kpi.arrays import Bools, Floats
 from kpi.block import Block
+from kpi.kernels.device import arrays_of
 from kpi.kernels.repeats import are_distinct
 from kpi.search.dominance_checks import distinct, in_row_order, reaching
 from kpi.search.front import Front
@@ -75,9 +76,8 @@ def bounds_within(objective: int, sign: float, limit: float, block: Block) -> Fl
 def _in_tails(objectives: list[int], signs: Floats, block: Block) -> Block:
     """The rows that are in one of the block's own tails, in row order."""
     if (step := len(block.points) // _STARTING_ROWS) > 1:
-        some = on_host(block.taking(np.arange(0, len(block.points), step)))
+        some = Block(block.points[::step])
         block = reaching(signs, _tail_starts(objectives, signs, some), block)
-    block = on_host(block)
     return in_row_order([_tail(j, signs[j], block) for j in objectives])
 
 
@@ -95,8 +95,8 @@ def _tail(objective: int, sign: float, block: Block) -> Block:
     while True:
         high = block
         if taken < len(signed):
-            high = block.where(signed >= np.partition(signed, -taken)[-taken])
-        high = distinct(high)
+            high = block.where(signed >= arrays_of(signed).partition(signed, -taken)[-taken])
+        high = distinct(on_host(high))
         if len(high.points) >= TAIL_ROWS or taken >= len(signed):
             order = np.argsort(high.points[:, objective] * -sign, kind="stable")
             return high.taking(order[:TAIL_ROWS])

@@ -196,3 +196,14 @@ def test_of_mirror_images_the_pick_is_the_better_in_the_first_name(method, seed)
         columns = {"cost": points[:, 0], "mass": points[:, 1]}
         row = find_knees(columns, objectives=order, method=method).pick.index
         assert points[row, 0] < points[row, 1]
+
+
+@pytest.mark.parametrize("options", [{}, {"maximize": [1]}, {"log": [0, 2], "maximize": [2]}])
+def test_the_compromise_of_a_large_front_has_the_least_loss_of_all_rows(options):
+    points = np.abs(np.random.default_rng(0).standard_normal((40_000, 3)))
+    points /= np.linalg.norm(points, axis=1, keepdims=True)
+    z = (points - points.min(axis=0)) / np.ptp(points, axis=0)
+    points[:, options.get("maximize", [])] *= -1
+    points[:, options.get("log", [])] = np.exp(5 * points[:, options.get("log", [])])
+    pick = find_knees(points, keep_dominated=True, **options).pick
+    assert (pick.kind, pick.index) == ("compromise", (z.max(axis=1) + z.mean(axis=1)).argmin())

@@ -6,6 +6,11 @@ import pandas as pd
 import pytest
 
 from kpi import find_knees
+from kpi.block import Block
+from kpi.options import Options
+from kpi.search.front import Front
+from kpi.search.shards import LocalShards
+from kpi.search.tails import TAIL_ROWS, tails_of
 from tests.brute_force import bowl
 from tests.cli.running import answer, find
 from tests.decisions.test_pick import in_shards
@@ -213,3 +218,12 @@ def test_resamples_leave_the_rows_out_too():
     points = bowl(300, 2)
     found = find_knees(with_useless(points, (0, 1000)), stability=True)
     assert found.stability.tolist() == find_knees(points, stability=True).stability.tolist()
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_tails_of_a_large_shard_are_its_worst_distinct_rows(sign):
+    distinct = np.random.default_rng(0).random((50_000, 3))
+    options = Options(maximize=sign < 0, keep_dominated=True).resolve("xyz")
+    front = Front(LocalShards([Block(sign * np.tile(distinct, (2, 1)))]), options)
+    for j, tail in zip([2, 0], tails_of(front, [2, 0]), strict=True):
+        np.testing.assert_array_equal(tail.all_rows(), np.argsort(-distinct[:, j])[:TAIL_ROWS])
