@@ -32,14 +32,23 @@ cupy = pytest.importorskip("cupy")
 dask_cuda = pytest.importorskip("dask_cuda")
 pytestmark = pytest.mark.cuda
 
-INSTANCE, POINTS = "local-DEB3DK-m3", 1_200_000
-SPEC = f"""
-instances = ["{INSTANCE}"]
-[identification]
-methods = ["kpitu"]
-points = {POINTS}
-keep_dominated = KEEP
-"""
+INSTANCE = "local-DEB3DK-m3"
+
+
+@pytest.fixture
+def plan_for(monkeypatch, tmp_path):
+    """Plans a study of one front, which is generated in shards even if it is small."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("kpi.problems.fronts.MOST_FILTERED_POINTS", 1000)
+
+    def plan(points, shards, keep_dominated):
+        monkeypatch.setattr(generated, "GPU_SHARD_VALUES", 3 * points // shards)
+        stage = f"points = {points}\nkeep_dominated = {str(keep_dominated).lower()}"
+        return plan_of(
+            f'instances = ["{INSTANCE}"]\n[identification]\nmethods = ["kpitu"]\n{stage}'
+        )
+
+    return plan
 
 
 @pytest.fixture(scope="module")
@@ -123,25 +132,23 @@ def test_a_worker_whose_gpu_does_not_work_is_reported(client):
         client.run(lambda: os.environ.update(CUDA_VISIBLE_DEVICES=""), workers=[plain])
 
 
-# The front has 28.8 MB in four shards. Each GPU sends one table of at most 231 entries of 48 bytes.
+# The fronts have 24 bytes a row. Each GPU sends one table of at most 231 entries of 48 bytes.
 # Cleaning may gather a set of open rows for the worst bounds and one for the minima, at 32 bytes a
 # row. Its samples and checks must fit in that allowance too.
 @pytest.mark.filterwarnings("ignore:Above 1,000,000 points")
 @pytest.mark.parametrize(
-    ("keep_dominated", "most_bytes"),
-    [(True, 2 * 231 * 48 + 1000), (False, 2 * 32 * SizeLimits().local_rows)],
+    ("points", "keep_dominated", "most_bytes"),
+    [(100_000, True, 2 * 231 * 48 + 1000), (1_200_000, False, 2 * 32 * SizeLimits().local_rows)],
 )
 def test_a_study_goes_from_generation_to_knees_on_the_gpus(
-    client, monkeypatch, tmp_path, keep_dominated, most_bytes
+    client, monkeypatch, plan_for, points, keep_dominated, most_bytes
 ):
     configure_keys_of(client, monkeypatch)
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(generated, "GPU_SHARD_VALUES", POINTS * 3 // 4)
     traffic_since_last_time(client)
-    run_steps(plan_of(SPEC.replace("KEEP", str(keep_dominated).lower())), client.scheduler.address)
+    run_steps(plan_for(points, 4, keep_dominated), client.scheduler.address)
     traffic = traffic_since_last_time(client)
 
-    front = get_instance(INSTANCE).front(POINTS)
+    front = get_instance(INSTANCE).front(points)
     expected = find_knees(front, method="kpitu", keep_dominated=keep_dominated)
     knees = sorted(results()["knees"], key=lambda knee: knee["rank"])
     assert [knee["row"] for knee in knees] == expected.indices.tolist()
@@ -157,16 +164,13 @@ def test_a_study_goes_from_generation_to_knees_on_the_gpus(
 
 @pytest.mark.usefixtures("without_room")
 def test_a_generated_shard_is_made_once_for_each_round_that_is_not_shared(
-    client, monkeypatch, tmp_path
+    client, monkeypatch, plan_for
 ):
     def counted_shards(*front):
         return [watched.Counted(one, one.is_made_on_gpu) for one in generated.front_shards(*front)]
 
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("kpi.problems.fronts.MOST_FILTERED_POINTS", 1000)
-    monkeypatch.setattr(generated, "GPU_SHARD_VALUES", 3000)
     monkeypatch.setattr(large_fronts, "front_shards", counted_shards)
-    _, unit = plan_of(SPEC.replace("KEEP", "true").replace(str(POINTS), "24_000")).units
+    _, unit = plan_for(24_000, 24, keep_dominated=True).units
     instance = get_instance(INSTANCE)
     with pytest.warns(UserWarning, match="Above"):
         points = instance.front(24_000)
