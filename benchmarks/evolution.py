@@ -16,12 +16,12 @@ from pymoo.optimize import minimize
 import kpi.pymoo
 from benchmarks.measure import Row, duration, peak_bytes, seconds, show
 from kpi.arrays import Floats
+from kpi.evolution.algorithms.at_knees import prominent_cut
 from kpi.evolution.algorithms.cd import cone_values
 from kpi.evolution.algorithms.chim import chim_cut
 from kpi.evolution.algorithms.crowding import crowding_distances
 from kpi.evolution.algorithms.emu import emu_cut
 from kpi.evolution.algorithms.kpitu import kpitu_cut
-from kpi.evolution.algorithms.prominent import prominent_cut
 from kpi.evolution.defaults import default_population
 from kpi.evolution.rows import largest
 from kpi.evolution.sorting import pareto_ranks

@@ -7,8 +7,8 @@ import numpy as np
 
 from kpi.arrays import Floats, Ints
 from kpi.errors import InputError
+from kpi.evolution.algorithms.at_knees import prominent_cut
 from kpi.evolution.algorithms.kpitu import kpitu_cut
-from kpi.evolution.algorithms.prominent import prominent_cut
 from kpi.evolution.selection import sort_fronts
 from kpi.problems import Instance
 from kpi.problems.problem import as_problem as checked_problem

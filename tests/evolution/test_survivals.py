@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 import kpi
+from kpi.evolution.algorithms.at_knees import prominent_cut
 from kpi.evolution.algorithms.catalogue import SURVIVALS, get_algorithm
 from kpi.evolution.algorithms.kpitu import kpitu_cut
-from kpi.evolution.algorithms.prominent import prominent_cut
 from tests.evolution import reference
 from tests.evolution.algorithms.problems import ON_THE_ENGINE, selected
 from tests.kernels.test_emu import reference_ranking
@@ -162,6 +162,23 @@ def test_prominent_keeps_the_ends_and_gathers_at_both_knees():
     for knee in instance.knees:
         near = [np.mean(np.linalg.norm((f - knee) / span, axis=1) < 0.1) for f in (kept, front)]
         assert near[0] > 2 * near[1]
+
+
+@pytest.mark.parametrize(("progress", "least", "most"), [(0.5, 0.3, 0.65), (1.0, 0.85, 1)])
+def test_prominent_moves_into_the_knee_regions_late_in_a_run(progress, least, most):
+    # Two straight arms, so that the corner is the only knee.
+    arm = np.column_stack([np.linspace(0, 0.4, 200), np.linspace(1, 0.4, 200)])
+    front = np.random.default_rng(0).permutation(np.vstack([arm, arm[:-1, ::-1]]))
+    kept = front[selected("prominent", front, 50, progress=progress)]
+    assert {(0, 1), (0.4, 0.4), (1, 0)} <= {*map(tuple, kept)}
+    assert least <= np.mean(np.linalg.norm(kept - 0.4, axis=1) < 0.25) <= most
+
+
+@pytest.mark.parametrize(("gain", "is_kept"), [(0.1, True), (0.001, False)])
+def test_prominent_drops_a_row_that_pays_dearly_for_a_tiny_gain(gain, is_kept):
+    parents = line(11) / 10
+    f = np.vstack([parents, (parents[1:] + parents[:-1]) / 2, [[-gain, 3.0]]])
+    assert (len(f) - 1 in selected("prominent", f, len(parents))) == is_kept
 
 
 def test_prominent_spreads_evenly_over_a_front_without_a_knee():

@@ -15,7 +15,7 @@ from moocore import is_nondominated
 from kpi.arrays import Bools, Floats, Ints
 from kpi.errors import unknown_name
 from kpi.evolution.algorithm import POPULATION, Algorithm, Budget, Run, Settings, snapshot_marks
-from kpi.evolution.algorithms.prominent import PROMINENT, prominent_cut
+from kpi.evolution.algorithms.at_knees import AT_KNEES, prominent_cut
 from kpi.evolution.defaults import NAMED_POPULATION
 from kpi.evolution.engine import EvolutionaryRun
 from kpi.evolution.evaluator import FAILED, Evaluator, have_failed
@@ -82,7 +82,7 @@ class Surrogate(Algorithm):
         return _SurrogateRun(problem, settings, seed)
 
     def warm_up(self, problem: NumericProblem, settings: Settings) -> None:
-        PROMINENT.warm_up(replace(problem, instance=None), settings)
+        AT_KNEES.warm_up(replace(problem, instance=None), settings)
 
 
 class _SurrogateRun(Run):
@@ -216,7 +216,7 @@ def _started(
     """Return a run of `prominent` whose parents are selected from these rows."""
     settings = {"population": size, "generations": _MODEL_GENERATIONS}
     run = EvolutionaryRun(
-        PROMINENT, replace(problem, initial=rows.x), settings, int(rng.integers(2**63)), known
+        AT_KNEES, replace(problem, initial=rows.x), settings, int(rng.integers(2**63)), known
     )
     run.ask()
     run.tell(rows.f, rows.violation)
