@@ -164,7 +164,7 @@ def test_only_an_exact_m_goes_beyond_the_papers_instances(pattern, count):
     assert len(plan("chim", instances=pattern).problems) == count
 
 
-@pytest.mark.parametrize(("preset", "units"), [("rivals", 134 * 5), ("scale", 5 * 3)])
+@pytest.mark.parametrize(("preset", "units"), [("rivals", 54 * 9), ("scale", 5 * 3)])
 def test_a_preset_has_its_size(preset, units):
     assert len(make_plan(read_spec(preset)).units) == units
 
