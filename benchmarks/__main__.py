@@ -1,4 +1,4 @@
-"""`make bench`: the speed and memory benchmarks, except billion, many_runs, soak and surrogate."""
+"""`make bench`: the speed and memory benchmarks, but for the long ones that the manual names."""
 
 from importlib import import_module
 

@@ -37,7 +37,7 @@ GENERATIONS = {3: 200, 10: 50}
 # What sets each survival apart: its cut of the last front or, for `cd`, its sorting into fronts.
 STEPS = {
     "kpitu": kpitu_cut,
-    "prominent": prominent_cut,
+    "ProminentSurvival": prominent_cut,
     "crowding": lambda front, count: largest(crowding_distances(front), count),
     "cd": lambda front, count: pareto_ranks(cone_values(front, np.zeros(len(front)), 135.0), count),
     "emu": emu_cut,

@@ -213,10 +213,10 @@ class _Prominent(Evolutionary):
     """
 
     def start(self, problem: NumericProblem, settings: Settings, seed: int) -> EvolutionaryRun:
-        return (AT_KNEES if problem.simulator else super()).start(problem, settings, seed)
+        return Evolutionary.start(AT_KNEES if problem.simulator else self, problem, settings, seed)
 
     def warm_up(self, problem: NumericProblem, settings: Settings) -> None:
-        (AT_KNEES if problem.simulator else super()).warm_up(problem, settings)
+        Evolutionary.warm_up(AT_KNEES if problem.simulator else self, problem, settings)
 
 
 PROMINENT = _Prominent(

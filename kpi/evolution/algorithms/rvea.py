@@ -69,9 +69,9 @@ def _select(generation: Generation, state: RveaState) -> Ints:
             best[vector], least[vector] = row, distance
 
     rows, count = np.empty(size, np.int64), 0
-    for row in best:
-        if row >= 0:
-            rows[count] = row
+    for held in best:
+        if held >= 0:
+            rows[count] = held
             count += 1
     # The whole first population breeds, unless initial designs have made it larger.
     if len(f) == size:

@@ -8,6 +8,8 @@ from scipy.spatial.distance import cdist
 
 import kpi
 from kpi.evolution.new_designs import new_designs_in_place
+from kpi.evolution.stream import seeded_stream
+from kpi.evolution.vectors import replace_unused
 from kpi.problems.problem import as_problem
 from tests.evolution import reference
 from tests.evolution.algorithms.problems import Bowl, selected
@@ -170,3 +172,24 @@ def test_a_child_that_is_bred_again_takes_the_place_of_the_known_one():
     batches = iter(np.array([[1.0, 2, 1, 3], [4, 3, 5, 6], [7, 8, 9, 0]])[..., None])
     found = new_designs_in_place(problem, batches.__next__, pytest.fail, {np.float64(2).tobytes()})
     assert found.ravel().tolist() == [1, 8, 5, 3]
+
+
+@pytest.mark.parametrize(
+    ("name", "medians"), [("local-CKP-m2", (0.214, 0.516)), ("local-DEB2DK-m2", (0.141, 0.309))]
+)
+def test_lbd_moea_ends_where_its_authors_program_does(name, medians):
+    """The medians of igd and gd are those of LBD_MOEA.java, with the same settings."""
+    algorithm = {"algorithm": "lbd-moea", "crossover_probability": 0.9}
+    finals = (
+        kpi.evolve(name, algorithm=algorithm, seed=seed, generations=300) for seed in range(5)
+    )
+    distances = (cdist(kpi.get_instance(name).knees, final.f) for final in finals)
+    found = np.median([(d.min(axis=1).mean(), d.min(axis=0).mean()) for d in distances], axis=0)
+    np.testing.assert_allclose(found, medians, rtol=0.15)
+
+
+def test_a_vector_without_rows_gets_a_new_direction_and_the_others_stay():
+    vectors = np.eye(3)
+    replace_unused(vectors, np.array([4, 0, 1]), seeded_stream(0))
+    np.testing.assert_array_equal(vectors[[0, 2]], np.eye(3)[[0, 2]])
+    assert (vectors[1] > 0).all()
