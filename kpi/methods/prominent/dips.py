@@ -47,7 +47,7 @@ def _distances_from_rim(z: Floats, rows: Ints) -> Floats:
     small, and a strand along the rim may hold many of the rows.
     """
     better = [np.searchsorted(np.sort(column), column[rows]) for column in z.T]
-    return np.asarray((z[rows] + np.transpose(better) / len(z)).min(axis=1) / 2)
+    return np.asarray((z[rows] + (np.transpose(better) + 1) / len(z)).min(axis=1) / 2)
 
 
 def _bend(z: Floats, row: int, across: float) -> float:

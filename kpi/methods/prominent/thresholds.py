@@ -22,7 +22,7 @@ STRAY_DEPTHS = 2
 CLEAR_SLOPE = 0.1
 
 # A dip's pass is the lowest of its ways out, so it needs only this share of the depth.
-PASS_SHARE = 0.55
+PASS_SHARE = 0.4
 # The pass also needs this share of the slope round the dip: a path through sparse rows overstates
 # a pass, and a ledge high above the best knee is of little use.
 SLOPE_SHARE = 0.15
@@ -31,7 +31,7 @@ SLOPE_SHARE = 0.15
 BETWEEN = 0.8
 # A strand or an island that falls towards the rim ends in a dip, but only because the front ends
 # there. A ledge must lie this share of its height inside the rim.
-RIM_SHARE = 0.35
+RIM_SHARE = 0.3
 
 # Chance leaves gaps of up to about this many times a row's median distance from those around it.
 REACH = 1.5
