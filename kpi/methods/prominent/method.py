@@ -44,7 +44,7 @@ def _prominence_by_knee(z: Floats, sensitivity: float) -> dict[int, float]:
         return {}
 
     # A dip has more paths out in more dimensions, so noise is less likely to block them all.
-    rise = thresholds.PASS_SHARE * depth / (m - 1) ** 2
+    rise = thresholds.PASS_SHARE * depth / (m - 1) ** 1.5
     # Where one bowl explains the scores as well as noise allows, there is no room for two dips.
     dips = separate_dips(z, surface, heights, rise, sensitivity) if bowl.misfit > depth else {}
     lowest = {0, int(heights.argmin()), int(bowl.above_plane.argmin()), *dips}
