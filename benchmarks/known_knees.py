@@ -123,7 +123,7 @@ WITHOUT_KNEES: dict[str, Generator] = {
 CURVES: dict[str, Generator] = {
     curve.__name__: partial(measured_curve, curve) for curve in (straight, decaying, elbow)
 }
-# These had no part in choosing the constants of `prominent`. Keep it that way.
+# These only check that a change to `prominent` does no harm. Do not fit its constants to them.
 HELD_OUT: dict[str, Generator] = {
     "stairs": stairs,
     "waves": waves,

@@ -119,7 +119,7 @@ if __name__ == "__main__":
     show("Straight, decaying and elbow curves with 2% noise", noisy_curves(), methods)
     show("Sparse and noisy random fronts", random_fronts(WITH_KNEES), methods)
     show("Flat and concave fronts, which have no knee", random_fronts(WITHOUT_KNEES), methods)
-    show("Held-out kinds of front", random_fronts(HELD_OUT), methods)
+    show("Other kinds of front", random_fronts(HELD_OUT), methods)
     for m in 2, 3, 4:
         show(f"Global and local PMOP fronts, m = {m}", pmop_fronts(m), methods)
     if published:
