@@ -2,12 +2,13 @@
 
 import json
 import re
+import time
 from base64 import b64encode
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from datetime import datetime
 from functools import lru_cache
-from typing import Any
+from typing import Any, TypeVar
 from uuid import UUID
 
 import httpx
@@ -21,7 +22,10 @@ from prefect.exceptions import ObjectNotFound
 from kpi.report.formatting import cell_text
 from kpi.sharded.dashboard import dashboard_link
 
+Answer = TypeVar("Answer")
+
 _SECONDS_TO_ANSWER = 10
+_TRIES_WHILE_BUSY = 8
 
 
 @contextmanager
@@ -59,9 +63,8 @@ class Artifacts:
         self._ids: dict[str, UUID] = {}
         if runtime.flow_run.run_count > 1:  # Those of its earlier tries are no longer true.
             own = ArtifactFilter(flow_run_id=ArtifactFilterFlowRunId(any_=[self._flow_run]))
-            with brief_client() as client:
-                for artifact in client.read_artifacts(artifact_filter=own):
-                    client.delete_artifact(artifact.id)
+            for old in _ask(lambda client: client.read_artifacts(artifact_filter=own)) or ():
+                _delete(old.id)
 
     def progress(self, percent: float, description: str) -> None:
         lines = re.sub(r", (?=about )|; ", "\n", description)
@@ -79,22 +82,45 @@ class Artifacts:
             self.remove(key)
 
     def remove(self, key: str) -> None:
-        if key in self._ids:
-            with brief_client() as client, suppress(ObjectNotFound):
-                client.delete_artifact(self._ids[key])
-                del self._ids[key]
+        if key in self._ids and _delete(self._ids[key]):
+            del self._ids[key]
 
     def _show(self, key: str, kind: str, data: Any, description: str) -> None:
         now = datetime.now().astimezone()
         # An artifact's card shows only the first few words of each paragraph.
         lines = [*description.splitlines(), f"As of {now:%H:%M:%S %Z} on {now.day} {now:%b}"]
         content = {"data": data, "description": "\n\n".join(map(as_text, lines))}
-        with brief_client() as client:
+
+        def send(client: SyncPrefectClient) -> None:
             if key in self._ids:
                 client.update_artifact(self._ids[key], ArtifactUpdate(**content))
             else:
                 new = ArtifactCreate(key=key, type=kind, flow_run_id=self._flow_run, **content)
                 self._ids[key] = client.create_artifact(new).id
+
+        _ask(send)
+
+
+def _delete(artifact: UUID) -> bool:
+    def delete(client: SyncPrefectClient) -> bool:
+        with suppress(ObjectNotFound):
+            client.delete_artifact(artifact)
+        return True
+
+    return bool(_ask(delete))
+
+
+def _ask(request: Callable[[SyncPrefectClient], Answer]) -> Answer | None:
+    """Return None if the server is away. One whose SQLite database is busy is asked again."""
+    with brief_client() as client:
+        for _ in range(_TRIES_WHILE_BUSY):
+            try:
+                return request(client)
+            except httpx.HTTPStatusError as error:
+                if error.response.status_code != httpx.codes.SERVICE_UNAVAILABLE:
+                    raise
+                time.sleep(0.2)
+    return None
 
 
 def as_text(words: str) -> str:

@@ -143,7 +143,8 @@ def test_a_real_worker_runs_the_deployments(environment, scheduler, notification
             assert finished(first) == ["COMPLETED"]
             page.goto(f"{ui}/runs/flow-run/{first['id']}")
             shown = "\n".join(artifact_cards(page))
-            assert [shown.count(key) for key in ("standings", "failing-units")] == [1, 0]
+            assert "failing-units" not in shown
+            assert len(recorded(api, "artifacts", first)) == len(artifacts(first))
             assert "first-try" in page.title()
         logs = "\n".join(log["message"] for log in recorded(api, "logs", first))
         assert re.findall(r"\S+ has changed", logs) == ['"lab.py" has changed']

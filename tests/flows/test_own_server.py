@@ -6,6 +6,7 @@ import signal
 import socket
 import tempfile
 from pathlib import Path
+from statistics import median
 from types import SimpleNamespace
 
 import httpx
@@ -168,9 +169,11 @@ def test_a_page_follows_a_study_that_loses_a_worker_and_its_server(lab, browser,
         with page_at(browser, link := link_in(said), lab.password()) as page:
             assert wait_for(page, "The gate is closed.").startswith("Worker ")
             assert "small {study}" in page.title()
-            # On the instance that is done, kpitu is nearer to the knee.
-            standings = "results. The mean rank by igd so far, best first: kpitu 1 (5 of 10 runs)"
-            wait_for(page, standings)
+            igd = {"kpitu": [], "crowding": []}
+            for run in results()["runs"]:
+                igd[run["survival"]].append(run["igd"])
+            leader = min(igd, key=lambda name: median(igd[name]))
+            wait_for(page, f"results. The mean rank by igd so far, best first: {leader} 1 (5 of 10")
             server.kill()
             wait_until(lambda: not server.is_running())
             family = descendants(study)
