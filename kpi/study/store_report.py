@@ -12,7 +12,6 @@ from typing import get_args
 from kpi.analysis.results import Statistic, StudyResults, read_results
 from kpi.analysis.selection import Selection
 from kpi.errors import InputError, unknown_name
-from kpi.report.study.drawing import Draw
 from kpi.report.study.inventory import INVENTORY, Inventory
 from kpi.report.study.live import key_figures
 from kpi.report.study.picks import ProblemPick
@@ -80,13 +79,11 @@ def report_inventory(store: Folder) -> Inventory:
     return Inventory(read)
 
 
-def write_store_report(
-    location: str, progress: Callable[[int, int], None], draw: Draw | None = None
-) -> dict[str, bytes]:
+def write_store_report(location: str, progress: Callable[[int, int], None]) -> dict[str, bytes]:
     """Write the report into the store, local or not, and return its key figures by caption."""
     store, opened = Folder(location), open_store(location)
     with nullcontext(Path(store.path(REPORT))) if store.is_local else _mirror(store) as folder:
-        write_report(read_results(opened), folder, progress, find_picks(opened), draw)
+        write_report(read_results(opened), folder, progress, find_picks(opened))
         figures = key_figures(folder)
     store.write({CURRENT_REPORT: b""})
     return figures

@@ -8,7 +8,7 @@ import os
 import sys
 import threading
 from collections import deque
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from multiprocessing.connection import Connection
 
@@ -23,9 +23,6 @@ FORMATS = ("png", "pdf")
 # Starting a process costs about as much as drawing half this many figures.
 FIGURES_PER_PROCESS = 12
 _MOST_PROCESSES = 8
-
-# Yields each figure's files in `FORMATS`, in order, as `draw_pictures` does.
-Draw = Callable[[Sequence[Picture]], Generator[list[bytes], None, None]]
 
 
 def draw_pictures(pictures: Sequence[Picture]) -> Generator[list[bytes], None, None]:

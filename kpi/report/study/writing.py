@@ -11,7 +11,7 @@ from kpi.report.document import Line, Section
 from kpi.report.formatting import file_stem
 from kpi.report.knee_page import knee_page
 from kpi.report.rendering import render
-from kpi.report.study.drawing import FORMATS, Draw, draw_pictures
+from kpi.report.study.drawing import FORMATS, draw_pictures
 from kpi.report.study.inventory import ReportFolder
 from kpi.report.study.outline import FINDINGS, SCENES, report_document
 from kpi.report.study.picks import ProblemPick
@@ -29,7 +29,6 @@ def write_report(
     folder: Path,
     progress: Callable[[int, int], None],
     picks: Sequence[ProblemPick] = (),
-    draw: Draw | None = None,
 ) -> None:
     """Write the texts, then the figures, calling `progress(drawn, all)` after each figure."""
     views = [scene for stage in results.stages for scene in scenes(results, stage)]
@@ -63,7 +62,7 @@ def write_report(
     # The page has a chart of its own for each instance.
     on_page = {p.name for part in document.sections if part.title != SCENES for p in part.pictures}
     images = {}
-    with closing((draw or draw_pictures)(pictures)) as files:
+    with closing(draw_pictures(pictures)) as files:
         for done, (picture, contents) in enumerate(zip(pictures, files, strict=True), start=1):
             for kind, content in zip(FORMATS, contents, strict=True):
                 report.write(f"figures/{picture.name}.{kind}", content)
