@@ -4,7 +4,6 @@ import os
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
-from functools import partial
 from importlib.machinery import ModuleSpec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -93,7 +92,11 @@ def run_study(
 def told_afterwards() -> Iterator[Notify]:
     """Yield a function that keeps messages until the block ends, however it ends."""
     with ExitStack() as stack:
-        yield partial(stack.callback, tell)  # type: ignore[misc]
+
+        def keep(message: str) -> None:
+            stack.callback(tell, message)
+
+        yield keep
 
 
 def checked_plan(spec: Any, cluster: str, workers: int | None) -> Plan:

@@ -44,7 +44,8 @@ class Failures:
 
     def by_unit(self, kind: type[Unit]) -> dict[str, BaseException]:
         """Return the errors of what is not done, each by its unit and its seeds in words."""
-        errors, found = dict(self._errors), {}
+        errors = dict(self._errors)  # The monitor asks from its own thread.
+        found: dict[str, BaseException] = {}
         keys = {key for key, _ in errors}
         for unit in (unit for unit in self._store.units_of(kind) if unit.key in keys):
             alike = defaultdict(list)
