@@ -63,7 +63,7 @@ METHODS = {
             from_minima=prominent.prominent,
             divisions=prominent.divisions,
             leaves_out_useless_rows=True,
-            version=3,
+            version=4,
             parameters=("sensitivity",),
         ),
         Method("mmd", "minimum Manhattan distance", from_rows=mmd, ranks_by_score=True),

@@ -92,7 +92,9 @@ def test_a_valley_that_falls_to_the_rim_ends_in_no_knee():
     np.testing.assert_allclose(found.points, 0.6 * centres[:1], atol=0.03)
 
 
-@pytest.mark.parametrize(("name", "rows"), [("RE61", 200), ("RE91", 100), ("RE91", 300)])
+@pytest.mark.parametrize(
+    ("name", "rows"), [("RE37", 100), ("RE61", 200), ("RE91", 100), ("RE91", 300)]
+)
 def test_most_of_a_real_front_has_the_first_knee_of_all_of_it(shared, name, rows):
     front = np.random.default_rng(0).permutation(np.loadtxt(shared / f"real-fronts/{name}.pf"))
     assert steadiness(front[:rows], "prominent", range(20)) >= 0.75
@@ -274,3 +276,15 @@ def test_rows_that_hardly_fix_a_trend_overflow_nothing():
     knees = find_knees([*rows, [0.57, 56, 0.00017]], maximize=[1], log=[0, 2])
     # The last row is best in two objectives, and the two that it does not dominate are ends.
     assert knees.pick.index == 4
+
+
+def test_a_balanced_knee_leads_a_lopsided_one_of_nearly_the_same_score():
+    shares = np.random.default_rng(0).dirichlet(np.ones(3), 1500)
+    centres = np.array([[0.36, 0.34, 0.3], [0.72, 0.14, 0.14]])
+    depths = np.exp(-cdist(shares, centres, "sqeuclidean") / 0.02) @ [0.2, 0.22]
+    found = find_knees(shares * (1 - depths[:, None]))
+    assert cdist(found.points / found.points.sum(axis=1)[:, None], centres).argmin(1).tolist() == [
+        0,
+        1,
+    ]
+    assert found.scores[0] > found.scores[1]

@@ -35,7 +35,7 @@ ROWS = {
     "release-1.1/built-in": {"identification": 13, "runs": 64, "snapshots": 128, "histories": 512},
     "release-1.1/own/store": {"runs": 16, "indicators": 32, "comparisons": 8},
 }
-GUARDING = ["format-1", "release-1.1/built-in", "prominent-3", "surrogate-1", "rivals-1"]
+GUARDING = ["format-1", "release-1.1/built-in", "prominent-4", "surrogate-1", "rivals-1"]
 GUARDING_INDICATORS = ["release-1.1/built-in", "standard-1"]
 
 
@@ -98,7 +98,7 @@ def test_a_store_of_the_first_release_is_read_with_what_it_lacks():
     assert set(store.read("runs")["evaluations"].to_pylist()) == {None}
 
 
-@pytest.mark.parametrize("frozen", ["release-1.1/built-in", "release-1.1/own/store", "prominent-3"])
+@pytest.mark.parametrize("frozen", ["release-1.1/built-in", "release-1.1/own/store", "prominent-4"])
 def test_the_manifest_describes_units_as_it_was_released(frozen):
     written = json.loads(read_manifest(Folder(HERE / frozen)).to_json())
     released = json.loads((HERE / frozen / "manifest.json").read_text())
@@ -136,6 +136,7 @@ def unchanged_units(frozen):
 @pytest.mark.parametrize("frozen", GUARDING)
 def test_a_result_changes_only_with_its_version(frozen):
     store = open_store(HERE / frozen)
+    assert store.missing() == []
     for old, unit in unchanged_units(frozen):
         assert unit.key == old.key
         for name, rows in recomputed(unit).items():

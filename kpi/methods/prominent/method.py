@@ -22,11 +22,11 @@ _FEW_ROWS = (
 
 
 def prominent(minima: Minima) -> KneeRows:
-    """Return the dips that are deeper than noise could have made them, lowest score first."""
+    """Return the dips that are deeper than noise could have made them, best first."""
     rows, z = sample(minima)
     knees = _prominence_by_knee(z, minima.sensitivity) if len(rows) > 2 else {}
     if knees:
-        positions = sorted(knees)
+        positions = list(knees)
         return KneeRows(rows[positions], (), np.array([knees[position] for position in positions]))
     few = len(rows) <= minima.objectives
     why = _FEW_ROWS.format(objectives=minima.objectives) if few else _NO_BEND
@@ -34,7 +34,7 @@ def prominent(minima: Minima) -> KneeRows:
 
 
 def _prominence_by_knee(z: Floats, sensitivity: float) -> dict[int, float]:
-    """The knees among rows that are in order of score, by their positions."""
+    """The knees among rows that are in order of score, by their positions, best first."""
     rows, m = z.shape
     surface, trend, bowl, bulges = Surface(z), trend_of(z), bowl_of(z), Bulges(z)
     depth, typical_depth = _depths_needed(noise_of(z, surface), rows, m) / sensitivity
@@ -60,7 +60,7 @@ def _prominence_by_knee(z: Floats, sensitivity: float) -> dict[int, float]:
 
     dips = {dip: dips[dip] for dip in dips if bulges.of(dip) > rise}
     if len(dips) > 1 and len(knees := _corrected_for_trend(dips, surface, trend, bulges, rise)) > 1:
-        return knees
+        return _ranked(knees, z, bulges)
     knee = _lone_knee(z, heights, bulges, depth)
     return {knee: bulges.of(knee) if deepest > depth else max(deepest, bowl.depth)}
 
@@ -70,16 +70,39 @@ def _relief(heights: Floats) -> float:
     return float(np.quantile(heights, thresholds.RIM_QUANTILE) - heights.min())
 
 
+def _lopsidedness(z: Floats) -> tuple[Floats, float]:
+    """By how much each row is lopsided, and how far that counts against it."""
+    worst = z.max(axis=1)
+    # On a curve the weight would move the knee off a corner, to the middle of a straight arm.
+    weight = min(1, thresholds.BREADTH * breadth_of(z))
+    return (worst - worst.min() - thresholds.BALANCE).clip(min=0), weight
+
+
+def _ranked(rises: dict[int, float], z: Floats, bulges: Bulges) -> dict[int, float]:
+    """Several knees and their prominences, judged as a lone one is.
+
+    Otherwise a shallow, lopsided dip would take the lead whenever it just counted as a knee.
+    """
+    lopsided, weight = _lopsidedness(z)
+    merits = rounded(z.sum(axis=1) + weight * lopsided)
+    first, *others = sorted(sorted(rises), key=merits.__getitem__)
+    # The first knee has no better one to rise to. If another lay lower, their pass counts for that.
+    passes = {knee: rises[first] if rises[knee] == np.inf else rises[knee] for knee in others}
+    knees = {first: bulges.of(first)}
+    for knee, rise in passes.items():
+        apart = np.linalg.norm(z[list(knees)] - z[knee], axis=1).min()
+        if rise > thresholds.LEAST_DEPTH or apart > thresholds.NEAR:
+            knees[knee] = min(rise, bulges.of(knee))
+    return knees
+
+
 def _lone_knee(z: Floats, heights: Floats, bulges: Bulges, depth: float) -> int:
     """The lowest score, unless that is lopsided, or the front is so tilted that it hardly bulges.
 
     Bulges rest on the few outermost rows and change when one is missing, so they decide only where
     they leave no doubt. Otherwise a row is judged by its own values.
     """
-    worst = z.max(axis=1)
-    lopsided = (worst - worst.min() - thresholds.BALANCE).clip(min=0)
-    # On a curve the weight would move the knee off a corner, to the middle of a straight arm.
-    weight = min(1, thresholds.BREADTH * breadth_of(z))
+    lopsided, weight = _lopsidedness(z)
     knee = int(rounded(heights + weight * lopsided).argmin())
     if knee != 0 and not bulges.any_exceeds(bulges.of(0) + thresholds.LEAST_DEPTH):
         return 0
@@ -102,14 +125,11 @@ def _depths_needed(noise: float, rows: int, m: int) -> Floats:
 def _corrected_for_trend(
     dips: dict[int, float], surface: Surface, trend: Trend, bulges: Bulges, least: float
 ) -> dict[int, float]:
-    """Move several dips back from where the trend has pulled them, and give their prominences."""
+    """Move several dips back from where the trend has pulled them, with their rises."""
     heights, before = trend.levelled(thresholds.TREND_SHARE), trend.levelled(share=0)
     rises = {}
     for dip, rise in dips.items():
         near = before <= before[dip] + thresholds.MOST_CLIMB
         row = surface.bottom(np.where(near, heights, heights[dip]), dip)
         rises[row if bulges.of(row) > least else dip] = rise
-    # The first knee has no better one to rise to. If another lay lower, their pass counts for that.
-    first = min(rises)
-    rises = {knee: rises[first] if rise == np.inf else rise for knee, rise in rises.items()}
-    return {knee: min(rise, bulges.of(knee)) for knee, rise in (rises | {first: np.inf}).items()}
+    return rises

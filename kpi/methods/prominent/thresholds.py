@@ -26,6 +26,9 @@ PASS_SHARE = 0.4
 # The pass also needs this share of the slope round the dip: a path through sparse rows overstates
 # a pass, and a ledge high above the best knee is of little use.
 SLOPE_SHARE = 0.15
+# On the floor of a long valley, every gap between rows makes a shallow dip. So a knee this near to
+# a better one needs the least depth in full, however many objectives there are.
+NEAR = 0.1
 # A row lies between two others if its squared distances from them sum to less than this share of
 # theirs. At 1, as in Gabriel's graph, the walls of a narrow valley would count as its floor.
 BETWEEN = 0.8
