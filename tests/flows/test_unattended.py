@@ -6,6 +6,7 @@ import shutil
 import threading
 from collections import Counter
 from contextlib import contextmanager
+from functools import partial
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 
@@ -75,6 +76,9 @@ def test_a_study_killed_three_times_in_mid_run_repeats_only_what_followed_a_chec
 
             wait_until(both_runs_have_paused_again, running=[study])
             study.kill()
+    with client_of(scheduler) as client:  # Its workers finish the turns that they had begun.
+        busy = partial(client.run, lambda dask_worker: bool(dask_worker.active_keys))
+        wait_until(lambda: not any(busy().values()))
     made = len(calls())
     Path("1.6.delay").unlink()
     run_steps(plan_of(SLOW), scheduler)
