@@ -2,6 +2,7 @@ import os
 import shutil
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import httpx
@@ -42,7 +43,9 @@ def private_environment(tmp_path_factory, kpi_home):
         shutil.copytree(first / "prefect", copy / "prefect", dirs_exist_ok=True)
     for file in first.rglob("prefect.db*"):
         shutil.copy(file, home / "prefect")
-    return private
+    # For what killed processes leave. pytest's folders are too deep for a socket's path.
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+        yield private | {"TMPDIR": scratch}
 
 
 @pytest.fixture(scope="package")
