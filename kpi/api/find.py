@@ -41,8 +41,8 @@ def find_knees(
 
     A knee is a row at which a small gain in one objective costs a large loss in another. Each
     objective is scaled from 0 at its best to 1 at its worst, and a row's score is their sum. The
-    front is divided by direction into subregions, and knees are sought among the subregions'
-    lowest-scoring rows. That takes linear time. Removing dominated rows does not.
+    front is divided by direction into small parts, and knees are sought among their
+    lowest-scoring rows. The default method takes linear time.
 
     There is always a pick, even where there is no knee. One of `weights`, `worth` and `target` may
     be given as a preference. It moves the pick, and never the knees.

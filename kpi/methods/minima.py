@@ -11,8 +11,9 @@ from kpi.kernels.neighbours import knee_positions
 class Minima:
     """The lowest-scoring row of each occupied subregion, in row order.
 
-    Rows within 1e-12 of their subregion's minimum are all here, so a key can repeat. Constant
-    objectives are set aside, and the front has at least three rows and is not flat.
+    Rows within 1e-12 of their subregion's minimum are all here, so a key can repeat. A method that
+    needs no subregions gets the sample of kpi/kernels/cells.py instead, with cells as keys.
+    Constant objectives are set aside, and the front has at least three rows and is not flat.
     """
 
     objectives: int

@@ -1,7 +1,7 @@
 """A front that keeps its dominated rows, but gives the results of a cleaned one.
 
-A method sees a front only through its bounds, its H, its subregion minima, and its worst and
-lowest rows. So only the rows that decide these need a check for dominance.
+A method sees a front only through its bounds, its H, its subregion minima or its sample, and its
+worst and lowest rows. So only the rows that decide these need a check for dominance.
 """
 
 from dataclasses import replace
@@ -23,6 +23,7 @@ from kpi.search.sample_table import SampledRows, may_join_sample, sampled_rows
 from kpi.search.scale import Scale
 from kpi.search.shards import RowFilter, Shards, joined, on_host
 
+# Where rows are dominated, the clean sample is sought within one of this many times the cells.
 _WIDER = 4
 
 
