@@ -62,8 +62,18 @@ OTHERS = {name: [100 * place] * 12 for place, name in enumerate("cdefgh", start=
         ({"a": [20], "b": [1]}, 9, "b wins in IGD.", "medians: b 5.000e+0, a 2.400e+1."),
         ({"a": [2], "b": [1]}, 9, ONLY_AHEAD, "none beats all others"),
         ({"a": [20], "b": [1]}, 3, ONLY_AHEAD, "too few runs for rank-sum tests"),
-        ({"a": [20, 2], "b": [1, 1]}, 9, ONLY_AHEAD, "on 1 of the 2, and is beaten on 0."),
-        ({"a": [20, 20, 1], "b": [1, 1, 20]}, 9, ONLY_AHEAD, "2 of the 3, and is beaten on 1."),
+        (
+            {"a": [20, 2], "b": [1, 1]},
+            9,
+            ONLY_AHEAD,
+            "on 1 of the 2, and some other beats it on 0.",
+        ),
+        (
+            {"a": [20, 20, 1], "b": [1, 1, 20]},
+            9,
+            ONLY_AHEAD,
+            "2 of the 3, and some other beats it on 1.",
+        ),
         ({"a": [20, 1], "b": [1, 20]}, 9, "none wins in IGD: a and b share the first rank.", ""),
         # Friedman's statistic is 8, with one degree of freedom.
         ({"a": [2] * 8, "b": [1] * 8}, 1, "b wins in IGD.", "(Friedman's p = 4.68e-3), and Nem"),

@@ -41,7 +41,9 @@ def report(tmp_path_factory):
     keys = {(unit.instance, unit.name): unit.key for unit in store.units}
     with write_store(store.folder, store.manifest, print) as writer:
         writer.put_failures({(keys[at[:2]], at[2]): Failure(e, "") for at, e in ERRORS.items()})
-    writing.write_report(read_results(open_store(path)), path / "report", max, draw=blank_figures)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(writing, "draw_pictures", blank_figures)
+        writing.write_report(read_results(open_store(path)), path / "report", max)
     return path / "report"
 
 
@@ -124,13 +126,14 @@ def test_an_instance_is_found_by_name_and_shows_its_algorithms_on_one_scale(repo
     assert page.locator(".tip:visible dt").all_inner_texts() == ["f1", "f2", "f3"]
 
 
-def test_a_report_says_while_its_figures_are_being_drawn(report, tmp_path, visit):
+def test_a_report_says_while_its_figures_are_being_drawn(monkeypatch, report, tmp_path, visit):
     def stopped(pictures):
         yield from blank_figures(pictures[:1])
         raise KeyboardInterrupt
 
+    monkeypatch.setattr(writing, "draw_pictures", stopped)
     with pytest.raises(KeyboardInterrupt):
-        writing.write_report(read_results(open_store(report.parent)), tmp_path, max, draw=stopped)
+        writing.write_report(read_results(open_store(report.parent)), tmp_path, max)
     assert "still being drawn" in visit(tmp_path / "report.html").get_by_role("alert").inner_text()
     for name in ("report.md", "report.tex", "report.html"):
         assert "still being drawn" in (tmp_path / name).read_text(encoding="utf-8")

@@ -191,8 +191,8 @@ def _wins(results: StudyResults, contest: Contest) -> str:
     majority = f" (a significant majority: sign test, {_p(contest.sign_p)})"
     return (
         f"By rank-sum tests, {first} beats all others on {wins:,} of the "
-        f"{len(contest.instances):,}{majority * (contest.sign_p < SIGNIFICANCE)}, and is beaten "
-        f"on {defeats:,}."
+        f"{len(contest.instances):,}{majority * (contest.sign_p < SIGNIFICANCE)}, and "
+        f"some other beats it on {defeats:,}."
     )
 
 

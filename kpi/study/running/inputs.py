@@ -41,9 +41,10 @@ class Inputs:
         # The files that changed under a job in this pass, and in how many earlier ones each did.
         self._changing: set[str] = set()
         self._edits: Counter[str] = Counter()
-        # For stored results that have no record, when the first were written.
+        # For stored results that have no record, when the first were written. A migration writes
+        # some of a part's files again, so the oldest file tells.
         self._unrecorded = {
-            key: min(store.folder.written_at(part.paths[-1]) for part in store.parts(unit))
+            key: min(store.folder.written_at(p) for part in store.parts(unit) for p in part.paths)
             for key, unit in self._units.items()
             if key not in self._records.current and store.parts(unit)
         }
