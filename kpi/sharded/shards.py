@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import cache, partial
-from itertools import groupby, pairwise
+from itertools import count, groupby, pairwise
 from operator import attrgetter
 from typing import Any, TypeVar
 from uuid import uuid4
@@ -32,6 +32,7 @@ BUNDLE_SHARDS, GPU_BUNDLE_SHARDS = 8, 256
 # Cleaning holds the rows, up to three subsets of them, and a tree.
 _SHARE_OF_MEMORY = 1 / 6
 _SECONDS_BETWEEN_LOOKS = 0.25
+_LOOKS_BETWEEN_RESCUES = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,8 +121,6 @@ class DaskShards(Shards):
             if self._client is None:
                 return root.compute()
             future = self._client.compute(root, resources=self._resources)
-        if round_.topic is None:
-            return future.result()
         done = [0] * len(round_.parts)
 
         def hear(event: tuple[float, tuple[str, int, int]]) -> None:
@@ -129,14 +128,19 @@ class DaskShards(Shards):
             if name == round_.name:
                 done[number] = max(done[number], shards)
 
-        self._client.subscribe_topic(round_.topic, hear)
+        if round_.topic:
+            self._client.subscribe_topic(round_.topic, hear)
         try:
-            while not future.done():
+            for looks in count(1):
                 finished(sum(done))
                 with suppress(TimeoutError), self._client.as_current():
                     wait(future, _SECONDS_BETWEEN_LOOKS)
+                if future.done():
+                    break
+                if looks % _LOOKS_BETWEEN_RESCUES == 0:
+                    self._client.run_on_scheduler(_reschedule_stranded)
         finally:
-            if self._client.status == "running":
+            if round_.topic and self._client.status == "running":
                 self._client.unsubscribe_topic(round_.topic)
         return future.result()
 
@@ -163,11 +167,11 @@ class DaskShards(Shards):
     def _bundled(self, shards: Sequence[Shard], workers: list[str], most: int) -> list[_Member]:
         """Give each of the workers equally many bundles. They are sent when first needed."""
         turns = max(len(workers), 1)
-        count = min(-(-len(shards) // (most * turns)) * turns, len(shards))
-        ends = [len(shards) * number // (count or 1) for number in range(count + 1)]
+        bundles = min(-(-len(shards) // (most * turns)) * turns, len(shards))
+        ends = [len(shards) * number // (bundles or 1) for number in range(bundles + 1)]
         members = []
         for number, (start, stop) in enumerate(pairwise(ends)):
-            own, place = shards[start:stop], _preferring(workers, number * turns // count)
+            own, place = shards[start:stop], _preferring(workers, number * turns // bundles)
             bundle = cache(partial(_submitted, self._client, own, place))
             members += [_Member(bundle, at, given=shard) for at, shard in enumerate(own)]
         return members
@@ -219,6 +223,12 @@ def _by_bundle(members: list[_Member]) -> tuple[list[Any], list[Parts]]:
 def _preferring(workers: list[str], number: int) -> dict[str, Any]:
     """Left to itself, Dask may give one worker two tasks while another has none."""
     return {"workers": [workers[number]], "allow_other_workers": True} if workers else {}
+
+
+def _reschedule_stranded(dask_scheduler: Any) -> None:
+    """Dask never tries again a task that prefers a lost worker, if there was no other just then."""
+    stranded = {ts.key: "processing" for ts in dask_scheduler.unrunnable if ts.loose_restrictions}
+    dask_scheduler.transitions(stranded, _key("stranded"))
 
 
 def _submitted(client: Any, shards: Sequence[Shard], place: dict[str, Any]) -> Any:

@@ -139,6 +139,19 @@ def test_a_worker_that_dies_costs_no_rows(client, tmp_path):
     assert found.rows.tolist() == brute_force.kpitu(points)
 
 
+def test_a_search_goes_on_after_all_workers_were_lost_at_once(client):
+    points = brute_force.rough_front(600, 3)
+    parts = DaskShards.of(blocks_of(points, 100), client).held(points.size)
+    parts.map(lambda block: None)
+    lost = client.run(os.getpid)
+    for process in lost.values():
+        psutil.Process(process).kill()
+    found = search(parts, request_for(points, method="kpitu"))
+    assert found.rows.tolist() == brute_force.kpitu(points)
+    client.wait_for_workers(2)
+    assert not lost.keys() & client.nthreads().keys()
+
+
 def test_a_worker_killed_between_rounds_costs_no_rows(client):
     points = brute_force.rough_front(2000, 3)
     killed = []
