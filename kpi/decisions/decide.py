@@ -32,7 +32,7 @@ from kpi.search.steps import SearchState, findings_of, run_search
 # A knee gives way to a row that is better by more than this in both worst z and mean z.
 CLEAR_LEAD = 0.01
 _MOST_OUTLIER_WARNINGS = 2
-_KNOWN_ROWS = 2048
+_KNOWN_ROWS = 2500
 
 
 def decide(found: SearchState) -> Decision:
@@ -92,9 +92,15 @@ def _unlimited_pick(front: Front, knees: FoundKnees, loss: Loss | None) -> Pick:
     if preference:
         return _as_pick(front, least_rows(front, loss))
     # The loss is half the worst z plus half the mean z, so any row's loss bounds the worst z.
-    some = front.values_of(front.table.rows[:: -(-len(front.table.rows) // _KNOWN_ROWS)])
+    some = _known_rows(front)
     thin = partial(with_worst_below, front.scale, 2 * loss(some).min() - _lowest_mean(front))
     return _as_pick(front, least_rows(front, loss, thin))
+
+
+def _known_rows(front: Front) -> Floats:
+    """The values of some of the rows that the method has read."""
+    rows = front.table.rows
+    return front.values_of(rows[:: -(-len(rows) // _KNOWN_ROWS)])
 
 
 def _lowest_mean(front: Front) -> float:
@@ -129,7 +135,11 @@ def _first_sound_knee(front: Front, knees: Block) -> int | None:
     if sound[0] and len(sound) == 1:
         return 0
     if not sound[0]:
-        sound = ~front.shards.fold(partial(_beaten, scale, to_beat), partial(np.any, axis=0))
+        # A knee that is beaten is usually beaten by a known row, which saves a round too.
+        sound = ~_beaten(scale, to_beat, Block(_known_rows(front)))
+        if sound.any():
+            task = partial(_beaten, scale, to_beat[:, sound])
+            sound[sound] = ~front.shards.fold(task, partial(np.any, axis=0))
     if not sound.any():
         return None
     # Methods list knees of equal score in row order, on which the pick must not depend.

@@ -70,13 +70,27 @@ class CodedRivals:
         found, span = np.full(len(queries), NONE), slice(first + part.start, first + part.stop)
         # A tuple's length is part of its type, so the loop is compiled for this many objectives.
         rivals = self._rivals[span], self._codes[span], (0,) * queries.shape[1]
-        finished = _scan(*rivals, queries, or_equal, bit_table(codes, _BINS, True), found)
+        tables = _ceilings(codes), bit_table(codes, _BINS, True)
+        finished = _scan(*rivals, queries, or_equal, *tables, found)
         return finished, np.where(found == NONE, NONE, found + span.start)
 
     def _encoded(self, points: Floats) -> Bytes:
         codes = np.empty(points.shape, np.uint8)
         over_parts(lambda part: _encode(points[part], *self._coding, codes[part]), len(points))
         return codes
+
+
+def _ceilings(codes: Codes) -> NDArray[np.int16]:
+    """By two codes, the highest last code of a query with those or higher ones.
+
+    With up to three objectives, this one look rules out nearly all rivals.
+    """
+    ceilings = np.full((_BINS, _BINS), -1, np.int16)
+    if codes.shape[1] <= 3:
+        np.maximum.at(ceilings, (codes[:, 0], codes[:, :2][:, -1]), codes[:, -1])
+        for axis in (0, 1):
+            np.maximum.accumulate(ceilings[::-1, ::-1], axis, out=ceilings[::-1, ::-1])
+    return ceilings
 
 
 @kernel
@@ -106,14 +120,20 @@ def _scan(
     objectives: tuple[int, ...],
     queries: Floats,
     or_equal: bool,
+    ceilings: NDArray[np.int16],
     bits: Words,
     found: Ints,
 ) -> bool:
     m, words, comparisons = len(objectives), np.empty(WORDS, np.uint64), -GROUP * _SPAN // 16
+    suspects = np.empty(_SPAN + 1, np.int64)
     for start in range(0, len(rivals), _SPAN):
+        count = 0
+        for rival in range(start, min(start + _SPAN, len(rivals))):
+            suspects[np.uint64(count)], at = rival, np.uint64(rival)
+            count += m > 3 or codes[at, m - 1] <= ceilings[codes[at, 0], codes[at, min(1, m - 1)]]
         for group in range(len(bits)):
             table = bits[group]
-            for rival in range(start, min(start + _SPAN, len(rivals))):
+            for rival in suspects[:count]:
                 occupied: np.uint64 = intersect(table, _BINS, codes, m, rival, words)  # type: ignore[call-arg]
                 while occupied:
                     word = lowest_bit(occupied)
