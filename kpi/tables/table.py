@@ -184,14 +184,23 @@ def read_table(
 
 
 def read_objectives(
-    path: str | os.PathLike[str], objectives: Sequence[str] = ()
+    path: str | os.PathLike[str], objectives: Sequence[str] = (), *, whole: bool = False
 ) -> tuple[Floats, tuple[str, ...], tuple[str, ...]]:
-    """Return a file's feasible rows of objectives, their names, and those that it maximises."""
+    """Return a file's feasible rows of objectives, their names, and those that it maximises.
+
+    With `whole`, a row that would be skipped is an error.
+    """
     try:
         table = read_table([path], Options(objectives=objectives or "all", from_command=True))
-        points = np.concatenate([shard.load().points for shard in table.shards()])
+        blocks = [shard.load() for shard in table.shards()]
     except Question as question:  # A study has no option that would answer it.
         raise InputError(f"{question.doubt} Save the objectives alone, as plain numbers.") from None
+    reasons = sorted({why for block in blocks for why, count in block.skipped.items() if count})
+    if whole and reasons:
+        raise InputError(
+            f"{path} has rows that cannot be used ({', '.join(reasons)}). Correct or remove them."
+        )
+    points = np.concatenate([block.points for block in blocks])
     # A run's file may begin with a running number, and a study has no option to leave that out.
     is_numbered = any(np.array_equal(points[:, 0], np.arange(len(points)) + n) for n in (0, 1))
     first = int(is_numbered and not objectives and len(points) > 3 and points.shape[1] > 2)

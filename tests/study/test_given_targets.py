@@ -14,6 +14,7 @@ from kpi.store.folder import Folder
 from kpi.store.schemas import as_matrix
 from kpi.store.writing import write_store
 from kpi.study.conclusions import conclude
+from kpi.study.planning.front_files import read_given
 from kpi.study.planning.plan import make_plan
 from kpi.study.planning.spec import read_spec
 from tests.study.test_plan import fill, plan
@@ -134,3 +135,15 @@ def test_a_pattern_takes_standard_instances_only_if_it_begins_with_their_group()
     assert list(map(count, ["*-PMOP2-m3", "standard-*-m2", "standard-PMOP1[23]-m10"])) == [2, 12, 2]
     with pytest.raises(InputError, match=r'Write "standard-\*"'):
         count("standard")
+
+
+def test_numbered_columns_are_read_by_their_numbers():
+    Path("a.csv").write_text("F2,f1\n0.75,0.5\n0.25,1.5\n")
+    assert read_given(Path(), ["a"], 2).tolist() == [[0.5, 0.75], [1.5, 0.25]]
+
+
+@pytest.mark.parametrize("cell", ["", "NaN", "inf"])
+def test_a_true_knee_that_lacks_a_value_is_refused_and_not_dropped(cell):
+    Path("a.csv").write_text(f"f1,f2\n0.75,0.5\n0.25,{cell}\n0.5,0.6\n")
+    with pytest.raises(InputError, match=r"a\.csv has rows that cannot be used"):
+        read_given(Path(), ["a"], 2)

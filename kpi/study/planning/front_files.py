@@ -28,7 +28,11 @@ def read_given(folder: Path, stems: Sequence[str], objectives: int) -> Floats | 
     path = next(filter(os.path.exists, paths), None)
     if path is None:
         return None
-    rows = _parquet_rows(path, objectives) if path.suffix == ".parquet" else read_minimised(path)
+    rows = (
+        _parquet_rows(path, objectives)
+        if path.suffix == ".parquet"
+        else read_minimised(path, whole=True)
+    )
     if rows.shape[1] != objectives or len(rows) == 0:
         raise InputError(
             f"{path} has {len(rows)} rows and {rows.shape[1]} columns of numbers, and {path.stem} "
@@ -40,10 +44,15 @@ def read_given(folder: Path, stems: Sequence[str], objectives: int) -> Floats | 
     return rows
 
 
-def read_minimised(path: Path) -> Floats:
+def read_minimised(path: Path, *, whole: bool = False) -> Floats:
     """Return the objectives in any file that `kpi find` reads, with maximised ones negated."""
-    f, names, maximized = read_objectives(path)
-    return np.ascontiguousarray(f * np.where(np.isin(names, maximized), -1.0, 1.0))
+    f, names, maximized = read_objectives(path, whole=whole)
+    f = f * np.where(np.isin(names, maximized), -1.0, 1.0)
+    # Columns that are named f1 to fm are those objectives, in whatever order they were saved.
+    given, numbered = [name.lower() for name in names], [f"f{i + 1}" for i in range(len(names))]
+    if set(given) == set(numbered):
+        f = f[:, [given.index(name) for name in numbered]]
+    return np.ascontiguousarray(f)
 
 
 def _parquet_rows(path: Path, objectives: int) -> Floats:
