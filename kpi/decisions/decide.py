@@ -99,8 +99,7 @@ def _unlimited_pick(front: Front, knees: FoundKnees, loss: Loss | None) -> Pick:
 
 def _known_rows(front: Front) -> Floats:
     """The values of some of the rows that the method has read."""
-    rows = front.table.rows
-    return front.values_of(rows[:: -(-len(rows) // _KNOWN_ROWS)])
+    return front.values_of(front.table.some_rows(_KNOWN_ROWS))
 
 
 def _lowest_mean(front: Front) -> float:
@@ -151,10 +150,8 @@ def _first_sound_knee(front: Front, knees: Block) -> int | None:
 
 def _beaten(scale: Scale, to_beat: Floats, block: Block) -> Bools:
     """For each pair of a worst z and a mean z, whether some row is below both."""
-    beaten, block = (
-        np.zeros(to_beat.shape[1], bool),
-        with_worst_below(scale, to_beat[0].max(), block),
-    )
+    beaten = np.zeros(to_beat.shape[1], bool)
+    block = with_worst_below(scale, to_beat[0].max(), block)
     for chunk in chunks(block.points):
         if beaten.all():
             break

@@ -48,6 +48,10 @@ class MinimaTable:
             return self
         return MinimaTable(*map(to_host, vars(self).values())).distinct()
 
+    def some_rows(self, most: int) -> Ints:
+        """At most this many of the rows, at even steps."""
+        return self.rows[:: -(-len(self.rows) // most)]
+
     def taking(self, positions: Ints) -> "MinimaTable":
         return replace(
             self,

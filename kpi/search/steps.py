@@ -128,8 +128,7 @@ def _rows_to_show(front: Front, knees: Ints) -> Block:
     if block is None and front.dimension == 0:
         return Block(front.values_of(knees), knees)
     if block is None and front.stats.rows > _SAMPLE_ROWS:
-        minima = front.table.rows
-        rows = np.union1d(minima[:: -(-len(minima) // _SAMPLE_ROWS)], knees)
+        rows = np.union1d(front.table.some_rows(_SAMPLE_ROWS), knees)
         return Block(front.values_of(rows), rows)
     block = block or front.shards.gather()
     # A new block, so that the result does not keep the search's indexes alive.

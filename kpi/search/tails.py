@@ -29,8 +29,7 @@ def long_tailed_objectives(
     worst values of z, shaped (count, objectives), the worst first. The sample is the
     method's own, and has no dominated row.
     """
-    rows = front.table.rows
-    scale, sample = front.scale, front.values_of(rows[:: -(-len(rows) // _STARTING_ROWS)])
+    scale, sample = front.scale, front.values_of(front.table.some_rows(_STARTING_ROWS))
     z = np.vstack(
         [scale.shortfalls(sample[are_distinct(sample)]), np.zeros((count, len(scale.best)))]
     )
