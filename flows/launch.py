@@ -131,13 +131,29 @@ def launch(
 
         spec, address = _as_parameter(plan, source), StoreAddress(store)
         where = {"cluster": cluster, "workers": workers, "dashboard": dashboard}
-        if run_recorded(server, study, at_end, spec=spec, store=address, **where):
+        meanwhile = _getting_ready(cluster, workers, dashboard)
+        if run_recorded(server, study, at_end, meanwhile, spec=spec, store=address, **where):
             return
     if not _finish_without_workers(plan, store):
         raise RunError(
             "The Prefect server stopped answering as the study began. Run the same command again."
         )
     tell("The Prefect server stopped answering, so it has no record of the study's end.")
+
+
+@contextmanager
+def _getting_ready(cluster: str, workers: int | None, dashboard: bool) -> Iterator[None]:
+    """Use the wait for the server on what the study would otherwise do first, or last."""
+    import pyarrow as pa
+
+    from kpi.report.canvas import Canvas
+    from kpi.study.running.study_cluster import started_early
+
+    with started_early(cluster, workers, dashboard):
+        # Arrow's first array imports pandas, if that is installed, and the first PDF its tools.
+        pa.array([0])
+        Canvas().to_bytes("pdf")
+        yield
 
 
 def _as_parameter(plan: Plan, source: Any) -> str | dict[str, Any]:

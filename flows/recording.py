@@ -5,7 +5,7 @@ import socket
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from typing import Any
 
 import httpx
@@ -26,14 +26,19 @@ _SECONDS_TO_RECORD = 15
 
 
 def run_recorded(
-    server: PrivateServer | None, flow: Flow[Any, Any], at_end: Notify, **parameters: Any
+    server: PrivateServer | None,
+    flow: Flow[Any, Any],
+    at_end: Notify,
+    meanwhile: AbstractContextManager[None],
+    **parameters: Any,
 ) -> bool:
     """Run the flow, and return whether the server was there to record its end.
 
-    However that ends, `at_end` is told where its page is.
+    However that ends, `at_end` is told where its page is. `meanwhile` is entered while a private
+    server starts.
     """
     try:
-        with holding_signals(), _recorded_on(server, flow, at_end) as recorded:
+        with holding_signals(), _recorded_on(server, flow, at_end, meanwhile) as recorded:
             recorded(**parameters)
     except CancelledRun:
         raise StudyCancelled from None
@@ -50,7 +55,10 @@ def run_recorded(
 
 @contextmanager
 def _recorded_on(
-    server: PrivateServer | None, flow: Flow[Any, Any], at_end: Notify
+    server: PrivateServer | None,
+    flow: Flow[Any, Any],
+    at_end: Notify,
+    meanwhile: AbstractContextManager[None],
 ) -> Iterator[Flow[Any, Any]]:
     """Yield the flow, set to run on the private server, or else on the caller's."""
     with ExitStack() as stack:
@@ -64,6 +72,7 @@ def _recorded_on(
                 settings.PREFECT_HOME: server.folder,
             }
             stack.enter_context(settings.temporary_settings(private))
+            stack.enter_context(meanwhile)
             server.wait_until_ready()
             ui = server.pages
 

@@ -20,6 +20,7 @@ from kpi.version import __version__
 if TYPE_CHECKING:
     from distributed import Client, Security, Worker
 
+OWN_CLUSTERS = ("local", "cuda")
 MOST_LOCAL_WORKERS = 1024
 _FIRST_WORKER_SECONDS = 600
 _DASK_SETTINGS: dict[str, Any] = {
@@ -88,7 +89,7 @@ def open_cluster(
     from kpi.sharded.hardware import await_gpu_worker
 
     with _noticing_a_lost_scheduler(), ExitStack() as stack:
-        if cluster in ("local", "cuda"):
+        if cluster in OWN_CLUSTERS:
             options = stack.enter_context(_private_options(dashboard))
             with starting_workers():
                 if cluster == "local":

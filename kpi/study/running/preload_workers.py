@@ -3,10 +3,6 @@
 from kpi.garbage import lasting_objects
 
 with lasting_objects():
-    import pyarrow as pa
-
     import kpi.sharded.hardware
-    import kpi.study.running.job_wrapper  # noqa: F401
-
-    # Arrow's first array imports pandas, if that is installed.
-    pa.array([0])
+    import kpi.study.running.job_wrapper
+    import kpi.study.running.preload  # noqa: F401

@@ -19,6 +19,8 @@ from kpi.study.running.workers import UnitJob
 
 # A Dask task costs some milliseconds, so short runs go in batches of about this much work.
 _BATCH_SECONDS = 1.0
+# At the end of a study, batches are up to this many times shorter.
+_SHORTER_AT_END = 5
 # Batches are longer on a cluster that would otherwise finish more than this many a second.
 _MOST_JOBS_A_SECOND = 50
 # A unit's turn has a batch for so many threads. Consecutive seeds that end together share a file.
@@ -40,6 +42,7 @@ class RunQueue:
         self._checkpoints: dict[tuple[str, int], Checkpoint] = {}
         self._begun: deque[tuple[EvolutionUnit, list[int]]] = deque()
         self._waiting: list[tuple[EvolutionUnit, deque[int]]] = []
+        self._seeds_waiting = 0
         self._units = {unit.key: unit for unit in plan.units_of(EvolutionUnit)}
         self._dropped: set[str] = set()
         self._batches = self._waiting_batches()
@@ -49,6 +52,7 @@ class RunQueue:
             self._pause(unit, checkpoint)
         paused = {checkpoint.seed for checkpoint in checkpoints}
         self._waiting.append((unit, deque(seed for seed in seeds if seed not in paused)))
+        self._seeds_waiting += len(self._waiting[-1][1])
 
     def next_job(self) -> UnitJob | None:
         while batch := self._begun.popleft() if self._begun else next(self._batches, None):
@@ -141,5 +145,12 @@ class RunQueue:
 
     def _take(self, unit: EvolutionUnit, seeds: deque[int]) -> list[int]:
         expected = self._progress.units[unit.key].seconds_each
-        size = max(int(self._batch_seconds / expected), 1) if expected and not unit.roles else 1
-        return [seeds.popleft() for _ in range(min(size, len(seeds)))]
+        size = 1
+        if expected and not unit.roles:
+            full = self._batch_seconds / expected
+            # The last batches are shorter, so that the workers end together.
+            fair = self._seeds_waiting / (2 * max(self._cluster.threads, 1))
+            size = max(int(min(full, max(fair, full / _SHORTER_AT_END))), 1)
+        batch = [seeds.popleft() for _ in range(min(size, len(seeds)))]
+        self._seeds_waiting -= len(batch)
+        return batch

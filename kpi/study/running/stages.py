@@ -7,7 +7,6 @@ from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager, suppress
 from functools import partial
 
-import dask.config
 import pyarrow as pa
 from distributed import Future, KilledWorker
 
@@ -17,7 +16,6 @@ from kpi.evolution.design_evaluator import AllFailed
 from kpi.problems.simulator import UnknownResult
 from kpi.progress import Notify
 from kpi.sharded import hardware
-from kpi.sharded.cluster import open_cluster
 from kpi.store.folder import StoreError
 from kpi.store.input_records import Digests
 from kpi.store.layout import FAILURES
@@ -38,15 +36,9 @@ from kpi.study.running.progress import Progress
 from kpi.study.running.run_queue import RunQueue
 from kpi.study.running.spread_runs import FilesChanged, SpreadRuns
 from kpi.study.running.store_buffer import StoreBuffer
+from kpi.study.running.study_cluster import study_cluster
 from kpi.study.running.workers import Job, Log, UnitJob, Workers
 from kpi.wording import quote_all
-
-# By default each Dask process checks on itself 60 times a second, and the runs pay for that.
-_SLOW_CHECKS = {
-    "distributed.admin.tick.interval": "500ms",
-    "distributed.admin.system-monitor.interval": "2s",
-    "distributed.worker.memory.monitor-interval": "500ms",
-}
 
 
 @contextmanager
@@ -59,10 +51,7 @@ def open_study(
     notify: Notify,
     dashboard: bool = False,
 ) -> Iterator["Study"]:
-    with (
-        dask.config.set(_SLOW_CHECKS),
-        open_cluster(cluster, workers, dashboard=dashboard) as client,
-    ):
+    with study_cluster(cluster, workers, dashboard) as client:
         on_cluster = Workers(client, ClusterHealth(client, notify), log)
         with closing(Study(plan, store, on_cluster, log, notify)) as study:
             yield study
