@@ -56,6 +56,23 @@ def intersect(_: Any, table: Any, bins: Any, codes: Any, m: Any, row: Any, words
 
 
 @intrinsic
+def prefetch(_: Any, array: Any, item: Any) -> Any:
+    """Ask for array.flat[item] to be brought into the cache, and do not wait for it."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, values[0]).data
+        whole, pointer = ir.IntType(32), cgutils.voidptr_t
+        kind = ir.FunctionType(ir.VoidType(), [pointer, whole, whole, whole])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [pointer], kind)
+        address = builder.bitcast(builder.gep(data, [values[1]]), pointer)
+        # For reading, into the second level, as data.
+        builder.call(function, [address, whole(0), whole(2), whole(1)])
+        return context.get_dummy_value()
+
+    return types.none(array, types.int64), generate
+
+
+@intrinsic
 def bin_codes(
     _: Any,
     codes: Any,

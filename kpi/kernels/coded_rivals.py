@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kpi.arrays import Floats, Ints
-from kpi.kernels.bit_lines import GROUP, WORDS, intersect
+from kpi.kernels.bit_lines import GROUP, WORDS, intersect, prefetch
 from kpi.kernels.jit import kernel
 from kpi.kernels.ranks import NONE, ONE, Codes, Words, dominates, lowest_bit
 from kpi.kernels.sieve import bit_table
@@ -28,7 +28,7 @@ _PLACES = (_OCTAVES << _STEP_BITS) + 1
 _LEAST_HEIGHT = 2.0**-_OCTAVES
 _FIRST_PLACE = (1023 - _OCTAVES) << _STEP_BITS
 _BINS = 256
-_BATCH = 32
+_BATCH, _AHEAD = 32, 16
 # A group's table stays in the cache while this many rows pass it.
 _SPAN = 1 << 15
 # Beyond this many exact comparisons for each row, the codes are too coarse for these rows.
@@ -57,6 +57,7 @@ class CodedRivals:
         # The first few rivals beat most dominated queries, and the rest then fill fewer groups.
         for start, stop in pairwise(len(self._rivals) * np.array([0, 1, 8, 64]) // 64):
             left = np.flatnonzero(found == NONE)
+            left = left[_in_groups(codes[left])]
             scan = partial(self._scanned, start, queries[left], codes[left], or_equal)
             for finished, winners in over_parts(scan, stop - start):
                 if not finished:
@@ -70,7 +71,7 @@ class CodedRivals:
         found, span = np.full(len(queries), NONE), slice(first + part.start, first + part.stop)
         # A tuple's length is part of its type, so the loop is compiled for this many objectives.
         rivals = self._rivals[span], self._codes[span], (0,) * queries.shape[1]
-        tables = _ceilings(codes), bit_table(codes, _BINS, True)
+        tables = _ceilings(codes), bit_table(codes, _BINS, True), _gates(codes)
         finished = _scan(*rivals, queries, or_equal, *tables, found)
         return finished, np.where(found == NONE, NONE, found + span.start)
 
@@ -78,6 +79,26 @@ class CodedRivals:
         codes = np.empty(points.shape, np.uint8)
         over_parts(lambda part: _encode(points[part], *self._coding, codes[part]), len(points))
         return codes
+
+
+def _in_groups(codes: Codes) -> Ints:
+    """An order in which each group is low in one objective, so that most rivals can skip it.
+
+    A rival then meets about 1 + 1/2 + … + 1/g of the g groups.
+    """
+    order = np.arange(len(codes))
+    for start in range(0, len(codes), GROUP)[:0:-1]:
+        rest = order[: start + GROUP]
+        own = -codes[rest]
+        lowest = np.partition(own, start, axis=0)[start].argmax()
+        rest[:] = rest[np.argpartition(own[:, lowest], start)]
+    return order
+
+
+def _gates(codes: Codes) -> Ints:
+    """For each group, the objective in which its highest code is lowest, and that code."""
+    highest = np.maximum.reduceat(codes, np.arange(0, len(codes), GROUP))
+    return np.column_stack([highest.argmin(axis=1), highest.min(axis=1)])
 
 
 def _ceilings(codes: Codes) -> NDArray[np.int16]:
@@ -122,18 +143,29 @@ def _scan(
     or_equal: bool,
     ceilings: NDArray[np.int16],
     bits: Words,
+    gates: Ints,
     found: Ints,
 ) -> bool:
     m, words, comparisons = len(objectives), np.empty(WORDS, np.uint64), -GROUP * _SPAN // 16
-    suspects = np.empty(_SPAN + 1, np.int64)
+    suspects, admitted = np.empty(_SPAN + 1, np.uint64), np.empty(_SPAN + 1, np.int64)
     for start in range(0, len(rivals), _SPAN):
-        count = 0
-        for rival in range(start, min(start + _SPAN, len(rivals))):
-            suspects[np.uint64(count)], at = rival, np.uint64(rival)
-            count += m > 3 or codes[at, m - 1] <= ceilings[codes[at, 0], codes[at, min(1, m - 1)]]
+        count = size = min(_SPAN, len(rivals) - start)
+        if m <= 3:
+            count = 0
+            for at in range(np.uint64(start), np.uint64(start + size)):
+                suspects[np.uint64(count)] = at
+                count += codes[at, m - 1] <= ceilings[codes[at, 0], codes[at, min(1, m - 1)]]
         for group in range(len(bits)):
-            table = bits[group]
-            for rival in suspects[:count]:
+            table, size = bits[group], 0
+            column, highest = np.uint64(gates[group, 0]), gates[group, 1]
+            for k in range(count):
+                at = suspects[k] if m <= 3 else np.uint64(start + k)
+                admitted[np.uint64(size)] = at
+                size += codes[at, column] <= highest
+            for k in range(size):
+                rival = admitted[k]
+                if m <= 3:  # Most suspects come to an exact comparison.
+                    prefetch(rivals, m * admitted[min(k + _AHEAD, size - 1)])  # type: ignore[call-arg]
                 occupied: np.uint64 = intersect(table, _BINS, codes, m, rival, words)  # type: ignore[call-arg]
                 while occupied:
                     word = lowest_bit(occupied)

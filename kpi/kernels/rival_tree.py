@@ -12,7 +12,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kpi.arrays import Floats, Ints
-from kpi.kernels.bit_lines import BINS, GROUP, LANES, WORDS, bin_codes, empty_lines, intersect
+from kpi.kernels.bit_lines import (
+    BINS,
+    GROUP,
+    LANES,
+    WORDS,
+    bin_codes,
+    empty_lines,
+    intersect,
+    prefetch,
+)
 from kpi.kernels.jit import kernel
 from kpi.kernels.ranks import NONE, ONE, Codes, Words, dominates, encode, lowest_bit, ramps_for
 from kpi.kernels.threads import over_spans
@@ -57,7 +66,8 @@ class RivalTree:
         # Queries go in k-d order too, so that those of a batch visit the same nodes.
         asked = self._order if queries is self._rivals else self._in_kd_order(queries, 2)
         found = np.full(len(queries), NONE)
-        tree = self._rivals, self._order, self._ramps, *self._nodes
+        # A tuple's length is part of its type, so the loop is compiled for this many objectives.
+        tree = (0,) * queries.shape[1], self._rivals, self._order, self._ramps, *self._nodes
         over_spans(
             lambda span: _descend(queries, asked[span], or_equal, found, *tree), len(queries), 8192
         )
@@ -160,6 +170,7 @@ def _descend(
     asked: Ints,
     or_equal: bool,
     found: Ints,
+    objectives: tuple[int, ...],
     rivals: Floats,
     order: Ints,
     ramps: Floats,
@@ -170,37 +181,51 @@ def _descend(
     levels: Ints,
 ) -> None:
     """A batch goes down together, so that a node is fetched once for all its queries."""
-    top, m, width = len(levels) - 2, len(ramps), lows.shape[1]
-    codes = np.zeros((_BATCH, lows.shape[1]), np.int32)
-    # For each level: its node, the children to come, and each visitor and the children it needs.
-    groups, pending = np.empty(top + 1, np.int64), np.empty(top + 1, np.uint64)
-    counts, visitors = np.empty(top + 1, np.int64), np.empty((top + 1, _BATCH + 1), np.uint32)
-    needs, unbeaten = np.empty((top + 1, _BATCH), np.uint64), np.empty(_BATCH, np.uint64)
-    places, words = np.empty(codes.shape, np.int32), np.empty(WORDS, np.uint64)
+    top, m = len(levels) - 2, len(objectives)
+    width = -(-m // LANES) * LANES
+    codes, places = np.zeros((_BATCH, width), np.int32), np.empty((_BATCH, width), np.int32)
+    visitors, unbeaten = np.empty(_BATCH + 1, np.uint32), np.empty(_BATCH, np.uint8)
+    # For each level: its node, the children to come, and the queries that wait at each child.
+    groups, pending = np.empty(top + 1, np.int64), np.zeros(top + 2, np.uint64)
+    # The extra length keeps the queues' ends from competing for the same place in the cache.
+    queues = np.empty((top + 1, _FAN, _BATCH + 32), np.uint16)
+    lengths, words = np.empty((top + 1, _FAN), np.uint32), np.empty(WORDS, np.uint64)
     for start in range(0, len(asked), _BATCH):
         batch = asked[start : start + _BATCH]
         encode(queries, batch, ramps, codes)
         for i in range(len(batch)):
-            visitors[top, i], unbeaten[i] = i, 1
+            visitors[i], unbeaten[i] = i, 1
         level, group, count = top, 0, len(batch)
         while True:
-            node, needed, at = np.uint64(levels[level] + group), np.uint64(0), np.uint64(level)
+            node, at = np.uint64(levels[level] + group), np.uint64(level)
             for j in range(0, width, LANES):
                 for k in range(count):
-                    bin_codes(codes, visitors[at, k], lows, stretches, node, j, places, k)  # type: ignore[call-arg]
+                    bin_codes(codes, visitors[k], lows, stretches, node, j, places, k)  # type: ignore[call-arg]
             if level:
+                needed = np.uint64(0)
+                for child in range(_FAN):
+                    lengths[at, child] = 0
                 for k in range(count):
-                    passing = ~np.uint64(0)
+                    passing, i = ~np.uint64(0), visitors[k]
                     for j in range(m):
                         passing &= children[node, j, np.uint32(places[k, j]), 0]
-                    needs[at, k] = passing
                     needed |= passing
+                    while passing:
+                        child_at = np.uint64(lowest_bit(passing))
+                        queues[at, child_at, lengths[at, child_at]] = i
+                        lengths[at, child_at] += 1
+                        passing &= passing - ONE
+                groups[level], pending[level] = group, needed
             else:
+                # The next leaf comes from memory while this one is searched.
                 table = leaves[node]
+                ahead = groups[1] * _FAN + lowest_bit(pending[1]) if pending[1] else group
                 for k in range(count):
+                    for line in range(2 * k, 2 * k + 2 if 2 * k < m * BINS else 0):
+                        prefetch(leaves, (ahead * m * BINS + line) * WORDS)  # type: ignore[call-arg]
                     occupied: np.uint64 = intersect(table, BINS, places, m, k, words)  # type: ignore[call-arg]
                     while occupied:
-                        word, i = lowest_bit(occupied), visitors[0, k]
+                        word, i = lowest_bit(occupied), visitors[k]
                         rival = order[
                             np.uint64(group * GROUP + 64 * word + lowest_bit(words[word]))
                         ]
@@ -209,8 +234,6 @@ def _descend(
                             break
                         words[word] &= words[word] - ONE
                         occupied ^= np.uint64(words[word] == 0) << np.uint64(word)
-            groups[level], counts[level] = group, count
-            pending[level] = needed
 
             count = 0
             while count == 0:
@@ -218,12 +241,11 @@ def _descend(
                     level += 1
                 if level > top:
                     break
-                child, at = lowest_bit(pending[level]), np.uint64(level)
+                child = lowest_bit(pending[level])
                 pending[level] &= pending[level] - ONE
-                for k in range(counts[level]):
-                    i = visitors[at, k]
-                    visitors[at - ONE, np.uint64(count)] = i
-                    count += np.int64(needs[at, k] >> np.uint64(child) & unbeaten[i])  # type: ignore[assignment]
+                for i in queues[level, child, : lengths[level, child]]:
+                    visitors[np.uint64(count)] = i
+                    count += unbeaten[i]
             if level > top:
                 break
             level, group = level - 1, groups[level] * _FAN + child

@@ -38,7 +38,9 @@ class Sieve:
 
     def dominators(self, queries: Floats, or_equal: bool) -> Ints:
         found = np.empty(len(queries), np.int64)
-        _sift(queries, or_equal, found, self._rivals, self._ramps, self._shift, self._bits)
+        # A tuple's length is part of its type, so the loop is compiled for this many objectives.
+        sieve = (0,) * queries.shape[1], self._rivals, self._ramps, self._shift, self._bits
+        _sift(queries, or_equal, found, *sieve)
         return found
 
 
@@ -68,12 +70,13 @@ def _sift(
     queries: Floats,
     or_equal: bool,
     found: Ints,
+    objectives: tuple[int, ...],
     rivals: Floats,
     ramps: Floats,
     shift: int,
     bits: Words,
 ) -> None:
-    m, bins, words = len(ramps), bits.shape[2], np.empty(WORDS, np.uint64)
+    m, bins, words = len(objectives), bits.shape[2], np.empty(WORDS, np.uint64)
     codes, rows = np.empty((_BATCH, m), np.int32), np.empty(_BATCH + 1, np.int64)
     unbeaten = np.empty(_BATCH + 1, np.uint32)
     for start in range(0, len(queries), _BATCH):

@@ -24,7 +24,8 @@ from kpi.search.shards import joined
 
 # Rows in memory are all checked up to this multiple of the limit, if some are dominated.
 _TIMES_IF_IN_MEMORY = 5
-_LEAST_SIEVED_SHARE = 0.25
+# A sample sieves all rows if it dominates the first share of itself. The second needs no more.
+_LEAST_SIEVED_SHARE, _AMPLE_SHARE = 0.25, 0.9
 
 
 def clean(given: Front) -> tuple[Front, Counter[str]]:
@@ -53,11 +54,13 @@ def _sieved_by_samples(given: Front) -> tuple[Front, RowStats, bool]:
     front, options, has_dominated = given, given.options, False
     m, limits = len(options.objectives), options.size_limits
     while (rows := front.stats.rows) > limits.cleaned_rows:
-        sample = even_sample(
-            front, np.clip(min(rows // 2000, 1024 * (m - 1)), *limits.sieve_rows) / rows
-        ).points
-        pivots, share = pivots_of(minimised(sample, options.signs))
+        size = np.clip(min(rows // 500, 2048 * (m - 1)), *limits.sieve_rows)
+        sample = minimised(even_sample(front, size / rows).points, options.signs)
+        pivots, share = pivots_of(sample[:: max(len(sample) // limits.sieve_rows[0], 1)].copy())
         has_dominated |= share > 0
+        # More pivots take longer, which pays only if many rows would be left without them.
+        if _LEAST_SIEVED_SHARE / 2 <= share < _AMPLE_SHARE:
+            pivots, share = pivots_of(sample)
         if share >= _LEAST_SIEVED_SHARE:
             pivots = minimised(pivots, options.signs)
             front = sieved(front, front.shards, pivots, (1 - share) * rows)

@@ -196,8 +196,11 @@ def _cuts(front: Front, tail: _Tail, wanted: Bools, tails: Sequence[_Tail] = ())
 def _best_values(front: Front, tail: _Tail, deepest: int) -> Floats:
     """For each of the tail's first rows, each objective's best z among the rows no further out."""
     j, z = tail.objective, tail.z[: deepest + 1]
-    limit = float(tail.rows.points[len(z) - 1, j])
-    rest = front.shards.map(partial(bounds_within, j, float(front.options.signs[j]), limit))
+    rows, rest = tail.rows.points[: len(z)], [front.scale.best[None]]
+    # Unless one of these rows holds a best value, the others hold them all, and need no round.
+    if (rows == front.scale.best)[:, front.scale.varying].any():
+        sign, limit = float(front.options.signs[j]), float(rows[-1, j])
+        rest = front.shards.map(partial(bounds_within, j, sign, limit))
     best = front.scale.shortfalls(np.concatenate(rest)).min(axis=0)
     return np.array([np.vstack([best, z[z[:, j] <= own]]).min(axis=0) for own in z[:, j]])
 
