@@ -7,8 +7,8 @@ import numpy as np
 from kpi.arrays import Floats, Ints
 from kpi.block import Block
 from kpi.decisions.decision import Decision
-from kpi.decisions.losses import balanced_loss, chunks, in_steps, tie_order
-from kpi.decisions.shortlist import near_winners, weightings
+from kpi.decisions.losses import balanced_loss, chunks, in_steps, near_winners, tie_order
+from kpi.decisions.shortlist import weightings
 from kpi.kernels.dominance import undominated
 from kpi.kernels.repeats import are_distinct
 

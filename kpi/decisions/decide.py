@@ -16,6 +16,7 @@ from kpi.decisions.losses import (
     chunks,
     in_steps,
     least_rows,
+    near_winners,
     tie_order,
     with_worst_below,
 )
@@ -91,10 +92,8 @@ def _unlimited_pick(front: Front, knees: FoundKnees, loss: Loss | None) -> Pick:
         return Pick(int(knees.rows[knee]), knees.values[knee], "knee")
     if preference:
         return _as_pick(front, least_rows(front, loss))
-    # The loss is half the worst z plus half the mean z, so any row's loss bounds the worst z.
-    some = _known_rows(front)
-    thin = partial(with_worst_below, front.scale, 2 * loss(some).min() - _lowest_mean(front))
-    return _as_pick(front, least_rows(front, loss, thin))
+    equal = np.full((1, front.dimension), 1 / front.dimension)
+    return _as_pick(front, least_rows(front, loss, partial(near_winners, front.scale, equal)))
 
 
 def _known_rows(front: Front) -> Floats:

@@ -13,6 +13,8 @@ import numpy as np
 from kpi.arrays import Floats, Ints
 from kpi.block import Block
 from kpi.kernels.device import arrays_of, on_gpu, to_host
+from kpi.kernels.losses import near_least
+from kpi.kernels.threads import over_spans
 from kpi.search.dominance_checks import in_row_order, not_beyond
 from kpi.search.front import Front
 from kpi.search.scale import Scale
@@ -25,6 +27,9 @@ Loss: TypeAlias = Callable[[Any], Any]
 STEP = 2.0**-36
 # Chunks are large enough to hide Python's overhead, and small enough to stay in the cache.
 _CHUNK_ROWS, _CHUNK_LOSSES, _LARGER_ON_GPU = 1 << 14, 1 << 16, 256
+# With fewer rows, NumPy is done before the kernel is loaded.
+_LEAST_ROWS_THINNED = 10_000
+_SAMPLE_STRIDE, _SPAN_ROWS = 64, 1 << 15
 
 
 def weighted_loss(scale: Scale, weights: Floats, points: Any) -> Any:
@@ -57,6 +62,28 @@ def with_worst_below(scale: Scale, z: float, block: Block) -> Block:
     values = np.exp(coordinates, out=coordinates, where=scale.logarithmic[scale.varying])
     limits[scale.varying] = values * np.sign(scale.factor) + 1e-12 * np.abs(values)
     return not_beyond(signs, limits, block) if len(block.points) > _CHUNK_ROWS else block
+
+
+def near_winners(scale: Scale, weights: Floats, block: Block) -> Block:
+    """Drop most of the rows that win at none of these weightings."""
+    if on_gpu(block.points) or len(block.points) < _LEAST_ROWS_THINNED:
+        return block
+    heaviest = weights.max(axis=1)
+    terms = tuple(scale.start.tolist()), scale.factor, (weights.T / heaviest).copy(), heaviest
+
+    def near(points: Floats, least: Floats) -> Ints:
+        return np.flatnonzero(near_least(scale.without_constants(points), *terms, least, 4 * STEP))
+
+    # A sample gives good bounds from the start, also where the rows are sorted.
+    least = np.full(len(weights), np.inf)
+    near(block.points[::_SAMPLE_STRIDE].copy(), least)
+
+    def near_in(span: slice) -> tuple[Ints, Floats]:
+        return near(block.points[span], own := least.copy()) + span.start, own
+
+    positions, bounds = zip(*over_spans(near_in, len(block.points), _SPAN_ROWS), strict=True)
+    block = block.taking(np.concatenate(positions))
+    return block.taking(near(block.points, np.min(bounds, axis=0)))
 
 
 def in_steps(losses: Floats) -> Floats:

@@ -7,18 +7,12 @@ import numpy as np
 from kpi.arrays import Floats, Ints
 from kpi.block import Block
 from kpi.decisions.decision import Pick, Shortlist
-from kpi.decisions.losses import STEP, in_steps, least_rows, tie_order, weighted_loss
-from kpi.kernels.device import on_gpu
-from kpi.kernels.losses import near_least
-from kpi.kernels.threads import over_spans
+from kpi.decisions.losses import STEP, in_steps, least_rows, near_winners, tie_order, weighted_loss
 from kpi.search.front import Front
 from kpi.search.scale import Scale
 
 WEIGHTINGS = 512
 COVERAGE = 0.95
-# With fewer rows, NumPy is done before the kernel is loaded.
-_LEAST_ROWS_THINNED = 10_000
-_SAMPLE_STRIDE, _SPAN_ROWS = 64, 1 << 15
 # A row's weightings favour an objective if they give it this many times an equal share.
 _FAVOURED = 1.2
 
@@ -81,28 +75,6 @@ def _objective_order(front: Front, pick: Pick) -> Ints:
 def _winners(front: Front, weights: Floats) -> Block:
     loss = partial(weighted_loss, front.scale, weights)
     return least_rows(front, loss, partial(near_winners, front.scale, weights))
-
-
-def near_winners(scale: Scale, weights: Floats, block: Block) -> Block:
-    """Drop most of the rows that win at none of these weightings."""
-    if on_gpu(block.points) or len(block.points) < _LEAST_ROWS_THINNED:
-        return block
-    heaviest = weights.max(axis=1)
-    terms = tuple(scale.start.tolist()), scale.factor, (weights.T / heaviest).copy(), heaviest
-
-    def near(points: Floats, least: Floats) -> Ints:
-        return np.flatnonzero(near_least(scale.without_constants(points), *terms, least, 4 * STEP))
-
-    # A sample gives good bounds from the start, also where the rows are sorted.
-    least = np.full(len(weights), np.inf)
-    near(block.points[::_SAMPLE_STRIDE].copy(), least)
-
-    def near_in(span: slice) -> tuple[Ints, Floats]:
-        return near(block.points[span], own := least.copy()) + span.start, own
-
-    positions, bounds = zip(*over_spans(near_in, len(block.points), _SPAN_ROWS), strict=True)
-    block = block.taking(np.concatenate(positions))
-    return block.taking(near(block.points, np.min(bounds, axis=0)))
 
 
 def _favoured(scale: Scale, weights: Floats) -> tuple[int, ...]:

@@ -11,18 +11,46 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from kpi.arrays import Ints
+from kpi.kernels.jit import inner
 from kpi.kernels.ranks import Words
 
 WORDS = 8
 GROUP = 64 * WORDS
 # `bin_codes` takes this many codes at a time, and has this many bins.
 LANES, BINS = 8, 32
+_LINE = ir.VectorType(ir.IntType(64), WORDS)
 
 
 def empty_lines(*shape: int) -> Words:
     """Zeros of shape (*shape, WORDS), each line of which starts a cache line."""
     memory = np.zeros((np.prod(shape) + 1) * WORDS, np.uint64)
     return memory[-(memory.ctypes.data // 8) % WORDS :][: len(memory) - WORDS].reshape(*shape, -1)
+
+
+@inner
+def suspects_among(
+    table: Words, bins: int, codes: Any, objectives: tuple[int, ...], rows: Any, suspects: Ints
+) -> int:
+    """Write the rows whose lines have a bit in common into `suspects`, and return their number.
+
+    It is for rows of which few are. On its own, the loop keeps all that it needs in registers.
+    """
+    count = 0
+    for row in rows:
+        if _overlap(table, bins, codes, len(objectives), row):  # type: ignore[call-arg]
+            suspects[np.uint64(count)] = row
+            count += 1
+    return count
+
+
+@intrinsic
+def _overlap(_: Any, table: Any, bins: Any, codes: Any, m: Any, row: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        common = builder.bitcast(_common(context, builder, signature, values), ir.IntType(GROUP))
+        return builder.icmp_unsigned("!=", common, common.type(0))
+
+    return types.boolean(table, types.int64, codes, types.int64, types.int64), generate
 
 
 @intrinsic
@@ -33,26 +61,28 @@ def intersect(_: Any, table: Any, bins: Any, codes: Any, m: Any, row: Any, words
     """
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        line = ir.VectorType(ir.IntType(64), WORDS)
-        table, codes, words = (
-            context.make_array(signature.args[k])(context, builder, values[k]) for k in (0, 2, 5)
-        )
-        bins, m, row = values[1], values[3], values[4]
-        first = builder.gep(codes.data, [builder.mul(row, builder.extract_value(codes.shape, 1))])
-        common = cgutils.alloca_once_value(builder, line([-1] * WORDS))
-        with cgutils.for_range(builder, m) as loop:
-            code = builder.zext(builder.load(builder.gep(first, [loop.index])), bins.type)
-            place = builder.add(builder.mul(loop.index, bins), code)
-            address = builder.gep(builder.bitcast(table.data, line.as_pointer()), [place])
-            builder.store(
-                builder.and_(builder.load(common), builder.load(address, align=8)), common
-            )
-        result = builder.load(common)
-        builder.store(result, builder.bitcast(words.data, line.as_pointer()), align=8)
-        flags = builder.bitcast(builder.icmp_unsigned("!=", result, line(None)), ir.IntType(WORDS))
+        common = _common(context, builder, signature, values)
+        words = context.make_array(signature.args[5])(context, builder, values[5])
+        builder.store(common, builder.bitcast(words.data, _LINE.as_pointer()), align=8)
+        flags = builder.bitcast(builder.icmp_unsigned("!=", common, _LINE(None)), ir.IntType(WORDS))
         return builder.zext(flags, ir.IntType(64))
 
     return types.uint64(table, types.int64, codes, types.int64, types.int64, words), generate
+
+
+def _common(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    table, codes = (
+        context.make_array(signature.args[k])(context, builder, values[k]) for k in (0, 2)
+    )
+    bins, m, row = values[1], values[3], values[4]
+    first = builder.gep(codes.data, [builder.mul(row, builder.extract_value(codes.shape, 1))])
+    common = cgutils.alloca_once_value(builder, _LINE([-1] * WORDS))
+    with cgutils.for_range(builder, m) as loop:
+        code = builder.zext(builder.load(builder.gep(first, [loop.index])), bins.type)
+        place = builder.add(builder.mul(loop.index, bins), code)
+        address = builder.gep(builder.bitcast(table.data, _LINE.as_pointer()), [place])
+        builder.store(builder.and_(builder.load(common), builder.load(address, align=8)), common)
+    return builder.load(common)
 
 
 @intrinsic

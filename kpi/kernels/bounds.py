@@ -38,22 +38,19 @@ def tile_bounds(values: Floats, objectives: int) -> Floats:
 
 
 def outside(points: Floats, low: Floats, high: Floats) -> Bools:
-    marks, (rows, m) = np.zeros(len(points), bool), points.shape
-    tiles = np.tile(low, _TILE_ROWS), np.tile(high, _TILE_ROWS)
-    over_spans(lambda s: _mark_outside(points[s].ravel(), m, *tiles, marks[s]), rows, 8 * SPAN)
+    marks, ends = np.empty(len(points), bool), (tuple(low.tolist()), tuple(high.tolist()))
+    over_spans(lambda s: _mark_outside(points[s].ravel(), *ends, marks[s]), len(points), 8 * SPAN)
     return marks
 
 
 @kernel
-def _mark_outside(values: Floats, m: int, lows: Floats, highs: Floats, marks: Bools) -> None:
-    beyond = np.empty(len(lows), np.uint8)
-    for first in range(0, len(marks), _TILE_ROWS):
-        tile, found = values[first * m : (first + _TILE_ROWS) * m], np.uint8(0)
-        for k in range(len(tile)):
-            beyond[k] = (tile[k] < lows[k]) | (tile[k] > highs[k])
-            found |= beyond[k]
-        for row in range(len(tile) // m if found else 0):
-            found = np.uint8(0)
-            for j in range(m):
-                found |= beyond[row * m + j]
-            marks[first + row] = found
+def _mark_outside(
+    values: Floats, low: tuple[float, ...], high: tuple[float, ...], marks: Bools
+) -> None:
+    """The ends are tuples so that the loop over objectives unrolls, and the other vectorises."""
+    m = len(low)
+    for row in range(len(marks)):
+        found = False
+        for j in range(m):
+            found |= (values[row * m + j] < low[j]) | (values[row * m + j] > high[j])
+        marks[row] = found

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kpi.arrays import Floats, Ints
-from kpi.kernels.bit_lines import GROUP, WORDS, intersect, prefetch
+from kpi.kernels.bit_lines import GROUP, WORDS, intersect, prefetch, suspects_among
 from kpi.kernels.jit import kernel
 from kpi.kernels.ranks import NONE, ONE, Codes, Words, dominates, lowest_bit
 from kpi.kernels.sieve import bit_table
@@ -56,7 +56,8 @@ class CodedRivals:
         found, codes = np.full(len(queries), NONE), self._encoded(queries).astype(np.int32)
         # The first few rivals beat most dominated queries, and the rest then fill fewer groups.
         for start, stop in pairwise(len(self._rivals) * np.array([0, 1, 8, 64]) // 64):
-            left = np.flatnonzero(found == NONE)
+            if len(left := np.flatnonzero(found == NONE)) == 0:
+                break
             left = left[_in_groups(codes[left])]
             scan = partial(self._scanned, start, queries[left], codes[left], or_equal)
             for finished, winners in over_parts(scan, stop - start):
@@ -147,25 +148,27 @@ def _scan(
     found: Ints,
 ) -> bool:
     m, words, comparisons = len(objectives), np.empty(WORDS, np.uint64), -GROUP * _SPAN // 16
-    suspects, admitted = np.empty(_SPAN + 1, np.uint64), np.empty(_SPAN + 1, np.int64)
+    low, admitted = np.empty(_SPAN, np.uint64), np.empty(_SPAN + 1, np.int64)
+    suspects = np.empty(_SPAN, np.int64)
     for start in range(0, len(rivals), _SPAN):
         count = size = min(_SPAN, len(rivals) - start)
         if m <= 3:
             count = 0
             for at in range(np.uint64(start), np.uint64(start + size)):
-                suspects[np.uint64(count)] = at
-                count += codes[at, m - 1] <= ceilings[codes[at, 0], codes[at, min(1, m - 1)]]
+                if codes[at, m - 1] <= ceilings[codes[at, 0], codes[at, min(1, m - 1)]]:
+                    low[np.uint64(count)] = at
+                    count += 1
         for group in range(len(bits)):
             table, size = bits[group], 0
             column, highest = np.uint64(gates[group, 0]), gates[group, 1]
             for k in range(count):
-                at = suspects[k] if m <= 3 else np.uint64(start + k)
+                at = low[k] if m <= 3 else np.uint64(start + k)
                 admitted[np.uint64(size)] = at
                 size += codes[at, column] <= highest
+            size = suspects_among(table, _BINS, codes, objectives, admitted[:size], suspects)
             for k in range(size):
-                rival = admitted[k]
-                if m <= 3:  # Most suspects come to an exact comparison.
-                    prefetch(rivals, m * admitted[min(k + _AHEAD, size - 1)])  # type: ignore[call-arg]
+                rival = suspects[k]
+                prefetch(rivals, m * suspects[min(k + _AHEAD, size - 1)])  # type: ignore[call-arg]
                 occupied: np.uint64 = intersect(table, _BINS, codes, m, rival, words)  # type: ignore[call-arg]
                 while occupied:
                     word = lowest_bit(occupied)

@@ -20,6 +20,7 @@ _EFFORT_OF_A_TREE = 64
 # moocore needs no compiling, and up to here it takes only milliseconds.
 _MOST_MOOCORE_ROWS = 5_000
 _LEAST_SIEVED_ROWS = 50_000
+_LEAST_GROUP_SHARE = 0.04
 _SPAN = 1 << 15
 
 
@@ -63,7 +64,13 @@ def dominators(queries: Floats, rivals: Floats | Rivals, or_equal: bool = False)
 
 
 def undominated(points: Floats, rivals: Floats) -> Bools:
-    return np.asarray(dominators(points, rivals) == NONE)
+    if not (len(points) and 0 < len(rivals) <= _MOST_SIEVE_ROWS):
+        return np.asarray(dominators(points, rivals) == NONE)
+    # The dominators of all rows would take eight times the memory.
+    sieve = Sieve(rivals)
+    return np.concatenate(
+        over_spans(lambda s: sieve.dominators(points[s], False) == NONE, len(points), _SPAN)
+    )
 
 
 def dominated_and_repeated(points: Floats) -> tuple[Bools, Bools]:
@@ -78,13 +85,20 @@ def dominated_and_repeated(points: Floats) -> tuple[Bools, Bools]:
 
 
 def pivots_of(sample: Floats) -> tuple[Floats, float]:
-    """A sample's non-dominated rows, strongest first, and the share of it that they dominate."""
+    """A sample's strongest rows, in order of strength, and the share of it that they dominate."""
     dominated, repeated = dominated_and_repeated(sample)
     pivots = sample[~(dominated | repeated)]
     # If objectives were independent, a row would dominate the product of the shares above it.
     columns = zip(np.sort(sample.T), pivots.T, strict=True)
     reach = sum(np.log(len(sample) - np.searchsorted(column, own)) for column, own in columns)
-    return pivots[np.argsort(np.negative(reach))], float(dominated.mean())
+    pivots = pivots[np.argsort(np.negative(reach))]
+    if len(pivots) <= GROUP or dominated.mean() < _LEAST_GROUP_SHARE:
+        return pivots, float(dominated.mean())
+    # The last groups beat so few rows that trying them costs more than it saves.
+    beaten = np.bincount(dominators(sample[dominated], pivots) // GROUP)
+    tried = len(sample) - np.cumsum(beaten) + beaten
+    groups = np.flatnonzero(beaten >= _LEAST_GROUP_SHARE * tried).max(initial=-1) + 1 or len(beaten)
+    return pivots[: groups * GROUP], float(beaten[:groups].sum() / len(sample))
 
 
 def _check_all(points: Floats) -> tuple[Bools, Bools]:

@@ -58,11 +58,12 @@ class VerifiedRows:
         So the rounds are logarithmic in the rows.
         """
         limits = front.options.size_limits
-        sample_rows, used = limits.first_check_rows // 16, 0
+        sample_rows, used = limits.first_check_rows // 4, 0
         while chosen is None or not self.has(chosen).all():
             dominators = self.blocks[0].points
             if chosen is not None:
-                dominators = self.check(chosen, even_sample(front, sample_rows / front.stats.rows))
+                others = max(front.stats.rows - len(chosen.points), 1)
+                dominators = self.check(chosen, even_sample(front, sample_rows / others))
                 if self.has(chosen).all():
                     break
             shards, rows = front.shards, front.stats.rows
