@@ -162,9 +162,9 @@ def _scan(
             table, size = bits[group], 0
             column, highest = np.uint64(gates[group, 0]), gates[group, 1]
             for k in range(count):
-                at = low[k] if m <= 3 else np.uint64(start + k)
-                admitted[np.uint64(size)] = at
-                size += codes[at, column] <= highest
+                row = low[k] if m <= 3 else np.uint64(start + k)
+                admitted[np.uint64(size)] = row
+                size += codes[row, column] <= highest
             size = suspects_among(table, _BINS, codes, objectives, admitted[:size], suspects)
             for k in range(size):
                 rival = suspects[k]

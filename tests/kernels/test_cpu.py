@@ -4,6 +4,7 @@ import pytest
 
 from kpi.kernels import contenders, cpu
 from kpi.kernels.association import associate
+from kpi.kernels.dominance import pivots_of
 from kpi.kernels.lattice import key_steps, subregion_count
 from kpi.kernels.minima import TIE
 from kpi.kernels.rival_tree import RivalTree
@@ -40,6 +41,27 @@ def test_a_dominator_is_found_wherever_there_is_one(m, rivals):
             found = rivals.dominators(queries, or_equal)
             np.testing.assert_array_equal(found >= 0, expected)
             assert (against[found[expected]] <= queries[expected]).all()
+
+
+@pytest.mark.parametrize("m", [3, 5])
+@pytest.mark.parametrize("worse", [0.0, 0.03, 2.0], ids=["few", "some", "all at once"])
+def test_several_groups_of_queries_meet_all_their_dominators(m, worse):
+    random = np.random.default_rng(m)
+    against, queries = (random.dirichlet(np.ones(m), rows) for rows in (17_000, 1700))
+    queries += worse * random.random(queries.shape)
+    queries[::50] = against[-34:] + (1e-12 + worse)
+    expected = np.array([(against <= query).all(axis=1).any() for query in queries])
+    found = cpu.dominators(queries, against)
+    np.testing.assert_array_equal(found >= 0, expected)
+    assert (against[found[expected]] <= queries[expected]).all()
+
+
+def test_pivots_dominate_the_share_of_their_sample_that_they_claim():
+    random = np.random.default_rng(0)
+    sample = random.dirichlet(np.ones(5), 3000) + 0.4 * random.random((3000, 1)) ** 4
+    pivots, share = pivots_of(sample)
+    assert share == brute_force.dominated(sample, pivots).mean()
+    assert 512 <= len(pivots) < (~brute_force.dominated(sample, sample)).sum()
 
 
 def test_rivals_that_share_their_codes_are_still_told_apart():

@@ -1,5 +1,7 @@
 """With a few useless rows added, a front must give the answer that it gives without them."""
 
+from unittest.mock import Mock
+
 import dask.array as da
 import numpy as np
 import pandas as pd
@@ -8,6 +10,7 @@ import pytest
 from kpi import find_knees
 from kpi.block import Block
 from kpi.options import Options
+from kpi.search import off_scale
 from kpi.search.front import Front
 from kpi.search.shards import LocalShards
 from kpi.search.tails import TAIL_ROWS, tails_of
@@ -79,6 +82,19 @@ def test_the_steep_end_of_a_small_front_does_not_shield_useless_rows(factors):
     useless = [[10 + 50 * factor, 9 - 0.3 * count] for count, factor in enumerate(factors, 1)]
     found = find_knees(points + useless)
     assert (found.pick.index, len(left_out(found))) == (2, len(factors))
+
+
+@pytest.mark.parametrize("depth", [0, 0.15], ids=["flat", "with a knee of its own"])
+def test_a_large_front_is_searched_again_only_if_its_knee_may_depend_on_a_stray(depth, monkeypatch):
+    shares = np.vstack([np.random.default_rng(0).dirichlet(np.ones(3), 20_000), np.eye(3)])
+    dent = depth * np.exp(-((shares - [0.84, 0.08, 0.08]) ** 2).sum(1, keepdims=True) / 0.005)
+    spies = {name: Mock(wraps=getattr(off_scale, name)) for name in ("_without", "_search_without")}
+    for name, spy in spies.items():
+        monkeypatch.setattr(off_scale, name, spy)
+    knees = find_knees(np.vstack([shares * (1 - dent), [1.15, -1e-4, 0]]))
+    assert spies["_without"].called
+    found = len(knees), left_out(knees), spies["_search_without"].called
+    assert found == ((1, [], False) if depth else (0, [len(shares)], True))
 
 
 def test_the_rows_are_named_and_counted(tmp_path):
