@@ -8,14 +8,15 @@ import sys
 import tempfile
 import threading
 from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
 import locket
 
 from kpi.errors import RunError
-from kpi.home import private_folder, secret_file
+from kpi.home import private_folder
+from kpi_flows.server_access import reserved, shared_password
 
 _SECONDS_TO_STOP = 25
 
@@ -26,16 +27,19 @@ class PrivateServer:
     If it is killed once it is ready, it starts again on the same port.
     """
 
-    def __init__(self, port: int, log: IO[str]) -> None:
+    def __init__(self, port: int, log: IO[str], held: ExitStack) -> None:
+        """`held` keeps its password valid, and its ports reserved."""
         self._port, self._log = port, log
         self.folder = _host_folder()
-        self._password_file = secret_file("prefect-password", prefix="kpi:")
+        self._password_file = held.enter_context(shared_password(self.folder))
         self.password = self._password_file.read_text().strip()
         self._flow_runs: list[str] = []
         self._is_closing, self._lock = False, threading.Lock()
         self._keeper = threading.Thread(target=self._restart_when_killed, daemon=True)
         self._start()
         self._port, link_port = map(int, self._next_line().split())
+        for used in {self._port, link_port}:
+            held.enter_context(reserved(used))
         self.api = f"http://127.0.0.1:{self._port}/api"
         # The same for all of this host's studies and for `kpi ui`, so that links last.
         self.ui = f"http://127.0.0.1:{port or link_port}"
@@ -146,6 +150,7 @@ def open_server(port: int = 0) -> Iterator[PrivateServer | None]:
     os.environ["no_proxy"] = f"127.0.0.1,{no_proxy}".rstrip(",")
     with (
         tempfile.TemporaryFile("w+", errors="replace") as log,
-        closing(PrivateServer(port, log)) as server,
+        ExitStack() as held,
+        closing(PrivateServer(port, log, held)) as server,
     ):
         yield server

@@ -64,7 +64,8 @@ def serve(port: int) -> None:
 
 
 def _listen(port: int) -> socket.socket:
-    return socket.create_server(("127.0.0.1", port))
+    # The commands' own sockets reserve the port: see server_access.py.
+    return socket.create_server(("127.0.0.1", port), reuse_port=hasattr(socket, "SO_REUSEPORT"))
 
 
 class _Links:

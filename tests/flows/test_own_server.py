@@ -66,6 +66,14 @@ def api_of(link):
     return str(httpx.URL(link).join("/api"))
 
 
+def is_free(port):
+    try:
+        socket.create_server(("127.0.0.1", port)).close()
+    except OSError:
+        return False
+    return True
+
+
 def stopped_study(stop, environment, auth):
     """Run a study up to its gate, note what can be seen of it, and stop it."""
     flags = ["--dashboard"] * (stop == "Ctrl-C")
@@ -106,7 +114,7 @@ def lab(private_environment, scheduler, tmp_path_factory):
         Path(home).chmod(0o755)
         lab = SimpleNamespace(folder=folder, home=Path(home), scratch=Path(scratch))
         lab.environment = private_environment | {"KPI_HOME": home}
-        lab.password = Path(home, "secrets/prefect-password").read_text
+        lab.password = lambda: next(Path(home, "secrets").glob("prefect-password-*")).read_text()
         lab.auth = lambda: tuple(lab.password().split(":"))
         with pytest.MonkeyPatch.context() as patch:
             patch.chdir(folder)
@@ -175,7 +183,10 @@ def test_a_page_follows_a_study_that_loses_a_worker_and_its_server(lab, browser,
             leader = min(igd, key=lambda name: median(igd[name]))
             wait_for(page, f"results. The mean rank by igd so far, best first: {leader} 1 (5 of 10")
             server.kill()
-            wait_until(lambda: not server.is_running())
+            # Until the next server listens, nobody else may take the open page's port.
+            while server.is_running():
+                assert not is_free(httpx.URL(link).port)
+            assert not is_free(httpx.URL(link).port)
             family = descendants(study)
             Path("closed").unlink()
             wait_for_state(page, "Completed")
@@ -188,8 +199,13 @@ def test_a_page_follows_a_study_that_loses_a_worker_and_its_server(lab, browser,
     assert results() == results("undisturbed")
     assert list(lab.scratch.iterdir()) == []
 
+    # The page that was open could have sent its password to anyone since.
+    old_auth = lab.auth()
+    assert is_free(httpx.URL(link).port)
     with started("ui", env=lab.environment) as ui:
         assert link_in(ui.stdout.readline()) == lab.ui
+        refused = httpx.post(f"{api_of(link)}/flow_runs/filter", auth=old_auth, trust_env=False)
+        assert refused.status_code == httpx.codes.UNAUTHORIZED
         tasks = recorded(api_of(link), "task_runs", {"id": link[-36:]}, lab.auth())
         states = {task["name"]: task["state_type"] for task in tasks}
         assert states == dict.fromkeys(STAGES, "COMPLETED")
