@@ -38,7 +38,7 @@ def test_a_terminal_gets_a_bar_after_a_while_and_messages_stay_whole():
     os.close(screen), os.close(terminal)
     assert "too early" not in shown
     assert "[bold]half" in shown
-    assert "a long message " * 10 in shown
+    assert ("a long message " * 10).strip() in shown
 
 
 def test_a_command_that_compiles_says_so_once_and_only_on_standard_error(tmp_path):

@@ -3,6 +3,7 @@ import re
 import subprocess
 import sys
 import threading
+import time
 from contextlib import closing
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
@@ -68,11 +69,26 @@ def notifications(environment):
         server.shutdown()
 
 
+class Patient(httpx.HTTPTransport):
+    """Asks again while the server's SQLite database is busy, as Prefect's own client does."""
+
+    def handle_request(self, request):
+        for _ in range(20):
+            response = super().handle_request(request)
+            if response.status_code != httpx.codes.SERVICE_UNAVAILABLE:
+                break
+            response.read()
+            time.sleep(0.5)
+        return response
+
+
 def test_a_real_worker_runs_the_deployments(environment, scheduler, notifications, browser):
     api = environment["PREFECT_API_URL"]
     # A busy server may close a kept connection just as it is used again.
     fresh = httpx.Limits(max_keepalive_connections=0)
-    client = httpx.Client(base_url=api, trust_env=False, timeout=120, limits=fresh)
+    client = httpx.Client(
+        base_url=api, trust_env=False, timeout=120, transport=Patient(limits=fresh)
+    )
     client.post("/work_pools/", json={"name": "kpi", "type": "process"}).raise_for_status()
     file = CHECKOUT / "deployments/prefect.yaml"
     deploy = ["prefect", "--no-prompt", "deploy", "--all", "--prefect-file", file]
