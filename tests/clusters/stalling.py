@@ -1,5 +1,6 @@
 """A Dask preload. The first worker of a host, or of the first Slurm jobs, never ends a task."""
 
+import asyncio
 import os
 import threading
 import time
@@ -26,6 +27,12 @@ def _wait_for_the_first_jobs_to_end():
 async def dask_setup(worker):
     job = int(os.environ.get("SLURM_JOB_ID", 0))
     if job > max(FIRST_JOBS):
+        # If it joined before a slow study's first task, that task could pass the first jobs by.
+        last, log = Path(f"slurm-{max(FIRST_JOBS)}.out"), Path("jobs.log")
+        while (
+            STALLED not in last.read_text() and f"JobId={max(FIRST_JOBS)} " not in log.read_text()
+        ):
+            await asyncio.sleep(0.2)
         worker.executor.submit(_wait_for_the_first_jobs_to_end)
     elif not (mark := Path(f"stalled-{job}")).exists():
         mark.touch()

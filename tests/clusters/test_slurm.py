@@ -102,7 +102,7 @@ def slurm(public, new_host, tmp_path):
 
 def test_jobs_that_retire_or_time_out_are_replaced(slurm, tmp_path, undisturbed):
     stall = {"DASK_DISTRIBUTED__WORKER__PRELOAD": repr([stalling.__name__])}
-    sizes = "--jobs", "2", "--cores", "1", "--walltime", "0:48"
+    sizes = "--jobs", "2", "--cores", "1", "--walltime", "1:00"
     recipe = slurm.start(*RECIPE, *sizes, log=tmp_path / "recipe.log", **stall)
     # Jobs 2 and 3 stall. Slurm ends the one at its time limit, and the other retires.
     wait_for_text(tmp_path / "slurm-2.out", "Registered to", running=[recipe])
