@@ -56,10 +56,11 @@ def _sieved_by_samples(given: Front) -> tuple[Front, RowStats, bool]:
     while (rows := front.stats.rows) > limits.cleaned_rows:
         size = np.clip(min(rows // 500, 2048 * (m - 1)), *limits.sieve_rows)
         sample = minimised(even_sample(front, size / rows).points, options.signs)
-        pivots, share = pivots_of(sample[:: max(len(sample) // limits.sieve_rows[0], 1)].copy())
+        step = max(len(sample) // limits.sieve_rows[0], 1)
+        pivots, share = pivots_of(sample[::step].copy())
         has_dominated |= share > 0
         # More pivots take longer, which pays only if many rows would be left without them.
-        if _LEAST_SIEVED_SHARE / 2 <= share < _AMPLE_SHARE:
+        if step > 1 and _LEAST_SIEVED_SHARE / 2 <= share < _AMPLE_SHARE:
             pivots, share = pivots_of(sample)
         if share >= _LEAST_SIEVED_SHARE:
             pivots = minimised(pivots, options.signs)
